@@ -1,0 +1,31 @@
+cmake_minimum_required(VERSION 3.21)
+project(capmetrics VERSION 0.1.0 LANGUAGES CXX)
+
+option(CAPMETRICS_PYTHON "Build the Python extension modules instead of the library" OFF)
+option(CAPMETRICS_TESTS "Build the C++ tests" OFF)
+option(CAPMETRICS_WERROR "Treat warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+find_package(Eigen3 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "capmetrics needs Eigen 3.4 or later; found ${Eigen3_VERSION}")
+endif()
+find_package(Threads REQUIRED)
+include(GNUInstallDirs)
+include(cmake/Targets.cmake)
+
+if(CAPMETRICS_PYTHON)
+  include(cmake/Python.cmake)
+else()
+  capmetrics_add_library(capmetrics)
+  add_library(capmetrics::capmetrics ALIAS capmetrics)
+  include(cmake/Install.cmake)
+endif()
+
+if(CAPMETRICS_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()

@@ -1,0 +1,31 @@
+function(capmetrics_configure target)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  set_target_properties(${target} PROPERTIES
+    CXX_EXTENSIONS OFF CXX_SCAN_FOR_MODULES OFF POSITION_INDEPENDENT_CODE ON
+    CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /W3 /bigobj /permissive-)
+  else()
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic
+      $<$<BOOL:${CAPMETRICS_WERROR}>:-Werror>)
+  endif()
+endfunction()
+
+function(capmetrics_add_library target)
+  file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
+  add_library(${target} STATIC ${sources})
+  capmetrics_configure(${target})
+  target_include_directories(${target} PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> Threads::Threads)
+  # Under its own name, our Eigen cannot be merged by the linker with a caller's Eigen that was
+  # built for other vector instructions, and so allocates with another alignment.
+  target_compile_definitions(${target} PRIVATE
+    Eigen=capmetrics_eigen EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
+  if(NOT MSVC)
+    # None of these changes a result or the handling of NaN. Without contraction, both instruction
+    # sets round our own loops alike.
+    target_compile_options(${target} PRIVATE -ffp-contract=off -fno-math-errno -fno-trapping-math)
+  endif()
+endfunction()

@@ -1,0 +1,61 @@
+// panel.hpp and groups.hpp
+#include "bindings.hpp"
+
+namespace capmetrics::python {
+namespace {
+
+// A read-only array on the panel's own storage, which it keeps alive.
+template <class T>
+py::array_t<T> borrowed(std::span<const T> values, const py::object& owner) {
+  py::array_t<T> array(std::ssize(values), values.data(), owner);
+  py::detail::array_proxy(array.ptr())->flags &= ~py::detail::npy_api::NPY_ARRAY_WRITEABLE_;
+  return array;
+}
+
+}  // namespace
+
+void bind_panel(py::module_& module) {
+  using Keys = std::span<const std::int64_t>;
+  local_class<Panel>(module, "Layout")
+      .def(py::init<std::span<const Index>, Codes>())
+      .def_static("balanced", &Panel::balanced)
+      .def_property_readonly("rows", &Panel::rows)
+      .def_property_readonly("units", &Panel::units)
+      .def_property_readonly("span", &Panel::span)
+      .def_property_readonly("longest_unit", &Panel::longest_unit)
+      .def_property_readonly("offsets",
+                             [](const py::object& self) {
+                               return borrowed(self.cast<const Panel&>().offsets(), self);
+                             })
+      .def_property_readonly("periods",
+                             [](const py::object& self) {
+                               return borrowed(self.cast<const Panel&>().periods(), self);
+                             })
+      .def("has_neighbors", &Panel::has_neighbors)
+      .def("subset", &Panel::subset, py::call_guard<py::gil_scoped_release>());
+
+  module.def("sort_panel", [](Keys units, Keys times, std::int64_t step) {
+    Result<Row> order(std::ssize(units));
+    const SortedPanel sorted =
+        without_gil([&] { return sort_panel(units, times, step, order.span); });
+    return py::make_tuple(sorted.panel, sorted.origin,
+                          sorted.in_order ? py::object(py::none()) : py::object(order.array));
+  });
+  module.def("invert_order", [](Rows order) {
+    Result<Row> inverse(std::ssize(order));
+    without_gil([&] { invert_order(order, inverse.span); });
+    return inverse.array;
+  });
+  module.def("gather", [](Values values, Rows rows) {
+    return filled(std::ssize(rows), [&](Output out) { gather(values, rows, out); });
+  });
+  module.def("group_sums", [](Values values, Codes codes, Index groups) {
+    return filled(groups, [&](Output out) { group_sums(values, codes, out); });
+  });
+  module.def("running_total", [](const Panel& panel, Values steps) {
+    return filled(panel.rows(), [&](Output out) { running_total(panel, steps, out); });
+  });
+  module.def("window_means", window_means, py::call_guard<py::gil_scoped_release>());
+}
+
+}  // namespace capmetrics::python

@@ -1,0 +1,25 @@
+// How errors may depend on one another, for regressions and GMM alike.
+#pragma once
+
+#include <cstdint>
+
+#include "capmetrics/types.hpp"
+
+namespace capmetrics {
+
+enum class Covariance : std::uint8_t {
+  classical,
+  robust,
+  cluster,
+  hac,             // Bartlett weights 1 - j / (lags + 1), j in calendar periods within a unit
+  driscoll_kraay,  // the same weights on the sums by period
+  pooled           // regressions only: one autocorrelation function, and a variance for each unit
+};
+
+struct Dependence {
+  Covariance type = Covariance::robust;
+  Codes clusters;   // one for each row; empty clusters by unit
+  Index lags = -1;  // negative: floor(4 (T / 100)^(2/9)), T being the longest unit
+};
+
+}  // namespace capmetrics

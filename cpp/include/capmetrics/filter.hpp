@@ -1,0 +1,27 @@
+// The Baxter-King low-pass filter: a moving average that keeps cycles longer than a cutoff.
+//
+//   d_0 = 2 / cutoff,  d_h = sin(2 pi h / cutoff) / (pi h),  plus a constant so that they sum to 1.
+#pragma once
+
+#include <vector>
+
+#include "capmetrics/panel.hpp"
+
+namespace capmetrics {
+
+struct Lowpass {
+  double cutoff = 8;  // in periods: 2 changes nothing, infinity is a plain moving average
+  Index half_window = 3;
+  bool one_sided = false;  // lags only, with the weights rescaled to sum to 1
+};
+
+// The weights at distances 0 to half_window.
+std::vector<double> lowpass_weights(const Lowpass& filter);
+
+// The squared gain at each frequency, in radians per period.
+void lowpass_gain(const Lowpass& filter, Values frequencies, Output out);
+
+// The filtered values, missing wherever the window lacks a period or a value.
+void lowpass(const Panel& panel, Values values, const Lowpass& filter, Output out);
+
+}  // namespace capmetrics

@@ -1,0 +1,22 @@
+// Sums, means and running totals over groups of rows.
+#pragma once
+
+#include <vector>
+
+#include "capmetrics/panel.hpp"
+
+namespace capmetrics {
+
+// Adds each value to sums[code], after clearing them. A negative code leaves the row out.
+void group_sums(Values values, Codes codes, Output sums);
+
+// Each column's mean by unit over periods first to last, on the rows where all the columns are
+// finite. One row a unit, NaN where it has no such row.
+Matrix window_means(const Panel& panel, const std::vector<Values>& columns, Index first,
+                    Index last);
+
+// The running total of `steps`, from 0 in each unit's first row, whose own step is ignored. It is
+// missing from a gap or a missing step onwards.
+void running_total(const Panel& panel, Values steps, Output out);
+
+}  // namespace capmetrics

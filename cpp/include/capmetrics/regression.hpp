@@ -1,0 +1,54 @@
+// Least squares and two-stage least squares by QR, with effects absorbed and never expanded.
+//
+// Small-sample factors are n / (n - k) for robust errors and G / (G - 1) (n - 1) / (n - k)
+// otherwise, G being the clusters or, for HAC and Driscoll-Kraay, the periods. Effects nested in
+// the clusters are left out of k.
+#pragma once
+
+#include <vector>
+
+#include "capmetrics/covariance.hpp"
+#include "capmetrics/panel.hpp"
+#include "capmetrics/solver.hpp"
+
+namespace capmetrics {
+
+// An intercept for each group and, where `trend` is not empty, a slope on it for each group.
+struct Effect {
+  Codes groups;
+  Values trend;
+};
+
+// Complete rows only. No constant is added: pass a column of ones, or an effect.
+struct Design {
+  Column outcome;
+  std::vector<Column> exogenous;
+  std::vector<Column> endogenous;
+  std::vector<Column> instruments;  // the excluded ones
+  std::vector<Effect> effects;
+  Dependence dependence;
+};
+
+struct Regression {
+  std::vector<double> coefficients;  // exogenous, then endogenous
+  Matrix covariance;
+  Matrix bread;  // (X'X)^-1 of the absorbed and instrumented regressors
+  double residual_squares = 0;
+  double total_squares = 0;  // of the outcome, around its mean
+  Index absorbed = 0;        // the rank of the effects
+  Index degrees_of_freedom = 0;
+  Index clusters = 0;
+  Index lags = 0;
+};
+
+// Fills `residuals` unless it is empty.
+Regression regress(const Panel& panel, const Design& design, Output residuals = {});
+
+// Takes the effects out of each column, in place, and returns their rank.
+Index absorb(const std::vector<Effect>& effects, const std::vector<Output>& columns);
+
+// One step of nonlinear least squares or IV, reduced to a few numbers for `minimize`. The outcome
+// holds the residuals, and the regressors the derivatives of the fitted values.
+Evaluation compress(const Panel& panel, const Design& design);
+
+}  // namespace capmetrics

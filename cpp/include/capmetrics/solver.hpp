@@ -1,0 +1,49 @@
+// Minimises a sum of squares by a trust region (Levenberg-Marquardt).
+//
+// Parameters are scaled by their own derivatives, so their units do not matter. A secant estimate
+// of the curvature that Gauss-Newton leaves out is used whenever it predicts better, which keeps
+// convergence fast where the minimum is far from zero, as it is when moments are rejected.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "capmetrics/types.hpp"
+
+namespace capmetrics {
+
+// The objective is |residuals|^2 and its gradient 2 jacobian' residuals. Anything not finite, or
+// no residuals at all, marks a point that the solver steps back from.
+struct Evaluation {
+  std::vector<double> residuals;
+  Matrix jacobian;
+  double noise = 1;  // the sampling error of one residual: the yardstick for `tolerance`
+};
+
+struct SolverOptions {
+  std::vector<double> lower;  // empty: no bounds. Equal bounds fix a parameter.
+  std::vector<double> upper;
+  int max_iterations = 200;
+  double tolerance = 1e-8;     // the step that is left, in standard errors
+  std::function<void()> poll;  // called before each evaluation; throw from it to stop the fit
+};
+
+enum class Stop : std::uint8_t {
+  converged,
+  iteration_limit,
+  stalled,   // no step lowers the objective, yet its gradient is not zero
+  bad_start  // the objective is not finite at the start
+};
+
+struct Solution {
+  std::vector<double> parameters;
+  double objective = 0;
+  int iterations = 0;
+  Stop stop = Stop::bad_start;
+};
+
+Solution minimize(const std::function<Evaluation(Values)>& objective, Values start,
+                  const SolverOptions& options = {});
+
+}  // namespace capmetrics

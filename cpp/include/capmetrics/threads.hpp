@@ -1,0 +1,12 @@
+// Large jobs run on short-lived threads, so a forked child inherits none. Work is cut into pieces
+// that do not depend on the thread count, so neither do the results.
+#pragma once
+
+namespace capmetrics {
+
+// CAPMETRICS_THREADS if it is set, else the CPUs that this process may use.
+int thread_count();
+
+void set_thread_count(int threads);
+
+}  // namespace capmetrics

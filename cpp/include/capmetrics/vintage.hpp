@@ -1,0 +1,24 @@
+// Capital in efficiency units, when each vintage is better than the last by a rate gamma:
+//
+//   J_t = sum over s >= 1 of I_{t-s} D(s) (1 + gamma)^(t - s - base).
+#pragma once
+
+#include "capmetrics/efficiency.hpp"
+#include "capmetrics/panel.hpp"
+
+namespace capmetrics {
+
+struct Vintages {
+  Values investment;
+  Values deflator;  // one number for each row, or a single number
+  Decay decay;
+  bool half_year = false;  // half of a period's investment works in that period
+};
+
+// Fills `capital` and, unless it is empty, its exact `derivative` in gamma. Both are missing after
+// a gap; the number of units with one is returned. At gamma 0 and base 0, derivative over capital
+// is the average vintage.
+Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma, double base,
+                      Output capital, Output derivative = {});
+
+}  // namespace capmetrics

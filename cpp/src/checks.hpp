@@ -1,0 +1,71 @@
+// Argument checks shared by the public functions.
+#pragma once
+
+#include <cmath>
+#include <limits>
+#include <string>
+#include <string_view>
+
+#include "capmetrics/errors.hpp"
+
+namespace capmetrics::detail {
+
+constexpr double missing = std::numeric_limits<double>::quiet_NaN();
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
+std::string to_text(double value);
+
+// Throws "<name> must <rule>; received <value>".
+[[noreturn]] void refuse(std::string_view name, std::string_view rule, double value,
+                         Index row = -1);
+
+void check_size(std::string_view name, std::size_t size, Index expected);
+void check_positions(std::string_view name, Rows positions, Index limit);
+void check_finite(std::string_view name, Values values);
+
+// Checks that the codes are one for each row and not negative. Returns the largest plus 1.
+Index count_levels(std::string_view name, Codes codes, Index rows);
+
+[[noreturn]] void refuse_rate(std::string_view name, double value, Index row);
+
+// These three let a missing value through.
+inline void check_rate(std::string_view name, double value, Index row = -1) {
+  if (value < 0 || value > 1) refuse_rate(name, value, row);
+}
+
+inline void check_price(std::string_view name, double value, Index row) {
+  if (value <= 0 || value == infinity) refuse(name, "be positive and finite", value, row);
+}
+
+inline void check_amount(std::string_view name, double value, Index row) {
+  if (std::abs(value) == infinity) refuse(name, "be finite or missing", value, row);
+}
+
+// One number for each row, or a single number that stands for all.
+class Broadcast {
+ public:
+  Broadcast(std::string_view name, Values values, Index rows)
+      : data_(values.data()), stride_(values.size() == 1 ? 0 : 1) {
+    if (stride_ == 1) check_size(name, values.size(), rows);
+  }
+
+  double operator[](Index row) const { return data_[row * stride_]; }
+  [[nodiscard]] bool is_single() const { return stride_ == 0; }
+
+  [[nodiscard]] Broadcast from(Index row) const {
+    Broadcast rest = *this;
+    rest.data_ += row * stride_;
+    return rest;
+  }
+
+ private:
+  const double* data_;
+  Index stride_;
+};
+
+// Stands in for an optional input that was not given.
+inline Values or_else(Values values, const double& fallback) {
+  return values.empty() ? Values(&fallback, 1) : values;
+}
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,33 @@
+// Efficiency profiles written out by age, for the kernels that sum over vintages.
+#pragma once
+
+#include "capmetrics/efficiency.hpp"
+#include "capmetrics/panel.hpp"
+
+namespace capmetrics::detail {
+
+class DecayTables {
+ public:
+  // Checks `decay`, which must outlive the tables, and covers `ages` ages.
+  DecayTables(const Decay& decay, Index rows, Index ages);
+
+  // One geometric profile for all rows allows a recursion.
+  [[nodiscard]] bool is_geometric() const { return geometric_; }
+  [[nodiscard]] double survival() const { return 1 - decay_->profiles[0].geometric[0].rate; }
+
+  [[nodiscard]] const Profile& profile(Index row) const { return decay_->profiles[index(row)]; }
+
+  // D(0), D(1), ... for the investment of one row. It is 0 past the end.
+  [[nodiscard]] Values table(Index row) const { return tables_[index(row)]; }
+
+ private:
+  [[nodiscard]] Index index(Index row) const {
+    return decay_->profile_of_row.empty() ? 0 : decay_->profile_of_row[row];
+  }
+
+  const Decay* decay_;
+  bool geometric_;
+  std::vector<std::vector<double>> tables_;
+};
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,48 @@
+// The stages of a regression, which the embodied fit also uses one by one.
+#pragma once
+
+#include "absorber.hpp"
+#include "long_run.hpp"
+
+namespace capmetrics::detail {
+
+// A design's columns with the effects removed, in the order exogenous, instruments, endogenous,
+// outcome.
+struct Absorbed {
+  Absorbed(const Panel& panel, const Design& design);
+
+  // Adds an exogenous regressor, already absorbed, to a design without instruments.
+  void append(const std::string& name, const double* values, double norm);
+
+  Index rows;
+  Absorber absorber;
+  std::vector<Buffer<>> storage;
+  Columns columns;
+  std::vector<std::string> names;
+  std::vector<double> norms;  // before absorbing
+  Index exogenous;
+  Index instruments;  // counting the exogenous regressors
+  double total_squares = 0;
+
+  [[nodiscard]] Index regressors() const {
+    return std::ssize(columns) - 1 - instruments + exogenous;
+  }
+  [[nodiscard]] Index regressor(Index i) const {
+    return i < exogenous ? i : i - exogenous + instruments;
+  }
+};
+
+struct Projection {
+  VectorXd coefficients;
+  MatrixXd bread;
+  MatrixXd influence;  // coefficients = influence' Z' outcome
+};
+
+// Throws an error that names the column if any is collinear.
+Projection project(const Absorbed& data);
+
+// Everything in a Regression but its coefficients.
+Regression summarize(const Panel& panel, const Design& design, const Absorbed& data,
+                     const Projection& projection, Values residuals);
+
+}  // namespace capmetrics::detail

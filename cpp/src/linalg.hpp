@@ -1,0 +1,52 @@
+// The dense linear algebra that the estimators share. Decompositions are compiled once, here.
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "capmetrics/types.hpp"
+
+namespace capmetrics::detail {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+using Columns = std::vector<const double*>;
+
+inline Eigen::Map<const VectorXd> view(const double* data, Index count) { return {data, count}; }
+inline Eigen::Map<const VectorXd> view(Values values) {
+  return {values.data(), std::ssize(values)};
+}
+
+double dot(const double* x, const double* y, Index count);
+
+// out[i] += weight * x[i]
+inline void add_scaled(double weight, const double* __restrict x, Index count,
+                       double* __restrict out) {
+  for (Index i = 0; i < count; ++i) out[i] += weight * x[i];
+}
+
+Matrix to_matrix(const MatrixXd& matrix);
+MatrixXd from_matrix(const std::string& name, const Matrix& matrix, Index rows, Index cols);
+std::vector<double> to_vector(const VectorXd& vector);
+
+// Matrix products, so that each file need not compile Eigen's kernels again.
+MatrixXd product(const MatrixXd& left, const MatrixXd& right);
+MatrixXd cross(const MatrixXd& left, const MatrixXd& right);  // left' right
+
+// The square, upper-triangular R of a QR decomposition.
+MatrixXd r_factor(MatrixXd matrix);
+
+// The same for long columns, block by block and on threads.
+MatrixXd r_factor(const Columns& columns, Index rows);
+
+MatrixXd invert_upper(const MatrixXd& upper);
+
+// The first column of R that adds nothing to those before it, or -1. `norms` are the sizes against
+// which nothing is judged.
+Index first_dependent(const MatrixXd& upper, const VectorXd& norms, double tolerance);
+
+// Overwrites a symmetric matrix with the upper-triangular U for which it is U'U. Returns the first
+// column that is not positive definite given those before it, or -1.
+Index cholesky(MatrixXd& matrix, double tolerance);
+
+}  // namespace capmetrics::detail

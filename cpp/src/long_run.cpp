@@ -1,0 +1,209 @@
+#include "long_run.hpp"
+
+#include "checks.hpp"
+#include "panel_storage.hpp"
+#include "parallel.hpp"
+
+namespace capmetrics::detail {
+namespace {
+
+constexpr Index block_rows = 512;
+
+Index count_present(Codes codes, Index levels) {
+  std::vector<char> present(levels, 0);
+  for (const Code code : codes) present[code] = 1;
+  return std::count(present.begin(), present.end(), 1);
+}
+
+// Runs of one code are summed in a register, since sorted clusters would wait on memory.
+void add_by_group(const double* values, const Code* codes, Index count, double* totals) {
+  for (Index row = 0; row < count;) {
+    const Code code = codes[row];
+    double run = 0;
+    for (; row < count && codes[row] == code; ++row) run += values[row];
+    totals[code] += run;
+  }
+}
+
+}  // namespace
+
+LongRun::LongRun(const Panel& panel, const Dependence& dependence)
+    : panel_(panel), type_(dependence.type) {
+  const Units units(panel);
+  if (type_ == Covariance::cluster && dependence.clusters.empty()) {
+    groups_ = levels_ = panel.units();
+    clusters_.resize(panel.rows());
+    for (Code unit = 0; unit < panel.units(); ++unit) {
+      std::fill_n(&clusters_[units[unit].begin], units[unit].size(), unit);
+    }
+  } else if (type_ == Covariance::cluster) {
+    levels_ = count_levels("clusters", dependence.clusters, panel.rows());
+    clusters_.assign(dependence.clusters.begin(), dependence.clusters.end());
+    groups_ = count_present(clusters_, levels_);
+  }
+  if (type_ != Covariance::hac && type_ != Covariance::driscoll_kraay) return;
+
+  levels_ = panel.span();
+  groups_ = count_present(panel.periods(), levels_);
+  const auto longest = static_cast<double>(panel.longest_unit());
+  lags_ = dependence.lags >= 0 ? dependence.lags
+                               : static_cast<Index>(4 * std::pow(longest / 100, 2.0 / 9));
+  if (dependence.lags >= panel.span()) {
+    refuse("hac_lags", "be below the " + std::to_string(panel.span()) + " periods of the sample",
+           static_cast<double>(lags_));
+  }
+  if (type_ == Covariance::driscoll_kraay) return;
+  clock_.resize(panel.rows());
+  for (Index index = 0; index < panel.units(); ++index) {
+    const Unit unit = units[index];
+    for (Index row = unit.begin; row < unit.end; ++row) {
+      clock_[row] = static_cast<double>(index * (levels_ + lags_) + unit.periods[row]);
+    }
+  }
+}
+
+double LongRun::bartlett(Index distance) const {
+  return 1 - static_cast<double>(distance) / static_cast<double>(lags_ + 1);
+}
+
+// Adds the weighted values of earlier rows. `values` and `out` point at row `begin`. Any row
+// within the lags by the calendar is within as many rows.
+void LongRun::add_earlier(const double* __restrict values, Index begin, Index count,
+                          double* __restrict out) const {
+  const double* clock = clock_.data() + begin;
+  const double decline = 1 / static_cast<double>(lags_ + 1);
+  for (Index back = 1; back <= lags_; ++back) {
+    for (Index i = std::max<Index>(0, back - begin); i < count; ++i) {
+      out[i] += std::max(0.0, 1 - (clock[i] - clock[i - back]) * decline) * values[i - back];
+    }
+  }
+}
+
+MatrixXd LongRun::sum_rows(Index width, const Scores& scores) const {
+  const Blocks tasks{panel_.rows(), block_rows * std::max<Index>(16, width / 8)};
+  const Index capacity = std::min(panel_.rows(), block_rows);
+  std::vector<MatrixXd> partial(tasks.count(), MatrixXd::Zero(width, width));
+  parallel(tasks.count(), panel_.rows() * width * (width / 2 + lags_ + 1),
+           [&](Index first, Index last) {
+             MatrixXd block(lags_ + capacity, width);
+             MatrixXd paired(lags_ > 0 ? capacity : 0, width);
+             for (Index task = first; task < last; ++task) {
+               const Blocks blocks{tasks.length(task), block_rows};
+               for (Index index = 0; index < blocks.count(); ++index) {
+                 const Index begin = tasks.begin(task) + blocks.begin(index);
+                 const Index count = blocks.length(index);
+                 const Index halo = std::min(lags_, begin);
+                 for (Index col = 0; col < width; ++col) {
+                   scores(col, begin - halo, halo + count, &block(lags_ - halo, col));
+                   if (lags_ == 0) continue;
+                   paired.col(col).head(count) = 0.5 * block.col(col).segment(lags_, count);
+                   add_earlier(&block(lags_, col), begin, count, &paired(0, col));
+                 }
+                 for (Index col = 0; col < width; ++col) {
+                   const double* right = lags_ > 0 ? &paired(0, col) : &block(0, col);
+                   for (Index row = lags_ > 0 ? 0 : col; row < width; ++row) {
+                     const double half = lags_ == 0 && row == col ? 0.5 : 1;
+                     partial[task](row, col) += half * dot(&block(lags_, row), right, count);
+                   }
+                 }
+               }
+             }
+           });
+  MatrixXd half = MatrixXd::Zero(width, width);
+  for (const MatrixXd& part : partial) half += part;
+  return half + half.transpose();
+}
+
+MatrixXd LongRun::group_totals(Index width, const Scores& scores) const {
+  const Code* codes = type_ == Covariance::cluster ? clusters_.data() : panel_.periods().data();
+  MatrixXd totals = MatrixXd::Zero(levels_, width);
+  const Blocks blocks{panel_.rows(), block_rows};
+  parallel(width, 2 * panel_.rows() * width, [&](Index first, Index last) {
+    Buffer<> block(block_rows);
+    for (Index index = 0; index < blocks.count(); ++index) {
+      for (Index col = first; col < last; ++col) {
+        scores(col, blocks.begin(index), blocks.length(index), block.data());
+        add_by_group(block.data(), codes + blocks.begin(index), blocks.length(index),
+                     &totals(0, col));
+      }
+    }
+  });
+  return totals;
+}
+
+MatrixXd LongRun::spread_periods(const MatrixXd& totals) const {
+  MatrixXd spread = totals;
+  for (Index lag = 1; lag <= std::min(lags_, levels_ - 1); ++lag) {
+    spread.topRows(levels_ - lag) += bartlett(lag) * totals.bottomRows(levels_ - lag);
+    spread.bottomRows(levels_ - lag) += bartlett(lag) * totals.topRows(levels_ - lag);
+  }
+  return spread;
+}
+
+MatrixXd LongRun::sum(Index width, const Scores& scores) const {
+  if (type_ != Covariance::cluster && type_ != Covariance::driscoll_kraay) {
+    return sum_rows(width, scores);
+  }
+  const MatrixXd totals = group_totals(width, scores);
+  const MatrixXd whole = cross(totals, spread_periods(totals));
+  return 0.5 * (whole + whole.transpose());
+}
+
+void LongRun::spread(Output values) const {
+  const Index rows = panel_.rows();
+  if (type_ == Covariance::hac) {
+    const Buffer<> original(values.begin(), values.end());
+    add_earlier(original.data(), 0, rows, values.data());
+    const double decline = 1 / static_cast<double>(lags_ + 1);
+    for (Index ahead = 1; ahead <= lags_; ++ahead) {
+      for (Index i = 0; i + ahead < rows; ++i) {
+        values[i] +=
+            std::max(0.0, 1 - (clock_[i + ahead] - clock_[i]) * decline) * original[i + ahead];
+      }
+    }
+  } else if (type_ == Covariance::cluster || type_ == Covariance::driscoll_kraay) {
+    const Code* codes = type_ == Covariance::cluster ? clusters_.data() : panel_.periods().data();
+    MatrixXd totals = MatrixXd::Zero(levels_, 1);
+    add_by_group(values.data(), codes, rows, totals.data());
+    totals = spread_periods(totals);
+    for (Index row = 0; row < rows; ++row) values[row] = totals(codes[row], 0);
+  }
+}
+
+MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Scores& influence) {
+  const Units units(panel);
+  std::vector<double> variances(panel.units());
+  // Every lag is divided by the same count of rows, which keeps the matrix positive definite.
+  std::vector<double> correlation(panel.span(), 0.0);
+  for (Index index = 0; index < panel.units(); ++index) {
+    const Unit unit = units[index];
+    const double* own = &residuals[unit.begin];
+    variances[index] = dot(own, own, unit.size()) / static_cast<double>(unit.size());
+    if (variances[index] == 0) continue;
+    const double scale = 1 / (variances[index] * static_cast<double>(panel.rows()));
+    for (Index row = unit.begin; row < unit.end; ++row) {
+      for (Index earlier = unit.begin; earlier <= row; ++earlier) {
+        correlation[unit.periods[row] - unit.periods[earlier]] +=
+            scale * residuals[row] * residuals[earlier];
+      }
+    }
+  }
+  MatrixXd total = MatrixXd::Zero(width, width);
+  for (Index index = 0; index < panel.units(); ++index) {
+    const Unit unit = units[index];
+    const Code* periods = unit.periods + unit.begin;
+    MatrixXd weights(unit.size(), width);
+    for (Index col = 0; col < width; ++col)
+      influence(col, unit.begin, unit.size(), &weights(0, col));
+    MatrixXd errors(unit.size(), unit.size());
+    for (Index col = 0; col < unit.size(); ++col) {
+      for (Index row = 0; row < unit.size(); ++row) {
+        errors(row, col) = variances[index] * correlation[std::abs(periods[row] - periods[col])];
+      }
+    }
+    total += cross(weights, product(errors, weights));
+  }
+  return 0.5 * (total + total.transpose());
+}
+
+}  // namespace capmetrics::detail

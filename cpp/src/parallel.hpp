@@ -1,0 +1,33 @@
+// Splitting work among threads.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+
+#include "capmetrics/panel.hpp"
+
+namespace capmetrics::detail {
+
+// Calls body(first, last) on consecutive ranges of tasks, one range a thread. `work` is the job's
+// size in simple operations on a row; a small job stays on the calling thread. If several ranges
+// throw, the earliest one's exception is the one rethrown.
+//
+// The ranges depend on the thread count. A floating-point sum must therefore keep one partial
+// result for each task, and add those in order afterwards.
+void parallel(Index tasks, Index work, const std::function<void(Index, Index)>& body);
+
+// The same over units, with about as many rows in each range.
+void parallel_units(const Panel& panel, Index work_per_row,
+                    const std::function<void(Index, Index)>& body);
+
+// Rows cut into pieces of a fixed size.
+struct Blocks {
+  Index rows;
+  Index size;
+
+  [[nodiscard]] Index count() const { return (rows + size - 1) / size; }
+  [[nodiscard]] Index begin(Index block) const { return block * size; }
+  [[nodiscard]] Index length(Index block) const { return std::min(size, rows - block * size); }
+};
+
+}  // namespace capmetrics::detail
