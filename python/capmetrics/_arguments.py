@@ -1,0 +1,131 @@
+"""Checks on plain arguments. Each error names the argument, the rule and what was received."""
+
+import importlib
+import math
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Real
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capmetrics._messages import shown
+from capmetrics.errors import DataError
+
+Floats = NDArray[np.float64]
+Codes = NDArray[np.int32]
+Mask = NDArray[np.bool_]
+T = TypeVar("T")
+
+
+def refuse(argument: str, rule: str, received: object, remedy: str = "") -> NoReturn:
+    message = f"{argument} must {rule}; received {shown(received)}"
+    raise DataError(f"{message}. {remedy}" if remedy else message)
+
+
+def choice(argument: str, value: object, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        refuse(argument, "be one of " + ", ".join(map(repr, options)), value)
+    return value
+
+
+def flag(argument: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        refuse(argument, "be True or False", value)
+    return bool(value)
+
+
+def number(argument: str, value: object, *, infinite: bool = False) -> float:
+    if isinstance(value, bool) or not isinstance(value, float | int | Real):
+        refuse(argument, "be a number", value)
+    if math.isnan(value) or (math.isinf(value) and not infinite):
+        refuse(argument, "be finite", value)
+    return float(value)
+
+
+def positive(argument: str, value: object) -> float:
+    checked = number(argument, value)
+    if checked <= 0:
+        refuse(argument, "be positive", value)
+    return checked
+
+
+def whole(argument: str, value: object, least: int = 0, most: int = 2**31 - 1) -> int:
+    checked = number(argument, value)
+    if checked != int(checked) or not least <= checked <= most:
+        limit = f"of at least {least}" if checked <= most else f"from {least} to {most}"
+        refuse(argument, f"be a whole number {limit}", value)
+    return int(checked)
+
+
+def check_rates(argument: str, values: Floats | float, low: float = 0.0, high: float = 1.0) -> None:
+    """Refuse a rate outside its range, suggesting the fraction where it looks like a percentage."""
+    rates = np.atleast_1d(values)
+    outside = (rates < low) | (rates > high)
+    if not outside.any():
+        return
+    bad = float(rates[outside.argmax()])
+    remedy = ""
+    if low <= bad / 100 <= high:
+        digits = f"{bad / 100:.10g}"
+        remedy = f"For {bad:g}%, pass {digits + '0' if len(digits) == 3 else digits}"
+    refuse(argument, f"be a fraction from {low:g} to {high:g}", bad, remedy)
+
+
+def fraction(argument: str, value: object, low: float = 0.0, high: float = 1.0) -> float:
+    checked = number(argument, value)
+    check_rates(argument, checked, low, high)
+    return checked
+
+
+def confidence(level: object) -> float:
+    checked = fraction("level", level)
+    if checked in (0, 1):
+        refuse("level", "lie strictly between 0 and 1", level)
+    return checked
+
+
+def as_list(argument: str, value: Any) -> list[Any]:
+    """A list from a sequence, with a lone text or column standing for a list of one."""
+    if value is None:
+        return []
+    if isinstance(value, Mapping):
+        refuse(argument, "be a list", value)
+    if isinstance(value, str) or hasattr(value, "iloc") or not isinstance(value, Iterable):
+        return [value]
+    return list(value)
+
+
+def by_asset(**arguments: Any) -> dict[Any, dict[str, Any]]:
+    """Regroup arguments that are dicts by asset. A plain value serves every asset.
+
+    Where none is a dict there is one asset, whose key is None.
+    """
+    dicts = {name: value for name, value in arguments.items() if isinstance(value, Mapping)}
+    if not dicts:
+        return {None: arguments}
+    first, assets = next(iter(dicts.items()))
+    if not assets:
+        refuse(first, "name at least one asset", assets)
+    for name, value in dicts.items():
+        if set(value) != set(assets):
+            refuse(name, f"have the same assets as {first}, {list(assets)}", list(value))
+    return {
+        asset: {name: value[asset] if name in dicts else value for name, value in arguments.items()}
+        for asset in assets
+    }
+
+
+def indexed(name: str, key: object) -> str:
+    return name if key is None else f"{name}[{key}]"
+
+
+def optional(module: str, extra: str, purpose: str) -> Any:
+    """Import a module that only an extra installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}, which comes with the {extra!r} extra, "
+            f'capmetrics[{extra}]. In a checkout, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,67 @@
+"""Warnings that a result can keep, and the wording that errors share."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from capmetrics.errors import CapmetricsWarning
+
+# Context variables, because warnings.catch_warnings is not safe across threads.
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_silent: ContextVar[bool] = ContextVar("silent", default=False)
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's own line, and keep the text for the result being built."""
+    collected = _collected.get()
+    if collected is not None:
+        if message in collected:
+            return
+        collected.append(message)
+    if _silent.get():
+        return
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, CapmetricsWarning, stacklevel=level)
+
+
+@contextmanager
+def collecting(*, silent: bool = False) -> Iterator[list[str]]:
+    """Gather the warnings of the enclosed code, and with `silent` do not issue them."""
+    messages: list[str] = []
+    collected, quiet = _collected.set(messages), _silent.set(silent or _silent.get())
+    try:
+        yield messages
+    finally:
+        _collected.reset(collected)
+        _silent.reset(quiet)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def shown(value: object, limit: int = 80) -> str:
+    """A value as an error message quotes it: on one line, and not too long."""
+    if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
+        value = value.item()
+    elif hasattr(value, "shape"):
+        return f"<{type(value).__name__}>"
+    text = repr(value)
+    return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """A sentence with the nearest known name, or else the first few."""
+    names = {str(each).lower(): str(each) for each in known}
+    nearest = difflib.get_close_matches(str(name).lower()[:200], names, n=1)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    listed = ", ".join(map(repr, list(names.values())[:12]))
+    return f"There are: {listed or 'none'}{', ...' if len(names) > 12 else ''}."

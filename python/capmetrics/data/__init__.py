@@ -1,0 +1,1 @@
+"""Panels, expressions and files."""

@@ -1,0 +1,165 @@
+"""From a user's time column to whole-number periods, and back."""
+
+import datetime
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from capmetrics._arguments import Floats, number, refuse
+from capmetrics.data.timetext import parse_times
+
+Ordinals = NDArray[np.int64]
+
+_MONTHS_IN = {"Y": 12, "Q": 3, "M": 1}
+_FREQUENCIES = {
+    "Y": ("y", "a", "ye", "ys", "year", "yearly", "annual"),
+    "Q": ("q", "qe", "qs", "quarter", "quarterly"),
+    "M": ("m", "me", "ms", "month", "monthly"),
+}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Period p is the time `origin + p * step`: a plain number, or a pandas Period's ordinal."""
+
+    origin: int = 0
+    step: int = 1
+    freq: str | None = None
+
+    def labels(self, periods: NDArray[Any]) -> pd.Index:
+        ordinals = self.origin + self.step * periods.astype(np.int64)
+        if self.freq is None:
+            return pd.Index(ordinals, copy=False)
+        return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(self.freq)))
+
+    def numbers(self, span: int) -> Floats:
+        """What each period is worth in an expression. A quarter is a year and a fraction."""
+        labels = self.labels(np.arange(span))
+        if isinstance(labels, pd.PeriodIndex):
+            return np.asarray(
+                labels.year + (labels.month - 1) // self._months() * self._months() / 12
+            )
+        return labels.to_numpy(np.float64)
+
+    def _months(self) -> int:
+        return _MONTHS_IN.get((self.freq or "Y")[0], 1)
+
+    def position(self, label: Any, argument: str, *, end: bool = False) -> float:
+        """Where a time falls, in periods. A year or quarter stands for its start, or its end."""
+        if self.freq is None:
+            if isinstance(label, str):
+                label = parse_times([label], argument)[0].year
+            time = number(argument, getattr(label, "year", label))
+            return (time - self.origin) / self.step
+        if isinstance(label, pd.Period | datetime.date):
+            period = label if isinstance(label, pd.Period) else pd.Period(label, "D")
+        else:
+            moment = parse_times([str(label)], argument)[0]
+            period = pd.Period(year=moment.year, month=moment.month, freq="M")
+            period = period.asfreq(moment.precision.replace("D", "M"))
+        return (
+            period.asfreq(self.freq, "end" if end else "start").ordinal - self.origin
+        ) / self.step
+
+    def window(self, first: Any, last: Any, argument: str) -> tuple[int, int]:
+        """The first and last period inside two times, both included."""
+        start, stop = self.position(first, argument), self.position(last, argument, end=True)
+        if start > stop:
+            refuse(
+                argument, "each run from an earlier to a later time, not reversed", (first, last)
+            )
+        return math.ceil(start), math.floor(stop)
+
+
+def _frequency(freq: object) -> str | None:
+    for code, spellings in _FREQUENCIES.items():
+        if isinstance(freq, str) and freq.lower() in spellings:
+            return code
+    if freq is not None:
+        refuse("freq", "be 'Y', 'Q' or 'M'", freq)
+    return None
+
+
+def _spacing(months: Ordinals, units: Ordinals, name: str) -> str:
+    """The frequency of dates, if their spacing within units leaves no doubt."""
+    order = np.lexsort((months, units))
+    steps = np.diff(months[order])[np.diff(units[order]) == 0]
+    steps = steps[steps > 0]
+    if steps.size:
+        usual = int(np.bincount(steps).argmax())
+        for code, length in _MONTHS_IN.items():
+            fits = usual % 12 == 0 if code == "Y" else usual == length
+            if fits and np.ptp(months % length) == 0:
+                return code
+    refuse(
+        "freq",
+        f"be given, because the spacing of the dates in {name!r} leaves doubt",
+        None,
+        "Pass freq='Y', 'Q' or 'M'",
+    )
+
+
+def _from_months(months: Ordinals, freq: str) -> tuple[Ordinals, str | None]:
+    ordinals = months // _MONTHS_IN[freq]
+    return (ordinals + 1970, None) if freq == "Y" else (ordinals, freq)
+
+
+def _from_numbers(column: pd.Series, freq: str | None) -> tuple[Ordinals, str | None]:
+    if column.dtype.kind == "f":
+        values = column.to_numpy(np.float64)
+        broken = ~(np.abs(values) < 2**53) | (values != np.floor(values))
+        if broken.any():
+            refuse(
+                f"time ({column.name!r})", "hold whole numbers, Periods or dates", values[broken][0]
+            )
+    times = np.ascontiguousarray(column.to_numpy(np.int64))
+    if not times.size or not 18_001 <= times[0] <= 22_001_231:
+        return times, None
+    # 200112 to 200201 would pass for a gap, so packed dates are unpacked or refused.
+    for scale, parts, code in ((10, 4, "Q"), (100, 12, "M"), (10_000, 12, "D")):
+        years, within = times // scale, times % scale // (100 if code == "D" else 1)
+        if years.min() < 1800 or years.max() > 2200 or within.min() < 1 or within.max() > parts:
+            continue
+        if freq is None and np.ptp(years) == 0 and code != "D":
+            break
+        if freq is None or (code != "D" and freq != code):
+            wanted = "'Y', 'Q' or 'M'" if code == "D" else repr(code)
+            refuse("freq", f"be {wanted}, since {column.name!r} holds dates like {times[0]}", freq)
+        return _from_months(12 * (years - 1970) + (within - 1) * (12 // parts), freq)
+    return times, None
+
+
+def to_ordinals(column: pd.Series, units: Ordinals, freq: object) -> tuple[Ordinals, str | None]:
+    """Whole-number times, and the pandas frequency that they count in (None for plain numbers)."""
+    wanted = _frequency(freq)
+    argument = f"time ({column.name!r})"
+    if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).infer_objects()
+    if isinstance(column.dtype, pd.PeriodDtype):
+        periods = pd.PeriodIndex(column)
+        own = "Y" if periods.freqstr.lstrip("0123456789")[0] in "YA" else periods.freqstr
+        if wanted not in (None, own[0]):
+            refuse("freq", f"agree with the Periods in {column.name!r}, {own}", freq)
+        if own == "Y":
+            return periods.year.to_numpy(np.int64), None
+        return np.array(periods.array.view(np.int64)), own
+    if column.dtype.kind in "iuf":
+        return _from_numbers(column, wanted)
+    precision = "D"
+    if column.dtype.kind == "M":
+        months = (12 * (column.dt.year - 1970) + column.dt.month - 1).to_numpy(np.int64)
+    else:
+        codes, distinct = pd.factorize(column)
+        moments = parse_times([str(value) for value in distinct], argument)
+        months = np.array([moment.months for moment in moments], np.int64)[codes]
+        precision = moments[0].precision if moments else "Y"
+    if precision != "D" and _MONTHS_IN[wanted or precision] < _MONTHS_IN[precision]:
+        refuse("freq", f"not be finer than the times in {column.name!r}", freq)
+    return _from_months(
+        months,
+        wanted or (_spacing(months, units, str(column.name)) if precision == "D" else precision),
+    )

@@ -1,0 +1,101 @@
+"""Matching one panel's rows to another's by the calendar."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, refuse
+from capmetrics._messages import counted, warn
+from capmetrics.data.calendar import Ordinals
+from capmetrics.data.store import Store, unit_codes
+from capmetrics.errors import DataError
+
+
+def month_spans(store: Store) -> tuple[Ordinals, int]:
+    """Each row's last month, counted from January 1970, and the months in a period."""
+    labels = store.calendar.labels(store.layout.periods)
+    if not isinstance(labels, pd.PeriodIndex):
+        return 12 * (labels.to_numpy() - 1970) + 11, 12
+    if labels.freqstr[0] not in "QM":
+        refuse("the panel's time", "be yearly, quarterly or monthly", labels.freqstr)
+    return np.array(labels.asfreq("M", "end").array.view(np.int64)), 3 if labels.freqstr[
+        0
+    ] == "Q" else 1
+
+
+class Lookup:
+    """Finds, for each row of `store`, the row of `other` that holds a given month."""
+
+    def __init__(self, store: Store, other: Store, on: Hashable | None) -> None:
+        store.need_time("matching two panels")
+        other.need_time("matching two panels")
+        if other.unit is None:
+            if on is not None:
+                refuse("on", "be None when the other panel is one series", on)
+            self._units = np.zeros(store.rows, np.int64)
+        else:
+            key = store.unit if on is None else on
+            if key is None:
+                refuse("on", f"name the column that holds the other panel's {other.unit!r}", None)
+            self._units = other.unit_labels.get_indexer(pd.Index(store.column(key, "on")))
+            if store.rows and (self._units < 0).all():
+                raise DataError(
+                    f"no value of {key!r} is a {other.unit!r} of the other panel. Is one text and "
+                    "the other numbers?"
+                )
+        ends, self.months = month_spans(other)
+        self._phase = int(ends[0]) % self.months if ends.size else 0
+        self._rows = pd.MultiIndex.from_arrays([unit_codes(other.layout), ends])
+
+    def rows(self, months: Ordinals) -> Any:
+        """Positions in `other`, with -1 where it has no such period."""
+        ends = months + (self._phase - months) % self.months
+        return self._rows.get_indexer(pd.MultiIndex.from_arrays([self._units, ends]))
+
+    def mean(self, columns: list[Floats], last: Ordinals, months: int) -> list[Floats]:
+        """The mean over the `months` that end in `last`, missing unless all are there."""
+        positions = np.stack([self.rows(last - back) for back in range(months)], axis=1).ravel()
+        owners = np.repeat(np.arange(last.size, dtype=np.int32), months)
+        return [
+            _core.group_sums(np.append(column, np.nan)[positions], owners, last.size) / months
+            for column in columns
+        ]
+
+
+def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
+    lookup = Lookup(store, other, on)
+    last, months = month_spans(store)
+    names = [name for name in other.names if name not in (other.unit, other.time)]
+    if lookup.months < months:
+        means = lookup.mean([other.numbers(name, "other") for name in names], last, months)
+        joined = dict(zip(names, means, strict=True))
+        matched = ~np.isnan(lookup.mean([np.ones(other.rows)], last, months)[0])
+    else:
+        rows = lookup.rows(last)
+        joined = {
+            name: pd.api.extensions.take(other.column(name), rows, allow_fill=True)
+            for name in names
+        }
+        matched = rows >= 0
+    if not matched.all():
+        warn(
+            f"the other panel has no complete period for {counted((~matched).sum(), 'row')}; its columns are missing there"
+        )
+    for name in [name for name in names if store.has(name)]:
+        ours, theirs = (
+            pd.Series(each).astype(object)[matched]
+            for each in (store.column(name), joined.pop(name))
+        )
+        if not ((ours == theirs) | (ours.isna() & theirs.isna())).all():
+            raise DataError(
+                f"both panels have a column {name!r}, with different values; rename one"
+            )
+    return replace(
+        store.with_columns(joined),
+        descriptions={**other.descriptions, **store.descriptions},
+        notes=store.notes + other.notes,
+    )

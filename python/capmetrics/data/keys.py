@@ -1,0 +1,116 @@
+"""Checking a frame's keys and sorting it, once."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import refuse, whole
+from capmetrics._messages import counted, shown, suggestion
+from capmetrics.data.calendar import Calendar, Ordinals, to_ordinals
+from capmetrics.data.store import Store, raw, reorder
+from capmetrics.errors import DataError
+
+
+def as_frame(table: Any) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame):
+        return table
+    if type(table).__module__.startswith("polars") and hasattr(table, "get_columns"):
+        # Column by column, because Polars' own conversion needs pyarrow.
+        return pd.DataFrame({column.name: column.to_numpy() for column in table.get_columns()})
+    if hasattr(table, "to_pandas") and hasattr(table, "schema"):
+        return pd.DataFrame(table.to_pandas())
+    refuse("frame", "be a pandas, Polars or Arrow table", type(table).__name__)
+
+
+def _key(frame: pd.DataFrame, name: Hashable, argument: str, level: int | None) -> pd.Series:
+    if not isinstance(name, Hashable):
+        refuse(argument, "name one column", name)
+    if level is not None:
+        column = pd.Series(frame.index.get_level_values(level), name=name)
+    elif name in frame.columns:
+        column = frame[name]
+    elif name in frame.index.names:
+        column = pd.Series(frame.index.get_level_values(frame.index.names.index(name)))
+    else:
+        raise DataError(
+            f"{argument} names the unknown column {shown(name)}. {suggestion(name, frame.columns)}"
+        )
+    if not (isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu"):
+        absent = column.isna().to_numpy()
+        if absent.any():
+            raise DataError(
+                f"{argument} ({name!r}) must not be missing, but is in {counted(absent.sum(), 'row')}, "
+                f"first at index {shown(frame.index[absent.argmax()])}"
+            )
+    return column
+
+
+def _unit_ordinals(column: pd.Series) -> Ordinals:
+    if column.dtype.kind == "i":
+        return np.ascontiguousarray(column.to_numpy(np.int64))
+    return pd.factorize(column, sort=True)[0].astype(np.int64, copy=False)
+
+
+def _duplicates(units: Ordinals, times: Ordinals, keys: list[pd.Series]) -> DataError | None:
+    repeated = np.flatnonzero(pd.DataFrame({"unit": units, "time": times}).duplicated())
+    if not repeated.size:
+        return None
+    first = ["(" + ", ".join(str(key.iloc[row]) for key in keys) + ")" for row in repeated[:5]]
+    names = " and ".join(repr(key.name) for key in keys)
+    return DataError(
+        f"{names} must identify each row, but there are {counted(repeated.size, 'duplicate')}, "
+        f"first {', '.join(first)}"
+    )
+
+
+def build_store(frame: pd.DataFrame, unit: Any, time: Any, step: object, freq: object) -> Store:
+    step = whole("step", step, 1)
+    if not frame.columns.is_unique:
+        refuse("frame", "name each column once", list(frame.columns[frame.columns.duplicated()]))
+    from_index = unit is None and time is None and frame.index.nlevels == 2
+    if from_index:
+        unit, time = frame.index.names[0] or "unit", frame.index.names[1] or "time"
+    if unit is not None and unit == time:
+        refuse("unit and time", "be different columns", unit)
+    if time is None and (step != 1 or freq is not None):
+        refuse("time", "be given with step or freq", None)
+
+    rows = len(frame)
+    keys = []
+    if unit is None:
+        units = np.arange(rows, dtype=np.int64) if time is None else np.zeros(rows, np.int64)
+    else:
+        keys.append(_key(frame, unit, "unit", 0 if from_index else None))
+        units = _unit_ordinals(keys[0])
+    if time is None:
+        times, counts_in = np.zeros(rows, np.int64), None
+    else:
+        keys.append(_key(frame, time, "time", 1 if from_index else None))
+        times, counts_in = to_ordinals(keys[-1], units, freq)
+    try:
+        layout, origin, order = _core.sort_panel(units, times, step)
+    except DataError as error:
+        raise _duplicates(units, times, keys) or error from None
+
+    columns = {name: reorder(raw(frame[name]), order) for name in frame if name not in (unit, time)}
+    if time is not None and (keys[-1].dtype.kind not in "iuf" or freq is not None):
+        columns[time] = reorder(raw(keys[-1]), order)
+    firsts = layout.offsets[:-1] if order is None else order[layout.offsets[:-1]]
+    return Store(
+        layout=layout,
+        calendar=Calendar(origin, step, counts_in),
+        unit=unit,
+        time=time,
+        unit_labels=pd.RangeIndex(layout.units)
+        if unit is None
+        else pd.Index(keys[0].take(firsts), name=unit),
+        index=frame.index.copy(deep=True),
+        order=order,
+        inverse=None if order is None else _core.invert_order(order),
+        names=tuple(frame.columns),
+        columns=columns,
+        time_dtype=None if time is None else keys[-1].dtype,
+    )

@@ -1,0 +1,212 @@
+"""Text to a compiled expression. Python's `ast` reads it, against a short allow-list."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable
+from typing import Any, NoReturn, Protocol
+
+from capmetrics._core import Expr, Op
+from capmetrics._messages import shown, suggestion
+from capmetrics.data.algebra import apply, diff, fill, lag
+from capmetrics.errors import DataError
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 200
+
+_ARITHMETIC = {
+    ast.Add: Op.add,
+    ast.Sub: Op.subtract,
+    ast.Mult: Op.multiply,
+    ast.Div: Op.divide,
+    ast.Pow: Op.power,
+}
+_FUNCTIONS = {"log": Op.log, "exp": Op.exp, "sqrt": Op.sqrt, "abs": Op.abs}
+_SHIFTS = ("lag", "lead", "diff")
+# The operation, whether its operands swap, and the same test for text.
+_COMPARISONS: dict[type, tuple[Op, bool, Callable[[Any, Any], Any]]] = {
+    ast.Lt: (Op.less, False, operator.lt),
+    ast.LtE: (Op.less_equal, False, operator.le),
+    ast.Gt: (Op.less, True, operator.gt),
+    ast.GtE: (Op.less_equal, True, operator.ge),
+    ast.Eq: (Op.equal, False, operator.eq),
+    ast.NotEq: (Op.not_equal, False, operator.ne),
+}
+_TOKENS = r"""`[^`]*`|"[^"]*"|'[^']*'|[\s^#]"""
+
+
+class Names(Protocol):
+    """What the names in an expression mean."""
+
+    def lookup(self, name: str, quoted: bool, argument: str) -> Expr: ...
+    def compare_text(
+        self, name: str, test: Callable[[Any, Any], Any], text: str, argument: str
+    ) -> Expr: ...
+    def allow_shift(self, argument: str) -> None: ...
+    def hint(self, text: str) -> str: ...
+
+
+class Parser:
+    """Reads one expression.
+
+    Afterwards `logs` has, for each logarithm of data, its operand's text and an expression that is
+    1 in the rows of the result that a zero or negative operand spoils.
+    """
+
+    def __init__(self, text: str, names: Names, argument: str) -> None:
+        self._text, self._names, self._argument = text, names, argument
+        self._quoted: dict[str, str] = {}
+        self._visits = 0
+        self._prefix = "quoted"
+        while self._prefix in text:
+            self._prefix += "_"
+        self.logs: list[tuple[str, Expr]] = []
+        self.expr = self._visit(self._tree(), 0)
+
+    def _refuse(self, problem: str) -> NoReturn:
+        raise DataError(f"{self._argument} {problem}; received {shown(self._text)}") from None
+
+    def _substitute(self, match: re.Match[str]) -> str:
+        token = match.group()
+        if token == "^":
+            self._refuse("must use ** for a power, not ^")
+        if token == "#":  # Python would drop the rest as a comment
+            self._refuse("must put a name that holds # in backticks")
+        if token[0] == "`":
+            placeholder = f"{self._prefix}{len(self._quoted)}"
+            self._quoted[placeholder] = token[1:-1]
+            return f" {placeholder} "
+        return " " if token.isspace() else token
+
+    def _tree(self) -> ast.expr:
+        if len(self._text) > MAX_LENGTH:
+            self._refuse(f"must be at most {MAX_LENGTH} characters long")
+        source = re.sub(_TOKENS, self._substitute, self._text).strip()
+        try:
+            return ast.parse(source, mode="eval").body
+        except (RecursionError, MemoryError):
+            self._refuse(f"must nest at most {MAX_DEPTH} deep")
+        except (SyntaxError, ValueError) as error:
+            if "nested" in str(error):
+                self._refuse(f"must nest at most {MAX_DEPTH} deep")
+            self._refuse(
+                "must be a column or a valid expression, with backticks around a name that has "
+                f"spaces or symbols{self._names.hint(self._text)}"
+            )
+
+    def _source(self, node: ast.expr) -> str:
+        def restore(match: re.Match[str]) -> str:
+            return f"`{self._quoted.get(match.group(), match.group())}`"
+
+        if isinstance(node, ast.Name):
+            return self._quoted.get(node.id, node.id)
+        try:
+            return re.sub(self._prefix + r"\d+", restore, ast.unparse(node))
+        except RecursionError:
+            return self._text
+
+    def _visit(self, node: ast.expr, depth: int) -> Expr:
+        if depth > MAX_DEPTH:
+            self._refuse(f"must nest at most {MAX_DEPTH} deep")
+        self._visits += 1
+        if self._visits > 2 * MAX_LENGTH:  # the middle of a < b < c is read twice, and can nest
+            self._refuse("must nest fewer chained comparisons")
+        depth += 1
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                if abs(value) > 1.7e308:
+                    self._refuse("must hold finite numbers")
+                return Expr(float(value))
+            case ast.Name(id=name):
+                return self._names.lookup(
+                    self._quoted.get(name, name), name in self._quoted, self._argument
+                )
+            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
+                return apply(
+                    _ARITHMETIC[type(op)], self._visit(left, depth), self._visit(right, depth)
+                )
+            case ast.UnaryOp(ast.USub(), operand):
+                return -self._visit(operand, depth)
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self._visit(operand, depth)
+            case ast.UnaryOp(ast.Not(), operand):
+                return apply(Op.equal, self._visit(operand, depth), 0)
+            case ast.BoolOp(op, values):
+                joined = Op.both if isinstance(op, ast.And) else Op.either
+                return _join(joined, [self._visit(value, depth) for value in values])
+            case ast.Compare(left, ops, comparators):
+                links = zip([left, *comparators], ops, comparators, strict=False)
+                return _join(Op.both, [self._compare(*link, depth) for link in links])
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self._call(name, arguments, depth)
+        self._refuse(
+            "may hold only numbers, names, + - * / **, comparisons, and, or, not, and the functions "
+            + ", ".join([*_FUNCTIONS, *_SHIFTS])
+        )
+
+    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, depth: int) -> Expr:
+        if (
+            isinstance(op, ast.In | ast.NotIn)
+            and isinstance(right, ast.List | ast.Tuple)
+            and right.elts
+        ):
+            if not isinstance(left, ast.Name):
+                self._refuse("must have a column to the left of 'in'")
+            found = _join(
+                Op.either, [self._compare(left, ast.Eq(), each, depth) for each in right.elts]
+            )
+            return found if isinstance(op, ast.In) else apply(Op.equal, found, 0)
+        if type(op) not in _COMPARISONS:
+            self._refuse("must compare with <, <=, >, >=, ==, != or 'in' and a list")
+        code, swapped, test = _COMPARISONS[type(op)]
+        match left, right:
+            case ast.Name(), ast.Constant(value=str() as text):
+                return self._names.compare_text(self._source(left), test, text, self._argument)
+            case ast.Constant(value=str() as text), ast.Name():
+                return self._names.compare_text(
+                    self._source(right), lambda a, b: test(b, a), text, self._argument
+                )
+        operands = [self._visit(left, depth), self._visit(right, depth)]
+        return apply(code, *operands[:: -1 if swapped else 1])
+
+    def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Expr:
+        if name in _FUNCTIONS:
+            if len(arguments) != 1:
+                self._refuse(f"must give {name} one argument")
+            operand = self._visit(arguments[0], depth)
+            if name == "log":
+                self.logs.append((self._source(arguments[0]), apply(Op.less_equal, operand, 0)))
+            return apply(_FUNCTIONS[name], operand)
+        if name not in _SHIFTS:
+            self._refuse(
+                f"calls the unknown function {shown(name)}. {suggestion(name, [*_FUNCTIONS, *_SHIFTS])[:-1]}"
+            )
+        periods = self._periods(name, arguments)
+        self._names.allow_shift(self._argument)
+        known = len(self.logs)
+        operand = self._visit(arguments[0], depth)
+        for position, (text, spoiled) in enumerate(self.logs[known:], known):
+            moved = lag(spoiled, periods)
+            self.logs[position] = (
+                text,
+                apply(Op.either, fill(spoiled, 0), moved) if name == "diff" else moved,
+            )
+        return diff(operand, periods) if name == "diff" else lag(operand, periods)
+
+    def _periods(self, name: str, arguments: list[ast.expr]) -> int:
+        match arguments:
+            case [_]:
+                periods = 1
+            case [_, ast.Constant(value=int() as periods)] if periods < 10**7:
+                pass
+            case _:
+                self._refuse(
+                    f"must call {name}(x) or {name}(x, k), with k a whole number of 0 or more"
+                )
+        return -periods if name == "lead" else periods
+
+
+def _join(op: Op, parts: list[Expr]) -> Expr:
+    if len(parts) == 1:
+        return parts[0]
+    return apply(op, _join(op, parts[: len(parts) // 2]), _join(op, parts[len(parts) // 2 :]))

@@ -1,0 +1,178 @@
+"""A panel's data in sorted order: what every function behind the public Panel works on."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import Codes, Floats, refuse
+from capmetrics._messages import shown, suggestion
+from capmetrics.data.calendar import Calendar
+from capmetrics.errors import DataError
+
+
+def reorder(values: Any, positions: Codes | None) -> Any:
+    """The given rows of a NumPy or pandas array, always as a new array."""
+    if positions is None:
+        return values.copy()
+    if isinstance(values, np.ndarray) and values.dtype in (np.float64, np.int64):
+        # The kernel only moves eight bytes, whatever they mean.
+        bits = np.ascontiguousarray(values).view(np.float64)
+        return _core.gather(bits, positions).view(values.dtype)
+    return values.take(positions)
+
+
+def raw(column: pd.Series) -> Any:
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+
+
+def as_floats(values: Any, argument: str) -> Floats:
+    """Numbers as contiguous floats, with NaN for any kind of missing. Text is an error."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
+        return np.ascontiguousarray(values, np.float64)
+    column = pd.Series(values, copy=False)
+    if column.dtype.kind in "mMc":
+        refuse(argument, "hold real numbers", str(column.dtype))
+    if column.dtype.kind not in "fiub":
+        original = column.astype(object)
+        column = pd.to_numeric(original, errors="coerce")
+        text = (column.isna() & original.notna()).to_numpy()
+        if text.any():
+            error = DataError(
+                f"{argument} must hold numbers; received {shown(original[text].iloc[0])}"
+            )
+            error._row = int(text.argmax())
+            raise error
+    return np.ascontiguousarray(column.to_numpy(np.float64, na_value=np.nan))
+
+
+def unit_codes(layout: _core.Layout) -> Codes:
+    return np.repeat(np.arange(layout.units, dtype=np.int32), np.diff(layout.offsets))
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    """Never changed once made, so a result can keep the one that it was fitted to."""
+
+    layout: _core.Layout
+    calendar: Calendar
+    unit: Hashable | None
+    time: Hashable | None
+    unit_labels: pd.Index
+    index: pd.Index  # the caller's, in the caller's order
+    order: Codes | None  # the caller's row that comes i-th; None if the rows came sorted
+    inverse: Codes | None
+    names: tuple[Hashable, ...]  # the columns of .frame
+    columns: Mapping[Hashable, Any]  # a key that the layout can restore is left out
+    time_dtype: Any = np.int64
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> int:
+        return self.layout.rows
+
+    def has(self, name: object) -> bool:
+        return name is not None and (name in self.columns or name in (self.unit, self.time))
+
+    def column(self, name: Hashable, argument: str = "the expression") -> Any:
+        if name in self.columns:
+            return self.columns[name]
+        if not self.has(name):
+            known = [each for each in (self.unit, self.time, *self.names) if each is not None]
+            raise DataError(
+                f"{argument} names the unknown column {shown(name)}. {suggestion(name, known)}"
+            )
+        if name == self.unit:
+            return raw(pd.Series(self.unit_labels.repeat(np.diff(self.layout.offsets))))
+        return raw(pd.Series(self.calendar.labels(self.layout.periods)).astype(self.time_dtype))
+
+    def numbers(self, name: Hashable, argument: str) -> Floats:
+        if name == self.time:
+            return _core.gather(self.calendar.numbers(self.layout.span), self.layout.periods)
+        values = self.column(name, argument)
+        if isinstance(values, np.ndarray) and values.dtype == np.float64:
+            return values
+        with self.naming_rows():
+            return as_floats(values, f"{argument} (column {name!r})")
+
+    def align(self, values: Any, argument: str) -> Any:
+        """A Series by its index, or an array by position, as a new array in sorted order."""
+        if not isinstance(values, pd.Series):
+            if np.ndim(values) != 1 or len(values) != self.rows:
+                refuse(argument, f"hold one value for each of {self.rows} rows", np.shape(values))
+            values = pd.Series(values)
+        elif not values.index.equals(self.index):
+            if not (values.index.is_unique and self.index.is_unique):
+                refuse(argument, "have the panel's own index, since labels repeat", "another index")
+            if self.rows and not self.index.isin(values.index).any():
+                refuse(argument, "share index labels with the panel", list(values.index[:3]))
+            values = values.reindex(self.index)
+        return reorder(raw(values), self.order)
+
+    def restore(self, values: Any) -> Any:
+        """Back in the caller's order. `values` must be the caller's to keep."""
+        return values if self.inverse is None else reorder(values, self.inverse)
+
+    def series(self, values: Any, name: Hashable = None) -> pd.Series:
+        restored = self.restore(values)
+        dtype = object if restored.dtype == object else None
+        return pd.Series(restored, index=self.index.view(), name=name, dtype=dtype, copy=False)
+
+    def frame(self, columns: Mapping[Any, Any]) -> pd.DataFrame:
+        parts = {name: self.series(values) for name, values in columns.items()}
+        return pd.DataFrame(parts, index=self.index.view(), copy=False)
+
+    def with_columns(self, columns: Mapping[Any, Any]) -> "Store":
+        names = (*self.names, *(name for name in columns if name not in self.names))
+        return replace(self, names=names, columns={**self.columns, **columns})
+
+    def period_labels(self) -> pd.Index:
+        return self.calendar.labels(np.arange(self.layout.span)).rename(self.time)
+
+    def locate(self, row: int) -> str:
+        parts = []
+        if self.unit is not None:
+            unit = np.searchsorted(self.layout.offsets, row, side="right") - 1
+            parts.append(f"{self.unit} {self.unit_labels[unit]}")
+        if self.time is not None:
+            parts.append(
+                f"{self.time} {self.calendar.labels(self.layout.periods[row : row + 1])[0]}"
+            )
+        return ", ".join(parts) or f"row {self.index[row]}"
+
+    @contextmanager
+    def naming_rows(self) -> Iterator[None]:
+        """Add the unit and period to an error that knows only a position."""
+        try:
+            yield
+        except DataError as error:
+            if error._row < 0:
+                raise
+            raise DataError(f"{error} (at {self.locate(error._row)})") from None
+
+    def need_time(self, purpose: str) -> None:
+        if self.time is None:
+            raise DataError(f"{purpose} needs a panel with time, but this is a cross-section")
+
+    def need_neighbors(self, purpose: str, *, allow_single: bool = False) -> None:
+        """Refuse a panel in which no period follows another: its step is probably wrong."""
+        self.need_time(purpose)
+        if self.rows == 0 or self.layout.has_neighbors():
+            return
+        if self.layout.longest_unit == 1:
+            if allow_single:
+                return
+            raise DataError(
+                f"{purpose} needs adjacent periods, but every unit has one row; check step"
+            )
+        steps = np.diff(self.layout.periods)[np.diff(unit_codes(self.layout)) == 0]
+        step = int(np.gcd.reduce(steps)) * self.calendar.step
+        raise DataError(
+            f"{purpose} needs adjacent periods, but no two are {self.calendar.step} apart in any "
+            f"unit. Make the Panel with the right step, such as step={step}"
+        )

@@ -1,0 +1,107 @@
+"""Time written as text: years, quarters, months and dates."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from capmetrics._arguments import refuse
+
+_MONTH_NAMES = (  # not the calendar module's, which follow the locale
+    "january february march april may june july august september october november december"
+).split()
+_MONTHS = {
+    spelling: position
+    for position, name in enumerate(_MONTH_NAMES, 1)
+    for spelling in (name, name[:3], name[:4])
+}
+_SEP = r"[-/._:, ]*"
+_YEAR = r"(?:fy|cy|yr?)? ?(?P<year>\d{4})"
+_CLOCK = r"(?:[ t]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|[+-]\d\d:?\d\d)?)?"
+_NAME = r"(?P<month>[a-z]{3,9})"
+_FORMS = (
+    rf"{_YEAR}(?:[.,]0+)?",
+    rf"{_YEAR}{_SEP}q(?P<quarter>[1-4])",
+    rf"q(?P<quarter>[1-4]){_SEP}{_YEAR}",
+    rf"{_YEAR}(?: ?-?m|[-/])(?P<month>\d\d?)",
+    r"(?P<month>\d\d?)[-/](?P<year>\d{4})",
+    rf"{_NAME}{_SEP}(?P<year>\d{{4}})",
+    rf"(?P<year>\d{{4}}){_SEP}{_NAME}",
+    rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_CLOCK}",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    rf"(?P<day>\d\d?){_SEP}{_NAME}{_SEP}(?P<year>\d{{4}}){_CLOCK}",
+    rf"{_NAME}{_SEP}(?P<day>\d\d?)[-/, ]+(?P<year>\d{{4}}){_CLOCK}",
+    rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{{4}}){_CLOCK}",
+)
+
+
+class Moment(NamedTuple):
+    precision: str  # "Y", "Q", "M", or "D" for a date
+    year: int
+    month: int
+
+    @property
+    def months(self) -> int:
+        """Since January 1970, as pandas counts monthly periods."""
+        return 12 * (self.year - 1970) + self.month - 1
+
+
+def _fields(text: str) -> dict[str, str] | None:
+    cleaned = " ".join(text.lower().split()) if len(text) < 64 else ""
+    for form in _FORMS:
+        if match := re.fullmatch(form, cleaned, re.ASCII):
+            return match.groupdict()
+    return None
+
+
+def _moment(fields: dict[str, str] | None, day_first: bool) -> Moment | None:
+    if fields is None:
+        return None
+    year = int(fields["year"])
+    if "first" in fields:
+        day, month = (fields["first"], fields["second"])[:: 1 if day_first else -1]
+        fields = {"day": day, "month": month}
+    if "quarter" in fields:
+        return Moment("Q", year, 3 * int(fields["quarter"]) - 2)
+    if "month" not in fields:
+        return Moment("Y", year, 1)
+    number = int(fields["month"]) if fields["month"].isdigit() else _MONTHS.get(fields["month"], 0)
+    try:
+        datetime.date(year, number, int(fields.get("day", 1)))
+    except ValueError:
+        return None
+    return Moment("D" if "day" in fields else "M", year, number)
+
+
+def is_time(text: str) -> bool:
+    fields = _fields(text)
+    return bool(_moment(fields, True) or _moment(fields, False))
+
+
+def parse_times(texts: Sequence[str], argument: str, day_first: bool | None = None) -> list[Moment]:
+    """Read each text. The order of day and month is settled from all of them together."""
+    parsed = [_fields(text) for text in texts]
+    if day_first is None:
+        pairs = [
+            (int(fields["first"]), int(fields["second"]), text)
+            for fields, text in zip(parsed, texts, strict=True)
+            if fields and "first" in fields and int(fields["first"]) != int(fields["second"])
+        ]
+        day_first = any(first > 12 for first, _, _ in pairs)
+        if pairs and not day_first and all(second <= 12 for _, second, _ in pairs):
+            refuse(
+                argument,
+                "not be ambiguous between day/month and month/day",
+                pairs[0][2],
+                "Pass day_first=True or day_first=False to read_panel",
+            )
+    moments = []
+    for fields, text in zip(parsed, texts, strict=True):
+        moment = _moment(fields, day_first)
+        if moment is None:
+            refuse(argument, "be a time such as 2001, FY2001, 2001Q3, 2001m7 or 2001-07-31", text)
+        moments.append(moment)
+    precisions = {moment.precision: text for moment, text in zip(moments, texts, strict=True)}
+    if len(precisions) > 1:
+        refuse(argument, "not mix years, quarters, months and dates", list(precisions.values()))
+    return moments

@@ -1,0 +1,15 @@
+"""What the library raises and warns."""
+
+
+class DataError(ValueError):
+    """An argument or a file breaks a rule. The message names both."""
+
+    _row: int = -1  # set by the compiled core, in the panel's sorted order
+
+
+class EstimationError(ValueError):
+    """The input is well formed, but no estimate can be computed from it."""
+
+
+class CapmetricsWarning(UserWarning):
+    """A result exists, but something about it should be known before it is used."""

@@ -1,0 +1,1 @@
+"""Regression, GMM, results and resampling, with no economics in them."""

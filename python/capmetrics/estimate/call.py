@@ -1,0 +1,80 @@
+"""Remembering how a result was made, so that it can be shown and made again."""
+
+import copy
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar
+
+from capmetrics._messages import collecting, shown
+from capmetrics.data.panel import Panel, panel_of, store_of
+from capmetrics.data.store import Store
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Call:
+    function: Callable[..., Any]
+    store: Store
+    arguments: Mapping[str, Any]
+
+    def again(self, panel: Panel | None = None, **changes: Any) -> Any:
+        return self.function(
+            panel_of(self.store) if panel is None else panel, **{**self.arguments, **changes}
+        )
+
+    def __str__(self) -> str:
+        arguments = "".join(
+            f", {name}={shown(value, 2000)}" for name, value in self.arguments.items()
+        )
+        return f"{self.function.__name__}(panel{arguments})"
+
+
+def _snapshot(value: Any) -> Any:
+    """A copy that the caller's later changes do not reach."""
+    if isinstance(value, dict):
+        return {key: _snapshot(each) for key, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_snapshot(each) for each in value)
+    return copy.deepcopy(value) if hasattr(value, "shape") else value
+
+
+def fitting(function: Callable[P, R]) -> Callable[P, R]:
+    """Give a fit's result its call and every warning that it raised."""
+    positional = function.__code__.co_varnames[: function.__code__.co_argcount]
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        with collecting() as messages:
+            result = function(*args, **kwargs)
+        arguments = {**dict(zip(positional, args, strict=False)), **kwargs}
+        store = store_of(arguments.pop("panel"))
+        vars(result).update(
+            _call=Call(wrapper, store, _snapshot(arguments)), _warnings=tuple(messages)
+        )
+        return result
+
+    return wrapper
+
+
+def deriving(method: Callable[P, R]) -> Callable[P, R]:
+    """The same for a method that returns a new result: it inherits the warnings about rows."""
+
+    @functools.wraps(method)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        with collecting() as messages:
+            result = method(*args, **kwargs)
+        parent: Any = args[0]
+        given = [
+            *map(shown, args[1:]),
+            *(f"{name}={shown(value)}" for name, value in kwargs.items()),
+        ]
+        vars(result).update(
+            _origin=f"{parent._made_by()}.{method.__name__}({', '.join(given)})",
+            _warnings=tuple(dict.fromkeys([*parent._sample.alerts, *messages])),
+        )
+        return result
+
+    return wrapper

@@ -1,0 +1,135 @@
+"""Ordinary and two-stage least squares."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from capmetrics._arguments import as_list, flag, refuse
+from capmetrics._messages import warn
+from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.variables import Variable, label
+from capmetrics.estimate.call import fitting
+from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.design import Design, Named
+from capmetrics.estimate.parameters import Parameters, symbols
+from capmetrics.estimate.problem import Estimate
+from capmetrics.estimate.result import Result
+from capmetrics.estimate.sample import Sample
+
+WEAK_F = 8.96  # Stock, Wright and Yogo's critical value for one instrument
+
+
+def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: str) -> list[Named]:
+    """A list of variables in every row of the panel, under the names that the user gave."""
+    given = as_list(argument, variables)
+    names = [label(variable, f"{argument}[{i}]") for i, variable in enumerate(given)]
+    return [
+        (name, sample.read(variable, name)) for name, variable in zip(names, given, strict=True)
+    ]
+
+
+def on_sample(sample: Sample, columns: Sequence[Named]) -> list[Named]:
+    return [(name, sample.take(values)) for name, values in columns]
+
+
+def solve_checked(design: Design) -> Estimate:
+    """Solve, and report the weakest first stage if there are instruments."""
+    estimate = design.solve()
+    if not design.endogenous:
+        return estimate
+    strength, name = min(
+        (design.first_stage_f(regressor), regressor[0]) for regressor in design.endogenous
+    )
+    if strength < WEAK_F:
+        warn(
+            f"the instruments are weak for {name}: the first-stage F is {strength:.2f}, below {WEAK_F}"
+        )
+    return replace(estimate, statistics={**estimate.statistics, "first_stage_f": strength})
+
+
+@fitting
+def fit_linear(
+    panel: Panel,
+    outcome: Variable,
+    regressors: Sequence[Variable] = (),
+    *,
+    endogenous: Sequence[Variable] = (),
+    instruments: Sequence[Variable] = (),
+    effects: Sequence[Variable] = (),
+    trends: Sequence[Variable] = (),
+    constant: bool = True,
+    where: Variable | None = None,
+    cov_type: str | None = None,
+    cluster: Variable | None = None,
+    hac_lags: int | None = None,
+) -> Result:
+    """Least squares for outcome = X b + effects + error, or 2SLS with `endogenous` regressors.
+
+    Each coefficient is in units of the outcome per unit of its regressor, and is named by its text.
+
+    Args:
+        panel: The data.
+        outcome: The dependent variable.
+        regressors: The exogenous regressors.
+        endogenous: The regressors to instrument.
+        instruments: The excluded instruments.
+        effects: Grouping variables, each absorbed with an intercept for every group.
+        trends: Grouping variables, each absorbed with an intercept and a time trend for every group.
+        constant: Whether to add an intercept when there are no effects.
+        where: Restricts the sample, after lags are taken.
+        cov_type: "classical", "robust", "cluster", "hac" or "driscoll_kraay". By default, clusters
+            by unit for several units, HAC for one series, and robust for a cross-section.
+        cluster: What to cluster by.
+        hac_lags: By default floor(4 (T/100)^(2/9)), T being the longest unit.
+
+    Examples:
+        >>> frame = pd.DataFrame({"g": [1, 1, 1, 2, 2], "x": [0, 1, 2, 0, 1], "y": [1, 3.1, 5, 8, 10]})
+        >>> cm.fit_linear(cm.Panel(frame), "y", ["x"], effects=["g"]).params.round(6).to_dict()
+        {'x': 2.0}
+    """
+    store = store_of(panel)
+    sample = Sample(store, where)
+    explained = read_named(sample, [outcome], "outcome")
+    exogenous = read_named(sample, regressors, "regressors")
+    instrumented = read_named(sample, endogenous, "endogenous")
+    excluded = read_named(sample, instruments, "instruments")
+    if excluded and not instrumented:
+        refuse("endogenous", "name a regressor when instruments are given", endogenous)
+    absorbed = [(each, False) for each in as_list("effects", effects)] + [
+        (each, True) for each in as_list("trends", trends)
+    ]
+    codes = [sample.read_groups(each, label(each, "an effect"))[0] for each, _ in absorbed]
+    if as_list("trends", trends):
+        store.need_time("trends")
+    dependence = settle(sample, cov_type, cluster, hac_lags)
+
+    clock = sample.layout.periods.astype(np.float64)
+    design = Design(
+        sample.layout,
+        dependence.on(sample.rows),
+        on_sample(sample, explained)[0],
+        on_sample(sample, exogenous),
+        on_sample(sample, instrumented),
+        on_sample(sample, excluded),
+        [
+            (own[sample.rows], clock if trend else None)
+            for own, (_, trend) in zip(codes, absorbed, strict=True)
+        ],
+    )
+    if flag("constant", constant):
+        design = design.with_intercept()
+    if not design.names:
+        refuse("regressors", "hold at least one variable", regressors)
+    estimate = solve_checked(design)
+    names = [
+        f"{label(each, 'groups')}{' (with trends)' if trend else ''}" for each, trend in absorbed
+    ]
+    return Result(
+        f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome[0]}",
+        design,
+        estimate,
+        Parameters(symbols(design.names)),
+        sample,
+        (f"Absorbed effects: {', '.join(names)}.",) if names else (),
+    )

@@ -1,0 +1,123 @@
+"""Nonlinear least squares and IV with absorbed effects, through repeated linear designs."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import Floats
+from capmetrics.data.algebra import column, parameter, total
+from capmetrics.errors import EstimationError
+from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.design import Design, Named
+from capmetrics.estimate.inference import HypothesisTest
+from capmetrics.estimate.problem import Draw, Estimate
+
+
+@dataclass(frozen=True)
+class NonlinearProblem(ABC):
+    """outcome = f(parameters) + the design's own regressors + effects.
+
+    The design's exogenous regressors enter linearly, and their coefficients come first.
+    """
+
+    design: Design
+    start: Floats
+    bounds: tuple[list[float], list[float]]
+    max_iterations: int
+
+    @abstractmethod
+    def linearize(self, parameters: Floats) -> tuple[Floats, list[Named]]:
+        """f in each row, and its derivative in each parameter."""
+
+    @abstractmethod
+    def resampled(self, draw: Draw) -> Self: ...
+
+    @property
+    def layout(self) -> _core.Layout:
+        return self.design.layout
+
+    @property
+    def dependence(self) -> Dependence:
+        return self.design.dependence
+
+    def _step(self, values: Floats) -> Design | None:
+        """The Gauss-Newton regression at `values`, or None where f is not finite."""
+        design, count = self.design, len(self.design.exogenous)
+        fitted, slopes = self.linearize(values[count:])
+        columns = [design.outcome[1], fitted, *(each for _, each in design.exogenous)]
+        linear = total(parameter(i) * column(i + 2) for i in range(count))
+        (residuals,) = _core.evaluate(
+            self.layout, columns, values, [column(0) - column(1) - linear]
+        )
+        if not all(
+            np.isfinite(each).all() for each in (residuals, *(slope for _, slope in slopes))
+        ):
+            return None
+        if design.instruments:
+            return replace(design, outcome=(design.outcome[0], residuals), endogenous=slopes)
+        return replace(
+            design, outcome=(design.outcome[0], residuals), exogenous=[*design.exogenous, *slopes]
+        )
+
+    def solve(self) -> Estimate:
+        def objective(values: Floats) -> _core.Evaluation:
+            step = self._step(values)
+            return (
+                _core.Evaluation() if step is None else _core.compress(self.layout, step.argument)
+            )
+
+        free = [np.inf] * len(self.design.exogenous)
+        bounds = [-each for each in free] + self.bounds[0], free + self.bounds[1]
+        solution = _core.minimize(objective, self.start, (*bounds, self.max_iterations))
+        step = self._step(solution.parameters)
+        if step is None:
+            raise EstimationError("the model cannot be evaluated at its start values")
+        estimate = step.solve()
+        (residuals,) = _core.absorb(step.effects, [step.outcome[1]])
+        return replace(
+            estimate,
+            values=solution.parameters,
+            stop=solution.stop.name,
+            residuals=residuals,
+            statistics={"r2": float(1 - np.mean(residuals**2) / np.var(self.design.outcome[1]))},
+        )
+
+    def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
+        return replace(self.resampled(draw), start=original).solve()
+
+    def overidentification(self, values: Floats) -> HypothesisTest:
+        """Hansen's J, from one efficient step on the model linearised at the estimate."""
+        step = self._step(values)
+        assert step is not None
+        named = [step.outcome, *step.exogenous, *step.endogenous, *step.instruments]
+        columns = _core.absorb(step.effects, [each for _, each in named])
+        count, first_excluded = len(step.names), 1 + len(step.names)
+        residual = column(0) - total(parameter(i) * column(i + 1) for i in range(count))
+        positions = [*range(1, 1 + len(step.exogenous)), *range(first_excluded, len(named))]
+        instruments = [(named[i][0], column(i)) for i in positions]
+        null, df = "the instruments are valid", len(instruments) - count
+        try:
+            model = _core.GmmModel(
+                self.layout,
+                columns,
+                step.names,
+                [("the production function", residual, instruments, False)],
+                self.dependence.argument,
+                False,
+                None,
+            )
+            solution = model.fit(
+                [[0.0] * count],
+                _core.GmmMethod.two_step,
+                _core.GmmErrors.sandwich,
+                None,
+                ([], [], 50),
+            )[0]
+        except EstimationError as error:
+            return HypothesisTest(null, np.nan, df, note=str(error))
+        return HypothesisTest(
+            null, solution.objective, df, note="" if df else "the model is exactly identified"
+        )

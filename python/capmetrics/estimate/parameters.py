@@ -1,0 +1,108 @@
+"""Reported parameters, as expressions of those that were estimated directly."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, number, refuse
+from capmetrics._core import Expr
+from capmetrics._messages import shown, suggestion
+from capmetrics.data.algebra import parameter
+from capmetrics.data.parser import Parser
+from capmetrics.errors import DataError
+
+
+def symbols(names: Sequence[str]) -> dict[str, Expr]:
+    if len(set(names)) != len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise DataError(
+            f"{repeated!r} appears twice, and so is collinear with itself; give it once"
+        )
+    return {name: parameter(position) for position, name in enumerate(names)}
+
+
+def named_numbers(
+    argument: str, given: Mapping[str, float] | None, known: Sequence[str]
+) -> dict[str, float]:
+    """A user's dict of numbers by parameter, checked."""
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        refuse(argument, "be a dict from parameters to numbers", given)
+    return {
+        known_name(argument, name, known): number(f"{argument}[{name!r}]", value)
+        for name, value in given.items()
+    }
+
+
+def known_name(argument: str, name: str, known: Sequence[str]) -> str:
+    if name not in known:
+        raise DataError(
+            f"{argument} names the unknown parameter {shown(name)}. {suggestion(name, known)}"
+        )
+    return name
+
+
+def delta(expressions: Sequence[Expr], values: Floats, cov: Floats) -> tuple[Floats, Floats]:
+    """The delta method, with exact derivatives. What is not finite becomes NaN, and spoils no other."""
+    found, jacobian = _core.linearize(expressions, values)
+    defined = np.isfinite(found)
+    smooth = defined & np.isfinite(jacobian).all(axis=1)
+    jacobian[~smooth] = 0
+    covariance = jacobian @ cov @ jacobian.T
+    covariance[~smooth] = covariance[:, ~smooth] = np.nan
+    return np.where(defined, found, np.nan), covariance
+
+
+def standard_errors(cov: Floats) -> Floats:
+    return np.sqrt(np.maximum(np.diag(cov), 0))
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """What a result reports, what each is called in words, and which one matters most."""
+
+    expressions: Mapping[str, Expr]
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    main: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.expressions)
+
+    def parse(self, text: str, argument: str) -> Expr:
+        if not isinstance(text, str):
+            refuse(argument, "be an expression of the parameters, as text", text)
+        if text.strip() in self.expressions:
+            return self.expressions[text.strip()]
+        return Parser(text, self, argument).expr
+
+    def restrictions(self, text: str) -> list[Expr]:
+        """`a = b = c` as the differences that are zero under it. A lone `a` is `a = 0`."""
+        if not isinstance(text, str):
+            refuse("a restriction", "be text such as 'sigma = 1'", text)
+        if re.search(r"[<>!]", re.sub("`[^`]*`", "", text)):
+            refuse("a restriction", "be an equality", text)
+        outside_backticks = r"==?(?=[^`]*(?:`[^`]*`[^`]*)*$)"
+        sides = [self.parse(side, "a restriction") for side in re.split(outside_backticks, text)]
+        return [side - sides[-1] for side in sides[:-1]] or sides
+
+    # What the parser asks of its names. There are no columns here, so backticks quote a parameter.
+
+    def lookup(self, name: str, quoted: bool, argument: str) -> Expr:
+        return self.expressions[known_name(argument, name, self.names)]
+
+    def compare_text(
+        self, name: str, test: Callable[[Any, Any], Any], text: str, argument: str
+    ) -> NoReturn:
+        refuse(argument, "hold no text", text)
+
+    def allow_shift(self, argument: str) -> NoReturn:
+        raise DataError(f"{argument} may hold only parameters, which have no lags")
+
+    def hint(self, text: str) -> str:
+        return ""

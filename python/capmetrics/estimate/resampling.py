@@ -1,0 +1,118 @@
+"""Three ways to make one bootstrap draw."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import Codes, Floats
+from capmetrics.data.store import unit_codes
+from capmetrics.errors import EstimationError
+from capmetrics.estimate.design import Design
+from capmetrics.estimate.problem import STOPS, Draw, Estimate, Problem
+
+Refit = tuple[Floats, Floats]  # the estimates, and their covariance
+
+
+def cluster_codes(problem: Problem) -> Codes:
+    """What is resampled or flipped as a whole, numbered from 0 with none skipped."""
+    clusters = problem.dependence.clusters
+    if clusters is None:
+        return unit_codes(problem.layout)
+    return np.unique(clusters, return_inverse=True)[1].astype(np.int32)
+
+
+def _refit(estimate: Estimate) -> Refit:
+    if estimate.stop != "converged":
+        raise EstimationError(STOPS[estimate.stop])
+    return estimate.values, estimate.cov
+
+
+def _layout(starts_unit: np.ndarray, periods: Codes) -> _core.Layout:
+    return _core.Layout(np.append(np.flatnonzero(starts_unit), len(periods)), periods)
+
+
+class UnitDraws:
+    """Whole clusters with replacement. Each copy of a unit is a new unit."""
+
+    def __init__(self, problem: Problem, original: Floats) -> None:
+        self._problem, self._original = problem, original
+        clusters = cluster_codes(problem)
+        self._order = np.argsort(clusters, kind="stable").astype(np.int32)
+        self._sizes = np.bincount(clusters)
+        self._starts = np.cumsum(self._sizes) - self._sizes
+        self._starts_unit = np.diff(unit_codes(problem.layout)[self._order], prepend=-1) != 0
+        self._starts_unit[self._starts] = True
+        self._clustered = problem.dependence.clusters is not None
+
+    def __call__(self, rng: np.random.Generator) -> Refit:
+        count = len(self._sizes)
+        chosen = rng.integers(count, size=count)
+        sizes = self._sizes[chosen]
+        ends = np.cumsum(sizes)
+        rows = np.arange(ends[-1]) + np.repeat(self._starts[chosen] - (ends - sizes), sizes)
+        positions = self._order[rows]
+        layout = _layout(self._starts_unit[rows], self._problem.layout.periods[positions])
+        clusters = np.repeat(np.arange(count, dtype=np.int32), sizes) if self._clustered else None
+        return _refit(self._problem.solve_draw(Draw(layout, positions, clusters), self._original))
+
+
+class BlockDraws:
+    """Runs of periods, the same for every unit. They wrap around, so each period is as likely."""
+
+    def __init__(self, problem: Problem, original: Floats, length: int) -> None:
+        self._problem, self._original, self._length = problem, original, length
+        self._clusters = problem.dependence.clusters
+        layout = problem.layout
+        periods = np.unique(layout.periods, return_inverse=True)[1]
+        self._table = np.full((layout.units, periods.max() + 1), -1, np.int32)
+        self._table[unit_codes(layout), periods] = np.arange(layout.rows)
+
+    def __call__(self, rng: np.random.Generator) -> Refit:
+        count = self._table.shape[1]
+        starts = rng.integers(count, size=(-(-count // self._length), 1))
+        table = self._table[:, (starts + np.arange(self._length)).ravel()[:count] % count]
+        units, periods = np.nonzero(table >= 0)
+        positions = table[units, periods]
+        layout = _layout(np.diff(units, prepend=-1) != 0, periods.astype(np.int32))
+        clusters = None if self._clusters is None else self._clusters[positions]
+        return _refit(self._problem.solve_draw(Draw(layout, positions, clusters), self._original))
+
+
+class WildDraws:
+    """Each cluster's residuals times a random sign. With instruments, the first stage's too."""
+
+    _WEBB = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]
+    _FEW_CLUSTERS = 12  # below this, two signs give too few distinct draws
+
+    def __init__(self, design: Design, original: Estimate, null: tuple[int, float] | None) -> None:
+        self._design = design
+        self._clusters = cluster_codes(design)
+        self._count = int(self._clusters.max()) + 1
+        self._slopes = original.values[len(design.exogenous) :]
+        self._first_stages = [
+            design.first_stage(regressor).residuals for regressor in design.endogenous
+        ]
+        self._residuals = original.residuals
+        if null is not None:
+            position, value = null
+            rest = [each for i, each in enumerate(design.exogenous) if i != position]
+            outcome = design.outcome[0], design.outcome[1] - value * design.exogenous[position][1]
+            self._residuals = replace(design, outcome=outcome, exogenous=rest).solve().residuals
+
+    def __call__(self, rng: np.random.Generator) -> Refit:
+        design = self._design
+        signs = rng.choice(
+            self._WEBB if self._count < self._FEW_CLUSTERS else [-1.0, 1.0], self._count
+        )
+        change = (signs - 1)[self._clusters]
+        outcome = design.outcome[1] + change * self._residuals
+        endogenous = []
+        for (name, values), stage, slope in zip(
+            design.endogenous, self._first_stages, self._slopes, strict=True
+        ):
+            endogenous.append((name, values + change * stage))
+            outcome += slope * change * stage
+        return _refit(
+            replace(design, outcome=(design.outcome[0], outcome), endogenous=endogenous).solve()
+        )

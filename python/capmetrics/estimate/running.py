@@ -1,0 +1,178 @@
+"""Running many draws on threads, processes or a Dask cluster, with the same answer on each."""
+
+import pickle
+import sys
+import threading
+import uuid
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import refuse, whole
+from capmetrics._messages import collecting, warn
+from capmetrics.errors import DataError, EstimationError
+
+T = TypeVar("T")
+Task = Callable[[np.random.Generator], T]
+Batch = list[tuple[int, Any, str]]  # each draw's number, and its value or why it failed
+
+_BATCHES_PER_WORKER = 8  # enough to even out slow draws, and few enough that each is worth sending
+_KEPT_TASKS = 2
+
+# In a worker process: the tasks that it has been sent, by key.
+_received: dict[str, Task[Any]] = {}
+_received_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Outcomes(Generic[T]):
+    values: dict[int, T]  # by draw, in order
+    failures: dict[int, str]
+
+
+def _run_batch(task: Task[Any], seed: int, numbers: range) -> Batch:
+    batch: Batch = []
+    for number in numbers:
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+        try:
+            with collecting(silent=True):
+                batch.append((number, task(rng), ""))
+        except (DataError, EstimationError) as error:
+            batch.append((number, None, str(error)))
+    return batch
+
+
+def _run_remotely(key: str, payload: bytes | None, seed: int, numbers: range) -> Batch | None:
+    """Returns None if this worker has not been sent the task yet."""
+    with _received_lock:
+        if key not in _received:
+            if payload is None:
+                return None
+            while len(_received) >= _KEPT_TASKS:
+                del _received[next(iter(_received))]
+            _received[key] = pickle.loads(payload)
+        task = _received[key]
+    return _run_batch(task, seed, numbers)
+
+
+def _batches(draws: int, workers: int) -> list[range]:
+    size = -(-draws // (_BATCHES_PER_WORKER * max(workers, 1)))
+    return [range(first, min(first + size, draws)) for first in range(0, draws, size)]
+
+
+def _on_executor(task: Task[Any], seed: int, draws: int, executor: Executor) -> Iterator[Batch]:
+    workers = getattr(executor, "_max_workers", None) or _core.thread_count()
+    key, payload = uuid.uuid4().hex, None
+    if not isinstance(executor, ThreadPoolExecutor):
+        try:
+            payload = pickle.dumps(task)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise DataError(
+                f"functions must be picklable to run in other processes, so not lambdas: {error}"
+            ) from None
+    waiting = _batches(draws, workers)[::-1]
+    running: dict[Future[Any], range] = {}
+
+    def submit(numbers: range, with_data: bool) -> None:
+        if payload is None:
+            running[executor.submit(_run_batch, task, seed, numbers)] = numbers
+        else:
+            running[
+                executor.submit(_run_remotely, key, payload if with_data else None, seed, numbers)
+            ] = numbers
+
+    # An executor cannot address a worker. So the first batches carry the data, and a later one
+    # carries it only after coming back from a worker that lacks it.
+    try:
+        while waiting and len(running) < workers:
+            submit(waiting.pop(), True)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                numbers, batch = running.pop(future), future.result()
+                if batch is None:
+                    submit(numbers, True)
+                    continue
+                if waiting:
+                    submit(waiting.pop(), False)
+                yield batch
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _on_dask(task: Task[Any], seed: int, draws: int, client: Any) -> Iterator[Batch]:
+    import cloudpickle
+    from distributed import as_completed
+
+    key = uuid.uuid4().hex
+    # A task and not scattered data, so that the scheduler can make it again if workers are lost.
+    payload = client.submit(bytes, cloudpickle.dumps(task), key=f"capmetrics-data-{key}")
+    futures = [
+        client.submit(
+            _run_remotely,
+            key,
+            payload,
+            seed,
+            numbers,
+            key=f"capmetrics-draws-{key}-{numbers.start}",
+        )
+        for numbers in _batches(draws, sum(client.nthreads().values()))
+    ]
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()
+    finally:
+        client.cancel([payload, *futures])
+
+
+def _dispatch(
+    task: Task[Any], seed: int, draws: int, executor: Any
+) -> Generator[Batch, None, None]:
+    if executor is None:
+        with ThreadPoolExecutor(_core.thread_count()) as threads:
+            yield from _on_executor(task, seed, draws, threads)
+    elif isinstance(executor, Executor):
+        yield from _on_executor(task, seed, draws, executor)
+    elif hasattr(executor, "scheduler_info"):
+        yield from _on_dask(task, seed, draws, executor)
+    else:
+        refuse(
+            "executor", "be a concurrent.futures executor or a dask.distributed.Client", executor
+        )
+
+
+def run_draws(
+    task: Task[T], draws: int, seed: int, executor: Any, progress: bool | None
+) -> Outcomes[T]:
+    """Call `task` with each draw's own generator. Failed draws are kept apart and warned of."""
+    from tqdm.auto import tqdm
+
+    draws, seed = whole("draws", draws, 2), whole("seed", seed, 0, 2**53)
+    if progress is None:
+        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    done: Batch = []
+    with (
+        tqdm(total=draws, unit="draw", disable=not progress, leave=False) as bar,
+        closing(_dispatch(task, seed, draws, executor)) as batches,
+    ):
+        for batch in batches:
+            done += batch
+            bar.update(len(batch))
+    done.sort(key=lambda outcome: outcome[0])
+    failures = {number: reason for number, _, reason in done if reason}
+    if failures:
+        commonest = Counter(failures.values()).most_common(1)[0][0]
+        if len(failures) > draws - 2:
+            raise EstimationError(
+                f"{len(failures)} of {draws} draws failed, most often because {commonest}"
+            )
+        warn(
+            f"{len(failures)} of {draws} draws failed and are left out, most often because {commonest}"
+        )
+    return Outcomes({number: value for number, value, reason in done if not reason}, failures)

@@ -1,0 +1,1 @@
+"""Stocks, efficiency profiles, user costs, filters and indexes."""

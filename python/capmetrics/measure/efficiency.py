@@ -1,0 +1,323 @@
+"""Efficiency profiles: the share D(age) of a vintage that is still productive."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from capmetrics._arguments import (
+    Codes,
+    Floats,
+    as_list,
+    check_rates,
+    fraction,
+    number,
+    positive,
+    refuse,
+)
+from capmetrics.data.store import Store
+from capmetrics.errors import DataError
+
+Profile = tuple[
+    list[float], list[tuple[float, float]]
+]  # a table, and (share, rate) of geometric parts
+Decay = tuple[list[Profile], Codes | None]
+
+MAX_LIFE = 10_000
+
+
+class Efficiency(ABC):
+    """The base of all profiles. Calling one gives D at whole ages, in periods.
+
+    Examples:
+        >>> cm.StraightLine(4)([0, 1, 4]).tolist()
+        [1.0, 0.75, 0.0]
+    """
+
+    @abstractmethod
+    def _profile(self) -> Profile: ...
+
+    def _decay(self, store: Store) -> Decay:
+        return [self._profile()], None
+
+    def __call__(self, age: ArrayLike) -> Floats:
+        ages = np.asarray(age, np.float64)
+        if not (np.isfinite(ages) & (ages >= 0) & (ages == np.floor(ages))).all():
+            refuse("age", "hold whole numbers of 0 or more", age)
+        table, geometric = self._profile()
+        finite = np.append(table, 0.0)[np.minimum(ages, len(table)).astype(np.intp)]
+        return np.asarray(finite + sum(share * (1 - rate) ** ages for share, rate in geometric))
+
+
+def decay_of(efficiency: object, store: Store) -> Decay:
+    if not isinstance(efficiency, Efficiency):
+        refuse("efficiency", "be a profile, such as cm.Geometric(0.06)", efficiency)
+    return efficiency._decay(store)
+
+
+def _life(life: object) -> float:
+    checked = positive("life", life)
+    if checked > MAX_LIFE:
+        refuse("life", f"be at most {MAX_LIFE} periods", life)
+    return checked
+
+
+@dataclass(frozen=True)
+class Geometric(Efficiency):
+    """D = (1 - rate)^age, with `rate` a fraction per period.
+
+    Examples:
+        >>> cm.Geometric(0.5)([0, 1, 2]).tolist()
+        [1.0, 0.5, 0.25]
+    """
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        fraction("rate", self.rate)
+
+    @classmethod
+    def from_life(cls, life: float) -> "Geometric":
+        """The double-declining rate for a service life in periods: 1 - exp(-2 / life)."""
+        return cls(-math.expm1(-2 / _life(life)))
+
+    def _profile(self) -> Profile:
+        return [], [(1.0, self.rate)]
+
+
+@dataclass(frozen=True)
+class StraightLine(Efficiency):
+    """D = 1 - age / life, and 0 from `life` periods on.
+
+    Examples:
+        >>> cm.StraightLine(2)([0, 1, 2]).tolist()
+        [1.0, 0.5, 0.0]
+    """
+
+    life: float
+
+    def __post_init__(self) -> None:
+        _life(self.life)
+
+    def _profile(self) -> Profile:
+        return (1 - np.arange(math.ceil(self.life)) / self.life).tolist(), []
+
+
+@dataclass(frozen=True)
+class OneHossShay(Efficiency):
+    """D = 1 below `life` periods, and 0 from then on.
+
+    Examples:
+        >>> cm.OneHossShay(2)([0, 1, 2]).tolist()
+        [1.0, 1.0, 0.0]
+    """
+
+    life: float
+
+    def __post_init__(self) -> None:
+        _life(self.life)
+
+    def _profile(self) -> Profile:
+        return [1.0] * math.ceil(self.life), []
+
+
+@dataclass(frozen=True)
+class Hyperbolic(Efficiency):
+    """D = (L - age) / (L - shape * age) below the life L, averaged over a truncated normal L.
+
+    Args:
+        life: The centre of the distribution of lives, in periods.
+        shape: 0.5 is usual for equipment and 0.75 for structures. 0 is a straight line, and 1 a
+            one-hoss shay.
+        spread: The standard deviation of lives, as a fraction of `life`. 0 is a single life.
+        limits: The shortest and longest life, as multiples of `life`.
+
+    Examples:
+        >>> cm.Hyperbolic(10, spread=0)([0, 4, 10]).tolist()
+        [1.0, 0.75, 0.0]
+    """
+
+    life: float
+    shape: float = 0.5
+    spread: float = 0.25
+    limits: tuple[float, float] = (0.5, 1.5)
+
+    def __post_init__(self) -> None:
+        _life(self.life)
+        fraction("shape", self.shape)
+        fraction("spread", self.spread)
+        limits = tuple(number("limits", limit) for limit in as_list("limits", self.limits))
+        if len(limits) != 2 or not 0 <= limits[0] <= 1 <= limits[1] <= 10 or limits[0] == limits[1]:
+            refuse("limits", "be two multiples of life, from 0 to 1 and from 1 to 10", self.limits)
+        object.__setattr__(self, "limits", limits)
+
+    def _profile(self) -> Profile:
+        if self.spread == 0:
+            ages = np.arange(math.ceil(self.life))
+            return ((self.life - ages) / (self.life - self.shape * ages)).tolist(), []
+        low = self.life * max(self.limits[0], 1 - 8 * self.spread)  # no mass lies further out
+        high = self.life * min(self.limits[1], 1 + 8 * self.spread)
+        # Integrating from each age upwards keeps the kink at L = age out of the quadrature.
+        column = np.arange(math.ceil(high))[:, None]
+        nodes, weights = _quadrature()
+        shortest = np.maximum(column, low)
+        lives = shortest + (high - shortest) * nodes
+        mass = (
+            (high - shortest)
+            * weights
+            * np.exp(-0.5 * ((lives / self.life - 1) / self.spread) ** 2)
+        )
+        table = (mass * (lives - column) / (lives - self.shape * column)).sum(axis=1)
+        return (table / table[0]).tolist(), []
+
+
+def _quadrature(points: int = 64) -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights on 0 to 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return (nodes + 1) / 2, weights / 2
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class EfficiencyTable(Efficiency):
+    """A profile from your own figures: D at ages 0, 1, 2 and so on, and 0 after the last.
+
+    Args:
+        table: The figures. With `by`, one profile for each group: a dict of figures or of other
+            profiles, or a DataFrame with a row for each group and a column for each age.
+        by: The columns that pick the profile for a row's investment. Include the time column for
+            a profile by vintage.
+
+    Examples:
+        >>> cm.EfficiencyTable([1, 0.9, 0.4])([1, 3]).tolist()
+        [0.9, 0.0]
+        >>> by_industry = cm.EfficiencyTable({"food": [1, 0.9], "oil": cm.Geometric(0.1)}, by="industry")
+    """
+
+    _entries: tuple[tuple[Any, Any], ...]
+    _by: tuple[str, ...]
+
+    def __init__(self, table: Any, by: str | Sequence[str] | None = None) -> None:
+        keys = tuple(as_list("by", by))
+        if isinstance(table, pd.DataFrame):
+            if [str(age) for age in table.columns] != [str(age) for age in range(table.shape[1])]:
+                refuse("table", "have the ages 0, 1, 2, ... as its columns", list(table.columns))
+            if not table.index.is_unique:
+                refuse("table", "list each group once", table.index[table.index.duplicated()][0])
+            table = dict(zip(table.index, table.to_numpy(), strict=True))
+        if isinstance(table, Mapping) != bool(keys):
+            refuse("by", "be given exactly when table has a profile for each group", by)
+        entries = table.items() if keys else [(None, table)]
+        object.__setattr__(self, "_entries", tuple((key, _checked(each)) for key, each in entries))
+        object.__setattr__(self, "_by", keys)
+
+    def __repr__(self) -> str:
+        if self._by:
+            return f"EfficiencyTable(<{len(self._entries)} profiles>, by={list(self._by)})"
+        return f"EfficiencyTable({list(self._entries[0][1])})"
+
+    def _profiles(self) -> list[Profile]:
+        return [
+            each._profile() if isinstance(each, Efficiency) else (list(each), [])
+            for _, each in self._entries
+        ]
+
+    def _profile(self) -> Profile:
+        if self._by:
+            raise DataError(f"this table has a profile for each {' and '.join(self._by)}, not one")
+        return self._profiles()[0]
+
+    def _decay(self, store: Store) -> Decay:
+        if not self._by:
+            return super()._decay(store)
+        wanted = pd.MultiIndex.from_arrays([store.column(name, "by") for name in self._by])
+        known = [key if isinstance(key, tuple) else (key,) for key, _ in self._entries]
+        if not known or any(len(key) != len(self._by) for key in known):
+            refuse("table", f"have keys of {len(self._by)} parts, one for each of by", known[:3])
+        positions = pd.MultiIndex.from_tuples(known).get_indexer(wanted)
+        if (positions < 0).any():
+            row = int((positions < 0).argmax())
+            key = ", ".join(map(str, wanted[row]))
+            raise DataError(
+                f"efficiency has no profile for ({key}), which is needed at {store.locate(row)}"
+            )
+        return self._profiles(), positions.astype(np.int32)
+
+
+def _checked(figures: Any) -> Efficiency | tuple[float, ...]:
+    if isinstance(figures, Efficiency):
+        return figures
+    table = np.array(
+        [
+            number("table", value)
+            for value in as_list(
+                "table", list(figures) if isinstance(figures, pd.Series) else figures
+            )
+        ]
+    )
+    check_rates("table", table)
+    if not table.size or table[0] != 1:
+        refuse("table", "start with 1, the efficiency at age 0", table[:3].tolist())
+    return tuple(table.tolist())
+
+
+@dataclass(frozen=True, init=False)
+class Mixture(Efficiency):
+    """D = the sum of share * profile, over assets whose shares of investment sum to 1.
+
+    Args:
+        parts: A dict from each profile to its share, or a list of such pairs.
+
+    Examples:
+        >>> cm.Mixture({cm.OneHossShay(3): 0.5, cm.Geometric(0.5): 0.5})([1]).tolist()
+        [0.75]
+    """
+
+    parts: tuple[tuple[Efficiency, float], ...]
+
+    def __init__(
+        self, parts: Mapping[Efficiency, float] | Sequence[tuple[Efficiency, float]]
+    ) -> None:
+        pairs = list(parts.items()) if isinstance(parts, Mapping) else as_list("parts", parts)
+        for pair in pairs:
+            if (
+                not isinstance(pair, tuple | list)
+                or len(pair) != 2
+                or not isinstance(pair[0], Efficiency)
+            ):
+                refuse("parts", "pair each profile with its share", pair)
+        whole = sum(fraction("a share", share) for _, share in pairs)
+        if abs(whole - 1) > 0.01:  # published shares seldom add up exactly
+            refuse("the shares", "sum to 1", whole)
+        object.__setattr__(
+            self, "parts", tuple((profile, share / whole) for profile, share in pairs)
+        )
+
+    def _blend(self, profiles: Sequence[Profile]) -> Profile:
+        table = np.zeros(max(len(own) for own, _ in profiles))
+        geometric = []
+        for (own, parts), (_, share) in zip(profiles, self.parts, strict=True):
+            table[: len(own)] += share * np.array(own)
+            geometric += [(share * weight, rate) for weight, rate in parts]
+        return table.tolist(), geometric
+
+    def _profile(self) -> Profile:
+        return self._blend([profile._profile() for profile, _ in self.parts])
+
+    def _decay(self, store: Store) -> Decay:
+        decays = [profile._decay(store) for profile, _ in self.parts]
+        if not store.rows or all(rows is None for _, rows in decays):
+            return [self._blend([profiles[0] for profiles, _ in decays])], None
+        choices = np.stack(
+            [np.zeros(store.rows, np.int32) if rows is None else rows for _, rows in decays]
+        )
+        distinct, positions = np.unique(choices, axis=1, return_inverse=True)
+        blends = [
+            self._blend([decay[0][i] for decay, i in zip(decays, picks, strict=True)])
+            for picks in distinct.T
+        ]
+        return blends, positions.ravel().astype(np.int32)

@@ -1,0 +1,121 @@
+"""The Baxter-King low-pass filter."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, flag, number, whole
+from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.store import Store
+from capmetrics.data.variables import Variable, label, values
+from capmetrics.errors import DataError
+
+
+def _settings(cutoff: float, half_window: int, one_sided: bool) -> tuple[float, int, bool]:
+    return (
+        number("cutoff", cutoff, infinite=True),
+        whole("half_window", half_window, 1),
+        flag("one_sided", one_sided),
+    )
+
+
+def filtered(
+    store: Store, levels: Floats, cutoff: float, half_window: int, one_sided: bool = False
+) -> Floats:
+    store.need_neighbors("the low-pass filter")
+    with store.naming_rows():
+        smooth = _core.lowpass(store.layout, levels, *_settings(cutoff, half_window, one_sided))
+    if store.rows and np.isnan(smooth[:4096]).all() and np.isnan(smooth).all():
+        needed = half_window + 1 if one_sided else 2 * half_window + 1
+        raise DataError(
+            f"half_window={half_window} needs {needed} consecutive periods with values, and no unit "
+            "has them, so nothing is left"
+        )
+    return smooth
+
+
+def lowpass(
+    panel: Panel,
+    variable: Variable,
+    *,
+    cutoff: float = 8,
+    half_window: int = 3,
+    one_sided: bool = False,
+) -> pd.Series:
+    """Keep the cycles longer than `cutoff` periods: the sum of d_h x_{t-h} over the window.
+
+    The result is in the variable's units. It is missing wherever the window lacks a period or a
+    value, so at both ends of every spell.
+
+    Args:
+        panel: The data.
+        variable: What to filter.
+        cutoff: At least 2, which changes nothing. Infinity is a plain moving average.
+        half_window: The periods used on each side.
+        one_sided: Use lags only, with the weights rescaled to sum to 1.
+
+    Examples:
+        >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2, 3], "x": [1.0, 2.0, 6.0]}), time="year")
+        >>> cm.lowpass(panel, "x", cutoff=np.inf, half_window=1).tolist()
+        [nan, 3.0, nan]
+    """
+    store = store_of(panel)
+    smooth = filtered(store, values(store, variable, "variable"), cutoff, half_window, one_sided)
+    return store.series(smooth, label(variable, "filtered"))
+
+
+def lowpass_weights(
+    *, cutoff: float = 8, half_window: int = 3, one_sided: bool = False
+) -> pd.Series:
+    """The weights by lag: d_0 = 2/cutoff and d_h = sin(2 pi h/cutoff)/(pi h), shifted to sum to 1.
+
+    Examples:
+        >>> cm.lowpass_weights(cutoff=2, half_window=1).tolist()
+        [0.0, 1.0, 0.0]
+    """
+    weights = _core.lowpass_weights(*_settings(cutoff, half_window, one_sided))
+    lags = pd.RangeIndex(0 if one_sided else 1 - len(weights), len(weights), name="lag")
+    return pd.Series([weights[abs(lag)] for lag in lags], index=lags, name="weight")
+
+
+def lowpass_gain(
+    frequencies: ArrayLike | None = None,
+    *,
+    cutoff: float = 8,
+    half_window: int = 3,
+    one_sided: bool = False,
+) -> pd.DataFrame:
+    """How much of the variance at each frequency the filter, and then differencing, let through.
+
+    Args:
+        frequencies: In radians per period. By default 201 points from 0 to pi.
+        cutoff: As in `lowpass`.
+        half_window: As in `lowpass`.
+        one_sided: As in `lowpass`.
+
+    Returns:
+        By frequency w: `squared_gain`, which is (sum of d_h cos(h w))^2 for the two-sided filter;
+        `weight`, the same scaled to integrate to 1 from 0 to pi; and `differenced_weight`, which
+        is `weight` times (1 - cos w) / pi, the like scaled effect of a first difference.
+
+    Examples:
+        >>> cm.lowpass_gain([0.0])["squared_gain"].round(12).tolist()
+        [1.0]
+    """
+    grid = (
+        np.linspace(0, np.pi, 201)
+        if frequencies is None
+        else np.array(frequencies, np.float64).ravel()
+    )
+    gain = _core.lowpass_gain(grid, *_settings(cutoff, half_window, one_sided))
+    weights = lowpass_weights(cutoff=cutoff, half_window=half_window, one_sided=one_sided)
+    weight = gain / (np.pi * (weights**2).sum())  # Parseval's identity gives the integral
+    return pd.DataFrame(
+        {
+            "squared_gain": gain,
+            "weight": weight,
+            "differenced_weight": weight * (1 - np.cos(grid)) / np.pi,
+        },
+        index=pd.Index(grid, name="frequency"),
+    )

@@ -1,0 +1,260 @@
+"""The user cost of capital and its ingredients."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import by_asset, choice, flag, indexed, refuse
+from capmetrics._core import Expr, Op
+from capmetrics._messages import counted, warn
+from capmetrics.data.algebra import Term, apply, fill, lead, less, only_if, total
+from capmetrics.data.calendar import to_ordinals
+from capmetrics.data.joining import Lookup, month_spans
+from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.variables import Variable, label, values
+from capmetrics.measure.terms import Terms
+
+
+def _rental_parts(
+    terms: Terms, asset: Any, given: dict[str, Any], tax_rate: Variable, gains_in: Term | None
+) -> tuple[Expr, Expr]:
+    """An asset's nominal rental is `price * (r + rest)`. Returns those two.
+
+    Capital gains are those of the asset's price over `gains_in`, or none.
+    """
+    tax = terms.rate(tax_rate, "tax_rate", high=0.99)
+    if given["allowances"] is None:
+        if np.nansum(terms.evaluate(tax)[0]) > 0:
+            refuse("allowances", "be given when there is a tax (0 if there are none)", None)
+        given = {**given, "allowances": 0}
+    allowances = terms.rate(
+        given["allowances"], indexed("allowances", asset), high=3
+    )  # super-deductions exceed 1
+    credit = terms.rate(given["credit"], indexed("credit", asset))
+    depreciation = terms.rate(given["depreciation"], indexed("depreciation", asset))
+    price = terms.price(given["asset_price"], indexed("asset_price", asset))
+    rest = depreciation
+    if gains_in is not None:
+        terms.store.need_neighbors("capital_gains")
+        relative = price / gains_in
+        rest = depreciation - (1 - depreciation) * (lead(relative) / relative - 1)
+    return price * (1 - credit - tax * allowances) / (1 - tax), rest
+
+
+def user_cost(
+    panel: Panel,
+    *,
+    asset_price: Variable | Mapping[str, Variable],
+    output_price: Variable,
+    interest_rate: Variable,
+    depreciation: Variable | Mapping[str, Variable],
+    tax_rate: Variable,
+    allowances: Variable | Mapping[str, Variable] | None = None,
+    credit: Variable | Mapping[str, Variable] = 0.0,
+    capital_gains: str | None = None,
+    shares: Mapping[str, Variable] | None = None,
+) -> pd.Series:
+    """The Hall-Jorgenson user cost, per period and relative to the price of output.
+
+    C = (asset_price / output_price) * (1 - credit - tax * allowances) / (1 - tax) * (r + d).
+
+    Args:
+        panel: The data.
+        asset_price: The price index of new capital, or a dict by asset.
+        output_price: The price index of output.
+        interest_rate: r, as a fraction. It is real unless `capital_gains="nominal"`.
+        depreciation: d, as a fraction.
+        tax_rate: The tax on profits, as a fraction.
+        allowances: z, from `allowance_value`. Required when there is a tax.
+        credit: The investment tax credit, as a fraction of the price.
+        capital_gains: Subtract (1 - d) times the asset's inflation from this period to the next:
+            "real" for that of its relative price, with a real r; "nominal" for that of its own
+            price, with a nominal r.
+        shares: With several assets, their shares of capital, which weight their costs.
+
+    Examples:
+        >>> panel = cm.Panel(pd.DataFrame({"tax": [0.0, 0.5]}))
+        >>> cm.user_cost(
+        ...     panel, asset_price=1, output_price=1, interest_rate=0.04, depreciation=0.1,
+        ...     tax_rate="tax", allowances=0.5,
+        ... ).round(6).tolist()
+        [0.14, 0.21]
+    """
+    terms = Terms(panel)
+    output = terms.price(output_price, "output_price")
+    rate = terms.rate(interest_rate, "interest_rate", low=-0.5)
+    gains_in: Term | None = None
+    if capital_gains is not None:
+        gains_in = (
+            output if choice("capital_gains", capital_gains, ("real", "nominal")) == "real" else 1.0
+        )
+    assets = by_asset(
+        asset_price=asset_price,
+        depreciation=depreciation,
+        allowances=allowances,
+        credit=credit,
+        shares=1 if shares is None else shares,
+    )
+    if len(assets) > 1 and not isinstance(shares, Mapping):
+        refuse("shares", "be a dict by asset when there are several", shares)
+    weights, costs = [], []
+    for asset, given in assets.items():
+        price, rest = _rental_parts(terms, asset, given, tax_rate, gains_in)
+        weights.append(terms.rate(given["shares"], indexed("shares", asset)))
+        unheld = only_if(0, apply(Op.equal, weights[-1], 0))  # needs no price
+        costs.append(fill(unheld, weights[-1] * price * (rate + rest)))
+    cost, whole = terms.evaluate(total(costs) / total(weights) / output, total(weights))
+    off = np.abs(whole - 1) > 0.01
+    if off.any():
+        refuse(
+            "shares", "sum to 1", whole[off][0], f"It is at {terms.store.locate(int(off.argmax()))}"
+        )
+    if (cost <= 0).any():
+        warn(f"the user cost is zero or negative in {counted((cost <= 0).sum(), 'row')}")
+    return terms.store.series(cost, "user_cost")
+
+
+def cost_of_funds(
+    panel: Panel,
+    *,
+    dividend_yield: Variable,
+    growth: Variable,
+    bond_yield: Variable,
+    tax_rate: Variable,
+    expected_inflation: Variable,
+    equity_share: Variable,
+) -> pd.Series:
+    """The real cost of equity and debt together. Every argument is a fraction per period.
+
+    r = w (dividend_yield + growth) + (1 - w) (bond_yield (1 - tax_rate) - expected_inflation),
+    with w the equity share. Chirinko, Fazzari and Meyer take w = 0.67 and growth = 0.024.
+
+    Examples:
+        >>> cm.cost_of_funds(
+        ...     cm.Panel(pd.DataFrame({"aaa": [0.08]})), dividend_yield=0.03, growth=0.02,
+        ...     bond_yield="aaa", tax_rate=0.5, expected_inflation=0.03, equity_share=0.5,
+        ... ).round(6).tolist()
+        [0.03]
+    """
+    terms = Terms(panel)
+    share = terms.rate(equity_share, "equity_share")
+    equity = terms.rate(dividend_yield, "dividend_yield") + terms.rate(growth, "growth", low=-0.5)
+    after_tax = terms.rate(bond_yield, "bond_yield", low=-0.5) * (
+        1 - terms.rate(tax_rate, "tax_rate")
+    )
+    debt = after_tax - terms.rate(expected_inflation, "expected_inflation", low=-0.5)
+    return terms.series(share * equity + (1 - share) * debt, "cost_of_funds")
+
+
+def ex_post_return(
+    panel: Panel,
+    *,
+    capital_income: Variable,
+    capital: Variable | Mapping[str, Variable],
+    asset_price: Variable | Mapping[str, Variable],
+    depreciation: Variable | Mapping[str, Variable],
+    capital_gains: bool,
+    tax_rate: Variable = 0.0,
+    allowances: Variable | Mapping[str, Variable] | None = None,
+    credit: Variable | Mapping[str, Variable] = 0.0,
+) -> pd.Series:
+    """The return r, a fraction per period, at which rentals times stocks equal capital income.
+
+    It solves capital_income = sum_j K_j p_j T_j (r + d_j - (1 - d_j) inflation_j), with T the tax
+    term of `user_cost`. With capital gains r is nominal; without, it is real.
+
+    Args:
+        panel: The data.
+        capital_income: In current prices.
+        capital: The real stock that earns that income, or a dict by asset.
+        asset_price: The price index that values the stock.
+        depreciation: As a fraction.
+        capital_gains: Whether to count each asset's inflation from this period to the next.
+        tax_rate: As in `user_cost`.
+        allowances: As in `user_cost`.
+        credit: As in `user_cost`.
+
+    Examples:
+        >>> cm.ex_post_return(
+        ...     cm.Panel(pd.DataFrame({"income": [15.0]})), capital_income="income", capital=100,
+        ...     asset_price=1, depreciation=0.1, capital_gains=False,
+        ... ).round(6).tolist()
+        [0.05]
+    """
+    terms = Terms(panel)
+    assets = by_asset(
+        capital=capital,
+        asset_price=asset_price,
+        depreciation=depreciation,
+        allowances=allowances,
+        credit=credit,
+    )
+    worth, upkeep = [], []
+    for asset, given in assets.items():
+        price, rest = _rental_parts(
+            terms, asset, given, tax_rate, 1.0 if flag("capital_gains", capital_gains) else None
+        )
+        worth.append(price * terms.amount(given["capital"], indexed("capital", asset)))
+        upkeep.append(worth[-1] * rest)
+    surplus = terms.amount(capital_income, "capital_income") - total(upkeep)
+    return terms.series(only_if(surplus / total(worth), less(0, total(worth))), "ex_post_return")
+
+
+def fiscal_year_average(
+    panel: Panel,
+    series: Panel,
+    variable: Variable,
+    *,
+    year_end: Variable,
+    on: Hashable | None = None,
+) -> pd.Series:
+    """Average a quarterly or monthly variable over the twelve months of each row's fiscal year.
+
+    A quarter counts for each of its months that falls inside. The result is in the variable's
+    units, and missing where a month is.
+
+    Args:
+        panel: Yearly data.
+        series: The quarterly or monthly data: one series, or a panel by industry, say.
+        variable: What to average, in `series`.
+        year_end: A column of the dates on which fiscal years end. Or the month, 1 to 12, with
+            Compustat's rule that a year ending in January to May is dated by the year before.
+        on: The column of `panel` that holds the unit of `series`.
+
+    Examples:
+        >>> rates = pd.DataFrame({"quarter": ["2000Q3", "2000Q4", "2001Q1", "2001Q2"], "r": [1, 2, 3, 4]})
+        >>> firm = cm.Panel(pd.DataFrame({"year": [2001]}), time="year")
+        >>> cm.fiscal_year_average(firm, cm.Panel(rates, time="quarter"), "r", year_end=6).tolist()
+        [2.5]
+    """
+    store, source = store_of(panel), store_of(series, "series")
+    lookup = Lookup(store, source, on)
+    decembers, months = month_spans(store)
+    if months != 12:
+        refuse("panel", "be yearly", store.calendar.freq)
+    ends = (
+        pd.Series(store.column(year_end))
+        if isinstance(year_end, str) and store.has(year_end)
+        else None
+    )
+    if ends is not None and ends.dtype.kind not in "iuf":
+        known = ends.notna().to_numpy()
+        last = decembers.copy()
+        last[known] = to_ordinals(ends[known].rename(year_end), decembers[known], "M")[0]
+    else:
+        month = values(store, year_end, "year_end")
+        known = ~np.isnan(month)
+        bad = known & ~np.isin(month, np.arange(1, 13))
+        if bad.any():
+            refuse("year_end", "be a month from 1 to 12, or a column of dates", month[bad][0])
+        whole = np.where(known, month, 12).astype(np.int64)
+        last = decembers - 12 + whole + np.where(whole <= 5, 12, 0)
+    mean = lookup.mean([values(source, variable, "variable")], last, 12)[0]
+    mean[~known] = np.nan
+    if np.isnan(mean).any():
+        warn(
+            f"series does not cover the whole fiscal year in {counted(np.isnan(mean).sum(), 'row')}, where the average is missing"
+        )
+    return store.series(mean, label(variable, "average"))

@@ -1,0 +1,1 @@
+"""Capital adjustment costs (Groth)."""

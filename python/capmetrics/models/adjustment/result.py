@@ -1,0 +1,312 @@
+"""What follows from a fit of adjustment costs."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, as_list, check_rates, confidence, flag, indexed, refuse
+from capmetrics._core import Expr, Op
+from capmetrics._messages import counted, warn
+from capmetrics.data.algebra import apply, column, diff, lag, less, log, total
+from capmetrics.data.store import unit_codes
+from capmetrics.data.variables import Scope, Variable, groups, values
+from capmetrics.estimate.gmm_result import GmmResult
+from capmetrics.estimate.rowwise import BAND, Rowwise
+from capmetrics.measure.aggregation import domar_weights
+from capmetrics.models.adjustment.equations import CostFunction
+from capmetrics.models.adjustment.speed import speed_terms
+
+_BAND_DRAWS = 200
+
+
+class AdjustmentCostResult(GmmResult):
+    """The result of `fit_adjustment_costs`."""
+
+    _function: CostFunction
+    _scope: Scope
+    _sides: list[tuple[Expr, Expr]]  # as estimated, so differenced where the equation is
+
+    @property
+    def centers(self) -> dict[str, float]:
+        """The sample means taken off w, k and t in the translog form, t being periods from the first."""
+        return dict(self._function.centers)
+
+    def _with_band(self, statistics: Callable[[Floats], pd.Series], level: float) -> pd.DataFrame:
+        """For statistics that are not smooth: their spread as the parameters vary by their covariance."""
+        estimate, tail = self._estimate, (1 - confidence(level)) / 2
+        found = statistics(estimate.values).rename("estimate")
+        drawn = pd.DataFrame(np.nan, [0], found.index)
+        if np.isfinite(estimate.cov).all():
+            points = np.random.default_rng(0).multivariate_normal(
+                estimate.values, estimate.cov, _BAND_DRAWS, check_valid="ignore"
+            )
+            drawn = pd.DataFrame([statistics(point) for point in points])
+        return pd.concat(
+            [found, drawn.quantile(tail).rename("lower"), drawn.quantile(1 - tail).rename("upper")],
+            axis=1,
+        )
+
+    def _on_sample(self, expressions: Sequence[Expr], parameters: Floats) -> list[Floats]:
+        return [
+            self._sample.take(each)
+            for each in self._scope.evaluate(*expressions, parameters=parameters)
+        ]
+
+    def _violations(self, parameters: Floats) -> pd.Series:
+        f = self._function
+        share = f.share
+        broken = {
+            "increasing in prices": apply(
+                Op.either, apply(Op.less_equal, share, 0), apply(Op.less_equal, 1, share)
+            ),
+            "concave in prices": less(0, f["beta_ww"] + share**2 - share),
+        }
+        for key, asset in f.data.assets.items():
+            beta, e = f.of("beta_dk", key), f.capital_elasticity(key) - f.investment_elasticity(key)
+            broken[indexed("decreasing in capital", key)] = apply(Op.less_equal, 0, e)
+            broken[indexed("convex in capital", key)] = less(
+                e**2
+                - e
+                + f.of("beta_kk", key)
+                + beta * asset.rate * (2 * asset.rate - f.theta(key)),
+                0,
+            )
+            broken[indexed("convex in investment", key)] = less(
+                beta + beta**2 * f.excess(key) ** 2, 0
+            )
+        return pd.Series(
+            [each.mean() for each in self._on_sample(list(broken.values()), parameters)],
+            list(broken),
+        )
+
+    def curvature(self, level: float = 0.95) -> pd.DataFrame:
+        """The share of observations that break each condition on a cost function, with a band."""
+        return self._with_band(self._violations, level).rename_axis("condition")
+
+    def _fit_statistics(self, parameters: Floats) -> pd.Series:
+        layout, found = self._problem.layout, {}
+        residuals = self._problem.model.residuals(parameters)
+        for i, (equation, (actual, _)) in enumerate(
+            zip(self._problem.equations, self._sides, strict=True)
+        ):
+            residual, (observed,) = (
+                np.ascontiguousarray(residuals[:, i]),
+                self._on_sample([actual], parameters),
+            )
+            if equation.unit_effects:
+                (observed,) = _core.absorb([(unit_codes(layout), None)], [observed])
+            (changes,) = _core.evaluate(layout, [residual], None, [diff(column(0)) ** 2])
+            predicted = observed - residual
+            varies = np.ptp(predicted) > 1e-12 * np.abs(observed).max() and np.ptp(observed) > 0
+            found[equation.name, "durbin_watson"] = np.nansum(changes) / (residual @ residual)
+            found[equation.name, "correlation"] = (
+                np.corrcoef(observed, predicted)[0, 1] if varies else np.nan
+            )
+        return pd.Series(found)
+
+    def equation_fit(self, level: float = 0.95) -> pd.DataFrame:
+        """Each equation's Durbin-Watson statistic, and the correlation of actual and predicted.
+
+        The Euler equation predicts next_rental * K / C. Unit effects are taken out first. The
+        correlation is NaN where the prediction is a constant.
+        """
+        return self._with_band(self._fit_statistics, level).rename_axis(["equation", "statistic"])
+
+    def elasticities(
+        self,
+        *,
+        by: Variable | None = None,
+        weights: Variable | None = None,
+        materials_share: Variable | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Mean elasticities to investment over the sample: of `cost`, of `output`, of `value_added`.
+
+        They are phi_c = beta_dk (i - theta) i, phi_y = -phi_c / alpha_y, and phi_y over one less
+        the materials share.
+
+        Args:
+            by: A sector, or any grouping. By default, all rows together.
+            weights: By default gross output, in current prices if `output_price` was given.
+            materials_share: Materials over gross output, for the elasticity of value added.
+            level: Of the intervals.
+        """
+        f, store, scope = self._function, self._sample.store, self._scope.extended()
+        gross = (
+            f.data.output if f.data.output_price is None else f.data.output * f.data.output_price
+        )
+        size = scope.evaluate(gross)[0] if weights is None else values(store, weights, "weights")
+        codes, labels = (
+            (np.zeros(store.rows, np.int32), pd.Index(["all"]))
+            if by is None
+            else groups(store, by, "by")
+        )
+        if (codes[self._sample.rows] < 0).any():
+            warn(
+                f"by is missing in {counted((codes[self._sample.rows] < 0).sum(), 'row')}, which belong to no group"
+            )
+        codes = np.where(self._sample.kept, codes, np.int32(-1))
+        tables = {}
+        for key in f.data.assets:
+            terms = {
+                "cost": f.investment_elasticity(key),
+                "output": -f.investment_elasticity(key) / f["alpha_y"],
+            }
+            if materials_share is not None:
+                share = values(store, materials_share, "materials_share")
+                check_rates("materials_share", self._sample.take(share), high=0.999)
+                terms["value_added"] = terms["output"] / (1 - scope.data(share))
+            for name, term in terms.items():
+                tables[indexed(name, key)] = (
+                    Rowwise.of(term, scope, self._estimate)
+                    .means(size, codes, len(labels))
+                    .table(labels, level)
+                )
+        table = pd.concat(tables, names=["elasticity"])
+        return table.droplevel(1) if by is None else table
+
+    def speed(
+        self,
+        *,
+        depreciation: float,
+        interest_rate: float,
+        asset: Hashable = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """`cm.adjustment_speed` at the estimates, with delta-method errors, for one asset."""
+        f = self._function
+        if asset not in f.data.assets:
+            refuse("asset", f"be one of {list(f.data.assets)}", asset)
+        terms = speed_terms(
+            f.of("alpha_k", asset),
+            f.of("beta_dk", asset),
+            f.theta(asset),
+            f.of("beta_kk", asset),
+            depreciation,
+            interest_rate,
+        )
+        return pd.DataFrame(
+            [astuple(self._quantity(term, level)) for term in terms.values()], list(terms), BAND
+        )
+
+    def _adjusted(
+        self, growth: Variable, scale: bool, disequilibrium: bool
+    ) -> tuple[Floats, Rowwise]:
+        f, scope = self._function, self._scope.extended()
+        data, measured = f.data, values(scope.store, growth, "growth")
+        if np.isfinite(measured).any() and np.nanmedian(np.abs(measured)) > 0.3:
+            refuse(
+                "growth",
+                "be a fraction per period, not a percentage",
+                np.nanmedian(np.abs(measured)),
+            )
+        terms = [
+            f.investment_elasticity(key) * diff(log(asset.investment)) / f["alpha_y"]
+            for key, asset in data.assets.items()
+        ]
+        rentals = {
+            key: lag(asset.next_rental) * asset.capital / data.cost
+            for key, asset in data.assets.items()
+        }
+        if flag("scale", scale):
+            returns = (1 + total(rentals.values())) / f["alpha_y"]
+            terms.append((1 - returns) * (diff(log(data.output)) - scope.data(measured)))
+        if flag("disequilibrium", disequilibrium):
+            for key, asset in data.assets.items():
+                gap = rentals[key] + f.capital_elasticity(key) - f.investment_elasticity(key)
+                terms.append(gap / f["alpha_y"] * diff(log(asset.capital)))
+        adjusted = Rowwise.of(scope.data(measured) + total(terms), scope, self._estimate)
+        lost = (np.isnan(adjusted.values) & ~np.isnan(measured)).sum()
+        if lost:
+            warn(
+                f"adjusted growth is missing in {counted(lost, 'row')}, where investment or its lag is missing or not positive"
+            )
+        return measured.copy(), adjusted
+
+    @staticmethod
+    def _growth_columns(measured: Floats, adjusted: Rowwise, level: float) -> dict[str, Floats]:
+        band = adjusted.band(level)
+        return {
+            "measured": measured,
+            "adjustment": band["estimate"] - measured,
+            "adjusted": band.pop("estimate"),
+            **band,
+        }
+
+    def adjusted_tfp(
+        self,
+        growth: Variable,
+        *,
+        scale: bool = False,
+        disequilibrium: bool = False,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """TFP growth net of adjustment costs, by row: measured growth less phi_y * investment growth.
+
+        Args:
+            growth: Measured TFP growth as a fraction, such as from `cm.tfp_growth`.
+            scale: Also take out the effect of returns to scale, (gamma - 1) times input growth.
+            disequilibrium: Also allow for the gap between capital's rental and its shadow price.
+            level: Of the band, which reflects only the error in the parameters.
+        """
+        return self._sample.store.frame(
+            self._growth_columns(*self._adjusted(growth, scale, disequilibrium), level)
+        )
+
+    def aggregate_tfp(
+        self,
+        growth: Variable,
+        *,
+        gross_output: Variable,
+        value_added: Variable,
+        periods: Sequence[tuple[Any, Any]] | None = None,
+        where: Variable | None = None,
+        scale: bool = False,
+        disequilibrium: bool = False,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """`adjusted_tfp` summed with Domar weights, by period or averaged over each (first, last).
+
+        `gross_output`, `value_added` and `where` are as in `cm.domar_aggregate`.
+        """
+        store = self._sample.store
+        measured, adjusted = self._adjusted(growth, scale, disequilibrium)
+        weights, codes = domar_weights(store, gross_output, value_added, where)
+        both = [
+            each.sums(weights, codes, store.layout.span)
+            for each in (Rowwise(measured, [], self._estimate), adjusted)
+        ]
+        if periods is None:
+            return pd.DataFrame(
+                self._growth_columns(both[0].values, both[1], level), store.period_labels()
+            )
+        tables, clock = [], np.arange(store.layout.span)
+        for first, last in as_list("periods", periods):
+            start, stop = store.calendar.window(first, last, "periods")
+            if start < 0 or stop >= len(clock):
+                refuse("periods", "lie within the panel", (first, last))
+            inside = np.where((clock >= start) & (clock <= stop), 0, -1).astype(np.int32)
+            plain, net = (each.means(np.ones(len(clock)), inside, 1) for each in both)
+            tables.append(
+                pd.DataFrame(self._growth_columns(plain.values, net, level), [f"{first} to {last}"])
+            )
+        return pd.concat(tables)
+
+    def _findings(self) -> list[str]:
+        findings, pvalues = super()._findings(), self.pvalues
+        for key in self._function.data.assets:
+            name = indexed("beta_dk", key)
+            if pvalues[name] >= 0.05:
+                findings.append(
+                    f"{name} is not told apart from zero (p = {pvalues[name]:.2f}): these data do not show adjustment costs."
+                )
+        broken = self._violations(self._estimate.values)
+        findings += [
+            f"Cost is not {name} in {share:.0%} of the observations."
+            for name, share in broken[broken > 0].items()
+        ]
+        return findings

@@ -1,0 +1,1 @@
+"""Embodied technical change (Sakellaris and Wilson)."""

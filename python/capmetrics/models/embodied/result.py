@@ -1,0 +1,312 @@
+"""What follows from an embodied fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import (
+    Codes,
+    Floats,
+    as_list,
+    check_rates,
+    choice,
+    flag,
+    fraction,
+    number,
+    refuse,
+)
+from capmetrics._messages import collecting
+from capmetrics.data.algebra import column, parameter, total
+from capmetrics.data.variables import Variable
+from capmetrics.errors import DataError
+from capmetrics.estimate.call import deriving
+from capmetrics.estimate.inference import (
+    ConfidenceSet,
+    HypothesisTest,
+    accepted_pieces,
+    critical_value,
+    wald,
+)
+from capmetrics.estimate.linear import on_sample, read_named
+from capmetrics.estimate.problem import Draw
+from capmetrics.estimate.result import Result
+from capmetrics.estimate.sample import Sample
+from capmetrics.measure.efficiency import Efficiency, Geometric
+from capmetrics.measure.vintage import average_vintage, read_vintages
+from capmetrics.models.embodied.growth import technical_change_split, trend
+from capmetrics.models.embodied.problem import INPUTS, EmbodiedProblem
+from capmetrics.models.embodied.variants import EmbodiedVariant, Variant, fit_variant
+
+
+class EmbodiedResult(Result):
+    """The result of `fit_embodied`."""
+
+    _problem: EmbodiedProblem
+    _industries: tuple[Codes, pd.Index] | None  # on the sample
+
+    @property
+    def profile(self) -> pd.Series:
+        """The least sum of squares at each gamma of the grid. NaN where a stock is not positive."""
+        return pd.Series(
+            self._estimate.details["profile"],
+            pd.Index(self._problem.grid.copy(), name="gamma"),
+            name="sum_of_squares",
+            copy=True,
+        )
+
+    def _profile_limit(self, critical: float) -> float:
+        """The sum of squares at the interval's ends. It is scaled to the fit's own covariance."""
+        details = self._estimate.details
+        return float(
+            details["residual_squares"]
+            + critical**2 * self._estimate.cov[-1, -1] / details["bread"][-1, -1]
+        )
+
+    def profile_interval(self, level: float = 0.95) -> ConfidenceSet:
+        """The gammas whose sum of squares is near enough its minimum, within `gamma_range`.
+
+        Where that sum is a parabola, this is the Wald interval under the fit's covariance.
+        """
+        limit, grid = self._profile_limit(critical_value(level, self.df)), self._problem.grid
+        points = self.profile
+        points[self._estimate.values[-1]] = self._estimate.details["residual_squares"]
+        points = points.sort_index()
+        pieces = accepted_pieces(
+            points.index.to_numpy(),
+            points.to_numpy() - limit,
+            lambda gamma: self._problem.profile(np.array([gamma]))[0] - limit,
+            (grid[0], grid[-1]),
+        )
+        return ConfidenceSet("gamma", "profile interval", level, pieces)
+
+    def _findings(self) -> list[str]:
+        return [*super()._findings(), f"{self.profile_interval()}."]
+
+    def test_constant_returns(self) -> HypothesisTest:
+        """Test that the elasticities of labour, materials, equipment and structures sum to 1."""
+        return self.wald_test(
+            " + ".join(name for name in sorted(INPUTS.values()) if name in self._parameters.names)
+            + " = 1"
+        )
+
+    def _need_industries(self, purpose: str) -> tuple[Codes, pd.Index]:
+        if self._industries is None:
+            raise DataError(f"{purpose} needs a fit with industry")
+        return self._industries
+
+    def test_industry_trends(self) -> HypothesisTest:
+        """Test that all industries share one trend. This alone needs a column for each industry."""
+        codes, labels = self._need_industries("test_industry_trends")
+        design = self._problem.design
+        periods = self._problem.layout.periods
+        spans = pd.Series(periods).groupby(codes).nunique()
+        trends = [
+            (f"the trend of {labels[code]}", np.where(codes == code, periods, 0.0))
+            for code in spans.index[spans > 1][1:]
+        ]
+        if not trends:
+            refuse("industry", "have at least two groups for this test", 1)
+        stock = zip(
+            ("the equipment stock", "gamma"),
+            self._problem.histories.log_stock(self._estimate.values[-1]),
+            strict=True,
+        )
+        effects = [(groups, None) for groups, _ in design.effects]
+        fit = replace(
+            design, exogenous=[*trends, *design.exogenous, *stock], effects=effects
+        ).solve()
+        count = len(trends)
+        return wald(
+            "the industries share one trend", fit.values[:count], fit.cov[:count, :count], fit.df
+        )
+
+    def _variant(self, variant: Variant, sample: Sample | None = None) -> EmbodiedVariant:
+        problem = self._problem
+        if sample is not None:
+            positions = np.flatnonzero(sample.kept[self._sample.rows]).astype(np.int32)
+            draw = Draw(sample.layout, positions, problem.dependence.on(positions).clusters)
+            problem = replace(
+                problem,
+                design=problem.design.resampled(draw),
+                histories=problem.histories.resampled(draw),
+            )
+        return fit_variant(
+            problem, self.params, self._estimate.values, sample or self._sample, variant
+        )
+
+    def _by_year(self, name: str) -> EmbodiedVariant:
+        years = self._problem.layout.periods, self._sample.store.period_labels()
+        return self._variant(Variant(f"{name} by year", {name: years}))
+
+    @deriving
+    def gamma_by_year(self) -> EmbodiedVariant:
+        """A gamma for each year of observation. See `test_constancy` on the result."""
+        return self._by_year("gamma")
+
+    @deriving
+    def tau_by_year(self) -> EmbodiedVariant:
+        """A tau for each year, with common elasticities. See `test_constancy` on the result."""
+        if "tau" not in self._parameters.names:
+            raise DataError("tau_by_year needs a fit with energy")
+        return self._by_year("tau")
+
+    @deriving
+    def elasticities_by_industry(self) -> EmbodiedVariant:
+        """Each industry's own elasticities, with one gamma and one tau."""
+        industries = self._need_industries("elasticities_by_industry")
+        return self._variant(
+            Variant("elasticities by industry", dict.fromkeys(INPUTS.values(), industries))
+        )
+
+    def _mean_vintage(self, form: str, sample: Sample) -> tuple[str, Floats, Floats]:
+        stock, vintage = average_vintage(sample.store, self._problem.histories.vintages)
+        return (
+            choice("form", form, ("linear", "log")),
+            np.log(sample.take(stock)),
+            sample.take(vintage),
+        )
+
+    @deriving
+    def average_vintage(self, form: str = "linear") -> EmbodiedVariant:
+        """Nelson's approximation: log J is its value at gamma 0, plus gamma V or log(1 + gamma V).
+
+        V is the mean vintage in periods from the panel's first. The "log" form depends on that
+        origin, so the "linear" one is the default.
+        """
+        remark = "This form is an approximation" + (
+            "." if form == "linear" else ", and depends on the panel's first year."
+        )
+        return self._variant(
+            Variant(
+                f"average vintage ({form})",
+                vintage=self._mean_vintage(form, self._sample),
+                remarks=(remark,),
+            )
+        )
+
+    @deriving
+    def instrumented(
+        self,
+        instruments: Sequence[Variable],
+        *,
+        cost_shares: Mapping[str, Variable] | None = None,
+        scale: bool | None = None,
+        average_vintage: str | None = None,
+    ) -> EmbodiedVariant:
+        """Nonlinear two-stage least squares, with some or all elasticities fixed at cost shares.
+
+        Controls, spikes and effects instrument themselves. The result has `j_stat`.
+
+        Args:
+            instruments: The excluded instruments. List an input's log here if it is exogenous.
+            cost_shares: Fractions by input: "labor", "materials", "equipment" or "structures".
+            scale: Whether an estimated factor multiplies the shares. By default, when all inputs
+                have one.
+            average_vintage: "linear" or "log", to use that approximation of the stock.
+        """
+        sample = self._sample.narrower()
+        present = [name for name, symbol in INPUTS.items() if symbol in self._parameters.names]
+        shares = {
+            choice("cost_shares", name, present): sample.read(each, f"the share of {name}")
+            for name, each in (cost_shares or {}).items()
+        }
+        excluded = read_named(sample, instruments, "instruments")
+        if not excluded:
+            refuse("instruments", "hold at least one instrument", instruments)
+        for name, values in shares.items():
+            shares[name] = sample.take(values)
+            check_rates(f"cost_shares[{name!r}]", shares[name])
+        scaled = len(shares) == len(present) if scale is None else flag("scale", scale)
+        if scaled and not shares:
+            refuse("cost_shares", "be given when scale=True", cost_shares)
+        vintage = None if average_vintage is None else self._mean_vintage(average_vintage, sample)
+        return self._variant(
+            Variant(
+                "nonlinear IV",
+                shares=shares,
+                scale=scaled,
+                instruments=on_sample(sample, excluded),
+                vintage=vintage,
+            ),
+            sample,
+        )
+
+    def depreciation_sweep(
+        self, rate: float, fractions: Sequence[float] = (0, 0.25, 0.5, 0.75, 1)
+    ) -> pd.DataFrame:
+        """Fit again with geometric decay at each fraction of `rate`, an economic depreciation rate.
+
+        Only (1 + gamma) / (1 - decay) is identified, so this shows the trade-off and cannot choose.
+        """
+        rows = {}
+        for part in as_list("fractions", fractions):
+            decay = fraction("rate", rate) * fraction("fractions", part)
+            with collecting(silent=True):
+                fit = self._call.again(efficiency=Geometric(decay))
+            gamma = fit.params["gamma"]
+            rows[part] = {
+                "decay": decay,
+                "gamma": gamma,
+                "std_error": fit.std_errors["gamma"],
+                "decay_plus_gamma": decay + gamma,
+                "warnings": "; ".join(fit.warnings),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fraction")
+
+    def stock_growth(
+        self,
+        gamma: float | None = None,
+        *,
+        efficiency: Efficiency | None = None,
+        investment: Variable | None = None,
+    ) -> float:
+        """The slope of log equipment on time over the sample, as a fraction per period.
+
+        By default under the fit's own gamma, efficiency and real investment; give others to compare.
+        """
+        given, histories = self._call.arguments, self._problem.histories
+        if efficiency is not None or investment is not None:
+            flows = given["investment"] if investment is None else investment
+            vintages = read_vintages(
+                self._sample.store,
+                flows,
+                1,
+                efficiency or given["efficiency"],
+                given.get("initial"),
+                histories.vintages[3],
+            )
+            histories = replace(histories, vintages=vintages)
+        logs = histories.log_stock(
+            self._estimate.values[-1] if gamma is None else number("gamma", gamma)
+        )[0]
+        if np.isnan(logs).any():
+            raise DataError(
+                f"under these assumptions the stock is missing or not positive in {np.isnan(logs).sum()} rows of the sample"
+            )
+        return trend(self._problem.layout, logs)
+
+    def decompose(self) -> pd.Series:
+        """Split trend technical change into embodied and disembodied, as fractions per period."""
+        design, values = self._problem.design, self._estimate.values
+        inputs = [
+            (i, each)
+            for i, (name, each) in enumerate(design.exogenous)
+            if name in (*INPUTS, "energy")
+        ]
+        inputs.append((len(values) - 2, self._problem.histories.log_stock(values[-1])[0]))
+        used = total(parameter(position) * column(i + 1) for i, (position, _) in enumerate(inputs))
+        (productivity,) = _core.evaluate(
+            design.layout,
+            [design.outcome[1], *(each for _, each in inputs)],
+            values,
+            [column(0) - used],
+        )
+        return technical_change_split(
+            elasticity=self.params["alpha"],
+            adjusted_growth=self.stock_growth(),
+            unadjusted_growth=self.stock_growth(0),
+            disembodied=trend(design.layout, productivity),
+        )

@@ -1,0 +1,191 @@
+"""Variants of the embodied model: coefficients by group, average vintage, and cost shares with IV."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import Codes, Floats
+from capmetrics._core import Expr
+from capmetrics._messages import warn
+from capmetrics.data.algebra import column, log, parameter, total
+from capmetrics.estimate.design import Named
+from capmetrics.estimate.inference import HypothesisTest, wald
+from capmetrics.estimate.parameters import Parameters, known_name, symbols
+from capmetrics.estimate.result import Result
+from capmetrics.estimate.sample import Sample
+from capmetrics.models.embodied.problem import (
+    INPUTS,
+    MEANINGS,
+    Coefficient,
+    EmbodiedProblem,
+    Production,
+)
+
+
+class EmbodiedVariant(Result):
+    """A variant of an embodied fit."""
+
+    _problem: Production
+
+    def test_constancy(self, parameter: str | None = None) -> HypothesisTest:
+        """Test that a coefficient is the same in every group. By default, all that vary."""
+        varying = [each for each in self._problem.coefficients if each.codes is not None]
+        names = [each.name for each in varying]
+        if parameter is not None or not names:
+            names = [known_name("parameter (one that varies by group)", str(parameter), names)]
+        estimated = symbols(
+            [
+                *self._problem.design.names,
+                *(label for each in self._problem.coefficients for label in each.labels),
+            ]
+        )
+        zeros = [
+            estimated[label] - estimated[each.labels[0]]
+            for each in varying
+            if each.name in names
+            for label in each.labels[1:]
+        ]
+        return wald(f"one {' and '.join(names)} for all groups", *self._delta(zeros), self.df)
+
+    @cached_property
+    def j_stat(self) -> HypothesisTest | None:
+        """Hansen's test of the instruments; None without any."""
+        return (
+            self._problem.overidentification(self._estimate.values)
+            if self._problem.design.instruments
+            else None
+        )
+
+    def _findings(self) -> list[str]:
+        return [
+            *super()._findings(),
+            *([] if self.j_stat is None else [f"J test that {self.j_stat}."]),
+        ]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """How a variant departs from the main model."""
+
+    title: str
+    groups: Mapping[str, tuple[Codes, pd.Index]] = field(default_factory=dict)  # by coefficient
+    shares: Mapping[str, Floats] = field(default_factory=dict)  # by input
+    scale: bool = False
+    instruments: Sequence[Named] = ()
+    vintage: tuple[str, Floats, Floats] | None = (
+        None  # the form, log J at gamma 0, and its mean vintage
+    )
+    remarks: tuple[str, ...] = ()
+
+
+def _formula(
+    variant: Variant, names: list[str], inputs: Mapping[str, Floats]
+) -> tuple[Expr, list[Floats]]:
+    """sum of elasticity * log input, with capital in use where energy measures its utilisation."""
+    data: list[Floats] = []
+
+    def known(values: Floats) -> Expr:
+        data.append(values)
+        return column(1 + len(names) + len(data))
+
+    value = {name: column(2 + i) + parameter(i) for i, name in enumerate(names)}
+    logs = {name: known(values) for name, values in inputs.items()}
+    if variant.vintage is None:
+        logs["equipment"] = column(0) + column(1) * parameter(len(names) - 1)
+    else:
+        form, stock, vintage = variant.vintage
+        quality = value["gamma"] * known(vintage)
+        logs["equipment"] = known(stock) + (quality if form == "linear" else log(1 + quality))
+    energy = logs.pop("energy", None)
+    if energy is not None:
+        for name in set(logs) & {"equipment", "structures"}:
+            logs[name] = logs[name] + value["tau"] * (
+                energy - logs[name]
+            )  # this coefficient is 1 / tau
+    scale = value["scale"] if variant.scale else 1.0
+    return total(
+        (scale * known(variant.shares[name]) if name in variant.shares else value[INPUTS[name]])
+        * each
+        for name, each in logs.items()
+    ), data
+
+
+def fit_variant(
+    main: EmbodiedProblem,
+    estimates: pd.Series,
+    coefficients: Floats,
+    sample: Sample,
+    variant: Variant,
+) -> EmbodiedVariant:
+    """Start from the main fit's `estimates`, and its `coefficients` for the controls."""
+    design = main.design
+    inputs = {name: values for name, values in design.exogenous if name in (*INPUTS, "energy")}
+    starts = {
+        INPUTS[name]: estimates[INPUTS[name]]
+        for name in ("equipment", *inputs)
+        if name in INPUTS and name not in variant.shares
+    }
+    if "energy" in inputs:
+        starts["tau"] = 1 / estimates["tau"]
+    if variant.scale:
+        starts["scale"] = 1.0
+    starts["gamma"] = max(estimates["gamma"], 0.0) if variant.vintage else estimates["gamma"]
+
+    terms = []
+    for name in starts:
+        if name in variant.groups:
+            present, codes = np.unique(variant.groups[name][0], return_inverse=True)
+            terms.append(
+                Coefficient(
+                    name,
+                    [f"{name}[{label}]" for label in variant.groups[name][1][present]],
+                    codes.astype(np.int32),
+                )
+            )
+        else:
+            terms.append(Coefficient(name, [name]))
+    owners = [each.name for each in terms for _ in each.labels]
+    limits = (-0.9, 1.0) if variant.vintage is None else (-np.inf, np.inf)
+    controls = [(i, each) for i, each in enumerate(design.exogenous) if each[0] not in inputs]
+    formula, data = _formula(variant, list(starts), inputs)
+    problem = Production(
+        replace(design, exogenous=[each for _, each in controls], instruments=variant.instruments),
+        np.array([*(coefficients[i] for i, _ in controls), *(starts[name] for name in owners)]),
+        (
+            [limits[0] if name == "gamma" else -np.inf for name in owners],
+            [limits[1] if name == "gamma" else np.inf for name in owners],
+        ),
+        main.max_iterations,
+        formula,
+        terms,
+        data,
+        None if variant.vintage else main.histories,
+    )
+    estimate = problem.solve()
+    labels = [label for each in terms for label in each.labels]
+    estimated = symbols([*problem.design.names, *labels])
+    at_limit = [
+        name
+        for name, value in zip(estimated, estimate.values, strict=True)
+        if name.startswith("gamma") and value in limits
+    ]
+    if at_limit:
+        warn(
+            f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}, where standard errors and tests do not hold"
+        )
+    ordered = [*terms[-1].labels, *labels[: -len(terms[-1].labels)], *problem.design.names]
+    reported = {
+        name: 1 / estimated[name] if name in labels and name.startswith("tau") else estimated[name]
+        for name in ordered
+    }
+    return EmbodiedVariant(
+        f"Embodied technical change, {variant.title}",
+        problem,
+        estimate,
+        Parameters(reported, MEANINGS, "gamma" if "gamma" in reported else None),
+        sample,
+        variant.remarks,
+    )

@@ -1,0 +1,306 @@
+"""The elasticity of substitution from low-pass filtered data (Chirinko and Mallick)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, as_list, check_rates, choice, flag, refuse, whole
+from capmetrics._messages import collecting
+from capmetrics.data.algebra import diff, lag, log, total
+from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.store import unit_codes
+from capmetrics.data.variables import Scope, Variable, values
+from capmetrics.errors import DataError, EstimationError
+from capmetrics.estimate.call import fitting
+from capmetrics.estimate.dependence import Dependence, settle
+from capmetrics.estimate.design import Design
+from capmetrics.estimate.inference import Quantity
+from capmetrics.estimate.linear import solve_checked
+from capmetrics.estimate.parameters import Parameters, symbols
+from capmetrics.estimate.result import Result
+from capmetrics.estimate.sample import Sample
+from capmetrics.measure.filters import filtered
+
+MAX_SLOPES = 1000
+_MEANINGS = {"sigma": "elasticity of substitution", "intercept": "trend growth of the ratio"}
+
+
+class LowpassResult(Result):
+    """The result of `fit_lowpass`."""
+
+    _units: pd.Index | None  # those with a sigma of their own
+    _levels: tuple[Floats, Floats]  # the ratio and the price, before filtering
+
+    @property
+    def first_stage_f(self) -> float:
+        """The instrument's F under the fit's own covariance; weak below 8.96. NaN without one."""
+        return self._estimate.statistics.get("first_stage_f", math.nan)
+
+    def grid(
+        self,
+        cutoffs: Sequence[float] = (2, 4, 6, 8, 10, 20, math.inf),
+        half_windows: Sequence[int] = (1, 3, 5),
+    ) -> pd.DataFrame:
+        """Fit again at every cutoff and half-window. `warnings` holds what each fit had to say."""
+        if self._units is not None:
+            refuse("by_unit", "be False for a grid", True)
+        rows = {}
+        for cutoff in as_list("cutoffs", cutoffs):
+            for half_window in as_list("half_windows", half_windows):
+                with collecting(silent=True):
+                    fit = self._call.again(cutoff=cutoff, half_window=half_window)
+                rows[cutoff, half_window] = {
+                    "sigma": fit.params["sigma"],
+                    "std_error": fit.std_errors["sigma"],
+                    "nobs": fit.nobs,
+                    **fit._estimate.statistics,
+                    "warnings": "; ".join(fit.warnings),
+                }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["cutoff", "half_window"])
+
+    def split(
+        self, periods: Sequence[tuple[Any, Any]] | None = None
+    ) -> dict[tuple[Any, Any], "LowpassResult"]:
+        """Fit each (first, last) on its own, filtering after the split. By default, the two halves."""
+        if periods is None:
+            times = self._sample.store.period_labels().tolist()
+            middle = len(times) // 2
+            periods = [(times[0], times[middle - 1]), (times[middle], times[-1])]
+        return {tuple(each): self._call.again(periods=each) for each in as_list("periods", periods)}
+
+    def _unit_means(self, variable: Any, argument: str, *, summed: bool = False) -> Floats:
+        assert self._units is not None
+        sample = self._sample
+        by_label = isinstance(variable, pd.Series) and not variable.index.equals(sample.store.index)
+        if isinstance(variable, Mapping) or (
+            by_label and len(variable) <= sample.store.layout.units
+        ):
+            found = pd.Series(variable).reindex(self._units).to_numpy(np.float64)
+        else:
+            numbers = sample.take(values(sample.store, variable, argument))
+            found = _core.group_sums(numbers, unit_codes(sample.layout), len(self._units))
+            found /= 1 if summed else np.diff(sample.layout.offsets)
+        bad = ~(np.isfinite(found) & (found >= 0))
+        if bad.any():
+            refuse(
+                argument,
+                "be known and not negative in every row used",
+                found[bad][0],
+                f"See unit {self._units[bad][0]}",
+            )
+        return found
+
+    def aggregate(
+        self,
+        *,
+        weights: Variable | Mapping[Any, float],
+        capital_share: Variable | Mapping[Any, float],
+        demand_elasticity: Variable | Mapping[Any, float] | None = None,
+        level: float = 0.95,
+    ) -> Quantity:
+        """The economy's sigma from each industry's, with an error from their full covariance.
+
+        sigma = [sum w_i sigma_i (1 - m_i) + sum w_i e_i m_i - e m] / (1 - m), where m and e are the
+        w-weighted means of the capital shares m_i and the demand elasticities e_i. Without
+        elasticities the two reallocation terms are left out.
+
+        Args:
+            weights: Capital or output, summed over each unit's rows; or a dict by unit.
+            capital_share: A fraction, averaged over each unit's rows; or a dict by unit.
+            demand_elasticity: The price elasticity of demand, as a positive number.
+            level: Of the interval.
+        """
+        if self._units is None:
+            raise DataError("aggregate needs a sigma for each industry: fit with by_unit=True")
+        size = self._unit_means(weights, "weights", summed=True)
+        if not size.any():
+            refuse("weights", "not all be zero", 0)
+        size = size / size.sum()
+        shares = self._unit_means(capital_share, "capital_share")
+        check_rates("capital_share", shares, high=0.999)
+        reallocation = 0.0
+        if demand_elasticity is not None:
+            elasticities = self._unit_means(demand_elasticity, "demand_elasticity")
+            reallocation = size @ (elasticities * shares) - (size @ elasticities) * (size @ shares)
+        sigmas = (self._parameters.expressions[f"sigma[{unit}]"] for unit in self._units)
+        substitution = total(
+            weight * sigma for weight, sigma in zip(size * (1 - shares), sigmas, strict=True)
+        )
+        return self._quantity((substitution + reallocation) / float(1 - size @ shares), level)
+
+
+def _levels(sample: Sample, variable: Variable, name: str, outside: np.ndarray | None) -> Floats:
+    levels = sample.read(variable, name)
+    unusable = np.isinf(levels) if outside is None else np.isinf(levels) | outside
+    return np.where(unusable, np.nan, levels) if unusable.any() else levels
+
+
+def _long_run(sample: Sample, smooth: Floats, name: str, lags: Sequence[int]) -> Floats:
+    """Log growth of a filtered level, or with one lag its lagged log. Drops the rows without it."""
+    scope = Scope(sample.store)
+    level = scope.data(smooth)
+    (found,) = scope.evaluate(lag(log(level), lags[0]) if len(lags) == 1 else diff(log(level)))
+    if (smooth <= 0).any():
+        for lagged in scope.evaluate(*(lag(level, periods) for periods in lags)):
+            sample.drop(
+                lagged <= 0,
+                f"a filtered level of {name} is zero or negative under a log",
+                loudly=True,
+            )
+    return found
+
+
+def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> tuple[Design, pd.Index]:
+    store, layout, dependence = sample.store, design.layout, design.dependence
+    if not 2 <= layout.units <= MAX_SLOPES:
+        refuse("by_unit", f"have from 2 to {MAX_SLOPES} units to work on", layout.units)
+    owners = unit_codes(layout)
+    if not chosen_errors:
+        dependence = Dependence("pooled")
+    elif dependence.kind == "cluster" and (
+        dependence.clusters is None
+        or (dependence.clusters == dependence.clusters[layout.offsets[owners]]).all()
+    ):
+        raise DataError(
+            "cov_type must not cluster by unit when by_unit=True: each slope rests on one cluster, so "
+            "its error would be far too small. Leave cov_type and cluster out"
+        )
+    units = store.unit_labels[unit_codes(store.layout)[sample.rows[layout.offsets[:-1]]]]
+    fall = design.exogenous[0][1]
+    slopes = [(f"sigma[{unit}]", np.where(owners == i, fall, 0.0)) for i, unit in enumerate(units)]
+    return replace(design, exogenous=slopes, dependence=dependence), units
+
+
+@fitting
+def fit_lowpass(
+    panel: Panel,
+    *,
+    ratio: Variable,
+    relative_price: Variable,
+    cutoff: float = 8,
+    half_window: int = 3,
+    time_effects: bool | None = None,
+    iv: str | None = None,
+    iv_lag: int = 2,
+    by_unit: bool = False,
+    periods: tuple[Any, Any] | None = None,
+    where: Variable | None = None,
+    cov_type: str | None = None,
+    cluster: Variable | None = None,
+    hac_lags: int | None = None,
+) -> LowpassResult:
+    """The elasticity of substitution from long-run variation. It has no units.
+
+    diff(log(ratio*)) = -sigma * diff(log(relative_price*)) + time effects, where * marks a
+    low-pass filtered level.
+
+    Args:
+        panel: The data.
+        ratio: In levels: capital / output, labour / output or capital / labour.
+        relative_price: In levels: the price of the ratio's top over that of its bottom.
+        cutoff: Cycles shorter than this many periods are filtered out.
+        half_window: The periods that the filter uses on each side.
+        time_effects: By default, only when there are several units.
+        iv: Instrument with the lagged log of the "two_sided" or "one_sided" filtered price.
+        iv_lag: That lag. At 2 the instrument's window overlaps the error's, so simultaneity stays;
+            one-sided, and at `half_window + 2` or more, it does not.
+        by_unit: Estimate a sigma for each unit, with common time effects.
+        periods: (first, last): cut the data to these times before filtering, unlike `where`.
+        where: Restricts the sample, after filtering.
+        cov_type: As in `fit_linear`. With `by_unit` the default pools autocorrelations over units.
+        cluster: What to cluster by.
+        hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
+
+    Examples:
+        >>> economy = cm.simulate.industries(sigma=0.4, adjustment=1, transitory=0, seed=1)
+        >>> fit = cm.fit_lowpass(economy.panel, ratio="capital / output", relative_price="user_cost")
+        >>> bool(abs(fit.params["sigma"] - 0.4) < 0.05)
+        True
+    """
+    store = store_of(panel)
+    store.need_neighbors("fit_lowpass")
+    several = store.layout.units > 1
+    if time_effects is not None and flag("time_effects", time_effects) and not several:
+        refuse("time_effects", "not be True for one series, where they would fit it exactly", True)
+    if flag("by_unit", by_unit) and iv is not None:
+        refuse("iv", "be None when by_unit=True", iv)
+    sample = Sample(store, where)
+    outside = None
+    if periods is not None:
+        if len(as_list("periods", periods)) != 2:
+            refuse("periods", "be (first, last)", periods)
+        first, last = store.calendar.window(periods[0], periods[1], "periods")
+        outside = (store.layout.periods < first) | (store.layout.periods > last)
+        sample.drop(outside, "outside periods")
+
+    quantity, price = (
+        _levels(sample, ratio, "ratio", outside),
+        _levels(sample, relative_price, "relative_price", outside),
+    )
+    growth = _long_run(sample, filtered(store, quantity, cutoff, half_window), "ratio", (0, 1))
+    inflation = _long_run(
+        sample, filtered(store, price, cutoff, half_window), "relative_price", (0, 1)
+    )
+    sample.drop(
+        np.isnan(growth) | np.isnan(inflation),
+        "the filter's window, or the one before it, lacks a period or a value",
+    )
+    remarks = [f"Low-pass filter with cutoff {cutoff:g} and half-window {half_window}."]
+    if iv is not None:
+        one_sided = choice("iv", iv, ("two_sided", "one_sided")) == "one_sided"
+        smooth = filtered(store, price, cutoff, half_window, one_sided)
+        instrument = _long_run(sample, smooth, "the instrument", (whole("iv_lag", iv_lag, 1),))
+        sample.require(instrument, "the instrument")
+        if iv_lag < (half_window + 2 if one_sided else 2 * half_window + 2):
+            remarks.append(
+                "The instrument's window overlaps the filtered error, so it does not remove simultaneity. "
+                f"It would not with iv='one_sided' and iv_lag={half_window + 2}."
+            )
+    dependence = settle(sample, cov_type, cluster, hac_lags)
+    if dependence.kind in ("classical", "robust"):
+        remarks.append(
+            "These errors ignore the serial correlation that the filter creates, and are likely too small."
+        )
+
+    fall = sample.take(inflation)
+    slope = [("sigma", np.negative(fall, out=fall))]
+    with_effects = several if time_effects is None else time_effects
+    design = Design(
+        sample.layout,
+        dependence.on(sample.rows),
+        ("ratio", sample.take(growth)),
+        exogenous=[] if iv else slope,
+        endogenous=slope if iv else [],
+        instruments=[("the lagged price", sample.take(instrument))] if iv else [],
+        effects=[(sample.layout.periods, None)] if with_effects else [],
+    )
+    units = None
+    if by_unit:
+        design, units = _slopes_by_unit(
+            design, sample, any(each is not None for each in (cov_type, cluster, hac_lags))
+        )
+    design = design.with_intercept()
+    remarks.append("Time effects are included." if with_effects else "There are no time effects.")
+    try:
+        estimate = solve_checked(design)
+    except EstimationError as error:
+        raise EstimationError(str(error).replace("sigma is", "relative_price is", 1)) from None
+    reported = dict(
+        sorted(symbols(design.names).items(), key=lambda entry: entry[0] == "intercept")
+    )
+    return LowpassResult(
+        f"Elasticity of substitution, low-pass filter ({'2SLS' if iv else 'OLS'})",
+        design,
+        estimate,
+        Parameters(reported, _MEANINGS, None if by_unit else "sigma"),
+        sample,
+        tuple(remarks),
+        units=units,
+        levels=(quantity, price),
+        resampling=("block",) if by_unit else Result._resampling,
+    )

@@ -1,0 +1,1 @@
+"""Maintenance and endogenous depreciation (Angelopoulou and Kalyvitis)."""

@@ -1,0 +1,280 @@
+"""Estimating the maintenance model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from capmetrics._arguments import Floats, check_rates, choice, flag, fraction, positive, refuse
+from capmetrics._core import Expr
+from capmetrics._messages import counted, warn
+from capmetrics.data.algebra import lag
+from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.variables import Scope, Variable
+from capmetrics.estimate.call import fitting
+from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.gmm_result import METHODS
+from capmetrics.estimate.moments import (
+    Bounds,
+    Equation,
+    Instruments,
+    MomentProblem,
+    Settings,
+    instruments_by_equation,
+    read_instruments,
+)
+from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
+from capmetrics.estimate.sample import Sample
+from capmetrics.models.maintenance.equations import MEANINGS, Firm
+from capmetrics.models.maintenance.result import MaintenanceResult
+
+# gamma times mean maintenance. The maintenance equation has a root on each side of 1.
+_CURVATURES = (0.25, 0.5, 1.0, 2.0)
+_PAPER_LAGS = range(1, 6)  # 2 to 6, counted from t + 1
+
+
+def _read(sample: Sample, variable: Variable, name: str) -> Floats:
+    """One firm's rate may well exceed 1, so a percentage is told by what most rows look like."""
+    numbers = sample.read(variable, name)
+    known = numbers[np.isfinite(numbers)]
+
+    def mostly_above(limit: float) -> bool:
+        return np.count_nonzero(known > limit) * 2 > known.size
+
+    if name == "discount_factor":
+        if known.size and not mostly_above(0.5):
+            rate = float(np.median(known))
+            refuse(
+                name,
+                "be a factor such as 0.95, not an interest rate",
+                rate,
+                f"For that rate, pass 1 / (1 + {rate:g})",
+            )
+        if known.size and (known.min() <= 0 or known.max() > 1.5):
+            refuse(
+                name,
+                "be a factor from 0 to 1.5 such as 0.95, not a percentage",
+                known.min() if known.min() <= 0 else known.max(),
+            )
+    elif mostly_above(2 if name == "utilization" else 1):
+        check_rates(name, float(np.median(known)))
+    elif name in ("investment_rate", "maintenance_rate") and mostly_above(0.5):
+        warn(
+            f"{name} is typically {np.median(known):.3g} of the stock; if that is a percentage, divide it by 100"
+        )
+    if name in ("maintenance_rate", "utilization") and known.size:
+        row = (
+            int(np.where(np.isfinite(numbers), numbers, np.inf).argmin())
+            if known.min() <= 0
+            else -1
+        )
+        if row >= 0 and (numbers[row] < 0 or name == "utilization"):
+            refuse(
+                name,
+                "be positive" if name == "utilization" else "not be negative",
+                numbers[row],
+                f"It is at {sample.store.locate(row)}",
+            )
+    return numbers
+
+
+def _instruments(scope: Scope, firm: Firm, given: Any, discount_varies: bool) -> Instruments:
+    if not (given is None or (isinstance(given, str) and given == "paper")):
+        return read_instruments(scope, given, True)
+    variables = {"profit_rate": firm.profit}
+    if discount_varies:
+        variables["discount_factor"] = firm.discount
+    if given is not None:
+        variables |= {"investment_rate": firm.investment, "investment_rate**2": firm.investment**2}
+        if firm.form != "constant":
+            variables |= {
+                "maintenance_rate": firm.maintenance,
+                "maintenance_rate**2": firm.maintenance**2,
+            }
+    lags = [1] if given is None else _PAPER_LAGS
+    return [
+        ("constant", Expr(1.0)),
+        *((f"lag({name}, {k})", lag(each, k)) for name, each in variables.items() for k in lags),
+    ]
+
+
+def _starts(
+    firm: Firm, means: Mapping[str, float], given: Mapping[str, float]
+) -> list[list[float]]:
+    """For each gamma, the psi at which the investment equation holds at the mean of the data."""
+    starts = []
+    for curvature in (0.0,) if firm.form == "constant" else _CURVATURES:
+        depreciation = firm.base_depreciation * np.exp(-curvature)
+        growth = 1 - depreciation + means["investment"]
+        rate, cost_of_capital = (
+            means["investment"] / growth,
+            1 - means["discount"] * (1 - depreciation * (1 + curvature)),
+        )
+        psi = (means["profit"] / growth - cost_of_capital) / (
+            rate * (cost_of_capital - rate / 2) or 1.0
+        )
+        psi = float(np.clip(psi, 0.5, 20))
+        found = {"gamma": curvature / (means["intensity"] or 1.0), "psi": psi, "xi": psi, **given}
+        start = [found[name] for name in firm.names]
+        if start not in starts:
+            starts.append(start)
+    return starts
+
+
+def _warn_of_variants(firm: Firm) -> None:
+    if firm.published:
+        warn(
+            "equations='published' has the paper's sign error and leaves out capital's growth. It is for comparison only: its estimates are wrong even on exact data"
+        )
+    if firm.chooses_utilization:
+        warn(
+            "with utilization_chosen, the first-order conditions mark a saddle point and not a maximum, unless gamma m/u exceeds about 3 + 1/(xi m)"
+        )
+
+
+@fitting
+def fit_maintenance(
+    panel: Panel,
+    *,
+    investment_rate: Variable,
+    maintenance_rate: Variable | None,
+    profit_rate: Variable,
+    discount_factor: Variable,
+    base_depreciation: float,
+    utilization: Variable | None = None,
+    instruments: Sequence[Variable] | Mapping[str, Sequence[Variable]] | str | None = None,
+    method: str = "cue",
+    depreciation: str = "exponential",
+    utilization_chosen: bool = False,
+    equations: str = "derived",
+    fixed: Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
+    start: Mapping[str, float] | None = None,
+    max_iterations: int = 200,
+    where: Variable | None = None,
+    cov_type: str | None = None,
+    cluster: Variable | None = None,
+    hac_lags: int | None = None,
+) -> MaintenanceResult:
+    """Depreciation that falls with maintenance, d0 exp(-gamma m/u), and two adjustment costs, by GMM.
+
+    There is one Euler equation, discount_t phi_{t+1} q_{t+1} + flow_t - q_t, for each shadow price
+    of capital: q = 1 + psi i/g from investment, and q = rho (1 + xi m/g) from maintenance.
+
+    Args:
+        panel: One series, or a panel.
+        investment_rate: i, as a fraction of last period's capital. See `maintenance_ratios`.
+        maintenance_rate: m, likewise. It may be None when depreciation is "constant".
+        profit_rate: Output less variable inputs, before maintenance, depreciation and interest,
+            likewise.
+        discount_factor: Real, from t to t + 1, such as 0.95.
+        base_depreciation: d0, the fraction lost with no maintenance; or the constant rate.
+        utilization: u, a fraction. By default 1.
+        instruments: By default one lag of profit and of the discount factor. "paper" is five lags of
+            those, of i and m, and of their squares, which only a long sample can bear. Or a list,
+            or a dict by equation: "investment", "maintenance" and "utilization".
+        method: As in `fit_gmm`.
+        depreciation: "exponential"; "second_order", its quadratic around mean m/u; or "constant",
+            the baseline with no maintenance.
+        utilization_chosen: Add the equation for a chosen utilisation, with a warning.
+        equations: "derived", or "published" for the paper's printed ones, with a warning.
+        fixed: Parameters to hold at given values.
+        bounds: As in `fit_gmm`.
+        start: Start values. By default four starts are found from the data.
+        max_iterations: The solver's limit in each step.
+        where: Restricts the sample, after lags and leads are taken.
+        cov_type: As in `fit_gmm`; by default HAC.
+        cluster: What to cluster by.
+        hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
+
+    Examples:
+        >>> economy = cm.simulate.maintenance(units=100, psi=4, seed=1)
+        >>> fit = cm.fit_maintenance(economy.panel, **economy.arguments)
+        >>> bool(abs(fit.params["psi"] - 4) < 3 * fit.std_errors["psi"])
+        True
+    """
+    store = store_of(panel)
+    store.need_neighbors("fit_maintenance")
+    constant = (
+        choice("depreciation", depreciation, ("exponential", "second_order", "constant"))
+        == "constant"
+    )
+    if flag("utilization_chosen", utilization_chosen) and (utilization is None or constant):
+        refuse(
+            "utilization_chosen",
+            "come with utilization, and with depreciation that is not constant",
+            True,
+        )
+    if maintenance_rate is None and not constant:
+        refuse("maintenance_rate", "be given unless depreciation='constant'", None)
+    scope, sample = Scope(store), Sample(store, where)
+    discount = _read(sample, discount_factor, "discount_factor")
+    firm = Firm(
+        investment=scope.data(_read(sample, investment_rate, "investment_rate")),
+        maintenance=Expr(0.0)
+        if constant or maintenance_rate is None
+        else scope.data(_read(sample, maintenance_rate, "maintenance_rate")),
+        profit=scope.data(_read(sample, profit_rate, "profit_rate")),
+        discount=scope.data(discount),
+        utilization=1.0
+        if utilization is None or constant
+        else scope.data(_read(sample, utilization, "utilization")),
+        base_depreciation=fraction("base_depreciation", base_depreciation),
+        form=depreciation,
+        published=choice("equations", equations, ("derived", "published")) == "published",
+        chooses_utilization=utilization_chosen,
+    )
+    if not constant:
+        positive("base_depreciation", base_depreciation)
+    _warn_of_variants(firm)
+    dependence = settle(sample, cov_type, cluster, hac_lags, default="hac")
+    settings = Settings.checked(
+        firm.names, method=method, fixed=fixed, bounds=bounds, max_iterations=max_iterations
+    )
+    varies = sample.kept.any() and np.ptp(discount[sample.kept]) > 0
+    residuals = firm.residuals()
+    lists = instruments_by_equation(instruments, list(residuals))
+    chosen = {name: _instruments(scope, firm, own, bool(varies)) for name, own in lists.items()}
+
+    def build(residuals: Mapping[str, Expr]) -> MomentProblem:
+        system = [Equation(name, residual, chosen[name]) for name, residual in residuals.items()]
+        return MomentProblem.build(scope, sample, firm.names, system, dependence, settings)
+
+    problem = build(residuals)
+    terms = {
+        "investment": firm.investment,
+        "intensity": firm.intensity,
+        "profit": firm.profit,
+        "discount": firm.discount,
+    }
+    means = {
+        name: float(sample.take(each).mean())
+        for name, each in zip(terms, scope.evaluate(*terms.values()), strict=True)
+    }
+    if depreciation == "second_order":
+        firm = replace(firm, center=means["intensity"])
+        problem = build(firm.residuals())
+    given = {
+        **named_numbers("start", start, firm.names),
+        **named_numbers("fixed", fixed, firm.names),
+    }
+    problem = problem.starting_from(_starts(firm, means, given))
+    estimate = problem.solve_and_diagnose()
+    rates = sample.take(
+        scope.evaluate(firm.depreciation(firm.intensity)[0], parameters=estimate.values)[0]
+    )
+    outside = np.count_nonzero((rates < 0) | (rates > 1))
+    if outside:
+        warn(
+            f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}, from {rates.min():.3g} to {rates.max():.3g}"
+        )
+    return MaintenanceResult(
+        f"{'Investment with constant depreciation' if constant else 'Maintenance and depreciation'} ({METHODS[method]})",
+        problem,
+        estimate,
+        Parameters(symbols(firm.names), MEANINGS, "psi"),
+        sample,
+        firm=firm,
+        scope=scope,
+    )

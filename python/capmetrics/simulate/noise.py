@@ -1,0 +1,75 @@
+"""Noise like a fit's own residuals: as large in each unit, as persistent, and with their tails."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import Floats
+from capmetrics.data.algebra import column, lag
+from capmetrics.data.store import unit_codes
+
+_PRIOR_ROWS = 10  # a unit's own variance counts for as much as the pooled one when it has this many
+
+
+def autocorrelation(layout: _core.Layout, values: Floats, periods: int = 1) -> float:
+    """Around zero, pooled over units, and 0 where no pair of rows is that far apart."""
+    (earlier,) = _core.evaluate(layout, [values], None, [lag(column(0), periods)])
+    both = np.isfinite(earlier) & np.isfinite(values)
+    size = np.sqrt((values[both] @ values[both]) * (earlier[both] @ earlier[both]))
+    return float(values[both] @ earlier[both] / size) if size > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A lasting effect for each unit plus an AR(1), times the unit's own scale."""
+
+    layout: _core.Layout
+    scales: Floats
+    lasting: float  # the unit effect's share of the variance
+    persistence: float
+    innovations: Floats
+
+    @classmethod
+    def like(cls, layout: _core.Layout, residuals: Floats) -> "Noise":
+        """`residuals` has a value for every row of the panel, missing where there is none."""
+        known = np.isfinite(residuals)
+        codes = np.where(known, unit_codes(layout), np.int32(-1))
+        counts, squares = (
+            _core.group_sums(each, codes, layout.units)
+            for each in (np.ones(layout.rows), residuals**2)
+        )
+        pooled = squares.sum() / counts.sum()
+        scales = np.sqrt((squares + _PRIOR_ROWS * pooled) / (counts + _PRIOR_ROWS))
+        standard = residuals / np.maximum(scales, 1e-300)[unit_codes(layout)]
+        first, second = (autocorrelation(layout, standard, periods) for periods in (1, 2))
+        # Autocorrelations s + (1 - s) rho^k at k = 1 and 2 give both s and rho.
+        lasting = (
+            float(
+                np.clip((second - first**2) / max(1 - 2 * first + second, 1e-9), 0, max(first, 0))
+            )
+            if layout.units > 1
+            else 0.0
+        )
+        persistence = float(np.clip((first - lasting) / max(1 - lasting, 1e-9), -0.99, 0.99))
+        (shocks,) = _core.evaluate(layout, [standard], None, [column(0) - first * lag(column(0))])
+        shocks = shocks[np.isfinite(shocks)]
+        shocks = (
+            (shocks - shocks.mean()) / shocks.std()
+            if shocks.size > 1 and shocks.std() > 0
+            else np.array([-1.0, 1.0])
+        )
+        return cls(layout, scales, lasting, persistence, shocks)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        path = rng.choice(self.innovations, (self.layout.units, self.layout.span))
+        for t in range(1, self.layout.span):
+            path[:, t] = (
+                self.persistence * path[:, t - 1] + np.sqrt(1 - self.persistence**2) * path[:, t]
+            )
+        whole = np.sqrt(1 - self.lasting) * path + np.sqrt(self.lasting) * rng.normal(
+            size=(self.layout.units, 1)
+        )
+        return np.asarray(
+            (self.scales[:, None] * whole)[unit_codes(self.layout), self.layout.periods]
+        )

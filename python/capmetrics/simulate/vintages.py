@@ -1,0 +1,95 @@
+"""Plants that are born, invest in lumps and close, with better equipment each year."""
+
+import numpy as np
+
+from capmetrics._arguments import flag, fraction, whole
+from capmetrics.measure.efficiency import Efficiency, Hyperbolic
+from capmetrics.simulate.economy import Economy, Seed, autoregression, shape_of, to_panel
+
+_ELASTICITIES = {"alpha": 0.12, "beta": 0.32, "theta": 0.53, "eta": 0.03}
+_TAU = 2.2
+_EQUIPMENT = Hyperbolic(15)
+
+
+def plants(
+    units: int = 3500,
+    periods: int = 25,
+    *,
+    gamma: float = 0.1,
+    efficiency: Efficiency = _EQUIPMENT,
+    industries: int = 20,
+    exit_rate: float = 0.04,
+    noise: float = 0.15,
+    energy: bool = True,
+    seed: Seed = None,
+) -> Economy:
+    """Plants for `fit_embodied`, from 1972. The defaults give about 24,000 usable plant-years.
+
+    Output is Cobb-Douglas in labour, materials, structures and equipment in efficiency units, with
+    year effects, industry effects and trends, and a persistent shock to each plant.
+
+    Args:
+        units: How many plants, born evenly over the years.
+        periods: How many years.
+        gamma: The rate of embodied technical change, as a fraction.
+        efficiency: Physical decay.
+        industries: How many.
+        exit_rate: The chance that a plant closes in a year.
+        noise: The standard deviation of the shock to log output.
+        energy: Whether utilisation varies with energy use, with tau = 2.2.
+        seed: For the random numbers.
+
+    Examples:
+        >>> sorted(cm.simulate.plants(100, seed=1).truth)
+        ['alpha', 'beta', 'eta', 'gamma', 'tau', 'theta']
+    """
+    rng, shape = np.random.default_rng(seed), shape_of(units, periods, 5)
+    years = np.arange(periods)
+    born = rng.integers(0, periods - 3, (units, 1))
+    age = years - born
+    survives = (rng.uniform(size=shape) >= fraction("exit_rate", exit_rate)) | (age <= 0)
+    present = (age >= 0) & np.logical_and.accumulate(survives, axis=1)
+
+    size = rng.normal(0, 0.8, (units, 1))
+    lump = np.where(
+        rng.uniform(size=shape) < 0.15, 0.5, np.where(rng.uniform(size=shape) < 0.7, 0.04, 0)
+    )
+    investment = present * np.exp(size + rng.normal(0, 0.5, shape)) * np.where(age == 0, 1, lump)
+    elapsed = years - years[:, None]  # from each vintage to each year
+    weights = (
+        np.where(elapsed > 0, efficiency(np.abs(elapsed)), 0)
+        * (1 + fraction("gamma", gamma, low=-0.5)) ** years[:, None]
+    )
+    stock, plain = (
+        np.log(np.maximum(investment @ each, 1e-3 * np.exp(size)))
+        for each in (weights, weights / (1 + gamma) ** years[:, None])
+    )
+
+    logs = {
+        name: 0.7 * size + 0.3 * plain + autoregression(rng, shape, 0.8, 0.4)
+        for name in ("labor", "materials", "structures", "energy")
+    }
+    use = 1 / _TAU if flag("energy", energy) else 0
+    industry = rng.integers(whole("industries", industries, 1), size=(units, 1))
+    output = (
+        _ELASTICITIES["beta"] * logs["labor"]
+        + _ELASTICITIES["theta"] * logs["materials"]
+        + _ELASTICITIES["alpha"] * ((1 - use) * stock + use * logs["energy"])
+        + _ELASTICITIES["eta"] * ((1 - use) * logs["structures"] + use * logs["energy"])
+        + rng.normal(0, 0.02, periods)
+        + rng.normal(0, 0.3, industries)[industry]
+        + rng.normal(0.005, 0.005, industries)[industry] * years
+        + autoregression(rng, shape, 0.7, fraction("noise", noise))
+    )
+    levels = {
+        name: np.exp(each)
+        for name, each in {"output": output, **logs}.items()
+        if energy or name != "energy"
+    }
+    columns = {**levels, "investment": investment, "birth": born + 1972, "industry": industry + 1}
+    truth = {"gamma": gamma, **_ELASTICITIES, **({"tau": _TAU} if energy else {})}
+    return Economy(
+        to_panel(columns, "plant", 1972, present),
+        truth,
+        {**{name: name for name in columns}, "efficiency": efficiency},
+    )
