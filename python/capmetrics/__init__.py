@@ -3,9 +3,18 @@
 `__all__` lists the public API. Everything else is private.
 """
 
+from capmetrics import simulate
 from capmetrics._version import __version__
-from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
+from capmetrics.data import sources
+from capmetrics.data.files.reading import read_panel
 from capmetrics.data.panel import Panel
+from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
+from capmetrics.estimate.bootstrap import Bootstrap
+from capmetrics.estimate.gmm import fit_gmm
+from capmetrics.estimate.gmm_result import GmmResult
+from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
+from capmetrics.estimate.linear import fit_linear
+from capmetrics.estimate.result import Result
 from capmetrics.measure.aggregation import domar_aggregate, downstream_demand
 from capmetrics.measure.allowances import allowance_value
 from capmetrics.measure.balancing import ras
@@ -28,28 +37,25 @@ from capmetrics.measure.user_cost import (
     user_cost,
 )
 from capmetrics.measure.vintage import vintage_capital, vintage_details
-from capmetrics.estimate.bootstrap import Bootstrap
-from capmetrics.estimate.gmm import fit_gmm
-from capmetrics.estimate.gmm_result import GmmResult
-from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
-from capmetrics.estimate.linear import fit_linear
-from capmetrics.estimate.result import Result
 from capmetrics.models import ces
-from capmetrics.models.lowpass import LowpassResult, fit_lowpass
-from capmetrics.models.long_panel import LongPanelResult, fit_long_panel
+from capmetrics.models.adjustment.fit import fit_adjustment_costs
+from capmetrics.models.adjustment.result import AdjustmentCostResult
+from capmetrics.models.adjustment.speed import adjustment_speed
 from capmetrics.models.embodied.fit import fit_embodied
 from capmetrics.models.embodied.growth import technical_change_split
 from capmetrics.models.embodied.result import EmbodiedResult
 from capmetrics.models.embodied.variants import EmbodiedVariant
-from capmetrics.models.adjustment.fit import fit_adjustment_costs
-from capmetrics.models.adjustment.result import AdjustmentCostResult
-from capmetrics.models.adjustment.speed import adjustment_speed
+from capmetrics.models.long_panel import LongPanelResult, fit_long_panel
+from capmetrics.models.lowpass import LowpassResult, fit_lowpass
 from capmetrics.models.maintenance.fit import fit_maintenance
 from capmetrics.models.maintenance.ratios import maintenance_ratios
 from capmetrics.models.maintenance.result import MaintenanceResult
+from capmetrics.report import page as _page  # noqa: F401  (registers the HTML forms of a Result)
+from capmetrics.report import plot
+from capmetrics.report.export import write_table
+from capmetrics.report.tables import compare
 from capmetrics.simulate.coverage import Coverage
 from capmetrics.simulate.monte_carlo import MonteCarlo, monte_carlo
-from capmetrics import simulate
 
 __all__ = [
     "AdjustmentCostResult",
@@ -82,6 +88,7 @@ __all__ = [
     "allowance_value",
     "capital_services",
     "ces",
+    "compare",
     "cost_of_funds",
     "domar_aggregate",
     "downstream_demand",
@@ -100,13 +107,17 @@ __all__ = [
     "maintenance_ratios",
     "monte_carlo",
     "perpetual_inventory",
+    "plot",
     "ras",
+    "read_panel",
     "replacement_value",
     "simulate",
+    "sources",
     "technical_change_split",
     "tfp_growth",
     "tornqvist",
     "user_cost",
     "vintage_capital",
     "vintage_details",
+    "write_table",
 ]

@@ -85,7 +85,7 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
         warn(
             f"the other panel has no complete period for {counted((~matched).sum(), 'row')}; its columns are missing there"
         )
-    for name in [name for name in names if store.has(name)]:
+    for name in [name for name in names if store.resolve(name) == name]:
         ours, theirs = (
             pd.Series(each).astype(object)[matched]
             for each in (store.column(name), joined.pop(name))

@@ -129,6 +129,7 @@ class Panel:
         store = self._store
         if not isinstance(name, str):
             refuse("a column's name", "be text", name)
+        name = store.resolve(name) or name
         if name in (store.unit, store.time):
             refuse("the column assigned", "not be the unit or the time; make a new Panel", name)
         if isinstance(variable, str) and store.has(variable):

@@ -71,28 +71,38 @@ class Store:
     time_dtype: Any = np.int64
     descriptions: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    any_case: bool = False  # a file's columns answer to their names in any letter case
 
     @property
     def rows(self) -> int:
         return self.layout.rows
 
+    def resolve(self, name: Any) -> Any:
+        """The column that a name means, or None."""
+        if name in self.columns or name in (self.unit, self.time):
+            return name
+        if not (self.any_case and isinstance(name, str)):
+            return None
+        matches = [each for each in self.names if str(each).casefold() == name.casefold()]
+        return matches[0] if len(matches) == 1 else None
+
     def has(self, name: object) -> bool:
-        return name is not None and (name in self.columns or name in (self.unit, self.time))
+        return self.resolve(name) is not None
 
     def column(self, name: Hashable, argument: str = "the expression") -> Any:
-        if name in self.columns:
-            return self.columns[name]
+        if self.resolve(name) in self.columns:
+            return self.columns[self.resolve(name)]
         if not self.has(name):
             known = [each for each in (self.unit, self.time, *self.names) if each is not None]
             raise DataError(
                 f"{argument} names the unknown column {shown(name)}. {suggestion(name, known)}"
             )
-        if name == self.unit:
+        if self.resolve(name) == self.unit:
             return raw(pd.Series(self.unit_labels.repeat(np.diff(self.layout.offsets))))
         return raw(pd.Series(self.calendar.labels(self.layout.periods)).astype(self.time_dtype))
 
     def numbers(self, name: Hashable, argument: str) -> Floats:
-        if name == self.time:
+        if self.time is not None and self.resolve(name) == self.time:
             return _core.gather(self.calendar.numbers(self.layout.span), self.layout.periods)
         values = self.column(name, argument)
         if isinstance(values, np.ndarray) and values.dtype == np.float64:

@@ -39,6 +39,7 @@ class Moment(NamedTuple):
     precision: str  # "Y", "Q", "M", or "D" for a date
     year: int
     month: int
+    day: int = 1
 
     @property
     def months(self) -> int:
@@ -70,7 +71,7 @@ def _moment(fields: dict[str, str] | None, day_first: bool) -> Moment | None:
         datetime.date(year, number, int(fields.get("day", 1)))
     except ValueError:
         return None
-    return Moment("D" if "day" in fields else "M", year, number)
+    return Moment("D" if "day" in fields else "M", year, number, int(fields.get("day", 1)))
 
 
 def is_time(text: str) -> bool:

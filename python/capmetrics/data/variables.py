@@ -63,7 +63,7 @@ class Scope:
         self, name: str, test: Callable[[Any, Any], Any], text: str, argument: str
     ) -> Expr:
         store = self.store
-        if name == store.time:
+        if store.time is not None and store.resolve(name) == store.time:
             # A year in a quarterly panel is a range: == is inside it, and > is after its end.
             first, last = store.calendar.window(text, text, argument)
             periods = store.layout.periods

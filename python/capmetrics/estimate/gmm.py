@@ -108,7 +108,7 @@ def fit_gmm(
     for name in names:
         if not isinstance(name, str) or not name.isidentifier():
             refuse("start", "have plain names as its keys", name)
-        if store.has(name):
+        if store.resolve(name) == name:
             refuse("start", "have no key that is also a column", name, "Rename the parameter")
     texts = _equation_texts(equations)
     demeaned = (

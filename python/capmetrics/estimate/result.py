@@ -14,6 +14,7 @@ from capmetrics._arguments import Floats, as_list, refuse
 from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics._version import __version__
+from capmetrics.errors import EstimationError
 from capmetrics.estimate import hooks
 from capmetrics.estimate.bootstrap import Bootstrap, run_bootstrap
 from capmetrics.estimate.call import Call
@@ -29,7 +30,6 @@ from capmetrics.estimate.parameters import Parameters, delta, known_name, standa
 from capmetrics.estimate.problem import STOPS, Estimate, Problem
 from capmetrics.estimate.sample import Sample
 from capmetrics.estimate.summary import Summary
-from capmetrics.errors import EstimationError
 
 
 class Result:

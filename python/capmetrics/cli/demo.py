@@ -1,0 +1,53 @@
+"""`capmetrics demo`: from simulated accounts to stocks to an estimate, beside the truth."""
+
+import argparse
+from typing import Any
+
+from capmetrics._arguments import whole
+from capmetrics.cli.flags import add_command, deliver
+from capmetrics.measure.stocks import replacement_value
+from capmetrics.models.lowpass import fit_lowpass
+from capmetrics.report.export import write_table
+from capmetrics.simulate import firm_accounts
+
+
+def add_parser(commands: Any) -> None:
+    parser = add_command(
+        commands, "demo", "simulate accounts, build stocks, and estimate sigma beside the truth"
+    )
+    parser.add_argument("--seed", type=int, default=1, help="for the simulation (default: 1)")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    economy = firm_accounts(seed=whole("--seed", options.seed))
+    panel = economy.panel
+    stock = replacement_value(panel, **economy.arguments)
+    panel["capital"] = stock["capital"]
+    result = fit_lowpass(panel, ratio="capital / output", relative_price="user_cost")
+
+    def text() -> str:
+        events = {
+            name: f"{(stock['event'] == name).sum()} {name}s (true: {(panel['true_event'] == name).sum()})"
+            for name in ("acquisition", "divestiture")
+        }
+        error = (stock["capital"] / panel["true_capital"] - 1).abs().mean()
+        lower, upper = result.conf_int().loc["sigma"]
+        return "\n".join(
+            [
+                f"1. Simulated the accounts of {panel['firm'].nunique()} firms over {panel['year'].nunique()} years.",
+                f"2. Built their capital stocks, finding {' and '.join(events.values())}.",
+                f"   On average a stock is {error:.2%} from the true one.",
+                "3. Estimated the elasticity of substitution.\n",
+                result.summary(),
+                f"\nEstimated sigma: {result.params['sigma']:.3f} (95% interval {lower:.3f} to {upper:.3f}). True sigma: {economy.truth['sigma']:.3f}.",
+            ]
+        )
+
+    deliver(
+        options,
+        text,
+        lambda: {**result.to_dict(), "truth": dict(economy.truth)},
+        lambda path: write_table(result, path),
+    )
+    return 0

@@ -1,0 +1,197 @@
+"""Flags that the commands share, and how their text becomes arguments."""
+
+import argparse
+import inspect
+import json
+import re
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from capmetrics._arguments import refuse
+from capmetrics.data.files.reading import read_panel
+from capmetrics.data.files.writing import TABLE_SUFFIXES, write_text
+from capmetrics.data.panel import Panel
+from capmetrics.measure.efficiency import (
+    Efficiency,
+    Geometric,
+    Hyperbolic,
+    OneHossShay,
+    StraightLine,
+)
+
+Spec = Mapping[str, Any]  # keywords for add_argument
+
+_PROFILES: dict[str, Callable[..., Efficiency]] = {
+    "geometric": Geometric,
+    "straight-line": StraightLine,
+    "one-hoss-shay": OneHossShay,
+    "hyperbolic": Hyperbolic,
+}
+
+
+def variable(text: str) -> str | float:
+    try:
+        return float(text) if re.fullmatch(r"[-+\d.e]+", text) else text
+    except ValueError:
+        return text
+
+
+def efficiency(text: str) -> Efficiency:
+    kind, _, figures = text.partition(":")
+    try:
+        return (
+            _PROFILES[kind](*map(float, figures.split(","))) if figures else Geometric(float(text))
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        problem = (
+            error
+            if isinstance(error, ValueError) and "must" in str(error)
+            else f"received {text!r}"
+        )
+        raise argparse.ArgumentTypeError(
+            f"give a rate, or one of {', '.join(_PROFILES)} with its figures, as in hyperbolic:15,0.5 ({problem})"
+        ) from None
+
+
+def span(text: str) -> tuple[str | float, ...]:
+    ends = text.split(":") if ":" in text else text.split("-")
+    if len(ends) != 2:
+        raise argparse.ArgumentTypeError(f"give FIRST:LAST, as in 1974:1980; received {text!r}")
+    return tuple(int(end) if end.isdigit() else variable(end) for end in ends)
+
+
+def assignment(text: str) -> tuple[str, str | float]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"give NAME=VALUE; received {text!r}")
+    return name.strip(), variable(value.strip())
+
+
+class Assignments(argparse.Action):
+    """NAME=VALUE pairs, as a dict."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, {**getattr(namespace, self.dest, {}), **dict(values)})
+
+
+class ByAsset(argparse.Action):
+    """One variable, or ASSET=VARIABLE for each of several."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if all(re.match(r"\w+=[^=]", text) for text in values):
+            setattr(namespace, self.dest, dict(map(assignment, values)))
+        elif len(values) == 1:
+            setattr(namespace, self.dest, variable(values[0]))
+        else:
+            parser.error(f"{option_string} takes one variable, or ASSET=VARIABLE for each asset")
+
+
+VARIABLE: Spec = {"type": variable, "metavar": "EXPR"}
+VARIABLES: Spec = {"nargs": "*", "action": "extend", "metavar": "EXPR"}
+BY_ASSET: Spec = {"nargs": "+", "action": ByAsset, "metavar": "[ASSET=]EXPR"}
+NUMBERS: Spec = {"nargs": "+", "type": assignment, "action": Assignments, "metavar": "NAME=VALUE"}
+NUMBER: Spec = {"type": float}
+WHOLE: Spec = {"type": int, "metavar": "N"}
+TEXT: Spec = {}
+SWITCH: Spec = {"action": argparse.BooleanOptionalAction}
+
+_READING = {
+    "unit": TEXT,
+    "time": TEXT,
+    "step": WHOLE,
+    "freq": TEXT,
+    "variable": TEXT,
+    "text_columns": {**VARIABLES, "metavar": "NAME"},
+    "sheet": TEXT,
+    "header_row": WHOLE,
+    "delimiter": TEXT,
+    "decimal": TEXT,
+    "day_first": SWITCH,
+    "encoding": TEXT,
+}
+
+
+def _help(function: Callable[..., Any], name: str) -> str:
+    found = re.search(
+        rf"^    {name}: (.*(?:\n {{8}}.*)*)", inspect.getdoc(function) or "", re.MULTILINE
+    )
+    text = " ".join(found[1].split()) if found else ""
+    default = inspect.signature(function).parameters[name].default
+    if default not in (inspect.Parameter.empty, None, ()) and not isinstance(default, bool):
+        text += f" (default: {default})"
+    return text.replace("%", "%%").replace("`", "")
+
+
+def add_flags(
+    parser: Any, function: Callable[..., Any], specs: Mapping[str, Spec], *, require: bool = True
+) -> None:
+    """A flag for each keyword, with the function's own help. One not given keeps its own default."""
+    for name, spec in specs.items():
+        required = (
+            require
+            and inspect.signature(function).parameters[name].default is inspect.Parameter.empty
+        )
+        keywords = {
+            "dest": name,
+            "required": required,
+            "default": argparse.SUPPRESS,
+            "help": _help(function, name),
+            **spec,
+        }
+        parser.add_argument(keywords.pop("flag", "--" + name.replace("_", "-")), **keywords)
+
+
+def given(options: argparse.Namespace, specs: Mapping[str, Spec]) -> dict[str, Any]:
+    return {name: value for name, value in vars(options).items() if name in specs}
+
+
+def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=summary, description=summary, allow_abbrev=False
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument(
+        "--output",
+        dest="output_file",
+        metavar="FILE",
+        help=f"write to a file instead: .json, .txt, {', '.join(TABLE_SUFFIXES)}",
+    )
+    return parser
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="CSV, TSV, Stata, SAS, SPSS, Excel or Parquet")
+    add_flags(parser.add_argument_group("reading the file"), read_panel, _READING)
+
+
+def read(options: argparse.Namespace) -> Panel:
+    for target in (options.output_file, getattr(options, "report", None)):
+        if target is not None and Path(target).resolve() == Path(options.file).resolve():
+            refuse("the file to write", "not be the file that is read", target)
+    panel = read_panel(options.file, **given(options, _READING))
+    for note in panel.notes:
+        print(f"note: {note}", file=sys.stderr)
+    return panel
+
+
+def deliver(
+    options: argparse.Namespace,
+    text: Callable[[], str],
+    plain: Callable[[], Any],
+    write_table: Callable[[str], None],
+) -> None:
+    """Print, or write the file that --output names, in the form that its name or --json asks for."""
+    path: str | None = options.output_file
+    if path is not None and path.lower().endswith(TABLE_SUFFIXES):
+        write_table(path)
+        if not options.json:
+            return
+        path = None
+    as_json = options.json or (path or "").lower().endswith(".json")
+    content = json.dumps(plain(), indent=2, allow_nan=False) if as_json else text()
+    if path is None:
+        print(content)
+    else:
+        write_text(content + "\n", path)

@@ -1,0 +1,65 @@
+"""How large a file may be. The limits lie well above real use, and are checked before reading on."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from pathlib import Path
+
+from capmetrics.errors import DataError
+
+MAX_BYTES = 8 * 2**30
+MAX_COLUMNS = 100_000
+MAX_SHEET_CELLS = 50_000_000
+MAX_EXPANSION = 200  # real tables shrink by 5 to 50 times
+ALWAYS_ALLOWED = 64 * 2**20  # bytes that any archive may expand to
+
+
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise DataError(f"the file holds {size} bytes, above the limit of {MAX_BYTES >> 30} GiB")
+    if size == 0:
+        raise DataError("the file is empty")
+
+
+def check_columns(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise DataError(f"the file has {count} columns, above the limit of {MAX_COLUMNS}")
+
+
+def check_expansion(expanded: int, packed: int) -> None:
+    if expanded > min(MAX_BYTES, max(ALWAYS_ALLOWED, MAX_EXPANSION * packed)):
+        raise DataError(
+            f"the archive of {packed} bytes expands to {expanded} or more, above the limit of "
+            f"{MAX_EXPANSION} times its size or {MAX_BYTES >> 30} GiB. If it is sound, unpack it first"
+        )
+
+
+def read_bytes(path: Path) -> bytes:
+    if not path.is_file():
+        raise DataError("it is a folder, not a file" if path.is_dir() else "there is no such file")
+    check_size(path.stat().st_size)
+    return path.read_bytes()
+
+
+def gunzip(packed: bytes) -> bytes:
+    # Counted before it is kept, so that refusing costs no memory.
+    try:
+        with gzip.open(io.BytesIO(packed)) as stream:
+            size = 0
+            while chunk := stream.read(2**22):
+                size += len(chunk)
+                check_expansion(size, len(packed))
+        return gzip.decompress(packed)
+    except (EOFError, OSError, zlib.error) as error:
+        raise DataError(f"the gzip file is truncated or damaged ({error})") from None
+
+
+def open_zip(packed: bytes) -> zipfile.ZipFile:
+    """zipfile never yields more than a member's declared size, so checking that is enough."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(packed))
+    except zipfile.BadZipFile as error:
+        raise DataError(f"the zip archive or workbook is truncated or damaged ({error})") from None
+    check_expansion(sum(member.file_size for member in archive.infolist()), len(packed))
+    return archive

@@ -1,0 +1,56 @@
+"""What a user may say about a file, where it is ambiguous."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from capmetrics._arguments import choice, flag, refuse, whole
+
+
+def folded(name: object) -> str:
+    """A column's name as it is compared: in any letter case, and without stray spaces."""
+    return " ".join(str(name).split()).casefold()
+
+
+@dataclass(frozen=True)
+class Options:
+    unit: str | None = None
+    time: str | None = None
+    text_columns: Collection[str] = ()
+    sheet: str | int | None = None
+    header_row: int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    day_first: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            choice("decimal", self.decimal, (".", ","))
+        if self.delimiter is not None and (
+            not isinstance(self.delimiter, str)
+            or len(self.delimiter) != 1
+            or self.delimiter in '"\r\n'
+        ):
+            refuse("delimiter", "be one character", self.delimiter)
+        if self.header_row is not None:
+            whole("header_row", self.header_row, 1)
+        if self.day_first is not None:
+            flag("day_first", self.day_first)
+
+    @property
+    def keys(self) -> set[str]:
+        return {folded(name) for name in (self.unit, self.time) if name is not None}
+
+    def is_text(self, name: object) -> bool:
+        """Whether a column is exempt from being read as numbers."""
+        return folded(name) in self.keys or folded(name) in map(folded, self.text_columns)
+
+
+def find_column(name: object, columns: Iterable[Any]) -> Any:
+    """The column that a name means, or the name itself if there is not exactly one."""
+    columns = list(columns)
+    if name in columns:
+        return name
+    matches = [column for column in columns if folded(column) == folded(name)]
+    return matches[0] if len(matches) == 1 else name

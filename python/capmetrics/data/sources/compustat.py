@@ -1,0 +1,126 @@
+"""Annual Compustat exports."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from capmetrics._arguments import as_list
+from capmetrics._messages import counted, warn
+from capmetrics.data.files.formats import PathLike, reading
+from capmetrics.data.files.options import Options
+from capmetrics.data.files.reading import clean_times, to_panel
+from capmetrics.data.panel import Panel
+from capmetrics.data.sources.shared import lowercase_table
+from capmetrics.errors import DataError
+
+_USUAL = {"indfmt": "INDL", "datafmt": "STD", "consol": "C", "popsrc": "D"}
+_IDENTIFIERS = (
+    "cusip",
+    "tic",
+    "conm",
+    "conml",
+    "cik",
+    "iid",
+    "ein",
+    "addzip",
+    "phone",
+    "fax",
+    "add1",
+    "add2",
+    "add3",
+    "add4",
+)
+_ITEMS = {
+    "ppegt": "gross_plant",
+    "ppent": "net_plant",
+    "capx": "capex",
+    "ppevr": "retirements",
+    "dp": "book_depreciation",
+    "sale": "sales",
+}
+
+
+def read_compustat(
+    path: PathLike,
+    *,
+    filters: Mapping[str, str | None] | None = None,
+    text_columns: Sequence[str] = (),
+    day_first: bool | None = None,
+) -> Panel:
+    """Annual Compustat, with one row for each `firm` and fiscal `year`, in millions of its currency.
+
+    It keeps the usual rows (INDL, STD, C, D) and, after a change of year end, the latest
+    `datadate`. Both are counted in `notes` and in a warning. Without `fyear`, a year that ends in
+    January to May belongs to the year before. The plant items become `gross_plant`, `net_plant`,
+    `capex` and `retirements`; `dp` and `sale` become `book_depreciation` and `sales`.
+
+    Args:
+        path: The export, with its columns in any order and letter case.
+        filters: Changes to the usual filter, as `{"indfmt": "FS"}`. None keeps every value.
+        text_columns: As in `read_panel`.
+        day_first: As in `read_panel`.
+
+    Examples:
+        >>> _ = Path("funda.csv").write_text("GVKEY,DATADATE,PPENT\\n1690,20020331,564\\n")
+        >>> cm.sources.read_compustat("funda.csv").frame[["firm", "year", "net_plant"]].values.tolist()
+        [['001690', 2001, 564]]
+    """
+    options = Options("gvkey", "datadate", [*_IDENTIFIERS, *as_list("text_columns", text_columns)])
+    with reading(path):
+        table = lowercase_table(
+            path, options, "a Compustat export", ("gvkey", "datadate", *(filters or {}))
+        )
+        frame, dropped = table.frame, []
+        if "fqtr" in frame.columns:
+            raise DataError(
+                "the file is a quarterly export, and this reader takes annual ones. Use read_panel"
+            )
+        for name, wanted in {**_USUAL, **(filters or {})}.items():
+            if wanted is not None and name in frame.columns:
+                other = frame[name].astype(str).str.strip().str.upper() != wanted.upper()
+                dropped += [f"{counted(other.sum(), 'row')} whose {name} is not {wanted}"] * bool(
+                    other.any()
+                )
+                frame = frame[~other]
+        if frame.empty:
+            raise DataError(f"no row is left after leaving out {'; '.join(dropped)}. See filters")
+        dates = frame["datadate"]
+        if dates.dtype.kind != "M":
+            dates = clean_times(dates.astype(str).str.removesuffix(".0"), day_first)
+        if dates.dtype.kind != "M" or dates.isna().any():
+            raise DataError(
+                f"datadate must be a date such as 20011231 or 2001-12-31 in every row; received {frame['datadate'].iloc[0]}"
+            )
+        years = dates.dt.year - (dates.dt.month <= 5)
+        if "fyear" in frame.columns:
+            years = frame["fyear"].fillna(years)
+        firms = (
+            frame["gvkey"]
+            .astype(str)
+            .str.removesuffix(".0")
+            .str.zfill(6)
+            .where(frame["gvkey"].notna())
+        )
+        rest = (
+            frame.drop(columns=["gvkey", "fyear", "year"], errors="ignore")
+            .assign(datadate=dates)
+            .rename(columns=_ITEMS)
+        )
+        frame = pd.concat(
+            [pd.DataFrame({"firm": firms, "year": years.astype("int64")}), rest], axis=1
+        )
+        superseded = dates < dates.groupby([frame["firm"], frame["year"]]).transform("max")
+        dropped += [f"{counted(superseded.sum(), 'row')} superseded by a later year end"] * bool(
+            superseded.any()
+        )
+        table.frame = frame[~superseded].reset_index(drop=True)
+        table.notes += [f"left out {each}" for each in dropped]
+        table.descriptions |= {
+            plain: f"{code}: millions, in current prices or at book value"
+            for code, plain in _ITEMS.items()
+        }
+        table.descriptions |= {"firm": "gvkey", "year": "fiscal year"}
+        panel = to_panel(table, "firm", "year")
+    if dropped:
+        warn(f"left out {'; '.join(dropped)}")
+    return panel

@@ -1,0 +1,87 @@
+"""The NBER-CES Manufacturing Industry Database."""
+
+import re
+
+from capmetrics._messages import counted
+from capmetrics.data.files.formats import PathLike, reading
+from capmetrics.data.files.options import Options
+from capmetrics.data.files.reading import to_panel
+from capmetrics.data.panel import Panel
+from capmetrics.data.sources.shared import located, lowercase_table
+from capmetrics.errors import DataError
+
+ADDRESS = "http://data.nber.org/nberces/nberces5811/sic5811.dta"
+
+_CURRENT, _REAL = "millions of current dollars", "millions of dollars of the base year"
+_COLUMNS = {
+    "emp": ("employment", "thousands of employees"),
+    "pay": ("payroll", _CURRENT),
+    "prode": ("production_workers", "thousands of employees"),
+    "prodh": ("production_hours", "millions of hours"),
+    "prodw": ("production_wages", _CURRENT),
+    "vship": ("shipments", _CURRENT),
+    "matcost": ("materials_cost", f"energy included, {_CURRENT}"),
+    "vadd": ("value_added", _CURRENT),
+    "invest": ("investment", _CURRENT),
+    "invent": ("inventories", f"end of year, {_CURRENT}"),
+    "energy": ("energy_cost", _CURRENT),
+    "cap": ("capital", f"behaves as a start-of-year stock, {_REAL}"),
+    "equip": ("equipment", _REAL),
+    "plant": ("structures", _REAL),
+    **{
+        code: (f"{name}_price", "1 in the base year")
+        for code, name in (
+            ("piship", "shipments"),
+            ("pimat", "materials"),
+            ("piinv", "investment"),
+            ("pien", "energy"),
+        )
+    },
+    **{
+        f"dtfp{count}": (f"tfp{count}_growth", f"{count} factors, a fraction per year")
+        for count in (4, 5)
+    },
+    **{f"tfp{count}": (f"tfp{count}", f"{count} factors, 1 in the base year") for count in (4, 5)},
+}
+
+
+def read_nber_ces(path: PathLike = ADDRESS, *, cache: PathLike | None = None) -> Panel:
+    """NBER-CES manufacturing, by `industry` (SIC or NAICS) and `year`, from Stata, CSV or Excel.
+
+    Values are in millions of dollars. Rows that hold no data at all are left out and counted.
+
+    Args:
+        path: A file or an address. By default the 1958-2011 release is downloaded.
+        cache: The folder for downloads. By default, the user's cache.
+
+    Examples:
+        >>> panel = cm.sources.read_nber_ces("sic5811.dta")  # doctest: +SKIP
+    """
+    path = located(path, cache)
+    with reading(path):
+        table = lowercase_table(path, Options(time="year"), "NBER-CES", ("year", "vship"))
+        code = next(
+            (name for name in table.frame.columns if re.fullmatch(r"(sic|naics)\d*", name)), None
+        )
+        if code is None:
+            raise DataError("the file is not NBER-CES: it has no column 'sic' or 'naics'")
+        known = [name for name in _COLUMNS if name in table.frame.columns]
+        blank = table.frame[known].isna().all(axis=1)
+        table.notes += [f"left out {counted(blank.sum(), 'blank row')}"] * bool(blank.any())
+        base = re.search(r"(\d{4}) ?= ?1", table.descriptions.get("piship", ""))
+        for name in known:
+            plain, units = _COLUMNS[name]
+            table.descriptions[plain] = (
+                f"{name}: {units.replace('the base year', base[1]) if base else units}"
+            )
+        table.descriptions["industry"] = f"{code.upper()} code"
+        frame = table.frame[~blank].rename(
+            columns={code: "industry", **{name: _COLUMNS[name][0] for name in known}}
+        )
+        whole = {
+            name: "int64"
+            for name in ("industry", "year")
+            if frame[name].dtype.kind in "if" and (frame[name] % 1 == 0).all()
+        }
+        table.frame = frame.astype(whole).reset_index(drop=True)
+        return to_panel(table, "industry", "year")

@@ -1,0 +1,56 @@
+"""The Penn World Table's capital detail."""
+
+import re
+
+from capmetrics.data.files.formats import PathLike, reading
+from capmetrics.data.files.options import Options
+from capmetrics.data.files.reading import to_panel
+from capmetrics.data.panel import Panel
+from capmetrics.data.sources.shared import lowercase_table
+
+_MONEY, _PRICE = "millions of national currency, current prices", "1 in the base year"
+_MEASURES = {
+    "ic": ("investment", _MONEY),
+    "ip": ("investment_price", _PRICE),
+    "nc": ("stock", f"net, end of year, {_MONEY}"),
+    "np": ("stock_price", _PRICE),
+    "dc": ("consumption", f"of fixed capital, {_MONEY}"),
+    "kc": ("services", _MONEY),
+    "kp": ("services_price", _PRICE),
+    "ksh": ("services_share", "a fraction of all capital services"),
+}
+_ASSETS = {"struc": "structures", "mach": "machinery", "traeq": "transport", "other": "other"}
+
+
+def read_pwt(path: PathLike, *, sheet: str | int | None = None) -> Panel:
+    """Penn World Table capital detail, by `country` and `year`, in millions of national currency.
+
+    Columns join a measure and an asset, as in `investment_transport` or `stock_price_machinery`.
+
+    Examples:
+        >>> panel = cm.sources.read_pwt("pwt91_capital_detail.dta")  # doctest: +SKIP
+    """
+    with reading(path):
+        table = lowercase_table(
+            path,
+            Options("countrycode", "year", sheet=sheet),
+            "PWT capital detail",
+            ("countrycode", "year", "ic_struc"),
+        )
+        base = re.search(r"(\d{4}) ?= ?1", table.descriptions.get("ip_struc", ""))
+        names = (
+            {"countrycode": "country"}
+            if "country" not in table.frame
+            else {"country": "name", "countrycode": "country"}
+        )
+        for column in table.frame.columns:
+            measure, _, asset = column.partition("_")
+            if measure in _MEASURES:
+                plain, units = _MEASURES[measure]
+                names[column] = f"{plain}_{_ASSETS.get(asset, asset)}"
+                table.descriptions[names[column]] = (
+                    f"{column}: {units.replace('the base year', base[1]) if base else units}"
+                )
+        table.descriptions["country"] = "ISO code"
+        table.frame = table.frame.rename(columns=names)
+        return to_panel(table, "country", "year", freq="Y")

@@ -1,0 +1,120 @@
+"""What the source readers have in common."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from capmetrics._arguments import optional
+from capmetrics.data.files.columns import text_of, typed_columns
+from capmetrics.data.files.formats import PathLike, open_file, read_table
+from capmetrics.data.files.grid import Line, Table
+from capmetrics.data.files.options import Options, folded
+from capmetrics.data.files.workbooks import Workbook
+from capmetrics.errors import DataError
+
+_EXCEL_ERRORS = {"#NUM!", "#DIV/0!", "#VALUE!"}
+
+
+def located(source: PathLike, cache: PathLike | None) -> PathLike:
+    """A local file. An address is downloaded once, and kept."""
+    if not (isinstance(source, str) and re.match("https?://", source)):
+        return source
+    pooch = optional("pooch", "download", "Downloading")
+    try:
+        return Path(
+            pooch.retrieve(
+                source,
+                known_hash=None,
+                path=pooch.os_cache("capmetrics") if cache is None else Path(cache),
+            )
+        )
+    except OSError as error:
+        raise DataError(
+            f"{source} could not be downloaded ({error}). Fetch it yourself, and pass its path"
+        ) from error
+
+
+def plain_name(text: str) -> str:
+    return re.sub(r"[\W_]+", "_", text.lower().replace("r&d", "rd")).strip("_")
+
+
+def lowercase_table(
+    path: PathLike, options: Options, source: str, required: Iterable[str]
+) -> Table:
+    table = read_table(open_file(path), options)
+    table.frame = table.frame.rename(columns=folded)
+    table.descriptions = {folded(name): text for name, text in table.descriptions.items()}
+    absent = [name for name in required if name not in table.frame.columns]
+    if absent:
+        raise DataError(f"the file is not {source}: it has no column {absent[0]!r}")
+    return table
+
+
+def workbook(path: PathLike, source: str) -> Workbook:
+    file = open_file(path)
+    if file.kind != "Excel":
+        raise DataError(f"the file is not {source}, which is an Excel workbook")
+    return Workbook(file.data)
+
+
+def blank_errors(lines: Sequence[Line]) -> tuple[list[Line], int]:
+    """A publisher's #NUM! or #DIV/0!, from a price with no quantity, is missing. Counts them."""
+    count = sum(cell in _EXCEL_ERRORS for _, cells in lines for cell in cells)
+    return [(number, ["" if cell in _EXCEL_ERRORS else cell for cell in cells]) for number, cells in lines], count
+
+
+def years_across(
+    lines: Sequence[Line], key: str, sheet: str
+) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """A sheet whose header has a column matching `key` and then years.
+
+    Returns its labels and its numbers by year, row for row; or None if it is no such sheet.
+    """
+    for position, (_, cells) in enumerate(lines[:30]):
+        header = [folded(text_of(cell)) for cell in cells]
+        years = {
+            i: int(found[1])
+            for i, name in enumerate(header)
+            if (found := re.fullmatch(r"(?:[a-z_]\w*?)?((?:19|20)\d\d)", name))
+        }
+        keys = [i for i, name in enumerate(header) if re.fullmatch(key, name)]
+        if not (years and keys):
+            continue
+        rows = [
+            (number, [*row, *[""] * (len(header) - len(row))])
+            for number, row in lines[position + 1 :]
+        ]
+        # A note has neither a number nor a second label.
+        body = [(number, row) for number, row in rows if len(row) - row.count("") > 1]
+        for number, row in body:
+            if row[keys[0]] == "":
+                raise DataError(
+                    f"row {number} of sheet {sheet!r} has values but no {header[keys[0]]}"
+                )
+        labels = {
+            "key" if i == keys[0] else name: [text_of(row[i]) for _, row in body]
+            for i, name in enumerate(header)
+            if i not in years
+        }
+        columns = {
+            f"{year} of sheet {sheet}": [row[i] for _, row in body] for i, year in years.items()
+        }
+        numbers = typed_columns(columns, [number for number, _ in body], Options(), True)
+        for name, column in numbers.items():
+            if column.dtype.kind not in "if":
+                raise DataError(
+                    f"column {name} must hold numbers; received {column.dropna().iloc[0]!r}"
+                )
+        return pd.DataFrame(labels), numbers.astype(float).set_axis(list(years.values()), axis=1)
+    return None
+
+
+def stacked(numbers: pd.DataFrame, keys: dict[str, pd.Series], sheet: str) -> pd.Series:
+    """Indexed by the keys and the year."""
+    long = pd.concat([pd.DataFrame(keys), numbers], axis=1).melt(list(keys), var_name="year")
+    series = long.astype({"year": int}).set_index([*keys, "year"])["value"]
+    if not series.index.is_unique:
+        raise DataError(f"sheet {sheet!r} lists {series.index[series.index.duplicated()][0]} twice")
+    return series

@@ -1,0 +1,37 @@
+"""Writing data and estimates back to the formats that they came from."""
+
+import pandas as pd
+
+from capmetrics._arguments import refuse
+from capmetrics.data.files.formats import PathLike
+from capmetrics.data.files.writing import write_frame
+from capmetrics.data.panel import Panel
+from capmetrics.estimate.result import Result
+
+
+def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike) -> None:
+    """Write to `.csv`, `.tsv`, `.csv.gz`, `.dta`, `.xlsx` or `.parquet`, at full precision.
+
+    An existing file is replaced only by a complete one. An index becomes columns, unless it is
+    unnamed whole numbers. In CSV, text that a spreadsheet would run as a formula gets a leading
+    apostrophe.
+
+    Args:
+        table: A panel's data, a result's `tidy()` table, or any DataFrame or Series.
+        path: The file.
+
+    Examples:
+        >>> cm.write_table(pd.DataFrame({"x": [1.5]}), "table.csv")
+        >>> Path("table.csv").read_text()
+        'x\\n1.5\\n'
+    """
+    if isinstance(table, Result):
+        table = table.tidy().assign(nobs=table.nobs, converged=table.converged)
+    elif isinstance(table, Panel):
+        table = table.frame
+    elif not isinstance(table, pd.DataFrame | pd.Series):
+        refuse("table", "be a Panel, a Result, a DataFrame or a Series", type(table).__name__)
+    frame = pd.DataFrame(table)
+    repeated = [name for name in frame.index.names if name is not None and name in frame.columns]
+    positional = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    write_frame(frame.reset_index(drop=positional or len(repeated) == frame.index.nlevels), path)

@@ -1,0 +1,133 @@
+"""A result as HTML: a fragment for notebooks, and a whole page."""
+
+import base64
+import io
+from collections.abc import Callable, Sequence
+from html import escape
+from typing import Any
+
+from capmetrics._arguments import optional
+from capmetrics._version import __version__
+from capmetrics.data.files.formats import PathLike
+from capmetrics.data.files.writing import write_text
+from capmetrics.errors import DataError, EstimationError
+from capmetrics.estimate import hooks
+from capmetrics.estimate.result import Result
+from capmetrics.estimate.summary import HEADINGS, Summary
+from capmetrics.models.embodied.result import EmbodiedResult
+from capmetrics.models.lowpass import LowpassResult
+from capmetrics.models.maintenance.result import MaintenanceResult
+from capmetrics.report import plot
+from capmetrics.report.tables import html_rows
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 1.8rem 0 .4rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
+th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
+.estimates :is(th, td):not(:first-child, :last-child), .rows td:first-child { text-align: right }
+.warnings, .failure { background: #fff4e0; border-left: 4px solid #d98200; padding: .5rem 2rem }
+figure { margin: 1rem 0 } figcaption { color: #555 } img { max-width: 100% }
+code { overflow-wrap: anywhere }
+"""
+Drawing = tuple[
+    str, Callable[[Any], Any], float
+]  # its caption, how to draw it, its height in inches
+
+
+def _list(heading: str, sentences: Sequence[str], tag: str) -> str:
+    items = "".join(f"<li>{escape(text)}</li>" for text in sentences)
+    return (
+        f'<{tag}>{heading}</{tag}><ul class="{heading.lower()}">{items}</ul>' if sentences else ""
+    )
+
+
+def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
+    failure = f'<p class="failure"><strong>Not converged:</strong> {escape(summary.failure)}. Do not use these estimates.</p>'
+    rows = [[count, reason] for reason, count in summary.sample.items()]
+    return "\n".join(
+        [
+            failure if summary.failure else "",
+            f"<{title_tag}>{escape(summary.title)}</{title_tag}>",
+            f'<table class="estimates"><thead>{html_rows([HEADINGS], "th")}</thead><tbody>{html_rows(summary.cells())}</tbody></table>',
+            "<p>"
+            + "<br>".join(escape(f"{name}: {value}") for name, value in summary.facts().items())
+            + "</p>",
+            _list("Warnings", summary.warnings, heading_tag),
+            _list("Notes", summary.findings, heading_tag),
+            f"<{heading_tag}>The {sum(summary.sample.values())} rows</{heading_tag}>",
+            f'<table class="rows">{html_rows(rows)}</table>',
+        ]
+    )
+
+
+def _drawings(result: Result) -> list[Drawing]:
+    drawings: list[Drawing] = []
+    main = result._parameters.main
+    if isinstance(result, LowpassResult):
+        given = result._call.arguments
+        if result._units is None:
+            drawings.append(
+                (
+                    "Sigma, with two standard errors, under other filters",
+                    lambda ax: plot.sigma_grid(result, ax=ax),
+                    4,
+                )
+            )
+        else:
+            drawings.append(
+                (
+                    "Sigma by unit",
+                    lambda ax: plot.sigma_by_unit(result, ax=ax),
+                    max(4, 0.14 * len(result._units)),
+                )
+            )
+        drawings.append(
+            (
+                "The filter's gain",
+                lambda ax: plot.gain([given.get("cutoff", 8)], given.get("half_window", 3), ax=ax),
+                3,
+            )
+        )
+    elif isinstance(result, EmbodiedResult):
+        drawings.append(("The profile of gamma", lambda ax: plot.gamma_profile(result, ax=ax), 4))
+    elif isinstance(result, MaintenanceResult):
+        drawings.append(("Depreciation", lambda ax: plot.depreciation(result, ax=ax), 4))
+    if main is not None and not isinstance(result, LowpassResult) and result.std_errors[main] > 0:
+        sets = list(dict.fromkeys([result._wald_set(main, 0.95), result.recommended_interval()]))
+        drawings.append((f"Intervals for {main}", lambda ax: plot.confidence_set(sets, ax=ax), 1.8))
+    return drawings
+
+
+def _figure(caption: str, draw: Callable[[Any], Any], height: float) -> str:
+    figure = optional("matplotlib.figure", "plot", "A report").Figure(
+        (7.5, height), layout="constrained"
+    )
+    try:
+        draw(figure.subplots())
+    except (DataError, EstimationError) as error:
+        return f"<p>{escape(caption)} could not be drawn: {escape(str(error))}.</p>"
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", metadata={"Date": None})
+    source = base64.b64encode(image.getvalue()).decode()
+    return f'<figure><figcaption>{escape(caption)}</figcaption><img alt="{escape(caption)}" src="data:image/svg+xml;base64,{source}"></figure>'
+
+
+@hooks.html_table.register(Result)
+def fragment(result: Result) -> str:
+    return f"<div>{_body(result._summary(), 'h4', 'strong')}</div>"
+
+
+@hooks.write_report.register(Result)
+def write_report(result: Result, path: PathLike) -> None:
+    summary = result._summary()
+    figures = [_figure(*drawing) for drawing in _drawings(result)]
+    parts = [
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        f"<title>{escape(summary.title)}</title><style>{_STYLE}</style></head><body>",
+        _body(summary, "h1", "h2"),
+        _list("Reading", result._sample.store.notes, "h2"),
+        *(["<h2>Plots</h2>", *figures] if figures else []),
+        f"<h2>Made by</h2><p><code>{escape(summary.call)}</code><br>capmetrics {__version__}</p></body></html>\n",
+    ]
+    write_text("\n".join(parts), path)
