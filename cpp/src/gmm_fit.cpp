@@ -10,6 +10,7 @@ namespace {
 using namespace detail;
 
 constexpr double unidentified = 1e-9;  // the share of a Jacobian column that the others leave
+constexpr double fence = 1e3;
 
 // Where one start led.
 struct Path {
@@ -123,12 +124,45 @@ class Estimator {
     path.solution.stop = Stop::iteration_limit;
   }
 
+  // The CUE objective levels off as parameters grow, so far enough out any point passes for a
+  // minimum. A fence, very wide of the two-step estimate and its error, tells the two apart.
+  [[nodiscard]] SolverOptions fenced(const Path& two_step) const {
+    const std::vector<double>& center = two_step.solution.parameters;
+    const auto response = sensitivity(whitener(*system_, two_step.covariance),
+                                      system_->evaluate(center).jacobian, false);
+    SolverOptions solver = options_->solver;
+    solver.lower.resize(center.size(), -infinity);
+    solver.upper.resize(center.size(), infinity);
+    if (!response) return solver;
+    const MatrixXd variance = product(product(*response, two_step.covariance), response->transpose());
+    for (Index i = 0; i < std::ssize(free_); ++i) {
+      const Index own = free_[i];
+      const double error = std::sqrt(variance(i, i) / static_cast<double>(system_->sample().rows()));
+      const double reach = fence * (std::abs(center[own]) + error);
+      solver.lower[own] = std::max(solver.lower[own], center[own] - reach);
+      solver.upper[own] = std::min(solver.upper[own], center[own] + reach);
+    }
+    return solver;
+  }
+
   void update_continuously(Path& path, std::vector<std::vector<double>> starts) const {
+    const SolverOptions solver = fenced(path);
+    const auto is_fence = [](const std::vector<double>& given, Index i, double value, double end) {
+      return value == end && (given.empty() || given[i] != end);
+    };
+    if (starts.size() == 1) starts.clear();  // a lone start has led to the two-step estimate
     starts.insert(starts.begin(), path.solution.parameters);
     const int before = path.solution.iterations;
     path.solution = best_of(starts, [&](Values start) {
-      return minimize([&](Values at) { return cue_objective(*system_, at); }, start,
-                      options_->solver);
+      bool outside = false;
+      const auto objective = [&](Values at) { return cue_objective(*system_, at); };
+      Solution found = minimize(objective, start, solver);
+      for (const Index i : free_) {
+        outside = outside || is_fence(options_->solver.lower, i, found.parameters[i], solver.lower[i]) ||
+                  is_fence(options_->solver.upper, i, found.parameters[i], solver.upper[i]);
+      }
+      if (outside) found.stop = Stop::diverged;
+      return found;
     });
     path.solution.iterations += before;
     path.covariance = covariance_at(path.solution.parameters);

@@ -33,6 +33,7 @@ enum class Stop : std::uint8_t {
   converged,
   iteration_limit,
   stalled,   // no step lowers the objective, yet its gradient is not zero
+  diverged,  // the CUE objective keeps falling as a parameter grows without limit
   bad_start  // the objective is not finite at the start
 };
 

@@ -27,10 +27,13 @@ from capmetrics.estimate.moments import (
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.maintenance.equations import MEANINGS, Firm
-from capmetrics.models.maintenance.result import MaintenanceResult
+from capmetrics.models.maintenance.result import SHORT_SAMPLE, MaintenanceResult
 
 # gamma times mean maintenance. The maintenance equation has a root on each side of 1.
 _CURVATURES = (0.25, 0.5, 1.0, 2.0)
+# At 5, maintenance removes 99.3% of depreciation. Far beyond it a few rows swamp the moments, and
+# the CUE objective has spurious minima even in large samples.
+_MOST_CURVATURE = 5.0
 _PAPER_LAGS = range(1, 6)  # 2 to 6, counted from t + 1
 
 
@@ -180,7 +183,7 @@ def fit_maintenance(
         utilization_chosen: Add the equation for a chosen utilisation, with a warning.
         equations: "derived", or "published" for the paper's printed ones, with a warning.
         fixed: Parameters to hold at given values.
-        bounds: As in `fit_gmm`.
+        bounds: As in `fit_gmm`. By default gamma times mean m/u lies within 5 of zero.
         start: Start values. By default four starts are found from the data.
         max_iterations: The solver's limit in each step.
         where: Restricts the sample, after lags and leads are taken.
@@ -259,7 +262,15 @@ def fit_maintenance(
         **named_numbers("start", start, firm.names),
         **named_numbers("fixed", fixed, firm.names),
     }
+    if not constant and "gamma" not in {**(fixed or {}), **(bounds or {})} and means["intensity"]:
+        limit = _MOST_CURVATURE / means["intensity"]
+        lower, upper = [-limit, *settings.lower[1:]], [limit, *settings.upper[1:]]
+        problem = problem.starting_from([], lower=lower, upper=upper)
     problem = problem.starting_from(_starts(firm, means, given))
+    if problem.layout.rows >= SHORT_SAMPLE and len(problem.starts) > 1:
+        # Here the first step is precise, so the costly later ones need only its best end.
+        first = problem.starting_from(problem.starts, method="one_step").solve()
+        problem = problem.starting_from([first.values.tolist()])
     estimate = problem.solve_and_diagnose()
     rates = sample.take(
         scope.evaluate(firm.depreciation(firm.intensity)[0], parameters=estimate.values)[0]
