@@ -24,7 +24,8 @@ void bind_solver(py::module_& module) {
   local_enum<Stop>(module, "Stop",
                    {{"converged", Stop::converged},
                     {"iteration_limit", Stop::iteration_limit},
-                    {"stalled", Stop::stalled}, {"diverged", Stop::diverged},
+                    {"stalled", Stop::stalled},
+                    {"diverged", Stop::diverged},
                     {"bad_start", Stop::bad_start}});
   local_class<Solution>(module, "Solution")
       .def_property_readonly("parameters", as_array(&Solution::parameters))

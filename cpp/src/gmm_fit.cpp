@@ -134,10 +134,12 @@ class Estimator {
     solver.lower.resize(center.size(), -infinity);
     solver.upper.resize(center.size(), infinity);
     if (!response) return solver;
-    const MatrixXd variance = product(product(*response, two_step.covariance), response->transpose());
+    const MatrixXd variance =
+        product(product(*response, two_step.covariance), response->transpose());
     for (Index i = 0; i < std::ssize(free_); ++i) {
       const Index own = free_[i];
-      const double error = std::sqrt(variance(i, i) / static_cast<double>(system_->sample().rows()));
+      const double error =
+          std::sqrt(variance(i, i) / static_cast<double>(system_->sample().rows()));
       const double reach = fence * (std::abs(center[own]) + error);
       solver.lower[own] = std::max(solver.lower[own], center[own] - reach);
       solver.upper[own] = std::min(solver.upper[own], center[own] + reach);
@@ -158,7 +160,8 @@ class Estimator {
       const auto objective = [&](Values at) { return cue_objective(*system_, at); };
       Solution found = minimize(objective, start, solver);
       for (const Index i : free_) {
-        outside = outside || is_fence(options_->solver.lower, i, found.parameters[i], solver.lower[i]) ||
+        outside = outside ||
+                  is_fence(options_->solver.lower, i, found.parameters[i], solver.lower[i]) ||
                   is_fence(options_->solver.upper, i, found.parameters[i], solver.upper[i]);
       }
       if (outside) found.stop = Stop::diverged;

@@ -59,7 +59,8 @@ class TrustRegion {
       if (!advance()) {
         const bool negligible =
             unmeasurable || std::sqrt(gain) <= 1e-4 * point_.noise || at_rounding();
-        return finish(negligible ? Stop::converged : Stop::stalled);
+        if (negligible) return finish(Stop::converged);
+        if (!advance_cautiously()) return finish(Stop::stalled);
       }
     }
   }
@@ -193,6 +194,16 @@ class TrustRegion {
       damping_ = std::max(damping_ * growth, 1e-6);
     }
     return false;
+  }
+
+  // A derivative that is next to nothing, often mere rounding, asks for a huge step in its
+  // parameter at any damping. This holds every step to about the parameter's own size.
+  bool advance_cautiously() {
+    const VectorXd sizes = point_.x.cwiseAbs().cwiseMax(1.0);
+    scale_ = scale_.cwiseMax(std::sqrt(point_.value) * sizes.cwiseInverse());
+    damping_ = 1e-3;
+    use_curvature_ = false;
+    return advance();
   }
 
   const std::function<Evaluation(Values)>* objective_;

@@ -28,6 +28,7 @@ class Profile:
 
     def __init__(self, problem: MomentProblem, estimate: Estimate) -> None:
         self._problem, self._estimate = problem, estimate
+        self._scans: dict[int, dict[float, Point]] = {}
         self.minimum = self.at({}, estimate.values)
 
     def at(self, held: Mapping[int, float], near: Floats) -> Point:
@@ -75,7 +76,9 @@ class Profile:
         return dict(sorted(points.items()))
 
     def pieces(self, position: int, kind: str, critical: float) -> tuple[tuple[float, float], ...]:
-        points = self._scan(position)
+        if position not in self._scans:
+            self._scans[position] = self._scan(position)
+        points = self._scans[position]
         grid = np.array(list(points))
         statistics = np.array([self.statistic(kind, point) for point in points.values()])
         if kind == "profile":

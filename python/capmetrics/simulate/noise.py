@@ -42,7 +42,7 @@ class Noise:
         pooled = squares.sum() / counts.sum()
         scales = np.sqrt((squares + _PRIOR_ROWS * pooled) / (counts + _PRIOR_ROWS))
         standard = residuals / np.maximum(scales, 1e-300)[unit_codes(layout)]
-        first, second = (autocorrelation(layout, standard, periods) for periods in (1, 2))
+        first, second = (autocorrelation(layout, residuals, periods) for periods in (1, 2))
         # Autocorrelations s + (1 - s) rho^k at k = 1 and 2 give both s and rho.
         lasting = (
             float(

@@ -66,6 +66,15 @@ class Technology:
                 y = m / g
         raise EstimationError(_NO_OPTIMUM)
 
+    def investing_at(self, rate: float) -> "Technology":
+        """The same, with the mean profit at which i/g is `rate` in a steady state."""
+        worth, zero = np.array([1 + self.psi * (rate - rate**2 / 2)]), np.zeros(1)
+        i, m, g = self.choose(worth, np.array([self.utilization.mean]), zero, zero)
+        value = worth * g - i - m - (self.psi * i**2 + self.xi * m**2) / (2 * g)
+        return replace(
+            self, profit=self.profit._replace(mean=(worth - self.discount.mean * value).item())
+        )
+
     @cached_property
     def worth(self) -> Floats:
         """profit + discount * E v' in each state."""
@@ -154,26 +163,17 @@ def maintenance(
     if gamma != 0:
         positive("gamma", gamma)
     use = Process(0.8, 0.03, 0.6) if flag("utilization", utilization) else Process(1, 0, 0)
-    constant = Process(0, 0, 0)
     technology = Technology(
         number("gamma", gamma),
         positive("psi", psi),
         positive("xi", xi) if gamma else 0.0,
         fraction("base_depreciation", base_depreciation),
-        constant,
+        Process(0, 0.02, 0.7),
         Process(0.92, 0.015, 0.6),
         use,
         (sd, sd if gamma else 0),
     )
-    # The steady state in which i/g is 7%: its worth, and the profit that the Bellman equation needs.
-    rate, zero = 0.07, np.zeros(1)
-    worth = np.array([1 + psi * (rate - rate**2 / 2)])
-    i, m, g = technology.choose(worth, np.array([use.mean]), zero, zero)
-    value = worth * g - i - m - (psi * i**2 + technology.xi * m**2) / (2 * g)
-    technology = _shared(
-        replace(technology, profit=Process((worth - 0.92 * value).item(), 0.02, 0.7))
-    )
-
+    technology = _shared(technology.investing_at(0.07))
     columns = technology.draw(np.random.default_rng(seed), shape)
     arguments: dict[str, Any] = {
         name: name

@@ -12,7 +12,7 @@ _EQUIPMENT = Hyperbolic(15)
 
 
 def plants(
-    units: int = 3500,
+    units: int = 3150,
     periods: int = 25,
     *,
     gamma: float = 0.1,

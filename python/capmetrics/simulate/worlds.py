@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, indexed
+from capmetrics._messages import collecting, warn
 from capmetrics.data.algebra import column, diff, lead, log
 from capmetrics.data.panel import panel_of
 from capmetrics.data.store import Store, unit_codes
@@ -163,20 +165,50 @@ class AdjustmentWorld(World):
         return found
 
 
+_LEAST_COST = 0.1
+
+
+def _solvable(technology: Technology, rate: float) -> Technology:
+    """Profit is set to give the data's mean investment, or less if the firm's value would be infinite."""
+    for shortfall in (0, 0.005, 0.01, 0.02, 0.04, 0.08):
+        with suppress(EstimationError):
+            candidate = technology.investing_at(rate - shortfall)
+            _ = candidate.worth  # solved once, here
+            if shortfall:
+                warn(
+                    f"the firm's value is infinite at the data's mean investment rate, so the simulation's is {shortfall:g} lower"
+                )
+            return candidate
+    raise EstimationError(
+        f"check_coverage cannot simulate from gamma {technology.gamma:.3g}, psi {technology.psi:.3g} and xi {technology.xi:.3g}: "
+        "a firm facing these data would have no finite optimum, which is itself evidence against the estimates"
+    )
+
+
 class MaintenanceWorld(World):
     """Firms that solve their problem, facing processes like those in the data."""
 
     def __init__(self, result: MaintenanceResult) -> None:
-        super().__init__(result)
-        firm, params, layout = result._firm, result.params, result._problem.layout
+        firm, layout = result._firm, result._problem.layout
         if firm.published or firm.chooses_utilization:
             raise EstimationError(
                 "check_coverage cannot simulate these equations, since no optimising firm obeys them"
             )
-        if (params <= 0).any():
-            raise EstimationError(
-                f"check_coverage cannot simulate from {params.round(3).to_dict()}: a firm has no optimum unless all are positive"
+        arguments = dict(result._call.arguments)
+        if (result.params <= 0).any():
+            with collecting(silent=True):
+                bounds: dict[str, tuple[float, float | None]] = dict.fromkeys(
+                    firm.names, (_LEAST_COST, None)
+                )
+                if "gamma" in bounds:
+                    bounds["gamma"] = _LEAST_COST, result._problem.settings.upper[0]
+                nearest = result._call.again(bounds=bounds)
+            warn(
+                f"no firm has an optimum at a negative parameter, so the simulation uses {nearest.params.round(3).to_dict()}, the best fit that is positive"
             )
+            result = nearest
+        super().__init__(result)
+        self.arguments, params = arguments, result.params
         rate, slope = firm.depreciation(firm.intensity)
         growth = 1 - rate + firm.investment
         drivers = [
@@ -201,7 +233,7 @@ class MaintenanceWorld(World):
             epsilon = float(
                 (result._on_sample(firm.maintenance / growth) - (price - 1) / params["xi"]).std()
             )
-        self._technology = Technology(
+        technology = Technology(
             params.get("gamma", 0.0),
             params["psi"],
             params.get("xi", 0.0),
@@ -211,7 +243,7 @@ class MaintenanceWorld(World):
             processes[2],
             (float(eta.std()), epsilon),
         )
-        _ = self._technology.worth  # solved once, here
+        self._technology = _solvable(technology, float(investing.mean()))
         names = (
             "investment_rate",
             "maintenance_rate",

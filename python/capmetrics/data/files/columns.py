@@ -21,6 +21,8 @@ from capmetrics.errors import DataError
 
 Cell = str | float  # text is stripped, and empty where there is nothing
 
+_WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
+
 
 def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else str(int(cell)) if cell.is_integer() else repr(cell)
@@ -51,7 +53,7 @@ def _mark(
 
 def identifiers(texts: Sequence[str]) -> Any:
     """Whole numbers, if that loses nothing; else the text, with None where it is empty."""
-    if all(re.fullmatch(r"0|-?[1-9]\d{0,17}", text, re.ASCII) for text in texts):
+    if all(map(_WHOLE.fullmatch, texts)):
         return np.array([int(text) for text in texts], np.int64)
     return np.array([text or None for text in texts], object)
 

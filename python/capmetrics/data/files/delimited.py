@@ -175,7 +175,7 @@ def _read_quickly(data: bytes, options: Options) -> Table | None:
                 header=0,
                 names=names,
                 index_col=False,
-                dtype=dict.fromkeys(text, "category"),
+                dtype=dict.fromkeys(text, object),
                 keep_default_na=False,
                 na_values={name: _FAST_MISSING for name in names if name not in text},
             )
@@ -189,7 +189,8 @@ def _read_quickly(data: bytes, options: Options) -> Table | None:
             ):
                 return None
             continue
-        labels, codes = frame[name].cat.categories.tolist(), frame[name].cat.codes.to_numpy()
+        codes, distinct = pd.factorize(frame[name].to_numpy())
+        labels = distinct.tolist()
         joined = "\n".join(labels)
         if (
             (codes < 0).any()

@@ -85,6 +85,8 @@ def _is_note(
     first = filled[0]
     if not isinstance(first, str) or is_number(first) or is_time(first):
         return False
+    if _NOTE.match(first) and " " in first and len(cells) < len(header):
+        return True
     times = [
         cells[i]
         for i, name in enumerate(header[: len(cells)])

@@ -75,7 +75,9 @@ def _historical(sheets: dict[str, list[Line]], sheet: str | None) -> Table | Non
     usable = {
         name: lines
         for name, lines in sheets.items()
-        if any({"yr", "indnum", "description"} <= set(map(folded, cells)) for _, cells in lines[:30])
+        if any(
+            {"yr", "indnum", "description"} <= set(map(folded, cells)) for _, cells in lines[:30]
+        )
     }
     if not usable:
         return None

@@ -188,5 +188,7 @@ def read_euklems(path: PathLike, *, country: str | None = None) -> Panel:
         }
         frame = frame.rename(columns={code: name for code, (name, _) in plain.items()})
         notes = [f"left out the sheets {skipped}"] * bool(skipped)
-        notes += [f"{errors} cells hold an Excel error such as #NUM!, and are missing"] * bool(errors)
+        notes += [f"{errors} cells hold an Excel error such as #NUM!, and are missing"] * bool(
+            errors
+        )
         return to_panel(Table(frame, notes, descriptions), "industry", "year")

@@ -280,6 +280,11 @@ def fit_maintenance(
         warn(
             f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}, from {rates.min():.3g} to {rates.max():.3g}"
         )
+    negative = [name for name, value in zip(firm.names, estimate.values, strict=True) if value < 0]
+    if negative:
+        warn(
+            f"the estimate of {' and '.join(negative)} is negative, at which a firm has no optimum; bounds can rule that out"
+        )
     return MaintenanceResult(
         f"{'Investment with constant depreciation' if constant else 'Maintenance and depreciation'} ({METHODS[method]})",
         problem,

@@ -177,6 +177,7 @@ class MaintenanceResult(GmmResult):
         if self.nobs < SHORT_SAMPLE:
             findings.append(
                 f"In a sample this short the intervals in the table cover too little. Use the {self.recommended_interval()}. "
-                "check_coverage() shows how far to trust it in data like yours."
+                "That interval errs on the safe side, and is often unbounded because so few rows cannot rule out a large psi. "
+                "check_coverage() shows how it does in data like yours."
             )
         return findings

@@ -1,0 +1,131 @@
+"""How time and memory grow with the rows, what importing costs, and what a cluster's task costs.
+
+Linux only, and the largest size needs 16 GB. Prints Markdown.
+"""
+
+import pickle
+import re
+import statistics
+import subprocess
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from jobs import FLOWS, RATE, accounts
+
+import capmetrics as cm
+
+
+def seconds(call, rounds):
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def peak_bytes(call):
+    def status(name):
+        return 1024 * int(re.search(rf"{name}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
+
+    Path("/proc/self/clear_refs").write_text("5")
+    before = status("VmRSS")
+    call()
+    return status("VmHWM") - before
+
+
+def calls(rows):
+    frame = accounts(rows)
+    panel = cm.Panel(frame, unit="firm", time="year")
+    yield (
+        "replacement_value",
+        lambda: cm.replacement_value(
+            panel, **FLOWS, depreciation=RATE, net_plant="net", gross_plant="gross"
+        ),
+    )
+    yield "perpetual_inventory", lambda: cm.perpetual_inventory(panel, **FLOWS, depreciation=RATE)
+    yield "lowpass", lambda: cm.lowpass(panel, "capex")
+    order = np.random.default_rng(0).permutation(rows)
+    frame = pd.DataFrame(
+        {name: frame[name].to_numpy()[order] for name in ("firm", "year", "capex")}, copy=False
+    )
+    panel = None
+    yield (
+        "shuffled Panel and a lag",
+        lambda: cm.Panel(frame, unit="firm", time="year").eval("lag(capex)"),
+    )
+
+
+def by_rows():
+    table, peaks = {}, {}
+    for rows, rounds in ((10**6, 41), (10**7, 9), (10**8, 3)):
+        for name, call in calls(rows):
+            peaks[name] = peak_bytes(call) / rows
+            table.setdefault(name, []).append(1e9 * seconds(call, rounds) / rows)
+    print(
+        "| Job | ns a row, 1M | 10M | 100M | Peak bytes a row above the input, 100M |\n|---|--:|--:|--:|--:|"
+    )
+    for name, times in table.items():
+        print(
+            f"| {name} | " + " | ".join(f"{each:.2f}" for each in times) + f" | {peaks[name]:.1f} |"
+        )
+
+
+def importing():
+    script = "import pandas, time; start = time.perf_counter(); import capmetrics; print(time.perf_counter() - start)"
+    found = statistics.median(
+        float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(9)
+    )
+    print(f"\nImporting adds {1000 * found:.0f} ms to pandas.\n")
+
+
+def cluster():
+    from concurrent.futures import ThreadPoolExecutor
+
+    from distributed import Client, LocalCluster
+
+    print(
+        "| Model | ms a bootstrap draw, on one thread | Data sent to each worker, kB |\n|---|--:|--:|"
+    )
+    models = {
+        "industries": cm.fit_lowpass,
+        "firms": cm.fit_long_panel,
+        "plants": cm.fit_embodied,
+        "adjustment_costs": cm.fit_adjustment_costs,
+        "maintenance": cm.fit_maintenance,
+    }
+    cm._core.set_thread_count(1)
+    for name, fit in models.items():
+        economy = getattr(cm.simulate, name)(seed=0)
+        result = fit(economy.panel, **economy.arguments)
+        with ThreadPoolExecutor(1) as one:
+            cost = (
+                seconds(lambda result=result, one=one: result.bootstrap(200, executor=one), 3) / 200
+            )
+        print(
+            f"| `{fit.__name__}` | {1000 * cost:.2f} | {len(pickle.dumps(result._problem)) / 1000:.0f} |"
+        )
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as workers,
+        Client(workers) as client,
+    ):
+        cost = (
+            seconds(
+                lambda: client.gather([client.submit(abs, i, pure=False) for i in range(300)]), 3
+            )
+            / 300
+        )
+    print(f"\nAn empty Dask task costs {1000 * cost:.1f} ms.")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", cm.CapmetricsWarning)
+    by_rows()
+    importing()
+    cluster()

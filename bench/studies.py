@@ -1,0 +1,197 @@
+"""The long simulation studies behind docs/inference.md. Prints Markdown tables.
+
+python bench/studies.py intervals    every model at its paper's size
+python bench/studies.py variants     recovery and the size of J on large panels
+"""
+
+import argparse
+import warnings
+from functools import partial
+
+import numpy as np
+
+import capmetrics as cm
+from capmetrics import simulate
+
+SIX = [
+    "investment_rate",
+    "maintenance_rate",
+    "investment_rate**2",
+    "maintenance_rate**2",
+    "profit_rate",
+    "discount_factor",
+]
+EXACT = {"adjustment": 1, "transitory": 0}
+RECOMMENDED = {"recommended": lambda result: result.recommended_interval()}
+
+
+def block_bootstrap(result):
+    lower, upper = result.bootstrap(199).conf_int(kind="symmetric").loc["psi"]
+    return cm.ConfidenceSet("psi", "block bootstrap", 0.95, ((lower, upper),))
+
+
+# The parameter, the fit, the paper's options, other intervals, and the economies. The first
+# economy of each model is the one on which its recommended interval was chosen.
+MODELS = {
+    "Low-pass, 35 x 38": (
+        "sigma",
+        cm.fit_lowpass,
+        ("White errors", {"cov_type": "robust"}),
+        {},
+        {
+            "sigma 0.4": partial(simulate.industries, **EXACT),
+            "sigma 0.9, more noise": partial(simulate.industries, sigma=0.9, noise=0.04, **EXACT),
+            "sigma 0.4, slow adjustment": simulate.industries,
+        },
+    ),
+    "Long panel, 1,860 firms": (
+        "sigma",
+        cm.fit_long_panel,
+        ("classical errors", {"cov_type": "classical"}),
+        {},
+        {
+            "sigma 0.4": partial(simulate.firms, **EXACT),
+            "sigma 0.9, beta 0.8": partial(simulate.firms, sigma=0.9, beta=0.8, **EXACT),
+            "sigma 0.4, slow adjustment": simulate.firms,
+        },
+    ),
+    "Embodied, 24,000 plant-years": (
+        "gamma",
+        cm.fit_embodied,
+        ("HAC errors", {"cov_type": "hac"}),
+        {},
+        {"gamma 0.10": simulate.plants, "gamma 0.04": partial(simulate.plants, gamma=0.04)},
+    ),
+    "Adjustment costs, 27 x 31": (
+        "beta_dk",
+        cm.fit_adjustment_costs,
+        ("Wald, robust", {"cov_type": "robust"}),
+        RECOMMENDED,
+        {
+            "beta_dk 1.1": simulate.adjustment_costs,
+            "beta_dk 0.5, alpha_k -0.3": partial(
+                simulate.adjustment_costs, beta_dk=0.5, alpha_k=-0.3
+            ),
+        },
+    ),
+    "Maintenance, 50 years": (
+        "psi",
+        cm.fit_maintenance,
+        (
+            "two-step, 26 moments",
+            {
+                "method": "two_step",
+                "hac_lags": 1,
+                "instruments": [f"lag({x}, {k})" for x in SIX for k in (1, 2)],
+            },
+        ),
+        {**RECOMMENDED, "block bootstrap": block_bootstrap},
+        {
+            "psi 4": simulate.maintenance,
+            "psi 8, gamma 30": partial(simulate.maintenance, psi=8, gamma=30),
+        },
+    ),
+}
+
+
+def intervals(draws):
+    print(
+        "| Model | Economy | Interval | Median bias | Coverage | Median width | Unbounded | Failed |"
+    )
+    print("|---|---|---|--:|--:|--:|--:|--:|")
+    for model, (name, fit, (paper, options), others, economies) in MODELS.items():
+        for label, economy in economies.items():
+            studies = {None: cm.monte_carlo(economy, fit, draws, intervals=others, seed=1)}
+            if "slow" not in label:
+                studies[f"paper: {paper}"] = cm.monte_carlo(
+                    economy, partial(fit, **options), draws, seed=1
+                )
+            for title, study in studies.items():
+                widths = study.draws.query("parameter == @name").groupby("interval")["width"]
+                for kind, row in study.table.loc[name].iterrows():
+                    shown = (
+                        title or ("Wald" if others else "**Wald**")
+                        if kind == "Wald interval"
+                        else kind.replace("recommended", "**recommended**")
+                    )
+                    cells = [
+                        model,
+                        label,
+                        shown,
+                        f"{row['median_bias']:+.3f}",
+                        f"{row['coverage']:.1%}",
+                        f"{row['median_width']:.3g}",
+                        f"{np.isinf(widths.get_group(kind)).mean():.0%}",
+                        len(study.failures),
+                    ]
+                    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+            if name == "gamma":
+                print(
+                    f"<!-- mean bias of gamma: {studies[None].table.loc[name, 'bias'].item():+.4f} -->"
+                )
+
+
+RICH = [
+    "lag(demand_growth, 2)",
+    "lag(oil_growth, 2)",
+    "demand_growth",
+    "lead(demand_growth)",
+    "oil_growth",
+]
+SECOND_ORDER = [
+    "log(wage / materials_price)",
+    "log(output)",
+    "log(output)**2",
+    "(year - 1985)**2",
+    "log(wage / materials_price)**2",
+]
+ASSETS = {
+    "beta_dk": {"ict": 0.4, "other": 1.5},
+    "alpha_k": {"ict": -0.05, "other": -0.12},
+    "depreciation": {"ict": 0.3, "other": 0.1},
+}
+COSTS = partial(simulate.adjustment_costs, 150), cm.fit_adjustment_costs
+UPKEEP = partial(simulate.maintenance, 200, 50), cm.fit_maintenance
+VARIANTS = {
+    "Adjustment costs": (*COSTS, {}, {}),
+    "... in differences": (*COSTS, {}, {"effects": "differences"}),
+    "... two assets": (*COSTS, ASSETS, {}),
+    "... estimated theta": (
+        *COSTS,
+        {"theta": 0.05},
+        {"theta": "estimate", "instruments": [*RICH, "demand_growth**2"]},
+    ),
+    "... translog": (*COSTS, {}, {"form": "translog", "instruments": RICH + SECOND_ORDER}),
+    "Maintenance": (*UPKEEP, {}, {}),
+    "... clustered": (*UPKEEP, {}, {"cov_type": "cluster"}),
+    "... given utilisation": (*UPKEEP, {"utilization": True}, {}),
+    "... second order": (*UPKEEP, {}, {"depreciation": "second_order"}),
+    "... constant depreciation": (*UPKEEP, {"gamma": 0}, {}),
+}
+
+
+def variants(draws):
+    print("| Variant | Estimates within 3 errors | J rejects at 5% | Failed |\n|---|--:|--:|--:|")
+    for label, (economy, fit, world, options) in VARIANTS.items():
+
+        def changed(panel, fit=fit, options=options, **arguments):
+            return fit(panel, **{**arguments, **options})
+
+        study = cm.monte_carlo(partial(economy, **world), changed, draws, seed=1)
+        found = study.draws
+        within = ((found["estimate"] - found["truth"]).abs() < 3 * found["std_error"]).mean()
+        print(
+            f"| {label} | {within:.1%} | {study.j_rejection:.1%} | {len(study.failures)} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=["intervals", "variants"])
+    parser.add_argument("--draws", type=int)
+    chosen = parser.parse_args()
+    warnings.simplefilter("ignore", cm.CapmetricsWarning)
+    (intervals if chosen.study == "intervals" else variants)(
+        chosen.draws or (500 if chosen.study == "intervals" else 300)
+    )

@@ -1,0 +1,40 @@
+"""Times each job beside its peers, and checks that they give the same answer."""
+
+import os
+from functools import lru_cache
+
+import numpy as np
+import pytest
+from jobs import all_jobs
+
+JOBS = all_jobs(os.environ.get("CAPMETRICS_DATA"))
+pytestmark = pytest.mark.filterwarnings("ignore::capmetrics.CapmetricsWarning")
+
+
+@lru_cache(maxsize=1)
+def job(name):
+    return JOBS[name]()
+
+
+@pytest.mark.parametrize("side", ["ours", "first peer", "second peer", "memory floor"])
+@pytest.mark.parametrize("name", JOBS)
+def test_job(benchmark, name, side):
+    found = job(name)
+    sides = {
+        "ours": (side, found.ours),
+        **dict(zip(["first peer", "second peer"], found.peers.items(), strict=False)),
+    }
+    if found.memory_floor is not None:
+        sides["memory floor"] = side, found.memory_floor
+    if side not in sides:
+        pytest.skip("this job has no such side")
+    label, call = sides[side]
+    call()  # compiles what is jitted
+    benchmark.group = name
+    benchmark.extra_info["side"] = label
+    answer = benchmark(call)
+    if label in found.peers:
+        ours = np.asarray(found.answer(found.ours()), float)
+        known = ~np.isnan(ours)  # np.convolve and a sort do not know where a unit ends
+        assert known.mean() > 0.7
+        np.testing.assert_allclose(ours[known], np.asarray(answer, float)[known], found.rtol, 1e-12)

@@ -1,0 +1,6 @@
+add_executable(capmetrics_tests main.cpp test_measures.cpp test_estimators.cpp test_boundary.cpp)
+capmetrics_configure(capmetrics_tests)
+target_link_libraries(capmetrics_tests PRIVATE capmetrics::capmetrics)
+foreach(suite measures estimators threads boundary)
+  add_test(NAME ${suite} COMMAND capmetrics_tests ${suite})
+endforeach()

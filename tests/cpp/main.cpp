@@ -1,0 +1,18 @@
+#include <iostream>
+#include <map>
+
+#include "check.hpp"
+
+int main(int count, char** arguments) {
+  try {
+    const std::map<std::string, void (*)()> suites{{"measures", test_measures},
+                                                   {"estimators", test_estimators},
+                                                   {"threads", test_threads},
+                                                   {"boundary", test_boundary}};
+    suites.at(count == 2 ? arguments[1] : "")();
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
+  }
+  return 0;
+}

@@ -1,0 +1,96 @@
+#include <algorithm>
+#include <numeric>
+#include <random>
+
+#include "check.hpp"
+
+using namespace capmetrics;
+
+namespace {
+
+std::vector<double> noise(Index rows, unsigned seed) {
+  std::mt19937 engine(seed);
+  std::vector<double> values(rows);
+  for (double& value : values) value = static_cast<double>(engine()) / std::mt19937::max() - 0.5;
+  return values;
+}
+
+// Every threaded path once. Returns the numbers, whose true values are gamma 0.1 and slopes 0.5.
+std::vector<double> estimate_everything(Index units) {
+  const Index periods = 20;
+  const Index rows = units * periods;
+  std::vector<std::int64_t> ids(rows);
+  std::vector<std::int64_t> years(rows);
+  for (Index row = 0; row < rows; ++row) {
+    ids[row] = row % units;
+    years[row] = row / units;
+  }
+  std::vector<Row> order(rows);
+  const Panel panel = sort_panel(ids, years, 1, order).panel;
+  std::vector<Row> inverse(rows);
+  invert_order(order, inverse);
+
+  const auto x = noise(rows, 1);
+  const auto shock = noise(rows, 2);
+  auto investment = noise(rows, 3);
+  for (double& value : investment) value = std::exp(4 * value);
+  const std::vector<double> one{1};
+  const Vintages vintages{investment, one, geometric_decay(0.1), true};
+  std::vector<double> stock(rows);
+  std::vector<double> y(rows);
+  vintage_capital(panel, vintages, 0.1, 0, stock);
+  const Expr systematic = 0.5 * column(0) + 0.5 * log(column(1));
+  evaluate(panel, {x, stock, shock}, {}, {systematic + 0.01 * column(2)}, {y});
+
+  Design design{
+      {"y", y}, {{"x", x}}, {}, {}, {{panel.periods(), {}}}, {Covariance::cluster, {}, -1}};
+  std::vector<Row> all(rows);
+  std::iota(all.begin(), all.end(), 0);
+  const std::vector<double> grid{-0.1, 0, 0.07, 0.2, 0.3};
+  std::vector<double> found =
+      fit_embodied({panel, vintages, panel, all, design}, grid).regression.coefficients;
+
+  const Expr residual = column(2) - parameter(0) * column(0) - exp(parameter(1)) * log(column(1));
+  const GmmSystem system{
+      {"slope", "log_elasticity"},
+      {{"output", residual, {{"1", 1.0}, {"x", column(0)}, {"stock", lag(column(1))}}, false}},
+      {Covariance::hac, {}, 2},
+      false};
+  GmmOptions options;
+  options.method = GmmMethod::cue;
+  const Solution solution = GmmModel(panel, {x, stock, y}, system).fit({{0, 0}}, options).solution;
+  expect(solution.stop == Stop::converged, "GMM converges");
+  found.insert(found.end(), {solution.parameters[0], std::exp(solution.parameters[1])});
+
+  lowpass(panel, x, {}, stock);
+  const std::vector<double> rate{0.1};
+  const Inventory inventory{investment, one, rate, {}, one};
+  perpetual_inventory(panel, inventory, y);
+  return found;
+}
+
+}  // namespace
+
+void test_estimators() {
+  expect_near(estimate_everything(100), {0.5, 0.5, 0.1, 0.5, 0.5}, "the estimates", 0.005);
+
+  const auto rosenbrock = [](Values p) {
+    return Evaluation{{10 * (p[1] - p[0] * p[0]), 1 - p[0]}, {2, 2, {-20 * p[0], -1, 10, 0}}, 1};
+  };
+  const std::vector<double> start{-1.2, 1};
+  expect_near(minimize(rosenbrock, start).parameters, {1, 1}, "Rosenbrock's valley", 1e-7);
+  SolverOptions bounded;
+  bounded.upper = {0.5, 9};
+  expect_near(minimize(rosenbrock, start, bounded).parameters, {0.5, 0.25}, "a bound", 1e-7);
+
+  const std::vector<double> at{2, 3};
+  expect_near(linearize({pow(parameter(0), parameter(1))}, at).jacobian.values,
+              {12, 8 * std::log(2)}, "a derivative");
+}
+
+void test_threads() {
+  set_thread_count(1);
+  const auto serial = estimate_everything(16000);
+  set_thread_count(3);
+  expect(estimate_everything(16000) == serial, "threads change no bit");
+}

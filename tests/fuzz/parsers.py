@@ -1,0 +1,51 @@
+"""An Atheris target for the expression or the time parser. docs/contributing.md has its command."""
+
+import contextlib
+import sys
+import warnings
+
+import atheris
+import pandas as pd
+
+with atheris.instrument_imports(include=["capmetrics"]):
+    import capmetrics as cm
+
+FRAME = pd.DataFrame(
+    {"id": [1, 1, 1, 2], "t": [1, 2, 4, 1], "x": [1.0, 0, -3, None], "a b": 2, "s": "NA"}
+)
+PANEL = cm.Panel(FRAME, unit="id", time="t")
+WORDS = [
+    *"x t s id `a b` 'NA' '2' 1 2.5 1e308 0 ( ) [ ] , + - * / ** < <= == != and or not in".split(),
+    *"log( exp( sqrt( abs( lag( lead( diff(".split(),
+]
+TIMES = [*"2001 0000 9999 19 1 4 07 12 13 31 q m fy - / . : t jan sept 00:00 .0".split(), " "]
+
+
+def text(source, words):
+    """Mostly pieces of the grammar, since raw bytes seldom get past the first check."""
+    pieces = []
+    for _ in range(source.ConsumeIntInRange(0, 40 if words is WORDS else 6)):
+        pick = source.ConsumeIntInRange(0, len(words))
+        pieces.append(words[pick] if pick < len(words) else source.ConsumeUnicode(4))
+    return (" " if words is WORDS else "").join(pieces)
+
+
+def expression(data):
+    with contextlib.suppress(cm.DataError):
+        assert len(PANEL.eval(text(atheris.FuzzedDataProvider(data), WORDS))) == len(FRAME)
+
+
+def time(data):
+    source = atheris.FuzzedDataProvider(data)
+    frame = pd.DataFrame({"t": pd.Series([text(source, TIMES), text(source, TIMES)], dtype=object)})
+    with contextlib.suppress(cm.DataError):
+        panel = cm.Panel(frame, time="t", freq=source.PickValueInList([None, "Y", "Q", "M"]))
+        repr(panel)
+        panel.eval(f"t + (t > {text(source, TIMES)!r})")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    target = {"expression": expression, "time": time}[sys.argv.pop(1)]
+    atheris.Setup(sys.argv, target)
+    atheris.Fuzz()

@@ -1,0 +1,104 @@
+"""Small builders that the tests share."""
+
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import capmetrics as cm
+
+LOWPASS = {"ratio": "capital / output", "relative_price": "capital_price / output_price"}
+
+
+def series(years=None, **columns):
+    frame = pd.DataFrame(columns)
+    frame["year"] = range(2001, 2001 + len(frame)) if years is None else years
+    return cm.Panel(frame, time="year")
+
+
+def panel(frame):
+    return cm.Panel(frame, unit="id", time="year")
+
+
+def ragged(seed, *names, missing=0.08, gaps=0.08):
+    """A shuffled frame with uneven units, gaps and missing values. Seed 0 has no row, and 1 has one."""
+    rng = np.random.default_rng(seed)
+    keys = [(0, 1990)][:seed]
+    if seed > 1:
+        spans = [(unit, rng.integers(1990, 1996), rng.integers(1, 30)) for unit in range(1, 14)]
+        keys += [
+            (0, 1991),
+            *(
+                (unit, first + t)
+                for unit, first, size in spans
+                for t in range(size)
+                if rng.uniform() > gaps
+            ),
+        ]
+    frame = pd.DataFrame(keys, columns=["id", "year"], dtype=np.int64)
+    for name in names:
+        frame[name] = np.where(
+            rng.uniform(size=len(frame)) < missing, np.nan, rng.uniform(1, 1.15, len(frame))
+        )
+    return frame.sample(frac=1, random_state=seed)
+
+
+def lagged(frame, values, periods=1):
+    by_key = pd.Series(np.asarray(values, float), pd.MultiIndex.from_frame(frame[["id", "year"]]))
+    return by_key.reindex(
+        pd.MultiIndex.from_arrays([frame["id"], frame["year"] - periods])
+    ).to_numpy()
+
+
+@contextmanager
+def quiet():
+    with warnings.catch_warnings(action="ignore", category=cm.CapmetricsWarning):
+        yield
+
+
+def warns(text):
+    return pytest.warns(cm.CapmetricsWarning, match=text)
+
+
+@contextmanager
+def warns_among_others(text):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    assert any(text in str(each.message) for each in caught), [str(each.message) for each in caught]
+
+
+def refuses(text):
+    return pytest.raises(cm.DataError, match=text)
+
+
+def fails(text):
+    return pytest.raises(cm.EstimationError, match=text)
+
+
+def close(actual, expected, rtol=1e-12, atol=0.0):
+    np.testing.assert_allclose(
+        np.asarray(actual, float), np.asarray(expected, float), rtol=rtol, atol=atol
+    )
+
+
+def printed(actual, expected, decimals=6):
+    """Equal to a figure that was printed with so many decimals."""
+    close(actual, expected, 0, 0.51 * 10.0**-decimals)
+
+
+def flat(result):
+    return " ".join(result.summary().split())
+
+
+def read_gdt(path):
+    import gzip
+    from xml.etree import ElementTree
+
+    raw = path.read_bytes()
+    root = ElementTree.fromstring(gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw)
+    rows = [
+        [float(cell.replace("NA", "nan")) for cell in obs.text.split()] for obs in root.iter("obs")
+    ]
+    return pd.DataFrame(rows, columns=[each.get("name") for each in root.iter("variable")])
