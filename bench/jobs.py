@@ -178,7 +178,7 @@ def bootstrap(folder):
     return Job(
         lambda: cm.fit_lowpass(panel, **arguments).bootstrap(999),
         lambda draws: draws.params["sigma"],
-        {"50 pyfixest fits": lambda: [_pyfixest(rows) for _ in range(50)][0][0]},
+        {"50 pyfixest fits": lambda: [_pyfixest(rows) for _ in range(50)][-1][0]},
     )
 
 

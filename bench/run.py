@@ -48,7 +48,8 @@ def main():
         medians(*alone, CAPMETRICS_THREADS="1"),
     )
     lines = [
-        "| Job | Ours, ms | Peer | Its time over ours | Ours over the memory floor | Gain from AVX2 | Gain from threads |",
+        "| Job | Ours, ms | Peer | Its time over ours | Ours over the memory floor | Gain from "
+        "AVX2 | Gain from threads |",
         "|---|--:|---|--:|--:|--:|--:|",
     ]
     for name, sides in times.items():

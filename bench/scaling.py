@@ -67,7 +67,8 @@ def by_rows():
             peaks[name] = peak_bytes(call) / rows
             table.setdefault(name, []).append(1e9 * seconds(call, rounds) / rows)
     print(
-        "| Job | ns a row, 1M | 10M | 100M | Peak bytes a row above the input, 100M |\n|---|--:|--:|--:|--:|"
+        "| Job | ns a row, 1M | 10M | 100M | Peak bytes a row above the input, 100M "
+        "|\n|---|--:|--:|--:|--:|"
     )
     for name, times in table.items():
         print(
@@ -76,7 +77,10 @@ def by_rows():
 
 
 def importing():
-    script = "import pandas, time; start = time.perf_counter(); import capmetrics; print(time.perf_counter() - start)"
+    script = (
+        "import pandas, time; start = time.perf_counter(); import capmetrics; "
+        "print(time.perf_counter() - start)"
+    )
     found = statistics.median(
         float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(9)
     )
@@ -89,7 +93,8 @@ def cluster():
     from distributed import Client, LocalCluster
 
     print(
-        "| Model | ms a bootstrap draw, on one thread | Data sent to each worker, kB |\n|---|--:|--:|"
+        "| Model | ms a bootstrap draw, on one thread | Data sent to each worker, kB "
+        "|\n|---|--:|--:|"
     )
     models = {
         "industries": cm.fit_lowpass,
@@ -107,7 +112,8 @@ def cluster():
                 seconds(lambda result=result, one=one: result.bootstrap(200, executor=one), 3) / 200
             )
         print(
-            f"| `{fit.__name__}` | {1000 * cost:.2f} | {len(pickle.dumps(result._problem)) / 1000:.0f} |"
+            f"| `{fit.__name__}` | {1000 * cost:.2f} | "
+            f"{len(pickle.dumps(result._problem)) / 1000:.0f} |"
         )
     with (
         LocalCluster(

@@ -96,7 +96,8 @@ MODELS = {
 
 def intervals(draws):
     print(
-        "| Model | Economy | Interval | Median bias | Coverage | Median width | Unbounded | Failed |"
+        "| Model | Economy | Interval | Median bias | Coverage | Median width | Unbounded | "
+        "Failed |"
     )
     print("|---|---|---|--:|--:|--:|--:|--:|")
     for model, (name, fit, (paper, options), others, economies) in MODELS.items():
@@ -127,7 +128,8 @@ def intervals(draws):
                     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
             if name == "gamma":
                 print(
-                    f"<!-- mean bias of gamma: {studies[None].table.loc[name, 'bias'].item():+.4f} -->"
+                    "<!-- mean bias of gamma: "
+                    f"{studies[None].table.loc[name, 'bias'].item():+.4f} -->"
                 )
 
 

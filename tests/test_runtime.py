@@ -19,17 +19,20 @@ frames = pickle.load(open(sys.argv[1], "rb"))
 def jobs():
     accounts, plants, firms = (cm.Panel(frame, unit=frame.columns[0], time="year") for frame in frames)
     flows = {"investment": "capex", "deflator": "price"}
+    rates = "investment_rate", "maintenance_rate", "profit_rate", "discount_factor"
     fits = [
         cm.fit_lowpass(accounts, ratio="true_capital / output", relative_price="user_cost"),
         cm.fit_linear(accounts, "log(output)", ["log(user_cost)"], effects=["firm", "year"], cov_type="hac"),
-        cm.fit_embodied(plants, output="output", labor="labor", materials="materials", investment="investment", efficiency=cm.Geometric(0.06), birth="birth", industry="industry"),
-        cm.fit_maintenance(firms, **{name: name for name in ("investment_rate", "maintenance_rate", "profit_rate", "discount_factor")}, base_depreciation=0.1),
+        cm.fit_embodied(plants, output="output", labor="labor", materials="materials",
+            investment="investment", efficiency=cm.Geometric(0.06), birth="birth", industry="industry"),
+        cm.fit_maintenance(firms, **{name: name for name in rates}, base_depreciation=0.1),
     ]
     kernels = [
         accounts.eval("exp(diff(log(output)))"),
         cm.lowpass(accounts, "output"),
         cm.perpetual_inventory(accounts, **flows, depreciation=0.1, initial="true_capital"),
-        cm.replacement_value(accounts, **flows, depreciation=0.1, net_plant="net_plant", gross_plant="gross_plant")["capital"],
+        cm.replacement_value(accounts, **flows, depreciation=0.1, net_plant="net_plant",
+            gross_plant="gross_plant")["capital"],
         cm.vintage_capital(accounts, **flows, efficiency=cm.Hyperbolic(9), gamma=0.1, base_year=2000),
     ]
     return [each.to_numpy() for each in kernels] + [np.r_[fit.params, fit.std_errors] for fit in fits]
@@ -132,7 +135,10 @@ panel = cm.Panel(pd.DataFrame(rng.normal(size=(10**6, 20))).add_prefix("z"))
 panel["x"] = "z0 + z1 + z19"
 panel["y"] = "exp(0.2 * x) + z19"
 """
-GMM = 'cm.fit_gmm(panel, "y - a - exp(b * x + c * z0)", start=dict(a=0, b=0.1, c=0), instruments=[f"z{i}" for i in range(19)], method="cue")'
+GMM = (
+    'cm.fit_gmm(panel, "y - a - exp(b * x + c * z0)", start=dict(a=0, b=0.1, c=0), '
+    'instruments=[f"z{i}" for i in range(19)], method="cue")'
+)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's count of peak memory")
@@ -165,7 +171,8 @@ assert main(["demo", "--output", "demo.csv"]) == 0
 table = cm.read_panel("demo.csv")
 open("t.sav", "wb").write(b"$FL2" + bytes(99))
 features = {
-    "plot": cm.plot.gain, "excel": lambda: cm.write_table(table, "t.xlsx"), "parquet": lambda: cm.write_table(table, "t.parquet"),
+    "plot": cm.plot.gain, "excel": lambda: cm.write_table(table, "t.xlsx"),
+    "parquet": lambda: cm.write_table(table, "t.parquet"),
     "sas-spss": lambda: cm.read_panel("t.sav"), "download": lambda: cm.sources.read_nber_ces("http://127.0.0.1/never-asked.dta"),
     "cluster": lambda: fit._executor("never-asked").__enter__(),
 }

@@ -14,7 +14,10 @@ from support import close, refuses, warns
 import capmetrics as cm
 from capmetrics.data.files import delimited
 
-CLEAN = "id,year,x,y\n001690,2001,1234.5,0.071\n001690,2002,-20.25,\nNA,2001,1000000,0.5\nNA,2002,3,0.125\n"
+CLEAN = (
+    "id,year,x,y\n001690,2001,1234.5,0.071\n001690,2002,-20.25,\nNA,2001,1000000,0.5\nNA,2002,3,"
+    "0.125\n"
+)
 EXPECTED = pd.DataFrame(
     {
         "id": ["001690", "001690", "NA", "NA"],
@@ -247,7 +250,8 @@ def test_years_across_the_columns(tmp_path):
     check(
         read(
             tmp_path,
-            "id,item,2001,2002\n001690,x,1234.5,-20.25\n001690,y,0.071,..\nNA,x,1000000,3\nNA,y,0.5,0.125\n",
+            "id,item,2001,2002\n001690,x,1234.5,-20.25\n001690,y,0.071,..\nNA,x,1000000,3\nNA,y,"
+            "0.5,0.125\n",
             variable="item",
         )
     )

@@ -121,7 +121,8 @@ def test_statistics_canada(data):
 
 def test_statistics_canada_with_members_as_columns(tmp_path):
     lines = [
-        "REF_DATE,GEO,Capital and repair expenditures,North American Industry Classification System (NAICS),UOM,SCALAR_FACTOR,VALUE"
+        "REF_DATE,GEO,Capital and repair expenditures,North American Industry Classification "
+        "System (NAICS),UOM,SCALAR_FACTOR,VALUE"
     ]
     industries = ["All Industries", "Manufacturing [31-33]", "Paper [322]", "Utilities [22]"]
     kinds = {"Capital expenditures": 10, "Repair expenditures": 3}

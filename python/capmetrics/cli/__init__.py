@@ -22,7 +22,10 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--version",
         action="version",
-        version=f"capmetrics {__version__} (instruction set: {_core.ISA}, threads: {_core.thread_count()})",
+        version=(
+            f"capmetrics {__version__} (instruction set: {_core.ISA}, threads: "
+            f"{_core.thread_count()})"
+        ),
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (demo, stock, fit):

@@ -28,19 +28,24 @@ def run(options: argparse.Namespace) -> int:
 
     def text() -> str:
         events = {
-            name: f"{(stock['event'] == name).sum()} {name}s (true: {(panel['true_event'] == name).sum()})"
+            name: (
+                f"{(stock['event'] == name).sum()} {name}s (true: "
+                f"{(panel['true_event'] == name).sum()})"
+            )
             for name in ("acquisition", "divestiture")
         }
         error = (stock["capital"] / panel["true_capital"] - 1).abs().mean()
         lower, upper = result.conf_int().loc["sigma"]
         return "\n".join(
             [
-                f"1. Simulated the accounts of {panel['firm'].nunique()} firms over {panel['year'].nunique()} years.",
+                f"1. Simulated the accounts of {panel['firm'].nunique()} firms over "
+                f"{panel['year'].nunique()} years.",
                 f"2. Built their capital stocks, finding {' and '.join(events.values())}.",
                 f"   On average a stock is {error:.2%} from the true one.",
                 "3. Estimated the elasticity of substitution.\n",
                 result.summary(),
-                f"\nEstimated sigma: {result.params['sigma']:.3f} (95% interval {lower:.3f} to {upper:.3f}). True sigma: {economy.truth['sigma']:.3f}.",
+                f"\nEstimated sigma: {result.params['sigma']:.3f} (95% interval {lower:.3f} to "
+                f"{upper:.3f}). True sigma: {economy.truth['sigma']:.3f}.",
             ]
         )
 

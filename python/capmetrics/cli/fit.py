@@ -80,7 +80,9 @@ _MODELS: dict[str, tuple[Callable[..., Result], dict[str, Spec]]] = {
             "efficiency": {
                 "type": flags.efficiency,
                 "metavar": "PROFILE",
-                "help": "a geometric rate, or as in hyperbolic:15, straight-line:15, one-hoss-shay:15",
+                "help": (
+                    "a geometric rate, or as in hyperbolic:15, straight-line:15, one-hoss-shay:15"
+                ),
             },
             "industry": TEXT,
             "min_age": WHOLE,
@@ -183,11 +185,8 @@ def run(
     if function is fit_maintenance and arguments.get("instruments") == ["paper"]:
         arguments["instruments"] = "paper"
     result = function(flags.read(options), **arguments)
-    table, shown, extra = (
-        result.tidy().assign(nobs=result.nobs, converged=result.converged),
-        [result],
-        {},
-    )
+    table, extra = result.tidy().assign(nobs=result.nobs, converged=result.converged), {}
+    shown: list[object] = [result]
     if options.bootstrap is not None:
         with _executor(options.scheduler) as executor:
             bootstrap = result.bootstrap(options.bootstrap, seed=options.seed, executor=executor)

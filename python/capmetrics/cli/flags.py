@@ -51,7 +51,8 @@ def efficiency(text: str) -> Efficiency:
             else f"received {text!r}"
         )
         raise argparse.ArgumentTypeError(
-            f"give a rate, or one of {', '.join(_PROFILES)} with its figures, as in hyperbolic:15,0.5 ({problem})"
+            f"give a rate, or one of {', '.join(_PROFILES)} with its figures, as in "
+            f"hyperbolic:15,0.5 ({problem})"
         ) from None
 
 

@@ -40,7 +40,9 @@ def add_parser(commands: Any) -> None:
         "--name", default="capital", help="the new column's name (default: capital)"
     )
     timing = {
-        "help": "when investment arrives: end (the default), mid, or start (the default for accounts)"
+        "help": (
+            "when investment arrives: end (the default), mid, or start (the default for accounts)"
+        )
     }
     flags.add_flags(parser, perpetual_inventory, {**_SHARED, "invested": timing})
     flags.add_flags(

@@ -83,7 +83,8 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
         matched = rows >= 0
     if not matched.all():
         warn(
-            f"the other panel has no complete period for {counted((~matched).sum(), 'row')}; its columns are missing there"
+            f"the other panel has no complete period for {counted((~matched).sum(), 'row')}; its "
+            "columns are missing there"
         )
     for name in [name for name in names if store.resolve(name) == name]:
         ours, theirs = (

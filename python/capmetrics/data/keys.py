@@ -42,7 +42,8 @@ def _key(frame: pd.DataFrame, name: Hashable, argument: str, level: int | None) 
         absent = column.isna().to_numpy()
         if absent.any():
             raise DataError(
-                f"{argument} ({name!r}) must not be missing, but is in {counted(absent.sum(), 'row')}, "
+                f"{argument} ({name!r}) must not be missing, but is in "
+                f"{counted(absent.sum(), 'row')}, "
                 f"first at index {shown(frame.index[absent.argmax()])}"
             )
     return column

@@ -140,8 +140,8 @@ class Parser:
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self._call(name, arguments, depth)
         self._refuse(
-            "may hold only numbers, names, + - * / **, comparisons, and, or, not, and the functions "
-            + ", ".join([*_FUNCTIONS, *_SHIFTS])
+            "may hold only numbers, names, + - * / **, comparisons, and, or, not, and the "
+            "functions " + ", ".join([*_FUNCTIONS, *_SHIFTS])
         )
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, depth: int) -> Expr:
@@ -179,7 +179,8 @@ class Parser:
             return apply(_FUNCTIONS[name], operand)
         if name not in _SHIFTS:
             self._refuse(
-                f"calls the unknown function {shown(name)}. {suggestion(name, [*_FUNCTIONS, *_SHIFTS])[:-1]}"
+                f"calls the unknown function {shown(name)}. "
+                f"{suggestion(name, [*_FUNCTIONS, *_SHIFTS])[:-1]}"
             )
         periods = self._periods(name, arguments)
         self._names.allow_shift(self._argument)

@@ -111,7 +111,8 @@ class Scope:
     def warn_of_logs(self) -> None:
         for text, rows in self.spoiled().items():
             warn(
-                f"{text} is zero or negative under a log, which leaves {counted(rows.sum(), 'row')} missing"
+                f"{text} is zero or negative under a log, which leaves "
+                f"{counted(rows.sum(), 'row')} missing"
             )
 
 

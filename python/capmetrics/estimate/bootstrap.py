@@ -69,7 +69,8 @@ class Bootstrap:
         ):
             if count and not math.isnan(own):
                 warn(
-                    f"{name} is undefined in {count} of {len(values) - 1} draws, which its interval leaves out"
+                    f"{name} is undefined in {count} of {len(values) - 1} draws, which its "
+                    "interval leaves out"
                 )
 
     @property
@@ -171,7 +172,10 @@ class Bootstrap:
 
     def summary(self) -> str:
         """Errors and 95% intervals, and how many draws failed."""
-        heading = f"Bootstrap ({_METHODS[self.method]}): {len(self._refits) + len(self.failures)} draws, {len(self.failures)} failed"
+        heading = (
+            f"Bootstrap ({_METHODS[self.method]}): {len(self._refits) + len(self.failures)} "
+            f"draws, {len(self.failures)} failed"
+        )
         if self._null:
             return "\n".join(
                 [
@@ -245,7 +249,8 @@ def run_bootstrap(
         refuse("block_length", "be given only with method='block'", block_length)
     if method != "block" and cluster_codes(problem).max() == 0:
         refuse("method", "be 'block' for one series", method)
-    if null and (method != "wild" or len(null) != 1 or getattr(problem, "endogenous", ())):
+    instrumented = isinstance(problem, Design) and bool(problem.endogenous)
+    if null and (method != "wild" or len(null) != 1 or instrumented):
         refuse(
             "null",
             "hold one coefficient, and needs method='wild' and a fit without instruments",

@@ -87,7 +87,8 @@ def fit_gmm(
             True for every equation, or a list of their names.
         fixed: Parameters to hold at given values.
         bounds: (lower, upper) by parameter, with None for no limit.
-        weights: The first step's weight matrix, in the order of the equations and their instruments.
+        weights: The first step's weight matrix, in the order of the equations and their
+            instruments.
         center: Subtract the mean moments before taking their covariance.
         errors: "sandwich" recomputes the moment covariance at the estimate; "efficient" is
             (G'WG)^-1 / n; "windmeijer" corrects that for the first step of a two-step fit.

@@ -126,7 +126,8 @@ class GmmResult(Result):
         for name in suspects or [None]:
             if name not in candidates:
                 raise DataError(
-                    f"instruments names {name!r}, which is not an instrument. {suggestion(name, candidates)}"
+                    f"instruments names {name!r}, which is not an instrument. "
+                    f"{suggestion(name, candidates)}"
                 )
 
         def stays(owner: str, name: str) -> bool:
@@ -232,7 +233,8 @@ class GmmResult(Result):
             verdict = "There is no J test: the model is exactly identified."
         elif test.pval < 0.05:
             verdict = (
-                f"The J test rejects the model (p = {test.pval:.4f}): some equation or instrument is "
+                f"The J test rejects the model (p = {test.pval:.4f}): some equation or instrument "
+                "is "
                 "wrong for these data, so the estimates and their errors should not be trusted."
             )
         else:

@@ -12,7 +12,8 @@ from capmetrics.errors import EstimationError
 @singledispatch
 def check_coverage(result: Any, **options: Any) -> Any:
     raise EstimationError(
-        "check_coverage needs one of the five built-in models, since it must simulate from the fit. "
+        "check_coverage needs one of the five built-in models, since it must simulate from the "
+        "fit. "
         "For your own model, give your own simulator to cm.monte_carlo"
     )
 

@@ -75,7 +75,8 @@ def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTe
     scale = np.sqrt(np.maximum(np.diag(cov), 0))
     if not scale.all() or np.linalg.eigvalsh(cov / np.outer(scale, scale))[0] < 1e-12:
         raise EstimationError(
-            f"cannot test {null}: some of the {count} restrictions repeat others or hold only fixed "
+            f"cannot test {null}: some of the {count} restrictions repeat others or hold only "
+            "fixed "
             "parameters, or there are too few clusters for so many"
         )
     statistic = float(

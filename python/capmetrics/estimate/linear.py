@@ -43,7 +43,8 @@ def solve_checked(design: Design) -> Estimate:
     )
     if strength < WEAK_F:
         warn(
-            f"the instruments are weak for {name}: the first-stage F is {strength:.2f}, below {WEAK_F}"
+            f"the instruments are weak for {name}: the first-stage F is {strength:.2f}, below "
+            f"{WEAK_F}"
         )
     return replace(estimate, statistics={**estimate.statistics, "first_stage_f": strength})
 
@@ -75,7 +76,8 @@ def fit_linear(
         endogenous: The regressors to instrument.
         instruments: The excluded instruments.
         effects: Grouping variables, each absorbed with an intercept for every group.
-        trends: Grouping variables, each absorbed with an intercept and a time trend for every group.
+        trends: Grouping variables, each absorbed with an intercept and a time trend for every
+            group.
         constant: Whether to add an intercept when there are no effects.
         where: Restricts the sample, after lags are taken.
         cov_type: "classical", "robust", "cluster", "hac" or "driscoll_kraay". By default, clusters

@@ -69,7 +69,8 @@ def warn_of_lagged_instruments(
         columns, shifted = columns_of(instrument)
         if shifted and columns & in_equation:
             warn(
-                f"the instrument {instrument} is a lag of a variable in an equation with unit effects. "
+                f"the instrument {instrument} is a lag of a variable in an equation with unit "
+                "effects. "
                 "If that variable is endogenous, demeaning makes its lags invalid in a panel this "
                 "short; difference the equation instead"
             )
@@ -264,7 +265,8 @@ class MomentProblem:
         ):
             if lower < upper and value in (lower, upper):
                 warn(
-                    f"{name} is at its bound, {value:g}, where standard errors and tests do not hold"
+                    f"{name} is at its bound, {value:g}, where standard errors and tests do not "
+                    "hold"
                 )
         rows = self.layout.rows
         periods = (
@@ -275,8 +277,10 @@ class MomentProblem:
         independent = model.clusters or periods / (model.lags + 1)
         if model.moment_count > min(independent / 2, rows / 4):
             warn(
-                f"there are too many moments for the sample: {model.moment_count}, for {rows} rows that count as "
-                f"about {independent:.0f} independent ones. Estimates are then biased, errors too small and J weak; "
+                f"there are too many moments for the sample: {model.moment_count}, for {rows} "
+                "rows that count as "
+                f"about {independent:.0f} independent ones. Estimates are then biased, errors too "
+                "small and J weak; "
                 "use fewer instruments"
             )
         df = self.overidentification
@@ -288,7 +292,8 @@ class MomentProblem:
             and independent < chi2_critical(0.95, df)
         ):
             warn(
-                f"J and S cannot reject at 5%: the objective cannot exceed about {independent:.1f} in this sample, "
+                "J and S cannot reject at 5%: the objective cannot exceed about "
+                f"{independent:.1f} in this sample, "
                 f"and the critical value is {chi2_critical(0.95, df):.1f}"
             )
         return estimate

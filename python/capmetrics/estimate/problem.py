@@ -11,7 +11,10 @@ STOPS = {
     "converged": "converged",
     "iteration_limit": "the iteration limit was reached; raise max_iterations or try another start",
     "stalled": "no step lowered the objective, though its gradient is not zero; try another start",
-    "diverged": "the objective keeps falling as a parameter grows without limit, which weak instruments cause; set bounds, or use a confidence set",
+    "diverged": (
+        "the objective keeps falling as a parameter grows without limit, which weak instruments "
+        "cause; set bounds, or use a confidence set"
+    ),
     "bad_start": "the objective could not be evaluated at the start",
 }
 

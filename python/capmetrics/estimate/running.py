@@ -173,6 +173,7 @@ def run_draws(
                 f"{len(failures)} of {draws} draws failed, most often because {commonest}"
             )
         warn(
-            f"{len(failures)} of {draws} draws failed and are left out, most often because {commonest}"
+            f"{len(failures)} of {draws} draws failed and are left out, most often because "
+            f"{commonest}"
         )
     return Outcomes({number: value for number, value, reason in done if not reason}, failures)

@@ -154,6 +154,7 @@ def downstream_demand(
     lost = (np.isnan(found) & ~np.isnan(activity[rows, periods])).sum()
     if lost:
         warn(
-            f"the growth of some buyer is missing in {counted(lost, 'row')}, and so is the instrument"
+            f"the growth of some buyer is missing in {counted(lost, 'row')}, and so is the "
+            "instrument"
         )
     return store.series(found, "downstream_demand")

@@ -71,5 +71,6 @@ def ras(
         if (np.abs(table.sum(axis=1) - rows) <= slack * rows).all():
             return pd.DataFrame(table, index=frame.index, columns=frame.columns)
     raise EstimationError(
-        f"RAS did not converge in {max_iterations} rounds: the zeros in start may rule these totals out"
+        f"RAS did not converge in {max_iterations} rounds: the zeros in start may rule these "
+        "totals out"
     )

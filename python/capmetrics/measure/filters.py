@@ -29,7 +29,8 @@ def filtered(
     if store.rows and np.isnan(smooth[:4096]).all() and np.isnan(smooth).all():
         needed = half_window + 1 if one_sided else 2 * half_window + 1
         raise DataError(
-            f"half_window={half_window} needs {needed} consecutive periods with values, and no unit "
+            f"half_window={half_window} needs {needed} consecutive periods with values, and no "
+            "unit "
             "has them, so nothing is left"
         )
     return smooth

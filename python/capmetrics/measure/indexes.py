@@ -57,7 +57,10 @@ def _growth(terms: Terms, components: list[tuple[str, Expr, Expr]], nonpositive:
         )
         rows = terms.evaluate(bad)[0] == 1
         if rows.any():
-            problem = f"{name} has a quantity of zero or less, or a negative value, in {counted(rows.sum(), 'row')}"
+            problem = (
+                f"{name} has a quantity of zero or less, or a negative value, in "
+                f"{counted(rows.sum(), 'row')}"
+            )
             if nonpositive == "error":
                 raise DataError(f"{problem}, first at {terms.store.locate(int(rows.argmax()))}")
             outcome = "it is left out of" if nonpositive == "exclude" else "growth is missing in"
@@ -83,7 +86,8 @@ def _chain(terms: Terms, growth: Expr, level: Expr) -> Expr:
     broken = np.isnan(logs[known[layout.offsets[1:] - 1]]).sum()
     if broken:
         warn(
-            f"the chain of {counted(broken, 'unit')} breaks at a gap or a missing value; levels are missing from there on"
+            f"the chain of {counted(broken, 'unit')} breaks at a gap or a missing value; levels "
+            "are missing from there on"
         )
     levels[known] = np.repeat(levels[known[layout.offsets[:-1]]], np.diff(layout.offsets))
     return terms.data(levels) * exp(terms.data(logs))

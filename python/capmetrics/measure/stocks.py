@@ -26,7 +26,8 @@ def _warn(report: _core.StockReport, *, without_seed: str, not_positive: str) ->
     findings = (
         (
             report.broken,
-            "a gap (an absent period or a missing value), where the stock is missing or seeded again",
+            "a gap (an absent period or a missing value), where the stock is missing or seeded "
+            "again",
         ),
         (
             report.without_initial,
@@ -187,7 +188,8 @@ def replacement_value(
     )
     if report.missing_retirements:
         warn(
-            f"retirements are missing in {counted(report.missing_retirements, 'row')}, and count as zero there"
+            f"retirements are missing in {counted(report.missing_retirements, 'row')}, and count "
+            "as zero there"
         )
     events = pd.Categorical.from_codes(event, dtype=_EVENTS, validate=False)
     return store.frame({"capital": capital, "change": change, "event": events, "seeded": seeded})

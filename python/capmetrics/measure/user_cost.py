@@ -255,6 +255,7 @@ def fiscal_year_average(
     mean[~known] = np.nan
     if np.isnan(mean).any():
         warn(
-            f"series does not cover the whole fiscal year in {counted(np.isnan(mean).sum(), 'row')}, where the average is missing"
+            "series does not cover the whole fiscal year in "
+            f"{counted(np.isnan(mean).sum(), 'row')}, where the average is missing"
         )
     return store.series(mean, label(variable, "average"))

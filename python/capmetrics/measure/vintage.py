@@ -60,7 +60,8 @@ def _build(
         )
     if broken:
         warn(
-            f"the investment history of {counted(broken, 'unit')} has a gap, after which the stock is missing"
+            f"the investment history of {counted(broken, 'unit')} has a gap, after which the "
+            "stock is missing"
         )
     return stock, slope
 

@@ -52,7 +52,7 @@ class Averages:
         self.drop(np.isnan(found), f"{name} is missing throughout the first interval")
         return found
 
-    def drop(self, units: Mask, reason: str, *, loudly: bool = False) -> None:
+    def drop(self, units: Any, reason: str, *, loudly: bool = False) -> None:
         if (units & self.units).any():
             self.units[units] = False
             self.sample.drop(

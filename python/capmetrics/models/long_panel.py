@@ -217,7 +217,8 @@ class LongPanelResult(_UnitResult):
         findings = super()._findings()
         if math.isnan(self.params["eta"]):
             findings.append(
-                "Returns to scale are undefined, because (1 - sigma) (beta - sigma) is not positive."
+                "Returns to scale are undefined, because (1 - sigma) (beta - sigma) is not "
+                "positive."
             )
         if self._problem.endogenous:
             findings.append(

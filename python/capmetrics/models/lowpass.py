@@ -167,7 +167,8 @@ def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> tupl
         or (dependence.clusters == dependence.clusters[layout.offsets[owners]]).all()
     ):
         raise DataError(
-            "cov_type must not cluster by unit when by_unit=True: each slope rests on one cluster, so "
+            "cov_type must not cluster by unit when by_unit=True: each slope rests on one "
+            "cluster, so "
             "its error would be far too small. Leave cov_type and cluster out"
         )
     units = store.unit_labels[unit_codes(store.layout)[sample.rows[layout.offsets[:-1]]]]
@@ -258,13 +259,15 @@ def fit_lowpass(
         sample.require(instrument, "the instrument")
         if iv_lag < (half_window + 2 if one_sided else 2 * half_window + 2):
             remarks.append(
-                "The instrument's window overlaps the filtered error, so it does not remove simultaneity. "
+                "The instrument's window overlaps the filtered error, so it does not remove "
+                "simultaneity. "
                 f"It would not with iv='one_sided' and iv_lag={half_window + 2}."
             )
     dependence = settle(sample, cov_type, cluster, hac_lags)
     if dependence.kind in ("classical", "robust"):
         remarks.append(
-            "These errors ignore the serial correlation that the filter creates, and are likely too small."
+            "These errors ignore the serial correlation that the filter creates, and are likely "
+            "too small."
         )
 
     fall = sample.take(inflation)

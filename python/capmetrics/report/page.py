@@ -21,7 +21,8 @@ from capmetrics.report import plot
 from capmetrics.report.tables import html_rows
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c;
+  max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 1.8rem 0 .4rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
@@ -43,13 +44,18 @@ def _list(heading: str, sentences: Sequence[str], tag: str) -> str:
 
 
 def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
-    failure = f'<p class="failure"><strong>Not converged:</strong> {escape(summary.failure)}. Do not use these estimates.</p>'
+    failure = (
+        f'<p class="failure"><strong>Not converged:</strong> {escape(summary.failure)}. Do not '
+        "use these estimates.</p>"
+    )
     rows = [[count, reason] for reason, count in summary.sample.items()]
     return "\n".join(
         [
             failure if summary.failure else "",
             f"<{title_tag}>{escape(summary.title)}</{title_tag}>",
-            f'<table class="estimates"><thead>{html_rows([HEADINGS], "th")}</thead><tbody>{html_rows(summary.cells())}</tbody></table>',
+            "<table "
+            f'class="estimates"><thead>{html_rows([HEADINGS], "th")}</thead>'
+            f"<tbody>{html_rows(summary.cells())}</tbody></table>",
             "<p>"
             + "<br>".join(escape(f"{name}: {value}") for name, value in summary.facts().items())
             + "</p>",
@@ -110,7 +116,10 @@ def _figure(caption: str, draw: Callable[[Any], Any], height: float) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="svg", metadata={"Date": None})
     source = base64.b64encode(image.getvalue()).decode()
-    return f'<figure><figcaption>{escape(caption)}</figcaption><img alt="{escape(caption)}" src="data:image/svg+xml;base64,{source}"></figure>'
+    return (
+        f'<figure><figcaption>{escape(caption)}</figcaption><img alt="{escape(caption)}" '
+        f'src="data:image/svg+xml;base64,{source}"></figure>'
+    )
 
 
 @hooks.html_table.register(Result)
@@ -123,11 +132,13 @@ def write_report(result: Result, path: PathLike) -> None:
     summary = result._summary()
     figures = [_figure(*drawing) for drawing in _drawings(result)]
     parts = [
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
+        'content="width=device-width">',
         f"<title>{escape(summary.title)}</title><style>{_STYLE}</style></head><body>",
         _body(summary, "h1", "h2"),
         _list("Reading", result._sample.store.notes, "h2"),
         *(["<h2>Plots</h2>", *figures] if figures else []),
-        f"<h2>Made by</h2><p><code>{escape(summary.call)}</code><br>capmetrics {__version__}</p></body></html>\n",
+        f"<h2>Made by</h2><p><code>{escape(summary.call)}</code><br>capmetrics "
+        f"{__version__}</p></body></html>\n",
     ]
     write_text("\n".join(parts), path)

@@ -194,9 +194,11 @@ def html_rows(rows: Sequence[Sequence[Any]], tag: str = "td") -> str:
 
 def _html(layout: Layout) -> str:
     return (
-        f"<table>\n<thead>{html_rows([layout.header], 'th')}</thead>\n<tbody>\n{html_rows(layout.estimates)}\n</tbody>\n"
+        f"<table>\n<thead>{html_rows([layout.header], 'th')}</thead>\n<tbody>\n"
+        f"{html_rows(layout.estimates)}\n</tbody>\n"
         f"<tbody>\n{html_rows(layout.facts)}\n</tbody>\n"
-        f'<tfoot><tr><td colspan="{len(layout.header)}">{html.escape(layout.note)}</td></tr></tfoot>\n</table>'
+        "<tfoot><tr><td "
+        f'colspan="{len(layout.header)}">{html.escape(layout.note)}</td></tr></tfoot>\n</table>'
     )
 
 
@@ -212,13 +214,8 @@ def _excel(layout: Layout, path: PathLike) -> None:
         )
 
     with replacing(path) as scratch:
-        write_sheet(
-            [
-                [cell(each) for each in row]
-                for row in (layout.header, *layout.estimates, *layout.facts, [layout.note])
-            ],
-            scratch,
-        )
+        rows: list[Row] = [layout.header, *layout.estimates, *layout.facts, [layout.note]]
+        write_sheet([[cell(each) for each in row] for row in rows], scratch)
 
 
 def compare(

@@ -70,10 +70,14 @@ class Coverage(MonteCarlo):
         held = " and the ".join(f"{kind} in {share:.0%}" for kind, share in coverage.items())
         advice = f"the {self.recommended}"
         if not len(good):
-            advice += f" of {multiple:.2f} standard errors each way, [{estimate - margin:.4g}, {estimate + margin:.4g}]"
+            advice += (
+                f" of {multiple:.2f} standard errors each way, [{estimate - margin:.4g}, "
+                f"{estimate + margin:.4g}]"
+            )
         failed = f" ({len(self.failures)} more could not be fitted)" if self.failures else ""
         self.verdict = (
-            f"If the model is true, then of {len(wald)} samples like yours{failed} the true {name} was inside "
+            f"If the model is true, then of {len(wald)} samples like yours{failed} the true "
+            f"{name} was inside "
             f"the {100 * level:g}% {held}, so use {advice}."
         )
 

@@ -35,7 +35,9 @@ class Chain:
         self.states = [
             grid.ravel() for grid in np.meshgrid(*(states for states, _ in parts), indexing="ij")
         ]
-        self.transitions: Floats = reduce(np.kron, (matrix for _, matrix in parts))
+        self.transitions: Floats = np.asarray(
+            reduce(lambda a, b: np.asarray(np.kron(a, b)), (matrix for _, matrix in parts))
+        )
         self._parts = [matrix.cumsum(axis=1) for _, matrix in parts]
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:

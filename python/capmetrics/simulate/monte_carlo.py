@@ -75,7 +75,8 @@ class MonteCarlo:
 
     Attributes:
         draws: A row for each successful draw, parameter and kind of interval.
-        failures: Why each failed draw failed, by its number. A fit that did not converge has failed.
+        failures: Why each failed draw failed, by its number. A fit that did not converge has
+            failed.
         j_rejection: How often the J test rejected, at one less the level. NaN without one.
         level: That of the intervals.
     """
@@ -117,7 +118,8 @@ class MonteCarlo:
         ]
         if not math.isnan(self.j_rejection):
             lines.append(
-                f"The J test rejected at {1 - self.level:.0%} in {self.j_rejection:.1%} of the draws."
+                f"The J test rejected at {1 - self.level:.0%} in {self.j_rejection:.1%} of the "
+                "draws."
             )
         return "\n".join(lines)
 

@@ -176,12 +176,15 @@ def _solvable(technology: Technology, rate: float) -> Technology:
             _ = candidate.worth  # solved once, here
             if shortfall:
                 warn(
-                    f"the firm's value is infinite at the data's mean investment rate, so the simulation's is {shortfall:g} lower"
+                    "the firm's value is infinite at the data's mean investment rate, so the "
+                    f"simulation's is {shortfall:g} lower"
                 )
             return candidate
     raise EstimationError(
-        f"check_coverage cannot simulate from gamma {technology.gamma:.3g}, psi {technology.psi:.3g} and xi {technology.xi:.3g}: "
-        "a firm facing these data would have no finite optimum, which is itself evidence against the estimates"
+        f"check_coverage cannot simulate from gamma {technology.gamma:.3g}, psi "
+        f"{technology.psi:.3g} and xi {technology.xi:.3g}: "
+        "a firm facing these data would have no finite optimum, which is itself evidence against "
+        "the estimates"
     )
 
 
@@ -192,7 +195,8 @@ class MaintenanceWorld(World):
         firm, layout = result._firm, result._problem.layout
         if firm.published or firm.chooses_utilization:
             raise EstimationError(
-                "check_coverage cannot simulate these equations, since no optimising firm obeys them"
+                "check_coverage cannot simulate these equations, since no optimising firm obeys "
+                "them"
             )
         arguments = dict(result._call.arguments)
         if (result.params <= 0).any():
@@ -204,7 +208,8 @@ class MaintenanceWorld(World):
                     bounds["gamma"] = _LEAST_COST, result._problem.settings.upper[0]
                 nearest = result._call.again(bounds=bounds)
             warn(
-                f"no firm has an optimum at a negative parameter, so the simulation uses {nearest.params.round(3).to_dict()}, the best fit that is positive"
+                "no firm has an optimum at a negative parameter, so the simulation uses "
+                f"{nearest.params.round(3).to_dict()}, the best fit that is positive"
             )
             result = nearest
         super().__init__(result)

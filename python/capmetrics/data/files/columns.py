@@ -38,7 +38,8 @@ def _mark(
     """The column's own evidence, then the whole file's. With neither, 1.234 is trusted or refused."""
     if "." in own and "," in own:
         raise DataError(
-            f"column {name!r} mixes decimal marks: {own['.']!r} in row {rows[own['.']]} and {own[',']!r} in row {rows[own[',']]}"
+            f"column {name!r} mixes decimal marks: {own['.']!r} in row {rows[own['.']]} and "
+            f"{own[',']!r} in row {rows[own[',']]}"
         )
     for evidence in (own, whole):
         if ("." in evidence) != ("," in evidence):
@@ -46,7 +47,8 @@ def _mark(
     if "?" not in own or ("," not in own["?"] and trust_points and "," not in whole):
         return "."
     raise DataError(
-        f"{own['?']!r} in column {name!r}, row {rows[own['?']]}, is ambiguous: its mark may be a decimal or a "
+        f"{own['?']!r} in column {name!r}, row {rows[own['?']]}, is ambiguous: its mark may be a "
+        "decimal or a "
         "thousands separator. Pass decimal='.' or decimal=','"
     )
 
@@ -86,7 +88,8 @@ def _numbers(name: str, rows: dict[Any, int], mark: str) -> dict[Cell, float]:
         )
         if value is None:
             raise DataError(
-                f"column {name!r} holds numbers, but row {row} has {shown(cell)}, which is not one with the decimal mark "
+                f"column {name!r} holds numbers, but row {row} has {shown(cell)}, which is not "
+                "one with the decimal mark "
                 f"{mark!r}. Correct it, or list the column in text_columns"
             )
         values[cell] = value
@@ -130,7 +133,8 @@ def typed_columns(
         texts = [text_of(cell) for cell in cells]
         if folded(name) in options.keys and "" in texts:
             raise DataError(
-                f"row {numbers[texts.index('')]} has no {name}. If it is a total or a note, remove it"
+                f"row {numbers[texts.index('')]} has no {name}. If it is a total or a note, "
+                "remove it"
             )
         if folded(name) in options.keys:
             typed[name] = identifiers(texts)

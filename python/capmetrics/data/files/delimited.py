@@ -52,12 +52,14 @@ def decode(data: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         if chosen is not None:
             raise DataError(
-                f"the file is not valid {chosen} at byte {error.start}: it is truncated, or needs another encoding"
+                f"the file is not valid {chosen} at byte {error.start}: it is truncated, or needs "
+                "another encoding"
             ) from None
         text = data.decode("cp1252", "replace")
         if "\0" not in text:
             warn(
-                "the file is not UTF-8, so it is read as Windows-1252. Numbers are not affected; if names look wrong, pass encoding"
+                "the file is not UTF-8, so it is read as Windows-1252. Numbers are not affected; "
+                "if names look wrong, pass encoding"
             )
     if "\0" in text:
         raise DataError(

@@ -109,7 +109,8 @@ def open_file(path: PathLike) -> File:
     )
     if kind != named:
         raise DataError(
-            f"the file is mislabelled: its name says {named}, but its content is {'text, or no known format' if kind == 'text' else kind}"
+            f"the file is mislabelled: its name says {named}, but its content is "
+            f"{'text, or no known format' if kind == 'text' else kind}"
         )
     return File(data, kind)
 

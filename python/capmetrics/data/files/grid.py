@@ -64,7 +64,8 @@ def _names(header: Line, body: Sequence[Line]) -> dict[int, str]:
         stray = next((line for line in body if i < len(line[1]) and line[1][i] != ""), None)
         if stray is not None and names and i > max(names):
             raise DataError(
-                f"row {stray[0]} has more fields than the header in row {number}, from {shown(stray[1][i])} on. "
+                f"row {stray[0]} has more fields than the header in row {number}, from "
+                f"{shown(stray[1][i])} on. "
                 "Is a separator unquoted inside a value, or a decimal comma?"
             )
         if stray is not None:
@@ -72,7 +73,8 @@ def _names(header: Line, body: Sequence[Line]) -> dict[int, str]:
     repeated = [name for name, count in Counter(names.values()).items() if count > 1]
     if repeated:
         raise DataError(
-            f"the header in row {number} names {shown(repeated[0])} twice. If that row is not the header, pass header_row"
+            f"the header in row {number} names {shown(repeated[0])} twice. If that row is not the "
+            "header, pass header_row"
         )
     return dict(sorted(names.items()))
 
@@ -125,7 +127,8 @@ def table_from_lines(
     for number, cells in body if delimited else ():
         if len(cells) < width:
             raise DataError(
-                f"row {number} has {counted(len(cells), 'field')}, but the header has {width}. Is the file truncated, or is that row a note?"
+                f"row {number} has {counted(len(cells), 'field')}, but the header has {width}. Is "
+                "the file truncated, or is that row a note?"
             )
     columns = {
         name: [cells[i] if i < len(cells) else "" for _, cells in body] for i, name in names.items()

@@ -31,7 +31,8 @@ def check_expansion(expanded: int, packed: int) -> None:
     if expanded > min(MAX_BYTES, max(ALWAYS_ALLOWED, MAX_EXPANSION * packed)):
         raise DataError(
             f"the archive of {packed} bytes expands to {expanded} or more, above the limit of "
-            f"{MAX_EXPANSION} times its size or {MAX_BYTES >> 30} GiB. If it is sound, unpack it first"
+            f"{MAX_EXPANSION} times its size or {MAX_BYTES >> 30} GiB. If it is sound, unpack it "
+            "first"
         )
 
 

@@ -14,8 +14,8 @@ MISSING = frozenset(
         ":",
         "-",
         "--",
-        "–",
-        "—",
+        "\u2013",
+        "\u2014",
         "na",
         "n/a",
         "n.a.",
@@ -25,12 +25,13 @@ MISSING = frozenset(
         "none",
         "#n/a",
         "<na>",
-    }  # noqa: RUF001
+    }
     | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"}
 )
 
 _WRAPPED = re.compile(
-    r"(?P<open>\()?[$€£¥]? ?(?P<sign>[-+])? ?[$€£¥]? ?(?P<body>[\d.,][\d.,' ]*?(?:e[-+]?\d{1,4})?) ?(?P<percent>%)? ?[$€£¥]?(?(open)\))(?P<late>%)?(?P<trailing>-)?",
+    r"(?P<open>\()?[$€£¥]? ?(?P<sign>[-+])? ?[$€£¥]? ?(?P<body>[\d.,][\d.,' "
+    r"]*?(?:e[-+]?\d{1,4})?) ?(?P<percent>%)? ?[$€£¥]?(?(open)\))(?P<late>%)?(?P<trailing>-)?",
     re.ASCII,
 )
 _SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\u2019": "'"})

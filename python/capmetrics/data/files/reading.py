@@ -136,7 +136,8 @@ def read_panel(
         ):
             if name is not None and find_column(name, frame.columns) not in frame.columns:
                 raise DataError(
-                    f"{argument} names the unknown column {name!r}. {suggestion(name, frame.columns)}"
+                    f"{argument} names the unknown column {name!r}. "
+                    f"{suggestion(name, frame.columns)}"
                 )
         frame = frame.rename(
             columns={

@@ -68,7 +68,8 @@ class Workbook:
         )
         if uncomputed:
             raise DataError(
-                f"cell {uncomputed[1].decode()} of sheet {name!r} is a formula that was never calculated. Open the workbook and save it"
+                f"cell {uncomputed[1].decode()} of sheet {name!r} is a formula that was never "
+                "calculated. Open the workbook and save it"
             )
         sheet.reset_dimensions()  # the declared size may be wrong either way
         return sheet.iter_rows(values_only=True)

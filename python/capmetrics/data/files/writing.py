@@ -123,7 +123,8 @@ def write_frame(frame: pd.DataFrame, path: PathLike) -> None:
     )
     if not frame.columns.is_unique:
         raise DataError(
-            f"each column must have its own name; {frame.columns[frame.columns.duplicated()][0]!r} is repeated"
+            "each column must have its own name; "
+            f"{frame.columns[frame.columns.duplicated()][0]!r} is repeated"
         )
     with replacing(path) as scratch:
         if name.endswith(".dta"):

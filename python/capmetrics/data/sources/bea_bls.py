@@ -135,6 +135,7 @@ def read_bea_bls(
         table = _historical(sheets, sheet) or _by_variable(sheets)
         if table is None:
             raise DataError(
-                "the file is not the BEA-BLS production account: no sheet has 'Industry Description' and years, or 'yr' and 'indnum'"
+                "the file is not the BEA-BLS production account: no sheet has 'Industry "
+                "Description' and years, or 'yr' and 'indnum'"
             )
         return to_panel(table, "industry", "year")

@@ -89,7 +89,8 @@ def read_compustat(
             dates = clean_times(dates.astype(str).str.removesuffix(".0"), day_first)
         if dates.dtype.kind != "M" or dates.isna().any():
             raise DataError(
-                f"datadate must be a date such as 20011231 or 2001-12-31 in every row; received {frame['datadate'].iloc[0]}"
+                "datadate must be a date such as 20011231 or 2001-12-31 in every row; received "
+                f"{frame['datadate'].iloc[0]}"
             )
         years = dates.dt.year - (dates.dt.month <= 5)
         if "fyear" in frame.columns:

@@ -127,7 +127,9 @@ def read_euklems(path: PathLike, *, country: str | None = None) -> Panel:
     """
     with reading(path):
         book = workbook(path, "an EU KLEMS release")
-        found, names, legend, skipped = {}, {}, {}, []
+        found, skipped = {}, []
+        names: dict[str, str] = {}
+        legend: dict[str, str] = {}
         rates, intanprod, errors = pd.DataFrame(), False, 0
         for sheet in book.names:
             lines, count = blank_errors(book.lines(sheet))
@@ -162,7 +164,8 @@ def read_euklems(path: PathLike, *, country: str | None = None) -> Panel:
                     names = {**dict(zip(labels["key"], labels[column], strict=True)), **names}
         if not found:
             raise DataError(
-                "the file is not an EU KLEMS release: no sheet has a column of industry codes and then years"
+                "the file is not an EU KLEMS release: no sheet has a column of industry codes "
+                "and then years"
             )
         frame = pd.concat(found, axis=1).reset_index()
         codes = frame["industry"]

@@ -32,7 +32,8 @@ def read_fred(
         codes = list(table.frame.columns)
         if len(codes) < 2 or folded(codes[0]) not in ("date", "observation_date"):
             raise DataError(
-                f"the file is not a FRED export, whose first column is DATE or observation_date; it has {codes[:3]}"
+                "the file is not a FRED export, whose first column is DATE or observation_date; "
+                f"it has {codes[:3]}"
             )
         if name is not None and len(codes) > 2:
             raise DataError(

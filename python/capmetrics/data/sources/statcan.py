@@ -80,7 +80,8 @@ def read_statcan(
             codes; check `is_aggregate` against the table's own hierarchy.
 
     Examples:
-        >>> panel = cm.sources.read_statcan("34100035.csv", variables="Capital and repair expenditures")  # doctest: +SKIP
+        >>> kinds = "Capital and repair expenditures"
+        >>> panel = cm.sources.read_statcan("34100035.csv", variables=kinds)  # doctest: +SKIP
     """
     with reading(path):
         options = Options(
@@ -96,7 +97,8 @@ def read_statcan(
         dimensions = [name for name in raw.columns if name not in _BOOKKEEPING]
         if variables is not None and folded(variables) not in dimensions:
             raise DataError(
-                f"variables names the unknown dimension {variables!r}. {suggestion(variables, dimensions)}"
+                f"variables names the unknown dimension {variables!r}. "
+                f"{suggestion(variables, dimensions)}"
             )
         keys = [name for name in dimensions if name != folded(variables)]
         members = raw[keys].astype(str)

@@ -48,7 +48,8 @@ def _read(
         check_rates(name, numbers[sample.kept], low)
         if name == "interest_rate" and sample.kept.any() and np.median(numbers[sample.kept]) > 0.5:
             warn(
-                f"interest_rate is typically {np.median(numbers[sample.kept]):.3g}, which looks like a discount factor; pass 0.05 for 5%"
+                f"interest_rate is typically {np.median(numbers[sample.kept]):.3g}, which looks "
+                "like a discount factor; pass 0.05 for 5%"
             )
         return scope.data(numbers)
 
@@ -143,8 +144,9 @@ def fit_adjustment_costs(
         capital: The real stock, or a dict by asset.
         capital_at: Whether that stock is measured at the "start" or the "end" of the period.
         investment: Real, in the stock's prices.
-        next_rental: At t, the user cost of the capital at work in t + 1, in current prices. Multiply
-            `cm.user_cost` by the output price; use `lead(...)` of a rental on this period's capital.
+        next_rental: At t, the user cost of the capital at work in t + 1, in current prices.
+            Multiply `cm.user_cost` by the output price; use `lead(...)` of a rental on this
+            period's capital.
         interest_rate: Nominal, as a fraction.
         instruments: One list, or a dict by equation: "cost", "share", "euler" (or "euler[asset]")
             and "markup". A constant is added, and to the cost equation a trend.

@@ -90,7 +90,8 @@ class AdjustmentCostResult(GmmResult):
         return self._with_band(self._violations, level).rename_axis("condition")
 
     def _fit_statistics(self, parameters: Floats) -> pd.Series:
-        layout, found = self._problem.layout, {}
+        layout = self._problem.layout
+        found: dict[tuple[str, str], Any] = {}
         residuals = self._problem.model.residuals(parameters)
         for i, (equation, (actual, _)) in enumerate(
             zip(self._problem.equations, self._sides, strict=True)
@@ -149,7 +150,8 @@ class AdjustmentCostResult(GmmResult):
         )
         if (codes[self._sample.rows] < 0).any():
             warn(
-                f"by is missing in {counted((codes[self._sample.rows] < 0).sum(), 'row')}, which belong to no group"
+                f"by is missing in {counted((codes[self._sample.rows] < 0).sum(), 'row')}, which "
+                "belong to no group"
             )
         codes = np.where(self._sample.kept, codes, np.int32(-1))
         tables = {}
@@ -225,7 +227,8 @@ class AdjustmentCostResult(GmmResult):
         lost = (np.isnan(adjusted.values) & ~np.isnan(measured)).sum()
         if lost:
             warn(
-                f"adjusted growth is missing in {counted(lost, 'row')}, where investment or its lag is missing or not positive"
+                f"adjusted growth is missing in {counted(lost, 'row')}, where investment or its "
+                "lag is missing or not positive"
             )
         return measured.copy(), adjusted
 
@@ -250,8 +253,8 @@ class AdjustmentCostResult(GmmResult):
         """TFP growth net of adjustment costs, by row: measured growth less phi_y * investment growth.
 
         Args:
-            growth: Measured TFP growth as a fraction, such as the Series from `cm.tfp_growth`. A name
-                means a column of the panel as it was when fitted.
+            growth: Measured TFP growth as a fraction, such as the Series from `cm.tfp_growth`. A
+                name means a column of the panel as it was when fitted.
             scale: Also take out the effect of returns to scale, (gamma - 1) times input growth.
             disequilibrium: Also allow for the gap between capital's rental and its shadow price.
             level: Of the band, which reflects only the error in the parameters.
@@ -316,7 +319,8 @@ class AdjustmentCostResult(GmmResult):
             name = indexed("beta_dk", key)
             if pvalues[name] >= 0.05:
                 findings.append(
-                    f"{name} is not told apart from zero (p = {pvalues[name]:.2f}): these data do not show adjustment costs."
+                    f"{name} is not told apart from zero (p = {pvalues[name]:.2f}): these data do "
+                    "not show adjustment costs."
                 )
         broken = self._violations(self._estimate.values)
         findings += [

@@ -55,12 +55,15 @@ def adjustment_speed(
         `rental_response`, Groth's A; and `half_life`, in periods. NaN where a root is not real.
 
     Examples:
-        >>> speed = cm.adjustment_speed(alpha_k=-0.158, beta_dk=1.108, depreciation=0.131, interest_rate=0.0656)
+        >>> rates = {"depreciation": 0.131, "interest_rate": 0.0656}
+        >>> speed = cm.adjustment_speed(alpha_k=-0.158, beta_dk=1.108, **rates)
         >>> speed.round(2).tolist()
         [0.72, 1.48, 0.11, 2.13]
     """
     given = {"alpha_k": alpha_k, "beta_dk": beta_dk, "theta": theta, "beta_kk": beta_kk}
     terms = speed_terms(
-        *(Expr(number(name, value)) for name, value in given.items()), depreciation, interest_rate
+        **{name: Expr(number(name, value)) for name, value in given.items()},
+        depreciation=depreciation,
+        interest_rate=interest_rate,
     )
     return pd.Series(_core.linearize(list(terms.values()), np.zeros(0))[0], list(terms))

@@ -109,16 +109,19 @@ def _warn_of_profile(result: EmbodiedResult) -> None:
     gamma = result._estimate.values[-1]
     if gamma in (grid[0], grid[-1]):
         warn(
-            f"the minimum lies at the edge of gamma_range, {gamma:g}, so it is not an estimate and its error does not hold; widen the range"
+            f"the minimum lies at the edge of gamma_range, {gamma:g}, so it is not an estimate "
+            "and its error does not hold; widen the range"
         )
     if np.isnan(profile).any():
         warn(
-            f"negative investment makes some stock zero or negative at {np.isnan(profile).sum()} of the {len(grid)} gammas scanned"
+            f"negative investment makes some stock zero or negative at {np.isnan(profile).sum()} "
+            f"of the {len(grid)} gammas scanned"
         )
     limit = result._profile_limit(1.96)
     if gamma not in (grid[0], grid[-1]) and min(profile[0], profile[-1]) <= limit:
         warn(
-            "the minimum is flat: an end of gamma_range fits about as well, so the data say little about gamma"
+            "the minimum is flat: an end of gamma_range fits about as well, so the data say "
+            "little about gamma"
         )
 
 
@@ -163,7 +166,8 @@ def fit_embodied(
             gamma measures only what that adjustment missed.
         efficiency: Physical decay alone, without obsolescence.
         initial: A real stock that replaces each unit's first investment. Give this or `birth`.
-        birth: Each unit's first year, or "first_row". Units born before their first row are dropped.
+        birth: Each unit's first year, or "first_row". Units born before their first row are
+            dropped.
         structures: The real stock at work during the year.
         energy: Real energy use, which stands for utilisation.
         industry: Absorb an effect and a trend for each, beside the year effects.
@@ -198,7 +202,7 @@ def fit_embodied(
     sample = Sample(store, where)
     vintages = read_vintages(store, investment, 1, efficiency, initial, half_year)
     stock = _drop_incomplete_histories(sample, vintages, birth, whole("min_age", min_age, 0, 10**6))
-    given = {
+    given: dict[str, Any] = {
         "output": output,
         "labor": labor,
         "materials": materials,
@@ -254,7 +258,8 @@ def fit_embodied(
         Parameters(_reported(design.names), MEANINGS, "gamma"),
         sample,
         (
-            f"Physical decay is {efficiency!r}, and gamma holds only under it. Absorbed: {'; '.join(absorbed) or 'nothing'}.",
+            f"Physical decay is {efficiency!r}, and gamma holds only under it. Absorbed: "
+            f"{'; '.join(absorbed) or 'nothing'}.",
         ),
         industries=industries,
     )

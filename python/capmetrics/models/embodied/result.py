@@ -265,7 +265,8 @@ class EmbodiedResult(Result):
     ) -> float:
         """The slope of log equipment on time over the sample, as a fraction per period.
 
-        By default under the fit's own gamma, efficiency and real investment; give others to compare.
+        By default under the fit's own gamma, efficiency and real investment; give others to
+        compare.
         """
         given, histories = self._call.arguments, self._problem.histories
         if efficiency is not None or investment is not None:
@@ -284,7 +285,8 @@ class EmbodiedResult(Result):
         )[0]
         if np.isnan(logs).any():
             raise DataError(
-                f"under these assumptions the stock is missing or not positive in {np.isnan(logs).sum()} rows of the sample"
+                "under these assumptions the stock is missing or not positive in "
+                f"{np.isnan(logs).sum()} rows of the sample"
             )
         return trend(self._problem.layout, logs)
 

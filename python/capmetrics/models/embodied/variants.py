@@ -174,7 +174,8 @@ def fit_variant(
     ]
     if at_limit:
         warn(
-            f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}, where standard errors and tests do not hold"
+            f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}, where "
+            "standard errors and tests do not hold"
         )
     ordered = [*terms[-1].labels, *labels[: -len(terms[-1].labels)], *problem.design.names]
     reported = {

@@ -43,7 +43,7 @@ def _read(sample: Sample, variable: Variable, name: str) -> Floats:
     known = numbers[np.isfinite(numbers)]
 
     def mostly_above(limit: float) -> bool:
-        return np.count_nonzero(known > limit) * 2 > known.size
+        return bool(np.count_nonzero(known > limit) * 2 > known.size)
 
     if name == "discount_factor":
         if known.size and not mostly_above(0.5):
@@ -64,7 +64,8 @@ def _read(sample: Sample, variable: Variable, name: str) -> Floats:
         check_rates(name, float(np.median(known)))
     elif name in ("investment_rate", "maintenance_rate") and mostly_above(0.5):
         warn(
-            f"{name} is typically {np.median(known):.3g} of the stock; if that is a percentage, divide it by 100"
+            f"{name} is typically {np.median(known):.3g} of the stock; if that is a percentage, "
+            "divide it by 100"
         )
     if name in ("maintenance_rate", "utilization") and known.size:
         row = (
@@ -128,11 +129,13 @@ def _starts(
 def _warn_of_variants(firm: Firm) -> None:
     if firm.published:
         warn(
-            "equations='published' has the paper's sign error and leaves out capital's growth. It is for comparison only: its estimates are wrong even on exact data"
+            "equations='published' has the paper's sign error and leaves out capital's growth. "
+            "It is for comparison only: its estimates are wrong even on exact data"
         )
     if firm.chooses_utilization:
         warn(
-            "with utilization_chosen, the first-order conditions mark a saddle point and not a maximum, unless gamma m/u exceeds about 3 + 1/(xi m)"
+            "with utilization_chosen, the first-order conditions mark a saddle point and not a "
+            "maximum, unless gamma m/u exceeds about 3 + 1/(xi m)"
         )
 
 
@@ -174,9 +177,9 @@ def fit_maintenance(
         discount_factor: Real, from t to t + 1, such as 0.95.
         base_depreciation: d0, the fraction lost with no maintenance; or the constant rate.
         utilization: u, a fraction. By default 1.
-        instruments: By default one lag of profit and of the discount factor. "paper" is five lags of
-            those, of i and m, and of their squares, which only a long sample can bear. Or a list,
-            or a dict by equation: "investment", "maintenance" and "utilization".
+        instruments: By default one lag of profit and of the discount factor. "paper" is five lags
+            of those, of i and m, and of their squares, which only a long sample can bear. Or a
+            list, or a dict by equation: "investment", "maintenance" and "utilization".
         method: As in `fit_gmm`.
         depreciation: "exponential"; "second_order", its quadratic around mean m/u; or "constant",
             the baseline with no maintenance.
@@ -275,18 +278,21 @@ def fit_maintenance(
     rates = sample.take(
         scope.evaluate(firm.depreciation(firm.intensity)[0], parameters=estimate.values)[0]
     )
-    outside = np.count_nonzero((rates < 0) | (rates > 1))
+    outside = int(np.count_nonzero((rates < 0) | (rates > 1)))
     if outside:
         warn(
-            f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}, from {rates.min():.3g} to {rates.max():.3g}"
+            f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}, from "
+            f"{rates.min():.3g} to {rates.max():.3g}"
         )
     negative = [name for name, value in zip(firm.names, estimate.values, strict=True) if value < 0]
     if negative:
         warn(
-            f"the estimate of {' and '.join(negative)} is negative, at which a firm has no optimum; bounds can rule that out"
+            f"the estimate of {' and '.join(negative)} is negative, at which a firm has no "
+            "optimum; bounds can rule that out"
         )
     return MaintenanceResult(
-        f"{'Investment with constant depreciation' if constant else 'Maintenance and depreciation'} ({METHODS[method]})",
+        ("Investment with constant depreciation" if constant else "Maintenance and depreciation")
+        + f" ({METHODS[method]})",
         problem,
         estimate,
         Parameters(symbols(firm.names), MEANINGS, "psi"),

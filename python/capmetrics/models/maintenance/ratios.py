@@ -28,7 +28,8 @@ def maintenance_ratios(
         profit: Output less variable inputs, before maintenance, depreciation and interest.
         capital: The real stock.
         capital_at: Whether it is measured at the "start" or the "end" of the period.
-        deflator: The price of capital goods, which is the model's unit for all three. 1 for real data.
+        deflator: The price of capital goods, which is the model's unit for all three. 1 for real
+            data.
 
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2], "k": [100, 110]}), time="year")

@@ -172,12 +172,15 @@ class MaintenanceResult(GmmResult):
         findings = super()._findings()
         mean = self._sample.take(self._path().values).mean()
         findings.append(
-            f"Mean depreciation is {mean:.4f}, with base_depreciation set to {self._firm.base_depreciation:g}."
+            f"Mean depreciation is {mean:.4f}, with base_depreciation set to "
+            f"{self._firm.base_depreciation:g}."
         )
         if self.nobs < SHORT_SAMPLE:
             findings.append(
-                f"In a sample this short the intervals in the table cover too little. Use the {self.recommended_interval()}. "
-                "That interval errs on the safe side, and is often unbounded because so few rows cannot rule out a large psi. "
+                "In a sample this short the intervals in the table cover too little. Use the "
+                f"{self.recommended_interval()}. "
+                "That interval errs on the safe side, and is often unbounded because so few rows "
+                "cannot rule out a large psi. "
                 "check_coverage() shows how it does in data like yours."
             )
         return findings
