@@ -25,11 +25,6 @@ EXACT = {"adjustment": 1, "transitory": 0}
 RECOMMENDED = {"recommended": lambda result: result.recommended_interval()}
 
 
-def block_bootstrap(result):
-    lower, upper = result.bootstrap(199).conf_int(kind="symmetric").loc["psi"]
-    return cm.ConfidenceSet("psi", "block bootstrap", 0.95, ((lower, upper),))
-
-
 # The parameter, the fit, the paper's options, other intervals, and the economies. The first
 # economy of each model is the one on which its recommended interval was chosen.
 MODELS = {
@@ -66,7 +61,7 @@ MODELS = {
         "beta_dk",
         cm.fit_adjustment_costs,
         ("Wald, robust", {"cov_type": "robust"}),
-        RECOMMENDED,
+        {},
         {
             "beta_dk 1.1": simulate.adjustment_costs,
             "beta_dk 0.5, alpha_k -0.3": partial(
@@ -85,7 +80,7 @@ MODELS = {
                 "instruments": [f"lag({x}, {k})" for x in SIX for k in (1, 2)],
             },
         ),
-        {**RECOMMENDED, "block bootstrap": block_bootstrap},
+        RECOMMENDED,
         {
             "psi 4": simulate.maintenance,
             "psi 8, gamma 30": partial(simulate.maintenance, psi=8, gamma=30),

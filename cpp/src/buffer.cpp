@@ -9,11 +9,12 @@ namespace {
 
 constexpr std::size_t huge_page = std::size_t{1} << 21U;
 constexpr std::size_t large = 2 * huge_page;
+constexpr std::align_val_t cache_line{64};  // a vector that straddles two lines costs double
 
 }  // namespace
 
 void* allocate_bytes(std::size_t bytes) {
-  if (bytes < large) return ::operator new(bytes);
+  if (bytes < large) return ::operator new(bytes, cache_line);
   void* memory = ::operator new(bytes, std::align_val_t{huge_page});
 #if defined(__linux__)
   madvise(memory, bytes, MADV_HUGEPAGE);  // only advice, so a refusal is harmless
@@ -23,7 +24,7 @@ void* allocate_bytes(std::size_t bytes) {
 
 void release_bytes(void* memory, std::size_t bytes) noexcept {
   if (bytes < large) {
-    ::operator delete(memory);
+    ::operator delete(memory, cache_line);
   } else {
     ::operator delete(memory, std::align_val_t{huge_page});
   }

@@ -2,10 +2,13 @@
 // touching ordinary pages costs more than most kernels here do.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <new>
 #include <utility>
 #include <vector>
+
+#include "capmetrics/types.hpp"
 
 namespace capmetrics::detail {
 
@@ -44,6 +47,15 @@ inline void prefetch([[maybe_unused]] const void* address) {
 #if defined(__GNUC__)
   __builtin_prefetch(address);
 #endif
+}
+
+// Asks for the values that a pass over begin to end will want a little later. The processor does
+// so too, but stops at each page.
+inline void prefetch_ahead(Values values, Index begin, Index end) {
+  constexpr Index distance = 256;
+  constexpr Index per_line = 8;
+  end = std::min(std::min(end, begin + distance) + distance, std::ssize(values));
+  for (Index row = begin + distance; row < end; row += per_line) prefetch(&values[row]);
 }
 
 }  // namespace capmetrics::detail

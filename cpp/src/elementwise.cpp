@@ -1,44 +1,81 @@
 #include "elementwise.hpp"
 
-#include <Eigen/Core>
-#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <functional>
+#include <numbers>
 
 #include "checks.hpp"
 
 namespace capmetrics::detail {
 namespace {
 
-constexpr Index lane_count = 8;
-using Lanes = Eigen::Array<double, lane_count, 1>;
+// Eigen's vector log and exp took most of a nonlinear fit. These have no branch, so the compiler
+// vectorises them, and they round alike wherever a value stands.
+constexpr double ln2_high = 0x1.62e42fep-1;  // short enough to be exact times any exponent
+constexpr double ln2_low = 0x1.f473de6af278fp-30;
+constexpr unsigned mantissa_bits = 52;
 
-// The tail is padded to whole vectors, because the scalar functions round differently.
-template <class Function>
-void in_lanes(const double* x, Index count, double* out, Function function) {
-  Index i = 0;
-  for (; i + lane_count <= count; i += lane_count) {
-    Lanes::Map(out + i) = function(Lanes(Lanes::Map(x + i)));
+// The coefficients go from the constant upward, in pairs.
+template <class... Rest>
+inline double polynomial(double x, double even, double odd, Rest... rest) {
+  const double pair = multiply_add(odd, x, even);
+  if constexpr (sizeof...(Rest) == 0) {
+    return pair;
+  } else {
+    return multiply_add(polynomial(x, rest...), x * x, pair);
   }
-  if (i == count) return;
-  Lanes tail = Lanes::Ones();
-  std::copy(x + i, x + count, tail.data());
-  tail = function(tail);
-  std::copy_n(tail.data(), count - i, out + i);
+}
+
+// With x = 2^k m and m near 1, log m is the series of 2 atanh(s) in s = (m - 1) / (m + 1).
+inline double ordinary_log(double x) {
+  constexpr auto one = std::bit_cast<std::uint64_t>(1.0);
+  constexpr auto lowest = std::bit_cast<std::uint64_t>(std::numbers::sqrt2 / 2);
+  const auto bits = std::bit_cast<std::uint64_t>(x);
+  const std::uint64_t exponent = (bits + (one - lowest)) >> mantissa_bits;
+  const double k =
+      std::bit_cast<double>(exponent | std::bit_cast<std::uint64_t>(0x1p52)) - (0x1p52 + 1023);
+  const double excess = std::bit_cast<double>(bits - (exponent << mantissa_bits) + one) - 1;
+  const double s = excess / (2 + excess);
+  const double series = polynomial(s * s, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9, 2.0 / 11, 2.0 / 13,
+                                   2.0 / 15, 2.0 / 17, 2.0 / 19, 2.0 / 21);
+  const double rest = multiply_add(s * s, series, -excess);
+  return multiply_add(k, ln2_high, multiply_add(s, rest, k * ln2_low) + excess);
+}
+
+// With x = k log 2 + r and r small, exp r is its Taylor series.
+inline double ordinary_exp(double x) {
+  constexpr double rounder = 0x1.8p52 + 1023;  // leaves k, biased as an exponent, in the low bits
+  const double shifted = multiply_add(x, std::numbers::log2e, rounder);
+  const double k = shifted - rounder;
+  const double r = multiply_add(k, -ln2_low, multiply_add(k, -ln2_high, x));
+  const auto scale = std::bit_cast<double>(std::bit_cast<std::uint64_t>(shifted) << mantissa_bits);
+  const double series =
+      polynomial(r, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040, 1.0 / 40320,
+                 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800);
+  return (1 + multiply_add(r * r, series, r)) * scale;
 }
 
 template <class Function>
 void each(const double* __restrict x, const double* __restrict y, Index count,
           double* __restrict out, Function function) {
-  for (Index i = 0; i < count; ++i) out[i] = function(x[i], y[i]);
+  constexpr Index stride = 16;  // unrolled, since the loop would cost as much as the arithmetic
+  Index i = 0;
+  for (; i + stride <= count; i += stride) {
+    for (Index j = 0; j < stride; ++j) out[i + j] = function(x[i + j], y[i + j]);
+  }
+  for (; i < count; ++i) out[i] = function(x[i], y[i]);
 }
 
-// Eigen's vector log and exp saturate at the ends of the range, so those go to the scalar ones.
-template <class Function>
-void mend_outside(double low, double high, const double* x, Index count, double* out,
-                  Function function) {
-  Index outside = 0;
-  for (Index i = 0; i < count; ++i) outside += (x[i] < low) | (x[i] > high);
-  for (Index i = 0; outside > 0 && i < count; ++i) {
-    if (x[i] < low || x[i] > high) out[i] = function(x[i]);
+// `ordinary` holds from low to high. Other values, missing ones too, go to `general`.
+template <class Ordinary, class General>
+void in_range(double low, double high, const double* __restrict x, Index count,
+              double* __restrict out, Ordinary ordinary, General general) {
+  for (Index i = 0; i < count; ++i) out[i] = ordinary(x[i]);
+  Index inside = 0;
+  for (Index i = 0; i < count; ++i) inside += (x[i] >= low) & (x[i] <= high);
+  for (Index i = 0; inside < count && i < count; ++i) {
+    if (!(x[i] >= low && x[i] <= high)) out[i] = std::isnan(x[i]) ? missing : general(x[i]);
   }
 }
 
@@ -60,12 +97,13 @@ void apply(Op op, const double* x, const double* y, Index count, double* out) {
     case Op::negate:
       return unary(std::negate<>());
     case Op::log:
-      in_lanes(x, count, out, [](const Lanes& a) -> Lanes { return a.log(); });
-      return mend_outside(1e-300, 1e300, x, count, out,
-                          [](double a) { return a > 0 ? std::log(a) : missing; });
+      return in_range(
+          1e-300, 1e300, x, count, out, [](double a) { return ordinary_log(a); },
+          [](double a) { return a > 0 ? std::log(a) : missing; });
     case Op::exp:
-      in_lanes(x, count, out, [](const Lanes& a) -> Lanes { return a.exp(); });
-      return mend_outside(-700, 700, x, count, out, [](double a) { return std::exp(a); });
+      return in_range(
+          -700, 700, x, count, out, [](double a) { return ordinary_exp(a); },
+          [](double a) { return std::exp(a); });
     case Op::sqrt:
       return unary([](double a) { return std::sqrt(a); });
     case Op::abs:

@@ -1,6 +1,7 @@
 #include "capmetrics/filter.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numbers>
 #include <numeric>
 
@@ -14,19 +15,21 @@ namespace {
 using namespace detail;
 
 constexpr Index max_half_window = 100'000;
-constexpr Index block_rows = 1024;  // so that the passes over a block stay in the nearest cache
+constexpr Index block_rows = 256;  // so that the passes over a block stay in the nearest cache
 
 // Weights multiply distances from the centre value, so a constant comes back exactly. `Taps`
 // distances go in one pass.
 template <int Taps, bool OneSided>
 void add_taps(const double* __restrict values, const double* weights, Index nearest, Index count,
               double* __restrict out) {
+  std::array<double, Taps> own{};
+  std::copy_n(weights + nearest, Taps, own.begin());
   for (Index i = 0; i < count; ++i) {
     const double center = values[i];
-    double sum = nearest == 1 ? center : out[i];
-    for (Index h = nearest; h < nearest + Taps; ++h) {
-      const double behind = values[i - h] - center;
-      sum += weights[h] * (OneSided ? behind : behind + (values[i + h] - center));
+    double sum = out[i];
+    for (Index tap = 0; tap < Taps; ++tap) {
+      const double behind = values[i - nearest - tap] - center;
+      sum += own[tap] * (OneSided ? behind : behind + (values[i + nearest + tap] - center));
     }
     out[i] = sum;
   }
@@ -35,9 +38,15 @@ void add_taps(const double* __restrict values, const double* weights, Index near
 template <bool OneSided>
 void convolve(const double* values, const std::vector<double>& weights, Index count, double* out) {
   const Index half_window = std::ssize(weights) - 1;
+  // Large arrays share their alignment, and a load then waits for the store just before it.
+  alignas(64) std::array<double, block_rows> sums;
+  std::copy_n(values, count, sums.begin());
   Index h = 1;
-  for (; h + 2 <= half_window; h += 3) add_taps<3, OneSided>(values, weights.data(), h, count, out);
-  for (; h <= half_window; ++h) add_taps<1, OneSided>(values, weights.data(), h, count, out);
+  for (; h + 2 <= half_window; h += 3)
+    add_taps<3, OneSided>(values, weights.data(), h, count, sums.data());
+  for (; h <= half_window; ++h)
+    add_taps<1, OneSided>(values, weights.data(), h, count, sums.data());
+  std::copy_n(sums.begin(), count, out);
 }
 
 void refuse_infinite(Values values, Index begin, Index end) {
@@ -112,6 +121,8 @@ void lowpass(const Panel& panel, Values values, const Lowpass& filter, Output ou
       const Index end = units[next - 1].end;
       for (Index row = begin + behind; row < end - ahead; row += block_rows) {
         const Index count = std::min(block_rows, end - ahead - row);
+        prefetch_ahead(values, row, row + count);
+        prefetch_ahead(out, row, row + count);
         (filter.one_sided ? convolve<true> : convolve<false>)(&values[row], weights, count,
                                                               &out[row]);
       }

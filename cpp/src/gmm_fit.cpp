@@ -1,4 +1,5 @@
 // The GMM estimators and their covariances.
+#include <algorithm>
 #include <optional>
 
 #include "checks.hpp"
@@ -73,6 +74,15 @@ class Estimator {
   }
 
  private:
+  // Each step starts where the one before ended, so the last point is often asked for again.
+  [[nodiscard]] MomentValues evaluate(Values parameters) const {
+    if (last_point_.empty() || !std::ranges::equal(parameters, last_point_)) {
+      last_values_ = system_->evaluate(parameters);
+      last_point_.assign(parameters.begin(), parameters.end());
+    }
+    return last_values_;
+  }
+
   [[nodiscard]] MatrixXd first_whitener() const {
     const Index size = system_->size();
     if (options_->weights.values.empty()) return MatrixXd::Identity(size, size);
@@ -86,8 +96,8 @@ class Estimator {
 
   [[nodiscard]] Solution weighted(const MatrixXd& whitener, Values start) const {
     check_size("start", start.size(), std::ssize(system_->parameters()));
-    return minimize([&](Values at) { return weighted_objective(*system_, whitener, at); }, start,
-                    options_->solver);
+    return minimize([&](Values at) { return weighted_objective(*system_, whitener, evaluate(at)); },
+                    start, options_->solver);
   }
 
   template <class Solve>
@@ -128,8 +138,8 @@ class Estimator {
   // minimum. A fence, very wide of the two-step estimate and its error, tells the two apart.
   [[nodiscard]] SolverOptions fenced(const Path& two_step) const {
     const std::vector<double>& center = two_step.solution.parameters;
-    const auto response = sensitivity(whitener(*system_, two_step.covariance),
-                                      system_->evaluate(center).jacobian, false);
+    const auto response =
+        sensitivity(whitener(*system_, two_step.covariance), evaluate(center).jacobian, false);
     SolverOptions solver = options_->solver;
     solver.lower.resize(center.size(), -infinity);
     solver.upper.resize(center.size(), infinity);
@@ -197,8 +207,7 @@ class Estimator {
   [[nodiscard]] MatrixXd windmeijer(const Path& path, const MatrixXd& response,
                                     const VectorXd& multipliers, const MatrixXd& efficient) const {
     const auto n = static_cast<double>(system_->sample().rows());
-    const MatrixXd first =
-        *sensitivity(first_whitener_, system_->evaluate(path.first_step).jacobian, true);
+    const MatrixXd first = *sensitivity(first_whitener_, evaluate(path.first_step).jacobian, true);
     const MatrixXd first_variance = product(product(first, path.covariance), first.transpose()) / n;
     MatrixXd slope(efficient.rows(), efficient.cols());
     for (Index i = 0; i < slope.cols(); ++i) {
@@ -217,7 +226,7 @@ class Estimator {
 
   [[nodiscard]] MatrixXd covariance_of(const Path& path) const {
     const std::vector<double>& estimate = path.solution.parameters;
-    const MomentValues values = system_->evaluate(estimate);
+    const MomentValues values = evaluate(estimate);
     const MatrixXd weights =
         path.covariance.size() > 0 ? whitener(*system_, path.covariance) : first_whitener_;
     const auto response =
@@ -247,6 +256,8 @@ class Estimator {
   const GmmOptions* options_;
   MatrixXd first_whitener_;
   std::vector<Index> free_;
+  mutable std::vector<double> last_point_;
+  mutable MomentValues last_values_;
 };
 
 }  // namespace

@@ -31,8 +31,7 @@ MatrixXd whitener(const MomentSystem& system, MatrixXd covariance) {
 }
 
 Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
-                              Values parameters) {
-  const MomentValues values = system.evaluate(parameters);
+                              const MomentValues& values) {
   const double noise = values.spread.cwiseProduct(whitener.colwise().norm().transpose()).minCoeff();
   // Unit effects inflate the residuals' spread, but efficient weights never leave more than 1.
   return whitened(system, whitener, values.means, values.jacobian, std::min(noise, 1.0));

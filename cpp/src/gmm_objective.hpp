@@ -12,7 +12,7 @@ MatrixXd try_whitener(MatrixXd covariance);
 MatrixXd whitener(const MomentSystem& system, MatrixXd covariance);
 
 Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
-                              Values parameters);
+                              const MomentValues& values);
 Evaluation cue_objective(const MomentSystem& system, Values parameters);
 
 // Throws an error that says which equation or derivative is not finite at `start`.

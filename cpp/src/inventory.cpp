@@ -5,6 +5,7 @@
 
 #include "checks.hpp"
 #include "decay.hpp"
+#include "elementwise.hpp"
 #include "stock_support.hpp"
 
 namespace capmetrics {
@@ -12,13 +13,36 @@ namespace {
 
 using namespace detail;
 
+constexpr double rounding = 1e-12;  // a fitted growth of exactly -rate lands on either side
+
 // Investment as level * (1 + growth)^t, from a spell's first period.
 struct Trend {
   double level;
   double growth;
 };
 
+// The same line from two logarithms of products, for a few values that cannot overflow them.
+std::optional<Trend> fit_short_trend(Values investment) {
+  const Index size = std::ssize(investment);
+  if (size < 3 || size > 8 || !(investment[0] > 0)) return std::nullopt;
+  const double scale = 1 / investment[0];
+  double product = 1;
+  double weighted = 1;  // each value to the power of its period
+  for (Index period = size - 1; period > 0; --period) {
+    const double ratio = investment[period] * scale;
+    if (!(ratio > 1e-8 && ratio < 1e8)) return std::nullopt;
+    product *= ratio;
+    weighted *= product;
+  }
+  const auto count = static_cast<double>(size);
+  const double middle = (count - 1) / 2;
+  const double sum = std::log(product);
+  const double slope = (std::log(weighted) - middle * sum) * (12 / (count * (count * count - 1)));
+  return Trend{investment[0] * std::exp(sum / count - slope * middle), std::exp(slope) - 1};
+}
+
 std::optional<Trend> fit_trend(Values investment) {
+  if (const auto trend = fit_short_trend(investment)) return trend;
   double count = 0;
   double total = 0;
   double sum_t = 0;
@@ -44,7 +68,6 @@ std::optional<Trend> fit_trend(Values investment) {
 
 // The geometric steady state, per unit of current investment.
 double steady_multiple(double growth, double rate, double exposed, Index row) {
-  constexpr double rounding = 1e-12;  // a fitted growth of exactly -rate lands on either side
   if (growth + rate <= rounding) {
     throw DataError(
         "initial=\"steady_state\" needs growth plus depreciation above 0, but over the "
@@ -82,6 +105,7 @@ class InventoryBuilder {
         capital_(capital) {}
 
   void operator()(const Unit& unit, StockReport& report) {
+    if (build_ordinary(unit)) return;
     found_ = {};
     if (deflate(unit) && !unit.has_gap()) {
       accumulate({capital_.subspan(unit.begin, unit.size()), rates_.from(unit.begin), unit.begin},
@@ -97,6 +121,36 @@ class InventoryBuilder {
 
  private:
   static constexpr double no_rate = 0;
+
+  // The common case in one pass: one geometric rate, and nothing missing or negative. Returns false
+  // if it meets anything else.
+  bool build_ordinary(const Unit& unit) {
+    if (tables_ != nullptr || !rates_.is_single() || unit.has_gap()) return false;
+    const Broadcast investment = investment_.from(unit.begin);
+    const Broadcast deflator = deflator_.from(unit.begin);
+    double* __restrict values = &capital_[unit.begin];
+    const double rate = rates_[0];
+    double stock = initial_[unit.begin];
+    if (options_->initial.empty()) {
+      const Index seeds = std::min(options_->seed_periods, unit.size());
+      for (Index t = 0; t < seeds; ++t) values[t] = investment[t] / deflator[t];
+      const auto trend = fit_short_trend(Values(values, seeds));
+      if (!trend || !(trend->growth + rate > rounding)) return false;
+      stock = trend->level * steady_multiple(trend->growth, rate, exposed_, unit.begin);
+    }
+    values[0] = stock;
+    const double weight = 1 - exposed_ * rate;
+    double lowest_price = deflator[0];
+    double lowest_stock = stock;
+    double prices = deflator[0] + std::abs(investment[0]);  // finite only if all of them are
+    for (Index t = 1; t < unit.size(); ++t) {
+      stock = values[t] = multiply_add(1 - rate, stock, weight * (investment[t] / deflator[t]));
+      lowest_price = std::min(lowest_price, deflator[t]);
+      lowest_stock = std::min(lowest_stock, stock);
+      prices += deflator[t];
+    }
+    return lowest_price > 0 && lowest_stock >= 0 && std::isfinite(stock + prices + rate);
+  }
 
   // Writes real investment into the output, and says whether every row is complete and valid.
   bool deflate(const Unit& unit) {
@@ -229,7 +283,8 @@ class InventoryBuilder {
     double lowest = 0;
     for (Index period = start + 1; period < size; ++period) {
       const double rate = spell.rates[period];
-      stock = values[period] = (1 - rate) * stock + (1 - exposed_ * rate) * values[period];
+      stock = values[period] =
+          multiply_add(1 - rate, stock, (1 - exposed_ * rate) * values[period]);
       lowest = std::min(lowest, stock);
     }
     if (lowest < 0) found_.not_positive = 1;
@@ -297,16 +352,19 @@ StockReport perpetual_inventory(const Panel& panel, const Inventory& inventory, 
   if (inventory.seed_periods < 1) {
     refuse("seed_periods", "be at least 1", static_cast<double>(inventory.seed_periods));
   }
+  const auto build = [&](const Inventory& options, const DecayTables* tables) {
+    return build_units(panel, InventoryBuilder(options, tables, capital),
+                       {options.investment, options.deflator, capital});
+  };
   if (inventory.decay.profiles.empty()) {
     if (inventory.depreciation.size() == 1) check_rate("depreciation", inventory.depreciation[0]);
-    return build_units(panel, InventoryBuilder(inventory, nullptr, capital));
+    return build(inventory, nullptr);
   }
   const DecayTables tables(inventory.decay, panel.rows(), panel.span() + 1);
-  if (!tables.is_geometric())
-    return build_units(panel, InventoryBuilder(inventory, &tables, capital));
+  if (!tables.is_geometric()) return build(inventory, &tables);
   Inventory geometric = inventory;
   geometric.depreciation = Values(&inventory.decay.profiles[0].geometric[0].rate, 1);
-  return build_units(panel, InventoryBuilder(geometric, nullptr, capital));
+  return build(geometric, nullptr);
 }
 
 }  // namespace capmetrics

@@ -15,7 +15,7 @@ MomentValues MomentSystem::evaluate(Values parameters, const Columns& instrument
   for (const Buffer<>& term : terms_) terms.push_back(term.data());
 
   // Columns of each partial sum: the Jacobian, the moments, the squared residuals.
-  const Blocks tasks{rows, 16 * tape_rows};
+  const Blocks tasks{rows, 32 * tape_rows};
   std::vector<MatrixXd> partial(tasks.count(), MatrixXd::Zero(size(), count + 2));
   parallel(tasks.count(), rows * size() * (count + 1), [&](Index first, Index last) {
     TapeRunner runner(program_.full, terms, parameters, rows);

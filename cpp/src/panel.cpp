@@ -69,9 +69,14 @@ Panel::Panel(std::span<const Index> offsets, Codes periods)
 Panel::Panel(std::shared_ptr<PanelStorage> storage) {
   if (!storage) throw DataError("a panel needs offsets and periods");
   const auto& offsets = storage->offsets;
-  for (Index unit = 1; unit < std::ssize(offsets); ++unit) {
-    storage->span = std::max<Index>(storage->span, storage->periods[offsets[unit] - 1] + 1);
-    storage->longest_unit = std::max(storage->longest_unit, offsets[unit] - offsets[unit - 1]);
+  storage->openings.resize(offsets.size() - 1);
+  for (Index unit = 0; unit + 1 < std::ssize(offsets); ++unit) {
+    const Index size = offsets[unit + 1] - offsets[unit];
+    const Code first = storage->periods[offsets[unit]];
+    const Code last = storage->periods[offsets[unit + 1] - 1];
+    storage->openings[unit] = {first, last - first != size - 1};
+    storage->span = std::max<Index>(storage->span, last + 1);
+    storage->longest_unit = std::max(storage->longest_unit, size);
   }
   storage_ = std::move(storage);
 }

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "checks.hpp"
+#include "elementwise.hpp"
 #include "stock_support.hpp"
 
 namespace capmetrics {
@@ -52,13 +53,16 @@ class ReplacementBuilder {
   }
 
   void operator()(const Unit& unit, StockReport& report) const {
-    if (!one_asset_ || unit.has_gap() || !build_ordinary(unit, report)) build_any(unit, report);
+    const bool done = one_asset_ && !unit.has_gap() &&
+                      (assets_[0].depreciation.is_single() ? build_ordinary<true>(unit, report)
+                                                           : build_ordinary<false>(unit, report));
+    if (!done) build_any(unit, report);
   }
 
  private:
-  [[nodiscard]] Mix single(double price, double rate) const {
+  [[nodiscard]] static Mix single(double price, double rate, double exposed) {
     const double inverse = 1 / price;
-    return {1 - rate, inverse, (1 - exposed_ * rate) * inverse};
+    return {1 - rate, inverse, (1 - exposed * rate) * inverse};
   }
 
   [[nodiscard]] Mix mix(Index row) const {
@@ -70,7 +74,7 @@ class ReplacementBuilder {
       if (share == 0) continue;  // an asset that the firm does not hold needs no price
       check_price("deflator", asset.deflator[row], row);
       check_rate("depreciation", asset.depreciation[row], row);
-      const Mix own = single(asset.deflator[row], asset.depreciation[row]);
+      const Mix own = single(asset.deflator[row], asset.depreciation[row], exposed_);
       sum = {sum.survival + share * own.survival, sum.seed + share * own.seed,
              sum.change + share * own.change};
       total += share;
@@ -100,6 +104,7 @@ class ReplacementBuilder {
   }
 
   // The common case, with nothing missing and one seed. Returns false if it meets anything else.
+  template <bool OneRate>
   bool build_ordinary(const Unit& unit, StockReport& report) const {
     // Local copies, because a store of one byte could alias any member.
     const Broadcast investment = investment_;
@@ -112,17 +117,19 @@ class ReplacementBuilder {
     const double near_threshold = 0.99 * threshold_;  // spares most rows the divisions
 
     const double first_price = prices[unit.begin];
+    const double first_rate = rates[unit.begin];
+    const double exposed = exposed_;
     double stock = net_[unit.begin] * (1 / first_price);
     if (!(stock > 0 && stock < infinity && first_price > 0)) return false;
     check_row(unit.begin);
-    check_rate("depreciation", rates[unit.begin], unit.begin);
+    check_rate("depreciation", first_rate, unit.begin);
     std::fill_n(&out_.event[unit.begin], unit.size(), no_event);
     std::fill_n(&out_.seeded[unit.begin], unit.size(), false);
     write(unit.begin, stock, {missing, no_event}, true);
     Index unknown = 0;
     for (Index row = unit.begin + 1; row < unit.end; ++row) {
       const double price = prices[row];
-      const double rate = rates[row];
+      const double rate = OneRate ? first_rate : rates[row];
       double retired = retirements[row];
       if (std::isnan(retired)) {
         retired = 0;
@@ -138,13 +145,13 @@ class ReplacementBuilder {
         amount = change.amount;
         out_.event[row] = change.event;
       }
-      const Mix factors = single(price, rate);
-      stock = stock * factors.survival + amount * factors.change;
-      if (!(stock > 0 && stock < infinity && factors.seed > 0 && rate >= 0 && rate <= 1))
-        return false;
+      const Mix factors = single(price, rate, exposed);
+      stock = multiply_add(stock, factors.survival, amount * factors.change);
+      if (!(stock > 0 && factors.seed > 0 && (OneRate || (rate >= 0 && rate <= 1)))) return false;
       capital[row] = stock;
       changes[row] = amount;
     }
+    if (stock == infinity) return false;
     report.missing_retirements += unknown;
     return true;
   }
@@ -208,7 +215,7 @@ class ReplacementBuilder {
           change = classify(row, investment, unknown ? 0 : retirements_[row]);
           report.missing_retirements += unknown ? 1 : 0;
         }
-        stock = stock * factors.survival + change.amount * factors.change;
+        stock = multiply_add(stock, factors.survival, change.amount * factors.change);
         if (std::isnan(stock)) note_gap();
         if (!(stock <= 0)) {
           write(row, stock, change, false);
@@ -254,7 +261,9 @@ StockReport replacement_value(const Panel& panel, const Accounts& accounts,
   if (!(accounts.threshold >= 0 && accounts.threshold <= 1) && accounts.threshold != infinity) {
     refuse_rate("threshold", accounts.threshold, -1);
   }
-  return build_units(panel, ReplacementBuilder(accounts, rows, out));
+  return build_units(panel, ReplacementBuilder(accounts, rows, out),
+                     {accounts.investment, accounts.gross_plant, accounts.assets[0].deflator,
+                      out.capital, out.change});
 }
 
 }  // namespace capmetrics

@@ -24,15 +24,21 @@ inline double exposure(Invested invested) {
 }
 
 // Each thread gets its own copy of `builder`, which is called on a unit and a running report.
+// `streams` are the columns that it passes over.
 template <class Builder>
-StockReport build_units(const Panel& panel, const Builder& builder) {
+StockReport build_units(const Panel& panel, const Builder& builder,
+                        std::initializer_list<Values> streams) {
   StockReport total;
   std::mutex lock;
   const Units units(panel);
   parallel_units(panel, 4, [&](Index first, Index last) {
     Builder own = builder;
     StockReport part;
-    for (Index unit = first; unit < last; ++unit) own(units[unit], part);
+    for (Index index = first; index < last; ++index) {
+      const Unit unit = units[index];
+      for (const Values stream : streams) prefetch_ahead(stream, unit.begin, unit.end);
+      own(unit, part);
+    }
     const std::scoped_lock guard(lock);
     total.broken += part.broken;
     total.without_initial += part.without_initial;

@@ -7,7 +7,7 @@
 
 namespace capmetrics::detail {
 
-constexpr Index tape_rows = 256;
+constexpr Index tape_rows = 128;
 
 class Tape {
  public:

@@ -50,6 +50,9 @@ Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma
     Index count = 0;
     for (Index index = first; index < last; ++index) {
       const Unit unit = units[index];
+      for (const Values stream : {vintages.investment, vintages.deflator, Values(capital)}) {
+        prefetch_ahead(stream, unit.begin, unit.end);
+      }
       const Index size = VintageSum::unbroken(unit);
       const auto fill = [&](const std::vector<double>& weights, Output out) {
         std::fill(out.begin() + unit.begin + size, out.begin() + unit.end, missing);

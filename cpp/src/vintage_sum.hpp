@@ -6,6 +6,7 @@
 #include "capmetrics/vintage.hpp"
 #include "checks.hpp"
 #include "decay.hpp"
+#include "elementwise.hpp"
 #include "panel_storage.hpp"
 
 namespace capmetrics::detail {
@@ -43,7 +44,7 @@ class VintageSum {
                   T* __restrict out) const {
     const Broadcast investment = investment_.from(unit.begin);
     const Broadcast deflator = deflator_.from(unit.begin);
-    quality += unit.periods[unit.begin];
+    quality += unit.opening.period;
     double lowest = 1;
     const auto vintage = [&](Index t) -> T {
       lowest = std::min(lowest, deflator[t]);
@@ -56,7 +57,11 @@ class VintageSum {
         const T added = vintage(t);
         out[t] = stock;
         if (first_weight_ > 0) out[t] += added * first_weight_;
-        stock = (stock + added) * survival;
+        if constexpr (std::is_same_v<T, double>) {
+          stock = multiply_add(stock, survival, added * survival);
+        } else {
+          stock = (stock + added) * survival;
+        }
       }
       return lowest > 0;
     }

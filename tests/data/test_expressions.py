@@ -92,3 +92,13 @@ def test_quarters_compare_with_text_and_with_years():
     close(data.eval("t"), [2000.75, 2001, 2001.25])
     close(data.eval("t > '2001Q1'"), [0, 0, 1])
     close(data.eval("t == '2001'"), [0, 1, 1])
+
+
+def test_log_and_exp_are_accurate_over_the_whole_range():
+    rng = np.random.default_rng(0)
+    powers = np.r_[rng.uniform(-745, 709.7, 50_000), rng.normal(size=50_000), 0, 1e-300, -1e-17]
+    near_one = 1 + rng.normal(size=powers.size) * 10.0 ** rng.uniform(-16, -1, powers.size)
+    data = cm.Panel(pd.DataFrame({"power": powers, "level": np.exp(powers), "near_one": near_one}))
+    close(data.eval("exp(power)"), np.exp(powers), 5e-16, 1e-323)
+    close(data.eval("log(level)"), np.log(np.exp(powers)), 5e-16)
+    close(data.eval("log(near_one)"), np.log(near_one), 5e-16)

@@ -216,3 +216,13 @@ def test_a_download_is_cached(tmp_path, monkeypatch):
                 cm.sources.read_nber_ces(address + "absent.dta", cache=tmp_path / "cache")
         finally:
             server.shutdown()
+
+
+def test_a_fred_export_that_a_spreadsheet_saved_again(tmp_path):
+    path = tmp_path / "oil.csv"
+    path.write_text("DATE;OIL\n01/01/2001;1,170\n01/02/2001;1,250\n")
+    panel = cm.sources.read_fred(path, decimal=",", day_first=True)
+    close(panel.eval("diff(oil)"), [np.nan, 0.08])
+    path.write_text("DATE,OIL\n36892,1.17\n36923,1.25\n")
+    with refuses("day number"):
+        cm.sources.read_fred(path)

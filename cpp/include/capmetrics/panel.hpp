@@ -12,7 +12,8 @@ namespace capmetrics {
 
 namespace detail {
 struct PanelStorage;
-}
+class Units;
+}  // namespace detail
 
 class Panel {
  public:
@@ -42,6 +43,7 @@ class Panel {
   [[nodiscard]] Panel subset(Rows rows) const;
 
  private:
+  friend class detail::Units;
   std::shared_ptr<const detail::PanelStorage> storage_;
 };
 

@@ -94,7 +94,7 @@ def parse_times(texts: Sequence[str], argument: str, day_first: bool | None = No
                 argument,
                 "not be ambiguous between day/month and month/day",
                 pairs[0][2],
-                "Pass day_first=True or day_first=False to read_panel",
+                "Pass day_first=True or day_first=False",
             )
     moments = []
     for fields, text in zip(parsed, texts, strict=True):

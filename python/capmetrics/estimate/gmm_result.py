@@ -218,13 +218,6 @@ class GmmResult(Result):
         """The values whose CUE objective is within a chi-square(1) quantile of its minimum."""
         return self.confidence_set(parameter, "profile", level)
 
-    def _k_interval(self, parameter: str, level: float) -> ConfidenceSet:
-        """The piece of the K set around the CUE minimum. K is zero at a maximum too, which adds others."""
-        center = self._profile.minimum.parameters[self._free_position(parameter)]
-        whole = self.confidence_set(parameter, "k", level).pieces
-        own = tuple(piece for piece in whole if piece[0] <= center <= piece[1])
-        return ConfidenceSet(parameter, "K interval", level, own or whole)
-
     def _findings(self) -> list[str]:
         test = self.j_stat
         if test is None:

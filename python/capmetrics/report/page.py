@@ -21,6 +21,7 @@ from capmetrics.report import plot
 from capmetrics.report.tables import html_rows
 
 _STYLE = """
+th { white-space: nowrap }
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c;
   max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 1.8rem 0 .4rem }

@@ -7,15 +7,18 @@ import re
 import warnings
 from collections import Counter
 from itertools import islice
+from mmap import ACCESS_READ, mmap
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from capmetrics import _core
 from capmetrics._arguments import refuse
 from capmetrics._messages import warn
 from capmetrics.data.files.columns import identifiers
 from capmetrics.data.files.grid import Line, Table, table_from_lines
-from capmetrics.data.files.limits import MAX_COLUMNS, check_columns
+from capmetrics.data.files.limits import MAX_COLUMNS, check_columns, check_size
 from capmetrics.data.files.options import Options, folded
 from capmetrics.errors import DataError
 
@@ -140,7 +143,7 @@ def _read_slowly(text: str, options: Options) -> tuple[Table, str]:
     ), delimiter
 
 
-def _read_quickly(data: bytes, options: Options) -> Table | None:
+def _read_quickly(data: bytes | mmap, options: Options, path: Path | None = None) -> Table | None:
     """pandas' parser, for a large file that is clean throughout. None at the first sign that it is not.
 
     The careful reader judges a sample of lines, and the whole must then agree with that sample.
@@ -149,13 +152,13 @@ def _read_quickly(data: bytes, options: Options) -> Table | None:
         options.encoding
         or options.header_row
         or options.decimal == ","
-        or _marked_encoding(data) not in (None, "utf-8-sig")
+        or _marked_encoding(data[:_HEAD]) not in (None, "utf-8-sig")
     ):
         return None
     first = data.find(b"\n") + 1
     spots = [
         data.find(b"\n", spot) + 1
-        for spot in np.linspace(first - 1, len(data) - 1, 200, dtype=np.int64)
+        for spot in np.linspace(first - 1, len(data) - 1, 60, dtype=np.int64)
     ]
     sampled = data[:first] + b"".join(
         data[spot : data.find(b"\n", spot) + 1] for spot in spots if spot
@@ -170,9 +173,17 @@ def _read_quickly(data: bytes, options: Options) -> Table | None:
             for name in names
             if sample.frame[name].dtype.kind not in "if" or folded(name) == folded(options.unit)
         ]
+        # Reading identifiers as text is slow, and needless if none has a zero to lose.
+        plain_units = (
+            names[0] in text
+            and sample.frame[names[0]].dtype.kind == "i"
+            and _core.lines_start_plainly(np.frombuffer(data, np.uint8), ord(delimiter))
+        )
+        text = text[plain_units:]
         with warnings.catch_warnings(action="error"):
             frame = pd.read_csv(
-                io.BytesIO(data),
+                path or io.BytesIO(data),
+                compression=None,
                 sep=delimiter,
                 header=0,
                 names=names,
@@ -182,6 +193,8 @@ def _read_quickly(data: bytes, options: Options) -> Table | None:
                 na_values={name: _FAST_MISSING for name in names if name not in text},
             )
     except (ValueError, Warning):
+        return None
+    if plain_units and frame[names[0]].dtype.kind != "i":
         return None
     separators = (len(frame) + 1) * (len(names) - 1)
     for name in names:
@@ -210,12 +223,27 @@ def _read_quickly(data: bytes, options: Options) -> Table | None:
             frame[name] = np.array([label.lower() == "true" for label in labels])[codes]
         else:
             frame[name] = np.array([label or None for label in labels], object)[codes]
-    # pandas pads a short row in silence, and only this count shows it.
-    return (
-        Table(frame)
-        if np.count_nonzero(np.frombuffer(data, np.uint8) == ord(delimiter)) == separators
-        else None
-    )
+    # pandas pads a short row in silence. Only a count of the delimiters tells it from a blank cell.
+    may_be_padded = frame[names[-1]].isna().any()
+    if may_be_padded and (np.frombuffer(data, np.uint8) == ord(delimiter)).sum() != separators:
+        return None
+    return Table(frame)
+
+
+def read_in_place(path: Path, options: Options) -> Table | None:
+    """A large, clean, uncompressed file, which pandas can parse on several threads. Else None."""
+    if (
+        path.suffix.lower() not in (".csv", ".tsv")
+        or options.sheet is not None
+        or not path.is_file()
+    ):
+        return None
+    size = path.stat().st_size
+    check_size(size)
+    if size <= FAST_BYTES:
+        return None
+    with path.open("rb") as file, mmap(file.fileno(), 0, access=ACCESS_READ) as data:
+        return None if b"\0" in data[:_HEAD] else _read_quickly(data, options, path)
 
 
 def read_delimited(data: bytes, options: Options) -> Table:

@@ -13,6 +13,8 @@ def read_fred(
     name: str | None = None,
     freq: str | None = None,
     sheet: str | int | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
 ) -> Panel:
     """A FRED export, as one series by `date`, in its own units. `Panel.join` adds it to a panel.
 
@@ -21,6 +23,8 @@ def read_fred(
         name: What to call a lone series. By default its FRED code, in lower case.
         freq: As in `Panel`. Daily and weekly series are not supported.
         sheet: For a workbook.
+        decimal: As in `read_panel`, for an export that a spreadsheet has saved again.
+        day_first: Likewise.
 
     Examples:
         >>> _ = Path("oil.csv").write_text("DATE,WTISPLC\\n2001-01-01,29.58\\n2001-02-01,.\\n")
@@ -28,7 +32,7 @@ def read_fred(
         [29.58, nan]
     """
     with reading(path):
-        table = read_table(open_file(path), Options(sheet=sheet))
+        table = read_table(open_file(path), Options(sheet=sheet, decimal=decimal))
         codes = list(table.frame.columns)
         if len(codes) < 2 or folded(codes[0]) not in ("date", "observation_date"):
             raise DataError(
@@ -40,7 +44,12 @@ def read_fred(
                 f"name must be None when the file has several series; received {name!r}"
             )
         table.frame.columns = ["date", *(name or folded(code) for code in codes[1:])]
-        table.frame["date"] = clean_times(table.frame["date"], None)
+        dates = table.frame["date"] = clean_times(table.frame["date"], day_first)
+        if dates.dtype.kind in "if" and dates.max() > 9999:
+            raise DataError(
+                f"{codes[0]} must hold dates; received {dates.max():.0f}. If that is a "
+                "spreadsheet's day number, format the column as dates"
+            )
         table.descriptions = {
             own: f"FRED series {code}, in its own units"
             for own, code in zip(table.frame.columns[1:], codes[1:], strict=True)

@@ -15,13 +15,11 @@ from capmetrics.data.algebra import apply, column, diff, lag, less, log, total
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope, Variable, groups, values
 from capmetrics.estimate.gmm_result import GmmResult
-from capmetrics.estimate.inference import ConfidenceSet
 from capmetrics.estimate.rowwise import BAND, Rowwise
 from capmetrics.measure.aggregation import domar_weights
 from capmetrics.models.adjustment.equations import CostFunction
 from capmetrics.models.adjustment.speed import speed_terms
 
-SMALL_SAMPLE = 2000
 _BAND_DRAWS = 200
 
 
@@ -302,19 +300,8 @@ class AdjustmentCostResult(GmmResult):
             )
         return pd.concat(tables)
 
-    def _is_small(self) -> bool:
-        return self.nobs < SMALL_SAMPLE and self.std_errors[self._parameters.main] > 0
-
-    def recommended_interval(self, level: float = 0.95) -> ConfidenceSet:
-        """For the first beta_dk. Below 2,000 rows it is the K interval, since instruments are often weak."""
-        if self._parameters.main is None or not self._is_small():
-            return super().recommended_interval(level)
-        return self._k_interval(self._parameters.main, level)
-
     def _findings(self) -> list[str]:
         findings, pvalues = super()._findings(), self.pvalues
-        if self._is_small():
-            findings.append(f"In a sample this small, prefer the {self.recommended_interval()}.")
         for key in self._function.data.assets:
             name = indexed("beta_dk", key)
             if pvalues[name] >= 0.05:
