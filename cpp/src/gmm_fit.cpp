@@ -207,6 +207,7 @@ class Estimator {
   [[nodiscard]] MatrixXd windmeijer(const Path& path, const MatrixXd& response,
                                     const VectorXd& multipliers, const MatrixXd& efficient) const {
     const auto n = static_cast<double>(system_->sample().rows());
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): told that it converged, it throws instead
     const MatrixXd first = *sensitivity(first_whitener_, evaluate(path.first_step).jacobian, true);
     const MatrixXd first_variance = product(product(first, path.covariance), first.transpose()) / n;
     MatrixXd slope(efficient.rows(), efficient.cols());

@@ -1,0 +1,47 @@
+site_name: capmetrics
+theme: readthedocs
+nav:
+  - Getting started: index.md
+  - Which method?: methods.md
+  - Data:
+      - Panels and expressions: panels.md
+      - Files and sources: files.md
+  - Measures:
+      - Capital stocks: measures/stocks.md
+      - User cost: measures/user-cost.md
+      - Indexes and productivity: measures/productivity.md
+  - Models:
+      - Substitution by low-pass filter: models/lowpass.md
+      - Substitution in a long panel: models/long-panel.md
+      - Embodied technical change: models/embodied.md
+      - Adjustment costs: models/adjustment-costs.md
+      - Maintenance: models/maintenance.md
+      - Your own equations: models/gmm.md
+  - Inference: inference.md
+  - Tables, plots and reports: output.md
+  - The command line: command-line.md
+  - From Stata or R: stata-and-r.md
+  - What has been checked: validation.md
+  - Speed: speed.md
+  - Python reference: reference.md
+  - C++: cpp.md
+  - Contributing: contributing.md
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            allow_inspection: false
+            show_source: false
+            show_bases: false
+            show_root_toc_entry: false
+            show_root_full_path: false
+            merge_init_into_class: true
+            filters: public
+            heading_level: 3
