@@ -26,8 +26,8 @@ def medians(*arguments, **environment):
             "-rf",
             "--import-mode=prepend",
             "--benchmark-quiet",
-            "--benchmark-min-rounds=7",
-            "--benchmark-max-time=1.5",
+            "--benchmark-min-rounds=5",
+            "--benchmark-max-time=1",
             f"--benchmark-json={report}",
         ]
         subprocess.run([*command, *arguments], env={**os.environ, **environment}, check=True)

@@ -28,10 +28,9 @@ Expr::Expr(Op op, std::vector<Expr> operands, double value) {
   if (op > Op::fill) throw DataError("an expression has an unknown operation");
   detail::check_size("operands", operands.size(), static_cast<Index>(arity(op)));
   const bool is_position = op == Op::column || op == Op::parameter;
-  if (is_position || op == Op::shift) {
-    if (value != std::floor(value) || std::abs(value) > 1e9 || (is_position && value < 0)) {
-      detail::refuse(is_position ? "a position" : "a lag", "be a whole number in range", value);
-    }
+  const bool is_whole = value == std::floor(value) && std::abs(value) <= 1e9;
+  if (is_position ? !is_whole || value < 0 : op == Op::shift && !is_whole) {
+    detail::refuse(is_position ? "a position" : "a lag", "be a whole number in range", value);
   }
   int depth = 0;
   for (const Expr& operand : operands) depth = std::max(depth, operand.node_->depth + 1);

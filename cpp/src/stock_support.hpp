@@ -32,6 +32,7 @@ StockReport build_units(const Panel& panel, const Builder& builder,
   std::mutex lock;
   const Units units(panel);
   parallel_units(panel, 4, [&](Index first, Index last) {
+    // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): some builders keep scratch space
     Builder own = builder;
     StockReport part;
     for (Index index = first; index < last; ++index) {

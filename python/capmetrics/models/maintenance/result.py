@@ -179,7 +179,7 @@ class MaintenanceResult(GmmResult):
             findings.append(
                 "In a sample this short the intervals in the table cover too little. Use the "
                 f"{self.recommended_interval()}. "
-                "That interval errs on the safe side, and is often unbounded because so few rows "
+                "That interval errs on the safe side, and is usually unbounded because so few rows "
                 "cannot rule out a large psi. "
                 "check_coverage() shows how it does in data like yours."
             )
