@@ -108,7 +108,7 @@ def intervals(draws):
                     shown = (
                         title or ("Wald" if others else "**Wald**")
                         if kind == "Wald interval"
-                        else kind.replace("recommended", "**recommended**")
+                        else "**profile**"
                     )
                     cells = [
                         model,
