@@ -3,6 +3,7 @@
 Linux only, and the largest size needs 16 GB. Prints Markdown.
 """
 
+import os
 import pickle
 import re
 import statistics
@@ -81,8 +82,10 @@ def importing():
         "import pandas, time; start = time.perf_counter(); import capmetrics; "
         "print(time.perf_counter() - start)"
     )
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an install has its bytecode
     found = statistics.median(
-        float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(9)
+        float(subprocess.check_output([sys.executable, "-c", script], env=environment))
+        for _ in range(9)
     )
     print(f"\nImporting adds {1000 * found:.0f} ms to pandas.\n")
 
