@@ -41,6 +41,25 @@ inline void check_amount(std::string_view name, double value, Index row) {
   if (std::abs(value) == infinity) refuse(name, "be finite or missing", value, row);
 }
 
+// Watches the prices that pass through it, with no branch in the loop that uses them.
+class PriceCheck {
+ public:
+  explicit PriceCheck(double first) : lowest_(first), total_(first) {}
+
+  double operator()(double price) {
+    lowest_ = lowest_ < price ? lowest_ : price;
+    total_ += price;
+    return price;
+  }
+
+  // Whether every one was positive and finite.
+  [[nodiscard]] bool passed() const { return lowest_ > 0 && total_ < infinity; }
+
+ private:
+  double lowest_;
+  double total_;
+};
+
 // One number for each row, or a single number that stands for all.
 class Broadcast {
  public:
@@ -51,6 +70,7 @@ class Broadcast {
 
   double operator[](Index row) const { return data_[row * stride_]; }
   [[nodiscard]] bool is_single() const { return stride_ == 0; }
+  [[nodiscard]] const double* data() const { return data_; }
 
   [[nodiscard]] Broadcast from(Index row) const {
     Broadcast rest = *this;

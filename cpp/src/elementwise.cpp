@@ -59,12 +59,7 @@ inline double ordinary_exp(double x) {
 template <class Function>
 void each(const double* __restrict x, const double* __restrict y, Index count,
           double* __restrict out, Function function) {
-  constexpr Index stride = 16;  // unrolled, since the loop would cost as much as the arithmetic
-  Index i = 0;
-  for (; i + stride <= count; i += stride) {
-    for (Index j = 0; j < stride; ++j) out[i + j] = function(x[i + j], y[i + j]);
-  }
-  for (; i < count; ++i) out[i] = function(x[i], y[i]);
+  for (Index i = 0; i < count; ++i) out[i] = function(x[i], y[i]);
 }
 
 // `ordinary` holds from low to high. Other values, missing ones too, go to `general`.
@@ -72,9 +67,8 @@ template <class Ordinary, class General>
 void in_range(double low, double high, const double* __restrict x, Index count,
               double* __restrict out, Ordinary ordinary, General general) {
   for (Index i = 0; i < count; ++i) out[i] = ordinary(x[i]);
-  Index inside = 0;
-  for (Index i = 0; i < count; ++i) inside += (x[i] >= low) & (x[i] <= high);
-  for (Index i = 0; inside < count && i < count; ++i) {
+  if (all_within(low, high, x, count)) return;
+  for (Index i = 0; i < count; ++i) {
     if (!(x[i] >= low && x[i] <= high)) out[i] = std::isnan(x[i]) ? missing : general(x[i]);
   }
 }

@@ -15,6 +15,13 @@ inline double multiply_add(double a, double b, double c) {
 #endif
 }
 
+// False if any value is missing.
+inline bool all_within(double low, double high, const double* x, Index count) {
+  Index inside = 0;
+  for (Index i = 0; i < count; ++i) inside += (x[i] >= low) & (x[i] <= high);
+  return inside == count;
+}
+
 // out[i] = op(x[i], y[i]); y is ignored by an operation of one operand. A value's result does not
 // depend on where in the array it stands.
 void apply(Op op, const double* x, const double* y, Index count, double* out);

@@ -107,7 +107,7 @@ class Concentrated {
         refuse("each unit's rows", "lie in one unbroken history", *highest, *highest);
       }
       unit.end = *highest + 1;
-      sum_.check(unit);
+      sum_.check(unit.begin, unit.end);
       histories_.push_back(unit);
     }
   }

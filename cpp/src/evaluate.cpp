@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "checks.hpp"
+#include "evaluator.hpp"
 #include "parallel.hpp"
 #include "tape.hpp"
 
@@ -56,6 +57,28 @@ void PanelEvaluator::fill(const std::vector<Id>& ids, const std::vector<Output>&
       }
     }
   });
+}
+
+std::vector<Lagged> PanelEvaluator::as_lags(const std::vector<Id>& ids) {
+  const auto is_shift = [&](Id id) { return (*graph_)[id].op == Op::shift; };
+  const auto source = [&](Id id) { return is_shift(id) ? (*graph_)[id].left : id; };
+  // Computed together, they share their subexpressions.
+  std::map<Id, Buffer<>> computed;
+  std::vector<Id> wanted;
+  std::vector<Output> targets;
+  for (const Id id : ids) {
+    if ((*graph_)[source(id)].op == Op::column || computed.contains(source(id))) continue;
+    wanted.push_back(source(id));
+    targets.emplace_back(computed[source(id)] = Buffer<>(panel_.rows()));
+  }
+  fill(wanted, targets);
+  kept_.merge(computed);
+  std::vector<Lagged> lags;
+  lags.reserve(ids.size());
+  for (const Id id : ids) {
+    lags.push_back({input(source(id)), is_shift(id) ? static_cast<Index>((*graph_)[id].value) : 0});
+  }
+  return lags;
 }
 
 void evaluate(const Panel& panel, const std::vector<Values>& columns, Values parameters,

@@ -50,8 +50,8 @@ class Estimator {
 
   [[nodiscard]] GmmFit fit(const std::vector<std::vector<double>>& starts) const {
     if (starts.empty()) throw DataError("starts must hold at least one start");
-    const Solution first =
-        best_of(starts, [&](Values start) { return weighted(first_whitener_, start); });
+    const Solution first = best_of(
+        starts, [&](Values start) { return weighted(first_whitener_, start, first_solver()); });
     if (first.stop == Stop::bad_start) refuse_start(*system_, first.parameters);
     Path path{first, first.parameters, {}};
     if (options_->method != GmmMethod::one_step) {
@@ -94,10 +94,21 @@ class Estimator {
     return product(weights, system_->basis().transpose());
   }
 
-  [[nodiscard]] Solution weighted(const MatrixXd& whitener, Values start) const {
+  // Where the first step only sets the weights, its error reaches the estimate divided by about the
+  // root of the rows.
+  [[nodiscard]] SolverOptions first_solver() const {
+    SolverOptions solver = options_->solver;
+    if (options_->method == GmmMethod::one_step) return solver;
+    solver.tolerance *=
+        std::max(1.0, std::sqrt(static_cast<double>(system_->sample().rows())) / 10);
+    return solver;
+  }
+
+  [[nodiscard]] Solution weighted(const MatrixXd& whitener, Values start,
+                                  const SolverOptions& solver) const {
     check_size("start", start.size(), std::ssize(system_->parameters()));
     return minimize([&](Values at) { return weighted_objective(*system_, whitener, evaluate(at)); },
-                    start, options_->solver);
+                    start, solver);
   }
 
   template <class Solve>
@@ -118,7 +129,8 @@ class Estimator {
     path.covariance = covariance_at(path.solution.parameters);
     const MatrixXd efficient = whitener(*system_, path.covariance);
     const int before = path.solution.iterations;
-    path.solution = best_of(starts, [&](Values start) { return weighted(efficient, start); });
+    path.solution =
+        best_of(starts, [&](Values start) { return weighted(efficient, start, options_->solver); });
     path.solution.iterations += before;
   }
 

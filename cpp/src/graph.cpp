@@ -11,6 +11,8 @@ constexpr Id max_vertices = 200'000;
 }
 
 Id Graph::make(Op op, Id left, Id right, double value) {
+  // As a product it is just as exact, and the tape keeps it in registers.
+  if (op == Op::negate) return make(Op::multiply, constant(-1), left);
   if ((op == Op::add || op == Op::multiply) && right < left) std::swap(left, right);
   const auto [entry, is_new] =
       known_.try_emplace({op, left, right, std::bit_cast<std::uint64_t>(value)}, size());
@@ -78,18 +80,32 @@ Id Graph::add(const Expr& expression) {
   return added_[expression.identity()] = id;
 }
 
+Id Graph::opposite(Id id) const {
+  const Vertex& vertex = vertices_[id];
+  if (vertex.op != Op::multiply) return none;
+  if (is_constant(vertex.left, -1)) return vertex.right;
+  return is_constant(vertex.right, -1) ? vertex.left : none;
+}
+
 Id Graph::plus(Id left, Id right) {
   if (left == none || right == none) return left == none ? right : left;
+  if (opposite(right) != none) return minus(left, opposite(right));
+  if (opposite(left) != none) return minus(right, opposite(left));
   return make(Op::add, left, right);
 }
 
 Id Graph::minus(Id left, Id right) {
   if (right == none) return left;
-  return left == none ? make(Op::negate, right) : make(Op::subtract, left, right);
+  if (opposite(right) != none) return plus(left, opposite(right));
+  if (left == none) return make(Op::negate, right);
+  if (opposite(left) != none) return minus(none, plus(opposite(left), right));
+  return make(Op::subtract, left, right);
 }
 
 Id Graph::times(Id left, Id right) {
   if (left == none || right == none) return none;
+  if (opposite(left) != none) return minus(none, times(opposite(left), right));
+  if (opposite(right) != none) return minus(none, times(left, opposite(right)));
   if (is_constant(left, 1)) return right;
   return is_constant(right, 1) ? left : make(Op::multiply, left, right);
 }

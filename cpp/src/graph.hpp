@@ -47,7 +47,8 @@ class Graph {
   Id shifted(Id id, double periods);
   Id differentiate(Id id, Index parameter);
 
-  // Arithmetic on derivatives, where `none` is zero.
+  // Arithmetic on derivatives, where `none` is zero. Signs move outward, where most cancel.
+  [[nodiscard]] Id opposite(Id id) const;  // x if the vertex is -x, else none
   Id plus(Id left, Id right);
   Id minus(Id left, Id right);
   Id times(Id left, Id right);

@@ -5,8 +5,8 @@
 
 #include "checks.hpp"
 #include "decay.hpp"
-#include "elementwise.hpp"
 #include "stock_support.hpp"
+#include "trend.hpp"
 
 namespace capmetrics {
 namespace {
@@ -15,59 +15,12 @@ using namespace detail;
 
 constexpr double rounding = 1e-12;  // a fitted growth of exactly -rate lands on either side
 
-// Investment as level * (1 + growth)^t, from a spell's first period.
-struct Trend {
-  double level;
-  double growth;
-};
-
-// The same line from two logarithms of products, for a few values that cannot overflow them.
-std::optional<Trend> fit_short_trend(Values investment) {
-  const Index size = std::ssize(investment);
-  if (size < 3 || size > 8 || !(investment[0] > 0)) return std::nullopt;
-  const double scale = 1 / investment[0];
-  double product = 1;
-  double weighted = 1;  // each value to the power of its period
-  for (Index period = size - 1; period > 0; --period) {
-    const double ratio = investment[period] * scale;
-    if (!(ratio > 1e-8 && ratio < 1e8)) return std::nullopt;
-    product *= ratio;
-    weighted *= product;
-  }
-  const auto count = static_cast<double>(size);
-  const double middle = (count - 1) / 2;
-  const double sum = std::log(product);
-  const double slope = (std::log(weighted) - middle * sum) * (12 / (count * (count * count - 1)));
-  return Trend{investment[0] * std::exp(sum / count - slope * middle), std::exp(slope) - 1};
-}
-
-std::optional<Trend> fit_trend(Values investment) {
-  if (const auto trend = fit_short_trend(investment)) return trend;
-  double count = 0;
-  double total = 0;
-  double sum_t = 0;
-  double sum_tt = 0;
-  double sum_y = 0;
-  double sum_ty = 0;
-  for (Index period = 0; period < std::ssize(investment); ++period) {
-    if (!(investment[period] > 0)) continue;
-    const auto t = static_cast<double>(period);
-    const double y = std::log(investment[period]);
-    ++count;
-    total += investment[period];
-    sum_t += t;
-    sum_tt += t * t;
-    sum_y += y;
-    sum_ty += t * y;
-  }
-  if (count == 0) return std::nullopt;
-  if (count < 3) return Trend{total / count, 0};
-  const double slope = (count * sum_ty - sum_t * sum_y) / (count * sum_tt - sum_t * sum_t);
-  return Trend{std::exp((sum_y - slope * sum_t) / count), std::exp(slope) - 1};
-}
-
 // The geometric steady state, per unit of current investment.
-double steady_multiple(double growth, double rate, double exposed, Index row) {
+double steady_multiple(double growth, double rate, double exposed) {
+  return growth + rate > rounding ? (1 - exposed * rate) * (1 + growth) / (growth + rate) : missing;
+}
+
+double checked_steady_multiple(double growth, double rate, double exposed, Index row) {
   if (growth + rate <= rounding) {
     throw DataError(
         "initial=\"steady_state\" needs growth plus depreciation above 0, but over the "
@@ -76,20 +29,8 @@ double steady_multiple(double growth, double rate, double exposed, Index row) {
             ". Give initial, or change seed_periods",
         row);
   }
-  return (1 - exposed * rate) * (1 + growth) / (growth + rate);
+  return steady_multiple(growth, rate, exposed);
 }
-
-// Consecutive periods of one unit. `values` holds real investment, and is replaced by the stock.
-struct Spell {
-  Output values;
-  Broadcast rates;
-  Index first_row;
-  const Index* rows = nullptr;  // null where the rows are consecutive too
-
-  [[nodiscard]] Index row(Index period) const {
-    return rows == nullptr ? first_row + period : rows[period];
-  }
-};
 
 class InventoryBuilder {
  public:
@@ -104,15 +45,17 @@ class InventoryBuilder {
         exposed_(exposure(inventory.invested)),
         capital_(capital) {}
 
-  void operator()(const Unit& unit, StockReport& report) {
-    if (build_ordinary(unit)) return;
+  Index build_ordinary(const Units& units, Index first, Index last, StockReport& /*report*/) {
+    if (tables_ != nullptr || investment_.is_single()) return first;
+    return without_stride(deflator_, [&](auto prices) {
+      return rates_.is_single() ? build_run(units, first, last, prices, Single{rates_[0]})
+                                : build_run(units, first, last, prices, rates_);
+    });
+  }
+
+  void build_any(const Unit& unit, StockReport& report) {
     found_ = {};
-    if (deflate(unit) && !unit.has_gap()) {
-      accumulate({capital_.subspan(unit.begin, unit.size()), rates_.from(unit.begin), unit.begin},
-                 given_seed(unit, unit.begin), true);
-    } else {
-      build_around_gaps(unit);
-    }
+    build_around_gaps(unit);
     report.broken += found_.broken;
     report.without_initial += found_.without_initial;
     report.without_seed += found_.without_seed;
@@ -122,49 +65,46 @@ class InventoryBuilder {
  private:
   static constexpr double no_rate = 0;
 
-  // The common case in one pass: one geometric rate, and nothing missing or negative. Returns false
-  // if it meets anything else.
-  bool build_ordinary(const Unit& unit) {
-    if (tables_ != nullptr || !rates_.is_single() || unit.has_gap()) return false;
-    const Broadcast investment = investment_.from(unit.begin);
-    const Broadcast deflator = deflator_.from(unit.begin);
-    double* __restrict values = &capital_[unit.begin];
-    const double rate = rates_[0];
-    double stock = initial_[unit.begin];
-    if (options_->initial.empty()) {
-      const Index seeds = std::min(options_->seed_periods, unit.size());
-      for (Index t = 0; t < seeds; ++t) values[t] = investment[t] / deflator[t];
-      const auto trend = fit_short_trend(Values(values, seeds));
-      if (!trend || !(trend->growth + rate > rounding)) return false;
-      stock = trend->level * steady_multiple(trend->growth, rate, exposed_, unit.begin);
+  // The seeds of the next few units, missing where build_any must decide.
+  void find_seeds(const Units& units, Index first, Index last) {
+    seeded_from_ = first;
+    seeded_to_ = std::min(last, first + trend_lanes);
+    const Index count = seeded_to_ - first;
+    if (!options_->initial.empty()) {
+      for (Index i = 0; i < count; ++i) seeds_[i] = initial_[units[first + i].begin];
+      return;
     }
-    values[0] = stock;
-    const double weight = 1 - exposed_ * rate;
-    double lowest_price = deflator[0];
-    double lowest_stock = stock;
-    double prices = deflator[0] + std::abs(investment[0]);  // finite only if all of them are
-    for (Index t = 1; t < unit.size(); ++t) {
-      stock = values[t] = multiply_add(1 - rate, stock, weight * (investment[t] / deflator[t]));
-      lowest_price = std::min(lowest_price, deflator[t]);
-      lowest_stock = std::min(lowest_stock, stock);
-      prices += deflator[t];
+    const Trends trends = fit_opening_trends(units, first, seeded_to_, investment_, deflator_,
+                                             options_->seed_periods);
+    for (Index i = 0; i < count; ++i) seeds_[i] = rates_[units[first + i].begin];
+    for (Index i = 0; i < trend_lanes; ++i) {
+      seeds_[i] = trends.levels[i] * steady_multiple(trends.growths[i], seeds_[i], exposed_);
     }
-    return lowest_price > 0 && lowest_stock >= 0 && std::isfinite(stock + prices + rate);
   }
 
-  // Writes real investment into the output, and says whether every row is complete and valid.
-  bool deflate(const Unit& unit) {
-    double* __restrict real = capital_.data();
-    Index faults = 0;
-    for (Index row = unit.begin; row < unit.end; ++row) {
-      const double price = deflator_[row];
-      real[row] = investment_[row] / price;
-      faults += price > 0 && price < infinity && std::abs(real[row]) < infinity ? 0 : 1;
-    }
-    for (Index row = unit.begin; row < (rates_.is_single() ? unit.begin + 1 : unit.end); ++row) {
-      faults += rates_[row] >= 0 && rates_[row] <= 1 ? 0 : 1;
-    }
-    return faults == 0;
+  // One pass, for as long as nothing is missing, invalid or negative.
+  template <class Prices, class Rates>
+  Index build_run(const Units& units, Index first, Index last, Prices prices, Rates rates) {
+    const double* investment = investment_.data();
+    double* capital = capital_.data();
+    const auto build = [=, this, exposed = exposed_](Index index, const Unit& unit) {
+      double stock = capital[unit.begin] = seeds_[index - seeded_from_];
+      double lowest = stock;
+      PriceCheck price_check(prices[unit.begin]);
+      for (Index row = unit.begin + 1; row < unit.end; ++row) {
+        const double real = investment[row] / price_check(prices[row]);
+        const double rate = rates[row];
+        stock = capital[row] = multiply_add(1 - rate, stock, (1 - exposed * rate) * real);
+        lowest = lowest < stock ? lowest : stock;
+      }
+      return lowest >= 0 && std::isfinite(stock + investment[unit.begin] + rates[unit.begin]) &&
+             price_check.passed() && are_rates(rates, unit);
+    };
+    do {
+      if (first >= seeded_to_) find_seeds(units, first, last);
+      first = while_ordinary(units, first, seeded_to_, build, investment, prices, capital);
+    } while (first == seeded_to_ && first < last);
+    return first;
   }
 
   [[nodiscard]] double given_seed(const Unit& unit, Index row) const {
@@ -183,7 +123,8 @@ class InventoryBuilder {
       check_amount("investment", investment_[row], row);
       check_price("deflator", deflator_[row], row);
       check_rate("depreciation", rates_[row], row);
-      const double real = std::exchange(capital_[row], missing);
+      const double real = investment_[row] / deflator_[row];
+      capital_[row] = missing;
       const bool complete = !std::isnan(real + rates_[row]);
       const Index absent = unit.absent_before(row);
       if (!real_.empty() && (absent > 0 || !complete)) {
@@ -243,8 +184,7 @@ class InventoryBuilder {
   void close_spell(double seed, bool opens_unit) {
     if (real_.empty()) return;
     const Index size = fill_holes();
-    const Broadcast rates("depreciation", spell_rates_, std::ssize(spell_rates_));
-    accumulate({Output(real_).first(size), rates, rows_[0], rows_.data()}, seed, opens_unit);
+    build_spell(size, seed, opens_unit);
     for (Index period = 0; period < size; ++period) {
       if (exists_[period]) capital_[rows_[period]] = real_[period];
     }
@@ -255,34 +195,33 @@ class InventoryBuilder {
     exists_.clear();
   }
 
-  void accumulate(const Spell& spell, double seed, bool opens_unit) {
-    const Index size = std::ssize(spell.values);
+  // Replaces the real investment of the spell's first `size` periods by their stock.
+  void build_spell(Index size, double seed, bool opens_unit) {
+    const Output values(real_.data(), size);
     Index start = 0;
     std::optional<Trend> trend;
     if (std::isnan(seed)) {
       if (opens_unit && !options_->initial.empty()) found_.without_initial = 1;
       for (; start < size; ++start) {
-        trend =
-            fit_trend(spell.values.subspan(start, std::min(options_->seed_periods, size - start)));
+        trend = fit_trend(values.subspan(start, std::min(options_->seed_periods, size - start)));
         if (trend) break;
-        spell.values[start] = missing;
+        values[start] = missing;
         found_.without_seed = 1;
       }
       if (!trend) return;
     }
     if (tables_ != nullptr) {
-      sum_vintages(spell, start, seed, trend);
+      sum_vintages(values, start, seed, trend);
       return;
     }
     if (trend) {
       seed = trend->level *
-             steady_multiple(trend->growth, spell.rates[start], exposed_, spell.row(start));
+             checked_steady_multiple(trend->growth, spell_rates_[start], exposed_, rows_[start]);
     }
-    double* __restrict values = spell.values.data();
     double stock = values[start] = seed;
     double lowest = 0;
     for (Index period = start + 1; period < size; ++period) {
-      const double rate = spell.rates[period];
+      const double rate = spell_rates_[period];
       stock = values[period] =
           multiply_add(1 - rate, stock, (1 - exposed_ * rate) * values[period]);
       lowest = std::min(lowest, stock);
@@ -304,7 +243,8 @@ class InventoryBuilder {
       if (age < std::ssize(stock)) stock[age] += trend.level * tail;
     }
     for (const auto& [share, rate] : profile.geometric) {
-      double left = share * trend.level * steady_multiple(trend.growth, rate, exposed_, row);
+      double left =
+          share * trend.level * checked_steady_multiple(trend.growth, rate, exposed_, row);
       for (double& value : stock) {
         value += left;
         left *= 1 - rate;
@@ -312,20 +252,19 @@ class InventoryBuilder {
     }
   }
 
-  void sum_vintages(const Spell& spell, Index start, double seed,
-                    const std::optional<Trend>& trend) {
-    const Index size = std::ssize(spell.values) - start;
+  void sum_vintages(Output values, Index start, double seed, const std::optional<Trend>& trend) {
+    const Index size = std::ssize(values) - start;
     stock_.assign(size, 0.0);
-    if (trend) add_steady_state(*trend, spell.row(start), stock_);
+    if (trend) add_steady_state(*trend, rows_[start], stock_);
     for (Index vintage = trend ? 1 : 0; vintage < size; ++vintage) {
-      const Values table = tables_->table(spell.row(start + vintage));
+      const Values table = tables_->table(rows_[start + vintage]);
       for (Index age = 0; age < std::min(size - vintage, std::ssize(table)); ++age) {
         stock_[vintage + age] +=
-            vintage == 0 ? seed * table[age] : spell.values[start + vintage] * timed(table, age);
+            vintage == 0 ? seed * table[age] : values[start + vintage] * timed(table, age);
       }
     }
     if (*std::min_element(stock_.begin(), stock_.end()) < 0) found_.not_positive = 1;
-    std::copy(stock_.begin(), stock_.end(), spell.values.begin() + start);
+    std::copy(stock_.begin(), stock_.end(), values.begin() + start);
   }
 
   const Inventory* options_;
@@ -337,7 +276,11 @@ class InventoryBuilder {
   double exposed_;
   Output capital_;
 
-  StockReport found_;  // for the unit in hand
+  Index seeded_from_ = 0;
+  Index seeded_to_ = 0;
+  std::array<double, trend_lanes> seeds_{};
+
+  StockReport found_;  // for the unit in hand; the rest is for its spell of consecutive periods
   std::vector<double> real_;
   std::vector<double> spell_rates_;
   std::vector<Index> rows_;
@@ -353,8 +296,7 @@ StockReport perpetual_inventory(const Panel& panel, const Inventory& inventory, 
     refuse("seed_periods", "be at least 1", static_cast<double>(inventory.seed_periods));
   }
   const auto build = [&](const Inventory& options, const DecayTables* tables) {
-    return build_units(panel, InventoryBuilder(options, tables, capital),
-                       {options.investment, options.deflator, capital});
+    return build_units(panel, InventoryBuilder(options, tables, capital));
   };
   if (inventory.decay.profiles.empty()) {
     if (inventory.depreciation.size() == 1) check_rate("depreciation", inventory.depreciation[0]);

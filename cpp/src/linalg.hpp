@@ -11,6 +11,7 @@ namespace capmetrics::detail {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 using Columns = std::vector<const double*>;
+using ColumnSpan = std::span<const double* const>;
 
 inline Eigen::Map<const VectorXd> view(const double* data, Index count) { return {data, count}; }
 inline Eigen::Map<const VectorXd> view(Values values) {
@@ -18,6 +19,9 @@ inline Eigen::Map<const VectorXd> view(Values values) {
 }
 
 double dot(const double* x, const double* y, Index count);
+
+// out[i + j * stride] += dot(left[i], right[j], count)
+void add_cross_products(ColumnSpan left, ColumnSpan right, Index count, double* out, Index stride);
 
 // out[i] += weight * x[i]
 inline void add_scaled(double weight, const double* __restrict x, Index count,

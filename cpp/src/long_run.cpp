@@ -79,46 +79,56 @@ void LongRun::add_earlier(const double* __restrict values, Index begin, Index co
   }
 }
 
+// Each row's scores are paired with half of its own and the weighted ones of earlier rows. That and
+// its transpose make the whole. With no lags, a triangle is enough.
 MatrixXd LongRun::sum_rows(Index width, const Scores& scores) const {
   const Blocks tasks{panel_.rows(), block_rows * std::max<Index>(16, width / 8)};
   const Index capacity = std::min(panel_.rows(), block_rows);
   std::vector<MatrixXd> partial(tasks.count(), MatrixXd::Zero(width, width));
-  parallel(tasks.count(), panel_.rows() * width * (width / 2 + lags_ + 1),
-           [&](Index first, Index last) {
-             MatrixXd block(lags_ + capacity, width);
-             MatrixXd paired(lags_ > 0 ? capacity : 0, width);
-             for (Index task = first; task < last; ++task) {
-               const Blocks blocks{tasks.length(task), block_rows};
-               for (Index index = 0; index < blocks.count(); ++index) {
-                 const Index begin = tasks.begin(task) + blocks.begin(index);
-                 const Index count = blocks.length(index);
-                 const Index halo = std::min(lags_, begin);
-                 for (Index col = 0; col < width; ++col) {
-                   scores(col, begin - halo, halo + count, &block(lags_ - halo, col));
-                   if (lags_ == 0) continue;
-                   paired.col(col).head(count) = 0.5 * block.col(col).segment(lags_, count);
-                   add_earlier(&block(lags_, col), begin, count, &paired(0, col));
-                 }
-                 for (Index col = 0; col < width; ++col) {
-                   const double* right = lags_ > 0 ? &paired(0, col) : &block(0, col);
-                   for (Index row = lags_ > 0 ? 0 : col; row < width; ++row) {
-                     const double half = lags_ == 0 && row == col ? 0.5 : 1;
-                     partial[task](row, col) += half * dot(&block(lags_, row), right, count);
-                   }
-                 }
-               }
-             }
-           });
-  MatrixXd half = MatrixXd::Zero(width, width);
-  for (const MatrixXd& part : partial) half += part;
-  return half + half.transpose();
+  const Index work = panel_.rows() * width * (width / 2 + lags_ + 1);
+  parallel(tasks.count(), work, [&](Index first, Index last) {
+    MatrixXd block(lags_ + capacity, width);
+    MatrixXd paired(lags_ > 0 ? capacity : 0, width);
+    Columns left;
+    Columns right;
+    for (Index col = 0; col < width; ++col) {
+      left.push_back(&block(lags_, col));
+      right.push_back(lags_ > 0 ? &paired(0, col) : left.back());
+    }
+    for (Index task = first; task < last; ++task) {
+      const Blocks blocks{tasks.length(task), block_rows};
+      for (Index index = 0; index < blocks.count(); ++index) {
+        const Index begin = tasks.begin(task) + blocks.begin(index);
+        const Index count = blocks.length(index);
+        const Index halo = std::min(lags_, begin);
+        for (Index col = 0; col < width; ++col) {
+          scores(col, begin - halo, halo + count, &block(lags_ - halo, col));
+          if (lags_ == 0) continue;
+          paired.col(col).head(count) = 0.5 * block.col(col).segment(lags_, count);
+          add_earlier(&block(lags_, col), begin, count, &paired(0, col));
+        }
+        const Blocks strips{width, 4};
+        for (Index strip = 0; strip < strips.count(); ++strip) {
+          const Index col = strips.begin(strip);
+          const Index row = lags_ > 0 ? 0 : col;
+          add_cross_products(ColumnSpan(left).subspan(row),
+                             ColumnSpan(right).subspan(col, strips.length(strip)), count,
+                             &partial[task](row, col), width);
+        }
+      }
+    }
+  });
+  MatrixXd total = MatrixXd::Zero(width, width);
+  for (const MatrixXd& part : partial) total += part;
+  if (lags_ == 0) return total.selfadjointView<Eigen::Lower>();
+  return total + total.transpose();
 }
 
 MatrixXd LongRun::group_totals(Index width, const Scores& scores) const {
   const Code* codes = type_ == Covariance::cluster ? clusters_.data() : panel_.periods().data();
   MatrixXd totals = MatrixXd::Zero(levels_, width);
   const Blocks blocks{panel_.rows(), block_rows};
-  parallel(width, 2 * panel_.rows() * width, [&](Index first, Index last) {
+  parallel_shares(width, 2 * panel_.rows() * width, [&](Index first, Index last) {
     Buffer<> block(block_rows);
     for (Index index = 0; index < blocks.count(); ++index) {
       for (Index col = first; col < last; ++col) {

@@ -59,36 +59,20 @@ void MomentSystem::compile(Graph& graph, const GmmSystem& system, std::vector<Id
   }
 }
 
-void MomentSystem::select_rows(const Panel& panel, std::span<const bool> eligible) {
-  std::vector<char> usable(panel.rows(), 1);
-  if (!eligible.empty()) {
-    check_size("eligible", eligible.size(), panel.rows());
-    std::copy(eligible.begin(), eligible.end(), usable.begin());
-  }
-  const auto require_finite = [&](const Buffer<>& column) {
-    const double* __restrict values = column.data();
-    char* __restrict flags = usable.data();
-    const Index rows = panel.rows();
-    for (Index row = 0; row < rows; ++row)
-      flags[row] = std::abs(values[row]) < infinity ? flags[row] : char{0};
-  };
-  for (const Index term : program_.value_terms) require_finite(terms_[term]);
-  for (const Buffer<>& column : instruments_) require_finite(column);
-  rows_.reserve(usable.size());
-  for (Row row = 0; row < std::ssize(usable); ++row) {
-    if (usable[row] != 0) rows_.push_back(row);
-  }
+// `ids` are those of the instruments.
+void MomentSystem::read_sample(const Panel& panel, PanelEvaluator& evaluator, std::vector<Id> ids,
+                               std::span<const bool> eligible) {
+  const Index instruments = std::ssize(ids);
+  std::vector<Index> required(instruments);
+  std::iota(required.begin(), required.end(), 0);
+  for (const Index term : program_.value_terms) required.push_back(instruments + term);
+  ids.insert(ids.end(), program_.full.inputs().begin(), program_.full.inputs().end());
+  const LaggedColumns columns(panel, evaluator.as_lags(ids));
+  rows_ = columns.complete_rows(required, eligible);
   sample_ = panel.subset(rows_);
-  for (auto* columns : {&terms_, &instruments_}) {
-    parallel(std::ssize(*columns), sample_.rows() * std::ssize(*columns),
-             [&](Index first, Index last) {
-               for (Index col = first; col < last; ++col) {
-                 Buffer<>& column = (*columns)[col];
-                 for (std::size_t i = 0; i < rows_.size(); ++i) column[i] = column[rows_[i]];
-                 column.resize(rows_.size());
-               }
-             });
-  }
+  instruments_ = columns.take(rows_);
+  std::move(instruments_.begin() + instruments, instruments_.end(), std::back_inserter(terms_));
+  instruments_.resize(instruments);
 }
 
 void MomentSystem::check_counts() const {
@@ -164,18 +148,8 @@ MomentSystem::MomentSystem(const Panel& panel, const std::vector<Values>& column
   Graph graph(std::ssize(columns), std::ssize(system.parameters));
   std::vector<Id> ids;
   compile(graph, system, ids);
-  instruments_.resize(ids.size());
-  terms_.resize(program_.full.inputs().size());
-  ids.insert(ids.end(), program_.full.inputs().begin(), program_.full.inputs().end());
-  std::vector<Output> targets;
-  for (auto* group : {&instruments_, &terms_}) {
-    for (Buffer<>& column : *group) {
-      column.resize(panel.rows());
-      targets.emplace_back(column);
-    }
-  }
-  PanelEvaluator(graph, panel, columns, {}).fill(ids, targets);
-  select_rows(panel, eligible);
+  PanelEvaluator evaluator(graph, panel, columns, {});
+  read_sample(panel, evaluator, ids, eligible);
 
   std::vector<Code> clusters;
   if (!system.dependence.clusters.empty()) {

@@ -14,37 +14,50 @@ MomentValues MomentSystem::evaluate(Values parameters, const Columns& instrument
   Columns terms;
   for (const Buffer<>& term : terms_) terms.push_back(term.data());
 
-  // Columns of each partial sum: the Jacobian, the moments, the squared residuals.
-  const Blocks tasks{rows, 32 * tape_rows};
+  Columns distinct;
+  for (const InstrumentSet& set : program_.sets) {
+    const auto first = instruments.begin() + program_.equations[set.equation].first_moment;
+    distinct.insert(distinct.end(), first, first + set.count);
+  }
+
+  // The columns of a partial sum hold each equation's squared residual, then its instruments times
+  // the residual, then times each derivative that it has.
+  const Blocks tasks{rows, 8 * tape_rows};
   std::vector<MatrixXd> partial(tasks.count(), MatrixXd::Zero(size(), count + 2));
   parallel(tasks.count(), rows * size() * (count + 1), [&](Index first, Index last) {
-    TapeRunner runner(program_.full, terms, parameters, rows);
+    TapeRunner runner(program_.full, terms, parameters, rows, distinct);
+    Columns left(instruments.size());
+    Columns right;
     for (Index task = first; task < last; ++task) {
       const Blocks blocks{tasks.length(task), tape_rows};
       for (Index block = 0; block < blocks.count(); ++block) {
         const Index begin = tasks.begin(task) + blocks.begin(block);
         const Index length = blocks.length(block);
         runner.run(begin, length);
+        for (Index i = 0; i < size(); ++i) left[i] = instruments[i] + begin;
         for (Index index = 0; index < std::ssize(program_.equations); ++index) {
           const CompiledEquation& equation = program_.equations[index];
-          const double* residual = runner.output(index);
-          const double squares = dot(residual, residual, length);
-          for (Index i = equation.first_moment; i < equation.first_moment + equation.moments; ++i) {
-            const double* instrument = instruments[i] + begin;
-            partial[task](i, count) += dot(instrument, residual, length);
-            partial[task](i, count + 1) += squares;
-            for (const auto& [parameter, output] : equation.slopes) {
-              partial[task](i, parameter) += dot(instrument, runner.output(output), length);
-            }
-          }
+          right.assign(1, runner.output(index));
+          for (const auto& slope : equation.slopes) right.push_back(runner.output(slope.second));
+          double* own = &partial[task](equation.first_moment, 0);
+          *own += dot(right[0], right[0], length);
+          add_cross_products(ColumnSpan(left).subspan(equation.first_moment, equation.moments),
+                             right, length, own + size(), size());
         }
       }
     }
   });
   for (Index task = 1; task < tasks.count(); ++task) partial[0] += partial[task];
-  partial[0] /= static_cast<double>(rows);
-  return {partial[0].col(count) - offset_, partial[0].leftCols(count),
-          partial[0].col(count + 1).cwiseSqrt()};
+  const MatrixXd means = partial[0] / static_cast<double>(rows);
+  MomentValues values{means.col(1) - offset_, MatrixXd::Zero(size(), count), VectorXd(size())};
+  for (Index i = 0; i < size(); ++i) {
+    const CompiledEquation& equation = program_.equations[program_.moments[i].equation];
+    values.spread[i] = std::sqrt(means(equation.first_moment, 0));
+    for (Index slope = 0; slope < std::ssize(equation.slopes); ++slope) {
+      values.jacobian(i, equation.slopes[slope].first) = means(i, 2 + slope);
+    }
+  }
+  return values;
 }
 
 // Demeaned instruments ignore unit effects, so the residuals need no demeaning here.

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "capmetrics/gmm.hpp"
+#include "evaluator.hpp"
 #include "long_run.hpp"
 #include "tape.hpp"
 
@@ -82,7 +83,8 @@ class MomentSystem {
   };
 
   void compile(Graph& graph, const GmmSystem& system, std::vector<Id>& instrument_ids);
-  void select_rows(const Panel& panel, std::span<const bool> eligible);
+  void read_sample(const Panel& panel, PanelEvaluator& evaluator, std::vector<Id> ids,
+                   std::span<const bool> eligible);
   void check_counts() const;
   void orthonormalize();
   void demean(double* values) const;

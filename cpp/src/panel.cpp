@@ -42,24 +42,8 @@ std::shared_ptr<PanelStorage> checked_storage(std::span<const Index> offsets, Co
   return storage;
 }
 
-void shift_unit(const Unit& unit, const double* values, Index periods, double* out) {
-  if (!unit.has_gap()) {
-    const Index lost = std::min(std::abs(periods), unit.size());
-    const Index from = periods > 0 ? unit.begin : unit.begin + lost;
-    const Index to = periods > 0 ? unit.begin + lost : unit.begin;
-    std::copy_n(values + from, unit.size() - lost, out + to);
-    std::fill_n(out + (periods > 0 ? unit.begin : unit.end - lost), lost, missing);
-    return;
-  }
-  Index source = unit.begin;
-  for (Index row = unit.begin; row < unit.end; ++row) {
-    const Index wanted = unit.periods[row] - periods;
-    while (source < unit.end && unit.periods[source] < wanted) ++source;
-    out[row] = source < unit.end && unit.periods[source] == wanted ? values[source] : missing;
-  }
-}
-
 constexpr Index prefetch_distance = 32;
+constexpr Index cached_rows = 250'000;
 
 }  // namespace
 
@@ -142,7 +126,7 @@ void shift(const Panel& panel, Values values, Index periods, Output out) {
   const Units units(panel);
   parallel_units(panel, 1, [&](Index first, Index last) {
     for (Index unit = first; unit < last; ++unit) {
-      shift_unit(units[unit], values.data(), periods, out.data());
+      shift_unit(units[unit], periods, [&](Index row) { return values[row]; }, missing, out.data());
     }
   });
 }
@@ -152,10 +136,16 @@ void gather(Values values, Rows rows, Output out) {
   check_size("out", out.size(), count);
   parallel(count, 2 * count, [&](Index first, Index last) {
     check_positions("rows", rows.subspan(first, last - first), std::ssize(values));
-    for (Index i = first; i < last; ++i) {
-      if (i + prefetch_distance < last) prefetch(&values[rows[i + prefetch_distance]]);
-      out[i] = values[rows[i]];
+    const double* from = values.data();
+    const Row* at = rows.data();
+    double* __restrict to = out.data();
+    const bool fits_cache = std::ssize(values) < cached_rows;
+    Index i = first;
+    for (; !fits_cache && i + prefetch_distance < last; ++i) {
+      prefetch(from + at[i + prefetch_distance]);
+      to[i] = from[at[i]];
     }
+    for (; i < last; ++i) to[i] = from[at[i]];
   });
 }
 
@@ -164,7 +154,7 @@ void invert_order(Rows order, std::span<Row> inverse) {
   check_size("inverse", inverse.size(), count);
   check_positions("order", order, count);
   // Each thread writes only its own range, so even a repeated entry cannot cause a race.
-  parallel(count, 2 * count, [&](Index first, Index last) {
+  parallel_shares(count, 2 * count, [&](Index first, Index last) {
     Row ignored = 0;
     const auto target = [&](Index i) {
       const bool mine =

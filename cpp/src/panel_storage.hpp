@@ -41,12 +41,34 @@ struct Unit {
   }
 };
 
+// out[row] = value(the unit's row that is `periods` earlier), or `absent` where it has none.
+template <class Value, class T>
+void shift_unit(const Unit& unit, Index periods, Value value, T absent, T* __restrict out) {
+  if (!unit.has_gap()) {
+    const Index lost = std::min(std::abs(periods), unit.size());
+    const Index begin = periods > 0 ? unit.begin + lost : unit.begin;
+    for (Index row = begin; row < begin + unit.size() - lost; ++row)
+      out[row] = value(row - periods);
+    std::fill_n(out + (periods > 0 ? unit.begin : unit.end - lost), lost, absent);
+    return;
+  }
+  Index source = unit.begin;
+  for (Index row = unit.begin; row < unit.end; ++row) {
+    const Index wanted = unit.periods[row] - periods;
+    while (source < unit.end && unit.periods[source] < wanted) ++source;
+    out[row] = source < unit.end && unit.periods[source] == wanted ? value(source) : absent;
+  }
+}
+
 class Units {
  public:
   explicit Units(const Panel& panel)
       : offsets_(panel.offsets().data()),
         periods_(panel.periods().data()),
-        openings_(panel.storage_->openings.data()) {}
+        openings_(panel.storage_->openings.data()),
+        rows_(panel.rows()) {}
+
+  [[nodiscard]] Index rows() const { return rows_; }
 
   Unit operator[](Index unit) const {
     return {offsets_[unit], offsets_[unit + 1], periods_, openings_[unit]};
@@ -56,6 +78,7 @@ class Units {
   const Index* offsets_;
   const Code* periods_;
   const Opening* openings_;
+  Index rows_;
 };
 
 }  // namespace capmetrics::detail

@@ -19,6 +19,7 @@ namespace capmetrics {
 namespace {
 
 constexpr int max_threads = 1024;
+constexpr Index ranges_per_thread = 12;
 constexpr Index work_per_thread = 150'000;  // below this, starting a thread costs what it saves
 
 std::atomic<int> chosen_threads{0};
@@ -65,40 +66,59 @@ void set_thread_count(int threads) {
 
 namespace detail {
 
-void parallel(Index tasks, Index work, const std::function<void(Index, Index)>& body) {
-  const Index threads = std::min({Index{thread_count()}, tasks, work / work_per_thread});
-  if (threads <= 1 || inside_parallel) {
+namespace {
+
+Index threads_for(Index tasks, Index work) {
+  if (inside_parallel) return 1;
+  return std::max<Index>(1, std::min({Index{thread_count()}, tasks, work / work_per_thread}));
+}
+
+// Each thread takes the next range as it comes free, so a slow core holds no other up.
+void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body) {
+  if (threads == 1) {
     if (tasks > 0) body(0, tasks);
     return;
   }
-  std::vector<std::exception_ptr> failures(threads);
-  const auto run = [&](Index part) {
+  std::vector<std::exception_ptr> failures(ranges);
+  std::atomic<Index> next = 0;
+  const auto run = [&] {
     inside_parallel = true;
-    try {
-      body(tasks * part / threads, tasks * (part + 1) / threads);
-    } catch (...) {
-      failures[part] = std::current_exception();
+    for (Index range = next++; range < ranges; range = next++) {
+      try {
+        body(tasks * range / ranges, tasks * (range + 1) / ranges);
+      } catch (...) {
+        failures[range] = std::current_exception();
+        next = ranges;
+      }
     }
     inside_parallel = false;
   };
   std::vector<std::thread> workers;
   workers.reserve(threads - 1);
-  for (Index part = 1; part < threads; ++part) {
-    try {
-      workers.emplace_back(run, part);
-    } catch (const std::system_error&) {
-      run(part);  // the system has no thread to spare
-    }
+  try {
+    while (std::ssize(workers) + 1 < threads) workers.emplace_back(run);
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): those started will do
   }
-  run(0);
+  run();
   for (auto& worker : workers) worker.join();
   for (const auto& failure : failures) {
     if (failure) std::rethrow_exception(failure);
   }
 }
 
-void parallel_units(const Panel& panel, Index work_per_row,
-                    const std::function<void(Index, Index)>& body) {
+}  // namespace
+
+void parallel(Index tasks, Index work, const RangeBody& body) {
+  const Index threads = threads_for(tasks, work);
+  run_ranges(tasks, threads, std::min(tasks, ranges_per_thread * threads), body);
+}
+
+void parallel_shares(Index tasks, Index work, const RangeBody& body) {
+  const Index threads = threads_for(tasks, work);
+  run_ranges(tasks, threads, threads, body);
+}
+
+void parallel_units(const Panel& panel, Index work_per_row, const RangeBody& body) {
   const auto offsets = panel.offsets();
   const auto unit_from = [&](Index row) {
     return std::lower_bound(offsets.begin(), offsets.end(), row) - offsets.begin();

@@ -8,17 +8,21 @@
 
 namespace capmetrics::detail {
 
-// Calls body(first, last) on consecutive ranges of tasks, one range a thread. `work` is the job's
+using RangeBody = std::function<void(Index, Index)>;
+
+// Calls body(first, last) on ranges of tasks that together cover them all. `work` is the job's
 // size in simple operations on a row; a small job stays on the calling thread. If several ranges
 // throw, the earliest one's exception is the one rethrown.
 //
 // The ranges depend on the thread count. A floating-point sum must therefore keep one partial
 // result for each task, and add those in order afterwards.
-void parallel(Index tasks, Index work, const std::function<void(Index, Index)>& body);
+void parallel(Index tasks, Index work, const RangeBody& body);
+
+// The same with one range a thread, for a body that costs much however short its range is.
+void parallel_shares(Index tasks, Index work, const RangeBody& body);
 
 // The same over units, with about as many rows in each range.
-void parallel_units(const Panel& panel, Index work_per_row,
-                    const std::function<void(Index, Index)>& body);
+void parallel_units(const Panel& panel, Index work_per_row, const RangeBody& body);
 
 // Rows cut into pieces of a fixed size.
 struct Blocks {

@@ -1,6 +1,4 @@
-#include <atomic>
-
-#include "parallel.hpp"
+#include "unit_runs.hpp"
 #include "vintage_sum.hpp"
 
 namespace capmetrics {
@@ -21,6 +19,53 @@ namespace {
                   row);
 }
 
+// Each vintage carries its own quality, so no partial result is larger than the stock itself.
+struct VintageBuilder {
+  const VintageSum* sum;
+  double gamma;
+  const double* quality;  // by period
+  const double* slope;    // of quality, in gamma
+  Output capital;
+  Output derivative;
+
+  Index build_ordinary(const Units& units, Index first, Index last, StockReport& /*report*/) const {
+    if (!sum->is_recursive() || !derivative.empty() || sum->investment().is_single()) return first;
+    return without_stride(sum->deflator(), [&](auto prices) {
+      const double* investment = sum->investment().data();
+      double* out = capital.data();
+      const auto build = [=, quality = quality, survival = sum->survival()](Index /*index*/,
+                                                                            const Unit& unit) {
+        const Index to_period = unit.opening.period - unit.begin;
+        PriceCheck price_check(1);
+        double stock = 0;
+        for (Index row = unit.begin; row < unit.end; ++row) {
+          out[row] = stock;
+          const double real = investment[row] / price_check(prices[row]);
+          stock = multiply_add(stock, survival, quality[row + to_period] * real * survival);
+        }
+        return price_check.passed() && std::isfinite(stock);
+      };
+      return while_ordinary(units, first, last, build, investment, prices, out);
+    });
+  }
+
+  void build_any(const Unit& unit, StockReport& report) const {
+    const Index size = VintageSum::unbroken(unit);
+    const auto fill = [&](const double* weights, Output out) {
+      std::fill(out.begin() + unit.begin + size, out.begin() + unit.end, missing);
+      (*sum)(unit, size, weights, 0.0, &out[unit.begin]);
+    };
+    sum->check(unit.begin, unit.end);
+    if (!derivative.empty()) fill(slope, derivative);
+    fill(quality, capital);
+    if (std::isfinite(capital[unit.end - 1])) return;
+    for (Index row = unit.begin; row < unit.end; ++row) {
+      if (std::isinf(capital[row])) refuse_base(gamma, row);
+    }
+    ++report.broken;
+  }
+};
+
 }  // namespace
 
 Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma, double base,
@@ -31,7 +76,6 @@ Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma
   if (!std::isfinite(base)) refuse("base_year", "be finite", base);
   const VintageSum sum(panel, vintages);
 
-  // Each vintage carries its own quality, so no partial result is larger than the stock itself.
   std::vector<double> quality(panel.span());
   std::vector<double> slope(panel.span());
   for (Index period = 0; period < panel.span(); ++period) {
@@ -44,31 +88,8 @@ Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma
     refuse_base(gamma, -1);
   }
 
-  std::atomic<Index> broken = 0;
-  const Units units(panel);
-  parallel_units(panel, derivative.empty() ? 4 : 8, [&](Index first, Index last) {
-    Index count = 0;
-    for (Index index = first; index < last; ++index) {
-      const Unit unit = units[index];
-      for (const Values stream : {vintages.investment, vintages.deflator, Values(capital)}) {
-        prefetch_ahead(stream, unit.begin, unit.end);
-      }
-      const Index size = VintageSum::unbroken(unit);
-      const auto fill = [&](const std::vector<double>& weights, Output out) {
-        std::fill(out.begin() + unit.begin + size, out.begin() + unit.end, missing);
-        return sum(unit, size, weights.data(), 0.0, &out[unit.begin]);
-      };
-      if (!derivative.empty()) fill(slope, derivative);
-      if (fill(quality, capital) && std::isfinite(capital[unit.end - 1])) continue;
-      sum.check(unit);
-      for (Index row = unit.begin; row < unit.end; ++row) {
-        if (std::isinf(capital[row])) refuse_base(gamma, row);
-      }
-      ++count;
-    }
-    broken += count;
-  });
-  return broken;
+  const VintageBuilder builder{&sum, gamma, quality.data(), slope.data(), capital, derivative};
+  return build_units(panel, builder).broken;
 }
 
 }  // namespace capmetrics

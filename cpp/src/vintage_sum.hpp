@@ -21,6 +21,13 @@ class VintageSum {
         tables_(vintages.decay, panel.rows(), panel.longest_unit() + 1),
         first_weight_(vintages.half_year ? 0.5 : 0) {}
 
+  [[nodiscard]] const Broadcast& investment() const { return investment_; }
+  [[nodiscard]] const Broadcast& deflator() const { return deflator_; }
+
+  // Whether the stock is last period's stock and investment, times survival().
+  [[nodiscard]] bool is_recursive() const { return tables_.is_geometric() && first_weight_ == 0; }
+  [[nodiscard]] double survival() const { return tables_.survival(); }
+
   // The rows before the unit's first absent period.
   static Index unbroken(const Unit& unit) {
     if (!unit.has_gap()) return unit.size();
@@ -29,27 +36,22 @@ class VintageSum {
     return size;
   }
 
-  void check(const Unit& unit) const {
-    for (Index row = unit.begin; row < unit.end; ++row) {
+  void check(Index begin, Index end) const {
+    for (Index row = begin; row < end; ++row) {
       check_amount("investment", investment_[row], row);
       check_price("deflator", deflator_[row], row);
     }
   }
 
   // out[t] = sum over s of I_{t-s} D(s) quality[period t - s], for the unit's first `size` rows.
-  // T is a number, or a vector that carries several values of gamma at once. Returns false if
-  // a deflator was not positive.
+  // T is a number, or a vector that carries several values of gamma at once.
   template <class T>
-  bool operator()(const Unit& unit, Index size, const T* quality, const T& zero,
+  void operator()(const Unit& unit, Index size, const T* quality, const T& zero,
                   T* __restrict out) const {
     const Broadcast investment = investment_.from(unit.begin);
     const Broadcast deflator = deflator_.from(unit.begin);
     quality += unit.opening.period;
-    double lowest = 1;
-    const auto vintage = [&](Index t) -> T {
-      lowest = std::min(lowest, deflator[t]);
-      return quality[t] * (investment[t] / deflator[t]);
-    };
+    const auto vintage = [&](Index t) -> T { return quality[t] * (investment[t] / deflator[t]); };
     if (tables_.is_geometric()) {
       const double survival = tables_.survival();
       T stock = zero;
@@ -63,7 +65,7 @@ class VintageSum {
           stock = (stock + added) * survival;
         }
       }
-      return lowest > 0;
+      return;
     }
     std::fill_n(out, size, zero);
     for (Index t = 0; t < size; ++t) {
@@ -75,7 +77,6 @@ class VintageSum {
       // Missing investment ends the history for good, as it does in the recursion.
       if (std::isnan(investment[t] + deflator[t])) std::fill(out + t + 1, out + size, added);
     }
-    return lowest > 0;
   }
 
  private:

@@ -176,9 +176,10 @@ class MomentProblem:
                 raise EstimationError(f"{error} (before lags: {sample.account()})") from None
             raise
         unusable = sample.kept.copy()
-        unusable[used] = False
+        unusable[used.astype(np.intp)] = False
+        positions = np.flatnonzero(unusable)
         for name, values in scope.named.items():
-            if np.isnan(values[unusable]).any():
+            if np.isnan(values[positions]).any():
                 sample.drop(unusable & np.isnan(values), f"{name} is missing")
         sample.drop(unusable, "a lag or lead is absent or missing, or a term is not finite")
         return problem

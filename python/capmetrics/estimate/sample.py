@@ -53,8 +53,8 @@ class Sample:
             self.drop(rows, f"{text} is zero or negative under a log", loudly=True)
 
     def require(self, values: Floats, name: str) -> None:
-        bad = ~np.isfinite(values) & self.kept
-        if bad.any():
+        finite = np.isfinite(values)
+        if not finite.all() and (bad := ~finite & self.kept).any():
             self.drop(np.isnan(values), f"{name} is missing")
             self.drop(bad, f"{name} is infinite", loudly=True)
 

@@ -1,6 +1,6 @@
 """Estimating the maintenance model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -40,7 +40,8 @@ _PAPER_LAGS = range(1, 6)  # 2 to 6, counted from t + 1
 def _read(sample: Sample, variable: Variable, name: str) -> Floats:
     """One firm's rate may well exceed 1, so a percentage is told by what most rows look like."""
     numbers = sample.read(variable, name)
-    known = numbers[np.isfinite(numbers)]
+    finite = np.isfinite(numbers)
+    known = numbers if finite.all() else numbers[finite]
 
     def mostly_above(limit: float) -> bool:
         return bool(np.count_nonzero(known > limit) * 2 > known.size)
@@ -68,11 +69,7 @@ def _read(sample: Sample, variable: Variable, name: str) -> Floats:
             "divide it by 100"
         )
     if name in ("maintenance_rate", "utilization") and known.size:
-        row = (
-            int(np.where(np.isfinite(numbers), numbers, np.inf).argmin())
-            if known.min() <= 0
-            else -1
-        )
+        row = int(np.where(finite, numbers, np.inf).argmin()) if known.min() <= 0 else -1
         if row >= 0 and (numbers[row] < 0 or name == "utilization"):
             refuse(
                 name,
@@ -104,22 +101,23 @@ def _instruments(scope: Scope, firm: Firm, given: Any, discount_varies: bool) ->
 
 
 def _starts(
-    firm: Firm, means: Mapping[str, float], given: Mapping[str, float]
+    firm: Firm, mean: Callable[[Expr], float], intensity: float, given: Mapping[str, float]
 ) -> list[list[float]]:
     """For each gamma, the psi at which the investment equation holds at the mean of the data."""
+    if set(firm.names) <= set(given):
+        return [[given[name] for name in firm.names]]
+    investment, profit, discount = map(mean, (firm.investment, firm.profit, firm.discount))
     starts = []
     for curvature in (0.0,) if firm.form == "constant" else _CURVATURES:
         depreciation = firm.base_depreciation * np.exp(-curvature)
-        growth = 1 - depreciation + means["investment"]
+        growth = 1 - depreciation + investment
         rate, cost_of_capital = (
-            means["investment"] / growth,
-            1 - means["discount"] * (1 - depreciation * (1 + curvature)),
+            investment / growth,
+            1 - discount * (1 - depreciation * (1 + curvature)),
         )
-        psi = (means["profit"] / growth - cost_of_capital) / (
-            rate * (cost_of_capital - rate / 2) or 1.0
-        )
+        psi = (profit / growth - cost_of_capital) / (rate * (cost_of_capital - rate / 2) or 1.0)
         psi = float(np.clip(psi, 0.5, 20))
-        found = {"gamma": curvature / (means["intensity"] or 1.0), "psi": psi, "xi": psi, **given}
+        found = {"gamma": curvature / (intensity or 1.0), "psi": psi, "xi": psi, **given}
         start = [found[name] for name in firm.names]
         if start not in starts:
             starts.append(start)
@@ -247,29 +245,23 @@ def fit_maintenance(
         system = [Equation(name, residual, chosen[name]) for name, residual in residuals.items()]
         return MomentProblem.build(scope, sample, firm.names, system, dependence, settings)
 
+    def mean(term: Expr) -> float:
+        return float(sample.take(scope.evaluate(term)[0]).mean())
+
     problem = build(residuals)
-    terms = {
-        "investment": firm.investment,
-        "intensity": firm.intensity,
-        "profit": firm.profit,
-        "discount": firm.discount,
-    }
-    means = {
-        name: float(sample.take(each).mean())
-        for name, each in zip(terms, scope.evaluate(*terms.values()), strict=True)
-    }
+    intensity = mean(firm.intensity)
     if depreciation == "second_order":
-        firm = replace(firm, center=means["intensity"])
+        firm = replace(firm, center=intensity)
         problem = build(firm.residuals())
     given = {
         **named_numbers("start", start, firm.names),
         **named_numbers("fixed", fixed, firm.names),
     }
-    if not constant and "gamma" not in {**(fixed or {}), **(bounds or {})} and means["intensity"]:
-        limit = _MOST_CURVATURE / means["intensity"]
+    if not constant and "gamma" not in {**(fixed or {}), **(bounds or {})} and intensity:
+        limit = _MOST_CURVATURE / intensity
         lower, upper = [-limit, *settings.lower[1:]], [limit, *settings.upper[1:]]
         problem = problem.starting_from([], lower=lower, upper=upper)
-    problem = problem.starting_from(_starts(firm, means, given))
+    problem = problem.starting_from(_starts(firm, mean, intensity, given))
     if problem.layout.rows >= SHORT_SAMPLE and len(problem.starts) > 1:
         # Here the first step is precise, so the costly later ones need only its best end.
         first = problem.starting_from(problem.starts, method="one_step").solve()
