@@ -22,7 +22,7 @@ SIX = [
     "discount_factor",
 ]
 EXACT = {"adjustment": 1, "transitory": 0}
-RECOMMENDED = {"recommended": lambda result: result.recommended_interval()}
+PROFILE = {"profile": lambda result: result.profile_interval("psi")}
 
 
 # The parameter, the fit, the paper's options, other intervals, and the economies. The first
@@ -80,7 +80,7 @@ MODELS = {
                 "instruments": [f"lag({x}, {k})" for x in SIX for k in (1, 2)],
             },
         ),
-        RECOMMENDED,
+        PROFILE,
         {
             "psi 4": simulate.maintenance,
             "psi 8, gamma 30": partial(simulate.maintenance, psi=8, gamma=30),
@@ -108,7 +108,7 @@ def intervals(draws):
                     shown = (
                         title or ("Wald" if others else "**Wald**")
                         if kind == "Wald interval"
-                        else "**profile**"
+                        else f"**{kind}**"
                     )
                     cells = [
                         model,
@@ -160,7 +160,6 @@ VARIANTS = {
     ),
     "... translog": (*COSTS, {}, {"form": "translog", "instruments": RICH + SECOND_ORDER}),
     "Maintenance": (*UPKEEP, {}, {}),
-    "... clustered": (*UPKEEP, {}, {"cov_type": "cluster"}),
     "... given utilisation": (*UPKEEP, {"utilization": True}, {}),
     "... second order": (*UPKEEP, {}, {"depreciation": "second_order"}),
     "... constant depreciation": (*UPKEEP, {"gamma": 0}, {}),
@@ -168,27 +167,33 @@ VARIANTS = {
 
 
 def variants(draws):
-    print("| Variant | Estimates within 3 errors | J rejects at 5% | Failed |\n|---|--:|--:|--:|")
+    print(
+        "| Variant | Within 3 errors, HAC | clustered | J rejects at 5%, HAC | clustered | Failed |"
+        "\n|---|--:|--:|--:|--:|--:|"
+    )
     for label, (economy, fit, world, options) in VARIANTS.items():
 
-        def changed(panel, fit=fit, options=options, **arguments):
-            return fit(panel, **{**arguments, **options})
+        def changed(cov_type, panel, fit=fit, options=options, **arguments):
+            return fit(panel, **{**arguments, **options}, cov_type=cov_type)
 
-        study = cm.monte_carlo(partial(economy, **world), changed, draws, seed=1)
-        found = study.draws
-        within = ((found["estimate"] - found["truth"]).abs() < 3 * found["std_error"]).mean()
+        studies = [
+            cm.monte_carlo(partial(economy, **world), partial(changed, kind), draws, seed=1)
+            for kind in ("hac", "cluster")
+        ]
+        shares = [
+            *(each.draws.eval("abs(estimate - truth) < 3 * std_error").mean() for each in studies),
+            *(each.j_rejection for each in studies),
+        ]
+        failed = sum(len(each.failures) for each in studies)
         print(
-            f"| {label} | {within:.1%} | {study.j_rejection:.1%} | {len(study.failures)} |",
-            flush=True,
+            f"| {label} | {' | '.join(f'{each:.1%}' for each in shares)} | {failed} |", flush=True
         )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["intervals", "variants"])
-    parser.add_argument("--draws", type=int)
+    parser.add_argument("--draws", type=int, default=500)
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", cm.CapmetricsWarning)
-    (intervals if chosen.study == "intervals" else variants)(
-        chosen.draws or (500 if chosen.study == "intervals" else 300)
-    )
+    (intervals if chosen.study == "intervals" else variants)(chosen.draws)

@@ -1,6 +1,8 @@
 """Lists every public name, signature and flag. Run this file to rewrite the list."""
 
 import argparse
+import ast
+import importlib
 import inspect
 from pathlib import Path
 
@@ -52,6 +54,20 @@ def listing():
 
 def test_the_public_api_is_as_listed():
     assert listing().splitlines() == LIST.read_text().splitlines()
+
+
+def test_the_stub_and_the_lazy_loader_name_the_same_things():
+    stub = ast.parse(Path(cm.__file__).with_suffix(".pyi").read_text())
+    imported = {
+        each.name: getattr(importlib.import_module(node.module), each.name, None)
+        for node in stub.body
+        if isinstance(node, ast.ImportFrom)
+        for each in node.names
+    }
+    assert sorted(imported) == sorted(ast.literal_eval(stub.body[-1].value)) == cm.__all__
+    assert all(found in (None, getattr(cm, name)) for name, found in imported.items())
+    assert set(cm.__all__) <= set(dir(cm))
+    assert not hasattr(cm, "no_such_name")
 
 
 if __name__ == "__main__":

@@ -119,6 +119,18 @@ def test_the_environment_chooses_the_build_and_the_threads():
     assert b"instruction set: baseline, threads: 3" in found
 
 
+def test_names_load_when_used_and_a_result_still_reaches_the_higher_layers():
+    script = """
+import sys, pandas as pd, capmetrics as cm
+loaded = lambda name: f"capmetrics.{name}" in sys.modules
+assert not loaded("data")
+result = cm.fit_linear(cm.Panel(pd.DataFrame({"x": [0, 1, 3], "y": [1, 2, 2]})), "y", ["x"])
+assert not (loaded("models") or loaded("report") or loaded("simulate"))
+print(result._repr_html_()[:5])
+"""
+    assert python(script).strip() == b"<div>"
+
+
 PEAK = """
 import numpy as np, pandas as pd, capmetrics as cm
 rng = np.random.default_rng(0)

@@ -115,6 +115,7 @@ using SolverArgument = std::tuple<std::vector<double>, std::vector<double>, int>
 SolverOptions to_solver(const SolverArgument& argument);
 
 void bind_panel(py::module_& module);
+void bind_codes(py::module_& module);
 void bind_expression(py::module_& module);
 void bind_measures(py::module_& module);
 void bind_regression(py::module_& module);

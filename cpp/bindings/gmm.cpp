@@ -40,7 +40,6 @@ void bind_gmm(py::module_& module) {
       .def_property_readonly("moment_count", &GmmModel::moment_count)
       .def_property_readonly("lags", &GmmModel::lags)
       .def_property_readonly("clusters", &GmmModel::clusters)
-      .def("moment_covariance", &GmmModel::moment_covariance, released)
       .def("residuals", &GmmModel::residuals, released)
       .def("instrument_covariance", &GmmModel::instrument_covariance)
       .def("kleibergen", &GmmModel::kleibergen, released)

@@ -29,6 +29,7 @@ PYBIND11_MODULE(CAPMETRICS_MODULE, module) {
   module.def("thread_count", capmetrics::thread_count);
   module.def("set_thread_count", capmetrics::set_thread_count);
   bind_panel(module);
+  bind_codes(module);
   bind_expression(module);
   bind_measures(module);
   bind_regression(module);

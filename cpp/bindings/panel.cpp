@@ -14,23 +14,7 @@ py::array_t<T> borrowed(std::span<const T> values, const py::object& owner) {
 
 }  // namespace
 
-namespace {
-
-// Whether each line after the first begins with a number that has no padding and no sign.
-bool lines_start_plainly(std::span<const std::uint8_t> bytes, int delimiter) {
-  const std::string_view text(reinterpret_cast<const char*>(bytes.data()), bytes.size());
-  for (auto end = text.find('\n'); end != std::string_view::npos && end + 2 < text.size();
-       end = text.find('\n', end + 1)) {
-    const char first = text[end + 1];
-    if (first < '0' || first > '9' || (first == '0' && text[end + 2] != delimiter)) return false;
-  }
-  return true;
-}
-
-}  // namespace
-
 void bind_panel(py::module_& module) {
-  module.def("lines_start_plainly", &lines_start_plainly);
   using Keys = std::span<const std::int64_t>;
   local_class<Panel>(module, "Layout")
       .def(py::init<std::span<const Index>, Codes>())

@@ -30,7 +30,6 @@ void bind_solver(py::module_& module) {
   local_class<Solution>(module, "Solution")
       .def_property_readonly("parameters", as_array(&Solution::parameters))
       .def_readonly("objective", &Solution::objective)
-      .def_readonly("iterations", &Solution::iterations)
       .def_readonly("stop", &Solution::stop);
   local_class<Evaluation>(module, "Evaluation")
       .def(py::init<>())

@@ -35,7 +35,11 @@ Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : rows_(rows)
   inverse_squares_ = (squares_.array() > 0).select(squares_.array().inverse(), 0.0);
   rank_ = (squares_.head(leading_).array() > 0).count();
   if (dummies() == leading_) return;
-  link_to_leading();
+  if (leading_ * (dummies() - leading_) <= rows) {
+    link_by_table();
+  } else {
+    link_by_sorting();
+  }
   direct_ = dummies() - leading_ <= max_direct;
   if (direct_) {
     factor();
@@ -71,7 +75,30 @@ void Absorber::add_terms(const Effect& effect, Index levels) {
   terms_.push_back({groups, std::move(centered), offset + levels});
 }
 
-void Absorber::link_to_leading() {
+void Absorber::link_by_table() {
+  const Index others = dummies() - leading_;
+  MatrixXd table = MatrixXd::Zero(others, leading_);
+  for (const Term& leading : std::span(terms_).first(leading_terms_)) {
+    for (const Term& other : std::span(terms_).subspan(leading_terms_)) {
+      double* corner = &table(other.offset - leading_, leading.offset);
+      for (Index row = 0; row < rows_; ++row) {
+        corner[leading.groups[row] * others + other.groups[row]] +=
+            leading.weight(row) * other.weight(row);
+      }
+    }
+  }
+  link_starts_.push_back(0);
+  for (Index dummy = 0; dummy < leading_; ++dummy) {
+    for (Code target = 0; target < others; ++target) {
+      if (table(target, dummy) == 0) continue;
+      link_targets_.push_back(target);
+      link_values_.push_back(table(target, dummy));
+    }
+    link_starts_.push_back(std::ssize(link_targets_));
+  }
+}
+
+void Absorber::link_by_sorting() {
   const Index levels = leading_ / leading_terms_;
   const Index others = dummies() - leading_;
   const Code* groups = terms_[0].groups;
@@ -227,10 +254,29 @@ VectorXd Absorber::solve(const VectorXd& sums) const {
   const Index size = dummies() - leading_;
   if (size == 0) return coefficients;
   const VectorXd target = sums.tail(size) - to_others(coefficients.head(leading_));
-  const VectorXd others = direct_ ? solve_directly(target) : solve_iteratively(target);
+  const VectorXd others = solve_others(target);
   coefficients.head(leading_) -= to_leading(others);
   coefficients.tail(size) = others;
   return coefficients;
+}
+
+VectorXd Absorber::explained(const MatrixXd& sums) const {
+  const Index count = sums.rows();
+  VectorXd squares = VectorXd::Zero(count);
+  MatrixXd targets = sums.rightCols(dummies() - leading_);
+  for (Index dummy = 0; dummy < leading_; ++dummy) {
+    squares += inverse_squares_[dummy] * sums.col(dummy).cwiseAbs2();
+    if (targets.size() == 0) continue;
+    for (Index link = link_starts_[dummy]; link < link_starts_[dummy + 1]; ++link) {
+      add_scaled(-link_values_[link] * inverse_squares_[dummy], &sums(0, dummy), count,
+                 &targets(0, link_targets_[link]));
+    }
+  }
+  for (Index i = 0; i < count && targets.size() > 0; ++i) {
+    const VectorXd target = targets.row(i);
+    squares[i] += target.dot(solve_others(target));
+  }
+  return squares;
 }
 
 VectorXd Absorber::sums_of(const double* values) const {

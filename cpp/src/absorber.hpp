@@ -34,12 +34,18 @@ class Absorber {
   // `out` may be `values` itself.
   void remove(const double* values, double* out) const;
 
-  // The least-squares coefficients on the dummies D, given D'x.
-  [[nodiscard]] VectorXd solve(const VectorXd& sums) const;
+  // The sum of squares that the dummies D explain in each of several x, given x'D as a row.
+  [[nodiscard]] VectorXd explained(const MatrixXd& sums) const;
 
  private:
+  // The least-squares coefficients on the dummies, given D'x.
+  [[nodiscard]] VectorXd solve(const VectorXd& sums) const;
+  [[nodiscard]] VectorXd solve_others(const VectorXd& target) const {
+    return direct_ ? solve_directly(target) : solve_iteratively(target);
+  }
+  void link_by_table();
+  void link_by_sorting();
   void add_terms(const Effect& effect, Index levels);
-  void link_to_leading();
   void factor();
   [[nodiscard]] VectorXd sums_of(const double* values) const;
   void subtract(const VectorXd& coefficients, const double* values, double* out) const;

@@ -38,8 +38,11 @@ struct Projection {
   MatrixXd influence;  // coefficients = influence' Z' outcome
 };
 
-// Throws an error that names the column if any is collinear.
-Projection project(const Absorbed& data);
+// `upper` is the R factor of the data's columns. Throws an error that names any that is collinear.
+Projection project(const Absorbed& data, const MatrixXd& upper);
+
+// The outcome less the first regressors, one for each coefficient, times those.
+void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output residuals);
 
 // Everything in a Regression but its coefficients.
 Regression summarize(const Panel& panel, const Design& design, const Absorbed& data,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <array>
 #include <utility>
 
 #include "capmetrics/types.hpp"
@@ -48,5 +49,51 @@ template <Index Count, class Body>
     (body(I), ...);
   }(std::make_integer_sequence<Index, Count>());
 }
+
+// `Width` numbers in as many packets as that takes.
+template <Index Width>
+class Packets {
+  static constexpr Index count = Width / Packet::size;
+  static_assert(Width % Packet::size == 0);
+
+ public:
+  Packets() = default;
+  explicit Packets(double value) : Packets(made([&](Index /*i*/) { return Packet(value); })) {}
+  explicit Packets(const double* values)
+      : Packets(made([&](Index i) { return Packet(values + i * Packet::size); })) {}
+
+  [[nodiscard]] const double* data() const {
+    return reinterpret_cast<const double*>(parts_.data());
+  }
+  void store(double* out) const {
+    unrolled<count>([&](Index i) { parts_[i].store(out + i * Packet::size); });
+  }
+
+  Packets operator*(double factor) const {
+    return made([&](Index i) { return parts_[i] * Packet(factor); });
+  }
+  void add_product(const Packets& values, double factor) {
+    unrolled<count>([&](Index i) { parts_[i].add_product(values.parts_[i], Packet(factor)); });
+  }
+  void add_square(const Packets& values) {
+    unrolled<count>([&](Index i) { parts_[i].add_product(values.parts_[i], values.parts_[i]); });
+  }
+  friend Packets multiply_add(const Packets& values, double factor, Packets sum) {
+    sum.add_product(values, factor);
+    return sum;
+  }
+
+ private:
+  explicit Packets(const std::array<Packet, count>& parts) : parts_(parts) {}
+
+  template <class Part>
+  static Packets made(Part part) {
+    return [&]<Index... I>(std::integer_sequence<Index, I...> /*indices*/) {
+      return Packets(std::array<Packet, count>{part(I)...});
+    }(std::make_integer_sequence<Index, count>());
+  }
+
+  std::array<Packet, count> parts_;
+};
 
 }  // namespace capmetrics::detail

@@ -101,19 +101,23 @@ bool Panel::has_neighbors() const {
 
 Panel Panel::subset(Rows rows) const {
   check_positions("rows", rows, this->rows());
-  if (std::adjacent_find(rows.begin(), rows.end(), std::greater_equal<>()) != rows.end()) {
-    throw DataError("rows must rise");
-  }
+  Row falls = 0;
+  for (std::size_t i = 1; i < rows.size(); ++i) falls |= rows[i] <= rows[i - 1] ? 1 : 0;
+  if (falls != 0) throw DataError("rows must rise");
   const Code* periods = storage_->periods.data();
   const Index* unit_end = storage_->offsets.data();
   auto kept = std::make_shared<PanelStorage>();
   kept->periods.resize(rows.size());
-  Code* kept_periods = kept->periods.data();
+  std::transform(rows.begin(), rows.end(), kept->periods.begin(),
+                 [periods](Row row) { return periods[row]; });
   for (Index position = 0; position < std::ssize(rows);) {
     while (*unit_end <= rows[position]) ++unit_end;
-    for (; position < std::ssize(rows) && rows[position] < *unit_end; ++position) {
-      kept_periods[position] = periods[rows[position]];
-    }
+    // A unit is usually kept to its end, which one look confirms.
+    const Index most = std::min(position + *unit_end - rows[position], std::ssize(rows));
+    position = rows[most - 1] < *unit_end
+                   ? most
+                   : std::lower_bound(rows.begin() + position, rows.begin() + most, *unit_end) -
+                         rows.begin();
     kept->offsets.push_back(position);
   }
   return Panel(std::move(kept));

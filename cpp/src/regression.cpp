@@ -102,10 +102,9 @@ void Absorbed::append(const std::string& name, const double* values, double norm
   ++instruments;
 }
 
-Projection project(const Absorbed& data) {
+Projection project(const Absorbed& data, const MatrixXd& upper) {
   check_rows(data);
   const Index count = data.regressors();
-  const MatrixXd upper = r_factor(data.columns, data.rows);
   const auto refuse_collinear = [&](Index col, const std::string& others) {
     throw EstimationError(
         data.names[col] + " is collinear with " +
@@ -144,6 +143,20 @@ Projection project(const Absorbed& data) {
                              : product(product(whiten, product(projected.leftCols(count), inverse)),
                                        inverse.transpose());
   return projection;
+}
+
+void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output residuals) {
+  const Blocks blocks{data.rows, 1024};
+  parallel(blocks.count(), data.rows * (coefficients.size() + 1), [&](Index first, Index last) {
+    for (Index block = first; block < last; ++block) {
+      const Index begin = blocks.begin(block);
+      std::copy_n(data.columns.back() + begin, blocks.length(block), &residuals[begin]);
+      for (Index i = 0; i < coefficients.size(); ++i) {
+        add_scaled(-coefficients[i], data.columns[data.regressor(i)] + begin, blocks.length(block),
+                   &residuals[begin]);
+      }
+    }
+  });
 }
 
 Regression summarize(const Panel& panel, const Design& design, const Absorbed& data,
@@ -207,21 +220,11 @@ using namespace detail;
 
 Regression regress(const Panel& panel, const Design& design, Output residuals) {
   const Absorbed data(panel, design);
-  const Projection projection = project(data);
+  const Projection projection = project(data, r_factor(data.columns, data.rows));
   Buffer<> own(residuals.empty() ? data.rows : 0);
   if (residuals.empty()) residuals = own;
   check_size("residuals", residuals.size(), data.rows);
-  const Blocks blocks{data.rows, 1024};
-  parallel(blocks.count(), data.rows * (data.regressors() + 1), [&](Index first, Index last) {
-    for (Index block = first; block < last; ++block) {
-      const Index begin = blocks.begin(block);
-      std::copy_n(data.columns.back() + begin, blocks.length(block), &residuals[begin]);
-      for (Index i = 0; i < data.regressors(); ++i) {
-        add_scaled(-projection.coefficients[i], data.columns[data.regressor(i)] + begin,
-                   blocks.length(block), &residuals[begin]);
-      }
-    }
-  });
+  fill_residuals(data, projection.coefficients, residuals);
   Regression result = summarize(panel, design, data, projection, residuals);
   result.coefficients = to_vector(projection.coefficients);
   return result;

@@ -43,6 +43,16 @@ class VintageSum {
     }
   }
 
+  // Whether check would pass. It may say no to rows that would.
+  [[nodiscard]] bool is_valid(Index begin, Index end) const {
+    const auto within = [&](const Broadcast& values, double low) {
+      return all_within(low, std::numeric_limits<double>::max(), values.from(begin).data(),
+                        values.is_single() ? 1 : end - begin);
+    };
+    return within(investment_, std::numeric_limits<double>::lowest()) &&
+           within(deflator_, std::numeric_limits<double>::min());
+  }
+
   // out[t] = sum over s of I_{t-s} D(s) quality[period t - s], for the unit's first `size` rows.
   // T is a number, or a vector that carries several values of gamma at once.
   template <class T>
@@ -51,31 +61,29 @@ class VintageSum {
     const Broadcast investment = investment_.from(unit.begin);
     const Broadcast deflator = deflator_.from(unit.begin);
     quality += unit.opening.period;
-    const auto vintage = [&](Index t) -> T { return quality[t] * (investment[t] / deflator[t]); };
+    const double first_weight = first_weight_;
     if (tables_.is_geometric()) {
       const double survival = tables_.survival();
       T stock = zero;
       for (Index t = 0; t < size; ++t) {
-        const T added = vintage(t);
+        const double real = investment[t] / deflator[t];
         out[t] = stock;
-        if (first_weight_ > 0) out[t] += added * first_weight_;
-        if constexpr (std::is_same_v<T, double>) {
-          stock = multiply_add(stock, survival, added * survival);
-        } else {
-          stock = (stock + added) * survival;
-        }
+        if (first_weight > 0) out[t] = multiply_add(quality[t], real * first_weight, stock);
+        stock = multiply_add(quality[t], real, stock) * survival;
       }
       return;
     }
     std::fill_n(out, size, zero);
     for (Index t = 0; t < size; ++t) {
-      const T added = vintage(t);
+      const double real = investment[t] / deflator[t];
+      const T added = quality[t] * real;
       const Values table = tables_.table(unit.begin + t);
       const Index ages = std::min(size - t, std::ssize(table));
-      if (first_weight_ > 0) out[t] += added * first_weight_;
-      for (Index age = 1; age < ages; ++age) out[t + age] += added * table[age];
+      if (first_weight > 0) out[t] = multiply_add(added, first_weight, out[t]);
+      for (Index age = 1; age < ages; ++age)
+        out[t + age] = multiply_add(added, table[age], out[t + age]);
       // Missing investment ends the history for good, as it does in the recursion.
-      if (std::isnan(investment[t] + deflator[t])) std::fill(out + t + 1, out + size, added);
+      if (std::isnan(real)) std::fill(out + t + 1, out + size, added);
     }
   }
 

@@ -3,121 +3,70 @@
 `__all__` lists the public API. Everything else is private.
 """
 
-from capmetrics import simulate
-from capmetrics._version import __version__
-from capmetrics.data import sources
-from capmetrics.data.files.reading import read_panel
-from capmetrics.data.panel import Panel
-from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
-from capmetrics.estimate.bootstrap import Bootstrap
-from capmetrics.estimate.gmm import fit_gmm
-from capmetrics.estimate.gmm_result import GmmResult
-from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
-from capmetrics.estimate.linear import fit_linear
-from capmetrics.estimate.result import Result
-from capmetrics.measure.aggregation import domar_aggregate, downstream_demand
-from capmetrics.measure.allowances import allowance_value
-from capmetrics.measure.balancing import ras
-from capmetrics.measure.efficiency import (
-    Efficiency,
-    EfficiencyTable,
-    Geometric,
-    Hyperbolic,
-    Mixture,
-    OneHossShay,
-    StraightLine,
-)
-from capmetrics.measure.filters import lowpass, lowpass_gain, lowpass_weights
-from capmetrics.measure.indexes import capital_services, tfp_growth, tornqvist
-from capmetrics.measure.stocks import perpetual_inventory, replacement_value
-from capmetrics.measure.user_cost import (
-    cost_of_funds,
-    ex_post_return,
-    fiscal_year_average,
-    user_cost,
-)
-from capmetrics.measure.vintage import vintage_capital, vintage_details
-from capmetrics.models import ces
-from capmetrics.models.adjustment.fit import fit_adjustment_costs
-from capmetrics.models.adjustment.result import AdjustmentCostResult
-from capmetrics.models.adjustment.speed import adjustment_speed
-from capmetrics.models.embodied.fit import fit_embodied
-from capmetrics.models.embodied.growth import technical_change_split
-from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.embodied.variants import EmbodiedVariant
-from capmetrics.models.long_panel import LongPanelResult, fit_long_panel
-from capmetrics.models.lowpass import LowpassResult, fit_lowpass
-from capmetrics.models.maintenance.fit import fit_maintenance
-from capmetrics.models.maintenance.ratios import maintenance_ratios
-from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.report import page as _page  # noqa: F401  (registers the HTML forms of a Result)
-from capmetrics.report import plot
-from capmetrics.report.export import write_table
-from capmetrics.report.tables import compare
-from capmetrics.simulate.coverage import Coverage
-from capmetrics.simulate.monte_carlo import MonteCarlo, monte_carlo
+from importlib import import_module as _import_module
+from typing import Any as _Any
 
-__all__ = [
-    "AdjustmentCostResult",
-    "Bootstrap",
-    "CapmetricsWarning",
-    "ConfidenceSet",
-    "Coverage",
-    "DataError",
-    "Efficiency",
-    "EfficiencyTable",
-    "EmbodiedResult",
-    "EmbodiedVariant",
-    "EstimationError",
-    "Geometric",
-    "GmmResult",
-    "Hyperbolic",
-    "HypothesisTest",
-    "LongPanelResult",
-    "LowpassResult",
-    "MaintenanceResult",
-    "Mixture",
-    "MonteCarlo",
-    "OneHossShay",
-    "Panel",
-    "Quantity",
-    "Result",
-    "StraightLine",
-    "__version__",
-    "adjustment_speed",
-    "allowance_value",
-    "capital_services",
-    "ces",
-    "compare",
-    "cost_of_funds",
-    "domar_aggregate",
-    "downstream_demand",
-    "ex_post_return",
-    "fiscal_year_average",
-    "fit_adjustment_costs",
-    "fit_embodied",
-    "fit_gmm",
-    "fit_linear",
-    "fit_long_panel",
-    "fit_lowpass",
-    "fit_maintenance",
-    "lowpass",
-    "lowpass_gain",
-    "lowpass_weights",
-    "maintenance_ratios",
-    "monte_carlo",
-    "perpetual_inventory",
-    "plot",
-    "ras",
-    "read_panel",
-    "replacement_value",
-    "simulate",
-    "sources",
-    "technical_change_split",
-    "tfp_growth",
-    "tornqvist",
-    "user_cost",
-    "vintage_capital",
-    "vintage_details",
-    "write_table",
-]
+from capmetrics import _core, errors  # noqa: F401  (a build that cannot run here fails at import)
+
+# Each name is loaded when it is first used, so that a script pays only for what it needs.
+_NAMES_BY_MODULE = {
+    "_version": "__version__",
+    "data.files.reading": "read_panel",
+    "data.panel": "Panel",
+    "errors": "CapmetricsWarning DataError EstimationError",
+    "estimate.bootstrap": "Bootstrap",
+    "estimate.gmm": "fit_gmm",
+    "estimate.gmm_result": "GmmResult",
+    "estimate.inference": "ConfidenceSet HypothesisTest Quantity",
+    "estimate.linear": "fit_linear",
+    "estimate.result": "Result",
+    "measure.aggregation": "domar_aggregate downstream_demand",
+    "measure.allowances": "allowance_value",
+    "measure.balancing": "ras",
+    "measure.efficiency": "Efficiency EfficiencyTable Geometric Hyperbolic Mixture OneHossShay StraightLine",
+    "measure.filters": "lowpass lowpass_gain lowpass_weights",
+    "measure.indexes": "capital_services tfp_growth tornqvist",
+    "measure.stocks": "perpetual_inventory replacement_value",
+    "measure.fiscal": "fiscal_year_average",
+    "measure.user_cost": "cost_of_funds ex_post_return user_cost",
+    "measure.vintage": "vintage_capital vintage_details",
+    "models.adjustment.fit": "fit_adjustment_costs",
+    "models.adjustment.result": "AdjustmentCostResult",
+    "models.adjustment.speed": "adjustment_speed",
+    "models.embodied.fit": "fit_embodied",
+    "models.embodied.growth": "technical_change_split",
+    "models.embodied.result": "EmbodiedResult",
+    "models.embodied.variants": "EmbodiedVariant",
+    "models.long_panel": "fit_long_panel",
+    "models.long_panel_result": "LongPanelResult",
+    "models.lowpass": "fit_lowpass",
+    "models.lowpass_result": "LowpassResult",
+    "models.maintenance.fit": "fit_maintenance",
+    "models.maintenance.ratios": "maintenance_ratios",
+    "models.maintenance.result": "MaintenanceResult",
+    "report.export": "write_table",
+    "report.tables": "compare",
+    "simulate.coverage": "Coverage",
+    "simulate.monte_carlo": "MonteCarlo monte_carlo",
+}
+_HOMES = {name: home for home, names in _NAMES_BY_MODULE.items() for name in names.split()}
+_MODULES = {
+    "ces": "models.ces",
+    "plot": "report.plot",
+    "simulate": "simulate",
+    "sources": "data.sources",
+}
+
+__all__ = sorted([*_HOMES, *_MODULES])
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = _import_module(f"{__name__}.{_MODULES.get(name) or _HOMES[name]}")
+    found = globals()[name] = module if name in _MODULES else getattr(module, name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -116,6 +116,14 @@ def by_asset(**arguments: Any) -> dict[Any, dict[str, Any]]:
     }
 
 
+def by_share(shares: Any, **arguments: Any) -> dict[Any, dict[str, Any]]:
+    """`by_asset`, with "shares" first, which only a lone asset may leave out."""
+    assets = by_asset(shares=1 if shares is None else shares, **arguments)
+    if len(assets) > 1 and not isinstance(shares, Mapping):
+        refuse("shares", "be a dict by asset when there are several", shares)
+    return assets
+
+
 def indexed(name: str, key: object) -> str:
     return name if key is None else f"{name}[{key}]"
 

@@ -102,3 +102,22 @@ def test_log_and_exp_are_accurate_over_the_whole_range():
     close(data.eval("exp(power)"), np.exp(powers), 5e-16, 1e-323)
     close(data.eval("log(level)"), np.log(np.exp(powers)), 5e-16)
     close(data.eval("log(near_one)"), np.log(near_one), 5e-16)
+
+
+@pytest.mark.parametrize("rows", [1, 23, 24, 47, 48, 49, 288, 289, 1000])
+def test_random_arithmetic_is_numpys_to_the_bit(rows):
+    """The counts of rows fall on each side of a strip and of a block."""
+    rng = np.random.default_rng(rows)
+    columns = {name: rng.uniform(0.5, 2, rows) for name in "abc"}
+    data = cm.Panel(pd.DataFrame(columns))
+    for _ in range(20):
+        parts = [*columns, "1.5"]
+        for _ in range(8):  # reusing earlier parts makes values that have several users
+            left, right = rng.choice(parts[-5:], 2)
+            form = rng.choice(
+                ["({} + {})", "({} - {})", "({} * {})", "({} / {})", "(-abs({}) + {})"]
+            )
+            parts.append(form.format(left, right) if "a" in left + right else f"({left} * a)")
+        with np.errstate(all="ignore"):
+            expected = eval(parts[-1], {"abs": abs, **columns})
+        np.testing.assert_array_equal(data.eval(parts[-1]), expected)

@@ -12,7 +12,7 @@ import pytest
 from support import close, refuses, warns
 
 import capmetrics as cm
-from capmetrics.data.files import delimited
+from capmetrics.data.files import large_csv
 
 CLEAN = (
     "id,year,x,y\n001690,2001,1234.5,0.071\n001690,2002,-20.25,\nNA,2001,1000000,0.5\nNA,2002,3,"
@@ -281,10 +281,10 @@ def test_the_fast_path_agrees_with_the_careful_one(tmp_path, monkeypatch, spoil)
             return str(error)
 
     careful = outcome()
-    monkeypatch.setattr(delimited, "FAST_BYTES", 0)
+    monkeypatch.setattr(large_csv, "FAST_BYTES", 0)
     assert outcome() == careful
     took_fast_path = (
-        delimited._read_quickly(content.encode(), delimited.Options("id", "year")) is not None
+        large_csv._read_quickly(content.encode(), large_csv.Options("id", "year")) is not None
     )
     assert took_fast_path == (spoil in ("clean", "leading zero"))
 

@@ -136,6 +136,9 @@ def test_statistics_canada_with_members_as_columns(tmp_path):
     assert panel["repair_expenditures"].tolist() == [3, 4, 5, 6]
     assert panel["is_aggregate"].tolist() == [True, True, False, False]
     assert panel.descriptions["capital_expenditures"] == "Dollars, millions"
+    (tmp_path / "t.csv").write_text("\n".join([*lines, "Total,,,,,,64"]))
+    with refuses("data row 9, dated Total"):
+        cm.sources.read_statcan(tmp_path / "t.csv")
 
 
 def test_fred_joins_a_yearly_panel(data):
@@ -226,3 +229,10 @@ def test_a_fred_export_that_a_spreadsheet_saved_again(tmp_path):
     path.write_text("DATE,OIL\n36892,1.17\n36923,1.25\n")
     with refuses("day number"):
         cm.sources.read_fred(path)
+
+
+def test_a_source_reader_takes_an_encoding_and_a_decimal_mark(tmp_path):
+    path = tmp_path / "funda.csv"
+    path.write_bytes("gvkey;datadate;conm;capx;year\n1690;20011231;Łódź;1,234;7\n".encode("cp1250"))
+    found = cm.sources.read_compustat(path, encoding="cp1250", decimal=",").frame.iloc[0]
+    assert found[["conm", "capex", "year", "year_in_file"]].tolist() == ["Łódź", 1.234, 2001, 7]

@@ -211,6 +211,22 @@ def test_each_variant_recovers_its_parameters(world, options):
     assert result.j_stat.pval > 0.01
 
 
+def test_clustering_gives_j_its_mean_where_hac_does_not():
+    """Differenced errors cancel over time, which Bartlett weights overlook. J has the mean df."""
+    found = {"hac": [], "cluster": []}
+    for seed in range(100):
+        economy = cm.simulate.adjustment_costs(100, seed=seed)
+        results = {kind: fitted(economy, effects="differences", cov_type=kind) for kind in found}
+        for kind, result in results.items():
+            found[kind].append(result.j_stat.stat)
+    df = results["hac"].j_stat.df
+    error = np.sqrt(2 * df / 100)
+    assert abs(np.mean(found["cluster"]) - df) < 3 * error < df - np.mean(found["hac"])
+    advice = "With 100 units, cov_type='cluster' gives a more reliable J"
+    assert advice in flat(results["hac"])
+    assert advice not in flat(results["cluster"])
+
+
 def test_the_size_of_j():
     assert (
         0.02

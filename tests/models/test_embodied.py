@@ -307,6 +307,38 @@ def test_edges_flat_minima_and_bad_arguments(frame):
     )
 
 
+@pytest.mark.parametrize("points", [3, 8, 9, 33, 70])
+def test_the_estimate_and_the_profile_do_not_depend_on_the_grid(frame, points):
+    explicit, result = Explicit(frame), fit(panel(frame), **FULL, grid_points=points)
+    close(result.params, fit(panel(frame), **FULL).params, 1e-7)
+    for gamma in result.profile.index[[0, -1]]:
+        x = np.column_stack(
+            [explicit.stock(gamma), *list(explicit.logs.values())[1:], explicit.dummies]
+        )
+        close(
+            result.profile[gamma], np.linalg.lstsq(x, explicit.logs["output"], rcond=None)[1], 1e-9
+        )
+
+
+def test_the_profile_is_missing_just_where_a_stock_is_not_positive(frame):
+    frame = frame.copy()
+    plant = frame[frame["id"] == frame["id"].value_counts().idxmax()].index
+    frame.loc[plant, "investment"] = [1, 0, -0.6, *[0] * (len(plant) - 4), 0]
+    frame = frame.drop(plant[5:])
+    with warns_among_others("negative investment makes some stock"):
+        profile = fit(panel(frame), **FULL).profile
+    with np.errstate(invalid="ignore"):
+        expected = [np.isnan(Explicit(frame).stock(gamma)).any() for gamma in profile.index]
+    assert profile.isna().tolist() == expected
+    assert 0 < sum(expected) < len(expected)
+
+
+@pytest.mark.parametrize("recode", ["industry - 7", "10**12 * industry"], ids=["close", "far"])
+def test_industry_codes_are_only_labels(frame, recode):
+    result = fit(panel(frame.assign(industry=frame.eval(recode))), **FULL)
+    close(result.params, fit(panel(frame), **FULL).params)
+
+
 def test_quick_recovery_and_coverage():
     with quiet():
         row = (

@@ -26,7 +26,7 @@ from capmetrics.models.embodied.fit import fit_embodied
 from capmetrics.models.long_panel import fit_long_panel
 from capmetrics.models.lowpass import fit_lowpass
 from capmetrics.models.maintenance.fit import fit_maintenance
-from capmetrics.report.export import write_table
+from capmetrics.report.export import estimates_table, write_table
 
 
 def _variables(*names: str) -> dict[str, Spec]:
@@ -185,7 +185,7 @@ def run(
     if function is fit_maintenance and arguments.get("instruments") == ["paper"]:
         arguments["instruments"] = "paper"
     result = function(flags.read(options), **arguments)
-    table, extra = result.tidy().assign(nobs=result.nobs, converged=result.converged), {}
+    table, extra = estimates_table(result), {}
     shown: list[object] = [result]
     if options.bootstrap is not None:
         with _executor(options.scheduler) as executor:

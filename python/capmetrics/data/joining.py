@@ -22,9 +22,8 @@ def month_spans(store: Store) -> tuple[Ordinals, int]:
         return 12 * (labels.to_numpy() - 1970) + 11, 12
     if labels.freqstr[0] not in "QM":
         refuse("the panel's time", "be yearly, quarterly or monthly", labels.freqstr)
-    return np.array(labels.asfreq("M", "end").array.view(np.int64)), 3 if labels.freqstr[
-        0
-    ] == "Q" else 1
+    months = 3 if labels.freqstr[0] == "Q" else 1
+    return np.array(labels.asfreq("M", "end").array.view(np.int64)), months
 
 
 class Lookup:

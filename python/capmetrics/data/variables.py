@@ -144,6 +144,16 @@ def compact(store: Store, variable: Variable, argument: str) -> Floats:
     return values(store, variable, argument)
 
 
+def _factorize(keys: Any) -> tuple[Codes, Any]:
+    """Whole numbers in a short range, as most industry codes are, need no hashing."""
+    if isinstance(keys, np.ndarray) and keys.dtype == np.int64 and keys.size:
+        low, high = int(keys.min()), int(keys.max())
+        if high - low < keys.size:
+            return _core.rank_keys(np.ascontiguousarray(keys), low, high - low + 1)
+    codes, labels = pd.factorize(keys, sort=True)
+    return codes.astype(np.int32), labels
+
+
 def groups(store: Store, variable: Variable, argument: str) -> tuple[Codes, pd.Index]:
     """Codes from 0 for a grouping variable, -1 where it is missing, and their labels."""
     if isinstance(variable, str) and variable == store.unit:
@@ -156,8 +166,8 @@ def groups(store: Store, variable: Variable, argument: str) -> tuple[Codes, pd.I
         found = store.align(variable, argument)
     else:
         raise DataError(f"{argument} must be one column or expression; received {variable!r}")
-    codes, labels = pd.factorize(found, sort=True)
-    return codes.astype(np.int32), pd.Index(labels, name=label(variable, argument))
+    codes, labels = _factorize(found)
+    return codes, pd.Index(labels, name=label(variable, argument))
 
 
 def label(variable: Any, otherwise: str) -> str:

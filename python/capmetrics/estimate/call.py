@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
 from capmetrics._messages import collecting, shown
-from capmetrics.data.panel import Panel, panel_of, store_of
+from capmetrics.data.panel import panel_of, store_of
 from capmetrics.data.store import Store
 
 P = ParamSpec("P")
@@ -20,10 +20,13 @@ class Call:
     store: Store
     arguments: Mapping[str, Any]
 
-    def again(self, panel: Panel | None = None, **changes: Any) -> Any:
-        return self.function(
-            panel_of(self.store) if panel is None else panel, **{**self.arguments, **changes}
-        )
+    def again(self, **changes: Any) -> Any:
+        return self.function(panel_of(self.store), **{**self.arguments, **changes})
+
+    def silently(self, **changes: Any) -> Any:
+        """The same, with warnings kept in the result alone."""
+        with collecting(silent=True):
+            return self.again(**changes)
 
     def __str__(self) -> str:
         arguments = "".join(

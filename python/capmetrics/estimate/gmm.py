@@ -11,17 +11,15 @@ from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
 from capmetrics.estimate.gmm_result import METHODS, GmmResult
-from capmetrics.estimate.moments import (
-    Bounds,
-    Equation,
-    MomentProblem,
-    Settings,
+from capmetrics.estimate.instruments import (
     instruments_by_equation,
     read_instruments,
     warn_of_lagged_instruments,
 )
+from capmetrics.estimate.moments import Equation, MomentProblem
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
+from capmetrics.estimate.settings import Bounds, Settings
 
 
 def _starts(start: Any) -> tuple[list[str], list[list[float]]]:

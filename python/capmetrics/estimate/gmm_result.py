@@ -24,6 +24,7 @@ METHODS = {
     "cue": "continuously updated GMM",
 }
 _SETS = {"s": "Stock-Wright S set", "k": "Kleibergen K set", "profile": "profile interval"}
+_MANY_UNITS = 100
 _NO_J = "a one-step fit does not use efficient weights, so its objective is not chi-square"
 
 
@@ -232,4 +233,16 @@ class GmmResult(Result):
             )
         else:
             verdict = f"The J test finds no evidence against the model at 5% (p = {test.pval:.4f})."
-        return [verdict, *super()._findings()]
+        return [verdict, *self._advice_on_hac(), *super()._findings()]
+
+    def _advice_on_hac(self) -> list[str]:
+        model, test = self._problem.model, self.j_stat
+        units = self._problem.layout.units
+        wide = units >= max(_MANY_UNITS, 3 * model.moment_count)
+        if self.cov_type != "hac" or not wide or test is None or test.df == 0:
+            return []
+        return [
+            f"With {units} units, cov_type='cluster' gives a more reliable J. HAC weights discount "
+            "serial correlation, and more units do not repair that: J rejects too often if errors "
+            "persist, and too seldom if they are differenced."
+        ]

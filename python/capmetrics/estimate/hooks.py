@@ -1,28 +1,19 @@
-"""Methods of a Result whose work is done by a higher layer, which registers itself here.
+"""Methods of a Result whose work is done by a higher layer, which is loaded only if they are used.
 
-Imports run one way, so this layer cannot reach the simulators or the reports itself.
+Imports run one way, so this is the one place where this layer reaches the simulators and reports.
 """
 
-from functools import singledispatch
+from importlib import import_module
 from typing import Any
 
-from capmetrics.errors import EstimationError
 
-
-@singledispatch
 def check_coverage(result: Any, **options: Any) -> Any:
-    raise EstimationError(
-        "check_coverage needs one of the five built-in models, since it must simulate from the "
-        "fit. "
-        "For your own model, give your own simulator to cm.monte_carlo"
-    )
+    return import_module("capmetrics.simulate.coverage").check_coverage(result, **options)
 
 
-@singledispatch
 def html_table(result: Any) -> str:
-    raise NotImplementedError
+    return import_module("capmetrics.report.page").html_table(result)
 
 
-@singledispatch
 def write_report(result: Any, path: Any) -> None:
-    raise NotImplementedError
+    import_module("capmetrics.report.page").write_report(result, path)

@@ -76,8 +76,7 @@ def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTe
     if not scale.all() or np.linalg.eigvalsh(cov / np.outer(scale, scale))[0] < 1e-12:
         raise EstimationError(
             f"cannot test {null}: some of the {count} restrictions repeat others or hold only "
-            "fixed "
-            "parameters, or there are too few clusters for so many"
+            "fixed parameters, or there are too few clusters for so many"
         )
     statistic = float(
         values / scale @ np.linalg.solve(cov / np.outer(scale, scale), values / scale)

@@ -1,7 +1,5 @@
 """A system of moment conditions, ready for the compiled GMM engine."""
 
-import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,21 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, Mask, as_list, choice, flag, number, refuse, whole
+from capmetrics._arguments import Floats, Mask
 from capmetrics._core import Expr
 from capmetrics._messages import warn
-from capmetrics.data.variables import Scope, Variable, label
+from capmetrics.data.variables import Scope
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import chi2_critical
-from capmetrics.estimate.parameters import known_name, named_numbers
+from capmetrics.estimate.instruments import Instruments
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.sample import Sample
-
-Instruments = list[tuple[str, Expr]]
-Bounds = Mapping[str, tuple[float | None, float | None]]
-
-SHORT_PANEL = 50  # periods; demeaning biases a lagged instrument by about 1 / periods
+from capmetrics.estimate.settings import Settings
 
 
 class Equation(NamedTuple):
@@ -31,110 +25,6 @@ class Equation(NamedTuple):
     residual: Expr
     instruments: Instruments
     unit_effects: bool = False
-
-
-def read_instruments(scope: Scope, variables: Any, constant: bool) -> Instruments:
-    found = [("constant", Expr(1.0))] if constant else []
-    for position, variable in enumerate(as_list("instruments", variables)):
-        name = label(variable, f"instruments[{position}]")
-        found.append((name, scope.read(variable, "instruments")))
-        if found[-1][1].has_parameter:
-            refuse("instruments", "hold no parameter", name)
-    return found
-
-
-def instruments_by_equation(instruments: Any, names: Sequence[str]) -> dict[str, Any]:
-    if not isinstance(instruments, Mapping):
-        return dict.fromkeys(names, instruments)
-    if set(instruments) != set(names):
-        refuse("instruments", f"have one list for each equation, {list(names)}", list(instruments))
-    return {name: instruments[name] for name in names}
-
-
-def warn_of_lagged_instruments(
-    scope: Scope, variables: Sequence[Variable], instruments: Any
-) -> None:
-    """For an equation with unit effects: lags of its own variables are not valid once demeaned."""
-    store = scope.store
-    if store.layout.longest_unit >= SHORT_PANEL:
-        return
-
-    def columns_of(variable: Variable) -> tuple[set[str], bool]:
-        own = Scope(store, scope.parameters)
-        own.read(variable, "instruments")
-        return set(own.named) - {store.time, store.unit}, own.has_shift
-
-    in_equation = set().union(*(columns_of(variable)[0] for variable in variables))
-    for instrument in as_list("instruments", instruments):
-        columns, shifted = columns_of(instrument)
-        if shifted and columns & in_equation:
-            warn(
-                f"the instrument {instrument} is a lag of a variable in an equation with unit "
-                "effects. "
-                "If that variable is endogenous, demeaning makes its lags invalid in a panel this "
-                "short; difference the equation instead"
-            )
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to estimate, with every value checked."""
-
-    method: str
-    lower: list[float]
-    upper: list[float]
-    max_iterations: int
-    errors: str = "sandwich"
-    weights: Floats | None = None
-    center: bool = False
-
-    @classmethod
-    def checked(
-        cls,
-        names: Sequence[str],
-        *,
-        method: str,
-        fixed: Mapping[str, float] | None,
-        bounds: Bounds | None,
-        max_iterations: int,
-        errors: str = "sandwich",
-        weights: Any = None,
-        center: bool = False,
-    ) -> "Settings":
-        limits = dict.fromkeys(names, (-math.inf, math.inf))
-        if not isinstance(bounds, Mapping | None):
-            refuse("bounds", "be a dict from parameters to (lower, upper)", bounds)
-        for name, pair in (bounds or {}).items():
-            argument = f"bounds[{known_name('bounds', name, names)!r}]"
-            if len(as_list(argument, pair)) != 2:
-                refuse(argument, "be (lower, upper), with None for no limit", pair)
-            lower, upper = (
-                side if end is None else number(argument, end, infinite=True)
-                for end, side in zip(pair, limits[name], strict=True)
-            )
-            if lower > upper:
-                refuse(argument, "have its lower end first", pair)
-            limits[name] = lower, upper
-        limits.update(
-            {name: (value, value) for name, value in named_numbers("fixed", fixed, names).items()}
-        )
-        return cls(
-            choice("method", method, _core.GmmMethod.__members__),
-            [lower for lower, _ in limits.values()],
-            [upper for _, upper in limits.values()],
-            whole("max_iterations", max_iterations),
-            choice("errors", errors, _core.GmmErrors.__members__),
-            None if weights is None else np.array(weights, np.float64, ndmin=2),
-            flag("center", center),
-        )
-
-    @property
-    def free(self) -> Mask:
-        return np.less(self.lower, self.upper)
-
-    @property
-    def solver(self) -> tuple[list[float], list[float], int]:
-        return self.lower, self.upper, self.max_iterations
 
 
 @dataclass(frozen=True)
@@ -279,10 +169,8 @@ class MomentProblem:
         if model.moment_count > min(independent / 2, rows / 4):
             warn(
                 f"there are too many moments for the sample: {model.moment_count}, for {rows} "
-                "rows that count as "
-                f"about {independent:.0f} independent ones. Estimates are then biased, errors too "
-                "small and J weak; "
-                "use fewer instruments"
+                f"rows that count as about {independent:.0f} independent ones. Estimates are then "
+                "biased, errors too small and J weak; use fewer instruments"
             )
         df = self.overidentification
         # The critical value is below 3 df + 4, so large samples need not load SciPy.

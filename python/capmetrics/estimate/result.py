@@ -204,6 +204,9 @@ class Result:
         margin = critical_value(level, self.df) * error
         return Quantity(float(value), error, float(value - margin), float(value + margin))
 
+    def _quantities(self, terms: Mapping[str, Expr], level: float) -> pd.DataFrame:
+        return pd.DataFrame([self._quantity(term, level) for term in terms.values()], list(terms))
+
     def derive(self, expression: str, level: float = 0.95) -> Quantity:
         """Any expression of the parameters, such as `"1 / sigma"`, with its delta-method error.
 

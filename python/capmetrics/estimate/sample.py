@@ -39,14 +39,19 @@ class Sample:
         return copy
 
     def drop(self, rows: Mask, reason: str, *, loudly: bool = False) -> None:
-        positions = np.flatnonzero(rows & self.kept)
-        if not positions.size:
+        dropped = rows & self.kept
+        if not dropped.any():
             return
-        self.kept[positions] = False
+        positions = np.flatnonzero(dropped)
+        self.kept ^= dropped
         self._dropped.append((reason, positions))
         if loudly:
             self.alerts.append(f"{counted(positions.size, 'row')} dropped: {reason}")
             warn(self.alerts[-1])
+
+    def drop_units(self, units: Mask, reason: str, *, loudly: bool = False) -> None:
+        if units.any():
+            self.drop(np.repeat(units, np.diff(self.store.layout.offsets)), reason, loudly=loudly)
 
     def drop_spoiled(self, spoiled: Mapping[str, Mask]) -> None:
         for text, rows in spoiled.items():
@@ -58,17 +63,23 @@ class Sample:
             self.drop(np.isnan(values), f"{name} is missing")
             self.drop(bad, f"{name} is infinite", loudly=True)
 
-    def read(self, variable: Variable, name: str) -> Floats:
-        """A variable in every row of the panel. The rows without it are dropped."""
+    def _evaluate(self, variable: Variable, name: str) -> Floats:
         values, scope = evaluate(self.store, variable, name)
         self.drop_spoiled({text: rows & np.isnan(values) for text, rows in scope.spoiled().items()})
+        return values
+
+    def read(self, variable: Variable, name: str) -> Floats:
+        """A variable in every row of the panel. The rows without it are dropped."""
+        values = self._evaluate(variable, name)
         self.require(values, name)
         return values
 
     def read_positive(self, variable: Variable, name: str) -> Floats:
         """The same for a variable whose log will be taken."""
-        values = self.read(variable, name)
-        self.drop_spoiled({name: values <= 0})
+        values = self._evaluate(variable, name)
+        if not (values.min(initial=1) > 0 and values.max(initial=1) < np.inf):
+            self.require(values, name)
+            self.drop_spoiled({name: values <= 0})
         return values
 
     def read_groups(self, variable: Variable, name: str) -> tuple[Codes, pd.Index]:

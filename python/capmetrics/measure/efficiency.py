@@ -23,9 +23,7 @@ from capmetrics._arguments import (
 from capmetrics.data.store import Store
 from capmetrics.errors import DataError
 
-Profile = tuple[
-    list[float], list[tuple[float, float]]
-]  # a table, and (share, rate) of geometric parts
+Profile = tuple[list[float], list[tuple[float, float]]]  # a table, and geometric (share, rate)s
 Decay = tuple[list[Profile], Codes | None]
 
 MAX_LIFE = 10_000

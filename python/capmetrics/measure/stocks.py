@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, by_asset, choice, indexed, number, refuse, whole
+from capmetrics._arguments import Floats, by_share, choice, indexed, number, whole
 from capmetrics._messages import counted, warn
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
@@ -100,11 +100,7 @@ def perpetual_inventory(
 def _assets(
     store: Store, deflator: Any, depreciation: Any, shares: Any
 ) -> list[tuple[Floats, ...]]:
-    assets = by_asset(
-        shares=1 if shares is None else shares, deflator=deflator, depreciation=depreciation
-    )
-    if len(assets) > 1 and not isinstance(shares, Mapping):
-        refuse("shares", "be a dict by asset when there are several", shares)
+    assets = by_share(shares, deflator=deflator, depreciation=depreciation)
     return [
         tuple(
             compact(

@@ -1,19 +1,17 @@
 """The user cost of capital and its ingredients."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import by_asset, choice, flag, indexed, refuse
+from capmetrics._arguments import by_asset, by_share, choice, flag, indexed, refuse
 from capmetrics._core import Expr, Op
 from capmetrics._messages import counted, warn
 from capmetrics.data.algebra import Term, apply, fill, lead, less, only_if, total
-from capmetrics.data.calendar import to_ordinals
-from capmetrics.data.joining import Lookup, month_spans
-from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.variables import Variable, label, values
+from capmetrics.data.panel import Panel
+from capmetrics.data.variables import Variable
 from capmetrics.measure.terms import Terms
 
 
@@ -90,15 +88,13 @@ def user_cost(
         gains_in = (
             output if choice("capital_gains", capital_gains, ("real", "nominal")) == "real" else 1.0
         )
-    assets = by_asset(
+    assets = by_share(
+        shares,
         asset_price=asset_price,
         depreciation=depreciation,
         allowances=allowances,
         credit=credit,
-        shares=1 if shares is None else shares,
     )
-    if len(assets) > 1 and not isinstance(shares, Mapping):
-        refuse("shares", "be a dict by asset when there are several", shares)
     weights, costs = [], []
     for asset, given in assets.items():
         price, rest = _rental_parts(terms, asset, given, tax_rate, gains_in)
@@ -200,62 +196,3 @@ def ex_post_return(
         upkeep.append(worth[-1] * rest)
     surplus = terms.amount(capital_income, "capital_income") - total(upkeep)
     return terms.series(only_if(surplus / total(worth), less(0, total(worth))), "ex_post_return")
-
-
-def fiscal_year_average(
-    panel: Panel,
-    series: Panel,
-    variable: Variable,
-    *,
-    year_end: Variable,
-    on: Hashable | None = None,
-) -> pd.Series:
-    """Average a quarterly or monthly variable over the twelve months of each row's fiscal year.
-
-    A quarter counts for each of its months that falls inside. The result is in the variable's
-    units, and missing where a month is.
-
-    Args:
-        panel: Yearly data.
-        series: The quarterly or monthly data: one series, or a panel by industry, say.
-        variable: What to average, in `series`.
-        year_end: A column of the dates on which fiscal years end. Or the month, 1 to 12, with
-            Compustat's rule that a year ending in January to May is dated by the year before.
-        on: The column of `panel` that holds the unit of `series`.
-
-    Examples:
-        >>> rates = pd.DataFrame({"quarter": ["2000Q3", "2000Q4", "2001Q1", "2001Q2"], "r": [1, 2, 3, 4]})
-        >>> firm = cm.Panel(pd.DataFrame({"year": [2001]}), time="year")
-        >>> cm.fiscal_year_average(firm, cm.Panel(rates, time="quarter"), "r", year_end=6).tolist()
-        [2.5]
-    """
-    store, source = store_of(panel), store_of(series, "series")
-    lookup = Lookup(store, source, on)
-    decembers, months = month_spans(store)
-    if months != 12:
-        refuse("panel", "be yearly", store.calendar.freq)
-    ends = (
-        pd.Series(store.column(year_end))
-        if isinstance(year_end, str) and store.has(year_end)
-        else None
-    )
-    if ends is not None and ends.dtype.kind not in "iuf":
-        known = ends.notna().to_numpy()
-        last = decembers.copy()
-        last[known] = to_ordinals(ends[known].rename(year_end), decembers[known], "M")[0]
-    else:
-        month = values(store, year_end, "year_end")
-        known = ~np.isnan(month)
-        bad = known & ~np.isin(month, np.arange(1, 13))
-        if bad.any():
-            refuse("year_end", "be a month from 1 to 12, or a column of dates", month[bad][0])
-        whole = np.where(known, month, 12).astype(np.int64)
-        last = decembers - 12 + whole + np.where(whole <= 5, 12, 0)
-    mean = lookup.mean([values(source, variable, "variable")], last, 12)[0]
-    mean[~known] = np.nan
-    if np.isnan(mean).any():
-        warn(
-            "series does not cover the whole fiscal year in "
-            f"{counted(np.isnan(mean).sum(), 'row')}, where the average is missing"
-        )
-    return store.series(mean, label(variable, "average"))

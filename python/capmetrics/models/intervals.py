@@ -55,9 +55,7 @@ class Averages:
     def drop(self, units: Any, reason: str, *, loudly: bool = False) -> None:
         if (units & self.units).any():
             self.units[units] = False
-            self.sample.drop(
-                np.repeat(units, np.diff(self.sample.store.layout.offsets)), reason, loudly=loudly
-            )
+            self.sample.drop_units(units, reason, loudly=loudly)
 
     def narrower(self) -> "Averages":
         return Averages(self.sample.narrower(), self.windows, self.selected, self.units.copy())

@@ -1,137 +1,30 @@
 """The elasticity of substitution from low-pass filtered data (Chirinko and Mallick)."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, check_rates, choice, flag, refuse, whole
-from capmetrics._messages import collecting
-from capmetrics.data.algebra import diff, lag, log, total
+from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
+from capmetrics.data.algebra import diff, lag, log
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Scope, Variable, values
+from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import DataError, EstimationError
 from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import Dependence, settle
 from capmetrics.estimate.design import Design
-from capmetrics.estimate.inference import Quantity
 from capmetrics.estimate.linear import solve_checked
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.filters import filtered
+from capmetrics.models.lowpass_result import LowpassResult
 
 MAX_SLOPES = 1000
 _MEANINGS = {"sigma": "elasticity of substitution", "intercept": "trend growth of the ratio"}
-
-
-class LowpassResult(Result):
-    """The result of `fit_lowpass`."""
-
-    _units: pd.Index | None  # those with a sigma of their own
-    _levels: tuple[Floats, Floats]  # the ratio and the price, before filtering
-
-    @property
-    def first_stage_f(self) -> float:
-        """The instrument's F under the fit's own covariance; weak below 8.96. NaN without one."""
-        return self._estimate.statistics.get("first_stage_f", math.nan)
-
-    def grid(
-        self,
-        cutoffs: Sequence[float] = (2, 4, 6, 8, 10, 20, math.inf),
-        half_windows: Sequence[int] = (1, 3, 5),
-    ) -> pd.DataFrame:
-        """Fit again at every cutoff and half-window. `warnings` holds what each fit had to say."""
-        if self._units is not None:
-            refuse("by_unit", "be False for a grid", True)
-        rows = {}
-        for cutoff in as_list("cutoffs", cutoffs):
-            for half_window in as_list("half_windows", half_windows):
-                with collecting(silent=True):
-                    fit = self._call.again(cutoff=cutoff, half_window=half_window)
-                rows[cutoff, half_window] = {
-                    "sigma": fit.params["sigma"],
-                    "std_error": fit.std_errors["sigma"],
-                    "nobs": fit.nobs,
-                    **fit._estimate.statistics,
-                    "warnings": "; ".join(fit.warnings),
-                }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["cutoff", "half_window"])
-
-    def split(
-        self, periods: Sequence[tuple[Any, Any]] | None = None
-    ) -> dict[tuple[Any, Any], "LowpassResult"]:
-        """Fit each (first, last) on its own, filtering after the split. By default, the two halves."""
-        if periods is None:
-            times = self._sample.store.period_labels().tolist()
-            middle = len(times) // 2
-            periods = [(times[0], times[middle - 1]), (times[middle], times[-1])]
-        return {tuple(each): self._call.again(periods=each) for each in as_list("periods", periods)}
-
-    def _unit_means(self, variable: Any, argument: str, *, summed: bool = False) -> Floats:
-        assert self._units is not None
-        sample = self._sample
-        by_label = isinstance(variable, pd.Series) and not variable.index.equals(sample.store.index)
-        if isinstance(variable, Mapping) or (
-            by_label and len(variable) <= sample.store.layout.units
-        ):
-            found = pd.Series(variable).reindex(self._units).to_numpy(np.float64)
-        else:
-            numbers = sample.take(values(sample.store, variable, argument))
-            found = _core.group_sums(numbers, unit_codes(sample.layout), len(self._units))
-            found /= 1 if summed else np.diff(sample.layout.offsets)
-        bad = ~(np.isfinite(found) & (found >= 0))
-        if bad.any():
-            refuse(
-                argument,
-                "be known and not negative in every row used",
-                found[bad][0],
-                f"See unit {self._units[bad][0]}",
-            )
-        return found
-
-    def aggregate(
-        self,
-        *,
-        weights: Variable | Mapping[Any, float],
-        capital_share: Variable | Mapping[Any, float],
-        demand_elasticity: Variable | Mapping[Any, float] | None = None,
-        level: float = 0.95,
-    ) -> Quantity:
-        """The economy's sigma from each industry's, with an error from their full covariance.
-
-        sigma = [sum w_i sigma_i (1 - m_i) + sum w_i e_i m_i - e m] / (1 - m), where m and e are the
-        w-weighted means of the capital shares m_i and the demand elasticities e_i. Without
-        elasticities the two reallocation terms are left out.
-
-        Args:
-            weights: Capital or output, summed over each unit's rows; or a dict by unit.
-            capital_share: A fraction, averaged over each unit's rows; or a dict by unit.
-            demand_elasticity: The price elasticity of demand, as a positive number.
-            level: Of the interval.
-        """
-        if self._units is None:
-            raise DataError("aggregate needs a sigma for each industry: fit with by_unit=True")
-        size = self._unit_means(weights, "weights", summed=True)
-        if not size.any():
-            refuse("weights", "not all be zero", 0)
-        size = size / size.sum()
-        shares = self._unit_means(capital_share, "capital_share")
-        check_rates("capital_share", shares, high=0.999)
-        reallocation = 0.0
-        if demand_elasticity is not None:
-            elasticities = self._unit_means(demand_elasticity, "demand_elasticity")
-            reallocation = size @ (elasticities * shares) - (size @ elasticities) * (size @ shares)
-        sigmas = (self._parameters.expressions[f"sigma[{unit}]"] for unit in self._units)
-        substitution = total(
-            weight * sigma for weight, sigma in zip(size * (1 - shares), sigmas, strict=True)
-        )
-        return self._quantity((substitution + reallocation) / float(1 - size @ shares), level)
 
 
 def _levels(sample: Sample, variable: Variable, name: str, outside: np.ndarray | None) -> Floats:
@@ -168,8 +61,7 @@ def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> tupl
     ):
         raise DataError(
             "cov_type must not cluster by unit when by_unit=True: each slope rests on one "
-            "cluster, so "
-            "its error would be far too small. Leave cov_type and cluster out"
+            "cluster, so its error would be far too small. Leave cov_type and cluster out"
         )
     units = store.unit_labels[unit_codes(store.layout)[sample.rows[layout.offsets[:-1]]]]
     fall = design.exogenous[0][1]
@@ -260,8 +152,7 @@ def fit_lowpass(
         if iv_lag < (half_window + 2 if one_sided else 2 * half_window + 2):
             remarks.append(
                 "The instrument's window overlaps the filtered error, so it does not remove "
-                "simultaneity. "
-                f"It would not with iv='one_sided' and iv_lag={half_window + 2}."
+                f"simultaneity. It would not with iv='one_sided' and iv_lag={half_window + 2}."
             )
     dependence = settle(sample, cov_type, cluster, hac_lags)
     if dependence.kind in ("classical", "robust"):

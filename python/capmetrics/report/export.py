@@ -9,6 +9,10 @@ from capmetrics.data.panel import Panel
 from capmetrics.estimate.result import Result
 
 
+def estimates_table(result: Result) -> pd.DataFrame:
+    return result.tidy().assign(nobs=result.nobs, converged=result.converged)
+
+
 def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike) -> None:
     """Write to `.csv`, `.tsv`, `.csv.gz`, `.dta`, `.xlsx` or `.parquet`, at full precision.
 
@@ -26,7 +30,7 @@ def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike
         'x\\n1.5\\n'
     """
     if isinstance(table, Result):
-        table = table.tidy().assign(nobs=table.nobs, converged=table.converged)
+        table = estimates_table(table)
     elif isinstance(table, Panel):
         table = table.frame
     elif not isinstance(table, pd.DataFrame | pd.Series):

@@ -11,11 +11,10 @@ from capmetrics._version import __version__
 from capmetrics.data.files.formats import PathLike
 from capmetrics.data.files.writing import write_text
 from capmetrics.errors import DataError, EstimationError
-from capmetrics.estimate import hooks
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.summary import HEADINGS, Summary
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.lowpass import LowpassResult
+from capmetrics.models.lowpass_result import LowpassResult
 from capmetrics.models.maintenance.result import MaintenanceResult
 from capmetrics.report import plot
 from capmetrics.report.tables import html_rows
@@ -32,9 +31,7 @@ th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
 figure { margin: 1rem 0 } figcaption { color: #555 } img { max-width: 100% }
 code { overflow-wrap: anywhere }
 """
-Drawing = tuple[
-    str, Callable[[Any], Any], float
-]  # its caption, how to draw it, its height in inches
+Drawing = tuple[str, Callable[[Any], Any], float]  # a caption, how to draw, the height in inches
 
 
 def _list(heading: str, sentences: Sequence[str], tag: str) -> str:
@@ -123,12 +120,10 @@ def _figure(caption: str, draw: Callable[[Any], Any], height: float) -> str:
     )
 
 
-@hooks.html_table.register(Result)
-def fragment(result: Result) -> str:
+def html_table(result: Result) -> str:
     return f"<div>{_body(result._summary(), 'h4', 'strong')}</div>"
 
 
-@hooks.write_report.register(Result)
 def write_report(result: Result, path: PathLike) -> None:
     summary = result._summary()
     figures = [_figure(*drawing) for drawing in _drawings(result)]

@@ -9,20 +9,27 @@ from typing import Any
 import numpy as np
 
 from capmetrics.errors import EstimationError
-from capmetrics.estimate import hooks
 from capmetrics.estimate.gmm_result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, critical_value
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.running import Outcomes
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.long_panel import LongPanelResult
-from capmetrics.models.lowpass import LowpassResult
+from capmetrics.models.long_panel_result import LongPanelResult
+from capmetrics.models.lowpass_result import LowpassResult
 from capmetrics.models.maintenance.result import MaintenanceResult
 from capmetrics.simulate import worlds
 from capmetrics.simulate.monte_carlo import WALD, MonteCarlo, replicate
+from capmetrics.simulate.upkeep_world import MaintenanceWorld
 
 _PROFILE = "profile interval"
+_WORLDS: dict[type, Callable[[Any], worlds.World]] = {
+    LowpassResult: worlds.lowpass_world,
+    LongPanelResult: worlds.long_panel_world,
+    EmbodiedResult: worlds.EmbodiedWorld,
+    AdjustmentCostResult: worlds.AdjustmentWorld,
+    MaintenanceResult: MaintenanceWorld,
+}
 
 
 @dataclass(frozen=True)
@@ -77,16 +84,14 @@ class Coverage(MonteCarlo):
         failed = f" ({len(self.failures)} more could not be fitted)" if self.failures else ""
         self.verdict = (
             f"If the model is true, then of {len(wald)} samples like yours{failed} the true "
-            f"{name} was inside "
-            f"the {100 * level:g}% {held}, so use {advice}."
+            f"{name} was inside the {100 * level:g}% {held}, so use {advice}."
         )
 
     def __str__(self) -> str:
         return self.verdict
 
 
-def _check(
-    make_world: Callable[[Any], worlds.World],
+def check_coverage(
     result: Result,
     *,
     draws: int,
@@ -95,6 +100,12 @@ def _check(
     executor: Any,
     progress: bool | None,
 ) -> Coverage:
+    make_world = _WORLDS.get(type(result))
+    if make_world is None:
+        raise EstimationError(
+            "check_coverage needs one of the five built-in models, since it must simulate from the "
+            "fit. For your own model, give your own simulator to cm.monte_carlo"
+        )
     name = result._parameters.main
     if name is None or not result.converged or not result.std_errors[name] > 0:
         raise EstimationError(
@@ -109,10 +120,3 @@ def _check(
         make_world(result), result._call.function, intervals, draws, level, seed, executor, progress
     )
     return Coverage(outcomes, level, result, name)
-
-
-hooks.check_coverage.register(LowpassResult, partial(_check, worlds.lowpass_world))
-hooks.check_coverage.register(LongPanelResult, partial(_check, worlds.long_panel_world))
-hooks.check_coverage.register(EmbodiedResult, partial(_check, worlds.EmbodiedWorld))
-hooks.check_coverage.register(AdjustmentCostResult, partial(_check, worlds.AdjustmentWorld))
-hooks.check_coverage.register(MaintenanceResult, partial(_check, worlds.MaintenanceWorld))

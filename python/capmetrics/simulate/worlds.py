@@ -1,31 +1,25 @@
-"""For each model, a world in which its fitted parameters are the truth."""
+"""Worlds in which a model's fitted parameters are the truth, and its residuals are drawn afresh."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, indexed
-from capmetrics._messages import collecting, warn
 from capmetrics.data.algebra import column, diff, lead, log
 from capmetrics.data.panel import panel_of
 from capmetrics.data.store import Store, unit_codes
-from capmetrics.data.variables import values
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.result import Result
 from capmetrics.models.adjustment.fit import COST_COLUMN
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.long_panel import LongPanelResult
-from capmetrics.models.lowpass import LowpassResult
-from capmetrics.models.maintenance.result import MaintenanceResult
+from capmetrics.models.long_panel_result import LongPanelResult
+from capmetrics.models.lowpass_result import LowpassResult
 from capmetrics.simulate.economy import Economy
-from capmetrics.simulate.markov import Process
-from capmetrics.simulate.noise import Noise, autocorrelation
-from capmetrics.simulate.upkeep import Technology
+from capmetrics.simulate.noise import Noise
 
 
 class World(ABC):
@@ -163,109 +157,3 @@ class AdjustmentWorld(World):
         if "markup" in sides:
             found["output_price"] = np.exp(drawn("markup"))
         return found
-
-
-_LEAST_COST = 0.1
-
-
-def _solvable(technology: Technology, rate: float) -> Technology:
-    """Profit is set to give the data's mean investment, or less if the firm's value would be infinite."""
-    for shortfall in (0, 0.005, 0.01, 0.02, 0.04, 0.08):
-        with suppress(EstimationError):
-            candidate = technology.investing_at(rate - shortfall)
-            _ = candidate.worth  # solved once, here
-            if shortfall:
-                warn(
-                    "the firm's value is infinite at the data's mean investment rate, so the "
-                    f"simulation's is {shortfall:g} lower"
-                )
-            return candidate
-    raise EstimationError(
-        f"check_coverage cannot simulate from gamma {technology.gamma:.3g}, psi "
-        f"{technology.psi:.3g} and xi {technology.xi:.3g}: "
-        "a firm facing these data would have no finite optimum, which is itself evidence against "
-        "the estimates"
-    )
-
-
-class MaintenanceWorld(World):
-    """Firms that solve their problem, facing processes like those in the data."""
-
-    def __init__(self, result: MaintenanceResult) -> None:
-        firm, layout = result._firm, result._problem.layout
-        if firm.published or firm.chooses_utilization:
-            raise EstimationError(
-                "check_coverage cannot simulate these equations, since no optimising firm obeys "
-                "them"
-            )
-        arguments = dict(result._call.arguments)
-        if (result.params <= 0).any():
-            with collecting(silent=True):
-                bounds: dict[str, tuple[float, float | None]] = dict.fromkeys(
-                    firm.names, (_LEAST_COST, None)
-                )
-                if "gamma" in bounds:
-                    bounds["gamma"] = _LEAST_COST, result._problem.settings.upper[0]
-                nearest = result._call.again(bounds=bounds)
-            warn(
-                "no firm has an optimum at a negative parameter, so the simulation uses "
-                f"{nearest.params.round(3).to_dict()}, the best fit that is positive"
-            )
-            result = nearest
-        super().__init__(result)
-        self.arguments, params = arguments, result.params
-        rate, slope = firm.depreciation(firm.intensity)
-        growth = 1 - rate + firm.investment
-        drivers = [
-            result._on_sample(each)
-            for each in (firm.profit / growth, firm.discount, firm.utilization + 0 * firm.profit)
-        ]
-        processes = [
-            Process(each.mean(), each.std(), min(autocorrelation(layout, each - each.mean()), 0.97))
-            if np.ptp(each) > 0
-            else Process(each[0], 0, 0)
-            for each in drivers
-        ]
-        # What the drivers leave unexplained in i/g is eta. The two shadow prices then give epsilon.
-        investing = result._on_sample(firm.investment / growth)
-        regressors = np.column_stack([np.ones(layout.rows), *drivers])
-        eta = investing - regressors @ np.linalg.lstsq(regressors, investing, rcond=None)[0]
-        epsilon = 0.0
-        if firm.form != "constant":
-            price = (1 + params["psi"] * (investing - eta)) * result._on_sample(
-                -slope / firm.utilization
-            )
-            epsilon = float(
-                (result._on_sample(firm.maintenance / growth) - (price - 1) / params["xi"]).std()
-            )
-        technology = Technology(
-            params.get("gamma", 0.0),
-            params["psi"],
-            params.get("xi", 0.0),
-            firm.base_depreciation,
-            processes[0],
-            processes[1],
-            processes[2],
-            (float(eta.std()), epsilon),
-        )
-        self._technology = _solvable(technology, float(investing.mean()))
-        names = (
-            "investment_rate",
-            "maintenance_rate",
-            "profit_rate",
-            "discount_factor",
-            "utilization",
-        )
-        self._missing = {
-            name: np.isnan(values(self.store, self.arguments[name], name))
-            for name in names
-            if self.arguments.get(name) is not None
-        }
-
-    def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
-        layout = self.store.layout
-        drawn = self._technology.draw(rng, (layout.units, layout.span))
-        return {
-            name: np.where(missing, np.nan, drawn[name][unit_codes(layout), layout.periods])
-            for name, missing in self._missing.items()
-        }

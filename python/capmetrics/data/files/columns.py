@@ -48,8 +48,7 @@ def _mark(
         return "."
     raise DataError(
         f"{own['?']!r} in column {name!r}, row {rows[own['?']]}, is ambiguous: its mark may be a "
-        "decimal or a "
-        "thousands separator. Pass decimal='.' or decimal=','"
+        "decimal or a thousands separator. Pass decimal='.' or decimal=','"
     )
 
 

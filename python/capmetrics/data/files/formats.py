@@ -12,8 +12,8 @@ import pandas as pd
 
 from capmetrics._arguments import optional, refuse
 from capmetrics.data.files import limits
-from capmetrics.data.files.delimited import read_delimited
 from capmetrics.data.files.grid import Table, table_from_lines
+from capmetrics.data.files.large_csv import read_delimited
 from capmetrics.data.files.options import Options
 from capmetrics.data.files.workbooks import OLD_EXCEL, Workbook
 from capmetrics.errors import DataError
@@ -37,8 +37,12 @@ _READSTAT = {"SAS": "read_sas7bdat", "SAS transport": "read_xport", "SPSS": "rea
 
 
 class File(NamedTuple):
-    data: bytes
+    content: bytes | Path  # a path, unless it had to be unpacked
     kind: str
+
+    @property
+    def data(self) -> bytes:
+        return limits.bytes_of(self.content)
 
 
 @contextmanager
@@ -96,14 +100,16 @@ def _unzip(data: bytes, name: str) -> tuple[bytes, str]:
 
 
 def open_file(path: PathLike) -> File:
-    name = Path(path).name
-    data = limits.read_bytes(Path(path).expanduser())
-    if data.startswith(b"\x1f\x8b"):
-        data, name = limits.gunzip(data), name.removesuffix(".gz")
-    elif data.startswith(b"PK") and data[2:3] in (b"\x03", b"\x05"):
-        data, name = _unzip(data, name)
-    limits.check_size(len(data))
-    kind = _kind(data)
+    source = Path(path).expanduser()
+    name, head = source.name, limits.read_head(source)
+    content: bytes | Path = source
+    if head.startswith(b"\x1f\x8b"):
+        content, name = limits.gunzip(source.read_bytes()), name.removesuffix(".gz")
+    elif head.startswith(b"PK") and head[2:3] in (b"\x03", b"\x05"):
+        content, name = _unzip(source.read_bytes(), name)
+    if isinstance(content, bytes):
+        limits.check_size(len(content))
+    kind = _kind(content if isinstance(content, bytes) else head)
     named = _SUFFIXES.get(
         Path(name).suffix.lower(), "text" if name.lower().endswith((".gz", ".zip")) else kind
     )
@@ -112,7 +118,7 @@ def open_file(path: PathLike) -> File:
             f"the file is mislabelled: its name says {named}, but its content is "
             f"{'text, or no known format' if kind == 'text' else kind}"
         )
-    return File(data, kind)
+    return File(content, kind)
 
 
 def _stata(data: bytes) -> Table:
@@ -128,11 +134,12 @@ def _stata(data: bytes) -> Table:
 
 def _readstat(file: File) -> Table:
     pyreadstat = optional("pyreadstat", "sas-spss", f"Reading {file.kind}")
-    if file.kind == "SAS transport" and len(file.data) % 80:
+    data = file.data
+    if file.kind == "SAS transport" and len(data) % 80:
         raise DataError("the SAS transport file is truncated")
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "table")
-        copy.write_bytes(file.data)
+        copy.write_bytes(data)
         frame, about = getattr(pyreadstat, _READSTAT[file.kind])(str(copy))
     return Table(
         frame,
@@ -155,7 +162,7 @@ def read_table(file: File, options: Options) -> Table:
     if options.sheet is not None and file.kind != "Excel":
         refuse("sheet", "be given only for a workbook", options.sheet)
     if file.kind == "text":
-        return read_delimited(file.data, options)
+        return read_delimited(file.content, options)
     if file.kind == "Excel":
         return table_from_lines(
             Workbook(file.data).chosen(options.sheet), options, delimited=False, trust_points=True

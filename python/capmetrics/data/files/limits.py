@@ -36,11 +36,17 @@ def check_expansion(expanded: int, packed: int) -> None:
         )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_head(path: Path) -> bytes:
+    """Enough of a file to tell its format, once its size has been checked."""
     if not path.is_file():
         raise DataError("it is a folder, not a file" if path.is_dir() else "there is no such file")
     check_size(path.stat().st_size)
-    return path.read_bytes()
+    with path.open("rb") as file:
+        return file.read(64)
+
+
+def bytes_of(content: bytes | Path) -> bytes:
+    return content if isinstance(content, bytes) else content.read_bytes()
 
 
 def gunzip(packed: bytes) -> bytes:

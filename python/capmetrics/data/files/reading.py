@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import as_list, refuse
 from capmetrics._messages import suggestion
-from capmetrics.data.files.delimited import read_in_place
 from capmetrics.data.files.formats import PathLike, open_file, read_table, reading
 from capmetrics.data.files.grid import Table
 from capmetrics.data.files.options import Options, find_column, folded
@@ -130,9 +128,7 @@ def read_panel(
         day_first,
     )
     with reading(path):
-        table = read_in_place(Path(path).expanduser(), options) or read_table(
-            open_file(path), options
-        )
+        table = read_table(open_file(path), options)
         frame = table.frame
         for argument, name in (
             ("unit", unit),

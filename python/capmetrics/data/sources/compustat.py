@@ -46,26 +46,37 @@ def read_compustat(
     filters: Mapping[str, str | None] | None = None,
     text_columns: Sequence[str] = (),
     day_first: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Panel:
     """Annual Compustat, with one row for each `firm` and fiscal `year`, in millions of its currency.
 
     It keeps the usual rows (INDL, STD, C, D) and, after a change of year end, the latest
     `datadate`. Both are counted in `notes` and in a warning. Without `fyear`, a year that ends in
     January to May belongs to the year before. The plant items become `gross_plant`, `net_plant`,
-    `capex` and `retirements`; `dp` and `sale` become `book_depreciation` and `sales`.
+    `capex` and `retirements`; `dp` and `sale` become `book_depreciation` and `sales`. A column
+    that is itself called `year` becomes `year_in_file`.
 
     Args:
         path: The export, with its columns in any order and letter case.
         filters: Changes to the usual filter, as `{"indfmt": "FS"}`. None keeps every value.
         text_columns: As in `read_panel`.
         day_first: As in `read_panel`.
+        decimal: As in `read_panel`.
+        encoding: As in `read_panel`.
 
     Examples:
         >>> _ = Path("funda.csv").write_text("GVKEY,DATADATE,PPENT\\n1690,20020331,564\\n")
         >>> cm.sources.read_compustat("funda.csv").frame[["firm", "year", "net_plant"]].values.tolist()
         [['001690', 2001, 564]]
     """
-    options = Options("gvkey", "datadate", [*_IDENTIFIERS, *as_list("text_columns", text_columns)])
+    options = Options(
+        "gvkey",
+        "datadate",
+        [*_IDENTIFIERS, *as_list("text_columns", text_columns)],
+        decimal=decimal,
+        encoding=encoding,
+    )
     with reading(path):
         table = lowercase_table(
             path, options, "a Compustat export", ("gvkey", "datadate", *(filters or {}))
@@ -103,9 +114,9 @@ def read_compustat(
             .where(frame["gvkey"].notna())
         )
         rest = (
-            frame.drop(columns=["gvkey", "fyear", "year"], errors="ignore")
+            frame.drop(columns=["gvkey", "fyear"], errors="ignore")
             .assign(datadate=dates)
-            .rename(columns=_ITEMS)
+            .rename(columns={**_ITEMS, "year": "year_in_file"})
         )
         frame = pd.concat(
             [pd.DataFrame({"firm": firms, "year": years.astype("int64")}), rest], axis=1

@@ -15,6 +15,7 @@ def read_fred(
     sheet: str | int | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    encoding: str | None = None,
 ) -> Panel:
     """A FRED export, as one series by `date`, in its own units. `Panel.join` adds it to a panel.
 
@@ -25,6 +26,7 @@ def read_fred(
         sheet: For a workbook.
         decimal: As in `read_panel`, for an export that a spreadsheet has saved again.
         day_first: Likewise.
+        encoding: Likewise.
 
     Examples:
         >>> _ = Path("oil.csv").write_text("DATE,WTISPLC\\n2001-01-01,29.58\\n2001-02-01,.\\n")
@@ -32,7 +34,9 @@ def read_fred(
         [29.58, nan]
     """
     with reading(path):
-        table = read_table(open_file(path), Options(sheet=sheet, decimal=decimal))
+        table = read_table(
+            open_file(path), Options(sheet=sheet, decimal=decimal, encoding=encoding)
+        )
         codes = list(table.frame.columns)
         if len(codes) < 2 or folded(codes[0]) not in ("date", "observation_date"):
             raise DataError(

@@ -5,7 +5,7 @@ import re
 from capmetrics._messages import counted
 from capmetrics.data.files.formats import PathLike, reading
 from capmetrics.data.files.options import Options
-from capmetrics.data.files.reading import to_panel
+from capmetrics.data.files.reading import clean_times, to_panel
 from capmetrics.data.panel import Panel
 from capmetrics.data.sources.shared import located, lowercase_table
 from capmetrics.errors import DataError
@@ -45,7 +45,13 @@ _COLUMNS = {
 }
 
 
-def read_nber_ces(path: PathLike = ADDRESS, *, cache: PathLike | None = None) -> Panel:
+def read_nber_ces(
+    path: PathLike = ADDRESS,
+    *,
+    cache: PathLike | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Panel:
     """NBER-CES manufacturing, by `industry` (SIC or NAICS) and `year`, from Stata, CSV or Excel.
 
     Values are in millions of dollars. Rows that hold no data at all are left out and counted.
@@ -53,13 +59,20 @@ def read_nber_ces(path: PathLike = ADDRESS, *, cache: PathLike | None = None) ->
     Args:
         path: A file or an address. By default the 1958-2011 release is downloaded.
         cache: The folder for downloads. By default, the user's cache.
+        decimal: As in `read_panel`.
+        encoding: As in `read_panel`.
 
     Examples:
         >>> panel = cm.sources.read_nber_ces("sic5811.dta")  # doctest: +SKIP
     """
     path = located(path, cache)
     with reading(path):
-        table = lowercase_table(path, Options(time="year"), "NBER-CES", ("year", "vship"))
+        table = lowercase_table(
+            path,
+            Options(time="year", decimal=decimal, encoding=encoding),
+            "NBER-CES",
+            ("year", "vship"),
+        )
         code = next(
             (name for name in table.frame.columns if re.fullmatch(r"(sic|naics)\d*", name)), None
         )
@@ -78,6 +91,7 @@ def read_nber_ces(path: PathLike = ADDRESS, *, cache: PathLike | None = None) ->
         frame = table.frame[~blank].rename(
             columns={code: "industry", **{name: _COLUMNS[name][0] for name in known}}
         )
+        frame["year"] = clean_times(frame["year"], None)
         whole = {
             name: "int64"
             for name in ("industry", "year")

@@ -4,7 +4,7 @@ import re
 
 from capmetrics.data.files.formats import PathLike, reading
 from capmetrics.data.files.options import Options
-from capmetrics.data.files.reading import to_panel
+from capmetrics.data.files.reading import clean_times, to_panel
 from capmetrics.data.panel import Panel
 from capmetrics.data.sources.shared import lowercase_table
 
@@ -22,10 +22,17 @@ _MEASURES = {
 _ASSETS = {"struc": "structures", "mach": "machinery", "traeq": "transport", "other": "other"}
 
 
-def read_pwt(path: PathLike, *, sheet: str | int | None = None) -> Panel:
+def read_pwt(
+    path: PathLike,
+    *,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Panel:
     """Penn World Table capital detail, by `country` and `year`, in millions of national currency.
 
     Columns join a measure and an asset, as in `investment_transport` or `stock_price_machinery`.
+    The keywords are those of `read_panel`.
 
     Examples:
         >>> panel = cm.sources.read_pwt("pwt91_capital_detail.dta")  # doctest: +SKIP
@@ -33,7 +40,7 @@ def read_pwt(path: PathLike, *, sheet: str | int | None = None) -> Panel:
     with reading(path):
         table = lowercase_table(
             path,
-            Options("countrycode", "year", sheet=sheet),
+            Options("countrycode", "year", sheet=sheet, decimal=decimal, encoding=encoding),
             "PWT capital detail",
             ("countrycode", "year", "ic_struc"),
         )
@@ -53,4 +60,5 @@ def read_pwt(path: PathLike, *, sheet: str | int | None = None) -> Panel:
                 )
         table.descriptions["country"] = "ISO code"
         table.frame = table.frame.rename(columns=names)
+        table.frame["year"] = clean_times(table.frame["year"], None)
         return to_panel(table, "country", "year", freq="Y")

@@ -66,7 +66,12 @@ def _overlaps(dimension: str, members: list[str]) -> set[str]:
 
 
 def read_statcan(
-    path: PathLike, *, variables: str | None = None, aggregates: Sequence[str] | None = None
+    path: PathLike,
+    *,
+    variables: str | None = None,
+    aggregates: Sequence[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Panel:
     """A Statistics Canada table, by `series` and `time`. Values keep the table's units and scale.
 
@@ -78,6 +83,8 @@ def read_statcan(
             expenditures". Without it there is one column, `value`, with `units` and `status`.
         aggregates: The members that overlap others. By default they are told from their names and
             codes; check `is_aggregate` against the table's own hierarchy.
+        decimal: As in `read_panel`.
+        encoding: As in `read_panel`.
 
     Examples:
         >>> kinds = "Capital and repair expenditures"
@@ -85,7 +92,10 @@ def read_statcan(
     """
     with reading(path):
         options = Options(
-            time="REF_DATE", text_columns=[name for name in _BOOKKEEPING if name != "value"]
+            time="REF_DATE",
+            text_columns=[name for name in _BOOKKEEPING if name != "value"],
+            decimal=decimal,
+            encoding=encoding,
         )
         table = lowercase_table(
             path,
@@ -99,6 +109,13 @@ def read_statcan(
             raise DataError(
                 f"variables names the unknown dimension {variables!r}. "
                 f"{suggestion(variables, dimensions)}"
+            )
+        blank = raw[dimensions].isna().any(axis=1)
+        if blank.any():
+            raise DataError(
+                f"every row must name a member of each dimension, but data row {blank.argmax() + 1}, "
+                f"dated {raw['ref_date'].iloc[blank.argmax()]}, does not. If it is a total or a "
+                "note, remove it"
             )
         keys = [name for name in dimensions if name != folded(variables)]
         members = raw[keys].astype(str)

@@ -14,17 +14,15 @@ from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
 from capmetrics.estimate.gmm_result import METHODS
-from capmetrics.estimate.moments import (
-    Bounds,
-    Equation,
-    MomentProblem,
-    Settings,
+from capmetrics.estimate.instruments import (
     instruments_by_equation,
     read_instruments,
     warn_of_lagged_instruments,
 )
+from capmetrics.estimate.moments import Equation, MomentProblem
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
+from capmetrics.estimate.settings import Bounds, Settings
 from capmetrics.models.adjustment.equations import MEANINGS, Asset, CostFunction, Data
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 

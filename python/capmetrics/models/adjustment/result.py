@@ -1,7 +1,6 @@
 """What follows from a fit of adjustment costs."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from capmetrics.data.algebra import apply, column, diff, lag, less, log, total
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope, Variable, groups, values
 from capmetrics.estimate.gmm_result import GmmResult
-from capmetrics.estimate.rowwise import BAND, Rowwise
+from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.aggregation import domar_weights
 from capmetrics.models.adjustment.equations import CostFunction
 from capmetrics.models.adjustment.speed import speed_terms
@@ -191,9 +190,7 @@ class AdjustmentCostResult(GmmResult):
             depreciation,
             interest_rate,
         )
-        return pd.DataFrame(
-            [astuple(self._quantity(term, level)) for term in terms.values()], list(terms), BAND
-        )
+        return self._quantities(terms, level)
 
     def _adjusted(
         self, growth: Variable, scale: bool, disequilibrium: bool

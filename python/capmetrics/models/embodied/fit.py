@@ -12,7 +12,7 @@ from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics.data.algebra import column, fill, lag, less, log
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.store import Store
+from capmetrics.data.store import Store, as_floats
 from capmetrics.data.variables import Scope, Variable, values
 from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
@@ -28,24 +28,18 @@ from capmetrics.models.embodied.result import EmbodiedResult
 SPIKE_LAGS = 7
 
 
-def _by_row(store: Store, of_units: np.ndarray) -> Any:
-    return np.repeat(of_units, np.diff(store.layout.offsets))
-
-
 def _born_earlier(store: Store, birth: Variable) -> tuple[Mask, Mask]:
     """By unit: born before its first row, and with no birth given there."""
     firsts = store.layout.offsets[:-1]
-    given = store.column(birth)[firsts] if isinstance(birth, str) and store.has(birth) else None
-    if given is not None and pd.Series(given).dtype.kind not in "iuf":
-        codes, times = pd.factorize(given)
-        born = np.array([*(store.calendar.position(time, "birth") for time in times), np.nan])[
-            codes
-        ]
-        return born < store.layout.periods[firsts], np.isnan(born)
-    born = values(store, birth, "birth")[firsts]
-    return born < store.calendar.numbers(store.layout.span)[store.layout.periods[firsts]], np.isnan(
-        born
-    )
+    opening = store.layout.periods[firsts]
+    is_column = isinstance(birth, str) and store.has(birth) and store.resolve(birth) != store.time
+    given = (store.column(str(birth)) if is_column else values(store, birth, "birth"))[firsts]
+    if given.dtype.kind in "iuf":
+        born = as_floats(given, "birth")
+        return born < store.calendar.numbers(store.layout.span)[opening], np.isnan(born)
+    codes, times = pd.factorize(given)
+    born = np.array([*(store.calendar.position(time, "birth") for time in times), np.nan])[codes]
+    return born < opening, np.isnan(born)
 
 
 def _drop_incomplete_histories(
@@ -55,16 +49,15 @@ def _drop_incomplete_histories(
     store = sample.store
     firsts = store.layout.offsets[:-1]
     if birth is None:
-        sample.drop(_by_row(store, np.isnan(vintages[0][firsts])), "initial is missing")
+        sample.drop_units(np.isnan(vintages[0][firsts]), "initial is missing")
     elif not (isinstance(birth, str) and birth == "first_row"):
         earlier, unknown = _born_earlier(store, birth)
-        sample.drop(_by_row(store, unknown), "birth is missing")
-        sample.drop(_by_row(store, earlier), "born before its first row")
+        sample.drop_units(unknown, "birth is missing")
+        sample.drop_units(earlier, "born before its first row")
     with store.naming_rows():
         stock = _core.vintage_capital(store.layout, vintages, 0.0, 0.0, False)[0]
     sample.drop(np.isnan(stock), "after a gap in investment")
-    periods = store.layout.periods
-    sample.drop(periods < _by_row(store, periods[firsts] + min_age), "younger than min_age")
+    sample.drop(_core.ages(store.layout) < min_age, "younger than min_age")
     sample.drop(stock <= 0, "no positive equipment stock")
     return stock
 
@@ -233,7 +226,7 @@ def fit_embodied(
     named = list(zip(levels, logs, strict=True))
     effects: list[Effect] = [(layout.periods, None)] if store.layout.units > 1 else []
     if industries is not None:
-        industries = industries[0][sample.rows], industries[1]
+        industries = industries[0].take(sample.rows), industries[1]
         effects.append((industries[0], layout.periods.astype(np.float64)))
     design = Design(
         layout,

@@ -18,7 +18,6 @@ from capmetrics._arguments import (
     number,
     refuse,
 )
-from capmetrics._messages import collecting
 from capmetrics.data.algebra import column, parameter, total
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
@@ -244,8 +243,7 @@ class EmbodiedResult(Result):
         rows = {}
         for part in as_list("fractions", fractions):
             decay = fraction("rate", rate) * fraction("fractions", part)
-            with collecting(silent=True):
-                fit = self._call.again(efficiency=Geometric(decay))
+            fit = self._call.silently(efficiency=Geometric(decay))
             gamma = fit.params["gamma"]
             rows[part] = {
                 "decay": decay,

@@ -75,9 +75,7 @@ class Variant:
     shares: Mapping[str, Floats] = field(default_factory=dict)  # by input
     scale: bool = False
     instruments: Sequence[Named] = ()
-    vintage: tuple[str, Floats, Floats] | None = (
-        None  # the form, log J at gamma 0, and its mean vintage
-    )
+    vintage: tuple[str, Floats, Floats] | None = None  # the form, log J at gamma 0, mean vintage
     remarks: tuple[str, ...] = ()
 
 
@@ -102,9 +100,7 @@ def _formula(
     energy = logs.pop("energy", None)
     if energy is not None:
         for name in set(logs) & {"equipment", "structures"}:
-            logs[name] = logs[name] + value["tau"] * (
-                energy - logs[name]
-            )  # this coefficient is 1 / tau
+            logs[name] = logs[name] + value["tau"] * (energy - logs[name])  # it holds 1 / tau
     scale = value["scale"] if variant.scale else 1.0
     return total(
         (scale * known(variant.shares[name]) if name in variant.shares else value[INPUTS[name]])

@@ -15,17 +15,15 @@ from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
 from capmetrics.estimate.gmm_result import METHODS
-from capmetrics.estimate.moments import (
-    Bounds,
-    Equation,
+from capmetrics.estimate.instruments import (
     Instruments,
-    MomentProblem,
-    Settings,
     instruments_by_equation,
     read_instruments,
 )
+from capmetrics.estimate.moments import Equation, MomentProblem
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
+from capmetrics.estimate.settings import Bounds, Settings
 from capmetrics.models.maintenance.equations import MEANINGS, Firm
 from capmetrics.models.maintenance.result import SHORT_SAMPLE, MaintenanceResult
 

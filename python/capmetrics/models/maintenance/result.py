@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import Floats, as_list, fraction
 from capmetrics._core import Expr
-from capmetrics._messages import collecting
 from capmetrics.data.panel import panel_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import DataError
 from capmetrics.estimate.gmm_result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest
-from capmetrics.estimate.rowwise import BAND, Rowwise
+from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.stocks import perpetual_inventory
 from capmetrics.models.maintenance.equations import Firm
 
@@ -36,11 +35,6 @@ class MaintenanceResult(GmmResult):
     def _path(self) -> Rowwise:
         return Rowwise.of(
             self._firm.depreciation(self._firm.intensity)[0], self._scope, self._estimate
-        )
-
-    def _table(self, terms: dict[str, Expr], level: float) -> pd.DataFrame:
-        return pd.DataFrame(
-            [astuple(self._quantity(term, level)) for term in terms.values()], list(terms), BAND
         )
 
     def depreciation(self, level: float = 0.95) -> pd.DataFrame:
@@ -67,7 +61,7 @@ class MaintenanceResult(GmmResult):
         }
         used = np.where(self._sample.kept, 0, -1).astype(np.int32)
         mean = self._path().means(np.ones(len(used)), used, 1).table(pd.Index(["mean"]), level)
-        return pd.concat([mean, self._table(terms, level)])
+        return pd.concat([mean, self._quantities(terms, level)])
 
     def adjustment_costs(self, level: float = 0.95) -> pd.DataFrame:
         """The cost per unit spent, at the mean rates: marginal (psi i, xi m) and average (half that)."""
@@ -81,7 +75,7 @@ class MaintenanceResult(GmmResult):
                     self._on_sample(rate).mean()
                 )
                 terms[f"average_{name}"] = terms[f"marginal_{name}"] / 2
-        return self._table(terms, level)
+        return self._quantities(terms, level)
 
     def capital(
         self,
@@ -119,8 +113,7 @@ class MaintenanceResult(GmmResult):
         """Fit again at each base depreciation, which the data can hardly tell from gamma."""
         rows = {}
         for base in as_list("base_depreciations", base_depreciations):
-            with collecting(silent=True):
-                fit = self._call.again(base_depreciation=base)
+            fit = self._call.silently(base_depreciation=base)
             rows[base] = {
                 **fit.params,
                 **fit.std_errors.add_suffix("_std_error"),
@@ -178,9 +171,8 @@ class MaintenanceResult(GmmResult):
         if self.nobs < SHORT_SAMPLE:
             findings.append(
                 "In a sample this short the intervals in the table cover too little. Use the "
-                f"{self.recommended_interval()}. "
-                "That interval errs on the safe side, and is usually unbounded because so few rows "
-                "cannot rule out a large psi. "
+                f"{self.recommended_interval()}. That interval errs on the safe side, and is "
+                "usually unbounded because so few rows cannot rule out a large psi. "
                 "check_coverage() shows how it does in data like yours."
             )
         return findings

@@ -1,0 +1,120 @@
+# For type checkers and editors. At run time __init__.py loads each name when it is first used.
+from capmetrics import simulate
+from capmetrics._version import __version__
+from capmetrics.data import sources
+from capmetrics.data.files.reading import read_panel
+from capmetrics.data.panel import Panel
+from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
+from capmetrics.estimate.bootstrap import Bootstrap
+from capmetrics.estimate.gmm import fit_gmm
+from capmetrics.estimate.gmm_result import GmmResult
+from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
+from capmetrics.estimate.linear import fit_linear
+from capmetrics.estimate.result import Result
+from capmetrics.measure.aggregation import domar_aggregate, downstream_demand
+from capmetrics.measure.allowances import allowance_value
+from capmetrics.measure.balancing import ras
+from capmetrics.measure.efficiency import (
+    Efficiency,
+    EfficiencyTable,
+    Geometric,
+    Hyperbolic,
+    Mixture,
+    OneHossShay,
+    StraightLine,
+)
+from capmetrics.measure.filters import lowpass, lowpass_gain, lowpass_weights
+from capmetrics.measure.fiscal import fiscal_year_average
+from capmetrics.measure.indexes import capital_services, tfp_growth, tornqvist
+from capmetrics.measure.stocks import perpetual_inventory, replacement_value
+from capmetrics.measure.user_cost import (
+    cost_of_funds,
+    ex_post_return,
+    user_cost,
+)
+from capmetrics.measure.vintage import vintage_capital, vintage_details
+from capmetrics.models import ces
+from capmetrics.models.adjustment.fit import fit_adjustment_costs
+from capmetrics.models.adjustment.result import AdjustmentCostResult
+from capmetrics.models.adjustment.speed import adjustment_speed
+from capmetrics.models.embodied.fit import fit_embodied
+from capmetrics.models.embodied.growth import technical_change_split
+from capmetrics.models.embodied.result import EmbodiedResult
+from capmetrics.models.embodied.variants import EmbodiedVariant
+from capmetrics.models.long_panel import fit_long_panel
+from capmetrics.models.long_panel_result import LongPanelResult
+from capmetrics.models.lowpass import fit_lowpass
+from capmetrics.models.lowpass_result import LowpassResult
+from capmetrics.models.maintenance.fit import fit_maintenance
+from capmetrics.models.maintenance.ratios import maintenance_ratios
+from capmetrics.models.maintenance.result import MaintenanceResult
+from capmetrics.report import plot
+from capmetrics.report.export import write_table
+from capmetrics.report.tables import compare
+from capmetrics.simulate.coverage import Coverage
+from capmetrics.simulate.monte_carlo import MonteCarlo, monte_carlo
+
+__all__ = [
+    "AdjustmentCostResult",
+    "Bootstrap",
+    "CapmetricsWarning",
+    "ConfidenceSet",
+    "Coverage",
+    "DataError",
+    "Efficiency",
+    "EfficiencyTable",
+    "EmbodiedResult",
+    "EmbodiedVariant",
+    "EstimationError",
+    "Geometric",
+    "GmmResult",
+    "Hyperbolic",
+    "HypothesisTest",
+    "LongPanelResult",
+    "LowpassResult",
+    "MaintenanceResult",
+    "Mixture",
+    "MonteCarlo",
+    "OneHossShay",
+    "Panel",
+    "Quantity",
+    "Result",
+    "StraightLine",
+    "__version__",
+    "adjustment_speed",
+    "allowance_value",
+    "capital_services",
+    "ces",
+    "compare",
+    "cost_of_funds",
+    "domar_aggregate",
+    "downstream_demand",
+    "ex_post_return",
+    "fiscal_year_average",
+    "fit_adjustment_costs",
+    "fit_embodied",
+    "fit_gmm",
+    "fit_linear",
+    "fit_long_panel",
+    "fit_lowpass",
+    "fit_maintenance",
+    "lowpass",
+    "lowpass_gain",
+    "lowpass_weights",
+    "maintenance_ratios",
+    "monte_carlo",
+    "perpetual_inventory",
+    "plot",
+    "ras",
+    "read_panel",
+    "replacement_value",
+    "simulate",
+    "sources",
+    "technical_change_split",
+    "tfp_growth",
+    "tornqvist",
+    "user_cost",
+    "vintage_capital",
+    "vintage_details",
+    "write_table",
+]

@@ -1,0 +1,236 @@
+"""What follows from a long-panel fit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, fraction, positive, refuse
+from capmetrics._core import Expr
+from capmetrics.data.algebra import less, only_if
+from capmetrics.data.variables import Variable, label
+from capmetrics.errors import DataError
+from capmetrics.estimate.call import deriving
+from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.design import Design, Named
+from capmetrics.estimate.inference import HypothesisTest
+from capmetrics.estimate.parameters import Parameters, symbols
+from capmetrics.estimate.problem import Draw
+from capmetrics.estimate.result import Result
+from capmetrics.models.intervals import Averages
+
+VARIABLES = ("capital", "output", "user_cost")
+MEANINGS = {
+    "sigma": "elasticity of substitution",
+    "beta": "output elasticity of capital",
+    "eta": "returns to scale",
+    "intercept": "growth of capital common to all units",
+    "sigma_difference": "the low group's sigma less the high group's",
+}
+
+
+def returns_to_scale(sigma: Expr, beta: Expr) -> Expr:
+    return only_if((1 - sigma) / (beta - sigma), less(0, (1 - sigma) * (beta - sigma)))
+
+
+def hausman_test(ols: float, ols_error: float, iv: float, iv_error: float) -> HypothesisTest:
+    null, variance = "OLS is consistent for sigma", iv_error**2 - ols_error**2
+    if variance <= 0:
+        return HypothesisTest(
+            null, math.nan, 1, note="the IV variance does not exceed the OLS variance"
+        )
+    return HypothesisTest(null, (iv - ols) ** 2 / variance, 1)
+
+
+def output_noise_bias(beta: float, slope: float, r2: float, noise_share: float) -> float:
+    """The estimate of sigma less its true value. `slope` and `r2` are those of dy on dc."""
+    return -beta * slope / (1 - r2) * noise_share
+
+
+class _UnitResult(Result):
+    _problem: Design
+    _averages: Averages
+
+    @property
+    def residuals(self) -> pd.Series:
+        """The residual of each unit."""
+        units = self._sample.store.unit_labels[self._averages.units]
+        return pd.Series(self._estimate.residuals, units, name="residual", copy=True)
+
+
+class LongPanelResult(_UnitResult):
+    """The result of `fit_long_panel`. An observation is a unit; `sample` is still by input row."""
+
+    _means: Floats  # by interval, unit and variable
+    _changes: Floats  # dk, dy and dc of the units in the fit
+    _fixed: dict[str, float]
+    _levels: list[Floats]
+
+    def _need_instruments(self, purpose: str) -> None:
+        if not self._problem.endogenous:
+            raise DataError(f"{purpose} needs a fit with instruments")
+
+    @property
+    def shea_r2(self) -> pd.Series:
+        """Shea's partial R2: how much the instruments say about each regressor beyond the other."""
+        self._need_instruments("shea_r2")
+        return pd.Series(
+            self._problem.shea_r2(), [name for name, _ in self._problem.endogenous], name="shea_r2"
+        )
+
+    def test_constant_returns(self) -> HypothesisTest:
+        """Test beta = 1, which is eta = 1."""
+        return self.wald_test("beta = 1")
+
+    def test_cobb_douglas(self) -> HypothesisTest:
+        """Test sigma = beta = 1, leaving out whichever is fixed at 1."""
+        return self.wald_test(
+            *(f"{name} = 1" for name in ("sigma", "beta") if self._fixed.get(name) != 1)
+        )
+
+    def hausman(self) -> HypothesisTest:
+        """Compare sigma by IV and by OLS on the same units, with classical errors."""
+        self._need_instruments("hausman")
+        if "sigma" in self._fixed:
+            refuse("fixed", "leave sigma free for a Hausman test", self._fixed)
+        classical = replace(self._problem, dependence=Dependence("classical"))
+        i = classical.names.index("sigma")
+        ols, iv = classical.as_ols().solve(), classical.solve()
+        return hausman_test(
+            ols.values[i], math.sqrt(ols.cov[i, i]), iv.values[i], math.sqrt(iv.cov[i, i])
+        )
+
+    def measurement_error(
+        self, *, true_sigma: float = 1.0, output_noise_share: float = 0.5
+    ) -> pd.Series:
+        """Two bounds on what noise in the regressors can do to OLS.
+
+        Returns:
+            `user_cost_noise_share`, the share of the variance of dc that must be noise for
+            `true_sigma` to give this estimate: 1 - sigma / true_sigma. And `output_noise_bias`,
+            the estimate less the truth when `output_noise_share` of the variance of dy is noise:
+            -beta b / (1 - R2) * share, with b and R2 from regressing dy on dc.
+        """
+        design, params = self._problem, self.params
+        dy, dc = _core.absorb(
+            design.effects or [(np.zeros(self.nobs, np.int32), None)], list(self._changes[1:])
+        )
+        auxiliary = Design(design.layout, Dependence("classical"), ("dy", dy), [("dc", dc)]).solve()
+        share = fraction("output_noise_share", output_noise_share)
+        return pd.Series(
+            {
+                "user_cost_noise_share": 1 - params["sigma"] / positive("true_sigma", true_sigma),
+                "output_noise_bias": output_noise_bias(
+                    params["beta"], auxiliary.values[0], auxiliary.statistics["r2"], share
+                ),
+            }
+        )
+
+    def describe(self) -> pd.DataFrame:
+        """Mean, median and standard deviation over units: by interval, and of the percentage change."""
+        means = self._means[:, self._averages.units]
+        blocks = {
+            f"{first} to {last}": block
+            for (first, last), block in zip(self._call.arguments["intervals"], means, strict=True)
+        }
+        blocks["percent change"] = 100 * (means[-1] / means[-2] - 1)
+        tables = {
+            name: pd.DataFrame(block, columns=list(VARIABLES)).agg(["mean", "median", "std"]).T
+            for name, block in blocks.items()
+        }
+        return pd.concat(tables, axis=1)
+
+    @deriving
+    def split(self, variable: Variable) -> Result:
+        """Split the units at the median of a variable's mean over the first interval.
+
+        Every coefficient and instrument is interacted with the two halves, in one regression.
+        `sigma_difference` and its p-value test whether the halves share one sigma. Units at the
+        median are low.
+        """
+        if len(self._averages.windows) < 3:
+            refuse(
+                "intervals",
+                "be three or more for a split, the first being set aside for it",
+                len(self._averages.windows),
+            )
+        averages = self._averages.narrower()
+        classifier = averages.first_interval(variable, label(variable, "variable"))[averages.units]
+        low = classifier <= np.median(classifier)
+        if low.all():
+            refuse("variable", "have some units above its median", float(np.median(classifier)))
+        positions = np.flatnonzero(averages.units[self._averages.units]).astype(np.int32)
+        whole = self._problem
+        design = whole.resampled(
+            Draw(
+                _core.Layout.balanced(len(positions), 1),
+                positions,
+                whole.dependence.on(positions).clusters,
+            )
+        )
+
+        def halved(columns: Sequence[Named]) -> list[Named]:
+            return [
+                (f"{name}[{half}]", values * mask)
+                for name, values in columns
+                for half, mask in (("low", low), ("high", ~low))
+            ]
+
+        design = replace(
+            design,
+            exogenous=halved(design.exogenous),
+            endogenous=halved(design.endogenous),
+            instruments=halved(design.instruments),
+            effects=[((2 * codes + low).astype(np.int32), None) for codes, _ in design.effects],
+        )
+        estimated = symbols(design.names)
+        reported = {}
+        for half in ("low", "high"):
+            own = {
+                name.partition("[")[0]: symbol
+                for name, symbol in estimated.items()
+                if name.endswith(f"[{half}]")
+            }
+            reported.update(
+                {
+                    f"{name}[{half}]": value
+                    for name, value in reported_parameters(own, self._fixed).items()
+                }
+            )
+        reported["sigma_difference"] = reported["sigma[low]"] - reported["sigma[high]"]
+        estimate = design.solve()
+        return _UnitResult(
+            f"{self._title}, split at the median of {label(variable, 'a variable')}",
+            design,
+            replace(estimate, statistics={}),
+            Parameters(reported, MEANINGS, "sigma_difference"),
+            averages.sample,
+            (f"{low.sum()} units are low and {(~low).sum()} are high.",),
+            averages=averages,
+        )
+
+    def _findings(self) -> list[str]:
+        findings = super()._findings()
+        if math.isnan(self.params["eta"]):
+            findings.append(
+                "Returns to scale are undefined, because (1 - sigma) (beta - sigma) is not "
+                "positive."
+            )
+        if self._problem.endogenous:
+            findings.append(
+                "Shea's partial R2: "
+                + ", ".join(f"{value:.3f} for {name}" for name, value in self.shea_r2.items())
+                + "."
+            )
+        return findings
+
+
+def reported_parameters(
+    estimated: Mapping[str, Expr], fixed: Mapping[str, float]
+) -> dict[str, Expr]:
+    known = {**estimated, **{name: Expr(value) for name, value in fixed.items()}}
+    eta = Expr(1.0) if fixed.get("beta") == 1 else returns_to_scale(known["sigma"], known["beta"])
+    return {"sigma": known["sigma"], "beta": known["beta"], "eta": eta, **known}
