@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 HERE = Path(__file__).resolve().parent
 
@@ -26,17 +27,18 @@ def medians(*arguments, **environment):
             "-rf",
             "--import-mode=prepend",
             "--benchmark-quiet",
-            "--benchmark-min-rounds=5",
-            "--benchmark-max-time=1",
+            "--benchmark-min-rounds=3",
+            "--benchmark-max-time=0.3",
             f"--benchmark-json={report}",
         ]
         subprocess.run([*command, *arguments], env={**os.environ, **environment}, check=True)
         found = {}
         for each in json.loads(report.read_text())["benchmarks"]:
-            found.setdefault(each["group"], {})[each["extra_info"]["side"]] = each["stats"][
-                "median"
-            ]
-    return found
+            sides = found.setdefault(each["group"], {})
+            sides.setdefault(each["extra_info"]["side"], []).extend(each["stats"]["data"])
+    return {
+        job: {side: median(each) for side, each in sides.items()} for job, sides in found.items()
+    }
 
 
 def main():

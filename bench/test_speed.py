@@ -8,6 +8,8 @@ import pytest
 from jobs import all_jobs
 
 JOBS = all_jobs(os.environ.get("CAPMETRICS_DATA"))
+# The sides take turns, so that a slow spell of the machine falls on all of them.
+TURNS = 5
 pytestmark = pytest.mark.filterwarnings("ignore::capmetrics.CapmetricsWarning")
 
 
@@ -17,8 +19,9 @@ def job(name):
 
 
 @pytest.mark.parametrize("side", ["ours", "first peer", "second peer", "memory floor"])
+@pytest.mark.parametrize("turn", range(TURNS))
 @pytest.mark.parametrize("name", JOBS)
-def test_job(benchmark, name, side):
+def test_job(benchmark, name, turn, side):
     found = job(name)
     sides = {
         "ours": (side, found.ours),
@@ -33,7 +36,7 @@ def test_job(benchmark, name, side):
     benchmark.group = name
     benchmark.extra_info["side"] = label
     answer = benchmark(call)
-    if label in found.peers:
+    if label in found.peers and turn == 0:
         ours = np.asarray(found.answer(found.ours()), float)
         known = ~np.isnan(ours)  # np.convolve and a sort do not know where a unit ends
         assert known.mean() > 0.7

@@ -5,6 +5,8 @@
 #include <locale>
 #include <sstream>
 
+#include "elementwise.hpp"
+
 namespace capmetrics {
 
 double Matrix::at(Index row, Index col) const {
@@ -45,7 +47,7 @@ void check_size(std::string_view name, std::size_t size, Index expected) {
   }
 }
 
-void check_positions(std::string_view name, Rows positions, Index limit) {
+Row check_positions(std::string_view name, Rows positions, Index limit) {
   Row lowest = 0;
   Row highest = -1;
   for (const Row position : positions) {
@@ -55,9 +57,12 @@ void check_positions(std::string_view name, Rows positions, Index limit) {
   if (lowest < 0 || highest >= limit) {
     refuse(name, "be at least 0 and below " + std::to_string(limit), lowest < 0 ? lowest : highest);
   }
+  return highest;
 }
 
 void check_finite(std::string_view name, Values values) {
+  constexpr double largest = std::numeric_limits<double>::max();
+  if (all_within(-largest, largest, values.data(), std::ssize(values))) return;
   for (Index row = 0; row < std::ssize(values); ++row) {
     if (!std::isfinite(values[row])) refuse(name, "be finite", values[row], row);
   }
@@ -66,10 +71,7 @@ void check_finite(std::string_view name, Values values) {
 Index count_levels(std::string_view name, Codes codes, Index rows) {
   check_size(name, codes.size(), rows);
   // Storage grows with the largest code, so a stray identifier must not pass for one.
-  check_positions(name, codes, std::max<Index>(4 * rows, 10'000'000));
-  Code highest = -1;
-  for (const Code code : codes) highest = std::max(highest, code);
-  return Index{highest} + 1;
+  return Index{check_positions(name, codes, std::max<Index>(4 * rows, 10'000'000))} + 1;
 }
 
 }  // namespace detail

@@ -20,7 +20,8 @@ std::string to_text(double value);
                          Index row = -1);
 
 void check_size(std::string_view name, std::size_t size, Index expected);
-void check_positions(std::string_view name, Rows positions, Index limit);
+// Returns the highest, or -1 if there is none.
+Row check_positions(std::string_view name, Rows positions, Index limit);
 void check_finite(std::string_view name, Values values);
 
 // Checks that the codes are one for each row and not negative. Returns the largest plus 1.

@@ -19,7 +19,7 @@ namespace capmetrics {
 namespace {
 
 constexpr int max_threads = 1024;
-constexpr Index ranges_per_thread = 12;
+constexpr Index ranges_per_thread = 8;
 constexpr Index work_per_thread = 150'000;  // below this, starting a thread costs what it saves
 
 std::atomic<int> chosen_threads{0};

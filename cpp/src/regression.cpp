@@ -26,7 +26,7 @@ MatrixXd projected_columns(const Absorbed& data, const MatrixXd& upper, Index ro
 }
 
 bool is_nested(Codes groups, Codes clusters) {
-  std::vector<Code> cluster_of(*std::max_element(groups.begin(), groups.end()) + 1, -1);
+  std::vector<Code> cluster_of(count_levels("groups", groups, std::ssize(groups)), -1);
   for (std::size_t row = 0; row < groups.size(); ++row) {
     Code& cluster = cluster_of[groups[row]];
     if (cluster >= 0 && cluster != clusters[row]) return false;

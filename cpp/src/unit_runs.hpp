@@ -32,7 +32,7 @@ inline void prefetch_row(const Broadcast& values, Index row) { prefetch(values.f
 template <class Build, class... Streams>
 [[gnu::noinline]] Index while_ordinary(const Units units, Index first, const Index last,
                                        Build build, const Streams... streams) {
-  constexpr Index distance = 512;
+  constexpr Index distance = 256;
   constexpr Index per_line = 8;
   const Index rows = units.rows();
   for (; first < last; ++first) {

@@ -25,6 +25,7 @@ struct VintageBuilder {
   double gamma;
   const double* quality;  // by period
   const double* slope;    // of quality, in gamma
+  const double* carried;  // quality times survival, where the sum is recursive
   Output capital;
   Output derivative;
 
@@ -33,7 +34,7 @@ struct VintageBuilder {
     return without_stride(sum->deflator(), [&](auto prices) {
       const double* investment = sum->investment().data();
       double* out = capital.data();
-      const auto build = [=, quality = quality, survival = sum->survival()](Index /*index*/,
+      const auto build = [=, carried = carried, survival = sum->survival()](Index /*index*/,
                                                                             const Unit& unit) {
         const Index to_period = unit.opening.period - unit.begin;
         PriceCheck price_check(1);
@@ -41,7 +42,7 @@ struct VintageBuilder {
         for (Index row = unit.begin; row < unit.end; ++row) {
           out[row] = stock;
           const double real = investment[row] / price_check(prices[row]);
-          stock = multiply_add(stock, survival, quality[row + to_period] * real * survival);
+          stock = multiply_add(stock, survival, carried[row + to_period] * real);
         }
         return price_check.passed() && std::isfinite(stock);
       };
@@ -88,7 +89,11 @@ Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma
     refuse_base(gamma, -1);
   }
 
-  const VintageBuilder builder{&sum, gamma, quality.data(), slope.data(), capital, derivative};
+  std::vector<double> carried(sum.is_recursive() ? panel.span() : 0);
+  for (Index period = 0; period < std::ssize(carried); ++period)
+    carried[period] = quality[period] * sum.survival();
+  const VintageBuilder builder{&sum,           gamma,   quality.data(), slope.data(),
+                               carried.data(), capital, derivative};
   return build_units(panel, builder).broken;
 }
 

@@ -49,7 +49,7 @@ class Source {
   Panel panel() {
     std::vector<Index> offsets{0};
     std::vector<Code> periods;
-    for (int unit = below(5); unit > 0; --unit) {
+    for (int unit = below(8) == 7 ? below(21) : below(5); unit > 0; --unit) {
       for (int left = 1 + below(12), period = below(3); left > 0; --left) {
         periods.push_back(period += rarely() ? below(4) : 1);
       }
@@ -135,8 +135,8 @@ inline void measures(Source& in, const Panel& panel) {
   const auto invested = static_cast<Invested>(in.below(3));
   const auto gaps = static_cast<Gaps>(in.below(4));
   const std::vector<double> one{1};
-  std::array<bool, 64> seeded{};
-  std::array<std::int8_t, 64> events{};
+  std::array<bool, 256> seeded{};
+  std::array<std::int8_t, 256> events{};
   switch (in.below(5)) {
     case 0:
       perpetual_inventory(panel,
@@ -198,7 +198,8 @@ inline void estimators(Source& in, const Panel& panel) {
   const Index rows = panel.rows();
   std::vector<Row> all(rows);
   std::iota(all.begin(), all.end(), 0);
-  const std::vector<double> grid{-0.1, in.number()};
+  std::vector<double> grid{-0.1, in.number() / 4};
+  for (int more = in.below(12); more > 0; --more) grid.push_back(grid.back() + 0.05);
   switch (in.below(6)) {
     case 0:
       regress(panel, in.design(rows, true), in.values(rows));

@@ -299,6 +299,7 @@ def test_limits_refuse_under_a_memory_cap(tmp_path):
         sparse.truncate(9 * 2**30)
     script = """
 import pathlib, resource, capmetrics as cm
+from capmetrics import read_panel
 used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**26, used + 2**26))
 for path in pathlib.Path().iterdir():

@@ -37,15 +37,21 @@ _PAPER_LAGS = range(1, 6)  # 2 to 6, counted from t + 1
 
 def _read(sample: Sample, variable: Variable, name: str) -> Floats:
     """One firm's rate may well exceed 1, so a percentage is told by what most rows look like."""
-    numbers = sample.read(variable, name)
-    finite = np.isfinite(numbers)
-    known = numbers if finite.all() else numbers[finite]
+    numbers = known = sample.read(variable, name)
+    lowest, highest = known.min(initial=np.inf), known.max(initial=-np.inf)
+    if not -np.inf < lowest <= highest < np.inf:
+        known = numbers[np.isfinite(numbers)]
+        if not known.size:
+            return numbers
+        lowest, highest = known.min(), known.max()
 
     def mostly_above(limit: float) -> bool:
+        if not lowest <= limit < highest:
+            return bool(lowest > limit)
         return bool(np.count_nonzero(known > limit) * 2 > known.size)
 
     if name == "discount_factor":
-        if known.size and not mostly_above(0.5):
+        if not mostly_above(0.5):
             rate = float(np.median(known))
             refuse(
                 name,
@@ -53,11 +59,11 @@ def _read(sample: Sample, variable: Variable, name: str) -> Floats:
                 rate,
                 f"For that rate, pass 1 / (1 + {rate:g})",
             )
-        if known.size and (known.min() <= 0 or known.max() > 1.5):
+        if lowest <= 0 or highest > 1.5:
             refuse(
                 name,
                 "be a factor from 0 to 1.5 such as 0.95, not a percentage",
-                known.min() if known.min() <= 0 else known.max(),
+                lowest if lowest <= 0 else highest,
             )
     elif mostly_above(2 if name == "utilization" else 1):
         check_rates(name, float(np.median(known)))
@@ -66,15 +72,13 @@ def _read(sample: Sample, variable: Variable, name: str) -> Floats:
             f"{name} is typically {np.median(known):.3g} of the stock; if that is a percentage, "
             "divide it by 100"
         )
-    if name in ("maintenance_rate", "utilization") and known.size:
-        row = int(np.where(finite, numbers, np.inf).argmin()) if known.min() <= 0 else -1
-        if row >= 0 and (numbers[row] < 0 or name == "utilization"):
-            refuse(
-                name,
-                "be positive" if name == "utilization" else "not be negative",
-                numbers[row],
-                f"It is at {sample.store.locate(row)}",
-            )
+    if (name == "maintenance_rate" and lowest < 0) or (name == "utilization" and lowest <= 0):
+        refuse(
+            name,
+            "be positive" if name == "utilization" else "not be negative",
+            lowest,
+            f"It is at {sample.store.locate(int((numbers == lowest).argmax()))}",
+        )
     return numbers
 
 
@@ -132,6 +136,25 @@ def _warn_of_variants(firm: Firm) -> None:
         warn(
             "with utilization_chosen, the first-order conditions mark a saddle point and not a "
             "maximum, unless gamma m/u exceeds about 3 + 1/(xi m)"
+        )
+
+
+def _warn_of_estimate(firm: Firm, values: Floats, scope: Scope, sample: Sample) -> None:
+    if firm.form == "second_order" or values[0] < 0:  # else the rate lies from 0 to d0
+        rates = sample.take(
+            scope.evaluate(firm.depreciation(firm.intensity)[0], parameters=values)[0]
+        )
+        outside = int(np.count_nonzero((rates < 0) | (rates > 1)))
+        if outside:
+            warn(
+                f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}, from "
+                f"{rates.min():.3g} to {rates.max():.3g}"
+            )
+    negative = [name for name, value in zip(firm.names, values, strict=True) if value < 0]
+    if negative:
+        warn(
+            f"the estimate of {' and '.join(negative)} is negative, at which a firm has no "
+            "optimum; bounds can rule that out"
         )
 
 
@@ -234,13 +257,18 @@ def fit_maintenance(
     settings = Settings.checked(
         firm.names, method=method, fixed=fixed, bounds=bounds, max_iterations=max_iterations
     )
-    varies = sample.kept.any() and np.ptp(discount[sample.kept]) > 0
+    varies = (
+        (sample.kept & (discount != discount[sample.kept.argmax()])).any() if store.rows else False
+    )
     residuals = firm.residuals()
     lists = instruments_by_equation(instruments, list(residuals))
-    chosen = {name: _instruments(scope, firm, own, bool(varies)) for name, own in lists.items()}
+    distinct = {id(own): own for own in lists.values()}
+    read = {key: _instruments(scope, firm, own, bool(varies)) for key, own in distinct.items()}
 
     def build(residuals: Mapping[str, Expr]) -> MomentProblem:
-        system = [Equation(name, residual, chosen[name]) for name, residual in residuals.items()]
+        system = [
+            Equation(name, residual, read[id(lists[name])]) for name, residual in residuals.items()
+        ]
         return MomentProblem.build(scope, sample, firm.names, system, dependence, settings)
 
     def mean(term: Expr) -> float:
@@ -265,21 +293,7 @@ def fit_maintenance(
         first = problem.starting_from(problem.starts, method="one_step").solve()
         problem = problem.starting_from([first.values.tolist()])
     estimate = problem.solve_and_diagnose()
-    rates = sample.take(
-        scope.evaluate(firm.depreciation(firm.intensity)[0], parameters=estimate.values)[0]
-    )
-    outside = int(np.count_nonzero((rates < 0) | (rates > 1)))
-    if outside:
-        warn(
-            f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}, from "
-            f"{rates.min():.3g} to {rates.max():.3g}"
-        )
-    negative = [name for name, value in zip(firm.names, estimate.values, strict=True) if value < 0]
-    if negative:
-        warn(
-            f"the estimate of {' and '.join(negative)} is negative, at which a firm has no "
-            "optimum; bounds can rule that out"
-        )
+    _warn_of_estimate(firm, estimate.values, scope, sample)
     return MaintenanceResult(
         ("Investment with constant depreciation" if constant else "Maintenance and depreciation")
         + f" ({METHODS[method]})",
