@@ -9,6 +9,7 @@ import pandas as pd
 
 with atheris.instrument_imports(include=["capmetrics"]):
     import capmetrics as cm
+    import capmetrics.data.panel  # names load lazily, which would be after instrumenting ends
 
 FRAME = pd.DataFrame(
     {"id": [1, 1, 1, 2], "t": [1, 2, 4, 1], "x": [1.0, 0, -3, None], "a b": 2, "s": "NA"}
