@@ -165,3 +165,9 @@ def test_joining_by_industry_and_refusing_a_clash():
     close(firms.join(panel(prices), on="industry")["q"], [2, 1])
     with refuses("both panels have a column 'p'"):
         firms.join(panel(prices.rename(columns={"q": "p"})), on="industry")
+
+
+def test_a_time_that_is_not_valid_unicode_is_refused_like_any_other():
+    frame = pd.DataFrame({"t": pd.Series(["2001", "20\udc2d"], dtype=object)})
+    with refuses("must be a time such as 2001"):
+        cm.Panel(frame, time="t")

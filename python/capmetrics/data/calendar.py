@@ -138,7 +138,9 @@ def to_ordinals(column: pd.Series, units: Ordinals, freq: object) -> tuple[Ordin
     wanted = _frequency(freq)
     argument = f"time ({column.name!r})"
     if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object).infer_objects()
+        column = column.astype(object)
+        if pd.api.types.infer_dtype(column) != "string":  # Arrow's strings cannot hold all text
+            column = column.infer_objects()
     if isinstance(column.dtype, pd.PeriodDtype):
         periods = pd.PeriodIndex(column)
         own = "Y" if periods.freqstr.lstrip("0123456789")[0] in "YA" else periods.freqstr
@@ -153,7 +155,7 @@ def to_ordinals(column: pd.Series, units: Ordinals, freq: object) -> tuple[Ordin
     if column.dtype.kind == "M":
         months = (12 * (column.dt.year - 1970) + column.dt.month - 1).to_numpy(np.int64)
     else:
-        codes, distinct = pd.factorize(column)
+        codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
         moments = parse_times([str(value) for value in distinct], argument)
         months = np.array([moment.months for moment in moments], np.int64)[codes]
         precision = moments[0].precision if moments else "Y"
