@@ -23,21 +23,21 @@ struct Sloped {
   }
 };
 
-const EmbodiedModel& checked(const EmbodiedModel& model) {
+void check_exogenous(const EmbodiedModel& model) {
   if (!model.design.endogenous.empty() || !model.design.instruments.empty()) {
     throw DataError("the embodied model takes exogenous regressors only");
   }
-  return model;
 }
 
 // The model with everything that does not depend on gamma projected out.
 class Concentrated {
  public:
   explicit Concentrated(const EmbodiedModel& model)
-      : model_(&checked(model)),
+      : model_(&model),
         stocks_(model),
         data_(model.sample, model.design),
         fixed_upper_(r_factor(data_.columns, data_.rows)) {
+    check_exogenous(model);
     (void)project(data_, fixed_upper_);
   }
 

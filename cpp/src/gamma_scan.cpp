@@ -115,7 +115,8 @@ class Sums {
       Lanes total(sums + group * Width);
       do {
         total.add_product(Lanes(logs + i * Width), weight(i));
-      } while (++i < count && groups[i] == group);
+        ++i;
+      } while (i < count && groups[i] == group);
       total.store(sums + group * Width);
     }
   }
