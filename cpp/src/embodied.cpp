@@ -134,7 +134,7 @@ double first_guess(const Concentrated& problem, Values grid, Values squares) {
         "at no gamma on the grid is every stock positive and distinct from the effects");
   }
   const Index reach = std::min({Index{4}, best, size - 1 - best});
-  if (reach == 0) return grid[best];
+  if (reach == 0 || !std::isfinite(squares[best - 1] + squares[best + 1])) return grid[best];
   const auto around = [&](Values values) { return values.subspan(best - reach, 2 * reach + 1); };
   const double guess = interpolated_minimum(around(grid), around(squares), grid[best],
                                             grid[best - 1], grid[best + 1]);

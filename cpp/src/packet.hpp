@@ -1,4 +1,4 @@
-// One vector register of doubles, for the few loops whose values must stay in registers.
+// One vector register of up to four doubles, for the few loops whose values must stay in registers.
 #pragma once
 
 #include <Eigen/Core>
@@ -10,10 +10,10 @@
 namespace capmetrics::detail {
 
 class Packet {
-  using Raw = Eigen::internal::packet_traits<double>::type;
+  using Raw = Eigen::internal::find_best_packet<double, 4>::type;
 
  public:
-  static constexpr Index size = Eigen::internal::packet_traits<double>::size;
+  static constexpr Index size = Eigen::internal::unpacket_traits<Raw>::size;
 
   Packet() : Packet(0.0) {}
   explicit Packet(double value) : raw_(Eigen::internal::pset1<Raw>(value)) {}
