@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 from functools import partial
 
@@ -368,7 +369,10 @@ def test_warnings_about_the_sample(frame):
         exponential(panel(frame), unit_effects=True, instruments=["z", "v", "lag(x)"])
 
 
-def test_ctrl_c_stops_a_long_fit():
+def test_ctrl_c_stops_a_long_fit(request):
+    # A shell starts its background jobs with Ctrl-C ignored, and this fit would then never end.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     data, started = panel(simulated(2000)), threading.Timer(0.5, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         started.start()
