@@ -72,11 +72,24 @@ auto without_gil(Function function) {
   return function();
 }
 
-template <class Function>
-py::array_t<double> filled(Index size, Function fill) {
-  Result<> result(size);
+template <class T = double, class Function>
+py::array_t<T> filled(Index size, Function fill) {
+  Result<T> result(size);
   without_gil([&] { fill(result.span); });
   return result.array;
+}
+
+template <class Function>
+py::list filled_columns(Index count, Index size, Function fill) {
+  py::list arrays;
+  std::vector<Output> out;
+  for (Index col = 0; col < count; ++col) {
+    const Result<> result(size);
+    arrays.append(result.array);
+    out.push_back(result.span);
+  }
+  without_gil([&] { fill(out); });
+  return arrays;
 }
 
 template <class Owner>

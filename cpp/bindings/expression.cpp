@@ -58,15 +58,10 @@ void bind_expression(py::module_& module) {
   module.def("derivative", derivative);
   module.def("evaluate", [](const Panel& panel, const std::vector<Values>& columns,
                             Values parameters, const std::vector<Expr>& expressions) {
-    py::list arrays;
-    std::vector<Output> out;
-    for (std::size_t i = 0; i < expressions.size(); ++i) {
-      const Result<> result(panel.rows());
-      arrays.append(result.array);
-      out.push_back(result.span);
-    }
-    without_gil([&] { evaluate(panel, columns, parameters, expressions, out); });
-    return arrays;
+    return filled_columns(std::ssize(expressions), panel.rows(),
+                          [&](const std::vector<Output>& out) {
+                            evaluate(panel, columns, parameters, expressions, out);
+                          });
   });
   module.def("linearize", [](const std::vector<Expr>& expressions, Values parameters) {
     const Linearization found = linearize(expressions, parameters);

@@ -1,7 +1,5 @@
 #include "absorber.hpp"
 
-#include <numeric>
-
 #include "checks.hpp"
 #include "parallel.hpp"
 
@@ -12,149 +10,120 @@ namespace {
 constexpr Index max_direct = 1500;
 constexpr double redundant = 1e-10;  // the share of a dummy's square that the others leave
 
+struct Measured {
+  const Code* groups = nullptr;
+  MatrixXd squares;  // by group: of its dummy, and of its trend if it has one
+  Buffer<> trend;    // centred within each group
+};
+
+// Calls use(row) from `row` on while the group stays the same, and returns where it changes. Sums
+// over such a run stay in registers.
+template <class Use>
+Index over_run(Codes groups, Index row, Use use) {
+  const Code group = groups[row];
+  do {
+    use(row++);
+  } while (row < std::ssize(groups) && groups[row] == group);
+  return row;
+}
+
+Measured measure(const Effect& effect, Index rows) {
+  const Codes groups = effect.groups;
+  const Values trend = effect.trend;
+  const Index levels = count_levels("an effect's groups", groups, rows);
+  Measured found{groups.data(), MatrixXd::Zero(levels, trend.empty() ? 1 : 2), {}};
+  if (trend.empty()) {
+    std::vector<Row> counts(levels, 0);
+    for (const Code group : groups) ++counts[group];
+    std::copy(counts.begin(), counts.end(), found.squares.data());
+    return found;
+  }
+  check_size("an effect's trend", trend.size(), rows);
+  // Measured from one of its own values, a trend that is constant in a group is exactly zero there.
+  VectorXd origins = VectorXd::Zero(levels);
+  VectorXd means = VectorXd::Zero(levels);
+  for (Index row = 0; row < rows;) {
+    const Code group = groups[row];
+    if (found.squares(group, 0) == 0) origins[group] = trend[row];
+    double sum = 0;
+    const Index end =
+        over_run(groups, row, [&, origin = origins[group]](Index i) { sum += trend[i] - origin; });
+    means[group] += sum;
+    found.squares(group, 0) += static_cast<double>(end - std::exchange(row, end));
+  }
+  if (!means.allFinite()) check_finite("an effect's trend", trend);
+  means.array() /= found.squares.col(0).array().max(1.0);
+  found.trend.resize(rows);
+  for (Index row = 0; row < rows;) {
+    const Code group = groups[row];
+    double sum = 0;
+    row = over_run(groups, row, [&, origin = origins[group], mean = means[group]](Index i) {
+      const double value = trend[i] - origin - mean;
+      found.trend[i] = value;
+      sum += value * value;
+    });
+    found.squares(group, 1) += sum;
+  }
+  return found;
+}
+
+template <class Left, class Right>
+VectorXd column_dots(const Left& left, const Right& right) {
+  VectorXd dots(left.cols());
+  for (Index col = 0; col < dots.size(); ++col) dots[col] = left.col(col).dot(right.col(col));
+  return dots;
+}
+
 }  // namespace
 
-Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : rows_(rows) {
-  std::vector<std::pair<Index, const Effect*>> sized;
-  for (const Effect& effect : effects) {
-    sized.emplace_back(count_levels("an effect's groups", effect.groups, rows), &effect);
-    if (effect.trend.empty()) continue;
-    check_size("an effect's trend", effect.trend.size(), rows);
-    check_finite("an effect's trend", effect.trend);
-  }
-  if (sized.empty() || rows == 0) return;
-  const auto dummies_of = [](const auto& entry) {
-    return entry.first * (entry.second->trend.empty() ? 1 : 2);
-  };
-  std::iter_swap(sized.begin(), std::max_element(sized.begin(), sized.end(), [&](auto& a, auto& b) {
-                   return dummies_of(a) < dummies_of(b);
+Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : dummies_{rows, 0, {}} {
+  std::vector<Measured> all(effects.size());
+  parallel(std::ssize(all), 3 * rows * std::ssize(all), [&](Index first, Index last) {
+    for (Index i = first; i < last; ++i) all[i] = measure(effects[i], rows);
+  });
+  if (all.empty() || rows == 0) return;
+  std::iter_swap(all.begin(), std::max_element(all.begin(), all.end(), [](auto& a, auto& b) {
+                   return a.squares.size() < b.squares.size();
                  }));
-  for (const auto& [levels, effect] : sized) add_terms(*effect, levels);
-  leading_ = dummies_of(sized[0]);
-  leading_terms_ = sized[0].second->trend.empty() ? 1 : 2;
+  leading_ = all[0].squares.size();
+  leading_terms_ = all[0].squares.cols();
+  for (Measured& effect : all) {
+    const Index offset = std::exchange(dummies_.count, dummies_.count + effect.squares.size());
+    squares_.conservativeResize(dummies_.count);
+    squares_.tail(effect.squares.size()) = effect.squares.reshaped();
+    dummies_.terms.push_back({effect.groups, nullptr, offset});
+    if (effect.trend.empty()) continue;
+    trends_.push_back(std::move(effect.trend));
+    dummies_.terms.push_back(
+        {effect.groups, trends_.back().data(), offset + effect.squares.rows()});
+  }
   inverse_squares_ = (squares_.array() > 0).select(squares_.array().inverse(), 0.0);
   rank_ = (squares_.head(leading_).array() > 0).count();
-  if (dummies() == leading_) return;
-  if (leading_ * (dummies() - leading_) <= rows) {
-    link_by_table();
-  } else {
-    link_by_sorting();
-  }
-  direct_ = dummies() - leading_ <= max_direct;
+  if (others() == 0) return;
+  links_ = Links(dummies_, leading_terms_, Values(squares_.data(), leading_ / leading_terms_));
+  direct_ = others() <= max_direct;
   if (direct_) {
     factor();
   } else {
-    rank_ = (squares_.array() > 0).count() - (std::ssize(sized) - 1);
-  }
-}
-
-void Absorber::add_terms(const Effect& effect, Index levels) {
-  const Index offset = dummies();
-  const Code* groups = effect.groups.data();
-  squares_.conservativeResize(offset + levels * (effect.trend.empty() ? 1 : 2));
-  squares_.tail(dummies() - offset).setZero();
-  std::vector<Row> counts(levels, 0);
-  for (Index row = 0; row < rows_; ++row) ++counts[groups[row]];
-  std::copy(counts.begin(), counts.end(), &squares_[offset]);
-  terms_.push_back({groups, {}, offset});
-  if (effect.trend.empty()) return;
-
-  // Measured from one of its own values, a trend that is constant in a group is exactly zero there.
-  std::vector<double> origins(levels, 0.0);
-  std::vector<double> means(levels, 0.0);
-  Buffer<> centered(rows_);
-  for (Index row = 0; row < rows_; ++row) origins[groups[row]] = effect.trend[row];
-  for (Index row = 0; row < rows_; ++row) {
-    means[groups[row]] += centered[row] = effect.trend[row] - origins[groups[row]];
-  }
-  for (Index group = 0; group < levels; ++group) means[group] /= std::max(counts[group], 1);
-  for (Index row = 0; row < rows_; ++row) {
-    centered[row] -= means[groups[row]];
-    squares_[offset + levels + groups[row]] += centered[row] * centered[row];
-  }
-  terms_.push_back({groups, std::move(centered), offset + levels});
-}
-
-void Absorber::link_by_table() {
-  const Index others = dummies() - leading_;
-  MatrixXd table = MatrixXd::Zero(others, leading_);
-  for (const Term& leading : std::span(terms_).first(leading_terms_)) {
-    for (const Term& other : std::span(terms_).subspan(leading_terms_)) {
-      double* corner = &table(other.offset - leading_, leading.offset);
-      for (Index row = 0; row < rows_; ++row) {
-        corner[leading.groups[row] * others + other.groups[row]] +=
-            leading.weight(row) * other.weight(row);
-      }
-    }
-  }
-  link_starts_.push_back(0);
-  for (Index dummy = 0; dummy < leading_; ++dummy) {
-    for (Code target = 0; target < others; ++target) {
-      if (table(target, dummy) == 0) continue;
-      link_targets_.push_back(target);
-      link_values_.push_back(table(target, dummy));
-    }
-    link_starts_.push_back(std::ssize(link_targets_));
-  }
-}
-
-void Absorber::link_by_sorting() {
-  const Index levels = leading_ / leading_terms_;
-  const Index others = dummies() - leading_;
-  const Code* groups = terms_[0].groups;
-  std::vector<Index> starts(levels + 1, 0);
-  for (Index group = 0; group < levels; ++group) {
-    starts[group + 1] = starts[group] + static_cast<Index>(squares_[group]);
-  }
-  Buffer<Row> by_group(rows_);
-  std::vector<Index> next(starts);
-  for (Row row = 0; row < rows_; ++row) by_group[next[groups[row]]++] = row;
-
-  std::vector<double> totals(others, 0.0);
-  std::vector<Index> seen_in(others, -1);
-  link_starts_.push_back(0);
-  for (Index dummy = 0; dummy < leading_; ++dummy) {
-    const Term& leading = terms_[dummy / levels];
-    const Index group = dummy % levels;
-    for (Index term = leading_terms_; term < std::ssize(terms_); ++term) {
-      const Term& other = terms_[term];
-      for (Index position = starts[group]; position < starts[group + 1]; ++position) {
-        const Row row = by_group[position];
-        const auto target = static_cast<Code>(other.offset - leading_ + other.groups[row]);
-        if (std::exchange(seen_in[target], dummy) != dummy) link_targets_.push_back(target);
-        totals[target] += leading.weight(row) * other.weight(row);
-      }
-    }
-    for (Index link = link_starts_.back(); link < std::ssize(link_targets_); ++link) {
-      link_values_.push_back(std::exchange(totals[link_targets_[link]], 0.0));
-    }
-    link_starts_.push_back(std::ssize(link_targets_));
+    rank_ = (squares_.array() > 0).count() - (std::ssize(all) - 1);
   }
 }
 
 // A pivoted Cholesky factor of the Schur complement, which also reveals its rank.
 void Absorber::factor() {
-  const Index size = dummies() - leading_;
+  const Index size = others();
   MatrixXd schur = squares_.tail(size).asDiagonal();
-  for (Index a = leading_terms_; a < std::ssize(terms_); ++a) {
-    for (Index b = leading_terms_; b < std::ssize(terms_); ++b) {
-      const Term& left = terms_[a];
-      const Term& right = terms_[b];
-      for (Index row = 0; a != b && row < rows_; ++row) {
+  for (Index a = leading_terms_; a < std::ssize(dummies_.terms); ++a) {
+    for (Index b = leading_terms_; b < std::ssize(dummies_.terms); ++b) {
+      const Term& left = dummies_.terms[a];
+      const Term& right = dummies_.terms[b];
+      for (Index row = 0; a != b && row < dummies_.rows; ++row) {
         schur(left.offset - leading_ + left.groups[row],
               right.offset - leading_ + right.groups[row]) += left.weight(row) * right.weight(row);
       }
     }
   }
-  for (Index dummy = 0; dummy < leading_; ++dummy) {
-    for (Index a = link_starts_[dummy]; a < link_starts_[dummy + 1]; ++a) {
-      double* column = &schur(0, link_targets_[a]);
-      const double weight = link_values_[a] * inverse_squares_[dummy];
-      for (Index b = link_starts_[dummy]; b < link_starts_[dummy + 1]; ++b) {
-        column[link_targets_[b]] -= weight * link_values_[b];
-      }
-    }
-  }
+  links_.subtract_square(inverse_squares_.head(leading_), schur);
   VectorXd left = schur.diagonal();
   MatrixXd lower(size, size);
   for (Index step = 0; step < size; ++step) {
@@ -176,23 +145,7 @@ void Absorber::factor() {
 }
 
 VectorXd Absorber::to_leading(const VectorXd& others) const {
-  VectorXd leading = VectorXd::Zero(leading_);
-  for (Index dummy = 0; dummy < leading_; ++dummy) {
-    for (Index link = link_starts_[dummy]; link < link_starts_[dummy + 1]; ++link) {
-      leading[dummy] += link_values_[link] * others[link_targets_[link]];
-    }
-  }
-  return leading.cwiseProduct(inverse_squares_.head(leading_));
-}
-
-VectorXd Absorber::to_others(const VectorXd& leading) const {
-  VectorXd others = VectorXd::Zero(dummies() - leading_);
-  for (Index dummy = 0; dummy < leading_; ++dummy) {
-    for (Index link = link_starts_[dummy]; link < link_starts_[dummy + 1]; ++link) {
-      others[link_targets_[link]] += link_values_[link] * leading[dummy];
-    }
-  }
-  return others;
+  return links_.to_leading(others).cwiseProduct(inverse_squares_.head(leading_));
 }
 
 VectorXd Absorber::solve_directly(const VectorXd& target) const {
@@ -215,15 +168,15 @@ VectorXd Absorber::solve_directly(const VectorXd& target) const {
 VectorXd Absorber::solve_iteratively(const VectorXd& target) const {
   const Index size = target.size();
   const auto apply_schur = [&](const VectorXd& x) -> VectorXd {
-    VectorXd image = -to_others(to_leading(x));
-    const auto others = std::span(terms_).subspan(leading_terms_);
-    for (Index row = 0; row < rows_; ++row) {
+    VectorXd image = -links_.to_others(to_leading(x));
+    const auto terms = std::span(dummies_.terms).subspan(leading_terms_);
+    for (Index row = 0; row < dummies_.rows; ++row) {
       const auto dummy = [&](const Term& term) {
         return term.offset - leading_ + term.groups[row];
       };
       double fitted = 0;
-      for (const Term& term : others) fitted += term.weight(row) * x[dummy(term)];
-      for (const Term& term : others) image[dummy(term)] += term.weight(row) * fitted;
+      for (const Term& term : terms) fitted += term.weight(row) * x[dummy(term)];
+      for (const Term& term : terms) image[dummy(term)] += term.weight(row) * fitted;
     }
     return image;
   };
@@ -249,82 +202,51 @@ VectorXd Absorber::solve_iteratively(const VectorXd& target) const {
   return solution;
 }
 
-VectorXd Absorber::solve(const VectorXd& sums) const {
-  VectorXd coefficients = sums.cwiseProduct(inverse_squares_);
-  const Index size = dummies() - leading_;
-  if (size == 0) return coefficients;
-  const VectorXd target = sums.tail(size) - to_others(coefficients.head(leading_));
-  const VectorXd others = solve_others(target);
-  coefficients.head(leading_) -= to_leading(others);
-  coefficients.tail(size) = others;
+MatrixXd Absorber::solve_others(MatrixXd targets) const {
+  const Index work = targets.cols() * (direct_ ? others() * others() : 100 * dummies_.rows);
+  parallel(targets.cols(), work, [&](Index first, Index last) {
+    for (Index col = first; col < last; ++col) {
+      const VectorXd target = targets.col(col);
+      targets.col(col) = direct_ ? solve_directly(target) : solve_iteratively(target);
+    }
+  });
+  return targets;
+}
+
+MatrixXd Absorber::solve(const MatrixXd& sums) const {
+  MatrixXd coefficients = inverse_squares_.asDiagonal() * sums;
+  if (others() == 0) return coefficients;
+  coefficients.bottomRows(others()) =
+      solve_others(sums.bottomRows(others()) - links_.to_others(coefficients.topRows(leading_)));
+  for (auto column : coefficients.colwise())
+    column.head(leading_) -= to_leading(column.tail(others()));
   return coefficients;
 }
 
 VectorXd Absorber::explained(const MatrixXd& sums) const {
-  const Index count = sums.rows();
-  VectorXd squares = VectorXd::Zero(count);
-  MatrixXd targets = sums.rightCols(dummies() - leading_);
-  for (Index dummy = 0; dummy < leading_; ++dummy) {
-    squares += inverse_squares_[dummy] * sums.col(dummy).cwiseAbs2();
-    if (targets.size() == 0) continue;
-    for (Index link = link_starts_[dummy]; link < link_starts_[dummy + 1]; ++link) {
-      add_scaled(-link_values_[link] * inverse_squares_[dummy], &sums(0, dummy), count,
-                 &targets(0, link_targets_[link]));
-    }
+  const MatrixXd means = inverse_squares_.head(leading_).asDiagonal() * sums.topRows(leading_);
+  const VectorXd by_leading = column_dots(means, sums.topRows(leading_));
+  if (others() == 0) return by_leading;
+  const MatrixXd targets = sums.bottomRows(others()) - links_.to_others(means);
+  return by_leading + column_dots(targets, solve_others(targets));
+}
+
+VectorXd Absorber::remove(ColumnSpan columns, std::span<double* const> out) const {
+  VectorXd squares;
+  const MatrixXd sums = dummies_.sums(columns, &squares);
+  const MatrixXd coefficients = solve(sums);
+  dummies_.subtract(coefficients, columns, out);
+  // Where the effects took nearly everything, a second round removes the rounding they left.
+  const VectorXd taken = column_dots(sums, coefficients);
+  std::vector<double*> again;
+  for (Index col = 0; col < taken.size(); ++col) {
+    if (squares[col] - taken[col] < 1e-6 * taken[col]) again.push_back(out[col]);
   }
-  for (Index i = 0; i < count && targets.size() > 0; ++i) {
-    const VectorXd target = targets.row(i);
-    squares[i] += target.dot(solve_others(target));
+  if (!again.empty()) {
+    const Columns rest(again.begin(), again.end());
+    dummies_.subtract(solve(dummies_.sums(rest)), rest, again);
   }
   return squares;
-}
-
-VectorXd Absorber::sums_of(const double* values) const {
-  // Two sets of sums, so that neighbouring rows of one group do not wait for each other.
-  MatrixXd sums = MatrixXd::Zero(dummies(), 2);
-  for (const Term& term : terms_) {
-    double* even = &sums(term.offset, 0);
-    double* odd = &sums(term.offset, 1);
-    const auto pass = [&](auto value) {
-      for (Index row = 0; row + 1 < rows_; row += 2) {
-        even[term.groups[row]] += value(row);
-        odd[term.groups[row + 1]] += value(row + 1);
-      }
-      if (rows_ % 2 == 1) even[term.groups[rows_ - 1]] += value(rows_ - 1);
-    };
-    if (term.weights.empty()) {
-      pass([&](Index row) { return values[row]; });
-    } else {
-      pass([&](Index row) { return values[row] * term.weights[row]; });
-    }
-  }
-  return sums.col(0) + sums.col(1);
-}
-
-void Absorber::subtract(const VectorXd& coefficients, const double* values, double* out) const {
-  for (const Term& term : terms_) {
-    const double* own = &coefficients[term.offset];
-    if (term.weights.empty()) {
-      for (Index row = 0; row < rows_; ++row) out[row] = values[row] - own[term.groups[row]];
-    } else {
-      for (Index row = 0; row < rows_; ++row) {
-        out[row] = values[row] - term.weights[row] * own[term.groups[row]];
-      }
-    }
-    values = out;
-  }
-}
-
-void Absorber::remove(const double* values, double* out) const {
-  if (terms_.empty()) {
-    if (out != values) std::copy_n(values, rows_, out);
-    return;
-  }
-  const VectorXd sums = sums_of(values);
-  const VectorXd coefficients = solve(sums);
-  subtract(coefficients, values, out);
-  // Where the effects took nearly everything, a second round removes the rounding they left.
-  if (dot(out, out, rows_) < 1e-6 * sums.dot(coefficients)) subtract(solve(sums_of(out)), out, out);
 }
 
 }  // namespace detail
@@ -332,13 +254,14 @@ void Absorber::remove(const double* values, double* out) const {
 Index absorb(const std::vector<Effect>& effects, const std::vector<Output>& columns) {
   if (effects.empty()) return 0;
   const Index rows = std::ssize(effects[0].groups);
-  for (const Output column : columns) detail::check_size("each column", column.size(), rows);
+  std::vector<double*> out;
+  for (const Output column : columns) {
+    detail::check_size("each column", column.size(), rows);
+    out.push_back(column.data());
+  }
+  const detail::KeptThreads threads;
   const detail::Absorber absorber(effects, rows);
-  detail::parallel(std::ssize(columns), 4 * rows * std::ssize(columns),
-                   [&](Index first, Index last) {
-                     for (Index col = first; col < last; ++col)
-                       absorber.remove(columns[col].data(), columns[col].data());
-                   });
+  (void)absorber.remove(detail::Columns(out.begin(), out.end()), out);
   return absorber.rank();
 }
 

@@ -19,20 +19,19 @@ constexpr Index few = 4;
 // in s = (m - root 2) / (m + root 2). What has no logarithm comes out beyond this limit.
 constexpr double log_limit = 1000;
 
-inline void split(double scaled, double& k, double& s) {
+inline double quick_log(double scaled) {
   constexpr unsigned mantissa_bits = 52;
-  constexpr std::uint64_t mantissa = (std::uint64_t{1} << mantissa_bits) - 1;
-  const auto bits = std::bit_cast<std::uint64_t>(scaled);
-  k = std::bit_cast<double>((bits >> mantissa_bits) | std::bit_cast<std::uint64_t>(0x1p52)) -
-      (0x1p52 + 1023);
-  const auto m = std::bit_cast<double>((bits & mantissa) | std::bit_cast<std::uint64_t>(1.0));
-  s = (m - std::numbers::sqrt2) / (m + std::numbers::sqrt2);
-}
-
-// The coefficients interpolate 2 atanh(s) / (s log 2) in s^2, at the Chebyshev points of its range.
-inline double join(double k, double s) {
+  constexpr std::uint64_t exponent = std::uint64_t{0x7ff} << mantissa_bits;
+  // These interpolate 2 atanh(s) / (s log 2) in s^2, at the Chebyshev points of its range.
   constexpr std::array c{2.885390081789986, 0.961796673452607, 0.5770835658261082,
                          0.4116737764040895, 0.3407118600411937};
+  const auto bits = std::bit_cast<std::uint64_t>(scaled);
+  const double k =
+      std::bit_cast<double>((bits >> mantissa_bits) | std::bit_cast<std::uint64_t>(0x1p52)) -
+      (0x1p52 + 1023);
+  const auto power = std::bit_cast<double>(bits & exponent);
+  const double s = multiply_add(power, -std::numbers::sqrt2, scaled) /
+                   multiply_add(power, std::numbers::sqrt2, scaled);
   const double z = s * s;
   const double high = multiply_add(multiply_add(c[4], z, c[3]), z, c[2]);
   return multiply_add(s, multiply_add(multiply_add(high, z, c[1]), z, c[0]), k);
@@ -47,69 +46,56 @@ class Sums {
  public:
   explicit Sums(const Absorbed& data)
       : data_(&data),
-        sums_(MatrixXd::Zero(Width, 1 + std::ssize(data.columns) + data.absorber.dummies())),
-        logs_(block_values),
-        ratios_(block_values) {}
-
-  void add(Index row, const Lanes& stock) {
-    const double* __restrict scaled = stock.data();
-    double* __restrict k = &logs_[held_ * Width];
-    double* __restrict s = &ratios_[held_ * Width];
-    for (Index lane = 0; lane < Width; ++lane) split(scaled[lane], k[lane], s[lane]);
-    end_ = row + 1;
-    if (++held_ == block_values / Width) take_block();
+        sums_(MatrixXd::Zero(Width, 1 + std::ssize(data.columns) + data.absorber.dummies().count)) {
   }
 
-  MatrixXd finish() {
-    take_block();
-    return std::move(sums_);
-  }
+  // Takes the stocks of the rows from `begin` on, and leaves their logarithms.
+  [[gnu::noinline, gnu::flatten]] void add(Lanes* stocks, Index begin, Index count) {
+    for (const double* column : data_->columns)
+      prefetch_ahead({column, static_cast<std::size_t>(data_->rows)}, begin, begin + count);
+    double* logs = stocks->data();
 
- private:
-  [[nodiscard]] Lanes log(Index i) const { return Lanes(&logs_[i * Width]); }
-
-  [[gnu::noinline, gnu::flatten]] void take_block() {
-    const Index count = std::exchange(held_, 0);
-    double* __restrict logs = logs_.data();
-    const double* __restrict ratios = ratios_.data();
-    for (Index i = 0; i < count * Width; ++i) logs[i] = join(logs[i], ratios[i]);
-    add_squares(count);
+    for (Index i = 0; i < count * Width; ++i) logs[i] = quick_log(logs[i]);
+    add_squares(logs, count);
     double* sums = &sums_(0, 1);
     for (const double* column : data_->columns) {
       Lanes total(sums);
-      const double* values = column + (end_ - count);
-      for (Index i = 0; i < count; ++i) total.add_product(Lanes(logs + i * Width), values[i]);
+      for (Index i = 0; i < count; ++i)
+        total.add_product(Lanes(logs + i * Width), column[begin + i]);
       total.store(std::exchange(sums, sums + Width));
     }
-    for (const Absorber::Term& term : data_->absorber.terms()) {
-      const Code* groups = term.groups + (end_ - count);
-      if (term.weights.empty()) {
-        add_by_group(groups, count, sums + term.offset * Width, [](Index /*i*/) { return 1.0; });
+    for (const Term& term : data_->absorber.dummies().terms) {
+      const auto add_with = [&](auto weight) {
+        add_by_group(logs, term.groups + begin, count, sums + term.offset * Width, weight);
+      };
+      if (term.weights == nullptr) {
+        add_with([](Index /*i*/) { return 1.0; });
       } else {
-        const double* weights = term.weights.data() + (end_ - count);
-        add_by_group(groups, count, sums + term.offset * Width,
-                     [=](Index i) { return weights[i]; });
+        add_with([weights = term.weights + begin](Index i) { return weights[i]; });
       }
     }
   }
 
-  void add_squares(Index count) {
+  MatrixXd release() { return std::move(sums_); }
+
+ private:
+  void add_squares(const double* logs, Index count) {
     Lanes total(0.0);
-    for (Index i = 0; i < count; ++i) total.add_square(log(i));
+    for (Index i = 0; i < count; ++i) total.add_square(Lanes(logs + i * Width));
     std::array<double, Width> squares{};
     total.store(squares.data());
-    for (Index lane = 0; lane < Width; ++lane) {
-      for (Index i = 0; squares[lane] > log_limit * log_limit && i < count; ++i) {
-        if (std::abs(logs_[i * Width + lane]) > log_limit) squares[lane] = missing;
+    if (!all_within(0, log_limit * log_limit, squares.data(), Width)) {
+      for (Index i = 0; i < count * Width; ++i) {
+        if (std::abs(logs[i]) > log_limit) squares[i % Width] = missing;
       }
-      sums_(lane, 0) += squares[lane];
     }
+    add_scaled(1, squares.data(), Width, sums_.data());
   }
 
   // A run of rows in one group is summed in registers.
   template <class Weight>
-  void add_by_group(const Code* groups, Index count, double* sums, Weight weight) const {
-    const double* logs = logs_.data();
+  static void add_by_group(const double* logs, const Code* groups, Index count, double* sums,
+                           Weight weight) {
     for (Index i = 0; i < count;) {
       const Code group = groups[i];
       Lanes total(sums + group * Width);
@@ -123,20 +109,29 @@ class Sums {
 
   const Absorbed* data_;
   MatrixXd sums_;
-  Buffer<> logs_;  // k, until the block is taken
-  Buffer<> ratios_;
-  Index held_ = 0;
-  Index end_ = 0;
 };
 
 template <Index Width>
 [[gnu::flatten]] MatrixXd sum_units(const SampleStocks& stocks, const Absorbed& data,
                                     const std::vector<Packets<Width>>& quality, Index first,
                                     Index last) {
+  constexpr Index block_rows = block_values / Width;
+  const auto offsets = stocks.sample().offsets();
   Sums<Width> sums(data);
-  stocks.each(quality, Packets<Width>(0.0), first, last,
-              [&](Index row, const Packets<Width>& stock) { sums.add(row, stock); });
-  return sums.finish();
+  Buffer<Packets<Width>> held(block_rows + stocks.sample().longest_unit());
+  std::vector<Packets<Width>> scratch;
+  while (first < last) {
+    const Index begin = offsets[first];
+    for (; first < last && offsets[first] - begin < block_rows; ++first) {
+      stocks.fill(first, quality, scratch, &held[offsets[first] - begin]);
+    }
+    // Only long units need cutting, to stay in the fastest cache.
+    const Blocks blocks{offsets[first] - begin, 2 * block_rows};
+    for (Index block = 0; block < blocks.count(); ++block) {
+      sums.add(&held[blocks.begin(block)], begin + blocks.begin(block), blocks.length(block));
+    }
+  }
+  return sums.release();
 }
 
 template <Index Width>
@@ -151,8 +146,7 @@ MatrixXd sum_rows(const SampleStocks& stocks, const Absorbed& data, Values gamma
     }
     quality.emplace_back(levels.data());
   }
-  // Each task has sums for all the dummies, so it must have many more rows than those.
-  const Index tasks = std::clamp<Index>(data.rows / (8 * data.absorber.dummies() + 2048), 1, 64);
+  const Index tasks = data.absorber.dummies().parts();
   const Index units = stocks.sample().units();
   std::vector<MatrixXd> partial(tasks);
   parallel(tasks, 5 * Width * data.rows, [&](Index first, Index last) {
@@ -180,7 +174,8 @@ std::vector<double> scan_gammas(const SampleStocks& stocks, const Absorbed& data
     gammas = gammas.subspan(some.size());
     const MatrixXd sums =
         wide ? sum_rows<many>(stocks, data, some) : sum_rows<few>(stocks, data, some);
-    const VectorXd absorbed = data.absorber.explained(sums.rightCols(data.absorber.dummies()));
+    const VectorXd absorbed =
+        data.absorber.explained(sums.rightCols(data.absorber.dummies().count).transpose());
     const MatrixXd along =
         product(sums.middleCols(1, count), inverse);  // the orthonormal regressors
     for (Index lane = 0; lane < std::ssize(some); ++lane) {

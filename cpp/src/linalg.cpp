@@ -1,29 +1,65 @@
 #include "linalg.hpp"
 
 #include "checks.hpp"
+#include "elementwise.hpp"
+#include "packet.hpp"
 #include "parallel.hpp"
 
 namespace capmetrics::detail {
 namespace {
 
-// Householder reflections that fold `block` into the triangle above it. Using the triangle's zeros
-// makes this several times faster than a general QR of the two stacked.
-void fold(MatrixXd& upper, MatrixXd& block, Index rows) {
-  for (Index col = 0; col < upper.cols(); ++col) {
-    const double* reflector = &block(0, col);
-    const double below = dot(reflector, reflector, rows);
-    if (below == 0) continue;
-    const double diagonal = upper(col, col);
-    const double norm = std::copysign(std::sqrt(diagonal * diagonal + below), diagonal);
-    const double head = diagonal + norm;
-    for (Index other = col + 1; other < upper.cols(); ++other) {
-      const double weight =
-          -(head * upper(col, other) + dot(reflector, &block(0, other), rows)) / (norm * head);
-      upper(col, other) += weight * head;
-      add_scaled(weight, reflector, rows, &block(0, other));
-    }
-    upper(col, col) = -norm;
+// out = column + weight * reflector, which may overwrite the column. Returns its dot product with
+// `next`, which may be `out` itself.
+[[gnu::flatten]] double reflect(const double* column, double weight, const double* reflector,
+                                const double* next, Index rows, double* out) {
+  constexpr Index ways = 4;
+  std::array<Packet, ways> sums;
+  Index row = 0;
+  for (; row + ways * Packet::size <= rows; row += ways * Packet::size) {
+    unrolled<ways>([&](Index way) {
+      const Index at = row + way * Packet::size;
+      Packet value(column + at);
+      value.add_product(Packet(reflector + at), Packet(weight)).store(out + at);
+      sums[way].add_product(value, Packet(next + at));
+    });
   }
+  double sum = ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum();
+  for (; row < rows; ++row) {
+    out[row] = multiply_add(reflector[row], weight, column[row]);
+    sum += out[row] * next[row];
+  }
+  return sum;
+}
+
+// Householder reflections that fold some rows of the columns into the triangle above them. Using
+// the triangle's zeros makes this several times faster than a general QR of the two stacked.
+// `work` has room for those rows, and may be where the columns lie.
+void fold(MatrixXd& upper, Columns columns, Index rows, MatrixXd& work) {
+  const Index width = upper.cols();
+  VectorXd dots = VectorXd::Zero(width);  // of the reflector with each column
+  add_cross_products(columns, ColumnSpan(columns).first(1), rows, dots.data(), width);
+  for (Index col = 0; col < width; ++col) {
+    const bool reflects = dots[col] != 0;
+    const double diagonal = upper(col, col);
+    const double norm = std::copysign(std::sqrt(diagonal * diagonal + dots[col]), diagonal);
+    const double head = diagonal + norm;
+    for (Index other = col + 1; other < width; ++other) {
+      const double weight =
+          reflects ? -(head * upper(col, other) + dots[other]) / (norm * head) : 0;
+      upper(col, other) += weight * head;
+      dots[other] =
+          reflect(columns[other], weight, columns[col], &work(0, col + 1), rows, &work(0, other));
+      columns[other] = &work(0, other);
+    }
+    if (reflects) upper(col, col) = -norm;
+  }
+}
+
+void fold(MatrixXd& upper, MatrixXd& block) {
+  if (block.size() == 0) return;
+  Columns columns(block.cols());
+  for (Index col = 0; col < block.cols(); ++col) columns[col] = &block(0, col);
+  fold(upper, std::move(columns), block.rows(), block);
 }
 
 }  // namespace
@@ -54,7 +90,7 @@ MatrixXd cross(const MatrixXd& left, const MatrixXd& right) { return left.transp
 
 MatrixXd r_factor(MatrixXd matrix) {
   MatrixXd upper = MatrixXd::Zero(matrix.cols(), matrix.cols());
-  if (matrix.rows() > 0) fold(upper, matrix, matrix.rows());
+  fold(upper, matrix);
   return upper;
 }
 
@@ -68,15 +104,13 @@ MatrixXd r_factor(const Columns& columns, Index rows) {
     for (Index task = first; task < last; ++task) {
       const Blocks blocks{tasks.length(task), block_rows};
       for (Index index = 0; index < blocks.count(); ++index) {
-        for (Index col = 0; col < width; ++col) {
-          std::copy_n(columns[col] + tasks.begin(task) + blocks.begin(index), blocks.length(index),
-                      &block(0, col));
-        }
-        fold(partial[task], block, blocks.length(index));
+        Columns rest = columns;
+        for (const double*& column : rest) column += tasks.begin(task) + blocks.begin(index);
+        fold(partial[task], std::move(rest), blocks.length(index), block);
       }
     }
   });
-  for (Index task = 1; task < tasks.count(); ++task) fold(partial[0], partial[task], width);
+  for (Index task = 1; task < tasks.count(); ++task) fold(partial[0], partial[task]);
   return partial[0];
 }
 

@@ -1,8 +1,10 @@
 #include "long_run.hpp"
 
 #include "checks.hpp"
+#include "dummies.hpp"
 #include "panel_storage.hpp"
 #include "parallel.hpp"
+#include "row_tiles.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -25,6 +27,31 @@ void add_by_group(const double* values, const Code* codes, Index count, double* 
   }
 }
 
+// Each unit's sums of the columns times the weights.
+MatrixXd unit_totals(const Panel& panel, ColumnSpan columns, Values weights) {
+  const auto offsets = panel.offsets();
+  const Blocks strips{std::ssize(columns), Packet::size};
+  MatrixXd totals(panel.units(), strips.rows);
+  parallel_units(panel, 2 * strips.rows, [&](Index first, Index last) {
+    for (Index strip = 0; strip < strips.count(); ++strip) {
+      Index unit = first;
+      Packet total;
+      const auto add = [&](Index row, Packet values) {
+        total.add_product(values, Packet(weights[row]));
+        if (row + 1 < offsets[unit + 1]) return;
+        std::array<double, Packet::size> sums{};
+        std::exchange(total, Packet()).store(sums.data());
+        for (Index lane = 0; lane < strips.length(strip); ++lane)
+          totals(unit, strips.begin(strip) + lane) = sums[lane];
+        ++unit;
+      };
+      each_tile(lanes_from(columns, strips.begin(strip)), offsets[first], offsets[last],
+                [&](auto tile) { tile.each(add); });
+    }
+  });
+  return totals;
+}
+
 }  // namespace
 
 LongRun::LongRun(const Panel& panel, const Dependence& dependence)
@@ -32,10 +59,16 @@ LongRun::LongRun(const Panel& panel, const Dependence& dependence)
   const Units units(panel);
   if (type_ == Covariance::cluster && dependence.clusters.empty()) {
     groups_ = levels_ = panel.units();
-    clusters_.resize(panel.rows());
-    for (Code unit = 0; unit < panel.units(); ++unit) {
-      std::fill_n(&clusters_[units[unit].begin], units[unit].size(), unit);
+    by_unit_ = true;
+    // Each unit may overwrite a little of the next, so that a short one is a single store.
+    constexpr Index stride = 16;
+    clusters_.resize(panel.rows() + stride);
+    for (Code index = 0; index < levels_; ++index) {
+      const Unit unit = units[index];
+      for (Index row = unit.begin; row < unit.end; row += stride)
+        std::fill_n(&clusters_[row], stride, index);
     }
+    clusters_.resize(panel.rows());
   } else if (type_ == Covariance::cluster) {
     levels_ = count_levels("clusters", dependence.clusters, panel.rows());
     clusters_.assign(dependence.clusters.begin(), dependence.clusters.end());
@@ -125,7 +158,7 @@ MatrixXd LongRun::sum_rows(Index width, const Scores& scores) const {
 }
 
 MatrixXd LongRun::group_totals(Index width, const Scores& scores) const {
-  const Code* codes = type_ == Covariance::cluster ? clusters_.data() : panel_.periods().data();
+  const Code* codes = group_codes();
   MatrixXd totals = MatrixXd::Zero(levels_, width);
   const Blocks blocks{panel_.rows(), block_rows};
   parallel_shares(width, 2 * panel_.rows() * width, [&](Index first, Index last) {
@@ -150,13 +183,19 @@ MatrixXd LongRun::spread_periods(const MatrixXd& totals) const {
   return spread;
 }
 
-MatrixXd LongRun::sum(Index width, const Scores& scores) const {
-  if (type_ != Covariance::cluster && type_ != Covariance::driscoll_kraay) {
-    return sum_rows(width, scores);
-  }
-  const MatrixXd totals = group_totals(width, scores);
-  const MatrixXd whole = cross(totals, spread_periods(totals));
+MatrixXd LongRun::sum_totals(const MatrixXd& totals) const {
+  const MatrixXd whole = lags_ == 0 ? cross(totals, totals) : cross(totals, spread_periods(totals));
   return 0.5 * (whole + whole.transpose());
+}
+
+MatrixXd LongRun::sum(Index width, const Scores& scores) const {
+  return is_grouped() ? sum_totals(group_totals(width, scores)) : sum_rows(width, scores);
+}
+
+MatrixXd LongRun::sum_groups(ColumnSpan columns, Values residuals, const MatrixXd& mixing) const {
+  if (by_unit_) return sum_totals(product(unit_totals(panel_, columns, residuals), mixing));
+  const Dummies weighted{panel_.rows(), levels_, {{group_codes(), residuals.data(), 0}}};
+  return sum_totals(product(weighted.sums(columns), mixing));
 }
 
 void LongRun::spread(Output values) const {
@@ -171,8 +210,8 @@ void LongRun::spread(Output values) const {
             std::max(0.0, 1 - (clock_[i + ahead] - clock_[i]) * decline) * original[i + ahead];
       }
     }
-  } else if (type_ == Covariance::cluster || type_ == Covariance::driscoll_kraay) {
-    const Code* codes = type_ == Covariance::cluster ? clusters_.data() : panel_.periods().data();
+  } else if (is_grouped()) {
+    const Code* codes = group_codes();
     MatrixXd totals = MatrixXd::Zero(levels_, 1);
     add_by_group(values.data(), codes, rows, totals.data());
     totals = spread_periods(totals);

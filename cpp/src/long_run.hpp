@@ -27,12 +27,25 @@ class LongRun {
 
   [[nodiscard]] MatrixXd sum(Index width, const Scores& scores) const;
 
+  // Whether the rows enter only through their totals by cluster or by period.
+  [[nodiscard]] bool is_grouped() const {
+    return type_ == Covariance::cluster || type_ == Covariance::driscoll_kraay;
+  }
+
+  // The sum where the errors are grouped, and the scores are the residuals times columns * mixing.
+  [[nodiscard]] MatrixXd sum_groups(ColumnSpan columns, Values residuals,
+                                    const MatrixXd& mixing) const;
+
   // values[i] becomes the sum over j of k(i, j) values[j].
   void spread(Output values) const;
 
  private:
   [[nodiscard]] MatrixXd sum_rows(Index width, const Scores& scores) const;
   [[nodiscard]] MatrixXd group_totals(Index width, const Scores& scores) const;
+  [[nodiscard]] const Code* group_codes() const {
+    return type_ == Covariance::cluster ? clusters_.data() : panel_.periods().data();
+  }
+  [[nodiscard]] MatrixXd sum_totals(const MatrixXd& totals) const;
   [[nodiscard]] MatrixXd spread_periods(const MatrixXd& totals) const;
   void add_earlier(const double* values, Index begin, Index count, double* out) const;
   [[nodiscard]] double bartlett(Index distance) const;
@@ -42,6 +55,7 @@ class LongRun {
   Index lags_ = 0;
   Index groups_ = 0;
   Index levels_ = 0;
+  bool by_unit_ = false;
   Buffer<Code> clusters_;
   Buffer<> clock_;  // periods, with units set so far apart that no lag reaches across
 };

@@ -9,6 +9,14 @@
 
 namespace capmetrics::detail {
 
+// Calls body(0) to body(Count - 1) with no loop, so that what they index can live in registers.
+template <Index Count, class Body>
+[[gnu::always_inline]] inline void unrolled(Body body) {
+  [&]<Index... I>(std::integer_sequence<Index, I...> /*indices*/) {
+    (body(I), ...);
+  }(std::make_integer_sequence<Index, Count>());
+}
+
 class Packet {
   using Raw = Eigen::internal::find_best_packet<double, 4>::type;
 
@@ -32,6 +40,13 @@ class Packet {
     return *this;
   }
 
+  static void transpose(std::array<Packet, size>& square) {
+    Eigen::internal::PacketBlock<Raw, size> block;
+    unrolled<size>([&](Index i) { block.packet[i] = square[i].raw_; });
+    Eigen::internal::ptranspose(block);
+    unrolled<size>([&](Index i) { square[i].raw_ = block.packet[i]; });
+  }
+
  private:
   static Packet of(Raw raw) {
     Packet packet;
@@ -41,14 +56,6 @@ class Packet {
 
   Raw raw_;
 };
-
-// Calls body(0) to body(Count - 1) with no loop, so that what they index can live in registers.
-template <Index Count, class Body>
-[[gnu::always_inline]] inline void unrolled(Body body) {
-  [&]<Index... I>(std::integer_sequence<Index, I...> /*indices*/) {
-    (body(I), ...);
-  }(std::make_integer_sequence<Index, Count>());
-}
 
 // `Width` numbers in as many packets as that takes.
 template <Index Width>
@@ -65,6 +72,7 @@ class Packets {
   [[nodiscard]] const double* data() const {
     return reinterpret_cast<const double*>(parts_.data());
   }
+  double* data() { return reinterpret_cast<double*>(parts_.data()); }
   void store(double* out) const {
     unrolled<count>([&](Index i) { parts_[i].store(out + i * Packet::size); });
   }

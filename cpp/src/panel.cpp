@@ -100,13 +100,16 @@ bool Panel::has_neighbors() const {
 }
 
 Panel Panel::subset(Rows rows) const {
-  check_positions("rows", rows, this->rows());
   Row falls = 0;
   for (std::size_t i = 1; i < rows.size(); ++i) falls |= rows[i] <= rows[i - 1] ? 1 : 0;
-  if (falls != 0) throw DataError("rows must rise");
+  if (falls != 0 || (!rows.empty() && (rows.front() < 0 || rows.back() >= this->rows()))) {
+    check_positions("rows", rows, this->rows());
+    throw DataError("rows must rise");
+  }
   const Code* periods = storage_->periods.data();
   const Index* unit_end = storage_->offsets.data();
   auto kept = std::make_shared<PanelStorage>();
+  kept->offsets.reserve(std::min(units(), std::ssize(rows)) + 1);
   kept->periods.resize(rows.size());
   std::transform(rows.begin(), rows.end(), kept->periods.begin(),
                  [periods](Row row) { return periods[row]; });

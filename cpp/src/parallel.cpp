@@ -5,11 +5,11 @@
 #include <cstdlib>
 #include <exception>
 #include <fstream>
-#include <system_error>
 #include <thread>
 
 #include "capmetrics/threads.hpp"
 #include "checks.hpp"
+#include "team.hpp"
 
 #if defined(__linux__)
 #include <sched.h>
@@ -24,6 +24,7 @@ constexpr Index work_per_thread = 150'000;  // below this, starting a thread cos
 
 std::atomic<int> chosen_threads{0};
 thread_local bool inside_parallel = false;
+thread_local detail::Team* kept_team = nullptr;
 
 int usable_cpus() {
   int cpus = static_cast<int>(std::thread::hardware_concurrency());
@@ -93,20 +94,25 @@ void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body)
     }
     inside_parallel = false;
   };
-  std::vector<std::thread> workers;
-  workers.reserve(threads - 1);
-  try {
-    while (std::ssize(workers) + 1 < threads) workers.emplace_back(run);
-  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): those started will do
+  if (kept_team != nullptr) {
+    kept_team->run(threads - 1, run);
+  } else {
+    Team().run(threads - 1, run);
   }
-  run();
-  for (auto& worker : workers) worker.join();
   for (const auto& failure : failures) {
     if (failure) std::rethrow_exception(failure);
   }
 }
 
 }  // namespace
+
+KeptThreads::KeptThreads() : team_(kept_team == nullptr ? std::make_unique<Team>() : nullptr) {
+  if (team_) kept_team = team_.get();
+}
+
+KeptThreads::~KeptThreads() {
+  if (team_) kept_team = nullptr;
+}
 
 void parallel(Index tasks, Index work, const RangeBody& body) {
   const Index threads = threads_for(tasks, work);

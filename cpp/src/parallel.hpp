@@ -3,10 +3,13 @@
 
 #include <algorithm>
 #include <functional>
+#include <memory>
 
 #include "capmetrics/panel.hpp"
 
 namespace capmetrics::detail {
+
+class Team;
 
 using RangeBody = std::function<void(Index, Index)>;
 
@@ -23,6 +26,19 @@ void parallel_shares(Index tasks, Index work, const RangeBody& body);
 
 // The same over units, with about as many rows in each range.
 void parallel_units(const Panel& panel, Index work_per_row, const RangeBody& body);
+
+// While this lives, the calls above that this thread makes share their threads, which are started
+// when first needed. None outlives it, so a process may fork between calls to the library.
+class KeptThreads {
+ public:
+  KeptThreads();
+  KeptThreads(const KeptThreads&) = delete;
+  KeptThreads& operator=(const KeptThreads&) = delete;
+  ~KeptThreads();
+
+ private:
+  std::unique_ptr<Team> team_;  // null inside another of these
+};
 
 // Rows cut into pieces of a fixed size.
 struct Blocks {

@@ -25,8 +25,8 @@ MatrixXd projected_columns(const Absorbed& data, const MatrixXd& upper, Index ro
   return projected;
 }
 
-bool is_nested(Codes groups, Codes clusters) {
-  std::vector<Code> cluster_of(count_levels("groups", groups, std::ssize(groups)), -1);
+bool is_nested(Codes groups, Index most_levels, Codes clusters) {
+  std::vector<Code> cluster_of(most_levels, -1);
   for (std::size_t row = 0; row < groups.size(); ++row) {
     Code& cluster = cluster_of[groups[row]];
     if (cluster >= 0 && cluster != clusters[row]) return false;
@@ -39,7 +39,7 @@ bool is_nested(Codes groups, Codes clusters) {
 Index nested_rank(const Design& design, const Absorbed& data, Codes clusters) {
   std::vector<Effect> nested;
   for (const Effect& effect : design.effects) {
-    if (is_nested(effect.groups, clusters)) nested.push_back(effect);
+    if (is_nested(effect.groups, data.absorber.dummies().count, clusters)) nested.push_back(effect);
   }
   if (nested.empty()) return 0;
   if (nested.size() == design.effects.size()) return data.absorber.rank() - 1;
@@ -76,21 +76,21 @@ Absorbed::Absorbed(const Panel& panel, const Design& design)
   }
   take(design.outcome);
   const Index width = std::ssize(columns);
-  norms.resize(width);
-  storage.resize(width);
-  parallel(width, 4 * rows * width, [&](Index first, Index last) {
-    for (Index col = first; col < last; ++col) {
-      norms[col] = std::sqrt(dot(columns[col], columns[col], rows));
-      if (!std::isfinite(norms[col])) {
-        check_finite(names[col], Values(columns[col], rows));
-        throw DataError(names[col] + " is too large to be squared; rescale it");
-      }
-      if (design.effects.empty()) continue;
-      storage[col].resize(rows);
-      absorber.remove(columns[col], storage[col].data());
-      columns[col] = storage[col].data();
-    }
-  });
+  VectorXd squares;
+  std::vector<double*> absorbed;
+  if (design.effects.empty()) {
+    (void)absorber.dummies().sums(columns, &squares);
+  } else {
+    for (Index col = 0; col < width; ++col) absorbed.push_back(storage.emplace_back(rows).data());
+    squares = absorber.remove(columns, absorbed);
+  }
+  for (Index col = 0; col < width; ++col) {
+    norms.push_back(std::sqrt(squares[col]));
+    if (std::isfinite(squares[col])) continue;
+    check_finite(names[col], Values(columns[col], rows));
+    throw DataError(names[col] + " is too large to be squared; rescale it");
+  }
+  std::copy(absorbed.begin(), absorbed.end(), columns.begin());
   total_squares = centered_squares(design.outcome.values);
 }
 
@@ -207,8 +207,11 @@ Regression summarize(const Panel& panel, const Design& design, const Absorbed& d
       result.clusters = groups;
     }
     result.degrees_of_freedom = clustered ? groups - 1 : std::min(groups - 1, rows - estimated);
-    covariance =
-        long_run.sum(count, scores) * ratio(groups, groups - 1) * ratio(rows - 1, rows - estimated);
+    const MatrixXd sum = long_run.is_grouped()
+                             ? long_run.sum_groups(ColumnSpan(data.columns).first(data.instruments),
+                                                   residuals, projection.influence)
+                             : long_run.sum(count, scores);
+    covariance = sum * ratio(groups, groups - 1) * ratio(rows - 1, rows - estimated);
   }
   result.covariance = to_matrix(covariance);
   return result;
@@ -219,6 +222,7 @@ Regression summarize(const Panel& panel, const Design& design, const Absorbed& d
 using namespace detail;
 
 Regression regress(const Panel& panel, const Design& design, Output residuals) {
+  const KeptThreads threads;
   const Absorbed data(panel, design);
   const Projection projection = project(data, r_factor(data.columns, data.rows));
   Buffer<> own(residuals.empty() ? data.rows : 0);
@@ -231,6 +235,7 @@ Regression regress(const Panel& panel, const Design& design, Output residuals) {
 }
 
 Evaluation compress(const Panel& panel, const Design& design) {
+  const KeptThreads threads;
   const Absorbed data(panel, design);
   check_rows(data);
   const MatrixXd upper = r_factor(data.columns, data.rows);

@@ -19,25 +19,29 @@ class SampleStocks {
     return static_cast<double>(period) - static_cast<double>(periods()) / 2;
   }
 
-  // Calls use(sample row, stock) for the sample's units first to last. `quality` is by period.
-  template <class T, class Use>
-  void each(const std::vector<T>& quality, const T& zero, Index first, Index last, Use use) const {
-    std::vector<T> stocks(model_->history.longest_unit());
-    const Units sample(model_->sample);
-    const Row* rows = model_->rows.data();
-    for (Index index = first; index < last; ++index) {
-      const Unit& unit = histories_[index];
-      sum_(unit, unit.size(), quality.data(), zero, stocks.data());
-      const Index end = sample[index].end;
-      for (Index row = sample[index].begin; row < end; ++row)
-        use(row, stocks[rows[row] - unit.begin]);
+  // Writes the stocks in the rows of one of the sample's units. `quality` is by period.
+  template <class T>
+  void fill(Index index, const std::vector<T>& quality, std::vector<T>& scratch, T* out) const {
+    const Unit own = sample_[index];
+    const Unit& unit = histories_[index];
+    if (is_tail_[index] != 0 && sum_.is_recursive()) {
+      sum_.recur(unit, unit.size() - own.size(), quality.data(), T(0.0), out);
+      return;
     }
+    scratch.resize(model_->history.longest_unit());
+    sum_(unit, unit.size(), quality.data(), T(0.0), scratch.data());
+    for (const Row row : model_->rows.subspan(own.begin, own.size()))
+      *out++ = scratch[row - unit.begin];
   }
 
  private:
+  void find_histories(Index first, Index last);
+
   const EmbodiedModel* model_;
+  Units sample_;
   VintageSum sum_;
-  std::vector<Unit> histories_;  // of each unit in the sample, up to its last row there
+  Buffer<Unit> histories_;     // of each unit in the sample, up to its last row there
+  std::vector<char> is_tail_;  // whether the unit's rows are the last of those, in order
 };
 
 }  // namespace capmetrics::detail

@@ -56,7 +56,7 @@ struct VintageBuilder {
       std::fill(out.begin() + unit.begin + size, out.begin() + unit.end, missing);
       (*sum)(unit, size, weights, 0.0, &out[unit.begin]);
     };
-    if (!sum->is_valid(unit.begin, unit.end)) sum->check(unit.begin, unit.end);
+    sum->check(unit.begin, unit.end);
     if (!derivative.empty()) fill(slope, derivative);
     fill(quality, capital);
     if (std::isfinite(capital[unit.end - 1])) return;

@@ -37,6 +37,7 @@ class VintageSum {
   }
 
   void check(Index begin, Index end) const {
+    if (is_valid(begin, end)) return;
     for (Index row = begin; row < end; ++row) {
       check_amount("investment", investment_[row], row);
       check_price("deflator", deflator_[row], row);
@@ -51,6 +52,23 @@ class VintageSum {
     };
     return within(investment_, std::numeric_limits<double>::lowest()) &&
            within(deflator_, std::numeric_limits<double>::min());
+  }
+
+  // The same as below where the sum is recursive, but `out` begins at the unit's row `skipped`.
+  template <class T>
+  void recur(const Unit& unit, Index skipped, const T* quality, const T& zero,
+             T* __restrict out) const {
+    const Broadcast investment = investment_.from(unit.begin);
+    const Broadcast deflator = deflator_.from(unit.begin);
+    quality += unit.opening.period;
+    const double survival = tables_.survival();
+    const Index last = unit.size() - 1;
+    T stock = zero;
+    for (Index t = 0; t < last; ++t) {
+      if (t >= skipped) out[t - skipped] = stock;
+      stock = multiply_add(quality[t], investment[t] / deflator[t], stock) * survival;
+    }
+    out[last - skipped] = stock;
   }
 
   // out[t] = sum over s of I_{t-s} D(s) quality[period t - s], for the unit's first `size` rows.

@@ -38,12 +38,10 @@ class Calendar:
 
     def numbers(self, span: int) -> Floats:
         """What each period is worth in an expression. A quarter is a year and a fraction."""
-        labels = self.labels(np.arange(span))
-        if isinstance(labels, pd.PeriodIndex):
-            return np.asarray(
-                labels.year + (labels.month - 1) // self._months() * self._months() / 12
-            )
-        return labels.to_numpy(np.float64)
+        if self.freq is None:
+            return (self.origin + self.step * np.arange(span, dtype=np.int64)).astype(np.float64)
+        labels = pd.PeriodIndex(self.labels(np.arange(span)))
+        return np.asarray(labels.year + (labels.month - 1) // self._months() * self._months() / 12)
 
     def _months(self) -> int:
         return _MONTHS_IN.get((self.freq or "Y")[0], 1)

@@ -147,9 +147,9 @@ def compact(store: Store, variable: Variable, argument: str) -> Floats:
 def _factorize(keys: Any) -> tuple[Codes, Any]:
     """Whole numbers in a short range, as most industry codes are, need no hashing."""
     if isinstance(keys, np.ndarray) and keys.dtype == np.int64 and keys.size:
-        low, high = int(keys.min()), int(keys.max())
-        if high - low < keys.size:
-            return _core.rank_keys(np.ascontiguousarray(keys), low, high - low + 1)
+        codes, distinct = _core.rank_keys(np.require(keys, requirements="CA"))
+        if distinct.size:
+            return codes, distinct
     codes, labels = pd.factorize(keys, sort=True)
     return codes.astype(np.int32), labels
 

@@ -19,7 +19,7 @@ class Dependence:
 
     def on(self, rows: Codes) -> "Dependence":
         """The same for some of the rows."""
-        clusters = None if self.clusters is None else self.clusters[rows]
+        clusters = None if self.clusters is None else _core.gather_codes(self.clusters, rows)
         return Dependence(self.kind, clusters, self.cluster_name, self.lags)
 
     @property

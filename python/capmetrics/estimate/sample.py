@@ -14,6 +14,10 @@ from capmetrics.data.variables import Variable, evaluate, groups
 from capmetrics.errors import EstimationError
 
 
+def _positions(rows: Mask) -> Codes:
+    return _core.find_set(np.packbits(rows, bitorder="little"), np.count_nonzero(rows))
+
+
 class Sample:
     """Rows are dropped one reason at a time, and each is counted under the first that applies.
 
@@ -42,7 +46,7 @@ class Sample:
         dropped = rows & self.kept
         if not dropped.any():
             return
-        positions = np.flatnonzero(dropped)
+        positions = _positions(dropped)
         self.kept ^= dropped
         self._dropped.append((reason, positions))
         if loudly:
@@ -77,7 +81,7 @@ class Sample:
     def read_positive(self, variable: Variable, name: str) -> Floats:
         """The same for a variable whose log will be taken."""
         values = self._evaluate(variable, name)
-        if not (values.min(initial=1) > 0 and values.max(initial=1) < np.inf):
+        if not _core.all_positive_and_finite(values):
             self.require(values, name)
             self.drop_spoiled({name: values <= 0})
         return values
@@ -90,7 +94,7 @@ class Sample:
     @cached_property
     def rows(self) -> Codes:
         """The rows that are used. Nothing may be dropped once this has been asked for."""
-        rows = np.flatnonzero(self.kept).astype(np.int32)
+        rows = _positions(self.kept)
         if not rows.size:
             raise EstimationError(f"no row is left to estimate from: {self.account()}")
         self.kept.flags.writeable = False

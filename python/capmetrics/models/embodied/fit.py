@@ -10,7 +10,7 @@ from capmetrics import _core
 from capmetrics._arguments import Floats, Mask, as_list, fraction, refuse, whole
 from capmetrics._core import Expr
 from capmetrics._messages import warn
-from capmetrics.data.algebra import column, fill, lag, less, log
+from capmetrics.data.algebra import fill, lag, less
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, as_floats
 from capmetrics.data.variables import Scope, Variable, values
@@ -55,9 +55,10 @@ def _drop_incomplete_histories(
         sample.drop_units(unknown, "birth is missing")
         sample.drop_units(earlier, "born before its first row")
     with store.naming_rows():
-        stock = _core.vintage_capital(store.layout, vintages, 0.0, 0.0, False)[0]
-    sample.drop(np.isnan(stock), "after a gap in investment")
-    sample.drop(_core.ages(store.layout) < min_age, "younger than min_age")
+        stock, _, broken = _core.vintage_capital(store.layout, vintages, 0.0, 0.0, False)
+    if broken:
+        sample.drop(np.isnan(stock), "after a gap in investment")
+    sample.drop(_core.mark_young(store.layout, min_age), "younger than min_age")
     sample.drop(stock <= 0, "no positive equipment stock")
     return stock
 
@@ -217,16 +218,11 @@ def fit_embodied(
     dependence = settle(sample, cov_type, cluster, hac_lags)
 
     layout = sample.layout
-    logs = _core.evaluate(
-        layout,
-        [sample.take(each) for each in levels.values()],
-        None,
-        [log(column(i)) for i in range(len(levels))],
-    )
+    logs = _core.gather_logs(list(levels.values()), sample.rows)
     named = list(zip(levels, logs, strict=True))
     effects: list[Effect] = [(layout.periods, None)] if store.layout.units > 1 else []
     if industries is not None:
-        industries = industries[0].take(sample.rows), industries[1]
+        industries = _core.gather_codes(industries[0], sample.rows), industries[1]
         effects.append((industries[0], layout.periods.astype(np.float64)))
     design = Design(
         layout,

@@ -1,0 +1,33 @@
+// Products with a matrix of dummies D that is never written out.
+#pragma once
+
+#include "linalg.hpp"
+
+namespace capmetrics::detail {
+
+// One dummy for each group, or its product with the weights.
+struct Term {
+  const Code* groups;
+  const double* weights;  // null for ones
+  Index offset;           // of its first group among all the dummies
+
+  [[nodiscard]] double weight(Index row) const { return weights == nullptr ? 1 : weights[row]; }
+};
+
+struct Dummies {
+  Index rows;
+  Index count;
+  std::vector<Term> terms;
+
+  // Into how many parts to cut the rows when each part keeps its own sums for all the dummies.
+  [[nodiscard]] Index parts() const;
+
+  // D' times the columns. Also gives each column's sum of squares, unless `squares` is null.
+  [[nodiscard]] MatrixXd sums(ColumnSpan columns, VectorXd* squares = nullptr) const;
+
+  // out = columns - D coefficients. A column may be its own output.
+  void subtract(const MatrixXd& coefficients, ColumnSpan columns,
+                std::span<double* const> out) const;
+};
+
+}  // namespace capmetrics::detail

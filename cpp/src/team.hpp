@@ -1,0 +1,42 @@
+// Threads that help the one which owns them, and end when it destroys the team.
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "capmetrics/types.hpp"
+
+namespace capmetrics::detail {
+
+class Team {
+ public:
+  Team() = default;
+  Team(const Team&) = delete;
+  Team& operator=(const Team&) = delete;
+  ~Team();
+
+  // Runs `job` here and on up to `helpers` threads, and returns when all have finished. Once it has
+  // returned anywhere it must have nothing left to start, and it must not throw.
+  void run(Index helpers, const std::function<void()>& job);
+
+ private:
+  void serve();
+  template <class Condition>
+  std::unique_lock<std::mutex> lock_when(std::condition_variable& signal, Condition condition);
+
+  std::vector<std::thread> threads_;
+  std::mutex lock_;
+  std::condition_variable offered_;
+  std::condition_variable finished_;
+  // These change only under the lock. They are atomic so that they can be watched without it.
+  const std::function<void()>* job_ = nullptr;
+  std::atomic<Index> vacancies_ = 0;
+  std::atomic<Index> working_ = 0;
+  std::atomic<bool> ending_ = false;
+};
+
+}  // namespace capmetrics::detail
