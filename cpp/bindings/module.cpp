@@ -1,4 +1,5 @@
 // Compiled once for each instruction set. CAPMETRICS_MODULE is the module's name.
+#include "../src/parallel.hpp"
 #include "bindings.hpp"
 #include "cpu.hpp"
 
@@ -28,6 +29,10 @@ PYBIND11_MODULE(CAPMETRICS_MODULE, module) {
   module.def("cpu_has_avx2", cpu_has_avx2);
   module.def("thread_count", capmetrics::thread_count);
   module.def("set_thread_count", capmetrics::set_thread_count);
+  module.def("keeping_threads", [](const py::function& call) {
+    const capmetrics::detail::KeptThreads threads;
+    return call();
+  });
   bind_panel(module);
   bind_codes(module);
   bind_expression(module);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "linalg.hpp"
+#include "parallel.hpp"
 
 namespace capmetrics::detail {
 
@@ -19,8 +20,8 @@ struct Dummies {
   Index count;
   std::vector<Term> terms;
 
-  // Into how many parts to cut the rows when each part keeps its own sums for all the dummies.
-  [[nodiscard]] Index parts() const;
+  // How to cut the rows when each part keeps its own sums for all the dummies.
+  [[nodiscard]] Parts parts() const;
 
   // D' times the columns. Also gives each column's sum of squares, unless `squares` is null.
   [[nodiscard]] MatrixXd sums(ColumnSpan columns, VectorXd* squares = nullptr) const;

@@ -55,8 +55,7 @@ class Sums {
       prefetch_ahead({column, static_cast<std::size_t>(data_->rows)}, begin, begin + count);
     double* logs = stocks->data();
 
-    for (Index i = 0; i < count * Width; ++i) logs[i] = quick_log(logs[i]);
-    add_squares(logs, count);
+    take_logs(logs, count);
     double* sums = &sums_(0, 1);
     for (const double* column : data_->columns) {
       Lanes total(sums);
@@ -79,11 +78,15 @@ class Sums {
   MatrixXd release() { return std::move(sums_); }
 
  private:
-  void add_squares(const double* logs, Index count) {
-    Lanes total(0.0);
-    for (Index i = 0; i < count; ++i) total.add_square(Lanes(logs + i * Width));
+  // Also adds their squares.
+  void take_logs(double* __restrict logs, Index count) {
     std::array<double, Width> squares{};
-    total.store(squares.data());
+    for (double* row = logs; row < logs + count * Width; row += Width) {
+      for (Index lane = 0; lane < Width; ++lane) {
+        row[lane] = quick_log(row[lane]);
+        squares[lane] = multiply_add(row[lane], row[lane], squares[lane]);
+      }
+    }
     if (!all_within(0, log_limit * log_limit, squares.data(), Width)) {
       for (Index i = 0; i < count * Width; ++i) {
         if (std::abs(logs[i]) > log_limit) squares[i % Width] = missing;
@@ -146,16 +149,20 @@ MatrixXd sum_rows(const SampleStocks& stocks, const Absorbed& data, Values gamma
     }
     quality.emplace_back(levels.data());
   }
-  const Index tasks = data.absorber.dummies().parts();
+  const Parts parts = data.absorber.dummies().parts();
   const Index units = stocks.sample().units();
-  std::vector<MatrixXd> partial(tasks);
-  parallel(tasks, 5 * Width * data.rows, [&](Index first, Index last) {
-    for (Index task = first; task < last; ++task) {
-      partial[task] =
-          sum_units<Width>(stocks, data, quality, units * task / tasks, units * (task + 1) / tasks);
+  std::vector<MatrixXd> partial(parts.count);
+  parallel(parts.count, 5 * Width * data.rows, [&](Index first, Index last) {
+    for (Index part = first; part < last; ++part) {
+      partial[part] = sum_units<Width>(stocks, data, quality, parts.begin(part, units),
+                                       parts.begin(part + 1, units));
     }
   });
-  for (Index task = 1; task < tasks; ++task) partial[0] += partial[task];
+  parallel_shares(partial[0].cols(), parts.count * partial[0].size(), [&](Index first, Index last) {
+    for (Index part = 1; part < parts.count; ++part) {
+      partial[0].middleCols(first, last - first) += partial[part].middleCols(first, last - first);
+    }
+  });
   return std::move(partial[0]);
 }
 

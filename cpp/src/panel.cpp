@@ -111,8 +111,10 @@ Panel Panel::subset(Rows rows) const {
   auto kept = std::make_shared<PanelStorage>();
   kept->offsets.reserve(std::min(units(), std::ssize(rows)) + 1);
   kept->periods.resize(rows.size());
-  std::transform(rows.begin(), rows.end(), kept->periods.begin(),
-                 [periods](Row row) { return periods[row]; });
+  parallel_shares(std::ssize(rows), std::ssize(rows), [&](Index first, Index last) {
+    std::transform(rows.begin() + first, rows.begin() + last, kept->periods.begin() + first,
+                   [periods](Row row) { return periods[row]; });
+  });
   for (Index position = 0; position < std::ssize(rows);) {
     while (*unit_end <= rows[position]) ++unit_end;
     // A unit is usually kept to its end, which one look confirms.

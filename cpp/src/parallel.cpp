@@ -21,6 +21,7 @@ namespace {
 constexpr int max_threads = 1024;
 constexpr Index ranges_per_thread = 8;
 constexpr Index work_per_thread = 150'000;  // below this, starting a thread costs what it saves
+constexpr Index work_per_kept_thread = 30'000;
 
 std::atomic<int> chosen_threads{0};
 thread_local bool inside_parallel = false;
@@ -71,7 +72,10 @@ namespace {
 
 Index threads_for(Index tasks, Index work) {
   if (inside_parallel) return 1;
-  return std::max<Index>(1, std::min({Index{thread_count()}, tasks, work / work_per_thread}));
+  const Index running = kept_team == nullptr ? 1 : kept_team->size() + 1;
+  const Index worthwhile =
+      std::max(work / work_per_thread, std::min(running, work / work_per_kept_thread));
+  return std::max<Index>(1, std::min({Index{thread_count()}, tasks, worthwhile}));
 }
 
 // Each thread takes the next range as it comes free, so a slow core holds no other up.

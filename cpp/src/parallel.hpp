@@ -50,4 +50,13 @@ struct Blocks {
   [[nodiscard]] Index length(Index block) const { return std::min(size, rows - block * size); }
 };
 
+// A job cut into a few tasks. The later ones are shorter, so that threads finish together.
+struct Parts {
+  Index count;
+
+  [[nodiscard]] Index begin(Index part, Index size) const {
+    return count < 4 ? size * part / count : size * part * (2 * count - part) / (count * count);
+  }
+};
+
 }  // namespace capmetrics::detail

@@ -3,6 +3,16 @@
 #include "parallel.hpp"
 
 namespace capmetrics::detail {
+namespace {
+
+// How many rows do not follow the one before.
+Row count_breaks(Rows rows) {
+  Row breaks = 0;
+  for (std::size_t i = 1; i < rows.size(); ++i) breaks += rows[i] != rows[i - 1] + 1 ? 1 : 0;
+  return breaks;
+}
+
+}  // namespace
 
 SampleStocks::SampleStocks(const EmbodiedModel& model)
     : model_(&model),
@@ -17,16 +27,21 @@ SampleStocks::SampleStocks(const EmbodiedModel& model)
 void SampleStocks::find_histories(Index first, Index last) {
   const auto sample_offsets = sample().offsets();
   const Rows rows = model_->rows;
-  check_positions("rows",
-                  rows.subspan(sample_offsets[first], sample_offsets[last] - sample_offsets[first]),
-                  model_->history.rows());
+  const Rows some =
+      rows.subspan(sample_offsets[first], sample_offsets[last] - sample_offsets[first]);
+  if (some.empty()) return;
+  check_positions("rows", some, model_->history.rows());
+  Row between_units = 0;
+  for (Index index = first + 1; index < last; ++index) {
+    between_units += count_breaks(rows.subspan(sample_offsets[index] - 1, 2));
+  }
+  const bool all_runs = count_breaks(some) == between_units;
   const auto offsets = model_->history.offsets();
   const Units history(model_->history);
   Index found = 0;
   for (Index index = first; index < last; ++index) {
     const Rows own = rows.subspan(sample_[index].begin, sample_[index].size());
-    const auto is_break = [](Row before, Row row) { return row != before + 1; };
-    const bool is_run = std::adjacent_find(own.begin(), own.end(), is_break) == own.end();
+    const bool is_run = all_runs || count_breaks(own) == 0;
     const Row lowest = is_run ? own.front() : *std::min_element(own.begin(), own.end());
     const Row highest = is_run ? own.back() : *std::max_element(own.begin(), own.end());
     // Outside a bootstrap draw, it is at or just after the one before.
@@ -42,7 +57,6 @@ void SampleStocks::find_histories(Index first, Index last) {
     histories_[index] = unit;
     is_tail_[index] = is_run ? 1 : 0;
   }
-  if (first == last) return;
   // One look at all the rows that these histories span is quicker than one at each.
   const auto own = std::span(histories_).subspan(first, last - first);
   Index begin = own[0].begin;
@@ -51,7 +65,7 @@ void SampleStocks::find_histories(Index first, Index last) {
     begin = std::min(begin, unit.begin);
     end = std::max(end, unit.end);
   }
-  const bool is_compact = end - begin <= 4 * (sample_offsets[last] - sample_offsets[first]);
+  const bool is_compact = end - begin <= 4 * std::ssize(some);
   if (is_compact && sum_.is_valid(begin, end)) return;
   for (const Unit& unit : own) sum_.check(unit.begin, unit.end);
 }

@@ -1,7 +1,9 @@
 #include "selection.hpp"
 
 #include <array>
+#include <atomic>
 #include <bit>
+#include <mutex>
 
 #include "checks.hpp"
 #include "elementwise.hpp"
@@ -28,6 +30,22 @@ constexpr auto set_bits = [] {
   return table;
 }();
 
+std::pair<std::int64_t, std::int64_t> range_of(std::span<const std::int64_t> keys) {
+  std::pair range{keys[0], keys[0]};
+  std::mutex lock;
+  parallel_shares(std::ssize(keys), std::ssize(keys), [&](Index first, Index last) {
+    std::int64_t low = keys[first];
+    std::int64_t high = low;
+    for (Index row = first; row < last; ++row) {
+      low = std::min(low, keys[row]);
+      high = std::max(high, keys[row]);
+    }
+    const std::scoped_lock held(lock);
+    range = {std::min(range.first, low), std::max(range.second, high)};
+  });
+  return range;
+}
+
 }  // namespace
 
 void find_set(std::span<const std::uint8_t> packed, std::span<Row> out) {
@@ -51,21 +69,27 @@ void find_set(std::span<const std::uint8_t> packed, std::span<Row> out) {
 
 void mark_young(const Panel& panel, Index periods, std::span<bool> out) {
   check_size("out", out.size(), panel.rows());
-  std::fill(out.begin(), out.end(), false);
   const Units units(panel);
-  const Index count = panel.units();
-  for (Index index = 0; index < count; ++index) {
-    const Unit unit = units[index];
-    const Index end = unit.begin + std::min(periods, unit.size());
-    for (Index row = unit.begin; row < end; ++row) {
-      out[row] = !unit.has_gap() || unit.periods[row] - unit.opening.period < periods;
+  parallel_units(panel, 1, [&](Index first, Index last) {
+    std::fill(out.begin() + panel.offsets()[first], out.begin() + panel.offsets()[last], false);
+    for (Index index = first; index < last; ++index) {
+      const Unit unit = units[index];
+      const Index end = unit.begin + std::min(periods, unit.size());
+      for (Index row = unit.begin; row < end; ++row) {
+        out[row] = !unit.has_gap() || unit.periods[row] - unit.opening.period < periods;
+      }
     }
-  }
+  });
 }
 
 bool all_positive_and_finite(Values values) {
-  return all_within(std::numeric_limits<double>::denorm_min(), std::numeric_limits<double>::max(),
-                    values.data(), std::ssize(values));
+  using Limits = std::numeric_limits<double>;
+  std::atomic<bool> passed = true;
+  parallel_shares(std::ssize(values), std::ssize(values), [&](Index first, Index last) {
+    if (!all_within(Limits::denorm_min(), Limits::max(), &values[first], last - first))
+      passed = false;
+  });
+  return passed;
 }
 
 void gather_logs(const std::vector<Values>& columns, Rows rows, const std::vector<Output>& out) {
@@ -88,29 +112,28 @@ void gather_logs(const std::vector<Values>& columns, Rows rows, const std::vecto
 
 void gather_codes(Codes codes, Rows rows, std::span<Code> out) {
   check_size("out", out.size(), std::ssize(rows));
-  check_positions("rows", rows, std::ssize(codes));
-  std::transform(rows.begin(), rows.end(), out.begin(), [codes](Row row) { return codes[row]; });
+  parallel_shares(std::ssize(rows), std::ssize(rows), [&](Index first, Index last) {
+    const Rows some = rows.subspan(first, last - first);
+    check_positions("rows", some, std::ssize(codes));
+    std::transform(some.begin(), some.end(), &out[first], [codes](Row row) { return codes[row]; });
+  });
 }
 
 std::vector<std::int64_t> rank_keys(std::span<const std::int64_t> keys, std::span<Code> out) {
   check_size("out", out.size(), std::ssize(keys));
   check_row_count(std::ssize(keys));
   if (keys.empty()) return {};
-  std::int64_t low = keys[0];
-  std::int64_t high = low;
-  for (const std::int64_t key : keys) {
-    low = std::min(low, key);
-    high = std::max(high, key);
-  }
-  const auto slot = [low](std::int64_t key) {
-    return static_cast<std::uint64_t>(key) - static_cast<std::uint64_t>(low);
+  const Index rows = std::ssize(keys);
+  const auto [low, high] = range_of(keys);
+  const auto slot = [from = static_cast<std::uint64_t>(low)](std::int64_t key) {
+    return static_cast<std::uint64_t>(key) - from;
   };
   if (slot(high) >= keys.size()) return {};
+  parallel_shares(rows, rows, [&](Index first, Index last) {
+    for (Index row = first; row < last; ++row) out[row] = static_cast<Code>(slot(keys[row]));
+  });
   std::vector<Code> ranks(slot(high) + 1, 0);
-  for (std::size_t row = 0; row < keys.size(); ++row) {
-    out[row] = static_cast<Code>(slot(keys[row]));
-    ranks.at(out[row]) = 1;
-  }
+  for (const Code code : out) ranks.at(code) = 1;
   std::vector<std::int64_t> distinct;
   for (Index offset = 0; offset < std::ssize(ranks); ++offset) {
     if (ranks[offset] == 0) continue;

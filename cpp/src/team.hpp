@@ -19,6 +19,8 @@ class Team {
   Team& operator=(const Team&) = delete;
   ~Team();
 
+  [[nodiscard]] Index size() const { return std::ssize(threads_); }
+
   // Runs `job` here and on up to `helpers` threads, and returns when all have finished. Once it has
   // returned anywhere it must have nothing left to start, and it must not throw.
   void run(Index helpers, const std::function<void()>& job);

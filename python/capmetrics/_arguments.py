@@ -74,7 +74,8 @@ def check_rates(argument: str, values: Floats | float, low: float = 0.0, high: f
 
 def fraction(argument: str, value: object, low: float = 0.0, high: float = 1.0) -> float:
     checked = number(argument, value)
-    check_rates(argument, checked, low, high)
+    if not low <= checked <= high:
+        check_rates(argument, checked, low, high)
     return checked
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
+from capmetrics import _core
 from capmetrics._messages import collecting, shown
 from capmetrics.data.panel import panel_of, store_of
 from capmetrics.data.store import Store
@@ -51,7 +52,7 @@ def fitting(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
         with collecting() as messages:
-            result = function(*args, **kwargs)
+            result = _core.keeping_threads(lambda: function(*args, **kwargs))
         arguments = {**dict(zip(positional, args, strict=False)), **kwargs}
         store = store_of(arguments.pop("panel"))
         vars(result).update(
