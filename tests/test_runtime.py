@@ -110,6 +110,25 @@ print(all(np.array_equal(a, b, equal_nan=True) for each in found for a, b in zip
     assert python(JOBS + script, frames, CAPMETRICS_THREADS="2").strip() == b"True"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="threads are counted in /proc")
+def test_no_thread_outlives_a_fit_even_one_that_fails(frames):
+    script = """
+import os, time
+def threads():
+    time.sleep(0.2)  # a joined thread takes a moment to leave the list
+    return len(os.listdir("/proc/self/task"))
+import scipy.stats  # starts threads of its own
+accounts = cm.Panel(frames[0], unit="firm", time="year")
+before = threads()
+cm.fit_linear(accounts, "log(output)", ["user_cost"], effects=["firm"])
+try:
+    cm.fit_linear(accounts, "log(output)", ["user_cost", "2 * user_cost"], effects=["firm"])
+except cm.EstimationError:
+    print(threads() - before)
+"""
+    assert python(JOBS + script, frames, CAPMETRICS_THREADS="3").strip() == b"0"
+
+
 def test_the_environment_chooses_the_build_and_the_threads():
     found = python(
         "from capmetrics.cli import main; main(['--version'])",

@@ -49,13 +49,18 @@ inline void prefetch([[maybe_unused]] const void* address) {
 #endif
 }
 
-// Asks for the values that a pass over begin to end will want a little later. The processor does
-// so too, but stops at each page.
-inline void prefetch_ahead(Values values, Index begin, Index end) {
-  constexpr Index distance = 256;
+inline void prefetch_row(const double* values, Index row) { prefetch(values + row); }
+
+constexpr Index rows_ahead = 256;
+
+// Asks for what a pass over the rows begin to end of some columns will want a little later. The
+// processor does so too, but stops at each page.
+template <class... Streams>
+void prefetch_ahead(Index rows, Index begin, Index end, const Streams&... streams) {
   constexpr Index per_line = 8;
-  end = std::min(std::min(end, begin + distance) + distance, std::ssize(values));
-  for (Index row = begin + distance; row < end; row += per_line) prefetch(&values[row]);
+  end = std::min(std::min(end, begin + rows_ahead) + rows_ahead, rows);
+  for (Index row = begin + rows_ahead; row < end; row += per_line)
+    (prefetch_row(streams, row), ...);
 }
 
 }  // namespace capmetrics::detail

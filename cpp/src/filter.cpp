@@ -121,8 +121,7 @@ void lowpass(const Panel& panel, Values values, const Lowpass& filter, Output ou
       const Index end = units[next - 1].end;
       for (Index row = begin + behind; row < end - ahead; row += block_rows) {
         const Index count = std::min(block_rows, end - ahead - row);
-        prefetch_ahead(values, row, row + count);
-        prefetch_ahead(out, row, row + count);
+        prefetch_ahead(std::ssize(out), row, row + count, values.data(), out.data());
         (filter.one_sided ? convolve<true> : convolve<false>)(&values[row], weights, count,
                                                               &out[row]);
       }

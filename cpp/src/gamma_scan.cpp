@@ -52,7 +52,7 @@ class Sums {
   // Takes the stocks of the rows from `begin` on, and leaves their logarithms.
   [[gnu::noinline, gnu::flatten]] void add(Lanes* stocks, Index begin, Index count) {
     for (const double* column : data_->columns)
-      prefetch_ahead({column, static_cast<std::size_t>(data_->rows)}, begin, begin + count);
+      prefetch_ahead(data_->rows, begin, begin + count, column);
     double* logs = stocks->data();
 
     take_logs(logs, count);

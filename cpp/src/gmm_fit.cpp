@@ -4,6 +4,7 @@
 
 #include "checks.hpp"
 #include "gmm_objective.hpp"
+#include "parallel.hpp"
 
 namespace capmetrics {
 namespace {
@@ -277,6 +278,7 @@ class Estimator {
 
 GmmFit GmmModel::fit(const std::vector<std::vector<double>>& starts,
                      const GmmOptions& options) const {
+  const KeptThreads threads;
   return Estimator(*system_, options).fit(starts);
 }
 

@@ -32,6 +32,10 @@ double checked_steady_multiple(double growth, double rate, double exposed, Index
   return steady_multiple(growth, rate, exposed);
 }
 
+inline double next_stock(double stock, double real, double rate, double exposed) {
+  return multiply_add(1 - rate, stock, (1 - exposed * rate) * real);
+}
+
 class InventoryBuilder {
  public:
   InventoryBuilder(const Inventory& inventory, const DecayTables* tables, Output capital)
@@ -76,9 +80,10 @@ class InventoryBuilder {
     }
     const Trends trends = fit_opening_trends(units, first, seeded_to_, investment_, deflator_,
                                              options_->seed_periods);
-    for (Index i = 0; i < count; ++i) seeds_[i] = rates_[units[first + i].begin];
+    std::array<double, trend_lanes> rates{};
+    for (Index i = 0; i < count; ++i) rates[i] = rates_[units[first + i].begin];
     for (Index i = 0; i < trend_lanes; ++i) {
-      seeds_[i] = trends.levels[i] * steady_multiple(trends.growths[i], seeds_[i], exposed_);
+      seeds_[i] = trends.levels[i] * steady_multiple(trends.growths[i], rates[i], exposed_);
     }
   }
 
@@ -93,8 +98,7 @@ class InventoryBuilder {
       PriceCheck price_check(prices[unit.begin]);
       for (Index row = unit.begin + 1; row < unit.end; ++row) {
         const double real = investment[row] / price_check(prices[row]);
-        const double rate = rates[row];
-        stock = capital[row] = multiply_add(1 - rate, stock, (1 - exposed * rate) * real);
+        stock = capital[row] = next_stock(stock, real, rates[row], exposed);
         lowest = lowest < stock ? lowest : stock;
       }
       return lowest >= 0 && std::isfinite(stock + investment[unit.begin] + rates[unit.begin]) &&
@@ -221,9 +225,7 @@ class InventoryBuilder {
     double stock = values[start] = seed;
     double lowest = 0;
     for (Index period = start + 1; period < size; ++period) {
-      const double rate = spell_rates_[period];
-      stock = values[period] =
-          multiply_add(1 - rate, stock, (1 - exposed_ * rate) * values[period]);
+      stock = values[period] = next_stock(stock, values[period], spell_rates_[period], exposed_);
       lowest = std::min(lowest, stock);
     }
     if (lowest < 0) found_.not_positive = 1;

@@ -59,7 +59,7 @@ template <class Use>
 [[gnu::flatten]] void each_tile(const std::array<const double*, Packet::size> lanes, Index begin,
                                 const Index end, Use use) {
   for (; begin + Packet::size <= end; begin += Packet::size) {
-    const Index ahead = std::min(begin + 256, end - 1);
+    const Index ahead = std::min(begin + rows_ahead, end - 1);
     unrolled<Packet::size>([&](Index lane) { prefetch(lanes[lane] + ahead); });
     use(RowTile<Packet::size>(lanes, begin));
   }

@@ -22,25 +22,19 @@ auto without_stride(const Broadcast& values, Use use) {
   return values.is_single() ? use(Single{values[0]}) : use(values.data());
 }
 
-inline void prefetch_row(const double* values, Index row) { prefetch(values + row); }
 inline void prefetch_row(Single /*values*/, Index /*row*/) {}
 inline void prefetch_row(const Broadcast& values, Index row) { prefetch(values.from(row).data()); }
 
 // Calls build(index, unit) from unit `first` on, and returns the first unit that has a gap or for
-// which that is false. `streams` are the columns that it passes over. The processor fetches those
-// ahead too, but stops at each page. Inlined, the loop would lose its registers to the rare cases.
+// which that is false. `streams` are the columns that it passes over. Inlined, the loop would
+// lose its registers to the rare cases.
 template <class Build, class... Streams>
 [[gnu::noinline]] Index while_ordinary(const Units units, Index first, const Index last,
                                        Build build, const Streams... streams) {
-  constexpr Index distance = 256;
-  constexpr Index per_line = 8;
   const Index rows = units.rows();
   for (; first < last; ++first) {
     const Unit unit = units[first];
-    const Index end = std::min(std::min(unit.end, unit.begin + distance) + distance, rows);
-    for (Index row = unit.begin + distance; row < end; row += per_line) {
-      (prefetch_row(streams, row), ...);
-    }
+    prefetch_ahead(rows, unit.begin, unit.end, streams...);
     if (unit.has_gap() || !build(first, unit)) break;
   }
   return first;

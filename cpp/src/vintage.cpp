@@ -78,20 +78,19 @@ Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma
   const VintageSum sum(panel, vintages);
 
   std::vector<double> quality(panel.span());
-  std::vector<double> slope(panel.span());
+  std::vector<double> slope(derivative.empty() ? 0 : panel.span());
+  std::vector<double> carried(derivative.empty() && sum.is_recursive() ? panel.span() : 0);
   for (Index period = 0; period < panel.span(); ++period) {
     const double distance = static_cast<double>(period) - base;
     quality[period] = std::exp(distance * std::log1p(gamma));
-    slope[period] = distance * quality[period] / (1 + gamma);
+    if (!slope.empty()) slope[period] = distance * quality[period] / (1 + gamma);
+    if (!carried.empty()) carried[period] = quality[period] * sum.survival();
   }
   if (!quality.empty() && (std::max(quality.front(), quality.back()) == infinity ||
                            std::max(quality.front(), quality.back()) < 1e-290)) {
     refuse_base(gamma, -1);
   }
 
-  std::vector<double> carried(sum.is_recursive() ? panel.span() : 0);
-  for (Index period = 0; period < std::ssize(carried); ++period)
-    carried[period] = quality[period] * sum.survival();
   const VintageBuilder builder{&sum,           gamma,   quality.data(), slope.data(),
                                carried.data(), capital, derivative};
   return build_units(panel, builder).broken;

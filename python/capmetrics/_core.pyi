@@ -1,10 +1,11 @@
 from collections.abc import Callable, Sequence
 from enum import Enum
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+_T = TypeVar("_T")
 _Floats: TypeAlias = NDArray[np.float64]
 _Codes: TypeAlias = NDArray[np.int32]
 _Named: TypeAlias = tuple[str, _Floats]
@@ -22,6 +23,7 @@ _Equation: TypeAlias = tuple[str, Expr, Sequence[tuple[str, Expr]], bool]
 ISA: str
 
 def cpu_has_avx2() -> bool: ...
+def keeping_threads(call: Callable[[], _T], /) -> _T: ...
 def thread_count() -> int: ...
 def set_thread_count(threads: int, /) -> None: ...
 

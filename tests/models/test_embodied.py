@@ -54,12 +54,12 @@ def frame():
 class Explicit:
     """The model by SciPy, with every dummy written out."""
 
-    def __init__(self, frame, base=1980):
-        self.used = frame.query("year - birth >= 3")
+    def __init__(self, frame, base=1980, profile=PROFILE, where="year > 0"):
+        self.used = frame.query(f"year - birth >= 3 and ({where})")
         history = frame.pivot(index="id", columns="year", values="investment").fillna(0)
         ages = self.used[["year"]].to_numpy() - history.columns.to_numpy()
         self.surviving, self.vintages = (
-            history.loc[self.used["id"]].to_numpy() * PROFILE(abs(ages)) * (ages > 0),
+            history.loc[self.used["id"]].to_numpy() * profile(abs(ages)) * (ages > 0),
             history.columns.to_numpy() - base,
         )
         self.industries, self.years = (
@@ -318,6 +318,52 @@ def test_the_estimate_and_the_profile_do_not_depend_on_the_grid(frame, points):
         close(
             result.profile[gamma], np.linalg.lstsq(x, explicit.logs["output"], rcond=None)[1], 1e-9
         )
+
+
+@pytest.mark.parametrize("where", ["year > 0", "labor > materials"])
+@pytest.mark.parametrize("profile", [PROFILE, cm.Geometric(0.06)], ids=["table", "recursion"])
+@pytest.mark.parametrize("points", [4, 32])
+def test_the_estimate_is_the_root_of_the_exact_gradient(frame, points, profile, where):
+    explicit = Explicit(frame, profile=profile, where=where)
+    result = fit(panel(frame), **FULL, efficiency=profile, where=where, grid_points=points)
+    others = np.column_stack([*list(explicit.logs.values())[1:], explicit.dummies])
+
+    def linearized(gamma):
+        stock = explicit.stock(gamma + 1e-30j)
+        fitted = sm.OLS(explicit.logs["output"], np.column_stack([stock.real, others])).fit()
+        return fitted, fitted.params[0] * 1e30 * stock.imag
+
+    def gradient(gamma):
+        fitted, response = linearized(gamma)
+        return fitted.resid @ response
+
+    gamma, error = result.params["gamma"], result.std_errors["gamma"]
+    root = optimize.brentq(gradient, gamma - error, gamma + error, xtol=1e-15)
+    fitted, response = linearized(root)
+    errors = (
+        sm.OLS(fitted.resid, np.column_stack([response, fitted.model.exog]))
+        .fit(cov_type="cluster", cov_kwds={"groups": explicit.used["id"]})
+        .bse
+    )
+    assert result.nobs == len(explicit.used)
+    assert abs(gamma - root) < 1e-7 * error
+    close(error, errors[0], 1e-8)
+
+
+def test_histories_longer_than_a_block_of_the_scan():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"id": np.repeat(np.arange(5), 150), "year": np.tile(np.arange(150), 5)})
+    frame = frame.assign(year=frame["year"] + 1900, birth=1900, industry=0)
+    for name in ("output", "labor", "materials", "structures", "energy", "investment"):
+        frame[name] = rng.lognormal(size=len(frame))
+    explicit = Explicit(frame, profile=cm.Geometric(0.1))
+    with quiet():
+        found = fit(panel(frame), **FULL, efficiency=cm.Geometric(0.1)).profile
+    for gamma in found.index[::6]:
+        x = np.column_stack(
+            [explicit.stock(gamma), *list(explicit.logs.values())[1:], explicit.dummies]
+        )
+        close(found[gamma], np.linalg.lstsq(x, explicit.logs["output"], rcond=None)[1], 1e-9)
 
 
 def test_the_profile_is_missing_just_where_a_stock_is_not_positive(frame):

@@ -257,18 +257,17 @@ def fit_maintenance(
     settings = Settings.checked(
         firm.names, method=method, fixed=fixed, bounds=bounds, max_iterations=max_iterations
     )
-    varies = (
-        (sample.kept & (discount != discount[sample.kept.argmax()])).any() if store.rows else False
-    )
+    used = discount[sample.kept]
+    varies = bool((used != used[:1]).any())
     residuals = firm.residuals()
-    lists = instruments_by_equation(instruments, list(residuals))
-    distinct = {id(own): own for own in lists.values()}
-    read = {key: _instruments(scope, firm, own, bool(varies)) for key, own in distinct.items()}
+    if isinstance(instruments, Mapping):
+        lists = instruments_by_equation(instruments, list(residuals))
+        read = {name: _instruments(scope, firm, own, varies) for name, own in lists.items()}
+    else:
+        read = dict.fromkeys(residuals, _instruments(scope, firm, instruments, varies))
 
     def build(residuals: Mapping[str, Expr]) -> MomentProblem:
-        system = [
-            Equation(name, residual, read[id(lists[name])]) for name, residual in residuals.items()
-        ]
+        system = [Equation(name, residual, read[name]) for name, residual in residuals.items()]
         return MomentProblem.build(scope, sample, firm.names, system, dependence, settings)
 
     def mean(term: Expr) -> float:
