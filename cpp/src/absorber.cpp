@@ -225,7 +225,7 @@ MatrixXd Absorber::solve(const MatrixXd& sums) const {
 
 VectorXd Absorber::explained(const MatrixXd& sums) const {
   const MatrixXd means = inverse_squares_.head(leading_).asDiagonal() * sums.topRows(leading_);
-  const VectorXd by_leading = column_dots(means, sums.topRows(leading_));
+  VectorXd by_leading = column_dots(means, sums.topRows(leading_));
   if (others() == 0) return by_leading;
   const MatrixXd targets = sums.bottomRows(others()) - links_.to_others(means);
   return by_leading + column_dots(targets, solve_others(targets));

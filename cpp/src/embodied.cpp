@@ -99,12 +99,19 @@ double first_guess(Concentrated& problem, Values grid, Values squares) {
   const Index reach = std::min({Index{6}, best, size - 1 - best});
   if (reach == 0 || !std::isfinite(squares[best - 1] + squares[best + 1])) return grid[best];
   const auto around = [&](Values values) { return values.subspan(best - reach, 2 * reach + 1); };
-  const double guess = interpolated_minimum(around(grid), around(squares), grid[best],
-                                            grid[best - 1], grid[best + 1]);
-  const double step = std::min({3e-4, guess - grid.front(), grid.back() - guess}) / 2;
-  const std::array near{guess - 2 * step, guess - step, guess + step, guess + 2 * step};
-  return interpolated_minimum(near, problem.local_profile(guess, near), guess, grid[best - 1],
-                              grid[best + 1]);
+  const double low = grid[best - 1];
+  const double high = grid[best + 1];
+  double guess = interpolated_minimum(around(grid), around(squares), grid[best], low, high);
+  // These rounds have the true curvature, which the solver lacks where gamma is weakly identified.
+  // One passes over the rows only if the last moved far.
+  double before = infinity;
+  for (int round = 0; round < 5 && std::abs(guess - before) > 1e-6; ++round) {
+    before = guess;
+    const double step = std::min({3e-4, guess - grid.front(), grid.back() - guess}) / 2;
+    const std::array near{guess - 2 * step, guess - step, guess + step, guess + 2 * step};
+    guess = interpolated_minimum(near, problem.local_profile(guess, near), guess, low, high);
+  }
+  return guess;
 }
 
 }  // namespace

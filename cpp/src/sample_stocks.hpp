@@ -24,12 +24,12 @@ class SampleStocks {
   void fill(Index index, const std::vector<T>& quality, std::vector<T>& scratch, T* out) const {
     const Unit own = sample_[index];
     const Unit& unit = histories_[index];
-    if (is_tail_[index] != 0 && sum_.is_recursive()) {
-      sum_.recur(unit, unit.size() - own.size(), quality.data(), T(0.0), out);
+    if (is_tail_[index] != 0 && sum_.is_geometric()) {
+      sum_.recur(unit, unit.size() - own.size(), unit.size(), quality.data(), out);
       return;
     }
     scratch.resize(model_->history.longest_unit());
-    sum_(unit, unit.size(), quality.data(), T(0.0), scratch.data());
+    sum_(unit, unit.size(), quality.data(), scratch.data());
     for (const Row row : model_->rows.subspan(own.begin, own.size()))
       *out++ = scratch[row - unit.begin];
   }

@@ -54,7 +54,7 @@ struct VintageBuilder {
     const Index size = VintageSum::unbroken(unit);
     const auto fill = [&](const double* weights, Output out) {
       std::fill(out.begin() + unit.begin + size, out.begin() + unit.end, missing);
-      (*sum)(unit, size, weights, 0.0, &out[unit.begin]);
+      (*sum)(unit, size, weights, &out[unit.begin]);
     };
     sum->check(unit.begin, unit.end);
     if (!derivative.empty()) fill(slope, derivative);

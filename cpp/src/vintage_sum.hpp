@@ -24,8 +24,9 @@ class VintageSum {
   [[nodiscard]] const Broadcast& investment() const { return investment_; }
   [[nodiscard]] const Broadcast& deflator() const { return deflator_; }
 
+  [[nodiscard]] bool is_geometric() const { return tables_.is_geometric(); }
   // Whether the stock is last period's stock and investment, times survival().
-  [[nodiscard]] bool is_recursive() const { return tables_.is_geometric() && first_weight_ == 0; }
+  [[nodiscard]] bool is_recursive() const { return is_geometric() && first_weight_ == 0; }
   [[nodiscard]] double survival() const { return tables_.survival(); }
 
   // The rows before the unit's first absent period.
@@ -54,44 +55,16 @@ class VintageSum {
            within(deflator_, std::numeric_limits<double>::min());
   }
 
-  // The same as below where the sum is recursive, but `out` begins at the unit's row `skipped`.
-  template <class T>
-  void recur(const Unit& unit, Index skipped, const T* quality, const T& zero,
-             T* __restrict out) const {
-    const Broadcast investment = investment_.from(unit.begin);
-    const Broadcast deflator = deflator_.from(unit.begin);
-    quality += unit.opening.period;
-    const double survival = tables_.survival();
-    const Index last = unit.size() - 1;
-    T stock = zero;
-    for (Index t = 0; t < last; ++t) {
-      if (t >= skipped) out[t - skipped] = stock;
-      stock = multiply_add(quality[t], investment[t] / deflator[t], stock) * survival;
-    }
-    out[last - skipped] = stock;
-  }
-
   // out[t] = sum over s of I_{t-s} D(s) quality[period t - s], for the unit's first `size` rows.
   // T is a number, or a vector that carries several values of gamma at once.
   template <class T>
-  void operator()(const Unit& unit, Index size, const T* quality, const T& zero,
-                  T* __restrict out) const {
+  void operator()(const Unit& unit, Index size, const T* quality, T* __restrict out) const {
+    if (is_geometric()) return recur(unit, 0, size, quality, out);
     const Broadcast investment = investment_.from(unit.begin);
     const Broadcast deflator = deflator_.from(unit.begin);
     quality += unit.opening.period;
     const double first_weight = first_weight_;
-    if (tables_.is_geometric()) {
-      const double survival = tables_.survival();
-      T stock = zero;
-      for (Index t = 0; t < size; ++t) {
-        const double real = investment[t] / deflator[t];
-        out[t] = stock;
-        if (first_weight > 0) out[t] = multiply_add(quality[t], real * first_weight, stock);
-        stock = multiply_add(quality[t], real, stock) * survival;
-      }
-      return;
-    }
-    std::fill_n(out, size, zero);
+    std::fill_n(out, size, T(0.0));
     for (Index t = 0; t < size; ++t) {
       const double real = investment[t] / deflator[t];
       const T added = quality[t] * real;
@@ -102,6 +75,27 @@ class VintageSum {
         out[t + age] = multiply_add(added, table[age], out[t + age]);
       // Missing investment ends the history for good, as it does in the recursion.
       if (std::isnan(real)) std::fill(out + t + 1, out + size, added);
+    }
+  }
+
+  // The same for a geometric profile, with `out` beginning at the unit's row `skipped`.
+  template <class T>
+  void recur(const Unit& unit, Index skipped, Index size, const T* quality,
+             T* __restrict out) const {
+    const Broadcast investment = investment_.from(unit.begin);
+    const Broadcast deflator = deflator_.from(unit.begin);
+    quality += unit.opening.period;
+    const double first_weight = first_weight_;
+    const double survival = tables_.survival();
+    T stock(0.0);
+    for (Index t = 0; t < size; ++t) {
+      const double real = investment[t] / deflator[t];
+      if (t >= skipped) {
+        out[t - skipped] = stock;
+        if (first_weight > 0)
+          out[t - skipped] = multiply_add(quality[t], real * first_weight, stock);
+      }
+      stock = multiply_add(quality[t], real, stock) * survival;
     }
   }
 

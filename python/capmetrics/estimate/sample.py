@@ -15,7 +15,7 @@ from capmetrics.errors import EstimationError
 
 
 def _positions(rows: Mask) -> Codes:
-    return _core.find_set(np.packbits(rows, bitorder="little"), np.count_nonzero(rows))
+    return _core.find_set(np.packbits(rows, bitorder="little"), int(np.count_nonzero(rows)))
 
 
 class Sample:
