@@ -4,17 +4,18 @@ Further arguments go to pytest, as in `-k embodied`.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from statistics import median
 
+from settings import LEAST_CALLS, LEAST_SECONDS, SETTINGS
+
 HERE = Path(__file__).resolve().parent
 
 
-def medians(*arguments, **environment):
+def medians(*arguments):
     """Seconds by job and side."""
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder, "times.json")
@@ -27,28 +28,23 @@ def medians(*arguments, **environment):
             "-rf",
             "--import-mode=prepend",
             "--benchmark-quiet",
-            "--benchmark-min-rounds=3",
-            "--benchmark-max-time=0.3",
+            f"--benchmark-min-rounds={LEAST_CALLS}",
+            f"--benchmark-max-time={LEAST_SECONDS}",
             f"--benchmark-json={report}",
         ]
-        subprocess.run([*command, *arguments], env={**os.environ, **environment}, check=True)
+        subprocess.run([*command, *arguments], check=True)
         found = {}
         for each in json.loads(report.read_text())["benchmarks"]:
             sides = found.setdefault(each["group"], {})
-            sides.setdefault(each["extra_info"]["side"], []).extend(each["stats"]["data"])
+            seconds = each["extra_info"].get("seconds", each["stats"]["data"])
+            sides.setdefault(each["extra_info"]["side"], []).extend(seconds)
     return {
         job: {side: median(each) for side, each in sides.items()} for job, sides in found.items()
     }
 
 
 def main():
-    chosen = sys.argv[1:]
-    times = medians(*chosen)
-    alone = ["-k", "ours" + (f" and ({chosen[-1]})" if "-k" in chosen else "")]
-    baseline, serial = (
-        medians(*alone, CAPMETRICS_ISA="baseline"),
-        medians(*alone, CAPMETRICS_THREADS="1"),
-    )
+    times = medians(*sys.argv[1:])
     lines = [
         "| Job | Ours, ms | Peer | Its time over ours | Ours over the memory floor | Gain from "
         "AVX2 | Gain from threads |",
@@ -56,13 +52,14 @@ def main():
     ]
     for name, sides in times.items():
         ours, floor = sides.pop("ours"), sides.pop("memory floor", None)
+        gains = [f"{sides.pop(setting) / ours:.2f}" for setting in SETTINGS]
         cells = [
             name,
             f"{1000 * ours:.3g}",
             "; ".join(sides),
             "; ".join(f"{each / ours:.2f}" for each in sides.values()),
             f"{ours / floor:.2f} ({1000 * floor:.0f} ms)" if floor else "",
-            *(f"{each[name]['ours'] / ours:.2f}" for each in (baseline, serial)),
+            *gains,
         ]
         lines.append("| " + " | ".join(cells) + " |")
     target = HERE.parent / "build/speed.md"

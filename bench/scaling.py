@@ -63,7 +63,7 @@ def calls(rows):
 
 def by_rows():
     table, peaks = {}, {}
-    for rows, rounds in ((10**6, 41), (10**7, 9), (10**8, 3)):
+    for rows, rounds in ((10**6, 41), (10**7, 15), (10**8, 9)):
         for name, call in calls(rows):
             peaks[name] = peak_bytes(call) / rows
             table.setdefault(name, []).append(1e9 * seconds(call, rounds) / rows)

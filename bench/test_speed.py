@@ -1,11 +1,12 @@
 """Times each job beside its peers, and checks that they give the same answer."""
 
 import os
-from functools import lru_cache
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 from jobs import all_jobs
+from settings import SETTINGS, job, one_turn, process_under
 
 JOBS = all_jobs(os.environ.get("CAPMETRICS_DATA"))
 # The sides take turns, so that a slow spell of the machine falls on all of them.
@@ -13,15 +14,21 @@ TURNS = 5
 pytestmark = pytest.mark.filterwarnings("ignore::capmetrics.CapmetricsWarning")
 
 
-@lru_cache(maxsize=1)
-def job(name):
-    return JOBS[name]()
+@pytest.fixture(scope="module")
+def processes():
+    with ExitStack() as stack:
+        yield {setting: stack.enter_context(process_under(setting)) for setting in SETTINGS}
 
 
-@pytest.mark.parametrize("side", ["ours", "first peer", "second peer", "memory floor"])
+@pytest.mark.parametrize("side", ["ours", *SETTINGS, "first peer", "second peer", "memory floor"])
 @pytest.mark.parametrize("turn", range(TURNS))
 @pytest.mark.parametrize("name", JOBS)
-def test_job(benchmark, name, turn, side):
+def test_job(benchmark, processes, name, turn, side):
+    benchmark.group = name
+    if side in SETTINGS:
+        seconds = benchmark.pedantic(lambda: processes[side].submit(one_turn, name).result())
+        benchmark.extra_info.update(side=side, seconds=seconds)
+        return
     found = job(name)
     sides = {
         "ours": (side, found.ours),
@@ -33,7 +40,6 @@ def test_job(benchmark, name, turn, side):
         pytest.skip("this job has no such side")
     label, call = sides[side]
     call()  # compiles what is jitted
-    benchmark.group = name
     benchmark.extra_info["side"] = label
     answer = benchmark(call)
     if label in found.peers and turn == 0:
