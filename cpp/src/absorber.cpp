@@ -16,17 +16,6 @@ struct Measured {
   Buffer<> trend;    // centred within each group
 };
 
-// Calls use(row) from `row` on while the group stays the same, and returns where it changes. Sums
-// over such a run stay in registers.
-template <class Use>
-Index over_run(Codes groups, Index row, Use use) {
-  const Code group = groups[row];
-  do {
-    use(row++);
-  } while (row < std::ssize(groups) && groups[row] == group);
-  return row;
-}
-
 Measured measure(const Effect& effect, Index rows) {
   const Codes groups = effect.groups;
   const Values trend = effect.trend;

@@ -6,6 +6,17 @@
 
 namespace capmetrics::detail {
 
+// Calls use(row) from `row` on while the group stays the same, and returns where it changes. Sums
+// over such a run stay in registers.
+template <class Use>
+Index over_run(Codes groups, Index row, Use use) {
+  const Code group = groups[row];
+  do {
+    use(row++);
+  } while (row < std::ssize(groups) && groups[row] == group);
+  return row;
+}
+
 // One dummy for each group, or its product with the weights.
 struct Term {
   const Code* groups;

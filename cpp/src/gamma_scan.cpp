@@ -54,7 +54,6 @@ class Sums {
     for (const double* column : data_->columns)
       prefetch_ahead(data_->rows, begin, begin + count, column);
     double* logs = stocks->data();
-
     take_logs(logs, count);
     double* sums = &sums_(0, 1);
     for (const double* column : data_->columns) {
@@ -65,7 +64,7 @@ class Sums {
     }
     for (const Term& term : data_->absorber.dummies().terms) {
       const auto add_with = [&](auto weight) {
-        add_by_group(logs, term.groups + begin, count, sums + term.offset * Width, weight);
+        add_by_group(logs, Codes(term.groups + begin, count), sums + term.offset * Width, weight);
       };
       if (term.weights == nullptr) {
         add_with([](Index /*i*/) { return 1.0; });
@@ -95,18 +94,14 @@ class Sums {
     add_scaled(1, squares.data(), Width, sums_.data());
   }
 
-  // A run of rows in one group is summed in registers.
   template <class Weight>
-  static void add_by_group(const double* logs, const Code* groups, Index count, double* sums,
-                           Weight weight) {
-    for (Index i = 0; i < count;) {
-      const Code group = groups[i];
-      Lanes total(sums + group * Width);
-      do {
-        total.add_product(Lanes(logs + i * Width), weight(i));
-        ++i;
-      } while (i < count && groups[i] == group);
-      total.store(sums + group * Width);
+  static void add_by_group(const double* logs, Codes groups, double* sums, Weight weight) {
+    for (Index row = 0; row < std::ssize(groups);) {
+      double* own = sums + groups[row] * Width;
+      Lanes total(own);
+      row = over_run(groups, row,
+                     [&](Index i) { total.add_product(Lanes(logs + i * Width), weight(i)); });
+      total.store(own);
     }
   }
 

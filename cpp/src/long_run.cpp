@@ -17,12 +17,11 @@ Index count_present(Codes codes, Index levels) {
   return std::count(present.begin(), present.end(), 1);
 }
 
-// Runs of one code are summed in a register, since sorted clusters would wait on memory.
-void add_by_group(const double* values, const Code* codes, Index count, double* totals) {
-  for (Index row = 0; row < count;) {
+void add_by_group(const double* values, Codes codes, double* totals) {
+  for (Index row = 0; row < std::ssize(codes);) {
     const Code code = codes[row];
     double run = 0;
-    for (; row < count && codes[row] == code; ++row) run += values[row];
+    row = over_run(codes, row, [&](Index i) { run += values[i]; });
     totals[code] += run;
   }
 }
@@ -158,7 +157,7 @@ MatrixXd LongRun::sum_rows(Index width, const Scores& scores) const {
 }
 
 MatrixXd LongRun::group_totals(Index width, const Scores& scores) const {
-  const Code* codes = group_codes();
+  const Codes codes = group_codes();
   MatrixXd totals = MatrixXd::Zero(levels_, width);
   const Blocks blocks{panel_.rows(), block_rows};
   parallel_shares(width, 2 * panel_.rows() * width, [&](Index first, Index last) {
@@ -166,7 +165,7 @@ MatrixXd LongRun::group_totals(Index width, const Scores& scores) const {
     for (Index index = 0; index < blocks.count(); ++index) {
       for (Index col = first; col < last; ++col) {
         scores(col, blocks.begin(index), blocks.length(index), block.data());
-        add_by_group(block.data(), codes + blocks.begin(index), blocks.length(index),
+        add_by_group(block.data(), codes.subspan(blocks.begin(index), blocks.length(index)),
                      &totals(0, col));
       }
     }
@@ -194,7 +193,7 @@ MatrixXd LongRun::sum(Index width, const Scores& scores) const {
 
 MatrixXd LongRun::sum_groups(ColumnSpan columns, Values residuals, const MatrixXd& mixing) const {
   if (by_unit_) return sum_totals(product(unit_totals(panel_, columns, residuals), mixing));
-  const Dummies weighted{panel_.rows(), levels_, {{group_codes(), residuals.data(), 0}}};
+  const Dummies weighted{panel_.rows(), levels_, {{group_codes().data(), residuals.data(), 0}}};
   return sum_totals(product(weighted.sums(columns), mixing));
 }
 
@@ -211,9 +210,9 @@ void LongRun::spread(Output values) const {
       }
     }
   } else if (is_grouped()) {
-    const Code* codes = group_codes();
+    const Codes codes = group_codes();
     MatrixXd totals = MatrixXd::Zero(levels_, 1);
-    add_by_group(values.data(), codes, rows, totals.data());
+    add_by_group(values.data(), codes, totals.data());
     totals = spread_periods(totals);
     for (Index row = 0; row < rows; ++row) values[row] = totals(codes[row], 0);
   }

@@ -42,8 +42,8 @@ class LongRun {
  private:
   [[nodiscard]] MatrixXd sum_rows(Index width, const Scores& scores) const;
   [[nodiscard]] MatrixXd group_totals(Index width, const Scores& scores) const;
-  [[nodiscard]] const Code* group_codes() const {
-    return type_ == Covariance::cluster ? clusters_.data() : panel_.periods().data();
+  [[nodiscard]] Codes group_codes() const {
+    return type_ == Covariance::cluster ? clusters() : panel_.periods();
   }
   [[nodiscard]] MatrixXd sum_totals(const MatrixXd& totals) const;
   [[nodiscard]] MatrixXd spread_periods(const MatrixXd& totals) const;

@@ -260,11 +260,11 @@ def fit_maintenance(
     used = discount[sample.kept]
     varies = bool((used != used[:1]).any())
     residuals = firm.residuals()
-    if isinstance(instruments, Mapping):
-        lists = instruments_by_equation(instruments, list(residuals))
-        read = {name: _instruments(scope, firm, own, varies) for name, own in lists.items()}
-    else:
-        read = dict.fromkeys(residuals, _instruments(scope, firm, instruments, varies))
+    lists = instruments_by_equation(instruments, list(residuals))
+    read: dict[str, Instruments] = {}
+    for name, own in lists.items():
+        shared = [read[other] for other in read if lists[other] is own]
+        read[name] = shared[0] if shared else _instruments(scope, firm, own, varies)
 
     def build(residuals: Mapping[str, Expr]) -> MomentProblem:
         system = [Equation(name, residual, read[name]) for name, residual in residuals.items()]
