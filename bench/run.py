@@ -52,14 +52,14 @@ def main():
     ]
     for name, sides in times.items():
         ours, floor = sides.pop("ours"), sides.pop("memory floor", None)
-        gains = [f"{sides.pop(setting) / ours:.2f}" for setting in SETTINGS]
+        usual, *restricted = (sides.pop(setting) for setting in SETTINGS)
         cells = [
             name,
             f"{1000 * ours:.3g}",
             "; ".join(sides),
             "; ".join(f"{each / ours:.2f}" for each in sides.values()),
             f"{ours / floor:.2f} ({1000 * floor:.0f} ms)" if floor else "",
-            *gains,
+            *(f"{each / usual:.2f}" for each in restricted),
         ]
         lines.append("| " + " | ".join(cells) + " |")
     target = HERE.parent / "build/speed.md"

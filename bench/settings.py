@@ -8,7 +8,10 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import lru_cache
 
+# The usual settings get a process too: one that has also run the peers has memory to reuse, which
+# can halve a kernel's time.
 SETTINGS = {
+    "as usual": {},
     "without AVX2": {"CAPMETRICS_ISA": "baseline"},
     "on one thread": {"CAPMETRICS_THREADS": "1"},
 }
