@@ -83,9 +83,6 @@ class Packets {
   void add_product(const Packets& values, double factor) {
     unrolled<count>([&](Index i) { parts_[i].add_product(values.parts_[i], Packet(factor)); });
   }
-  void add_square(const Packets& values) {
-    unrolled<count>([&](Index i) { parts_[i].add_product(values.parts_[i], values.parts_[i]); });
-  }
   friend Packets multiply_add(const Packets& values, double factor, Packets sum) {
     sum.add_product(values, factor);
     return sum;

@@ -6,6 +6,7 @@
 #include "checks.hpp"
 #include "panel_storage.hpp"
 #include "parallel.hpp"
+#include "selection.hpp"
 
 namespace capmetrics {
 
@@ -100,21 +101,14 @@ bool Panel::has_neighbors() const {
 }
 
 Panel Panel::subset(Rows rows) const {
+  auto kept = std::make_shared<PanelStorage>();
+  kept->periods.resize(rows.size());
+  gather_codes(periods(), rows, kept->periods);
   Row falls = 0;
   for (std::size_t i = 1; i < rows.size(); ++i) falls |= rows[i] <= rows[i - 1] ? 1 : 0;
-  if (falls != 0 || (!rows.empty() && (rows.front() < 0 || rows.back() >= this->rows()))) {
-    check_positions("rows", rows, this->rows());
-    throw DataError("rows must rise");
-  }
-  const Code* periods = storage_->periods.data();
+  if (falls != 0) throw DataError("rows must rise");
   const Index* unit_end = storage_->offsets.data();
-  auto kept = std::make_shared<PanelStorage>();
   kept->offsets.reserve(std::min(units(), std::ssize(rows)) + 1);
-  kept->periods.resize(rows.size());
-  parallel_shares(std::ssize(rows), std::ssize(rows), [&](Index first, Index last) {
-    std::transform(rows.begin() + first, rows.begin() + last, kept->periods.begin() + first,
-                   [periods](Row row) { return periods[row]; });
-  });
   for (Index position = 0; position < std::ssize(rows);) {
     while (*unit_end <= rows[position]) ++unit_end;
     // A unit is usually kept to its end, which one look confirms.

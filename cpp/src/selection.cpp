@@ -7,6 +7,7 @@
 
 #include "checks.hpp"
 #include "elementwise.hpp"
+#include "key_range.hpp"
 #include "panel_storage.hpp"
 #include "parallel.hpp"
 
@@ -30,20 +31,16 @@ constexpr auto set_bits = [] {
   return table;
 }();
 
-std::pair<std::int64_t, std::int64_t> range_of(std::span<const std::int64_t> keys) {
-  std::pair range{keys[0], keys[0]};
+Range range_of(std::span<const std::int64_t> keys) {
+  Range whole;
   std::mutex lock;
   parallel_shares(std::ssize(keys), std::ssize(keys), [&](Index first, Index last) {
-    std::int64_t low = keys[first];
-    std::int64_t high = low;
-    for (Index row = first; row < last; ++row) {
-      low = std::min(low, keys[row]);
-      high = std::max(high, keys[row]);
-    }
+    Range part;
+    for (Index row = first; row < last; ++row) part.include(keys[row]);
     const std::scoped_lock held(lock);
-    range = {std::min(range.first, low), std::max(range.second, high)};
+    for (const auto key : {part.low, part.high}) whole.include(key);
   });
-  return range;
+  return whole;
 }
 
 }  // namespace
@@ -124,21 +121,19 @@ std::vector<std::int64_t> rank_keys(std::span<const std::int64_t> keys, std::spa
   check_row_count(std::ssize(keys));
   if (keys.empty()) return {};
   const Index rows = std::ssize(keys);
-  const auto [low, high] = range_of(keys);
-  const auto slot = [from = static_cast<std::uint64_t>(low)](std::int64_t key) {
-    return static_cast<std::uint64_t>(key) - from;
-  };
-  if (slot(high) >= keys.size()) return {};
+  const Range range = range_of(keys);
+  if (range.width() >= keys.size()) return {};
   parallel_shares(rows, rows, [&](Index first, Index last) {
-    for (Index row = first; row < last; ++row) out[row] = static_cast<Code>(slot(keys[row]));
+    for (Index row = first; row < last; ++row)
+      out[row] = static_cast<Code>(range.distance(keys[row]));
   });
-  std::vector<Code> ranks(slot(high) + 1, 0);
+  std::vector<Code> ranks(range.width() + 1, 0);
   for (const Code code : out) ranks.at(code) = 1;
   std::vector<std::int64_t> distinct;
   for (Index offset = 0; offset < std::ssize(ranks); ++offset) {
     if (ranks[offset] == 0) continue;
     ranks[offset] = static_cast<Code>(distinct.size());
-    distinct.push_back(low + offset);
+    distinct.push_back(range.low + offset);
   }
   if (distinct.size() < ranks.size()) {
     for (Code& code : out) code = ranks[code];

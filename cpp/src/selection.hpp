@@ -1,4 +1,4 @@
-// Choosing a sample's rows and taking values from them. Only the Python side needs these.
+// Choosing a sample's rows and taking values from them.
 #pragma once
 
 #include <cstdint>

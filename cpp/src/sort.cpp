@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "checks.hpp"
+#include "key_range.hpp"
 #include "panel_storage.hpp"
 #include "parallel.hpp"
 
@@ -14,20 +15,6 @@ namespace {
 
 using namespace detail;
 using Keys = std::span<const std::int64_t>;
-
-struct Range {
-  std::int64_t low = std::numeric_limits<std::int64_t>::max();
-  std::int64_t high = std::numeric_limits<std::int64_t>::min();
-
-  void include(std::int64_t key) {
-    low = std::min(low, key);
-    high = std::max(high, key);
-  }
-  [[nodiscard]] std::uint64_t distance(std::int64_t key) const {
-    return static_cast<std::uint64_t>(key) - static_cast<std::uint64_t>(low);
-  }
-  [[nodiscard]] std::uint64_t width() const { return distance(high); }
-};
 
 struct Survey {
   Range units;

@@ -30,8 +30,11 @@ class Calendar:
     step: int = 1
     freq: str | None = None
 
+    def _ordinals(self, periods: NDArray[Any]) -> NDArray[np.int64]:
+        return self.origin + self.step * periods.astype(np.int64)
+
     def labels(self, periods: NDArray[Any]) -> pd.Index:
-        ordinals = self.origin + self.step * periods.astype(np.int64)
+        ordinals = self._ordinals(periods)
         if self.freq is None:
             return pd.Index(ordinals, copy=False)
         return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(self.freq)))
@@ -39,7 +42,7 @@ class Calendar:
     def numbers(self, span: int) -> Floats:
         """What each period is worth in an expression. A quarter is a year and a fraction."""
         if self.freq is None:
-            return (self.origin + self.step * np.arange(span, dtype=np.int64)).astype(np.float64)
+            return self._ordinals(np.arange(span)).astype(np.float64)
         labels = pd.PeriodIndex(self.labels(np.arange(span)))
         return np.asarray(labels.year + (labels.month - 1) // self._months() * self._months() / 12)
 

@@ -146,7 +146,7 @@ def compact(store: Store, variable: Variable, argument: str) -> Floats:
 
 def _factorize(keys: Any) -> tuple[Codes, Any]:
     """Whole numbers in a short range, as most industry codes are, need no hashing."""
-    if isinstance(keys, np.ndarray) and keys.dtype == np.int64 and keys.size:
+    if isinstance(keys, np.ndarray) and keys.dtype == np.int64:
         codes, distinct = _core.rank_keys(np.require(keys, requirements=["C", "A"]))
         if distinct.size:
             return codes, distinct
