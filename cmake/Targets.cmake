@@ -12,12 +12,13 @@ function(capmetrics_configure target)
 endfunction()
 
 function(capmetrics_add_library target)
-  file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
+  file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*/*.cpp)
   add_library(${target} STATIC ${sources})
   capmetrics_configure(${target})
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
   target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> Threads::Threads)
   # Under its own name, our Eigen cannot be merged by the linker with a caller's Eigen that was
   # built for other vector instructions, and so allocates with another alignment.

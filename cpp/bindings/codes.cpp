@@ -1,5 +1,5 @@
 // Bookkeeping on codes and rows that only the Python side needs.
-#include "../src/selection.hpp"
+#include "../src/panel/selection.hpp"
 #include "bindings.hpp"
 
 namespace capmetrics::python {

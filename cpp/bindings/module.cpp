@@ -1,5 +1,5 @@
 // Compiled once for each instruction set. CAPMETRICS_MODULE is the module's name.
-#include "../src/parallel.hpp"
+#include "../src/base/parallel.hpp"
 #include "bindings.hpp"
 #include "cpu.hpp"
 

@@ -1,0 +1,141 @@
+#include "base/parallel.hpp"
+
+#include <atomic>
+#include <charconv>
+#include <cstdlib>
+#include <exception>
+#include <fstream>
+#include <thread>
+
+#include "capmetrics/threads.hpp"
+#include "base/checks.hpp"
+#include "base/thread_pool.hpp"
+
+#if defined(__linux__)
+#include <sched.h>
+#endif
+
+namespace capmetrics {
+namespace {
+
+constexpr int max_threads = 1024;
+constexpr Index ranges_per_thread = 8;
+constexpr Index work_per_thread = 150'000;  // below this, starting a thread costs what it saves
+constexpr Index work_per_kept_thread = 30'000;
+
+std::atomic<int> chosen_threads{0};
+thread_local bool inside_parallel = false;
+thread_local detail::Team* kept_team = nullptr;
+
+int usable_cpus() {
+  int cpus = static_cast<int>(std::thread::hardware_concurrency());
+#if defined(__linux__)
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) cpus = CPU_COUNT(&allowed);
+  std::ifstream container_limit("/sys/fs/cgroup/cpu.max");
+  double quota = 0;
+  double period = 0;
+  if (container_limit >> quota >> period && period > 0 && quota / period < cpus) {
+    cpus = static_cast<int>(std::ceil(quota / period));
+  }
+#endif
+  return std::clamp(cpus, 1, max_threads);
+}
+
+int default_threads() {
+  const char* setting = std::getenv("CAPMETRICS_THREADS");
+  if (setting == nullptr || *setting == '\0') return usable_cpus();
+  const std::string text(setting);
+  int threads = 0;
+  const auto parsed = std::from_chars(text.data(), text.data() + text.size(), threads);
+  if (parsed.ptr != text.data() + text.size() || threads < 1 || threads > max_threads) {
+    throw DataError("CAPMETRICS_THREADS must be a whole number from 1 to 1024; received " + text);
+  }
+  return threads;
+}
+
+}  // namespace
+
+int thread_count() {
+  if (chosen_threads == 0) chosen_threads = default_threads();
+  return chosen_threads;
+}
+
+void set_thread_count(int threads) {
+  if (threads < 1 || threads > max_threads) detail::refuse("threads", "be from 1 to 1024", threads);
+  chosen_threads = threads;
+}
+
+namespace detail {
+
+namespace {
+
+Index threads_for(Index tasks, Index work) {
+  if (inside_parallel) return 1;
+  const Index running = kept_team == nullptr ? 1 : kept_team->size() + 1;
+  const Index worthwhile =
+      std::max(work / work_per_thread, std::min(running, work / work_per_kept_thread));
+  return std::max<Index>(1, std::min({Index{thread_count()}, tasks, worthwhile}));
+}
+
+// Each thread takes the next range as it comes free, so a slow core holds no other up.
+void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body) {
+  if (threads == 1) {
+    if (tasks > 0) body(0, tasks);
+    return;
+  }
+  std::vector<std::exception_ptr> failures(ranges);
+  std::atomic<Index> next = 0;
+  const auto run = [&] {
+    inside_parallel = true;
+    for (Index range = next++; range < ranges; range = next++) {
+      try {
+        body(tasks * range / ranges, tasks * (range + 1) / ranges);
+      } catch (...) {
+        failures[range] = std::current_exception();
+        next = ranges;
+      }
+    }
+    inside_parallel = false;
+  };
+  if (kept_team != nullptr) {
+    kept_team->run(threads - 1, run);
+  } else {
+    Team().run(threads - 1, run);
+  }
+  for (const auto& failure : failures) {
+    if (failure) std::rethrow_exception(failure);
+  }
+}
+
+}  // namespace
+
+KeptThreads::KeptThreads() : team_(kept_team == nullptr ? std::make_unique<Team>() : nullptr) {
+  if (team_) kept_team = team_.get();
+}
+
+KeptThreads::~KeptThreads() {
+  if (team_) kept_team = nullptr;
+}
+
+void parallel(Index tasks, Index work, const RangeBody& body) {
+  const Index threads = threads_for(tasks, work);
+  run_ranges(tasks, threads, std::min(tasks, ranges_per_thread * threads), body);
+}
+
+void parallel_shares(Index tasks, Index work, const RangeBody& body) {
+  const Index threads = threads_for(tasks, work);
+  run_ranges(tasks, threads, threads, body);
+}
+
+void parallel_units(const Panel& panel, Index work_per_row, const RangeBody& body) {
+  const auto offsets = panel.offsets();
+  const auto unit_from = [&](Index row) {
+    return std::lower_bound(offsets.begin(), offsets.end(), row) - offsets.begin();
+  };
+  parallel(panel.rows(), panel.rows() * work_per_row,
+           [&](Index first, Index last) { body(unit_from(first), unit_from(last)); });
+}
+
+}  // namespace detail
+}  // namespace capmetrics

@@ -1,0 +1,193 @@
+// One pass gives every cross-product of log J that the sum of squares needs, so no column is built.
+#include "embodied/gamma_scan.hpp"
+
+#include <bit>
+#include <numbers>
+
+#include "numeric/packet.hpp"
+#include "base/parallel.hpp"
+
+namespace capmetrics::detail {
+namespace {
+
+constexpr Index block_values = 1024;
+constexpr Index many = 32;  // gammas in one pass
+constexpr Index few = 4;
+
+// The logarithm is most of a scan, so it has one of its own, good to 3e-12. Its base is 2, since
+// the scale of a regressor does not matter. With root 2 times J as m 2^k, log2 J is k plus a series
+// in s = (m - root 2) / (m + root 2). What has no logarithm comes out beyond this limit.
+constexpr double log_limit = 1000;
+
+inline double quick_log(double scaled) {
+  constexpr unsigned mantissa_bits = 52;
+  constexpr std::uint64_t exponent = std::uint64_t{0x7ff} << mantissa_bits;
+  // These interpolate 2 atanh(s) / (s log 2) in s^2, at the Chebyshev points of its range.
+  constexpr std::array c{2.885390081789986, 0.961796673452607, 0.5770835658261082,
+                         0.4116737764040895, 0.3407118600411937};
+  const auto bits = std::bit_cast<std::uint64_t>(scaled);
+  const double k =
+      std::bit_cast<double>((bits >> mantissa_bits) | std::bit_cast<std::uint64_t>(0x1p52)) -
+      (0x1p52 + 1023);
+  const auto power = std::bit_cast<double>(bits & exponent);
+  const double s = multiply_add(power, -std::numbers::sqrt2, scaled) /
+                   multiply_add(power, std::numbers::sqrt2, scaled);
+  const double z = s * s;
+  const double high = multiply_add(multiply_add(c[4], z, c[3]), z, c[2]);
+  return multiply_add(s, multiply_add(multiply_add(high, z, c[1]), z, c[0]), k);
+}
+
+// The sums over some rows, with a row of the matrix for each gamma. Its columns are the squares of
+// log J, its products with the data's columns, and those with the dummies.
+template <Index Width>
+class Sums {
+  using Lanes = Packets<Width>;
+
+ public:
+  explicit Sums(const Absorbed& data)
+      : data_(&data),
+        sums_(MatrixXd::Zero(Width, 1 + std::ssize(data.columns) + data.absorber.dummies().count)) {
+  }
+
+  // Takes the stocks of the rows from `begin` on, and leaves their logarithms.
+  [[gnu::noinline, gnu::flatten]] void add(Lanes* stocks, Index begin, Index count) {
+    for (const double* column : data_->columns)
+      prefetch_ahead(data_->rows, begin, begin + count, column);
+    double* logs = stocks->data();
+    take_logs(logs, count);
+    double* sums = &sums_(0, 1);
+    for (const double* column : data_->columns) {
+      Lanes total(sums);
+      for (Index i = 0; i < count; ++i)
+        total.add_product(Lanes(logs + i * Width), column[begin + i]);
+      total.store(std::exchange(sums, sums + Width));
+    }
+    for (const Term& term : data_->absorber.dummies().terms) {
+      const auto add_with = [&](auto weight) {
+        add_by_group(logs, Codes(term.groups + begin, count), sums + term.offset * Width, weight);
+      };
+      if (term.weights == nullptr) {
+        add_with([](Index /*i*/) { return 1.0; });
+      } else {
+        add_with([weights = term.weights + begin](Index i) { return weights[i]; });
+      }
+    }
+  }
+
+  MatrixXd release() { return std::move(sums_); }
+
+ private:
+  // Also adds their squares.
+  void take_logs(double* __restrict logs, Index count) {
+    std::array<double, Width> squares{};
+    for (double* row = logs; row < logs + count * Width; row += Width) {
+      for (Index lane = 0; lane < Width; ++lane) {
+        row[lane] = quick_log(row[lane]);
+        squares[lane] = multiply_add(row[lane], row[lane], squares[lane]);
+      }
+    }
+    if (!all_within(0, log_limit * log_limit, squares.data(), Width)) {
+      for (Index i = 0; i < count * Width; ++i) {
+        if (std::abs(logs[i]) > log_limit) squares[i % Width] = missing;
+      }
+    }
+    add_scaled(1, squares.data(), Width, sums_.data());
+  }
+
+  template <class Weight>
+  static void add_by_group(const double* logs, Codes groups, double* sums, Weight weight) {
+    for (Index row = 0; row < std::ssize(groups);) {
+      double* own = sums + groups[row] * Width;
+      Lanes total(own);
+      row = over_run(groups, row,
+                     [&](Index i) { total.add_product(Lanes(logs + i * Width), weight(i)); });
+      total.store(own);
+    }
+  }
+
+  const Absorbed* data_;
+  MatrixXd sums_;
+};
+
+template <Index Width>
+[[gnu::flatten]] MatrixXd sum_units(const SampleStocks& stocks, const Absorbed& data,
+                                    const std::vector<Packets<Width>>& quality, Index first,
+                                    Index last) {
+  constexpr Index block_rows = block_values / Width;
+  const auto offsets = stocks.sample().offsets();
+  Sums<Width> sums(data);
+  Buffer<Packets<Width>> held(block_rows + stocks.sample().longest_unit());
+  std::vector<Packets<Width>> scratch;
+  while (first < last) {
+    const Index begin = offsets[first];
+    for (; first < last && offsets[first] - begin < block_rows; ++first) {
+      stocks.fill(first, quality, scratch, &held[offsets[first] - begin]);
+    }
+    // Only long units need cutting, to stay in the fastest cache.
+    const Blocks blocks{offsets[first] - begin, 2 * block_rows};
+    for (Index block = 0; block < blocks.count(); ++block) {
+      sums.add(&held[blocks.begin(block)], begin + blocks.begin(block), blocks.length(block));
+    }
+  }
+  return sums.release();
+}
+
+template <Index Width>
+MatrixXd sum_rows(const SampleStocks& stocks, const Absorbed& data, Values gammas) {
+  std::vector<Packets<Width>> quality;
+  quality.reserve(stocks.periods());
+  for (Index period = 0; period < stocks.periods(); ++period) {
+    std::array<double, Width> levels{};
+    levels.fill(1);
+    for (std::size_t lane = 0; lane < gammas.size(); ++lane) {
+      levels[lane] = std::numbers::sqrt2 * std::pow(1 + gammas[lane], stocks.from_base(period));
+    }
+    quality.emplace_back(levels.data());
+  }
+  const Parts parts = data.absorber.dummies().parts();
+  const Index units = stocks.sample().units();
+  std::vector<MatrixXd> partial(parts.count);
+  parallel(parts.count, 5 * Width * data.rows, [&](Index first, Index last) {
+    for (Index part = first; part < last; ++part) {
+      partial[part] = sum_units<Width>(stocks, data, quality, parts.begin(part, units),
+                                       parts.begin(part + 1, units));
+    }
+  });
+  parallel_shares(partial[0].cols(), parts.count * partial[0].size(), [&](Index first, Index last) {
+    for (Index part = 1; part < parts.count; ++part) {
+      partial[0].middleCols(first, last - first) += partial[part].middleCols(first, last - first);
+    }
+  });
+  return std::move(partial[0]);
+}
+
+}  // namespace
+
+std::vector<double> scan_gammas(const SampleStocks& stocks, const Absorbed& data,
+                                const MatrixXd& upper, Values gammas) {
+  for (const double gamma : gammas) check_gamma(gamma);
+  const Index count = data.exogenous;
+  const MatrixXd inverse = invert_upper(upper.topLeftCorner(count, count));
+  const double outcome_squares = upper(count, count) * upper(count, count);
+  std::vector<double> squares;
+  while (!gammas.empty()) {
+    const bool wide = std::ssize(gammas) > 2 * few;
+    const Values some = gammas.first(std::min(wide ? many : few, std::ssize(gammas)));
+    gammas = gammas.subspan(some.size());
+    const MatrixXd sums =
+        wide ? sum_rows<many>(stocks, data, some) : sum_rows<few>(stocks, data, some);
+    const VectorXd absorbed =
+        data.absorber.explained(sums.rightCols(data.absorber.dummies().count).transpose());
+    const MatrixXd along =
+        product(sums.middleCols(1, count), inverse);  // the orthonormal regressors
+    for (Index lane = 0; lane < std::ssize(some); ++lane) {
+      const double own = sums(lane, 0) - absorbed[lane] - along.row(lane).squaredNorm();
+      const double shared =
+          sums(lane, count + 1) - along.row(lane).dot(upper.col(count).head(count));
+      squares.push_back(outcome_squares - shared * shared / own);
+    }
+  }
+  return squares;
+}
+
+}  // namespace capmetrics::detail

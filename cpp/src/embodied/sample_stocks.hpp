@@ -1,0 +1,47 @@
+// The equipment stock in each row of an embodied model's sample, at any gamma.
+#pragma once
+
+#include "capmetrics/embodied.hpp"
+#include "measure/vintage_sum.hpp"
+
+namespace capmetrics::detail {
+
+class SampleStocks {
+ public:
+  // Checks the model's histories. The model must outlive this.
+  explicit SampleStocks(const EmbodiedModel& model);
+
+  [[nodiscard]] const Panel& sample() const { return model_->sample; }
+  [[nodiscard]] Index periods() const { return model_->history.span(); }
+
+  // The base period only adds a constant. The middle one keeps the powers furthest from overflow.
+  [[nodiscard]] double from_base(Index period) const {
+    return static_cast<double>(period) - static_cast<double>(periods()) / 2;
+  }
+
+  // Writes the stocks in the rows of one of the sample's units. `quality` is by period.
+  template <class T>
+  void fill(Index index, const std::vector<T>& quality, std::vector<T>& scratch, T* out) const {
+    const Unit own = sample_[index];
+    const Unit& unit = histories_[index];
+    if (is_tail_[index] != 0 && sum_.is_geometric()) {
+      sum_.recur(unit, unit.size() - own.size(), unit.size(), quality.data(), out);
+      return;
+    }
+    scratch.resize(model_->history.longest_unit());
+    sum_(unit, unit.size(), quality.data(), scratch.data());
+    for (const Row row : model_->rows.subspan(own.begin, own.size()))
+      *out++ = scratch[row - unit.begin];
+  }
+
+ private:
+  void find_histories(Index first, Index last);
+
+  const EmbodiedModel* model_;
+  Units sample_;
+  VintageSum sum_;
+  Buffer<Unit> histories_;     // of each unit in the sample, up to its last row there
+  std::vector<char> is_tail_;  // whether the unit's rows are the last of those, in order
+};
+
+}  // namespace capmetrics::detail

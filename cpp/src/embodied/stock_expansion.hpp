@@ -1,0 +1,47 @@
+// The embodied model around one gamma, where log J is a quadratic in it to well within the solver's
+// tolerance. One pass over the rows therefore serves all the steps of a refinement.
+#pragma once
+
+#include <array>
+
+#include "regression/least_squares.hpp"
+#include "numeric/packet.hpp"
+#include "embodied/sample_stocks.hpp"
+
+namespace capmetrics::detail {
+
+class StockExpansion {
+ public:
+  // Both must outlive this.
+  StockExpansion(const SampleStocks& stocks, const Absorbed& data)
+      : stocks_(&stocks), data_(&data) {}
+
+  // Makes the expansion hold at gamma, by moving its centre there if it does not yet.
+  void cover(double gamma);
+
+  // The R factor of the regressors, log J, its derivative and the outcome, with the effects
+  // removed. It is not finite if some stock at the centre is not positive.
+  [[nodiscard]] MatrixXd upper(double gamma) const;
+
+  // Those two columns, the derivative times `factor`, and their norms with the effects in.
+  struct Regressors {
+    Buffer<> log_stock;
+    Buffer<> response;
+    double stock_norm;
+    double response_norm;
+  };
+  [[nodiscard]] Regressors release(double gamma, double factor);
+
+ private:
+  double fill(Index first_unit, Index last_unit, const std::vector<Packets<4>>& quality);
+
+  const SampleStocks* stocks_;
+  const Absorbed* data_;
+  double centre_ = missing;
+  double radius_ = 0;
+  std::array<Buffer<>, 3> derivatives_;  // of log J, from the 0th
+  VectorXd squares_;                     // of those, with the effects in
+  MatrixXd upper_;                       // of the regressors, those three and the outcome
+};
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "expression/graph.hpp"
+#include "panel/lagged_columns.hpp"
+
+namespace capmetrics::detail {
+
+// Evaluates vertices over a whole panel. Lags are kept until it is destroyed, since they recur.
+class PanelEvaluator {
+ public:
+  PanelEvaluator(const Graph& graph, const Panel& panel, const std::vector<Values>& columns,
+                 Values parameters);
+
+  void fill(const std::vector<Id>& ids, const std::vector<Output>& out);
+
+  // Each vertex as a lag of a column, which lives as long as the evaluator.
+  std::vector<Lagged> as_lags(const std::vector<Id>& ids);
+
+ private:
+  const double* input(Id id);
+  void fill_shift(Id id, Output out);
+
+  const Graph* graph_;
+  Panel panel_;
+  const std::vector<Values>* columns_;
+  Values parameters_;
+  std::map<Id, Buffer<>> kept_;
+};
+
+}  // namespace capmetrics::detail

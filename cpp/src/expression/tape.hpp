@@ -1,0 +1,97 @@
+// Part of a graph as a list of steps, run on one strip of rows at a time. A strip fits in the
+// vector registers, so a value goes to memory only if the next step is not its one user.
+#pragma once
+
+#include "base/buffer.hpp"
+#include "expression/graph.hpp"
+
+namespace capmetrics::detail {
+
+constexpr Index tape_rows = 288;  // a whole number of strips, at any width of vector
+
+class Tape {
+ public:
+  // Which vertices arrive as whole columns rather than being computed.
+  enum class Inputs : std::uint8_t { columns_and_shifts, free_of_parameters };
+
+  Tape() = default;
+  Tape(const Graph& graph, const std::vector<Id>& outputs, Inputs inputs);
+
+  [[nodiscard]] const std::vector<Id>& inputs() const { return inputs_; }
+
+ private:
+  friend class TapeRunner;
+
+  struct ScalarStep {
+    Op op;
+    int left;
+    int right;
+    double value;
+  };
+
+  // What a step does to the strip that is held in the registers.
+  enum class Action : std::uint8_t {
+    multiply = 1,
+    add = 2,
+    subtract = 4,
+    subtract_from = 8,
+    divide = 16,
+    divide_into = 32,
+    call = 64  // any other operation, from memory to memory
+  };
+
+  // These name vertices until assign_slots makes them slots.
+  struct Step {
+    Action action;
+    Op op;
+    int load;  // what replaces the held strip first, if anything
+    int operand;
+    int store;  // where the result goes, if anywhere
+  };
+
+  [[nodiscard]] std::vector<double> scalars(Values parameters) const;
+  [[nodiscard]] bool is_input(const Vertex& vertex) const;
+  void schedule(const Graph& graph, Id id, std::vector<int>& position);
+  void add_step(const Vertex& vertex, Id id);
+  void assign_slots(const Graph& graph, const std::vector<Id>& outputs,
+                    const std::vector<int>& position);
+
+  Inputs kind_ = Inputs::columns_and_shifts;
+  std::vector<Id> inputs_;                       // these take the first slots
+  Index moving_slots_ = 0;                       // the inputs, then the computed outputs
+  std::vector<ScalarStep> scalar_steps_;         // on positions in their own list
+  std::vector<std::pair<int, int>> broadcasts_;  // a scalar, and the slot that is filled with it
+  std::vector<Step> steps_;
+  std::vector<int> outputs_;
+  int slots_ = 0;
+};
+
+// One thread's working memory for a tape at given parameters.
+class TapeRunner {
+ public:
+  // `others` are further columns that the caller reads in step, to be fetched with the inputs.
+  TapeRunner(const Tape& tape, std::vector<const double*> inputs, Values parameters, Index rows,
+             const std::vector<const double*>& others = {});
+
+  // `count` is at most tape_rows.
+  void run(Index begin, Index count);
+  [[nodiscard]] const double* output(Index position) const {
+    return blocks_[tape_->outputs_[position]];
+  }
+
+ private:
+  template <class... Packets>
+  void run_strip(Index ahead, Packets... held) const;
+
+  const Tape* tape_;
+  std::vector<const double*> inputs_;
+  Index rows_;
+  Buffer<> storage_;
+  std::vector<double*> own_;           // each slot's storage; an input's is for a last, short strip
+  std::vector<const double*> blocks_;  // where each slot is for the block in hand
+  std::vector<const double*> reads_;   // and for the strip in hand
+  std::vector<double*> writes_;        // the same, for a slot that is computed
+  std::vector<const double*> fetches_;  // the lines of every column's first strip
+};
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,285 @@
+// The GMM estimators and their covariances.
+#include <algorithm>
+#include <optional>
+
+#include "base/checks.hpp"
+#include "gmm/gmm_objective.hpp"
+#include "base/parallel.hpp"
+
+namespace capmetrics {
+namespace {
+
+using namespace detail;
+
+constexpr double unidentified = 1e-9;  // the share of a Jacobian column that the others leave
+constexpr double fence = 1e3;
+
+// Where one start led.
+struct Path {
+  Solution solution;
+  std::vector<double> first_step;
+  MatrixXd covariance;  // the one behind the last weights; empty for one-step
+};
+
+bool is_better(const Solution& a, const Solution& b) {
+  if ((a.stop == Stop::converged) != (b.stop == Stop::converged)) return a.stop == Stop::converged;
+  return a.objective < b.objective * (1 - 1e-9);
+}
+
+class Estimator {
+ public:
+  Estimator(const MomentSystem& system, const GmmOptions& options)
+      : system_(&system), options_(&options), first_whitener_(first_whitener()) {
+    const auto& solver = options.solver;
+    for (std::size_t i = 0; i < system.parameters().size(); ++i) {
+      const bool fixed =
+          i < solver.lower.size() && i < solver.upper.size() && solver.lower[i] == solver.upper[i];
+      if (!fixed) free_.push_back(static_cast<Index>(i));
+    }
+    if (system.size() < std::ssize(free_)) {
+      throw EstimationError("there are " + std::to_string(system.size()) + " moments for " +
+                            std::to_string(free_.size()) +
+                            " parameters. Add instruments, or fix some parameters");
+    }
+    if (options.errors == GmmErrors::windmeijer && options.method != GmmMethod::two_step) {
+      throw DataError("Windmeijer's correction applies to the two-step method only");
+    }
+    if (options.errors == GmmErrors::efficient && options.method == GmmMethod::one_step) {
+      throw DataError("a one-step fit has no efficient errors, only the sandwich");
+    }
+  }
+
+  [[nodiscard]] GmmFit fit(const std::vector<std::vector<double>>& starts) const {
+    if (starts.empty()) throw DataError("starts must hold at least one start");
+    const Solution first = best_of(
+        starts, [&](Values start) { return weighted(first_whitener_, start, first_solver()); });
+    if (first.stop == Stop::bad_start) refuse_start(*system_, first.parameters);
+    Path path{first, first.parameters, {}};
+    if (options_->method != GmmMethod::one_step) {
+      // Every start shares one weight matrix, so that their objectives can be compared.
+      std::vector<std::vector<double>> later{first.parameters};
+      if (starts.size() > 1) later.insert(later.end(), starts.begin(), starts.end());
+      reweight(path, later);
+      if (options_->method == GmmMethod::two_step && first.stop != Stop::converged) {
+        path.solution.stop = first.stop;
+      }
+      if (options_->method == GmmMethod::iterated) iterate(path);
+      if (options_->method == GmmMethod::cue) update_continuously(path, starts);
+    }
+    GmmFit fit{path.solution, to_matrix(covariance_of(path)), {}};
+    if (path.covariance.size() > 0) {
+      fit.moment_covariance =
+          to_matrix(cross(system_->basis(), product(path.covariance, system_->basis())));
+    }
+    return fit;
+  }
+
+ private:
+  // Each step starts where the one before ended, so the last point is often asked for again.
+  [[nodiscard]] MomentValues evaluate(Values parameters) const {
+    if (last_point_.empty() || !std::ranges::equal(parameters, last_point_)) {
+      last_values_ = system_->evaluate(parameters);
+      last_point_.assign(parameters.begin(), parameters.end());
+    }
+    return last_values_;
+  }
+
+  [[nodiscard]] MatrixXd first_whitener() const {
+    const Index size = system_->size();
+    if (options_->weights.values.empty()) return MatrixXd::Identity(size, size);
+    MatrixXd weights = from_matrix("weights", options_->weights, size, size);
+    const bool symmetric = weights.isApprox(weights.transpose(), 1e-8);
+    if (!symmetric || cholesky(weights, 0) >= 0) {
+      throw DataError("weights must be symmetric and positive definite");
+    }
+    return product(weights, system_->basis().transpose());
+  }
+
+  // Where the first step only sets the weights, its error reaches the estimate divided by about the
+  // root of the rows.
+  [[nodiscard]] SolverOptions first_solver() const {
+    SolverOptions solver = options_->solver;
+    if (options_->method == GmmMethod::one_step) return solver;
+    solver.tolerance *=
+        std::max(1.0, std::sqrt(static_cast<double>(system_->sample().rows())) / 10);
+    return solver;
+  }
+
+  [[nodiscard]] Solution weighted(const MatrixXd& whitener, Values start,
+                                  const SolverOptions& solver) const {
+    check_size("start", start.size(), std::ssize(system_->parameters()));
+    return minimize([&](Values at) { return weighted_objective(*system_, whitener, evaluate(at)); },
+                    start, solver);
+  }
+
+  template <class Solve>
+  static Solution best_of(const std::vector<std::vector<double>>& starts, Solve solve) {
+    Solution best = solve(starts[0]);
+    for (std::size_t i = 1; i < starts.size(); ++i) {
+      Solution other = solve(starts[i]);
+      if (is_better(other, best)) best = std::move(other);
+    }
+    return best;
+  }
+
+  [[nodiscard]] MatrixXd covariance_at(Values parameters) const {
+    return system_->covariance(system_->residuals(parameters));
+  }
+
+  void reweight(Path& path, const std::vector<std::vector<double>>& starts) const {
+    path.covariance = covariance_at(path.solution.parameters);
+    const MatrixXd efficient = whitener(*system_, path.covariance);
+    const int before = path.solution.iterations;
+    path.solution =
+        best_of(starts, [&](Values start) { return weighted(efficient, start, options_->solver); });
+    path.solution.iterations += before;
+  }
+
+  // New weights that call for no step are a fixed point.
+  void iterate(Path& path) const {
+    for (int round = 0; round < options_->solver.max_iterations; ++round) {
+      const int before = path.solution.iterations;
+      const double objective = path.solution.objective;
+      reweight(path, {path.solution.parameters});
+      if (path.solution.iterations == before || path.solution.stop != Stop::converged) return;
+      if (std::abs(path.solution.objective - objective) <= 1e-13 * objective) return;
+    }
+    path.solution.stop = Stop::iteration_limit;
+  }
+
+  // The CUE objective levels off as parameters grow, so far enough out any point passes for a
+  // minimum. A fence, very wide of the two-step estimate and its error, tells the two apart.
+  [[nodiscard]] SolverOptions fenced(const Path& two_step) const {
+    const std::vector<double>& center = two_step.solution.parameters;
+    const auto response =
+        sensitivity(whitener(*system_, two_step.covariance), evaluate(center).jacobian, false);
+    SolverOptions solver = options_->solver;
+    solver.lower.resize(center.size(), -infinity);
+    solver.upper.resize(center.size(), infinity);
+    if (!response) return solver;
+    const MatrixXd variance =
+        product(product(*response, two_step.covariance), response->transpose());
+    for (Index i = 0; i < std::ssize(free_); ++i) {
+      const Index own = free_[i];
+      const double error =
+          std::sqrt(variance(i, i) / static_cast<double>(system_->sample().rows()));
+      const double reach = fence * (std::abs(center[own]) + error);
+      solver.lower[own] = std::max(solver.lower[own], center[own] - reach);
+      solver.upper[own] = std::min(solver.upper[own], center[own] + reach);
+    }
+    return solver;
+  }
+
+  void update_continuously(Path& path, std::vector<std::vector<double>> starts) const {
+    const SolverOptions solver = fenced(path);
+    const auto is_fence = [](const std::vector<double>& given, Index i, double value, double end) {
+      return value == end && (given.empty() || given[i] != end);
+    };
+    if (starts.size() == 1) starts.clear();  // a lone start has led to the two-step estimate
+    starts.insert(starts.begin(), path.solution.parameters);
+    const int before = path.solution.iterations;
+    path.solution = best_of(starts, [&](Values start) {
+      bool outside = false;
+      const auto objective = [&](Values at) { return cue_objective(*system_, at); };
+      Solution found = minimize(objective, start, solver);
+      for (const Index i : free_) {
+        outside = outside ||
+                  is_fence(options_->solver.lower, i, found.parameters[i], solver.lower[i]) ||
+                  is_fence(options_->solver.upper, i, found.parameters[i], solver.upper[i]);
+      }
+      if (outside) found.stop = Stop::diverged;
+      return found;
+    });
+    path.solution.iterations += before;
+    path.covariance = covariance_at(path.solution.parameters);
+  }
+
+  // (G'WG)^-1 G'W, which turns an error in the moments into one in the free parameters. A fit
+  // that did not converge may have wandered where this does not exist, and then gets none.
+  [[nodiscard]] std::optional<MatrixXd> sensitivity(const MatrixXd& whitener,
+                                                    const MatrixXd& jacobian,
+                                                    bool converged) const {
+    MatrixXd slopes(jacobian.rows(), std::ssize(free_));
+    for (Index i = 0; i < slopes.cols(); ++i) slopes.col(i) = jacobian.col(free_[i]);
+    slopes = product(whitener, slopes);
+    const MatrixXd upper = r_factor(slopes);
+    const Index lost = first_dependent(upper, slopes.colwise().norm(), unidentified);
+    if (lost >= 0 && !converged) return std::nullopt;
+    if (lost >= 0) {
+      throw EstimationError("the moments cannot identify " + system_->parameters()[free_[lost]] +
+                            ": at the estimate it has no effect on them, or the same effect as the "
+                            "parameters before it. Fix it, add an instrument that bears on it, or "
+                            "try another start");
+    }
+    const MatrixXd inverse = invert_upper(upper);
+    return product(inverse, cross(product(slopes, inverse), whitener));
+  }
+
+  // How the two-step estimate responds to the first step's, through the weights. S is quadratic in
+  // a linear model's parameters, so the central difference is then exact.
+  [[nodiscard]] MatrixXd windmeijer(const Path& path, const MatrixXd& response,
+                                    const VectorXd& multipliers, const MatrixXd& efficient) const {
+    const auto n = static_cast<double>(system_->sample().rows());
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): told that it converged, it throws instead
+    const MatrixXd first = *sensitivity(first_whitener_, evaluate(path.first_step).jacobian, true);
+    const MatrixXd first_variance = product(product(first, path.covariance), first.transpose()) / n;
+    MatrixXd slope(efficient.rows(), efficient.cols());
+    for (Index i = 0; i < slope.cols(); ++i) {
+      const double step = 1e-4 * std::sqrt(first_variance(i, i));
+      std::vector<double> up = path.first_step;
+      std::vector<double> down = path.first_step;
+      up[free_[i]] += step;
+      down[free_[i]] -= step;
+      const MatrixXd change = (covariance_at(up) - covariance_at(down)) / (2 * step);
+      slope.col(i) = product(response, product(change, multipliers));
+    }
+    const MatrixXd mixed = product(slope, efficient);
+    return efficient + mixed + mixed.transpose() +
+           product(product(slope, first_variance), slope.transpose());
+  }
+
+  [[nodiscard]] MatrixXd covariance_of(const Path& path) const {
+    const std::vector<double>& estimate = path.solution.parameters;
+    const MomentValues values = evaluate(estimate);
+    const MatrixXd weights =
+        path.covariance.size() > 0 ? whitener(*system_, path.covariance) : first_whitener_;
+    const auto response =
+        sensitivity(weights, values.jacobian, path.solution.stop == Stop::converged);
+    MatrixXd variance = MatrixXd::Constant(std::ssize(free_), std::ssize(free_), missing);
+    if (response) {
+      const bool recompute =
+          options_->errors == GmmErrors::sandwich && options_->method != GmmMethod::cue;
+      const MatrixXd middle = recompute ? covariance_at(estimate) : path.covariance;
+      variance = product(product(*response, middle), response->transpose()) /
+                 static_cast<double>(system_->sample().rows());
+      if (options_->errors == GmmErrors::windmeijer) {
+        variance =
+            windmeijer(path, *response, cross(weights, product(weights, values.means)), variance);
+      }
+    }
+    MatrixXd full = MatrixXd::Zero(std::ssize(estimate), std::ssize(estimate));
+    for (Index j = 0; j < variance.cols(); ++j) {
+      for (Index i = 0; i < variance.rows(); ++i) {
+        full(free_[i], free_[j]) = (variance(i, j) + variance(j, i)) / 2;
+      }
+    }
+    return full;
+  }
+
+  const MomentSystem* system_;
+  const GmmOptions* options_;
+  MatrixXd first_whitener_;
+  std::vector<Index> free_;
+  mutable std::vector<double> last_point_;
+  mutable MomentValues last_values_;
+};
+
+}  // namespace
+
+GmmFit GmmModel::fit(const std::vector<std::vector<double>>& starts,
+                     const GmmOptions& options) const {
+  const KeptThreads threads;
+  return Estimator(*system_, options).fit(starts);
+}
+
+}  // namespace capmetrics

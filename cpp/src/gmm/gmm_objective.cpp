@@ -1,0 +1,72 @@
+#include "gmm/gmm_objective.hpp"
+
+#include "base/checks.hpp"
+
+namespace capmetrics::detail {
+namespace {
+
+constexpr double singular = 1e-13;  // the share of a moment's variance that the others leave
+
+Evaluation whitened(const MomentSystem& system, const MatrixXd& whitener, const VectorXd& means,
+                    const MatrixXd& jacobian, double noise) {
+  const double root = std::sqrt(static_cast<double>(system.sample().rows()));
+  return {to_vector(root * product(whitener, means)), to_matrix(root * product(whitener, jacobian)),
+          noise};
+}
+
+}  // namespace
+
+MatrixXd try_whitener(MatrixXd covariance) {
+  if (cholesky(covariance, singular) >= 0) return {};
+  return invert_upper(covariance).transpose();
+}
+
+MatrixXd whitener(const MomentSystem& system, MatrixXd covariance) {
+  MatrixXd found = try_whitener(covariance);
+  if (found.size() > 0) return found;
+  throw EstimationError("the moment covariance is singular: the moment of " +
+                        system.moment_name(cholesky(covariance, singular)) +
+                        " is zero or repeats those before it. Drop an equation that repeats "
+                        "another or fits exactly, or use fewer instruments");
+}
+
+Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
+                              const MomentValues& values) {
+  const double noise = values.spread.cwiseProduct(whitener.colwise().norm().transpose()).minCoeff();
+  // Unit effects inflate the residuals' spread, but efficient weights never leave more than 1.
+  return whitened(system, whitener, values.means, values.jacobian, std::min(noise, 1.0));
+}
+
+Evaluation cue_objective(const MomentSystem& system, Values parameters) {
+  const Residuals residuals = system.residuals(parameters);
+  const VectorXd means = system.means(residuals);
+  if (!means.allFinite()) return {};
+  const MatrixXd whitener = try_whitener(system.covariance(residuals));
+  if (whitener.size() == 0) return {};
+  const VectorXd multipliers = cross(whitener, product(whitener, means));
+  return whitened(system, whitener, means,
+                  system.purged_jacobian(parameters, residuals, multipliers), 1);
+}
+
+void refuse_start(const MomentSystem& system, Values start) {
+  const std::string remedy =
+      ". Look for a log, root or division out of range, and change the start values or set bounds";
+  const Residuals residuals = system.residuals(start);
+  for (Index equation = 0; equation < std::ssize(residuals); ++equation) {
+    const auto bad = std::count_if(residuals[equation].begin(), residuals[equation].end(),
+                                   [](double value) { return !std::isfinite(value); });
+    if (bad == 0) continue;
+    throw EstimationError(system.equation_name(equation) + " cannot be evaluated at the start in " +
+                          std::to_string(bad) + " of " + std::to_string(system.sample().rows()) +
+                          " rows" + remedy);
+  }
+  const MatrixXd jacobian = system.evaluate(start).jacobian;
+  for (Index parameter = 0; parameter < jacobian.cols(); ++parameter) {
+    if (jacobian.col(parameter).allFinite()) continue;
+    throw EstimationError("the derivative in " + system.parameters()[parameter] +
+                          " is not finite at the start" + remedy);
+  }
+  throw EstimationError("the objective overflows at the start" + remedy);
+}
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,21 @@
+// GMM objectives as sums of squares. A weight matrix W is held as a whitener H with W = H'H.
+#pragma once
+
+#include "gmm/moment_system.hpp"
+
+namespace capmetrics::detail {
+
+// The whitener of S^-1, or an empty matrix if S is singular.
+MatrixXd try_whitener(MatrixXd covariance);
+
+// The same, but a singular S is an error that names the moment.
+MatrixXd whitener(const MomentSystem& system, MatrixXd covariance);
+
+Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
+                              const MomentValues& values);
+Evaluation cue_objective(const MomentSystem& system, Values parameters);
+
+// Throws an error that says which equation or derivative is not finite at `start`.
+[[noreturn]] void refuse_start(const MomentSystem& system, Values start);
+
+}  // namespace capmetrics::detail

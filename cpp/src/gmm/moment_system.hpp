@@ -1,0 +1,107 @@
+// A GMM system compiled for one sample: the passes over its rows.
+//
+// Instruments are made orthonormal when the system is built. The default first-step weights are
+// then the identity, and the moment covariance is as well conditioned as the model allows.
+// Everything here is in those coordinates; `basis` leads back to the user's.
+#pragma once
+
+#include "capmetrics/gmm.hpp"
+#include "expression/evaluator.hpp"
+#include "regression/score_covariance.hpp"
+#include "expression/tape.hpp"
+
+namespace capmetrics::detail {
+
+struct MomentValues {
+  VectorXd means;
+  MatrixXd jacobian;
+  VectorXd spread;  // the root mean square of each moment's residual
+};
+
+using Residuals = std::vector<Buffer<>>;  // one for each equation
+
+class MomentSystem {
+ public:
+  MomentSystem(const Panel& panel, const std::vector<Values>& columns, const GmmSystem& system,
+               std::span<const bool> eligible);
+  MomentSystem(const MomentSystem& source, const Panel& panel, Rows positions, Codes clusters,
+               Values mean);
+
+  [[nodiscard]] Rows rows() const { return rows_; }
+  [[nodiscard]] const Panel& sample() const { return sample_; }
+  [[nodiscard]] const LongRun& long_run() const { return long_run_; }
+  [[nodiscard]] Index size() const { return std::ssize(program_.moments); }
+  [[nodiscard]] const std::vector<std::string>& parameters() const { return program_.parameters; }
+  [[nodiscard]] const std::string& equation_name(Index equation) const {
+    return program_.equations[equation].name;
+  }
+  [[nodiscard]] const std::string& moment_name(Index moment) const {
+    return program_.moments[moment].name;
+  }
+
+  // The user's moments are basis' times ours.
+  [[nodiscard]] const MatrixXd& basis() const { return basis_; }
+
+  [[nodiscard]] MomentValues evaluate(Values parameters) const;
+  [[nodiscard]] Residuals residuals(Values parameters) const;
+  [[nodiscard]] VectorXd means(const Residuals& residuals) const;
+  [[nodiscard]] MatrixXd covariance(const Residuals& residuals) const;
+
+  // The Jacobian less its regression on the moments, given multipliers S^-1 g. It gives both the
+  // exact gradient of the CUE objective and Kleibergen's statistic.
+  [[nodiscard]] MatrixXd purged_jacobian(Values parameters, const Residuals& residuals,
+                                         const VectorXd& multipliers) const;
+
+ private:
+  struct Moment {
+    std::string name;
+    Index equation;
+    Index instrument;
+  };
+  struct CompiledEquation {
+    std::string name;
+    bool unit_effects;
+    Index first_moment;
+    Index moments;
+    std::vector<std::pair<Index, Index>> slopes;  // a parameter, and its output on the full tape
+  };
+  struct InstrumentSet {
+    Index first;
+    Index count;
+    Index equation;  // the first that uses it
+  };
+  struct Program {
+    std::vector<std::string> parameters;
+    std::vector<CompiledEquation> equations;
+    std::vector<Moment> moments;
+    std::vector<InstrumentSet> sets;
+    Tape values;                     // the residuals
+    Tape full;                       // the residuals, then their derivatives
+    std::vector<Index> value_terms;  // where each input of `values` is among those of `full`
+    Dependence dependence;
+    bool center = false;
+  };
+
+  void compile(Graph& graph, const GmmSystem& system, std::vector<Id>& instrument_ids);
+  void read_sample(const Panel& panel, PanelEvaluator& evaluator, std::vector<Id> ids,
+                   std::span<const bool> eligible);
+  void check_counts() const;
+  void orthonormalize();
+  void demean(double* values) const;
+  [[nodiscard]] VectorXd centers(const Residuals& residuals) const;
+  [[nodiscard]] MomentValues evaluate(Values parameters, const Columns& instruments) const;
+  [[nodiscard]] const double* instrument(Index moment) const {
+    return instruments_[program_.moments[moment].instrument].data();
+  }
+
+  Program program_;
+  std::vector<Row> rows_;
+  Panel sample_ = Panel::balanced(0, 1);
+  LongRun long_run_{sample_, {}};
+  std::vector<Buffer<>> terms_;  // what holds no parameter, on the sample
+  std::vector<Buffer<>> instruments_;
+  MatrixXd basis_;
+  VectorXd offset_;  // taken off the moments of a bootstrap draw
+};
+
+}  // namespace capmetrics::detail

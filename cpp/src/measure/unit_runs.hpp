@@ -1,0 +1,68 @@
+// Building stocks unit by unit: runs of ordinary units in a tight loop, and the rest with care.
+#pragma once
+
+#include <mutex>
+
+#include "capmetrics/stocks.hpp"
+#include "base/checks.hpp"
+#include "panel/panel_storage.hpp"
+#include "base/parallel.hpp"
+
+namespace capmetrics::detail {
+
+// Indexed like a Broadcast that is known to be single.
+struct Single {
+  double value;
+  double operator[](Index /*row*/) const { return value; }
+};
+
+// Calls use() with a Single or a plain pointer, so that its loop needs no stride.
+template <class Use>
+auto without_stride(const Broadcast& values, Use use) {
+  return values.is_single() ? use(Single{values[0]}) : use(values.data());
+}
+
+inline void prefetch_row(Single /*values*/, Index /*row*/) {}
+inline void prefetch_row(const Broadcast& values, Index row) { prefetch(values.from(row).data()); }
+
+// Calls build(index, unit) from unit `first` on, and returns the first unit that has a gap or for
+// which that is false. `streams` are the columns that it passes over. Inlined, the loop would
+// lose its registers to the rare cases.
+template <class Build, class... Streams>
+[[gnu::noinline]] Index while_ordinary(const Units units, Index first, const Index last,
+                                       Build build, const Streams... streams) {
+  const Index rows = units.rows();
+  for (; first < last; ++first) {
+    const Unit unit = units[first];
+    prefetch_ahead(rows, unit.begin, unit.end, streams...);
+    if (unit.has_gap() || !build(first, unit)) break;
+  }
+  return first;
+}
+
+// Each thread gets its own copy of `builder`. Its build_ordinary(units, first, last, report) goes
+// as far as it can and says where it stopped, and its build_any(unit, report) takes that unit.
+template <class Builder>
+StockReport build_units(const Panel& panel, const Builder& builder) {
+  StockReport total;
+  std::mutex lock;
+  const Units units(panel);
+  parallel_units(panel, 4, [&](Index first, Index last) {
+    // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): some builders keep scratch space
+    Builder own = builder;
+    StockReport part;
+    for (; first < last; ++first) {
+      first = own.build_ordinary(units, first, last, part);
+      if (first < last) own.build_any(units[first], part);
+    }
+    const std::scoped_lock guard(lock);
+    total.broken += part.broken;
+    total.without_initial += part.without_initial;
+    total.without_seed += part.without_seed;
+    total.not_positive += part.not_positive;
+    total.missing_retirements += part.missing_retirements;
+  });
+  return total;
+}
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,228 @@
+#include "capmetrics/solver.hpp"
+
+#include "base/checks.hpp"
+#include "numeric/linalg.hpp"
+
+namespace capmetrics {
+namespace {
+
+using namespace detail;
+
+constexpr double least_damping = 1e-20;  // keeps a step defined where the Jacobian loses rank
+constexpr double rounding = 1e-11;       // the share of the objective that its own error may hide
+
+struct Point {
+  VectorXd x;
+  VectorXd residuals;
+  MatrixXd jacobian;
+  VectorXd gradient;  // half of it
+  double value = infinity;
+  double noise = 1;
+};
+
+class TrustRegion {
+ public:
+  TrustRegion(const std::function<Evaluation(Values)>& objective, Index size,
+              const SolverOptions& options)
+      : objective_(&objective),
+        options_(&options),
+        lower_(bounds("lower", options.lower, size, -infinity)),
+        upper_(bounds("upper", options.upper, size, infinity)),
+        scale_(VectorXd::Zero(size)),
+        curvature_(MatrixXd::Zero(size, size)) {
+    for (Index i = 0; i < size; ++i) {
+      if (!(lower_[i] <= upper_[i]))
+        refuse("a lower bound", "not exceed its upper bound", lower_[i]);
+    }
+    if (options.max_iterations < 0) {
+      refuse("max_iterations", "not be negative", options.max_iterations);
+    }
+  }
+
+  Solution run(const VectorXd& start) {
+    point_ = visit(start);
+    int iterations = 0;
+    const auto finish = [&](Stop stop) {
+      return Solution{to_vector(point_.x), point_.value, iterations, stop};
+    };
+    if (point_.value == infinity) return finish(Stop::bad_start);
+    double previous_gain = infinity;
+    for (;; ++iterations) {
+      choose_free();
+      const double gain = gauss_newton_gain();
+      if (std::sqrt(gain) <= options_->tolerance * point_.noise) return finish(Stop::converged);
+      // Once the objective cannot register a step, only a shrinking gradient shows progress.
+      const bool unmeasurable = gain <= rounding * point_.value;
+      if (unmeasurable && gain >= previous_gain) return finish(Stop::converged);
+      previous_gain = gain;
+      if (iterations == options_->max_iterations) return finish(Stop::iteration_limit);
+      if (!advance()) {
+        const bool negligible =
+            unmeasurable || std::sqrt(gain) <= 1e-4 * point_.noise || at_rounding();
+        if (negligible) return finish(Stop::converged);
+        if (!advance_cautiously()) return finish(Stop::stalled);
+      }
+    }
+  }
+
+ private:
+  static VectorXd bounds(const char* name, const std::vector<double>& given, Index size,
+                         double otherwise) {
+    if (given.empty()) return VectorXd::Constant(size, otherwise);
+    check_size(name, given.size(), size);
+    return view(given);
+  }
+
+  [[nodiscard]] Point visit(const VectorXd& x) const {
+    if (options_->poll) options_->poll();
+    Point point;
+    point.x = x.cwiseMax(lower_).cwiseMin(upper_);
+    if (!x.allFinite()) return point;
+    const Evaluation found = (*objective_)(Values(point.x.data(), point.x.size()));
+    if (found.residuals.empty()) return point;
+    point.residuals = view(found.residuals);
+    point.jacobian = from_matrix("the Jacobian", found.jacobian, point.residuals.size(), x.size());
+    for (Index i = 0; i < x.size(); ++i) {
+      if (lower_[i] == upper_[i]) point.jacobian.col(i).setZero();
+    }
+    if (!std::isfinite(point.residuals.squaredNorm() + point.jacobian.squaredNorm())) return point;
+    point.gradient = cross(point.jacobian, point.residuals);
+    point.value = point.residuals.squaredNorm();
+    point.noise = found.noise;
+    return point;
+  }
+
+  // Frees each parameter that is not held against a bound, and refreshes the scales.
+  void choose_free() {
+    free_.clear();
+    for (Index i = 0; i < point_.x.size(); ++i) {
+      const double norm = point_.jacobian.col(i).norm();
+      scale_[i] = std::max(norm, 0.5 * scale_[i]);  // forgets a wild start, but not at once
+      const bool held = (point_.x[i] <= lower_[i] && point_.gradient[i] >= 0) ||
+                        (point_.x[i] >= upper_[i] && point_.gradient[i] <= 0);
+      if (!held && norm > 0) free_.push_back(i);
+    }
+  }
+
+  // R of the scaled Jacobian over the damping, with the residuals as its last column.
+  [[nodiscard]] MatrixXd damped_factor(double damping) const {
+    const Index rows = point_.residuals.size();
+    const Index size = std::ssize(free_);
+    MatrixXd stacked = MatrixXd::Zero(rows + size, size + 1);
+    for (Index i = 0; i < size; ++i) {
+      stacked.col(i).head(rows) = point_.jacobian.col(free_[i]) / scale_[free_[i]];
+      stacked(rows + i, i) = std::sqrt(damping);
+    }
+    stacked.col(size).head(rows) = point_.residuals;
+    return r_factor(std::move(stacked));
+  }
+
+  // What a full Gauss-Newton step would take off the objective.
+  [[nodiscard]] double gauss_newton_gain() const {
+    const Index size = std::ssize(free_);
+    return damped_factor(least_damping).col(size).head(size).squaredNorm();
+  }
+
+  // An exact fit leaves residuals that are only the rounding of the terms that cancel in them.
+  [[nodiscard]] bool at_rounding() const {
+    return std::sqrt(point_.value) <= 1e-12 * scale_.cwiseProduct(point_.x).norm();
+  }
+
+  [[nodiscard]] VectorXd step() const {
+    const Index size = std::ssize(free_);
+    const MatrixXd upper = damped_factor(damping_);
+    const MatrixXd triangle = upper.topLeftCorner(size, size);
+    VectorXd scaled = -product(invert_upper(triangle), upper.col(size).head(size));
+    if (use_curvature_) {
+      MatrixXd hessian = cross(triangle, triangle);
+      VectorXd gradient(size);
+      for (Index i = 0; i < size; ++i) {
+        gradient[i] = point_.gradient[free_[i]] / scale_[free_[i]];
+        for (Index j = 0; j < size; ++j) {
+          hessian(j, i) += curvature_(free_[j], free_[i]) / (scale_[free_[i]] * scale_[free_[j]]);
+        }
+      }
+      if (cholesky(hessian, 1e-12) < 0) {
+        const MatrixXd inverse = invert_upper(hessian);
+        scaled = -product(inverse, cross(inverse, gradient));
+      }
+    }
+    VectorXd full = VectorXd::Zero(point_.x.size());
+    for (Index i = 0; i < size; ++i) full[free_[i]] = scaled[i] / scale_[free_[i]];
+    return full;
+  }
+
+  // The Dennis-Gay-Welsch update, from gradients alone so that residuals may be rotated freely.
+  void learn_curvature(const Point& next, const VectorXd& moved) {
+    const VectorXd change = next.gradient - point_.gradient;
+    const double along = change.dot(moved);
+    if (!(along > 0)) return;
+    const VectorXd wanted = change - cross(next.jacobian, product(next.jacobian, moved));
+    const double held = moved.dot(VectorXd(product(curvature_, moved)));
+    if (held != 0) curvature_ *= std::min(1.0, std::abs(wanted.dot(moved) / held));
+    const VectorXd error = wanted - product(curvature_, moved);
+    const VectorXd mixed = error / along - 0.5 * error.dot(moved) / (along * along) * change;
+    const MatrixXd half = product(mixed, change.transpose());
+    curvature_ += half + half.transpose();
+    if (!curvature_.allFinite()) curvature_.setZero();
+  }
+
+  // Shrinks the region until a step lowers the objective. Returns false if none does.
+  bool advance() {
+    for (double growth = 4; damping_ < 1e16; growth *= 2) {
+      Point next = visit(point_.x + step());
+      const VectorXd moved = next.x - point_.x;
+      if ((moved.array() == 0).all() && damping_ >= 1) return false;
+      const double plain =
+          -2 * point_.gradient.dot(moved) - product(point_.jacobian, moved).squaredNorm();
+      const double curved = plain - moved.dot(VectorXd(product(curvature_, moved)));
+      const double predicted = use_curvature_ && curved > 0 ? curved : plain;
+      const double actual = point_.value - next.value;
+      const double hidden = rounding * point_.value;
+      const bool unmeasurable = std::abs(predicted) <= hidden && std::abs(actual) <= hidden;
+      if (!unmeasurable && next.value < infinity) {
+        use_curvature_ = std::abs(curved - actual) < std::abs(plain - actual);
+      }
+      if ((predicted > 0 && actual > 1e-4 * predicted) || (unmeasurable && damping_ < 1)) {
+        const double agreement = unmeasurable ? 1 : actual / predicted;
+        if (agreement > 0.75) damping_ = std::max(damping_ / 10, least_damping);
+        if (agreement < 0.25) damping_ = std::max(damping_ * 3, 1e-6);
+        learn_curvature(next, moved);
+        point_ = std::move(next);
+        return true;
+      }
+      damping_ = std::max(damping_ * growth, 1e-6);
+    }
+    return false;
+  }
+
+  // A derivative that is next to nothing, often mere rounding, asks for a huge step in its
+  // parameter at any damping. This holds every step to about the parameter's own size.
+  bool advance_cautiously() {
+    const VectorXd sizes = point_.x.cwiseAbs().cwiseMax(1.0);
+    scale_ = scale_.cwiseMax(std::sqrt(point_.value) * sizes.cwiseInverse());
+    damping_ = 1e-3;
+    use_curvature_ = false;
+    return advance();
+  }
+
+  const std::function<Evaluation(Values)>* objective_;
+  const SolverOptions* options_;
+  VectorXd lower_;
+  VectorXd upper_;
+  VectorXd scale_;
+  MatrixXd curvature_;
+  Point point_;
+  std::vector<Index> free_;
+  double damping_ = least_damping;  // so a linear problem takes one step
+  bool use_curvature_ = false;
+};
+
+}  // namespace
+
+Solution minimize(const std::function<Evaluation(Values)>& objective, Values start,
+                  const SolverOptions& options) {
+  return TrustRegion(objective, std::ssize(start), options).run(view(start));
+}
+
+}  // namespace capmetrics

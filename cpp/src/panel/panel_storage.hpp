@@ -1,0 +1,84 @@
+#pragma once
+
+#include "base/buffer.hpp"
+#include "capmetrics/panel.hpp"
+
+namespace capmetrics::detail {
+
+// Kept by unit, so that a kernel need not read the periods of a unit that has no gap.
+struct Opening {
+  Code period;
+  bool has_gap;
+};
+
+// Whoever fills this vouches for the rules in Panel's constructor.
+struct PanelStorage {
+  Buffer<Index> offsets{0};
+  Buffer<Code> periods;
+  Buffer<Opening> openings;  // from here on, Panel fills it in
+  Index span = 0;
+  Index longest_unit = 0;
+};
+
+// Kernels keep tables by period, so the span is bounded.
+Index max_span(Index rows);
+
+void check_row_count(Index rows);
+
+// The rows of one unit.
+struct Unit {
+  Index begin;
+  Index end;
+  const Code* periods;  // of the whole panel
+  Opening opening;
+
+  [[nodiscard]] Index size() const { return end - begin; }
+  [[nodiscard]] bool has_gap() const { return opening.has_gap; }
+
+  // The periods that are absent just before `row`.
+  [[nodiscard]] Index absent_before(Index row) const {
+    return row == begin ? 0 : periods[row] - periods[row - 1] - 1;
+  }
+};
+
+// out[row] = value(the unit's row that is `periods` earlier), or `absent` where it has none.
+template <class Value, class T>
+void shift_unit(const Unit& unit, Index periods, Value value, T absent, T* __restrict out) {
+  if (!unit.has_gap()) {
+    const Index lost = std::min(std::abs(periods), unit.size());
+    const Index begin = periods > 0 ? unit.begin + lost : unit.begin;
+    for (Index row = begin; row < begin + unit.size() - lost; ++row)
+      out[row] = value(row - periods);
+    std::fill_n(out + (periods > 0 ? unit.begin : unit.end - lost), lost, absent);
+    return;
+  }
+  Index source = unit.begin;
+  for (Index row = unit.begin; row < unit.end; ++row) {
+    const Index wanted = unit.periods[row] - periods;
+    while (source < unit.end && unit.periods[source] < wanted) ++source;
+    out[row] = source < unit.end && unit.periods[source] == wanted ? value(source) : absent;
+  }
+}
+
+class Units {
+ public:
+  explicit Units(const Panel& panel)
+      : offsets_(panel.offsets().data()),
+        periods_(panel.periods().data()),
+        openings_(panel.storage_->openings.data()),
+        rows_(panel.rows()) {}
+
+  [[nodiscard]] Index rows() const { return rows_; }
+
+  Unit operator[](Index unit) const {
+    return {offsets_[unit], offsets_[unit + 1], periods_, openings_[unit]};
+  }
+
+ private:
+  const Index* offsets_;
+  const Code* periods_;
+  const Opening* openings_;
+  Index rows_;
+};
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,257 @@
+#include "regression/absorber.hpp"
+
+#include "base/checks.hpp"
+#include "base/parallel.hpp"
+
+namespace capmetrics {
+namespace detail {
+namespace {
+
+constexpr Index max_direct = 1500;
+constexpr double redundant = 1e-10;  // the share of a dummy's square that the others leave
+
+struct Measured {
+  const Code* groups = nullptr;
+  MatrixXd squares;  // by group: of its dummy, and of its trend if it has one
+  Buffer<> trend;    // centred within each group
+};
+
+Measured measure(const Effect& effect, Index rows) {
+  const Codes groups = effect.groups;
+  const Values trend = effect.trend;
+  const Index levels = count_levels("an effect's groups", groups, rows);
+  Measured found{groups.data(), MatrixXd::Zero(levels, trend.empty() ? 1 : 2), {}};
+  if (trend.empty()) {
+    std::vector<Row> counts(levels, 0);
+    for (const Code group : groups) ++counts[group];
+    std::copy(counts.begin(), counts.end(), found.squares.data());
+    return found;
+  }
+  check_size("an effect's trend", trend.size(), rows);
+  // Measured from one of its own values, a trend that is constant in a group is exactly zero there.
+  VectorXd origins = VectorXd::Zero(levels);
+  VectorXd means = VectorXd::Zero(levels);
+  for (Index row = 0; row < rows;) {
+    const Code group = groups[row];
+    if (found.squares(group, 0) == 0) origins[group] = trend[row];
+    double sum = 0;
+    const Index end =
+        over_run(groups, row, [&, origin = origins[group]](Index i) { sum += trend[i] - origin; });
+    means[group] += sum;
+    found.squares(group, 0) += static_cast<double>(end - std::exchange(row, end));
+  }
+  if (!means.allFinite()) check_finite("an effect's trend", trend);
+  means.array() /= found.squares.col(0).array().max(1.0);
+  found.trend.resize(rows);
+  for (Index row = 0; row < rows;) {
+    const Code group = groups[row];
+    double sum = 0;
+    row = over_run(groups, row, [&, origin = origins[group], mean = means[group]](Index i) {
+      const double value = trend[i] - origin - mean;
+      found.trend[i] = value;
+      sum += value * value;
+    });
+    found.squares(group, 1) += sum;
+  }
+  return found;
+}
+
+template <class Left, class Right>
+VectorXd column_dots(const Left& left, const Right& right) {
+  VectorXd dots(left.cols());
+  for (Index col = 0; col < dots.size(); ++col) dots[col] = left.col(col).dot(right.col(col));
+  return dots;
+}
+
+}  // namespace
+
+Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : dummies_{rows, 0, {}} {
+  std::vector<Measured> all(effects.size());
+  parallel(std::ssize(all), 3 * rows * std::ssize(all), [&](Index first, Index last) {
+    for (Index i = first; i < last; ++i) all[i] = measure(effects[i], rows);
+  });
+  if (all.empty() || rows == 0) return;
+  std::iter_swap(all.begin(), std::max_element(all.begin(), all.end(), [](auto& a, auto& b) {
+                   return a.squares.size() < b.squares.size();
+                 }));
+  leading_ = all[0].squares.size();
+  leading_terms_ = all[0].squares.cols();
+  for (Measured& effect : all) {
+    const Index offset = std::exchange(dummies_.count, dummies_.count + effect.squares.size());
+    squares_.conservativeResize(dummies_.count);
+    squares_.tail(effect.squares.size()) = effect.squares.reshaped();
+    dummies_.terms.push_back({effect.groups, nullptr, offset});
+    if (effect.trend.empty()) continue;
+    trends_.push_back(std::move(effect.trend));
+    dummies_.terms.push_back(
+        {effect.groups, trends_.back().data(), offset + effect.squares.rows()});
+  }
+  inverse_squares_ = (squares_.array() > 0).select(squares_.array().inverse(), 0.0);
+  rank_ = (squares_.head(leading_).array() > 0).count();
+  if (others() == 0) return;
+  links_ = Links(dummies_, leading_terms_, Values(squares_.data(), leading_ / leading_terms_));
+  direct_ = others() <= max_direct;
+  if (direct_) {
+    factor();
+  } else {
+    rank_ = (squares_.array() > 0).count() - (std::ssize(all) - 1);
+  }
+}
+
+// A pivoted Cholesky factor of the Schur complement, which also reveals its rank.
+void Absorber::factor() {
+  const Index size = others();
+  MatrixXd schur = squares_.tail(size).asDiagonal();
+  for (Index a = leading_terms_; a < std::ssize(dummies_.terms); ++a) {
+    for (Index b = leading_terms_; b < std::ssize(dummies_.terms); ++b) {
+      const Term& left = dummies_.terms[a];
+      const Term& right = dummies_.terms[b];
+      for (Index row = 0; a != b && row < dummies_.rows; ++row) {
+        schur(left.offset - leading_ + left.groups[row],
+              right.offset - leading_ + right.groups[row]) += left.weight(row) * right.weight(row);
+      }
+    }
+  }
+  links_.subtract_square(inverse_squares_.head(leading_), schur);
+  VectorXd left = schur.diagonal();
+  MatrixXd lower(size, size);
+  for (Index step = 0; step < size; ++step) {
+    Index pivot = 0;
+    if (left.cwiseProduct(inverse_squares_.tail(size)).maxCoeff(&pivot) <= redundant) break;
+    VectorXd column = schur.col(pivot);
+    for (Index earlier = 0; earlier < step; ++earlier) {
+      add_scaled(-lower(pivot, earlier), &lower(0, earlier), size, column.data());
+    }
+    lower.col(step) = column / std::sqrt(left[pivot]);
+    left -= lower.col(step).cwiseAbs2();
+    left[pivot] = 0;
+    pivots_.push_back(pivot);
+  }
+  const Index rank = std::ssize(pivots_);
+  factor_.resize(rank, rank);
+  for (Index row = 0; row < rank; ++row) factor_.row(row) = lower.row(pivots_[row]).head(rank);
+  rank_ += rank;
+}
+
+VectorXd Absorber::to_leading(const VectorXd& others) const {
+  return links_.to_leading(others).cwiseProduct(inverse_squares_.head(leading_));
+}
+
+VectorXd Absorber::solve_directly(const VectorXd& target) const {
+  const Index rank = factor_.rows();
+  VectorXd work(rank + 1);
+  for (Index i = 0; i < rank; ++i) work[i] = target[pivots_[i]];
+  const auto below = [&](Index i) { return factor_.col(i).data() + i + 1; };
+  for (Index i = 0; i < rank; ++i) {
+    work[i] /= factor_(i, i);
+    add_scaled(-work[i], below(i), rank - i - 1, &work[i + 1]);
+  }
+  VectorXd solution = VectorXd::Zero(target.size());
+  for (Index i = rank - 1; i >= 0; --i) {
+    work[i] = (work[i] - dot(below(i), &work[i + 1], rank - i - 1)) / factor_(i, i);
+    solution[pivots_[i]] = work[i];
+  }
+  return solution;
+}
+
+VectorXd Absorber::solve_iteratively(const VectorXd& target) const {
+  const Index size = target.size();
+  const auto apply_schur = [&](const VectorXd& x) -> VectorXd {
+    VectorXd image = -links_.to_others(to_leading(x));
+    const auto terms = std::span(dummies_.terms).subspan(leading_terms_);
+    for (Index row = 0; row < dummies_.rows; ++row) {
+      const auto dummy = [&](const Term& term) {
+        return term.offset - leading_ + term.groups[row];
+      };
+      double fitted = 0;
+      for (const Term& term : terms) fitted += term.weight(row) * x[dummy(term)];
+      for (const Term& term : terms) image[dummy(term)] += term.weight(row) * fitted;
+    }
+    return image;
+  };
+  VectorXd solution = VectorXd::Zero(size);
+  VectorXd residual = target;
+  VectorXd direction = residual.cwiseProduct(inverse_squares_.tail(size));
+  double energy = residual.dot(direction);
+  const double goal = 1e-24 * energy;
+  for (Index iteration = 0; energy > goal; ++iteration) {
+    if (iteration == 10 * size) {
+      throw EstimationError("the effects could not be absorbed: they are too weakly connected");
+    }
+    const VectorXd image = apply_schur(direction);
+    const double curvature = direction.dot(image);
+    // What is left is rounding that lies in the redundant dummies.
+    if (curvature <= 1e-13 * direction.cwiseAbs2().dot(squares_.tail(size))) break;
+    solution += energy / curvature * direction;
+    residual -= energy / curvature * image;
+    const VectorXd scaled = residual.cwiseProduct(inverse_squares_.tail(size));
+    const double previous = std::exchange(energy, residual.dot(scaled));
+    direction = scaled + energy / previous * direction;
+  }
+  return solution;
+}
+
+MatrixXd Absorber::solve_others(MatrixXd targets) const {
+  const Index work = targets.cols() * (direct_ ? others() * others() : 100 * dummies_.rows);
+  parallel(targets.cols(), work, [&](Index first, Index last) {
+    for (Index col = first; col < last; ++col) {
+      const VectorXd target = targets.col(col);
+      targets.col(col) = direct_ ? solve_directly(target) : solve_iteratively(target);
+    }
+  });
+  return targets;
+}
+
+MatrixXd Absorber::solve(const MatrixXd& sums) const {
+  MatrixXd coefficients = inverse_squares_.asDiagonal() * sums;
+  if (others() == 0) return coefficients;
+  coefficients.bottomRows(others()) =
+      solve_others(sums.bottomRows(others()) - links_.to_others(coefficients.topRows(leading_)));
+  for (auto column : coefficients.colwise())
+    column.head(leading_) -= to_leading(column.tail(others()));
+  return coefficients;
+}
+
+VectorXd Absorber::explained(const MatrixXd& sums) const {
+  const MatrixXd means = inverse_squares_.head(leading_).asDiagonal() * sums.topRows(leading_);
+  VectorXd by_leading = column_dots(means, sums.topRows(leading_));
+  if (others() == 0) return by_leading;
+  const MatrixXd targets = sums.bottomRows(others()) - links_.to_others(means);
+  return by_leading + column_dots(targets, solve_others(targets));
+}
+
+VectorXd Absorber::remove(ColumnSpan columns, std::span<double* const> out) const {
+  VectorXd squares;
+  const MatrixXd sums = dummies_.sums(columns, &squares);
+  const MatrixXd coefficients = solve(sums);
+  dummies_.subtract(coefficients, columns, out);
+  // Where the effects took nearly everything, a second round removes the rounding they left.
+  const VectorXd taken = column_dots(sums, coefficients);
+  std::vector<double*> again;
+  for (Index col = 0; col < taken.size(); ++col) {
+    if (squares[col] - taken[col] < 1e-6 * taken[col]) again.push_back(out[col]);
+  }
+  if (!again.empty()) {
+    const Columns rest(again.begin(), again.end());
+    dummies_.subtract(solve(dummies_.sums(rest)), rest, again);
+  }
+  return squares;
+}
+
+}  // namespace detail
+
+Index absorb(const std::vector<Effect>& effects, const std::vector<Output>& columns) {
+  if (effects.empty()) return 0;
+  const Index rows = std::ssize(effects[0].groups);
+  std::vector<double*> out;
+  for (const Output column : columns) {
+    detail::check_size("each column", column.size(), rows);
+    out.push_back(column.data());
+  }
+  const detail::KeptThreads threads;
+  const detail::Absorber absorber(effects, rows);
+  (void)absorber.remove(detail::Columns(out.begin(), out.end()), out);
+  return absorber.rank();
+}
+
+}  // namespace capmetrics

@@ -1,0 +1,56 @@
+// Projects effects out of columns exactly, in two passes over their rows and without dummies.
+//
+// The effect with most groups is block diagonal, so it is solved group by group. The others are
+// solved through its Schur complement: directly where they have few groups, else by conjugate
+// gradients.
+#pragma once
+
+#include "capmetrics/regression.hpp"
+#include "regression/effect_products.hpp"
+
+namespace capmetrics::detail {
+
+class Absorber {
+ public:
+  // The effects' arrays must outlive the absorber.
+  Absorber(const std::vector<Effect>& effects, Index rows);
+  Absorber(const Absorber&) = delete;
+  Absorber& operator=(const Absorber&) = delete;
+
+  // A term for each effect, and one for each trend, centred within each group.
+  [[nodiscard]] const Dummies& dummies() const { return dummies_; }
+
+  // Exact when solved directly. Otherwise each further effect is taken to lose one group.
+  [[nodiscard]] Index rank() const { return rank_; }
+
+  // A column may be its own output. Returns their sums of squares as they were.
+  [[nodiscard]] VectorXd remove(ColumnSpan columns, std::span<double* const> out) const;
+
+  // The sum of squares that the dummies D explain in each of several x, given D'x.
+  [[nodiscard]] VectorXd explained(const MatrixXd& sums) const;
+
+ private:
+  void factor();
+  // The least-squares coefficients on the dummies, given D'x.
+  [[nodiscard]] MatrixXd solve(const MatrixXd& sums) const;
+  [[nodiscard]] MatrixXd solve_others(MatrixXd targets) const;
+  [[nodiscard]] VectorXd solve_directly(const VectorXd& target) const;
+  [[nodiscard]] VectorXd solve_iteratively(const VectorXd& target) const;
+  [[nodiscard]] VectorXd to_leading(const VectorXd& others) const;
+  [[nodiscard]] Index others() const { return dummies_.count - leading_; }
+
+  Dummies dummies_;
+  std::vector<Buffer<>> trends_;
+  Index leading_terms_ = 0;
+  Index leading_ = 0;  // dummies of the leading effect, which come first
+  Index rank_ = 0;
+  VectorXd squares_;          // of each dummy
+  VectorXd inverse_squares_;  // 0 for a dummy that is all zeros
+  Links links_;
+
+  bool direct_ = true;
+  std::vector<Index> pivots_;
+  MatrixXd factor_;  // lower triangle, in pivot order
+};
+
+}  // namespace capmetrics::detail

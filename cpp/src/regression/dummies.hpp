@@ -1,0 +1,45 @@
+// Products with a matrix of dummies D that is never written out.
+#pragma once
+
+#include "numeric/linalg.hpp"
+#include "base/parallel.hpp"
+
+namespace capmetrics::detail {
+
+// Calls use(row) from `row` on while the group stays the same, and returns where it changes. Sums
+// over such a run stay in registers.
+template <class Use>
+Index over_run(Codes groups, Index row, Use use) {
+  const Code group = groups[row];
+  do {
+    use(row++);
+  } while (row < std::ssize(groups) && groups[row] == group);
+  return row;
+}
+
+// One dummy for each group, or its product with the weights.
+struct Term {
+  const Code* groups;
+  const double* weights;  // null for ones
+  Index offset;           // of its first group among all the dummies
+
+  [[nodiscard]] double weight(Index row) const { return weights == nullptr ? 1 : weights[row]; }
+};
+
+struct Dummies {
+  Index rows;
+  Index count;
+  std::vector<Term> terms;
+
+  // How to cut the rows when each part keeps its own sums for all the dummies.
+  [[nodiscard]] Parts parts() const;
+
+  // D' times the columns. Also gives each column's sum of squares, unless `squares` is null.
+  [[nodiscard]] MatrixXd sums(ColumnSpan columns, VectorXd* squares = nullptr) const;
+
+  // out = columns - D coefficients. A column may be its own output.
+  void subtract(const MatrixXd& coefficients, ColumnSpan columns,
+                std::span<double* const> out) const;
+};
+
+}  // namespace capmetrics::detail

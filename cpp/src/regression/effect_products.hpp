@@ -1,0 +1,36 @@
+// The cross-products of the leading effect's dummies with those of the other effects.
+#pragma once
+
+#include "base/buffer.hpp"
+#include "regression/dummies.hpp"
+
+namespace capmetrics::detail {
+
+// A matrix L with a row for each leading dummy. It is dense where that takes no more room than a
+// column of the data, and otherwise sparse.
+class Links {
+ public:
+  Links() = default;
+  // The first `leading_terms` terms hold the leading dummies, whose groups have these `counts`.
+  Links(const Dummies& dummies, Index leading_terms, Values counts);
+
+  [[nodiscard]] VectorXd to_leading(const VectorXd& others) const;  // L others
+  [[nodiscard]] MatrixXd to_others(const MatrixXd& leading) const;  // L' leading
+
+  // schur -= L' diag(weights) L
+  void subtract_square(const VectorXd& weights, MatrixXd& schur) const;
+
+ private:
+  void fill_table(const Dummies& dummies, Index leading_terms);
+  void fill_sparse(const Dummies& dummies, Index leading_terms, Values counts);
+  [[nodiscard]] bool is_dense() const { return starts_.empty(); }
+
+  Index leading_ = 0;
+  Index others_ = 0;
+  MatrixXd table_;  // L transposed
+  std::vector<Index> starts_;
+  Buffer<Code> targets_;
+  Buffer<> values_;
+};
+
+}  // namespace capmetrics::detail

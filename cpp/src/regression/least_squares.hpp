@@ -1,0 +1,51 @@
+// The stages of a regression, which the embodied fit also uses one by one.
+#pragma once
+
+#include "regression/absorber.hpp"
+#include "regression/score_covariance.hpp"
+
+namespace capmetrics::detail {
+
+// A design's columns with the effects removed, in the order exogenous, instruments, endogenous,
+// outcome.
+struct Absorbed {
+  Absorbed(const Panel& panel, const Design& design);
+
+  // Adds an exogenous regressor, already absorbed, to a design without instruments.
+  void append(const std::string& name, const double* values, double norm);
+
+  Index rows;
+  Absorber absorber;
+  std::vector<Buffer<>> storage;
+  Columns columns;
+  std::vector<std::string> names;
+  std::vector<double> norms;  // before absorbing
+  Index exogenous;
+  Index instruments;  // counting the exogenous regressors
+  double total_squares = 0;
+
+  [[nodiscard]] Index regressors() const {
+    return std::ssize(columns) - 1 - instruments + exogenous;
+  }
+  [[nodiscard]] Index regressor(Index i) const {
+    return i < exogenous ? i : i - exogenous + instruments;
+  }
+};
+
+struct Projection {
+  VectorXd coefficients;
+  MatrixXd bread;
+  MatrixXd influence;  // coefficients = influence' Z' outcome
+};
+
+// `upper` is the R factor of the data's columns. Throws an error that names any that is collinear.
+Projection project(const Absorbed& data, const MatrixXd& upper);
+
+// The outcome less the first regressors, one for each coefficient, times those.
+void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output residuals);
+
+// Everything in a Regression but its coefficients.
+Regression summarize(const Panel& panel, const Design& design, const Absorbed& data,
+                     const Projection& projection, Values residuals);
+
+}  // namespace capmetrics::detail

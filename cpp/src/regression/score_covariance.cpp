@@ -1,0 +1,257 @@
+#include "regression/score_covariance.hpp"
+
+#include "base/checks.hpp"
+#include "regression/dummies.hpp"
+#include "panel/panel_storage.hpp"
+#include "base/parallel.hpp"
+#include "numeric/row_tiles.hpp"
+
+namespace capmetrics::detail {
+namespace {
+
+constexpr Index block_rows = 512;
+
+Index count_present(Codes codes, Index levels) {
+  std::vector<char> present(levels, 0);
+  for (const Code code : codes) present[code] = 1;
+  return std::count(present.begin(), present.end(), 1);
+}
+
+void add_by_group(const double* values, Codes codes, double* totals) {
+  for (Index row = 0; row < std::ssize(codes);) {
+    const Code code = codes[row];
+    double run = 0;
+    row = over_run(codes, row, [&](Index i) { run += values[i]; });
+    totals[code] += run;
+  }
+}
+
+// Each unit's sums of the columns times the weights.
+MatrixXd unit_totals(const Panel& panel, ColumnSpan columns, Values weights) {
+  const auto offsets = panel.offsets();
+  const Blocks strips{std::ssize(columns), Packet::size};
+  MatrixXd totals(panel.units(), strips.rows);
+  parallel_units(panel, 2 * strips.rows, [&](Index first, Index last) {
+    for (Index strip = 0; strip < strips.count(); ++strip) {
+      Index unit = first;
+      Packet total;
+      const auto add = [&](Index row, Packet values) {
+        total.add_product(values, Packet(weights[row]));
+        if (row + 1 < offsets[unit + 1]) return;
+        std::array<double, Packet::size> sums{};
+        std::exchange(total, Packet()).store(sums.data());
+        for (Index lane = 0; lane < strips.length(strip); ++lane)
+          totals(unit, strips.begin(strip) + lane) = sums[lane];
+        ++unit;
+      };
+      each_tile(lanes_from(columns, strips.begin(strip)), offsets[first], offsets[last],
+                [&](auto tile) { tile.each(add); });
+    }
+  });
+  return totals;
+}
+
+}  // namespace
+
+LongRun::LongRun(const Panel& panel, const Dependence& dependence)
+    : panel_(panel), type_(dependence.type) {
+  const Units units(panel);
+  if (type_ == Covariance::cluster && dependence.clusters.empty()) {
+    groups_ = levels_ = panel.units();
+    by_unit_ = true;
+    // Each unit may overwrite a little of the next, so that a short one is a single store.
+    constexpr Index stride = 16;
+    clusters_.resize(panel.rows() + stride);
+    for (Code index = 0; index < levels_; ++index) {
+      const Unit unit = units[index];
+      for (Index row = unit.begin; row < unit.end; row += stride)
+        std::fill_n(&clusters_[row], stride, index);
+    }
+    clusters_.resize(panel.rows());
+  } else if (type_ == Covariance::cluster) {
+    levels_ = count_levels("clusters", dependence.clusters, panel.rows());
+    clusters_.assign(dependence.clusters.begin(), dependence.clusters.end());
+    groups_ = count_present(clusters_, levels_);
+  }
+  if (type_ != Covariance::hac && type_ != Covariance::driscoll_kraay) return;
+
+  levels_ = panel.span();
+  groups_ = count_present(panel.periods(), levels_);
+  const auto longest = static_cast<double>(panel.longest_unit());
+  lags_ = dependence.lags >= 0 ? dependence.lags
+                               : static_cast<Index>(4 * std::pow(longest / 100, 2.0 / 9));
+  if (dependence.lags >= panel.span()) {
+    refuse("hac_lags", "be below the " + std::to_string(panel.span()) + " periods of the sample",
+           static_cast<double>(lags_));
+  }
+  if (type_ == Covariance::driscoll_kraay) return;
+  clock_.resize(panel.rows());
+  for (Index index = 0; index < panel.units(); ++index) {
+    const Unit unit = units[index];
+    for (Index row = unit.begin; row < unit.end; ++row) {
+      clock_[row] = static_cast<double>(index * (levels_ + lags_) + unit.periods[row]);
+    }
+  }
+}
+
+double LongRun::bartlett(Index distance) const {
+  return 1 - static_cast<double>(distance) / static_cast<double>(lags_ + 1);
+}
+
+// Adds the weighted values of earlier rows. `values` and `out` point at row `begin`. Any row
+// within the lags by the calendar is within as many rows.
+void LongRun::add_earlier(const double* __restrict values, Index begin, Index count,
+                          double* __restrict out) const {
+  const double* clock = clock_.data() + begin;
+  const double decline = 1 / static_cast<double>(lags_ + 1);
+  for (Index back = 1; back <= lags_; ++back) {
+    for (Index i = std::max<Index>(0, back - begin); i < count; ++i) {
+      out[i] += std::max(0.0, 1 - (clock[i] - clock[i - back]) * decline) * values[i - back];
+    }
+  }
+}
+
+// Each row's scores are paired with half of its own and the weighted ones of earlier rows. That and
+// its transpose make the whole. With no lags, a triangle is enough.
+MatrixXd LongRun::sum_rows(Index width, const Scores& scores) const {
+  const Blocks tasks{panel_.rows(), block_rows * std::max<Index>(16, width / 8)};
+  const Index capacity = std::min(panel_.rows(), block_rows);
+  std::vector<MatrixXd> partial(tasks.count(), MatrixXd::Zero(width, width));
+  const Index work = panel_.rows() * width * (width / 2 + lags_ + 1);
+  parallel(tasks.count(), work, [&](Index first, Index last) {
+    MatrixXd block(lags_ + capacity, width);
+    MatrixXd paired(lags_ > 0 ? capacity : 0, width);
+    Columns left;
+    Columns right;
+    for (Index col = 0; col < width; ++col) {
+      left.push_back(&block(lags_, col));
+      right.push_back(lags_ > 0 ? &paired(0, col) : left.back());
+    }
+    for (Index task = first; task < last; ++task) {
+      const Blocks blocks{tasks.length(task), block_rows};
+      for (Index index = 0; index < blocks.count(); ++index) {
+        const Index begin = tasks.begin(task) + blocks.begin(index);
+        const Index count = blocks.length(index);
+        const Index halo = std::min(lags_, begin);
+        for (Index col = 0; col < width; ++col) {
+          scores(col, begin - halo, halo + count, &block(lags_ - halo, col));
+          if (lags_ == 0) continue;
+          paired.col(col).head(count) = 0.5 * block.col(col).segment(lags_, count);
+          add_earlier(&block(lags_, col), begin, count, &paired(0, col));
+        }
+        const Blocks strips{width, 4};
+        for (Index strip = 0; strip < strips.count(); ++strip) {
+          const Index col = strips.begin(strip);
+          const Index row = lags_ > 0 ? 0 : col;
+          add_cross_products(ColumnSpan(left).subspan(row),
+                             ColumnSpan(right).subspan(col, strips.length(strip)), count,
+                             &partial[task](row, col), width);
+        }
+      }
+    }
+  });
+  MatrixXd total = MatrixXd::Zero(width, width);
+  for (const MatrixXd& part : partial) total += part;
+  if (lags_ == 0) return total.selfadjointView<Eigen::Lower>();
+  return total + total.transpose();
+}
+
+MatrixXd LongRun::group_totals(Index width, const Scores& scores) const {
+  const Codes codes = group_codes();
+  MatrixXd totals = MatrixXd::Zero(levels_, width);
+  const Blocks blocks{panel_.rows(), block_rows};
+  parallel_shares(width, 2 * panel_.rows() * width, [&](Index first, Index last) {
+    Buffer<> block(block_rows);
+    for (Index index = 0; index < blocks.count(); ++index) {
+      for (Index col = first; col < last; ++col) {
+        scores(col, blocks.begin(index), blocks.length(index), block.data());
+        add_by_group(block.data(), codes.subspan(blocks.begin(index), blocks.length(index)),
+                     &totals(0, col));
+      }
+    }
+  });
+  return totals;
+}
+
+MatrixXd LongRun::spread_periods(const MatrixXd& totals) const {
+  MatrixXd spread = totals;
+  for (Index lag = 1; lag <= std::min(lags_, levels_ - 1); ++lag) {
+    spread.topRows(levels_ - lag) += bartlett(lag) * totals.bottomRows(levels_ - lag);
+    spread.bottomRows(levels_ - lag) += bartlett(lag) * totals.topRows(levels_ - lag);
+  }
+  return spread;
+}
+
+MatrixXd LongRun::sum_totals(const MatrixXd& totals) const {
+  const MatrixXd whole = lags_ == 0 ? cross(totals, totals) : cross(totals, spread_periods(totals));
+  return 0.5 * (whole + whole.transpose());
+}
+
+MatrixXd LongRun::sum(Index width, const Scores& scores) const {
+  return is_grouped() ? sum_totals(group_totals(width, scores)) : sum_rows(width, scores);
+}
+
+MatrixXd LongRun::sum_groups(ColumnSpan columns, Values residuals, const MatrixXd& mixing) const {
+  if (by_unit_) return sum_totals(product(unit_totals(panel_, columns, residuals), mixing));
+  const Dummies weighted{panel_.rows(), levels_, {{group_codes().data(), residuals.data(), 0}}};
+  return sum_totals(product(weighted.sums(columns), mixing));
+}
+
+void LongRun::spread(Output values) const {
+  const Index rows = panel_.rows();
+  if (type_ == Covariance::hac) {
+    const Buffer<> original(values.begin(), values.end());
+    add_earlier(original.data(), 0, rows, values.data());
+    const double decline = 1 / static_cast<double>(lags_ + 1);
+    for (Index ahead = 1; ahead <= lags_; ++ahead) {
+      for (Index i = 0; i + ahead < rows; ++i) {
+        values[i] +=
+            std::max(0.0, 1 - (clock_[i + ahead] - clock_[i]) * decline) * original[i + ahead];
+      }
+    }
+  } else if (is_grouped()) {
+    const Codes codes = group_codes();
+    MatrixXd totals = MatrixXd::Zero(levels_, 1);
+    add_by_group(values.data(), codes, totals.data());
+    totals = spread_periods(totals);
+    for (Index row = 0; row < rows; ++row) values[row] = totals(codes[row], 0);
+  }
+}
+
+MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Scores& influence) {
+  const Units units(panel);
+  std::vector<double> variances(panel.units());
+  // Every lag is divided by the same count of rows, which keeps the matrix positive definite.
+  std::vector<double> correlation(panel.span(), 0.0);
+  for (Index index = 0; index < panel.units(); ++index) {
+    const Unit unit = units[index];
+    const double* own = &residuals[unit.begin];
+    variances[index] = dot(own, own, unit.size()) / static_cast<double>(unit.size());
+    if (variances[index] == 0) continue;
+    const double scale = 1 / (variances[index] * static_cast<double>(panel.rows()));
+    for (Index row = unit.begin; row < unit.end; ++row) {
+      for (Index earlier = unit.begin; earlier <= row; ++earlier) {
+        correlation[unit.periods[row] - unit.periods[earlier]] +=
+            scale * residuals[row] * residuals[earlier];
+      }
+    }
+  }
+  MatrixXd total = MatrixXd::Zero(width, width);
+  for (Index index = 0; index < panel.units(); ++index) {
+    const Unit unit = units[index];
+    const Code* periods = unit.periods + unit.begin;
+    MatrixXd weights(unit.size(), width);
+    for (Index col = 0; col < width; ++col)
+      influence(col, unit.begin, unit.size(), &weights(0, col));
+    MatrixXd errors(unit.size(), unit.size());
+    for (Index col = 0; col < unit.size(); ++col) {
+      for (Index row = 0; row < unit.size(); ++row) {
+        errors(row, col) = variances[index] * correlation[std::abs(periods[row] - periods[col])];
+      }
+    }
+    total += cross(weights, product(errors, weights));
+  }
+  return 0.5 * (total + total.transpose());
+}
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,67 @@
+// The sum of k(i, j) s_i s_j' over pairs of rows, where s is a row's scores and k says how much
+// the two rows may depend on each other.
+#pragma once
+
+#include <functional>
+
+#include "base/buffer.hpp"
+#include "capmetrics/covariance.hpp"
+#include "capmetrics/panel.hpp"
+#include "numeric/linalg.hpp"
+
+namespace capmetrics::detail {
+
+// Writes one score for a range of rows, so that no matrix of all the scores is ever held.
+using Scores = std::function<void(Index score, Index begin, Index count, double* out)>;
+
+class LongRun {
+ public:
+  LongRun(const Panel& panel, const Dependence& dependence);
+
+  [[nodiscard]] Covariance type() const { return type_; }
+  [[nodiscard]] Index lags() const { return lags_; }
+
+  // Clusters that hold a row; for HAC and Driscoll-Kraay, periods that do.
+  [[nodiscard]] Index groups() const { return groups_; }
+  [[nodiscard]] Codes clusters() const { return clusters_; }
+
+  [[nodiscard]] MatrixXd sum(Index width, const Scores& scores) const;
+
+  // Whether the rows enter only through their totals by cluster or by period.
+  [[nodiscard]] bool is_grouped() const {
+    return type_ == Covariance::cluster || type_ == Covariance::driscoll_kraay;
+  }
+
+  // The sum where the errors are grouped, and the scores are the residuals times columns * mixing.
+  [[nodiscard]] MatrixXd sum_groups(ColumnSpan columns, Values residuals,
+                                    const MatrixXd& mixing) const;
+
+  // values[i] becomes the sum over j of k(i, j) values[j].
+  void spread(Output values) const;
+
+ private:
+  [[nodiscard]] MatrixXd sum_rows(Index width, const Scores& scores) const;
+  [[nodiscard]] MatrixXd group_totals(Index width, const Scores& scores) const;
+  [[nodiscard]] Codes group_codes() const {
+    return type_ == Covariance::cluster ? clusters() : panel_.periods();
+  }
+  [[nodiscard]] MatrixXd sum_totals(const MatrixXd& totals) const;
+  [[nodiscard]] MatrixXd spread_periods(const MatrixXd& totals) const;
+  void add_earlier(const double* values, Index begin, Index count, double* out) const;
+  [[nodiscard]] double bartlett(Index distance) const;
+
+  Panel panel_;
+  Covariance type_;
+  Index lags_ = 0;
+  Index groups_ = 0;
+  Index levels_ = 0;
+  bool by_unit_ = false;
+  Buffer<Code> clusters_;
+  Buffer<> clock_;  // periods, with units set so far apart that no lag reaches across
+};
+
+// The pooled estimator: residual autocorrelations shared by all units, scaled by each unit's own
+// variance. `influence` gives each row's weight in each coefficient.
+MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Scores& influence);
+
+}  // namespace capmetrics::detail
