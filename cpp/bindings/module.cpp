@@ -30,7 +30,7 @@ PYBIND11_MODULE(CAPMETRICS_MODULE, module) {
   module.def("thread_count", capmetrics::thread_count);
   module.def("set_thread_count", capmetrics::set_thread_count);
   module.def("keeping_threads", [](const py::function& call) {
-    const capmetrics::detail::KeptThreads threads;
+    const capmetrics::detail::SharedThreads threads;
     return call();
   });
   bind_panel(module);

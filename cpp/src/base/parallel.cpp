@@ -25,7 +25,7 @@ constexpr Index work_per_kept_thread = 30'000;
 
 std::atomic<int> chosen_threads{0};
 thread_local bool inside_parallel = false;
-thread_local detail::Team* kept_team = nullptr;
+thread_local detail::ThreadPool* kept_pool = nullptr;
 
 int usable_cpus() {
   int cpus = static_cast<int>(std::thread::hardware_concurrency());
@@ -72,7 +72,7 @@ namespace {
 
 Index threads_for(Index tasks, Index work) {
   if (inside_parallel) return 1;
-  const Index running = kept_team == nullptr ? 1 : kept_team->size() + 1;
+  const Index running = kept_pool == nullptr ? 1 : kept_pool->size() + 1;
   const Index worthwhile =
       std::max(work / work_per_thread, std::min(running, work / work_per_kept_thread));
   return std::max<Index>(1, std::min({Index{thread_count()}, tasks, worthwhile}));
@@ -98,10 +98,10 @@ void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body)
     }
     inside_parallel = false;
   };
-  if (kept_team != nullptr) {
-    kept_team->run(threads - 1, run);
+  if (kept_pool != nullptr) {
+    kept_pool->run(threads - 1, run);
   } else {
-    Team().run(threads - 1, run);
+    ThreadPool().run(threads - 1, run);
   }
   for (const auto& failure : failures) {
     if (failure) std::rethrow_exception(failure);
@@ -110,12 +110,12 @@ void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body)
 
 }  // namespace
 
-KeptThreads::KeptThreads() : team_(kept_team == nullptr ? std::make_unique<Team>() : nullptr) {
-  if (team_) kept_team = team_.get();
+SharedThreads::SharedThreads() : pool_(kept_pool == nullptr ? std::make_unique<ThreadPool>() : nullptr) {
+  if (pool_) kept_pool = pool_.get();
 }
 
-KeptThreads::~KeptThreads() {
-  if (team_) kept_team = nullptr;
+SharedThreads::~SharedThreads() {
+  if (pool_) kept_pool = nullptr;
 }
 
 void parallel(Index tasks, Index work, const RangeBody& body) {

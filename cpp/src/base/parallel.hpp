@@ -9,7 +9,7 @@
 
 namespace capmetrics::detail {
 
-class Team;
+class ThreadPool;
 
 using RangeBody = std::function<void(Index, Index)>;
 
@@ -29,15 +29,15 @@ void parallel_units(const Panel& panel, Index work_per_row, const RangeBody& bod
 
 // While this lives, the calls above that this thread makes share their threads, which are started
 // when first needed. None outlives it, so a process may fork between calls to the library.
-class KeptThreads {
+class SharedThreads {
  public:
-  KeptThreads();
-  KeptThreads(const KeptThreads&) = delete;
-  KeptThreads& operator=(const KeptThreads&) = delete;
-  ~KeptThreads();
+  SharedThreads();
+  SharedThreads(const SharedThreads&) = delete;
+  SharedThreads& operator=(const SharedThreads&) = delete;
+  ~SharedThreads();
 
  private:
-  std::unique_ptr<Team> team_;  // null inside another of these
+  std::unique_ptr<ThreadPool> pool_;  // null inside another of these
 };
 
 // Rows cut into pieces of a fixed size.

@@ -22,7 +22,7 @@ void rest() {
 
 // Waking a core costs as much as a short pass over the rows, so a thread stays awake for a while.
 template <class Condition>
-std::unique_lock<std::mutex> Team::lock_when(std::condition_variable& signal, Condition condition) {
+std::unique_lock<std::mutex> ThreadPool::lock_when(std::condition_variable& signal, Condition condition) {
   using Clock = std::chrono::steady_clock;
   const auto deadline = Clock::now() + std::chrono::milliseconds(1);
   while (Clock::now() < deadline) {
@@ -37,7 +37,7 @@ std::unique_lock<std::mutex> Team::lock_when(std::condition_variable& signal, Co
   return held;
 }
 
-Team::~Team() {
+ThreadPool::~ThreadPool() {
   {
     const std::scoped_lock held(lock_);
     ending_ = true;
@@ -46,7 +46,7 @@ Team::~Team() {
   for (std::thread& thread : threads_) thread.join();
 }
 
-void Team::run(Index helpers, const std::function<void()>& job) {
+void ThreadPool::run(Index helpers, const std::function<void()>& job) {
   threads_.reserve(helpers);
   try {
     while (std::ssize(threads_) < helpers) threads_.emplace_back([this] { serve(); });
@@ -63,7 +63,7 @@ void Team::run(Index helpers, const std::function<void()>& job) {
   vacancies_ = 0;
 }
 
-void Team::serve() {
+void ThreadPool::serve() {
   while (true) {
     auto held = lock_when(offered_, [this] { return vacancies_ > 0 || ending_; });
     if (ending_) return;

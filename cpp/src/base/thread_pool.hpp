@@ -1,4 +1,4 @@
-// Threads that help the one which owns them, and end when it destroys the team.
+// Threads that help the one which owns them, and end when it destroys the pool.
 #pragma once
 
 #include <atomic>
@@ -12,12 +12,12 @@
 
 namespace capmetrics::detail {
 
-class Team {
+class ThreadPool {
  public:
-  Team() = default;
-  Team(const Team&) = delete;
-  Team& operator=(const Team&) = delete;
-  ~Team();
+  ThreadPool() = default;
+  ThreadPool(const ThreadPool&) = delete;
+  ThreadPool& operator=(const ThreadPool&) = delete;
+  ~ThreadPool();
 
   [[nodiscard]] Index size() const { return std::ssize(threads_); }
 

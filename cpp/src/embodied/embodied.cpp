@@ -117,7 +117,7 @@ double first_guess(Concentrated& problem, Values grid, Values squares) {
 }  // namespace
 
 std::vector<double> embodied_profile(const EmbodiedModel& model, Values gammas) {
-  const KeptThreads threads;
+  const SharedThreads threads;
   return Concentrated(model).profile(gammas);
 }
 
@@ -131,7 +131,7 @@ EmbodiedFit fit_embodied(const EmbodiedModel& model, Values grid, const SolverOp
   if (residuals.empty()) residuals = own;
   check_size("residuals", residuals.size(), model.sample.rows());
 
-  const KeptThreads threads;
+  const SharedThreads threads;
   Concentrated problem(model);
   EmbodiedFit fit;
   fit.profile = problem.profile(grid);

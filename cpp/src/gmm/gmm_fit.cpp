@@ -278,7 +278,7 @@ class Estimator {
 
 GmmFit GmmModel::fit(const std::vector<std::vector<double>>& starts,
                      const GmmOptions& options) const {
-  const KeptThreads threads;
+  const SharedThreads threads;
   return Estimator(*system_, options).fit(starts);
 }
 

@@ -15,10 +15,10 @@ GmmModel::GmmModel(std::shared_ptr<const MomentSystem> system) : system_(std::mo
 Rows GmmModel::rows() const { return system_->rows(); }
 const Panel& GmmModel::sample() const { return system_->sample(); }
 Index GmmModel::moment_count() const { return system_->size(); }
-Index GmmModel::lags() const { return system_->long_run().lags(); }
+Index GmmModel::lags() const { return system_->score_covariance().lags(); }
 
 Index GmmModel::clusters() const {
-  return system_->long_run().type() == Covariance::cluster ? system_->long_run().groups() : 0;
+  return system_->score_covariance().type() == Covariance::cluster ? system_->score_covariance().groups() : 0;
 }
 
 Moments GmmModel::moments(Values parameters) const {

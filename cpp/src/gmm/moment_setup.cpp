@@ -85,9 +85,9 @@ void MomentSystem::check_counts() const {
                ". Use fewer instruments, and check for missing values and long lags");
   const std::string remedy =
       ", so the moment covariance is singular. Use fewer instruments or another cov_type";
-  if (long_run_.type() == Covariance::cluster) refuse_fewer(long_run_.groups(), "clusters", remedy);
-  if (long_run_.type() == Covariance::driscoll_kraay)
-    refuse_fewer(long_run_.groups(), "periods", remedy);
+  if (score_covariance_.type() == Covariance::cluster) refuse_fewer(score_covariance_.groups(), "clusters", remedy);
+  if (score_covariance_.type() == Covariance::driscoll_kraay)
+    refuse_fewer(score_covariance_.groups(), "periods", remedy);
 }
 
 void MomentSystem::demean(double* values) const {
@@ -157,8 +157,8 @@ MomentSystem::MomentSystem(const Panel& panel, const std::vector<Values>& column
     for (const Row row : rows_) clusters.push_back(system.dependence.clusters[row]);
   }
   check_counts();
-  long_run_ = LongRun(sample_, {system.dependence.type, clusters, system.dependence.lags});
-  program_.dependence.lags = long_run_.lags();
+  score_covariance_ = ScoreCovariance(sample_, {system.dependence.type, clusters, system.dependence.lags});
+  program_.dependence.lags = score_covariance_.lags();
   check_counts();
   orthonormalize();
   offset_ = VectorXd::Zero(size());
@@ -168,7 +168,7 @@ MomentSystem::MomentSystem(const MomentSystem& source, const Panel& panel, Rows 
                            Codes clusters, Values mean)
     : program_(source.program_),
       sample_(panel),
-      long_run_(panel, {program_.dependence.type, clusters, program_.dependence.lags}),
+      score_covariance_(panel, {program_.dependence.type, clusters, program_.dependence.lags}),
       basis_(source.basis_) {
   check_size("positions", positions.size(), panel.rows());
   check_positions("positions", positions, source.sample_.rows());

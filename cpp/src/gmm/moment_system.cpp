@@ -109,9 +109,9 @@ MatrixXd MomentSystem::covariance(const Residuals& residuals) const {
   const auto residual = [&](Index moment) {
     return residuals[program_.moments[moment].equation].data();
   };
-  if (long_run_.type() == Covariance::classical) {
+  if (score_covariance_.type() == Covariance::classical) {
     MatrixXd covariance =
-        long_run_.sum(size(), [&](Index moment, Index begin, Index count, double* out) {
+        score_covariance_.sum(size(), [&](Index moment, Index begin, Index count, double* out) {
           std::copy_n(instrument(moment) + begin, count, out);
         });
     for (const CompiledEquation& a : program_.equations) {
@@ -123,7 +123,7 @@ MatrixXd MomentSystem::covariance(const Residuals& residuals) const {
     return covariance;
   }
   const VectorXd center = centers(residuals);
-  return long_run_.sum(size(), [&](Index moment, Index begin, Index count, double* __restrict out) {
+  return score_covariance_.sum(size(), [&](Index moment, Index begin, Index count, double* __restrict out) {
     const double* z = instrument(moment) + begin;
     const double* e = residual(moment) + begin;
     const double mean = center[moment];
@@ -142,7 +142,7 @@ MatrixXd MomentSystem::purged_jacobian(Values parameters, const Residuals& resid
   for (Index i = 0; i < size(); ++i) {
     add_scaled(multipliers[i], instrument(i), rows, combined[program_.moments[i].equation].data());
   }
-  const bool classical = long_run_.type() == Covariance::classical;
+  const bool classical = score_covariance_.type() == Covariance::classical;
   Buffer<> weights;
   if (!classical) {
     weights.assign(rows, -multipliers.dot(centers(residuals)));
@@ -150,7 +150,7 @@ MatrixXd MomentSystem::purged_jacobian(Values parameters, const Residuals& resid
       for (Index row = 0; row < rows; ++row)
         weights[row] += combined[index][row] * residuals[index][row];
     }
-    long_run_.spread(weights);
+    score_covariance_.spread(weights);
     const double mean =
         program_.center ? std::accumulate(weights.begin(), weights.end(), 0.0) / n : 0;
     for (double& weight : weights) weight = 1 + mean - weight;

@@ -29,7 +29,7 @@ class MomentSystem {
 
   [[nodiscard]] Rows rows() const { return rows_; }
   [[nodiscard]] const Panel& sample() const { return sample_; }
-  [[nodiscard]] const LongRun& long_run() const { return long_run_; }
+  [[nodiscard]] const ScoreCovariance& score_covariance() const { return score_covariance_; }
   [[nodiscard]] Index size() const { return std::ssize(program_.moments); }
   [[nodiscard]] const std::vector<std::string>& parameters() const { return program_.parameters; }
   [[nodiscard]] const std::string& equation_name(Index equation) const {
@@ -97,7 +97,7 @@ class MomentSystem {
   Program program_;
   std::vector<Row> rows_;
   Panel sample_ = Panel::balanced(0, 1);
-  LongRun long_run_{sample_, {}};
+  ScoreCovariance score_covariance_{sample_, {}};
   std::vector<Buffer<>> terms_;  // what holds no parameter, on the sample
   std::vector<Buffer<>> instruments_;
   MatrixXd basis_;

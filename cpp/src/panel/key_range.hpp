@@ -7,7 +7,7 @@
 
 namespace capmetrics::detail {
 
-struct Range {
+struct KeyRange {
   std::int64_t low = std::numeric_limits<std::int64_t>::max();
   std::int64_t high = std::numeric_limits<std::int64_t>::min();
 

@@ -31,11 +31,11 @@ constexpr auto set_bits = [] {
   return table;
 }();
 
-Range range_of(std::span<const std::int64_t> keys) {
-  Range whole;
+KeyRange range_of(std::span<const std::int64_t> keys) {
+  KeyRange whole;
   std::mutex lock;
   parallel_shares(std::ssize(keys), std::ssize(keys), [&](Index first, Index last) {
-    Range part;
+    KeyRange part;
     for (Index row = first; row < last; ++row) part.include(keys[row]);
     const std::scoped_lock held(lock);
     for (const auto key : {part.low, part.high}) whole.include(key);
@@ -121,7 +121,7 @@ std::vector<std::int64_t> rank_keys(std::span<const std::int64_t> keys, std::spa
   check_row_count(std::ssize(keys));
   if (keys.empty()) return {};
   const Index rows = std::ssize(keys);
-  const Range range = range_of(keys);
+  const KeyRange range = range_of(keys);
   if (range.width() >= keys.size()) return {};
   parallel_shares(rows, rows, [&](Index first, Index last) {
     for (Index row = first; row < last; ++row)

@@ -17,8 +17,8 @@ using namespace detail;
 using Keys = std::span<const std::int64_t>;
 
 struct Survey {
-  Range units;
-  Range times;
+  KeyRange units;
+  KeyRange times;
   bool in_order = true;
 };
 
@@ -44,7 +44,7 @@ Survey survey(Keys units, Keys times) {
 
 struct Clock {
   Keys times;
-  Range range;
+  KeyRange range;
   std::uint64_t step;
 
   [[nodiscard]] Code period(Index row) const {
@@ -93,7 +93,7 @@ void keep_order(Keys units, const Clock& clock, PanelStorage& out) {
 }
 
 // Drops each row into a table of every unit and period, then reads the table in order.
-void sort_dense(Keys units, const Range& range, const Clock& clock, std::span<Row> order,
+void sort_dense(Keys units, const KeyRange& range, const Clock& clock, std::span<Row> order,
                 PanelStorage& out) {
   const Index rows = std::ssize(units);
   const Index span = clock.span();
@@ -138,7 +138,7 @@ void sort_dense(Keys units, const Range& range, const Clock& clock, std::span<Ro
 }
 
 // Where that table would be mostly empty: counts by unit, then sorts each unit's few rows.
-void sort_sparse(Keys units, const Range& range, const Clock& clock, std::span<Row> order,
+void sort_sparse(Keys units, const KeyRange& range, const Clock& clock, std::span<Row> order,
                  PanelStorage& out) {
   const Index rows = std::ssize(units);
   Buffer<Index> starts(range.width() + 2, 0);

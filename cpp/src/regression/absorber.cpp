@@ -89,7 +89,7 @@ Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : dummies_{ro
   inverse_squares_ = (squares_.array() > 0).select(squares_.array().inverse(), 0.0);
   rank_ = (squares_.head(leading_).array() > 0).count();
   if (others() == 0) return;
-  links_ = Links(dummies_, leading_terms_, Values(squares_.data(), leading_ / leading_terms_));
+  products_ = EffectProducts(dummies_, leading_terms_, Values(squares_.data(), leading_ / leading_terms_));
   direct_ = others() <= max_direct;
   if (direct_) {
     factor();
@@ -112,7 +112,7 @@ void Absorber::factor() {
       }
     }
   }
-  links_.subtract_square(inverse_squares_.head(leading_), schur);
+  products_.subtract_square(inverse_squares_.head(leading_), schur);
   VectorXd left = schur.diagonal();
   MatrixXd lower(size, size);
   for (Index step = 0; step < size; ++step) {
@@ -134,7 +134,7 @@ void Absorber::factor() {
 }
 
 VectorXd Absorber::to_leading(const VectorXd& others) const {
-  return links_.to_leading(others).cwiseProduct(inverse_squares_.head(leading_));
+  return products_.to_leading(others).cwiseProduct(inverse_squares_.head(leading_));
 }
 
 VectorXd Absorber::solve_directly(const VectorXd& target) const {
@@ -157,7 +157,7 @@ VectorXd Absorber::solve_directly(const VectorXd& target) const {
 VectorXd Absorber::solve_iteratively(const VectorXd& target) const {
   const Index size = target.size();
   const auto apply_schur = [&](const VectorXd& x) -> VectorXd {
-    VectorXd image = -links_.to_others(to_leading(x));
+    VectorXd image = -products_.to_others(to_leading(x));
     const auto terms = std::span(dummies_.terms).subspan(leading_terms_);
     for (Index row = 0; row < dummies_.rows; ++row) {
       const auto dummy = [&](const Term& term) {
@@ -206,7 +206,7 @@ MatrixXd Absorber::solve(const MatrixXd& sums) const {
   MatrixXd coefficients = inverse_squares_.asDiagonal() * sums;
   if (others() == 0) return coefficients;
   coefficients.bottomRows(others()) =
-      solve_others(sums.bottomRows(others()) - links_.to_others(coefficients.topRows(leading_)));
+      solve_others(sums.bottomRows(others()) - products_.to_others(coefficients.topRows(leading_)));
   for (auto column : coefficients.colwise())
     column.head(leading_) -= to_leading(column.tail(others()));
   return coefficients;
@@ -216,7 +216,7 @@ VectorXd Absorber::explained(const MatrixXd& sums) const {
   const MatrixXd means = inverse_squares_.head(leading_).asDiagonal() * sums.topRows(leading_);
   VectorXd by_leading = column_dots(means, sums.topRows(leading_));
   if (others() == 0) return by_leading;
-  const MatrixXd targets = sums.bottomRows(others()) - links_.to_others(means);
+  const MatrixXd targets = sums.bottomRows(others()) - products_.to_others(means);
   return by_leading + column_dots(targets, solve_others(targets));
 }
 
@@ -248,7 +248,7 @@ Index absorb(const std::vector<Effect>& effects, const std::vector<Output>& colu
     detail::check_size("each column", column.size(), rows);
     out.push_back(column.data());
   }
-  const detail::KeptThreads threads;
+  const detail::SharedThreads threads;
   const detail::Absorber absorber(effects, rows);
   (void)absorber.remove(detail::Columns(out.begin(), out.end()), out);
   return absorber.rank();

@@ -46,7 +46,7 @@ class Absorber {
   Index rank_ = 0;
   VectorXd squares_;          // of each dummy
   VectorXd inverse_squares_;  // 0 for a dummy that is all zeros
-  Links links_;
+  EffectProducts products_;
 
   bool direct_ = true;
   std::vector<Index> pivots_;

@@ -4,7 +4,7 @@
 
 namespace capmetrics::detail {
 
-Links::Links(const Dummies& dummies, Index leading_terms, Values counts)
+EffectProducts::EffectProducts(const Dummies& dummies, Index leading_terms, Values counts)
     : leading_(leading_terms * std::ssize(counts)), others_(dummies.count - leading_) {
   if (leading_ * others_ <= dummies.rows) {
     fill_table(dummies, leading_terms);
@@ -13,7 +13,7 @@ Links::Links(const Dummies& dummies, Index leading_terms, Values counts)
   }
 }
 
-void Links::fill_table(const Dummies& dummies, Index leading_terms) {
+void EffectProducts::fill_table(const Dummies& dummies, Index leading_terms) {
   table_.setZero(others_, leading_);
   const Index pairs = leading_terms * (std::ssize(dummies.terms) - leading_terms);
   parallel(pairs, 2 * pairs * dummies.rows, [&](Index first, Index last) {
@@ -29,7 +29,7 @@ void Links::fill_table(const Dummies& dummies, Index leading_terms) {
   });
 }
 
-void Links::fill_sparse(const Dummies& dummies, Index leading_terms, Values counts) {
+void EffectProducts::fill_sparse(const Dummies& dummies, Index leading_terms, Values counts) {
   const Index levels = std::ssize(counts);
   const Code* groups = dummies.terms[0].groups;
   std::vector<Index> starts(levels + 1, 0);
@@ -54,38 +54,38 @@ void Links::fill_sparse(const Dummies& dummies, Index leading_terms, Values coun
         totals[target] += leading.weight(row) * other.weight(row);
       }
     }
-    for (Index link = starts_.back(); link < std::ssize(targets_); ++link) {
-      values_.push_back(std::exchange(totals[targets_[link]], 0.0));
+    for (Index entry = starts_.back(); entry < std::ssize(targets_); ++entry) {
+      values_.push_back(std::exchange(totals[targets_[entry]], 0.0));
     }
     starts_.push_back(std::ssize(targets_));
   }
 }
 
-VectorXd Links::to_leading(const VectorXd& others) const {
+VectorXd EffectProducts::to_leading(const VectorXd& others) const {
   if (is_dense()) return cross(table_, others);
   VectorXd leading = VectorXd::Zero(leading_);
   for (Index dummy = 0; dummy < leading_; ++dummy) {
-    for (Index link = starts_[dummy]; link < starts_[dummy + 1]; ++link) {
-      leading[dummy] += values_[link] * others[targets_[link]];
+    for (Index entry = starts_[dummy]; entry < starts_[dummy + 1]; ++entry) {
+      leading[dummy] += values_[entry] * others[targets_[entry]];
     }
   }
   return leading;
 }
 
-MatrixXd Links::to_others(const MatrixXd& leading) const {
+MatrixXd EffectProducts::to_others(const MatrixXd& leading) const {
   if (is_dense()) return product(table_, leading);
   MatrixXd others = MatrixXd::Zero(others_, leading.cols());
   for (Index col = 0; col < leading.cols(); ++col) {
     for (Index dummy = 0; dummy < leading_; ++dummy) {
-      for (Index link = starts_[dummy]; link < starts_[dummy + 1]; ++link) {
-        others(targets_[link], col) += values_[link] * leading(dummy, col);
+      for (Index entry = starts_[dummy]; entry < starts_[dummy + 1]; ++entry) {
+        others(targets_[entry], col) += values_[entry] * leading(dummy, col);
       }
     }
   }
   return others;
 }
 
-void Links::subtract_square(const VectorXd& weights, MatrixXd& schur) const {
+void EffectProducts::subtract_square(const VectorXd& weights, MatrixXd& schur) const {
   if (is_dense()) {
     schur -= product(table_, weights.asDiagonal() * table_.transpose());
     return;

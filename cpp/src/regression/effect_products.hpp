@@ -8,11 +8,11 @@ namespace capmetrics::detail {
 
 // A matrix L with a row for each leading dummy. It is dense where that takes no more room than a
 // column of the data, and otherwise sparse.
-class Links {
+class EffectProducts {
  public:
-  Links() = default;
+  EffectProducts() = default;
   // The first `leading_terms` terms hold the leading dummies, whose groups have these `counts`.
-  Links(const Dummies& dummies, Index leading_terms, Values counts);
+  EffectProducts(const Dummies& dummies, Index leading_terms, Values counts);
 
   [[nodiscard]] VectorXd to_leading(const VectorXd& others) const;  // L others
   [[nodiscard]] MatrixXd to_others(const MatrixXd& leading) const;  // L' leading

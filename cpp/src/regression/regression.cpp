@@ -161,7 +161,7 @@ void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output r
 
 Regression summarize(const Panel& panel, const Design& design, const Absorbed& data,
                      const Projection& projection, Values residuals) {
-  const LongRun long_run(panel, design.dependence);
+  const ScoreCovariance score_covariance(panel, design.dependence);
   const Index count = data.regressors();
   const Index rows = data.rows;
   Index estimated = count + data.absorber.rank();
@@ -172,7 +172,7 @@ Regression summarize(const Panel& panel, const Design& design, const Absorbed& d
   result.total_squares = data.total_squares;
   result.absorbed = data.absorber.rank();
   result.degrees_of_freedom = rows - estimated;
-  result.lags = long_run.lags();
+  result.lags = score_covariance.lags();
 
   const Scores influence = [&](Index score, Index begin, Index length, double* out) {
     std::fill_n(out, length, 0.0);
@@ -188,29 +188,29 @@ Regression summarize(const Panel& panel, const Design& design, const Absorbed& d
     return static_cast<double>(a) / static_cast<double>(b);
   };
   MatrixXd covariance;
-  if (long_run.type() == Covariance::classical) {
+  if (score_covariance.type() == Covariance::classical) {
     covariance = projection.bread * result.residual_squares * ratio(1, rows - estimated);
-  } else if (long_run.type() == Covariance::robust) {
-    covariance = long_run.sum(count, scores) * ratio(rows, rows - estimated);
-  } else if (long_run.type() == Covariance::pooled) {
+  } else if (score_covariance.type() == Covariance::robust) {
+    covariance = score_covariance.sum(count, scores) * ratio(rows, rows - estimated);
+  } else if (score_covariance.type() == Covariance::pooled) {
     covariance = pooled_sum(panel, residuals, count, influence) * ratio(rows, rows - estimated);
   } else {
-    const Index groups = long_run.groups();
-    const bool clustered = long_run.type() == Covariance::cluster;
+    const Index groups = score_covariance.groups();
+    const bool clustered = score_covariance.type() == Covariance::cluster;
     if (groups < 2) {
       throw EstimationError(std::string("these errors need at least 2 ") +
                             (clustered ? "clusters" : "periods") +
                             ", but the sample has 1. Choose another cov_type");
     }
     if (clustered) {
-      estimated -= nested_rank(design, data, long_run.clusters());
+      estimated -= nested_rank(design, data, score_covariance.clusters());
       result.clusters = groups;
     }
     result.degrees_of_freedom = clustered ? groups - 1 : std::min(groups - 1, rows - estimated);
-    const MatrixXd sum = long_run.is_grouped()
-                             ? long_run.sum_groups(ColumnSpan(data.columns).first(data.instruments),
+    const MatrixXd sum = score_covariance.is_grouped()
+                             ? score_covariance.sum_groups(ColumnSpan(data.columns).first(data.instruments),
                                                    residuals, projection.influence)
-                             : long_run.sum(count, scores);
+                             : score_covariance.sum(count, scores);
     covariance = sum * ratio(groups, groups - 1) * ratio(rows - 1, rows - estimated);
   }
   result.covariance = to_matrix(covariance);
@@ -222,7 +222,7 @@ Regression summarize(const Panel& panel, const Design& design, const Absorbed& d
 using namespace detail;
 
 Regression regress(const Panel& panel, const Design& design, Output residuals) {
-  const KeptThreads threads;
+  const SharedThreads threads;
   const Absorbed data(panel, design);
   const Projection projection = project(data, r_factor(data.columns, data.rows));
   Buffer<> own(residuals.empty() ? data.rows : 0);
@@ -235,7 +235,7 @@ Regression regress(const Panel& panel, const Design& design, Output residuals) {
 }
 
 Evaluation compress(const Panel& panel, const Design& design) {
-  const KeptThreads threads;
+  const SharedThreads threads;
   const Absorbed data(panel, design);
   check_rows(data);
   const MatrixXd upper = r_factor(data.columns, data.rows);

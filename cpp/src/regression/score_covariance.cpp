@@ -53,7 +53,7 @@ MatrixXd unit_totals(const Panel& panel, ColumnSpan columns, Values weights) {
 
 }  // namespace
 
-LongRun::LongRun(const Panel& panel, const Dependence& dependence)
+ScoreCovariance::ScoreCovariance(const Panel& panel, const Dependence& dependence)
     : panel_(panel), type_(dependence.type) {
   const Units units(panel);
   if (type_ == Covariance::cluster && dependence.clusters.empty()) {
@@ -94,13 +94,13 @@ LongRun::LongRun(const Panel& panel, const Dependence& dependence)
   }
 }
 
-double LongRun::bartlett(Index distance) const {
+double ScoreCovariance::bartlett(Index distance) const {
   return 1 - static_cast<double>(distance) / static_cast<double>(lags_ + 1);
 }
 
 // Adds the weighted values of earlier rows. `values` and `out` point at row `begin`. Any row
 // within the lags by the calendar is within as many rows.
-void LongRun::add_earlier(const double* __restrict values, Index begin, Index count,
+void ScoreCovariance::add_earlier(const double* __restrict values, Index begin, Index count,
                           double* __restrict out) const {
   const double* clock = clock_.data() + begin;
   const double decline = 1 / static_cast<double>(lags_ + 1);
@@ -113,7 +113,7 @@ void LongRun::add_earlier(const double* __restrict values, Index begin, Index co
 
 // Each row's scores are paired with half of its own and the weighted ones of earlier rows. That and
 // its transpose make the whole. With no lags, a triangle is enough.
-MatrixXd LongRun::sum_rows(Index width, const Scores& scores) const {
+MatrixXd ScoreCovariance::sum_rows(Index width, const Scores& scores) const {
   const Blocks tasks{panel_.rows(), block_rows * std::max<Index>(16, width / 8)};
   const Index capacity = std::min(panel_.rows(), block_rows);
   std::vector<MatrixXd> partial(tasks.count(), MatrixXd::Zero(width, width));
@@ -156,7 +156,7 @@ MatrixXd LongRun::sum_rows(Index width, const Scores& scores) const {
   return total + total.transpose();
 }
 
-MatrixXd LongRun::group_totals(Index width, const Scores& scores) const {
+MatrixXd ScoreCovariance::group_totals(Index width, const Scores& scores) const {
   const Codes codes = group_codes();
   MatrixXd totals = MatrixXd::Zero(levels_, width);
   const Blocks blocks{panel_.rows(), block_rows};
@@ -173,7 +173,7 @@ MatrixXd LongRun::group_totals(Index width, const Scores& scores) const {
   return totals;
 }
 
-MatrixXd LongRun::spread_periods(const MatrixXd& totals) const {
+MatrixXd ScoreCovariance::spread_periods(const MatrixXd& totals) const {
   MatrixXd spread = totals;
   for (Index lag = 1; lag <= std::min(lags_, levels_ - 1); ++lag) {
     spread.topRows(levels_ - lag) += bartlett(lag) * totals.bottomRows(levels_ - lag);
@@ -182,22 +182,22 @@ MatrixXd LongRun::spread_periods(const MatrixXd& totals) const {
   return spread;
 }
 
-MatrixXd LongRun::sum_totals(const MatrixXd& totals) const {
+MatrixXd ScoreCovariance::sum_totals(const MatrixXd& totals) const {
   const MatrixXd whole = lags_ == 0 ? cross(totals, totals) : cross(totals, spread_periods(totals));
   return 0.5 * (whole + whole.transpose());
 }
 
-MatrixXd LongRun::sum(Index width, const Scores& scores) const {
+MatrixXd ScoreCovariance::sum(Index width, const Scores& scores) const {
   return is_grouped() ? sum_totals(group_totals(width, scores)) : sum_rows(width, scores);
 }
 
-MatrixXd LongRun::sum_groups(ColumnSpan columns, Values residuals, const MatrixXd& mixing) const {
+MatrixXd ScoreCovariance::sum_groups(ColumnSpan columns, Values residuals, const MatrixXd& mixing) const {
   if (by_unit_) return sum_totals(product(unit_totals(panel_, columns, residuals), mixing));
   const Dummies weighted{panel_.rows(), levels_, {{group_codes().data(), residuals.data(), 0}}};
   return sum_totals(product(weighted.sums(columns), mixing));
 }
 
-void LongRun::spread(Output values) const {
+void ScoreCovariance::spread(Output values) const {
   const Index rows = panel_.rows();
   if (type_ == Covariance::hac) {
     const Buffer<> original(values.begin(), values.end());

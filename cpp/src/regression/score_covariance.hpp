@@ -14,9 +14,9 @@ namespace capmetrics::detail {
 // Writes one score for a range of rows, so that no matrix of all the scores is ever held.
 using Scores = std::function<void(Index score, Index begin, Index count, double* out)>;
 
-class LongRun {
+class ScoreCovariance {
  public:
-  LongRun(const Panel& panel, const Dependence& dependence);
+  ScoreCovariance(const Panel& panel, const Dependence& dependence);
 
   [[nodiscard]] Covariance type() const { return type_; }
   [[nodiscard]] Index lags() const { return lags_; }
