@@ -1,6 +1,9 @@
-// Minimises a sum of squares by a trust region (Levenberg-Marquardt).
+// Minimises |r(x)|^2 by a trust region (Levenberg-Marquardt). With J the Jacobian of r, a step
+// solves
 //
-// Parameters are scaled by their own derivatives, so their units do not matter. A secant estimate
+//   (J'J + C + damping D^2) step = -J'r,   D = diag(the norms of J's columns).
+//
+// Parameters are scaled by their own derivatives, so their units do not matter. A secant estimate C
 // of the curvature that Gauss-Newton leaves out is used whenever it predicts better, which keeps
 // convergence fast where the minimum is far from zero, as it is when moments are rejected.
 #pragma once

@@ -5,8 +5,6 @@
 #include <locale>
 #include <sstream>
 
-#include "numeric/elementwise.hpp"
-
 namespace capmetrics {
 
 double Matrix::at(Index row, Index col) const {

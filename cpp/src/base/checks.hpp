@@ -19,6 +19,13 @@ std::string to_text(double value);
 [[noreturn]] void refuse(std::string_view name, std::string_view rule, double value,
                          Index row = -1);
 
+// False if any value is missing.
+inline bool all_within(double low, double high, const double* x, Index count) {
+  Index inside = 0;
+  for (Index i = 0; i < count; ++i) inside += (x[i] >= low) & (x[i] <= high);
+  return inside == count;
+}
+
 void check_size(std::string_view name, std::size_t size, Index expected);
 // Returns the highest, or -1 if there is none.
 Row check_positions(std::string_view name, Rows positions, Index limit);

@@ -6,10 +6,11 @@
 #include <exception>
 #include <fstream>
 #include <thread>
+#include <utility>
 
-#include "capmetrics/threads.hpp"
 #include "base/checks.hpp"
 #include "base/thread_pool.hpp"
+#include "capmetrics/threads.hpp"
 
 #if defined(__linux__)
 #include <sched.h>
@@ -24,7 +25,7 @@ constexpr Index work_per_thread = 150'000;  // below this, starting a thread cos
 constexpr Index work_per_kept_thread = 30'000;
 
 std::atomic<int> chosen_threads{0};
-thread_local bool inside_parallel = false;
+thread_local bool stays_single = false;
 thread_local detail::ThreadPool* kept_pool = nullptr;
 
 int usable_cpus() {
@@ -71,7 +72,7 @@ namespace detail {
 namespace {
 
 Index threads_for(Index tasks, Index work) {
-  if (inside_parallel) return 1;
+  if (stays_single) return 1;
   const Index running = kept_pool == nullptr ? 1 : kept_pool->size() + 1;
   const Index worthwhile =
       std::max(work / work_per_thread, std::min(running, work / work_per_kept_thread));
@@ -87,7 +88,7 @@ void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body)
   std::vector<std::exception_ptr> failures(ranges);
   std::atomic<Index> next = 0;
   const auto run = [&] {
-    inside_parallel = true;
+    const SingleThread single;
     for (Index range = next++; range < ranges; range = next++) {
       try {
         body(tasks * range / ranges, tasks * (range + 1) / ranges);
@@ -96,7 +97,6 @@ void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body)
         next = ranges;
       }
     }
-    inside_parallel = false;
   };
   if (kept_pool != nullptr) {
     kept_pool->run(threads - 1, run);
@@ -110,13 +110,18 @@ void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body)
 
 }  // namespace
 
-SharedThreads::SharedThreads() : pool_(kept_pool == nullptr ? std::make_unique<ThreadPool>() : nullptr) {
+SharedThreads::SharedThreads()
+    : pool_(kept_pool == nullptr ? std::make_unique<ThreadPool>() : nullptr) {
   if (pool_) kept_pool = pool_.get();
 }
 
 SharedThreads::~SharedThreads() {
   if (pool_) kept_pool = nullptr;
 }
+
+SingleThread::SingleThread() : was_single_(std::exchange(stays_single, true)) {}
+
+SingleThread::~SingleThread() { stays_single = was_single_; }
 
 void parallel(Index tasks, Index work, const RangeBody& body) {
   const Index threads = threads_for(tasks, work);
@@ -126,15 +131,6 @@ void parallel(Index tasks, Index work, const RangeBody& body) {
 void parallel_shares(Index tasks, Index work, const RangeBody& body) {
   const Index threads = threads_for(tasks, work);
   run_ranges(tasks, threads, threads, body);
-}
-
-void parallel_units(const Panel& panel, Index work_per_row, const RangeBody& body) {
-  const auto offsets = panel.offsets();
-  const auto unit_from = [&](Index row) {
-    return std::lower_bound(offsets.begin(), offsets.end(), row) - offsets.begin();
-  };
-  parallel(panel.rows(), panel.rows() * work_per_row,
-           [&](Index first, Index last) { body(unit_from(first), unit_from(last)); });
 }
 
 }  // namespace detail

@@ -3,13 +3,11 @@
 
 #include <algorithm>
 #include <functional>
-#include <memory>
 
-#include "capmetrics/panel.hpp"
+#include "capmetrics/detail/thread_scopes.hpp"
+#include "capmetrics/types.hpp"
 
 namespace capmetrics::detail {
-
-class ThreadPool;
 
 using RangeBody = std::function<void(Index, Index)>;
 
@@ -23,22 +21,6 @@ void parallel(Index tasks, Index work, const RangeBody& body);
 
 // The same with one range a thread, for a body that costs much however short its range is.
 void parallel_shares(Index tasks, Index work, const RangeBody& body);
-
-// The same over units, with about as many rows in each range.
-void parallel_units(const Panel& panel, Index work_per_row, const RangeBody& body);
-
-// While this lives, the calls above that this thread makes share their threads, which are started
-// when first needed. None outlives it, so a process may fork between calls to the library.
-class SharedThreads {
- public:
-  SharedThreads();
-  SharedThreads(const SharedThreads&) = delete;
-  SharedThreads& operator=(const SharedThreads&) = delete;
-  ~SharedThreads();
-
- private:
-  std::unique_ptr<ThreadPool> pool_;  // null inside another of these
-};
 
 // Rows cut into pieces of a fixed size.
 struct Blocks {

@@ -22,7 +22,8 @@ void rest() {
 
 // Waking a core costs as much as a short pass over the rows, so a thread stays awake for a while.
 template <class Condition>
-std::unique_lock<std::mutex> ThreadPool::lock_when(std::condition_variable& signal, Condition condition) {
+std::unique_lock<std::mutex> ThreadPool::lock_when(std::condition_variable& signal,
+                                                   Condition condition) {
   using Clock = std::chrono::steady_clock;
   const auto deadline = Clock::now() + std::chrono::milliseconds(1);
   while (Clock::now() < deadline) {

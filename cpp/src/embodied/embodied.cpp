@@ -1,11 +1,9 @@
 #include "capmetrics/embodied.hpp"
 
-#include <array>
-
-#include "embodied/gamma_scan.hpp"
-#include "numeric/interpolation.hpp"
 #include "base/parallel.hpp"
+#include "embodied/gamma_scan.hpp"
 #include "embodied/stock_expansion.hpp"
+#include "numeric/interpolation.hpp"
 
 namespace capmetrics {
 namespace {
@@ -33,16 +31,6 @@ class Concentrated {
 
   [[nodiscard]] std::vector<double> profile(Values gammas) const {
     return scan_gammas(stocks_, data_, fixed_upper_, gammas);
-  }
-
-  // The profile of the expansion around `centre`, which touches the true one there.
-  std::vector<double> local_profile(double centre, Values gammas) {
-    expansion_.cover(centre);
-    std::vector<double> squares;
-    for (const double gamma : gammas) {
-      squares.push_back(expansion_.upper(gamma).bottomRightCorner(2, 1).squaredNorm());
-    }
-    return squares;
   }
 
   // The concentrated problem in gamma alone. Leaving out the response of the other coefficients
@@ -84,9 +72,9 @@ class Concentrated {
   StockExpansion expansion_;
 };
 
-// The polynomial through the grid's best points, and then that through four points close to its
-// minimum, usually leave the solver nothing to do.
-double first_guess(Concentrated& problem, Values grid, Values squares) {
+// The minimum of the polynomial through the grid's best points, which leaves the solver little to
+// do.
+double first_guess(Values grid, Values squares) {
   const Index size = std::ssize(grid);
   Index best = -1;
   for (Index i = 0; i < size; ++i) {
@@ -99,19 +87,8 @@ double first_guess(Concentrated& problem, Values grid, Values squares) {
   const Index reach = std::min({Index{6}, best, size - 1 - best});
   if (reach == 0 || !std::isfinite(squares[best - 1] + squares[best + 1])) return grid[best];
   const auto around = [&](Values values) { return values.subspan(best - reach, 2 * reach + 1); };
-  const double low = grid[best - 1];
-  const double high = grid[best + 1];
-  double guess = interpolated_minimum(around(grid), around(squares), grid[best], low, high);
-  // These rounds have the true curvature, which the solver lacks where gamma is weakly identified.
-  // One passes over the rows only if the last moved far.
-  double before = infinity;
-  for (int round = 0; round < 5 && std::abs(guess - before) > 1e-6; ++round) {
-    before = guess;
-    const double step = std::min({3e-4, guess - grid.front(), grid.back() - guess}) / 2;
-    const std::array near{guess - 2 * step, guess - step, guess + step, guess + 2 * step};
-    guess = interpolated_minimum(near, problem.local_profile(guess, near), guess, low, high);
-  }
-  return guess;
+  return interpolated_minimum(around(grid), around(squares), grid[best], grid[best - 1],
+                              grid[best + 1]);
 }
 
 }  // namespace
@@ -135,7 +112,7 @@ EmbodiedFit fit_embodied(const EmbodiedModel& model, Values grid, const SolverOp
   Concentrated problem(model);
   EmbodiedFit fit;
   fit.profile = problem.profile(grid);
-  const double start = first_guess(problem, grid, fit.profile);
+  const double start = first_guess(grid, fit.profile);
   SolverOptions bounded = options;
   bounded.lower = {grid.front()};
   bounded.upper = {grid.back()};

@@ -4,8 +4,8 @@
 #include <bit>
 #include <numbers>
 
-#include "numeric/packet.hpp"
 #include "base/parallel.hpp"
+#include "numeric/packet.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -50,11 +50,10 @@ class Sums {
   }
 
   // Takes the stocks of the rows from `begin` on, and leaves their logarithms.
-  [[gnu::noinline, gnu::flatten]] void add(Lanes* stocks, Index begin, Index count) {
+  [[gnu::noinline, gnu::flatten]] void add(double* logs, Index begin, Index count) {
     for (const double* column : data_->columns)
       prefetch_ahead(data_->rows, begin, begin + count, column);
-    double* logs = stocks->data();
-    take_logs(logs, count);
+    take_quick_logs(logs, count);
     double* sums = &sums_(0, 1);
     for (const double* column : data_->columns) {
       Lanes total(sums);
@@ -78,7 +77,7 @@ class Sums {
 
  private:
   // Also adds their squares.
-  void take_logs(double* __restrict logs, Index count) {
+  void take_quick_logs(double* __restrict logs, Index count) {
     std::array<double, Width> squares{};
     for (double* row = logs; row < logs + count * Width; row += Width) {
       for (Index lane = 0; lane < Width; ++lane) {
@@ -111,22 +110,22 @@ class Sums {
 
 template <Index Width>
 [[gnu::flatten]] MatrixXd sum_units(const SampleStocks& stocks, const Absorbed& data,
-                                    const std::vector<Packets<Width>>& quality, Index first,
-                                    Index last) {
+                                    const double* quality, Index first, Index last) {
   constexpr Index block_rows = block_values / Width;
   const auto offsets = stocks.sample().offsets();
   Sums<Width> sums(data);
-  Buffer<Packets<Width>> held(block_rows + stocks.sample().longest_unit());
-  std::vector<Packets<Width>> scratch;
+  Buffer<> held((block_rows + stocks.sample().longest_unit()) * Width);
+  Buffer<> scratch;
   while (first < last) {
     const Index begin = offsets[first];
     for (; first < last && offsets[first] - begin < block_rows; ++first) {
-      stocks.fill(first, quality, scratch, &held[offsets[first] - begin]);
+      stocks.fill<Packets<Width>>(first, quality, scratch, &held[(offsets[first] - begin) * Width]);
     }
     // Only long units need cutting, to stay in the fastest cache.
     const Blocks blocks{offsets[first] - begin, 2 * block_rows};
     for (Index block = 0; block < blocks.count(); ++block) {
-      sums.add(&held[blocks.begin(block)], begin + blocks.begin(block), blocks.length(block));
+      sums.add(&held[blocks.begin(block) * Width], begin + blocks.begin(block),
+               blocks.length(block));
     }
   }
   return sums.release();
@@ -134,22 +133,19 @@ template <Index Width>
 
 template <Index Width>
 MatrixXd sum_rows(const SampleStocks& stocks, const Absorbed& data, Values gammas) {
-  std::vector<Packets<Width>> quality;
-  quality.reserve(stocks.periods());
+  Buffer<> quality(stocks.periods() * Width, 1.0);
   for (Index period = 0; period < stocks.periods(); ++period) {
-    std::array<double, Width> levels{};
-    levels.fill(1);
     for (std::size_t lane = 0; lane < gammas.size(); ++lane) {
-      levels[lane] = std::numbers::sqrt2 * std::pow(1 + gammas[lane], stocks.from_base(period));
+      quality[period * Width + lane] =
+          std::numbers::sqrt2 * std::pow(1 + gammas[lane], stocks.from_base(period));
     }
-    quality.emplace_back(levels.data());
   }
   const Parts parts = data.absorber.dummies().parts();
   const Index units = stocks.sample().units();
   std::vector<MatrixXd> partial(parts.count);
   parallel(parts.count, 5 * Width * data.rows, [&](Index first, Index last) {
     for (Index part = first; part < last; ++part) {
-      partial[part] = sum_units<Width>(stocks, data, quality, parts.begin(part, units),
+      partial[part] = sum_units<Width>(stocks, data, quality.data(), parts.begin(part, units),
                                        parts.begin(part + 1, units));
     }
   });

@@ -19,19 +19,19 @@ class SampleStocks {
     return static_cast<double>(period) - static_cast<double>(periods()) / 2;
   }
 
-  // Writes the stocks in the rows of one of the sample's units. `quality` is by period.
-  template <class T>
-  void fill(Index index, const std::vector<T>& quality, std::vector<T>& scratch, T* out) const {
+  // Writes the stocks in the rows of one of the sample's units, as VintageSum::fill does.
+  template <class Lanes>
+  void fill(Index index, const double* quality, Buffer<>& scratch, double* out) const {
     const Unit own = sample_[index];
     const Unit& unit = histories_[index];
     if (is_tail_[index] != 0 && sum_.is_geometric()) {
-      sum_.recur(unit, unit.size() - own.size(), unit.size(), quality.data(), out);
+      sum_.recur<Lanes>(unit, unit.size() - own.size(), unit.size(), quality, out);
       return;
     }
-    scratch.resize(model_->history.longest_unit());
-    sum_(unit, unit.size(), quality.data(), scratch.data());
+    scratch.resize(model_->history.longest_unit() * Lanes::width);
+    sum_.fill<Lanes>(unit, unit.size(), quality, scratch.data());
     for (const Row row : model_->rows.subspan(own.begin, own.size()))
-      *out++ = scratch[row - unit.begin];
+      out = std::copy_n(&scratch[(row - unit.begin) * Lanes::width], Lanes::width, out);
   }
 
  private:

@@ -1,6 +1,7 @@
 #include "embodied/stock_expansion.hpp"
 
 #include "base/parallel.hpp"
+#include "numeric/packet.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -28,38 +29,37 @@ void to_log_derivatives(const double* __restrict stocks, Index count, double* __
 }  // namespace
 
 // Returns the sum of squares of the third derivative.
-double StockExpansion::fill(Index first_unit, Index last_unit,
-                            const std::vector<Packets<orders>>& quality) {
+double StockExpansion::fill(Index first_unit, Index last_unit, const double* quality) {
   const auto offsets = stocks_->sample().offsets();
   const Index begin = offsets[first_unit];
   const Index count = offsets[last_unit] - begin;
   if (count == 0) return 0;
-  Buffer<Packets<orders>> stocks(count);
-  std::vector<Packets<orders>> scratch;
+  Buffer<> stocks(count * orders);
+  Buffer<> scratch;
   for (Index unit = first_unit; unit < last_unit; ++unit) {
-    stocks_->fill(unit, quality, scratch, &stocks[offsets[unit] - begin]);
+    stocks_->fill<Packets<orders>>(unit, quality, scratch,
+                                   &stocks[(offsets[unit] - begin) * orders]);
   }
   Buffer<> spare(2 * count);
   double* levels = spare.data();
   double* third = levels + count;
-  to_log_derivatives(stocks[0].data(), count, levels, &derivatives_[1][begin],
-                     &derivatives_[2][begin], third);
-  apply(Op::log, levels, nullptr, count, &derivatives_[0][begin]);
+  to_log_derivatives(stocks.data(), count, levels, &derivatives_[1][begin], &derivatives_[2][begin],
+                     third);
+  take_logs(levels, count, &derivatives_[0][begin]);
   return dot(third, third, count);
 }
 
 void StockExpansion::cover(double gamma) {
   if (std::abs(gamma - centre_) <= radius_) return;
   centre_ = gamma;
-  std::vector<Packets<orders>> quality;
-  quality.reserve(stocks_->periods());
+  Buffer<> quality(stocks_->periods() * orders);
   for (Index period = 0; period < stocks_->periods(); ++period) {
     double power = stocks_->from_base(period);
-    std::array<double, orders> derivatives{std::pow(1 + gamma, power)};
+    double* derivatives = &quality[period * orders];
+    derivatives[0] = std::pow(1 + gamma, power);
     for (Index order = 1; order < orders; ++order) {
       derivatives[order] = derivatives[order - 1] * power-- / (1 + gamma);
     }
-    quality.emplace_back(derivatives.data());
   }
   for (Buffer<>& column : derivatives_) column.resize(data_->rows);
   const Index units = stocks_->sample().units();
@@ -67,7 +67,7 @@ void StockExpansion::cover(double gamma) {
   VectorXd neglected(tasks);
   parallel(tasks, 12 * data_->rows, [&](Index first, Index last) {
     for (Index task = first; task < last; ++task) {
-      neglected[task] = fill(units * task / tasks, units * (task + 1) / tasks, quality);
+      neglected[task] = fill(units * task / tasks, units * (task + 1) / tasks, quality.data());
     }
   });
 

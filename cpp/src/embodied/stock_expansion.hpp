@@ -1,12 +1,15 @@
-// The embodied model around one gamma, where log J is a quadratic in it to well within the solver's
-// tolerance. One pass over the rows therefore serves all the steps of a refinement.
+// The embodied model around one gamma. With x = log J and h = gamma - centre,
+//
+//   x(gamma) = x + h x' + h^2 x'' / 2
+//
+// to well within the solver's tolerance, so one pass over the rows serves all the steps of a
+// refinement. The third derivative sets how far that holds.
 #pragma once
 
 #include <array>
 
-#include "regression/least_squares.hpp"
-#include "numeric/packet.hpp"
 #include "embodied/sample_stocks.hpp"
+#include "regression/least_squares.hpp"
 
 namespace capmetrics::detail {
 
@@ -33,7 +36,7 @@ class StockExpansion {
   [[nodiscard]] Regressors release(double gamma, double factor);
 
  private:
-  double fill(Index first_unit, Index last_unit, const std::vector<Packets<4>>& quality);
+  double fill(Index first_unit, Index last_unit, const double* quality);
 
   const SampleStocks* stocks_;
   const Absorbed* data_;

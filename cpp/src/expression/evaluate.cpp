@@ -2,8 +2,8 @@
 #include <algorithm>
 
 #include "base/checks.hpp"
-#include "expression/evaluator.hpp"
 #include "base/parallel.hpp"
+#include "expression/evaluator.hpp"
 #include "expression/tape.hpp"
 
 namespace capmetrics {

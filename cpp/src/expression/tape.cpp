@@ -1,7 +1,7 @@
 // Compiling a tape: the order of its steps, and where their values live.
 #include "expression/tape.hpp"
 
-#include "numeric/elementwise.hpp"
+#include "expression/operations.hpp"
 
 namespace capmetrics::detail {
 

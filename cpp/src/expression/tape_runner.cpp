@@ -2,9 +2,9 @@
 #include <numeric>
 #include <tuple>
 
-#include "numeric/elementwise.hpp"
-#include "numeric/packet.hpp"
+#include "expression/operations.hpp"
 #include "expression/tape.hpp"
+#include "numeric/packet.hpp"
 
 namespace capmetrics::detail {
 namespace {

@@ -1,10 +1,12 @@
-// The GMM estimators and their covariances.
+// The GMM estimators and their covariances: the estimate minimises g'Wg, and
+//
+//   V = (G'WG)^-1 G'W S W G (G'WG)^-1 / n.
 #include <algorithm>
 #include <optional>
 
 #include "base/checks.hpp"
-#include "gmm/gmm_objective.hpp"
 #include "base/parallel.hpp"
+#include "gmm/gmm_objective.hpp"
 
 namespace capmetrics {
 namespace {
@@ -87,12 +89,12 @@ class Estimator {
   [[nodiscard]] MatrixXd first_whitener() const {
     const Index size = system_->size();
     if (options_->weights.values.empty()) return MatrixXd::Identity(size, size);
-    MatrixXd weights = from_matrix("weights", options_->weights, size, size);
-    const bool symmetric = weights.isApprox(weights.transpose(), 1e-8);
-    if (!symmetric || cholesky(weights, 0) >= 0) {
+    const MatrixXd weights = from_matrix("weights", options_->weights, size, size);
+    const auto root = cholesky(weights, 0);
+    if (!root || !weights.isApprox(weights.transpose(), 1e-8)) {
       throw DataError("weights must be symmetric and positive definite");
     }
-    return product(weights, system_->basis().transpose());
+    return product(*root, system_->basis().transpose());
   }
 
   // Where the first step only sets the weights, its error reaches the estimate divided by about the

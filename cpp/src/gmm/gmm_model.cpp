@@ -18,7 +18,9 @@ Index GmmModel::moment_count() const { return system_->size(); }
 Index GmmModel::lags() const { return system_->score_covariance().lags(); }
 
 Index GmmModel::clusters() const {
-  return system_->score_covariance().type() == Covariance::cluster ? system_->score_covariance().groups() : 0;
+  return system_->score_covariance().type() == Covariance::cluster
+             ? system_->score_covariance().groups()
+             : 0;
 }
 
 Moments GmmModel::moments(Values parameters) const {

@@ -16,16 +16,18 @@ Evaluation whitened(const MomentSystem& system, const MatrixXd& whitener, const 
 
 }  // namespace
 
-MatrixXd try_whitener(MatrixXd covariance) {
-  if (cholesky(covariance, singular) >= 0) return {};
-  return invert_upper(covariance).transpose();
+MatrixXd try_whitener(const MatrixXd& covariance) {
+  const auto root = cholesky(covariance, singular);
+  return root ? MatrixXd(invert_upper(*root).transpose()) : MatrixXd();
 }
 
-MatrixXd whitener(const MomentSystem& system, MatrixXd covariance) {
+MatrixXd whitener(const MomentSystem& system, const MatrixXd& covariance) {
   MatrixXd found = try_whitener(covariance);
   if (found.size() > 0) return found;
+  Index sound = 0;
+  while (cholesky(covariance.topLeftCorner(sound + 1, sound + 1), singular)) ++sound;
   throw EstimationError("the moment covariance is singular: the moment of " +
-                        system.moment_name(cholesky(covariance, singular)) +
+                        system.moment_name(sound) +
                         " is zero or repeats those before it. Drop an equation that repeats "
                         "another or fits exactly, or use fewer instruments");
 }

@@ -1,4 +1,8 @@
-// GMM objectives as sums of squares. A weight matrix W is held as a whitener H with W = H'H.
+// GMM objectives as sums of squares. A weight matrix W is held as a whitener H with W = H'H, so
+//
+//   n g'Wg = |sqrt(n) H g|^2.
+//
+// The continuously updated objective takes W = S^-1 at the same parameters as g.
 #pragma once
 
 #include "gmm/moment_system.hpp"
@@ -6,10 +10,10 @@
 namespace capmetrics::detail {
 
 // The whitener of S^-1, or an empty matrix if S is singular.
-MatrixXd try_whitener(MatrixXd covariance);
+MatrixXd try_whitener(const MatrixXd& covariance);
 
 // The same, but a singular S is an error that names the moment.
-MatrixXd whitener(const MomentSystem& system, MatrixXd covariance);
+MatrixXd whitener(const MomentSystem& system, const MatrixXd& covariance);
 
 Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
                               const MomentValues& values);

@@ -2,9 +2,10 @@
 #include <numeric>
 
 #include "base/checks.hpp"
+#include "base/parallel.hpp"
+#include "capmetrics/detail/error_kinds.hpp"
 #include "gmm/moment_system.hpp"
 #include "panel/panel_storage.hpp"
-#include "base/parallel.hpp"
 
 namespace capmetrics::detail {
 
@@ -76,18 +77,20 @@ void MomentSystem::read_sample(const Panel& panel, PanelEvaluator& evaluator, st
 }
 
 void MomentSystem::check_counts() const {
-  const auto refuse_fewer = [&](Index count, const std::string& what, const std::string& remedy) {
-    if (size() <= count) return;
-    throw EstimationError("there are " + std::to_string(size()) + " moments but only " +
-                          std::to_string(count) + " " + what + remedy);
+  const auto only = [&](Index count) {
+    return "there are " + std::to_string(size()) + " moments but only " + std::to_string(count);
   };
-  refuse_fewer(sample_.rows(), "usable rows",
-               ". Use fewer instruments, and check for missing values and long lags");
-  const std::string remedy =
-      ", so the moment covariance is singular. Use fewer instruments or another cov_type";
-  if (score_covariance_.type() == Covariance::cluster) refuse_fewer(score_covariance_.groups(), "clusters", remedy);
-  if (score_covariance_.type() == Covariance::driscoll_kraay)
-    refuse_fewer(score_covariance_.groups(), "periods", remedy);
+  if (size() > sample_.rows()) {
+    throw TooFewRows(
+        only(sample_.rows()) +
+        " usable rows. Use fewer instruments, and check for missing values and long lags");
+  }
+  if (score_covariance_.is_grouped() && size() > score_covariance_.groups()) {
+    throw EstimationError(
+        only(score_covariance_.groups()) +
+        (score_covariance_.type() == Covariance::cluster ? " clusters" : " periods") +
+        ", so the moment covariance is singular. Use fewer instruments or another cov_type");
+  }
 }
 
 void MomentSystem::demean(double* values) const {
@@ -157,7 +160,8 @@ MomentSystem::MomentSystem(const Panel& panel, const std::vector<Values>& column
     for (const Row row : rows_) clusters.push_back(system.dependence.clusters[row]);
   }
   check_counts();
-  score_covariance_ = ScoreCovariance(sample_, {system.dependence.type, clusters, system.dependence.lags});
+  score_covariance_ =
+      ScoreCovariance(sample_, {system.dependence.type, clusters, system.dependence.lags});
   program_.dependence.lags = score_covariance_.lags();
   check_counts();
   orthonormalize();

@@ -123,7 +123,8 @@ MatrixXd MomentSystem::covariance(const Residuals& residuals) const {
     return covariance;
   }
   const VectorXd center = centers(residuals);
-  return score_covariance_.sum(size(), [&](Index moment, Index begin, Index count, double* __restrict out) {
+  return score_covariance_.sum(size(), [&](Index moment, Index begin, Index count,
+                                           double* __restrict out) {
     const double* z = instrument(moment) + begin;
     const double* e = residual(moment) + begin;
     const double mean = center[moment];

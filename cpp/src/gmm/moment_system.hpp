@@ -1,4 +1,6 @@
-// A GMM system compiled for one sample: the passes over its rows.
+// A GMM system compiled for one sample: the passes over its rows that give
+//
+//   g = sum z e / n,   G = dg / d parameters,   S = sum k(i, j) (z e)_i (z e)_j' / n.
 //
 // Instruments are made orthonormal when the system is built. The default first-step weights are
 // then the identity, and the moment covariance is as well conditioned as the model allows.
@@ -7,8 +9,8 @@
 
 #include "capmetrics/gmm.hpp"
 #include "expression/evaluator.hpp"
-#include "regression/score_covariance.hpp"
 #include "expression/tape.hpp"
+#include "regression/score_covariance.hpp"
 
 namespace capmetrics::detail {
 

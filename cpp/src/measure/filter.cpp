@@ -6,8 +6,8 @@
 #include <numeric>
 
 #include "base/checks.hpp"
-#include "panel/panel_storage.hpp"
 #include "base/parallel.hpp"
+#include "panel/panel_storage.hpp"
 
 namespace capmetrics {
 namespace {

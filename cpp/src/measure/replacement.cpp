@@ -1,4 +1,8 @@
-// Replacement value from accounts (Chirinko, Fazzari and Meyer, appendix B).
+// Replacement value from accounts (Chirinko, Fazzari and Meyer, appendix B). With asset shares a,
+// prices p, rates d and the timing weight w:
+//
+//   first period  K = net plant * sum a / p
+//   later         K_t = K_{t-1} * sum a (1 - d) + change_t * sum a w / p
 #include <algorithm>
 
 #include "measure/stock_support.hpp"
@@ -16,6 +20,10 @@ struct Mix {
   double survival;  // on last year's stock
   double seed;      // on net plant
   double change;    // on this year's change
+
+  [[nodiscard]] double next_stock(double stock, double amount) const {
+    return multiply_add(stock, survival, amount * change);
+  }
 };
 
 struct AssetColumns {
@@ -124,7 +132,7 @@ class ReplacementBuilder {
           change = books_.classify(row, investment, unknown ? 0 : books_.retirements[row]);
           report.missing_retirements += unknown ? 1 : 0;
         }
-        stock = multiply_add(stock, factors.survival, change.amount * factors.change);
+        stock = factors.next_stock(stock, change.amount);
         if (std::isnan(stock)) note_gap();
         if (!(stock <= 0)) {
           write(row, stock, change, false);
@@ -204,7 +212,7 @@ class ReplacementBuilder {
         }
         before = now;
         const Mix factors = single_asset(prices[row], rates[row], exposed);
-        stock = capital[row] = multiply_add(stock, factors.survival, amount * factors.change);
+        stock = capital[row] = factors.next_stock(stock, amount);
         changes[row] = amount;
         lowest = std::min(lowest, std::min(stock, factors.seed));
       }
@@ -243,7 +251,7 @@ class ReplacementBuilder {
   [[nodiscard]] double bridge(const Unit& unit, Index row, double stock) const {
     const Mix last = mix(row - 1);
     for (Index period = unit.periods[row - 1] + 1; period < unit.periods[row]; ++period) {
-      stock = stock * last.survival + stand_in(unit, row, period) * last.change / last.seed;
+      stock = last.next_stock(stock, stand_in(unit, row, period) / last.seed);
     }
     return stock;
   }

@@ -1,8 +1,8 @@
 // What the two stock builders share.
 #pragma once
 
-#include "numeric/elementwise.hpp"
 #include "measure/unit_runs.hpp"
+#include "numeric/elementary.hpp"
 
 namespace capmetrics::detail {
 

@@ -1,6 +1,6 @@
 #include "measure/trend.hpp"
 
-#include "numeric/elementwise.hpp"
+#include "numeric/elementary.hpp"
 
 namespace capmetrics::detail {
 
@@ -51,7 +51,7 @@ Trends fit_short_trends(std::span<const Lanes> investment) {
     }
   }
   std::array<double, 2 * trend_lanes> logs{};
-  apply(Op::log, products.data(), nullptr, 2 * trend_lanes, logs.data());
+  take_logs(products.data(), 2 * trend_lanes, logs.data());
   const auto count = static_cast<double>(investment.size());
   const double middle = (count - 1) / 2;
   const double inverse_spread = 12 / (count * (count * count - 1));
@@ -60,7 +60,7 @@ Trends fit_short_trends(std::span<const Lanes> investment) {
     logs[i] = logs[i] * (1 / count) - slope * middle;
     logs[trend_lanes + i] = slope;
   }
-  apply(Op::exp, logs.data(), nullptr, 2 * trend_lanes, products.data());
+  take_exps(logs.data(), 2 * trend_lanes, products.data());
   Trends trends{};
   for (Index i = 0; i < trend_lanes; ++i) {
     trends.levels[i] = investment[0][i] * products[i];

@@ -3,10 +3,10 @@
 
 #include <mutex>
 
-#include "capmetrics/stocks.hpp"
 #include "base/checks.hpp"
-#include "panel/panel_storage.hpp"
 #include "base/parallel.hpp"
+#include "capmetrics/stocks.hpp"
+#include "panel/panel_storage.hpp"
 
 namespace capmetrics::detail {
 

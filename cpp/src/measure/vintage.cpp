@@ -25,7 +25,6 @@ struct VintageBuilder {
   double gamma;
   const double* quality;  // by period
   const double* slope;    // of quality, in gamma
-  const double* carried;  // quality times survival, where the sum is recursive
   Output capital;
   Output derivative;
 
@@ -34,17 +33,17 @@ struct VintageBuilder {
     return without_stride(sum->deflator(), [&](auto prices) {
       const double* investment = sum->investment().data();
       double* out = capital.data();
-      const auto build = [=, carried = carried, survival = sum->survival()](Index /*index*/,
+      const auto build = [=, quality = quality, survival = sum->survival()](Index /*index*/,
                                                                             const Unit& unit) {
         const Index to_period = unit.opening.period - unit.begin;
         PriceCheck price_check(1);
-        double stock = 0;
+        OneLane stock(0.0);
         for (Index row = unit.begin; row < unit.end; ++row) {
-          out[row] = stock;
+          out[row] = stock.value;
           const double real = investment[row] / price_check(prices[row]);
-          stock = multiply_add(stock, survival, carried[row + to_period] * real);
+          stock = next_vintage_stock(stock, OneLane(quality[row + to_period]), real, survival);
         }
-        return price_check.passed() && std::isfinite(stock);
+        return price_check.passed() && std::isfinite(stock.value);
       };
       return while_ordinary(units, first, last, build, investment, prices, out);
     });
@@ -54,7 +53,7 @@ struct VintageBuilder {
     const Index size = VintageSum::unbroken(unit);
     const auto fill = [&](const double* weights, Output out) {
       std::fill(out.begin() + unit.begin + size, out.begin() + unit.end, missing);
-      (*sum)(unit, size, weights, &out[unit.begin]);
+      sum->fill<OneLane>(unit, size, weights, &out[unit.begin]);
     };
     sum->check(unit.begin, unit.end);
     if (!derivative.empty()) fill(slope, derivative);
@@ -79,20 +78,17 @@ Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma
 
   std::vector<double> quality(panel.span());
   std::vector<double> slope(derivative.empty() ? 0 : panel.span());
-  std::vector<double> carried(derivative.empty() && sum.is_recursive() ? panel.span() : 0);
   for (Index period = 0; period < panel.span(); ++period) {
     const double distance = static_cast<double>(period) - base;
     quality[period] = std::exp(distance * std::log1p(gamma));
     if (!slope.empty()) slope[period] = distance * quality[period] / (1 + gamma);
-    if (!carried.empty()) carried[period] = quality[period] * sum.survival();
   }
   if (!quality.empty() && (std::max(quality.front(), quality.back()) == infinity ||
                            std::max(quality.front(), quality.back()) < 1e-290)) {
     refuse_base(gamma, -1);
   }
 
-  const VintageBuilder builder{&sum,           gamma,   quality.data(), slope.data(),
-                               carried.data(), capital, derivative};
+  const VintageBuilder builder{&sum, gamma, quality.data(), slope.data(), capital, derivative};
   return build_units(panel, builder).broken;
 }
 

@@ -1,17 +1,42 @@
-// The sum over vintages for one unit, shared by vintage_capital and the embodied fit.
+// The sum over vintages for one unit, shared by vintage_capital and the embodied fit:
+//
+//   J_t = sum over s >= 1 of I_{t-s} D(s) q_{t-s},   q being each period's quality.
+//
+// With geometric decay that is the recursion J_{t+1} = (1 - d) (J_t + q_t I_t).
 #pragma once
 
 #include <algorithm>
 
-#include "capmetrics/vintage.hpp"
 #include "base/checks.hpp"
+#include "capmetrics/vintage.hpp"
 #include "measure/decay.hpp"
-#include "numeric/elementwise.hpp"
+#include "numeric/elementary.hpp"
 #include "panel/panel_storage.hpp"
 
 namespace capmetrics::detail {
 
 void check_gamma(double gamma);
+
+// One number with the interface of Packets, which carry several qualities at once.
+struct OneLane {
+  static constexpr Index width = 1;
+
+  explicit OneLane(double number) : value(number) {}
+  explicit OneLane(const double* numbers) : value(*numbers) {}
+  void store(double* out) const { *out = value; }
+  OneLane operator*(double factor) const { return OneLane(value * factor); }
+
+  double value;
+};
+
+inline OneLane multiply_add(OneLane values, double factor, OneLane sum) {
+  return OneLane(multiply_add(values.value, factor, sum.value));
+}
+
+template <class Lanes>
+Lanes next_vintage_stock(const Lanes& stock, const Lanes& quality, double real, double survival) {
+  return multiply_add(stock, survival, quality * (real * survival));
+}
 
 class VintageSum {
  public:
@@ -55,47 +80,52 @@ class VintageSum {
            within(deflator_, std::numeric_limits<double>::min());
   }
 
-  // out[t] = sum over s of I_{t-s} D(s) quality[period t - s], for the unit's first `size` rows.
-  // T is a number, or a vector that carries several values of gamma at once.
-  template <class T>
-  void operator()(const Unit& unit, Index size, const T* quality, T* __restrict out) const {
-    if (is_geometric()) return recur(unit, 0, size, quality, out);
+  // J for the unit's first `size` rows. `quality` is by period, and like `out` has Lanes::width
+  // numbers for each.
+  template <class Lanes>
+  void fill(const Unit& unit, Index size, const double* quality, double* __restrict out) const {
+    if (is_geometric()) return recur<Lanes>(unit, 0, size, quality, out);
+    constexpr Index width = Lanes::width;
     const Broadcast investment = investment_.from(unit.begin);
     const Broadcast deflator = deflator_.from(unit.begin);
-    quality += unit.opening.period;
+    quality += unit.opening.period * width;
     const double first_weight = first_weight_;
-    std::fill_n(out, size, T(0.0));
+    std::fill_n(out, size * width, 0.0);
     for (Index t = 0; t < size; ++t) {
       const double real = investment[t] / deflator[t];
-      const T added = quality[t] * real;
+      const Lanes added = Lanes(quality + t * width) * real;
+      const auto add = [&](Index age, double weight) {
+        double* stock = out + (t + age) * width;
+        multiply_add(added, weight, Lanes(stock)).store(stock);
+      };
       const Values table = tables_.table(unit.begin + t);
       const Index ages = std::min(size - t, std::ssize(table));
-      if (first_weight > 0) out[t] = multiply_add(added, first_weight, out[t]);
-      for (Index age = 1; age < ages; ++age)
-        out[t + age] = multiply_add(added, table[age], out[t + age]);
+      if (first_weight > 0) add(0, first_weight);
+      for (Index age = 1; age < ages; ++age) add(age, table[age]);
       // Missing investment ends the history for good, as it does in the recursion.
-      if (std::isnan(real)) std::fill(out + t + 1, out + size, added);
+      if (std::isnan(real)) std::fill(out + (t + 1) * width, out + size * width, missing);
     }
   }
 
   // The same for a geometric profile, with `out` beginning at the unit's row `skipped`.
-  template <class T>
-  void recur(const Unit& unit, Index skipped, Index size, const T* quality,
-             T* __restrict out) const {
+  template <class Lanes>
+  void recur(const Unit& unit, Index skipped, Index size, const double* quality,
+             double* __restrict out) const {
+    constexpr Index width = Lanes::width;
     const Broadcast investment = investment_.from(unit.begin);
     const Broadcast deflator = deflator_.from(unit.begin);
-    quality += unit.opening.period;
+    quality += unit.opening.period * width;
     const double first_weight = first_weight_;
     const double survival = tables_.survival();
-    T stock(0.0);
-    for (Index t = 0; t < size; ++t) {
+    Lanes stock(0.0);
+    for (Index t = 0; t < size; ++t, quality += width) {
       const double real = investment[t] / deflator[t];
       if (t >= skipped) {
-        out[t - skipped] = stock;
-        if (first_weight > 0)
-          out[t - skipped] = multiply_add(quality[t], real * first_weight, stock);
+        double* own = out + (t - skipped) * width;
+        stock.store(own);
+        if (first_weight > 0) multiply_add(Lanes(quality), real * first_weight, stock).store(own);
       }
-      stock = multiply_add(quality[t], real, stock) * survival;
+      stock = next_vintage_stock(stock, Lanes(quality), real, survival);
     }
   }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <optional>
 #include <vector>
 
 #include "capmetrics/types.hpp"
@@ -43,14 +44,16 @@ MatrixXd r_factor(MatrixXd matrix);
 // The same for long columns, block by block and on threads.
 MatrixXd r_factor(const Columns& columns, Index rows);
 
+MatrixXd solve_upper(const MatrixXd& upper, MatrixXd targets);
+MatrixXd solve_cholesky(const MatrixXd& upper, MatrixXd targets);  // (U'U)^-1 targets
 MatrixXd invert_upper(const MatrixXd& upper);
 
 // The first column of R that adds nothing to those before it, or -1. `norms` are the sizes against
 // which nothing is judged.
 Index first_dependent(const MatrixXd& upper, const VectorXd& norms, double tolerance);
 
-// Overwrites a symmetric matrix with the upper-triangular U for which it is U'U. Returns the first
-// column that is not positive definite given those before it, or -1.
-Index cholesky(MatrixXd& matrix, double tolerance);
+// The upper-triangular U for which a symmetric matrix is U'U. There is none unless each column
+// keeps more than the share `tolerance` of its diagonal, given those before it.
+std::optional<MatrixXd> cholesky(const MatrixXd& matrix, double tolerance);
 
 }  // namespace capmetrics::detail

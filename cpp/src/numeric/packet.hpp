@@ -7,6 +7,9 @@
 
 #include "capmetrics/types.hpp"
 
+// Eigen::internal may change in any release, so only those that were tested are accepted.
+static_assert(EIGEN_WORLD_VERSION == 3 && EIGEN_MAJOR_VERSION == 4, "capmetrics needs Eigen 3.4");
+
 namespace capmetrics::detail {
 
 // Calls body(0) to body(Count - 1) with no loop, so that what they index can live in registers.
@@ -57,22 +60,19 @@ class Packet {
   Raw raw_;
 };
 
-// `Width` numbers in as many packets as that takes.
+// `Width` numbers in as many packets as that takes. In memory they are plain doubles.
 template <Index Width>
 class Packets {
   static constexpr Index count = Width / Packet::size;
   static_assert(Width % Packet::size == 0);
 
  public:
-  Packets() = default;
+  static constexpr Index width = Width;
+
   explicit Packets(double value) : Packets(made([&](Index /*i*/) { return Packet(value); })) {}
   explicit Packets(const double* values)
       : Packets(made([&](Index i) { return Packet(values + i * Packet::size); })) {}
 
-  [[nodiscard]] const double* data() const {
-    return reinterpret_cast<const double*>(parts_.data());
-  }
-  double* data() { return reinterpret_cast<double*>(parts_.data()); }
   void store(double* out) const {
     unrolled<count>([&](Index i) { parts_[i].store(out + i * Packet::size); });
   }

@@ -46,21 +46,19 @@ class TrustRegion {
       return Solution{to_vector(point_.x), point_.value, iterations, stop};
     };
     if (point_.value == infinity) return finish(Stop::bad_start);
-    double previous_gain = infinity;
     for (;; ++iterations) {
       choose_free();
-      const double gain = gauss_newton_gain();
+      const double gain = gauss_newton_gain(point_);
       if (std::sqrt(gain) <= options_->tolerance * point_.noise) return finish(Stop::converged);
-      // Once the objective cannot register a step, only a shrinking gradient shows progress.
       const bool unmeasurable = gain <= rounding * point_.value;
-      if (unmeasurable && gain >= previous_gain) return finish(Stop::converged);
-      previous_gain = gain;
-      if (iterations == options_->max_iterations) return finish(Stop::iteration_limit);
-      if (!advance()) {
-        const bool negligible =
-            unmeasurable || std::sqrt(gain) <= 1e-4 * point_.noise || at_rounding();
-        if (negligible) return finish(Stop::converged);
-        if (!advance_cautiously()) return finish(Stop::stalled);
+      if (iterations == options_->max_iterations) {
+        return finish(unmeasurable ? Stop::converged : Stop::iteration_limit);
+      }
+      if (!unmeasurable && advance()) continue;
+      if (unmeasurable || std::sqrt(gain) <= 1e-4 * point_.noise || at_rounding()) {
+        if (!advance_by_gradient(gain)) return finish(Stop::converged);
+      } else if (!advance_cautiously()) {
+        return finish(Stop::stalled);
       }
     }
   }
@@ -105,22 +103,22 @@ class TrustRegion {
   }
 
   // R of the scaled Jacobian over the damping, with the residuals as its last column.
-  [[nodiscard]] MatrixXd damped_factor(double damping) const {
-    const Index rows = point_.residuals.size();
+  [[nodiscard]] MatrixXd damped_factor(const Point& point, double damping) const {
+    const Index rows = point.residuals.size();
     const Index size = std::ssize(free_);
     MatrixXd stacked = MatrixXd::Zero(rows + size, size + 1);
     for (Index i = 0; i < size; ++i) {
-      stacked.col(i).head(rows) = point_.jacobian.col(free_[i]) / scale_[free_[i]];
+      stacked.col(i).head(rows) = point.jacobian.col(free_[i]) / scale_[free_[i]];
       stacked(rows + i, i) = std::sqrt(damping);
     }
-    stacked.col(size).head(rows) = point_.residuals;
+    stacked.col(size).head(rows) = point.residuals;
     return r_factor(std::move(stacked));
   }
 
   // What a full Gauss-Newton step would take off the objective.
-  [[nodiscard]] double gauss_newton_gain() const {
+  [[nodiscard]] double gauss_newton_gain(const Point& point) const {
     const Index size = std::ssize(free_);
-    return damped_factor(least_damping).col(size).head(size).squaredNorm();
+    return damped_factor(point, least_damping).col(size).head(size).squaredNorm();
   }
 
   // An exact fit leaves residuals that are only the rounding of the terms that cancel in them.
@@ -130,9 +128,9 @@ class TrustRegion {
 
   [[nodiscard]] VectorXd step() const {
     const Index size = std::ssize(free_);
-    const MatrixXd upper = damped_factor(damping_);
+    const MatrixXd upper = damped_factor(point_, damping_);
     const MatrixXd triangle = upper.topLeftCorner(size, size);
-    VectorXd scaled = -product(invert_upper(triangle), upper.col(size).head(size));
+    VectorXd scaled = -solve_upper(triangle, upper.col(size).head(size));
     if (use_curvature_) {
       MatrixXd hessian = cross(triangle, triangle);
       VectorXd gradient(size);
@@ -142,8 +140,8 @@ class TrustRegion {
           hessian(j, i) += curvature_(free_[j], free_[i]) / (scale_[free_[i]] * scale_[free_[j]]);
         }
       }
-      if (cholesky(hessian, 1e-12) < 0) {
-        const MatrixXd inverse = invert_upper(hessian);
+      if (const auto root = cholesky(hessian, 1e-12)) {
+        const MatrixXd inverse = invert_upper(*root);
         scaled = -product(inverse, cross(inverse, gradient));
       }
     }
@@ -192,6 +190,23 @@ class TrustRegion {
         return true;
       }
       damping_ = std::max(damping_ * growth, 1e-6);
+    }
+    return false;
+  }
+
+  // Once the objective cannot register a step, only a shrinking gradient shows progress.
+  // Gauss-Newton may overshoot or creep there, so every trial, kept or not, teaches the curvature.
+  bool advance_by_gradient(double gain) {
+    damping_ = least_damping;
+    use_curvature_ = true;
+    for (Index trial = 0; trial <= std::ssize(free_); ++trial) {
+      Point next = visit(point_.x + step());
+      if (next.value == infinity || next.x == point_.x) return false;
+      learn_curvature(next, next.x - point_.x);
+      if (next.value <= (1 + rounding) * point_.value && gauss_newton_gain(next) < gain / 2) {
+        point_ = std::move(next);
+        return true;
+      }
     }
     return false;
   }

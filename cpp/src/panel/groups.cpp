@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "base/checks.hpp"
-#include "panel/panel_storage.hpp"
 #include "base/parallel.hpp"
+#include "panel/panel_storage.hpp"
 
 namespace capmetrics {
 

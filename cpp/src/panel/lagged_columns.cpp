@@ -1,8 +1,8 @@
 #include "panel/lagged_columns.hpp"
 
 #include "base/checks.hpp"
-#include "panel/panel_storage.hpp"
 #include "base/parallel.hpp"
+#include "panel/panel_storage.hpp"
 
 namespace capmetrics::detail {
 namespace {

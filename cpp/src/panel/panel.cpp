@@ -4,9 +4,9 @@
 #include <numeric>
 
 #include "base/checks.hpp"
-#include "panel/panel_storage.hpp"
 #include "base/parallel.hpp"
-#include "panel/selection.hpp"
+#include "capmetrics/detail/selection.hpp"
+#include "panel/panel_storage.hpp"
 
 namespace capmetrics {
 
@@ -18,6 +18,15 @@ void detail::check_row_count(Index rows) {
   if (rows > std::numeric_limits<Row>::max()) {
     refuse("a panel", "have fewer than 2^31 rows", static_cast<double>(rows));
   }
+}
+
+void detail::parallel_units(const Panel& panel, Index work_per_row, const RangeBody& body) {
+  const auto offsets = panel.offsets();
+  const auto unit_from = [&](Index row) {
+    return std::lower_bound(offsets.begin(), offsets.end(), row) - offsets.begin();
+  };
+  parallel(panel.rows(), panel.rows() * work_per_row,
+           [&](Index first, Index last) { body(unit_from(first), unit_from(last)); });
 }
 
 namespace {

@@ -1,6 +1,8 @@
+// A Panel's own arrays, and the view of them by unit that kernels use.
 #pragma once
 
 #include "base/buffer.hpp"
+#include "base/parallel.hpp"
 #include "capmetrics/panel.hpp"
 
 namespace capmetrics::detail {
@@ -24,6 +26,9 @@ struct PanelStorage {
 Index max_span(Index rows);
 
 void check_row_count(Index rows);
+
+// `parallel` over units, with about as many rows in each range.
+void parallel_units(const Panel& panel, Index work_per_row, const RangeBody& body);
 
 // The rows of one unit.
 struct Unit {

@@ -1,4 +1,4 @@
-#include "panel/selection.hpp"
+#include "capmetrics/detail/selection.hpp"
 
 #include <array>
 #include <atomic>
@@ -6,10 +6,10 @@
 #include <mutex>
 
 #include "base/checks.hpp"
-#include "numeric/elementwise.hpp"
+#include "base/parallel.hpp"
+#include "numeric/elementary.hpp"
 #include "panel/key_range.hpp"
 #include "panel/panel_storage.hpp"
-#include "base/parallel.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -101,7 +101,7 @@ void gather_logs(const std::vector<Values>& columns, Rows rows, const std::vecto
       const Index count = blocks.length(block);
       for (std::size_t col = 0; col < columns.size(); ++col) {
         gather(columns[col], rows.subspan(begin, count), Output(levels.data(), count));
-        apply(Op::log, levels.data(), nullptr, count, &out[col][begin]);
+        take_logs(levels.data(), count, &out[col][begin]);
       }
     }
   });

@@ -6,9 +6,9 @@
 #include <unordered_map>
 
 #include "base/checks.hpp"
+#include "base/parallel.hpp"
 #include "panel/key_range.hpp"
 #include "panel/panel_storage.hpp"
-#include "base/parallel.hpp"
 
 namespace capmetrics {
 namespace {

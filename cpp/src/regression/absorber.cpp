@@ -89,7 +89,8 @@ Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : dummies_{ro
   inverse_squares_ = (squares_.array() > 0).select(squares_.array().inverse(), 0.0);
   rank_ = (squares_.head(leading_).array() > 0).count();
   if (others() == 0) return;
-  products_ = EffectProducts(dummies_, leading_terms_, Values(squares_.data(), leading_ / leading_terms_));
+  products_ =
+      EffectProducts(dummies_, leading_terms_, Values(squares_.data(), leading_ / leading_terms_));
   direct_ = others() <= max_direct;
   if (direct_) {
     factor();
@@ -98,7 +99,8 @@ Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : dummies_{ro
   }
 }
 
-// A pivoted Cholesky factor of the Schur complement, which also reveals its rank.
+// A pivoted Cholesky factor of the Schur complement, which also reveals its rank. Eigen's LDLT
+// picks its pivots from the diagonal as it was given, and so does not.
 void Absorber::factor() {
   const Index size = others();
   MatrixXd schur = squares_.tail(size).asDiagonal();
@@ -129,7 +131,7 @@ void Absorber::factor() {
   }
   const Index rank = std::ssize(pivots_);
   factor_.resize(rank, rank);
-  for (Index row = 0; row < rank; ++row) factor_.row(row) = lower.row(pivots_[row]).head(rank);
+  for (Index row = 0; row < rank; ++row) factor_.col(row) = lower.row(pivots_[row]).head(rank);
   rank_ += rank;
 }
 
@@ -137,20 +139,12 @@ VectorXd Absorber::to_leading(const VectorXd& others) const {
   return products_.to_leading(others).cwiseProduct(inverse_squares_.head(leading_));
 }
 
-VectorXd Absorber::solve_directly(const VectorXd& target) const {
-  const Index rank = factor_.rows();
-  VectorXd work(rank + 1);
-  for (Index i = 0; i < rank; ++i) work[i] = target[pivots_[i]];
-  const auto below = [&](Index i) { return factor_.col(i).data() + i + 1; };
-  for (Index i = 0; i < rank; ++i) {
-    work[i] /= factor_(i, i);
-    add_scaled(-work[i], below(i), rank - i - 1, &work[i + 1]);
-  }
-  VectorXd solution = VectorXd::Zero(target.size());
-  for (Index i = rank - 1; i >= 0; --i) {
-    work[i] = (work[i] - dot(below(i), &work[i + 1], rank - i - 1)) / factor_(i, i);
-    solution[pivots_[i]] = work[i];
-  }
+MatrixXd Absorber::solve_directly(const MatrixXd& targets) const {
+  MatrixXd pivoted(factor_.rows(), targets.cols());
+  for (Index i = 0; i < pivoted.rows(); ++i) pivoted.row(i) = targets.row(pivots_[i]);
+  pivoted = solve_cholesky(factor_, std::move(pivoted));
+  MatrixXd solution = MatrixXd::Zero(targets.rows(), targets.cols());
+  for (Index i = 0; i < pivoted.rows(); ++i) solution.row(pivots_[i]) = pivoted.row(i);
   return solution;
 }
 
@@ -192,12 +186,10 @@ VectorXd Absorber::solve_iteratively(const VectorXd& target) const {
 }
 
 MatrixXd Absorber::solve_others(MatrixXd targets) const {
-  const Index work = targets.cols() * (direct_ ? others() * others() : 100 * dummies_.rows);
-  parallel(targets.cols(), work, [&](Index first, Index last) {
-    for (Index col = first; col < last; ++col) {
-      const VectorXd target = targets.col(col);
-      targets.col(col) = direct_ ? solve_directly(target) : solve_iteratively(target);
-    }
+  if (direct_) return solve_directly(targets);
+  parallel(targets.cols(), 100 * targets.cols() * dummies_.rows, [&](Index first, Index last) {
+    for (Index col = first; col < last; ++col)
+      targets.col(col) = solve_iteratively(targets.col(col));
   });
   return targets;
 }
@@ -221,8 +213,7 @@ VectorXd Absorber::explained(const MatrixXd& sums) const {
 }
 
 VectorXd Absorber::remove(ColumnSpan columns, std::span<double* const> out) const {
-  VectorXd squares;
-  const MatrixXd sums = dummies_.sums(columns, &squares);
+  const auto [sums, squares] = dummies_.sums(columns);
   const MatrixXd coefficients = solve(sums);
   dummies_.subtract(coefficients, columns, out);
   // Where the effects took nearly everything, a second round removes the rounding they left.
@@ -233,7 +224,7 @@ VectorXd Absorber::remove(ColumnSpan columns, std::span<double* const> out) cons
   }
   if (!again.empty()) {
     const Columns rest(again.begin(), again.end());
-    dummies_.subtract(solve(dummies_.sums(rest)), rest, again);
+    dummies_.subtract(solve(dummies_.sums(rest).by_dummy), rest, again);
   }
   return squares;
 }

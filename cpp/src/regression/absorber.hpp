@@ -1,8 +1,12 @@
-// Projects effects out of columns exactly, in two passes over their rows and without dummies.
+// Takes effects out of a column x exactly, as x - D c with D'D c = D'x, and never writes out D.
 //
-// The effect with most groups is block diagonal, so it is solved group by group. The others are
-// solved through its Schur complement: directly where they have few groups, else by conjugate
-// gradients.
+// Split the dummies into A, those of the effect with most groups, and B, the others. A'A is
+// diagonal, so with L = A'B
+//
+//   (B'B - L' (A'A)^-1 L) c_B = B'x - L' (A'A)^-1 A'x,     c_A = (A'A)^-1 (A'x - L c_B).
+//
+// The matrix on the left, the Schur complement, is factored where B has few groups. Otherwise the
+// system is solved by conjugate gradients.
 #pragma once
 
 #include "capmetrics/regression.hpp"
@@ -34,7 +38,7 @@ class Absorber {
   // The least-squares coefficients on the dummies, given D'x.
   [[nodiscard]] MatrixXd solve(const MatrixXd& sums) const;
   [[nodiscard]] MatrixXd solve_others(MatrixXd targets) const;
-  [[nodiscard]] VectorXd solve_directly(const VectorXd& target) const;
+  [[nodiscard]] MatrixXd solve_directly(const MatrixXd& targets) const;
   [[nodiscard]] VectorXd solve_iteratively(const VectorXd& target) const;
   [[nodiscard]] VectorXd to_leading(const VectorXd& others) const;
   [[nodiscard]] Index others() const { return dummies_.count - leading_; }
@@ -50,7 +54,7 @@ class Absorber {
 
   bool direct_ = true;
   std::vector<Index> pivots_;
-  MatrixXd factor_;  // lower triangle, in pivot order
+  MatrixXd factor_;  // upper triangle, in pivot order
 };
 
 }  // namespace capmetrics::detail

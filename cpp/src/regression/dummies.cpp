@@ -57,7 +57,7 @@ void with_terms(const std::vector<Term>& terms, MatrixXd& table, Body body) {
 
 Parts Dummies::parts() const { return {std::clamp<Index>(rows / (12 * count + 4096), 1, 64)}; }
 
-MatrixXd Dummies::sums(ColumnSpan columns, VectorXd* squares) const {
+Dummies::Sums Dummies::sums(ColumnSpan columns) const {
   const Blocks strips{std::ssize(columns), lanes};
   const Parts cuts = parts();
   // A row for each lane, a column for each dummy, and a last one for the squares.
@@ -83,14 +83,13 @@ MatrixXd Dummies::sums(ColumnSpan columns, VectorXd* squares) const {
       });
     }
   });
-  MatrixXd found(count, strips.rows);
-  if (squares != nullptr) squares->resize(strips.rows);
+  Sums found{MatrixXd(count, strips.rows), VectorXd(strips.rows)};
   for (Index strip = 0; strip < strips.count(); ++strip) {
     MatrixXd& total = partial[strip * cuts.count];
     for (Index part = 1; part < cuts.count; ++part) total += partial[strip * cuts.count + part];
     for (Index lane = 0; lane < strips.length(strip); ++lane) {
-      found.col(strips.begin(strip) + lane) = total.row(lane).head(count);
-      if (squares != nullptr) (*squares)[strips.begin(strip) + lane] = total(lane, count);
+      found.by_dummy.col(strips.begin(strip) + lane) = total.row(lane).head(count);
+      found.squares[strips.begin(strip) + lane] = total(lane, count);
     }
   }
   return found;

@@ -1,8 +1,8 @@
 // Products with a matrix of dummies D that is never written out.
 #pragma once
 
-#include "numeric/linalg.hpp"
 #include "base/parallel.hpp"
+#include "numeric/linalg.hpp"
 
 namespace capmetrics::detail {
 
@@ -34,8 +34,11 @@ struct Dummies {
   // How to cut the rows when each part keeps its own sums for all the dummies.
   [[nodiscard]] Parts parts() const;
 
-  // D' times the columns. Also gives each column's sum of squares, unless `squares` is null.
-  [[nodiscard]] MatrixXd sums(ColumnSpan columns, VectorXd* squares = nullptr) const;
+  struct Sums {
+    MatrixXd by_dummy;  // D' times the columns
+    VectorXd squares;   // of each column
+  };
+  [[nodiscard]] Sums sums(ColumnSpan columns) const;
 
   // out = columns - D coefficients. A column may be its own output.
   void subtract(const MatrixXd& coefficients, ColumnSpan columns,

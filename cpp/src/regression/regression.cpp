@@ -1,6 +1,6 @@
 #include "base/checks.hpp"
-#include "regression/least_squares.hpp"
 #include "base/parallel.hpp"
+#include "regression/least_squares.hpp"
 
 namespace capmetrics {
 namespace detail {
@@ -76,10 +76,10 @@ Absorbed::Absorbed(const Panel& panel, const Design& design)
   }
   take(design.outcome);
   const Index width = std::ssize(columns);
-  VectorXd squares;
+  VectorXd squares(width);
   std::vector<double*> absorbed;
   if (design.effects.empty()) {
-    (void)absorber.dummies().sums(columns, &squares);
+    for (Index col = 0; col < width; ++col) squares[col] = dot(columns[col], columns[col], rows);
   } else {
     for (Index col = 0; col < width; ++col) absorbed.push_back(storage.emplace_back(rows).data());
     squares = absorber.remove(columns, absorbed);
@@ -131,11 +131,8 @@ Projection project(const Absorbed& data, const MatrixXd& upper) {
   }
   const MatrixXd inverse = invert_upper(second.topLeftCorner(count, count));
   Projection projection;
-  projection.coefficients = second.col(count).head(count);
-  for (Index i = count - 1; i >= 0; --i) {
-    projection.coefficients[i] /= second(i, i);
-    add_scaled(-projection.coefficients[i], &second(0, i), i, projection.coefficients.data());
-  }
+  projection.coefficients =
+      solve_upper(second.topLeftCorner(count, count), second.col(count).head(count));
   projection.bread = product(inverse, inverse.transpose());
   const MatrixXd whiten = invert_upper(upper.topLeftCorner(data.instruments, data.instruments));
   projection.influence = data.instruments == data.exogenous
@@ -207,10 +204,11 @@ Regression summarize(const Panel& panel, const Design& design, const Absorbed& d
       result.clusters = groups;
     }
     result.degrees_of_freedom = clustered ? groups - 1 : std::min(groups - 1, rows - estimated);
-    const MatrixXd sum = score_covariance.is_grouped()
-                             ? score_covariance.sum_groups(ColumnSpan(data.columns).first(data.instruments),
-                                                   residuals, projection.influence)
-                             : score_covariance.sum(count, scores);
+    const MatrixXd sum =
+        score_covariance.is_grouped()
+            ? score_covariance.sum_groups(ColumnSpan(data.columns).first(data.instruments),
+                                          residuals, projection.influence)
+            : score_covariance.sum(count, scores);
     covariance = sum * ratio(groups, groups - 1) * ratio(rows - 1, rows - estimated);
   }
   result.covariance = to_matrix(covariance);

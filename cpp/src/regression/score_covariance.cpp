@@ -1,10 +1,9 @@
 #include "regression/score_covariance.hpp"
 
 #include "base/checks.hpp"
-#include "regression/dummies.hpp"
-#include "panel/panel_storage.hpp"
 #include "base/parallel.hpp"
-#include "numeric/row_tiles.hpp"
+#include "panel/panel_storage.hpp"
+#include "regression/dummies.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -26,31 +25,6 @@ void add_by_group(const double* values, Codes codes, double* totals) {
   }
 }
 
-// Each unit's sums of the columns times the weights.
-MatrixXd unit_totals(const Panel& panel, ColumnSpan columns, Values weights) {
-  const auto offsets = panel.offsets();
-  const Blocks strips{std::ssize(columns), Packet::size};
-  MatrixXd totals(panel.units(), strips.rows);
-  parallel_units(panel, 2 * strips.rows, [&](Index first, Index last) {
-    for (Index strip = 0; strip < strips.count(); ++strip) {
-      Index unit = first;
-      Packet total;
-      const auto add = [&](Index row, Packet values) {
-        total.add_product(values, Packet(weights[row]));
-        if (row + 1 < offsets[unit + 1]) return;
-        std::array<double, Packet::size> sums{};
-        std::exchange(total, Packet()).store(sums.data());
-        for (Index lane = 0; lane < strips.length(strip); ++lane)
-          totals(unit, strips.begin(strip) + lane) = sums[lane];
-        ++unit;
-      };
-      each_tile(lanes_from(columns, strips.begin(strip)), offsets[first], offsets[last],
-                [&](auto tile) { tile.each(add); });
-    }
-  });
-  return totals;
-}
-
 }  // namespace
 
 ScoreCovariance::ScoreCovariance(const Panel& panel, const Dependence& dependence)
@@ -58,7 +32,6 @@ ScoreCovariance::ScoreCovariance(const Panel& panel, const Dependence& dependenc
   const Units units(panel);
   if (type_ == Covariance::cluster && dependence.clusters.empty()) {
     groups_ = levels_ = panel.units();
-    by_unit_ = true;
     // Each unit may overwrite a little of the next, so that a short one is a single store.
     constexpr Index stride = 16;
     clusters_.resize(panel.rows() + stride);
@@ -101,7 +74,7 @@ double ScoreCovariance::bartlett(Index distance) const {
 // Adds the weighted values of earlier rows. `values` and `out` point at row `begin`. Any row
 // within the lags by the calendar is within as many rows.
 void ScoreCovariance::add_earlier(const double* __restrict values, Index begin, Index count,
-                          double* __restrict out) const {
+                                  double* __restrict out) const {
   const double* clock = clock_.data() + begin;
   const double decline = 1 / static_cast<double>(lags_ + 1);
   for (Index back = 1; back <= lags_; ++back) {
@@ -191,10 +164,12 @@ MatrixXd ScoreCovariance::sum(Index width, const Scores& scores) const {
   return is_grouped() ? sum_totals(group_totals(width, scores)) : sum_rows(width, scores);
 }
 
-MatrixXd ScoreCovariance::sum_groups(ColumnSpan columns, Values residuals, const MatrixXd& mixing) const {
-  if (by_unit_) return sum_totals(product(unit_totals(panel_, columns, residuals), mixing));
-  const Dummies weighted{panel_.rows(), levels_, {{group_codes().data(), residuals.data(), 0}}};
-  return sum_totals(product(weighted.sums(columns), mixing));
+MatrixXd ScoreCovariance::sum_groups(ColumnSpan columns, Values residuals,
+                                     const MatrixXd& mixing) const {
+  const Scores products = [&](Index col, Index begin, Index count, double* __restrict out) {
+    for (Index i = 0; i < count; ++i) out[i] = columns[col][begin + i] * residuals[begin + i];
+  };
+  return sum_totals(product(group_totals(std::ssize(columns), products), mixing));
 }
 
 void ScoreCovariance::spread(Output values) const {

@@ -1,5 +1,10 @@
-// The sum of k(i, j) s_i s_j' over pairs of rows, where s is a row's scores and k says how much
-// the two rows may depend on each other.
+// The middle of every sandwich: the sum over pairs of rows of k(i, j) s_i s_j', where s is a row's
+// scores and k says how much the two rows may depend on each other:
+//
+//   robust          1 if i = j
+//   cluster         1 if they share a cluster
+//   HAC             max(0, 1 - |t_i - t_j| / (lags + 1)) if they share a unit
+//   Driscoll-Kraay  the same for any two units
 #pragma once
 
 #include <functional>
@@ -55,7 +60,6 @@ class ScoreCovariance {
   Index lags_ = 0;
   Index groups_ = 0;
   Index levels_ = 0;
-  bool by_unit_ = false;
   Buffer<Code> clusters_;
   Buffer<> clock_;  // periods, with units set so far apart that no lag reaches across
 };

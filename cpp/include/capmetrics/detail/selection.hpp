@@ -1,4 +1,4 @@
-// Choosing a sample's rows and taking values from them.
+// Choosing a sample's rows and taking values from them. For the bindings: it is not installed.
 #pragma once
 
 #include <cstdint>

@@ -1,0 +1,36 @@
+// How the calls that one thread makes use other threads. For the bindings: it is not installed.
+#pragma once
+
+#include <memory>
+
+namespace capmetrics::detail {
+
+class ThreadPool;
+
+// While this lives, this thread's calls share one pool, whose threads start when first needed.
+// None outlives it, so a process may fork between calls to the library.
+class SharedThreads {
+ public:
+  SharedThreads();
+  SharedThreads(const SharedThreads&) = delete;
+  SharedThreads& operator=(const SharedThreads&) = delete;
+  ~SharedThreads();
+
+ private:
+  std::unique_ptr<ThreadPool> pool_;  // null inside another of these
+};
+
+// While this lives, this thread's calls use no other. It is for a thread that is itself one of
+// several workers, each of which would otherwise start a full set.
+class SingleThread {
+ public:
+  SingleThread();
+  SingleThread(const SingleThread&) = delete;
+  SingleThread& operator=(const SingleThread&) = delete;
+  ~SingleThread();
+
+ private:
+  bool was_single_;
+};
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,23 @@
+// Logarithms, exponentials and fused products that compile to vector instructions.
+#pragma once
+
+#include <cmath>
+
+#include "capmetrics/types.hpp"
+
+namespace capmetrics::detail {
+
+// One instruction where the processor has it, which halves the wait in a recursion.
+inline double multiply_add(double a, double b, double c) {
+#if defined(FP_FAST_FMA) || defined(__FMA__)
+  return std::fma(a, b, c);
+#else
+  return a * b + c;
+#endif
+}
+
+// out[i] = log x[i], missing at zero and below. A result does not depend on where its value stands.
+void take_logs(const double* x, Index count, double* out);
+void take_exps(const double* x, Index count, double* out);
+
+}  // namespace capmetrics::detail
