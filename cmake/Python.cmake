@@ -1,32 +1,58 @@
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
-# The bindings hold no arithmetic, so one build of them serves both instruction sets.
-file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
-list(FILTER binding_sources EXCLUDE REGEX "module\\.cpp$")
-add_library(bindings OBJECT ${binding_sources})
-capmetrics_configure(bindings)
-target_include_directories(bindings PRIVATE cpp/include)
-target_link_libraries(bindings PRIVATE pybind11::module pybind11::opt_size)
-
-function(capmetrics_add_module isa)
-  capmetrics_add_library(core_${isa})
-  target_compile_options(core_${isa} PRIVATE ${ARGN})
-  pybind11_add_module(_core_${isa} NO_EXTRAS OPT_SIZE cpp/bindings/module.cpp $<TARGET_OBJECTS:bindings>)
-  capmetrics_configure(_core_${isa})
-  target_compile_definitions(_core_${isa} PRIVATE CAPMETRICS_MODULE=_core_${isa})
-  target_link_libraries(_core_${isa} PRIVATE core_${isa})
-  install(TARGETS _core_${isa} DESTINATION capmetrics)
-endfunction()
-
-capmetrics_add_module(baseline)
+set(CAPMETRICS_ISA all CACHE STRING "all, for a wheel; or native, for this machine's processor alone")
 
 include(CheckCXXSourceCompiles)
+include(CheckCXXSourceRuns)
 check_cxx_source_compiles("
   #if !defined(__x86_64__) && !defined(_M_X64)
   #error
   #endif
   int main() {}" CAPMETRICS_X86_64)
-if(CAPMETRICS_X86_64)
-  capmetrics_add_module(avx2 $<IF:$<CXX_COMPILER_ID:MSVC>,/arch:AVX2,-march=x86-64-v3>)
+if(NOT CAPMETRICS_X86_64)
+  set(instruction_sets baseline)
+elseif(CAPMETRICS_ISA STREQUAL all)
+  set(instruction_sets baseline avx2)
+elseif(CAPMETRICS_ISA STREQUAL native)
+  set(CMAKE_REQUIRED_INCLUDES ${PROJECT_SOURCE_DIR}/cpp/bindings)
+  set(CMAKE_CXX_STANDARD 20)
+  check_cxx_source_runs("
+    #include <cpu.hpp>
+    int main() { return capmetrics::python::cpu_has_avx2() ? 0 : 1; }" CAPMETRICS_RUNS_AVX2)
+  unset(CMAKE_CXX_STANDARD)
+  if(CAPMETRICS_RUNS_AVX2)
+    set(instruction_sets avx2)
+  else()
+    set(instruction_sets baseline)
+  endif()
+else()
+  message(FATAL_ERROR "CAPMETRICS_ISA must be all or native; received ${CAPMETRICS_ISA}")
 endif()
+
+# The bindings hold no arithmetic, so one small build of them serves both instruction sets.
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+add_library(bindings OBJECT)
+capmetrics_add_sources(bindings ${binding_sources})
+capmetrics_configure(bindings)
+target_include_directories(bindings PRIVATE cpp/include)
+target_link_libraries(bindings PRIVATE pybind11::module pybind11::opt_size)
+
+# These gain nothing from AVX2, so they too are built once. None may include Eigen, whose two
+# builds must not meet in one module.
+set(portable "cpp/src/(base/.*|panel/.*|expression/(expression|graph|tape)|measure/(allowances|decay))\\.cpp$")
+set(portable_sources ${capmetrics_sources})
+list(FILTER portable_sources INCLUDE REGEX ${portable})
+list(FILTER capmetrics_sources EXCLUDE REGEX ${portable})
+capmetrics_add_library(portable OBJECT ${portable_sources})
+
+foreach(isa IN LISTS instruction_sets)
+  capmetrics_add_library(core_${isa} STATIC ${capmetrics_sources})
+  target_link_libraries(core_${isa} PRIVATE Eigen3::Eigen)
+  if(isa STREQUAL avx2)
+    target_compile_options(core_avx2 PRIVATE $<IF:$<CXX_COMPILER_ID:MSVC>,/arch:AVX2,-march=x86-64-v3>)
+  endif()
+  pybind11_add_module(_core_${isa} NO_EXTRAS $<TARGET_OBJECTS:bindings> $<TARGET_OBJECTS:portable>)
+  target_link_libraries(_core_${isa} PRIVATE core_${isa})
+  install(TARGETS _core_${isa} DESTINATION capmetrics)
+endforeach()

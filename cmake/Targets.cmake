@@ -9,17 +9,32 @@ function(capmetrics_configure target)
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic
       $<$<BOOL:${CAPMETRICS_WERROR}>:-Werror>)
   endif()
+  # By default GCC spends a tenth of its time collecting garbage that fits in memory.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=600000>)
 endfunction()
 
-function(capmetrics_add_library target)
-  file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*/*.cpp)
-  add_library(${target} STATIC ${sources})
+# Compiles the sources of each folder as one file. Most of a small file's time goes on Eigen's and
+# the standard library's templates, which a folder then pays for once. A precompiled header on top
+# of this costs as much as it saves.
+function(capmetrics_add_sources target)
+  foreach(source IN LISTS ARGN)
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+  target_sources(${target} PRIVATE ${ARGN})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+endfunction()
+
+function(capmetrics_add_library target kind)
+  add_library(${target} ${kind})
+  capmetrics_add_sources(${target} ${ARGN})
   capmetrics_configure(${target})
   target_include_directories(${target} PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
-  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> Threads::Threads)
+  target_link_libraries(${target} PRIVATE Threads::Threads)
   # Under its own name, our Eigen cannot be merged by the linker with a caller's Eigen that was
   # built for other vector instructions, and so allocates with another alignment.
   target_compile_definitions(${target} PRIVATE
@@ -30,3 +45,5 @@ function(capmetrics_add_library target)
     target_compile_options(${target} PRIVATE -ffp-contract=off -fno-math-errno -fno-trapping-math)
   endif()
 endfunction()
+
+file(GLOB capmetrics_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*/*.cpp)

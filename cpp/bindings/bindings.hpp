@@ -6,7 +6,6 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <functional>
 #include <span>
 
 #include "capmetrics/capmetrics.hpp"
@@ -54,14 +53,43 @@ struct type_caster<capmetrics::Matrix> {
   }
 };
 
+// A member of an enumeration that python_enum made.
+template <class T>
+struct enum_value_caster {
+  PYBIND11_TYPE_CASTER(T, const_name("enum.Enum"));
+
+  bool load(handle source, bool /*convert*/) {
+    if (!hasattr(source, "_value_")) return false;
+    value = static_cast<T>(source.attr("_value_").cast<int>());
+    return true;
+  }
+};
+
+template <>
+struct type_caster<capmetrics::AllowanceTiming> : enum_value_caster<capmetrics::AllowanceTiming> {};
+template <>
+struct type_caster<capmetrics::Covariance> : enum_value_caster<capmetrics::Covariance> {};
+template <>
+struct type_caster<capmetrics::Gaps> : enum_value_caster<capmetrics::Gaps> {};
+template <>
+struct type_caster<capmetrics::GmmErrors> : enum_value_caster<capmetrics::GmmErrors> {};
+template <>
+struct type_caster<capmetrics::GmmMethod> : enum_value_caster<capmetrics::GmmMethod> {};
+template <>
+struct type_caster<capmetrics::Invested> : enum_value_caster<capmetrics::Invested> {};
+template <>
+struct type_caster<capmetrics::Op> : enum_value_caster<capmetrics::Op> {};
+
 }  // namespace pybind11::detail
 
 namespace capmetrics::python {
 
+using namespace py::literals;
+
 // A new array, and the span through which a kernel fills it while the GIL is released.
 template <class T = double>
-struct Result {
-  explicit Result(Index size) : array(size), span(array.mutable_data(), size) {}
+struct NewArray {
+  explicit NewArray(Index size) : array(size), span(array.mutable_data(), size) {}
   py::array_t<T> array;
   std::span<T> span;
 };
@@ -74,7 +102,7 @@ auto without_gil(Function function) {
 
 template <class T = double, class Function>
 py::array_t<T> filled(Index size, Function fill) {
-  Result<T> result(size);
+  NewArray<T> result(size);
   without_gil([&] { fill(result.span); });
   return result.array;
 }
@@ -84,17 +112,12 @@ py::list filled_columns(Index count, Index size, Function fill) {
   py::list arrays;
   std::vector<Output> out;
   for (Index col = 0; col < count; ++col) {
-    const Result<> result(size);
+    const NewArray<> result(size);
     arrays.append(result.array);
     out.push_back(result.span);
   }
   without_gil([&] { fill(out); });
   return arrays;
-}
-
-template <class Owner>
-auto as_array(std::vector<double> Owner::* field) {
-  return [field](const Owner& owner) { return Values(owner.*field); };
 }
 
 // Both builds of the module may be loaded in one process, so each keeps its types to itself.
@@ -103,35 +126,48 @@ py::class_<T> local_class(py::module_& module, const char* name) {
   return py::class_<T>(module, name, py::module_local());
 }
 
+// One of Python's own enumerations, which costs far less to compile than a py::enum_.
 template <class T>
-void local_enum(py::module_& module, const char* name,
-                std::initializer_list<std::pair<const char*, T>> members) {
-  py::enum_<T> bound(module, name, py::module_local());
-  for (const auto& [label, member] : members) bound.value(label, member);
+void python_enum(py::module_& module, const char* name,
+                 std::initializer_list<std::pair<const char*, T>> members) {
+  const py::dict values;
+  for (const auto& [label, member] : members) values[label] = static_cast<int>(member);
+  module.attr(name) =
+      py::module_::import("enum").attr("Enum")(name, values, "module"_a = "capmetrics._core");
 }
 
-// Structures that hold spans cross as tuples, so that none outlives the call that it is made for.
-using DependenceArgument = std::tuple<Covariance, Codes, Index>;
-using Named = std::pair<std::string, Values>;
-using DesignArgument = std::tuple<Named, std::vector<Named>, std::vector<Named>, std::vector<Named>,
-                                  std::vector<std::pair<Codes, Values>>, DependenceArgument>;
-using ProfileArgument = std::pair<std::vector<double>, std::vector<std::pair<double, double>>>;
-using DecayArgument = std::pair<std::vector<ProfileArgument>, Codes>;
-using VintagesArgument = std::tuple<Values, Values, DecayArgument, bool>;
+// A structure crosses as a Python record whose fields have the same names (see _records.py). Its
+// spans borrow from the record's arrays for the length of the call.
+template <class T>
+T field(py::handle record, const char* name) {
+  return record.attr(name).cast<T>();
+}
 
-Dependence to_dependence(const DependenceArgument& argument);
-Design to_design(const DesignArgument& argument);
-Vintages to_vintages(const VintagesArgument& argument);
+template <class Read>
+auto read_each(py::handle records, Read read) {
+  std::vector<decltype(read(records))> all;
+  for (const py::handle record : records) all.push_back(read(record));
+  return all;
+}
 
-// Bounds and a limit, with a poll that lets Ctrl-C through.
-using SolverArgument = std::tuple<std::vector<double>, std::vector<double>, int>;
-SolverOptions to_solver(const SolverArgument& argument);
+// An output crosses as a record of that module too, made from a dict of its fields.
+py::object make_record(const char* name, const py::dict& fields);
+py::object to_record(const Solution& solution);
+py::object to_record(const Regression& regression);
+
+Dependence read_dependence(py::handle record);
+Design read_design(py::handle record);
+Vintages read_vintages(py::handle record);
+SolverOptions read_solver(py::handle record);  // with a poll that lets Ctrl-C through
 
 void bind_panel(py::module_& module);
-void bind_codes(py::module_& module);
+void bind_selection(py::module_& module);
 void bind_expression(py::module_& module);
+void bind_stocks(py::module_& module);
 void bind_measures(py::module_& module);
+void bind_solver(py::module_& module);
 void bind_regression(py::module_& module);
+void bind_embodied(py::module_& module);
 void bind_gmm(py::module_& module);
 
 }  // namespace capmetrics::python

@@ -15,35 +15,35 @@ void bind_operator(py::class_<Expr>& bound, const std::string& name, Op op) {
 }  // namespace
 
 void bind_expression(py::module_& module) {
-  local_enum<Op>(module, "Op",
-                 {{"constant", Op::constant},
-                  {"column", Op::column},
-                  {"parameter", Op::parameter},
-                  {"shift", Op::shift},
-                  {"negate", Op::negate},
-                  {"log", Op::log},
-                  {"exp", Op::exp},
-                  {"sqrt", Op::sqrt},
-                  {"abs", Op::abs},
-                  {"sign", Op::sign},
-                  {"add", Op::add},
-                  {"subtract", Op::subtract},
-                  {"multiply", Op::multiply},
-                  {"divide", Op::divide},
-                  {"power", Op::power},
-                  {"less", Op::less},
-                  {"less_equal", Op::less_equal},
-                  {"equal", Op::equal},
-                  {"not_equal", Op::not_equal},
-                  {"both", Op::both},
-                  {"either", Op::either},
-                  {"only_if", Op::only_if},
-                  {"fill", Op::fill}});
+  python_enum<Op>(module, "Op",
+                  {{"constant", Op::constant},
+                   {"column", Op::column},
+                   {"parameter", Op::parameter},
+                   {"shift", Op::shift},
+                   {"negate", Op::negate},
+                   {"log", Op::log},
+                   {"exp", Op::exp},
+                   {"sqrt", Op::sqrt},
+                   {"abs", Op::abs},
+                   {"sign", Op::sign},
+                   {"add", Op::add},
+                   {"subtract", Op::subtract},
+                   {"multiply", Op::multiply},
+                   {"divide", Op::divide},
+                   {"power", Op::power},
+                   {"less", Op::less},
+                   {"less_equal", Op::less_equal},
+                   {"equal", Op::equal},
+                   {"not_equal", Op::not_equal},
+                   {"both", Op::both},
+                   {"either", Op::either},
+                   {"only_if", Op::only_if},
+                   {"fill", Op::fill}});
 
   auto bound = local_class<Expr>(module, "Expr");
-  bound.def(py::init<double>())
-      .def(py::init<Op, std::vector<Expr>, double>())
-      .def_property_readonly("op", &Expr::op)
+  bound.def(py::init<double>(), "value"_a)
+      .def(py::init<Op, std::vector<Expr>, double>(), "op"_a, "operands"_a, "value"_a)
+      .def_property_readonly("op_value", [](const Expr& x) { return static_cast<int>(x.op()); })
       .def_property_readonly("value", &Expr::value)
       .def_property_readonly("operands", [](const Expr& x) { return x.operands(); })
       .def_property_readonly("has_parameter", &Expr::has_parameter)
@@ -55,18 +55,24 @@ void bind_expression(py::module_& module) {
   bind_operator(bound, "pow", Op::power);
   bound.attr("__array_ufunc__") = py::none();  // so that a NumPy number defers to these operators
 
-  module.def("derivative", derivative);
-  module.def("evaluate", [](const Panel& panel, const std::vector<Values>& columns,
-                            Values parameters, const std::vector<Expr>& expressions) {
-    return filled_columns(std::ssize(expressions), panel.rows(),
-                          [&](const std::vector<Output>& out) {
-                            evaluate(panel, columns, parameters, expressions, out);
-                          });
-  });
-  module.def("linearize", [](const std::vector<Expr>& expressions, Values parameters) {
-    const Linearization found = linearize(expressions, parameters);
-    return py::make_tuple(Values(found.values), found.jacobian);
-  });
+  module.def("derivative", derivative, "expression"_a, "parameter"_a);
+  module.def(
+      "evaluate",
+      [](const Panel& panel, const std::vector<Values>& columns, Values parameters,
+         const std::vector<Expr>& expressions) {
+        return filled_columns(std::ssize(expressions), panel.rows(),
+                              [&](const std::vector<Output>& out) {
+                                evaluate(panel, columns, parameters, expressions, out);
+                              });
+      },
+      "panel"_a, "columns"_a, "parameters"_a, "expressions"_a);
+  module.def(
+      "linearize",
+      [](const std::vector<Expr>& expressions, Values parameters) {
+        const Linearization found = linearize(expressions, parameters);
+        return py::make_tuple(Values(found.values), found.jacobian);
+      },
+      "expressions"_a, "parameters"_a);
 }
 
 }  // namespace capmetrics::python

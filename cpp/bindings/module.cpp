@@ -1,6 +1,7 @@
-// Compiled once for each instruction set. CAPMETRICS_MODULE is the module's name.
-#include "../src/base/parallel.hpp"
+// The module. One object file serves every instruction set, so it has an entry point for each.
 #include "bindings.hpp"
+#include "capmetrics/detail/error_kinds.hpp"
+#include "capmetrics/detail/thread_scopes.hpp"
 #include "cpu.hpp"
 
 namespace {
@@ -16,27 +17,43 @@ void translate_errors(std::exception_ptr thrown) {  // NOLINT(performance-unnece
     const py::object instance = type(error.what());
     instance.attr("_row") = error.row();
     py::set_error(type, instance);
+  } catch (const capmetrics::detail::TooFewRows& error) {
+    py::set_error(python_type("TooFewRows"), error.what());
   } catch (const capmetrics::EstimationError& error) {
     py::set_error(python_type("EstimationError"), error.what());
   }
 }
 
-}  // namespace
+template <class Scope>
+py::object call_within(const py::function& call) {
+  const Scope scope;
+  return call();
+}
 
-PYBIND11_MODULE(CAPMETRICS_MODULE, module) {
+void bind_all(py::module_& module) {
   using namespace capmetrics::python;
   py::register_local_exception_translator(translate_errors);
   module.def("cpu_has_avx2", cpu_has_avx2);
   module.def("thread_count", capmetrics::thread_count);
-  module.def("set_thread_count", capmetrics::set_thread_count);
-  module.def("keeping_threads", [](const py::function& call) {
-    const capmetrics::detail::SharedThreads threads;
-    return call();
-  });
+  module.def("set_thread_count", capmetrics::set_thread_count, "threads"_a);
+  module.def("sharing_threads", call_within<capmetrics::detail::SharedThreads>, "call"_a);
+  module.def("on_one_thread", call_within<capmetrics::detail::SingleThread>, "call"_a);
   bind_panel(module);
-  bind_codes(module);
+  bind_selection(module);
   bind_expression(module);
+  bind_stocks(module);
   bind_measures(module);
+  bind_solver(module);
   bind_regression(module);
+  bind_embodied(module);
   bind_gmm(module);
 }
+
+}  // namespace
+
+py::object capmetrics::python::make_record(const char* name, const py::dict& fields) {
+  return py::module_::import("capmetrics._records").attr(name)(**fields);
+}
+
+PYBIND11_MODULE(_core_baseline, module) { bind_all(module); }
+PYBIND11_MODULE(_core_avx2, module) { bind_all(module); }

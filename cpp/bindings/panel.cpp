@@ -16,9 +16,9 @@ py::array_t<T> borrowed(std::span<const T> values, const py::object& owner) {
 
 void bind_panel(py::module_& module) {
   using Keys = std::span<const std::int64_t>;
-  local_class<Panel>(module, "Layout")
-      .def(py::init<std::span<const Index>, Codes>())
-      .def_static("balanced", &Panel::balanced)
+  local_class<Panel>(module, "Panel")
+      .def(py::init<std::span<const Index>, Codes>(), "offsets"_a, "periods"_a)
+      .def_static("balanced", &Panel::balanced, "units"_a, "periods"_a)
       .def_property_readonly("rows", &Panel::rows)
       .def_property_readonly("units", &Panel::units)
       .def_property_readonly("span", &Panel::span)
@@ -32,30 +32,46 @@ void bind_panel(py::module_& module) {
                                return borrowed(self.cast<const Panel&>().periods(), self);
                              })
       .def("has_neighbors", &Panel::has_neighbors)
-      .def("subset", &Panel::subset, py::call_guard<py::gil_scoped_release>());
+      .def("subset", &Panel::subset, py::call_guard<py::gil_scoped_release>(), "rows"_a);
 
-  module.def("sort_panel", [](Keys units, Keys times, std::int64_t step) {
-    Result<Row> order(std::ssize(units));
-    const SortedPanel sorted =
-        without_gil([&] { return sort_panel(units, times, step, order.span); });
-    return py::make_tuple(sorted.panel, sorted.origin,
-                          sorted.in_order ? py::object(py::none()) : py::object(order.array));
-  });
-  module.def("invert_order", [](Rows order) {
-    Result<Row> inverse(std::ssize(order));
-    without_gil([&] { invert_order(order, inverse.span); });
-    return inverse.array;
-  });
-  module.def("gather", [](Values values, Rows rows) {
-    return filled(std::ssize(rows), [&](Output out) { gather(values, rows, out); });
-  });
-  module.def("group_sums", [](Values values, Codes codes, Index groups) {
-    return filled(groups, [&](Output out) { group_sums(values, codes, out); });
-  });
-  module.def("running_total", [](const Panel& panel, Values steps) {
-    return filled(panel.rows(), [&](Output out) { running_total(panel, steps, out); });
-  });
-  module.def("window_means", window_means, py::call_guard<py::gil_scoped_release>());
+  module.def(
+      "sort_panel",
+      [](Keys units, Keys times, std::int64_t step) {
+        NewArray<Row> order(std::ssize(units));
+        const SortedPanel sorted =
+            without_gil([&] { return sort_panel(units, times, step, order.span); });
+        return py::make_tuple(sorted.panel, sorted.origin,
+                              sorted.in_order ? py::object(py::none()) : py::object(order.array));
+      },
+      "units"_a, "times"_a, "step"_a);
+  module.def(
+      "invert_order",
+      [](Rows order) {
+        NewArray<Row> inverse(std::ssize(order));
+        without_gil([&] { invert_order(order, inverse.span); });
+        return inverse.array;
+      },
+      "order"_a);
+  module.def(
+      "gather",
+      [](Values values, Rows rows) {
+        return filled(std::ssize(rows), [&](Output out) { gather(values, rows, out); });
+      },
+      "values"_a, "rows"_a);
+  module.def(
+      "group_sums",
+      [](Values values, Codes codes, Index groups) {
+        return filled(groups, [&](Output out) { group_sums(values, codes, out); });
+      },
+      "values"_a, "codes"_a, "groups"_a);
+  module.def(
+      "running_total",
+      [](const Panel& panel, Values steps) {
+        return filled(panel.rows(), [&](Output out) { running_total(panel, steps, out); });
+      },
+      "panel"_a, "steps"_a);
+  module.def("window_means", window_means, py::call_guard<py::gil_scoped_release>(), "panel"_a,
+             "columns"_a, "first"_a, "last"_a);
 }
 
 }  // namespace capmetrics::python

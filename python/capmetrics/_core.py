@@ -12,13 +12,18 @@ def _load() -> tuple[str, ModuleType]:
     wanted = os.environ.get("CAPMETRICS_ISA", "").strip().lower()
     if wanted not in ("", "baseline", "avx2"):
         raise ImportError(f"CAPMETRICS_ISA must be 'baseline' or 'avx2'; received {wanted!r}")
-    baseline = importlib.import_module("capmetrics._core_baseline")
-    usable = baseline.cpu_has_avx2() and importlib.util.find_spec("capmetrics._core_avx2")
-    if wanted == "avx2" and not usable:
-        raise ImportError("CAPMETRICS_ISA is 'avx2', but this processor or build has no AVX2")
-    if wanted == "baseline" or not usable:
-        return "baseline", baseline
-    return "avx2", importlib.import_module("capmetrics._core_avx2")
+    built = [
+        isa for isa in ("baseline", "avx2") if importlib.util.find_spec(f"capmetrics._core_{isa}")
+    ]
+    first = importlib.import_module(f"capmetrics._core_{built[0] if built else 'baseline'}")
+    usable = [isa for isa in built if isa == "baseline" or first.cpu_has_avx2()]
+    if not usable or wanted not in ("", *usable):
+        raise ImportError(
+            f"capmetrics was built for {' and '.join(built)}, and cannot run {wanted or 'that'} on "
+            "this processor. Check CAPMETRICS_ISA, or install it again with pip"
+        )
+    isa = wanted or usable[-1]
+    return isa, importlib.import_module(f"capmetrics._core_{isa}")
 
 
 ISA, _module = _load()
@@ -27,12 +32,14 @@ globals().update({name: value for name, value in vars(_module).items() if name[0
 
 # Pickles name these functions and not a build, so workers may have other processors.
 def _make_layout(offsets: Any, periods: Any) -> Any:
-    return _module.Layout(offsets, periods)
+    return _module.Panel(offsets, periods)
 
 
 def _make_expr(op: str, operands: list[Any], value: float) -> Any:
     return _module.Expr(getattr(_module.Op, op), operands, value)
 
 
-copyreg.pickle(_module.Layout, lambda x: (_make_layout, (x.offsets.copy(), x.periods.copy())))
-copyreg.pickle(_module.Expr, lambda x: (_make_expr, (x.op.name, x.operands, x.value)))
+copyreg.pickle(_module.Panel, lambda x: (_make_layout, (x.offsets.copy(), x.periods.copy())))
+copyreg.pickle(
+    _module.Expr, lambda x: (_make_expr, (_module.Op(x.op_value).name, x.operands, x.value))
+)

@@ -13,3 +13,7 @@ class EstimationError(ValueError):
 
 class CapmetricsWarning(UserWarning):
     """A result exists, but something about it should be known before it is used."""
+
+
+class TooFewRows(EstimationError):
+    """There are fewer usable rows than moments. Callers add why the other rows were dropped."""

@@ -8,6 +8,7 @@ from support import close, panel
 
 import capmetrics as cm
 from capmetrics import _core
+from capmetrics._records import Effect
 
 # For each effect: its groups, whether they come in runs, and whether it has a trend.
 SHAPES = {
@@ -29,7 +30,7 @@ def test_absorbing_leaves_the_residuals_on_explicit_dummies(shape, rows):
         codes = rng.integers(levels, size=rows, dtype=np.int32)
         codes = np.sort(codes) if in_runs else codes
         trend = rng.normal(3, size=rows) if has_trend else None
-        effects.append((codes, trend))
+        effects.append(Effect(codes, trend))
         dummies.append(np.eye(levels)[codes])
         if has_trend:
             dummies.append(dummies[-1] * trend[:, None])
@@ -45,8 +46,8 @@ def test_a_column_is_absorbed_alike_whatever_stands_beside_it():
     codes, column = rng.integers(20, size=999, dtype=np.int32), rng.normal(size=999)
     neighbors = [np.full(999, np.nan), 1e9 * codes, np.full(999, 1e300)]
     np.testing.assert_array_equal(
-        _core.absorb([(codes, None)], [*neighbors, column])[-1],
-        _core.absorb([(codes, None)], [column])[0],
+        _core.absorb([Effect(codes)], [*neighbors, column])[-1],
+        _core.absorb([Effect(codes)], [column])[0],
     )
 
 

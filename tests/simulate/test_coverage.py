@@ -68,7 +68,7 @@ def test_noise_takes_its_size_and_persistence_from_the_residuals():
         + np.sqrt(0.3) * rng.normal(size=(2000, 1))
     )
     drawn = (
-        Noise.like(_core.Layout.balanced(2000, 30), residuals.ravel()).draw(rng).reshape(2000, 30)
+        Noise.like(_core.Panel.balanced(2000, 30), residuals.ravel()).draw(rng).reshape(2000, 30)
     )
     close(
         [(drawn[:, k:] * drawn[:, : 30 - k]).mean() / 0.09 for k in (0, 1, 2)],

@@ -50,7 +50,7 @@ def as_floats(values: Any, argument: str) -> Floats:
     return np.ascontiguousarray(column.to_numpy(np.float64, na_value=np.nan))
 
 
-def unit_codes(layout: _core.Layout) -> Codes:
+def unit_codes(layout: _core.Panel) -> Codes:
     return np.repeat(np.arange(layout.units, dtype=np.int32), np.diff(layout.offsets))
 
 
@@ -58,7 +58,7 @@ def unit_codes(layout: _core.Layout) -> Codes:
 class Store:
     """Never changed once made, so a result can keep the one that it was fitted to."""
 
-    layout: _core.Layout
+    layout: _core.Panel
     calendar: Calendar
     unit: Hashable | None
     time: Hashable | None

@@ -52,7 +52,7 @@ def fitting(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
         with collecting() as messages:
-            result = _core.keeping_threads(lambda: function(*args, **kwargs))
+            result = _core.sharing_threads(lambda: function(*args, **kwargs))
         arguments = {**dict(zip(positional, args, strict=False)), **kwargs}
         store = store_of(arguments.pop("panel"))
         vars(result).update(

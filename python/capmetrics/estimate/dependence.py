@@ -23,8 +23,8 @@ class Dependence:
         return Dependence(self.kind, clusters, self.cluster_name, self.lags)
 
     @property
-    def argument(self) -> tuple[_core.Covariance, Codes | None, int]:
-        return getattr(_core.Covariance, self.kind), self.clusters, self.lags
+    def type(self) -> _core.Covariance:
+        return _core.Covariance.__members__[self.kind]
 
     def describe(self, clusters: int, lags: int) -> str:
         return {

@@ -3,53 +3,41 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Codes, Floats
+from capmetrics._arguments import Floats
+from capmetrics._records import Column, Effect, Regression
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import wald
 from capmetrics.estimate.problem import Draw, Estimate
 
-Named = tuple[str, Floats]
-Effect = tuple[Codes, Floats | None]  # groups, and the trend that has a slope in each
-
 
 @dataclass(frozen=True)
 class Design:
-    layout: _core.Layout
+    layout: _core.Panel
     dependence: Dependence
-    outcome: Named
-    exogenous: Sequence[Named] = ()
-    endogenous: Sequence[Named] = ()
-    instruments: Sequence[Named] = ()
+    outcome: Column
+    exogenous: Sequence[Column] = ()
+    endogenous: Sequence[Column] = ()
+    instruments: Sequence[Column] = ()
     effects: Sequence[Effect] = ()
 
     @property
     def names(self) -> list[str]:
-        return [name for name, _ in (*self.exogenous, *self.endogenous)]
-
-    @property
-    def argument(self) -> Any:
-        return (
-            self.outcome,
-            self.exogenous,
-            self.endogenous,
-            self.instruments,
-            self.effects,
-            self.dependence.argument,
-        )
+        return [each.name for each in (*self.exogenous, *self.endogenous)]
 
     def with_intercept(self) -> "Design":
         """A constant among the regressors, unless effects stand in for it."""
         if self.effects:
             return self
-        return replace(self, exogenous=[("intercept", np.ones(self.layout.rows)), *self.exogenous])
+        return replace(
+            self, exogenous=[Column("intercept", np.ones(self.layout.rows)), *self.exogenous]
+        )
 
-    def estimate_from(self, fit: _core.Regression, residuals: Floats) -> Estimate:
+    def estimate_from(self, fit: Regression, residuals: Floats) -> Estimate:
         r2 = 1 - fit.residual_squares / fit.total_squares if fit.total_squares > 0 else math.nan
         return Estimate(
             fit.coefficients,
@@ -66,11 +54,13 @@ class Design:
         )
 
     def solve(self) -> Estimate:
-        return self.estimate_from(*_core.regress(self.layout, self.argument))
+        return self.estimate_from(*_core.regress(self.layout, self))
 
     def resampled(self, draw: Draw) -> "Design":
-        def take(columns: Sequence[Named]) -> list[Named]:
-            return [(name, _core.gather(values, draw.positions)) for name, values in columns]
+        def take(columns: Sequence[Column]) -> list[Column]:
+            return [
+                each._replace(values=_core.gather(each.values, draw.positions)) for each in columns
+            ]
 
         return Design(
             draw.layout,
@@ -80,7 +70,7 @@ class Design:
             take(self.endogenous),
             take(self.instruments),
             [
-                (codes[draw.positions], None if trend is None else trend[draw.positions])
+                Effect(codes[draw.positions], None if trend is None else trend[draw.positions])
                 for codes, trend in self.effects
             ],
         )
@@ -88,7 +78,7 @@ class Design:
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
         return self.resampled(draw).solve()
 
-    def first_stage(self, regressor: Named) -> Estimate:
+    def first_stage(self, regressor: Column) -> Estimate:
         return replace(
             self,
             outcome=regressor,
@@ -97,7 +87,7 @@ class Design:
             instruments=(),
         ).solve()
 
-    def first_stage_f(self, regressor: Named) -> float:
+    def first_stage_f(self, regressor: Column) -> float:
         """The F statistic of the excluded instruments, under this design's own covariance."""
         stage = self.first_stage(regressor)
         excluded = slice(len(self.exogenous), None)

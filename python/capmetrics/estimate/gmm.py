@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from capmetrics._arguments import as_list, choice, flag, refuse
+from capmetrics._records import Equation
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.call import fitting
@@ -16,7 +17,7 @@ from capmetrics.estimate.instruments import (
     read_instruments,
     warn_of_lagged_instruments,
 )
-from capmetrics.estimate.moments import Equation, MomentProblem
+from capmetrics.estimate.moments import MomentProblem
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.estimate.settings import Bounds, Settings

@@ -136,7 +136,7 @@ class GmmResult(Result):
 
         kept = np.array([stays(*moment) for moment in problem.moment_names])
         reduced = [
-            each._replace(instruments=[z for z in each.instruments if stays(each.name, z[0])])
+            each._replace(instruments=[z for z in each.instruments if stays(each.name, z.name)])
             for each in problem.equations
         ]
         weights = np.linalg.inv(self._estimate.details["moment_cov"][np.ix_(kept, kept)])

@@ -6,20 +6,21 @@ from typing import Any
 from capmetrics._arguments import as_list, refuse
 from capmetrics._core import Expr
 from capmetrics._messages import warn
+from capmetrics._records import Instrument
 from capmetrics.data.variables import Scope, Variable, label
 
-Instruments = list[tuple[str, Expr]]
+Instruments = list[Instrument]
 
 
 SHORT_PANEL = 50  # periods; demeaning biases a lagged instrument by about 1 / periods
 
 
 def read_instruments(scope: Scope, variables: Any, constant: bool) -> Instruments:
-    found = [("constant", Expr(1.0))] if constant else []
+    found = [Instrument("constant", Expr(1.0))] if constant else []
     for position, variable in enumerate(as_list("instruments", variables)):
         name = label(variable, f"instruments[{position}]")
-        found.append((name, scope.read(variable, "instruments")))
-        if found[-1][1].has_parameter:
+        found.append(Instrument(name, scope.read(variable, "instruments")))
+        if found[-1].value.has_parameter:
             refuse("instruments", "hold no parameter", name)
     return found
 

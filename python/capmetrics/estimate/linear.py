@@ -7,11 +7,12 @@ import numpy as np
 
 from capmetrics._arguments import as_list, flag, refuse
 from capmetrics._messages import warn
+from capmetrics._records import Column, Effect
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
 from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.design import Design, Named
+from capmetrics.estimate.design import Design
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Estimate
 from capmetrics.estimate.result import Result
@@ -20,17 +21,18 @@ from capmetrics.estimate.sample import Sample
 WEAK_F = 8.96  # Stock, Wright and Yogo's critical value for one instrument
 
 
-def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: str) -> list[Named]:
+def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: str) -> list[Column]:
     """A list of variables in every row of the panel, under the names that the user gave."""
     given = as_list(argument, variables)
     names = [label(variable, f"{argument}[{i}]") for i, variable in enumerate(given)]
     return [
-        (name, sample.read(variable, name)) for name, variable in zip(names, given, strict=True)
+        Column(name, sample.read(variable, name))
+        for name, variable in zip(names, given, strict=True)
     ]
 
 
-def on_sample(sample: Sample, columns: Sequence[Named]) -> list[Named]:
-    return [(name, sample.take(values)) for name, values in columns]
+def on_sample(sample: Sample, columns: Sequence[Column]) -> list[Column]:
+    return [each._replace(values=sample.take(each.values)) for each in columns]
 
 
 def solve_checked(design: Design) -> Estimate:
@@ -39,7 +41,7 @@ def solve_checked(design: Design) -> Estimate:
     if not design.endogenous:
         return estimate
     strength, name = min(
-        (design.first_stage_f(regressor), regressor[0]) for regressor in design.endogenous
+        (design.first_stage_f(regressor), regressor.name) for regressor in design.endogenous
     )
     if strength < WEAK_F:
         warn(
@@ -115,7 +117,7 @@ def fit_linear(
         on_sample(sample, instrumented),
         on_sample(sample, excluded),
         [
-            (own[sample.rows], clock if trend else None)
+            Effect(own[sample.rows], clock if trend else None)
             for own, (_, trend) in zip(codes, absorbed, strict=True)
         ],
     )
@@ -128,7 +130,7 @@ def fit_linear(
         f"{label(each, 'groups')}{' (with trends)' if trend else ''}" for each, trend in absorbed
     ]
     return Result(
-        f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome[0]}",
+        f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome.name}",
         design,
         estimate,
         Parameters(symbols(design.names)),

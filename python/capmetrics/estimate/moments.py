@@ -2,34 +2,26 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, Mask
-from capmetrics._core import Expr
 from capmetrics._messages import warn
+from capmetrics._records import Equation
 from capmetrics.data.variables import Scope
-from capmetrics.errors import EstimationError
+from capmetrics.errors import EstimationError, TooFewRows
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import chi2_critical
-from capmetrics.estimate.instruments import Instruments
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.sample import Sample
 from capmetrics.estimate.settings import Settings
 
 
-class Equation(NamedTuple):
-    name: str
-    residual: Expr
-    instruments: Instruments
-    unit_effects: bool = False
-
-
 @dataclass(frozen=True)
 class MomentProblem:
-    panel: _core.Layout
+    panel: _core.Panel
     columns: list[Floats]
     names: list[str]
     equations: list[Equation]
@@ -61,8 +53,8 @@ class MomentProblem:
         )
         try:
             used = problem.model.rows
-        except EstimationError as error:
-            if "usable rows" in str(error) and not sample.kept.all():
+        except TooFewRows as error:
+            if not sample.kept.all():
                 raise EstimationError(f"{error} (before lags: {sample.account()})") from None
             raise
         unusable = sample.kept.copy()
@@ -81,7 +73,7 @@ class MomentProblem:
             self.columns,
             self.names,
             self.equations,
-            self.panel_dependence.argument,
+            self.panel_dependence,
             self.settings.center,
             self.eligible,
         )
@@ -96,7 +88,7 @@ class MomentProblem:
         return problem
 
     @property
-    def layout(self) -> _core.Layout:
+    def layout(self) -> _core.Panel:
         return self.model.sample
 
     @property
@@ -135,7 +127,7 @@ class MomentProblem:
             cov,
             self.panel_dependence.describe(model.clusters, model.lags)
             + correction[settings.errors],
-            stop=solution.stop.name,
+            stop=solution.stop,
             statistics=statistics,
             details={"moment_cov": moment_cov, "lags": model.lags, "objective": solution.objective},
         )

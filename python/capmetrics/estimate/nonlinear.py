@@ -8,10 +8,11 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats
+from capmetrics._records import Column, Equation, Instrument, SolverOptions
 from capmetrics.data.algebra import column, parameter, total
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.design import Design, Named
+from capmetrics.estimate.design import Design
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.problem import Draw, Estimate
 
@@ -29,14 +30,14 @@ class NonlinearProblem(ABC):
     max_iterations: int
 
     @abstractmethod
-    def linearize(self, parameters: Floats) -> tuple[Floats, list[Named]]:
+    def linearize(self, parameters: Floats) -> tuple[Floats, list[Column]]:
         """f in each row, and its derivative in each parameter."""
 
     @abstractmethod
     def resampled(self, draw: Draw) -> Self: ...
 
     @property
-    def layout(self) -> _core.Layout:
+    def layout(self) -> _core.Panel:
         return self.design.layout
 
     @property
@@ -47,42 +48,48 @@ class NonlinearProblem(ABC):
         """The Gauss-Newton regression at `values`, or None where f is not finite."""
         design, count = self.design, len(self.design.exogenous)
         fitted, slopes = self.linearize(values[count:])
-        columns = [design.outcome[1], fitted, *(each for _, each in design.exogenous)]
+        columns = [design.outcome.values, fitted, *(each.values for each in design.exogenous)]
         linear = total(parameter(i) * column(i + 2) for i in range(count))
         (residuals,) = _core.evaluate(
             self.layout, columns, values, [column(0) - column(1) - linear]
         )
         if not all(
-            np.isfinite(each).all() for each in (residuals, *(slope for _, slope in slopes))
+            np.isfinite(each).all() for each in (residuals, *(slope.values for slope in slopes))
         ):
             return None
         if design.instruments:
-            return replace(design, outcome=(design.outcome[0], residuals), endogenous=slopes)
+            return replace(
+                design, outcome=design.outcome._replace(values=residuals), endogenous=slopes
+            )
         return replace(
-            design, outcome=(design.outcome[0], residuals), exogenous=[*design.exogenous, *slopes]
+            design,
+            outcome=design.outcome._replace(values=residuals),
+            exogenous=[*design.exogenous, *slopes],
         )
 
     def solve(self) -> Estimate:
         def objective(values: Floats) -> _core.Evaluation:
             step = self._step(values)
-            return (
-                _core.Evaluation() if step is None else _core.compress(self.layout, step.argument)
-            )
+            return _core.Evaluation() if step is None else _core.compress(self.layout, step)
 
         free = [np.inf] * len(self.design.exogenous)
         bounds = [-each for each in free] + self.bounds[0], free + self.bounds[1]
-        solution = _core.minimize(objective, self.start, (*bounds, self.max_iterations))
+        solution = _core.minimize(
+            objective, self.start, SolverOptions(self.max_iterations, *bounds)
+        )
         step = self._step(solution.parameters)
         if step is None:
             raise EstimationError("the model cannot be evaluated at its start values")
         estimate = step.solve()
-        (residuals,) = _core.absorb(step.effects, [step.outcome[1]])
+        (residuals,) = _core.absorb(step.effects, [step.outcome.values])
         return replace(
             estimate,
             values=solution.parameters,
-            stop=solution.stop.name,
+            stop=solution.stop,
             residuals=residuals,
-            statistics={"r2": float(1 - np.mean(residuals**2) / np.var(self.design.outcome[1]))},
+            statistics={
+                "r2": float(1 - np.mean(residuals**2) / np.var(self.design.outcome.values))
+            },
         )
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
@@ -93,19 +100,19 @@ class NonlinearProblem(ABC):
         step = self._step(values)
         assert step is not None
         named = [step.outcome, *step.exogenous, *step.endogenous, *step.instruments]
-        columns = _core.absorb(step.effects, [each for _, each in named])
+        columns = _core.absorb(step.effects, [each.values for each in named])
         count, first_excluded = len(step.names), 1 + len(step.names)
         residual = column(0) - total(parameter(i) * column(i + 1) for i in range(count))
         positions = [*range(1, 1 + len(step.exogenous)), *range(first_excluded, len(named))]
-        instruments = [(named[i][0], column(i)) for i in positions]
+        instruments = [Instrument(named[i].name, column(i)) for i in positions]
         null, df = "the instruments are valid", len(instruments) - count
         try:
             model = _core.GmmModel(
                 self.layout,
                 columns,
                 step.names,
-                [("the production function", residual, instruments, False)],
-                self.dependence.argument,
+                [Equation("the production function", residual, instruments)],
+                self.dependence,
                 False,
                 None,
             )
@@ -114,7 +121,7 @@ class NonlinearProblem(ABC):
                 _core.GmmMethod.two_step,
                 _core.GmmErrors.sandwich,
                 None,
-                ([], [], 50),
+                SolverOptions(50),
             )[0]
         except EstimationError as error:
             return HypothesisTest(null, np.nan, df, note=str(error))

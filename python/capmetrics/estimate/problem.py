@@ -36,7 +36,7 @@ class Estimate:
 class Draw(NamedTuple):
     """A resample: positions in the original sample, laid out as a new panel."""
 
-    layout: _core.Layout
+    layout: _core.Panel
     positions: Codes
     clusters: Codes | None
 
@@ -45,7 +45,7 @@ class Problem(Protocol):
     """A model reduced to arrays on its sample. It can be pickled, and solved from any thread."""
 
     @property
-    def layout(self) -> _core.Layout: ...
+    def layout(self) -> _core.Panel: ...
     @property
     def dependence(self) -> Dependence: ...
     def solve(self) -> Estimate: ...

@@ -28,8 +28,8 @@ def _refit(estimate: Estimate) -> Refit:
     return estimate.values, estimate.cov
 
 
-def _layout(starts_unit: np.ndarray, periods: Codes) -> _core.Layout:
-    return _core.Layout(np.append(np.flatnonzero(starts_unit), len(periods)), periods)
+def _layout(starts_unit: np.ndarray, periods: Codes) -> _core.Panel:
+    return _core.Panel(np.append(np.flatnonzero(starts_unit), len(periods)), periods)
 
 
 class UnitDraws:
@@ -97,7 +97,9 @@ class WildDraws:
         if null is not None:
             position, value = null
             rest = [each for i, each in enumerate(design.exogenous) if i != position]
-            outcome = design.outcome[0], design.outcome[1] - value * design.exogenous[position][1]
+            outcome = design.outcome._replace(
+                values=design.outcome.values - value * design.exogenous[position].values
+            )
             self._residuals = replace(design, outcome=outcome, exogenous=rest).solve().residuals
 
     def __call__(self, rng: np.random.Generator) -> Refit:
@@ -106,13 +108,15 @@ class WildDraws:
             self._WEBB if self._count < self._FEW_CLUSTERS else [-1.0, 1.0], self._count
         )
         change = (signs - 1)[self._clusters]
-        outcome = design.outcome[1] + change * self._residuals
+        outcome = design.outcome.values + change * self._residuals
         endogenous = []
-        for (name, values), stage, slope in zip(
+        for regressor, stage, slope in zip(
             design.endogenous, self._first_stages, self._slopes, strict=True
         ):
-            endogenous.append((name, values + change * stage))
+            endogenous.append(regressor._replace(values=regressor.values + change * stage))
             outcome += slope * change * stage
         return _refit(
-            replace(design, outcome=(design.outcome[0], outcome), endogenous=endogenous).solve()
+            replace(
+                design, outcome=design.outcome._replace(values=outcome), endogenous=endogenous
+            ).solve()
         )

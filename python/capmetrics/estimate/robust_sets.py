@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capmetrics._arguments import Floats
+from capmetrics._records import SolverOptions
 from capmetrics.estimate.inference import accepted_pieces
 from capmetrics.estimate.moments import MomentProblem
 from capmetrics.estimate.problem import Estimate
@@ -40,7 +41,9 @@ class Profile:
         starts = [near] if near is self._estimate.values else [near, self._estimate.values]
         if near is self._estimate.values:
             starts += [np.array(start) for start in problem.starts]
-        found = [problem.model.minimize_cue(start, (lower, upper, 60)) for start in starts]
+        found = [
+            problem.model.minimize_cue(start, SolverOptions(60, lower, upper)) for start in starts
+        ]
         best = min(found, key=lambda solution: solution.objective)
         return Point(best.objective if math.isfinite(best.objective) else math.nan, best.parameters)
 

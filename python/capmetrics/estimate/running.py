@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -37,12 +38,13 @@ class Outcomes(Generic[T]):
 
 
 def _run_batch(task: Task[Any], seed: int, numbers: range) -> Batch:
+    """Draws already run side by side, so none starts threads of its own."""
     batch: Batch = []
     for number in numbers:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
         try:
             with collecting(silent=True):
-                batch.append((number, task(rng), ""))
+                batch.append((number, _core.on_one_thread(partial(task, rng)), ""))
         except (DataError, EstimationError) as error:
             batch.append((number, None, str(error)))
     return batch

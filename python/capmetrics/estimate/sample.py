@@ -101,7 +101,7 @@ class Sample:
         return rows
 
     @cached_property
-    def layout(self) -> _core.Layout:
+    def layout(self) -> _core.Panel:
         return self.store.layout.subset(self.rows)
 
     def take(self, values: Floats) -> Floats:

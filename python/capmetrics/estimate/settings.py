@@ -9,6 +9,7 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, Mask, as_list, choice, flag, number, refuse, whole
+from capmetrics._records import SolverOptions
 from capmetrics.estimate.parameters import known_name, named_numbers
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -71,5 +72,5 @@ class Settings:
         return np.less(self.lower, self.upper)
 
     @property
-    def solver(self) -> tuple[list[float], list[float], int]:
-        return self.lower, self.upper, self.max_iterations
+    def solver(self) -> SolverOptions:
+        return SolverOptions(self.max_iterations, self.lower, self.upper)

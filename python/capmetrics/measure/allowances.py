@@ -105,7 +105,7 @@ def allowance_value(
     else:
         spread = column(2)
     value = as_expr(column(1) * at_once + (1 - column(1)) * spread)
-    found = _core.evaluate(_core.Layout.balanced(rates.size, 1), columns, None, [value])[0]
+    found = _core.evaluate(_core.Panel.balanced(rates.size, 1), columns, None, [value])[0]
     if index is not None:
         return pd.Series(found, index=index, name="allowances")
     return found if any(np.ndim(each) for each in given.values()) else float(found[0])

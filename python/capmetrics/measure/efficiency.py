@@ -11,7 +11,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from capmetrics._arguments import (
-    Codes,
     Floats,
     as_list,
     check_rates,
@@ -20,11 +19,9 @@ from capmetrics._arguments import (
     positive,
     refuse,
 )
+from capmetrics._records import Decay, GeometricPart, Profile
 from capmetrics.data.store import Store
 from capmetrics.errors import DataError
-
-Profile = tuple[list[float], list[tuple[float, float]]]  # a table, and geometric (share, rate)s
-Decay = tuple[list[Profile], Codes | None]
 
 MAX_LIFE = 10_000
 
@@ -41,7 +38,7 @@ class Efficiency(ABC):
     def _profile(self) -> Profile: ...
 
     def _decay(self, store: Store) -> Decay:
-        return [self._profile()], None
+        return Decay([self._profile()])
 
     def __call__(self, age: ArrayLike) -> Floats:
         ages = np.asarray(age, np.float64)
@@ -85,7 +82,7 @@ class Geometric(Efficiency):
         return cls(-math.expm1(-2 / _life(life)))
 
     def _profile(self) -> Profile:
-        return [], [(1.0, self.rate)]
+        return Profile(geometric=[GeometricPart(1.0, self.rate)])
 
 
 @dataclass(frozen=True)
@@ -103,7 +100,7 @@ class StraightLine(Efficiency):
         _life(self.life)
 
     def _profile(self) -> Profile:
-        return (1 - np.arange(math.ceil(self.life)) / self.life).tolist(), []
+        return Profile((1 - np.arange(math.ceil(self.life)) / self.life).tolist())
 
 
 @dataclass(frozen=True)
@@ -121,7 +118,7 @@ class OneHossShay(Efficiency):
         _life(self.life)
 
     def _profile(self) -> Profile:
-        return [1.0] * math.ceil(self.life), []
+        return Profile([1.0] * math.ceil(self.life))
 
 
 @dataclass(frozen=True)
@@ -157,7 +154,7 @@ class Hyperbolic(Efficiency):
     def _profile(self) -> Profile:
         if self.spread == 0:
             ages = np.arange(math.ceil(self.life))
-            return ((self.life - ages) / (self.life - self.shape * ages)).tolist(), []
+            return Profile(((self.life - ages) / (self.life - self.shape * ages)).tolist())
         low = self.life * max(self.limits[0], 1 - 8 * self.spread)  # no mass lies further out
         high = self.life * min(self.limits[1], 1 + 8 * self.spread)
         # Integrating from each age upwards keeps the kink at L = age out of the quadrature.
@@ -171,7 +168,7 @@ class Hyperbolic(Efficiency):
             * np.exp(-0.5 * ((lives / self.life - 1) / self.spread) ** 2)
         )
         table = (mass * (lives - column) / (lives - self.shape * column)).sum(axis=1)
-        return (table / table[0]).tolist(), []
+        return Profile((table / table[0]).tolist())
 
 
 def _quadrature(points: int = 64) -> tuple[Floats, Floats]:
@@ -220,7 +217,7 @@ class EfficiencyTable(Efficiency):
 
     def _profiles(self) -> list[Profile]:
         return [
-            each._profile() if isinstance(each, Efficiency) else (list(each), [])
+            each._profile() if isinstance(each, Efficiency) else Profile(each)
             for _, each in self._entries
         ]
 
@@ -243,7 +240,7 @@ class EfficiencyTable(Efficiency):
             raise DataError(
                 f"efficiency has no profile for ({key}), which is needed at {store.locate(row)}"
             )
-        return self._profiles(), positions.astype(np.int32)
+        return Decay(self._profiles(), positions.astype(np.int32))
 
 
 def _checked(figures: Any) -> Efficiency | tuple[float, ...]:
@@ -300,8 +297,8 @@ class Mixture(Efficiency):
         geometric = []
         for (own, parts), (_, share) in zip(profiles, self.parts, strict=True):
             table[: len(own)] += share * np.array(own)
-            geometric += [(share * weight, rate) for weight, rate in parts]
-        return table.tolist(), geometric
+            geometric += [GeometricPart(share * weight, rate) for weight, rate in parts]
+        return Profile(table.tolist(), geometric)
 
     def _profile(self) -> Profile:
         return self._blend([profile._profile() for profile, _ in self.parts])
@@ -309,13 +306,13 @@ class Mixture(Efficiency):
     def _decay(self, store: Store) -> Decay:
         decays = [profile._decay(store) for profile, _ in self.parts]
         if not store.rows or all(rows is None for _, rows in decays):
-            return [self._blend([profiles[0] for profiles, _ in decays])], None
+            return Decay([self._blend([each.profiles[0] for each in decays])])
         choices = np.stack(
             [np.zeros(store.rows, np.int32) if rows is None else rows for _, rows in decays]
         )
         distinct, positions = np.unique(choices, axis=1, return_inverse=True)
         blends = [
-            self._blend([decay[0][i] for decay, i in zip(decays, picks, strict=True)])
+            self._blend([decay.profiles[i] for decay, i in zip(decays, picks, strict=True)])
             for picks in distinct.T
         ]
-        return blends, positions.ravel().astype(np.int32)
+        return Decay(blends, positions.ravel().astype(np.int32))

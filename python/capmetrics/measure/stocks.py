@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, by_share, choice, indexed, number, whole
+from capmetrics._arguments import by_share, choice, indexed, number, whole
 from capmetrics._messages import counted, warn
+from capmetrics._records import Accounts, Asset, Decay, Inventory, StockReport
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, compact
@@ -22,7 +23,7 @@ def _policies(invested: str, gaps: str) -> tuple[_core.Invested, _core.Gaps]:
     return timings[choice("invested", invested, timings)], policies[choice("gaps", gaps, policies)]
 
 
-def _warn(report: _core.StockReport, *, without_seed: str, not_positive: str) -> None:
+def _warn(report: StockReport, *, without_seed: str, not_positive: str) -> None:
     findings = (
         (
             report.broken,
@@ -78,16 +79,18 @@ def perpetual_inventory(
     with store.naming_rows():
         capital, report = _core.perpetual_inventory(
             store.layout,
-            compact(store, investment, "investment"),
-            compact(store, deflator, "deflator"),
-            None
-            if isinstance(depreciation, Efficiency)
-            else compact(store, depreciation, "depreciation"),
-            decay_of(depreciation, store) if isinstance(depreciation, Efficiency) else ([], None),
-            None if steady else compact(store, initial, "initial"),
-            not steady and not isinstance(initial, Real),
-            whole("seed_periods", seed_periods, 1),
-            *_policies(invested, gaps),
+            Inventory(
+                compact(store, investment, "investment"),
+                compact(store, deflator, "deflator"),
+                None
+                if isinstance(depreciation, Efficiency)
+                else compact(store, depreciation, "depreciation"),
+                decay_of(depreciation, store) if isinstance(depreciation, Efficiency) else Decay(),
+                None if steady else compact(store, initial, "initial"),
+                not steady and not isinstance(initial, Real),
+                whole("seed_periods", seed_periods, 1),
+                *_policies(invested, gaps),
+            ),
         )
     _warn(
         report,
@@ -97,12 +100,10 @@ def perpetual_inventory(
     return store.series(capital, "capital")
 
 
-def _assets(
-    store: Store, deflator: Any, depreciation: Any, shares: Any
-) -> list[tuple[Floats, ...]]:
+def _assets(store: Store, deflator: Any, depreciation: Any, shares: Any) -> list[Asset]:
     assets = by_share(shares, deflator=deflator, depreciation=depreciation)
     return [
-        tuple(
+        Asset._make(
             compact(
                 store, value.rate if isinstance(value, Geometric) else value, indexed(name, asset)
             )
@@ -166,16 +167,18 @@ def replacement_value(
     with store.naming_rows():
         capital, change, event, seeded, report = _core.replacement_value(
             store.layout,
-            compact(store, investment, "investment"),
-            compact(store, net_plant, "net_plant"),
-            compact(store, gross_plant, "gross_plant"),
-            None if retirements is None else compact(store, retirements, "retirements"),
-            None
-            if book_depreciation is None
-            else compact(store, book_depreciation, "book_depreciation"),
-            _assets(store, deflator, depreciation, shares),
-            number("threshold", threshold, infinite=True),
-            *_policies(invested, gaps),
+            Accounts(
+                compact(store, investment, "investment"),
+                compact(store, net_plant, "net_plant"),
+                compact(store, gross_plant, "gross_plant"),
+                None if retirements is None else compact(store, retirements, "retirements"),
+                None
+                if book_depreciation is None
+                else compact(store, book_depreciation, "book_depreciation"),
+                _assets(store, deflator, depreciation, shares),
+                number("threshold", threshold, infinite=True),
+                *_policies(invested, gaps),
+            ),
         )
     _warn(
         report,

@@ -187,12 +187,12 @@ def ex_post_return(
         allowances=allowances,
         credit=credit,
     )
-    worth, upkeep = [], []
+    worth, wear = [], []
     for asset, given in assets.items():
         price, rest = _rental_parts(
             terms, asset, given, tax_rate, 1.0 if flag("capital_gains", capital_gains) else None
         )
         worth.append(price * terms.amount(given["capital"], indexed("capital", asset)))
-        upkeep.append(worth[-1] * rest)
-    surplus = terms.amount(capital_income, "capital_income") - total(upkeep)
+        wear.append(worth[-1] * rest)
+    surplus = terms.amount(capital_income, "capital_income") - total(wear)
     return terms.series(only_if(surplus / total(worth), less(0, total(worth))), "ex_post_return")

@@ -8,13 +8,12 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Floats, flag, number, refuse
 from capmetrics._messages import counted, warn
+from capmetrics._records import Vintages
 from capmetrics.data.algebra import less, only_if
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable, compact, values
-from capmetrics.measure.efficiency import Decay, Efficiency, decay_of
-
-Vintages = tuple[Floats, Floats, Decay, bool]  # investment, deflator, decay, half_year
+from capmetrics.measure.efficiency import Efficiency, decay_of
 
 
 def read_vintages(
@@ -38,7 +37,7 @@ def read_vintages(
         if prices.size > 1 or (prices != 1).any():  # the initial stock is real already
             prices = np.broadcast_to(prices, flows.shape).copy()
             prices[firsts] = 1
-    return flows, prices, decay_of(efficiency, store), flag("half_year", half_year)
+    return Vintages(flows, prices, decay_of(efficiency, store), flag("half_year", half_year))
 
 
 def average_vintage(store: Store, vintages: Vintages) -> tuple[Floats, Floats]:

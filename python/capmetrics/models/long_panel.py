@@ -8,6 +8,7 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, as_list, fraction, refuse
+from capmetrics._records import Column, Effect
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
 from capmetrics.errors import EstimationError
@@ -144,20 +145,21 @@ def fit_long_panel(
 
     dk, dy, dc = changes
     regressors = {"sigma": -dc, "beta": dy}
-    free = [(name, values) for name, values in regressors.items() if name not in held]
+    free = [Column(name, values) for name, values in regressors.items() if name not in held]
     clusters = (
         None if dependence.clusters is None else averages.last_codes(dependence.clusters, "cluster")
     )
     design = Design(
-        _core.Layout.balanced(len(dk), 1),
+        _core.Panel.balanced(len(dk), 1),
         replace(dependence, clusters=clusters),
-        ("dk", dk - sum(value * regressors[name] for name, value in held.items())),
+        Column("dk", dk - sum(value * regressors[name] for name, value in held.items())),
         exogenous=free if instruments is None else [],
         endogenous=[] if instruments is None else free,
         instruments=[
-            (name, values[averages.units]) for name, values in zip(names, excluded, strict=True)
+            Column(name, values[averages.units])
+            for name, values in zip(names, excluded, strict=True)
         ],
-        effects=[] if industries is None else [(averages.last_codes(industries, "industry"), None)],
+        effects=[] if industries is None else [Effect(averages.last_codes(industries, "industry"))],
     ).with_intercept()
     estimate = solve_checked(design)
     estimate.statistics["r2"] = float(

@@ -10,12 +10,13 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Floats, fraction, positive, refuse
 from capmetrics._core import Expr
+from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import less, only_if
 from capmetrics.data.variables import Variable, label
 from capmetrics.errors import DataError
 from capmetrics.estimate.call import deriving
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.design import Design, Named
+from capmetrics.estimate.design import Design
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Draw
@@ -78,7 +79,9 @@ class LongPanelResult(_UnitResult):
         """Shea's partial R2: how much the instruments say about each regressor beyond the other."""
         self._need_instruments("shea_r2")
         return pd.Series(
-            self._problem.shea_r2(), [name for name, _ in self._problem.endogenous], name="shea_r2"
+            self._problem.shea_r2(),
+            [each.name for each in self._problem.endogenous],
+            name="shea_r2",
         )
 
     def test_constant_returns(self) -> HypothesisTest:
@@ -116,9 +119,11 @@ class LongPanelResult(_UnitResult):
         """
         design, params = self._problem, self.params
         dy, dc = _core.absorb(
-            design.effects or [(np.zeros(self.nobs, np.int32), None)], list(self._changes[1:])
+            design.effects or [Effect(np.zeros(self.nobs, np.int32))], list(self._changes[1:])
         )
-        auxiliary = Design(design.layout, Dependence("classical"), ("dy", dy), [("dc", dc)]).solve()
+        auxiliary = Design(
+            design.layout, Dependence("classical"), Column("dy", dy), [Column("dc", dc)]
+        ).solve()
         share = fraction("output_noise_share", output_noise_share)
         return pd.Series(
             {
@@ -166,16 +171,16 @@ class LongPanelResult(_UnitResult):
         whole = self._problem
         design = whole.resampled(
             Draw(
-                _core.Layout.balanced(len(positions), 1),
+                _core.Panel.balanced(len(positions), 1),
                 positions,
                 whole.dependence.on(positions).clusters,
             )
         )
 
-        def halved(columns: Sequence[Named]) -> list[Named]:
+        def halved(columns: Sequence[Column]) -> list[Column]:
             return [
-                (f"{name}[{half}]", values * mask)
-                for name, values in columns
+                each._replace(name=f"{each.name}[{half}]", values=each.values * mask)
+                for each in columns
                 for half, mask in (("low", low), ("high", ~low))
             ]
 
@@ -184,7 +189,7 @@ class LongPanelResult(_UnitResult):
             exogenous=halved(design.exogenous),
             endogenous=halved(design.endogenous),
             instruments=halved(design.instruments),
-            effects=[((2 * codes + low).astype(np.int32), None) for codes, _ in design.effects],
+            effects=[Effect((2 * each.groups + low).astype(np.int32)) for each in design.effects],
         )
         estimated = symbols(design.names)
         reported = {}

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
+from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import diff, lag, log
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.errors import DataError, EstimationError
+from capmetrics.errors import DataError
 from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import Dependence, settle
 from capmetrics.estimate.design import Design
@@ -33,7 +34,7 @@ def _levels(sample: Sample, variable: Variable, name: str, outside: np.ndarray |
     return np.where(unusable, np.nan, levels) if unusable.any() else levels
 
 
-def _long_run(sample: Sample, smooth: Floats, name: str, lags: Sequence[int]) -> Floats:
+def _log_growth(sample: Sample, smooth: Floats, name: str, lags: Sequence[int]) -> Floats:
     """Log growth of a filtered level, or with one lag its lagged log. Drops the rows without it."""
     scope = Scope(sample.store)
     level = scope.data(smooth)
@@ -64,8 +65,10 @@ def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> tupl
             "cluster, so its error would be far too small. Leave cov_type and cluster out"
         )
     units = store.unit_labels[unit_codes(store.layout)[sample.rows[layout.offsets[:-1]]]]
-    fall = design.exogenous[0][1]
-    slopes = [(f"sigma[{unit}]", np.where(owners == i, fall, 0.0)) for i, unit in enumerate(units)]
+    fall = design.exogenous[0].values
+    slopes = [
+        Column(f"sigma[{unit}]", np.where(owners == i, fall, 0.0)) for i, unit in enumerate(units)
+    ]
     return replace(design, exogenous=slopes, dependence=dependence), units
 
 
@@ -135,8 +138,8 @@ def fit_lowpass(
         _levels(sample, ratio, "ratio", outside),
         _levels(sample, relative_price, "relative_price", outside),
     )
-    growth = _long_run(sample, filtered(store, quantity, cutoff, half_window), "ratio", (0, 1))
-    inflation = _long_run(
+    growth = _log_growth(sample, filtered(store, quantity, cutoff, half_window), "ratio", (0, 1))
+    inflation = _log_growth(
         sample, filtered(store, price, cutoff, half_window), "relative_price", (0, 1)
     )
     sample.drop(
@@ -147,7 +150,7 @@ def fit_lowpass(
     if iv is not None:
         one_sided = choice("iv", iv, ("two_sided", "one_sided")) == "one_sided"
         smooth = filtered(store, price, cutoff, half_window, one_sided)
-        instrument = _long_run(sample, smooth, "the instrument", (whole("iv_lag", iv_lag, 1),))
+        instrument = _log_growth(sample, smooth, "the instrument", (whole("iv_lag", iv_lag, 1),))
         sample.require(instrument, "the instrument")
         if iv_lag < (half_window + 2 if one_sided else 2 * half_window + 2):
             remarks.append(
@@ -162,16 +165,16 @@ def fit_lowpass(
         )
 
     fall = sample.take(inflation)
-    slope = [("sigma", np.negative(fall, out=fall))]
+    slope = [Column("sigma", np.negative(fall, out=fall), "relative_price")]
     with_effects = several if time_effects is None else time_effects
     design = Design(
         sample.layout,
         dependence.on(sample.rows),
-        ("ratio", sample.take(growth)),
+        Column("ratio", sample.take(growth)),
         exogenous=[] if iv else slope,
         endogenous=slope if iv else [],
-        instruments=[("the lagged price", sample.take(instrument))] if iv else [],
-        effects=[(sample.layout.periods, None)] if with_effects else [],
+        instruments=[Column("the lagged price", sample.take(instrument))] if iv else [],
+        effects=[Effect(sample.layout.periods)] if with_effects else [],
     )
     units = None
     if by_unit:
@@ -180,10 +183,7 @@ def fit_lowpass(
         )
     design = design.with_intercept()
     remarks.append("Time effects are included." if with_effects else "There are no time effects.")
-    try:
-        estimate = solve_checked(design)
-    except EstimationError as error:
-        raise EstimationError(str(error).replace("sigma is", "relative_price is", 1)) from None
+    estimate = solve_checked(design)
     reported = dict(
         sorted(symbols(design.names).items(), key=lambda entry: entry[0] == "intercept")
     )

@@ -12,7 +12,7 @@ from capmetrics.data.store import unit_codes
 _PRIOR_ROWS = 10  # a unit's own variance counts for as much as the pooled one when it has this many
 
 
-def autocorrelation(layout: _core.Layout, values: Floats, periods: int = 1) -> float:
+def autocorrelation(layout: _core.Panel, values: Floats, periods: int = 1) -> float:
     """Around zero, pooled over units, and 0 where no pair of rows is that far apart."""
     (earlier,) = _core.evaluate(layout, [values], None, [lag(column(0), periods)])
     both = np.isfinite(earlier) & np.isfinite(values)
@@ -24,14 +24,14 @@ def autocorrelation(layout: _core.Layout, values: Floats, periods: int = 1) -> f
 class Noise:
     """A lasting effect for each unit plus an AR(1), times the unit's own scale."""
 
-    layout: _core.Layout
+    layout: _core.Panel
     scales: Floats
     lasting: float  # the unit effect's share of the variance
     persistence: float
     innovations: Floats
 
     @classmethod
-    def like(cls, layout: _core.Layout, residuals: Floats) -> "Noise":
+    def like(cls, layout: _core.Panel, residuals: Floats) -> "Noise":
         """`residuals` has a value for every row of the panel, missing where there is none."""
         known = np.isfinite(residuals)
         codes = np.where(known, unit_codes(layout), np.int32(-1))

@@ -8,6 +8,7 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, indexed
+from capmetrics._records import Effect
 from capmetrics.data.algebra import column, diff, lead, log
 from capmetrics.data.panel import panel_of
 from capmetrics.data.store import Store, unit_codes
@@ -67,7 +68,7 @@ class _Demand(World):
         if not known.any():
             raise EstimationError("check_coverage needs positive levels in adjacent periods")
         groups = layout.periods[known] if layout.units > 1 else np.zeros(known.sum(), np.int32)
-        growth[known] = _core.absorb([(groups, None)], [growth[known]])[0]
+        growth[known] = _core.absorb([Effect(groups)], [growth[known]])[0]
         self._name, self._noise = name, Noise.like(layout, growth)
         self._fitted = np.where(np.isfinite(gap), fitted, np.nan)
 
@@ -105,7 +106,7 @@ class EmbodiedWorld(World):
         assert result._estimate.residuals is not None
         residuals = result._sample.expand(result._estimate.residuals)
         self._noise = Noise.like(self.store.layout, residuals)
-        self._fitted = result._sample.expand(result._problem.design.outcome[1]) - residuals
+        self._fitted = result._sample.expand(result._problem.design.outcome.values) - residuals
 
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
         return {"output": np.exp(self._fitted + self._noise.draw(rng))}

@@ -56,7 +56,7 @@ def _read_quickly(data: bytes | mmap, options: Options, path: Path | None = None
         plain_units = (
             names[0] in text
             and sample.frame[names[0]].dtype.kind == "i"
-            and _core.lines_start_plainly(np.frombuffer(data, np.uint8), ord(delimiter))
+            and _core.lines_start_plainly(np.frombuffer(data, np.uint8), delimiter)
         )
         text = text[plain_units:]
         with warnings.catch_warnings(action="error"):

@@ -8,6 +8,7 @@ import numpy as np
 from capmetrics._arguments import by_asset, check_rates, choice, fraction, indexed, refuse
 from capmetrics._core import Expr
 from capmetrics._messages import warn
+from capmetrics._records import Equation, Instrument
 from capmetrics.data.algebra import diff, lag, less, only_if
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
@@ -19,7 +20,7 @@ from capmetrics.estimate.instruments import (
     read_instruments,
     warn_of_lagged_instruments,
 )
-from capmetrics.estimate.moments import Equation, MomentProblem
+from capmetrics.estimate.moments import MomentProblem
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.estimate.settings import Bounds, Settings
@@ -202,9 +203,9 @@ def fit_adjustment_costs(
     chosen = {}
     for name, own in instruments_by_equation(instruments, list(function.sides())).items():
         has_effects = demeaned and name in _IN_LEVELS
-        chosen[name] = read_instruments(scope, own, not has_effects) + [("trend", data.trend)] * (
-            name == "cost"
-        )
+        chosen[name] = read_instruments(scope, own, not has_effects) + [
+            Instrument("trend", data.trend)
+        ] * (name == "cost")
         if has_effects:
             used = [
                 cost,

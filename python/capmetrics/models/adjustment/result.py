@@ -10,6 +10,7 @@ from capmetrics import _core
 from capmetrics._arguments import Floats, as_list, check_rates, confidence, flag, indexed, refuse
 from capmetrics._core import Expr, Op
 from capmetrics._messages import counted, warn
+from capmetrics._records import Effect
 from capmetrics.data.algebra import apply, column, diff, lag, less, log, total
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope, Variable, groups, values
@@ -98,7 +99,7 @@ class AdjustmentCostResult(GmmResult):
                 self._on_sample([actual], parameters),
             )
             if equation.unit_effects:
-                (observed,) = _core.absorb([(unit_codes(layout), None)], [observed])
+                (observed,) = _core.absorb([Effect(unit_codes(layout))], [observed])
             (changes,) = _core.evaluate(layout, [residual], None, [diff(column(0)) ** 2])
             predicted = observed - residual
             varies = np.ptp(predicted) > 1e-12 * np.abs(observed).max() and np.ptp(observed) > 0

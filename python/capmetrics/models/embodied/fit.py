@@ -10,18 +10,19 @@ from capmetrics import _core
 from capmetrics._arguments import Floats, Mask, as_list, fraction, refuse, whole
 from capmetrics._core import Expr
 from capmetrics._messages import warn
+from capmetrics._records import Column, Effect, Vintages
 from capmetrics.data.algebra import fill, lag, less
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, as_floats
 from capmetrics.data.variables import Scope, Variable, values
 from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.design import Design, Effect, Named
+from capmetrics.estimate.design import Design
 from capmetrics.estimate.linear import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.efficiency import Efficiency
-from capmetrics.measure.vintage import Vintages, read_vintages
+from capmetrics.measure.vintage import read_vintages
 from capmetrics.models.embodied.problem import INPUTS, MEANINGS, EmbodiedProblem, Histories
 from capmetrics.models.embodied.result import EmbodiedResult
 
@@ -49,7 +50,7 @@ def _drop_incomplete_histories(
     store = sample.store
     firsts = store.layout.offsets[:-1]
     if birth is None:
-        sample.drop_units(np.isnan(vintages[0][firsts]), "initial is missing")
+        sample.drop_units(np.isnan(vintages.investment[firsts]), "initial is missing")
     elif not (isinstance(birth, str) and birth == "first_row"):
         earlier, unknown = _born_earlier(store, birth)
         sample.drop_units(unknown, "birth is missing")
@@ -63,7 +64,7 @@ def _drop_incomplete_histories(
     return stock
 
 
-def _spikes(sample: Sample, investment: Floats, stock: Floats, threshold: float) -> list[Named]:
+def _spikes(sample: Sample, investment: Floats, stock: Floats, threshold: float) -> list[Column]:
     scope = Scope(sample.store)
     flows = np.broadcast_to(investment, stock.shape).copy()
     (spike,) = scope.evaluate(less(threshold * scope.data(stock), scope.data(flows)))
@@ -72,7 +73,7 @@ def _spikes(sample: Sample, investment: Floats, stock: Floats, threshold: float)
     lagged = scope.evaluate(
         *(fill(lag(scope.data(spike), years), 0) for years in range(SPIKE_LAGS + 1))
     )
-    return [(f"spike[{years}]", each) for years, each in enumerate(lagged)]
+    return [Column(f"spike[{years}]", each) for years, each in enumerate(lagged)]
 
 
 def _reported(names: list[str]) -> dict[str, Expr]:
@@ -209,21 +210,23 @@ def fit_embodied(
         if each is not None or name in ("output", "labor", "materials")
     }
     others = read_named(sample, controls, "controls")
-    for name, _ in others:
+    for name in (each.name for each in others):
         if name in (*given, *MEANINGS, "equipment"):
             refuse("controls", "not take the name of an input or a parameter", name)
     if spike_threshold is not None:
-        others += _spikes(sample, vintages[0], stock, fraction("spike_threshold", spike_threshold))
+        others += _spikes(
+            sample, vintages.investment, stock, fraction("spike_threshold", spike_threshold)
+        )
     industries = None if industry is None else sample.read_groups(industry, "industry")
     dependence = settle(sample, cov_type, cluster, hac_lags)
 
     layout = sample.layout
     logs = _core.gather_logs(list(levels.values()), sample.rows)
-    named = list(zip(levels, logs, strict=True))
-    effects: list[Effect] = [(layout.periods, None)] if store.layout.units > 1 else []
+    named = list(map(Column, levels, logs))
+    effects: list[Effect] = [Effect(layout.periods)] if store.layout.units > 1 else []
     if industries is not None:
         industries = _core.gather_codes(industries[0], sample.rows), industries[1]
-        effects.append((industries[0], layout.periods.astype(np.float64)))
+        effects.append(Effect(industries[0], layout.periods.astype(np.float64)))
     design = Design(
         layout,
         dependence.on(sample.rows),

@@ -5,15 +5,16 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, fraction, number
+from capmetrics._records import Column
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.design import Design
 
 
-def trend(layout: _core.Layout, logs: Floats) -> float:
+def trend(layout: _core.Panel, logs: Floats) -> float:
     """The slope on time, with one intercept for all rows."""
-    clock = [("time", layout.periods.astype(np.float64))]
+    clock = [Column("time", layout.periods.astype(np.float64))]
     return float(
-        Design(layout, Dependence("classical"), ("the series", logs), clock)
+        Design(layout, Dependence("classical"), Column("the series", logs), clock)
         .with_intercept()
         .solve()
         .values[-1]

@@ -8,12 +8,12 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats
 from capmetrics._core import Expr
+from capmetrics._records import Column, SolverOptions, Vintages
 from capmetrics.data.algebra import column, log
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.design import Design, Named
+from capmetrics.estimate.design import Design
 from capmetrics.estimate.nonlinear import NonlinearProblem
 from capmetrics.estimate.problem import Draw, Estimate
-from capmetrics.measure.vintage import Vintages
 
 INPUTS = {"labor": "beta", "materials": "theta", "structures": "eta", "equipment": "alpha"}
 MEANINGS = {
@@ -32,7 +32,7 @@ MEANINGS = {
 class Histories:
     """Every period of investment, and where in it each row of the sample lies."""
 
-    layout: _core.Layout
+    layout: _core.Panel
     vintages: Vintages
     rows: Codes
 
@@ -44,7 +44,7 @@ class Histories:
         found = _core.vintage_capital(self.layout, self.vintages, gamma, self.layout.span / 2, True)
         columns = [_core.gather(each, self.rows) for each in found[:2]]
         return _core.evaluate(
-            _core.Layout.balanced(len(self.rows), 1),
+            _core.Panel.balanced(len(self.rows), 1),
             columns,
             None,
             [log(column(0)), column(1) / column(0)],
@@ -61,7 +61,7 @@ class EmbodiedProblem:
     max_iterations: int
 
     @property
-    def layout(self) -> _core.Layout:
+    def layout(self) -> _core.Panel:
         return self.design.layout
 
     @property
@@ -69,32 +69,15 @@ class EmbodiedProblem:
         return self.design.dependence
 
     def profile(self, gammas: Floats) -> Floats:
-        histories = self.histories
-        return np.array(
-            _core.embodied_profile(
-                histories.layout,
-                histories.vintages,
-                self.layout,
-                histories.rows,
-                self.design.argument,
-                gammas,
-            )
-        )
+        return np.array(_core.embodied_profile(self.histories, self.design, gammas))
 
     def solve(self) -> Estimate:
-        histories = self.histories
         fit, residuals, profile, solution = _core.fit_embodied(
-            histories.layout,
-            histories.vintages,
-            self.layout,
-            histories.rows,
-            self.design.argument,
-            self.grid,
-            ([], [], self.max_iterations),
+            self.histories, self.design, self.grid, SolverOptions(self.max_iterations)
         )
         estimate = self.design.estimate_from(fit, residuals)
         return replace(
-            estimate, stop=solution.stop.name, details={**estimate.details, "profile": profile}
+            estimate, stop=solution.stop, details={**estimate.details, "profile": profile}
         )
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
@@ -138,7 +121,7 @@ class Production(NonlinearProblem):
             ).log_stock(gamma)
         return stock
 
-    def linearize(self, parameters: Floats) -> tuple[Floats, list[Named]]:
+    def linearize(self, parameters: Floats) -> tuple[Floats, list[Column]]:
         own = np.split(parameters, np.cumsum([len(each.labels) for each in self.coefficients])[:-1])
         by_row = [
             np.full(self.layout.rows, values[0]) if each.codes is None else values[each.codes]
@@ -149,7 +132,9 @@ class Production(NonlinearProblem):
         wanted = [self.formula, *(_core.derivative(self.formula, i) for i in range(count))]
         fitted, *slopes = _core.evaluate(self.layout, columns, np.zeros(count), wanted)
         return fitted, [
-            (label, slope if each.codes is None else np.where(each.codes == group, slope, 0.0))
+            Column(
+                label, slope if each.codes is None else np.where(each.codes == group, slope, 0.0)
+            )
             for each, slope in zip(self.coefficients, slopes, strict=True)
             for group, label in enumerate(each.labels)
         ]

@@ -18,6 +18,7 @@ from capmetrics._arguments import (
     number,
     refuse,
 )
+from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import column, parameter, total
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
@@ -103,17 +104,17 @@ class EmbodiedResult(Result):
         periods = self._problem.layout.periods
         spans = pd.Series(periods).groupby(codes).nunique()
         trends = [
-            (f"the trend of {labels[code]}", np.where(codes == code, periods, 0.0))
+            Column(f"the trend of {labels[code]}", np.where(codes == code, periods, 0.0))
             for code in spans.index[spans > 1][1:]
         ]
         if not trends:
             refuse("industry", "have at least two groups for this test", 1)
-        stock = zip(
+        stock = map(
+            Column,
             ("the equipment stock", "gamma"),
             self._problem.histories.log_stock(self._estimate.values[-1]),
-            strict=True,
         )
-        effects = [(groups, None) for groups, _ in design.effects]
+        effects = [Effect(each.groups) for each in design.effects]
         fit = replace(
             design, exogenous=[*trends, *design.exogenous, *stock], effects=effects
         ).solve()
@@ -275,7 +276,7 @@ class EmbodiedResult(Result):
                 1,
                 efficiency or given["efficiency"],
                 given.get("initial"),
-                histories.vintages[3],
+                histories.vintages.half_year,
             )
             histories = replace(histories, vintages=vintages)
         logs = histories.log_stock(
@@ -292,15 +293,15 @@ class EmbodiedResult(Result):
         """Split trend technical change into embodied and disembodied, as fractions per period."""
         design, values = self._problem.design, self._estimate.values
         inputs = [
-            (i, each)
-            for i, (name, each) in enumerate(design.exogenous)
-            if name in (*INPUTS, "energy")
+            (i, each.values)
+            for i, each in enumerate(design.exogenous)
+            if each.name in (*INPUTS, "energy")
         ]
         inputs.append((len(values) - 2, self._problem.histories.log_stock(values[-1])[0]))
         used = total(parameter(position) * column(i + 1) for i, (position, _) in enumerate(inputs))
         (productivity,) = _core.evaluate(
             design.layout,
-            [design.outcome[1], *(each for _, each in inputs)],
+            [design.outcome.values, *(each for _, each in inputs)],
             values,
             [column(0) - used],
         )

@@ -10,8 +10,8 @@ import pandas as pd
 from capmetrics._arguments import Codes, Floats
 from capmetrics._core import Expr
 from capmetrics._messages import warn
+from capmetrics._records import Column
 from capmetrics.data.algebra import column, log, parameter, total
-from capmetrics.estimate.design import Named
 from capmetrics.estimate.inference import HypothesisTest, wald
 from capmetrics.estimate.parameters import Parameters, known_name, symbols
 from capmetrics.estimate.result import Result
@@ -74,7 +74,7 @@ class Variant:
     groups: Mapping[str, tuple[Codes, pd.Index]] = field(default_factory=dict)  # by coefficient
     shares: Mapping[str, Floats] = field(default_factory=dict)  # by input
     scale: bool = False
-    instruments: Sequence[Named] = ()
+    instruments: Sequence[Column] = ()
     vintage: tuple[str, Floats, Floats] | None = None  # the form, log J at gamma 0, mean vintage
     remarks: tuple[str, ...] = ()
 
@@ -118,7 +118,9 @@ def fit_variant(
 ) -> EmbodiedVariant:
     """Start from the main fit's `estimates`, and its `coefficients` for the controls."""
     design = main.design
-    inputs = {name: values for name, values in design.exogenous if name in (*INPUTS, "energy")}
+    inputs = {
+        each.name: each.values for each in design.exogenous if each.name in (*INPUTS, "energy")
+    }
     starts = {
         INPUTS[name]: estimates[INPUTS[name]]
         for name in ("equipment", *inputs)
@@ -145,7 +147,7 @@ def fit_variant(
             terms.append(Coefficient(name, [name]))
     owners = [each.name for each in terms for _ in each.labels]
     limits = (-0.9, 1.0) if variant.vintage is None else (-np.inf, np.inf)
-    controls = [(i, each) for i, each in enumerate(design.exogenous) if each[0] not in inputs]
+    controls = [(i, each) for i, each in enumerate(design.exogenous) if each.name not in inputs]
     formula, data = _formula(variant, list(starts), inputs)
     problem = Production(
         replace(design, exogenous=[each for _, each in controls], instruments=variant.instruments),

@@ -9,6 +9,7 @@ import numpy as np
 from capmetrics._arguments import Floats, check_rates, choice, flag, fraction, positive, refuse
 from capmetrics._core import Expr
 from capmetrics._messages import counted, warn
+from capmetrics._records import Equation, Instrument
 from capmetrics.data.algebra import lag
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
@@ -20,7 +21,7 @@ from capmetrics.estimate.instruments import (
     instruments_by_equation,
     read_instruments,
 )
-from capmetrics.estimate.moments import Equation, MomentProblem
+from capmetrics.estimate.moments import MomentProblem
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.estimate.settings import Bounds, Settings
@@ -97,8 +98,12 @@ def _instruments(scope: Scope, firm: Firm, given: Any, discount_varies: bool) ->
             }
     lags = [1] if given is None else _PAPER_LAGS
     return [
-        ("constant", Expr(1.0)),
-        *((f"lag({name}, {k})", lag(each, k)) for name, each in variables.items() for k in lags),
+        Instrument("constant", Expr(1.0)),
+        *(
+            Instrument(f"lag({name}, {k})", lag(each, k))
+            for name, each in variables.items()
+            for k in lags
+        ),
     ]
 
 

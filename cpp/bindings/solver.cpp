@@ -1,0 +1,44 @@
+// solver.hpp
+#include <array>
+#include <chrono>
+
+#include "bindings.hpp"
+
+namespace capmetrics::python {
+
+SolverOptions read_solver(py::handle record) {
+  using Clock = std::chrono::steady_clock;
+  SolverOptions options;
+  options.lower = field<std::vector<double>>(record, "lower");
+  options.upper = field<std::vector<double>>(record, "upper");
+  options.max_iterations = field<int>(record, "max_iterations");
+  options.poll = [last = Clock::now()]() mutable {
+    if (Clock::now() - last < std::chrono::milliseconds(50)) return;
+    const py::gil_scoped_acquire held;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    last = Clock::now();
+  };
+  return options;
+}
+
+py::object to_record(const Solution& solution) {
+  constexpr std::array stops{"converged", "iteration_limit", "stalled", "diverged", "bad_start"};
+  const py::dict fields;
+  fields["parameters"] = Values(solution.parameters);
+  fields["objective"] = solution.objective;
+  fields["stop"] = stops.at(static_cast<std::size_t>(solution.stop));
+  return make_record("Solution", fields);
+}
+
+void bind_solver(py::module_& module) {
+  local_class<Evaluation>(module, "Evaluation").def(py::init<>());
+  module.def(
+      "minimize",
+      [](const py::function& objective, Values start, py::handle solver) {
+        return to_record(minimize([&](Values at) { return objective(at).cast<Evaluation>(); },
+                                  start, read_solver(solver)));
+      },
+      "objective"_a, "start"_a, "solver"_a);
+}
+
+}  // namespace capmetrics::python

@@ -1,0 +1,120 @@
+"""The structures of the C++ API, as records that the bindings read and make field by field."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from capmetrics._arguments import Codes, Floats
+from capmetrics._core import Expr, Gaps, Invested
+
+
+class Column(NamedTuple):
+    name: str
+    values: Floats
+    source: str = ""  # the argument that it comes from, where errors should name that instead
+
+    @property
+    def label(self) -> str:
+        return self.source or self.name
+
+
+class Effect(NamedTuple):
+    groups: Codes
+    trend: Floats | None = None  # has a slope in each group
+
+
+class SolverOptions(NamedTuple):
+    max_iterations: int
+    lower: Sequence[float] = ()
+    upper: Sequence[float] = ()
+
+
+class Instrument(NamedTuple):
+    name: str
+    value: Expr
+
+
+class Equation(NamedTuple):
+    name: str
+    residual: Expr
+    instruments: list[Instrument]
+    unit_effects: bool = False
+
+
+class GeometricPart(NamedTuple):
+    share: float
+    rate: float
+
+
+class Profile(NamedTuple):
+    """D(age) = table[age] + the sum of share * (1 - rate)^age."""
+
+    table: Sequence[float] = ()
+    geometric: Sequence[GeometricPart] = ()
+
+
+class Decay(NamedTuple):
+    profiles: Sequence[Profile] = ()
+    profile_of_row: Codes | None = None
+
+
+class Vintages(NamedTuple):
+    investment: Floats
+    deflator: Floats
+    decay: Decay
+    half_year: bool
+
+
+class Inventory(NamedTuple):
+    investment: Floats
+    deflator: Floats
+    depreciation: Floats | None
+    decay: Decay
+    initial: Floats | None
+    initial_by_row: bool
+    seed_periods: int
+    invested: Invested
+    gaps: Gaps
+
+
+class Asset(NamedTuple):
+    share: Floats
+    deflator: Floats
+    depreciation: Floats
+
+
+class Accounts(NamedTuple):
+    investment: Floats
+    net_plant: Floats
+    gross_plant: Floats
+    retirements: Floats | None
+    book_depreciation: Floats | None
+    assets: Sequence[Asset]
+    threshold: float
+    invested: Invested
+    gaps: Gaps
+
+
+class StockReport(NamedTuple):
+    broken: int
+    without_initial: int
+    without_seed: int
+    not_positive: int
+    missing_retirements: int
+
+
+class Regression(NamedTuple):
+    coefficients: Floats
+    covariance: Floats
+    bread: Floats
+    residual_squares: float
+    total_squares: float
+    absorbed: int
+    degrees_of_freedom: int
+    clusters: int
+    lags: int
+
+
+class Solution(NamedTuple):
+    parameters: Floats
+    objective: float
+    stop: str  # the name of a member of C++'s Stop
