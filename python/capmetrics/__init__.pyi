@@ -5,11 +5,14 @@ from capmetrics.data import sources
 from capmetrics.data.files.reading import read_panel
 from capmetrics.data.panel import Panel
 from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
-from capmetrics.estimate.bootstrap import Bootstrap
-from capmetrics.estimate.gmm import fit_gmm
-from capmetrics.estimate.gmm_result import GmmResult
+from capmetrics.estimate.bootstrap.intervals import Bootstrap
+from capmetrics.estimate.coverage.check import Coverage
+from capmetrics.estimate.coverage.monte_carlo import MonteCarlo, monte_carlo
+from capmetrics.estimate.export import write_table
+from capmetrics.estimate.gmm.fit import fit_gmm
+from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
-from capmetrics.estimate.linear import fit_linear
+from capmetrics.estimate.linear.fit import fit_linear
 from capmetrics.estimate.result import Result
 from capmetrics.measure.aggregation import domar_aggregate, downstream_demand
 from capmetrics.measure.allowances import allowance_value
@@ -41,18 +44,15 @@ from capmetrics.models.embodied.fit import fit_embodied
 from capmetrics.models.embodied.growth import technical_change_split
 from capmetrics.models.embodied.result import EmbodiedResult
 from capmetrics.models.embodied.variants import EmbodiedVariant
-from capmetrics.models.long_panel import fit_long_panel
-from capmetrics.models.long_panel_result import LongPanelResult
-from capmetrics.models.lowpass import fit_lowpass
-from capmetrics.models.lowpass_result import LowpassResult
+from capmetrics.models.long_panel.fit import fit_long_panel
+from capmetrics.models.long_panel.result import LongPanelResult
+from capmetrics.models.lowpass.fit import fit_lowpass
+from capmetrics.models.lowpass.result import LowpassResult
 from capmetrics.models.maintenance.fit import fit_maintenance
 from capmetrics.models.maintenance.ratios import maintenance_ratios
 from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.report import plot
-from capmetrics.report.export import write_table
+from capmetrics.report import figures as plot
 from capmetrics.report.tables import compare
-from capmetrics.simulate.coverage import Coverage
-from capmetrics.simulate.monte_carlo import MonteCarlo, monte_carlo
 
 __all__ = [
     "AdjustmentCostResult",

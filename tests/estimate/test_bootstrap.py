@@ -12,7 +12,7 @@ from support import close, panel, quiet, refuses, series, warns
 from wildboottest.wildboottest import wildboottest
 
 import capmetrics as cm
-from capmetrics.estimate import running
+from capmetrics.estimate import executors
 
 ECONOMIES = {
     "lowpass": (lambda: cm.simulate.industries(seed=1), cm.fit_lowpass),
@@ -182,7 +182,7 @@ def test_the_data_is_sent_once_to_each_worker():
 
     with Recording(1, multiprocessing.get_context("spawn")) as pool:
         fitted("lowpass").bootstrap(40, executor=pool)
-    assert sent == [True] + [False] * (running._BATCHES_PER_WORKER - 1)
+    assert sent == [True] + [False] * (executors._BATCHES_PER_WORKER - 1)
 
 
 def test_the_progress_bar(capsys):

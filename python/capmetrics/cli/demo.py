@@ -5,9 +5,9 @@ from typing import Any
 
 from capmetrics._arguments import whole
 from capmetrics.cli.flags import add_command, deliver
+from capmetrics.estimate.export import write_table
 from capmetrics.measure.stocks import replacement_value
-from capmetrics.models.lowpass import fit_lowpass
-from capmetrics.report.export import write_table
+from capmetrics.models.lowpass.fit import fit_lowpass
 from capmetrics.simulate import firm_accounts
 
 

@@ -19,14 +19,14 @@ from capmetrics.cli.flags import (
     WHOLE,
     Spec,
 )
-from capmetrics.estimate.gmm import fit_gmm
+from capmetrics.estimate.export import estimates_table, write_table
+from capmetrics.estimate.gmm.fit import fit_gmm
 from capmetrics.estimate.result import Result
 from capmetrics.models.adjustment.fit import fit_adjustment_costs
 from capmetrics.models.embodied.fit import fit_embodied
-from capmetrics.models.long_panel import fit_long_panel
-from capmetrics.models.lowpass import fit_lowpass
+from capmetrics.models.long_panel.fit import fit_long_panel
+from capmetrics.models.lowpass.fit import fit_lowpass
 from capmetrics.models.maintenance.fit import fit_maintenance
-from capmetrics.report.export import estimates_table, write_table
 
 
 def _variables(*names: str) -> dict[str, Spec]:

@@ -10,8 +10,8 @@ from capmetrics._arguments import refuse
 from capmetrics.cli import flags
 from capmetrics.cli.flags import BY_ASSET, NUMBER, TEXT, VARIABLE, WHOLE
 from capmetrics.data.files.writing import as_csv
+from capmetrics.estimate.export import write_table
 from capmetrics.measure.stocks import perpetual_inventory, replacement_value
-from capmetrics.report.export import write_table
 
 _SHARED = {
     "investment": VARIABLE,

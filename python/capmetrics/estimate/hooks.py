@@ -8,7 +8,7 @@ from typing import Any
 
 
 def check_coverage(result: Any, **options: Any) -> Any:
-    return import_module("capmetrics.simulate.coverage").check_coverage(result, **options)
+    return import_module("capmetrics.estimate.coverage.check").check_coverage(result, **options)
 
 
 def html_table(result: Any) -> str:

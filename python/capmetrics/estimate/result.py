@@ -16,8 +16,7 @@ from capmetrics._messages import warn
 from capmetrics._version import __version__
 from capmetrics.errors import EstimationError
 from capmetrics.estimate import hooks
-from capmetrics.estimate.bootstrap import Bootstrap, run_bootstrap
-from capmetrics.estimate.call import Call
+from capmetrics.estimate.bootstrap.intervals import Bootstrap, run_bootstrap
 from capmetrics.estimate.inference import (
     ConfidenceSet,
     HypothesisTest,
@@ -28,8 +27,9 @@ from capmetrics.estimate.inference import (
 )
 from capmetrics.estimate.parameters import Parameters, delta, known_name, standard_errors
 from capmetrics.estimate.problem import STOPS, Estimate, Problem
+from capmetrics.estimate.recorded_call import Call
 from capmetrics.estimate.sample import Sample
-from capmetrics.estimate.summary import Summary
+from capmetrics.report.summary import Summary
 
 
 class Result:

@@ -12,11 +12,11 @@ from capmetrics.data.files.formats import PathLike
 from capmetrics.data.files.writing import write_text
 from capmetrics.errors import DataError, EstimationError
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.summary import HEADINGS, Summary
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.lowpass_result import LowpassResult
+from capmetrics.models.lowpass.result import LowpassResult
 from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.report import plot
+from capmetrics.report import figures as plot
+from capmetrics.report.summary import HEADINGS, Summary
 from capmetrics.report.tables import html_rows
 
 _STYLE = """

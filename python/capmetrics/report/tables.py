@@ -12,7 +12,7 @@ from capmetrics.data.files.formats import PathLike
 from capmetrics.data.files.writing import replacing, write_sheet, write_text
 from capmetrics.estimate.parameters import known_name
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.summary import align
+from capmetrics.report.summary import align
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".xlsx": "excel"}
 _STARS = (0.1, 0.05, 0.01)

@@ -14,7 +14,7 @@ from capmetrics._records import Effect
 from capmetrics.data.algebra import apply, column, diff, lag, less, log, total
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope, Variable, groups, values
-from capmetrics.estimate.gmm_result import GmmResult
+from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.aggregation import domar_weights
 from capmetrics.models.adjustment.equations import CostFunction

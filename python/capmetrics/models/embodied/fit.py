@@ -15,11 +15,11 @@ from capmetrics.data.algebra import fill, lag, less
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, as_floats
 from capmetrics.data.variables import Scope, Variable, values
-from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.design import Design
-from capmetrics.estimate.linear import on_sample, read_named
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
+from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.efficiency import Efficiency
 from capmetrics.measure.vintage import read_vintages

@@ -7,7 +7,7 @@ from capmetrics import _core
 from capmetrics._arguments import Floats, fraction, number
 from capmetrics._records import Column
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.design import Design
+from capmetrics.estimate.linear.design import Design
 
 
 def trend(layout: _core.Panel, logs: Floats) -> float:

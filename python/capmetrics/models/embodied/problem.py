@@ -11,8 +11,8 @@ from capmetrics._core import Expr
 from capmetrics._records import Column, SolverOptions, Vintages
 from capmetrics.data.algebra import column, log
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.design import Design
-from capmetrics.estimate.nonlinear import NonlinearProblem
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.nonlinear import NonlinearProblem
 from capmetrics.estimate.problem import Draw, Estimate
 
 INPUTS = {"labor": "beta", "materials": "theta", "structures": "eta", "equipment": "alpha"}

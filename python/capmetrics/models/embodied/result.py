@@ -22,7 +22,6 @@ from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import column, parameter, total
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
-from capmetrics.estimate.call import deriving
 from capmetrics.estimate.inference import (
     ConfidenceSet,
     HypothesisTest,
@@ -30,8 +29,9 @@ from capmetrics.estimate.inference import (
     critical_value,
     wald,
 )
-from capmetrics.estimate.linear import on_sample, read_named
+from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.problem import Draw
+from capmetrics.estimate.recorded_call import deriving
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.efficiency import Efficiency, Geometric

@@ -13,18 +13,18 @@ from capmetrics._records import Equation, Instrument
 from capmetrics.data.algebra import lag
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.gmm_result import METHODS
-from capmetrics.estimate.instruments import (
+from capmetrics.estimate.gmm.instruments import (
     Instruments,
     instruments_by_equation,
     read_instruments,
 )
-from capmetrics.estimate.moments import MomentProblem
+from capmetrics.estimate.gmm.moments import MomentProblem
+from capmetrics.estimate.gmm.result import METHODS
+from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
+from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
-from capmetrics.estimate.settings import Bounds, Settings
 from capmetrics.models.maintenance.equations import MEANINGS, Firm
 from capmetrics.models.maintenance.result import SHORT_SAMPLE, MaintenanceResult
 

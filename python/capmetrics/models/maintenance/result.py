@@ -12,7 +12,7 @@ from capmetrics._core import Expr
 from capmetrics.data.panel import panel_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import DataError
-from capmetrics.estimate.gmm_result import GmmResult
+from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.stocks import perpetual_inventory

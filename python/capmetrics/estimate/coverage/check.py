@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.gmm_result import GmmResult
+from capmetrics.estimate.coverage import world as worlds
+from capmetrics.estimate.coverage.monte_carlo import WALD, MonteCarlo, replicate
+from capmetrics.estimate.executors import Outcomes
+from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, critical_value
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.running import Outcomes
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.long_panel_result import LongPanelResult
-from capmetrics.models.lowpass_result import LowpassResult
+from capmetrics.models.long_panel.result import LongPanelResult
+from capmetrics.models.lowpass.result import LowpassResult
+from capmetrics.models.maintenance.coverage_world import MaintenanceWorld
 from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.simulate import worlds
-from capmetrics.simulate.monte_carlo import WALD, MonteCarlo, replicate
-from capmetrics.simulate.upkeep_world import MaintenanceWorld
 
 _PROFILE = "profile interval"
 _WORLDS: dict[type, Callable[[Any], worlds.World]] = {

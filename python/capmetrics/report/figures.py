@@ -15,7 +15,7 @@ from capmetrics.estimate.inference import ConfidenceSet, critical_value
 from capmetrics.measure.efficiency import Efficiency
 from capmetrics.measure.filters import lowpass_gain
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.lowpass_result import LowpassResult
+from capmetrics.models.lowpass.result import LowpassResult
 from capmetrics.models.maintenance.result import MaintenanceResult
 
 __all__ = [

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from capmetrics._arguments import Floats, fraction, number, positive, refuse
-from capmetrics.simulate.economy import Economy, Seed, autoregression, shape_of, to_panel
+from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
 
 _BURN_IN = 20
 

@@ -10,11 +10,11 @@ from capmetrics._messages import warn
 from capmetrics._records import Column, Effect
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
-from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.design import Design
+from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Estimate
+from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
 

@@ -14,15 +14,15 @@ from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import DataError
-from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import Dependence, settle
-from capmetrics.estimate.design import Design
-from capmetrics.estimate.linear import solve_checked
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.fit import solve_checked
 from capmetrics.estimate.parameters import Parameters, symbols
+from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.filters import filtered
-from capmetrics.models.lowpass_result import LowpassResult
+from capmetrics.models.lowpass.result import LowpassResult
 
 MAX_SLOPES = 1000
 _MEANINGS = {"sigma": "elasticity of substitution", "intercept": "trend growth of the ratio"}

@@ -8,8 +8,8 @@ import numpy as np
 
 from capmetrics._arguments import Floats
 from capmetrics._records import SolverOptions
+from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.inference import accepted_pieces
-from capmetrics.estimate.moments import MomentProblem
 from capmetrics.estimate.problem import Estimate
 
 # Distances from the estimate in standard errors: even in angle, then far into the tail.

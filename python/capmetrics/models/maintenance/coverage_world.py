@@ -11,11 +11,11 @@ from capmetrics._messages import warn
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import values
 from capmetrics.errors import EstimationError
+from capmetrics.estimate.coverage.noise import autocorrelation
+from capmetrics.estimate.coverage.world import World
+from capmetrics.models.maintenance.markov import Process
 from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.simulate.markov import Process
-from capmetrics.simulate.noise import autocorrelation
-from capmetrics.simulate.upkeep import Technology
-from capmetrics.simulate.worlds import World
+from capmetrics.models.maintenance.simulate import Technology
 
 _LEAST_COST = 0.1
 

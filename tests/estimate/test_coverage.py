@@ -7,9 +7,9 @@ from support import close, fails, quiet
 
 import capmetrics as cm
 from capmetrics import _core
-from capmetrics.simulate.economy import autoregression
-from capmetrics.simulate.markov import Chain, Process
-from capmetrics.simulate.noise import Noise
+from capmetrics.estimate.coverage.economy import autoregression
+from capmetrics.estimate.coverage.noise import Noise
+from capmetrics.models.maintenance.markov import Chain, Process
 
 
 def normal_sample(seed):

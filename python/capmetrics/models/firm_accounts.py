@@ -3,8 +3,8 @@
 import numpy as np
 
 from capmetrics._arguments import fraction, number
-from capmetrics.simulate.demand import capital_demand
-from capmetrics.simulate.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.models.capital_demand import capital_demand
 
 _DEPRECIATION = 0.15
 _BOOK_DEPRECIATION = 0.13  # of net plant

@@ -13,14 +13,14 @@ from capmetrics.data.algebra import column, diff, lead, log
 from capmetrics.data.panel import panel_of
 from capmetrics.data.store import Store, unit_codes
 from capmetrics.errors import EstimationError
+from capmetrics.estimate.coverage.economy import Economy
+from capmetrics.estimate.coverage.noise import Noise
 from capmetrics.estimate.result import Result
 from capmetrics.models.adjustment.fit import COST_COLUMN
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.long_panel_result import LongPanelResult
-from capmetrics.models.lowpass_result import LowpassResult
-from capmetrics.simulate.economy import Economy
-from capmetrics.simulate.noise import Noise
+from capmetrics.models.long_panel.result import LongPanelResult
+from capmetrics.models.lowpass.result import LowpassResult
 
 
 class World(ABC):

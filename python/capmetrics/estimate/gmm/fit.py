@@ -9,18 +9,18 @@ from capmetrics._arguments import as_list, choice, flag, refuse
 from capmetrics._records import Equation
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.gmm_result import METHODS, GmmResult
-from capmetrics.estimate.instruments import (
+from capmetrics.estimate.gmm.instruments import (
     instruments_by_equation,
     read_instruments,
     warn_of_lagged_instruments,
 )
-from capmetrics.estimate.moments import MomentProblem
+from capmetrics.estimate.gmm.moments import MomentProblem
+from capmetrics.estimate.gmm.result import METHODS, GmmResult
+from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
+from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
-from capmetrics.estimate.settings import Bounds, Settings
 
 
 def _starts(start: Any) -> tuple[list[str], list[list[float]]]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from capmetrics._arguments import flag, fraction, whole
+from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
 from capmetrics.measure.efficiency import Efficiency, Hyperbolic
-from capmetrics.simulate.economy import Economy, Seed, autoregression, shape_of, to_panel
 
 _ELASTICITIES = {"alpha": 0.12, "beta": 0.32, "theta": 0.53, "eta": 0.03}
 _TAU = 2.2

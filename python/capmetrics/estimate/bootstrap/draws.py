@@ -8,7 +8,7 @@ from capmetrics import _core
 from capmetrics._arguments import Codes, Floats
 from capmetrics.data.store import unit_codes
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.design import Design
+from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.problem import STOPS, Draw, Estimate, Problem
 
 Refit = tuple[Floats, Floats]  # the estimates, and their covariance

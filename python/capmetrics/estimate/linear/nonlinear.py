@@ -12,8 +12,8 @@ from capmetrics._records import Column, Equation, Instrument, SolverOptions
 from capmetrics.data.algebra import column, parameter, total
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.design import Design
 from capmetrics.estimate.inference import HypothesisTest
+from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.problem import Draw, Estimate
 
 

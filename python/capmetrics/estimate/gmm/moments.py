@@ -13,10 +13,10 @@ from capmetrics._records import Equation
 from capmetrics.data.variables import Scope
 from capmetrics.errors import EstimationError, TooFewRows
 from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.gmm.settings import Settings
 from capmetrics.estimate.inference import chi2_critical
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.sample import Sample
-from capmetrics.estimate.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,19 @@ from capmetrics._arguments import Floats, choice, confidence, refuse, whole
 from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics.errors import DataError
-from capmetrics.estimate.design import Design
+from capmetrics.estimate.bootstrap.draws import (
+    BlockDraws,
+    Refit,
+    UnitDraws,
+    WildDraws,
+    cluster_codes,
+)
+from capmetrics.estimate.executors import Outcomes, Task, run_draws
 from capmetrics.estimate.inference import Quantity
+from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, delta, named_numbers, standard_errors
 from capmetrics.estimate.problem import Estimate, Problem
-from capmetrics.estimate.resampling import BlockDraws, Refit, UnitDraws, WildDraws, cluster_codes
-from capmetrics.estimate.running import Outcomes, Task, run_draws
-from capmetrics.estimate.summary import align, figure, plain
+from capmetrics.report.summary import align, figure, plain
 
 _KINDS = ("studentized", "symmetric", "percentile")
 _METHODS = {"units": "resampling units", "wild": "wild cluster", "block": "circular blocks"}

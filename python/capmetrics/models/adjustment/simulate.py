@@ -8,7 +8,7 @@ import numpy as np
 
 from capmetrics._arguments import Floats, by_asset, fraction, indexed, number, positive
 from capmetrics.errors import EstimationError
-from capmetrics.simulate.economy import Economy, Seed, autoregression, shape_of, to_panel
+from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
 
 _MARGIN = 15  # years solved before and after those returned, so that the fixed ends do not matter
 _INTEREST = 0.06

@@ -12,14 +12,14 @@ from capmetrics._records import Column, Effect
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.call import fitting
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.design import Design
-from capmetrics.estimate.linear import solve_checked
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.fit import solve_checked
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
+from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
-from capmetrics.models.intervals import Averages, read_intervals
-from capmetrics.models.long_panel_result import (
+from capmetrics.models.long_panel.intervals import Averages, read_intervals
+from capmetrics.models.long_panel.result import (
     MEANINGS,
     VARIABLES,
     LongPanelResult,

@@ -11,11 +11,11 @@ import pandas as pd
 from capmetrics._arguments import Floats, as_list, choice, refuse
 from capmetrics._messages import suggestion
 from capmetrics.errors import DataError
+from capmetrics.estimate.gmm.moments import MomentProblem
+from capmetrics.estimate.gmm.robust_sets import Profile
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, chi2_critical
-from capmetrics.estimate.moments import MomentProblem
 from capmetrics.estimate.parameters import known_name, named_numbers
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.robust_sets import Profile
 
 METHODS = {
     "one_step": "one-step GMM",

@@ -10,9 +10,9 @@ import pandas as pd
 
 from capmetrics._arguments import confidence, refuse
 from capmetrics.errors import EstimationError
+from capmetrics.estimate.coverage.economy import Economy
+from capmetrics.estimate.executors import Outcomes, run_draws
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.running import Outcomes, run_draws
-from capmetrics.simulate.economy import Economy
 
 WALD = "Wald interval"
 

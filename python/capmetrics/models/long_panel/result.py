@@ -14,14 +14,14 @@ from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import less, only_if
 from capmetrics.data.variables import Variable, label
 from capmetrics.errors import DataError
-from capmetrics.estimate.call import deriving
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.design import Design
 from capmetrics.estimate.inference import HypothesisTest
+from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Draw
+from capmetrics.estimate.recorded_call import deriving
 from capmetrics.estimate.result import Result
-from capmetrics.models.intervals import Averages
+from capmetrics.models.long_panel.intervals import Averages
 
 VARIABLES = ("capital", "output", "user_cost")
 MEANINGS = {

@@ -8,8 +8,8 @@ import numpy as np
 
 from capmetrics._arguments import Floats, flag, fraction, number, positive
 from capmetrics.errors import EstimationError
-from capmetrics.simulate.economy import Economy, Seed, shape_of, to_panel
-from capmetrics.simulate.markov import Chain, Process
+from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.models.maintenance.markov import Chain, Process
 
 _STATES = (9, 7, 5)  # of profit, the discount factor and utilisation
 _NO_OPTIMUM = (

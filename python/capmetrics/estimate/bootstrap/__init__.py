@@ -1,0 +1,1 @@
+"""Resampling any fit."""

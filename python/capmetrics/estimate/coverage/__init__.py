@@ -1,0 +1,1 @@
+"""Simulating many samples to see how often an interval holds the truth."""

@@ -1,0 +1,1 @@
+"""Least squares and two-stage least squares, and the nonlinear fits built on them."""

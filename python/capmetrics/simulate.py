@@ -1,0 +1,18 @@
+"""Simulated economies with known parameters, one for each model."""
+
+from capmetrics.estimate.coverage.economy import Economy
+from capmetrics.models.adjustment.simulate import adjustment_costs
+from capmetrics.models.capital_demand import firms, industries
+from capmetrics.models.embodied.simulate import plants
+from capmetrics.models.firm_accounts import firm_accounts
+from capmetrics.models.maintenance.simulate import maintenance
+
+__all__ = [
+    "Economy",
+    "adjustment_costs",
+    "firm_accounts",
+    "firms",
+    "industries",
+    "maintenance",
+    "plants",
+]
