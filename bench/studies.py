@@ -148,7 +148,7 @@ ASSETS = {
     "depreciation": {"ict": 0.3, "other": 0.1},
 }
 COSTS = partial(simulate.adjustment_costs, 150), cm.fit_adjustment_costs
-UPKEEP = partial(simulate.maintenance, 200, 50), cm.fit_maintenance
+MAINTENANCE = partial(simulate.maintenance, 200, 50), cm.fit_maintenance
 VARIANTS = {
     "Adjustment costs": (*COSTS, {}, {}),
     "... in differences": (*COSTS, {}, {"effects": "differences"}),
@@ -159,10 +159,10 @@ VARIANTS = {
         {"theta": "estimate", "instruments": [*RICH, "demand_growth**2"]},
     ),
     "... translog": (*COSTS, {}, {"form": "translog", "instruments": RICH + SECOND_ORDER}),
-    "Maintenance": (*UPKEEP, {}, {}),
-    "... given utilisation": (*UPKEEP, {"utilization": True}, {}),
-    "... second order": (*UPKEEP, {}, {"depreciation": "second_order"}),
-    "... constant depreciation": (*UPKEEP, {"gamma": 0}, {}),
+    "Maintenance": (*MAINTENANCE, {}, {}),
+    "... given utilisation": (*MAINTENANCE, {"utilization": True}, {}),
+    "... second order": (*MAINTENANCE, {}, {"depreciation": "second_order"}),
+    "... constant depreciation": (*MAINTENANCE, {"gamma": 0}, {}),
 }
 
 

@@ -4,35 +4,98 @@ It needs only Python and a C++20 compiler. Further arguments go to the demo or t
 """
 
 import argparse
+import hashlib
 import os
+import re
 import subprocess
 import sys
 import venv
 from pathlib import Path
+from typing import Any, NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 TOOLS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 BUILD = ROOT / "build"
+STAMP = ENVIRONMENT / "installed.txt"  # a line for each install that is still current
+SOURCES = ("pyproject.toml", "CMakeLists.txt", "cmake/*", "cpp/**/*.?pp", "python/**/*.py*")
+
+
+class Job(NamedTuple):
+    extra: str
+    instruction_sets: str  # "all", or "native" for this processor's alone
+
+
+JOBS = {
+    "demo": Job("", "native"),
+    "pytest": Job("test", "native"),
+    "test": Job("test", "all"),
+    "bench": Job("bench", "all"),
+}
+
+
+def start(*command: object, **options: Any) -> subprocess.Popen[str]:
+    words = [str(word) for word in command]
+    path = f"{TOOLS}{os.pathsep}{os.environ.get('PATH', '')}"
+    return subprocess.Popen(
+        [TOOLS / words[0], *words[1:]],
+        cwd=ROOT,
+        env={**os.environ, "PATH": path},
+        text=True,
+        **options,
+    )
 
 
 def run(*command: object) -> None:
-    words = [str(word) for word in command]
-    path = f"{TOOLS}{os.pathsep}{os.environ.get('PATH', '')}"
-    done = subprocess.run(
-        [TOOLS / words[0], *words[1:]], cwd=ROOT, env={**os.environ, "PATH": path}, check=False
-    )
-    if done.returncode:
-        sys.exit(done.returncode)
+    if status := start(*command).wait():
+        sys.exit(status)
 
 
-def install(extra: str | None) -> None:
+def run_showing_steps(*command: object) -> None:
+    """Shows Ninja's count of steps, and the whole output only if the command fails."""
+    lines = []
+    with start(*command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        for line in process.stdout or ():
+            lines.append(line)
+            if step := re.match(r"\s*\[(\d+)/(\d+)\] (Building|Linking)", line):
+                print(f"  step {step[1]} of {step[2]}", flush=True)
+    if process.returncode:
+        sys.exit("".join(lines))
+
+
+def fingerprint() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in SOURCES for path in ROOT.glob(pattern)):
+        if path.suffix != ".pyc":
+            digest.update(f"{path.relative_to(ROOT)}\0".encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def install(job: Job) -> None:
+    """The build folder is kept, so that only what changed is compiled again."""
+    sources = fingerprint()
+    installed = STAMP.read_text().splitlines() if STAMP.exists() else []
+    if sources in installed and {job.extra, job.instruction_sets} <= set(installed):
+        return
     if not (TOOLS / "pip").exists() and not (TOOLS / "pip.exe").exists():
+        print("Making a virtual environment in .venv", flush=True)
         venv.create(ENVIRONMENT, with_pip=True)
-    print("Building capmetrics, which takes a few minutes.", flush=True)
-    run(
-        "python", "-m", "pip", "install", "--quiet", "--no-compile", f".[{extra}]" if extra else "."
+    pip = ("python", "-m", "pip", "install", "--no-compile", "--disable-pip-version-check")
+    import tomllib  # not before main has checked Python's version
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    run(*pip, "--quiet", *project["build-system"]["requires"], "cmake>=3.21", "ninja")
+    print("Building capmetrics and installing what it needs", flush=True)
+    STAMP.unlink(missing_ok=True)
+    run_showing_steps(
+        *pip,
+        "--verbose",
+        "--no-build-isolation",
+        f"--config-settings=build-dir={BUILD / 'python'}",
+        f"--config-settings=cmake.define.CAPMETRICS_ISA={job.instruction_sets}",
+        f".[{job.extra}]" if job.extra else ".",
     )
+    STAMP.write_text("\n".join([sources, "", job.extra, "native", job.instruction_sets]))
 
 
 def build_and_test(source: Path, folder: Path, *options: str) -> None:
@@ -68,15 +131,17 @@ def test_cpp() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", choices=["demo", "test", "bench"])
+    parser.add_argument("job", choices=JOBS)
     options, rest = parser.parse_known_args()
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("capmetrics needs Python 3.11 or later")
-    install(None if options.job == "demo" else options.job)
+    install(JOBS[options.job])
     if options.job == "demo":
         run("capmetrics", "demo", *rest)
     elif options.job == "bench":
         run("python", "bench/run.py", *rest)
+    elif options.job == "pytest":
+        run("python", "-m", "pytest", "-q", *rest)
     else:
         test_cpp()
         run("python", "-m", "pytest", "-q", "-n", min(os.cpu_count() or 1, 4), *rest)

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import capmetrics as cm
+from capmetrics.models.table import MODELS
 
+SIMULATED_MODELS = {model.command: model for model in MODELS if model.simulate}
 LOWPASS = {"ratio": "capital / output", "relative_price": "capital_price / output_price"}
 
 

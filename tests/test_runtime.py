@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -80,7 +81,16 @@ def test_results_are_the_same_to_the_bit_at_any_thread_count(frames):
             np.testing.assert_array_equal(one, other)
 
 
-@pytest.mark.skipif(not _core.cpu_has_avx2(), reason="this processor has one instruction set")
+BOTH_BUILDS = pytest.mark.skipif(
+    not (
+        _core.cpu_has_avx2()
+        and all(find_spec(f"capmetrics._core_{isa}") for isa in ("baseline", "avx2"))
+    ),
+    reason="this processor or this build has one instruction set",
+)
+
+
+@BOTH_BUILDS
 def test_the_instruction_sets_agree(frames):
     pairs = list(
         zip(
@@ -129,6 +139,7 @@ except cm.EstimationError:
     assert python(JOBS + script, frames, CAPMETRICS_THREADS="3").strip() == b"0"
 
 
+@BOTH_BUILDS
 def test_the_environment_chooses_the_build_and_the_threads():
     found = python(
         "from capmetrics.cli import main; main(['--version'])",
@@ -138,13 +149,32 @@ def test_the_environment_chooses_the_build_and_the_threads():
     assert b"instruction set: baseline, threads: 3" in found
 
 
-def test_names_load_when_used_and_a_result_still_reaches_the_higher_layers():
+@pytest.mark.skipif(sys.platform != "linux", reason="threads are counted in /proc")
+def test_a_draw_starts_no_threads_of_its_own(frames):
+    script = """
+import os
+from capmetrics import _core
+from capmetrics.estimate.executors import run_draws
+accounts = cm.Panel(frames[0], unit="firm", time="year")
+def threads_started(rng):
+    def fit():
+        before = set(os.listdir("/proc/self/task"))
+        cm.fit_linear(accounts, "log(output)", ["user_cost"], effects=["firm"])
+        return len(set(os.listdir("/proc/self/task")) - before)
+    return _core.sharing_threads(fit)  # so that they are still there to be counted
+from concurrent.futures import ThreadPoolExecutor
+print(threads_started(None) > 0, run_draws(threads_started, 2, 0, ThreadPoolExecutor(1), False).values)
+"""
+    assert python(JOBS + script, frames, CAPMETRICS_THREADS="3").strip() == b"True {0: 0, 1: 0}"
+
+
+def test_names_load_when_used():
     script = """
 import sys, pandas as pd, capmetrics as cm
 loaded = lambda name: f"capmetrics.{name}" in sys.modules
 assert not loaded("data")
 result = cm.fit_linear(cm.Panel(pd.DataFrame({"x": [0, 1, 3], "y": [1, 2, 2]})), "y", ["x"])
-assert not (loaded("models") or loaded("report") or loaded("simulate"))
+assert not (loaded("models") or loaded("simulate") or "matplotlib" in sys.modules)
 print(result._repr_html_()[:5])
 """
     assert python(script).strip() == b"<div>"

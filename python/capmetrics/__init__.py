@@ -3,68 +3,34 @@
 `__all__` lists the public API. Everything else is private.
 """
 
+import ast as _ast
+import os as _os
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
 from capmetrics import _core, errors  # noqa: F401  (a build that cannot run here fails at import)
 
-# Each name is loaded when it is first used, so that a script pays only for what it needs.
-_NAMES_BY_MODULE = {
-    "_version": "__version__",
-    "data.files.reading": "read_panel",
-    "data.panel": "Panel",
-    "errors": "CapmetricsWarning DataError EstimationError",
-    "estimate.bootstrap.intervals": "Bootstrap",
-    "estimate.gmm.fit": "fit_gmm",
-    "estimate.gmm.result": "GmmResult",
-    "estimate.inference": "ConfidenceSet HypothesisTest Quantity",
-    "estimate.linear.fit": "fit_linear",
-    "estimate.result": "Result",
-    "measure.aggregation": "domar_aggregate downstream_demand",
-    "measure.allowances": "allowance_value",
-    "measure.balancing": "ras",
-    "measure.efficiency": "Efficiency EfficiencyTable Geometric Hyperbolic Mixture OneHossShay StraightLine",
-    "measure.filters": "lowpass lowpass_gain lowpass_weights",
-    "measure.indexes": "capital_services tfp_growth tornqvist",
-    "measure.stocks": "perpetual_inventory replacement_value",
-    "measure.fiscal": "fiscal_year_average",
-    "measure.user_cost": "cost_of_funds ex_post_return user_cost",
-    "measure.vintage": "vintage_capital vintage_details",
-    "models.adjustment.fit": "fit_adjustment_costs",
-    "models.adjustment.result": "AdjustmentCostResult",
-    "models.adjustment.speed": "adjustment_speed",
-    "models.embodied.fit": "fit_embodied",
-    "models.embodied.growth": "technical_change_split",
-    "models.embodied.result": "EmbodiedResult",
-    "models.embodied.variants": "EmbodiedVariant",
-    "models.long_panel.fit": "fit_long_panel",
-    "models.long_panel.result": "LongPanelResult",
-    "models.lowpass.fit": "fit_lowpass",
-    "models.lowpass.result": "LowpassResult",
-    "models.maintenance.fit": "fit_maintenance",
-    "models.maintenance.ratios": "maintenance_ratios",
-    "models.maintenance.result": "MaintenanceResult",
-    "estimate.export": "write_table",
-    "report.tables": "compare",
-    "estimate.coverage.check": "Coverage",
-    "estimate.coverage.monte_carlo": "MonteCarlo monte_carlo",
-}
-_HOMES = {name: home for home, names in _NAMES_BY_MODULE.items() for name in names.split()}
-_MODULES = {
-    "ces": "models.ces",
-    "plot": "report.figures",
-    "simulate": "simulate",
-    "sources": "data.sources",
-}
 
-__all__ = sorted([*_HOMES, *_MODULES])
+def _read_homes() -> dict[str, str]:
+    """The module of each public name, from the stub that type checkers read too."""
+    with open(_os.path.join(_os.path.dirname(__file__), "__init__.pyi"), encoding="utf-8") as stub:
+        imports = [
+            node for node in _ast.parse(stub.read()).body if isinstance(node, _ast.ImportFrom)
+        ]
+    return {each.name: str(node.module) for node in imports for each in node.names}
+
+
+_HOMES = _read_homes()
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> _Any:
-    if name not in __all__:
+    """Each name is loaded when it is first used, so that a script pays only for what it needs."""
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = _import_module(f"{__name__}.{_MODULES.get(name) or _HOMES[name]}")
-    found = globals()[name] = module if name in _MODULES else getattr(module, name)
+    if _HOMES[name] == __name__:
+        return _import_module(f"{__name__}.{name}")
+    found = globals()[name] = getattr(_import_module(_HOMES[name]), name)
     return found
 
 

@@ -1,11 +1,11 @@
-# For type checkers and editors. At run time __init__.py loads each name when it is first used.
-from capmetrics import simulate
+# The public names. Type checkers read this, and so does __init__.py, to load each on first use.
+from capmetrics import ces, plot, simulate, sources
 from capmetrics._version import __version__
-from capmetrics.data import sources
 from capmetrics.data.files.reading import read_panel
 from capmetrics.data.panel import Panel
 from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
+from capmetrics.estimate.comparison import compare
 from capmetrics.estimate.coverage.check import Coverage
 from capmetrics.estimate.coverage.monte_carlo import MonteCarlo, monte_carlo
 from capmetrics.estimate.export import write_table
@@ -36,7 +36,6 @@ from capmetrics.measure.user_cost import (
     user_cost,
 )
 from capmetrics.measure.vintage import vintage_capital, vintage_details
-from capmetrics.models import ces
 from capmetrics.models.adjustment.fit import fit_adjustment_costs
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 from capmetrics.models.adjustment.speed import adjustment_speed
@@ -51,8 +50,6 @@ from capmetrics.models.lowpass.result import LowpassResult
 from capmetrics.models.maintenance.fit import fit_maintenance
 from capmetrics.models.maintenance.ratios import maintenance_ratios
 from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.report import figures as plot
-from capmetrics.report.tables import compare
 
 __all__ = [
     "AdjustmentCostResult",

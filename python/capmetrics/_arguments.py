@@ -138,3 +138,8 @@ def optional(module: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs {module.partition('.')[0]}, which comes with the {extra!r} extra, "
             f'capmetrics[{extra}]. In a checkout, run: pip install ".[{extra}]"'
         ) from error
+
+
+def need_type(argument: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        refuse(argument, f"be a {kind.__name__}", type(value).__name__)

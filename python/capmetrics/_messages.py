@@ -3,16 +3,19 @@
 import difflib
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from capmetrics.errors import CapmetricsWarning
 
 # Context variables, because warnings.catch_warnings is not safe across threads.
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
+_intercepting = threading.RLock()
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -41,6 +44,29 @@ def collecting(*, silent: bool = False) -> Iterator[list[str]]:
     finally:
         _collected.reset(collected)
         _silent.reset(quiet)
+
+
+@contextmanager
+def intercepting(*categories: type[Warning], module: str = "") -> Iterator[list[str]]:
+    """Gather another library's warnings, of these kinds and from this thread, in place of showing them.
+
+    Python's filters are the whole process's. So these match nothing else, other threads' warnings
+    pass through, and the lock keeps two threads from restoring each other's filters.
+    """
+    messages: list[str] = []
+    with _intercepting, warnings.catch_warnings():
+        show, owner = warnings.showwarning, threading.get_ident()
+
+        def keep(message: Warning | str, category: type[Warning], *place: Any) -> None:
+            if threading.get_ident() == owner and issubclass(category, categories):
+                messages.append(" ".join(str(message).split()))
+            else:
+                show(message, category, *place)
+
+        for category in categories:
+            warnings.filterwarnings("always", category=category, module=module)
+        warnings.showwarning = keep  # type: ignore[assignment]
+        yield messages
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,9 +2,10 @@
 
 from capmetrics.estimate.coverage.economy import Economy
 from capmetrics.models.adjustment.simulate import adjustment_costs
-from capmetrics.models.capital_demand import firms, industries
 from capmetrics.models.embodied.simulate import plants
 from capmetrics.models.firm_accounts import firm_accounts
+from capmetrics.models.long_panel.simulate import firms
+from capmetrics.models.lowpass.simulate import industries
 from capmetrics.models.maintenance.simulate import maintenance
 
 __all__ = [

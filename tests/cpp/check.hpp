@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <random>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -33,6 +34,18 @@ void expect_throw(const std::string& what, Function function) {
   expect(false, what + " throws");
 }
 
+// Uniform from -0.5 to 0.5.
+inline std::vector<double> noise(capmetrics::Index rows, unsigned seed) {
+  std::mt19937 engine(seed);
+  std::vector<double> values(rows);
+  for (double& value : values) value = static_cast<double>(engine()) / std::mt19937::max() - 0.5;
+  return values;
+}
+
+void test_solver();
+void test_absorber();
+void test_sort();
+void test_thread_pool();
 void test_measures();
 void test_estimators();
 void test_threads();

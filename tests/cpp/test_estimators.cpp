@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <numeric>
-#include <random>
 
 #include "check.hpp"
 
@@ -8,14 +7,8 @@ using namespace capmetrics;
 
 namespace {
 
-std::vector<double> noise(Index rows, unsigned seed) {
-  std::mt19937 engine(seed);
-  std::vector<double> values(rows);
-  for (double& value : values) value = static_cast<double>(engine()) / std::mt19937::max() - 0.5;
-  return values;
-}
-
-// Every threaded path once. Returns the numbers, whose true values are gamma 0.1 and slopes 0.5.
+// Every threaded path once. Returns five estimates, whose true values are gamma 0.1 and slopes
+// 0.5, and then a filtered series and a stock.
 std::vector<double> estimate_everything(Index units) {
   const Index periods = 20;
   const Index rows = units * periods;
@@ -66,22 +59,17 @@ std::vector<double> estimate_everything(Index units) {
   const std::vector<double> rate{0.1};
   const Inventory inventory{investment, one, rate, {}, one};
   perpetual_inventory(panel, inventory, y);
+  std::copy_if(stock.begin(), stock.end(), std::back_inserter(found),
+               [](double value) { return !std::isnan(value); });
+  found.insert(found.end(), y.begin(), y.end());
   return found;
 }
 
 }  // namespace
 
 void test_estimators() {
-  expect_near(estimate_everything(100), {0.5, 0.5, 0.1, 0.5, 0.5}, "the estimates", 0.005);
-
-  const auto rosenbrock = [](Values p) {
-    return Evaluation{{10 * (p[1] - p[0] * p[0]), 1 - p[0]}, {2, 2, {-20 * p[0], -1, 10, 0}}, 1};
-  };
-  const std::vector<double> start{-1.2, 1};
-  expect_near(minimize(rosenbrock, start).parameters, {1, 1}, "Rosenbrock's valley", 1e-7);
-  SolverOptions bounded;
-  bounded.upper = {0.5, 9};
-  expect_near(minimize(rosenbrock, start, bounded).parameters, {0.5, 0.25}, "a bound", 1e-7);
+  const auto found = estimate_everything(100);
+  expect_near(Values(found).first(5), {0.5, 0.5, 0.1, 0.5, 0.5}, "the estimates", 0.005);
 
   const std::vector<double> at{2, 3};
   expect_near(linearize({pow(parameter(0), parameter(1))}, at).jacobian.values,

@@ -2,7 +2,9 @@ import gzip
 import io
 import subprocess
 import sys
+import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import openpyxl
@@ -12,6 +14,7 @@ import pytest
 from support import close, refuses, warns
 
 import capmetrics as cm
+from capmetrics._messages import intercepting
 from capmetrics.data.files import large_csv
 
 CLEAN = (
@@ -287,6 +290,27 @@ def test_the_fast_path_agrees_with_the_careful_one(tmp_path, monkeypatch, spoil)
         large_csv._read_quickly(content.encode(), large_csv.Options("id", "year")) is not None
     )
     assert took_fast_path == (spoil in ("clean", "leading zero"))
+
+
+def test_reading_a_large_file_leaves_the_warning_filters_alone(tmp_path, monkeypatch):
+    seen, parse = [], pd.read_csv
+
+    def spy(*arguments, **options):
+        seen.append(list(warnings.filters))
+        return parse(*arguments, **options)
+
+    monkeypatch.setattr(large_csv, "FAST_BYTES", 0)
+    monkeypatch.setattr(pd, "read_csv", spy)
+    read(tmp_path, "id,year,x\n1,2000,1.5\n1,2001,2\n")
+    assert seen == [warnings.filters]
+
+
+def test_hushing_a_library_hides_no_warning_of_another_thread():
+    with warns("elsewhere"), intercepting(UserWarning, module=__name__) as caught:
+        warnings.warn("here", stacklevel=1)
+        with ThreadPoolExecutor() as threads:
+            threads.submit(warnings.warn, "elsewhere", cm.CapmetricsWarning)
+    assert caught == ["here"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's memory limit")

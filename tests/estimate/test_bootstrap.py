@@ -2,24 +2,28 @@ import multiprocessing
 import os
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from distributed import Client, LocalCluster
-from support import close, panel, quiet, refuses, series, warns
+from support import SIMULATED_MODELS, close, panel, quiet, refuses, series, warns
 from wildboottest.wildboottest import wildboottest
 
 import capmetrics as cm
 from capmetrics.estimate import executors
 
+SIZES = {
+    "long-panel": {"units": 300},
+    "embodied": {"units": 1000, "noise": 0.05},
+    "adjustment-costs": {"units": 150},
+    "maintenance": {"units": 300, "periods": 15},
+}
 ECONOMIES = {
-    "lowpass": (lambda: cm.simulate.industries(seed=1), cm.fit_lowpass),
-    "long panel": (lambda: cm.simulate.firms(300, seed=1), cm.fit_long_panel),
-    "embodied": (lambda: cm.simulate.plants(1000, noise=0.05, seed=1), cm.fit_embodied),
-    "adjustment": (lambda: cm.simulate.adjustment_costs(150, seed=1), cm.fit_adjustment_costs),
-    "maintenance": (lambda: cm.simulate.maintenance(300, 15, seed=1), cm.fit_maintenance),
+    name: (partial(model.simulate, **SIZES.get(name, {}), seed=1), model.fit)
+    for name, model in SIMULATED_MODELS.items()
 }
 
 
@@ -31,9 +35,9 @@ def fitted(name, **options):
 
 @pytest.mark.parametrize("name", ECONOMIES)
 def test_resampling_units_agrees_with_clustered_errors(name):
-    fit = fitted(name, **({} if name == "long panel" else {"cov_type": "cluster"}))
+    fit = fitted(name, **({} if name == "long-panel" else {"cov_type": "cluster"}))
     with quiet():
-        bootstrap = fit.bootstrap(199, method="units")
+        bootstrap = fit.bootstrap(999, method="units")
     main = fit.recommended_interval().parameter
     pd.testing.assert_series_equal(bootstrap.params, fit.params)
     close(bootstrap.std_errors[main], fit.std_errors[main], 0.25)
@@ -42,10 +46,25 @@ def test_resampling_units_agrees_with_clustered_errors(name):
             bootstrap.conf_int(kind=kind).loc[main],
             fit.conf_int().loc[main],
             0,
-            fit.std_errors[main],
+            0.5 * fit.std_errors[main],
         )
     derived = bootstrap.derive(f"2 * {main}")
     close([derived.lower, derived.upper], 2 * bootstrap.conf_int().loc[main])
+
+
+def test_each_kind_of_interval_is_its_order_statistic():
+    fit = fitted("lowpass")
+    bootstrap = fit.bootstrap(199, method="units")
+    estimate, error = fit.params["sigma"], fit.std_errors["sigma"]
+    draws = bootstrap.draws["sigma"].to_numpy()
+    t = (draws - estimate) / [np.sqrt(cov.item()) for _, cov in bootstrap._refits.values()]
+    expected = {
+        "percentile": np.sort(draws)[[4, 194]],
+        "studentized": estimate - error * np.sort(t)[[194, 4]],
+        "symmetric": estimate + error * np.sort(abs(t))[189] * np.array([-1, 1]),
+    }
+    for kind, ends in expected.items():
+        close(bootstrap.conf_int(kind=kind).loc["sigma"], ends)
 
 
 @pytest.mark.parametrize("name", ["lowpass", "embodied"])
@@ -128,7 +147,7 @@ def test_failed_draws_are_counted():
 
 
 def test_threads_processes_and_dask_give_identical_draws():
-    fits = [fitted(name) for name in ("lowpass", "embodied", "adjustment")]
+    fits = [fitted(name) for name in ("lowpass", "embodied", "adjustment-costs")]
     expected = [fit.bootstrap(24, seed=5).draws for fit in fits]
     with (
         ThreadPoolExecutor(3) as threads,

@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import close, quiet, refuses
+from support import close, refuses
 
 import capmetrics as cm
 
@@ -112,34 +112,6 @@ def test_maketables(fits):
     table = maketables.ETable([fits["<script>"]]).df
     assert f"{fits['<script>'].params['intercept']:.3f}" in table.to_string()
     assert "40" in table.iloc[:, 0].tolist()
-
-
-@pytest.mark.parametrize(
-    ("simulate", "fit", "images"),
-    [
-        (cm.simulate.industries, cm.fit_lowpass, 2),
-        (cm.simulate.firms, cm.fit_long_panel, 1),
-        (cm.simulate.plants, cm.fit_embodied, 2),
-        (cm.simulate.adjustment_costs, cm.fit_adjustment_costs, 1),
-        (cm.simulate.maintenance, cm.fit_maintenance, 2),
-    ],
-)
-def test_a_report_is_whole_and_self_contained(tmp_path, simulate, fit, images):
-    economy = simulate(seed=1)
-    with quiet():
-        result = fit(economy.panel, **economy.arguments)
-    result.report(tmp_path / "page.html")
-    page = (tmp_path / "page.html").read_text()
-    assert page.count('src="data:image/svg') == page.count("src=") == images
-    assert all(
-        text in page
-        for text in (
-            fit.__name__,
-            cm.__version__,
-            f"{result.params.iloc[0]:.6f}",
-            f"The {len(economy.panel)} rows",
-        )
-    )
 
 
 def test_plots_draw_their_numbers_on_the_given_axes():

@@ -13,6 +13,7 @@ from capmetrics._arguments import refuse
 from capmetrics.data.files.reading import read_panel
 from capmetrics.data.files.writing import TABLE_SUFFIXES, write_text
 from capmetrics.data.panel import Panel
+from capmetrics.errors import DataError
 from capmetrics.measure.efficiency import (
     Efficiency,
     Geometric,
@@ -45,11 +46,7 @@ def efficiency(text: str) -> Efficiency:
             _PROFILES[kind](*map(float, figures.split(","))) if figures else Geometric(float(text))
         )
     except (KeyError, TypeError, ValueError) as error:
-        problem = (
-            error
-            if isinstance(error, ValueError) and "must" in str(error)
-            else f"received {text!r}"
-        )
+        problem = error if isinstance(error, DataError) else f"received {text!r}"
         raise argparse.ArgumentTypeError(
             f"give a rate, or one of {', '.join(_PROFILES)} with its figures, as in "
             f"hyperbolic:15,0.5 ({problem})"
@@ -93,6 +90,11 @@ VARIABLE: Spec = {"type": variable, "metavar": "EXPR"}
 VARIABLES: Spec = {"nargs": "*", "action": "extend", "metavar": "EXPR"}
 BY_ASSET: Spec = {"nargs": "+", "action": ByAsset, "metavar": "[ASSET=]EXPR"}
 NUMBERS: Spec = {"nargs": "+", "type": assignment, "action": Assignments, "metavar": "NAME=VALUE"}
+PROFILE: Spec = {
+    "type": efficiency,
+    "metavar": "PROFILE",
+    "help": "a geometric rate, or as in hyperbolic:15, straight-line:15, one-hoss-shay:15",
+}
 NUMBER: Spec = {"type": float}
 WHOLE: Spec = {"type": int, "metavar": "N"}
 TEXT: Spec = {}

@@ -4,7 +4,7 @@ import copy
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 from capmetrics import _core
 from capmetrics._messages import collecting, shown
@@ -12,11 +12,10 @@ from capmetrics.data.panel import panel_of, store_of
 from capmetrics.data.store import Store
 
 P = ParamSpec("P")
-R = TypeVar("R")
 
 
 @dataclass(frozen=True)
-class Call:
+class RecordedCall:
     function: Callable[..., Any]
     store: Store
     arguments: Mapping[str, Any]
@@ -34,6 +33,15 @@ class Call:
             f", {name}={shown(value, 2000)}" for name, value in self.arguments.items()
         )
         return f"{self.function.__name__}(panel{arguments})"
+
+
+class _Recorded(Protocol):
+    _call: RecordedCall
+    _origin: str
+    _warnings: tuple[str, ...]
+
+
+R = TypeVar("R", bound=_Recorded)
 
 
 def _snapshot(value: Any) -> Any:
@@ -55,9 +63,8 @@ def fitting(function: Callable[P, R]) -> Callable[P, R]:
             result = _core.sharing_threads(lambda: function(*args, **kwargs))
         arguments = {**dict(zip(positional, args, strict=False)), **kwargs}
         store = store_of(arguments.pop("panel"))
-        vars(result).update(
-            _call=Call(wrapper, store, _snapshot(arguments)), _warnings=tuple(messages)
-        )
+        result._call = RecordedCall(wrapper, store, _snapshot(arguments))
+        result._warnings = tuple(messages)
         return result
 
     return wrapper
@@ -75,10 +82,8 @@ def deriving(method: Callable[P, R]) -> Callable[P, R]:
             *map(shown, args[1:]),
             *(f"{name}={shown(value)}" for name, value in kwargs.items()),
         ]
-        vars(result).update(
-            _origin=f"{parent._made_by()}.{method.__name__}({', '.join(given)})",
-            _warnings=tuple(dict.fromkeys([*parent._sample.alerts, *messages])),
-        )
+        result._origin = f"{parent._made_by()}.{method.__name__}({', '.join(given)})"
+        result._warnings = tuple(dict.fromkeys([*parent._sample.alerts, *messages]))
         return result
 
     return wrapper

@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,8 +16,11 @@ from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics._version import __version__
 from capmetrics.errors import EstimationError
-from capmetrics.estimate import hooks
-from capmetrics.estimate.bootstrap.intervals import Bootstrap, run_bootstrap
+from capmetrics.estimate.bootstrap.intervals import Bootstrap
+from capmetrics.estimate.bootstrap.methods import run_bootstrap
+from capmetrics.estimate.coverage.check import Coverage, rival_intervals
+from capmetrics.estimate.coverage.monte_carlo import replicate
+from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.inference import (
     ConfidenceSet,
     HypothesisTest,
@@ -26,10 +30,28 @@ from capmetrics.estimate.inference import (
     wald,
 )
 from capmetrics.estimate.parameters import Parameters, delta, known_name, standard_errors
+from capmetrics.estimate.plots import confidence_set
 from capmetrics.estimate.problem import STOPS, Estimate, Problem
-from capmetrics.estimate.recorded_call import Call
+from capmetrics.estimate.recorded_call import RecordedCall
 from capmetrics.estimate.sample import Sample
+from capmetrics.report import page
+from capmetrics.report.figures import Figure
 from capmetrics.report.summary import Summary
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What every result is made from. A model supplies the last two, as functions of its result."""
+
+    title: str
+    problem: Problem
+    estimate: Estimate
+    parameters: Parameters
+    sample: Sample
+    remarks: tuple[str, ...] = ()
+    resampling: tuple[str, ...] = ("units", "wild", "block")  # the bootstraps that are valid
+    figures: Callable[[Any], list[Figure]] | None = None
+    coverage_world: Callable[[Any], CoverageWorld] | None = None
 
 
 class Result:
@@ -42,41 +64,23 @@ class Result:
         ({'intercept': 1.0, 'x': 2.0}, 4)
     """
 
-    _title: str
-    _problem: Problem
-    _estimate: Estimate
-    _parameters: Parameters
-    _sample: Sample
-    _remarks: tuple[str, ...]
-    _call: Call
+    _call: RecordedCall  # this and the next two are set by `fitting` or `deriving`
     _origin = ""  # how a result that is derived from another was made
     _warnings: tuple[str, ...] = ()
-    _resampling: tuple[str, ...] = ("units", "wild", "block")
 
-    def __init__(
-        self,
-        title: str,
-        problem: Problem,
-        estimate: Estimate,
-        parameters: Parameters,
-        sample: Sample,
-        remarks: tuple[str, ...] = (),
-        **context: Any,
-    ) -> None:
-        vars(self).update(
-            {f"_{name}": value for name, value in context.items()},
-            _title=title,
-            _problem=problem,
-            _estimate=estimate,
-            _parameters=parameters,
-            _sample=sample,
-            _remarks=remarks,
-        )
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+        self._problem = fit.problem
+        self._estimate = fit.estimate
+        self._parameters = fit.parameters
+        self._sample = fit.sample
         if not self.converged:
             warn(f"the fit did not converge: {self.stop_reason}")
 
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"a result is immutable, so {name} cannot be set")
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_") or name in vars(self):
+            raise AttributeError(f"a result is immutable, so {name} cannot be set")
+        super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a result is immutable, so {name} cannot be deleted")
@@ -256,7 +260,7 @@ class Result:
             self._problem,
             self._estimate,
             self._parameters,
-            self._resampling,
+            self._fit.resampling,
             draws=draws,
             method=method,
             seed=seed,
@@ -274,27 +278,39 @@ class Result:
         seed: int = 0,
         executor: Executor | Any = None,
         progress: bool | None = None,
-    ) -> Any:
+    ) -> Coverage:
         """Say how often the intervals hold the truth in data like yours, if the model is true.
 
         It simulates from the fitted parameters, with your units and periods and with the noise and
         persistence of your data, and refits. It cannot reveal a wrong model or a bad instrument.
         Printing the `Coverage` that it returns gives the verdict in one sentence.
         """
-        return hooks.check_coverage(
-            self, draws=draws, level=level, seed=seed, executor=executor, progress=progress
+        if self._fit.coverage_world is None:
+            raise EstimationError(
+                "check_coverage needs one of the built-in models, since it must simulate from the "
+                "fit. For your own model, give your own simulator to cm.monte_carlo"
+            )
+        name = self._parameters.main
+        if name is None or not self.converged or not self.std_errors[name] > 0:
+            raise EstimationError(
+                "check_coverage needs a fit that converged, and that estimates one main parameter"
+            )
+        world, intervals = self._fit.coverage_world(self), rival_intervals(self, name, level)
+        outcomes = replicate(
+            world, self._call.function, intervals, draws, level, seed, executor, progress
         )
+        return Coverage(outcomes, level, self, name)
 
     def _findings(self) -> list[str]:
         """What a reader should know beyond the table. Each model adds its own."""
-        return list(self._remarks)
+        return list(self._fit.remarks)
 
     def _made_by(self) -> str:
         return self._origin or str(self._call)
 
     def _summary(self) -> Summary:
         return Summary(
-            title=self._title,
+            title=self._fit.title,
             failure="" if self.converged else self.stop_reason,
             table=self.tidy(),
             nobs=self.nobs,
@@ -320,18 +336,26 @@ class Result:
             **self._summary().plain(self.cov),
         }
 
+    def _interval_figures(self) -> list[Figure]:
+        main = self._parameters.main
+        if main is None or not self.std_errors[main] > 0:
+            return []
+        sets = list(dict.fromkeys([self._wald_set(main, 0.95), self.recommended_interval()]))
+        return [Figure(f"Intervals for {main}", partial(confidence_set, sets), 1.8)]
+
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page: the summary, the plots, the call and the version."""
-        hooks.write_report(self, path)
+        figures = self._fit.figures(self) if self._fit.figures else self._interval_figures()
+        page.write_report(self._summary(), figures, self._sample.store.notes, path)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._title}, {self.nobs} observations>"
+        return f"<{type(self).__name__}: {self._fit.title}, {self.nobs} observations>"
 
     def __str__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return hooks.html_table(self)
+        return page.html_table(self._summary())
 
     # The plug-in format of maketables.
 
@@ -349,7 +373,7 @@ class Result:
 
     @property
     def __maketables_depvar__(self) -> str:
-        return self._title
+        return self._fit.title
 
     def __maketables_stat__(self, key: str) -> Any:
         return {"N": self.nobs, "se_type": self.cov_type, **self._estimate.statistics}.get(key)

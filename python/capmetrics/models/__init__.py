@@ -1,1 +1,1 @@
-"""One module or package for each model: its equations, and what follows from them."""
+"""One folder for each model, and the economics that several share."""

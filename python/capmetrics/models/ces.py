@@ -1,11 +1,4 @@
-"""What the elasticity of substitution implies in a CES economy.
-
-Output per worker is f(k) = (phi k^rho + 1 - phi)^(1/rho), with rho = (sigma - 1) / sigma and phi
-capital's weight. Rates are fractions per period.
-
-`sigma` is a number, or a fitted result. A result gives a `Quantity`, whose `lower` and `upper` are
-the least and greatest values over the positive part of sigma's interval.
-"""
+"""The CES formulas that `capmetrics.ces` publishes and explains."""
 
 import math
 from collections.abc import Callable
@@ -16,18 +9,6 @@ import numpy as np
 from capmetrics._arguments import fraction, positive, refuse
 from capmetrics.estimate.inference import Quantity
 from capmetrics.estimate.result import Result
-
-__all__ = [
-    "CriticalValues",
-    "ReturnRatio",
-    "average_product",
-    "convergence_speed",
-    "critical_values",
-    "marginal_product",
-    "output",
-    "return_ratio",
-    "steady_state",
-]
 
 
 class CriticalValues(NamedTuple):

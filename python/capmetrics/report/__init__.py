@@ -1,1 +1,1 @@
-"""Tables, plots and the HTML report."""
+"""Tables, plots and the HTML page, from plain summaries. Nothing here knows a model."""

@@ -1,4 +1,4 @@
-"""A result as HTML: a fragment for notebooks, and a whole page."""
+"""A summary as HTML: a fragment for notebooks, and a whole page."""
 
 import base64
 import io
@@ -11,11 +11,7 @@ from capmetrics._version import __version__
 from capmetrics.data.files.formats import PathLike
 from capmetrics.data.files.writing import write_text
 from capmetrics.errors import DataError, EstimationError
-from capmetrics.estimate.result import Result
-from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.lowpass.result import LowpassResult
-from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.report import figures as plot
+from capmetrics.report.figures import Figure
 from capmetrics.report.summary import HEADINGS, Summary
 from capmetrics.report.tables import html_rows
 
@@ -31,7 +27,6 @@ th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
 figure { margin: 1rem 0 } figcaption { color: #555 } img { max-width: 100% }
 code { overflow-wrap: anywhere }
 """
-Drawing = tuple[str, Callable[[Any], Any], float]  # a caption, how to draw, the height in inches
 
 
 def _list(heading: str, sentences: Sequence[str], tag: str) -> str:
@@ -65,50 +60,12 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
     )
 
 
-def _drawings(result: Result) -> list[Drawing]:
-    drawings: list[Drawing] = []
-    main = result._parameters.main
-    if isinstance(result, LowpassResult):
-        given = result._call.arguments
-        if result._units is None:
-            drawings.append(
-                (
-                    "Sigma, with two standard errors, under other filters",
-                    lambda ax: plot.sigma_grid(result, ax=ax),
-                    4,
-                )
-            )
-        else:
-            drawings.append(
-                (
-                    "Sigma by unit",
-                    lambda ax: plot.sigma_by_unit(result, ax=ax),
-                    max(4, 0.14 * len(result._units)),
-                )
-            )
-        drawings.append(
-            (
-                "The filter's gain",
-                lambda ax: plot.gain([given.get("cutoff", 8)], given.get("half_window", 3), ax=ax),
-                3,
-            )
-        )
-    elif isinstance(result, EmbodiedResult):
-        drawings.append(("The profile of gamma", lambda ax: plot.gamma_profile(result, ax=ax), 4))
-    elif isinstance(result, MaintenanceResult):
-        drawings.append(("Depreciation", lambda ax: plot.depreciation(result, ax=ax), 4))
-    if main is not None and not isinstance(result, LowpassResult) and result.std_errors[main] > 0:
-        sets = list(dict.fromkeys([result._wald_set(main, 0.95), result.recommended_interval()]))
-        drawings.append((f"Intervals for {main}", lambda ax: plot.confidence_set(sets, ax=ax), 1.8))
-    return drawings
-
-
-def _figure(caption: str, draw: Callable[[Any], Any], height: float) -> str:
+def _figure(caption: str, draw: Callable[..., Any], height: float) -> str:
     figure = optional("matplotlib.figure", "plot", "A report").Figure(
         (7.5, height), layout="constrained"
     )
     try:
-        draw(figure.subplots())
+        draw(ax=figure.subplots())
     except (DataError, EstimationError) as error:
         return f"<p>{escape(caption)} could not be drawn: {escape(str(error))}.</p>"
     image = io.BytesIO()
@@ -120,19 +77,20 @@ def _figure(caption: str, draw: Callable[[Any], Any], height: float) -> str:
     )
 
 
-def html_table(result: Result) -> str:
-    return f"<div>{_body(result._summary(), 'h4', 'strong')}</div>"
+def html_table(summary: Summary) -> str:
+    return f"<div>{_body(summary, 'h4', 'strong')}</div>"
 
 
-def write_report(result: Result, path: PathLike) -> None:
-    summary = result._summary()
-    figures = [_figure(*drawing) for drawing in _drawings(result)]
+def write_report(
+    summary: Summary, plots: Sequence[Figure], reading_notes: Sequence[str], path: PathLike
+) -> None:
+    figures = [_figure(*each) for each in plots]
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
         'content="width=device-width">',
         f"<title>{escape(summary.title)}</title><style>{_STYLE}</style></head><body>",
         _body(summary, "h1", "h2"),
-        _list("Reading", result._sample.store.notes, "h2"),
+        _list("Reading", reading_notes, "h2"),
         *(["<h2>Plots</h2>", *figures] if figures else []),
         f"<h2>Made by</h2><p><code>{escape(summary.call)}</code><br>capmetrics "
         f"{__version__}</p></body></html>\n",

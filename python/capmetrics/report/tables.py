@@ -1,4 +1,4 @@
-"""Several results side by side."""
+"""Estimates side by side, as text, Markdown, LaTeX, HTML or a workbook."""
 
 import html
 import math
@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from capmetrics._arguments import as_list, choice, flag, refuse, whole
+import pandas as pd
+
+from capmetrics._arguments import choice, refuse
 from capmetrics.data.files.formats import PathLike
 from capmetrics.data.files.writing import replacing, write_sheet, write_text
-from capmetrics.estimate.parameters import known_name
-from capmetrics.estimate.result import Result
 from capmetrics.report.summary import align
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".xlsx": "excel"}
@@ -51,31 +51,30 @@ class Number(NamedTuple):
 Row = list[str | Number]
 
 
-class Layout(NamedTuple):
+class Table(NamedTuple):
     header: Row
     estimates: list[Row]
     facts: list[Row]
     note: str
 
 
-def _named(results: Any) -> dict[str, Result]:
-    if isinstance(results, Mapping):
-        named = {str(name): each for name, each in results.items()}
-    else:
-        named = {f"({i})": each for i, each in enumerate(as_list("results", results), 1)}
-    if not named or not all(isinstance(each, Result) for each in named.values()):
-        refuse("results", "be a list of results, or a dict of them by heading", results)
-    return named
+class Entry(NamedTuple):
+    """One column of the table."""
+
+    estimates: pd.DataFrame  # as from Result.tidy
+    nobs: int
+    statistics: Mapping[str, float]
+    cov_type: str
+    converged: bool
 
 
-def _layout(
-    results: dict[str, Result], parameters: Sequence[str] | None, digits: int, stars: bool
-) -> Layout:
-    tables = [each.tidy() for each in results.values()]
-    known = list(dict.fromkeys(name for table in tables for name in table.index))
+def _arrange(
+    entries: Mapping[str, Entry], parameters: Sequence[str], digits: int, stars: bool
+) -> Table:
+    tables = [each.estimates for each in entries.values()]
     estimates: list[Row] = []
-    for name in known if parameters is None else as_list("parameters", parameters):
-        values: Row = [known_name("parameters", name, known)]
+    for name in parameters:
+        values: Row = [name]
         errors: Row = [""]
         for table in tables:
             if name not in table.index:
@@ -94,22 +93,20 @@ def _layout(
             )
         estimates += [values, errors]
 
-    def facts_of(result: Result) -> dict[str, str | Number]:
-        test, statistics = getattr(result, "j_stat", None), result._estimate.statistics
-        numbers = {"R2": result.r2, "First-stage F": statistics.get("first_stage_f", math.nan)}
-        if test is not None and test.df:
-            numbers |= {"J": test.stat, "J p-value": test.pval}
-        found: dict[str, str | Number] = {"Observations": Number(result.nobs, 0)}
+    def facts_of(entry: Entry) -> dict[str, str | Number]:
+        found: dict[str, str | Number] = {"Observations": Number(entry.nobs, 0)}
         found |= {
-            name: Number(value, digits) for name, value in numbers.items() if not math.isnan(value)
+            name: Number(value, digits)
+            for name, value in entry.statistics.items()
+            if not math.isnan(value)
         }
         return {
             **found,
-            "Errors": result.cov_type,
-            **({} if result.converged else {"Converged": "NO"}),
+            "Errors": entry.cov_type,
+            **({} if entry.converged else {"Converged": "NO"}),
         }
 
-    facts = [facts_of(each) for each in results.values()]
+    facts = [facts_of(each) for each in entries.values()]
     order = [
         name
         for name in ("Observations", "R2", "First-stage F", "J", "J p-value", "Errors", "Converged")
@@ -118,26 +115,26 @@ def _layout(
     note = "Standard errors in brackets." + (
         " * p < 0.1, ** p < 0.05, *** p < 0.01." if stars else ""
     )
-    return Layout(
-        ["", *results],
+    return Table(
+        ["", *entries],
         estimates,
         [[name, *(each.get(name, "") for each in facts)] for name in order],
         note,
     )
 
 
-def _text(layout: Layout) -> str:
+def _text(table: Table) -> str:
     lines = align(
         [
             [" ".join(str(cell).split()) for cell in row]
-            for row in (layout.header, *layout.estimates, *layout.facts)
+            for row in (table.header, *table.estimates, *table.facts)
         ]
     )
-    rule, end = "-" * max(map(len, lines)), 1 + len(layout.estimates)
-    return "\n".join([lines[0], rule, *lines[1:end], rule, *lines[end:], rule, layout.note])
+    rule, end = "-" * max(map(len, lines)), 1 + len(table.estimates)
+    return "\n".join([lines[0], rule, *lines[1:end], rule, *lines[end:], rule, table.note])
 
 
-def _markdown(layout: Layout) -> str:
+def _markdown(table: Table) -> str:
     def escape(text: str) -> str:
         return re.sub(
             r"([\\`*_\[\]|~$])", r"\\\1", html.escape(" ".join(text.split()), quote=False)
@@ -145,20 +142,20 @@ def _markdown(layout: Layout) -> str:
 
     lines = [
         "| " + " | ".join(escape(str(cell)) for cell in row) + " |"
-        for row in (layout.header, *layout.estimates, *layout.facts)
+        for row in (table.header, *table.estimates, *table.facts)
     ]
     return "\n".join(
         [
             lines[0],
-            "|:--" + "|--:" * (len(layout.header) - 1) + "|",
+            "|:--" + "|--:" * (len(table.header) - 1) + "|",
             *lines[1:],
             "",
-            escape(layout.note),
+            escape(table.note),
         ]
     )
 
 
-def _latex(layout: Layout) -> str:
+def _latex(table: Table) -> str:
     def escape(cell: str | Number) -> str:
         if isinstance(cell, str) or math.isnan(cell.value):
             return "".join(_LATEX.get(character, character) for character in str(cell))
@@ -168,18 +165,18 @@ def _latex(layout: Layout) -> str:
     def lines(rows: Sequence[Row]) -> list[str]:
         return [" & ".join(map(escape, row)) + r" \\" for row in rows]
 
-    width = len(layout.header)
+    width = len(table.header)
     return "\n".join(
         [
             f"\\begin{{tabular}}{{l{'c' * (width - 1)}}}",
             r"\toprule",
-            *lines([layout.header]),
+            *lines([table.header]),
             r"\midrule",
-            *lines(layout.estimates),
+            *lines(table.estimates),
             r"\midrule",
-            *lines(layout.facts),
+            *lines(table.facts),
             r"\bottomrule",
-            f"\\multicolumn{{{width}}}{{l}}{{\\footnotesize {escape(layout.note)}}}",
+            f"\\multicolumn{{{width}}}{{l}}{{\\footnotesize {escape(table.note)}}}",
             r"\end{tabular}",
         ]
     )
@@ -192,17 +189,17 @@ def html_rows(rows: Sequence[Sequence[Any]], tag: str = "td") -> str:
     )
 
 
-def _html(layout: Layout) -> str:
+def _html(table: Table) -> str:
     return (
-        f"<table>\n<thead>{html_rows([layout.header], 'th')}</thead>\n<tbody>\n"
-        f"{html_rows(layout.estimates)}\n</tbody>\n"
-        f"<tbody>\n{html_rows(layout.facts)}\n</tbody>\n"
+        f"<table>\n<thead>{html_rows([table.header], 'th')}</thead>\n<tbody>\n"
+        f"{html_rows(table.estimates)}\n</tbody>\n"
+        f"<tbody>\n{html_rows(table.facts)}\n</tbody>\n"
         "<tfoot><tr><td "
-        f'colspan="{len(layout.header)}">{html.escape(layout.note)}</td></tr></tfoot>\n</table>'
+        f'colspan="{len(table.header)}">{html.escape(table.note)}</td></tr></tfoot>\n</table>'
     )
 
 
-def _excel(layout: Layout, path: PathLike) -> None:
+def _excel(table: Table, path: PathLike) -> None:
     """Numbers stay numbers at full precision. Brackets and stars are only their format."""
 
     def cell(each: str | Number) -> Any:
@@ -214,47 +211,27 @@ def _excel(layout: Layout, path: PathLike) -> None:
         )
 
     with replacing(path) as scratch:
-        rows: list[Row] = [layout.header, *layout.estimates, *layout.facts, [layout.note]]
+        rows: list[Row] = [table.header, *table.estimates, *table.facts, [table.note]]
         write_sheet([[cell(each) for each in row] for row in rows], scratch)
 
 
-def compare(
-    results: Sequence[Result] | Mapping[str, Result],
-    path: PathLike | None = None,
-    *,
-    format: str | None = None,
-    parameters: Sequence[str] | None = None,
-    digits: int = 3,
-    stars: bool = False,
+def side_by_side(
+    entries: Mapping[str, Entry],
+    parameters: Sequence[str],
+    path: PathLike | None,
+    format: str | None,
+    digits: int,
+    stars: bool,
 ) -> str:
-    """A table of several results side by side, with standard errors in brackets.
-
-    Args:
-        results: A list, or a dict by column heading.
-        path: A file to write as well: `.txt`, `.md`, `.tex`, `.html` or `.xlsx`.
-        format: "text", "markdown", "latex" (which needs booktabs), "html" or "excel". By default
-            that of `path`, or else text. For Excel the text form is what is returned.
-        parameters: Which to show, and in what order. By default all.
-        digits: Decimal places.
-        stars: Mark p-values below 0.1, 0.05 and 0.01.
-
-    Examples:
-        >>> economy = cm.simulate.industries(seed=1)
-        >>> fits = {f"p = {p}": cm.fit_lowpass(economy.panel, **economy.arguments, cutoff=p) for p in (2, 8)}
-        >>> cm.compare(fits, format="markdown").splitlines()[0]
-        '|  | p = 2 | p = 8 |'
-    """
     if format is None and path is not None:
         format = _FORMATS[choice("the suffix of path", Path(path).suffix.lower(), _FORMATS)]
     format = choice("format", format or "text", _FORMATS.values())
-    layout = _layout(
-        _named(results), parameters, whole("digits", digits, 0, 15), flag("stars", stars)
-    )
-    table = {"markdown": _markdown, "latex": _latex, "html": _html}.get(format, _text)(layout)
+    table = _arrange(entries, parameters, digits, stars)
+    text = {"markdown": _markdown, "latex": _latex, "html": _html}.get(format, _text)(table)
     if format == "excel":
         if path is None:
             refuse("path", "be given for format='excel'", None)
-        _excel(layout, path)
+        _excel(table, path)
     elif path is not None:
-        write_text(table + "\n", path)
-    return table
+        write_text(text + "\n", path)
+    return text

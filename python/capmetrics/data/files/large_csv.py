@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
 
@@ -59,29 +58,31 @@ def _read_quickly(data: bytes | mmap, options: Options, path: Path | None = None
             and _core.lines_start_plainly(np.frombuffer(data, np.uint8), delimiter)
         )
         text = text[plain_units:]
-        with warnings.catch_warnings(action="error"):
-            frame = pd.read_csv(
-                path or io.BytesIO(data),
-                compression=None,
-                sep=delimiter,
-                header=0,
-                names=names,
-                index_col=False,
-                dtype=dict.fromkeys(text, object),
-                keep_default_na=False,
-                na_values={name: _FAST_MISSING for name in names if name not in text},
-            )
-    except (ValueError, Warning):
-        return None
-    if plain_units and frame[names[0]].dtype.kind != "i":
+        # With every type stated, pandas raises where it would otherwise only warn.
+        frame = pd.read_csv(
+            path or io.BytesIO(data),
+            compression=None,
+            sep=delimiter,
+            header=0,
+            names=names,
+            index_col=False,
+            dtype={name: object if name in text else np.float64 for name in names},
+            keep_default_na=False,
+            na_values={name: _FAST_MISSING for name in names if name not in text},
+        )
+    except ValueError:
         return None
     separators = (len(frame) + 1) * (len(names) - 1)
     for name in names:
         if name not in text:
-            if frame[name].dtype.kind not in "if" or (
-                frame[name].dtype.kind == "i" and frame[name].abs().max() >= 10**15
-            ):
-                return None
+            if sample.frame[name].dtype.kind == "i":
+                numbers = frame[name].to_numpy()
+                if (abs(numbers) >= 10**15).any():
+                    return None
+                if (numbers == np.trunc(numbers)).all():
+                    frame[name] = numbers.astype(np.int64)
+                elif plain_units and name == names[0]:
+                    return None
             continue
         codes, distinct = pd.factorize(frame[name].to_numpy())
         labels = distinct.tolist()

@@ -3,12 +3,11 @@
 import datetime
 import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from capmetrics._arguments import optional, refuse
-from capmetrics._messages import suggestion
+from capmetrics._messages import intercepting, suggestion
 from capmetrics.data.files.columns import Cell
 from capmetrics.data.files.grid import Line
 from capmetrics.data.files.limits import MAX_SHEET_CELLS, open_zip
@@ -40,7 +39,7 @@ class Workbook:
             return
         openpyxl = optional("openpyxl", "excel", "Reading .xlsx")
         self._archive = open_zip(data)
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+        with intercepting(UserWarning, module="openpyxl"):  # about styles, which are not read
             self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         self.names = [sheet.title for sheet in self._book.worksheets]
 
@@ -77,7 +76,7 @@ class Workbook:
     def lines(self, name: str) -> list[Line]:
         lines: list[Line] = []
         cells = 0
-        with warnings.catch_warnings(action="ignore"):
+        with intercepting(UserWarning, module="openpyxl"):
             for number, row in enumerate(
                 self._old_rows(name) if self._old else self._new_rows(name), 1
             ):

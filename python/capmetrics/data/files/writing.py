@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import optional, refuse
-from capmetrics._messages import warn
+from capmetrics._messages import intercepting, warn
 from capmetrics.data.files.formats import PathLike
 from capmetrics.data.files.numbers import is_number
 from capmetrics.errors import DataError
@@ -103,11 +102,11 @@ def _write_stata(frame: pd.DataFrame, path: Path) -> None:
         elif column.dtype.kind == "f" and np.isinf(column).any():
             refuse(f"column {name!r}", "be finite or missing, since Stata has no infinity", np.inf)
         columns[name] = column
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with intercepting(pd.errors.InvalidColumnName, pd.errors.PossiblePrecisionLoss) as caught:
         labels = {name: str(name)[:80] for name in columns}
         pd.DataFrame(columns).to_stata(path, write_index=False, version=118, variable_labels=labels)
     for each in caught:
-        warn(" ".join(str(each.message).split()))
+        warn(each)
 
 
 def write_frame(frame: pd.DataFrame, path: PathLike) -> None:

@@ -1,4 +1,4 @@
-"""The Penn World Table's capital detail."""
+"""The Penn CoverageWorld Table's capital detail."""
 
 import re
 
@@ -29,7 +29,7 @@ def read_pwt(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Panel:
-    """Penn World Table capital detail, by `country` and `year`, in millions of national currency.
+    """Penn CoverageWorld Table capital detail, by `country` and `year`, in millions of national currency.
 
     Columns join a measure and an asset, as in `investment_transport` or `stock_price_machinery`.
     The keywords are those of `read_panel`.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,23 @@ from capmetrics._arguments import confidence, refuse
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.economy import Economy
 from capmetrics.estimate.executors import Outcomes, run_draws
-from capmetrics.estimate.result import Result
+from capmetrics.estimate.inference import ConfidenceSet
 
 WALD = "Wald interval"
+
+
+class Estimates(Protocol):
+    """What a simulation reads from a `Result`."""
+
+    @property
+    def params(self) -> pd.Series: ...
+    @property
+    def std_errors(self) -> pd.Series: ...
+    @property
+    def converged(self) -> bool: ...
+    @property
+    def stop_reason(self) -> str: ...
+    def _wald_set(self, name: str, level: float) -> ConfidenceSet: ...
 
 
 class _Record(NamedTuple):
@@ -33,7 +47,7 @@ _Replication = tuple[list[_Record], float]  # and the p-value of J
 @dataclass(frozen=True)
 class _Replicate:
     simulate: Callable[..., Economy]
-    fit: Callable[..., Result]
+    fit: Callable[..., Estimates]
     intervals: Mapping[str, Callable[[Any], Any]]
     level: float
 
@@ -42,11 +56,11 @@ class _Replicate:
         result = self.fit(economy.panel, **economy.arguments)
         if not result.converged:
             raise EstimationError(result.stop_reason)
-        names = [name for name in result._parameters.names if name in economy.truth]
+        names = [name for name in result.params.index if name in economy.truth]
         if not names:
             refuse(
                 "the economy's truth",
-                f"name some parameter of the fit, {result._parameters.names}",
+                f"name some parameter of the fit, {list(result.params.index)}",
                 dict(economy.truth),
             )
         found = [(WALD, result._wald_set(name, self.level)) for name in names]
@@ -126,7 +140,7 @@ class MonteCarlo:
 
 def replicate(
     simulate: Callable[..., Economy],
-    fit: Callable[..., Result],
+    fit: Callable[..., Estimates],
     intervals: Mapping[str, Callable[[Any], Any]] | None,
     draws: int,
     level: float,
@@ -148,7 +162,7 @@ def replicate(
 
 def monte_carlo(
     simulate: Callable[..., Economy],
-    fit: Callable[..., Result],
+    fit: Callable[..., Estimates],
     draws: int = 500,
     *,
     intervals: Mapping[str, Callable[[Any], Any]] | None = None,

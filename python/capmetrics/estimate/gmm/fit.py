@@ -20,6 +20,7 @@ from capmetrics.estimate.gmm.result import METHODS, GmmResult
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 
 
@@ -154,9 +155,11 @@ def fit_gmm(
         starts
     )
     return GmmResult(
-        METHODS[method][0].upper() + METHODS[method][1:],
-        problem,
-        problem.solve_and_diagnose(),
-        Parameters(symbols(names)),
-        sample,
+        Fit(
+            METHODS[method][0].upper() + METHODS[method][1:],
+            problem,
+            problem.solve_and_diagnose(),
+            Parameters(symbols(names)),
+            sample,
+        ),
     )

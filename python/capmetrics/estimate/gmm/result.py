@@ -12,7 +12,7 @@ from capmetrics._arguments import Floats, as_list, choice, refuse
 from capmetrics._messages import suggestion
 from capmetrics.errors import DataError
 from capmetrics.estimate.gmm.moments import MomentProblem
-from capmetrics.estimate.gmm.robust_sets import Profile
+from capmetrics.estimate.gmm.robust_sets import ProfiledObjective
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, chi2_critical
 from capmetrics.estimate.parameters import known_name, named_numbers
 from capmetrics.estimate.result import Result
@@ -32,7 +32,6 @@ class GmmResult(Result):
     """A Result with GMM's own tests, sets and objective."""
 
     _problem: MomentProblem
-    _resampling = ("units", "block")
 
     @property
     def j_stat(self) -> HypothesisTest | None:
@@ -158,8 +157,8 @@ class GmmResult(Result):
         )
 
     @cached_property
-    def _profile(self) -> Profile:
-        return Profile(self._problem, self._estimate)
+    def _profile(self) -> ProfiledObjective:
+        return ProfiledObjective(self._problem, self._estimate)
 
     def _free_position(self, name: str) -> int:
         position = self._problem.names.index(known_name("parameter", name, self._problem.names))
@@ -218,6 +217,9 @@ class GmmResult(Result):
     def profile_interval(self, parameter: str, level: float = 0.95) -> ConfidenceSet:
         """The values whose CUE objective is within a chi-square(1) quantile of its minimum."""
         return self.confidence_set(parameter, "profile", level)
+
+    def _profile_holds(self, parameter: str, value: float, level: float) -> bool:
+        return self.robust_test({parameter: value}, "profile").pval >= 1 - level
 
     def _findings(self) -> list[str]:
         test = self.j_stat

@@ -24,7 +24,7 @@ class Point(NamedTuple):
     parameters: Floats
 
 
-class Profile:
+class ProfiledObjective:
     """The CUE objective with some parameters held and the others minimised out."""
 
     def __init__(self, problem: MomentProblem, estimate: Estimate) -> None:

@@ -15,7 +15,7 @@ from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Estimate
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Result
+from capmetrics.estimate.result import Fit, Result
 from capmetrics.estimate.sample import Sample
 
 WEAK_F = 8.96  # Stock, Wright and Yogo's critical value for one instrument
@@ -130,10 +130,12 @@ def fit_linear(
         f"{label(each, 'groups')}{' (with trends)' if trend else ''}" for each, trend in absorbed
     ]
     return Result(
-        f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome.name}",
-        design,
-        estimate,
-        Parameters(symbols(design.names)),
-        sample,
-        (f"Absorbed effects: {', '.join(names)}.",) if names else (),
+        Fit(
+            f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome.name}",
+            design,
+            estimate,
+            Parameters(symbols(design.names)),
+            sample,
+            (f"Absorbed effects: {', '.join(names)}.",) if names else (),
+        ),
     )

@@ -10,6 +10,7 @@ from capmetrics._core import Expr
 from capmetrics.data.algebra import Term, lead, log, total
 from capmetrics.estimate.parameters import symbols
 
+COST_COLUMN = 0  # the position of cost in a fit's scope, being read first
 MEANINGS = {
     "alpha_w": "labour's share of variable cost",
     "alpha_y": "elasticity of cost to output",

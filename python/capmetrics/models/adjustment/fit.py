@@ -23,11 +23,13 @@ from capmetrics.estimate.gmm.result import METHODS
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
+from capmetrics.models.adjustment.coverage_world import AdjustmentWorld
 from capmetrics.models.adjustment.equations import MEANINGS, Asset, CostFunction, Data
+from capmetrics.models.adjustment.plots import figures
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 
-COST_COLUMN = 0  # its position in the scope, being read first
 _IN_LEVELS = ("cost", "markup")  # these have an intercept for each unit
 
 
@@ -235,11 +237,15 @@ def fit_adjustment_costs(
         problem, sides = build(function)
     problem = problem.starting_from(_starts(problem, named_numbers("start", start, function.names)))
     return AdjustmentCostResult(
-        f"Capital adjustment costs ({METHODS[method]})",
-        problem,
-        problem.solve_and_diagnose(),
-        Parameters(symbols(function.names), MEANINGS, indexed("beta_dk", next(iter(assets)))),
-        sample,
+        Fit(
+            f"Capital adjustment costs ({METHODS[method]})",
+            problem,
+            problem.solve_and_diagnose(),
+            Parameters(symbols(function.names), MEANINGS, indexed("beta_dk", next(iter(assets)))),
+            sample,
+            figures=figures,
+            coverage_world=AdjustmentWorld,
+        ),
         function=function,
         scope=scope,
         sides=sides,

@@ -15,6 +15,7 @@ from capmetrics.data.algebra import apply, column, diff, lag, less, log, total
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope, Variable, groups, values
 from capmetrics.estimate.gmm.result import GmmResult
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.aggregation import domar_weights
 from capmetrics.models.adjustment.equations import CostFunction
@@ -26,9 +27,13 @@ _BAND_DRAWS = 200
 class AdjustmentCostResult(GmmResult):
     """The result of `fit_adjustment_costs`."""
 
-    _function: CostFunction
-    _scope: Scope
-    _sides: list[tuple[Expr, Expr]]  # as estimated, so differenced where the equation is
+    def __init__(
+        self, fit: Fit, function: CostFunction, scope: Scope, sides: list[tuple[Expr, Expr]]
+    ) -> None:
+        super().__init__(fit)
+        self._function = function
+        self._scope = scope
+        self._sides = sides  # as estimated, so differenced where the equation is
 
     @property
     def centers(self) -> dict[str, float]:

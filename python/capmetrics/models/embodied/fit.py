@@ -20,9 +20,12 @@ from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.efficiency import Efficiency
 from capmetrics.measure.vintage import read_vintages
+from capmetrics.models.embodied.coverage_world import EmbodiedWorld
+from capmetrics.models.embodied.plots import figures
 from capmetrics.models.embodied.problem import INPUTS, MEANINGS, EmbodiedProblem, Histories
 from capmetrics.models.embodied.result import EmbodiedResult
 
@@ -244,14 +247,18 @@ def fit_embodied(
         "an effect and a trend for each industry"
     ] * (industry is not None)
     result = EmbodiedResult(
-        "Embodied technical change (nonlinear least squares)",
-        problem,
-        problem.solve(),
-        Parameters(_reported(design.names), MEANINGS, "gamma"),
-        sample,
-        (
-            f"Physical decay is {efficiency!r}, and gamma holds only under it. Absorbed: "
-            f"{'; '.join(absorbed) or 'nothing'}.",
+        Fit(
+            "Embodied technical change (nonlinear least squares)",
+            problem,
+            problem.solve(),
+            Parameters(_reported(design.names), MEANINGS, "gamma"),
+            sample,
+            (
+                f"Physical decay is {efficiency!r}, and gamma holds only under it. Absorbed: "
+                f"{'; '.join(absorbed) or 'nothing'}.",
+            ),
+            figures=figures,
+            coverage_world=EmbodiedWorld,
         ),
         industries=industries,
     )

@@ -32,7 +32,7 @@ from capmetrics.estimate.inference import (
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.problem import Draw
 from capmetrics.estimate.recorded_call import deriving
-from capmetrics.estimate.result import Result
+from capmetrics.estimate.result import Fit, Result
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.efficiency import Efficiency, Geometric
 from capmetrics.measure.vintage import average_vintage, read_vintages
@@ -45,7 +45,10 @@ class EmbodiedResult(Result):
     """The result of `fit_embodied`."""
 
     _problem: EmbodiedProblem
-    _industries: tuple[Codes, pd.Index] | None  # on the sample
+
+    def __init__(self, fit: Fit, industries: tuple[Codes, pd.Index] | None) -> None:
+        super().__init__(fit)
+        self._industries = industries  # on the sample
 
     @property
     def profile(self) -> pd.Series:
@@ -81,6 +84,10 @@ class EmbodiedResult(Result):
             (grid[0], grid[-1]),
         )
         return ConfidenceSet("gamma", "profile interval", level, pieces)
+
+    def _profile_holds(self, parameter: str, value: float, level: float) -> bool:
+        limit = self._profile_limit(critical_value(level, self.df))
+        return bool(self._problem.profile(np.array([value]))[0] <= limit)
 
     def _findings(self) -> list[str]:
         return [*super()._findings(), f"{self.profile_interval()}."]

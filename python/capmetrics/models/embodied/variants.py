@@ -14,7 +14,7 @@ from capmetrics._records import Column
 from capmetrics.data.algebra import column, log, parameter, total
 from capmetrics.estimate.inference import HypothesisTest, wald
 from capmetrics.estimate.parameters import Parameters, known_name, symbols
-from capmetrics.estimate.result import Result
+from capmetrics.estimate.result import Fit, Result
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.embodied.problem import (
     INPUTS,
@@ -181,10 +181,12 @@ def fit_variant(
         for name in ordered
     }
     return EmbodiedVariant(
-        f"Embodied technical change, {variant.title}",
-        problem,
-        estimate,
-        Parameters(reported, MEANINGS, "gamma" if "gamma" in reported else None),
-        sample,
-        variant.remarks,
+        Fit(
+            f"Embodied technical change, {variant.title}",
+            problem,
+            estimate,
+            Parameters(reported, MEANINGS, "gamma" if "gamma" in reported else None),
+            sample,
+            variant.remarks,
+        ),
     )

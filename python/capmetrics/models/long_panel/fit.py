@@ -1,4 +1,4 @@
-"""The user cost elasticity from interval averages (Chirinko, Fazzari and Meyer)."""
+"""Estimating sigma from changes between interval averages."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,8 +17,11 @@ from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.fit import solve_checked
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
+from capmetrics.models.long_panel.coverage_world import coverage_world
 from capmetrics.models.long_panel.intervals import Averages, read_intervals
+from capmetrics.models.long_panel.plots import figures
 from capmetrics.models.long_panel.result import (
     MEANINGS,
     VARIABLES,
@@ -166,14 +169,18 @@ def fit_long_panel(
         1 - estimate.details["residual_squares"] / (len(dk) * dk.var())
     )
     return LongPanelResult(
-        f"Elasticity of substitution, long panel ({'2SLS' if design.endogenous else 'OLS'})",
-        design,
-        estimate,
-        Parameters(reported_parameters(symbols(design.names), held), MEANINGS, "sigma"),
-        sample,
-        (
-            "Each observation is one unit."
-            + (" Industry effects are included." if design.effects else ""),
+        Fit(
+            f"Elasticity of substitution, long panel ({'2SLS' if design.endogenous else 'OLS'})",
+            design,
+            estimate,
+            Parameters(reported_parameters(symbols(design.names), held), MEANINGS, "sigma"),
+            sample,
+            (
+                "Each observation is one unit."
+                + (" Industry effects are included." if design.effects else ""),
+            ),
+            figures=figures,
+            coverage_world=coverage_world,
         ),
         averages=averages,
         means=means,

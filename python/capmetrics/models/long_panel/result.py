@@ -20,7 +20,7 @@ from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Draw
 from capmetrics.estimate.recorded_call import deriving
-from capmetrics.estimate.result import Result
+from capmetrics.estimate.result import Fit, Result
 from capmetrics.models.long_panel.intervals import Averages
 
 VARIABLES = ("capital", "output", "user_cost")
@@ -53,7 +53,10 @@ def output_noise_bias(beta: float, slope: float, r2: float, noise_share: float) 
 
 class _UnitResult(Result):
     _problem: Design
-    _averages: Averages
+
+    def __init__(self, fit: Fit, averages: Averages) -> None:
+        super().__init__(fit)
+        self._averages = averages
 
     @property
     def residuals(self) -> pd.Series:
@@ -65,10 +68,20 @@ class _UnitResult(Result):
 class LongPanelResult(_UnitResult):
     """The result of `fit_long_panel`. An observation is a unit; `sample` is still by input row."""
 
-    _means: Floats  # by interval, unit and variable
-    _changes: Floats  # dk, dy and dc of the units in the fit
-    _fixed: dict[str, float]
-    _levels: list[Floats]
+    def __init__(
+        self,
+        fit: Fit,
+        averages: Averages,
+        means: Floats,
+        changes: Floats,
+        fixed: dict[str, float],
+        levels: list[Floats],
+    ) -> None:
+        super().__init__(fit, averages)
+        self._means = means  # by interval, unit and variable
+        self._changes = changes  # dk, dy and dc of the units in the fit
+        self._fixed = fixed
+        self._levels = levels
 
     def _need_instruments(self, purpose: str) -> None:
         if not self._problem.endogenous:
@@ -208,12 +221,14 @@ class LongPanelResult(_UnitResult):
         reported["sigma_difference"] = reported["sigma[low]"] - reported["sigma[high]"]
         estimate = design.solve()
         return _UnitResult(
-            f"{self._title}, split at the median of {label(variable, 'a variable')}",
-            design,
-            replace(estimate, statistics={}),
-            Parameters(reported, MEANINGS, "sigma_difference"),
-            averages.sample,
-            (f"{low.sum()} units are low and {(~low).sum()} are high.",),
+            Fit(
+                f"{self._fit.title}, split at the median of {label(variable, 'a variable')}",
+                design,
+                replace(estimate, statistics={}),
+                Parameters(reported, MEANINGS, "sigma_difference"),
+                averages.sample,
+                (f"{low.sum()} units are low and {(~low).sum()} are high.",),
+            ),
             averages=averages,
         )
 

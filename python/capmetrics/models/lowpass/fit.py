@@ -1,4 +1,4 @@
-"""The elasticity of substitution from low-pass filtered data (Chirinko and Mallick)."""
+"""Estimating sigma from filtered ratios and prices."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,9 +19,11 @@ from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.fit import solve_checked
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Result
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.filters import filtered
+from capmetrics.models.lowpass.coverage_world import coverage_world
+from capmetrics.models.lowpass.plots import figures
 from capmetrics.models.lowpass.result import LowpassResult
 
 MAX_SLOPES = 1000
@@ -188,13 +190,17 @@ def fit_lowpass(
         sorted(symbols(design.names).items(), key=lambda entry: entry[0] == "intercept")
     )
     return LowpassResult(
-        f"Elasticity of substitution, low-pass filter ({'2SLS' if iv else 'OLS'})",
-        design,
-        estimate,
-        Parameters(reported, _MEANINGS, None if by_unit else "sigma"),
-        sample,
-        tuple(remarks),
+        Fit(
+            f"Elasticity of substitution, low-pass filter ({'2SLS' if iv else 'OLS'})",
+            design,
+            estimate,
+            Parameters(reported, _MEANINGS, None if by_unit else "sigma"),
+            sample,
+            tuple(remarks),
+            resampling=("block",) if by_unit else Fit.resampling,
+            figures=figures,
+            coverage_world=coverage_world,
+        ),
         units=units,
         levels=(quantity, price),
-        resampling=("block",) if by_unit else Result._resampling,
     )

@@ -14,14 +14,16 @@ from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
 from capmetrics.estimate.inference import Quantity
-from capmetrics.estimate.result import Result
+from capmetrics.estimate.result import Fit, Result
 
 
 class LowpassResult(Result):
     """The result of `fit_lowpass`."""
 
-    _units: pd.Index | None  # those with a sigma of their own
-    _levels: tuple[Floats, Floats]  # the ratio and the price, before filtering
+    def __init__(self, fit: Fit, units: pd.Index | None, levels: tuple[Floats, Floats]) -> None:
+        super().__init__(fit)
+        self._units = units  # those with a sigma of their own
+        self._levels = levels  # the ratio and the price, before filtering
 
     @property
     def first_stage_f(self) -> float:

@@ -12,7 +12,7 @@ from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import values
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.noise import autocorrelation
-from capmetrics.estimate.coverage.world import World
+from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.models.maintenance.markov import Process
 from capmetrics.models.maintenance.result import MaintenanceResult
 from capmetrics.models.maintenance.simulate import Technology
@@ -39,7 +39,7 @@ def _solvable(technology: Technology, rate: float) -> Technology:
     )
 
 
-class MaintenanceWorld(World):
+class MaintenanceWorld(CoverageWorld):
     """Firms that solve their problem, facing processes like those in the data."""
 
     def __init__(self, result: MaintenanceResult) -> None:
@@ -62,7 +62,7 @@ class MaintenanceWorld(World):
                 f"{nearest.params.round(3).to_dict()}, the best fit that is positive"
             )
             result = nearest
-        super().__init__(result)
+        super().__init__(result._call, result.params)
         self.arguments, params = arguments, result.params
         rate, slope = firm.depreciation(firm.intensity)
         growth = 1 - rate + firm.investment

@@ -24,8 +24,11 @@ from capmetrics.estimate.gmm.result import METHODS
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
+from capmetrics.models.maintenance.coverage_world import MaintenanceWorld
 from capmetrics.models.maintenance.equations import MEANINGS, Firm
+from capmetrics.models.maintenance.plots import figures
 from capmetrics.models.maintenance.result import SHORT_SAMPLE, MaintenanceResult
 
 # gamma times mean maintenance. The maintenance equation has a root on each side of 1.
@@ -299,12 +302,20 @@ def fit_maintenance(
     estimate = problem.solve_and_diagnose()
     _warn_of_estimate(firm, estimate.values, scope, sample)
     return MaintenanceResult(
-        ("Investment with constant depreciation" if constant else "Maintenance and depreciation")
-        + f" ({METHODS[method]})",
-        problem,
-        estimate,
-        Parameters(symbols(firm.names), MEANINGS, "psi"),
-        sample,
+        Fit(
+            (
+                "Investment with constant depreciation"
+                if constant
+                else "Maintenance and depreciation"
+            )
+            + f" ({METHODS[method]})",
+            problem,
+            estimate,
+            Parameters(symbols(firm.names), MEANINGS, "psi"),
+            sample,
+            figures=figures,
+            coverage_world=MaintenanceWorld,
+        ),
         firm=firm,
         scope=scope,
     )

@@ -14,6 +14,7 @@ from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import DataError
 from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.stocks import perpetual_inventory
 from capmetrics.models.maintenance.equations import Firm
@@ -24,8 +25,10 @@ SHORT_SAMPLE = 1000  # rows; below this the Wald interval for psi covers too lit
 class MaintenanceResult(GmmResult):
     """The result of `fit_maintenance`."""
 
-    _firm: Firm
-    _scope: Scope
+    def __init__(self, fit: Fit, firm: Firm, scope: Scope) -> None:
+        super().__init__(fit)
+        self._firm = firm
+        self._scope = scope
 
     def _on_sample(self, expression: Expr) -> Floats:
         return self._sample.take(

@@ -1,0 +1,92 @@
+"""Choosing how to resample a fit, and running the draws."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from capmetrics._arguments import choice, refuse, whole
+from capmetrics.estimate.bootstrap.draws import (
+    BlockDraws,
+    Refit,
+    UnitDraws,
+    WildDraws,
+    cluster_codes,
+)
+from capmetrics.estimate.bootstrap.intervals import Bootstrap
+from capmetrics.estimate.executors import Task, run_draws
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.parameters import Parameters, named_numbers
+from capmetrics.estimate.problem import Estimate, Problem
+
+_FEW_CLUSTERS = 30
+
+
+def _default_method(problem: Problem, allowed: Sequence[str]) -> str:
+    count = int(cluster_codes(problem).max()) + 1
+    if count == 1 or problem.dependence.kind == "driscoll_kraay" or "units" not in allowed:
+        return "block"
+    few = problem.dependence.kind == "cluster" and count <= _FEW_CLUSTERS
+    return "wild" if few and isinstance(problem, Design) and "wild" in allowed else "units"
+
+
+def _block_length(problem: Problem, estimate: Estimate, given: int | None) -> int:
+    periods = len(np.unique(problem.layout.periods))
+    if problem.layout.longest_unit < 4:
+        refuse("method", "not be 'block' unless some unit has 4 periods or more", "block")
+    if given is not None:
+        return whole("block_length", given, 1, periods // 2)
+    return min(
+        max(math.ceil(periods ** (1 / 3) - 1e-9), int(estimate.details["lags"]) + 1), periods // 2
+    )
+
+
+def run_bootstrap(
+    problem: Problem,
+    estimate: Estimate,
+    parameters: Parameters,
+    allowed: Sequence[str],
+    *,
+    draws: int,
+    method: str | None,
+    seed: int,
+    block_length: int | None,
+    null: Mapping[str, float] | None,
+    executor: Any,
+    progress: bool | None,
+) -> Bootstrap:
+    if not isinstance(problem, Design):
+        allowed = [each for each in allowed if each != "wild"]
+    if method is None:
+        method = "wild" if null else "block" if block_length else _default_method(problem, allowed)
+    choice("method (for this fit)", method, allowed)
+    if block_length is not None and method != "block":
+        refuse("block_length", "be given only with method='block'", block_length)
+    if method != "block" and cluster_codes(problem).max() == 0:
+        refuse("method", "be 'block' for one series", method)
+    instrumented = isinstance(problem, Design) and bool(problem.endogenous)
+    if null and (method != "wild" or len(null) != 1 or instrumented):
+        refuse(
+            "null",
+            "hold one coefficient, and needs method='wild' and a fit without instruments",
+            null,
+        )
+
+    imposed: dict[str, float] = {}
+    task: Task[Refit]
+    if method == "wild":
+        assert isinstance(problem, Design)
+        imposed = named_numbers("null", null, problem.names)
+        task = WildDraws(
+            problem,
+            estimate,
+            next(((problem.names.index(name), value) for name, value in imposed.items()), None),
+        )
+    elif method == "block":
+        task = BlockDraws(problem, estimate.values, _block_length(problem, estimate, block_length))
+    else:
+        task = UnitDraws(problem, estimate.values)
+    return Bootstrap(
+        method, estimate, parameters, run_draws(task, draws, seed, executor, progress), imposed
+    )

@@ -1,0 +1,44 @@
+"""The plot of confidence sets."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from capmetrics._arguments import as_list
+from capmetrics.estimate.inference import ConfidenceSet
+from capmetrics.report.figures import labelled_axes
+
+
+def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = None) -> Any:
+    """Confidence sets, one above the other. An arrow marks an end that is unbounded."""
+    drawn = [sets] if isinstance(sets, ConfidenceSet) else as_list("sets", sets)
+    ends = [
+        end for each in drawn for piece in each.pieces for end in piece if math.isfinite(end)
+    ] or [0.0]
+    margin = 0.15 * (max(ends) - min(ends)) or 1.0
+    low, high = min(ends) - margin, max(ends) + margin
+    ax = labelled_axes(ax, ", ".join(dict.fromkeys(each.parameter for each in drawn)), "")
+    for row, each in enumerate(drawn):
+        if not each.pieces:
+            ax.text((low + high) / 2, row, "empty", ha="center", va="center")
+        for lower, upper in each.pieces:
+            ax.plot(
+                [max(lower, low), min(upper, high)],
+                [row, row],
+                color=f"C{row}",
+                linewidth=3,
+                solid_capstyle="butt",
+            )
+            for end, arrow in ((lower, "<"), (upper, ">")):
+                ax.plot(
+                    np.clip(end, low, high),
+                    row,
+                    marker="|" if math.isfinite(end) else arrow,
+                    color=f"C{row}",
+                    markersize=11,
+                )
+    ax.set_yticks(range(len(drawn)), [f"{each.level:.0%} {each.method}" for each in drawn])
+    ax.set(xlim=(low - margin / 3, high + margin / 3), ylim=(len(drawn) - 0.5, -0.5))
+    return ax

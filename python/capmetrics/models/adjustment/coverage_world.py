@@ -1,0 +1,63 @@
+"""The fitted cost function, with residuals that are drawn afresh."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, indexed
+from capmetrics.data.algebra import lead
+from capmetrics.data.store import unit_codes
+from capmetrics.estimate.coverage.noise import Noise
+from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.models.adjustment.equations import COST_COLUMN
+from capmetrics.models.adjustment.result import AdjustmentCostResult
+
+
+class AdjustmentWorld(CoverageWorld):
+    """Keeps capital, investment, output and input prices. Draws cost, the share, rentals and the price."""
+
+    def __init__(self, result: AdjustmentCostResult) -> None:
+        super().__init__(result._call, result.params)
+        self._function, self._scope, self._values = (
+            result._function,
+            result._scope,
+            result._estimate.values,
+        )
+        layout = self.store.layout
+        self._noises, self._offsets = {}, {}
+        for name, (actual, predicted) in self._function.sides().items():
+            gap = self._scope.evaluate(actual - predicted, parameters=self._values)[0]
+            used = np.where(result._sample.kept, unit_codes(layout), np.int32(-1))
+            if name not in ("cost", "markup"):  # only those two have an intercept for each unit
+                used = np.minimum(used, 0)
+            counts = np.maximum(np.bincount(used[used >= 0], minlength=layout.units), 1)
+            means = _core.group_sums(gap, used, layout.units) / counts
+            self._offsets[name] = (
+                means[unit_codes(layout)] if name in ("cost", "markup") else np.zeros(layout.rows)
+            )
+            self._noises[name] = Noise.like(layout, np.where(used >= 0, gap - means[used], np.nan))
+
+    def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
+        scope, data, sides = self._scope.extended(), self._function.data, self._function.sides()
+
+        def drawn(name: str) -> Floats:
+            return np.asarray(
+                scope.evaluate(sides[name][1], parameters=self._values)[0]
+                + self._offsets[name]
+                + self._noises[name].draw(rng)
+            )
+
+        found: dict[Any, Floats] = {
+            "cost": np.exp(drawn("cost")) * scope.evaluate(data.materials_price)[0]
+        }
+        scope.columns[COST_COLUMN] = found["cost"]
+        found["labor_share"] = np.clip(drawn("share"), 0, 1)
+        for key, asset in data.assets.items():
+            found["next_rental", key] = (
+                drawn(indexed("euler", key)) * scope.evaluate(lead(data.cost / asset.capital))[0]
+            )
+        if "markup" in sides:
+            found["output_price"] = np.exp(drawn("markup"))
+        return found

@@ -1,0 +1,24 @@
+"""The plot of adjusted TFP growth."""
+
+from typing import Any
+
+import pandas as pd
+
+from capmetrics.models.adjustment.result import AdjustmentCostResult
+from capmetrics.report.figures import Figure, as_times, labelled_axes, whole_years
+
+
+def tfp(table: pd.DataFrame, *, ax: Any = None) -> Any:
+    """Measured and adjusted TFP growth, from a result's `aggregate_tfp`."""
+    ax = labelled_axes(ax, str(table.index.name or ""), "TFP growth")
+    times = as_times(table.index)
+    ax.plot(times, table["measured"], color="gray", linestyle="--", label="measured")
+    ax.plot(times, table["adjusted"], label="adjusted")
+    ax.fill_between(times, table["lower"], table["upper"], alpha=0.2, label="band")
+    whole_years(ax, table.index)
+    ax.legend(frameon=False)
+    return ax
+
+
+def figures(result: AdjustmentCostResult) -> list[Figure]:
+    return result._interval_figures()

@@ -1,0 +1,50 @@
+"""Firms whose capital follows output and the user cost."""
+
+import numpy as np
+
+from capmetrics._arguments import number
+from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.models.capital_demand import capital_demand
+
+
+def firms(
+    units: int = 1860,
+    periods: int = 19,
+    *,
+    sigma: float = 0.4,
+    beta: float = 1.0,
+    adjustment: float = 0.5,
+    transitory: float = 0.04,
+    noise: float = 0.05,
+    seed: Seed = None,
+) -> Economy:
+    """Firms for `fit_long_panel`, from 1974, whose desired log K is beta log Y - sigma log C.
+
+    The other arguments are those of `industries`.
+
+    Examples:
+        >>> cm.simulate.firms(seed=1).arguments["intervals"]
+        [(1974, 1980), (1981, 1986), (1987, 1992)]
+    """
+    shape = shape_of(units, periods)
+    columns = capital_demand(
+        np.random.default_rng(seed),
+        shape,
+        number("sigma", sigma),
+        number("beta", beta),
+        adjustment,
+        transitory,
+        noise,
+    )
+    last, length = 1973 + periods, periods // 3
+    intervals = [
+        (1974, last - 2 * length),
+        (last - 2 * length + 1, last - length),
+        (last - length + 1, last),
+    ]
+    panel = to_panel({**columns, "industry": np.arange(units)[:, None] % 20 + 1}, "firm", 1974)
+    return Economy(
+        panel,
+        {"sigma": sigma, "beta": beta},
+        {**{name: name for name in columns}, "intervals": intervals},
+    )

@@ -1,0 +1,53 @@
+"""Industries whose ratio of capital to output follows the user cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from capmetrics._arguments import number, refuse
+from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.models.capital_demand import capital_demand
+
+
+def industries(
+    units: int = 35,
+    periods: int = 38,
+    *,
+    sigma: float | Sequence[float] = 0.4,
+    adjustment: float = 0.6,
+    transitory: float = 0.02,
+    noise: float = 0.02,
+    seed: Seed = None,
+) -> Economy:
+    """Industries for `fit_lowpass`, whose desired log K/Y is -sigma times the lasting log user cost.
+
+    Args:
+        units: How many industries.
+        periods: How many years, from 1959.
+        sigma: The long-run elasticity, or one for each industry.
+        adjustment: The fraction of the gap to desired capital that is closed each year.
+        transitory: The standard deviation of noise in the log user cost, which capital ignores.
+        noise: The typical yearly shock to log capital, which lasts.
+        seed: For the random numbers.
+
+    Examples:
+        >>> len(cm.simulate.industries(seed=1).panel)
+        1330
+    """
+    shape = shape_of(units, periods)
+    if np.ndim(sigma) and np.shape(sigma) != (units,):
+        refuse("sigma", f"be a number, or one for each of {units} units", np.shape(sigma))
+    sigmas = np.array([[number("sigma", each)] for each in np.ravel(sigma)])
+    truth = (
+        {f"sigma[{i + 1}]": float(each) for i, each in enumerate(sigmas[:, 0])}
+        if np.ndim(sigma)
+        else {"sigma": float(sigmas[0, 0])}
+    )
+    columns = capital_demand(
+        np.random.default_rng(seed), shape, sigmas, 1.0, adjustment, transitory, noise
+    )
+    return Economy(
+        to_panel(columns, "industry", 1959),
+        truth,
+        {"ratio": "capital / output", "relative_price": "user_cost"},
+    )

@@ -1,0 +1,27 @@
+"""The table of models, which drives `capmetrics fit` and the tests that run on every model."""
+
+from capmetrics.estimate.gmm.fit import fit_gmm
+from capmetrics.models import adjustment, embodied, long_panel, lowpass, maintenance
+from capmetrics.models.model import EVERY_GMM_FIT, Model, Takes
+
+_OWN_EQUATIONS = Model(
+    "gmm",
+    fit_gmm,
+    None,
+    {
+        "equations": Takes.EQUATIONS,
+        **EVERY_GMM_FIT,
+        "constant": Takes.SWITCH,
+        "unit_effects": Takes.SWITCH,
+        "center": Takes.SWITCH,
+        "errors": Takes.TEXT,
+    },
+)
+MODELS = (
+    lowpass.MODEL,
+    long_panel.MODEL,
+    embodied.MODEL,
+    _OWN_EQUATIONS,
+    adjustment.MODEL,
+    maintenance.MODEL,
+)

@@ -1,0 +1,20 @@
+"""Plots, in matplotlib. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from capmetrics.estimate.plots import confidence_set
+from capmetrics.models.adjustment.plots import tfp
+from capmetrics.models.embodied.plots import gamma_profile
+from capmetrics.models.lowpass.plots import gain, sigma_by_unit, sigma_grid
+from capmetrics.models.maintenance.plots import depreciation
+from capmetrics.report.stock_plots import efficiency, stocks
+
+__all__ = [
+    "confidence_set",
+    "depreciation",
+    "efficiency",
+    "gain",
+    "gamma_profile",
+    "sigma_by_unit",
+    "sigma_grid",
+    "stocks",
+    "tfp",
+]

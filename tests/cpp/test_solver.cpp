@@ -1,0 +1,40 @@
+#include "check.hpp"
+
+using namespace capmetrics;
+
+namespace {
+
+// The minimum is at 0, where the true curvature is 1 - 2 bend times that of Gauss-Newton.
+Solution solve_bent(double bend, double start) {
+  const auto objective = [bend](Values p) {
+    return Evaluation{{p[0], bend * p[0] * p[0] - 1}, {2, 1, {1, 2 * bend * p[0]}}, 1e-3};
+  };
+  return minimize(objective, Values(&start, 1));
+}
+
+}  // namespace
+
+void test_solver() {
+  const auto rosenbrock = [](Values p) {
+    return Evaluation{{10 * (p[1] - p[0] * p[0]), 1 - p[0]}, {2, 2, {-20 * p[0], -1, 10, 0}}, 1};
+  };
+  const std::vector<double> start{-1.2, 1};
+  expect_near(minimize(rosenbrock, start).parameters, {1, 1}, "Rosenbrock's valley", 1e-7);
+  SolverOptions bounded;
+  bounded.upper = {0.5, 9};
+  expect_near(minimize(rosenbrock, start, bounded).parameters, {0.5, 0.25}, "a bound", 1e-7);
+
+  for (const double bend : {-3.0, -0.7, 0.49}) {
+    for (const double from : {1e-7, 1e-5, 0.3}) {
+      const Solution found = solve_bent(bend, from);
+      expect(found.stop == Stop::converged, "a bent problem converges");
+      expect_near(found.parameters, {0}, "a minimum that Gauss-Newton misjudges", 1e-9);
+    }
+  }
+
+  SolverOptions brief;
+  brief.max_iterations = 1;
+  expect(minimize(rosenbrock, start, brief).stop == Stop::iteration_limit, "the limit is reported");
+  expect(minimize([](Values) { return Evaluation{}; }, start).stop == Stop::bad_start,
+         "so is a bad start");
+}

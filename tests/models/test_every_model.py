@@ -1,0 +1,76 @@
+"""What holds for each row of the table of models."""
+
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+from support import SIMULATED_MODELS, close, quiet
+
+import capmetrics as cm
+from capmetrics.cli import main
+
+pytestmark = pytest.mark.parametrize("model", SIMULATED_MODELS.values(), ids=SIMULATED_MODELS)
+
+
+def fitted(model):
+    economy = model.simulate(seed=1)
+    with quiet():
+        return economy, model.fit(economy.panel, **economy.arguments)
+
+
+def test_its_folder_has_the_usual_files_and_its_names_are_public(model):
+    folder = Path(inspect.getfile(model.simulate)).parent
+    assert {"fit", "result", "simulate", "plots", "coverage_world"} <= {
+        path.stem for path in folder.iterdir()
+    }
+    assert getattr(cm, model.fit.__name__) is model.fit
+    assert getattr(cm.simulate, model.simulate.__name__) is model.simulate
+
+
+def test_its_result_is_immutable_and_travels(model):
+    result = fitted(model)[1]
+    with pytest.raises(AttributeError):
+        result._estimate = None
+    assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
+
+
+def test_its_command_gives_the_same_estimates(model, tmp_path, capsys):
+    economy, result = fitted(model)
+    cm.write_table(economy.panel, tmp_path / "data.parquet")
+    words = ["--unit", economy.panel.unit, "--time", economy.panel.time, "--json"]
+    for name, value in economy.arguments.items():
+        if isinstance(value, cm.Hyperbolic):
+            value = f"hyperbolic:{value.life}"
+        words.append("--real-output" if name == "output" else "--" + name.replace("_", "-"))
+        for each in value if isinstance(value, list) else [value]:
+            words.append(":".join(map(str, each)) if isinstance(each, tuple) else str(each))
+    assert main(["fit", model.command, str(tmp_path / "data.parquet"), *words]) == 0
+    close(list(json.loads(capsys.readouterr().out)["params"].values()), result.params)
+
+
+def test_its_report_is_whole_and_self_contained(model, tmp_path):
+    economy, result = fitted(model)
+    result.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    images = {"long-panel": 1, "adjustment-costs": 1}.get(model.command, 2)
+    assert page.count('src="data:image/svg') == page.count("src=") == images
+    for text in (
+        model.fit.__name__,
+        cm.__version__,
+        f"{result.params.iloc[0]:.6f}",
+        f"The {len(economy.panel)} rows",
+    ):
+        assert text in page
+
+
+def test_its_coverage_world_holds_the_estimates_as_the_truth(model):
+    result = fitted(model)[1]
+    with quiet():
+        table = result.check_coverage(4).table
+    name = result.recommended_interval().parameter
+    if (
+        result.params > 0
+    ).all() or model.command != "maintenance":  # else it moves to a firm that has an optimum
+        close(table.loc[name, "truth"], result.params[name])
