@@ -8,6 +8,7 @@ nav:
       - Files and sources: files.md
   - Measures:
       - Capital stocks: measures/stocks.md
+      - Capital accounts: measures/accounts.md
       - User cost: measures/user-cost.md
       - Indexes and productivity: measures/productivity.md
   - Models:

@@ -47,6 +47,14 @@ def ragged(seed, *names, missing=0.08, gaps=0.08):
     return frame.sample(frac=1, random_state=seed)
 
 
+def lumpy(seed):
+    """A ragged frame whose investment `i` has zeros and negative values."""
+    frame = ragged(seed, "i", "p")
+    luck = np.random.default_rng(seed).uniform(size=(2, len(frame)))
+    scale = np.select([luck[0] < 0.15, luck[0] < 0.2], [0, -1], np.exp(2 * luck[1]))
+    return frame.assign(i=frame["i"] * scale * 1.02 ** (frame["year"] - 1990))
+
+
 def lagged(frame, values, periods=1):
     by_key = pd.Series(np.asarray(values, float), pd.MultiIndex.from_frame(frame[["id", "year"]]))
     return by_key.reindex(

@@ -22,7 +22,12 @@ MODULES = [
     for each in pkgutil.walk_packages(cm.__path__, "capmetrics.")
     if not each.name.startswith("capmetrics._")
 ]
-OFFICIAL = ["sic5811.dta", "WTISPLC.csv", "industry-production-account-experimental.xlsx"]
+OFFICIAL = [
+    "sic5811.dta",
+    "WTISPLC.csv",
+    "pwt91_capital_detail.dta",
+    "industry-production-account-experimental.xlsx",
+]
 
 
 def examples(page):
@@ -74,7 +79,12 @@ def test_the_new_euler_model_recovers_both_parameters(run_page):
 
 @pytest.mark.parametrize(
     ("page", "limit"),
-    [("README.md", 12), ("docs/measures/user-cost.md", 25), ("docs/models/gmm.md", 49)],
+    [
+        ("README.md", 12),
+        ("docs/measures/accounts.md", 15),
+        ("docs/measures/user-cost.md", 25),
+        ("docs/models/gmm.md", 49),
+    ],
 )
 def test_the_main_examples_stay_short(page, limit):
     assert len(examples(ROOT / page)[0][1].splitlines()) <= limit

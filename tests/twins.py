@@ -17,10 +17,37 @@ def by_unit(frame, function):
 
 def trend(investment):
     years = np.flatnonzero(investment > 0)
-    if len(years) < 3:
-        return investment[years].mean(), 0.0
     slope, intercept = np.polyfit(years, np.log(investment[years]), 1)
     return np.exp(intercept), np.exp(slope) - 1
+
+
+def seed_trend(window, growth, rate, first_weight, steady_stock):
+    """I and g. A growth of None is the window's own."""
+    if growth is not None:
+        return window.sum() / ((1 + growth) ** np.arange(len(window))).sum(), growth
+    if len(window) >= 3 and (window > 0).all():
+        level, growth = trend(window)
+        if growth >= -rate / 2 and steady_stock(level, growth) >= first_weight * window[0]:
+            return level, growth
+    return window.mean(), 0.0
+
+
+def seedable(spell, periods=5):
+    while len(spell) and not spell.iloc[:periods].sum() > 0:
+        spell = spell.iloc[1:]
+    return spell
+
+
+def common_growth(frame, gaps):
+    found = []
+
+    def collect(unit):
+        parts = spells(unit["i"] / unit["p"], gaps)
+        found.extend(trend(each.to_numpy())[1] for each in parts if (each > 0).sum() >= 3)
+        return np.nan
+
+    by_unit(frame, collect)
+    return max(np.median(found), 0) if found else 0.0
 
 
 def spells(real, gaps):
@@ -33,31 +60,69 @@ def spells(real, gaps):
     return [part for _, part in real[known].groupby((~known).cumsum()[known])]
 
 
-def inventory(unit, invested, gaps):
+def inventory(unit, invested, gaps, growth=None):
     stock, rates = pd.Series(np.nan, unit.index), unit["d"].ffill()
-    for spell in spells(unit["i"] / unit["p"], gaps):
-        level, growth = trend(spell.to_numpy()[:5])
+    for spell in map(seedable, spells(unit["i"] / unit["p"], gaps)):
         for position, (year, real) in enumerate(spell.items()):
             d = rates[year]
             w = 1 - EXPOSURE[invested] * d
+
+            def steady(level, g, w=w, d=d):
+                return w * level * (1 + g) / (g + d)
+
             stock[year] = (
-                w * level * (1 + growth) / (growth + d)
+                steady(*seed_trend(spell.to_numpy()[:5], growth, d, w, steady))
                 if position == 0
                 else (1 - d) * stock[year - 1] + w * real
             )
     return stock
 
 
+PAST = 400
+
+
+def accounts(unit, profiles, invested, gaps="restart", growth=None, slowest=1):
+    """`profiles` holds functions of age by the stock's name, the productive one among them."""
+    a, ages = EXPOSURE[invested], np.arange(PAST + len(unit))
+    weights = {name: (1 - a) * each(ages) + a * each(ages + 1) for name, each in profiles.items()}
+    rate = min(1 / profiles["productive"](ages).sum(), slowest)
+    out = pd.DataFrame(np.nan, unit.index, [*profiles, "consumption", "retirements", "seed_share"])
+
+    def past(level, g):
+        return level * (1 + g) ** -np.arange(PAST, dtype=float)[::-1]
+
+    def stock(name, history):
+        return np.convolve(history, weights[name])[PAST - 1 : len(history)]
+
+    def steady(level, g):
+        return stock("productive", past(level, g))[0]
+
+    for spell in filter(len, map(seedable, spells(unit["i"] / unit["p"], gaps))):
+        real = spell.to_numpy()
+        before = past(*seed_trend(real[:5], growth, rate, weights["productive"][0], steady))
+        found = {name: stock(name, np.r_[before, real[1:]]) for name in profiles}
+        found["seed_share"] = stock("productive", np.r_[before, 0 * real[1:]]) / np.where(
+            found["productive"], found["productive"], np.nan
+        )
+        for flow, name in (("consumption", "net"), ("retirements", "gross")):
+            if name in profiles:
+                found[flow] = real - np.diff(found[name], prepend=np.nan)
+        for name, values in found.items():
+            out.loc[spell.index, name] = values
+    return out
+
+
 def vintage_sum(unit, profile, invested):
-    stock, a = pd.Series(np.nan, unit.index), EXPOSURE[invested]
-    for spell in spells(unit["i"] / unit["p"], "restart"):
-        level, growth = trend(spell.to_numpy()[:5])
-        history = np.r_[level * (1 + growth) ** -np.arange(400.0)[::-1], spell.to_numpy()[1:]]
-        ages = np.arange(len(history))
-        stock[spell.index] = np.convolve(history, (1 - a) * profile(ages) + a * profile(ages + 1))[
-            399 : len(history)
-        ]
-    return stock
+    return accounts(unit, {"productive": profile}, invested)["productive"]
+
+
+def price(efficiency, rate):
+    discount = (1 + rate) ** -np.arange(PAST, dtype=float)
+
+    def worth(ages):
+        return efficiency(np.add.outer(ages, np.arange(PAST))) @ discount
+
+    return lambda ages: worth(ages) / worth(0)
 
 
 def replacement(unit, assets, invested, column):

@@ -79,6 +79,8 @@ template <>
 struct type_caster<capmetrics::Invested> : enum_value_caster<capmetrics::Invested> {};
 template <>
 struct type_caster<capmetrics::Op> : enum_value_caster<capmetrics::Op> {};
+template <>
+struct type_caster<capmetrics::SeedGrowth> : enum_value_caster<capmetrics::SeedGrowth> {};
 
 }  // namespace pybind11::detail
 
@@ -157,12 +159,14 @@ py::object to_record(const Regression& regression);
 
 Dependence read_dependence(py::handle record);
 Design read_design(py::handle record);
+Decay read_decay(py::handle record);
 Vintages read_vintages(py::handle record);
 SolverOptions read_solver(py::handle record);  // with a poll that lets Ctrl-C through
 
 void bind_panel(py::module_& module);
 void bind_selection(py::module_& module);
 void bind_expression(py::module_& module);
+void bind_efficiency(py::module_& module);
 void bind_stocks(py::module_& module);
 void bind_measures(py::module_& module);
 void bind_solver(py::module_& module);

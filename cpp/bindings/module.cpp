@@ -41,6 +41,7 @@ void bind_all(py::module_& module) {
   bind_panel(module);
   bind_selection(module);
   bind_expression(module);
+  bind_efficiency(module);
   bind_stocks(module);
   bind_measures(module);
   bind_solver(module);

@@ -1,20 +1,8 @@
-// stocks.hpp, efficiency.hpp and vintage.hpp
+// stocks.hpp and vintage.hpp
 #include "bindings.hpp"
 
 namespace capmetrics::python {
 namespace {
-
-Profile read_profile(py::handle record) {
-  const auto read_part = [](py::handle part) {
-    return Profile::Geometric{field<double>(part, "share"), field<double>(part, "rate")};
-  };
-  return {field<std::vector<double>>(record, "table"),
-          read_each(record.attr("geometric"), read_part)};
-}
-
-Decay read_decay(py::handle record) {
-  return {read_each(record.attr("profiles"), read_profile), field<Codes>(record, "profile_of_row")};
-}
 
 Inventory read_inventory(py::handle record) {
   return {.investment = field<Values>(record, "investment"),
@@ -25,7 +13,9 @@ Inventory read_inventory(py::handle record) {
           .initial_by_row = field<bool>(record, "initial_by_row"),
           .seed_periods = field<Index>(record, "seed_periods"),
           .invested = field<Invested>(record, "invested"),
-          .gaps = field<Gaps>(record, "gaps")};
+          .gaps = field<Gaps>(record, "gaps"),
+          .seed_growth = field<SeedGrowth>(record, "seed_growth"),
+          .growth = field<Values>(record, "growth")};
 }
 
 Accounts read_accounts(py::handle record) {
@@ -51,6 +41,11 @@ py::object report_record(const StockReport& report) {
   fields["without_seed"] = report.without_seed;
   fields["not_positive"] = report.not_positive;
   fields["missing_retirements"] = report.missing_retirements;
+  fields["fell_back"] = report.fell_back;
+  fields["fell_back_after_gap"] = report.fell_back_after_gap;
+  fields["without_seed_after_gap"] = report.without_seed_after_gap;
+  fields["without_growth"] = report.without_growth;
+  fields["common_growth"] = report.common_growth;
   return make_record("StockReport", fields);
 }
 
@@ -65,6 +60,9 @@ void bind_stocks(py::module_& module) {
   python_enum<Invested>(
       module, "Invested",
       {{"end", Invested::end}, {"mid", Invested::mid}, {"start", Invested::start}});
+  python_enum<SeedGrowth>(
+      module, "SeedGrowth",
+      {{"own", SeedGrowth::own}, {"common", SeedGrowth::common}, {"given", SeedGrowth::given}});
   python_enum<Gaps>(module, "Gaps",
                     {{"restart", Gaps::restart},
                      {"interpolate", Gaps::interpolate},
@@ -80,6 +78,26 @@ void bind_stocks(py::module_& module) {
         return py::make_tuple(capital.array, report_record(report));
       },
       "panel"_a, "inventory"_a);
+
+  module.def(
+      "capital_accounts",
+      [](const Panel& panel, py::handle record, double interest_rate) {
+        const Inventory inventory = read_inventory(record);
+        StockReport report;
+        const py::list columns =
+            filled_columns(6, panel.rows(), [&](const std::vector<Output>& out) {
+              report = capital_accounts(panel, inventory, interest_rate,
+                                        {out[0], out[1], out[2], out[3], out[4], out[5]});
+            });
+        const py::dict named;
+        for (const char* name :
+             {"gross", "net", "productive", "consumption", "retirements", "seed_share"}) {
+          const py::object column = columns[named.size()];
+          named[name] = column;
+        }
+        return py::make_tuple(named, report_record(report));
+      },
+      "panel"_a, "inventory"_a, "interest_rate"_a);
 
   module.def(
       "replacement_value",

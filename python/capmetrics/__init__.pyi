@@ -28,8 +28,10 @@ from capmetrics.measure.efficiency import (
 )
 from capmetrics.measure.filters import lowpass, lowpass_gain, lowpass_weights
 from capmetrics.measure.fiscal import fiscal_year_average
-from capmetrics.measure.indexes import capital_services, tfp_growth, tornqvist
-from capmetrics.measure.stocks import perpetual_inventory, replacement_value
+from capmetrics.measure.indexes import chain_index, tornqvist
+from capmetrics.measure.inventory import capital_accounts, perpetual_inventory
+from capmetrics.measure.productivity import capital_services, tfp_growth
+from capmetrics.measure.replacement import replacement_value
 from capmetrics.measure.user_cost import (
     cost_of_funds,
     ex_post_return,
@@ -80,8 +82,10 @@ __all__ = [
     "__version__",
     "adjustment_speed",
     "allowance_value",
+    "capital_accounts",
     "capital_services",
     "ces",
+    "chain_index",
     "compare",
     "cost_of_funds",
     "domar_aggregate",

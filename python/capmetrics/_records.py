@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from capmetrics._arguments import Codes, Floats
-from capmetrics._core import Expr, Gaps, Invested
+from capmetrics._core import Expr, Gaps, Invested, SeedGrowth
 
 
 class Column(NamedTuple):
@@ -45,11 +45,18 @@ class GeometricPart(NamedTuple):
     rate: float
 
 
+class FinitePart(NamedTuple):
+    share: float
+    efficiency: Sequence[float]
+    survival: Sequence[float]
+
+
 class Profile(NamedTuple):
-    """D(age) = table[age] + the sum of share * (1 - rate)^age."""
+    """D(age) is the table plus each part times its share."""
 
     table: Sequence[float] = ()
     geometric: Sequence[GeometricPart] = ()
+    finite: Sequence[FinitePart] = ()
 
 
 class Decay(NamedTuple):
@@ -74,6 +81,8 @@ class Inventory(NamedTuple):
     seed_periods: int
     invested: Invested
     gaps: Gaps
+    seed_growth: SeedGrowth
+    growth: Floats | None
 
 
 class Asset(NamedTuple):
@@ -100,6 +109,11 @@ class StockReport(NamedTuple):
     without_seed: int
     not_positive: int
     missing_retirements: int
+    fell_back: int
+    fell_back_after_gap: int
+    without_seed_after_gap: int
+    without_growth: int
+    common_growth: float
 
 
 class Regression(NamedTuple):

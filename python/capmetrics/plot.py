@@ -5,9 +5,11 @@ from capmetrics.models.adjustment.plots import tfp
 from capmetrics.models.embodied.plots import gamma_profile
 from capmetrics.models.lowpass.plots import gain, sigma_by_unit, sigma_grid
 from capmetrics.models.maintenance.plots import depreciation
-from capmetrics.report.stock_plots import efficiency, stocks
+from capmetrics.report.stock_plots import age_profiles, capital_accounts, efficiency, stocks
 
 __all__ = [
+    "age_profiles",
+    "capital_accounts",
     "confidence_set",
     "depreciation",
     "efficiency",

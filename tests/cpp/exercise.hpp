@@ -137,7 +137,28 @@ inline void measures(Source& in, const Panel& panel) {
   const std::vector<double> one{1};
   std::array<bool, 256> seeded{};
   std::array<std::int8_t, 256> events{};
-  switch (in.below(5)) {
+  switch (in.below(6)) {
+    case 5: {
+      const Profile lives = hyperbolic_profile({9 * in.number(), in.number(), in.number()});
+      const Profile mixed =
+          mixed_profile({lives, straight_line_profile(9 * in.number())}, std::array{0.5, 0.5});
+      const auto growth = static_cast<SeedGrowth>(in.below(3));
+      const Inventory inventory{any(),
+                                any(),
+                                {},
+                                in.below(2) == 0 ? Decay{{mixed}, {}} : in.decay(rows),
+                                optional(),
+                                in.below(2) == 0,
+                                in.integer(6),
+                                invested,
+                                gaps,
+                                growth,
+                                growth == SeedGrowth::given ? any() : Output()};
+      capital_accounts(panel, inventory, in.number(),
+                       {in.values(rows), in.values(rows), in.values(rows), in.values(rows),
+                        in.values(rows), in.values(rows)});
+      break;
+    }
     case 0:
       perpetual_inventory(panel,
                           {any(), any(), any(), in.below(2) == 0 ? Decay() : in.decay(rows),

@@ -4,7 +4,40 @@
 
 using namespace capmetrics;
 
+namespace {
+
+void check_accounts() {
+  const std::vector<double> ages{0, 1, 4};
+  std::vector<double> values(3);
+  const Profile mixed =
+      mixed_profile({straight_line_profile(2), one_hoss_shay_profile(4)}, std::vector{0.5, 0.5});
+  profile_values(mixed, ages, values);
+  expect_near(values, {1, 0.75, 0}, "a mixture's efficiency");
+  profile_values(price_profile(mixed, 0), ages, values);
+  expect_near(values, {1, (1.0 / 3 + 0.75) / 2, 0}, "its price");
+  expect_throw("a price that diverges", [] { price_profile(geometric_profile(0.1), -0.1); });
+  expect_throw("no lives", [] { survival_profile(geometric_profile(0.1)); });
+
+  std::vector<double> investment(10, 100);
+  for (std::size_t t = 1; t < investment.size(); ++t) investment[t] = 1.03 * investment[t - 1];
+  const std::vector<double> one{1};
+  Inventory inventory;
+  inventory.investment = investment;
+  inventory.deflator = one;
+  inventory.decay.profiles = {hyperbolic_profile({.life = 8, .spread = 0})};
+  inventory.invested = Invested::mid;
+  inventory.seed_growth = SeedGrowth::common;
+  std::vector<std::vector<double>> out(6, investment);
+  const StockReport report = capital_accounts(Panel::balanced(1, 10), inventory, 0.04,
+                                              {out[0], out[1], out[2], out[3], out[4], out[5]});
+  expect_near(std::vector{report.common_growth, out[0][9], out[1][9], out[2][9], out[3][9]},
+              {0.03, 890.342931, 403.053588, 594.521345, 118.737893}, "the accounts", 1e-6);
+}
+
+}  // namespace
+
 void test_measures() {
+  check_accounts();
   const std::vector<std::int64_t> units{7, 3, 7, 7};
   const std::vector<std::int64_t> years{2004, 2001, 2001, 2002};
   std::vector<Row> order(4);

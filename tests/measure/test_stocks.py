@@ -1,7 +1,6 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import pytest
 import twins
 from support import close, panel, quiet, ragged, refuses, series, warns
@@ -86,12 +85,6 @@ def test_a_given_first_stock_needs_no_investment_that_year():
     close(stock(series(i=[NAN, 10]), initial=50), [50, 55])
 
 
-def test_shrinking_investment_names_the_unit():
-    frame = pd.DataFrame({"id": "Acme", "year": range(5), "i": 100 * 0.7 ** np.arange(5)})
-    with refuses("growth plus depreciation above 0.*at id Acme"):
-        stock(panel(frame))
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -113,7 +106,7 @@ def test_what_cannot_be_seeded_or_turns_negative_is_warned_of():
     with warns("no positive investment"):
         assert stock(series(i=[0.0, 0])).isna().all()
     with warns("negative stock"):
-        stock(series(i=[1.0, -50]))
+        stock(series(i=[1.0, -50]), seed_periods=1)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -55,6 +55,22 @@ def test_mixed_units_match_the_twin(frame, name):
     close(found, twins.by_unit(frame, TWINS[name]), 1e-11)
 
 
+@pytest.mark.parametrize(
+    "argument", ["net_plant", "gross_plant", "retirements", "book_depreciation"]
+)
+@pytest.mark.parametrize("value", [np.inf, -np.inf])
+@pytest.mark.parametrize("threshold", [0.1, np.inf])
+@pytest.mark.parametrize("last_year", [3, 9], ids=["no gap", "a gap"])
+def test_an_infinite_book_value_is_refused_on_every_path(argument, value, threshold, last_year):
+    frame = pd.DataFrame({"id": 1, "year": [0, 1, 2, last_year], "i": 1.0, "p": 1.0, "usual": 5.0})
+    frame["bad"] = [5, value, 5, 5]
+    books = {"net_plant": "usual", "gross_plant": "usual", argument: "bad"}
+    with refuses(f"{argument} must be finite.*year 1"):
+        cm.replacement_value(
+            panel(frame), "i", deflator="p", depreciation=0.1, threshold=threshold, **books
+        )
+
+
 @pytest.mark.parametrize("name", TWINS)
 @pytest.mark.parametrize("year", [0, 3, 7])
 @pytest.mark.parametrize(("column", "value"), [("p", 0), ("p", -1), ("p", np.inf), ("i", np.inf)])

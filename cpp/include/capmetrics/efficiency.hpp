@@ -1,4 +1,5 @@
-// Efficiency profiles: the share D(age) of a vintage that is still productive.
+// Profiles by age, counted in periods: the share of a vintage that is still productive (efficiency,
+// D), that is still in service (survival), and what it is worth beside a new one (price).
 #pragma once
 
 #include <vector>
@@ -7,15 +8,21 @@
 
 namespace capmetrics {
 
-// D(age) = table[age] + sum of share * (1 - rate)^age. The table is 0 past its end, so finite
-// lives, geometric decay and any mixture of the two are all exact.
+// D(age) = table[age] + sum of share * (1 - rate)^age + sum of share * efficiency[age]. Tables are
+// 0 past their end, so finite lives, geometric decay and any mixture of the two are all exact.
 struct Profile {
   struct Geometric {
     double share = 1;
     double rate = 0;
   };
+  struct Finite {
+    double share = 1;
+    std::vector<double> efficiency;
+    std::vector<double> survival;  // empty where the lives are not known
+  };
   std::vector<double> table;
   std::vector<Geometric> geometric;
+  std::vector<Finite> finite = {};
 };
 
 // Which profile each row's investment follows.
@@ -25,5 +32,40 @@ struct Decay {
 };
 
 Decay geometric_decay(double rate);
+
+// D = (1 - rate)^age
+Profile geometric_profile(double rate);
+
+// D = 1 - age / life
+Profile straight_line_profile(double life);
+
+// D = 1 below `life`
+Profile one_hoss_shay_profile(double life);
+
+// D = (L - age) / (L - shape * age) below the life L, averaged over a truncated normal L.
+struct HyperbolicLives {
+  double life = 0;
+  double shape = 0.5;
+  double spread = 0.25;   // the standard deviation of L, as a fraction of `life`
+  double shortest = 0.5;  // the cut-offs, as multiples of `life`
+  double longest = 1.5;
+};
+Profile hyperbolic_profile(const HyperbolicLives& lives);
+
+// The sum of share * profile. The shares must sum to 1.
+Profile mixed_profile(const std::vector<Profile>& profiles, Values shares);
+
+// Geometric decay and a table imply no lives, and nor does a mixture that holds one.
+bool has_lives(const Profile& profile);
+
+// The share of lives above each age. Throws unless the profile has lives.
+Profile survival_profile(const Profile& profile);
+
+// P(age) = sum_s D(age + s) v^s / sum_s D(s) v^s for each part, with v = 1 / (1 + interest_rate).
+// Throws where that sum diverges.
+Profile price_profile(const Profile& profile, double interest_rate);
+
+// The profile at whole ages.
+void profile_values(const Profile& profile, Values ages, Output out);
 
 }  // namespace capmetrics

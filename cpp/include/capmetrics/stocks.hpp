@@ -17,13 +17,29 @@ enum class Invested : std::uint8_t { end, mid, start };
 // What to do at an absent period or a missing value.
 enum class Gaps : std::uint8_t { restart, interpolate, zero, error };
 
+// Where a spell's steady-state seed, w I (1 + g) / (g + d), gets its g. A spell is a run of periods
+// with no gap, and its window is its first `seed_periods`.
+enum class SeedGrowth : std::uint8_t {
+  // The trend of log investment in the window. It falls back to g = 0 and the window's mean if some
+  // value is not positive, if g < -d / 2, or if the seed would be below the first investment's
+  // part.
+  own,
+  common,  // the median trend of all whole spells, or 0 if that is negative
+  given    // the mean of Inventory::growth in the window
+};
+
 // What a caller should tell its user. Each field counts units, unless it says rows.
 struct StockReport {
-  Index broken = 0;               // the stock is missing or seeded again because of a gap
-  Index without_initial = 0;      // `initial` was missing, so the steady state stood in
-  Index without_seed = 0;         // some rows had nothing to seed from
-  Index not_positive = 0;         // the stock fell below zero (replacement value: to zero)
-  Index missing_retirements = 0;  // rows
+  Index broken = 0;                  // the stock is missing or seeded again because of a gap
+  Index without_initial = 0;         // `initial` was missing, so the steady state stood in
+  Index without_seed = 0;            // some rows had nothing to seed from
+  Index not_positive = 0;            // the stock fell below zero (replacement value: to zero)
+  Index missing_retirements = 0;     // rows
+  Index fell_back = 0;               // its own trend could not seed it
+  Index fell_back_after_gap = 0;     // of those, at a restart
+  Index without_seed_after_gap = 0;  // of `without_seed`, at a restart
+  Index without_growth = 0;  // `growth` was missing throughout a window, so the stock is too
+  double common_growth = 0;  // no count, but the rate that SeedGrowth::common found
 };
 
 // K_t = (1 - d) K_{t-1} + w investment / deflator, or the sum over vintages under `decay`.
@@ -37,9 +53,27 @@ struct Inventory {
   Index seed_periods = 5;
   Invested invested = Invested::end;
   Gaps gaps = Gaps::restart;
+  SeedGrowth seed_growth = SeedGrowth::own;
+  Values growth = {};  // for SeedGrowth::given, as fractions per period
 };
 
 StockReport perpetual_inventory(const Panel& panel, const Inventory& inventory, Output capital);
+
+// The three stocks of the national accounts, all real. Each is the inventory under its own profile,
+// from the seed that the productive stock settles on.
+struct CapitalAccounts {
+  Output gross;        // by survival; missing for a profile with no lives
+  Output net;          // by price
+  Output productive;   // by efficiency
+  Output consumption;  // investment less the change in the net stock; missing in a seeded row
+  Output retirements;  // the same for the gross stock
+  Output seed_share;   // the part of the productive stock that is still its seed
+};
+
+// `inventory` needs profiles in its `decay`. `interest_rate` is real, and a fraction per period.
+// Python's defaults here are Invested::mid and SeedGrowth::common, which are not Inventory's.
+StockReport capital_accounts(const Panel& panel, const Inventory& inventory, double interest_rate,
+                             const CapitalAccounts& out);
 
 struct Asset {
   Values share;

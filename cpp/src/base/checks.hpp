@@ -36,6 +36,10 @@ Index count_levels(std::string_view name, Codes codes, Index rows);
 
 [[noreturn]] void refuse_rate(std::string_view name, double value, Index row);
 
+inline void check_known_rate(std::string_view name, double value) {
+  if (!(value >= 0 && value <= 1)) refuse_rate(name, value, -1);
+}
+
 // These three let a missing value through.
 inline void check_rate(std::string_view name, double value, Index row = -1) {
   if (value < 0 || value > 1) refuse_rate(name, value, row);

@@ -6,6 +6,9 @@
 
 namespace capmetrics::detail {
 
+// D by age, without the geometric parts.
+std::vector<double> finite_part(const Profile& profile);
+
 class DecayTables {
  public:
   // Checks `decay`, which must outlive the tables, and covers `ages` ages.
@@ -13,12 +16,14 @@ class DecayTables {
 
   // One geometric profile for all rows allows a recursion.
   [[nodiscard]] bool is_geometric() const { return geometric_; }
-  [[nodiscard]] double survival() const { return 1 - decay_->profiles[0].geometric[0].rate; }
+  [[nodiscard]] const double& rate() const { return decay_->profiles[0].geometric[0].rate; }
+  [[nodiscard]] double survival() const { return 1 - rate(); }
 
   [[nodiscard]] const Profile& profile(Index row) const { return decay_->profiles[index(row)]; }
 
   // D(0), D(1), ... for the investment of one row. It is 0 past the end.
   [[nodiscard]] Values table(Index row) const { return tables_[index(row)]; }
+  [[nodiscard]] Values finite_table(Index row) const { return finite_tables_[index(row)]; }
 
  private:
   [[nodiscard]] Index index(Index row) const {
@@ -28,6 +33,7 @@ class DecayTables {
   const Decay* decay_;
   bool geometric_;
   std::vector<std::vector<double>> tables_;
+  std::vector<std::vector<double>> finite_tables_;
 };
 
 }  // namespace capmetrics::detail

@@ -65,9 +65,12 @@ struct Books {
     return {invested, no_event};
   }
 
-  [[nodiscard]] bool has_infinity(Index row) const {
-    return std::isinf(investment[row]) || std::isinf(net[row]) || std::isinf(gross[row]) ||
-           std::isinf(retirements[row]) || std::isinf(depreciation[row]);
+  // std::max keeps its first argument where the second is missing.
+  [[nodiscard]] double largest(Index row) const {
+    const auto with = [](double most, double amount) { return std::max(most, std::abs(amount)); };
+    return with(
+        with(with(with(with(0, retirements[row]), depreciation[row]), investment[row]), net[row]),
+        gross[row]);
   }
 };
 
@@ -147,9 +150,7 @@ class ReplacementBuilder {
       }
       write(row, stock, {missing, no_event}, !std::isnan(stock));
     }
-    report.broken += found.broken;
-    report.without_seed += found.without_seed;
-    report.not_positive += found.not_positive;
+    add_counts(found, report);
   }
 
  private:
@@ -190,22 +191,25 @@ class ReplacementBuilder {
       const double near_threshold = 0.99 * books.threshold;  // spares most rows the divisions
       double lowest = 1 / prices[unit.begin];                // of the stocks and inverse prices
       double stock = capital[unit.begin] = books.net[unit.begin] * lowest;
-      if (!(stock > 0 && rates[unit.begin] >= 0) || books.has_infinity(unit.begin)) return false;
+      if (!(stock > 0 && rates[unit.begin] >= 0) || books.largest(unit.begin) == infinity)
+        return false;
       changes[unit.begin] = missing;
       std::fill_n(events + unit.begin, unit.size(), no_event);
       std::fill_n(seeded + unit.begin, unit.size(), false);
       seeded[unit.begin] = true;
       Index unknown = 0;
       double before = books.gross[unit.begin];
+      double largest = 0;  // of the books' amounts, passing over missing ones
       for (Index row = unit.begin + 1; row < unit.end; ++row) {
         const bool is_unknown = std::isnan(books.retirements[row]);
         const double retired = is_unknown ? 0 : books.retirements[row];
         unknown += is_unknown ? 1 : 0;
         double amount = books.investment[row];
         const double now = books.gross[row];
+        largest = std::max(largest, books.largest(row));
         const double surprise = std::max(now - before - amount, before - now - retired);
         if (!(surprise <= near_threshold * before)) {
-          if (std::isnan(amount) || books.has_infinity(row)) return false;
+          if (std::isnan(amount)) return false;
           const Change change = books.classify(row, amount, retired);
           amount = change.amount;
           events[row] = change.event;
@@ -216,7 +220,7 @@ class ReplacementBuilder {
         changes[row] = amount;
         lowest = std::min(lowest, std::min(stock, factors.seed));
       }
-      if (!(lowest > 0 && stock < infinity && are_rates(rates, unit))) return false;
+      if (!(lowest > 0 && stock + largest < infinity && are_rates(rates, unit))) return false;
       report.missing_retirements += unknown;
       return true;
     };

@@ -1,4 +1,4 @@
-// What the two stock builders share.
+// What the stock builders share.
 #pragma once
 
 #include "measure/unit_runs.hpp"

@@ -4,9 +4,8 @@
 
 namespace capmetrics::detail {
 
-std::optional<Trend> fit_trend(Values investment) {
+std::optional<Trend> fit_log_trend(Values investment) {
   double count = 0;
-  double total = 0;
   double sum_t = 0;
   double sum_tt = 0;
   double sum_y = 0;
@@ -16,16 +15,20 @@ std::optional<Trend> fit_trend(Values investment) {
     const auto t = static_cast<double>(period);
     const double y = std::log(investment[period]);
     ++count;
-    total += investment[period];
     sum_t += t;
     sum_tt += t * t;
     sum_y += y;
     sum_ty += t * y;
   }
-  if (count == 0) return std::nullopt;
-  if (count < 3) return Trend{total / count, 0};
+  if (count < 3) return std::nullopt;
   const double slope = (count * sum_ty - sum_t * sum_y) / (count * sum_tt - sum_t * sum_t);
   return Trend{std::exp((sum_y - slope * sum_t) / count), std::exp(slope) - 1};
+}
+
+std::optional<Trend> window_trend(Values window) {
+  if (!std::ranges::all_of(window, [](double value) { return value > 0; })) return std::nullopt;
+  if (window.size() >= 3) return fit_log_trend(window);
+  return Trend{(window.front() + window.back()) / 2, 0};
 }
 
 namespace {
@@ -35,6 +38,7 @@ constexpr Index longest_short = 8;
 
 // A few positive values of like size cannot overflow a product, so the line takes two logarithms
 // and not one a value, and those go in vectors across the units. Other units come out missing.
+// Without this, the logarithms take longer than the whole recursion.
 Trends fit_short_trends(std::span<const Lanes> investment) {
   Lanes scale{};
   for (Index i = 0; i < trend_lanes; ++i) {
@@ -65,6 +69,7 @@ Trends fit_short_trends(std::span<const Lanes> investment) {
   for (Index i = 0; i < trend_lanes; ++i) {
     trends.levels[i] = investment[0][i] * products[i];
     trends.growths[i] = products[trend_lanes + i] - 1;
+    trends.firsts[i] = investment[0][i];
   }
   return trends;
 }
@@ -99,9 +104,10 @@ Trends fit_opening_trends(const Units& units, Index first, Index last, Broadcast
     for (Index t = 0; t < std::ssize(real); ++t) {
       real[t] = investment[unit.begin + t] / deflator[unit.begin + t];
     }
-    const Trend trend = fit_trend(real).value_or(Trend{missing, missing});
+    const Trend trend = window_trend(real).value_or(Trend{missing, missing});
     trends.levels[i] = trend.level;
     trends.growths[i] = trend.growth;
+    trends.firsts[i] = real[0];
   }
   return trends;
 }

@@ -15,17 +15,21 @@ struct Trend {
   double growth;
 };
 
-// Least squares on the logs of the positive values; with fewer than three, their mean.
-std::optional<Trend> fit_trend(Values investment);
+// Least squares on the logs of the positive values, if there are at least three.
+std::optional<Trend> fit_log_trend(Values investment);
+
+// The same for a window whose values must all be positive; with fewer than three, their mean.
+std::optional<Trend> window_trend(Values window);
 
 constexpr Index trend_lanes = 16;
 
 struct Trends {
   std::array<double, trend_lanes> levels;
   std::array<double, trend_lanes> growths;
+  std::array<double, trend_lanes> firsts;  // real investment in the first period
 };
 
-// The same over the first `periods` rows of units first to last, of which there are at most
+// window_trend over the first `periods` rows of units first to last, of which there are at most
 // trend_lanes. Values are missing where there is no trend.
 Trends fit_opening_trends(const Units& units, Index first, Index last, Broadcast investment,
                           Broadcast deflator, Index periods);

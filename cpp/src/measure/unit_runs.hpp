@@ -40,6 +40,16 @@ template <class Build, class... Streams>
   return first;
 }
 
+inline void add_counts(const StockReport& part, StockReport& total) {
+  for (const auto count :
+       {&StockReport::broken, &StockReport::without_initial, &StockReport::without_seed,
+        &StockReport::not_positive, &StockReport::missing_retirements, &StockReport::fell_back,
+        &StockReport::fell_back_after_gap, &StockReport::without_seed_after_gap,
+        &StockReport::without_growth}) {
+    total.*count += part.*count;
+  }
+}
+
 // Each thread gets its own copy of `builder`. Its build_ordinary(units, first, last, report) goes
 // as far as it can and says where it stopped, and its build_any(unit, report) takes that unit.
 template <class Builder>
@@ -56,11 +66,7 @@ StockReport build_units(const Panel& panel, const Builder& builder) {
       if (first < last) own.build_any(units[first], part);
     }
     const std::scoped_lock guard(lock);
-    total.broken += part.broken;
-    total.without_initial += part.without_initial;
-    total.without_seed += part.without_seed;
-    total.not_positive += part.not_positive;
-    total.missing_retirements += part.missing_retirements;
+    add_counts(part, total);
   });
   return total;
 }

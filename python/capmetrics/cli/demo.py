@@ -6,7 +6,7 @@ from typing import Any
 from capmetrics._arguments import whole
 from capmetrics.cli.flags import add_command, deliver
 from capmetrics.estimate.export import write_table
-from capmetrics.measure.stocks import replacement_value
+from capmetrics.measure.replacement import replacement_value
 from capmetrics.models.firm_accounts import firm_accounts
 from capmetrics.models.lowpass.fit import fit_lowpass
 

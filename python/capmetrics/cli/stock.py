@@ -1,6 +1,8 @@
 """`capmetrics stock`: a file with its capital stock added."""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,10 @@ from capmetrics._arguments import refuse
 from capmetrics.cli import flags
 from capmetrics.cli.flags import BY_ASSET, NUMBER, TEXT, VARIABLE, WHOLE
 from capmetrics.data.files.writing import as_csv
+from capmetrics.data.panel import Panel
 from capmetrics.estimate.export import write_table
-from capmetrics.measure.stocks import perpetual_inventory, replacement_value
+from capmetrics.measure.inventory import capital_accounts, perpetual_inventory
+from capmetrics.measure.replacement import replacement_value
 
 _SHARED = {
     "investment": VARIABLE,
@@ -20,7 +24,8 @@ _SHARED = {
     "invested": TEXT,
     "gaps": TEXT,
 }
-_INVENTORY = {"initial": VARIABLE, "seed_periods": WHOLE}
+_INVENTORY = {"initial": VARIABLE, "seed_periods": WHOLE, "seed_growth": VARIABLE}
+_NATIONAL = {"efficiency": flags.PROFILE, "interest_rate": NUMBER}
 _ACCOUNTS = {
     "net_plant": VARIABLE,
     "gross_plant": VARIABLE,
@@ -41,10 +46,14 @@ def add_parser(commands: Any) -> None:
     )
     timing = {
         "help": (
-            "when investment arrives: end (the default), mid, or start (the default for accounts)"
+            "when investment arrives: end, mid (default with --interest-rate) or start (with --net-plant)"
         )
     }
-    flags.add_flags(parser, perpetual_inventory, {**_SHARED, "invested": timing})
+    flags.add_flags(
+        parser,
+        perpetual_inventory,
+        {**_SHARED, "depreciation": {**BY_ASSET, "required": False}, "invested": timing},
+    )
     flags.add_flags(
         parser.add_argument_group("perpetual inventory"), perpetual_inventory, _INVENTORY
     )
@@ -52,6 +61,10 @@ def add_parser(commands: Any) -> None:
         "replacement value, when --net-plant and --gross-plant are given"
     )
     flags.add_flags(accounts, replacement_value, _ACCOUNTS, require=False)
+    national = parser.add_argument_group(
+        "a profile in place of --depreciation; with --interest-rate, the gross, net and productive stocks"
+    )
+    flags.add_flags(national, capital_accounts, _NATIONAL, require=False)
     parser.set_defaults(run=run)
 
 
@@ -64,9 +77,9 @@ def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return [{name: plain(value) for name, value in row.items()} for row in frame.to_dict("records")]
 
 
-def run(options: argparse.Namespace) -> int:
-    shared, inventory, accounts = (
-        flags.given(options, specs) for specs in (_SHARED, _INVENTORY, _ACCOUNTS)
+def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame]:
+    shared, inventory, accounts, national = (
+        flags.given(options, specs) for specs in (_SHARED, _INVENTORY, _ACCOUNTS, _NATIONAL)
     )
     if accounts and not {"net_plant", "gross_plant"} <= set(accounts):
         refuse(
@@ -74,18 +87,35 @@ def run(options: argparse.Namespace) -> int:
             "both be given for a stock from accounts",
             list(accounts),
         )
-    if accounts and inventory:
+    if accounts and (inventory or national):
         refuse(
-            "--initial and --seed-periods",
+            "--initial, --seed-periods, --seed-growth, --efficiency and --interest-rate",
             "not be given for a stock from accounts",
-            list(inventory),
+            [*inventory, *national],
         )
+    if ("depreciation" in shared) == ("efficiency" in national):
+        refuse(
+            "exactly one of --depreciation and --efficiency",
+            "be given",
+            "both" if "efficiency" in national else "neither",
+        )
+    if accounts:
+        return partial(replacement_value, **shared, **accounts)
+    if "interest_rate" in national:
+        if "efficiency" not in national:
+            refuse(
+                "--efficiency", "stand in for --depreciation when --interest-rate is given", None
+            )
+        return partial(capital_accounts, **shared, **inventory, **national)
+    if national:
+        shared["depreciation"] = national["efficiency"]
+    return lambda panel: perpetual_inventory(panel, **shared, **inventory).to_frame()
+
+
+def run(options: argparse.Namespace) -> int:
+    build = _chosen_stock(options)
     panel = flags.read(options)
-    stock = (
-        replacement_value(panel, **shared, **accounts)
-        if accounts
-        else perpetual_inventory(panel, **shared, **inventory).to_frame()
-    )
+    stock = build(panel)
     stock = stock.rename(
         columns=lambda name: (
             options.name

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from capmetrics import _core
 from capmetrics._arguments import (
     Floats,
     as_list,
@@ -41,12 +42,39 @@ class Efficiency(ABC):
         return Decay([self._profile()])
 
     def __call__(self, age: ArrayLike) -> Floats:
-        ages = np.asarray(age, np.float64)
-        if not (np.isfinite(ages) & (ages >= 0) & (ages == np.floor(ages))).all():
-            refuse("age", "hold whole numbers of 0 or more", age)
-        table, geometric = self._profile()
-        finite = np.append(table, 0.0)[np.minimum(ages, len(table)).astype(np.intp)]
-        return np.asarray(finite + sum(share * (1 - rate) ** ages for share, rate in geometric))
+        return _at_ages(self._profile(), age)
+
+    def survival(self, age: ArrayLike) -> Floats:
+        """The share of lives above each whole age. Geometric decay and a table have none.
+
+        Examples:
+            >>> cm.StraightLine(2).survival([0, 1, 2]).tolist()
+            [1.0, 1.0, 0.0]
+        """
+        return _at_ages(_core.survival_profile(self._profile()), age)
+
+    def price(self, age: ArrayLike, *, interest_rate: float) -> Floats:
+        """The value at each whole age, as a fraction of a new asset's.
+
+        P(age) = sum_s D(age + s) v^s / sum_s D(s) v^s, with v = 1 / (1 + interest_rate). That rate
+        is real, and a fraction per period. A mixture's price is the weighted sum of its parts' own.
+
+        Examples:
+            >>> cm.OneHossShay(4).price([0, 1, 4], interest_rate=0).tolist()
+            [1.0, 0.75, 0.0]
+        """
+        return _at_ages(_core.price_profile(self._profile(), real_rate(interest_rate)), age)
+
+
+def _at_ages(profile: Profile, age: ArrayLike) -> Floats:
+    ages = np.asarray(age, np.float64)
+    return _core.profile_values(profile, ages.flatten()).reshape(ages.shape)
+
+
+def real_rate(interest_rate: object) -> float:
+    if isinstance(interest_rate, str) or np.ndim(interest_rate):  # type: ignore[arg-type]
+        refuse("interest_rate", "be one real rate for all periods, such as 0.04", interest_rate)
+    return fraction("interest_rate", interest_rate, low=-0.5)
 
 
 def decay_of(efficiency: object, store: Store) -> Decay:
@@ -100,7 +128,7 @@ class StraightLine(Efficiency):
         _life(self.life)
 
     def _profile(self) -> Profile:
-        return Profile((1 - np.arange(math.ceil(self.life)) / self.life).tolist())
+        return _core.straight_line_profile(self.life)
 
 
 @dataclass(frozen=True)
@@ -118,7 +146,7 @@ class OneHossShay(Efficiency):
         _life(self.life)
 
     def _profile(self) -> Profile:
-        return Profile([1.0] * math.ceil(self.life))
+        return _core.one_hoss_shay_profile(self.life)
 
 
 @dataclass(frozen=True)
@@ -152,29 +180,7 @@ class Hyperbolic(Efficiency):
         object.__setattr__(self, "limits", limits)
 
     def _profile(self) -> Profile:
-        if self.spread == 0:
-            ages = np.arange(math.ceil(self.life))
-            return Profile(((self.life - ages) / (self.life - self.shape * ages)).tolist())
-        low = self.life * max(self.limits[0], 1 - 8 * self.spread)  # no mass lies further out
-        high = self.life * min(self.limits[1], 1 + 8 * self.spread)
-        # Integrating from each age upwards keeps the kink at L = age out of the quadrature.
-        column = np.arange(math.ceil(high))[:, None]
-        nodes, weights = _quadrature()
-        shortest = np.maximum(column, low)
-        lives = shortest + (high - shortest) * nodes
-        mass = (
-            (high - shortest)
-            * weights
-            * np.exp(-0.5 * ((lives / self.life - 1) / self.spread) ** 2)
-        )
-        table = (mass * (lives - column) / (lives - self.shape * column)).sum(axis=1)
-        return Profile((table / table[0]).tolist())
-
-
-def _quadrature(points: int = 64) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights on 0 to 1."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    return (nodes + 1) / 2, weights / 2
+        return _core.hyperbolic_profile(self.life, self.shape, self.spread, *self.limits)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -293,12 +299,7 @@ class Mixture(Efficiency):
         )
 
     def _blend(self, profiles: Sequence[Profile]) -> Profile:
-        table = np.zeros(max(len(own) for own, _ in profiles))
-        geometric = []
-        for (own, parts), (_, share) in zip(profiles, self.parts, strict=True):
-            table[: len(own)] += share * np.array(own)
-            geometric += [GeometricPart(share * weight, rate) for weight, rate in parts]
-        return Profile(table.tolist(), geometric)
+        return _core.mixed_profile(profiles, np.array([share for _, share in self.parts]))
 
     def _profile(self) -> Profile:
         return self._blend([profile._profile() for profile, _ in self.parts])

@@ -1,7 +1,7 @@
-"""Tornqvist indexes, capital services and productivity."""
+"""Chained indexes of volumes and prices."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from capmetrics.measure.terms import Terms
 Components: TypeAlias = Mapping[str, Variable] | Sequence[Variable]
 
 
-def _components(terms: Terms, quantities: Any, values: Any) -> list[tuple[str, Expr, Expr]]:
+def read_components(terms: Terms, quantities: Any, values: Any) -> list[tuple[str, Expr, Expr]]:
     if isinstance(quantities, Mapping) and isinstance(values, Mapping):
         pairs = [
             (str(key), *given.values())
@@ -46,10 +46,46 @@ def _components(terms: Terms, quantities: Any, values: Any) -> list[tuple[str, E
     ]
 
 
-def _growth(terms: Terms, components: list[tuple[str, Expr, Expr]], nonpositive: str) -> Expr:
-    """The sum of mean share times log growth, under the rule for unusable components."""
+class _Link(NamedTuple):
+    """One component from a period to the next. Its values are 0 where it is left out."""
+
+    value: Expr
+    previous: Expr
+    growth: Expr  # of its log quantity
+
+
+def tornqvist_growth(links: Sequence[_Link]) -> Expr:
+    now, before = total(each.value for each in links), total(each.previous for each in links)
+    return total((each.value / now + each.previous / before) / 2 * each.growth for each in links)
+
+
+def _laspeyres(links: Sequence[_Link]) -> Expr:
+    return log(
+        total(each.previous * exp(each.growth) for each in links)
+        / total(each.previous for each in links)
+    )
+
+
+def _paasche(links: Sequence[_Link]) -> Expr:
+    return log(
+        total(each.value for each in links) / total(each.value / exp(each.growth) for each in links)
+    )
+
+
+_Formula = Callable[[Sequence[_Link]], Expr]
+_FORMULAS: dict[str, _Formula] = {
+    "fisher": lambda links: (_laspeyres(links) + _paasche(links)) / 2,
+    "laspeyres": _laspeyres,
+    "paasche": _paasche,
+}
+
+
+def read_links(
+    terms: Terms, components: list[tuple[str, Expr, Expr]], nonpositive: str
+) -> list[_Link]:
+    """Applies the rule for unusable components."""
     choice("nonpositive", nonpositive, ("exclude", "missing", "error"))
-    terms.store.need_neighbors("a Tornqvist index")
+    terms.store.need_neighbors("an index")
     parts = []
     for name, quantity, value in components:
         bad = apply(Op.either, apply(Op.less_equal, quantity, 0), less(value, 0)) + 0 * (
@@ -68,14 +104,29 @@ def _growth(terms: Terms, components: list[tuple[str, Expr, Expr]], nonpositive:
         usable = (1 - bad) * (1 - lag(bad))
         if nonpositive == "missing":
             usable = only_if(1, usable)
-        parts.append((usable * value, usable * lag(value), fill(diff(log(quantity)), 0)))
-    now, before = total(part[0] for part in parts), total(part[1] for part in parts)
-    return total(
-        (value / now + previous / before) / 2 * growth for value, previous, growth in parts
+        parts.append(_Link(usable * value, usable * lag(value), fill(diff(log(quantity)), 0)))
+    return parts
+
+
+def _turnover(components: list[tuple[str, Expr, Expr]], links: Sequence[_Link]) -> Expr:
+    """The log growth of volume from components that enter or leave.
+
+    They have no price to compare, so they are valued at the price change of those that stay.
+    """
+    now, before = [], []
+    for _, quantity, value in components:
+        absent = apply(Op.less_equal, quantity, 0) * apply(
+            Op.equal, apply(Op.sign, quantity), apply(Op.sign, value)
+        )
+        moves = apply(Op.either, absent, lag(absent))
+        now.append(moves * value)
+        before.append(moves * lag(value))
+    return log(1 + total(now) / total(each.value for each in links)) - log(
+        1 + total(before) / total(each.previous for each in links)
     )
 
 
-def _chain(terms: Terms, growth: Expr, level: Expr) -> Expr:
+def chain_levels(terms: Terms, growth: Expr, level: Expr) -> Expr:
     """Levels that start from `level`, in each unit's first row that has one."""
     store = terms.store
     steps, levels = terms.evaluate(growth, level)
@@ -93,6 +144,30 @@ def _chain(terms: Terms, growth: Expr, level: Expr) -> Expr:
     return terms.data(levels) * exp(terms.data(logs))
 
 
+def _index(
+    panel: Panel, quantities: Components, values: Components, formula: _Formula, nonpositive: str
+) -> pd.DataFrame:
+    terms = Terms(panel)
+    components = read_components(terms, quantities, values)
+    links = read_links(terms, components, nonpositive)
+    growth = formula(links) + _turnover(components, links)
+    worth = total(value for _, _, value in components)
+    quantity = chain_levels(terms, growth, worth)
+    with collecting(silent=True):  # the same rows have been counted for the quantities
+        prices = [
+            (name, fill(only_if(value / q, less(0, q)), 0 * q), value)
+            for name, q, value in components
+        ]
+        direct = chain_levels(
+            terms,
+            formula(read_links(terms, prices, nonpositive.replace("error", "exclude"))),
+            1 + 0 * worth,
+        )
+    return terms.frame(
+        {"growth": growth, "quantity": quantity, "price": worth / quantity, "direct_price": direct}
+    )
+
+
 def tornqvist(
     panel: Panel, *, quantities: Components, values: Components, nonpositive: str = "exclude"
 ) -> pd.DataFrame:
@@ -108,6 +183,8 @@ def tornqvist(
         nonpositive: For a quantity of zero or less, or a negative value: "exclude" leaves that
             component out of the links that touch the row and rescales the other shares; "missing"
             makes those links missing; "error" refuses. The first two count the rows in a warning.
+            A component whose quantity and value are both zero, or both negative, has left or not
+            yet entered. Under "exclude" its change in value counts as volume, and moves no price.
 
     Returns:
         `growth`; `quantity`, in the prices of each unit's first period; `price`, which is total
@@ -119,123 +196,39 @@ def tornqvist(
         >>> index["quantity"].round(6).tolist()
         [10.0, 20.0]
     """
-    terms = Terms(panel)
-    components = _components(terms, quantities, values)
-    growth = _growth(terms, components, nonpositive)
-    worth = total(value for _, _, value in components)
-    quantity = _chain(terms, growth, worth)
-    with collecting(silent=True):  # the same rows have been counted for the quantities
-        prices = [
-            (name, fill(only_if(value / q, less(0, q)), 0 * q), value)
-            for name, q, value in components
-        ]
-        direct = _chain(
-            terms, _growth(terms, prices, nonpositive.replace("error", "exclude")), 1 + 0 * worth
-        )
-    return terms.frame(
-        {"growth": growth, "quantity": quantity, "price": worth / quantity, "direct_price": direct}
-    )
+    return _index(panel, quantities, values, tornqvist_growth, nonpositive)
 
 
-def tfp_growth(
+def chain_index(
     panel: Panel,
     *,
-    output: Variable,
     quantities: Components,
     values: Components,
+    formula: str,
     nonpositive: str = "exclude",
-) -> pd.Series:
-    """Log growth of total factor productivity: diff(log output) less the inputs' Tornqvist growth.
+) -> pd.DataFrame:
+    """Chained volumes and prices of several components, such as assets or industries.
 
-    Shares are of total input cost, so they sum to 1. The result is a fraction per period.
+    With V in current prices, the Laspeyres link is sum V_{t-1} (Q_t / Q_{t-1}) / sum V_{t-1}, the
+    Paasche link is sum V_t / sum V_t (Q_{t-1} / Q_t), and Fisher's is their geometric mean.
 
     Args:
-        panel: The data.
-        output: Real output or its quantity index.
-        quantities: Each input's quantity or quantity index.
-        values: Each input's cost in current prices.
+        panel: The data, with a column for each component.
+        quantities: Each component's quantity or quantity index, as a list or a dict.
+        values: Each component's value in current prices, likewise.
+        formula: "fisher", "laspeyres" or "paasche".
         nonpositive: As in `tornqvist`.
 
-    Examples:
-        >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2], "y": [1, 2], "l": [1, 2]}), time="year")
-        >>> cm.tfp_growth(panel, output="y", quantities=["l"], values=[1]).tolist()
-        [nan, 0.0]
-    """
-    terms = Terms(panel)
-    produced = terms.amount(output, "output")
-    terms.logs.append(("output", apply(Op.less_equal, produced, 0)))
-    terms.warn_of_logs()
-    inputs = _growth(terms, _components(terms, quantities, values), nonpositive)
-    return terms.series(diff(log(produced)) - inputs, "tfp_growth")
-
-
-def capital_services(
-    panel: Panel,
-    *,
-    capital: Mapping[str, Variable],
-    rental: Mapping[str, Variable],
-    investment: Mapping[str, Variable],
-    depreciation: Mapping[str, Variable],
-) -> pd.DataFrame:
-    """Aggregate capital weighted by rentals, with the investment and depreciation that match it.
-
-    With w_j the shares of rental_j * K_j, aggregate depreciation is sum_j w_j d_j and aggregate
-    investment is K * sum_j w_j I_j / K_j, so that K_{t+1} = I_t + (1 - d_t) K_t holds for the
-    aggregate as it does for each asset.
-
-    Args:
-        panel: The data.
-        capital: By asset, the real stock at the start of the period. Lag an end-of-period stock.
-        rental: By asset, the user cost in current prices.
-        investment: By asset, real investment.
-        depreciation: By asset, a fraction per period.
-
     Returns:
-        `capital` and `investment`, in the units of the first period's total stock;
-        `depreciation`; `rental`, which is total rentals over `capital`; and `tornqvist_growth`,
-        the log growth of services with the shares of both periods.
+        The columns of `tornqvist`. `price` is total value over the volume, so a Laspeyres volume
+        has a Paasche `price`; `direct_price` applies `formula` to the components' prices.
 
     Examples:
-        >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2], "ict": [10, 12]}), time="year")
-        >>> cm.capital_services(
-        ...     panel, capital={"ict": "ict", "other": 30}, rental={"ict": 0.3, "other": 0.1},
-        ...     investment={"ict": 5, "other": 3}, depreciation={"ict": 0.3, "other": 0.1},
-        ... )["capital"].round(6).tolist()
-        [40.0, 44.0]
+        >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2], "a": [1, 4], "b": [1, 1]}), time="year")
+        >>> index = cm.chain_index(panel, quantities=["a", "b"], values=[5, 5], formula="laspeyres")
+        >>> index["quantity"].round(6).tolist()
+        [10.0, 25.0]
     """
-    terms = Terms(panel)
-    assets = by_asset(
-        capital=capital, rental=rental, investment=investment, depreciation=depreciation
-    )
-    stocks = {
-        asset: terms.price(given["capital"], indexed("capital", asset))
-        for asset, given in assets.items()
-    }
-    rentals = {
-        a: stocks[a] * terms.price(given["rental"], indexed("rental", a))
-        for a, given in assets.items()
-    }
-    weights = {asset: value / total(rentals.values()) for asset, value in rentals.items()}
-    symmetric = _growth(terms, [(str(a), stocks[a], rentals[a]) for a in assets], "error")
-    level = _chain(
-        terms,
-        log(total(lag(weights[a] / stocks[a]) * stocks[a] for a in assets)),
-        total(stocks.values()),
-    )
-    rate = total(
-        weights[a] * terms.amount(assets[a]["investment"], indexed("investment", a)) / stocks[a]
-        for a in assets
-    )
-    wear = total(
-        weights[a] * terms.rate(assets[a]["depreciation"], indexed("depreciation", a))
-        for a in assets
-    )
-    return terms.frame(
-        {
-            "capital": level,
-            "investment": level * rate,
-            "depreciation": wear,
-            "rental": total(rentals.values()) / level,
-            "tornqvist_growth": symmetric,
-        }
+    return _index(
+        panel, quantities, values, _FORMULAS[choice("formula", formula, _FORMULAS)], nonpositive
     )

@@ -1,18 +1,27 @@
 """Plots of stocks and profiles."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import as_list, refuse
+from capmetrics._arguments import as_list, refuse, whole
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
+from capmetrics.errors import DataError
 from capmetrics.report.figures import as_times, labelled_axes, literal, whole_years
 
 _MOST_UNITS = 8
-ProfileByAge = Callable[[Any], Any]  # such as an Efficiency
+
+
+class ProfileByAge(Protocol):
+    """What a plot reads from an `Efficiency`."""
+
+    def __call__(self, age: Any) -> Any: ...
+    def survival(self, age: Any) -> Any: ...
+    def price(self, age: Any, *, interest_rate: float) -> Any: ...
 
 
 def stocks(
@@ -79,4 +88,59 @@ def efficiency(
     for name, profile in named.items():
         ax.plot(profile(np.arange(ages + 1)), marker=".", label=literal(name))
     ax.legend(fontsize="small", frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
+    return ax
+
+
+def capital_accounts(
+    panel: Panel, accounts: pd.DataFrame, *, unit: Any = None, ax: Any = None
+) -> Any:
+    """One unit's gross, productive and net stocks, from `cm.capital_accounts`; by default the first's.
+
+    The periods in which the seed is over a quarter of the productive stock are shaded.
+    """
+    store, names = store_of(panel), ["gross", "productive", "net", "seed_share"]
+    if not isinstance(accounts, pd.DataFrame) or not set(names) <= set(accounts):
+        refuse("accounts", "be the frame from cm.capital_accounts", accounts)
+    if unit is not None and unit not in store.unit_labels:
+        refuse("unit", "be a unit of the panel", unit)
+    position = 0 if unit is None else store.unit_labels.get_loc(unit)
+    rows, clock = unit_codes(store.layout) == position, as_times(store.period_labels())
+    paths = pd.DataFrame(
+        {name: store.align(accounts[name], "accounts")[rows] for name in names},
+        clock[store.layout.periods[rows]],
+    ).reindex(clock)  # so that a gap breaks the lines
+    ax = labelled_axes(ax, str(store.time), "real capital stock")
+    for i, name in enumerate(names[:3]):
+        if paths[name].notna().any():
+            ax.plot(paths[name], color=f"C{i}", label=name)
+    ax.fill_between(
+        clock,
+        0,
+        1,
+        where=paths["seed_share"] > 0.25,
+        transform=ax.get_xaxis_transform(),
+        color="0.92",
+        label="seed above a quarter",
+    )
+    if store.unit is not None:
+        ax.set_title(literal(store.unit_labels[position]))
+    whole_years(ax, clock)
+    ax.legend(frameon=False)
+    return ax
+
+
+def age_profiles(
+    efficiency: ProfileByAge, *, interest_rate: float, ages: int = 30, ax: Any = None
+) -> Any:
+    """The three profiles behind the capital accounts. Survival is left out where there are no lives."""
+    if not hasattr(efficiency, "price"):
+        refuse("efficiency", "be a profile, such as cm.Hyperbolic(15)", efficiency)
+    grid = np.arange(whole("ages", ages, 1) + 1)
+    price = efficiency.price(grid, interest_rate=interest_rate)
+    ax = labelled_axes(ax, "age (periods)", "share of a new asset")
+    with suppress(DataError):
+        ax.plot(efficiency.survival(grid), color="C0", marker=".", label="survival (gross)")
+    ax.plot(efficiency(grid), color="C1", marker=".", label="efficiency (productive)")
+    ax.plot(price, color="C2", marker=".", label="price (net)")
+    ax.legend(frameon=False)
     return ax

@@ -16,7 +16,7 @@ from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest
 from capmetrics.estimate.result import Fit
 from capmetrics.estimate.rowwise import Rowwise
-from capmetrics.measure.stocks import perpetual_inventory
+from capmetrics.measure.inventory import perpetual_inventory
 from capmetrics.models.maintenance.equations import Firm
 
 SHORT_SAMPLE = 1000  # rows; below this the Wald interval for psi covers too little
@@ -87,6 +87,7 @@ class MaintenanceResult(GmmResult):
         deflator: Variable,
         initial: Variable = "steady_state",
         constant_rate: float | None = None,
+        seed_growth: Variable = "own",
     ) -> pd.DataFrame:
         """The perpetual inventory under the estimated path (`endogenous`) and under a `constant` rate.
 
@@ -107,6 +108,7 @@ class MaintenanceResult(GmmResult):
                     deflator=deflator,
                     depreciation=store.series(each),
                     initial=initial,
+                    seed_growth=seed_growth,
                 )
                 for name, each in rates.items()
             }

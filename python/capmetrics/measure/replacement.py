@@ -1,103 +1,21 @@
-"""End-of-period capital stocks, from investment or from company accounts."""
+"""The end-of-period stock from a company's accounts."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import by_share, choice, indexed, number, whole
+from capmetrics._arguments import by_share, indexed, number
 from capmetrics._messages import counted, warn
-from capmetrics._records import Accounts, Asset, Decay, Inventory, StockReport
+from capmetrics._records import Accounts, Asset
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, compact
-from capmetrics.measure.efficiency import Efficiency, Geometric, decay_of
+from capmetrics.measure.efficiency import Geometric
+from capmetrics.measure.stock_options import GAP, read_policies, warn_of_units
 
 _EVENTS = pd.CategoricalDtype(["none", "acquisition", "divestiture"])
-
-
-def _policies(invested: str, gaps: str) -> tuple[_core.Invested, _core.Gaps]:
-    timings, policies = _core.Invested.__members__, _core.Gaps.__members__
-    return timings[choice("invested", invested, timings)], policies[choice("gaps", gaps, policies)]
-
-
-def _warn(report: StockReport, *, without_seed: str, not_positive: str) -> None:
-    findings = (
-        (
-            report.broken,
-            "a gap (an absent period or a missing value), where the stock is missing or seeded "
-            "again",
-        ),
-        (
-            report.without_initial,
-            "no value of initial in the first period, so the steady state seeds it",
-        ),
-        (report.without_seed, without_seed),
-        (report.not_positive, not_positive),
-    )
-    for count, finding in findings:
-        if count:
-            warn(f"{counted(count, 'unit')} {'has' if count == 1 else 'have'} {finding}")
-
-
-def perpetual_inventory(
-    panel: Panel,
-    investment: Variable,
-    *,
-    deflator: Variable,
-    depreciation: Variable | Efficiency,
-    initial: Variable = "steady_state",
-    seed_periods: int = 5,
-    invested: str = "end",
-    gaps: str = "restart",
-) -> pd.Series:
-    """The real end-of-period stock, K_t = (1 - d) K_{t-1} + w * investment_t / deflator_t.
-
-    Args:
-        panel: The data.
-        investment: In current prices.
-        deflator: Its price index, which sets the stock's prices. 1 if the data are real already.
-        depreciation: A fraction per period, which may vary by row; or an efficiency profile, for
-            a sum over vintages.
-        initial: The real stock at the end of a unit's first period, or "steady_state":
-            w I (1 + g) / (g + d), with I and g from the trend of log investment.
-        seed_periods: How many periods that trend is fitted to.
-        invested: When investment arrives: "end" (w = 1), "mid" (1 - d/2) or "start" (1 - d).
-        gaps: At an absent period or a missing value, "restart" (seed again, with a warning),
-            "interpolate", "zero" or "error".
-
-    Examples:
-        >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2, 3], "capex": 20.0}), time="year")
-        >>> cm.perpetual_inventory(panel, "capex", deflator=1, depreciation=0.1, initial=100).tolist()
-        [100.0, 110.0, 119.0]
-    """
-    store = store_of(panel)
-    store.need_neighbors("perpetual_inventory", allow_single=True)
-    steady = isinstance(initial, str) and initial == "steady_state"
-    with store.naming_rows():
-        capital, report = _core.perpetual_inventory(
-            store.layout,
-            Inventory(
-                compact(store, investment, "investment"),
-                compact(store, deflator, "deflator"),
-                None
-                if isinstance(depreciation, Efficiency)
-                else compact(store, depreciation, "depreciation"),
-                decay_of(depreciation, store) if isinstance(depreciation, Efficiency) else Decay(),
-                None if steady else compact(store, initial, "initial"),
-                not steady and not isinstance(initial, Real),
-                whole("seed_periods", seed_periods, 1),
-                *_policies(invested, gaps),
-            ),
-        )
-    _warn(
-        report,
-        without_seed="rows with no positive investment to seed from, where the stock is missing",
-        not_positive="a negative stock, because of negative investment",
-    )
-    return store.series(capital, "capital")
 
 
 def _assets(store: Store, deflator: Any, depreciation: Any, shares: Any) -> list[Asset]:
@@ -177,13 +95,17 @@ def replacement_value(
                 else compact(store, book_depreciation, "book_depreciation"),
                 _assets(store, deflator, depreciation, shares),
                 number("threshold", threshold, infinite=True),
-                *_policies(invested, gaps),
+                *read_policies(invested, gaps),
             ),
         )
-    _warn(
-        report,
-        without_seed="rows with no usable net plant to seed from, where the stock is missing",
-        not_positive="a stock that fell to zero or below and was seeded again from net plant",
+    warn_of_units(report.broken, GAP)
+    warn_of_units(
+        report.without_seed,
+        "rows with no usable net plant to seed from, where the stock is missing",
+    )
+    warn_of_units(
+        report.not_positive,
+        "a stock that fell to zero or below and was seeded again from net plant",
     )
     if report.missing_retirements:
         warn(

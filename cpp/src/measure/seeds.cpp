@@ -1,0 +1,135 @@
+#include "measure/seeds.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace capmetrics::detail {
+namespace {
+
+double median_growth(const Panel& panel, const Inventory& inventory) {
+  std::vector<double> all;
+  std::mutex lock;
+  const Units units(panel);
+  parallel_units(panel, 20, [&](Index first, Index last) {
+    SpellReader reader(inventory, panel.rows());
+    StockReport ignored;
+    std::vector<double> some;
+    const std::function<void(const Spell&)> add = [&](const Spell& spell) {
+      if (const auto trend = fit_log_trend(spell.real)) some.push_back(trend->growth);
+    };
+    for (Index unit = first; unit < last; ++unit) reader.each(units[unit], ignored, add);
+    const std::scoped_lock held(lock);
+    all.insert(all.end(), some.begin(), some.end());
+  });
+  if (all.empty()) return 0;
+  const auto middle = all.begin() + std::ssize(all) / 2;
+  std::nth_element(all.begin(), middle, all.end());
+  const double below = all.size() % 2 == 1 ? *middle : *std::max_element(all.begin(), middle);
+  return std::max((below + *middle) / 2, 0.0);
+}
+
+Trend trend_at(double growth, Values window) {
+  double steps = 0;
+  for (std::size_t t = 0; t < window.size(); ++t) steps = 1 + (1 + growth) * steps;
+  return {std::accumulate(window.begin(), window.end(), 0.0) / steps, growth};
+}
+
+}  // namespace
+
+Seeder::Seeder(const Panel& panel, const Inventory& inventory, const StockRule& rule)
+    : inventory_(&inventory),
+      rule_(&rule),
+      growth_("seed_growth", or_else(inventory.growth, missing), panel.rows()) {
+  if (inventory.seed_periods < 1) {
+    refuse("seed_periods", "be at least 1", static_cast<double>(inventory.seed_periods));
+  }
+  if (panel.rows() > 0 &&
+      inventory.growth.empty() == (inventory.seed_growth == SeedGrowth::given)) {
+    throw DataError("growth must hold values exactly when seed_growth is SeedGrowth::given");
+  }
+  if (growth_.is_single() && growth_[0] > 1) refuse_rate("seed_growth", growth_[0], -1);
+  for (Index row = 0; row < std::ssize(inventory.growth); ++row) {
+    check_amount("seed_growth", growth_[row], growth_.is_single() ? -1 : row);
+  }
+  if (inventory.seed_growth == SeedGrowth::common) common_growth_ = median_growth(panel, inventory);
+}
+
+Trend Seeder::own_trend(const Spell& spell, Index period, Values window, bool& fell_back) const {
+  const std::optional<Trend> own = window_trend(window);
+  fell_back = !own || !is_sound_seed(own->growth, rule_->steady_stock(spell, period, *own),
+                                     window[0], rule_->wear(spell, period));
+  return own && !fell_back ? *own : trend_at(0, window);
+}
+
+double Seeder::given_growth(const Spell& spell, Index period, Index size) const {
+  if (growth_.is_single()) return growth_[0];
+  double sum = 0;
+  double count = 0;
+  for (Index t = period; t < period + size; ++t) {
+    if (!spell.exists(t) || std::isnan(growth_[spell.rows[t]])) continue;
+    sum += growth_[spell.rows[t]];
+    ++count;
+  }
+  return count > 0 ? sum / count : missing;
+}
+
+Seed Seeder::find(const Unit& unit, const Spell& spell, StockReport& found) {
+  if (!std::isnan(spell.initial)) return {0, spell.initial};
+  if (!spell.follows_gap && !inventory_->initial.empty()) found.without_initial = 1;
+  for (Index period = 0; period < spell.size(); ++period) {
+    const Values window =
+        Values(spell.real)
+            .subspan(period, std::min(inventory_->seed_periods, spell.size() - period));
+    if (!(trend_at(0, window).level > 0)) {
+      found.without_seed = 1;
+      if (spell.follows_gap) found.without_seed_after_gap = 1;
+      continue;
+    }
+    bool fell_back = false;
+    const Trend trend = inventory_->seed_growth == SeedGrowth::own
+                            ? own_trend(spell, period, window, fell_back)
+                            : trend_at(inventory_->seed_growth == SeedGrowth::common
+                                           ? common_growth_
+                                           : given_growth(spell, period, std::ssize(window)),
+                                       window);
+    if (std::isnan(trend.growth)) {
+      found.without_growth = 1;
+      continue;
+    }
+    if (fell_back) found.fell_back = 1;
+    if (fell_back && spell.follows_gap) found.fell_back_after_gap = 1;
+    const double rate = rule_->wear(spell, period).slowest_rate;
+    if (trend.growth + rate > 1e-12) return {period, missing, trend};
+
+    const std::scoped_lock held(lock_);
+    failed_units_.insert(unit.begin);
+    if (first_failure_.row < 0 || spell.rows[period] < first_failure_.row) {
+      first_failure_ = {spell.rows[period], trend.growth, rate, spell.follows_gap};
+    }
+    break;
+  }
+  return {spell.size()};
+}
+
+StockReport Seeder::finish(StockReport report) const {
+  report.common_growth = common_growth_;
+  if (failed_units_.empty()) return report;
+  const std::size_t count = failed_units_.size();
+  std::string remedy = "Give initial, or a higher seed_growth";
+  if (first_failure_.follows_gap) {
+    remedy =
+        "That seed is for a restart after a gap: pass gaps=\"interpolate\" or gaps=\"zero\", or a "
+        "higher seed_growth";
+  } else if (!inventory_->initial.empty()) {
+    remedy =
+        "It stands in because initial is missing there: fill that value in, or pass a higher "
+        "seed_growth";
+  }
+  throw DataError("a steady-state seed needs growth plus depreciation above 0, which fails in " +
+                      std::to_string(count) + (count == 1 ? " unit" : " units") +
+                      ". In the first, growth is " + to_text(first_failure_.growth) +
+                      " and depreciation " + to_text(first_failure_.rate) + ". " + remedy,
+                  first_failure_.row);
+}
+
+}  // namespace capmetrics::detail

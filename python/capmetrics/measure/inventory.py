@@ -1,0 +1,210 @@
+"""Stocks from investment: the perpetual inventory, and the capital accounts built on it."""
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, fraction, refuse, whole
+from capmetrics._records import Decay, Inventory, StockReport
+from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.store import Store
+from capmetrics.data.variables import Scope, Variable, compact, values
+from capmetrics.measure.efficiency import Efficiency, decay_of, real_rate
+from capmetrics.measure.stock_options import GAP, read_policies, warn_of_units
+
+_BRIDGE = "gaps='interpolate' or gaps='zero' would carry the stock across"
+
+
+def _read_growth(store: Store, seed_growth: Variable) -> tuple[_core.SeedGrowth, Floats | None]:
+    if isinstance(seed_growth, str) and seed_growth in ("own", "common"):
+        return _core.SeedGrowth[seed_growth], None
+    if isinstance(seed_growth, Real):
+        return _core.SeedGrowth.given, np.array([fraction("seed_growth", seed_growth, low=-0.5)])
+    growth = values(
+        store, seed_growth, "seed_growth (which is 'own', 'common', a number or a variable)"
+    )
+    # One plant may well double in a year, so a percentage is told by what most rows look like.
+    known = abs(growth[np.isfinite(growth)])
+    if known.size and np.median(known) > 0.5:
+        refuse(
+            "seed_growth",
+            "be a fraction per period such as 0.03, not a percentage or a level",
+            float(np.median(known)),
+            "That is its typical size",
+        )
+    return _core.SeedGrowth.given, growth
+
+
+def _read_inventory(
+    store: Store,
+    investment: Variable,
+    deflator: Variable,
+    depreciation: Variable | Decay,
+    initial: Variable,
+    seed_growth: Variable,
+    seed_periods: int,
+    invested: str,
+    gaps: str,
+) -> Inventory:
+    steady = isinstance(initial, str) and initial == "steady_state"
+    return Inventory(
+        compact(store, investment, "investment"),
+        compact(store, deflator, "deflator"),
+        None if isinstance(depreciation, Decay) else compact(store, depreciation, "depreciation"),
+        depreciation if isinstance(depreciation, Decay) else Decay(),
+        None if steady else compact(store, initial, "initial"),
+        not steady and not isinstance(initial, Real),
+        whole("seed_periods", seed_periods, 1),
+        *read_policies(invested, gaps),
+        *_read_growth(store, seed_growth),
+    )
+
+
+def _tell(report: StockReport, inventory: Inventory, stocks: pd.Series | pd.DataFrame) -> None:
+    def at_restarts(count: int) -> str:
+        return f". In {count} of them that is at a restart after a gap; {_BRIDGE}" if count else ""
+
+    warn_of_units(report.broken, GAP + (f"; {_BRIDGE}" if inventory.gaps.name == "restart" else ""))
+    warn_of_units(
+        report.without_initial,
+        "no value of initial in the first period, so the steady state seeds it",
+    )
+    warn_of_units(
+        report.fell_back,
+        "early investment too uneven, or falling too fast, for its own trend to seed the stock, so "
+        "the seed falls back to zero growth and mean investment. seed_growth='common' is usually "
+        "nearer the truth" + at_restarts(report.fell_back_after_gap),
+    )
+    warn_of_units(
+        report.without_seed,
+        "rows with no positive investment to seed from, where the stock is missing"
+        + at_restarts(report.without_seed_after_gap),
+    )
+    warn_of_units(
+        report.without_growth,
+        "rows with no value of seed_growth to seed from, where the stock is missing",
+    )
+    warn_of_units(report.not_positive, "a negative stock, because of negative investment")
+    if inventory.seed_growth.name == "common":
+        stocks.attrs["seed_growth"] = report.common_growth
+
+
+def perpetual_inventory(
+    panel: Panel,
+    investment: Variable,
+    *,
+    deflator: Variable,
+    depreciation: Variable | Efficiency,
+    initial: Variable = "steady_state",
+    seed_periods: int = 5,
+    invested: str = "end",
+    gaps: str = "restart",
+    seed_growth: Variable = "own",
+) -> pd.Series:
+    """The real end-of-period stock, K_t = (1 - d) K_{t-1} + w * investment_t / deflator_t.
+
+    Args:
+        panel: The data.
+        investment: In current prices.
+        deflator: Its price index, which sets the stock's prices. 1 if the data are real already.
+        depreciation: A fraction per period, which may vary by row; or an efficiency profile, for
+            a sum over vintages.
+        initial: The real stock at the end of a unit's first period, or "steady_state":
+            w I (1 + g) / (g + d), with g from `seed_growth`.
+        seed_periods: How many periods of investment give I: the window.
+        invested: When investment arrives: "end" (w = 1), "mid" (1 - d/2) or "start" (1 - d).
+        gaps: At an absent period or a missing value, "restart" (seed again, with a warning),
+            "interpolate", "zero" or "error".
+        seed_growth: "own" is the trend of log investment in the window. Where that would give an
+            unsound seed it falls back to g = 0 and the window's mean, with a warning. "common" is
+            the median trend of all units, which is usually nearer the truth; the result's
+            `attrs["seed_growth"]` holds it. Or a fraction per period, or a variable to average
+            over the window.
+
+    Examples:
+        >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2, 3], "capex": 20.0}), time="year")
+        >>> cm.perpetual_inventory(panel, "capex", deflator=1, depreciation=0.1, initial=100).tolist()
+        [100.0, 110.0, 119.0]
+    """
+    store = store_of(panel)
+    store.need_neighbors("perpetual_inventory", allow_single=True)
+    decay = decay_of(depreciation, store) if isinstance(depreciation, Efficiency) else depreciation
+    with store.naming_rows():
+        inventory = _read_inventory(
+            store, investment, deflator, decay, initial, seed_growth, seed_periods, invested, gaps
+        )
+        capital, report = _core.perpetual_inventory(store.layout, inventory)
+    stock = store.series(capital, "capital")
+    _tell(report, inventory, stock)
+    return stock
+
+
+def capital_accounts(
+    panel: Panel,
+    investment: Variable,
+    *,
+    deflator: Variable,
+    efficiency: Efficiency,
+    interest_rate: float,
+    initial: Variable = "steady_state",
+    seed_growth: Variable = "common",
+    seed_periods: int = 5,
+    invested: str = "mid",
+    gaps: str = "restart",
+) -> pd.DataFrame:
+    """The gross, net and productive stocks of the national accounts, at the end of each period.
+
+    Each is the sum over vintages of real investment times a profile by age: the share of assets
+    still in service (gross), their price beside a new one (net), or their efficiency (productive).
+
+    Args:
+        panel: The data.
+        investment: In current prices.
+        deflator: Its price index, which sets the stocks' prices. 1 if the data are real already.
+        efficiency: The profile, from which the other two follow.
+        interest_rate: The constant real rate at which future services are discounted, as a
+            fraction per period.
+        initial: A real stock that is one new vintage in the first period, or "steady_state".
+        seed_growth: As in `perpetual_inventory`. All three stocks share one seed's trend.
+        seed_periods: As in `perpetual_inventory`.
+        invested: When investment arrives: "end", "mid" or "start".
+        gaps: As in `perpetual_inventory`.
+
+    Returns:
+        The real stocks `gross`, `net` and `productive`. `consumption` of fixed capital and
+        `retirements`, which are real investment less the change in the net and in the gross
+        stock, and are missing in a seeded row. `net_value` and `consumption_value`, in current
+        prices. And `seed_share`, the fraction of the productive stock that is still its seed.
+        Geometric decay and a table imply no lives, so with them, alone or in a mixture, `gross`
+        and `retirements` are missing.
+
+    Examples:
+        >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2], "capex": 12.0}), time="year")
+        >>> accounts = cm.capital_accounts(
+        ...     panel, "capex", deflator=1, efficiency=cm.OneHossShay(3), interest_rate=0, invested="end"
+        ... )
+        >>> accounts.loc[1, ["gross", "net", "consumption"]].round(6).tolist()
+        [36.0, 24.0, 12.0]
+    """
+    store = store_of(panel)
+    store.need_neighbors("capital_accounts", allow_single=True)
+    decay, rate = decay_of(efficiency, store), real_rate(interest_rate)
+    with store.naming_rows():
+        inventory = _read_inventory(
+            store, investment, deflator, decay, initial, seed_growth, seed_periods, invested, gaps
+        )
+        columns, report = _core.capital_accounts(store.layout, inventory, rate)
+    scope, share = Scope(store), columns.pop("seed_share")
+    price = (
+        scope.data(inventory.deflator)
+        if inventory.deflator.size != 1
+        else inventory.deflator.item()
+    )
+    columns["net_value"], columns["consumption_value"] = scope.evaluate(
+        scope.data(columns["net"]) * price, scope.data(columns["consumption"]) * price
+    )
+    accounts = store.frame({**columns, "seed_share": share})
+    _tell(report, inventory, accounts)
+    return accounts
