@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(capmetrics VERSION 0.1.0 LANGUAGES CXX)
+project(capmetrics VERSION 0.2.0 LANGUAGES CXX)
 
 option(CAPMETRICS_PYTHON "Build the Python extension modules instead of the library" OFF)
 option(CAPMETRICS_TESTS "Build the C++ tests" OFF)

@@ -1,4 +1,4 @@
-// covariance.hpp and regression.hpp
+// covariance.hpp, clusters.hpp and regression.hpp
 #include "bindings.hpp"
 
 namespace capmetrics::python {
@@ -16,7 +16,7 @@ Effect read_effect(py::handle record) {
 
 Dependence read_dependence(py::handle record) {
   return {field<Covariance>(record, "type"), field<Codes>(record, "clusters"),
-          field<Index>(record, "lags")};
+          field<Index>(record, "lags"), field<Codes>(record, "second_clusters")};
 }
 
 Design read_design(py::handle record) {
@@ -25,7 +25,8 @@ Design read_design(py::handle record) {
           .endogenous = read_each(record.attr("endogenous"), read_column),
           .instruments = read_each(record.attr("instruments"), read_column),
           .effects = read_each(record.attr("effects"), read_effect),
-          .dependence = read_dependence(record.attr("dependence"))};
+          .dependence = read_dependence(record.attr("dependence")),
+          .weights = field<Values>(record, "weights")};
 }
 
 py::object to_record(const Regression& regression) {
@@ -38,6 +39,7 @@ py::object to_record(const Regression& regression) {
   fields["absorbed"] = regression.absorbed;
   fields["degrees_of_freedom"] = regression.degrees_of_freedom;
   fields["clusters"] = regression.clusters;
+  fields["absorbed_is_exact"] = regression.absorbed_is_exact;
   fields["lags"] = regression.lags;
   return make_record("Regression", fields);
 }
@@ -66,6 +68,35 @@ void bind_regression(py::module_& module) {
         return without_gil([&] { return compress(panel, design); });
       },
       "panel"_a, "design"_a);
+  module.def(
+      "cluster_weights",
+      [](const Panel& panel, py::handle record, Values combination) {
+        const Design design = read_design(record);
+        return without_gil([&] { return cluster_weights(panel, design, combination); });
+      },
+      "panel"_a, "design"_a, "combination"_a);
+  module.def(
+      "jackknife_covariance",
+      [](const Panel& panel, py::handle record) {
+        const Design design = read_design(record);
+        return without_gil([&] { return jackknife_covariance(panel, design); });
+      },
+      "panel"_a, "design"_a);
+  module.def(
+      "wild_interval",
+      [](const Panel& panel, py::handle record, Values combination, double level) {
+        const Design design = read_design(record);
+        py::list pieces;
+        for (const Interval piece : without_gil(
+                 [&] { return wild_interval(panel, design, combination, {.level = level}); })) {
+          const py::dict fields;
+          fields["lower"] = piece.lower;
+          fields["upper"] = piece.upper;
+          pieces.append(make_record("Interval", fields));
+        }
+        return pieces;
+      },
+      "panel"_a, "design"_a, "combination"_a, "level"_a);
   module.def(
       "absorb",
       [](py::handle records, const std::vector<Values>& columns) {

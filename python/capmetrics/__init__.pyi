@@ -13,6 +13,7 @@ from capmetrics.estimate.gmm.fit import fit_gmm
 from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
 from capmetrics.estimate.linear.fit import fit_linear
+from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.result import Result
 from capmetrics.measure.aggregation import domar_aggregate, downstream_demand
 from capmetrics.measure.allowances import allowance_value
@@ -69,6 +70,7 @@ __all__ = [
     "GmmResult",
     "Hyperbolic",
     "HypothesisTest",
+    "LinearResult",
     "LongPanelResult",
     "LowpassResult",
     "MaintenanceResult",

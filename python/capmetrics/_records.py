@@ -11,6 +11,7 @@ class Column(NamedTuple):
     name: str
     values: Floats
     source: str = ""  # the argument that it comes from, where errors should name that instead
+    rounding: float = 0.0  # the typical error of its values, if they came from single precision
 
     @property
     def label(self) -> str:
@@ -126,9 +127,15 @@ class Regression(NamedTuple):
     degrees_of_freedom: int
     clusters: int
     lags: int
+    absorbed_is_exact: bool
 
 
 class Solution(NamedTuple):
     parameters: Floats
     objective: float
     stop: str  # the name of a member of C++'s Stop
+
+
+class Interval(NamedTuple):
+    lower: float
+    upper: float

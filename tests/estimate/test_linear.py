@@ -218,7 +218,7 @@ def test_bad_values_under_a_log_are_counted_by_variable(frame):
         ({"endogenous": ["x"], "instruments": ["z", "2 * z"]}, r"2 \* z is collinear"),
         ({"endogenous": ["x", "w"], "instruments": ["z"]}, "too few instruments: 1 for 2"),
         ({"regressors": ["x"], "where": "year > 3000"}, "no row is left.*excluded by where"),
-        ({"regressors": ["x"], "where": "id == 1"}, "at least 2 clusters"),
+        ({"regressors": ["x"], "where": "id == 1", "cluster": "id"}, "at least 2 clusters"),
     ],
 )
 def test_what_cannot_be_estimated_is_named(frame, model, message):

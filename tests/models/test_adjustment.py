@@ -333,7 +333,7 @@ def test_erratum_adjusted_tfp_is_higher_in_a_boom(economy):
         rows["adjustment"],
         result.params["beta_dk"]
         / result.params["alpha_y"]
-        * data.eval("(investment / capital)**2")
+        * data.eval("((investment / capital)**2 + lag(investment / capital)**2) / 2")
         * boom,
         1e-9,
     )

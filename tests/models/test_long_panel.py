@@ -7,6 +7,7 @@ from linearmodels.iv import IV2SLS
 from support import close, fails, flat, printed, quiet, refuses, warns
 
 import capmetrics as cm
+from capmetrics.estimate.coverage.economy import to_panel
 from capmetrics.models.long_panel.result import hausman_test, output_noise_bias
 
 INTERVALS = [(1974, 1980), (1981, 1986), (1987, 1992)]
@@ -171,13 +172,11 @@ def test_erratum_noise_in_output_understates_sigma():
     dc, rest, noise = rng.normal(0, 0.1, (3, 100_000))
     dy = 0.5 * dc + rest
     levels = {"capital": dy - 0.4 * dc, "output": dy + noise, "user_cost": dc}
-    data = cm.simulate.economy.to_panel(
+    data = to_panel(
         {name: np.exp(np.outer(each, [0, 1])) for name, each in levels.items()}, "firm", 1
     )
     noisy = partial(fit, data, intervals=[(1, 1), (2, 2)])
-    bias = noisy(fixed={"beta": 1}).measurement_error(output_noise_share=1 / 2.25)[
-        "output_noise_bias"
-    ]
+    bias = noisy().measurement_error(output_noise_share=1 / 2.25)["output_noise_bias"]
     close([noisy().params["sigma"] - 0.4, bias], [-0.25, -0.25], 0.03)
 
 

@@ -8,6 +8,7 @@ import twins
 from support import LOWPASS, close, flat, lagged, panel, printed, quiet, refuses, warns
 
 import capmetrics as cm
+from capmetrics.estimate.coverage.economy import autoregression, to_panel
 
 fit = partial(cm.fit_lowpass, ratio="capital / output", relative_price="user_cost")
 exact = partial(cm.simulate.industries, adjustment=1, transitory=0)
@@ -113,8 +114,8 @@ def test_erratum_white_errors_cover_too_little():
 def test_erratum_only_an_instrument_beyond_the_window_removes_simultaneity():
     rng, shape = np.random.default_rng(0), (6000, 38)
     shock = rng.normal(0, 0.02, shape)
-    price = 0.03 * cm.simulate.economy.autoregression(rng, shape, 0.85, 1) + shock
-    data = cm.simulate.economy.to_panel(
+    price = 0.03 * autoregression(rng, shape, 0.85, 1) + shock
+    data = to_panel(
         {"capital": np.exp(shock - 0.4 * price), "output": 1.0, "user_cost": np.exp(price)},
         "id",
         1959,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "capmetrics/allowances.hpp"
+#include "capmetrics/clusters.hpp"
 #include "capmetrics/embodied.hpp"
 #include "capmetrics/errors.hpp"
 #include "capmetrics/expression.hpp"

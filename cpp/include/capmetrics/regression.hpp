@@ -2,7 +2,8 @@
 //
 // Small-sample factors are n / (n - k) for robust errors and G / (G - 1) (n - 1) / (n - k)
 // otherwise, G being the clusters or, for HAC and Driscoll-Kraay, the periods. Effects nested in
-// the clusters are left out of k.
+// the clusters are left out of k. With two-way clusters G is the smaller count, and a variance can
+// come out negative.
 #pragma once
 
 #include <vector>
@@ -27,6 +28,7 @@ struct Design {
   std::vector<Column> instruments;  // the excluded ones
   std::vector<Effect> effects;
   Dependence dependence;
+  Values weights = {};  // analytic and positive: the fit minimises the sum of weight * residual^2
 };
 
 struct Regression {
@@ -39,9 +41,10 @@ struct Regression {
   Index degrees_of_freedom = 0;
   Index clusters = 0;
   Index lags = 0;
+  bool absorbed_is_exact = true;  // else the effects were too tangled to rank, and it is a bound
 };
 
-// Fills `residuals` unless it is empty.
+// Fills `residuals`, which are not weighted, unless it is empty.
 Regression regress(const Panel& panel, const Design& design, Output residuals = {});
 
 // Takes the effects out of each column, in place, and returns their rank.

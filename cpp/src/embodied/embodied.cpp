@@ -14,6 +14,7 @@ const Design& exogenous_design(const EmbodiedModel& model) {
   if (!model.design.endogenous.empty() || !model.design.instruments.empty()) {
     throw DataError("the embodied model takes exogenous regressors only");
   }
+  if (!model.design.weights.empty()) throw DataError("the embodied model takes no weights");
   return model.design;
 }
 

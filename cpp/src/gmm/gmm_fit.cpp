@@ -240,6 +240,24 @@ class Estimator {
            product(product(slope, first_variance), slope.transpose());
   }
 
+  // Moments that sum to zero within every cluster or period leave a variance of mere rounding.
+  void refuse_zero_variance(Values estimate, const MatrixXd& response,
+                            const MatrixXd& variance) const {
+    const Index rows = system_->sample().rows();
+    std::vector<double> squares;
+    for (const Buffer<>& column : system_->residuals(estimate))
+      squares.push_back(dot(column.data(), column.data(), rows));
+    for (Index i = 0; i < variance.rows(); ++i) {
+      double classical = 0;
+      for (Index j = 0; j < response.cols(); ++j)
+        classical += response(i, j) * response(i, j) * squares[system_->equation_of(j)];
+      if (!(variance(i, i) * static_cast<double>(rows * rows) < 1e-14 * classical)) continue;
+      throw EstimationError("the variance of " + system_->parameters()[free_[i]] +
+                            " is zero by construction: its moments sum to zero within every "
+                            "cluster or period. Choose another cov_type, or other clusters");
+    }
+  }
+
   [[nodiscard]] MatrixXd covariance_of(const Path& path) const {
     const std::vector<double>& estimate = path.solution.parameters;
     const MomentValues values = evaluate(estimate);
@@ -254,6 +272,8 @@ class Estimator {
       const MatrixXd middle = recompute ? covariance_at(estimate) : path.covariance;
       variance = product(product(*response, middle), response->transpose()) /
                  static_cast<double>(system_->sample().rows());
+      if (system_->score_covariance().is_grouped() && path.solution.stop == Stop::converged)
+        refuse_zero_variance(estimate, *response, variance);
       if (options_->errors == GmmErrors::windmeijer) {
         variance =
             windmeijer(path, *response, cross(weights, product(weights, values.means)), variance);

@@ -14,6 +14,30 @@ Evaluation whitened(const MomentSystem& system, const MatrixXd& whitener, const 
           noise};
 }
 
+Index count_not_finite(const MomentSystem& system, Index equation, Values parameters) {
+  const Residuals residuals = system.residuals(parameters);
+  return std::ranges::count_if(residuals[equation],
+                               [](double value) { return !std::isfinite(value); });
+}
+
+// The start values whose change alone would mend some of the `bad` rows, or else all of them.
+std::string suspects(const MomentSystem& system, Index equation, Values start, Index bad) {
+  std::string some;
+  std::string all;
+  for (std::size_t i = 0; i < start.size(); ++i) {
+    const std::string text = system.parameters()[i] + " = " + to_text(start[i]);
+    all += (all.empty() ? "" : ", ") + text;
+    std::vector<double> moved(start.begin(), start.end());
+    for (const double value : {start[i] + 0.37, -start[i], 1e-3 * start[i], 1e6, -1e6}) {
+      moved[i] = value;
+      if (count_not_finite(system, equation, moved) >= bad) continue;
+      some += (some.empty() ? "" : ", ") + text;
+      break;
+    }
+  }
+  return some.empty() ? all : some;
+}
+
 }  // namespace
 
 MatrixXd try_whitener(const MatrixXd& covariance) {
@@ -53,20 +77,19 @@ Evaluation cue_objective(const MomentSystem& system, Values parameters) {
 void refuse_start(const MomentSystem& system, Values start) {
   const std::string remedy =
       ". Look for a log, root or division out of range, and change the start values or set bounds";
-  const Residuals residuals = system.residuals(start);
-  for (Index equation = 0; equation < std::ssize(residuals); ++equation) {
-    const auto bad = std::count_if(residuals[equation].begin(), residuals[equation].end(),
-                                   [](double value) { return !std::isfinite(value); });
+  for (Index equation = 0; equation < system.equation_count(); ++equation) {
+    const Index bad = count_not_finite(system, equation, start);
     if (bad == 0) continue;
     throw EstimationError(system.equation_name(equation) + " cannot be evaluated at the start in " +
                           std::to_string(bad) + " of " + std::to_string(system.sample().rows()) +
-                          " rows" + remedy);
+                          " rows, with " + suspects(system, equation, start, bad) + remedy);
   }
   const MatrixXd jacobian = system.evaluate(start).jacobian;
   for (Index parameter = 0; parameter < jacobian.cols(); ++parameter) {
     if (jacobian.col(parameter).allFinite()) continue;
     throw EstimationError("the derivative in " + system.parameters()[parameter] +
-                          " is not finite at the start" + remedy);
+                          " is not finite at the start, where it is " + to_text(start[parameter]) +
+                          remedy);
   }
   throw EstimationError("the objective overflows at the start" + remedy);
 }

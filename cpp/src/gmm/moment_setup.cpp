@@ -12,6 +12,7 @@ namespace capmetrics::detail {
 void MomentSystem::compile(Graph& graph, const GmmSystem& system, std::vector<Id>& instrument_ids) {
   if (system.equations.empty()) throw DataError("equations must hold at least one equation");
   if (system.dependence.type == Covariance::pooled) throw DataError("GMM has no pooled covariance");
+  if (!system.dependence.second_clusters.empty()) throw DataError("GMM has no two-way clusters");
   if (system.center && system.dependence.type == Covariance::classical) {
     throw DataError("center=True does not apply to the classical covariance");
   }

@@ -34,6 +34,8 @@ class MomentSystem {
   [[nodiscard]] const ScoreCovariance& score_covariance() const { return score_covariance_; }
   [[nodiscard]] Index size() const { return std::ssize(program_.moments); }
   [[nodiscard]] const std::vector<std::string>& parameters() const { return program_.parameters; }
+  [[nodiscard]] Index equation_count() const { return std::ssize(program_.equations); }
+  [[nodiscard]] Index equation_of(Index moment) const { return program_.moments[moment].equation; }
   [[nodiscard]] const std::string& equation_name(Index equation) const {
     return program_.equations[equation].name;
   }

@@ -103,22 +103,25 @@ class TrustRegion {
   }
 
   // R of the scaled Jacobian over the damping, with the residuals as its last column.
-  [[nodiscard]] MatrixXd damped_factor(const Point& point, double damping) const {
+  [[nodiscard]] MatrixXd damped_factor(const Point& point, const VectorXd& scale,
+                                       double damping) const {
     const Index rows = point.residuals.size();
     const Index size = std::ssize(free_);
     MatrixXd stacked = MatrixXd::Zero(rows + size, size + 1);
     for (Index i = 0; i < size; ++i) {
-      stacked.col(i).head(rows) = point.jacobian.col(free_[i]) / scale_[free_[i]];
+      stacked.col(i).head(rows) = point.jacobian.col(free_[i]) / scale[free_[i]];
       stacked(rows + i, i) = std::sqrt(damping);
     }
     stacked.col(size).head(rows) = point.residuals;
     return r_factor(std::move(stacked));
   }
 
-  // What a full Gauss-Newton step would take off the objective.
+  // What a full Gauss-Newton step would take off the objective. The point's own scales count, since
+  // beside older ones a derivative that has all but vanished would pass for a minimum.
   [[nodiscard]] double gauss_newton_gain(const Point& point) const {
     const Index size = std::ssize(free_);
-    return damped_factor(point, least_damping).col(size).head(size).squaredNorm();
+    const VectorXd norms = point.jacobian.colwise().norm().transpose();
+    return damped_factor(point, norms, least_damping).col(size).head(size).squaredNorm();
   }
 
   // An exact fit leaves residuals that are only the rounding of the terms that cancel in them.
@@ -128,7 +131,7 @@ class TrustRegion {
 
   [[nodiscard]] VectorXd step() const {
     const Index size = std::ssize(free_);
-    const MatrixXd upper = damped_factor(point_, damping_);
+    const MatrixXd upper = damped_factor(point_, scale_, damping_);
     const MatrixXd triangle = upper.topLeftCorner(size, size);
     VectorXd scaled = -solve_upper(triangle, upper.col(size).head(size));
     if (use_curvature_) {

@@ -2,6 +2,7 @@
 
 #include "base/checks.hpp"
 #include "base/parallel.hpp"
+#include "regression/effect_rank.hpp"
 
 namespace capmetrics {
 namespace detail {
@@ -13,14 +14,19 @@ constexpr double redundant = 1e-10;  // the share of a dummy's square that the o
 struct Measured {
   const Code* groups = nullptr;
   MatrixXd squares;  // by group: of its dummy, and of its trend if it has one
-  Buffer<> trend;    // centred within each group
+  Buffer<> trend;    // centred within each group, and times the root of the weight
 };
 
-Measured measure(const Effect& effect, Index rows) {
+Measured measure(const Effect& effect, Index rows, Values roots) {
   const Codes groups = effect.groups;
   const Values trend = effect.trend;
   const Index levels = count_levels("an effect's groups", groups, rows);
   Measured found{groups.data(), MatrixXd::Zero(levels, trend.empty() ? 1 : 2), {}};
+  const auto root = [roots](Index row) { return roots.empty() ? 1 : roots[row]; };
+  if (trend.empty() && !roots.empty()) {
+    for (Index row = 0; row < rows; ++row) found.squares(groups[row], 0) += roots[row] * roots[row];
+    return found;
+  }
   if (trend.empty()) {
     std::vector<Row> counts(levels, 0);
     for (const Code group : groups) ++counts[group];
@@ -35,19 +41,24 @@ Measured measure(const Effect& effect, Index rows) {
     const Code group = groups[row];
     if (found.squares(group, 0) == 0) origins[group] = trend[row];
     double sum = 0;
-    const Index end =
-        over_run(groups, row, [&, origin = origins[group]](Index i) { sum += trend[i] - origin; });
+    double size = 0;
+    row = over_run(groups, row, [&, origin = origins[group]](Index i) {
+      sum += root(i) * root(i) * (trend[i] - origin);
+      size += root(i) * root(i);
+    });
     means[group] += sum;
-    found.squares(group, 0) += static_cast<double>(end - std::exchange(row, end));
+    found.squares(group, 0) += size;
   }
   if (!means.allFinite()) check_finite("an effect's trend", trend);
-  means.array() /= found.squares.col(0).array().max(1.0);
+  for (Index group = 0; group < levels; ++group) {
+    if (found.squares(group, 0) > 0) means[group] /= found.squares(group, 0);
+  }
   found.trend.resize(rows);
   for (Index row = 0; row < rows;) {
     const Code group = groups[row];
     double sum = 0;
     row = over_run(groups, row, [&, origin = origins[group], mean = means[group]](Index i) {
-      const double value = trend[i] - origin - mean;
+      const double value = root(i) * (trend[i] - origin - mean);
       found.trend[i] = value;
       sum += value * value;
     });
@@ -65,10 +76,11 @@ VectorXd column_dots(const Left& left, const Right& right) {
 
 }  // namespace
 
-Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : dummies_{rows, 0, {}} {
+Absorber::Absorber(const std::vector<Effect>& effects, Index rows, Values roots)
+    : dummies_{rows, 0, {}} {
   std::vector<Measured> all(effects.size());
   parallel(std::ssize(all), 3 * rows * std::ssize(all), [&](Index first, Index last) {
-    for (Index i = first; i < last; ++i) all[i] = measure(effects[i], rows);
+    for (Index i = first; i < last; ++i) all[i] = measure(effects[i], rows, roots);
   });
   if (all.empty() || rows == 0) return;
   std::iter_swap(all.begin(), std::max_element(all.begin(), all.end(), [](auto& a, auto& b) {
@@ -80,7 +92,7 @@ Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : dummies_{ro
     const Index offset = std::exchange(dummies_.count, dummies_.count + effect.squares.size());
     squares_.conservativeResize(dummies_.count);
     squares_.tail(effect.squares.size()) = effect.squares.reshaped();
-    dummies_.terms.push_back({effect.groups, nullptr, offset});
+    dummies_.terms.push_back({effect.groups, roots.empty() ? nullptr : roots.data(), offset});
     if (effect.trend.empty()) continue;
     trends_.push_back(std::move(effect.trend));
     dummies_.terms.push_back(
@@ -89,13 +101,14 @@ Absorber::Absorber(const std::vector<Effect>& effects, Index rows) : dummies_{ro
   inverse_squares_ = (squares_.array() > 0).select(squares_.array().inverse(), 0.0);
   rank_ = (squares_.head(leading_).array() > 0).count();
   if (others() == 0) return;
-  products_ =
-      EffectProducts(dummies_, leading_terms_, Values(squares_.data(), leading_ / leading_terms_));
+  products_ = EffectProducts(dummies_, leading_terms_, leading_ / leading_terms_);
   direct_ = others() <= max_direct;
   if (direct_) {
     factor();
   } else {
-    rank_ = (squares_.array() > 0).count() - (std::ssize(all) - 1);
+    const std::optional<Index> exact = effect_rank(effects, rows);
+    rank_is_exact_ = exact.has_value();
+    rank_ = exact.value_or((squares_.array() > 0).count() - (std::ssize(all) - 1));
   }
 }
 

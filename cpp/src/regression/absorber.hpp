@@ -16,16 +16,18 @@ namespace capmetrics::detail {
 
 class Absorber {
  public:
-  // The effects' arrays must outlive the absorber.
-  Absorber(const std::vector<Effect>& effects, Index rows);
+  // With `roots`, the square roots of the rows' weights, it works on columns that were multiplied
+  // by those. All the arrays must outlive the absorber.
+  Absorber(const std::vector<Effect>& effects, Index rows, Values roots = {});
   Absorber(const Absorber&) = delete;
   Absorber& operator=(const Absorber&) = delete;
 
   // A term for each effect, and one for each trend, centred within each group.
   [[nodiscard]] const Dummies& dummies() const { return dummies_; }
 
-  // Exact when solved directly. Otherwise each further effect is taken to lose one group.
+  // Where it is not exact, each further effect is taken to lose one group.
   [[nodiscard]] Index rank() const { return rank_; }
+  [[nodiscard]] bool rank_is_exact() const { return rank_is_exact_; }
 
   // A column may be its own output. Returns their sums of squares as they were.
   [[nodiscard]] VectorXd remove(ColumnSpan columns, std::span<double* const> out) const;
@@ -48,6 +50,7 @@ class Absorber {
   Index leading_terms_ = 0;
   Index leading_ = 0;  // dummies of the leading effect, which come first
   Index rank_ = 0;
+  bool rank_is_exact_ = true;
   VectorXd squares_;          // of each dummy
   VectorXd inverse_squares_;  // 0 for a dummy that is all zeros
   EffectProducts products_;

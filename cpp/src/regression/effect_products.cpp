@@ -1,15 +1,17 @@
 #include "regression/effect_products.hpp"
 
+#include <numeric>
+
 #include "base/parallel.hpp"
 
 namespace capmetrics::detail {
 
-EffectProducts::EffectProducts(const Dummies& dummies, Index leading_terms, Values counts)
-    : leading_(leading_terms * std::ssize(counts)), others_(dummies.count - leading_) {
+EffectProducts::EffectProducts(const Dummies& dummies, Index leading_terms, Index levels)
+    : leading_(leading_terms * levels), others_(dummies.count - leading_) {
   if (leading_ * others_ <= dummies.rows) {
     fill_table(dummies, leading_terms);
   } else {
-    fill_sparse(dummies, leading_terms, counts);
+    fill_sparse(dummies, leading_terms, levels);
   }
 }
 
@@ -29,13 +31,11 @@ void EffectProducts::fill_table(const Dummies& dummies, Index leading_terms) {
   });
 }
 
-void EffectProducts::fill_sparse(const Dummies& dummies, Index leading_terms, Values counts) {
-  const Index levels = std::ssize(counts);
+void EffectProducts::fill_sparse(const Dummies& dummies, Index leading_terms, Index levels) {
   const Code* groups = dummies.terms[0].groups;
   std::vector<Index> starts(levels + 1, 0);
-  for (Index group = 0; group < levels; ++group) {
-    starts[group + 1] = starts[group] + static_cast<Index>(counts[group]);
-  }
+  for (Index row = 0; row < dummies.rows; ++row) ++starts[groups[row] + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
   Buffer<Row> by_group(dummies.rows);
   std::vector<Index> next(starts);
   for (Row row = 0; row < dummies.rows; ++row) by_group[next[groups[row]]++] = row;

@@ -11,8 +11,8 @@ namespace capmetrics::detail {
 class EffectProducts {
  public:
   EffectProducts() = default;
-  // The first `leading_terms` terms hold the leading dummies, whose groups have these `counts`.
-  EffectProducts(const Dummies& dummies, Index leading_terms, Values counts);
+  // The first `leading_terms` terms hold the leading dummies, which have `levels` groups.
+  EffectProducts(const Dummies& dummies, Index leading_terms, Index levels);
 
   [[nodiscard]] VectorXd to_leading(const VectorXd& others) const;  // L others
   [[nodiscard]] MatrixXd to_others(const MatrixXd& leading) const;  // L' leading
@@ -22,7 +22,7 @@ class EffectProducts {
 
  private:
   void fill_table(const Dummies& dummies, Index leading_terms);
-  void fill_sparse(const Dummies& dummies, Index leading_terms, Values counts);
+  void fill_sparse(const Dummies& dummies, Index leading_terms, Index levels);
   [[nodiscard]] bool is_dense() const { return starts_.empty(); }
 
   Index leading_ = 0;

@@ -12,8 +12,8 @@
 
 namespace capmetrics::detail {
 
-// A design's columns with the effects removed, in the order exogenous, instruments, endogenous,
-// outcome.
+// A design's columns times the roots of the weights and with the effects removed, in the order
+// exogenous, instruments, endogenous, outcome.
 struct Absorbed {
   Absorbed(const Panel& panel, const Design& design);
 
@@ -21,6 +21,7 @@ struct Absorbed {
   void append(const std::string& name, const double* values, double norm);
 
   Index rows;
+  Buffer<> roots;  // empty without weights
   Absorber absorber;
   std::vector<Buffer<>> storage;
   Columns columns;
@@ -50,7 +51,10 @@ Projection project(const Absorbed& data, const MatrixXd& upper);
 // The outcome less the first regressors, one for each coefficient, times those.
 void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output residuals);
 
-// Everything in a Regression but its coefficients.
+// Whether each of an effect's groups lies within one cluster.
+bool is_nested(const Effect& effect, const Absorbed& data, Codes clusters);
+
+// Everything in a Regression but its coefficients. The residuals are weighted, as the data are.
 Regression summarize(const Panel& panel, const Design& design, const Absorbed& data,
                      const Projection& projection, Values residuals);
 

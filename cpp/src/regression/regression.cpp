@@ -25,25 +25,25 @@ MatrixXd projected_columns(const Absorbed& data, const MatrixXd& upper, Index ro
   return projected;
 }
 
-bool is_nested(Codes groups, Index most_levels, Codes clusters) {
-  std::vector<Code> cluster_of(most_levels, -1);
-  for (std::size_t row = 0; row < groups.size(); ++row) {
-    Code& cluster = cluster_of[groups[row]];
-    if (cluster >= 0 && cluster != clusters[row]) return false;
-    cluster = clusters[row];
+Buffer<> roots_of(Values weights, Index rows) {
+  if (!weights.empty()) check_size("weights", weights.size(), rows);
+  Buffer<> roots(weights.size());
+  for (Index row = 0; row < std::ssize(weights); ++row) {
+    if (!(weights[row] > 0 && weights[row] < infinity))
+      refuse("weights", "be positive and finite", weights[row], row);
+    roots[row] = std::sqrt(weights[row]);
   }
-  return true;
+  return roots;
 }
 
-// The effects nested in the clusters count as one constant.
-Index nested_rank(const Design& design, const Absorbed& data, Codes clusters) {
-  std::vector<Effect> nested;
-  for (const Effect& effect : design.effects) {
-    if (is_nested(effect.groups, data.absorber.dummies().count, clusters)) nested.push_back(effect);
-  }
-  if (nested.empty()) return 0;
-  if (nested.size() == design.effects.size()) return data.absorber.rank() - 1;
-  return Absorber(nested, data.rows).rank() - 1;
+double weighted_squares(Values values, Values weights) {
+  double total = 0;
+  for (const double weight : weights) total += weight;
+  const double mean = dot(values.data(), weights.data(), std::ssize(values)) / total;
+  double squares = 0;
+  for (std::size_t row = 0; row < values.size(); ++row)
+    squares += weights[row] * (values[row] - mean) * (values[row] - mean);
+  return squares;
 }
 
 void check_rows(const Absorbed& data) {
@@ -58,7 +58,8 @@ void check_rows(const Absorbed& data) {
 
 Absorbed::Absorbed(const Panel& panel, const Design& design)
     : rows(panel.rows()),
-      absorber(design.effects, rows),
+      roots(roots_of(design.weights, rows)),
+      absorber(design.effects, rows, roots),
       exogenous(std::ssize(design.exogenous)),
       instruments(exogenous + std::ssize(design.instruments)) {
   if (design.instruments.size() < design.endogenous.size()) {
@@ -78,20 +79,27 @@ Absorbed::Absorbed(const Panel& panel, const Design& design)
   const Index width = std::ssize(columns);
   VectorXd squares(width);
   std::vector<double*> absorbed;
+  const Columns given = columns;
+  for (Index col = 0; col < width && !(design.effects.empty() && roots.empty()); ++col) {
+    absorbed.push_back(storage.emplace_back(rows).data());
+    if (roots.empty()) continue;
+    std::transform(roots.begin(), roots.end(), given[col], absorbed[col], std::multiplies<>());
+    columns[col] = absorbed[col];
+  }
   if (design.effects.empty()) {
     for (Index col = 0; col < width; ++col) squares[col] = dot(columns[col], columns[col], rows);
   } else {
-    for (Index col = 0; col < width; ++col) absorbed.push_back(storage.emplace_back(rows).data());
     squares = absorber.remove(columns, absorbed);
   }
   for (Index col = 0; col < width; ++col) {
     norms.push_back(std::sqrt(squares[col]));
     if (std::isfinite(squares[col])) continue;
-    check_finite(names[col], Values(columns[col], rows));
+    check_finite(names[col], Values(given[col], rows));
     throw DataError(names[col] + " is too large to be squared; rescale it");
   }
   std::copy(absorbed.begin(), absorbed.end(), columns.begin());
-  total_squares = centered_squares(design.outcome.values);
+  total_squares = roots.empty() ? centered_squares(design.outcome.values)
+                                : weighted_squares(design.outcome.values, design.weights);
 }
 
 void Absorbed::append(const std::string& name, const double* values, double norm) {
@@ -156,65 +164,6 @@ void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output r
   });
 }
 
-Regression summarize(const Panel& panel, const Design& design, const Absorbed& data,
-                     const Projection& projection, Values residuals) {
-  const ScoreCovariance score_covariance(panel, design.dependence);
-  const Index count = data.regressors();
-  const Index rows = data.rows;
-  Index estimated = count + data.absorber.rank();
-
-  Regression result;
-  result.bread = to_matrix(projection.bread);
-  result.residual_squares = dot(residuals.data(), residuals.data(), rows);
-  result.total_squares = data.total_squares;
-  result.absorbed = data.absorber.rank();
-  result.degrees_of_freedom = rows - estimated;
-  result.lags = score_covariance.lags();
-
-  const Scores influence = [&](Index score, Index begin, Index length, double* out) {
-    std::fill_n(out, length, 0.0);
-    for (Index col = 0; col < data.instruments; ++col) {
-      add_scaled(projection.influence(col, score), data.columns[col] + begin, length, out);
-    }
-  };
-  const Scores scores = [&](Index score, Index begin, Index length, double* out) {
-    influence(score, begin, length, out);
-    for (Index i = 0; i < length; ++i) out[i] *= residuals[begin + i];
-  };
-  const auto ratio = [](Index a, Index b) {
-    return static_cast<double>(a) / static_cast<double>(b);
-  };
-  MatrixXd covariance;
-  if (score_covariance.type() == Covariance::classical) {
-    covariance = projection.bread * result.residual_squares * ratio(1, rows - estimated);
-  } else if (score_covariance.type() == Covariance::robust) {
-    covariance = score_covariance.sum(count, scores) * ratio(rows, rows - estimated);
-  } else if (score_covariance.type() == Covariance::pooled) {
-    covariance = pooled_sum(panel, residuals, count, influence) * ratio(rows, rows - estimated);
-  } else {
-    const Index groups = score_covariance.groups();
-    const bool clustered = score_covariance.type() == Covariance::cluster;
-    if (groups < 2) {
-      throw EstimationError(std::string("these errors need at least 2 ") +
-                            (clustered ? "clusters" : "periods") +
-                            ", but the sample has 1. Choose another cov_type");
-    }
-    if (clustered) {
-      estimated -= nested_rank(design, data, score_covariance.clusters());
-      result.clusters = groups;
-    }
-    result.degrees_of_freedom = clustered ? groups - 1 : std::min(groups - 1, rows - estimated);
-    const MatrixXd sum =
-        score_covariance.is_grouped()
-            ? score_covariance.sum_groups(ColumnSpan(data.columns).first(data.instruments),
-                                          residuals, projection.influence)
-            : score_covariance.sum(count, scores);
-    covariance = sum * ratio(groups, groups - 1) * ratio(rows - 1, rows - estimated);
-  }
-  result.covariance = to_matrix(covariance);
-  return result;
-}
-
 }  // namespace detail
 
 using namespace detail;
@@ -229,6 +178,7 @@ Regression regress(const Panel& panel, const Design& design, Output residuals) {
   fill_residuals(data, projection.coefficients, residuals);
   Regression result = summarize(panel, design, data, projection, residuals);
   result.coefficients = to_vector(projection.coefficients);
+  for (std::size_t row = 0; row < data.roots.size(); ++row) residuals[row] /= data.roots[row];
   return result;
 }
 

@@ -29,6 +29,9 @@ void add_by_group(const double* values, Codes codes, double* totals) {
 
 ScoreCovariance::ScoreCovariance(const Panel& panel, const Dependence& dependence)
     : panel_(panel), type_(dependence.type) {
+  if (type_ != Covariance::cluster && !dependence.second_clusters.empty()) {
+    throw DataError("second_clusters needs the cluster covariance");
+  }
   const Units units(panel);
   if (type_ == Covariance::cluster && dependence.clusters.empty()) {
     groups_ = levels_ = panel.units();

@@ -11,6 +11,8 @@ from capmetrics.cli import flags
 from capmetrics.cli.flags import (
     Spec,
 )
+from capmetrics.data.groups import Grouping
+from capmetrics.data.panel import Panel
 from capmetrics.estimate.export import estimates_table, write_table
 from capmetrics.models.model import EVERY_FIT, Model, Takes
 from capmetrics.models.table import MODELS
@@ -25,6 +27,12 @@ _SPECS: dict[Takes, Spec] = {
     Takes.NUMBERS_BY_NAME: flags.NUMBERS,
     Takes.WHOLE: flags.WHOLE,
     Takes.TEXT: flags.TEXT,
+    Takes.GROUPING: {"metavar": "NAME[,NAME]"},
+    Takes.CLUSTERS: {
+        "action": "append",
+        "metavar": "NAME[,NAME]",
+        "help": "what to cluster by: A,B for every combination; give it twice for two-way clusters",
+    },
     Takes.SWITCH: flags.SWITCH,
     Takes.SPAN: _SPAN,
     Takes.SPANS: {**_SPAN, "nargs": "+"},
@@ -77,6 +85,11 @@ def _executor(scheduler: str | None) -> Iterator[Any]:
         yield client
 
 
+def _grouping(text: str, panel: Panel) -> Grouping:
+    parts = tuple(part.strip() for part in text.split(","))
+    return parts if text not in panel and all(part in panel for part in parts) else text
+
+
 def run(model: Model, options: argparse.Namespace) -> int:
     if options.scheduler is not None and options.bootstrap is None:
         refuse("--bootstrap", "be given with --scheduler", None)
@@ -84,7 +97,14 @@ def run(model: Model, options: argparse.Namespace) -> int:
     for name, word in model.named_lists.items():
         if arguments.get(name) == [word]:
             arguments[name] = word
-    result = model.fit(flags.read(options), **arguments)
+    panel = flags.read(options)
+    for name, kind in {**model.arguments, **EVERY_FIT}.items():
+        if name in arguments and kind is Takes.GROUPING:
+            arguments[name] = _grouping(arguments[name], panel)
+        elif name in arguments and kind is Takes.CLUSTERS:
+            ways = [_grouping(each, panel) for each in arguments[name]]
+            arguments[name] = ways if len(ways) > 1 else ways[0]
+    result = model.fit(panel, **arguments)
     table, extra = estimates_table(result), {}
     shown: list[object] = [result]
     if options.bootstrap is not None:

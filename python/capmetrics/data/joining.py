@@ -11,6 +11,7 @@ from capmetrics import _core
 from capmetrics._arguments import Floats, refuse
 from capmetrics._messages import counted, warn
 from capmetrics.data.calendar import Ordinals
+from capmetrics.data.precision import keeping_integers
 from capmetrics.data.store import Store, unit_codes
 from capmetrics.errors import DataError
 
@@ -76,7 +77,9 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
     else:
         rows = lookup.rows(last)
         joined = {
-            name: pd.api.extensions.take(other.column(name), rows, allow_fill=True)
+            name: pd.api.extensions.take(
+                keeping_integers(other.column(name)), rows, allow_fill=True
+            )
             for name in names
         }
         matched = rows >= 0

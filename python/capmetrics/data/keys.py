@@ -10,6 +10,7 @@ from capmetrics import _core
 from capmetrics._arguments import refuse, whole
 from capmetrics._messages import counted, shown, suggestion
 from capmetrics.data.calendar import Calendar, Ordinals, to_ordinals
+from capmetrics.data.precision import arrow_frame, polars_frame, warn_of_rounded_identifiers
 from capmetrics.data.store import Store, raw, reorder
 from capmetrics.errors import DataError
 
@@ -18,10 +19,13 @@ def as_frame(table: Any) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
     if type(table).__module__.startswith("polars") and hasattr(table, "get_columns"):
-        # Column by column, because Polars' own conversion needs pyarrow.
-        return pd.DataFrame({column.name: column.to_numpy() for column in table.get_columns()})
+        return polars_frame(table)
     if hasattr(table, "to_pandas") and hasattr(table, "schema"):
-        return pd.DataFrame(table.to_pandas())
+        return (
+            arrow_frame(table)
+            if hasattr(table.schema, "names")
+            else pd.DataFrame(table.to_pandas())
+        )
     refuse("frame", "be a pandas, Polars or Arrow table", type(table).__name__)
 
 
@@ -100,14 +104,16 @@ def build_store(frame: pd.DataFrame, unit: Any, time: Any, step: object, freq: o
     if time is not None and (keys[-1].dtype.kind not in "iuf" or freq is not None):
         columns[time] = reorder(raw(keys[-1]), order)
     firsts = layout.offsets[:-1] if order is None else order[layout.offsets[:-1]]
+    labels = (
+        pd.RangeIndex(layout.units) if unit is None else pd.Index(keys[0].take(firsts), name=unit)
+    )
+    warn_of_rounded_identifiers(labels, "unit")
     return Store(
         layout=layout,
         calendar=Calendar(origin, step, counts_in),
         unit=unit,
         time=time,
-        unit_labels=pd.RangeIndex(layout.units)
-        if unit is None
-        else pd.Index(keys[0].take(firsts), name=unit),
+        unit_labels=labels,
         index=frame.index.copy(deep=True),
         order=order,
         inverse=None if order is None else _core.invert_order(order),

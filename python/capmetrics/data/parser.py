@@ -9,6 +9,7 @@ from typing import Any, NoReturn, Protocol
 from capmetrics._core import Expr, Op
 from capmetrics._messages import shown, suggestion
 from capmetrics.data.algebra import apply, diff, fill, lag
+from capmetrics.data.precision import EXACT_LIMIT
 from capmetrics.errors import DataError
 
 MAX_LENGTH = 20_000
@@ -42,6 +43,9 @@ class Names(Protocol):
     def compare_text(
         self, name: str, test: Callable[[Any, Any], Any], text: str, argument: str
     ) -> Expr: ...
+    def compare_whole(
+        self, name: str, test: Callable[[Any, Any], Any], number: int, argument: str
+    ) -> Expr: ...
     def allow_shift(self, argument: str) -> None: ...
     def hint(self, text: str) -> str: ...
 
@@ -50,7 +54,8 @@ class Parser:
     """Reads one expression.
 
     Afterwards `logs` has, for each logarithm of data, its operand's text and an expression that is
-    1 in the rows of the result that a zero or negative operand spoils.
+    1 in the rows of the result that a zero or negative operand spoils. `amounts` has the names
+    that stand outside every condition, and `equated` those on a side of == or !=.
     """
 
     def __init__(self, text: str, names: Names, argument: str) -> None:
@@ -61,6 +66,9 @@ class Parser:
         while self._prefix in text:
             self._prefix += "_"
         self.logs: list[tuple[str, Expr]] = []
+        self.amounts: set[str] = set()
+        self.equated: set[str] = set()
+        self.has_multiple = False  # whether something is multiplied or divided by a number
         self.expr = self._visit(self._tree(), 0)
 
     def _refuse(self, problem: str) -> NoReturn:
@@ -105,6 +113,14 @@ class Parser:
         except RecursionError:
             return self._text
 
+    def _condition(self, node: ast.expr, depth: int, *, is_equated: bool = False) -> Expr:
+        outside, self.amounts = self.amounts, set()
+        found = self._visit(node, depth)
+        if is_equated:
+            self.equated |= self.amounts
+        self.amounts = outside
+        return found
+
     def _visit(self, node: ast.expr, depth: int) -> Expr:
         if depth > MAX_DEPTH:
             self._refuse(f"must nest at most {MAX_DEPTH} deep")
@@ -118,10 +134,16 @@ class Parser:
                     self._refuse("must hold finite numbers")
                 return Expr(float(value))
             case ast.Name(id=name):
+                self.amounts.add(self._quoted.get(name, name))
                 return self._names.lookup(
                     self._quoted.get(name, name), name in self._quoted, self._argument
                 )
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
+                scales = isinstance(op, ast.Mult | ast.Div) and ast.Constant in (
+                    type(left),
+                    type(right),
+                )
+                self.has_multiple = self.has_multiple or scales
                 return apply(
                     _ARITHMETIC[type(op)], self._visit(left, depth), self._visit(right, depth)
                 )
@@ -130,10 +152,10 @@ class Parser:
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self._visit(operand, depth)
             case ast.UnaryOp(ast.Not(), operand):
-                return apply(Op.equal, self._visit(operand, depth), 0)
+                return apply(Op.equal, self._condition(operand, depth), 0)
             case ast.BoolOp(op, values):
                 joined = Op.both if isinstance(op, ast.And) else Op.either
-                return _join(joined, [self._visit(value, depth) for value in values])
+                return _join(joined, [self._condition(value, depth) for value in values])
             case ast.Compare(left, ops, comparators):
                 links = zip([left, *comparators], ops, comparators, strict=False)
                 return _join(Op.both, [self._compare(*link, depth) for link in links])
@@ -166,7 +188,14 @@ class Parser:
                 return self._names.compare_text(
                     self._source(right), lambda a, b: test(b, a), text, self._argument
                 )
-        operands = [self._visit(left, depth), self._visit(right, depth)]
+            case ast.Name(), ast.Constant(value=int() as whole) if EXACT_LIMIT <= whole < 2**64:
+                return self._names.compare_whole(self._source(left), test, whole, self._argument)
+            case ast.Constant(value=int() as whole), ast.Name() if EXACT_LIMIT <= whole < 2**64:
+                return self._names.compare_whole(
+                    self._source(right), lambda a, b: test(b, a), whole, self._argument
+                )
+        is_equated = code in (Op.equal, Op.not_equal)
+        operands = [self._condition(each, depth, is_equated=is_equated) for each in (left, right)]
         return apply(code, *operands[:: -1 if swapped else 1])
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Expr:

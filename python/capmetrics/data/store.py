@@ -12,6 +12,7 @@ from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, refuse
 from capmetrics._messages import shown, suggestion
 from capmetrics.data.calendar import Calendar
+from capmetrics.data.precision import keeping_integers
 from capmetrics.errors import DataError
 
 
@@ -121,7 +122,7 @@ class Store:
                 refuse(argument, "have the panel's own index, since labels repeat", "another index")
             if self.rows and not self.index.isin(values.index).any():
                 refuse(argument, "share index labels with the panel", list(values.index[:3]))
-            values = values.reindex(self.index)
+            values = pd.Series(keeping_integers(raw(values)), values.index).reindex(self.index)
         return reorder(raw(values), self.order)
 
     def restore(self, values: Any) -> Any:

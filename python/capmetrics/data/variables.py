@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Codes, Floats, Mask, number, refuse
+from capmetrics._arguments import Floats, Mask, number, refuse
 from capmetrics._core import Expr
 from capmetrics._messages import counted, warn
 from capmetrics.data.algebra import Term, as_expr, column, parameter
 from capmetrics.data.parser import Parser
-from capmetrics.data.store import Store, as_floats, unit_codes
-from capmetrics.errors import DataError
+from capmetrics.data.precision import EXACT_LIMIT, single_rounding
+from capmetrics.data.store import Store, as_floats
 
 Variable: TypeAlias = str | float | pd.Series | np.ndarray
 """A column's name, an expression, a number, a Series (aligned by index) or an array."""
@@ -75,6 +75,33 @@ class Scope:
         outcomes = [float(test(str(label), text)) for label in labels]
         return self.data(np.array([*outcomes, np.nan])[codes])
 
+    def compare_whole(
+        self, name: str, test: Callable[[Any, Any], Any], number: int, argument: str
+    ) -> Expr:
+        """With a number too long for a double, so as Python's own whole numbers."""
+        column = self.store.column(name, argument)
+        codes, labels = pd.factorize(
+            column
+            if column.dtype.kind in "iuf"
+            else pd.to_numeric(pd.Series(column), errors="coerce", dtype_backend="numpy_nullable")
+        )
+        outcomes = [float(test(label, number)) for label in labels.tolist()]
+        return self.data(np.array([*outcomes, np.nan])[codes])
+
+    def refuse_rounded(self, names: Iterable[str], argument: str) -> None:
+        """For columns that identify something: as doubles, no two of their values may merge."""
+        for name in names:
+            numbers = self.named.get(name)
+            if numbers is None or not (abs(numbers) >= EXACT_LIMIT).any():
+                continue
+            if pd.Series(numbers).nunique() < pd.Series(self.store.column(name)).nunique():
+                refuse(
+                    argument,
+                    f"not compute with {name!r}, whose whole numbers are too long to stay distinct",
+                    name,
+                    "Use the column as it is, or make a new one in pandas",
+                )
+
     def allow_shift(self, argument: str) -> None:
         self.has_shift = True
         self.store.need_neighbors(f"a lag, lead or difference in {argument}")
@@ -83,13 +110,17 @@ class Scope:
         nearest = difflib.get_close_matches(text[:200], map(str, self.store.names), n=1)
         return f" (did you mean the column {nearest[0]!r}?)" if nearest else ""
 
+    def parse(self, text: str, argument: str) -> Parser:
+        parser = Parser(text, self, argument)
+        self.logs += [entry for entry in parser.logs if not entry[1].has_parameter]
+        self.refuse_rounded(parser.equated, argument)
+        return parser
+
     def read(self, variable: Variable, argument: str) -> Expr:
         if isinstance(variable, str):
             if self.store.has(variable):
                 return self.lookup(variable, True, argument)
-            parser = Parser(variable, self, argument)
-            self.logs += [entry for entry in parser.logs if not entry[1].has_parameter]
-            return parser.expr
+            return self.parse(variable, argument).expr
         if isinstance(variable, Real):
             return Expr(number(argument, variable))
         return self.data(_array(self.store, variable, argument))
@@ -98,6 +129,30 @@ class Scope:
         return _core.evaluate(
             self.store.layout, self.columns, parameters, [as_expr(term) for term in terms]
         )
+
+    def rounding(self, *terms: Term, parameters: Floats | None = None) -> list[Floats] | None:
+        """The error that columns of single precision leave in each term, or None if there are none."""
+        errors = [single_rounding(each) for each in self.columns]
+        if all(each is None for each in errors):
+            return None
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(errors), self.store.rows))
+        # Two nudges to the same side, so that a condition which tips counts as no error.
+        near, far = (
+            _core.evaluate(
+                self.store.layout,
+                [
+                    each if error is None else each + size * sign * error
+                    for each, error, sign in zip(self.columns, errors, signs, strict=True)
+                ],
+                parameters,
+                [as_expr(term) for term in terms],
+            )
+            for size in (1, 2)
+        )
+        with np.errstate(invalid="ignore"):
+            return [
+                np.nan_to_num(b - a, posinf=0, neginf=0) for a, b in zip(near, far, strict=True)
+            ]
 
     def spoiled(self) -> dict[str, Mask]:
         """By operand, the rows that are missing because it is zero or negative under a log."""
@@ -123,16 +178,16 @@ def _array(store: Store, variable: Any, argument: str) -> Floats:
         return as_floats(store.align(variable, argument), argument)
 
 
-def evaluate(store: Store, variable: Variable, argument: str) -> tuple[Floats, Scope]:
+def evaluate(store: Store, variable: Variable, argument: str) -> tuple[Floats, Scope, Expr]:
     """One value a row. The array may be the panel's own, so it must not be changed."""
     scope = Scope(store)
-    if isinstance(variable, str) and store.has(variable):
-        return store.numbers(variable, argument), scope
-    return scope.evaluate(scope.read(variable, argument))[0], scope
+    expression = scope.read(variable, argument)
+    is_column = isinstance(variable, str) and store.has(variable)
+    return scope.columns[0] if is_column else scope.evaluate(expression)[0], scope, expression
 
 
 def values(store: Store, variable: Variable, argument: str) -> Floats:
-    found, scope = evaluate(store, variable, argument)
+    found, scope, _ = evaluate(store, variable, argument)
     scope.warn_of_logs()
     return found
 
@@ -142,32 +197,6 @@ def compact(store: Store, variable: Variable, argument: str) -> Floats:
     if isinstance(variable, Real):
         return np.array([number(argument, variable)])
     return values(store, variable, argument)
-
-
-def _factorize(keys: Any) -> tuple[Codes, Any]:
-    """Whole numbers in a short range, as most industry codes are, need no hashing."""
-    if isinstance(keys, np.ndarray) and keys.dtype == np.int64:
-        codes, distinct = _core.rank_keys(np.require(keys, requirements=["C", "A"]))
-        if distinct.size:
-            return codes, distinct
-    codes, labels = pd.factorize(keys, sort=True)
-    return codes.astype(np.int32), labels
-
-
-def groups(store: Store, variable: Variable, argument: str) -> tuple[Codes, pd.Index]:
-    """Codes from 0 for a grouping variable, -1 where it is missing, and their labels."""
-    if isinstance(variable, str) and variable == store.unit:
-        return unit_codes(store.layout), store.unit_labels
-    if isinstance(variable, str) and variable == store.time:
-        return store.layout.periods, store.period_labels()
-    if isinstance(variable, str):
-        found = store.column(variable) if store.has(variable) else values(store, variable, argument)
-    elif isinstance(variable, pd.Series | np.ndarray):
-        found = store.align(variable, argument)
-    else:
-        raise DataError(f"{argument} must be one column or expression; received {variable!r}")
-    codes, labels = _factorize(found)
-    return codes, pd.Index(labels, name=label(variable, argument))
 
 
 def label(variable: Any, otherwise: str) -> str:

@@ -1,52 +1,103 @@
 """Settling how errors may depend on one another."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, choice, refuse, whole
-from capmetrics.data.variables import Variable, label
+from capmetrics.data.groups import Grouping, group_label
+from capmetrics.data.store import unit_codes
 from capmetrics.estimate.sample import Sample
 
-COV_TYPES = ("classical", "robust", "cluster", "hac", "driscoll_kraay")
+COV_TYPES = ("classical", "robust", "cluster", "jackknife", "hac", "driscoll_kraay")
+Clusters: TypeAlias = Grouping | list[Grouping]
+"""What to cluster by. A tuple is every combination of its parts, and a list of two is two-way."""
 
 
 @dataclass(frozen=True)
 class Dependence:
     kind: str
     clusters: Codes | None = None  # None clusters by unit
-    cluster_name: str = ""
+    cluster_names: tuple[str, ...] = ()  # one for each way
+    cluster_labels: tuple[pd.Index, ...] = ()  # by code; none when clustering by unit
+    second_clusters: Codes | None = None
     lags: int = -1  # negative for the default
+
+    def recoded(self, recode: Callable[[Codes], Codes]) -> "Dependence":
+        if self.clusters is None:
+            return self
+        second = None if self.second_clusters is None else recode(self.second_clusters)
+        return replace(self, clusters=recode(self.clusters), second_clusters=second)
 
     def on(self, rows: Codes) -> "Dependence":
         """The same for some of the rows."""
-        clusters = None if self.clusters is None else _core.gather_codes(self.clusters, rows)
-        return Dependence(self.kind, clusters, self.cluster_name, self.lags)
+        return self.recoded(lambda codes: _core.gather_codes(codes, rows))
+
+    @property
+    def is_clustered(self) -> bool:
+        return self.kind in ("cluster", "jackknife")
 
     @property
     def type(self) -> _core.Covariance:
-        return _core.Covariance.__members__[self.kind]
+        return _core.Covariance["cluster" if self.is_clustered else self.kind]
+
+    def codes(self, layout: _core.Panel) -> Codes:
+        """What is resampled or flipped as a whole, numbered from 0 with none skipped."""
+        if self.clusters is None:
+            return unit_codes(layout)
+        return np.unique(self.clusters, return_inverse=True)[1].astype(np.int32)
 
     def describe(self, clusters: int, lags: int) -> str:
+        names = " and by ".join(self.cluster_names)
+        fewer = "" if self.second_clusters is None else " in the fewer"
         return {
             "classical": "classical",
             "robust": "robust to heteroskedasticity",
-            "cluster": f"clustered by {self.cluster_name} ({clusters} clusters)",
+            "cluster": f"clustered by {names} ({clusters} clusters{fewer})",
+            "jackknife": f"jackknife by {names} ({clusters} clusters)",
             "hac": f"HAC (Bartlett, lags: {lags})",
             "driscoll_kraay": f"Driscoll-Kraay (Bartlett, lags: {lags})",
             "pooled": "autocorrelations pooled over units, with a variance for each unit",
         }[self.kind]
 
 
+def lies_within(groups: Codes, clusters: Codes) -> bool:
+    """Whether each group's rows are all in one cluster."""
+    cluster_of = np.zeros(groups.max() + 1, np.int32)
+    cluster_of[groups] = clusters
+    return bool((cluster_of[groups] == clusters).all())
+
+
+def _clustered(sample: Sample, kind: str, cluster: Clusters, linear: bool) -> Dependence:
+    ways = cluster if isinstance(cluster, list) else [cluster]
+    if not 1 <= len(ways) <= (2 if linear and kind == "cluster" else 1):
+        refuse(
+            "cluster",
+            "be one grouping, or for a linear fit with cov_type='cluster' a list of two",
+            cluster,
+            "A tuple, such as ('industry', 'year'), clusters by every combination",
+        )
+    codes, labels = zip(*(sample.read_groups(each, "cluster") for each in ways), strict=True)
+    names = tuple(group_label(each, "cluster") for each in ways)
+    return Dependence(kind, codes[0], names, labels, codes[1] if len(ways) == 2 else None)
+
+
 def settle(
     sample: Sample,
     cov_type: str | None,
-    cluster: Variable | None,
+    cluster: Clusters | None,
     hac_lags: int | None,
     default: str | None = None,
+    *,
+    linear: bool = False,
 ) -> Dependence:
     """The user's request, or else the model's default, or else the panel's. Drops rows with no cluster."""
     store = sample.store
-    several = store.time is not None and store.layout.units > 1
+    several = store.time is not None and sample.has_several_units
     if cov_type is not None:
         kind = choice("cov_type", cov_type, COV_TYPES)
     elif cluster is not None:
@@ -55,19 +106,24 @@ def settle(
         kind = "hac"
     else:
         kind = default or ("cluster" if several else "robust" if store.time is None else "hac")
-    if cluster is not None and kind != "cluster":
+    if kind == "jackknife" and not linear:
+        refuse(
+            "cov_type",
+            "be 'jackknife' only in a linear fit",
+            kind,
+            "Use 'cluster', or the bootstrap",
+        )
+    if cluster is not None and kind not in ("cluster", "jackknife"):
         refuse("cov_type", "be 'cluster' when cluster is given", kind)
     if kind in ("hac", "driscoll_kraay"):
         store.need_neighbors(f"cov_type={kind!r}")
         return Dependence(kind, lags=-1 if hac_lags is None else whole("hac_lags", hac_lags))
     if hac_lags is not None:
         refuse("cov_type", "be 'hac' or 'driscoll_kraay' when hac_lags is given", kind)
-    if kind != "cluster":
+    if kind not in ("cluster", "jackknife"):
         return Dependence(kind)
     if cluster is not None:
-        return Dependence(
-            kind, sample.read_groups(cluster, "cluster")[0], label(cluster, "cluster")
-        )
-    if store.unit is None or store.layout.units < 2:
+        return _clustered(sample, kind, cluster, linear)
+    if (store.unit is None and kind == "cluster") or not sample.has_several_units:
         refuse("cluster", "name the clusters when the data do not have several units", None)
-    return Dependence(kind, cluster_name=str(store.unit))
+    return Dependence(kind, cluster_names=("row" if store.unit is None else str(store.unit),))

@@ -47,13 +47,20 @@ def known_name(argument: str, name: str, known: Sequence[str]) -> str:
     return name
 
 
-def delta(expressions: Sequence[Expr], values: Floats, cov: Floats) -> tuple[Floats, Floats]:
-    """The delta method, with exact derivatives. What is not finite becomes NaN, and spoils no other."""
+def delta(
+    expressions: Sequence[Expr], values: Floats, cov: Floats, floor: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The delta method, with exact derivatives. What is not finite becomes NaN, and spoils no other.
+
+    So does a variance below the one that `floor` gives.
+    """
     found, jacobian = _core.linearize(expressions, values)
     defined = np.isfinite(found)
     smooth = defined & np.isfinite(jacobian).all(axis=1)
     jacobian[~smooth] = 0
     covariance = jacobian @ cov @ jacobian.T
+    if floor is not None:
+        smooth &= ~(np.diag(covariance) < ((jacobian @ floor) * jacobian).sum(axis=1))
     covariance[~smooth] = covariance[:, ~smooth] = np.nan
     return np.where(defined, found, np.nan), covariance
 
@@ -100,6 +107,11 @@ class Parameters:
         self, name: str, test: Callable[[Any, Any], Any], text: str, argument: str
     ) -> NoReturn:
         refuse(argument, "hold no text", text)
+
+    def compare_whole(
+        self, name: str, test: Callable[[Any, Any], Any], number: int, argument: str
+    ) -> NoReturn:
+        refuse(argument, "compare no parameter with an identifier", number)
 
     def allow_shift(self, argument: str) -> NoReturn:
         raise DataError(f"{argument} may hold only parameters, which have no lags")

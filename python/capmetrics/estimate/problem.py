@@ -30,6 +30,7 @@ class Estimate:
     stop: str = "converged"
     residuals: Floats | None = None
     statistics: dict[str, float] = field(default_factory=dict)
+    floor: Floats | None = None  # a variance below this one's is mere rounding, or negative
     details: dict[str, Any] = field(default_factory=dict)  # whatever else its own Result needs
 
 
@@ -39,6 +40,7 @@ class Draw(NamedTuple):
     layout: _core.Panel
     positions: Codes
     clusters: Codes | None
+    copies: Codes | None = None  # where whole clusters were drawn, which copy each row is in
 
 
 class Problem(Protocol):

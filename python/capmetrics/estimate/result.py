@@ -86,7 +86,7 @@ class Result:
         raise AttributeError(f"a result is immutable, so {name} cannot be deleted")
 
     def _delta(self, expressions: list[Expr]) -> tuple[Floats, Floats]:
-        return delta(expressions, self._estimate.values, self._estimate.cov)
+        return delta(expressions, self._estimate.values, self._estimate.cov, self._estimate.floor)
 
     @cached_property
     def _reported(self) -> tuple[Floats, Floats]:
@@ -305,6 +305,9 @@ class Result:
         """What a reader should know beyond the table. Each model adds its own."""
         return list(self._fit.remarks)
 
+    def _shown_statistics(self) -> dict[str, float]:
+        return dict(self._estimate.statistics)
+
     def _made_by(self) -> str:
         return self._origin or str(self._call)
 
@@ -315,7 +318,7 @@ class Result:
             table=self.tidy(),
             nobs=self.nobs,
             errors=self._estimate.errors + ("; normal" if self.df is None else f"; t({self.df})"),
-            statistics=dict(self._estimate.statistics),
+            statistics=self._shown_statistics(),
             findings=self._findings(),
             warnings=list(self._warnings),
             sample=self._sample.counts(),

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Codes, Floats, Mask
+from capmetrics._arguments import Codes, Floats, Mask, refuse
 from capmetrics._messages import counted, warn
+from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.store import Store
-from capmetrics.data.variables import Variable, evaluate, groups
+from capmetrics.data.variables import Variable, evaluate
 from capmetrics.errors import EstimationError
 
 
@@ -28,9 +29,11 @@ class Sample:
         self.store = store
         self.kept: Mask = np.ones(store.rows, bool)
         self.alerts: list[str] = []
+        self._roundings: dict[str, Floats] = {}
         self._dropped: list[tuple[str, np.ndarray]] = []
         if where is not None:
             self.drop(self.read(where, "where") == 0, "excluded by where")
+        self.selected = self.kept.copy()  # the rows that `where` allows
 
     def narrower(self) -> "Sample":
         """A copy from which more rows may be dropped."""
@@ -40,7 +43,23 @@ class Sample:
             list(self.alerts),
             list(self._dropped),
         )
+        copy.selected, copy._roundings = self.selected, dict(self._roundings)
         return copy
+
+    @cached_property
+    def selected_units(self) -> Mask:
+        """Those with a row that `where` allows. Defaults treat the others as if they were not there."""
+        layout = self.store.layout
+        if self.selected.all():
+            return np.ones(layout.units, bool)
+        return np.logical_or.reduceat(self.selected, layout.offsets[:-1])
+
+    @property
+    def has_several_units(self) -> bool:
+        return bool(np.count_nonzero(self.selected_units) > 1)
+
+    def in_selected_unit(self) -> Mask:
+        return np.repeat(self.selected_units, np.diff(self.store.layout.offsets))
 
     def drop(self, rows: Mask, reason: str, *, loudly: bool = False) -> None:
         dropped = rows & self.kept
@@ -68,7 +87,9 @@ class Sample:
             self.drop(bad, f"{name} is infinite", loudly=True)
 
     def _evaluate(self, variable: Variable, name: str) -> Floats:
-        values, scope = evaluate(self.store, variable, name)
+        values, scope, expression = evaluate(self.store, variable, name)
+        if (rounding := scope.rounding(expression)) is not None:
+            self._roundings[name] = rounding[0]
         self.drop_spoiled({text: rows & np.isnan(values) for text, rows in scope.spoiled().items()})
         return values
 
@@ -86,7 +107,35 @@ class Sample:
             self.drop_spoiled({name: values <= 0})
         return values
 
-    def read_groups(self, variable: Variable, name: str) -> tuple[Codes, pd.Index]:
+    def read_weights(self, weights: Variable | None) -> Floats | None:
+        """Analytic weights. A row with none, or with zero, is dropped and counted."""
+        if weights is None:
+            return None
+        values = self.read(weights, "weights")
+        self.refuse_negative_weights(values)
+        self.drop(values == 0, "weights is zero")
+        return values
+
+    def refuse_negative_weights(self, values: Floats) -> None:
+        if (negative := (values < 0) & self.kept).any():
+            row = int(negative.argmax())
+            refuse(
+                "weights",
+                "not be negative",
+                values[row],
+                f"They are in {counted(negative.sum(), 'row')}, first at {self.store.locate(row)}",
+            )
+
+    def rounding(self, name: str, levels: Floats | None = None) -> float:
+        """The typical error that single precision left in a variable; in its log, given its `levels`."""
+        if name not in self._roundings:
+            return 0.0
+        errors = self.take(self._roundings[name])
+        if levels is not None:
+            errors /= np.where(self.take(levels) > 0, self.take(levels), np.inf)
+        return float(np.sqrt(np.mean(errors**2)))
+
+    def read_groups(self, variable: Grouping, name: str) -> tuple[Codes, pd.Index]:
         codes, labels = groups(self.store, variable, name)
         self.drop(codes < 0, f"{name} is missing")
         return codes, labels
@@ -103,6 +152,14 @@ class Sample:
     @cached_property
     def layout(self) -> _core.Panel:
         return self.store.layout.subset(self.rows)
+
+    @property
+    def unit_labels(self) -> pd.Index:
+        """Of the units that are used. In a cross-section with no unit, the caller's own index."""
+        store, firsts = self.store, self.rows[self.layout.offsets[:-1]]
+        if store.unit is None and store.time is None:
+            return store.index[firsts]
+        return store.unit_labels[np.searchsorted(store.layout.offsets, firsts, side="right") - 1]
 
     def take(self, values: Floats) -> Floats:
         return _core.gather(values, self.rows)

@@ -4,21 +4,34 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Codes, Floats, fraction, refuse
+from capmetrics._arguments import Codes, Floats, Mask, fraction, refuse
 from capmetrics._messages import counted, warn
-from capmetrics.data.algebra import lag
+from capmetrics.data.algebra import lag, lead
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, unit_codes
 from capmetrics.data.variables import Scope, Variable, values
 
 
+def _warn_of_turnover(layout: _core.Panel, included: Mask, stays: Mask, goes_on: Mask) -> None:
+    if not included.any():
+        return
+    periods = layout.periods[included]
+    entries = int((~stays[included] & (periods > periods.min())).sum())
+    exits = int((~goes_on[included] & (periods < periods.max())).sum())
+    if entries or exits:
+        warn(
+            f"units enter {counted(entries, 'time')} and exit {counted(exits, 'time')}; each "
+            "period's Domar weights cover only those that are in it and in the period before"
+        )
+
+
 def domar_weights(
     store: Store, gross_output: Variable, value_added: Variable, where: Variable | None
 ) -> tuple[Floats, Codes]:
-    """Gross output over total value added, averaged over two periods; and who is included."""
+    """Gross output over total value added, averaged over two periods; and who is in both."""
     store.need_neighbors("Domar weights")
     included = (
-        np.ones(store.rows) if where is None else (np.abs(values(store, where, "where")) > 0) * 1.0
+        np.ones(store.rows, bool) if where is None else np.abs(values(store, where, "where")) > 0
     )
     if store.has("is_aggregate") and (store.numbers("is_aggregate", "panel") * included).any():
         refuse(
@@ -27,12 +40,21 @@ def domar_weights(
             where,
             'Pass where="not is_aggregate"',
         )
-    periods = store.layout.periods
-    codes = np.where(included > 0, periods, np.int32(-1))
-    totals = _core.group_sums(values(store, value_added, "value_added"), codes, store.layout.span)
-    scope = Scope(store)
-    weight = scope.data(values(store, gross_output, "gross_output")) / scope.data(totals[periods])
-    return scope.evaluate((weight + lag(weight)) / 2)[0], codes
+    scope, periods = Scope(store), store.layout.periods
+    inside = scope.data(included.astype(np.float64))
+    stays, goes_on = (
+        each == 1 for each in scope.evaluate(inside * lag(inside), inside * lead(inside))
+    )
+    _warn_of_turnover(store.layout, included, stays, goes_on)
+    codes = np.where(stays, periods, np.int32(-1))
+    added = scope.data(values(store, value_added, "value_added"))
+    now, before = (
+        scope.data(_core.group_sums(each, codes, store.layout.span)[periods])
+        for each in scope.evaluate(added, lag(added))
+    )
+    output = scope.data(values(store, gross_output, "gross_output"))
+    (weights,) = scope.evaluate((output / now + lag(output) / before) / 2)
+    return np.where(stays, weights, np.nan), codes
 
 
 def domar_aggregate(
@@ -45,8 +67,9 @@ def domar_aggregate(
 ) -> pd.Series:
     """Aggregate industries' TFP growth: the sum of growth times gross output over total value added.
 
-    The weights are averaged over the two periods of each growth rate, and sum to more than 1. A
-    period is missing if any included industry lacks a value in it.
+    The weights are averaged over the two periods of each growth rate, and sum to more than 1.
+    Both periods' weights cover the industries that are in both, and a warning counts entries and
+    exits. A period is missing if one of those industries lacks a value in it.
 
     Args:
         panel: The data, by industry.

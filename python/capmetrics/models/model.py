@@ -19,6 +19,8 @@ class Takes(Enum):
     NUMBERS_BY_NAME = auto()
     WHOLE = auto()
     TEXT = auto()
+    GROUPING = auto()
+    CLUSTERS = auto()
     SWITCH = auto()
     SPAN = auto()
     SPANS = auto()
@@ -42,7 +44,7 @@ def variables(*names: str) -> dict[str, Takes]:
 EVERY_FIT = {
     "where": Takes.VARIABLE,
     "cov_type": Takes.TEXT,
-    "cluster": Takes.TEXT,
+    "cluster": Takes.CLUSTERS,
     "hac_lags": Takes.WHOLE,
 }
 EVERY_GMM_FIT = {

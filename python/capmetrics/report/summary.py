@@ -10,6 +10,7 @@ import pandas as pd
 STATISTICS = {
     "r2": "R2",
     "first_stage_f": "First-stage F",
+    "effective_clusters": "Effective clusters",
     "moments": "Moments",
     "j": "J",
     "j_df": "J degrees of freedom",

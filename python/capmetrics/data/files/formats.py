@@ -16,6 +16,7 @@ from capmetrics.data.files.grid import Table, table_from_lines
 from capmetrics.data.files.large_csv import read_delimited
 from capmetrics.data.files.options import Options
 from capmetrics.data.files.workbooks import OLD_EXCEL, Workbook
+from capmetrics.data.precision import arrow_frame
 from capmetrics.errors import DataError
 
 PathLike = str | os.PathLike[str]
@@ -154,7 +155,7 @@ def _parquet(data: bytes) -> Table:
         raise DataError(
             f"the Parquet file expands to more than the limit of {4 * limits.MAX_BYTES >> 30} GiB"
         )
-    frame = file.read().to_pandas()
+    frame = arrow_frame(file.read())
     return Table(frame.reset_index() if any(frame.index.names) else frame)
 
 

@@ -14,14 +14,6 @@ from capmetrics.estimate.problem import STOPS, Draw, Estimate, Problem
 Refit = tuple[Floats, Floats]  # the estimates, and their covariance
 
 
-def cluster_codes(problem: Problem) -> Codes:
-    """What is resampled or flipped as a whole, numbered from 0 with none skipped."""
-    clusters = problem.dependence.clusters
-    if clusters is None:
-        return unit_codes(problem.layout)
-    return np.unique(clusters, return_inverse=True)[1].astype(np.int32)
-
-
 def _refit(estimate: Estimate) -> Refit:
     if estimate.stop != "converged":
         raise EstimationError(STOPS[estimate.stop])
@@ -33,11 +25,11 @@ def _layout(starts_unit: np.ndarray, periods: Codes) -> _core.Panel:
 
 
 class UnitDraws:
-    """Whole clusters with replacement. Each copy of a unit is a new unit."""
+    """Whole clusters with replacement. Each copy of a unit is a new unit, with effects of its own."""
 
     def __init__(self, problem: Problem, original: Floats) -> None:
         self._problem, self._original = problem, original
-        clusters = cluster_codes(problem)
+        clusters = problem.dependence.codes(problem.layout)
         self._order = np.argsort(clusters, kind="stable").astype(np.int32)
         self._sizes = np.bincount(clusters)
         self._starts = np.cumsum(self._sizes) - self._sizes
@@ -53,8 +45,9 @@ class UnitDraws:
         rows = np.arange(ends[-1]) + np.repeat(self._starts[chosen] - (ends - sizes), sizes)
         positions = self._order[rows]
         layout = _layout(self._starts_unit[rows], self._problem.layout.periods[positions])
-        clusters = np.repeat(np.arange(count, dtype=np.int32), sizes) if self._clustered else None
-        return _refit(self._problem.solve_draw(Draw(layout, positions, clusters), self._original))
+        copies = np.repeat(np.arange(count, dtype=np.int32), sizes)
+        draw = Draw(layout, positions, copies if self._clustered else None, copies)
+        return _refit(self._problem.solve_draw(draw, self._original))
 
 
 class BlockDraws:
@@ -87,11 +80,11 @@ class WildDraws:
 
     def __init__(self, design: Design, original: Estimate, null: tuple[int, float] | None) -> None:
         self._design = design
-        self._clusters = cluster_codes(design)
+        self._clusters = design.dependence.codes(design.layout)
         self._count = int(self._clusters.max()) + 1
         self._slopes = original.values[len(design.exogenous) :]
         self._first_stages = [
-            design.first_stage(regressor).residuals for regressor in design.endogenous
+            design.first_stage(regressor).solve().residuals for regressor in design.endogenous
         ]
         self._residuals = original.residuals
         if null is not None:

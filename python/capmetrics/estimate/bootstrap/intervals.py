@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Bootstrap:
     ) -> None:
         self.method = method
         self.failures = dict(outcomes.failures)
-        self._original: Refit = estimate.values, estimate.cov
+        self._original = replace(estimate, residuals=None, details={})
         self._parameters, self._refits, self._null = parameters, outcomes.values, dict(null)
         self._reported = self._evaluate(list(parameters.expressions.values()))
         if not null:
@@ -56,7 +57,9 @@ class Bootstrap:
 
     def _evaluate(self, expressions: list[Expr]) -> tuple[Floats, Floats]:
         """Values and errors: a row for the original fit, then one for each draw."""
-        found = [delta(expressions, *refit) for refit in (self._original, *self._refits.values())]
+        original = self._original
+        found = [delta(expressions, original.values, original.cov, original.floor)]
+        found += [delta(expressions, *refit) for refit in self._refits.values()]
         return np.array([values for values, _ in found]), np.array(
             [standard_errors(cov) for _, cov in found]
         )
@@ -91,7 +94,7 @@ class Bootstrap:
     @property
     def std_errors(self) -> pd.Series:
         """The standard deviation of the draws."""
-        return self.draws.std().rename("std_error")
+        return self.draws.std().mask(np.isnan(self._reported[1][0])).rename("std_error")
 
     @property
     def pvalues(self) -> pd.Series:
@@ -119,7 +122,7 @@ class Bootstrap:
         with np.errstate(divide="ignore", invalid="ignore"):
             drawn = values[1:] if kind == "percentile" else (values[1:] - values[0]) / errors[1:]
         drawn = drawn[np.isfinite(drawn)]
-        if not drawn.size or math.isnan(values[0]):
+        if not drawn.size or math.isnan(values[0] + errors[0]):
             return math.nan, math.nan
         # This rule takes the (draws + 1) p-th smallest, which is exact for 999 draws.
         if kind == "symmetric":

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import choice, refuse, whole
+from capmetrics.data.store import unit_codes
 from capmetrics.estimate.bootstrap.draws import (
     BlockDraws,
     Refit,
     UnitDraws,
     WildDraws,
-    cluster_codes,
 )
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
+from capmetrics.estimate.dependence import lies_within
 from capmetrics.estimate.executors import Task, run_draws
+from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, named_numbers
 from capmetrics.estimate.problem import Estimate, Problem
@@ -24,10 +26,10 @@ _FEW_CLUSTERS = 30
 
 
 def _default_method(problem: Problem, allowed: Sequence[str]) -> str:
-    count = int(cluster_codes(problem).max()) + 1
-    if count == 1 or problem.dependence.kind == "driscoll_kraay" or "units" not in allowed:
+    count = int(problem.dependence.codes(problem.layout).max()) + 1
+    if count == 1 or problem.dependence.kind == "driscoll_kraay":
         return "block"
-    few = problem.dependence.kind == "cluster" and count <= _FEW_CLUSTERS
+    few = problem.dependence.is_clustered and count <= _FEW_CLUSTERS
     return "wild" if few and isinstance(problem, Design) and "wild" in allowed else "units"
 
 
@@ -40,6 +42,42 @@ def _block_length(problem: Problem, estimate: Estimate, given: int | None) -> in
     return min(
         max(math.ceil(periods ** (1 / 3) - 1e-9), int(estimate.details["lags"]) + 1), periods // 2
     )
+
+
+def _refuse_unsound(problem: Problem, method: str) -> None:
+    """Each of these would break the dependence that the fit's own errors allow for."""
+    dependence, layout = problem.dependence, problem.layout
+    if dependence.second_clusters is not None:
+        refuse(
+            "cluster",
+            "be one-way for a bootstrap, which can keep only one kind of cluster whole",
+            list(dependence.cluster_names),
+        )
+    if (
+        method == "block"
+        and dependence.is_clustered
+        and not lies_within(dependence.codes(layout), layout.periods)
+    ):
+        refuse(
+            "method",
+            "not be 'block' when the errors are clustered, since blocks of periods cut the clusters up",
+            method,
+            "Leave method and block_length out, or fit with cov_type='driscoll_kraay'",
+        )
+    demeans = isinstance(problem, MomentProblem) and any(
+        each.unit_effects for each in problem.equations
+    )
+    if (
+        demeans
+        and dependence.is_clustered
+        and not lies_within(unit_codes(layout), dependence.codes(layout))
+    ):
+        refuse(
+            "cluster",
+            "keep each unit whole for the bootstrap of an equation with unit effects",
+            dependence.cluster_names[0],
+            "Cluster by unit, or by groups of units, or difference the equation",
+        )
 
 
 def run_bootstrap(
@@ -61,9 +99,10 @@ def run_bootstrap(
     if method is None:
         method = "wild" if null else "block" if block_length else _default_method(problem, allowed)
     choice("method (for this fit)", method, allowed)
+    _refuse_unsound(problem, method)
     if block_length is not None and method != "block":
         refuse("block_length", "be given only with method='block'", block_length)
-    if method != "block" and cluster_codes(problem).max() == 0:
+    if method != "block" and problem.dependence.codes(problem.layout).max() == 0:
         refuse("method", "be 'block' for one series", method)
     instrumented = isinstance(problem, Design) and bool(problem.endogenous)
     if null and (method != "wild" or len(null) != 1 or instrumented):

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from capmetrics._arguments import as_list, choice, flag, refuse
 from capmetrics._records import Equation
+from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
@@ -16,6 +17,7 @@ from capmetrics.estimate.gmm.instruments import (
     warn_of_lagged_instruments,
 )
 from capmetrics.estimate.gmm.moments import MomentProblem
+from capmetrics.estimate.gmm.precision import refuse_rounded_collinearity
 from capmetrics.estimate.gmm.result import METHODS, GmmResult
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
@@ -67,7 +69,7 @@ def fit_gmm(
     max_iterations: int = 200,
     where: Variable | None = None,
     cov_type: str | None = None,
-    cluster: Variable | None = None,
+    cluster: Grouping | None = None,
     hac_lags: int | None = None,
 ) -> GmmResult:
     """Estimate a system of equations from E[instrument * residual] = 0, with exact derivatives.
@@ -154,11 +156,13 @@ def fit_gmm(
     problem = MomentProblem.build(scope, sample, names, system, dependence, settings).starting_from(
         starts
     )
+    estimate = problem.solve_and_diagnose()
+    refuse_rounded_collinearity(problem, scope, estimate.values)
     return GmmResult(
         Fit(
             METHODS[method][0].upper() + METHODS[method][1:],
             problem,
-            problem.solve_and_diagnose(),
+            estimate,
             Parameters(symbols(names)),
             sample,
         ),

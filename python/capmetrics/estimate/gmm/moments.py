@@ -137,7 +137,9 @@ class MomentProblem:
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
         """The moments are recentred, so that the estimate is the truth of the resampled world."""
-        model = self.model.resample(*draw, self.model.moments(original)[0])
+        model = self.model.resample(
+            draw.layout, draw.positions, draw.clusters, self.model.moments(original)[0]
+        )
         return self._solve(model, [original.tolist()])
 
     def solve_and_diagnose(self) -> Estimate:

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats
 from capmetrics._records import Column, Effect, Regression
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.inference import wald
+from capmetrics.estimate.dependence import Dependence, lies_within
 from capmetrics.estimate.problem import Draw, Estimate
+
+_ROUNDING_SHARE = 0.01  # of a combination's variance, beyond which it counts as collinear
+_ZERO_VARIANCE = 1e-14  # as a share of the classical one
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Design:
     endogenous: Sequence[Column] = ()
     instruments: Sequence[Column] = ()
     effects: Sequence[Effect] = ()
+    weights: Floats | None = None
 
     @property
     def names(self) -> list[str]:
@@ -46,15 +51,65 @@ class Design:
             fit.degrees_of_freedom,
             residuals=residuals,
             statistics={"r2": r2},
+            floor=fit.bread * (_ZERO_VARIANCE * fit.residual_squares / self.layout.rows),
             details={
                 "bread": fit.bread,
                 "residual_squares": fit.residual_squares,
                 "lags": fit.lags,
+                "rank_is_exact": fit.absorbed_is_exact,
             },
         )
 
     def solve(self) -> Estimate:
-        return self.estimate_from(*_core.regress(self.layout, self))
+        fit, residuals = _core.regress(self.layout, self)
+        if self.dependence.kind == "jackknife":
+            fit = fit._replace(covariance=_core.jackknife_covariance(self.layout, self))
+        return self.estimate_from(fit, residuals)
+
+    def without_effects(self, column: Floats) -> Floats:
+        """A column less its fit on the effects, or less its mean."""
+        alone = Design(
+            self.layout,
+            Dependence("classical"),
+            Column("a column", column),
+            effects=self.effects,
+            weights=self.weights,
+        )
+        return _core.regress(self.layout, alone.with_intercept())[1]
+
+    def refuse_rounded_collinearity(self, bread: Floats) -> None:
+        """Refuse a combination of the regressors that varies little more than its rounding does."""
+        regressors = [*self.exogenous, *self.endogenous]
+        errors = np.array([each.rounding for each in regressors])
+        if not errors.any():
+            return
+        size = self.layout.rows if self.weights is None else self.weights.sum()
+        shares, mixes = np.linalg.eigh(
+            size * np.outer(errors, errors) * bread[: len(errors), : len(errors)]
+        )
+        if shares[-1] > _ROUNDING_SHARE:
+            names = [
+                each.label
+                for each, part in zip(regressors, mixes[:, -1], strict=True)
+                if abs(part) > 1e-3
+            ]
+            raise EstimationError(
+                f"{names[-1]} is collinear with {', '.join(names[:-1]) or 'the other terms'}, to "
+                "the seven digits of single precision that the data came in. Remove it, or what it repeats"
+            )
+
+    @cached_property
+    def _nested_effects(self) -> list[bool]:
+        clusters = self.dependence.codes(self.layout)
+        return [lies_within(each.groups, clusters) for each in self.effects]
+
+    def _resampled_effect(self, position: int, draw: Draw) -> Effect:
+        groups, trend = self.effects[position]
+        drawn = groups[draw.positions]
+        if draw.copies is not None and self._nested_effects[position]:  # each copy gets its own
+            pairs = draw.copies.astype(np.int64) * (int(groups.max()) + 1) + drawn
+            drawn = pd.factorize(pairs)[0].astype(np.int32)
+        return Effect(drawn, None if trend is None else trend[draw.positions])
 
     def resampled(self, draw: Draw) -> "Design":
         def take(columns: Sequence[Column]) -> list[Column]:
@@ -64,44 +119,26 @@ class Design:
 
         return Design(
             draw.layout,
-            replace(self.dependence, clusters=draw.clusters),
+            replace(self.dependence.on(draw.positions), clusters=draw.clusters),
             take([self.outcome])[0],
             take(self.exogenous),
             take(self.endogenous),
             take(self.instruments),
-            [
-                Effect(codes[draw.positions], None if trend is None else trend[draw.positions])
-                for codes, trend in self.effects
-            ],
+            [self._resampled_effect(position, draw) for position in range(len(self.effects))],
+            None if self.weights is None else self.weights[draw.positions],
         )
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
         return self.resampled(draw).solve()
 
-    def first_stage(self, regressor: Column) -> Estimate:
+    def first_stage(self, regressor: Column) -> "Design":
         return replace(
             self,
             outcome=regressor,
             exogenous=[*self.exogenous, *self.instruments],
             endogenous=(),
             instruments=(),
-        ).solve()
-
-    def first_stage_f(self, regressor: Column) -> float:
-        """The F statistic of the excluded instruments, under this design's own covariance."""
-        stage = self.first_stage(regressor)
-        excluded = slice(len(self.exogenous), None)
-        if stage.statistics["r2"] > 1 - 1e-14:
-            return math.inf
-        try:
-            return wald(
-                "the instruments are irrelevant",
-                stage.values[excluded],
-                stage.cov[excluded, excluded],
-                stage.df,
-            ).stat
-        except EstimationError:  # more instruments than clusters
-            return math.nan
+        )
 
     def shea_r2(self) -> Floats:
         """Shea's partial R2 of each endogenous regressor, as a ratio of OLS to 2SLS variances."""

@@ -1,24 +1,22 @@
 """Ordinary and two-stage least squares."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from capmetrics._arguments import as_list, flag, refuse
-from capmetrics._messages import warn
 from capmetrics._records import Column, Effect
+from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
-from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.dependence import Clusters, settle
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.diagnosis import solve_checked
+from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.parameters import Parameters, symbols
-from capmetrics.estimate.problem import Estimate
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit, Result
+from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
-
-WEAK_F = 8.96  # Stock, Wright and Yogo's critical value for one instrument
 
 
 def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: str) -> list[Column]:
@@ -32,23 +30,18 @@ def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: s
 
 
 def on_sample(sample: Sample, columns: Sequence[Column]) -> list[Column]:
-    return [each._replace(values=sample.take(each.values)) for each in columns]
+    return [
+        each._replace(values=sample.take(each.values), rounding=sample.rounding(each.name))
+        for each in columns
+    ]
 
 
-def solve_checked(design: Design) -> Estimate:
-    """Solve, and report the weakest first stage if there are instruments."""
-    estimate = design.solve()
-    if not design.endogenous:
-        return estimate
-    strength, name = min(
-        (design.first_stage_f(regressor), regressor.name) for regressor in design.endogenous
+def weights_remark(weights: Variable | None) -> tuple[str, ...]:
+    return (
+        ()
+        if weights is None
+        else (f"Observations are weighted by {label(weights, 'the given weights')}.",)
     )
-    if strength < WEAK_F:
-        warn(
-            f"the instruments are weak for {name}: the first-stage F is {strength:.2f}, below "
-            f"{WEAK_F}"
-        )
-    return replace(estimate, statistics={**estimate.statistics, "first_stage_f": strength})
 
 
 @fitting
@@ -59,14 +52,15 @@ def fit_linear(
     *,
     endogenous: Sequence[Variable] = (),
     instruments: Sequence[Variable] = (),
-    effects: Sequence[Variable] = (),
-    trends: Sequence[Variable] = (),
+    effects: Sequence[Grouping] = (),
+    trends: Sequence[Grouping] = (),
     constant: bool = True,
+    weights: Variable | None = None,
     where: Variable | None = None,
     cov_type: str | None = None,
-    cluster: Variable | None = None,
+    cluster: Clusters | None = None,
     hac_lags: int | None = None,
-) -> Result:
+) -> LinearResult:
     """Least squares for outcome = X b + effects + error, or 2SLS with `endogenous` regressors.
 
     Each coefficient is in units of the outcome per unit of its regressor, and is named by its text.
@@ -77,14 +71,18 @@ def fit_linear(
         regressors: The exogenous regressors.
         endogenous: The regressors to instrument.
         instruments: The excluded instruments.
-        effects: Grouping variables, each absorbed with an intercept for every group.
+        effects: Grouping variables, each absorbed with an intercept for every group. A tuple in the
+            list, such as `("industry", "year")`, has a group for every combination.
         trends: Grouping variables, each absorbed with an intercept and a time trend for every
             group.
         constant: Whether to add an intercept when there are no effects.
+        weights: Analytic weights, as Stata's `aweight`. Rows where they are zero or missing are
+            dropped and counted.
         where: Restricts the sample, after lags are taken.
-        cov_type: "classical", "robust", "cluster", "hac" or "driscoll_kraay". By default, clusters
-            by unit for several units, HAC for one series, and robust for a cross-section.
-        cluster: What to cluster by.
+        cov_type: "classical", "robust", "cluster", "jackknife", "hac" or "driscoll_kraay". By
+            default, clusters by unit for several units, HAC for one series, and robust for a
+            cross-section.
+        cluster: What to cluster by. A tuple is every combination, and a list of two is two-way.
         hac_lags: By default floor(4 (T/100)^(2/9)), T being the longest unit.
 
     Examples:
@@ -103,10 +101,11 @@ def fit_linear(
     absorbed = [(each, False) for each in as_list("effects", effects)] + [
         (each, True) for each in as_list("trends", trends)
     ]
-    codes = [sample.read_groups(each, label(each, "an effect"))[0] for each, _ in absorbed]
+    codes = [sample.read_groups(each, group_label(each, "an effect"))[0] for each, _ in absorbed]
     if as_list("trends", trends):
         store.need_time("trends")
-    dependence = settle(sample, cov_type, cluster, hac_lags)
+    row_weights = sample.read_weights(weights)
+    dependence = settle(sample, cov_type, cluster, hac_lags, linear=True)
 
     clock = sample.layout.periods.astype(np.float64)
     design = Design(
@@ -120,6 +119,7 @@ def fit_linear(
             Effect(own[sample.rows], clock if trend else None)
             for own, (_, trend) in zip(codes, absorbed, strict=True)
         ],
+        None if row_weights is None else sample.take(row_weights),
     )
     if flag("constant", constant):
         design = design.with_intercept()
@@ -127,15 +127,16 @@ def fit_linear(
         refuse("regressors", "hold at least one variable", regressors)
     estimate = solve_checked(design)
     names = [
-        f"{label(each, 'groups')}{' (with trends)' if trend else ''}" for each, trend in absorbed
+        f"{group_label(each, 'groups')}{' (with trends)' if trend else ''}"
+        for each, trend in absorbed
     ]
-    return Result(
+    return LinearResult(
         Fit(
             f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome.name}",
             design,
             estimate,
             Parameters(symbols(design.names)),
             sample,
-            (f"Absorbed effects: {', '.join(names)}.",) if names else (),
+            (f"Absorbed effects: {', '.join(names)}.",) * bool(names) + weights_remark(weights),
         ),
     )

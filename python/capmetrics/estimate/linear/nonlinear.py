@@ -14,6 +14,7 @@ from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.diagnosis import warn_of_errors, weakest_first_stage
 from capmetrics.estimate.problem import Draw, Estimate
 
 
@@ -90,6 +91,18 @@ class NonlinearProblem(ABC):
             statistics={
                 "r2": float(1 - np.mean(residuals**2) / np.var(self.design.outcome.values))
             },
+        )
+
+    def solve_and_diagnose(self) -> Estimate:
+        """The instruments are judged on the derivatives, which are this model's regressors."""
+        estimate = self.solve()
+        step = self._step(estimate.values)
+        assert step is not None
+        warn_of_errors(estimate, step.names)
+        if not step.instruments:
+            return estimate
+        return replace(
+            estimate, statistics={**estimate.statistics, "first_stage_f": weakest_first_stage(step)}
         )
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:

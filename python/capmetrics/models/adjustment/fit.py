@@ -10,6 +10,7 @@ from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics._records import Equation, Instrument
 from capmetrics.data.algebra import diff, lag, less, only_if
+from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
@@ -19,6 +20,7 @@ from capmetrics.estimate.gmm.instruments import (
     warn_of_lagged_instruments,
 )
 from capmetrics.estimate.gmm.moments import MomentProblem
+from capmetrics.estimate.gmm.precision import refuse_rounded_collinearity
 from capmetrics.estimate.gmm.result import METHODS
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
@@ -127,7 +129,7 @@ def fit_adjustment_costs(
     max_iterations: int = 200,
     where: Variable | None = None,
     cov_type: str | None = None,
-    cluster: Variable | None = None,
+    cluster: Grouping | None = None,
     hac_lags: int | None = None,
 ) -> AdjustmentCostResult:
     """Capital adjustment costs, from a variable cost function and its Euler equation, by GMM.
@@ -236,11 +238,13 @@ def fit_adjustment_costs(
         function = CostFunction(data, True, dict(zip(regressors, means, strict=True)))
         problem, sides = build(function)
     problem = problem.starting_from(_starts(problem, named_numbers("start", start, function.names)))
+    estimate = problem.solve_and_diagnose()
+    refuse_rounded_collinearity(problem, scope, estimate.values)
     return AdjustmentCostResult(
         Fit(
             f"Capital adjustment costs ({METHODS[method]})",
             problem,
-            problem.solve_and_diagnose(),
+            estimate,
             Parameters(symbols(function.names), MEANINGS, indexed("beta_dk", next(iter(assets)))),
             sample,
             figures=figures,

@@ -11,9 +11,10 @@ from capmetrics._arguments import Floats, as_list, check_rates, confidence, flag
 from capmetrics._core import Expr, Op
 from capmetrics._messages import counted, warn
 from capmetrics._records import Effect
-from capmetrics.data.algebra import apply, column, diff, lag, less, log, total
+from capmetrics.data.algebra import apply, column, diff, fill, lag, less, log, total
+from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Scope, Variable, groups, values
+from capmetrics.data.variables import Scope, Variable, values
 from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.result import Fit
 from capmetrics.estimate.rowwise import Rowwise
@@ -22,6 +23,12 @@ from capmetrics.models.adjustment.equations import CostFunction
 from capmetrics.models.adjustment.speed import speed_terms
 
 _BAND_DRAWS = 200
+
+
+def _over_both_periods(weight: Expr) -> Expr:
+    """This period's weight alone would turn mere volatility into growth. It serves only where the
+    earlier one is unknown, which is in a spell's first growth rate."""
+    return (weight + fill(lag(weight), weight)) / 2
 
 
 class AdjustmentCostResult(GmmResult):
@@ -125,7 +132,7 @@ class AdjustmentCostResult(GmmResult):
     def elasticities(
         self,
         *,
-        by: Variable | None = None,
+        by: Grouping | None = None,
         weights: Variable | None = None,
         materials_share: Variable | None = None,
         level: float = 0.95,
@@ -210,7 +217,9 @@ class AdjustmentCostResult(GmmResult):
                 np.nanmedian(np.abs(measured)),
             )
         terms = [
-            f.investment_elasticity(key) * diff(log(asset.investment)) / f["alpha_y"]
+            _over_both_periods(f.investment_elasticity(key))
+            * diff(log(asset.investment))
+            / f["alpha_y"]
             for key, asset in data.assets.items()
         ]
         rentals = {
@@ -219,11 +228,13 @@ class AdjustmentCostResult(GmmResult):
         }
         if flag("scale", scale):
             returns = (1 + total(rentals.values())) / f["alpha_y"]
-            terms.append((1 - returns) * (diff(log(data.output)) - scope.data(measured)))
+            terms.append(
+                (1 - _over_both_periods(returns)) * (diff(log(data.output)) - scope.data(measured))
+            )
         if flag("disequilibrium", disequilibrium):
             for key, asset in data.assets.items():
                 gap = rentals[key] + f.capital_elasticity(key) - f.investment_elasticity(key)
-                terms.append(gap / f["alpha_y"] * diff(log(asset.capital)))
+                terms.append(_over_both_periods(gap) / f["alpha_y"] * diff(log(asset.capital)))
         adjusted = Rowwise.of(scope.data(measured) + total(terms), scope, self._estimate)
         lost = (np.isnan(adjusted.values) & ~np.isnan(measured)).sum()
         if lost:
@@ -253,6 +264,8 @@ class AdjustmentCostResult(GmmResult):
     ) -> pd.DataFrame:
         """TFP growth net of adjustment costs, by row: measured growth less phi_y * investment growth.
 
+        phi_y is the mean over the two periods, like the shares of a Tornqvist index.
+
         Args:
             growth: Measured TFP growth as a fraction, such as the Series from `cm.tfp_growth`. A
                 name means a column of the panel as it was when fitted.
@@ -278,10 +291,13 @@ class AdjustmentCostResult(GmmResult):
     ) -> pd.DataFrame:
         """`adjusted_tfp` summed with Domar weights, by period or averaged over each (first, last).
 
-        `gross_output`, `value_added` and `where` are as in `cm.domar_aggregate`.
+        `gross_output`, `value_added` and `where` are as in `cm.domar_aggregate`. Without `where`,
+        the aggregate is of the units that the fit's own `where` allows.
         """
         store = self._sample.store
         measured, adjusted = self._adjusted(growth, scale, disequilibrium)
+        if where is None and not self._sample.selected_units.all():
+            where = store.restore(self._sample.in_selected_unit())
         weights, codes = domar_weights(store, gross_output, value_added, where)
         both = [
             each.sums(weights, codes, store.layout.span)

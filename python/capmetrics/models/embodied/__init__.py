@@ -12,7 +12,7 @@ MODEL = Model(
         **variables("output", "labor", "materials", "investment"),
         **variables("initial", "birth", "structures", "energy"),
         "efficiency": Takes.PROFILE,
-        "industry": Takes.TEXT,
+        "industry": Takes.GROUPING,
         "min_age": Takes.WHOLE,
         "controls": Takes.VARIABLES,
         "spike_threshold": Takes.NUMBER,

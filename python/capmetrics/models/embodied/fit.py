@@ -12,11 +12,13 @@ from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics._records import Column, Effect, Vintages
 from capmetrics.data.algebra import fill, lag, less
+from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, as_floats
 from capmetrics.data.variables import Scope, Variable, values
 from capmetrics.estimate.dependence import settle
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.diagnosis import warn_of_errors
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
@@ -136,7 +138,7 @@ def fit_embodied(
     birth: Variable | None = None,
     structures: Variable | None = None,
     energy: Variable | None = None,
-    industry: Variable | None = None,
+    industry: Grouping | None = None,
     min_age: int = 3,
     controls: Sequence[Variable] = (),
     spike_threshold: float | None = None,
@@ -146,7 +148,7 @@ def fit_embodied(
     max_iterations: int = 100,
     where: Variable | None = None,
     cov_type: str | None = None,
-    cluster: Variable | None = None,
+    cluster: Grouping | None = None,
     hac_lags: int | None = None,
 ) -> EmbodiedResult:
     """gamma, the fraction by which each vintage of equipment is better than the one before.
@@ -225,8 +227,11 @@ def fit_embodied(
 
     layout = sample.layout
     logs = _core.gather_logs(list(levels.values()), sample.rows)
-    named = list(map(Column, levels, logs))
-    effects: list[Effect] = [Effect(layout.periods)] if store.layout.units > 1 else []
+    named = [
+        Column(name, each, rounding=sample.rounding(name, levels[name]))
+        for name, each in zip(levels, logs, strict=True)
+    ]
+    effects: list[Effect] = [Effect(layout.periods)] if sample.has_several_units else []
     if industries is not None:
         industries = _core.gather_codes(industries[0], sample.rows), industries[1]
         effects.append(Effect(industries[0], layout.periods.astype(np.float64)))
@@ -243,14 +248,17 @@ def fit_embodied(
         grid,
         whole("max_iterations", max_iterations),
     )
-    absorbed = ["year effects"] * (store.layout.units > 1) + [
+    estimate = problem.solve()
+    design.refuse_rounded_collinearity(estimate.details["bread"])
+    warn_of_errors(estimate, [*design.names, "alpha", "gamma"])
+    absorbed = ["year effects"] * sample.has_several_units + [
         "an effect and a trend for each industry"
     ] * (industry is not None)
     result = EmbodiedResult(
         Fit(
             "Embodied technical change (nonlinear least squares)",
             problem,
-            problem.solve(),
+            estimate,
             Parameters(_reported(design.names), MEANINGS, "gamma"),
             sample,
             (

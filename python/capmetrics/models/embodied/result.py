@@ -1,5 +1,6 @@
 """What follows from an embodied fit."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -73,6 +74,8 @@ class EmbodiedResult(Result):
 
         Where that sum is a parabola, this is the Wald interval under the fit's covariance.
         """
+        if math.isnan(self.std_errors["gamma"]):
+            return ConfidenceSet("gamma", "profile interval", level, ((math.nan, math.nan),))
         limit, grid = self._profile_limit(critical_value(level, self.df)), self._problem.grid
         points = self.profile
         points[self._estimate.values[-1]] = self._estimate.details["residual_squares"]
@@ -140,6 +143,7 @@ class EmbodiedResult(Result):
                 design=problem.design.resampled(draw),
                 histories=problem.histories.resampled(draw),
             )
+        variant = replace(variant, gamma_range=self._call.arguments.get("gamma_range"))
         return fit_variant(
             problem, self.params, self._estimate.values, sample or self._sample, variant
         )
@@ -173,7 +177,7 @@ class EmbodiedResult(Result):
         return (
             choice("form", form, ("linear", "log")),
             np.log(sample.take(stock)),
-            sample.take(vintage),
+            sample.take(vintage) - sample.store.layout.periods[sample.in_selected_unit()].min(),
         )
 
     @deriving
@@ -205,7 +209,8 @@ class EmbodiedResult(Result):
     ) -> EmbodiedVariant:
         """Nonlinear two-stage least squares, with some or all elasticities fixed at cost shares.
 
-        Controls, spikes and effects instrument themselves. The result has `j_stat`.
+        Controls, spikes and effects instrument themselves. The result has `j_stat`. A share that
+        varies beyond the effects is also held as a control, so that units of measurement do not matter.
 
         Args:
             instruments: The excluded instruments. List an input's log here if it is exogenous.

@@ -12,7 +12,9 @@ from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics._records import Column
 from capmetrics.data.algebra import column, log, parameter, total
+from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import HypothesisTest, wald
+from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, known_name, symbols
 from capmetrics.estimate.result import Fit, Result
 from capmetrics.estimate.sample import Sample
@@ -77,6 +79,7 @@ class Variant:
     instruments: Sequence[Column] = ()
     vintage: tuple[str, Floats, Floats] | None = None  # the form, log J at gamma 0, mean vintage
     remarks: tuple[str, ...] = ()
+    gamma_range: tuple[float, float] | None = None  # the main fit's, if the user chose one
 
 
 def _formula(
@@ -107,6 +110,22 @@ def _formula(
         * each
         for name, each in logs.items()
     ), data
+
+
+def _share_controls(design: Design, shares: Mapping[str, Floats]) -> list[Column]:
+    """A change of units adds a constant to a log input, and so a multiple of its share to output."""
+    found: list[Column] = []
+    for name, values in shares.items():
+        others = [*design.exogenous, *found]
+        share = Column(f"the share of {name}", values)
+        rest = (
+            replace(design, dependence=Dependence("classical"), outcome=share, exogenous=others)
+            .solve()
+            .residuals
+        )
+        if rest is not None and np.linalg.norm(rest) > 1e-6 * np.linalg.norm(values):
+            found.append(share)
+    return found
 
 
 def fit_variant(
@@ -146,12 +165,22 @@ def fit_variant(
         else:
             terms.append(Coefficient(name, [name]))
     owners = [each.name for each in terms for _ in each.labels]
-    limits = (-0.9, 1.0) if variant.vintage is None else (-np.inf, np.inf)
+    limits = tuple(
+        variant.gamma_range or ((-0.9, 1.0) if variant.vintage is None else (-np.inf, np.inf))
+    )
     controls = [(i, each) for i, each in enumerate(design.exogenous) if each.name not in inputs]
     formula, data = _formula(variant, list(starts), inputs)
+    kept = [each for _, each in controls]
+    shares = _share_controls(replace(design, exogenous=kept), variant.shares)
     problem = Production(
-        replace(design, exogenous=[each for _, each in controls], instruments=variant.instruments),
-        np.array([*(coefficients[i] for i, _ in controls), *(starts[name] for name in owners)]),
+        replace(design, exogenous=[*kept, *shares], instruments=variant.instruments),
+        np.array(
+            [
+                *(coefficients[i] for i, _ in controls),
+                *[0.0] * len(shares),
+                *(starts[name] for name in owners),
+            ]
+        ),
         (
             [limits[0] if name == "gamma" else -np.inf for name in owners],
             [limits[1] if name == "gamma" else np.inf for name in owners],
@@ -162,7 +191,7 @@ def fit_variant(
         data,
         None if variant.vintage else main.histories,
     )
-    estimate = problem.solve()
+    estimate = problem.solve_and_diagnose()
     labels = [label for each in terms for label in each.labels]
     estimated = symbols([*problem.design.names, *labels])
     at_limit = [
@@ -175,7 +204,7 @@ def fit_variant(
             f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}, where "
             "standard errors and tests do not hold"
         )
-    ordered = [*terms[-1].labels, *labels[: -len(terms[-1].labels)], *problem.design.names]
+    ordered = [*terms[-1].labels, *labels[: -len(terms[-1].labels)], *(each.name for each in kept)]
     reported = {
         name: 1 / estimated[name] if name in labels and name.startswith("tau") else estimated[name]
         for name in ordered
@@ -187,6 +216,8 @@ def fit_variant(
             estimate,
             Parameters(reported, MEANINGS, "gamma" if "gamma" in reported else None),
             sample,
-            variant.remarks,
+            variant.remarks
+            + ("Cost shares that vary are also held as controls, so that units do not matter.",)
+            * bool(shares),
         ),
     )

@@ -12,8 +12,9 @@ MODEL = Model(
         **variables("capital", "user_cost", "output"),
         "intervals": Takes.SPANS,
         "instruments": Takes.VARIABLES,
-        "industry": Takes.TEXT,
+        "industry": Takes.GROUPING,
         "trim": Takes.NUMBER,
         "fixed": Takes.NUMBERS_BY_NAME,
+        "weights": Takes.VARIABLE,
     },
 )

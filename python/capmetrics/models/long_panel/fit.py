@@ -9,12 +9,14 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import Floats, as_list, fraction, refuse
 from capmetrics._records import Column, Effect
+from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.dependence import Clusters, settle
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.fit import solve_checked
+from capmetrics.estimate.linear.diagnosis import solve_checked
+from capmetrics.estimate.linear.fit import weights_remark
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.result import Fit
@@ -59,12 +61,13 @@ def fit_long_panel(
     user_cost: Variable,
     intervals: Sequence[tuple[Any, Any]],
     instruments: Sequence[Variable] | None = None,
-    industry: Variable | None = None,
+    industry: Grouping | None = None,
     trim: float = 0,
     fixed: Mapping[str, float] | None = None,
+    weights: Variable | None = None,
     where: Variable | None = None,
     cov_type: str | None = None,
-    cluster: Variable | None = None,
+    cluster: Clusters | None = None,
     hac_lags: int | None = None,
 ) -> LongPanelResult:
     """The elasticity of substitution from changes between long averages. It has no units.
@@ -82,10 +85,12 @@ def fit_long_panel(
         industry: Absorb an effect for each.
         trim: Drop the units whose dk or dy lies in either tail of this size, such as 0.01.
         fixed: Values to impose: `{"beta": 1}` is constant returns. R2 is still measured on dk.
+        weights: Analytic weights. A unit's is their mean over its rows in the intervals; a unit
+            with none, or with zero, is dropped and counted.
         where: Restricts the rows that are averaged.
-        cov_type: "robust" (the default, since the regression is a cross-section), "classical" or
-            "cluster".
-        cluster: What to cluster units by.
+        cov_type: "robust" (the default, since the regression is a cross-section), "classical",
+            "cluster" or "jackknife".
+        cluster: What to cluster units by, as in `fit_linear`.
         hac_lags: Does not apply to a cross-section.
 
     Examples:
@@ -100,7 +105,7 @@ def fit_long_panel(
     if cov_type in ("hac", "driscoll_kraay") or hac_lags is not None:
         refuse(
             "cov_type",
-            "be 'classical', 'robust' or 'cluster', with no hac_lags, for this cross-section",
+            "be 'classical', 'robust', 'cluster' or 'jackknife', with no hac_lags, for this cross-section",
             cov_type,
         )
     if instruments is not None and len(windows) < 3:
@@ -109,7 +114,7 @@ def fit_long_panel(
         )
 
     sample = Sample(store, where)
-    averages = Averages(sample, windows, sample.kept.copy(), np.ones(store.layout.units, bool))
+    averages = Averages(sample, windows, sample.selected, np.ones(store.layout.units, bool))
     inside = np.zeros(store.layout.span, bool)
     for first, last in windows:
         inside[max(first, 0) : max(last + 1, 0)] = True
@@ -120,7 +125,7 @@ def fit_long_panel(
         for variable, name in zip((capital, output, user_cost), VARIABLES, strict=True)
     ]
     industries = None if industry is None else sample.read_groups(industry, "industry")[0]
-    dependence = settle(sample, cov_type, cluster, None, default="robust")
+    dependence = settle(sample, cov_type, cluster, None, default="robust", linear=True)
     complete = (
         averages
         if industry is None and cluster is None
@@ -140,6 +145,7 @@ def fit_long_panel(
     excluded = [
         averages.first_interval(each, name) for each, name in zip(given, names, strict=True)
     ]
+    unit_weights = None if weights is None else averages.unit_weights(weights)
     changes = np.ascontiguousarray(
         _log_changes(averages, means, fraction("trim", trim, high=0.49))[:, averages.units]
     )
@@ -148,13 +154,18 @@ def fit_long_panel(
 
     dk, dy, dc = changes
     regressors = {"sigma": -dc, "beta": dy}
-    free = [Column(name, values) for name, values in regressors.items() if name not in held]
-    clusters = (
-        None if dependence.clusters is None else averages.last_codes(dependence.clusters, "cluster")
-    )
+    roundings = {
+        "sigma": sample.rounding("user_cost", levels[2]),
+        "beta": sample.rounding("output", levels[1]),
+    }
+    free = [
+        Column(name, values, rounding=roundings[name] / 2)
+        for name, values in regressors.items()
+        if name not in held
+    ]
     design = Design(
         _core.Panel.balanced(len(dk), 1),
-        replace(dependence, clusters=clusters),
+        dependence.recoded(lambda codes: averages.last_codes(codes, "cluster")),
         Column("dk", dk - sum(value * regressors[name] for name, value in held.items())),
         exogenous=free if instruments is None else [],
         endogenous=[] if instruments is None else free,
@@ -163,11 +174,12 @@ def fit_long_panel(
             for name, values in zip(names, excluded, strict=True)
         ],
         effects=[] if industries is None else [Effect(averages.last_codes(industries, "industry"))],
+        weights=None if unit_weights is None else unit_weights[averages.units],
     ).with_intercept()
     estimate = solve_checked(design)
-    estimate.statistics["r2"] = float(
-        1 - estimate.details["residual_squares"] / (len(dk) * dk.var())
-    )
+    around_mean = replace(design, effects=()).without_effects(dk) ** 2
+    total_squares = around_mean.sum() if design.weights is None else around_mean @ design.weights
+    estimate.statistics["r2"] = float(1 - estimate.details["residual_squares"] / total_squares)
     return LongPanelResult(
         Fit(
             f"Elasticity of substitution, long panel ({'2SLS' if design.endogenous else 'OLS'})",
@@ -178,6 +190,7 @@ def fit_long_panel(
             (
                 "Each observation is one unit."
                 + (" Industry effects are included." if design.effects else ""),
+                *weights_remark(weights),
             ),
             figures=figures,
             coverage_world=coverage_world,

@@ -52,6 +52,17 @@ class Averages:
         self.drop(np.isnan(found), f"{name} is missing throughout the first interval")
         return found
 
+    def unit_weights(self, weights: Variable) -> Floats:
+        """Each unit's mean weight over the rows that are used. Units without a positive one are dropped."""
+        sample, layout = self.sample, self.sample.store.layout
+        numbers = values(sample.store, weights, "weights")
+        sample.refuse_negative_weights(numbers)
+        used = np.where(sample.kept, numbers, np.nan)
+        found = _core.window_means(layout, [used], 0, layout.span)[:, 0]
+        self.drop(np.isnan(found), "weights is missing throughout the intervals")
+        self.drop(found == 0, "weights is zero")
+        return found
+
     def drop(self, units: Any, reason: str, *, loudly: bool = False) -> None:
         if (units & self.units).any():
             self.units[units] = False

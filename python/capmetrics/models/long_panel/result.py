@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, fraction, positive, refuse
+from capmetrics._arguments import Floats, Mask, fraction, positive, refuse
 from capmetrics._core import Expr
+from capmetrics._messages import warn
 from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import less, only_if
 from capmetrics.data.variables import Variable, label
@@ -17,10 +18,12 @@ from capmetrics.errors import DataError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.diagnosis import solve_checked
+from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Draw
 from capmetrics.estimate.recorded_call import deriving
-from capmetrics.estimate.result import Fit, Result
+from capmetrics.estimate.result import Fit
 from capmetrics.models.long_panel.intervals import Averages
 
 VARIABLES = ("capital", "output", "user_cost")
@@ -47,16 +50,34 @@ def hausman_test(ols: float, ols_error: float, iv: float, iv_error: float) -> Hy
 
 
 def output_noise_bias(beta: float, slope: float, r2: float, noise_share: float) -> float:
-    """The estimate of sigma less its true value. `slope` and `r2` are those of dy on dc."""
+    """The estimate of sigma less its true value, given the true beta and the fit of dy on dc."""
     return -beta * slope / (1 - r2) * noise_share
 
 
-class _UnitResult(Result):
-    _problem: Design
+def _some_units(design: Design, chosen: Mask) -> Design:
+    positions = np.flatnonzero(chosen).astype(np.int32)
+    clusters = design.dependence.on(positions).clusters
+    return design.resampled(Draw(_core.Panel.balanced(len(positions), 1), positions, clusters))
 
+
+def _half(design: Design, half: str, chosen: Mask) -> Design:
+    named = [each._replace(name=f"{each.name}[{half}]") for each in design.endogenous]
+    return _some_units(replace(design, endogenous=named), chosen)
+
+
+class _UnitResult(LinearResult):
     def __init__(self, fit: Fit, averages: Averages) -> None:
         super().__init__(fit)
         self._averages = averages
+
+    def _clustered_design(self) -> Design:
+        """Robust errors here are those clustered by unit, since each unit is one observation."""
+        if self.cov_type != "robust":
+            return self._problem
+        return replace(
+            self._problem,
+            dependence=Dependence("cluster", cluster_names=(str(self._sample.store.unit),)),
+        )
 
     @property
     def residuals(self) -> pd.Series:
@@ -128,22 +149,39 @@ class LongPanelResult(_UnitResult):
             `user_cost_noise_share`, the share of the variance of dc that must be noise for
             `true_sigma` to give this estimate: 1 - sigma / true_sigma. And `output_noise_bias`,
             the estimate less the truth when `output_noise_share` of the variance of dy is noise:
-            -beta b / (1 - R2) * share, with b and R2 from regressing dy on dc.
+            -beta b q, where q = share / (1 - R2), b and R2 come from regressing dy on dc, and the
+            true beta is the estimate over 1 - q. The bias is 0 if beta or sigma is fixed. Both are
+            NaN, with a warning, under 2SLS, and so is the bias if q is 1 or more.
         """
         design, params = self._problem, self.params
-        dy, dc = _core.absorb(
-            design.effects or [Effect(np.zeros(self.nobs, np.int32))], list(self._changes[1:])
-        )
-        auxiliary = Design(
-            design.layout, Dependence("classical"), Column("dy", dy), [Column("dc", dc)]
-        ).solve()
         share = fraction("output_noise_share", output_noise_share)
+        cost_share = 1 - params["sigma"] / positive("true_sigma", true_sigma)
+        bias = math.nan
+        if design.endogenous:
+            warn("the bounds on measurement error are for OLS, and do not apply to this 2SLS fit")
+            cost_share = math.nan
+        elif self._fixed:
+            bias = 0.0
+        else:
+            dy, dc = (
+                Column(name, design.without_effects(each))
+                for name, each in zip(("dy", "dc"), self._changes[1:], strict=True)
+            )
+            auxiliary = Design(
+                design.layout, Dependence("classical"), dy, [dc], weights=design.weights
+            ).solve()
+            slope, r2 = auxiliary.values[0], auxiliary.statistics["r2"]
+            if share < 1 - r2:
+                bias = output_noise_bias(params["beta"] / (1 - share / (1 - r2)), slope, r2, share)
+            else:
+                warn(
+                    f"output_noise_share cannot be {share:g}: dc explains {r2:.0%} of the variance "
+                    "of dy, which leaves no more than the rest for noise. The bias is undefined"
+                )
         return pd.Series(
             {
-                "user_cost_noise_share": 1 - params["sigma"] / positive("true_sigma", true_sigma),
-                "output_noise_bias": output_noise_bias(
-                    params["beta"], auxiliary.values[0], auxiliary.statistics["r2"], share
-                ),
+                "user_cost_noise_share": cost_share,
+                "output_noise_bias": bias,
             }
         )
 
@@ -162,7 +200,7 @@ class LongPanelResult(_UnitResult):
         return pd.concat(tables, axis=1)
 
     @deriving
-    def split(self, variable: Variable) -> Result:
+    def split(self, variable: Variable) -> LinearResult:
         """Split the units at the median of a variable's mean over the first interval.
 
         Every coefficient and instrument is interacted with the two halves, in one regression.
@@ -180,15 +218,8 @@ class LongPanelResult(_UnitResult):
         low = classifier <= np.median(classifier)
         if low.all():
             refuse("variable", "have some units above its median", float(np.median(classifier)))
-        positions = np.flatnonzero(averages.units[self._averages.units]).astype(np.int32)
-        whole = self._problem
-        design = whole.resampled(
-            Draw(
-                _core.Panel.balanced(len(positions), 1),
-                positions,
-                whole.dependence.on(positions).clusters,
-            )
-        )
+        design = _some_units(self._problem, averages.units[self._averages.units])
+        blocks = [_half(design, name, mask) for name, mask in (("low", low), ("high", ~low))]
 
         def halved(columns: Sequence[Column]) -> list[Column]:
             return [
@@ -219,12 +250,17 @@ class LongPanelResult(_UnitResult):
                 }
             )
         reported["sigma_difference"] = reported["sigma[low]"] - reported["sigma[high]"]
-        estimate = design.solve()
+        estimate = solve_checked(design, blocks)
         return _UnitResult(
             Fit(
                 f"{self._fit.title}, split at the median of {label(variable, 'a variable')}",
                 design,
-                replace(estimate, statistics={}),
+                replace(
+                    estimate,
+                    statistics={
+                        name: each for name, each in estimate.statistics.items() if name != "r2"
+                    },
+                ),
                 Parameters(reported, MEANINGS, "sigma_difference"),
                 averages.sample,
                 (f"{low.sum()} units are low and {(~low).sum()} are high.",),

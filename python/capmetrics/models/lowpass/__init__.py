@@ -17,5 +17,6 @@ MODEL = Model(
         "iv_lag": Takes.WHOLE,
         "by_unit": Takes.SWITCH,
         "periods": Takes.SPAN,
+        "weights": Takes.VARIABLE,
     },
 )

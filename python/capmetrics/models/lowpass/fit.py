@@ -14,9 +14,10 @@ from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import DataError
-from capmetrics.estimate.dependence import Dependence, settle
+from capmetrics.estimate.dependence import Clusters, Dependence, lies_within, settle
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.fit import solve_checked
+from capmetrics.estimate.linear.diagnosis import solve_checked
+from capmetrics.estimate.linear.fit import weights_remark
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.result import Fit
@@ -52,21 +53,22 @@ def _log_growth(sample: Sample, smooth: Floats, name: str, lags: Sequence[int]) 
 
 
 def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> tuple[Design, pd.Index]:
-    store, layout, dependence = sample.store, design.layout, design.dependence
+    layout, dependence = design.layout, design.dependence
     if not 2 <= layout.units <= MAX_SLOPES:
         refuse("by_unit", f"have from 2 to {MAX_SLOPES} units to work on", layout.units)
     owners = unit_codes(layout)
     if not chosen_errors:
         dependence = Dependence("pooled")
-    elif dependence.kind == "cluster" and (
-        dependence.clusters is None
-        or (dependence.clusters == dependence.clusters[layout.offsets[owners]]).all()
+    elif dependence.is_clustered and any(
+        lies_within(owners, codes)
+        for codes in (dependence.codes(layout), dependence.second_clusters)
+        if codes is not None
     ):
         raise DataError(
             "cov_type must not cluster by unit when by_unit=True: each slope rests on one "
             "cluster, so its error would be far too small. Leave cov_type and cluster out"
         )
-    units = store.unit_labels[unit_codes(store.layout)[sample.rows[layout.offsets[:-1]]]]
+    units = sample.unit_labels
     fall = design.exogenous[0].values
     slopes = [
         Column(f"sigma[{unit}]", np.where(owners == i, fall, 0.0)) for i, unit in enumerate(units)
@@ -87,9 +89,10 @@ def fit_lowpass(
     iv_lag: int = 2,
     by_unit: bool = False,
     periods: tuple[Any, Any] | None = None,
+    weights: Variable | None = None,
     where: Variable | None = None,
     cov_type: str | None = None,
-    cluster: Variable | None = None,
+    cluster: Clusters | None = None,
     hac_lags: int | None = None,
 ) -> LowpassResult:
     """The elasticity of substitution from long-run variation. It has no units.
@@ -109,9 +112,10 @@ def fit_lowpass(
             one-sided, and at `half_window + 2` or more, it does not.
         by_unit: Estimate a sigma for each unit, with common time effects.
         periods: (first, last): cut the data to these times before filtering, unlike `where`.
+        weights: Analytic weights for the rows of the regression, as in `fit_linear`.
         where: Restricts the sample, after filtering.
         cov_type: As in `fit_linear`. With `by_unit` the default pools autocorrelations over units.
-        cluster: What to cluster by.
+        cluster: What to cluster by, as in `fit_linear`.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
 
     Examples:
@@ -122,12 +126,12 @@ def fit_lowpass(
     """
     store = store_of(panel)
     store.need_neighbors("fit_lowpass")
-    several = store.layout.units > 1
+    sample = Sample(store, where)
+    several = sample.has_several_units
     if time_effects is not None and flag("time_effects", time_effects) and not several:
         refuse("time_effects", "not be True for one series, where they would fit it exactly", True)
     if flag("by_unit", by_unit) and iv is not None:
         refuse("iv", "be None when by_unit=True", iv)
-    sample = Sample(store, where)
     outside = None
     if periods is not None:
         if len(as_list("periods", periods)) != 2:
@@ -159,7 +163,9 @@ def fit_lowpass(
                 "The instrument's window overlaps the filtered error, so it does not remove "
                 f"simultaneity. It would not with iv='one_sided' and iv_lag={half_window + 2}."
             )
-    dependence = settle(sample, cov_type, cluster, hac_lags)
+    row_weights = sample.read_weights(weights)
+    remarks += weights_remark(weights)
+    dependence = settle(sample, cov_type, cluster, hac_lags, linear=True)
     if dependence.kind in ("classical", "robust"):
         remarks.append(
             "These errors ignore the serial correlation that the filter creates, and are likely "
@@ -167,7 +173,14 @@ def fit_lowpass(
         )
 
     fall = sample.take(inflation)
-    slope = [Column("sigma", np.negative(fall, out=fall), "relative_price")]
+    slope = [
+        Column(
+            "sigma",
+            np.negative(fall, out=fall),
+            "relative_price",
+            sample.rounding("relative_price", price) / 2,
+        )
+    ]
     with_effects = several if time_effects is None else time_effects
     design = Design(
         sample.layout,
@@ -177,6 +190,7 @@ def fit_lowpass(
         endogenous=slope if iv else [],
         instruments=[Column("the lagged price", sample.take(instrument))] if iv else [],
         effects=[Effect(sample.layout.periods)] if with_effects else [],
+        weights=None if row_weights is None else sample.take(row_weights),
     )
     units = None
     if by_unit:

@@ -14,10 +14,11 @@ from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
 from capmetrics.estimate.inference import Quantity
-from capmetrics.estimate.result import Fit, Result
+from capmetrics.estimate.linear.result import LinearResult
+from capmetrics.estimate.result import Fit
 
 
-class LowpassResult(Result):
+class LowpassResult(LinearResult):
     """The result of `fit_lowpass`."""
 
     def __init__(self, fit: Fit, units: pd.Index | None, levels: tuple[Floats, Floats]) -> None:
@@ -54,12 +55,34 @@ class LowpassResult(Result):
     def split(
         self, periods: Sequence[tuple[Any, Any]] | None = None
     ) -> dict[tuple[Any, Any], "LowpassResult"]:
-        """Fit each (first, last) on its own, filtering after the split. By default, the two halves."""
+        """Fit each (first, last) on its own, filtering after the split. By default, the two halves.
+
+        The halves are those of this fit's own `periods` and `where`, which no part goes beyond.
+        """
+        store, own = self._sample.store, self._call.arguments.get("periods")
+        times = store.period_labels().tolist()
+        first, last = (
+            (0, len(times) - 1) if own is None else store.calendar.window(own[0], own[1], "periods")
+        )
+        first, last = max(first, 0), min(last, len(times) - 1)
         if periods is None:
-            times = self._sample.store.period_labels().tolist()
-            middle = len(times) // 2
-            periods = [(times[0], times[middle - 1]), (times[middle], times[-1])]
-        return {tuple(each): self._call.again(periods=each) for each in as_list("periods", periods)}
+            chosen = store.layout.periods[self._sample.selected]
+            start, stop = max(first, int(chosen.min())), min(last, int(chosen.max()))
+            middle = (start + stop + 1) // 2
+            periods = [(times[start], times[middle - 1]), (times[middle], times[stop])]
+
+        def within_own(part: Any) -> tuple[Any, Any]:
+            if len(as_list("periods", part)) != 2:
+                refuse("periods", "hold pairs (first, last)", part)
+            start, stop = store.calendar.window(part[0], part[1], "periods")
+            if start > last or stop < first:
+                refuse("periods", f"overlap the fit's own, {times[first]} to {times[last]}", part)
+            return times[first] if start < first else part[0], times[last] if stop > last else part[
+                1
+            ]
+
+        parts = [(within_own(each), tuple(each)) for each in as_list("periods", periods)]
+        return {key: self._call.again(periods=part) for part, key in parts}
 
     def _unit_means(self, variable: Any, argument: str, *, summed: bool = False) -> Floats:
         assert self._units is not None

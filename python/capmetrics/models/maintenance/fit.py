@@ -11,6 +11,7 @@ from capmetrics._core import Expr
 from capmetrics._messages import counted, warn
 from capmetrics._records import Equation, Instrument
 from capmetrics.data.algebra import lag
+from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
@@ -20,6 +21,7 @@ from capmetrics.estimate.gmm.instruments import (
     read_instruments,
 )
 from capmetrics.estimate.gmm.moments import MomentProblem
+from capmetrics.estimate.gmm.precision import refuse_rounded_collinearity
 from capmetrics.estimate.gmm.result import METHODS
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
@@ -187,7 +189,7 @@ def fit_maintenance(
     max_iterations: int = 200,
     where: Variable | None = None,
     cov_type: str | None = None,
-    cluster: Variable | None = None,
+    cluster: Grouping | None = None,
     hac_lags: int | None = None,
 ) -> MaintenanceResult:
     """Depreciation that falls with maintenance, d0 exp(-gamma m/u), and two adjustment costs, by GMM.
@@ -300,6 +302,7 @@ def fit_maintenance(
         first = problem.starting_from(problem.starts, method="one_step").solve()
         problem = problem.starting_from([first.values.tolist()])
     estimate = problem.solve_and_diagnose()
+    refuse_rounded_collinearity(problem, scope, estimate.values)
     _warn_of_estimate(firm, estimate.values, scope, sample)
     return MaintenanceResult(
         Fit(

@@ -14,7 +14,11 @@ def depreciation(result: MaintenanceResult, *, level: float = 0.95, ax: Any = No
     """The estimated depreciation rate with its band. In a panel, its mean in each period."""
     need_type("result", result, MaintenanceResult)
     store, path = result._sample.store, result._path()
-    codes = np.where(np.isnan(path.values), np.int32(-1), store.layout.periods)
+    codes = np.where(
+        np.isnan(path.values) | ~result._sample.in_selected_unit(),
+        np.int32(-1),
+        store.layout.periods,
+    )
     table = path.means(np.ones(store.rows), codes, store.layout.span).table(
         as_times(store.period_labels()), level
     )

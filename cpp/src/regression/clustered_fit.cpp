@@ -1,0 +1,137 @@
+#include "regression/clustered_fit.hpp"
+
+#include <numeric>
+#include <unordered_map>
+
+#include "base/checks.hpp"
+#include "capmetrics/clusters.hpp"
+
+namespace capmetrics {
+namespace detail {
+
+ClusteredFit::ClusteredFit(const Panel& panel, const Design& design)
+    : data_(panel, design),
+      upper_(r_factor(data_.columns, data_.rows)),
+      projection_(project(data_, upper_)),
+      pairs_(panel, design.dependence),
+      order_(data_.rows) {
+  if (pairs_.type() != Covariance::cluster || !design.dependence.second_clusters.empty()) {
+    throw DataError("the design must be clustered, and in one way");
+  }
+  if (pairs_.groups() < 2)
+    throw EstimationError("these errors need at least 2 clusters, but the sample has 1");
+  const Codes codes = pairs_.clusters();
+  starts_.assign(std::ranges::max(codes) + 2, 0);
+  for (const Code code : codes) ++starts_[code + 1];
+  std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+  std::vector<Index> next = starts_;
+  for (Row row = 0; row < data_.rows; ++row) order_[next[codes[row]]++] = row;
+  starts_.erase(std::unique(starts_.begin(), starts_.end()), starts_.end());
+  for (const Effect& effect : design.effects) {
+    if (is_nested(effect, data_, codes)) {
+      nested_.push_back(effect);
+      continue;
+    }
+    crossing_.push_back(effect);
+    levels_.push_back(Index{std::ranges::max(effect.groups)} + 1);
+    dummies_ += levels_.back() * (effect.trend.empty() ? 1 : 2);
+  }
+}
+
+Buffer<> ClusteredFit::influence(Values combination) const {
+  check_size("combination", combination.size(), data_.regressors());
+  check_finite("combination", combination);
+  if (std::ranges::count(combination, 0.0) == std::ssize(combination)) {
+    throw DataError("combination must hold a value that is not zero");
+  }
+  const MatrixXd mixing = product(projection_.influence, view(combination));
+  Buffer<> x(data_.rows, 0.0);
+  for (Index col = 0; col < data_.instruments; ++col)
+    add_scaled(mixing(col, 0), data_.columns[col], data_.rows, x.data());
+  return x;
+}
+
+bool ClusteredFit::has_few_dummies() const {
+  const auto count = static_cast<double>(clusters());
+  const auto rows = static_cast<double>(data_.rows);
+  const auto own = static_cast<double>(data_.columns.size());
+  const double width = static_cast<double>(dummies_) + own;
+  return dummies_ == 0 ||
+         (dummies_ <= 2000 && (rows + count * width) * width * width <= 100 * count * rows * own);
+}
+
+MatrixXd ClusteredFit::block(Index cluster, ColumnSpan columns) const {
+  const Rows own = rows(cluster);
+  const Index size = std::ssize(own);
+  MatrixXd block = MatrixXd::Zero(size, dummies_ + std::ssize(columns));
+  std::vector<double> roots(size, 1.0);
+  if (!data_.roots.empty()) gather(data_.roots, own, roots);
+  for (Index i = 0; i < size; ++i) {
+    Index offset = 0;
+    for (std::size_t index = 0; index < crossing_.size(); ++index) {
+      const Effect& effect = crossing_[index];
+      block(i, offset + effect.groups[own[i]]) = roots[i];
+      offset += levels_[index];
+      if (effect.trend.empty()) continue;
+      block(i, offset + effect.groups[own[i]]) =
+          roots[i] * (effect.trend[own[i]] - effect.trend[0]);
+      offset += levels_[index];
+    }
+    for (Index col = 0; col < std::ssize(columns); ++col)
+      block(i, dummies_ + col) = columns[col][own[i]];
+  }
+  if (nested_.empty() || dummies_ == 0) return block;
+
+  std::vector<std::vector<Code>> groups(nested_.size());
+  std::vector<std::vector<double>> trends(nested_.size());
+  std::vector<Effect> local;
+  for (std::size_t index = 0; index < nested_.size(); ++index) {
+    std::unordered_map<Code, Code> renumbered;
+    for (const Row row : own) {
+      groups[index].push_back(
+          renumbered.try_emplace(nested_[index].groups[row], static_cast<Code>(renumbered.size()))
+              .first->second);
+      if (!nested_[index].trend.empty()) trends[index].push_back(nested_[index].trend[row]);
+    }
+    local.push_back({groups[index], trends[index]});
+  }
+  std::vector<double*> targets(dummies_);
+  for (Index col = 0; col < dummies_; ++col) targets[col] = &block(0, col);
+  const VectorXd before =
+      Absorber(local, size, roots).remove(Columns(targets.begin(), targets.end()), targets);
+  // Rounding that is left of a dummy which the nested effects repeat must not pass for a dummy.
+  for (Index col = 0; col < dummies_; ++col) {
+    if (dot(targets[col], targets[col], size) <= 1e-20 * before[col])
+      std::fill_n(targets[col], size, 0.0);
+  }
+  return block;
+}
+
+void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes) {
+  for (Index col = 0; col < matrix.cols(); ++col) {
+    double* column = &matrix(0, col);
+    for (Index row = 0; row < col; ++row) {
+      const double pivot = matrix(row, row);
+      column[row] = pivot > 0 ? (column[row] - dot(&matrix(0, row), column, row)) / pivot : 0;
+    }
+    const double left = column[col] - dot(column, column, col);
+    column[col] = left > 1e-11 * sizes[col] ? std::sqrt(left) : 0;
+    std::fill(column + col + 1, column + matrix.rows(), 0.0);
+  }
+}
+
+}  // namespace detail
+
+std::vector<double> cluster_weights(const Panel& panel, const Design& design, Values combination) {
+  const detail::SharedThreads threads;
+  const detail::ClusteredFit fit(panel, design);
+  const detail::Buffer<> x = fit.influence(combination);
+  const double total = detail::dot(x.data(), x.data(), std::ssize(x));
+  std::vector<double> weights(fit.code(fit.clusters() - 1) + 1, 0.0);
+  for (Index cluster = 0; cluster < fit.clusters(); ++cluster) {
+    for (const Row row : fit.rows(cluster)) weights[fit.code(cluster)] += x[row] * x[row] / total;
+  }
+  return weights;
+}
+
+}  // namespace capmetrics

@@ -1,0 +1,56 @@
+// A regression seen cluster by cluster, for the jackknife and the wild bootstrap.
+//
+// Both must take the effects out again. Those nested in the clusters can be taken out within each
+// cluster, once and for all. The others cross clusters, and are carried as explicit dummies. Where
+// they are too many for that, the callers go back to the rows once for each cluster.
+#pragma once
+
+#include "regression/least_squares.hpp"
+
+namespace capmetrics::detail {
+
+class ClusteredFit {
+ public:
+  // The design must outlive this.
+  ClusteredFit(const Panel& panel, const Design& design);
+
+  [[nodiscard]] const Absorbed& data() const { return data_; }
+  [[nodiscard]] const MatrixXd& upper() const { return upper_; }
+  [[nodiscard]] const Projection& projection() const { return projection_; }
+
+  // The clusters that hold a row are numbered from 0.
+  [[nodiscard]] Index clusters() const { return std::ssize(starts_) - 1; }
+  [[nodiscard]] Code code(Index cluster) const { return pairs_.clusters()[rows(cluster)[0]]; }
+  [[nodiscard]] Rows rows(Index cluster) const {
+    return Rows(order_).subspan(starts_[cluster], starts_[cluster + 1] - starts_[cluster]);
+  }
+
+  // x = X (X'X)^-1 a, so that a'b = x'y.
+  [[nodiscard]] Buffer<> influence(Values combination) const;
+
+  // Whether explicit dummies are less work than a pass over the rows for each cluster.
+  [[nodiscard]] bool has_few_dummies() const;
+  [[nodiscard]] Index dummies() const { return dummies_; }
+
+  // One cluster's rows of the crossing dummies, without the nested effects, and then of `columns`.
+  [[nodiscard]] MatrixXd block(Index cluster, ColumnSpan columns) const;
+
+ private:
+  Absorbed data_;
+  MatrixXd upper_;
+  Projection projection_;
+  ScoreCovariance pairs_;
+  std::vector<Row> order_;
+  std::vector<Index> starts_;
+  std::vector<Effect> nested_;
+  std::vector<Effect> crossing_;
+  std::vector<Index> levels_;  // of the crossing effects
+  Index dummies_ = 0;
+};
+
+// Overwrites a symmetric matrix with the upper-triangular U for which it is U'U. A column that
+// keeps next to nothing of its entry in `sizes` gets a row of zeros, which Eigen's factors cannot
+// do.
+void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes);
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,83 @@
+"""What a double cannot hold: whole numbers beyond 2^53, and the digits that single precision lost."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import Floats
+from capmetrics._messages import warn
+
+EXACT_LIMIT = 2**53  # a double holds every whole number up to here
+_SINGLE_LIMIT = 2**24
+_GLANCE = 256  # rows; enough to rule single precision out for nearly every column
+
+
+def has_long_integers(column: Any) -> bool:
+    """For a NumPy or pandas array."""
+    if column.dtype.kind not in "iu" or not len(column):
+        return False
+    numbers = pd.Series(column, copy=False).dropna()
+    return bool(len(numbers)) and max(int(numbers.max()), -int(numbers.min())) > EXACT_LIMIT
+
+
+def keeping_integers(column: Any) -> Any:
+    """The array in a form that can take missing values without turning into floats."""
+    return (
+        pd.array(column) if isinstance(column, np.ndarray) and has_long_integers(column) else column
+    )
+
+
+def arrow_frame(table: Any) -> pd.DataFrame:
+    """Arrow would make floats of whole numbers that have a null among them."""
+    frame = pd.DataFrame(table.to_pandas())
+    for name, column in zip(table.schema.names, table.columns, strict=True):
+        if str(column.type) in ("int64", "uint64") and column.null_count and name in frame:
+            frame[name] = _exact_if_long(frame[name].to_numpy(), column.fill_null(0).to_numpy())
+    return frame
+
+
+def polars_frame(table: Any) -> pd.DataFrame:
+    """Column by column, because Polars' own conversion needs pyarrow."""
+    columns = {}
+    for column in table.get_columns():
+        columns[column.name] = column.to_numpy()
+        if column.dtype.is_integer() and column.null_count():
+            columns[column.name] = _exact_if_long(
+                columns[column.name], column.fill_null(0).to_numpy()
+            )
+    return pd.DataFrame(columns)
+
+
+def _exact_if_long(rounded: Any, exact: Any) -> Any:
+    if not has_long_integers(exact):
+        return rounded
+    return pd.arrays.IntegerArray(np.array(exact), np.asarray(pd.isna(rounded)))
+
+
+def warn_of_rounded_identifiers(labels: pd.Index, argument: str) -> None:
+    if labels.dtype.kind != "f" or labels.empty:
+        return
+    limit = _SINGLE_LIMIT if labels.dtype.itemsize <= 4 else EXACT_LIMIT
+    if abs(labels).max() > limit:
+        warn(
+            f"{argument} holds floating-point identifiers beyond {limit}, where neighbouring whole "
+            "numbers round to one value. Some may have merged: store them as integers or text"
+        )
+
+
+def single_rounding(values: Floats) -> Floats | None:
+    """The typical rounding error of each value, if the column was once held in single precision.
+
+    That is told from the values, since readers and users widen such columns to doubles.
+    """
+    with np.errstate(over="ignore"):
+        for part in (values[:_GLANCE], values):
+            single = part.astype(np.float32)
+            if ((single != part) & (single == single)).any():
+                return None
+    inexact = np.isfinite(values) & ((values != np.rint(values)) | (abs(values) > _SINGLE_LIMIT))
+    if not (single[inexact].view(np.uint32) & 0xFF).any():  # halves and quarters lost nothing
+        return None
+    return np.where(inexact, np.spacing(np.where(inexact, abs(single), 0)), 0.0) / math.sqrt(12)

@@ -1,0 +1,117 @@
+"""What a regression must tell its user: weak instruments, and errors that do not exist."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from capmetrics._messages import warn
+from capmetrics.data.algebra import parameter
+from capmetrics.errors import EstimationError
+from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.inference import wald
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.parameters import delta
+from capmetrics.estimate.problem import Estimate
+
+WEAK_F = 8.96  # Stock, Wright and Yogo's critical value for one instrument
+
+
+def conditional_f(design: Design, position: int) -> float:
+    """Sanderson and Windmeijer's F for one endogenous regressor, under the design's own covariance.
+
+    It tests the instruments on the part of the regressor that the other endogenous ones, themselves
+    instrumented, leave. With no other it is the usual first-stage F. NaN if it cannot be computed.
+    """
+    regressor, others = (
+        design.endogenous[position],
+        [*design.endogenous[:position], *design.endogenous[position + 1 :]],
+    )
+    if others:
+        rest = (
+            replace(
+                design, outcome=regressor, endogenous=others, dependence=Dependence("classical")
+            )
+            .solve()
+            .residuals
+        )
+        assert rest is not None
+        regressor = regressor._replace(values=rest)
+    first_stage = design.first_stage(regressor)
+    try:
+        stage = first_stage.solve()
+    except EstimationError:  # an instrument that varies in one cluster has no jackknife
+        return math.nan
+    first_stage.refuse_rounded_collinearity(stage.details["bread"])
+    if stage.statistics["r2"] > 1 - 1e-14:
+        return math.inf
+    count = len(design.instruments)
+    coefficients = [parameter(i) for i in range(len(design.exogenous), len(stage.values))]
+    try:
+        test = wald(
+            "the instruments are irrelevant",
+            *delta(coefficients, stage.values, stage.cov, stage.floor),
+            stage.df,
+        )
+    except EstimationError:  # more instruments than clusters
+        return math.nan
+    return test.stat * count / (count - len(others))
+
+
+def weakest_first_stage(*designs: Design) -> float:
+    """Warns if it is weak, or unknown."""
+    stages = [(each, i) for each in designs for i in range(len(each.endogenous))]
+    strengths = [conditional_f(*each) for each in stages]
+    strength = float(np.min(strengths))  # a NaN, if there is one
+    design, weakest = stages[int(np.argmin(strengths))]
+    name = design.endogenous[weakest].name
+    kind = "conditional first-stage F" if len(design.endogenous) > 1 else "first-stage F"
+    if math.isnan(strength):
+        classical = conditional_f(replace(design, dependence=Dependence("classical")), weakest)
+        warn(
+            f"the instruments may be weak for {name}: the {kind} cannot be computed under these "
+            "errors, as when there are too few clusters or periods for the instruments. With "
+            f"classical errors, which usually overstate it, it is {classical:.2f}"
+        )
+    elif strength < WEAK_F:
+        warn(f"the instruments are weak for {name}: the {kind} is {strength:.2f}, below {WEAK_F}")
+    return strength
+
+
+def warn_of_errors(estimate: Estimate, names: Sequence[str]) -> None:
+    assert estimate.floor is not None
+    variances, floors = np.diag(estimate.cov), np.diag(estimate.floor)
+    causes = (
+        (
+            abs(variances) < floors,
+            "is zero by construction, because its scores sum to zero within every cluster or period",
+        ),
+        (
+            variances < -floors,
+            "is negative, as two-way clustering can make it when the clusters are few",
+        ),
+    )
+    for lost, cause in causes:
+        if lost.any():
+            listed = ", ".join(name for name, is_lost in zip(names, lost, strict=True) if is_lost)
+            warn(
+                f"the variance of {listed} {cause}. Its error is undefined: choose another "
+                "cov_type, or other clusters"
+            )
+    if not estimate.details["rank_is_exact"]:
+        warn(
+            "the effects are too many and too tangled to count exactly. Any further redundant ones "
+            "are counted as estimated, which makes the errors too large"
+        )
+
+
+def solve_checked(design: Design, blocks: Sequence[Design] = ()) -> Estimate:
+    """Where it stacks separate regressions, the instruments are judged in each of those `blocks`."""
+    estimate = design.solve()
+    design.refuse_rounded_collinearity(estimate.details["bread"])
+    warn_of_errors(estimate, design.names)
+    if not design.endogenous:
+        return estimate
+    strength = weakest_first_stage(*(blocks or [design]))
+    return replace(estimate, statistics={**estimate.statistics, "first_stage_f": strength})
