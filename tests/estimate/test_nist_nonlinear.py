@@ -13,7 +13,9 @@ import capmetrics as cm
 def cosine(angle):
     """The expressions have no trigonometry: a series at 1/128 of the angle, doubled seven times."""
     small = f"(({angle}) / 128)**2"
-    text = f"(1 - {small} / 2 * (1 - {small} / 12 * (1 - {small} / 30 * (1 - {small} / 56 * (1 - {small} / 90 * (1 - {small} / 132))))))"
+    text = "1"
+    for n in range(12, 0, -2):
+        text = f"(1 - {small} / {n * (n - 1)} * {text})"
     for _ in range(7):
         text = f"(2 * {text}**2 - 1)"
     return text

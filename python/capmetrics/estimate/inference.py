@@ -11,7 +11,7 @@ from capmetrics._arguments import Floats, confidence
 from capmetrics.errors import EstimationError
 
 
-def critical_value(level: float, df: int | None) -> float:
+def critical_value(level: float, df: float | None) -> float:
     """The two-sided critical value of t(df), or of the normal."""
     from scipy import special
 
@@ -25,7 +25,7 @@ def chi2_critical(level: float, df: int) -> float:
     return float(special.chdtri(df, 1 - confidence(level)))
 
 
-def two_sided(statistics: Floats, df: int | None) -> Floats:
+def two_sided(statistics: Floats, df: Floats | int | None) -> Floats:
     from scipy import special
 
     tails = special.ndtr(-abs(statistics)) if df is None else special.stdtr(df, -abs(statistics))

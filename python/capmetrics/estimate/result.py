@@ -11,14 +11,16 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import Floats, as_list, refuse
+from capmetrics._arguments import Codes, Floats, as_list, refuse
 from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics._version import __version__
+from capmetrics.data.groups import Grouping
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
 from capmetrics.estimate.bootstrap.methods import run_bootstrap
 from capmetrics.estimate.coverage.check import Coverage, rival_intervals
+from capmetrics.estimate.coverage.groupings import candidate_groupings
 from capmetrics.estimate.coverage.monte_carlo import replicate
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.inference import (
@@ -36,7 +38,7 @@ from capmetrics.estimate.recorded_call import RecordedCall
 from capmetrics.estimate.sample import Sample
 from capmetrics.report import page
 from capmetrics.report.figures import Figure
-from capmetrics.report.summary import Summary
+from capmetrics.report.summary import Failure, Summary
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Fit:
     remarks: tuple[str, ...] = ()
     resampling: tuple[str, ...] = ("units", "wild", "block")  # the bootstraps that are valid
     figures: Callable[[Any], list[Figure]] | None = None
-    coverage_world: Callable[[Any], CoverageWorld] | None = None
+    coverage_world: Callable[[Any, Mapping[str, Codes]], CoverageWorld] | None = None
 
 
 class Result:
@@ -202,10 +204,10 @@ class Result:
         ]
         return table.rename_axis("parameter")
 
-    def _quantity(self, expression: Expr, level: float) -> Quantity:
+    def _quantity(self, expression: Expr, level: float, df: float | None = None) -> Quantity:
         (value,), cov = self._delta([expression])
         error = float(standard_errors(cov)[0])
-        margin = critical_value(level, self.df) * error
+        margin = critical_value(level, df or self.df) * error
         return Quantity(float(value), error, float(value - margin), float(value + margin))
 
     def _quantities(self, terms: Mapping[str, Expr], level: float) -> pd.DataFrame:
@@ -274,6 +276,7 @@ class Result:
         self,
         draws: int = 200,
         *,
+        industry: Grouping | None = None,
         level: float = 0.95,
         seed: int = 0,
         executor: Executor | Any = None,
@@ -282,8 +285,17 @@ class Result:
         """Say how often the intervals hold the truth in data like yours, if the model is true.
 
         It simulates from the fitted parameters, with your units and periods and with the noise and
-        persistence of your data, and refits. It cannot reveal a wrong model or a bad instrument.
-        Printing the `Coverage` that it returns gives the verdict in one sentence.
+        persistence of your data, and refits. Shocks that units share are kept. It cannot reveal a
+        wrong model or a bad instrument. Printing the `Coverage` that it returns gives the verdict.
+
+        Args:
+            draws: How many samples.
+            industry: The groups whose units may share shocks. By default it tries the fit's own
+                industries and clusters, and every column that is constant within units.
+            level: Of the intervals.
+            seed: As in `bootstrap`.
+            executor: As in `bootstrap`.
+            progress: As in `bootstrap`.
         """
         if self._fit.coverage_world is None:
             raise EstimationError(
@@ -295,11 +307,17 @@ class Result:
             raise EstimationError(
                 "check_coverage needs a fit that converged, and that estimates one main parameter"
             )
-        world, intervals = self._fit.coverage_world(self), rival_intervals(self, name, level)
+        world = self._fit.coverage_world(self, candidate_groupings(self._call, industry))
+        intervals = rival_intervals(self, name, level)
         outcomes = replicate(
             world, self._call.function, intervals, draws, level, seed, executor, progress
         )
-        return Coverage(outcomes, level, self, name)
+        return Coverage(outcomes, level, self, name, world)
+
+    def _failure(self) -> Failure | None:
+        if self.converged:
+            return None
+        return Failure("Not converged", f"{self.stop_reason}. Do not use these estimates.")
 
     def _findings(self) -> list[str]:
         """What a reader should know beyond the table. Each model adds its own."""
@@ -314,7 +332,7 @@ class Result:
     def _summary(self) -> Summary:
         return Summary(
             title=self._fit.title,
-            failure="" if self.converged else self.stop_reason,
+            failure=self._failure(),
             table=self.tidy(),
             nobs=self.nobs,
             errors=self._estimate.errors + ("; normal" if self.df is None else f"; t({self.df})"),

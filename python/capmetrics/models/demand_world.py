@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Floats
-from capmetrics._records import Effect
+from capmetrics._arguments import Codes, Floats
 from capmetrics.data.algebra import column, diff, log
 from capmetrics.data.store import Store, unit_codes
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.coverage.noise import Noise
 from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.result import Result
 
 
@@ -20,20 +19,36 @@ def log_levels(store: Store, levels: Floats) -> Floats:
     return _core.evaluate(store.layout, [levels], None, [log(column(0))])[0]
 
 
-class DemandWorld(CoverageWorld):
-    """log level = fitted + an effect for each period + noise whose growth is like the residual's."""
+def sigma_regressor(design: Design) -> Floats:
+    (values,) = (
+        each.values for each in (*design.exogenous, *design.endogenous) if each.name == "sigma"
+    )
+    return design.without_effects(values) * (1 if design.weights is None else design.weights)
 
-    def __init__(self, result: Result, name: str, levels: Floats, fitted: Floats) -> None:
-        super().__init__(result._call, result.params)
-        layout = self.store.layout
+
+class DemandWorld(CoverageWorld):
+    """log level = fitted + noise whose growth is like the residual's.
+
+    `slopes` is the regressor of sigma in each row of the panel, weighted, and less its effects.
+    """
+
+    def __init__(
+        self,
+        result: Result,
+        groupings: Mapping[str, Codes],
+        name: str,
+        levels: Floats,
+        fitted: Floats,
+        slopes: Floats,
+    ) -> None:
+        super().__init__(result._call, result.params, groupings)
         gap = log_levels(self.store, levels) - fitted
-        (growth,) = _core.evaluate(layout, [gap], None, [diff(column(0))])
-        known = np.isfinite(growth)
+        (growth,) = _core.evaluate(self.store.layout, [gap], None, [diff(column(0))])
+        known = np.isfinite(growth) & result._sample.in_selected_unit()
         if not known.any():
             raise EstimationError("check_coverage needs positive levels in adjacent periods")
-        groups = layout.periods[known] if layout.units > 1 else np.zeros(known.sum(), np.int32)
-        growth[known] = _core.absorb([Effect(groups)], [growth[known]])[0]
-        self._name, self._noise = name, Noise.like(layout, growth)
+        growth = np.where(known, growth - growth[known].mean(), np.nan)
+        self._name, self._noise = name, self.noise_like(growth, slopes)
         self._fitted = np.where(np.isfinite(gap), fitted, np.nan)
 
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:

@@ -37,10 +37,8 @@ def _list(heading: str, sentences: Sequence[str], tag: str) -> str:
 
 
 def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
-    failure = (
-        f'<p class="failure"><strong>Not converged:</strong> {escape(summary.failure)}. Do not '
-        "use these estimates.</p>"
-    )
+    heading, text = map(escape, summary.failure or ("", ""))
+    failure = f'<p class="failure"><strong>{heading}:</strong> {text}</p>'
     rows = [[count, reason] for reason, count in summary.sample.items()]
     return "\n".join(
         [

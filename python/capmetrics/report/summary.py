@@ -3,7 +3,7 @@
 import math
 import textwrap
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -42,10 +42,17 @@ def align(rows: list[list[str]], left: tuple[int, ...] = (0,)) -> list[str]:
     ]
 
 
+class Failure(NamedTuple):
+    """Why the estimates must not be used. It is said before anything else."""
+
+    heading: str
+    text: str
+
+
 @dataclass(frozen=True)
 class Summary:
     title: str
-    failure: str  # why the fit did not converge, if it did not
+    failure: Failure | None
     table: pd.DataFrame
     nobs: int
     errors: str
@@ -74,9 +81,9 @@ class Summary:
         return rows
 
     def text(self) -> str:
-        lines = (
-            [f"NOT CONVERGED: {self.failure}. Do not use these estimates."] if self.failure else []
-        )
+        lines = []
+        if self.failure:
+            lines.append(textwrap.fill(f"{self.failure.heading.upper()}: {self.failure.text}", 100))
         lines += [self.title, *(f"{name}: {value}" for name, value in self.facts().items()), ""]
         lines += align([list(HEADINGS), *self.cells()], left=(0, 6))
         for heading, sentences in (("Notes", self.findings), ("Warnings", self.warnings)):
@@ -110,6 +117,7 @@ class Summary:
             "nobs": self.nobs,
             "errors": self.errors,
             "statistics": {name: plain(value) for name, value in self.statistics.items()},
+            "failure": ": ".join(self.failure) if self.failure else None,
             "notes": self.findings,
             "warnings": self.warnings,
             "sample": self.sample,

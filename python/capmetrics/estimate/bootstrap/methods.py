@@ -8,6 +8,7 @@ import numpy as np
 
 from capmetrics._arguments import choice, refuse, whole
 from capmetrics.data.store import unit_codes
+from capmetrics.errors import DataError
 from capmetrics.estimate.bootstrap.draws import (
     BlockDraws,
     Refit,
@@ -94,6 +95,10 @@ def run_bootstrap(
     executor: Any,
     progress: bool | None,
 ) -> Bootstrap:
+    if not allowed:
+        raise DataError(
+            "this fit has no bootstrap: every kind covers less often than its own conf_int does"
+        )
     if not isinstance(problem, Design):
         allowed = [each for each in allowed if each != "wild"]
     if method is None:

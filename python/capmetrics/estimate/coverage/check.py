@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from operator import methodcaller
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from capmetrics.estimate.coverage.monte_carlo import WALD, Estimates, MonteCarlo
+from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.executors import Outcomes
 from capmetrics.estimate.inference import ConfidenceSet
 
@@ -39,19 +41,31 @@ def rival_intervals(
     """The intervals besides Wald's that a result offers."""
     if isinstance(result, _HasProfile):
         return {_PROFILE: partial(_ProfileTest, parameter=parameter, level=level)}
-    return {}
+    method = result.recommended_interval(level).method
+    if method == WALD:
+        return {}
+    name = "wild_interval" if method == "wild interval" else "recommended_interval"
+    return {method: methodcaller(name, level=level)}
 
 
 class Coverage(MonteCarlo):
     """The outcome of `Result.check_coverage`, which assumes that the model is true.
 
     Attributes:
-        verdict: One sentence on how often the intervals held the truth, and which to use.
+        verdict: How often the intervals held the truth, which to use, what to change in the fit,
+            and what the simulation could not imitate.
         recommended: The name of that interval.
         calibrated: The estimate plus and minus as many standard errors as the simulation needed.
     """
 
-    def __init__(self, outcomes: Outcomes[Any], level: float, result: Estimates, name: str) -> None:
+    def __init__(
+        self,
+        outcomes: Outcomes[Any],
+        level: float,
+        result: Estimates,
+        name: str,
+        world: CoverageWorld,
+    ) -> None:
         super().__init__(outcomes, level)
         coverage = self.table.xs(name)["coverage"]
         wald = self.draws[(self.draws["parameter"] == name) & (self.draws["interval"] == WALD)]
@@ -73,10 +87,12 @@ class Coverage(MonteCarlo):
                 f"{estimate + margin:.4g}]"
             )
         failed = f" ({len(self.failures)} more could not be fitted)" if self.failures else ""
-        self.verdict = (
+        finding = (
             f"If the model is true, then of {len(wald)} samples like yours{failed} the true "
             f"{name} was inside the {100 * level:g}% {held}, so use {advice}."
         )
+        remedies = [] if self.recommended == WALD else world.remedies()
+        self.verdict = " ".join([finding, *remedies, *world.limits()])
 
     def __str__(self) -> str:
         return self.verdict

@@ -20,6 +20,14 @@ def autocorrelation(layout: _core.Panel, values: Floats, periods: int = 1) -> fl
     return float(values[both] @ earlier[both] / size) if size > 0 else 0.0
 
 
+def _unit_vectors(layout: _core.Panel, shocks: Floats) -> Floats:
+    table = np.zeros((layout.units, layout.span))
+    table[unit_codes(layout), layout.periods] = np.nan_to_num(shocks)
+    unseen = np.flatnonzero(~table.any(axis=1))
+    table[unseen] = np.random.default_rng(0).normal(size=(len(unseen), layout.span))
+    return np.asarray(table / np.linalg.norm(table, axis=1, keepdims=True))
+
+
 @dataclass(frozen=True)
 class Noise:
     """A lasting effect for each unit plus an AR(1), times the unit's own scale."""
@@ -29,10 +37,14 @@ class Noise:
     lasting: float  # the unit effect's share of the variance
     persistence: float
     innovations: Floats
+    joint: Floats | None = None  # a unit a row, each of length 1; their products are correlations
 
     @classmethod
-    def like(cls, layout: _core.Panel, residuals: Floats) -> "Noise":
-        """`residuals` has a value for every row of the panel, missing where there is none."""
+    def like(cls, layout: _core.Panel, residuals: Floats, *, jointly: bool = False) -> "Noise":
+        """`residuals` has a value for every row of the panel, missing where there is none.
+
+        `jointly` keeps the sample correlation of every pair of units, and makes the shocks normal.
+        """
         known = np.isfinite(residuals)
         codes = np.where(known, unit_codes(layout), np.int32(-1))
         counts, squares = (
@@ -53,23 +65,26 @@ class Noise:
         )
         persistence = float(np.clip((first - lasting) / max(1 - lasting, 1e-9), -0.99, 0.99))
         (shocks,) = _core.evaluate(layout, [standard], None, [column(0) - first * lag(column(0))])
+        joint = _unit_vectors(layout, shocks) if jointly else None
         shocks = shocks[np.isfinite(shocks)]
         shocks = (
             (shocks - shocks.mean()) / shocks.std()
             if shocks.size > 1 and shocks.std() > 0
             else np.array([-1.0, 1.0])
         )
-        return cls(layout, scales, lasting, persistence, shocks)
+        return cls(layout, scales, lasting, persistence, shocks, joint)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        path = rng.choice(self.innovations, (self.layout.units, self.layout.span))
-        for t in range(1, self.layout.span):
+        units, span = self.layout.units, self.layout.span
+        if self.joint is None:
+            path, effects = rng.choice(self.innovations, (units, span)), rng.normal(size=(units, 1))
+        else:
+            path, effects = (self.joint @ rng.normal(size=(span, width)) for width in (span, 1))
+        for t in range(1, span):
             path[:, t] = (
                 self.persistence * path[:, t - 1] + np.sqrt(1 - self.persistence**2) * path[:, t]
             )
-        whole = np.sqrt(1 - self.lasting) * path + np.sqrt(self.lasting) * rng.normal(
-            size=(self.layout.units, 1)
-        )
+        whole = np.sqrt(1 - self.lasting) * path + np.sqrt(self.lasting) * effects
         return np.asarray(
             (self.scales[:, None] * whole)[unit_codes(self.layout), self.layout.periods]
         )

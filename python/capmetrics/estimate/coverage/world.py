@@ -7,35 +7,107 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import Floats, indexed
+from capmetrics._arguments import Codes, Floats, as_list, indexed
+from capmetrics.data.groups import group_label
 from capmetrics.data.panel import panel_of
 from capmetrics.data.store import Store
+from capmetrics.data.variables import values
 from capmetrics.estimate.coverage.economy import Economy
+from capmetrics.estimate.coverage.shared_noise import SharedNoise
 from capmetrics.estimate.recorded_call import RecordedCall
 
 
 class CoverageWorld(ABC):
     """The user's own panel, with what the model explains drawn afresh."""
 
-    def __init__(self, call: RecordedCall, params: pd.Series) -> None:
+    common_remedy = ""  # the arguments that allow for shocks to all units, if the fit does not
+
+    def __init__(
+        self, call: RecordedCall, params: pd.Series, groupings: Mapping[str, Codes]
+    ) -> None:
+        self._groupings, self._noises = groupings, list[SharedNoise]()
         self.store: Store = call.store
         self.arguments = dict(call.arguments)
         self.truth = {
             str(name): value for name, value in params.dropna().items() if name != "intercept"
         }
 
+    def noise_like(self, residuals: Floats, direction: Floats | None = None) -> SharedNoise:
+        self._noises.append(
+            SharedNoise.like(self.store.layout, residuals, self._groupings, direction)
+        )
+        return self._noises[-1]
+
+    def remedies(self) -> list[str]:
+        """What to change if the Wald interval covers too little."""
+        cluster = self.arguments.get("cluster")
+        ways = cluster if isinstance(cluster, list) else [cluster]
+        clustered = {group_label(each, "the given groups") for each in ways if each is not None}
+        advice = [
+            f"Units share shocks within {name}: fit again with cluster={name!r}."
+            for name in sorted({each.group for each in self._noises if each.group} - clustered)
+        ]
+        if self.common_remedy and any(each.has_common for each in self._noises):
+            advice.append(
+                f"Some shocks are common to all units: fit again with {self.common_remedy}."
+            )
+        return advice
+
+    def limits(self) -> list[str]:
+        """What the world does not imitate."""
+        if self.store.layout.units == 1:
+            return []
+        if not self._noises:
+            return [
+                "Its units are independent, so it cannot see the effect of shocks that they share."
+            ]
+        if any(each.own.joint is not None for each in self._noises):
+            return [
+                "The residuals move together across units in a way that no known grouping explains. "
+                f"The simulation keeps that only roughly, from {self.store.layout.span} periods, and "
+                "cannot see which units to cluster: name them with industry=."
+            ]
+        if not self._groupings:
+            return [
+                "With no industry=, and no column that groups the units, it cannot see shocks that "
+                "groups of units share unless they are large."
+            ]
+        return [
+            "It looked for shocks that all units share, and for those within "
+            f"{' or '.join(self._groupings)}. It cannot see those of other groups: name one with "
+            "industry=."
+        ]
+
     @abstractmethod
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
         """New values by argument, or by argument and asset."""
 
+    def _following(self, instruments: Any, redrawn: Store, columns: dict[str, Floats]) -> Any:
+        """Instruments as they are in the redrawn data, of which they may be lags."""
+        if isinstance(instruments, Mapping):
+            return {
+                key: self._following(each, redrawn, columns) for key, each in instruments.items()
+            }
+        if instruments is None or isinstance(instruments, str):
+            return instruments
+        names = []
+        for each in as_list("instruments", instruments):
+            names.append(f"simulated instrument {len(columns)}")
+            columns[names[-1]] = values(redrawn, each, "instruments")
+        return names
+
     def __call__(self, seed: np.random.Generator) -> Economy:
-        arguments, columns = dict(self.arguments), {}
+        # The user's columns stay as they are, since other arguments may be computed from them.
+        arguments, columns, replaced = dict(self.arguments), {}, {}
         for key, numbers in self.variables(seed).items():
             name, asset = key if isinstance(key, tuple) else (key, None)
             given = arguments[name] if asset is None else arguments[name][asset]
-            # Writing over the user's own column lets instruments that lag it follow.
-            own = isinstance(given, str) and given in self.store.columns and given not in columns
-            target = given if own else f"simulated {indexed(name, asset)}"
+            if isinstance(given, str) and self.store.resolve(given) in self.store.columns:
+                replaced[self.store.resolve(given)] = numbers
+            target = f"simulated {indexed(name, asset)}"
             columns[target] = numbers
             arguments[name] = target if asset is None else {**arguments[name], asset: target}
+        if "instruments" in arguments:
+            redrawn = self.store.with_columns(replaced)
+            arguments["instruments"] = self._following(arguments["instruments"], redrawn, columns)
         return Economy(panel_of(self.store.with_columns(columns)), self.truth, arguments)

@@ -11,6 +11,7 @@ from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.gmm.diagnosis import solve_diagnosed
 from capmetrics.estimate.gmm.instruments import (
     instruments_by_equation,
     read_instruments,
@@ -156,7 +157,7 @@ def fit_gmm(
     problem = MomentProblem.build(scope, sample, names, system, dependence, settings).starting_from(
         starts
     )
-    estimate = problem.solve_and_diagnose()
+    estimate = solve_diagnosed(problem, sample.store)
     refuse_rounded_collinearity(problem, scope, estimate.values)
     return GmmResult(
         Fit(

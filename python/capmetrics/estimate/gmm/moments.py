@@ -8,13 +8,11 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, Mask
-from capmetrics._messages import warn
 from capmetrics._records import Equation
 from capmetrics.data.variables import Scope
 from capmetrics.errors import EstimationError, TooFewRows
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.gmm.settings import Settings
-from capmetrics.estimate.inference import chi2_critical
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.sample import Sample
 
@@ -141,42 +139,3 @@ class MomentProblem:
             draw.layout, draw.positions, draw.clusters, self.model.moments(original)[0]
         )
         return self._solve(model, [original.tolist()])
-
-    def solve_and_diagnose(self) -> Estimate:
-        estimate = self.solve()
-        settings, model = self.settings, self.model
-        for name, value, lower, upper in zip(
-            self.names, estimate.values, settings.lower, settings.upper, strict=True
-        ):
-            if lower < upper and value in (lower, upper):
-                warn(
-                    f"{name} is at its bound, {value:g}, where standard errors and tests do not "
-                    "hold"
-                )
-        rows = self.layout.rows
-        periods = (
-            len(np.unique(self.layout.periods))
-            if self.panel_dependence.kind == "driscoll_kraay"
-            else rows
-        )
-        independent = model.clusters or periods / (model.lags + 1)
-        if model.moment_count > min(independent / 2, rows / 4):
-            warn(
-                f"there are too many moments for the sample: {model.moment_count}, for {rows} "
-                f"rows that count as about {independent:.0f} independent ones. Estimates are then "
-                "biased, errors too small and J weak; use fewer instruments"
-            )
-        df = self.overidentification
-        # The critical value is below 3 df + 4, so large samples need not load SciPy.
-        if (
-            df
-            and not settings.center
-            and independent < 3 * df + 4
-            and independent < chi2_critical(0.95, df)
-        ):
-            warn(
-                "J and S cannot reject at 5%: the objective cannot exceed about "
-                f"{independent:.1f} in this sample, "
-                f"and the critical value is {chi2_critical(0.95, df):.1f}"
-            )
-        return estimate

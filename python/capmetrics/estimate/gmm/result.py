@@ -12,7 +12,8 @@ from capmetrics._arguments import Floats, as_list, choice, refuse
 from capmetrics._messages import suggestion
 from capmetrics.errors import DataError
 from capmetrics.estimate.gmm.moments import MomentProblem
-from capmetrics.estimate.gmm.robust_sets import ProfiledObjective
+from capmetrics.estimate.gmm.profiling import ProfiledObjective
+from capmetrics.estimate.gmm.robust_sets import Inversion
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, chi2_critical
 from capmetrics.estimate.parameters import known_name, named_numbers
 from capmetrics.estimate.result import Result
@@ -160,6 +161,10 @@ class GmmResult(Result):
     def _profile(self) -> ProfiledObjective:
         return ProfiledObjective(self._problem, self._estimate)
 
+    @cached_property
+    def _inversions(self) -> list[Inversion]:
+        return [Inversion(self._profile, i) for i in range(len(self._problem.names))]
+
     def _free_position(self, name: str) -> int:
         position = self._problem.names.index(known_name("parameter", name, self._problem.names))
         if not self._problem.settings.free[position]:
@@ -174,7 +179,7 @@ class GmmResult(Result):
         )
 
     def robust_test(self, null: Mapping[str, float], kind: str = "s") -> HypothesisTest:
-        """Test values of some parameters, with the others profiled out of the CUE objective.
+        """Test values of some parameters, at the CUE objective's global minimum over the others.
 
         Args:
             null: The values, by parameter.
@@ -185,13 +190,8 @@ class GmmResult(Result):
         if not values:
             refuse("null", "give a value for at least one parameter", null)
         df, profile = self._df(kind, len(values)), self._profile
-        point = profile.at(
-            {self._free_position(name): value for name, value in values.items()},
-            self._estimate.values,
-        )
-        statistic = profile.statistic(kind, point)
-        if kind == "profile":
-            statistic = max(statistic - profile.minimum.objective, 0)
+        held = {self._free_position(name): value for name, value in values.items()}
+        statistic = profile.statistic(kind, profile.at(held), held)
         text = ", ".join(f"{name} = {value:g}" for name, value in values.items())
         return HypothesisTest(
             text,
@@ -203,15 +203,15 @@ class GmmResult(Result):
     def confidence_set(self, parameter: str, kind: str = "s", level: float = 0.95) -> ConfidenceSet:
         """The values that `robust_test` does not reject. It may be empty, in pieces or unbounded.
 
-        It is found on a grid that reaches a million standard errors to each side, and a piece
-        that reaches the end of that counts as unbounded.
+        It stays within the fit's bounds. The search reaches a million standard errors to each
+        side, and a piece that reaches the end of that counts as unbounded.
         """
         critical = chi2_critical(level, self._df(kind, 1))
         return ConfidenceSet(
             parameter,
             _SETS[kind],
             level,
-            self._profile.pieces(self._free_position(parameter), kind, critical),
+            self._inversions[self._free_position(parameter)].pieces(kind, critical),
         )
 
     def profile_interval(self, parameter: str, level: float = 0.95) -> ConfidenceSet:
@@ -227,11 +227,14 @@ class GmmResult(Result):
             verdict = f"There is no J test: {_NO_J}."
         elif test.df == 0:
             verdict = "There is no J test: the model is exactly identified."
+        elif self._estimate.details["carrying_row"] and not test.pval < 0.05:
+            verdict = "J says nothing for the model here, because one row carries the fit."
+        elif not self.converged:
+            verdict = "There is no J test: the fit did not converge."
         elif test.pval < 0.05:
             verdict = (
                 f"The J test rejects the model (p = {test.pval:.4f}): some equation or instrument "
-                "is "
-                "wrong for these data, so the estimates and their errors should not be trusted."
+                "is wrong for these data, so the estimates and their errors should not be trusted."
             )
         else:
             verdict = f"The J test finds no evidence against the model at 5% (p = {test.pval:.4f})."

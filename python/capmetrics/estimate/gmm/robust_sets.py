@@ -1,108 +1,84 @@
-"""Tests and sets that invert the CUE objective, and so hold under weak identification."""
+"""Sets that invert the CUE objective, and so hold under weak identification."""
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from capmetrics._arguments import Floats
-from capmetrics._records import SolverOptions
-from capmetrics.estimate.gmm.moments import MomentProblem
+from capmetrics.estimate.gmm.profiling import FARTHEST, Point, ProfiledObjective
 from capmetrics.estimate.inference import accepted_pieces
-from capmetrics.estimate.problem import Estimate
 
-# Distances from the estimate in standard errors: even in angle, then far into the tail.
-_DISTANCES = np.concatenate(
-    [3 * np.tan(np.linspace(0, np.pi / 2, 29)[1:-1]), [1e2, 3e2, 1e3, 1e4, 1e5, 1e6]]
-)
+# Distances from the estimate in standard errors, even in angle.
+_NEAR = 3 * np.tan(np.linspace(0, np.pi / 2, 29)[1:-1])
 _TAIL = 1e3
 
 
-class Point(NamedTuple):
-    objective: float  # NaN where it cannot be evaluated
-    parameters: Floats
+class Inversion:
+    """The tests of every value of one parameter."""
 
+    def __init__(self, profile: ProfiledObjective, position: int) -> None:
+        self._profile, self._position = profile, position
+        settings = profile.problem.settings
+        self._ends = settings.lower[position], settings.upper[position]
+        self._points: dict[float, Point] = {}
 
-class ProfiledObjective:
-    """The CUE objective with some parameters held and the others minimised out."""
+    def _statistic(self, kind: str, value: float) -> float:
+        held = {self._position: float(value)}
+        if value not in self._points:
+            self._points[value] = self._profile.at(held)
+        return self._profile.statistic(kind, self._points[value], held)
 
-    def __init__(self, problem: MomentProblem, estimate: Estimate) -> None:
-        self._problem, self._estimate = problem, estimate
-        self._scans: dict[int, dict[float, Point]] = {}
-        self.minimum = self.at({}, estimate.values)
-
-    def at(self, held: Mapping[int, float], near: Floats) -> Point:
-        """The lowest objective found from `near`, from the estimate and from the fit's own starts."""
-        problem = self._problem
-        lower, upper = list(problem.settings.lower), list(problem.settings.upper)
-        for position, value in held.items():
-            lower[position] = upper[position] = value
-        starts = [near] if near is self._estimate.values else [near, self._estimate.values]
-        if near is self._estimate.values:
-            starts += [np.array(start) for start in problem.starts]
-        found = [
-            problem.model.minimize_cue(start, SolverOptions(60, lower, upper)) for start in starts
+    @cached_property
+    def _grid(self) -> list[float]:
+        profile, position = self._profile, self._position
+        center, scale = profile.center[position], profile.scales[position]
+        decades = math.ceil(math.log10(FARTHEST * max(1, abs(center) / scale)))
+        distances = np.array([*_NEAR, 1e2, 3e2, *10.0 ** np.arange(3, decades + 1)])
+        values = [center, *(center - scale * distances), *(center + scale * distances)]
+        values += [start[position] for start in profile.problem.starts]
+        if abs(center) < 3 * scale:  # the error is then too coarse a step on the way to zero
+            values += [0, *(center * np.geomspace(1e-6, 0.5, 12))]
+        if not math.isnan(profile.minimum.objective):
+            values.append(profile.minimum.parameters[position])
+        ordered = np.unique(np.clip(values, *self._ends))
+        apart = np.diff(ordered, prepend=-np.inf) > 1e-9 * abs(ordered)
+        # Overflow far out says nothing about the data.
+        return [
+            value
+            for value in ordered[apart].tolist()
+            if abs(value - center) < _TAIL * scale or not math.isnan(self._statistic("s", value))
         ]
-        best = min(found, key=lambda solution: solution.objective)
-        return Point(best.objective if math.isfinite(best.objective) else math.nan, best.parameters)
 
-    def statistic(self, kind: str, point: Point) -> float:
-        """S and the profile use the objective itself. K is its part along the Jacobian."""
-        if kind != "k" or math.isnan(point.objective):
-            return point.objective
-        return self._problem.model.kleibergen(point.parameters, self._problem.settings.free)
+    @staticmethod
+    def _refined(grid: list[float], curve: Callable[[float], float], above: float) -> list[float]:
+        """The grid, and the bottom of each dip of `curve` that the grid sees only higher than `above`."""
+        from scipy.optimize import minimize_scalar
 
-    def _scan(self, position: int) -> dict[float, Point]:
-        settings = self._problem.settings
-        center = float(self._estimate.values[position])
-        scale = math.sqrt(max(self._estimate.cov[position, position], 0))
-        if not 0 < scale < math.inf:
-            scale = abs(center) or 1.0
-        points = {center: self.at({position: center}, self._estimate.values)}
-        for side in (-1, 1):
-            last = points[center]
-            for distance in _DISTANCES:
-                value = min(
-                    max(center + side * distance * scale, settings.lower[position]),
-                    settings.upper[position],
+        heights, bottoms = [curve(value) for value in grid], []
+        for i in range(1, len(grid) - 1):
+            left, height, right = heights[i - 1 : i + 2]
+            is_dip = left >= height <= right and left + right - 2 * height > 1e-6 * abs(height)
+            if is_dip and height > above:
+                found = minimize_scalar(
+                    lambda value: np.nan_to_num(curve(value), nan=1e100),
+                    bounds=(grid[i - 1], grid[i + 1]),
+                    method="bounded",
+                    options={"xatol": 1e-8 * (grid[i + 1] - grid[i - 1]), "maxiter": 30},
                 )
-                if value in points:
-                    break
-                point = self.at({position: value}, last.parameters)
-                if math.isnan(point.objective) and distance >= _TAIL:
-                    break  # overflow this far out says nothing about the data
-                points[value] = point
-                last = last if math.isnan(point.objective) else point
-        if not math.isnan(self.minimum.objective):
-            points[float(self.minimum.parameters[position])] = self.minimum
-        return dict(sorted(points.items()))
+                bottoms.append(float(found.x))
+        return sorted({*grid, *bottoms})
 
-    def pieces(self, position: int, kind: str, critical: float) -> tuple[tuple[float, float], ...]:
-        if position not in self._scans:
-            self._scans[position] = self._scan(position)
-        points = self._scans[position]
-        grid = np.array(list(points))
-        statistics = np.array([self.statistic(kind, point) for point in points.values()])
-        if kind == "profile":
-            critical += np.nanmin(statistics)
+    def pieces(self, kind: str, critical: float) -> tuple[tuple[float, float], ...]:
+        def excess(value: float) -> float:
+            return self._statistic(kind, value) - critical
 
-        def excess_at(value: float) -> float:
-            after = min(int(np.searchsorted(grid, value)), len(grid) - 1)
-            tried = [
-                self.at({position: value}, points[grid[i]].parameters) for i in (after - 1, after)
-            ]
-            return (
-                self.statistic(
-                    kind, min(tried, key=lambda point: np.nan_to_num(point.objective, nan=np.inf))
-                )
-                - critical
-            )
-
-        settings = self._problem.settings
-        return accepted_pieces(
-            grid,
-            statistics - critical,
-            excess_at,
-            (settings.lower[position], settings.upper[position]),
-        )
+        grid = self._grid
+        if (
+            kind == "k"
+        ):  # K is zero wherever S is level, at its peaks too, which makes narrow pieces
+            grid = self._refined(grid, lambda value: -self._statistic("s", value), -math.inf)
+            grid = self._refined(grid, lambda value: self._statistic("s", value), -math.inf)
+        grid = self._refined(grid, excess, 0)
+        grid = self._refined(grid, lambda value: -excess(value), 0)
+        return accepted_pieces(np.array(grid), np.array([*map(excess, grid)]), excess, self._ends)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, indexed
+from capmetrics._arguments import Codes, Floats, indexed
 from capmetrics.data.algebra import lead
 from capmetrics.data.store import unit_codes
-from capmetrics.estimate.coverage.noise import Noise
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.models.adjustment.equations import COST_COLUMN
 from capmetrics.models.adjustment.result import AdjustmentCostResult
@@ -18,15 +17,17 @@ from capmetrics.models.adjustment.result import AdjustmentCostResult
 class AdjustmentWorld(CoverageWorld):
     """Keeps capital, investment, output and input prices. Draws cost, the share, rentals and the price."""
 
-    def __init__(self, result: AdjustmentCostResult) -> None:
-        super().__init__(result._call, result.params)
+    common_remedy = "cov_type='driscoll_kraay'"
+
+    def __init__(self, result: AdjustmentCostResult, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(result._call, result.params, groupings)
         self._function, self._scope, self._values = (
             result._function,
             result._scope,
             result._estimate.values,
         )
         layout = self.store.layout
-        self._noises, self._offsets = {}, {}
+        self._errors, self._offsets = {}, {}
         for name, (actual, predicted) in self._function.sides().items():
             gap = self._scope.evaluate(actual - predicted, parameters=self._values)[0]
             used = np.where(result._sample.kept, unit_codes(layout), np.int32(-1))
@@ -37,7 +38,7 @@ class AdjustmentWorld(CoverageWorld):
             self._offsets[name] = (
                 means[unit_codes(layout)] if name in ("cost", "markup") else np.zeros(layout.rows)
             )
-            self._noises[name] = Noise.like(layout, np.where(used >= 0, gap - means[used], np.nan))
+            self._errors[name] = self.noise_like(np.where(used >= 0, gap - means[used], np.nan))
 
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
         scope, data, sides = self._scope.extended(), self._function.data, self._function.sides()
@@ -46,7 +47,7 @@ class AdjustmentWorld(CoverageWorld):
             return np.asarray(
                 scope.evaluate(sides[name][1], parameters=self._values)[0]
                 + self._offsets[name]
-                + self._noises[name].draw(rng)
+                + self._errors[name].draw(rng)
             )
 
         found: dict[Any, Floats] = {

@@ -14,6 +14,7 @@ from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.gmm.diagnosis import solve_diagnosed
 from capmetrics.estimate.gmm.instruments import (
     instruments_by_equation,
     read_instruments,
@@ -238,7 +239,7 @@ def fit_adjustment_costs(
         function = CostFunction(data, True, dict(zip(regressors, means, strict=True)))
         problem, sides = build(function)
     problem = problem.starting_from(_starts(problem, named_numbers("start", start, function.names)))
-    estimate = problem.solve_and_diagnose()
+    estimate = solve_diagnosed(problem, sample.store)
     refuse_rounded_collinearity(problem, scope, estimate.values)
     return AdjustmentCostResult(
         Fit(

@@ -1,16 +1,22 @@
 """The fitted elasticities, with the user's output and costs and capital that is drawn afresh."""
 
+from collections.abc import Mapping
+
+import numpy as np
+
+from capmetrics._arguments import Codes
+from capmetrics.data.store import unit_codes
 from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.demand_world import DemandWorld, log_levels
+from capmetrics.models.demand_world import DemandWorld, log_levels, sigma_regressor
 from capmetrics.models.long_panel.result import LongPanelResult
 
 
-def coverage_world(result: LongPanelResult) -> CoverageWorld:
+def coverage_world(result: LongPanelResult, groupings: Mapping[str, Codes]) -> CoverageWorld:
     capital, output, cost = result._levels
     store, params = result._call.store, result.params
+    fitted = params["beta"] * log_levels(store, output) - params["sigma"] * log_levels(store, cost)
+    slopes = np.full(store.layout.units, np.nan)
+    slopes[result._averages.units] = sigma_regressor(result._problem)
     return DemandWorld(
-        result,
-        "capital",
-        capital,
-        params["beta"] * log_levels(store, output) - params["sigma"] * log_levels(store, cost),
+        result, groupings, "capital", capital, fitted, slopes[unit_codes(store.layout)]
     )

@@ -1,12 +1,18 @@
 """The fitted elasticity, with the user's prices and a ratio that is drawn afresh."""
 
+from collections.abc import Mapping
+
+from capmetrics._arguments import Codes
 from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.demand_world import DemandWorld, log_levels
+from capmetrics.models.demand_world import DemandWorld, log_levels, sigma_regressor
 from capmetrics.models.lowpass.result import LowpassResult
 
 
-def coverage_world(result: LowpassResult) -> CoverageWorld:
+def coverage_world(result: LowpassResult, groupings: Mapping[str, Codes]) -> CoverageWorld:
     ratio, price = result._levels
-    return DemandWorld(
-        result, "ratio", ratio, -result.params["sigma"] * log_levels(result._call.store, price)
-    )
+    fitted = -result.params["sigma"] * log_levels(result._call.store, price)
+    slopes = result._sample.expand(sigma_regressor(result._problem))
+    world = DemandWorld(result, groupings, "ratio", ratio, fitted, slopes)
+    if not result._problem.effects:
+        world.common_remedy = "time_effects=True"
+    return world

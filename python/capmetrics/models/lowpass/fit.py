@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
 from capmetrics._records import Column, Effect
@@ -22,10 +21,11 @@ from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
-from capmetrics.measure.filters import filtered
+from capmetrics.measure.filters import filtered, lowpass_weights
 from capmetrics.models.lowpass.coverage_world import coverage_world
 from capmetrics.models.lowpass.plots import figures
 from capmetrics.models.lowpass.result import LowpassResult
+from capmetrics.models.lowpass.unit_slopes import UnitSlopesResult
 
 MAX_SLOPES = 1000
 _MEANINGS = {"sigma": "elasticity of substitution", "intercept": "trend growth of the ratio"}
@@ -52,7 +52,7 @@ def _log_growth(sample: Sample, smooth: Floats, name: str, lags: Sequence[int]) 
     return found
 
 
-def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> tuple[Design, pd.Index]:
+def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> Design:
     layout, dependence = design.layout, design.dependence
     if not 2 <= layout.units <= MAX_SLOPES:
         refuse("by_unit", f"have from 2 to {MAX_SLOPES} units to work on", layout.units)
@@ -73,7 +73,7 @@ def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> tupl
     slopes = [
         Column(f"sigma[{unit}]", np.where(owners == i, fall, 0.0)) for i, unit in enumerate(units)
     ]
-    return replace(design, exogenous=slopes, dependence=dependence), units
+    return replace(design, exogenous=slopes, dependence=dependence)
 
 
 @fitting
@@ -192,9 +192,8 @@ def fit_lowpass(
         effects=[Effect(sample.layout.periods)] if with_effects else [],
         weights=None if row_weights is None else sample.take(row_weights),
     )
-    units = None
     if by_unit:
-        design, units = _slopes_by_unit(
+        design = _slopes_by_unit(
             design, sample, any(each is not None for each in (cov_type, cluster, hac_lags))
         )
     design = design.with_intercept()
@@ -203,7 +202,7 @@ def fit_lowpass(
     reported = dict(
         sorted(symbols(design.names).items(), key=lambda entry: entry[0] == "intercept")
     )
-    return LowpassResult(
+    return (UnitSlopesResult if by_unit else LowpassResult)(
         Fit(
             f"Elasticity of substitution, low-pass filter ({'2SLS' if iv else 'OLS'})",
             design,
@@ -211,10 +210,10 @@ def fit_lowpass(
             Parameters(reported, _MEANINGS, None if by_unit else "sigma"),
             sample,
             tuple(remarks),
-            resampling=("block",) if by_unit else Fit.resampling,
+            resampling=() if by_unit else Fit.resampling,
             figures=figures,
             coverage_world=coverage_world,
         ),
-        units=units,
         levels=(quantity, price),
+        filter_weights=lowpass_weights(cutoff=cutoff, half_window=half_window).to_numpy(),
     )

@@ -7,24 +7,81 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, check_rates, refuse
-from capmetrics.data.algebra import total
-from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Variable, values
+from capmetrics._arguments import Floats, as_list, refuse
+from capmetrics.data.algebra import diff, log
+from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import DataError
-from capmetrics.estimate.inference import Quantity
+from capmetrics.estimate.coverage.noise import autocorrelation
+from capmetrics.estimate.inference import ConfidenceSet, Quantity, critical_value
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.result import Fit
+from capmetrics.models.lowpass.filtered_errors import FilteredErrors
 
 
 class LowpassResult(LinearResult):
     """The result of `fit_lowpass`."""
 
-    def __init__(self, fit: Fit, units: pd.Index | None, levels: tuple[Floats, Floats]) -> None:
+    def __init__(self, fit: Fit, levels: tuple[Floats, Floats], filter_weights: Floats) -> None:
         super().__init__(fit)
-        self._units = units  # those with a sigma of their own
         self._levels = levels  # the ratio and the price, before filtering
+        self._filter_weights = filter_weights
+
+    @property
+    def _units(self) -> pd.Index | None:
+        """Those with a sigma of their own."""
+        return None
+
+    def _filtered_errors(self, sigma: Floats | float) -> FilteredErrors:
+        """Their persistence is that of the unfiltered residuals, where it is positive."""
+        scope, sample = Scope(self._sample.store), self._sample
+        ratio, price = (diff(log(scope.data(each))) for each in self._levels)
+        growth = sample.take(scope.evaluate(ratio)[0]) + sigma * sample.take(
+            scope.evaluate(price)[0]
+        )
+        known = np.isfinite(growth)
+        growth = self._problem.without_effects(np.where(known, growth, 0))
+        found = autocorrelation(sample.layout, np.where(known, growth, np.nan))
+        found += (1 + 3 * found) * sample.layout.units / self.nobs  # Kendall's bias
+        return FilteredErrors.of(self._filter_weights, min(max(found, 0), 0.9))
+
+    def _series_interval(self, level: float) -> ConfidenceSet:
+        design, sigma = self._problem, self.params["sigma"]
+        assert self._estimate.residuals is not None
+        columns = [each.values for each in design.exogenous]
+        for each in design.endogenous:
+            unexplained = design.first_stage(each).solve().residuals
+            assert unexplained is not None
+            columns.append(each.values - unexplained)
+        root = np.ones(self.nobs) if design.weights is None else np.sqrt(design.weights)
+        regressors, periods = np.column_stack(columns) * root[:, None], design.layout.periods
+        errors = self._filtered_errors(sigma)
+        error = errors.standard_errors(periods, regressors, self._estimate.residuals * root)[-1]
+        margin = float(
+            critical_value(level, errors.degrees_of_freedom(periods, regressors)) * error
+        )
+        return ConfidenceSet(
+            "sigma", "filter-adjusted interval", level, ((sigma - margin, sigma + margin),)
+        )
+
+    def recommended_interval(self, level: float = 0.95) -> ConfidenceSet:
+        """For sigma: the wild interval below 40 effective clusters, and else the Wald one.
+
+        For one series it is the filter-adjusted interval, which takes the errors' correlation from
+        the filter's own weights, since so few rows cannot reveal it.
+        """
+        if self._problem.layout.units == 1:
+            return self._series_interval(level)
+        return super().recommended_interval(level)
+
+    def _findings(self) -> list[str]:
+        findings = super()._findings()
+        if self._problem.layout.units > 1:
+            return findings
+        return [
+            "One filtered series has few independent observations, so the interval in the table is "
+            f"too short. Use the {self.recommended_interval()}.",
+            *findings,
+        ]
 
     @property
     def first_stage_f(self) -> float:
@@ -84,28 +141,6 @@ class LowpassResult(LinearResult):
         parts = [(within_own(each), tuple(each)) for each in as_list("periods", periods)]
         return {key: self._call.again(periods=part) for part, key in parts}
 
-    def _unit_means(self, variable: Any, argument: str, *, summed: bool = False) -> Floats:
-        assert self._units is not None
-        sample = self._sample
-        by_label = isinstance(variable, pd.Series) and not variable.index.equals(sample.store.index)
-        if isinstance(variable, Mapping) or (
-            by_label and len(variable) <= sample.store.layout.units
-        ):
-            found = pd.Series(variable).reindex(self._units).to_numpy(np.float64)
-        else:
-            numbers = sample.take(values(sample.store, variable, argument))
-            found = _core.group_sums(numbers, unit_codes(sample.layout), len(self._units))
-            found /= 1 if summed else np.diff(sample.layout.offsets)
-        bad = ~(np.isfinite(found) & (found >= 0))
-        if bad.any():
-            refuse(
-                argument,
-                "be known and not negative in every row used",
-                found[bad][0],
-                f"See unit {self._units[bad][0]}",
-            )
-        return found
-
     def aggregate(
         self,
         *,
@@ -126,20 +161,4 @@ class LowpassResult(LinearResult):
             demand_elasticity: The price elasticity of demand, as a positive number.
             level: Of the interval.
         """
-        if self._units is None:
-            raise DataError("aggregate needs a sigma for each industry: fit with by_unit=True")
-        size = self._unit_means(weights, "weights", summed=True)
-        if not size.any():
-            refuse("weights", "not all be zero", 0)
-        size = size / size.sum()
-        shares = self._unit_means(capital_share, "capital_share")
-        check_rates("capital_share", shares, high=0.999)
-        reallocation = 0.0
-        if demand_elasticity is not None:
-            elasticities = self._unit_means(demand_elasticity, "demand_elasticity")
-            reallocation = size @ (elasticities * shares) - (size @ elasticities) * (size @ shares)
-        sigmas = (self._parameters.expressions[f"sigma[{unit}]"] for unit in self._units)
-        substitution = total(
-            weight * sigma for weight, sigma in zip(size * (1 - shares), sigmas, strict=True)
-        )
-        return self._quantity((substitution + reallocation) / float(1 - size @ shares), level)
+        raise DataError("aggregate needs a sigma for each industry: fit with by_unit=True")

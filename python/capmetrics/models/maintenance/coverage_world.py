@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from capmetrics._arguments import Floats
+from capmetrics._arguments import Codes, Floats
 from capmetrics._messages import warn
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import values
@@ -42,7 +42,7 @@ def _solvable(technology: Technology, rate: float) -> Technology:
 class MaintenanceWorld(CoverageWorld):
     """Firms that solve their problem, facing processes like those in the data."""
 
-    def __init__(self, result: MaintenanceResult) -> None:
+    def __init__(self, result: MaintenanceResult, groupings: Mapping[str, Codes]) -> None:
         firm, layout = result._firm, result._problem.layout
         if firm.published or firm.chooses_utilization:
             raise EstimationError(
@@ -58,11 +58,11 @@ class MaintenanceWorld(CoverageWorld):
                 bounds["gamma"] = _LEAST_COST, result._problem.settings.upper[0]
             nearest = result._call.silently(bounds=bounds)
             warn(
-                "no firm has an optimum at a negative parameter, so the simulation uses "
+                "no firm has an optimum unless every parameter is positive, so the simulation uses "
                 f"{nearest.params.round(3).to_dict()}, the best fit that is positive"
             )
             result = nearest
-        super().__init__(result._call, result.params)
+        super().__init__(result._call, result.params, groupings)
         self.arguments, params = arguments, result.params
         rate, slope = firm.depreciation(firm.intensity)
         growth = 1 - rate + firm.investment

@@ -1,5 +1,6 @@
 """Estimating the maintenance model."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.gmm.diagnosis import solve_diagnosed
 from capmetrics.estimate.gmm.instruments import (
     Instruments,
     instruments_by_equation,
@@ -38,6 +40,7 @@ _CURVATURES = (0.25, 0.5, 1.0, 2.0)
 # At 5, maintenance removes 99.3% of depreciation. Far beyond it a few rows swamp the moments, and
 # the CUE objective has spurious minima even in large samples.
 _MOST_CURVATURE = 5.0
+_LEAST_CURVATURE = 1e-3  # the maintenance equation divides by gamma
 _PAPER_LAGS = range(1, 6)  # 2 to 6, counted from t + 1
 
 
@@ -112,6 +115,15 @@ def _instruments(scope: Scope, firm: Firm, given: Any, discount_varies: bool) ->
     ]
 
 
+def _default_bounds(firm: Firm, intensity: float) -> dict[str, tuple[float, float]]:
+    """Where the firm has an optimum. No firm obeys the published equations, so they keep both signs."""
+    limits = dict.fromkeys(firm.names, (-math.inf if firm.published else 0.0, math.inf))
+    if "gamma" in limits:
+        most = _MOST_CURVATURE / intensity if intensity else math.inf
+        limits["gamma"] = -most if firm.published else _LEAST_CURVATURE / (intensity or 1.0), most
+    return limits
+
+
 def _starts(
     firm: Firm, mean: Callable[[Expr], float], intensity: float, given: Mapping[str, float]
 ) -> list[list[float]]:
@@ -163,8 +175,7 @@ def _warn_of_estimate(firm: Firm, values: Floats, scope: Scope, sample: Sample) 
     negative = [name for name, value in zip(firm.names, values, strict=True) if value < 0]
     if negative:
         warn(
-            f"the estimate of {' and '.join(negative)} is negative, at which a firm has no "
-            "optimum; bounds can rule that out"
+            f"the estimate of {' and '.join(negative)} is negative, at which a firm has no optimum"
         )
 
 
@@ -215,7 +226,8 @@ def fit_maintenance(
         utilization_chosen: Add the equation for a chosen utilisation, with a warning.
         equations: "derived", or "published" for the paper's printed ones, with a warning.
         fixed: Parameters to hold at given values.
-        bounds: As in `fit_gmm`. By default gamma times mean m/u lies within 5 of zero.
+        bounds: As in `fit_gmm`. By default psi and xi are not negative, and gamma times mean m/u
+            lies from 0.001 to 5. `(None, None)` frees a parameter.
         start: Start values. By default four starts are found from the data.
         max_iterations: The solver's limit in each step.
         where: Restricts the sample, after lags and leads are taken.
@@ -292,16 +304,18 @@ def fit_maintenance(
         **named_numbers("start", start, firm.names),
         **named_numbers("fixed", fixed, firm.names),
     }
-    if not constant and "gamma" not in {**(fixed or {}), **(bounds or {})} and intensity:
-        limit = _MOST_CURVATURE / intensity
-        lower, upper = [-limit, *settings.lower[1:]], [limit, *settings.upper[1:]]
-        problem = problem.starting_from([], lower=lower, upper=upper)
+    chosen = {*(fixed or {}), *(bounds or {})}
+    lower, upper = list(settings.lower), list(settings.upper)
+    for i, (name, ends) in enumerate(_default_bounds(firm, intensity).items()):
+        if name not in chosen:
+            lower[i], upper[i] = ends
+    problem = problem.starting_from([], lower=lower, upper=upper)
     problem = problem.starting_from(_starts(firm, mean, intensity, given))
     if problem.layout.rows >= SHORT_SAMPLE and len(problem.starts) > 1:
         # Here the first step is precise, so the costly later ones need only its best end.
         first = problem.starting_from(problem.starts, method="one_step").solve()
         problem = problem.starting_from([first.values.tolist()])
-    estimate = problem.solve_and_diagnose()
+    estimate = solve_diagnosed(problem, sample.store)
     refuse_rounded_collinearity(problem, scope, estimate.values)
     _warn_of_estimate(firm, estimate.values, scope, sample)
     return MaintenanceResult(

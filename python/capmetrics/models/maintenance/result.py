@@ -18,6 +18,7 @@ from capmetrics.estimate.result import Fit
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.inventory import perpetual_inventory
 from capmetrics.models.maintenance.equations import Firm
+from capmetrics.report.summary import Failure
 
 SHORT_SAMPLE = 1000  # rows; below this the Wald interval for psi covers too little
 
@@ -166,18 +167,55 @@ class MaintenanceResult(GmmResult):
             return super().recommended_interval(level)
         return self.profile_interval("psi", level)
 
+    @property
+    def _false_minimum(self) -> str:
+        details = self._estimate.details
+        return str(details["carrying_row"] or details["lower_minimum"])
+
+    def _failure(self) -> Failure | None:
+        if self.converged and not self._false_minimum:
+            return None
+        remedies = ["depreciation='constant'", "fixed={'gamma': ...}"] * (
+            self._firm.form != "constant"
+        )
+        remedies += ["where= to leave that row out"] * bool(self._estimate.details["carrying_row"])
+        cause = self._false_minimum or f"the fit did not converge: {self.stop_reason}"
+        return Failure(
+            "No estimate",
+            f"{cause}. Do not use the numbers in the table. Try "
+            f"{', '.join([*remedies, 'more units'])} or other instruments.",
+        )
+
+    def _what_a_short_sample_says(self) -> str:
+        found = self.recommended_interval()
+        if not found.pieces or found.method != "profile interval":
+            return ""
+        if self.converged and self.params["psi"] not in found:
+            return (
+                f"The estimate of psi lies outside the {found}. So the answer depends on the "
+                "method, and neither should be trusted."
+            )
+        least, most = found.pieces[0][0], found.pieces[-1][1]
+        if least == -math.inf:
+            claim = "psi has no lower limit"
+        elif least == self._problem.settings.lower[self._firm.names.index("psi")]:
+            claim = f"psi is at least {least:.3g}, which is only its bound"
+        else:
+            claim = f"psi is at least {least:.3g}"
+        claim += ", with no upper limit" if most == math.inf else f", and at most {most:.3g}"
+        return (
+            "In a sample this short the intervals in the table cover too little. The data do say "
+            f"that {claim}. Use the {found}. check_coverage() shows how it does in data like yours."
+        )
+
     def _findings(self) -> list[str]:
         findings = super()._findings()
+        if self._false_minimum:
+            return findings
         mean = self._sample.take(self._path().values).mean()
-        findings.append(
-            f"Mean depreciation is {mean:.4f}, with base_depreciation set to "
-            f"{self._firm.base_depreciation:g}."
-        )
-        if self.nobs < SHORT_SAMPLE:
+        if self.converged:
             findings.append(
-                "In a sample this short the intervals in the table cover too little. Use the "
-                f"{self.recommended_interval()}. That interval errs on the safe side, and is "
-                "usually unbounded because so few rows cannot rule out a large psi. "
-                "check_coverage() shows how it does in data like yours."
+                f"Mean depreciation is {mean:.4f}, with base_depreciation set to "
+                f"{self._firm.base_depreciation:g}."
             )
-        return findings
+        return [*filter(None, [self._what_a_short_sample_says()]), *findings]
