@@ -171,12 +171,25 @@ def fit_lowpass(units):
     )
 
 
-def bootstrap(folder):
+def _us_industries(folder: str) -> tuple[Callable[[], cm.LowpassResult], pd.DataFrame]:
     panel = cm.read_panel(Path(folder, "tidy/us_industries.csv"), unit="industry", time="year")
     arguments = {"ratio": "capital / output", "relative_price": "capital_price / output_price"}
-    rows = _filtered(panel, **arguments)
+    return partial(cm.fit_lowpass, panel, **arguments), _filtered(panel, **arguments)
+
+
+def wild_interval(folder: str) -> Job:
+    fit, rows = _us_industries(folder)
     return Job(
-        lambda: cm.fit_lowpass(panel, **arguments).bootstrap(999),
+        lambda: ((result := fit()), result.wild_interval()),
+        lambda found: found[0].params["sigma"],
+        {"2 pyfixest fits": lambda: [_pyfixest(rows) for _ in range(2)][-1][0]},
+    )
+
+
+def bootstrap(folder):
+    fit, rows = _us_industries(folder)
+    return Job(
+        lambda: fit().bootstrap(999),
         lambda draws: draws.params["sigma"],
         {"50 pyfixest fits": lambda: [_pyfixest(rows) for _ in range(50)][-1][0]},
     )
@@ -256,8 +269,7 @@ def all_jobs(data_folder):
         "fit_maintenance, two-step, 100,000 rows": partial(fit_maintenance, 2000),
         "read_panel, a CSV of 1M rows": read_csv,
     }
-    return (
-        {**jobs, "fit_lowpass and 999 bootstrap draws": partial(bootstrap, data_folder)}
-        if data_folder
-        else jobs
-    )
+    if data_folder:
+        jobs["fit_lowpass and 999 bootstrap draws"] = partial(bootstrap, data_folder)
+        jobs["fit_lowpass and its wild interval"] = partial(wild_interval, data_folder)
+    return jobs

@@ -1,14 +1,17 @@
 """The long simulation studies behind docs/inference.md. Prints Markdown tables.
 
 python bench/studies.py intervals    every model at its paper's size
+python bench/studies.py bounds       what 50 years say about psi
 python bench/studies.py variants     recovery and the size of J on large panels
 """
 
 import argparse
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 import capmetrics as cm
 from capmetrics import simulate
@@ -22,8 +25,13 @@ SIX = [
     "discount_factor",
 ]
 EXACT = {"adjustment": 1, "transitory": 0}
-PROFILE = {"profile": lambda result: result.profile_interval("psi")}
+RECOMMENDED = {"recommended": lambda result: result.recommended_interval()}
 
+
+SHORT_SERIES = {
+    "psi 4": simulate.maintenance,
+    "psi 8, gamma 30": partial(simulate.maintenance, psi=8, gamma=30),
+}
 
 # The parameter, the fit, the paper's options, other intervals, and the economies. The first
 # economy of each model is the one on which its recommended interval was chosen.
@@ -32,7 +40,7 @@ MODELS = {
         "sigma",
         cm.fit_lowpass,
         ("White errors", {"cov_type": "robust"}),
-        {},
+        RECOMMENDED,
         {
             "sigma 0.4": partial(simulate.industries, **EXACT),
             "sigma 0.9, more noise": partial(simulate.industries, sigma=0.9, noise=0.04, **EXACT),
@@ -80,11 +88,8 @@ MODELS = {
                 "instruments": [f"lag({x}, {k})" for x in SIX for k in (1, 2)],
             },
         ),
-        PROFILE,
-        {
-            "psi 4": simulate.maintenance,
-            "psi 8, gamma 30": partial(simulate.maintenance, psi=8, gamma=30),
-        },
+        None,
+        SHORT_SERIES,
     ),
 }
 
@@ -106,7 +111,7 @@ def intervals(draws):
                 widths = study.draws.query("parameter == @name").groupby("interval")["width"]
                 for kind, row in study.table.loc[name].iterrows():
                     shown = (
-                        title or ("Wald" if others else "**Wald**")
+                        title or ("**Wald**" if others == {} else "Wald")
                         if kind == "Wald interval"
                         else f"**{kind}**"
                     )
@@ -126,6 +131,39 @@ def intervals(draws):
                     "<!-- mean bias of gamma: "
                     f"{studies[None].table.loc[name, 'bias'].item():+.4f} -->"
                 )
+
+
+def _lower_bound(simulator: Callable[..., simulate.Economy], seed: int) -> dict[str, float]:
+    economy = simulator(seed=seed)
+    result = cm.fit_maintenance(economy.panel, **economy.arguments)
+    found, truth = result.recommended_interval(), economy.truth["psi"]
+    least, margin = found.pieces[0][0], 1.96 * result.std_errors["psi"]
+    return {
+        "negative": (result.params < 0).any(),
+        "none": result.to_dict()["failure"] is not None,
+        "psi": result.params["psi"],
+        "wald": abs(result.params["psi"] - truth) <= margin,
+        "set": truth in found,
+        "unbounded": not found.is_bounded,
+        "holds": least <= truth,
+        "least": least,
+    }
+
+
+def bounds(draws: int) -> None:
+    print(
+        "| Economy | A negative parameter | No estimate | Median `psi` | Wald covers | Profile set "
+        "covers | It is unbounded | Lower bound holds | Median lower bound |\n|---"
+        + "|--:" * 8
+        + "|"
+    )
+    for label, economy in SHORT_SERIES.items():
+        found = pd.DataFrame([_lower_bound(economy, seed) for seed in range(draws)])
+        cells = [
+            f"{each.mean():.1%}" if each.dtype == bool else f"{each.median():.2f}"
+            for _, each in found.items()
+        ]
+        print("|", " | ".join([label, *cells]), "|", flush=True)
 
 
 RICH = [
@@ -190,10 +228,12 @@ def variants(draws):
         )
 
 
+STUDIES = {"intervals": intervals, "bounds": bounds, "variants": variants}
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["intervals", "variants"])
+    parser.add_argument("study", choices=STUDIES)
     parser.add_argument("--draws", type=int, default=500)
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", cm.CapmetricsWarning)
-    (intervals if chosen.study == "intervals" else variants)(chosen.draws)
+    STUDIES[chosen.study](chosen.draws)

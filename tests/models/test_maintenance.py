@@ -281,3 +281,57 @@ def test_bad_rates_are_named(options, message):
 def test_depreciation_outside_zero_to_one_is_warned_of():
     with warns_among_others("depreciation outside 0 to 1"):
         fitted(cm.simulate.maintenance(seed=1), fixed={"gamma": -70})
+
+
+def test_default_fits_and_their_sets_stay_where_the_firm_has_an_optimum():
+    negative = 0
+    for seed in range(60):
+        economy = cm.simulate.maintenance(seed=seed)
+        with quiet():
+            result = cm.fit_maintenance(economy.panel, **economy.arguments)
+            free = cm.fit_maintenance(
+                economy.panel,
+                **economy.arguments,
+                bounds=dict.fromkeys(["psi", "xi"], (None, None)),
+            )
+        negative += (free.params < 0).any()
+        assert result.params["gamma"] > 0
+        assert (result.params >= 0).all()
+        if seed < 3:
+            assert all(
+                result.confidence_set(name).pieces[0][0] >= 0 for name in result.params.index
+            )
+            assert f"psi is at least {result.recommended_interval().pieces[0][0]:.3g}" in flat(
+                result
+            )
+    assert negative > 5
+
+
+@pytest.mark.parametrize(
+    "cov_type", [None, "classical", "robust", "cluster", "hac", "driscoll_kraay"]
+)
+def test_us_repairs_give_an_admissible_estimate_or_say_that_there_is_none(data, cov_type):
+    repairs = cm.read_panel(data / "tidy/us_repairs.csv", unit="industry", time="year")
+    rates = {name: name for name in ("investment_rate", "maintenance_rate", "profit_rate")}
+    with quiet():
+        result, simpler = (
+            cm.fit_maintenance(
+                repairs,
+                **rates,
+                discount_factor=0.95,
+                base_depreciation=0.15,
+                cov_type=cov_type,
+                depreciation=form,
+            )
+            for form in ("exponential", "constant")
+        )
+    squares = result.residuals**2
+    assert (result.params >= 0).all()
+    if result.summary().startswith("NO ESTIMATE"):
+        assert result.warnings
+        assert "no evidence against" not in flat(result)
+        assert "Try depreciation='constant'" in flat(result)
+        assert simpler.to_dict()["failure"] is None
+    else:
+        assert result.converged
+        assert (squares.max() < squares.sum() / 2).all()

@@ -78,6 +78,8 @@ class Coverage(MonteCarlo):
         )
         slack = max(0.03, 2 * math.sqrt(level * (1 - level) / len(wald)))
         good = coverage[coverage >= level - slack]
+        if world.wald_is_erratic and len(good) > 1:
+            good = good.drop(WALD)
         self.recommended = str(good.index[0]) if len(good) else self.calibrated.method
         held = " and the ".join(f"{kind} in {share:.0%}" for kind, share in coverage.items())
         advice = f"the {self.recommended}"

@@ -21,6 +21,7 @@ class CoverageWorld(ABC):
     """The user's own panel, with what the model explains drawn afresh."""
 
     common_remedy = ""  # the arguments that allow for shocks to all units, if the fit does not
+    wald_is_erratic = False  # whether its coverage turns on parameters that the data hardly tell
 
     def __init__(
         self, call: RecordedCall, params: pd.Series, groupings: Mapping[str, Codes]
@@ -55,6 +56,13 @@ class CoverageWorld(ABC):
 
     def limits(self) -> list[str]:
         """What the world does not imitate."""
+        erratic = (
+            "It takes the estimates for the truth, and in a sample this short the Wald interval's "
+            "coverage varies widely with that."
+        )
+        return [erratic] * self.wald_is_erratic + self._limits_of_dependence()
+
+    def _limits_of_dependence(self) -> list[str]:
         if self.store.layout.units == 1:
             return []
         if not self._noises:

@@ -14,7 +14,7 @@ from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.noise import autocorrelation
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.models.maintenance.markov import Process
-from capmetrics.models.maintenance.result import MaintenanceResult
+from capmetrics.models.maintenance.result import SHORT_SAMPLE, MaintenanceResult
 from capmetrics.models.maintenance.simulate import Technology
 
 _LEAST_COST = 0.1
@@ -64,6 +64,7 @@ class MaintenanceWorld(CoverageWorld):
             result = nearest
         super().__init__(result._call, result.params, groupings)
         self.arguments, params = arguments, result.params
+        self.wald_is_erratic = result.nobs < SHORT_SAMPLE
         rate, slope = firm.depreciation(firm.intensity)
         growth = 1 - rate + firm.investment
         drivers = [
