@@ -17,11 +17,13 @@ nav:
       - Embodied technical change: models/embodied.md
       - Adjustment costs: models/adjustment-costs.md
       - Maintenance: models/maintenance.md
+      - Linear regression: models/linear.md
       - Your own equations: models/gmm.md
   - Inference: inference.md
   - Tables, plots and reports: output.md
   - The command line: command-line.md
   - From Stata or R: stata-and-r.md
+  - Upgrading: upgrading.md
   - What has been checked: validation.md
   - Speed: speed.md
   - Python reference: reference.md

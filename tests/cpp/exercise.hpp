@@ -88,6 +88,8 @@ class Source {
       made.instruments.push_back({"z", values(rows)});
     for (int i = below(3); i > 0; --i)
       made.effects.push_back({codes(rows, 3), below(2) == 0 ? Output() : values(rows)});
+    if (below(3) == 0) made.weights = values(rows);
+    if (below(8) == 0) made.dependence.second_clusters = codes(rows, 3);
     return made;
   }
 
@@ -215,13 +217,33 @@ inline void gmm(Source& in, const Panel& panel) {
       .moment_covariance(in.values(2));
 }
 
+inline void clusters(Source& in, const Panel& panel) {
+  Design design = in.design(panel.rows(), in.below(3) == 0);
+  if (!in.rarely()) design.dependence.type = Covariance::cluster;
+  const Values combination =
+      in.values(std::ssize(design.exogenous) + std::ssize(design.endogenous));
+  switch (in.below(3)) {
+    case 0:
+      cluster_weights(panel, design, combination);
+      break;
+    case 1:
+      jackknife_covariance(panel, design);
+      break;
+    default:
+      wild_interval(panel, design, combination, {in.number(), in.integer(99)});
+  }
+}
+
 inline void estimators(Source& in, const Panel& panel) {
   const Index rows = panel.rows();
   std::vector<Row> all(rows);
   std::iota(all.begin(), all.end(), 0);
   std::vector<double> grid{-0.1, in.number() / 4};
   for (int more = in.below(12); more > 0; --more) grid.push_back(grid.back() + 0.05);
-  switch (in.below(6)) {
+  switch (in.below(7)) {
+    case 6:
+      clusters(in, panel);
+      break;
     case 0:
       regress(panel, in.design(rows, true), in.values(rows));
       break;

@@ -74,6 +74,18 @@ void test_estimators() {
   const std::vector<double> at{2, 3};
   expect_near(linearize({pow(parameter(0), parameter(1))}, at).jacobian.values,
               {12, 8 * std::log(2)}, "a derivative");
+
+  // A weighted mean of 3, which is 3.6, 3.2 and 1 without each of its rows.
+  const std::vector<double> y{0, 2, 4};
+  const std::vector<double> ones{1, 1, 1};
+  const std::vector<double> weights{1, 1, 4};
+  const Panel three = Panel::balanced(3, 1);
+  const Design mean{{"y", y}, {{"1", ones}}, {}, {}, {}, {Covariance::cluster}, weights};
+  expect_near(regress(three, mean).coefficients, {3}, "a weighted mean");
+  expect_near(cluster_weights(three, mean, Values(ones).first(1)), {1.0 / 6, 1.0 / 6, 4.0 / 6},
+              "cluster weights");
+  expect_near(jackknife_covariance(three, mean).values, {(0.36 + 0.04 + 4) * 2 / 3},
+              "the jackknife");
 }
 
 void test_threads() {
