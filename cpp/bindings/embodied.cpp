@@ -1,4 +1,4 @@
-// embodied.hpp
+// embodied.hpp and quasi_differenced.hpp
 #include "bindings.hpp"
 
 namespace capmetrics::python {
@@ -31,6 +31,21 @@ void bind_embodied(py::module_& module) {
                               to_record(fit.solution));
       },
       "histories"_a, "design"_a, "grid"_a, "solver"_a);
+  module.def(
+      "fit_quasi_differenced",
+      [](py::handle record) {
+        const QuasiDifferenced problem{
+            read_model(record.attr("histories"), record.attr("design")),
+            field<Values>(record, "outcome"), field<std::vector<Values>>(record, "regressors"),
+            field<bool>(record, "plant_effects"), field<Values>(record, "center")};
+        const auto start = field<Values>(record, "start");
+        const SolverOptions options = read_solver(record.attr("solver"));
+        const QuasiDifferencedFit fit =
+            without_gil([&] { return fit_quasi_differenced(problem, start, options); });
+        return py::make_tuple(to_record(fit.gmm.solution), fit.gmm.covariance, Values(fit.moments),
+                              Values(fit.residuals), fit.clusters, fit.lags);
+      },
+      "problem"_a);
 }
 
 }  // namespace capmetrics::python

@@ -42,8 +42,11 @@ from capmetrics.measure.vintage import vintage_capital, vintage_details
 from capmetrics.models.adjustment.fit import fit_adjustment_costs
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 from capmetrics.models.adjustment.speed import adjustment_speed
+from capmetrics.models.distributed_lag.fit import fit_distributed_lag
+from capmetrics.models.distributed_lag.result import DistributedLagResult
 from capmetrics.models.embodied.fit import fit_embodied
 from capmetrics.models.embodied.growth import technical_change_split
+from capmetrics.models.embodied.quasi_differenced import QuasiDifferencedResult
 from capmetrics.models.embodied.result import EmbodiedResult
 from capmetrics.models.embodied.variants import EmbodiedVariant
 from capmetrics.models.long_panel.fit import fit_long_panel
@@ -61,6 +64,7 @@ __all__ = [
     "ConfidenceSet",
     "Coverage",
     "DataError",
+    "DistributedLagResult",
     "Efficiency",
     "EfficiencyTable",
     "EmbodiedResult",
@@ -79,6 +83,7 @@ __all__ = [
     "OneHossShay",
     "Panel",
     "Quantity",
+    "QuasiDifferencedResult",
     "Result",
     "StraightLine",
     "__version__",
@@ -95,6 +100,7 @@ __all__ = [
     "ex_post_return",
     "fiscal_year_average",
     "fit_adjustment_costs",
+    "fit_distributed_lag",
     "fit_embodied",
     "fit_gmm",
     "fit_linear",

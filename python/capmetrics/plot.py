@@ -2,6 +2,7 @@
 
 from capmetrics.estimate.plots import confidence_set
 from capmetrics.models.adjustment.plots import tfp
+from capmetrics.models.distributed_lag.plots import response
 from capmetrics.models.embodied.plots import gamma_profile
 from capmetrics.models.lowpass.plots import gain, sigma_by_unit, sigma_grid
 from capmetrics.models.maintenance.plots import depreciation
@@ -15,6 +16,7 @@ __all__ = [
     "efficiency",
     "gain",
     "gamma_profile",
+    "response",
     "sigma_by_unit",
     "sigma_grid",
     "stocks",

@@ -2,6 +2,7 @@
 
 from capmetrics.estimate.coverage.economy import Economy
 from capmetrics.models.adjustment.simulate import adjustment_costs
+from capmetrics.models.distributed_lag.simulate import slow_capital
 from capmetrics.models.embodied.simulate import plants
 from capmetrics.models.firm_accounts import firm_accounts
 from capmetrics.models.long_panel.simulate import firms
@@ -16,4 +17,5 @@ __all__ = [
     "industries",
     "maintenance",
     "plants",
+    "slow_capital",
 ]

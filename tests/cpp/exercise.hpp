@@ -234,13 +234,36 @@ inline void clusters(Source& in, const Panel& panel) {
   }
 }
 
+inline void quasi_differences(Source& in, const Panel& panel) {
+  std::vector<Row> later;
+  for (Index unit = 0; unit < panel.units(); ++unit) {
+    for (Index row = panel.offsets()[unit] + 2; row < panel.offsets()[unit + 1]; ++row)
+      later.push_back(static_cast<Row>(row));
+  }
+  const Panel sample = panel.subset(later);
+  Design design = in.design(sample.rows(), false);
+  for (int i = 0; i < 3; ++i) design.exogenous.push_back({"z", in.values(sample.rows())});
+  const Vintages vintages{in.values(panel.rows()), in.values(1), in.decay(panel.rows())};
+  SolverOptions options;
+  options.max_iterations = 4;
+  fit_quasi_differenced(
+      {{panel, vintages, sample, in.rarely() ? in.codes(sample.rows(), 9) : later, design},
+       in.values(panel.rows()),
+       {},
+       in.below(2) == 0},
+      in.values(3), options);
+}
+
 inline void estimators(Source& in, const Panel& panel) {
   const Index rows = panel.rows();
   std::vector<Row> all(rows);
   std::iota(all.begin(), all.end(), 0);
   std::vector<double> grid{-0.1, in.number() / 4};
   for (int more = in.below(12); more > 0; --more) grid.push_back(grid.back() + 0.05);
-  switch (in.below(7)) {
+  switch (in.below(8)) {
+    case 7:
+      quasi_differences(in, panel);
+      break;
     case 6:
       clusters(in, panel);
       break;

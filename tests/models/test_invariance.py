@@ -77,6 +77,13 @@ CASES = {
         "sigma",
     ),
     "lowpass by unit": (industries, cm.fit_lowpass, {"by_unit": True}, DEMAND, None),
+    "distributed lag": (
+        industries,
+        cm.fit_distributed_lag,
+        {**{name: name for name in DEMAND}, "lags": 4},
+        DEMAND,
+        "sigma",
+    ),
     "long panel": (firms, cm.fit_long_panel, {"trim": 0.02, "weights": "capital"}, DEMAND, "sigma"),
     "long panel iv": (
         firms,
@@ -137,6 +144,9 @@ CALLS = {
             },
         )
     ],
+    "quasi_differenced": lambda fit, main: fit.quasi_differenced(
+        cost_shares={"labor": 0.32, "materials": 0.53}
+    ),
     "depreciation_sweep": lambda fit, main: fit.depreciation_sweep(0.2, (0, 1)),
     "speed": lambda fit, main: fit.speed(depreciation=0.13, interest_rate=0.05),
     "adjusted_tfp": lambda fit, main: fit.adjusted_tfp(0.01, scale=True, disequilibrium=True),
@@ -194,7 +204,9 @@ def numbers(value, rows, labels):
 def everything(case, frame, rows, labels=None, **extra):
     simulate, function, options, _, main = CASES[case]
     economy, found = simulate(), {}
-    own = {} if function in (cm.fit_linear, cm.fit_gmm) else economy.arguments
+    own = (
+        {} if function in (cm.fit_linear, cm.fit_gmm, cm.fit_distributed_lag) else economy.arguments
+    )
     with quiet():
         fit = function(
             cm.Panel(frame, unit=economy.panel.unit, time="year"), **own, **options, **extra

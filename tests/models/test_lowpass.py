@@ -190,3 +190,9 @@ def test_pooled_errors_cover_each_industrys_sigma():
         partial(exact, sigma=np.linspace(0.1, 0.9, 35)), partial(cm.fit_lowpass, by_unit=True), 30
     )
     assert 0.85 < study.table["coverage"].mean() < 0.98
+
+
+def test_the_logs_can_be_filtered(us_industries):
+    result = cm.fit_lowpass(us_industries, **LOWPASS, in_logs=True)
+    printed([result.params["sigma"], result.std_errors["sigma"]], [0.252121, 0.026491])
+    assert result.grid([8], [3])["sigma"].item() == result.params["sigma"]

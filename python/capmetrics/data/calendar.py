@@ -49,6 +49,11 @@ class Calendar:
     def _months(self) -> int:
         return _MONTHS_IN.get((self.freq or "Y")[0], 1)
 
+    @property
+    def years_a_period(self) -> float:
+        """Times that are plain numbers are taken for years."""
+        return self.step * self._months() / 12
+
     def position(self, label: Any, argument: str, *, end: bool = False) -> float:
         """Where a time falls, in periods. A year or quarter stands for its start, or its end."""
         if self.freq is None:

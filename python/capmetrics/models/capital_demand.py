@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from capmetrics._arguments import Floats, fraction, positive
+from capmetrics._arguments import Floats, fraction, positive, whole
 from capmetrics.estimate.coverage.economy import autoregression
 
 _BURN_IN = 20
+SLOW_ADJUSTMENT = (
+    "Slow adjustment biases this sigma downward; cm.fit_distributed_lag measures by how much."
+)
 
 
 def capital_demand(
@@ -16,6 +19,7 @@ def capital_demand(
     adjustment: float,
     transitory: float,
     noise: float,
+    stages: int = 1,
 ) -> dict[str, Floats]:
     """Capital, output and the user cost, by unit and year."""
     speed = positive("adjustment", fraction("adjustment", adjustment))
@@ -27,8 +31,9 @@ def capital_demand(
         0.02 + autoregression(rng, long, 0.4, 0.03), axis=1
     )
     capital = rng.normal(0, 0.3, (shape[0], 1)) + beta * output - sigma * lasting
-    for t in range(1, long[1]):
-        capital[:, t] = capital[:, t - 1] + speed * (capital[:, t] - capital[:, t - 1])
+    for _ in range(whole("stages", stages, 1, 10)):  # each stage chases the one before
+        for t in range(1, long[1]):
+            capital[:, t] = capital[:, t - 1] + speed * (capital[:, t] - capital[:, t - 1])
     spread = fraction("noise", noise) * rng.uniform(0.5, 1.5, (shape[0], 1))
     capital += np.cumsum(spread * rng.normal(size=long) + rng.normal(0, 0.01, long[1]), axis=1)
     cost = np.log(0.15) + lasting + rng.normal(0, fraction("transitory", transitory), long)

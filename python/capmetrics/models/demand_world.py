@@ -1,6 +1,7 @@
 """The coverage world of the two models of the demand for capital."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from capmetrics.data.algebra import column, diff, log
 from capmetrics.data.store import Store, unit_codes
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.result import Result
 
@@ -19,17 +21,22 @@ def log_levels(store: Store, levels: Floats) -> Floats:
     return _core.evaluate(store.layout, [levels], None, [log(column(0))])[0]
 
 
-def sigma_regressor(design: Design) -> Floats:
-    (values,) = (
-        each.values for each in (*design.exogenous, *design.endogenous) if each.name == "sigma"
+def sigma_weights(design: Design) -> Floats:
+    """Each residual's weight in the estimate of sigma, up to scale and instruments aside."""
+    regressors = [*design.exogenous, *design.endogenous]
+    (own,) = (each for each in regressors if each.name == "sigma")
+    others = replace(
+        design.as_ols(), outcome=own, exogenous=[each for each in regressors if each is not own]
     )
-    return design.without_effects(values) * (1 if design.weights is None else design.weights)
+    rest = replace(others, dependence=Dependence("classical")).solve().residuals
+    assert rest is not None
+    return rest if design.weights is None else rest * design.weights
 
 
 class DemandWorld(CoverageWorld):
     """log level = fitted + noise whose growth is like the residual's.
 
-    `slopes` is the regressor of sigma in each row of the panel, weighted, and less its effects.
+    `slopes` holds the `sigma_weights` in each row of the panel.
     """
 
     def __init__(

@@ -1,7 +1,14 @@
 """The table of models, which drives `capmetrics fit` and the tests that run on every model."""
 
 from capmetrics.estimate.gmm.fit import fit_gmm
-from capmetrics.models import adjustment, embodied, long_panel, lowpass, maintenance
+from capmetrics.models import (
+    adjustment,
+    distributed_lag,
+    embodied,
+    long_panel,
+    lowpass,
+    maintenance,
+)
 from capmetrics.models.model import EVERY_GMM_FIT, Model, Takes
 
 _OWN_EQUATIONS = Model(
@@ -20,6 +27,7 @@ _OWN_EQUATIONS = Model(
 MODELS = (
     lowpass.MODEL,
     long_panel.MODEL,
+    distributed_lag.MODEL,
     embodied.MODEL,
     _OWN_EQUATIONS,
     adjustment.MODEL,

@@ -29,6 +29,23 @@ _MANY_UNITS = 100
 _NO_J = "a one-step fit does not use efficient weights, so its objective is not chi-square"
 
 
+def j_verdict(test: HypothesisTest | None, *, converged: bool, carried: bool = False) -> str:
+    if test is None:
+        return f"There is no J test: {_NO_J}."
+    if test.df == 0:
+        return "There is no J test: the model is exactly identified."
+    if carried and not test.pval < 0.05:
+        return "J says nothing for the model here, because one row carries the fit."
+    if not converged:
+        return "There is no J test: the fit did not converge."
+    if test.pval < 0.05:
+        return (
+            f"The J test rejects the model (p = {test.pval:.4f}): some equation or instrument is "
+            "wrong for these data, so the estimates and their errors should not be trusted."
+        )
+    return f"The J test finds no evidence against the model at 5% (p = {test.pval:.4f})."
+
+
 class GmmResult(Result):
     """A Result with GMM's own tests, sets and objective."""
 
@@ -222,22 +239,8 @@ class GmmResult(Result):
         return self.robust_test({parameter: value}, "profile").pval >= 1 - level
 
     def _findings(self) -> list[str]:
-        test = self.j_stat
-        if test is None:
-            verdict = f"There is no J test: {_NO_J}."
-        elif test.df == 0:
-            verdict = "There is no J test: the model is exactly identified."
-        elif self._estimate.details["carrying_row"] and not test.pval < 0.05:
-            verdict = "J says nothing for the model here, because one row carries the fit."
-        elif not self.converged:
-            verdict = "There is no J test: the fit did not converge."
-        elif test.pval < 0.05:
-            verdict = (
-                f"The J test rejects the model (p = {test.pval:.4f}): some equation or instrument "
-                "is wrong for these data, so the estimates and their errors should not be trusted."
-            )
-        else:
-            verdict = f"The J test finds no evidence against the model at 5% (p = {test.pval:.4f})."
+        carried = bool(self._estimate.details["carrying_row"])
+        verdict = j_verdict(self.j_stat, converged=self.converged, carried=carried)
         return [verdict, *self._advice_on_hac(), *super()._findings()]
 
     def _advice_on_hac(self) -> list[str]:

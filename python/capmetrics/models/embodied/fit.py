@@ -111,6 +111,8 @@ def _warn_of_profile(result: EmbodiedResult) -> None:
         warn(
             f"the minimum lies at the edge of gamma_range, {gamma:g}, so it is not an estimate "
             "and its error does not hold; widen the range"
+            + ". Simultaneity is a likely cause: try quasi_differenced"
+            * bool(gamma == grid[-1])
         )
     if np.isnan(profile).any():
         warn(
@@ -264,6 +266,7 @@ def fit_embodied(
             (
                 f"Physical decay is {efficiency!r}, and gamma holds only under it. Absorbed: "
                 f"{'; '.join(absorbed) or 'nothing'}.",
+                "Simultaneity biases this gamma upward; quasi_differenced() measures by how much.",
             ),
             figures=figures,
             coverage_world=EmbodiedWorld,

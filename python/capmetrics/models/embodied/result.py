@@ -39,6 +39,10 @@ from capmetrics.measure.efficiency import Efficiency, Geometric
 from capmetrics.measure.vintage import average_vintage, read_vintages
 from capmetrics.models.embodied.growth import technical_change_split, trend
 from capmetrics.models.embodied.problem import INPUTS, EmbodiedProblem
+from capmetrics.models.embodied.quasi_differenced import (
+    QuasiDifferencedResult,
+    fit_quasi_differenced,
+)
 from capmetrics.models.embodied.variants import EmbodiedVariant, Variant, fit_variant
 
 
@@ -244,6 +248,38 @@ class EmbodiedResult(Result):
                 vintage=vintage,
             ),
             sample,
+        )
+
+    @deriving
+    def quasi_differenced(
+        self, *, cost_shares: Mapping[str, Variable], plant_effects: bool = False
+    ) -> QuasiDifferencedResult:
+        """gamma free of simultaneity, if productivity is an AR(1) with persistence rho.
+
+        With w = log y - share_L log L - share_M log M - alpha log J(gamma) - eta log S - controls,
+        two-step GMM makes w_t - rho w_{t-1} orthogonal to capital and controls at t and t-1, to
+        labour and materials at t-1 and t-2, and to output at t-2. The fit's effects and errors
+        carry over, and its energy and spikes do not. The result has `j_stat`.
+
+        Args:
+            cost_shares: The fractions for "labor" and "materials", taken as their elasticities.
+                Give typical values, by industry say, and not each row's own.
+            plant_effects: Allow plants to differ permanently, by differencing w and taking every
+                instrument a period earlier. The error is several times as large.
+
+        Examples:
+            >>> economy = cm.simulate.plants(gamma=0.1, simultaneity=0.5, energy=False, seed=1)
+            >>> biased = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> mended = biased.quasi_differenced(cost_shares={"labor": 0.32, "materials": 0.53})
+            >>> 0.1 in biased.recommended_interval(), 0.1 in mended.recommended_interval()
+            (False, True)
+        """
+        return fit_quasi_differenced(
+            self._problem,
+            self._estimate.values,
+            self._sample,
+            cost_shares,
+            flag("plant_effects", plant_effects),
         )
 
     def depreciation_sweep(

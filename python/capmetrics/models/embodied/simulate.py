@@ -1,13 +1,16 @@
 """Plants that are born, invest in lumps and close, with better equipment each year."""
 
+import copy
+
 import numpy as np
 
-from capmetrics._arguments import flag, fraction, whole
+from capmetrics._arguments import flag, fraction, number, whole
 from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
 from capmetrics.measure.efficiency import Efficiency, Hyperbolic
 
 _ELASTICITIES = {"alpha": 0.12, "beta": 0.32, "theta": 0.53, "eta": 0.03}
 _TAU = 2.2
+_PERSISTENCE = 0.7
 _EQUIPMENT = Hyperbolic(15)
 
 
@@ -21,6 +24,8 @@ def plants(
     exit_rate: float = 0.04,
     noise: float = 0.15,
     energy: bool = True,
+    simultaneity: float = 0.0,
+    permanent: float = 0.0,
     seed: Seed = None,
 ) -> Economy:
     """Plants for `fit_embodied`, from 1972. The defaults give about 24,000 usable plant-years.
@@ -37,6 +42,11 @@ def plants(
         exit_rate: The chance that a plant closes in a year.
         noise: The standard deviation of the shock to log output.
         energy: Whether utilisation varies with energy use, with tau = 2.2.
+        simultaneity: The elasticity, such as 0.5, with which the inputs other than structures,
+            investment and survival respond to the plant's productivity. Output then has passing
+            noise besides. Pass `energy=False` for `quasi_differenced`.
+        permanent: The standard deviation of lasting differences in log productivity, by which
+            larger plants are the more productive.
         seed: For the random numbers.
 
     Examples:
@@ -47,14 +57,23 @@ def plants(
     years = np.arange(periods)
     born = rng.integers(0, periods - 3, (units, 1))
     age = years - born
-    survives = (rng.uniform(size=shape) >= fraction("exit_rate", exit_rate)) | (age <= 0)
+    # A stream of its own, so that the other draws are the same with and without simultaneity.
+    apart = np.random.default_rng(copy.deepcopy(rng).integers(2**63, size=4))
+    productivity = autoregression(apart, shape, _PERSISTENCE, fraction("noise", noise))
+    response = number("simultaneity", simultaneity) * productivity
+    closing = fraction("exit_rate", exit_rate) * np.exp(-np.roll(response, 1, axis=1))
+    survives = (rng.uniform(size=shape) >= closing) | (age <= 0)
     present = (age >= 0) & np.logical_and.accumulate(survives, axis=1)
 
     size = rng.normal(0, 0.8, (units, 1))
     lump = np.where(
-        rng.uniform(size=shape) < 0.15, 0.5, np.where(rng.uniform(size=shape) < 0.7, 0.04, 0)
+        rng.uniform(size=shape) < 0.15 * np.exp(response),
+        0.5,
+        np.where(rng.uniform(size=shape) < 0.7, 0.04, 0),
     )
-    investment = present * np.exp(size + rng.normal(0, 0.5, shape)) * np.where(age == 0, 1, lump)
+    investment = (
+        present * np.exp(size + rng.normal(0, 0.5, shape) + response) * np.where(age == 0, 1, lump)
+    )
     elapsed = years - years[:, None]  # from each vintage to each year
     weights = (
         np.where(elapsed > 0, efficiency(np.abs(elapsed)), 0)
@@ -66,7 +85,10 @@ def plants(
     )
 
     logs = {
-        name: 0.7 * size + 0.3 * plain + autoregression(rng, shape, 0.8, 0.4)
+        name: 0.7 * size
+        + 0.3 * plain
+        + autoregression(rng, shape, 0.8, 0.4)
+        + response * (name != "structures")
         for name in ("labor", "materials", "structures", "energy")
     }
     use = 1 / _TAU if flag("energy", energy) else 0
@@ -79,7 +101,12 @@ def plants(
         + rng.normal(0, 0.02, periods)
         + rng.normal(0, 0.3, industries)[industry]
         + rng.normal(0.005, 0.005, industries)[industry] * years
-        + autoregression(rng, shape, 0.7, fraction("noise", noise))
+        + (
+            productivity + apart.normal(0, noise / 3, shape)
+            if simultaneity
+            else autoregression(rng, shape, _PERSISTENCE, noise)
+        )
+        + fraction("permanent", permanent) * size / 0.8
     )
     levels = {
         name: np.exp(each)

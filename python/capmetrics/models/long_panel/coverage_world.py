@@ -7,7 +7,7 @@ import numpy as np
 from capmetrics._arguments import Codes
 from capmetrics.data.store import unit_codes
 from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.demand_world import DemandWorld, log_levels, sigma_regressor
+from capmetrics.models.demand_world import DemandWorld, log_levels, sigma_weights
 from capmetrics.models.long_panel.result import LongPanelResult
 
 
@@ -16,7 +16,7 @@ def coverage_world(result: LongPanelResult, groupings: Mapping[str, Codes]) -> C
     store, params = result._call.store, result.params
     fitted = params["beta"] * log_levels(store, output) - params["sigma"] * log_levels(store, cost)
     slopes = np.full(store.layout.units, np.nan)
-    slopes[result._averages.units] = sigma_regressor(result._problem)
+    slopes[result._averages.units] = sigma_weights(result._problem)
     return DemandWorld(
         result, groupings, "capital", capital, fitted, slopes[unit_codes(store.layout)]
     )

@@ -21,6 +21,7 @@ from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
+from capmetrics.models.capital_demand import SLOW_ADJUSTMENT
 from capmetrics.models.long_panel.coverage_world import coverage_world
 from capmetrics.models.long_panel.intervals import Averages, read_intervals
 from capmetrics.models.long_panel.plots import figures
@@ -191,6 +192,7 @@ def fit_long_panel(
                 "Each observation is one unit."
                 + (" Industry effects are included." if design.effects else ""),
                 *weights_remark(weights),
+                SLOW_ADJUSTMENT,
             ),
             figures=figures,
             coverage_world=coverage_world,

@@ -14,6 +14,7 @@ def firms(
     sigma: float = 0.4,
     beta: float = 1.0,
     adjustment: float = 0.5,
+    stages: int = 1,
     transitory: float = 0.04,
     noise: float = 0.05,
     seed: Seed = None,
@@ -35,6 +36,7 @@ def firms(
         adjustment,
         transitory,
         noise,
+        stages,
     )
     last, length = 1973 + periods, periods // 3
     intervals = [

@@ -12,6 +12,7 @@ MODEL = Model(
         **variables("ratio", "relative_price"),
         "cutoff": Takes.NUMBER,
         "half_window": Takes.WHOLE,
+        "in_logs": Takes.SWITCH,
         "time_effects": Takes.SWITCH,
         "iv": Takes.TEXT,
         "iv_lag": Takes.WHOLE,

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
 from capmetrics._records import Column, Effect
-from capmetrics.data.algebra import diff, lag, log
+from capmetrics.data.algebra import diff, exp, lag, log
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.store import unit_codes
+from capmetrics.data.store import Store, unit_codes
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import DataError
 from capmetrics.estimate.dependence import Clusters, Dependence, lies_within, settle
@@ -22,6 +23,7 @@ from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.filters import filtered, lowpass_weights
+from capmetrics.models.capital_demand import SLOW_ADJUSTMENT
 from capmetrics.models.lowpass.coverage_world import coverage_world
 from capmetrics.models.lowpass.plots import figures
 from capmetrics.models.lowpass.result import LowpassResult
@@ -31,10 +33,30 @@ MAX_SLOPES = 1000
 _MEANINGS = {"sigma": "elasticity of substitution", "intercept": "trend growth of the ratio"}
 
 
-def _levels(sample: Sample, variable: Variable, name: str, outside: np.ndarray | None) -> Floats:
-    levels = sample.read(variable, name)
+def _levels(
+    sample: Sample, variable: Variable, name: str, outside: np.ndarray | None, in_logs: bool
+) -> Floats:
+    levels = (sample.read_positive if in_logs else sample.read)(variable, name)
     unusable = np.isinf(levels) if outside is None else np.isinf(levels) | outside
     return np.where(unusable, np.nan, levels) if unusable.any() else levels
+
+
+def _smoothed(
+    store: Store,
+    levels: Floats,
+    *,
+    cutoff: float,
+    half_window: int,
+    in_logs: bool,
+    one_sided: bool = False,
+) -> Floats:
+    if not in_logs:
+        return filtered(store, levels, cutoff, half_window, one_sided)
+    scope = Scope(store)
+    smooth = filtered(
+        store, scope.evaluate(log(scope.data(levels)))[0], cutoff, half_window, one_sided
+    )
+    return scope.evaluate(exp(scope.data(smooth)))[0]
 
 
 def _log_growth(sample: Sample, smooth: Floats, name: str, lags: Sequence[int]) -> Floats:
@@ -84,6 +106,7 @@ def fit_lowpass(
     relative_price: Variable,
     cutoff: float = 8,
     half_window: int = 3,
+    in_logs: bool = False,
     time_effects: bool | None = None,
     iv: str | None = None,
     iv_lag: int = 2,
@@ -106,6 +129,8 @@ def fit_lowpass(
         relative_price: In levels: the price of the ratio's top over that of its bottom.
         cutoff: Cycles shorter than this many periods are filtered out.
         half_window: The periods that the filter uses on each side.
+        in_logs: Filter the logs. The paper filters levels and then takes logs, which is biased
+            where prices are volatile.
         time_effects: By default, only when there are several units.
         iv: Instrument with the lagged log of the "two_sided" or "one_sided" filtered price.
         iv_lag: That lag. At 2 the instrument's window overlaps the error's, so simultaneity stays;
@@ -141,21 +166,22 @@ def fit_lowpass(
         sample.drop(outside, "outside periods")
 
     quantity, price = (
-        _levels(sample, ratio, "ratio", outside),
-        _levels(sample, relative_price, "relative_price", outside),
+        _levels(sample, ratio, "ratio", outside, flag("in_logs", in_logs)),
+        _levels(sample, relative_price, "relative_price", outside, in_logs),
     )
-    growth = _log_growth(sample, filtered(store, quantity, cutoff, half_window), "ratio", (0, 1))
-    inflation = _log_growth(
-        sample, filtered(store, price, cutoff, half_window), "relative_price", (0, 1)
-    )
+    smoothed = partial(_smoothed, store, cutoff=cutoff, half_window=half_window, in_logs=in_logs)
+    growth = _log_growth(sample, smoothed(quantity), "ratio", (0, 1))
+    inflation = _log_growth(sample, smoothed(price), "relative_price", (0, 1))
     sample.drop(
         np.isnan(growth) | np.isnan(inflation),
         "the filter's window, or the one before it, lacks a period or a value",
     )
-    remarks = [f"Low-pass filter with cutoff {cutoff:g} and half-window {half_window}."]
+    remarks = [
+        f"Low-pass filter{' of logs' * in_logs} with cutoff {cutoff:g} and half-window {half_window}."
+    ]
     if iv is not None:
         one_sided = choice("iv", iv, ("two_sided", "one_sided")) == "one_sided"
-        smooth = filtered(store, price, cutoff, half_window, one_sided)
+        smooth = smoothed(price, one_sided=one_sided)
         instrument = _log_growth(sample, smooth, "the instrument", (whole("iv_lag", iv_lag, 1),))
         sample.require(instrument, "the instrument")
         if iv_lag < (half_window + 2 if one_sided else 2 * half_window + 2):
@@ -209,7 +235,7 @@ def fit_lowpass(
             estimate,
             Parameters(reported, _MEANINGS, None if by_unit else "sigma"),
             sample,
-            tuple(remarks),
+            (*remarks, SLOW_ADJUSTMENT),
             resampling=() if by_unit else Fit.resampling,
             figures=figures,
             coverage_world=coverage_world,

@@ -15,6 +15,7 @@ def industries(
     *,
     sigma: float | Sequence[float] = 0.4,
     adjustment: float = 0.6,
+    stages: int = 1,
     transitory: float = 0.02,
     noise: float = 0.02,
     seed: Seed = None,
@@ -26,6 +27,8 @@ def industries(
         periods: How many years, from 1959.
         sigma: The long-run elasticity, or one for each industry.
         adjustment: The fraction of the gap to desired capital that is closed each year.
+        stages: With 2, plans close that fraction of their gap to desired capital, and capital of
+            its gap to plans. The yearly response is then hump-shaped.
         transitory: The standard deviation of noise in the log user cost, which capital ignores.
         noise: The typical yearly shock to log capital, which lasts.
         seed: For the random numbers.
@@ -44,7 +47,7 @@ def industries(
         else {"sigma": float(sigmas[0, 0])}
     )
     columns = capital_demand(
-        np.random.default_rng(seed), shape, sigmas, 1.0, adjustment, transitory, noise
+        np.random.default_rng(seed), shape, sigmas, 1.0, adjustment, transitory, noise, stages
     )
     return Economy(
         to_panel(columns, "industry", 1959),

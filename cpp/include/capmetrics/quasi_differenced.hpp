@@ -1,0 +1,37 @@
+// Embodied technical change when inputs respond to productivity, which is an AR(1). With
+//
+//   w = outcome - regressors - a log J(gamma),
+//
+// two-step GMM makes w_t - rho w_{t-1} orthogonal to the instruments, the effects being taken out
+// of both. Errors are the sandwich, with no small-sample factor.
+#pragma once
+
+#include <vector>
+
+#include "capmetrics/embodied.hpp"
+#include "capmetrics/gmm.hpp"
+
+namespace capmetrics {
+
+struct QuasiDifferenced {
+  // The design's exogenous columns are the instruments, and its outcome is not used. Each row must
+  // follow its unit's row of the period before in the history; with plant effects, two such.
+  EmbodiedModel model;
+  Values outcome;                  // in every row of the history, as are the regressors
+  std::vector<Values> regressors;  // whose coefficients come first, then a, gamma and rho
+  bool plant_effects = false;      // whether w is replaced by its first difference
+  Values center = {};              // subtracted from the moments, as a bootstrap needs
+};
+
+struct QuasiDifferencedFit {
+  GmmFit gmm;
+  std::vector<double> moments;  // their means at the estimate
+  std::vector<double> residuals;
+  Index clusters = 0;
+  Index lags = 0;
+};
+
+QuasiDifferencedFit fit_quasi_differenced(const QuasiDifferenced& problem, Values start,
+                                          const SolverOptions& options = {});
+
+}  // namespace capmetrics

@@ -1,0 +1,39 @@
+"""The plot of capital's response."""
+
+from functools import partial
+from typing import Any
+
+from capmetrics._arguments import need_type
+from capmetrics.models.distributed_lag.result import DistributedLagResult
+from capmetrics.report.figures import Figure, labelled_axes, whole_years
+
+
+def response(
+    result: DistributedLagResult,
+    variable: str = "user_cost",
+    *,
+    level: float = 0.95,
+    ax: Any = None,
+) -> Any:
+    """The elasticity of capital to "user_cost" or "output" that is reached by each horizon, with its band."""
+    need_type("result", result, DistributedLagResult)
+    table = result.response(variable, level)
+    ax = labelled_axes(
+        ax, "periods since the change", f"elasticity to {variable.replace('_', ' ')}"
+    )
+    (line,) = ax.plot(table["estimate"], marker="o", markersize=3)
+    ax.fill_between(
+        table.index, table["lower"], table["upper"], color=line.get_color(), alpha=0.2, linewidth=0
+    )
+    ax.axhline(0, color="gray", linestyle=":", linewidth=1)
+    whole_years(ax, table.index)
+    return ax
+
+
+def figures(result: DistributedLagResult) -> list[Figure]:
+    return [
+        Figure("The response to the user cost, which ends at sigma", partial(response, result)),
+        Figure(
+            "The response to output, which ends at beta", partial(response, result, "output"), 3
+        ),
+    ]
