@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -244,13 +245,35 @@ def fit_maintenance(units):
     )
 
 
-def read_csv():
+def _sparse_file() -> pd.DataFrame:
+    rng, shape = np.random.default_rng(0), (20_000, 900)
+    items = np.where(rng.uniform(size=shape) < 0.1, rng.lognormal(3, 2, shape).round(3), np.nan)
+    return accounts(shape[0])[["firm", "year", "net"]].join(pd.DataFrame(items).add_prefix("item"))
+
+
+def read_csv(kind: str) -> Job:
+    """pandas is told all that we have to work out."""
     folder = tempfile.TemporaryDirectory()
-    accounts(1_000_000).to_csv(Path(folder.name, "accounts.csv"), index=False)
+    frame = _sparse_file() if kind == "sparse" else accounts(1_000_000)
+    written: dict[str, Any] = {"sep": ";", "decimal": ","} if kind == "semicolons" else {}
+    told, around = dict(written), "{}"
+    if kind == "titled":
+        around, told = (
+            "Accounts by firm\n\n{}\nSource: a survey\n",
+            {"skiprows": 2, "nrows": len(frame)},
+        )
+    if kind == "Windows":
+        frame = frame.assign(
+            name="Société " + frame["firm"].astype(str),
+            capex=frame["capex"].where(frame["capex"] < 10.4),
+        )
+        written, told = {"na_rep": ".a"}, {"encoding": "cp1252", "na_values": [".a"]}
+    text = around.format(frame.to_csv(index=False, **written))
+    Path(folder.name, "t.csv").write_text(text, told.get("encoding", "utf-8"))
     return Job(
-        lambda: cm.read_panel(Path(folder.name, "accounts.csv"), unit="firm", time="year"),
+        lambda: cm.read_panel(Path(folder.name, "t.csv"), unit="firm", time="year"),
         lambda panel: panel["net"],
-        {"pandas.read_csv": lambda: pd.read_csv(Path(folder.name, "accounts.csv"))["net"]},
+        {"pandas.read_csv": lambda: pd.read_csv(Path(folder.name, "t.csv"), **told)["net"]},
     )
 
 
@@ -267,7 +290,11 @@ def all_jobs(data_folder):
         "fit_embodied, 100,000 plant-years": fit_embodied,
         "fit_maintenance, two-step, 50 rows": partial(fit_maintenance, 1),
         "fit_maintenance, two-step, 100,000 rows": partial(fit_maintenance, 2000),
-        "read_panel, a CSV of 1M rows": read_csv,
+        "read_panel, a CSV of 1M rows": partial(read_csv, "clean"),
+        "read_panel, with semicolons and decimal commas": partial(read_csv, "semicolons"),
+        "read_panel, with a title and a footer": partial(read_csv, "titled"),
+        "read_panel, in Windows-1252 with .a for missing": partial(read_csv, "Windows"),
+        "read_panel, 20,000 rows by 900 sparse columns": partial(read_csv, "sparse"),
     }
     if data_folder:
         jobs["fit_lowpass and 999 bootstrap draws"] = partial(bootstrap, data_folder)

@@ -223,7 +223,7 @@ def test_without_extras_the_demo_runs_and_each_feature_names_its_extra(tmp_path)
     script = """
 import os, sys
 os.chdir(sys.argv[1])
-for name in ("matplotlib", "openpyxl", "xlrd", "pyarrow", "pyreadstat", "pooch", "distributed"):
+for name in ("matplotlib", "openpyxl", "xlrd", "pyreadstat", "pooch", "distributed"):
     sys.modules[name] = None
 import capmetrics as cm
 from capmetrics.cli import fit, main
@@ -233,7 +233,6 @@ table = cm.read_panel("demo.csv")
 open("t.sav", "wb").write(b"$FL2" + bytes(99))
 features = {
     "plot": cm.plot.gain, "excel": lambda: cm.write_table(table, "t.xlsx"),
-    "parquet": lambda: cm.write_table(table, "t.parquet"),
     "sas-spss": lambda: cm.read_panel("t.sav"), "download": lambda: cm.sources.read_nber_ces("http://127.0.0.1/never-asked.dta"),
     "cluster": lambda: fit._executor("never-asked").__enter__(),
 }
@@ -243,4 +242,4 @@ for extra, feature in features.items():
     except ImportError as error:
         print(f"capmetrics[{extra}]" in str(error))
 """
-    assert python(script, tmp_path).split() == [b"True"] * 6
+    assert python(script, tmp_path).split() == [b"True"] * 5

@@ -1,20 +1,26 @@
-// detail/selection.hpp and detail/text.hpp
+// detail/selection.hpp and detail/numbers.hpp
 #include "capmetrics/detail/selection.hpp"
 
 #include "bindings.hpp"
-#include "capmetrics/detail/text.hpp"
+#include "capmetrics/detail/numbers.hpp"
 
 namespace capmetrics::python {
 
 void bind_selection(py::module_& module) {
   using Bytes = std::span<const std::uint8_t>;
   module.def(
-      "lines_start_plainly",
-      [](Bytes text, char delimiter) {
-        return detail::lines_start_plainly(
-            {reinterpret_cast<const char*>(text.data()), text.size()}, delimiter);
+      "read_numbers",
+      [](Bytes text, std::span<const std::int32_t> offsets) {
+        const Index cells = std::max<Index>(std::ssize(offsets) - 1, 0);
+        const NewArray<> values(cells);
+        const NewArray<std::uint8_t> spellings(cells);
+        const detail::SpellingCounts counts = without_gil([&] {
+          return detail::read_numbers({reinterpret_cast<const char*>(text.data()), text.size()},
+                                      offsets, values.span, spellings.span);
+        });
+        return py::make_tuple(values.array, spellings.array, std::span<const std::int64_t>(counts));
       },
-      "text"_a, "delimiter"_a);
+      "text"_a, "offsets"_a);
   module.def("all_positive_and_finite", &detail::all_positive_and_finite, "values"_a);
   module.def(
       "rank_keys",

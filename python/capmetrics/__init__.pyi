@@ -1,8 +1,8 @@
 # The public names. Type checkers read this, and so does __init__.py, to load each on first use.
 from capmetrics import ces, plot, simulate, sources
 from capmetrics._version import __version__
-from capmetrics.data.files.reading import read_panel
 from capmetrics.data.panel import Panel
+from capmetrics.data.reading import read_panel
 from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
 from capmetrics.estimate.comparison import compare

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import os
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any, NoReturn, TypeVar
@@ -15,6 +16,7 @@ from capmetrics.errors import DataError
 Floats = NDArray[np.float64]
 Codes = NDArray[np.int32]
 Mask = NDArray[np.bool_]
+PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 
 

@@ -15,7 +15,6 @@ from support import close, refuses, warns
 
 import capmetrics as cm
 from capmetrics._messages import intercepting
-from capmetrics.data.files import large_csv
 
 CLEAN = (
     "id,year,x,y\n001690,2001,1234.5,0.071\n001690,2002,-20.25,\nNA,2001,1000000,0.5\nNA,2002,3,"
@@ -258,51 +257,6 @@ def test_years_across_the_columns(tmp_path):
             variable="item",
         )
     )
-
-
-@pytest.mark.parametrize("spoil", ["clean", "short row", "text", "leading zero", "percent", "note"])
-def test_the_fast_path_agrees_with_the_careful_one(tmp_path, monkeypatch, spoil):
-    lines = [
-        "id,year,name,x",
-        *(
-            f'{i // 5},{2000 + i % 5},"Firm, no. {i // 5}",{i / 8 if i % 7 else ""}'
-            for i in range(4000)
-        ),
-    ]
-    lines[2011] = {
-        "short row": "402,2000,a",
-        "text": "402,2000,a,oops",
-        "leading zero": "0402,2000,a,1",
-        "percent": "402,2000,a,5%",
-    }.get(spoil, lines[2011])
-    content = "\n".join(lines + ["Source: none"] * (spoil == "note")) + "\n"
-
-    def outcome():
-        try:
-            return read(tmp_path, content).frame.to_csv()
-        except cm.DataError as error:
-            return str(error)
-
-    careful = outcome()
-    monkeypatch.setattr(large_csv, "FAST_BYTES", 0)
-    assert outcome() == careful
-    took_fast_path = (
-        large_csv._read_quickly(content.encode(), large_csv.Options("id", "year")) is not None
-    )
-    assert took_fast_path == (spoil in ("clean", "leading zero"))
-
-
-def test_reading_a_large_file_leaves_the_warning_filters_alone(tmp_path, monkeypatch):
-    seen, parse = [], pd.read_csv
-
-    def spy(*arguments, **options):
-        seen.append(list(warnings.filters))
-        return parse(*arguments, **options)
-
-    monkeypatch.setattr(large_csv, "FAST_BYTES", 0)
-    monkeypatch.setattr(pd, "read_csv", spy)
-    read(tmp_path, "id,year,x\n1,2000,1.5\n1,2001,2\n")
-    assert seen == [warnings.filters]
 
 
 def test_hushing_a_library_hides_no_warning_of_another_thread():

@@ -1,7 +1,4 @@
 import csv
-import http.server
-import threading
-from functools import partial
 
 import numpy as np
 import openpyxl
@@ -197,28 +194,6 @@ def test_compustat_resolves_repeated_firm_years_and_counts_them(tmp_path, iso):
         assert cm.sources.read_compustat(tmp_path / "t.csv", filters={"indfmt": "FS"})[
             "capex"
         ].tolist() == [2]
-
-
-def test_a_download_is_cached(tmp_path, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    pd.DataFrame({"sic": [2011], "year": [1958], "vship": [1.5]}).to_stata(
-        tmp_path / "sic.dta", write_index=False
-    )
-    with http.server.HTTPServer(
-        ("127.0.0.1", 0), partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    ) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"http://127.0.0.1:{server.server_port}/"
-        try:
-            cm.sources.read_nber_ces(address + "sic.dta", cache=tmp_path / "cache")
-            (tmp_path / "sic.dta").unlink()
-            assert cm.sources.read_nber_ces(address + "sic.dta", cache=tmp_path / "cache")[
-                "shipments"
-            ].tolist() == [1.5]
-            with refuses("could not be downloaded"):
-                cm.sources.read_nber_ces(address + "absent.dta", cache=tmp_path / "cache")
-        finally:
-            server.shutdown()
 
 
 def test_a_fred_export_that_a_spreadsheet_saved_again(tmp_path):

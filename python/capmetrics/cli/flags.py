@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from capmetrics._arguments import refuse
-from capmetrics.data.files.reading import read_panel
 from capmetrics.data.files.writing import TABLE_SUFFIXES, write_text
 from capmetrics.data.panel import Panel
+from capmetrics.data.reading import read_panel
 from capmetrics.errors import DataError
 from capmetrics.measure.efficiency import (
     Efficiency,
@@ -24,6 +24,11 @@ from capmetrics.measure.efficiency import (
 
 Spec = Mapping[str, Any]  # keywords for add_argument
 
+# Plain text under one of these names would pass for something that it is not.
+_OTHER_FORMATS = tuple(
+    ".xls .xlsm .xlsb .ods .sav .zsav .por .sas7bdat .xpt .rds .rda .rdata .mat .feather .arrow .pq .h5 .pkl "
+    ".gz .bz2 .xz .zst .zip .7z .tar .pdf .doc .docx .html .htm .xml .tex .png".split()
+)
 _PROFILES: dict[str, Callable[..., Efficiency]] = {
     "geometric": Geometric,
     "straight-line": StraightLine,
@@ -101,11 +106,11 @@ TEXT: Spec = {}
 SWITCH: Spec = {"action": argparse.BooleanOptionalAction}
 
 _READING = {
-    "unit": TEXT,
+    "unit": {"action": "append"},
     "time": TEXT,
     "step": WHOLE,
     "freq": TEXT,
-    "variable": TEXT,
+    "variable": {"action": "append"},
     "text_columns": {**VARIABLES, "metavar": "NAME"},
     "sheet": TEXT,
     "header_row": WHOLE,
@@ -169,7 +174,14 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add_flags(parser.add_argument_group("reading the file"), read_panel, _READING)
 
 
+def _check_output(path: str | None) -> None:
+    name = (path or "").lower()
+    if name.endswith(_OTHER_FORMATS) and not name.endswith(TABLE_SUFFIXES):
+        refuse("--output", f"end in one of .json, .txt, {', '.join(TABLE_SUFFIXES)}", path)
+
+
 def read(options: argparse.Namespace) -> Panel:
+    _check_output(options.output_file)
     for target in (options.output_file, getattr(options, "report", None)):
         if target is not None and Path(target).resolve() == Path(options.file).resolve():
             refuse("the file to write", "not be the file that is read", target)
@@ -187,6 +199,7 @@ def deliver(
 ) -> None:
     """Print, or write the file that --output names, in the form that its name or --json asks for."""
     path: str | None = options.output_file
+    _check_output(path)
     if path is not None and path.lower().endswith(TABLE_SUFFIXES):
         write_table(path)
         if not options.json:
@@ -195,6 +208,9 @@ def deliver(
     as_json = options.json or (path or "").lower().endswith(".json")
     content = json.dumps(plain(), indent=2, allow_nan=False) if as_json else text()
     if path is None:
-        print(content)
+        try:
+            print(content)
+        except UnicodeEncodeError:  # no name may be lost to the terminal's code page
+            sys.stdout.buffer.write(f"{content}\n".encode())
     else:
         write_text(content + "\n", path)

@@ -130,11 +130,12 @@ def run(options: argparse.Namespace) -> int:
             refuse(
                 "--name", f"be given, since the file has a column {name!r} already", options.name
             )
-    frame = pd.concat([panel.frame, stock], axis=1)
+    for name, column in stock.items():
+        panel[name] = column
     flags.deliver(
         options,
-        lambda: as_csv(frame).rstrip("\n"),
-        lambda: _records(frame),
-        lambda path: write_table(frame, path),
+        lambda: as_csv(panel.frame).rstrip("\n"),
+        lambda: _records(panel.frame),
+        lambda path: write_table(panel, path),
     )
     return 0

@@ -81,7 +81,7 @@ class Calendar:
         return math.ceil(start), math.floor(stop)
 
 
-def _frequency(freq: object) -> str | None:
+def frequency(freq: object) -> str | None:
     for code, spellings in _FREQUENCIES.items():
         if isinstance(freq, str) and freq.lower() in spellings:
             return code
@@ -94,6 +94,8 @@ def _spacing(months: Ordinals, units: Ordinals, name: str) -> str:
     """The frequency of dates, if their spacing within units leaves no doubt."""
     order = np.lexsort((months, units))
     steps = np.diff(months[order])[np.diff(units[order]) == 0]
+    if steps.size and not steps.any():
+        return "M"  # the dates repeat within a month, which the check for duplicates will say
     steps = steps[steps > 0]
     if steps.size:
         usual = int(np.bincount(steps).argmax())
@@ -141,7 +143,7 @@ def _from_numbers(column: pd.Series, freq: str | None) -> tuple[Ordinals, str | 
 
 def to_ordinals(column: pd.Series, units: Ordinals, freq: object) -> tuple[Ordinals, str | None]:
     """Whole-number times, and the pandas frequency that they count in (None for plain numbers)."""
-    wanted = _frequency(freq)
+    wanted = frequency(freq)
     argument = f"time ({column.name!r})"
     if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)

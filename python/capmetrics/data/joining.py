@@ -100,5 +100,6 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
     return replace(
         store.with_columns(joined),
         descriptions={**other.descriptions, **store.descriptions},
+        stata={**other.stata, **store.stata},
         notes=store.notes + other.notes,
     )

@@ -12,6 +12,7 @@ from capmetrics._messages import counted, shown, suggestion
 from capmetrics.data.calendar import Calendar, Ordinals, to_ordinals
 from capmetrics.data.precision import arrow_frame, polars_frame, warn_of_rounded_identifiers
 from capmetrics.data.store import Store, raw, reorder
+from capmetrics.data.timetext import fiscal_notes
 from capmetrics.errors import DataError
 
 
@@ -65,13 +66,22 @@ def _duplicates(units: Ordinals, times: Ordinals, keys: list[pd.Series]) -> Data
         return None
     first = ["(" + ", ".join(str(key.iloc[row]) for key in keys) + ")" for row in repeated[:5]]
     names = " and ".join(repr(key.name) for key in keys)
+    if not pd.DataFrame({i: raw(key) for i, key in enumerate(keys)}).duplicated().any():
+        return DataError(
+            f"{names} must identify each row, but the times are finer than a period, as daily or weekly "
+            f"dates are: {counted(repeated.size, 'duplicate')}, first {first[0]}. Average them to months, "
+            "quarters or years first, as cm.sources.read_fred does when it is given freq"
+        )
     return DataError(
         f"{names} must identify each row, but there are {counted(repeated.size, 'duplicate')}, "
         f"first {', '.join(first)}"
     )
 
 
-def build_store(frame: pd.DataFrame, unit: Any, time: Any, step: object, freq: object) -> Store:
+def build_store(
+    frame: pd.DataFrame, unit: Any, time: Any, step: object, freq: object, *, copy: bool = True
+) -> Store:
+    """Without `copy`, the store may share the frame's memory."""
     step = whole("step", step, 1)
     if not frame.columns.is_unique:
         refuse("frame", "name each column once", list(frame.columns[frame.columns.duplicated()]))
@@ -100,7 +110,9 @@ def build_store(frame: pd.DataFrame, unit: Any, time: Any, step: object, freq: o
     except DataError as error:
         raise _duplicates(units, times, keys) or error from None
 
-    columns = {name: reorder(raw(frame[name]), order) for name in frame if name not in (unit, time)}
+    columns = {name: raw(column) for name, column in frame.items() if name not in (unit, time)}
+    if copy or order is not None:
+        columns = {name: reorder(values, order) for name, values in columns.items()}
     if time is not None and (keys[-1].dtype.kind not in "iuf" or freq is not None):
         columns[time] = reorder(raw(keys[-1]), order)
     firsts = layout.offsets[:-1] if order is None else order[layout.offsets[:-1]]
@@ -119,5 +131,8 @@ def build_store(frame: pd.DataFrame, unit: Any, time: Any, step: object, freq: o
         inverse=None if order is None else _core.invert_order(order),
         names=tuple(frame.columns),
         columns=columns,
+        notes=tuple(
+            fiscal_notes(keys[-1].iloc[0]) if rows and time is not None and not counts_in else ()
+        ),
         time_dtype=None if time is None else keys[-1].dtype,
     )

@@ -139,7 +139,8 @@ class Panel:
         else:
             column = store.align(variable, name)
         kept = {key: text for key, text in store.descriptions.items() if key != name}
-        self._store = replace(store.with_columns({name: column}), descriptions=kept)
+        stata = {key: own for key, own in store.stata.items() if key != name}
+        self._store = replace(store.with_columns({name: column}), descriptions=kept, stata=stata)
 
     def __contains__(self, name: Hashable) -> bool:
         return self._store.has(name)

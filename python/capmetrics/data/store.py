@@ -55,6 +55,14 @@ def unit_codes(layout: _core.Panel) -> Codes:
     return np.repeat(np.arange(layout.units, dtype=np.int32), np.diff(layout.offsets))
 
 
+@dataclass(frozen=True)
+class StataColumn:
+    """What a Stata file says of a column, kept for writing it back."""
+
+    clock: str | None = None  # the format of its times, such as "tq"
+    value_labels: Mapping[int, str] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False)
 class Store:
     """Never changed once made, so a result can keep the one that it was fitted to."""
@@ -71,6 +79,7 @@ class Store:
     columns: Mapping[Hashable, Any]  # a key that the layout can restore is left out
     time_dtype: Any = np.int64
     descriptions: Mapping[str, str] = field(default_factory=dict)
+    stata: Mapping[str, StataColumn] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     any_case: bool = False  # a file's columns answer to their names in any letter case
 

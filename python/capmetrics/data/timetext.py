@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from capmetrics._arguments import refuse
@@ -33,6 +34,10 @@ _FORMS = (
     rf"{_NAME}{_SEP}(?P<day>\d\d?)[-/, ]+(?P<year>\d{{4}}){_CLOCK}",
     rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{{4}}){_CLOCK}",
 )
+_PATTERNS = [re.compile(form, re.ASCII) for form in _FORMS]
+_FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})", re.IGNORECASE | re.ASCII)
+_FOUR_DIGITS = re.compile(r"\d{4}")
+_WEEK = re.compile(r"\d{4}-?w\d\d?", re.IGNORECASE)
 
 
 class Moment(NamedTuple):
@@ -49,8 +54,9 @@ class Moment(NamedTuple):
 
 def _fields(text: str) -> dict[str, str] | None:
     cleaned = " ".join(text.lower().split()) if len(text) < 64 else ""
-    for form in _FORMS:
-        if match := re.fullmatch(form, cleaned, re.ASCII):
+    cleaned = re.sub(r" \[yr\d{4}\w*\]$", "", cleaned)  # the World Bank's 2000 [YR2000]
+    for form in _PATTERNS:
+        if match := form.fullmatch(cleaned):
             return match.groupdict()
     return None
 
@@ -74,14 +80,35 @@ def _moment(fields: dict[str, str] | None, day_first: bool) -> Moment | None:
     return Moment("D" if "day" in fields else "M", year, number, int(fields.get("day", 1)))
 
 
+def _fiscal_year(text: str) -> int | None:
+    found = _FISCAL.fullmatch(text.strip())
+    return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None
+
+
 def is_time(text: str) -> bool:
+    if not _FOUR_DIGITS.search(text):
+        return False
     fields = _fields(text)
-    return bool(_moment(fields, True) or _moment(fields, False))
+    return bool(_moment(fields, True) or _moment(fields, False) or _fiscal_year(text))
+
+
+def fiscal_notes(first: object) -> list[str]:
+    """For a column of times that turned out to be years, given one of its values."""
+    year = _fiscal_year(str(first))
+    return [f"read fiscal years by their first year, so {first} is {year}"] if year else []
 
 
 def parse_times(texts: Sequence[str], argument: str, day_first: bool | None = None) -> list[Moment]:
     """Read each text. The order of day and month is settled from all of them together."""
     parsed = [_fields(text) for text in texts]
+    # 2009/10 and 2010/11 are fiscal years. 2009-10 alone, or beside 2009-11, is a month.
+    fiscal = list(takewhile(bool, map(_fiscal_year, texts)))
+    if (
+        texts
+        and len(fiscal) == len(texts)
+        and (len(set(fiscal)) > 1 or "/" in texts[0] or not _moment(parsed[0], False))
+    ):
+        return [Moment("Y", year, 1) for year in fiscal if year]
     if day_first is None:
         pairs = [
             (int(fields["first"]), int(fields["second"]), text)
@@ -99,6 +126,13 @@ def parse_times(texts: Sequence[str], argument: str, day_first: bool | None = No
     moments = []
     for fields, text in zip(parsed, texts, strict=True):
         moment = _moment(fields, day_first)
+        if moment is None and _WEEK.fullmatch(text):
+            refuse(
+                argument,
+                "not be weekly",
+                text,
+                "Average the weeks to months, quarters or years first",
+            )
         if moment is None:
             refuse(argument, "be a time such as 2001, FY2001, 2001Q3, 2001m7 or 2001-07-31", text)
         moments.append(moment)

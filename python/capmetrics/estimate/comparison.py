@@ -4,8 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from capmetrics._arguments import as_list, flag, refuse, whole
-from capmetrics.data.files.formats import PathLike
+from capmetrics._arguments import PathLike, as_list, flag, refuse, whole
 from capmetrics.estimate.parameters import known_name
 from capmetrics.estimate.result import Result
 from capmetrics.report.tables import Entry, side_by_side

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from capmetrics._arguments import refuse
-from capmetrics.data.files.formats import PathLike
+from capmetrics._arguments import PathLike, refuse
 from capmetrics.data.files.writing import write_frame
-from capmetrics.data.panel import Panel
+from capmetrics.data.panel import Panel, store_of
 from capmetrics.estimate.result import Result
 
 
@@ -14,11 +13,11 @@ def estimates_table(result: Result) -> pd.DataFrame:
 
 
 def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike) -> None:
-    """Write to `.csv`, `.tsv`, `.csv.gz`, `.dta`, `.xlsx` or `.parquet`, at full precision.
+    """Write to `.csv` or `.tsv` (also with `.gz`), `.dta`, `.xlsx` or `.parquet`, at full precision.
 
     An existing file is replaced only by a complete one. An index becomes columns, unless it is
     unnamed whole numbers. In CSV, text that a spreadsheet would run as a formula gets a leading
-    apostrophe.
+    apostrophe. A panel that was read from Stata goes back with its labels and its formats of time.
 
     Args:
         table: A panel's data, a result's `tidy()` table, or any DataFrame or Series.
@@ -29,6 +28,7 @@ def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike
         >>> Path("table.csv").read_text()
         'x\\n1.5\\n'
     """
+    store = store_of(table) if isinstance(table, Panel) else None
     if isinstance(table, Result):
         table = estimates_table(table)
     elif isinstance(table, Panel):
@@ -38,4 +38,9 @@ def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike
     frame = pd.DataFrame(table)
     repeated = [name for name in frame.index.names if name is not None and name in frame.columns]
     positional = frame.index.names == [None] and frame.index.dtype.kind in "iu"
-    write_frame(frame.reset_index(drop=positional or len(repeated) == frame.index.nlevels), path)
+    write_frame(
+        frame.reset_index(drop=positional or len(repeated) == frame.index.nlevels),
+        path,
+        store.descriptions if store else {},
+        store.stata if store else {},
+    )

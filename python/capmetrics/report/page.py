@@ -6,9 +6,8 @@ from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
-from capmetrics._arguments import optional
+from capmetrics._arguments import PathLike, optional
 from capmetrics._version import __version__
-from capmetrics.data.files.formats import PathLike
 from capmetrics.data.files.writing import write_text
 from capmetrics.errors import DataError, EstimationError
 from capmetrics.report.figures import Figure

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from capmetrics._arguments import choice, refuse
-from capmetrics.data.files.formats import PathLike
+from capmetrics._arguments import PathLike, choice, refuse
 from capmetrics.data.files.writing import replacing, write_sheet, write_text
 from capmetrics.report.summary import align
 

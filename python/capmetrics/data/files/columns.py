@@ -1,144 +1,245 @@
-"""Deciding what each column of cells holds, and converting it."""
+"""Settling what each column holds from all of its cells, and converting it."""
 
-import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from capmetrics._messages import shown
-from capmetrics.data.files.numbers import (
-    decimal_evidence,
-    is_code,
-    is_missing,
-    is_number,
-    parse_number,
-)
-from capmetrics.data.files.options import Options, folded
+from capmetrics.data.files.numbers import STORED, Scan, Spelling, scan
+from capmetrics.data.files.options import Options, folded, is_eurostat
+from capmetrics.data.files.rows import Rows
+from capmetrics.data.timetext import is_time
 from capmetrics.errors import DataError
 
-Cell = str | float  # text is stripped, and empty where there is nothing
-
-_WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
-
-
-def text_of(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else str(int(cell)) if cell.is_integer() else repr(cell)
+_ABSENT = (Spelling.BLANK, Spelling.MISSING)
+_DIGITS = (Spelling.CODE, Spelling.WHOLE, Spelling.ROUNDED)
+_MARKS = {".": Spelling.POINT, ",": Spelling.COMMA}
+_DOUBTFUL = {",": Spelling.MAYBE_COMMA, ".": Spelling.MAYBE_POINT}
+_LONGEST_AMOUNT = 16  # digits; longer ones that a double would round are identifiers
 
 
-def is_numeric(cell: Cell) -> bool:
-    return not isinstance(cell, str) or is_number(cell)
+def cleaned(cells: Any) -> Any:
+    """Without outer spaces, and the quotation marks that the parser leaves after a space or an = sign."""
+    if pc.any(pc.starts_with(cells, " ")).as_py() or pc.any(pc.starts_with(cells, "=")).as_py():
+        cells = pc.replace_substring_regex(cells, r'^(?: +| *=)"(.*)" *$', r"\1")
+    return pc.utf8_trim_whitespace(cells)
 
 
-def _mark(
-    name: str, own: dict[str, str], whole: dict[str, str], rows: dict[Any, int], trust_points: bool
-) -> str:
-    """The column's own evidence, then the whole file's. With neither, 1.234 is trusted or refused."""
-    if "." in own and "," in own:
-        raise DataError(
-            f"column {name!r} mixes decimal marks: {own['.']!r} in row {rows[own['.']]} and "
-            f"{own[',']!r} in row {rows[own[',']]}"
-        )
-    for evidence in (own, whole):
-        if ("." in evidence) != ("," in evidence):
-            return "." if "." in evidence else ","
-    if "?" not in own or ("," not in own["?"] and trust_points and "," not in whole):
-        return "."
-    raise DataError(
-        f"{own['?']!r} in column {name!r}, row {rows[own['?']]}, is ambiguous: its mark may be a "
-        "decimal or a thousands separator. Pass decimal='.' or decimal=','"
-    )
+def _only(counts: Any, *spellings: int) -> bool:
+    return sum(counts[each] for each in spellings) == sum(counts)
 
 
-def identifiers(texts: Sequence[str]) -> Any:
-    """Whole numbers, if that loses nothing; else the text, with None where it is empty."""
-    if all(map(_WHOLE.fullmatch, texts)):
-        return np.array([int(text) for text in texts], np.int64)
-    return np.array([text or None for text in texts], object)
+def _lengthened(values: Any, length: int) -> Any:
+    """Memory that is never written costs nothing."""
+    longer = np.empty(length, values.dtype)
+    longer[: len(values)] = values
+    return longer
 
 
-def _holds_numbers(counts: Counter[Cell]) -> bool:
-    present = {
-        cell: count
-        for cell, count in counts.items()
-        if not (isinstance(cell, str) and is_missing(cell))
-    }
-    texts = [cell for cell in present if isinstance(cell, str)]
-    if any(map(is_code, texts)) and all(text.isalnum() for text in texts):
-        return False
-    if texts and all(text.isdigit() for text in texts) and max(map(len, texts)) > 15:
-        return False  # a float would merge such identifiers
-    return 2 * sum(count for cell, count in present.items() if is_numeric(cell)) >= sum(
-        present.values()
-    )
+class _Column:
+    """Its numbers grow block by block. Its text is kept only while the blocks look like text."""
 
+    def __init__(self, name: str, options: Options, always_text: bool, rows: int) -> None:
+        self.name, self.is_key = name, folded(name) in options.keys
+        self.is_text = always_text or options.is_text(name)
+        self.counts = [0] * (STORED + 1)
+        self.texts: list[Any] | None = []
+        self._values, self._spellings = np.empty(rows), np.empty(rows, np.uint8)
 
-def _numbers(name: str, rows: dict[Any, int], mark: str) -> dict[Cell, float]:
-    values: dict[Cell, float] = {}
-    for cell, row in rows.items():
-        value = (
-            cell
-            if not isinstance(cell, str)
-            else np.nan
-            if is_missing(cell)
-            else parse_number(cell, mark)
-        )
-        if value is None:
-            raise DataError(
-                f"column {name!r} holds numbers, but row {row} has {shown(cell)}, which is not "
-                "one with the decimal mark "
-                f"{mark!r}. Correct it, or list the column in text_columns"
+    def _needs_text(self, counts: Sequence[int]) -> bool:
+        if self.is_text:
+            return not (self.is_key and _only(counts, Spelling.WHOLE))
+        if 2 * counts[Spelling.TEXT] > sum(counts[Spelling.TEXT :]):
+            return True
+        # 007, or digits that a double would round, among nothing that only a number could be.
+        coded = counts[Spelling.CODE] or counts[Spelling.ROUNDED]
+        plain = _only(counts, *_ABSENT, *_DIGITS, Spelling.EXPONENT, Spelling.TEXT, STORED)
+        return bool(coded and plain and not is_time(self.name))
+
+    @property
+    def holds_text(self) -> bool:
+        return self._needs_text(self.counts)
+
+    def add(self, texts: Any, block: Scan) -> None:
+        if self.is_text and len(block.counts) > STORED:
+            block = scan(texts)
+        start = sum(self.counts)
+        end = start + len(texts)
+        if end > len(self._values):
+            self._values, self._spellings = (
+                _lengthened(each[:start], 2 * end) for each in (self._values, self._spellings)
             )
-        values[cell] = value
-    return values
+        self._values[start:end], self._spellings[start:end] = block.values, block.spellings
+        for kind, count in enumerate(block.counts):
+            self.counts[kind] += count
+        if self.texts is not None and (self.holds_text or _only(self.counts, *_ABSENT)):
+            self.texts.append(texts)
+        else:
+            self.texts = None
+
+    def rows_with(self, *spellings: int) -> Any:
+        return np.isin(self._spellings[: sum(self.counts)], spellings)
+
+    def as_numbers(self, mark: str) -> Any:
+        values = self._values[: sum(self.counts)]
+        grouped = _DOUBTFUL["," if mark == "." else "."]
+        if self.counts[grouped]:
+            # These have six digits at most, so this is exact, and for a percentage too.
+            rows = self.rows_with(grouped)
+            values[rows] = np.rint(values[rows] * 1e5) / 100
+        whole = _only(self.counts, Spelling.CODE, Spelling.WHOLE, Spelling.NEGATIVE)
+        limit = 1e18 if self.is_key else 2**53
+        return (
+            values.astype(np.int64)
+            if whole and -limit < values.min() <= values.max() < limit
+            else values
+        )
+
+    def _marks_are_missing(self, cells: Any) -> bool:
+        """NA among numbers is missing. In a key, one code such as 007 does not show that all are numbers."""
+        if self.counts[Spelling.TEXT] or _only(self.counts, *_ABSENT):
+            return False
+        if not (self.is_key and self.counts[Spelling.CODE] and self.counts[Spelling.MISSING]):
+            return True
+        return len(cells.filter(~self.rows_with(*_ABSENT)).unique()) > 1
+
+    def as_text(self, is_quoted: Callable[[str], bool]) -> Any:
+        """An Arrow array of text, or of the whole numbers or truth values that it stands for."""
+        cells = cleaned(pa.chunked_array(self.texts, pa.string()))
+        absent = pc.is_in(cells, pa.array(["", "#N/A", "<NA>"]))
+        if self._marks_are_missing(cells):
+            absent = pa.array(self.rows_with(*_ABSENT))
+        elif cells.null_count:
+            # R quotes all text, so its bare NA is missing. Elsewhere NA may be Namibia.
+            simple = cells.filter(pc.match_substring_regex(cells, r'^[^",;|\t\r\n]+$'))
+            sample = simple if len(simple) else cells.filter(pc.invert(absent)).drop_null()
+            if not (len(sample) and is_quoted(sample[0].as_py())):
+                cells = cells.fill_null("NA")
+        cells = pc.if_else(absent, None, cells)
+        if self.is_key:
+            whole = _only(self.counts, Spelling.WHOLE, Spelling.ROUNDED, Spelling.NEGATIVE)
+            exact = (
+                whole and pc.all(pc.match_substring_regex(cells, r"^(0|-?[1-9]\d{0,17})$")).as_py()
+            )
+        else:
+            exact = not self.is_text and _only(
+                self.counts, *_ABSENT, Spelling.WHOLE, Spelling.ROUNDED, STORED
+            )
+            exact = (
+                exact
+                and pc.all(pc.match_substring_regex(cells, rf"^\d{{1,{_LONGEST_AMOUNT}}}$")).as_py()
+            )
+        if exact:
+            return cells.cast(pa.int64())
+        if not (self.is_key or cells.null_count) and cells[0].as_py().lower() in ("true", "false"):
+            lower = pc.ascii_lower(cells)
+            if pc.all(pc.is_in(lower, pa.array(["true", "false"]))).as_py():
+                return pc.equal(lower, "true")
+        return cells
+
+
+def _locate(blocks: Iterator[Rows], position: int, rows: Any) -> tuple[str, int]:
+    """The first of these cells and its row in the file, read again for a message."""
+    row = int(np.argmax(rows))
+    for block in blocks:
+        if row < len(block):
+            break
+        row -= len(block)
+    return shown(block.cell(row, position)), int(block.numbers[row])
+
+
+_Find = Callable[[Any], tuple[str, int]]
+
+
+def _decimal_mark(column: _Column, in_file: set[str], trust_points: bool, find: _Find) -> str:
+    """The column's own evidence, then the whole file's. With neither, 1.234 is trusted or refused."""
+    own = {mark for mark, spelling in _MARKS.items() if column.counts[spelling]}
+    if len(own) > 1:
+        examples = (
+            "{} in row {}".format(*find(column.rows_with(each))) for each in _MARKS.values()
+        )
+        raise DataError(f"column {column.name!r} mixes decimal marks: {' and '.join(examples)}")
+    for evidence in (own, in_file):
+        if len(evidence) == 1:
+            return next(iter(evidence))
+    for mark, spelling in _DOUBTFUL.items():
+        if column.counts[spelling] and (mark == "," or in_file or not trust_points):
+            cell, row = find(column.rows_with(spelling))
+            raise DataError(
+                f"{cell} in column {column.name!r}, row {row}, is ambiguous: its mark may be a "
+                "decimal or a thousands separator. Pass decimal='.' or decimal=','"
+            )
+    return "."
+
+
+def _numbers(column: _Column, mark: str, find: _Find) -> Any:
+    unfit = (Spelling.TEXT, _MARKS["," if mark == "." else "."])
+    if any(column.counts[each] for each in unfit):
+        cell, row = find(column.rows_with(*unfit))
+        raise DataError(
+            f"column {column.name!r} holds numbers, but row {row} has {cell}, which is not one with "
+            f"the decimal mark {mark!r}. Correct it, or list the column in text_columns"
+        )
+    return column.as_numbers(mark)
+
+
+def _text(column: _Column, is_quoted: Callable[[str], bool], find: _Find) -> Any:
+    cells = column.as_text(is_quoted)
+    if column.is_key and cells.null_count:
+        cell, row = find(np.asarray(cells.is_null()))
+        held = "" if cell == "''" else f", but {cell}"
+        raise DataError(
+            f"row {row} has no {column.name}{held}. If it is a total or a note, remove it"
+        )
+    return cells.to_pandas(
+        types_mapper={pa.int64(): pd.Int64Dtype()}.get if cells.null_count else None
+    )
 
 
 def typed_columns(
-    columns: dict[str, list[Cell]], numbers: Sequence[int], options: Options, trust_points: bool
+    names: Sequence[str | None],
+    blocks: Callable[[], Iterator[Rows]],
+    options: Options,
+    expected_rows: int = 0,
+    trust_points: bool = True,
+    is_quoted: Callable[[str], bool] = lambda _: False,
 ) -> pd.DataFrame:
-    """Each distinct cell is read once. `numbers` are the rows' numbers in the file, for messages."""
-    numeric = {
-        name: cells
-        for name, cells in columns.items()
-        if not options.is_text(name) and _holds_numbers(Counter(cells))
+    """A column without a name is left out if it is blank."""
+    flagged = is_eurostat(names[0])
+    columns = {
+        i: _Column(name or f"column {i + 1}", options, flagged, expected_rows)
+        for i, name in enumerate(names)
     }
-    first_rows = {
-        name: dict(zip(reversed(cells), reversed(numbers), strict=True))
-        for name, cells in numeric.items()
+
+    for rows in blocks():
+        for i, column in columns.items():
+            column.add(rows.texts[i], rows.scans[i])
+    columns = {
+        i: each for i, each in columns.items() if names[i] or not _only(each.counts, Spelling.BLANK)
     }
-    evidence = {
-        name: decimal_evidence(cell for cell in reversed(rows) if isinstance(cell, str))
-        for name, rows in first_rows.items()
+    late = {i: each for i, each in columns.items() if each.holds_text and each.texts is None}
+    if late:  # these began as numbers
+        again = zip(*([rows.texts[i] for i in late] for rows in blocks()), strict=True)
+        for column, texts in zip(late.values(), again, strict=True):
+            column.texts = list(texts)
+    numeric = [each for each in columns.values() if not each.holds_text]
+    in_file = {
+        mark for mark, spelling in _MARKS.items() if any(each.counts[spelling] for each in numeric)
     }
-    whole = {kind: text for each in evidence.values() for kind, text in each.items()}
-    typed: dict[str, Any] = {}
-    for name, cells in columns.items():
-        if name in numeric:
-            rows = dict(sorted(first_rows[name].items(), key=lambda entry: entry[1]))
-            values = _numbers(
-                name,
-                rows,
-                options.decimal or _mark(name, evidence[name], whole, rows, trust_points),
-            )
-            typed[name] = np.array([values[cell] for cell in cells], np.float64)
-            if (
-                all(isinstance(cell, str) and cell.lstrip("-").isdigit() for cell in rows)
-                and np.abs(typed[name]).max(initial=0) < 2**53
-            ):
-                typed[name] = typed[name].astype(np.int64)
-            continue
-        texts = [text_of(cell) for cell in cells]
-        if folded(name) in options.keys and "" in texts:
-            raise DataError(
-                f"row {numbers[texts.index('')]} has no {name}. If it is a total or a note, "
-                "remove it"
-            )
-        if folded(name) in options.keys:
-            typed[name] = identifiers(texts)
-        elif {text.lower() for text in texts} <= {"true", "false"}:
-            typed[name] = np.array([text.lower() == "true" for text in texts])
+    typed = {}
+    for i in list(columns):
+        column = columns.pop(i)
+
+        def find(rows: Any, position: int = i) -> tuple[str, int]:
+            return _locate(blocks(), position, rows)
+
+        if column.holds_text:
+            typed[column.name] = _text(column, is_quoted, find)
         else:
-            typed[name] = np.array([text or None for text in texts], object)
-    return pd.DataFrame(typed)
+            mark = options.decimal or _decimal_mark(column, in_file, trust_points, find)
+            typed[column.name] = _numbers(column, mark, find)
+    return pd.DataFrame(typed, copy=False)

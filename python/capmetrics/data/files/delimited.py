@@ -1,18 +1,37 @@
-"""The careful reader of CSV and TSV text."""
+"""CSV and TSV text of any size. Its first lines give the layout, and Arrow cuts the rest into cells."""
 
 import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from capmetrics.data.files.grid import Line, Table, table_from_lines
-from capmetrics.data.files.limits import MAX_COLUMNS, check_columns
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from capmetrics._messages import warn
+from capmetrics.data.files.encoding import NotUtf8, Text
+from capmetrics.data.files.grid import HEADER_SEARCH, Table, find_header, table_from_rows
+from capmetrics.data.files.limits import check_columns
+from capmetrics.data.files.numbers import Scan, scan
 from capmetrics.data.files.options import Options
+from capmetrics.data.files.rows import Line, Rows, bare, mapped_ahead
 from capmetrics.errors import DataError
 
 _DELIMITERS = "\t;|,"  # in order of preference: a comma is the likeliest to be part of a value
-HEAD = 2**17  # characters from which the layout is judged
+_HEAD = 2**17  # bytes from which the delimiter is judged
+PIECE = 2**21  # bytes parsed at a time
+_LONGEST_ROW = 2**22  # bytes within which a quotation mark must close
+_PROBE = '\0"'  # put after a piece, it is a row of its own unless a quotation is still open
+
+
+def _fields(lines: Any, delimiter: str) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
 
 
 def _delimiter(head: str) -> str:
@@ -31,57 +50,172 @@ def _delimiter(head: str) -> str:
     return next(each for each in _DELIMITERS if scores[each] >= 0.8 * max(scores.values()))
 
 
-def _lines(text: str, options: Options) -> tuple[list[Line], str]:
-    if text.lstrip()[:1] in ("<", "{") and re.match(
-        r'\s*(<!doctype|<html|<\?xml|<table|\{\s*")', text, re.IGNORECASE
-    ):
+def _open_quotation(row: int) -> DataError:
+    return DataError(f"a quotation mark in row {row} is never closed. Is the file truncated?")
+
+
+def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tuple[int, int]]]:
+    """The delimiter, the lines that are not empty, and the byte and the line at which each ends."""
+    head = next(text.pieces(_HEAD), b"").decode().lstrip("\ufeff")
+    if re.match(r'\s*(<!doctype|<html|<\?xml|<table|\{\s*")', head, re.IGNORECASE):
         raise DataError("the file holds HTML, XML or JSON, not a table of delimited text")
-    hint = re.match(r'"?sep=(.)"?\r?\n', text, re.IGNORECASE)
-    delimiter = options.delimiter or (hint[1] if hint else _delimiter(text[:HEAD]))
-    reader = csv.reader(
-        io.StringIO(text, newline=""),
-        delimiter=delimiter,
-        skipinitialspace=delimiter != " ",
-        strict=False,
-    )
+    hint = re.match(r'"?sep=([\t -!#-~])"?\r?\n', head, re.IGNORECASE)
+    delimiter = options.delimiter or (hint[1] if hint else _delimiter(head))
+    consumed, number = 0, 1
+
+    def decoded() -> Iterator[str]:
+        nonlocal consumed
+        for piece in text.pieces(_HEAD):
+            for line in piece.splitlines(keepends=True):
+                consumed += len(line)
+                yield line.decode().lstrip("\ufeff")
+
     lines: list[Line] = []
-    start = 1
+    ends, reader = [], _fields(decoded(), delimiter)
     try:
         for row in reader:
-            if len(row) > MAX_COLUMNS:
-                check_columns(len(row))
-            # Excel is told to keep leading zeros by ="001690".
-            lines.append(
-                (
-                    start,
-                    [
-                        cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip()
-                        for cell in row
-                    ],
-                )
+            check_columns(len(row))
+            if any(cells := [cell and bare(cell) for cell in row]) and not (hint and number == 1):
+                lines.append((number, cells))
+                ends.append((consumed, reader.line_num))
+            number = reader.line_num + 1
+            if len(lines) > HEADER_SEARCH and number > (options.header_row or 0) + 10:
+                break
+    except csv.Error:
+        raise _open_quotation(number) from None
+    return delimiter, lines, ends
+
+
+class _Parsed(NamedTuple):
+    piece: bytes
+    texts: list[Any]
+    scans: list[Scan]
+    irregular: dict[int, list[str]]
+    unfinished: bytes  # the last row, if the piece ends within a quotation
+
+
+@dataclass(frozen=True)
+class _Body:
+    """What follows the header."""
+
+    text: Text
+    delimiter: str
+    width: int
+    start: int  # in bytes
+    first_row: int
+
+    def _split(self, data: bytes, quoted: bool) -> tuple[list[Any], dict[int, str]]:
+        """The columns, and the text of each row of another width by its position."""
+        irregular: dict[int, str] = {}
+        # Arrow takes only a delimiter of one byte.
+        separator = self.delimiter if self.delimiter.isascii() else "\x1f"
+
+        def set_aside(row: Any) -> str:
+            irregular[row.number - 1] = row.text.replace(separator, self.delimiter)
+            return "skip"
+
+        if separator != self.delimiter:
+            data = data.replace(self.delimiter.encode(), separator.encode())
+        names = [str(i) for i in range(self.width)]
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=len(data) + 1, column_names=names
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                quote_char='"' if quoted else False,
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=["NA"],
+                strings_can_be_null=b"N" in data,
+                quoted_strings_can_be_null=False,
+            ),
+        )
+        return [
+            each.chunk(0) if each.num_chunks == 1 else each.combine_chunks()
+            for each in table.columns
+        ], irregular
+
+    def _parse(self, piece: bytes) -> _Parsed:
+        quoted, probe = b'"' in piece, _PROBE + self.delimiter * self.width
+        texts, irregular = self._split(piece + probe.encode() if quoted else piece, quoted)
+        unfinished = irregular.popitem()[1].removesuffix(probe).encode() if quoted else b""
+        # Rows of another width go back in their places, padded or cut.
+        cells = {
+            row: [*map(bare, next(_fields([text], self.delimiter)))]
+            for row, text in irregular.items()
+        }
+        if cells:
+            padded = zip(
+                *((each + [""] * self.width)[: self.width] for each in cells.values()), strict=True
             )
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise DataError(
-            f"row {start} cannot be read ({error}). Is a quotation mark left open?"
-        ) from None
-    if (
-        lines
-        and text.count('"') % 2 == 1
-        and (
-            start - lines[-1][0] > 1
-            or re.search(rf'(^|{re.escape(delimiter)})"[^"]*\Z', text[-HEAD:], re.MULTILINE)
-        )
-    ):
-        raise DataError(
-            f"a quotation mark in row {lines[-1][0]} is never closed. Is the file truncated?"
-        )
-    return lines[1 if hint else 0 :], delimiter
+            regular = np.delete(np.arange(len(texts[0]) + len(cells)), list(cells))
+            order = np.argsort(np.r_[regular, list(cells)], kind="stable")
+            texts = [
+                pa.concat_arrays([own, pa.array(odd, pa.string())]).take(order)
+                for own, odd in zip(texts, padded, strict=True)
+            ]
+        return _Parsed(piece, texts, [scan(each) for each in texts], cells, unfinished)
+
+    def blocks(self) -> Iterator[Rows]:
+        number, unfinished = self.first_row, b""
+        pieces = self.text.pieces(max(PIECE, PIECE // 256 * self.width), self.start)
+        try:
+            for parsed in mapped_ahead(self._parse, pieces):
+                whole = self._parse(unfinished + parsed.piece) if unfinished else parsed
+                numbers = np.arange(number, number + len(whole.texts[0]))
+                yield Rows(
+                    numbers,
+                    whole.texts,
+                    whole.scans,
+                    {number + row: each for row, each in whole.irregular.items()},
+                )
+                number, unfinished = number + len(numbers), whole.unfinished
+                if len(unfinished) > _LONGEST_ROW:
+                    break
+        except csv.Error as error:
+            raise DataError(
+                f"a row from {number} on cannot be read ({error}). Is a quotation mark left open?"
+            ) from None
+        if unfinished:
+            raise _open_quotation(number)
+
+    def is_quoted(self, cell: str) -> bool:
+        return any(f'"{cell}"'.encode() in piece for piece in self.text.pieces(PIECE, self.start))
 
 
-def read_carefully(text: str, options: Options) -> tuple[Table, str]:
-    lines, delimiter = _lines(text, options)
+def _read(text: Text, options: Options) -> Table:
+    delimiter, lines, ends = _first_lines(text, options)
+    position = find_header(lines, options)
+    named = max(i for i, cell in enumerate(lines[position][1], 1) if cell)
+    widths = Counter(len(cells) for _, cells in lines[position:] if len(cells) >= named)
+    start, last_line = ends[position]
+    body = _Body(text, delimiter, widths.most_common(1)[0][0], start, last_line + 1)
     # Semicolons go with decimal commas, so there a lone 1.234 may well be a thousand and more.
-    return table_from_lines(
-        lines, options, delimited=True, trust_points=delimiter != ";"
-    ), delimiter
+    return table_from_rows(
+        lines[position],
+        position,
+        body.blocks,
+        options,
+        expected_rows=int(1.25 * text.size * len(lines) / ends[-1][0]),
+        trust_points=delimiter != ";",
+        is_quoted=body.is_quoted,
+    )
+
+
+def read_delimited(content: bytes | Path, options: Options) -> Table:
+    try:
+        return _read(Text(content, options.encoding), options)
+    except NotUtf8:
+        table = _read(Text(content, "cp1252", "replace"), options)
+    warn(
+        "the file is not UTF-8, so it is read as Windows-1252. Numbers are not affected; "
+        "if names look wrong, pass encoding"
+    )
+    return table

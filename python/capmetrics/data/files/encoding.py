@@ -1,51 +1,95 @@
-"""From a text file's bytes to its characters."""
+"""From a text file's bytes to pieces of UTF-8 that end with a line."""
 
 import codecs
+import io
+from collections.abc import Iterator
+from pathlib import Path
 
 from capmetrics._arguments import refuse
-from capmetrics._messages import warn
 from capmetrics.errors import DataError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ASCII_ALIKE = ("utf-8", "cp125", "iso8859")  # in these, ASCII needs no decoding
 
 
-def marked_encoding(data: bytes) -> str | None:
+class NotUtf8(Exception):
+    """A file that states no encoding turned out to have another."""
+
+
+def known(encoding: str) -> str:
+    try:
+        "".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        refuse("encoding", "be one that Python knows, such as 'cp1252'", encoding)
+    return codecs.lookup(encoding).name
+
+
+def _marked(head: bytes) -> str | None:
     for mark, name in _MARKS:
-        if data.startswith(mark):
+        if head.startswith(mark):
             return name
-    head = data[:4096]
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes):
             return name
     return None
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    chosen = encoding or marked_encoding(data)
-    try:
-        text = data.decode(chosen or "utf-8")
-    except LookupError:
-        refuse("encoding", "be one that Python knows, such as 'cp1252'", encoding)
-    except UnicodeDecodeError as error:
-        if chosen is not None:
-            raise DataError(
-                f"the file is not valid {chosen} at byte {error.start}: it is truncated, or needs "
-                "another encoding"
-            ) from None
-        text = data.decode("cp1252", "replace")
-        if "\0" not in text:
-            warn(
-                "the file is not UTF-8, so it is read as Windows-1252. Numbers are not affected; "
-                "if names look wrong, pass encoding"
-            )
-    if "\0" in text:
-        raise DataError(
-            "the file is not text, nor any format that can be read: it holds binary data"
+class Text:
+    def __init__(self, content: bytes | Path, encoding: str | None, errors: str = "strict") -> None:
+        self._content, self._errors = content, errors
+        with self._open() as file:
+            self._encoding = _marked(file.read(4096)) if encoding is None else known(encoding)
+            self.size = file.seek(0, io.SEEK_END)
+
+    def _open(self) -> io.BufferedIOBase:
+        return (
+            io.BytesIO(self._content)
+            if isinstance(self._content, bytes)
+            else self._content.open("rb")
         )
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+    def _recoded(self, size: int) -> Iterator[bytes]:
+        name = self._encoding or "utf-8"
+        decoder = codecs.getincrementaldecoder(name)(self._errors)
+        with self._open() as file:
+            try:
+                while piece := file.read(size):
+                    plain = (
+                        name.startswith(_ASCII_ALIKE)
+                        and piece.isascii()
+                        and not decoder.getstate()[0]
+                    )
+                    yield piece if plain else decoder.decode(piece).encode()
+                decoder.decode(b"", final=True)
+            except UnicodeError as error:
+                byte = file.tell() - len(piece) + getattr(error, "start", 0)
+                if self._encoding is None:
+                    raise NotUtf8 from None
+                raise DataError(
+                    f"the file is not valid {name} at byte {byte}: "
+                    "it is truncated, or needs another encoding"
+                ) from None
+
+    def pieces(self, size: int, start: int = 0) -> Iterator[bytes]:
+        """About `size` bytes at a time, from `start` bytes into the UTF-8."""
+        rest: list[bytes | memoryview] = []
+        for piece in self._recoded(size):
+            if b"\0" in piece:
+                raise DataError(
+                    "the file is not text, nor any format that can be read: it holds binary data"
+                )
+            piece, start = piece[start:], max(start - len(piece), 0)
+            # A carriage return at the very end may be half of a line's ending.
+            end = piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1
+            if end:
+                yield b"".join([*rest, memoryview(piece)[:end]])
+                rest.clear()
+            rest.append(piece[end:])
+        if last := b"".join(rest).removesuffix(b"\x1a"):
+            yield last + b"\n"

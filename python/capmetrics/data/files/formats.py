@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,16 +11,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from capmetrics._arguments import optional, refuse
+from capmetrics._arguments import PathLike, optional, refuse
 from capmetrics.data.files import limits
-from capmetrics.data.files.grid import Table, table_from_lines
-from capmetrics.data.files.large_csv import read_delimited
+from capmetrics.data.files.delimited import read_delimited
+from capmetrics.data.files.encoding import known
+from capmetrics.data.files.grid import Table, table_from_sheet
 from capmetrics.data.files.options import Options
+from capmetrics.data.files.stata import read_stata
 from capmetrics.data.files.workbooks import OLD_EXCEL, Workbook
 from capmetrics.data.precision import arrow_frame
 from capmetrics.errors import DataError
-
-PathLike = str | os.PathLike[str]
 
 _SUFFIXES = {
     ".dta": "Stata",
@@ -48,7 +49,7 @@ class File(NamedTuple):
 
 @contextmanager
 def reading(path: Any) -> Iterator[None]:
-    """Name the file in every error. Parsers raise anything at all on a damaged one."""
+    """Name the file in every error."""
     if not isinstance(path, str | os.PathLike):
         refuse("path", "be a file's path", path)
     try:
@@ -57,13 +58,9 @@ def reading(path: Any) -> Iterator[None]:
         raise
     except DataError as error:
         raise DataError(f"{os.fspath(path)}: {error}") from None
-    except OSError as error:
-        raise DataError(
-            f"{os.fspath(path)}: the file cannot be read, or is truncated or damaged ({error})"
-        ) from error
     except Exception as error:
         raise DataError(
-            f"{os.fspath(path)}: the file is truncated or damaged ({type(error).__name__}: {error})"
+            f"{os.fspath(path)}: the file cannot be read ({type(error).__name__}: {error})"
         ) from error
 
 
@@ -81,7 +78,7 @@ def _kind(data: bytes) -> str:
 
 
 def _unzip(data: bytes, name: str) -> tuple[bytes, str]:
-    with limits.open_zip(data) as archive:
+    with limits.open_zip(data) as archive, limits.parsing():
         members = [
             each
             for each in archive.namelist()
@@ -89,11 +86,11 @@ def _unzip(data: bytes, name: str) -> tuple[bytes, str]:
         ]
         if "xl/workbook.xml" in members:
             return data, name
-        # Statistics Canada packs each table with a file of metadata.
+        # Statistics Canada and the World Bank pack each table with files of metadata.
         tables = [
             each
             for each in members
-            if Path(each).suffix.lower() in _SUFFIXES and not each.endswith("_MetaData.csv")
+            if Path(each).suffix.lower() in _SUFFIXES and "metadata" not in each.lower()
         ]
         if len(tables or members) != 1:
             raise DataError(f"the archive must hold one table, but holds {(tables or members)[:8]}")
@@ -122,40 +119,35 @@ def open_file(path: PathLike) -> File:
     return File(content, kind)
 
 
-def _stata(data: bytes) -> Table:
-    if data.startswith(b"<stata_dta>") and not data.rstrip().endswith(b"</stata_dta>"):
-        raise DataError("the Stata file is truncated")
-    with pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader:
-        labels = reader.variable_labels()
-        return Table(
-            reader.read(),
-            descriptions={name: " ".join(text.split()) for name, text in labels.items() if text},
-        )
-
-
-def _readstat(file: File) -> Table:
+def _readstat(file: File, encoding: str | None) -> Table:
     pyreadstat = optional("pyreadstat", "sas-spss", f"Reading {file.kind}")
     data = file.data
     if file.kind == "SAS transport" and len(data) % 80:
         raise DataError("the SAS transport file is truncated")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, limits.parsing():
         copy = Path(folder, "table")
         copy.write_bytes(data)
-        frame, about = getattr(pyreadstat, _READSTAT[file.kind])(str(copy))
-    return Table(
-        frame,
-        descriptions={name: text for name, text in about.column_names_to_labels.items() if text},
-    )
+        try:
+            frame, about = getattr(pyreadstat, _READSTAT[file.kind])(str(copy), encoding=encoding)
+        except (UnicodeError, pyreadstat.ReadstatError) as error:
+            if not re.search("codec|encoding|character set", str(error)):
+                raise
+            refuse("encoding", "be the file's own, such as 'cp1252'", encoding, str(error))
+    return Table(frame, descriptions=about.column_names_to_labels)
 
 
 def _parquet(data: bytes) -> Table:
-    file = optional("pyarrow.parquet", "parquet", "Reading Parquet").ParquetFile(io.BytesIO(data))
-    limits.check_columns(file.metadata.num_columns)
-    if 8 * file.metadata.num_rows * file.metadata.num_columns > 4 * limits.MAX_BYTES:
-        raise DataError(
-            f"the Parquet file expands to more than the limit of {4 * limits.MAX_BYTES >> 30} GiB"
-        )
-    frame = arrow_frame(file.read())
+    from pyarrow import parquet  # slow to import, and most files are not Parquet
+
+    with limits.parsing():
+        file = parquet.ParquetFile(io.BytesIO(data))
+        limits.check_columns(file.metadata.num_columns)
+        if 8 * file.metadata.num_rows * file.metadata.num_columns > 4 * limits.MAX_BYTES:
+            raise DataError(
+                f"the Parquet file expands to more than the limit of {4 * limits.MAX_BYTES >> 30} GiB"
+            )
+        table = file.read()
+    frame = arrow_frame(table)
     return Table(frame.reset_index() if any(frame.index.names) else frame)
 
 
@@ -165,19 +157,23 @@ def read_table(file: File, options: Options) -> Table:
     if file.kind == "text":
         return read_delimited(file.content, options)
     if file.kind == "Excel":
-        return table_from_lines(
-            Workbook(file.data).chosen(options.sheet), options, delimited=False, trust_points=True
-        )
-    table = (
-        _stata(file.data)
-        if file.kind == "Stata"
-        else _parquet(file.data)
-        if file.kind == "Parquet"
-        else _readstat(file)
-    )
+        return table_from_sheet(Workbook(file.data).chosen(options.sheet), options)
+    encoding = None if options.encoding is None else known(options.encoding)
+    if file.kind == "Stata":
+        frame, labels, about = read_stata(file.data, encoding)
+        table = Table(frame, [], labels, about)
+    else:
+        table = _parquet(file.data) if file.kind == "Parquet" else _readstat(file, encoding)
     if table.frame.empty:
         raise DataError("the file has no rows of data")
+    table.descriptions = {
+        name: " ".join(text.split()) for name, text in table.descriptions.items() if text
+    }
     # These formats write a missing text as an empty one.
-    for name in table.frame.columns[[dtype.kind == "O" for dtype in table.frame.dtypes]]:
-        table.frame[name] = table.frame[name].where(table.frame[name] != "")
+    for name, column in table.frame.items():
+        if column.dtype.kind == "O" and pd.api.types.infer_dtype(column) in (
+            "string",
+            "categorical",
+        ):
+            table.frame[name] = column.where(column != "")
     return table

@@ -1,26 +1,24 @@
 """From the cells of a sheet or a text file to a typed table: the header, the body and the notes."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from capmetrics._messages import counted, shown
-from capmetrics.data.files.columns import Cell, is_numeric, text_of, typed_columns
+from capmetrics.data.files.columns import cleaned, typed_columns
+from capmetrics.data.files.footer import Footer
 from capmetrics.data.files.limits import check_columns
-from capmetrics.data.files.numbers import (
-    is_number,
-)
+from capmetrics.data.files.numbers import Spelling, spelling
 from capmetrics.data.files.options import Options, folded
-from capmetrics.data.timetext import is_time
+from capmetrics.data.files.rows import Cell, Line, Rows, text_of
+from capmetrics.data.store import StataColumn
 from capmetrics.errors import DataError
 
-Line = tuple[int, Sequence[Cell]]  # its number in the file, and its cells
-
-_HEADER_SEARCH = 100
-_NOTE = re.compile(r"(#|\*|\(\w\)|notes?\b|sources?\b|footnotes?\b)", re.IGNORECASE)
+HEADER_SEARCH = 100  # lines
 
 
 @dataclass
@@ -28,6 +26,7 @@ class Table:
     frame: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     descriptions: dict[str, str] = field(default_factory=dict)
+    stata: dict[str, StataColumn] = field(default_factory=dict)
 
 
 def _filled(cells: Sequence[Cell]) -> int:
@@ -36,6 +35,8 @@ def _filled(cells: Sequence[Cell]) -> int:
 
 def find_header(lines: Sequence[Line], options: Options) -> int:
     """The line that names most of the keys, or else the first as wide as the table."""
+    if not lines:
+        raise DataError("the file is empty")
     if options.header_row is not None:
         found = [i for i, (number, _) in enumerate(lines) if number == options.header_row]
         if not found:
@@ -43,8 +44,8 @@ def find_header(lines: Sequence[Line], options: Options) -> int:
                 f"header_row must be a row that is not empty; received {options.header_row}"
             )
         return found[0]
-    top = [cells for _, cells in lines[:_HEADER_SEARCH]]
-    named = [len(options.keys & {folded(cell) for cell in cells}) for cells in top]
+    top = [cells for _, cells in lines[:HEADER_SEARCH]]
+    named = [len(options.keys & set(map(folded, filter(None, cells)))) for cells in top]
     if max(named) > 0:
         return max(range(len(top)), key=lambda i: (named[i], _filled(top[i]) > 1 + named[i], -i))
     width = max(_filled(cells) for cells in top)
@@ -55,92 +56,113 @@ def find_header(lines: Sequence[Line], options: Options) -> int:
     )
 
 
-def _names(header: Line, body: Sequence[Line]) -> dict[int, str]:
-    number, cells = header
-    width = max(len(cells), *(len(row) for _, row in body))
-    check_columns(width)
-    names = {i: " ".join(text_of(cell).split()) for i, cell in enumerate(cells) if cell != ""}
-    for i in sorted(set(range(width)) - set(names)):
-        stray = next((line for line in body if i < len(line[1]) and line[1][i] != ""), None)
-        if stray is not None and names and i > max(names):
+def _rows_of(cells: Sequence[str], rows: Rows) -> list[int]:
+    """The rows that hold just these cells. Counts of spellings rule most blocks out at once."""
+    wanted = [*cells, *[""] * (len(rows.texts) - len(cells))]
+    found = np.arange(len(rows))
+    for cell, each in zip(wanted, rows.scans, strict=False):
+        if (kind := spelling(cell)) <= Spelling.TEXT:
+            if not each.counts[kind]:
+                return []
+            found = found[each.spellings[found] == kind]
+            if not len(found):
+                return []
+    for cell, texts in zip(wanted, rows.texts, strict=False):
+        if cell and len(found):
+            found = found[np.asarray(pc.equal(cleaned(texts.take(found)).fill_null("NA"), cell))]
+    beyond = [number for number, own in rows.irregular.items() if any(own[len(rows.texts) :])]
+    return found[~np.isin(rows.numbers[found], beyond)].tolist()
+
+
+class _Body:
+    """The rows of data, which may be read more than once."""
+
+    def __init__(
+        self, header: Line, blocks: Callable[[], Iterator[Rows]], time: str | None
+    ) -> None:
+        self._number, self._cells = header[0], [text_of(cell) for cell in header[1]]
+        self._blocks = blocks
+        self.names = {i: " ".join(cell.split()) for i, cell in enumerate(self._cells) if cell}
+        repeated = [name for name, count in Counter(self.names.values()).items() if count > 1]
+        if repeated:
             raise DataError(
-                f"row {stray[0]} has more fields than the header in row {number}, from "
-                f"{shown(stray[1][i])} on. "
-                "Is a separator unquoted inside a value, or a decimal comma?"
+                f"the header in row {self._number} names {shown(repeated[0])} twice. If that row is "
+                "not the header, pass header_row"
             )
-        if stray is not None:
-            names[i] = f"column {i + 1}"
-    repeated = [name for name, count in Counter(names.values()).items() if count > 1]
-    if repeated:
-        raise DataError(
-            f"the header in row {number} names {shown(repeated[0])} twice. If that row is not the "
-            "header, pass header_row"
-        )
-    return dict(sorted(names.items()))
+        times = [
+            i for i, name in self.names.items() if time is not None and folded(name) == folded(time)
+        ]
+        self._time = times[0] if times else None
+        self.left_out: dict[str, int] = {}
+
+    def _filled_rows(self, repeats: list[int]) -> Iterator[Rows]:
+        for rows in self._blocks():
+            again = _rows_of(self._cells, rows)
+            repeats += again
+            if dropped := [*_rows_of([], rows), *again]:
+                rows = rows[~np.isin(np.arange(len(rows)), dropped)]
+            yield rows
+
+    def _check_widths(self, rows: Rows) -> None:
+        width = max(self.names) + 1
+        suspects = dict(rows.irregular)
+        for each in rows.scans[width:]:
+            if each.spellings.any():
+                row = int(np.argmax(each.spellings != Spelling.BLANK))
+                suspects[rows.numbers[row]] = rows.cells(row)
+        for number, cells in sorted(suspects.items()):
+            if len(cells) < width:
+                raise DataError(
+                    f"row {number} has {counted(len(cells), 'field')}, but the header has {width}. "
+                    "Is the file truncated, or is that row a note?"
+                )
+            if stray := next(filter(None, cells[width:]), None):
+                raise DataError(
+                    f"row {number} has more fields than the header in row {self._number}, from "
+                    f"{shown(stray)} on. Is a separator unquoted inside a value, or a decimal comma?"
+                )
+
+    def blocks(self) -> Iterator[Rows]:
+        repeats: list[int] = []
+        footer, rows = Footer(self._cells, self._time), None
+        for rows in footer.without(self._filled_rows(repeats), self._number):
+            self._check_widths(rows)
+            yield rows
+        if rows is None:
+            raise DataError(f"the file has a header, in row {self._number}, but no rows of data")
+        self.left_out = {
+            "of notes below the data": footer.count,
+            "that repeat the header": len(repeats),
+        }
 
 
-def _is_note(
-    cells: Sequence[Cell], header: Sequence[Cell], options: Options, after_blank: bool
-) -> bool:
-    """A line below the data that cannot be a row of it."""
-    filled = [cell for cell in cells if cell != ""]
-    first = filled[0]
-    if not isinstance(first, str) or is_number(first) or is_time(first):
-        return False
-    if _NOTE.match(first) and " " in first and len(cells) < len(header):
-        return True
-    times = [
-        cells[i]
-        for i, name in enumerate(header[: len(cells)])
-        if options.time is not None and folded(name) == folded(options.time)
-    ]
-    if times and (is_numeric(times[0]) or is_time(str(times[0]))):
-        return False
-    if _NOTE.match(first):
-        return len(cells) < len(header) or not any(is_numeric(cell) for cell in filled[2:])
-    prose = " " in first or after_blank
-    return (
-        prose
-        and _filled(header) > 1
-        and len(filled) <= max(1, (_filled(header) - 1) // 2)
-        and not any(map(is_numeric, filled))
-    )
-
-
-def table_from_lines(
-    lines: Sequence[Line], options: Options, *, delimited: bool, trust_points: bool
+def table_from_rows(
+    header: Line,
+    lines_above: int,
+    blocks: Callable[[], Iterator[Rows]],
+    options: Options,
+    *,
+    expected_rows: int = 0,
+    trust_points: bool = True,
+    is_quoted: Callable[[str], bool] = lambda _: False,
 ) -> Table:
-    lines = [line for line in lines if _filled(line[1])]
-    if not lines:
-        raise DataError("the file is empty")
-    position = find_header(lines, options)
-    header, end = lines[position], len(lines)
-    while end > position + 1 and _is_note(
-        lines[end - 1][1], header[1], options, lines[end - 1][0] > lines[end - 2][0] + 1
-    ):
-        end -= 1
-    body = [line for line in lines[position + 1 : end] if line[1] != header[1]]
-    if not body:
-        raise DataError(f"the file has a header, in row {header[0]}, but no rows of data")
-    names = _names(header, body)
-    width = max(names) + 1
-    for number, cells in body if delimited else ():
-        if len(cells) < width:
-            raise DataError(
-                f"row {number} has {counted(len(cells), 'field')}, but the header has {width}. Is "
-                "the file truncated, or is that row a note?"
-            )
-    columns = {
-        name: [cells[i] if i < len(cells) else "" for _, cells in body] for i, name in names.items()
-    }
-    skipped = {
-        "above the header": position,
-        "of notes below the data": len(lines) - end,
-        "that repeat the header": end - position - 1 - len(body),
-    }
-    notes = [
-        f"left out {counted(count, 'line')} {where}" for where, count in skipped.items() if count
-    ]
+    body = _Body(header, blocks, options.time)
+    names = [body.names.get(i) for i in range(max(body.names) + 1)]
+    frame = typed_columns(names, body.blocks, options, expected_rows, trust_points, is_quoted)
+    left_out = {"above the header": lines_above, **body.left_out}
     return Table(
-        typed_columns(columns, [number for number, _ in body], options, trust_points), notes
+        frame,
+        [
+            f"left out {counted(count, 'line')} {where}"
+            for where, count in left_out.items()
+            if count
+        ],
     )
+
+
+def table_from_sheet(lines: Sequence[Line], options: Options) -> Table:
+    position = find_header(lines, options)
+    width = max(len(cells) for _, cells in lines[position:])
+    check_columns(width)
+    rows = Rows.of_sheet(lines[position + 1 :], width)
+    return table_from_rows(lines[position], position, lambda: iter([rows]), options)

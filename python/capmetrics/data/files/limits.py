@@ -4,6 +4,8 @@ import gzip
 import io
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from capmetrics.errors import DataError
@@ -70,3 +72,16 @@ def open_zip(packed: bytes) -> zipfile.ZipFile:
         raise DataError(f"the zip archive or workbook is truncated or damaged ({error})") from None
     check_expansion(sum(member.file_size for member in archive.infolist()), len(packed))
     return archive
+
+
+@contextmanager
+def parsing() -> Iterator[None]:
+    """Around another library's parser, which may raise anything at all on a damaged file."""
+    try:
+        yield
+    except (DataError, ImportError, MemoryError, Warning, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Rust is no Exception
+        raise DataError(
+            f"the file is truncated or damaged ({type(error).__name__}: {error})"
+        ) from error

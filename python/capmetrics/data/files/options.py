@@ -1,10 +1,12 @@
 """What a user may say about a file, where it is ambiguous."""
 
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from capmetrics._arguments import choice, flag, refuse, whole
+from capmetrics._arguments import as_list, choice, flag, refuse, whole
 
 
 def folded(name: object) -> str:
@@ -12,9 +14,14 @@ def folded(name: object) -> str:
     return " ".join(str(name).split()).casefold()
 
 
+def is_eurostat(first_column: object) -> bool:
+    """Eurostat's TSV packs its keys into the first column, as in freq,unit,geo\\TIME_PERIOD."""
+    return bool(re.fullmatch(r"\w+(,\w+)*\\time(_period)?", folded(first_column)))
+
+
 @dataclass(frozen=True)
 class Options:
-    unit: str | None = None
+    unit: str | Sequence[str] | None = None
     time: str | None = None
     text_columns: Collection[str] = ()
     sheet: str | int | None = None
@@ -30,7 +37,7 @@ class Options:
         if self.delimiter is not None and (
             not isinstance(self.delimiter, str)
             or len(self.delimiter) != 1
-            or self.delimiter in '"\r\n'
+            or self.delimiter in '"\r\n\0'
         ):
             refuse("delimiter", "be one character", self.delimiter)
         if self.header_row is not None:
@@ -38,9 +45,11 @@ class Options:
         if self.day_first is not None:
             flag("day_first", self.day_first)
 
-    @property
+    @cached_property
     def keys(self) -> set[str]:
-        return {folded(name) for name in (self.unit, self.time) if name is not None}
+        return {
+            folded(name) for name in (*as_list("unit", self.unit), self.time) if name is not None
+        }
 
     def is_text(self, name: object) -> bool:
         """Whether a column is exempt from being read as numbers."""

@@ -1,47 +1,62 @@
 """Excel workbooks, as lines of cells."""
 
 import datetime
+import html
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from capmetrics._arguments import optional, refuse
-from capmetrics._messages import intercepting, suggestion
-from capmetrics.data.files.columns import Cell
-from capmetrics.data.files.grid import Line
-from capmetrics.data.files.limits import MAX_SHEET_CELLS, open_zip
+from capmetrics._messages import suggestion
+from capmetrics.data.files.limits import MAX_SHEET_CELLS, open_zip, parsing
 from capmetrics.data.files.options import find_column
+from capmetrics.data.files.rows import Cell, Line
 from capmetrics.errors import DataError
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
+_UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[ >][^<]*</f>(<v ?/>|<v></v>)?</c>')
+_FILLED = rb' r="%s"[^>]*(?<!/)>(?!</)'
+# calamine gives an error as an empty cell, and rounds a long whole number.
+_VERBATIM = re.compile(
+    rb' r="([A-Z]+)(\d+)"(?:[^>]*t="e"[^>]*>(?:<[\w:]*f[^>]*>[^<]*(?:</[\w:]*f>)?)?<[\w:]*v>(#[^<]*)'
+    rb'|(?![^>]*t="s")[^>]*><[\w:]*v>(-?\d{16,}))<'
+)
+
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, bool):
-        return str(value)
-    if isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**53):
+    if isinstance(value, str | bool):
+        return str(value).strip()
+    if isinstance(value, float | int):
         return float(value)
-    if isinstance(value, datetime.date):
-        return value.strftime("%Y-%m-%d")
-    return "" if value is None else str(value).strip()
+    return value.strftime("%Y-%m-%d") if isinstance(value, datetime.date) else str(value)
+
+
+def _position(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
 class Workbook:
     def __init__(self, data: bytes) -> None:
         self._old = data.startswith(OLD_EXCEL)
-        if self._old:
+        if self._old:  # only xlrd tells an error from an empty cell in these
             self._xlrd = optional("xlrd", "excel", "Reading .xls")
-            self._book = self._xlrd.open_workbook(
-                file_contents=data, on_demand=True, ragged_rows=True, logfile=io.StringIO()
-            )
+            with parsing():
+                self._book = self._xlrd.open_workbook(
+                    file_contents=data, on_demand=True, ragged_rows=True, logfile=io.StringIO()
+                )
             self.names: list[str] = self._book.sheet_names()
             return
-        openpyxl = optional("openpyxl", "excel", "Reading .xlsx")
         self._archive = open_zip(data)
-        with intercepting(UserWarning, module="openpyxl"):  # about styles, which are not read
-            self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        self.names = [sheet.title for sheet in self._book.worksheets]
+        with parsing():
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self.names = [
+            each.name for each in self._book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet
+        ]
 
     def _old_rows(self, name: str) -> Iterator[list[Any]]:
         xlrd, sheet = self._xlrd, self._book.sheet_by_name(name)
@@ -55,59 +70,66 @@ class Workbook:
 
         return ([value(cell) for cell in row] for row in sheet.get_rows())
 
-    def _new_rows(self, name: str) -> Iterable[Any]:
-        sheet = self._book[name]
-        markup = self._archive.read(sheet._worksheet_path)
-        uncomputed = (
-            re.search(
-                rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[ >][^<]*</f>(<v ?/>|<v></v>)?</c>', markup
-            )
-            if b"</f>" in markup
-            else None
+    def _markup(self, name: str) -> bytes:
+        sheets, links = (
+            ElementTree.fromstring(self._archive.read(part))
+            for part in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
         )
-        if uncomputed:
+        sheet = next(each for each in sheets.iterfind(".//{*}sheet") if each.get("name") == name)
+        link = next(value for key, value in sheet.items() if key.endswith("}id"))
+        target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+        return self._archive.read("xl/" + target.lstrip("/").removeprefix("xl/"))
+
+    def _new_rows(self, name: str) -> list[list[Any]]:
+        markup = self._markup(name)
+        if b"</f>" in markup and (uncomputed := _UNCOMPUTED.search(markup)):
             raise DataError(
                 f"cell {uncomputed[1].decode()} of sheet {name!r} is a formula that was never "
                 "calculated. Open the workbook and save it"
             )
-        sheet.reset_dimensions()  # the declared size may be wrong either way
-        return sheet.iter_rows(values_only=True)
+        # calamine allocates the whole rectangle around the filled cells.
+        width = max(map(_position, set(re.findall(_FILLED % rb"([A-Z]+)\d+", markup))), default=0)
+        height = max(map(int, set(re.findall(_FILLED % rb"[A-Z]+(\d{4,})", markup))), default=999)
+        if width * height > MAX_SHEET_CELLS:
+            raise DataError(f"sheet {name!r} has more than the limit of {MAX_SHEET_CELLS} cells")
+        rows = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        if b't="e"' in markup or re.search(rb"v>-?\d{16}", markup):
+            for letters, row, error, digits in _VERBATIM.findall(markup):
+                if error or abs(int(digits)) >= 2**53:
+                    rows[int(row) - 1][_position(letters) - 1] = html.unescape(
+                        (error or digits).decode()
+                    )
+        return rows
 
     def lines(self, name: str) -> list[Line]:
+        with parsing():
+            rows = list(self._old_rows(name) if self._old else self._new_rows(name))
         lines: list[Line] = []
-        cells = 0
-        with intercepting(UserWarning, module="openpyxl"):
-            for number, row in enumerate(
-                self._old_rows(name) if self._old else self._new_rows(name), 1
-            ):
-                cells += len(row) + 1
-                if cells > MAX_SHEET_CELLS:
-                    raise DataError(
-                        f"sheet {name!r} has more than the limit of {MAX_SHEET_CELLS} cells"
-                    )
-                values = [_cell(value) for value in row] if row.count(None) < len(row) else []
-                while values and values[-1] == "":
-                    values.pop()
-                if values:
-                    lines.append((number, values))
+        for number, row in enumerate(rows, 1):
+            values = [_cell(value) for value in row] if row.count("") < len(row) else []
+            while values and values[-1] == "":
+                values.pop()
+            if values:
+                lines.append((number, values))
         return lines
 
     def chosen(self, sheet: str | int | None) -> list[Line]:
-        """The sheet that was asked for, or else the only one that is not empty."""
+        """The sheet that was asked for, or else the only one that holds data."""
         if sheet is None:
-            filled = {}
-            for name in self.names:
+            filled = []
+            # The World Bank adds sheets of metadata.
+            for name in [
+                each for each in self.names if "metadata" not in each.lower()
+            ] or self.names:
                 if lines := self.lines(name):
-                    filled[name] = lines
+                    filled.append(lines)
                 if len(filled) > 1:
                     refuse("sheet", f"say which sheet to read, of {self.names[:12]}", None)
-            return next(iter(filled.values()), [])
-        name = (
-            self.names[sheet]
-            if isinstance(sheet, int) and 0 <= sheet < len(self.names)
-            else find_column(sheet, self.names)
-        )
-        if name not in self.names:
+            return filled[0] if filled else []
+        by_position = {str(i): name for i, name in enumerate(self.names)}
+        name = find_column(sheet, self.names) if isinstance(sheet, str) else None
+        name = name if name in self.names else by_position.get(str(sheet))
+        if name is None:
             raise DataError(
                 f"sheet names the unknown sheet {sheet!r}. {suggestion(sheet, self.names)}"
             )

@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,20 +12,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import optional, refuse
-from capmetrics._messages import intercepting, warn
-from capmetrics.data.files.formats import PathLike
+from capmetrics._arguments import PathLike, optional, refuse
 from capmetrics.data.files.numbers import is_number
+from capmetrics.data.files.stata import write_stata
+from capmetrics.data.store import StataColumn
 from capmetrics.errors import DataError
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".dta", ".xlsx", ".parquet")
+TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".dta", ".xlsx", ".parquet")
+_STREAMS = [("dev", "stdout"), ("dev", "stderr"), ("dev", "fd")]
+_EXCEL_DIGITS = 15
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch file that takes the place of `path` once it is whole."""
-    target = Path(path).expanduser().resolve()
+    given = Path(path).expanduser()
+    # A pipe or a device is written to, and stays what it is.
+    if (
+        given.exists()
+        and not given.is_dir()
+        and (not given.is_file() or given.parts[1:3] in _STREAMS)
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            yield (scratch := Path(folder, given.name))
+            with scratch.open("rb") as whole, given.open("ab") as stream:
+                shutil.copyfileobj(whole, stream)
+        return
+    target = given.resolve()
     if not target.parent.is_dir() or target.is_dir():
         refuse("path", "be a file in a folder that exists", os.fspath(path))
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".capmetrics-") as folder:
@@ -58,7 +72,9 @@ def as_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
         for name, column in frame.items()
         if column.dtype.kind == "O"
     }
-    delimiter = "\t" if path is not None and path.suffix.lower() == ".tsv" else ","
+    delimiter = (
+        "\t" if path is not None and path.name.lower().endswith((".tsv", ".tsv.gz")) else ","
+    )
     return (
         frame.assign(**texts)
         .rename(columns=_inert)
@@ -92,24 +108,20 @@ def write_sheet(rows: Sequence[Sequence[Any]], path: Path) -> None:
     book.save(path)
 
 
-def _write_stata(frame: pd.DataFrame, path: Path) -> None:
-    columns = {}
-    for name, column in frame.items():
-        if isinstance(column.dtype, pd.PeriodDtype):
-            column = column.dt.to_timestamp()
-        elif column.dtype.kind == "O":
-            column = column.astype(object).map(lambda value: "" if pd.isna(value) else str(value))
-        elif column.dtype.kind == "f" and np.isinf(column).any():
-            refuse(f"column {name!r}", "be finite or missing, since Stata has no infinity", np.inf)
-        columns[name] = column
-    with intercepting(pd.errors.InvalidColumnName, pd.errors.PossiblePrecisionLoss) as caught:
-        labels = {name: str(name)[:80] for name in columns}
-        pd.DataFrame(columns).to_stata(path, write_index=False, version=118, variable_labels=labels)
-    for each in caught:
-        warn(each)
+def _for_excel(column: pd.Series) -> list[Any]:
+    """Excel keeps 15 digits, so longer identifiers go as text."""
+    limit = 10**_EXCEL_DIGITS
+    long = column.dtype.kind in "iu" and ((column >= limit) | (column <= -limit)).any()
+    as_text = long or isinstance(column.dtype, pd.PeriodDtype)
+    return (column.astype("string") if as_text else column).astype(object).tolist()
 
 
-def write_frame(frame: pd.DataFrame, path: PathLike) -> None:
+def write_frame(
+    frame: pd.DataFrame,
+    path: PathLike,
+    descriptions: Mapping[str, str],
+    stata: Mapping[str, StataColumn],
+) -> None:
     name = Path(path).name.lower()
     if not name.endswith(TABLE_SUFFIXES):
         refuse("path", f"end in one of {', '.join(TABLE_SUFFIXES)}", os.fspath(path))
@@ -127,9 +139,8 @@ def write_frame(frame: pd.DataFrame, path: PathLike) -> None:
         )
     with replacing(path) as scratch:
         if name.endswith(".dta"):
-            _write_stata(frame, scratch)
+            write_stata(frame, scratch, descriptions, stata)
         elif name.endswith(".parquet"):
-            optional("pyarrow", "parquet", "Writing Parquet")
             frame.to_parquet(scratch, index=False)
         elif name.endswith(".xlsx"):
             if len(frame) >= _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
@@ -138,11 +149,7 @@ def write_frame(frame: pd.DataFrame, path: PathLike) -> None:
                     f"have under {_EXCEL_ROWS} rows and {_EXCEL_COLUMNS} columns",
                     frame.shape,
                 )
-            plain = frame.apply(
-                lambda column: (
-                    column.astype(str) if isinstance(column.dtype, pd.PeriodDtype) else column
-                )
-            )
-            write_sheet([list(frame.columns), *plain.astype(object).to_numpy().tolist()], scratch)
+            columns = [_for_excel(column) for _, column in frame.items()]
+            write_sheet([list(frame.columns), *zip(*columns, strict=True)], scratch)
         else:
             as_csv(frame, scratch)

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from capmetrics._arguments import choice
-from capmetrics.data.files.columns import text_of
-from capmetrics.data.files.formats import PathLike, reading
-from capmetrics.data.files.grid import Line, Table, table_from_lines
+from capmetrics._arguments import PathLike, choice
+from capmetrics.data.files.grid import Table, table_from_sheet
 from capmetrics.data.files.options import Options, folded
-from capmetrics.data.files.reading import to_panel
+from capmetrics.data.files.rows import Line, text_of
 from capmetrics.data.panel import Panel
-from capmetrics.data.sources.shared import located, plain_name, stacked, workbook, years_across
+from capmetrics.data.reading import to_panel
+from capmetrics.data.sources.downloads import reading_source
+from capmetrics.data.sources.shared import plain_name, stacked, workbook, years_across
 from capmetrics.errors import DataError
 
 ADDRESS = "https://www.bls.gov/productivity/articles-and-research/industry-production-account-capital.xlsx"
@@ -86,9 +86,7 @@ def _historical(sheets: dict[str, list[Line]], sheet: str | None) -> Table | Non
         if sheet is None
         else choice("sheet", sheet, usable)
     )
-    table = table_from_lines(
-        usable[chosen], Options("indnum", "yr"), delimited=False, trust_points=True
-    )
+    table = table_from_sheet(usable[chosen], Options("indnum", "yr"))
     codes = {column: folded(column).rstrip(".") for column in table.frame.columns}
     table.frame = table.frame.rename(
         columns={column: _CODES.get(code, code) for column, code in codes.items()}
@@ -112,7 +110,12 @@ def _historical(sheets: dict[str, list[Line]], sheet: str | None) -> Table | Non
 
 
 def read_bea_bls(
-    path: PathLike = ADDRESS, *, sheet: str | None = None, cache: PathLike | None = None
+    path: PathLike = ADDRESS,
+    *,
+    sheet: str | None = None,
+    cache: PathLike | None = None,
+    contact: str | None = None,
+    refresh: bool = False,
 ) -> Panel:
     """The BEA-BLS production account, by `industry` and `year`, in either of its two layouts.
 
@@ -124,12 +127,14 @@ def read_bea_bls(
         path: A workbook or an address. By default the current release is downloaded.
         sheet: In the 1947-2016 file, which span of years to read. By default the longest.
         cache: The folder for downloads. By default, the user's cache.
+        contact: Your e-mail address, sent with a download, since some publishers ask for one. By
+            default, the environment's CAPMETRICS_CONTACT.
+        refresh: Download again, for a newer release. A failure leaves the cached file in place.
 
     Examples:
         >>> panel = cm.sources.read_bea_bls("industry-production-account-capital.xlsx")  # doctest: +SKIP
     """
-    path = located(path, cache)
-    with reading(path):
+    with reading_source(path, cache, contact, refresh) as path:
         book = workbook(path, "the BEA-BLS production account")
         sheets = {name: book.lines(name) for name in book.names}
         table = _historical(sheets, sheet) or _by_variable(sheets)

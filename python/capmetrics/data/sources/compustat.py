@@ -1,15 +1,16 @@
 """Annual Compustat exports."""
 
 from collections.abc import Mapping, Sequence
+from typing import NoReturn
 
 import pandas as pd
 
-from capmetrics._arguments import as_list
+from capmetrics._arguments import PathLike, as_list
 from capmetrics._messages import counted, warn
-from capmetrics.data.files.formats import PathLike, reading
+from capmetrics.data.files.formats import reading
 from capmetrics.data.files.options import Options
-from capmetrics.data.files.reading import clean_times, to_panel
 from capmetrics.data.panel import Panel
+from capmetrics.data.reading import clean_times, to_panel
 from capmetrics.data.sources.shared import lowercase_table
 from capmetrics.errors import DataError
 
@@ -38,6 +39,14 @@ _ITEMS = {
     "dp": "book_depreciation",
     "sale": "sales",
 }
+_QUARTERLY_KEYS = {"fqtr", "fyearq", "datacqtr", "datafqtr"}
+_QUARTERLY_ITEMS = {"saleq", "atq", "ppentq", "ppegtq", "dpq", "capxy"}
+
+
+def _refuse_quarterly(sign: str) -> NoReturn:
+    raise DataError(
+        f"the file is a quarterly export, since {sign}, and this reader takes annual ones. Use read_panel"
+    )
 
 
 def read_compustat(
@@ -55,7 +64,7 @@ def read_compustat(
     `datadate`. Both are counted in `notes` and in a warning. Without `fyear`, a year that ends in
     January to May belongs to the year before. The plant items become `gross_plant`, `net_plant`,
     `capex` and `retirements`; `dp` and `sale` become `book_depreciation` and `sales`. A column
-    that is itself called `year` becomes `year_in_file`.
+    that already has one of our names, such as `year`, becomes `year_in_file`.
 
     Args:
         path: The export, with its columns in any order and letter case.
@@ -82,10 +91,8 @@ def read_compustat(
             path, options, "a Compustat export", ("gvkey", "datadate", *(filters or {}))
         )
         frame, dropped = table.frame, []
-        if "fqtr" in frame.columns:
-            raise DataError(
-                "the file is a quarterly export, and this reader takes annual ones. Use read_panel"
-            )
+        if found := _QUARTERLY_KEYS.intersection(frame.columns):
+            _refuse_quarterly(f"it has the column {min(found)!r}")
         for name, wanted in {**_USUAL, **(filters or {})}.items():
             if wanted is not None and name in frame.columns:
                 other = frame[name].astype(str).str.strip().str.upper() != wanted.upper()
@@ -113,15 +120,24 @@ def read_compustat(
             .str.zfill(6)
             .where(frame["gvkey"].notna())
         )
+        taken = {
+            plain: f"{plain}_in_file" for code, plain in _ITEMS.items() if code in frame.columns
+        }
         rest = (
             frame.drop(columns=["gvkey", "fyear"], errors="ignore")
             .assign(datadate=dates)
-            .rename(columns={**_ITEMS, "year": "year_in_file"})
+            .rename(columns={**_ITEMS, **taken, "year": "year_in_file", "firm": "firm_in_file"})
         )
         frame = pd.concat(
             [pd.DataFrame({"firm": firms, "year": years.astype("int64")}), rest], axis=1
         )
         superseded = dates < dates.groupby([frame["firm"], frame["year"]]).transform("max")
+        # A change of year end gives a year two dates at most.
+        if superseded.any() and (
+            _QUARTERLY_ITEMS.intersection(frame.columns)
+            or dates.groupby([frame["firm"], frame["year"]]).nunique().max() > 2
+        ):
+            _refuse_quarterly("a firm has several dates in one year")
         dropped += [f"{counted(superseded.sum(), 'row')} superseded by a later year end"] * bool(
             superseded.any()
         )

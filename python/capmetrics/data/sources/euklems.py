@@ -4,12 +4,13 @@ import re
 
 import pandas as pd
 
-from capmetrics.data.files.columns import text_of
-from capmetrics.data.files.formats import PathLike, reading
-from capmetrics.data.files.grid import Line, Table, table_from_lines
+from capmetrics._arguments import PathLike
+from capmetrics.data.files.formats import reading
+from capmetrics.data.files.grid import Table, table_from_sheet
 from capmetrics.data.files.options import Options, folded
-from capmetrics.data.files.reading import to_panel
+from capmetrics.data.files.rows import Line, text_of
 from capmetrics.data.panel import Panel
+from capmetrics.data.reading import to_panel
 from capmetrics.data.sources.nace import overlapping
 from capmetrics.data.sources.shared import blank_errors, stacked, workbook, years_across
 from capmetrics.errors import DataError
@@ -138,11 +139,8 @@ def read_euklems(path: PathLike, *, country: str | None = None) -> Panel:
             if parts is None and any(
                 re.match("dpr_", folded(cell)) for _, cells in lines[:30] for cell in cells
             ):
-                rates = table_from_lines(
-                    lines,
-                    Options(text_columns=["code"], time="code"),
-                    delimited=False,
-                    trust_points=True,
+                rates = table_from_sheet(
+                    lines, Options(text_columns=["code"], time="code")
                 ).frame.rename(columns=folded)
                 rates = rates.set_index(rates["code"].astype(str)).filter(regex="^dpr_")
             elif parts is None:

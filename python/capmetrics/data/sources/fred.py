@@ -1,10 +1,50 @@
 """Series as FRED exports them."""
 
-from capmetrics.data.files.formats import PathLike, open_file, read_table, reading
+import pandas as pd
+
+from capmetrics._arguments import PathLike
+from capmetrics._messages import counted
+from capmetrics.data.calendar import frequency
+from capmetrics.data.files.formats import open_file, read_table, reading
 from capmetrics.data.files.options import Options, folded
-from capmetrics.data.files.reading import clean_times, to_panel
 from capmetrics.data.panel import Panel
+from capmetrics.data.reading import clean_times, to_panel
+from capmetrics.data.store import as_floats
 from capmetrics.errors import DataError
+
+_HOLIDAYS = 4  # days on end that a daily series may miss
+
+
+def _covers(days: pd.Series, periods: pd.Series, step: float) -> pd.Series:
+    """Whether the days that have a value leave no hole in each period, at its ends or within."""
+    by_period = days.groupby(periods)
+    first, last = by_period.min(), by_period.max()
+    late = (first - first.index.start_time).dt.days
+    early = (last.index.end_time.to_series(last.index) - last).dt.days
+    widest = days.diff().dt.days.where(periods == periods.shift()).groupby(periods).max().fillna(0)
+    # Months and quarters differ in length by up to three days.
+    slack = max(step - 1, _HOLIDAYS) + (3 if step > 27 else 0)
+    return (
+        (late <= slack)
+        & (early <= slack)
+        & (widest <= max(1.5 * step, 2 * _HOLIDAYS))
+        & ((step <= 27) | (late + early <= slack))
+    )
+
+
+def _averaged(frame: pd.DataFrame, freq: str) -> tuple[pd.DataFrame, int]:
+    """Each period's mean, dated by its first day, and how many were left missing as incomplete."""
+    frame = frame.sort_values("date")
+    periods = frame["date"].dt.to_period(freq)
+    means, incomplete = {}, 0
+    for name in frame.columns[1:]:
+        values = pd.Series(as_floats(frame[name], f"column {name!r}"), frame.index).dropna()
+        days, own = frame["date"][values.index], periods[values.index]
+        whole = _covers(days, own, days.diff().dt.days.median())
+        means[name] = values.groupby(own).mean().where(whole)
+        incomplete += int((~whole).sum())
+    averaged = pd.DataFrame(means, pd.PeriodIndex(periods.unique(), name="date"))
+    return averaged.to_timestamp().reset_index(), incomplete
 
 
 def read_fred(
@@ -22,7 +62,8 @@ def read_fred(
     Args:
         path: The file: a column of dates, then one for each series.
         name: What to call a lone series. By default its FRED code, in lower case.
-        freq: As in `Panel`. Daily and weekly series are not supported.
+        freq: "Y", "Q" or "M". A finer series, such as a daily one, is averaged over each period, and
+            is missing where it does not cover the whole period.
         sheet: For a workbook.
         decimal: As in `read_panel`, for an export that a spreadsheet has saved again.
         day_first: Likewise.
@@ -58,4 +99,15 @@ def read_fred(
             own: f"FRED series {code}, in its own units"
             for own, code in zip(table.frame.columns[1:], codes[1:], strict=True)
         }
+        wanted = frequency(freq)
+        if (
+            wanted is not None
+            and dates.dtype.kind == "M"
+            and dates.is_unique
+            and not dates.dt.to_period(wanted).is_unique
+        ):
+            table.frame, incomplete = _averaged(table.frame, wanted)
+            table.notes += [
+                f"{counted(incomplete, 'average')} missing, where a series covers only part of the period"
+            ] * bool(incomplete)
         return to_panel(table, None, "date", freq=freq)

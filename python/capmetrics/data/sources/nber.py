@@ -2,12 +2,13 @@
 
 import re
 
+from capmetrics._arguments import PathLike
 from capmetrics._messages import counted
-from capmetrics.data.files.formats import PathLike, reading
 from capmetrics.data.files.options import Options
-from capmetrics.data.files.reading import clean_times, to_panel
 from capmetrics.data.panel import Panel
-from capmetrics.data.sources.shared import located, lowercase_table
+from capmetrics.data.reading import clean_times, to_panel
+from capmetrics.data.sources.downloads import reading_source
+from capmetrics.data.sources.shared import lowercase_table
 from capmetrics.errors import DataError
 
 ADDRESS = "http://data.nber.org/nberces/nberces5811/sic5811.dta"
@@ -49,6 +50,8 @@ def read_nber_ces(
     path: PathLike = ADDRESS,
     *,
     cache: PathLike | None = None,
+    contact: str | None = None,
+    refresh: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Panel:
@@ -59,14 +62,16 @@ def read_nber_ces(
     Args:
         path: A file or an address. By default the 1958-2011 release is downloaded.
         cache: The folder for downloads. By default, the user's cache.
+        contact: Your e-mail address, sent with a download, since some publishers ask for one. By
+            default, the environment's CAPMETRICS_CONTACT.
+        refresh: Download again, for a newer release. A failure leaves the cached file in place.
         decimal: As in `read_panel`.
         encoding: As in `read_panel`.
 
     Examples:
         >>> panel = cm.sources.read_nber_ces("sic5811.dta")  # doctest: +SKIP
     """
-    path = located(path, cache)
-    with reading(path):
+    with reading_source(path, cache, contact, refresh) as path:
         table = lowercase_table(
             path,
             Options(time="year", decimal=decimal, encoding=encoding),

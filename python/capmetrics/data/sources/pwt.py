@@ -1,11 +1,12 @@
-"""The Penn CoverageWorld Table's capital detail."""
+"""The Penn World Table's capital detail."""
 
 import re
 
-from capmetrics.data.files.formats import PathLike, reading
+from capmetrics._arguments import PathLike
+from capmetrics.data.files.formats import reading
 from capmetrics.data.files.options import Options
-from capmetrics.data.files.reading import clean_times, to_panel
 from capmetrics.data.panel import Panel
+from capmetrics.data.reading import clean_times, to_panel
 from capmetrics.data.sources.shared import lowercase_table
 
 _MONEY, _PRICE = "millions of national currency, current prices", "1 in the base year"
@@ -29,7 +30,7 @@ def read_pwt(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Panel:
-    """Penn CoverageWorld Table capital detail, by `country` and `year`, in millions of national currency.
+    """Penn World Table capital detail, by `country` and `year`, in millions of national currency.
 
     Columns join a measure and an asset, as in `investment_transport` or `stock_price_machinery`.
     The keywords are those of `read_panel`.

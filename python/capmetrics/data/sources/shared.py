@@ -2,38 +2,20 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
+from functools import partial
 
 import pandas as pd
 
-from capmetrics._arguments import optional
-from capmetrics.data.files.columns import text_of, typed_columns
-from capmetrics.data.files.formats import PathLike, open_file, read_table
-from capmetrics.data.files.grid import Line, Table
+from capmetrics._arguments import PathLike
+from capmetrics.data.files.columns import typed_columns
+from capmetrics.data.files.formats import open_file, read_table
+from capmetrics.data.files.grid import Table
 from capmetrics.data.files.options import Options, folded
+from capmetrics.data.files.rows import Line, Rows, text_of
 from capmetrics.data.files.workbooks import Workbook
 from capmetrics.errors import DataError
 
 _EXCEL_ERRORS = {"#NUM!", "#DIV/0!", "#VALUE!"}
-
-
-def located(source: PathLike, cache: PathLike | None) -> PathLike:
-    """A local file. An address is downloaded once, and kept."""
-    if not (isinstance(source, str) and re.match("https?://", source)):
-        return source
-    pooch = optional("pooch", "download", "Downloading")
-    try:
-        return Path(
-            pooch.retrieve(
-                source,
-                known_hash=None,
-                path=pooch.os_cache("capmetrics") if cache is None else Path(cache),
-            )
-        )
-    except OSError as error:
-        raise DataError(
-            f"{source} could not be downloaded ({error}). Fetch it yourself, and pass its path"
-        ) from error
 
 
 def plain_name(text: str) -> str:
@@ -101,10 +83,11 @@ def years_across(
             for i, name in enumerate(header)
             if i not in years
         }
-        columns = {
-            f"{year} of sheet {sheet}": [row[i] for _, row in body] for i, year in years.items()
-        }
-        numbers = typed_columns(columns, [number for number, _ in body], Options(), True)
+        block = Rows.of_sheet(
+            [(number, [row[i] for i in years]) for number, row in body], len(years)
+        )
+        names = [f"{year} of sheet {sheet}" for year in years.values()]
+        numbers = typed_columns(names, partial(iter, [block]), Options())
         for name, column in numbers.items():
             if column.dtype.kind not in "if":
                 raise DataError(

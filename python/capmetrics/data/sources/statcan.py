@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from capmetrics._arguments import as_list
+from capmetrics._arguments import PathLike, as_list
 from capmetrics._messages import counted, suggestion
-from capmetrics.data.files.formats import PathLike, reading
+from capmetrics.data.files.formats import reading
 from capmetrics.data.files.options import Options, folded
-from capmetrics.data.files.reading import clean_times, to_panel
 from capmetrics.data.panel import Panel
+from capmetrics.data.reading import clean_times, to_panel
 from capmetrics.data.sources.shared import lowercase_table, plain_name
 from capmetrics.errors import DataError
 

@@ -1,0 +1,74 @@
+"""Telling the notes below a table from its last rows."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from capmetrics.data.files.numbers import Spelling, is_number, spelling
+from capmetrics.data.files.rows import Rows
+from capmetrics.data.timetext import is_time
+
+_WORD = r"(notes?|sources?|footnotes?)"
+_OPENING = re.compile(rf"#|\*|\(\w\)|{_WORD}\b", re.IGNORECASE)  # a firm's name may also start so
+_MARKER = re.compile(rf"[#*]+ |\*|\(\w\)|{_WORD} ?\d*\s*([:.]|$)", re.IGNORECASE)
+_SENTENCE = re.compile(r".*(: | [a-z]+ .*[a-z]{4}\.$)")
+
+
+class Footer:
+    """A row with a name and no values is data, unless something shows that it or a line above is a note."""
+
+    def __init__(self, header: Sequence[str], time: int | None) -> None:
+        self._named = len(header) - header.count("")
+        self._width = max(i for i, name in enumerate(header, 1) if name)
+        self._time = time  # the position of the column of times
+        self.count = 0
+
+    def _may_be_note(self, cells: Sequence[str]) -> bool:
+        first, *others = filter(None, cells)
+        if is_number(first) or is_time(first):
+            return False
+        if _OPENING.match(first) and " " in first and len(cells) < self._width:
+            return True
+        time = cells[self._time] if self._time is not None and self._time < len(cells) else ""
+        if is_number(time) or is_time(time):
+            return False
+        values = [spelling(cell) != Spelling.TEXT for cell in others]
+        if _OPENING.match(first):
+            return not any(values[1:] if ":" in first and _MARKER.match(first) else values)
+        return self._named > 1 and len(others) < max(1, (self._named - 1) // 2) and not any(values)
+
+    def _is_note(self, cells: Sequence[str], after_blank: bool) -> bool:
+        first = next(filter(None, cells))
+        keyless = self._time is not None or len(cells) < self._width
+        wordy = " " in first or _OPENING.match(first)
+        return bool(
+            after_blank or _MARKER.match(first) or _SENTENCE.match(first) or (keyless and wordy)
+        )
+
+    def without(self, blocks: Iterable[Rows], header_number: int) -> Iterator[Rows]:
+        """Lines that may be notes wait until data follow them, or the file ends."""
+        waiting: list[Rows] = []
+        recent = [header_number - 1, header_number]  # the numbers of the last lines let through
+        for rows in blocks:
+            end = len(rows)
+            while end and self._may_be_note(rows.cells(end - 1)):
+                end -= 1
+            if end:
+                for each in (*waiting, rows if end == len(rows) else rows[:end]):
+                    recent = [recent[-1], *each.numbers[-2:]][-2:]
+                    yield each
+                waiting.clear()
+            if end < len(rows):
+                waiting.append(rows[end:])
+        # In a file with a blank line after every row, a blank line says nothing.
+        previous, usual_gap = recent[1], min(recent[1] - recent[0], 2)
+        for rows in waiting:
+            end = 0
+            while (
+                not self.count
+                and end < len(rows)
+                and not self._is_note(rows.cells(end), rows.numbers[end] - previous > usual_gap)
+            ):
+                previous, end = rows.numbers[end], end + 1
+            self.count += len(rows) - end
+            if end:
+                yield rows[:end]

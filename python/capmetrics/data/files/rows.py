@@ -1,0 +1,96 @@
+"""Blocks of cells, as a sheet or a text file gives them."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from capmetrics import _core
+from capmetrics.data.files.numbers import STORED, Scan, scan
+
+Cell = str | float  # text is stripped, and empty where there is nothing
+Line = tuple[int, Sequence[Cell]]  # its number in the file, and its cells
+_In, _Out = TypeVar("_In"), TypeVar("_Out")
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else str(int(cell)) if cell.is_integer() else repr(cell)
+
+
+def bare(text: str) -> str:
+    """Excel is told to keep leading zeros by ="001690"."""
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip()
+
+
+def _scan_sheet(cells: list[Cell]) -> Scan:
+    values, spellings, _ = scan(
+        pa.array([each if isinstance(each, str) else "" for each in cells], pa.string())
+    )
+    stored = [row for row, each in enumerate(cells) if not isinstance(each, str)]
+    values[stored], spellings[stored] = [cells[row] for row in stored], STORED
+    return Scan.of(values, spellings)
+
+
+@dataclass(frozen=True)
+class Rows:
+    numbers: NDArray[np.int64]  # in the file
+    texts: list[Any]  # an Arrow array for each column, null where NA stood without quotation marks
+    scans: list[Scan]
+    irregular: dict[int, list[str]] = field(
+        default_factory=dict
+    )  # by number: another count of fields
+
+    @classmethod
+    def of_sheet(cls, lines: Sequence[Line], width: int) -> "Rows":
+        columns = [[cells[i] if i < len(cells) else "" for _, cells in lines] for i in range(width)]
+        return cls(
+            np.array([number for number, _ in lines], np.int64),
+            [pa.array([text_of(each) for each in cells], pa.string()) for cells in columns],
+            [_scan_sheet(cells) for cells in columns],
+        )
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, rows: Any) -> "Rows":
+        """By a slice or a mask."""
+        numbers = self.numbers[rows]
+        chosen = rows if isinstance(rows, slice) else pa.array(rows)
+        kept = np.intersect1d(numbers, list(self.irregular)).tolist() if self.irregular else []
+        return Rows(
+            numbers,
+            [each[rows] if chosen is rows else each.filter(chosen) for each in self.texts],
+            [Scan.of(each.values[rows], each.spellings[rows]) for each in self.scans],
+            {number: self.irregular[number] for number in kept},
+        )
+
+    def cell(self, row: int, column: int) -> str:
+        text = self.texts[column][row].as_py()
+        return "NA" if text is None else bare(text)
+
+    def cells(self, row: int) -> list[str]:
+        return self.irregular.get(self.numbers[row]) or [
+            self.cell(row, i) for i in range(len(self.texts))
+        ]
+
+
+def mapped_ahead(work: Callable[[_In], _Out], items: Iterable[_In]) -> Iterator[_Out]:
+    """`map` on threads. It reads only a few items ahead, so a file is never in memory whole."""
+    rest, threads = iter(items), _core.thread_count()
+    first = list(islice(rest, 2))
+    if len(first) < 2 or threads == 1:
+        yield from map(work, chain(first, rest))
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        pending = deque(pool.submit(work, each) for each in first)
+        for item in rest:
+            pending.append(pool.submit(work, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (each.result() for each in pending)

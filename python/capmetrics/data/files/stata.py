@@ -1,0 +1,98 @@
+"""Stata files, there and back: times keep their format, and labels survive."""
+
+import io
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import refuse
+from capmetrics._messages import intercepting, warn
+from capmetrics.data.files.limits import parsing
+from capmetrics.data.precision import has_long_integers
+from capmetrics.data.store import StataColumn
+from capmetrics.errors import DataError
+
+
+def read_stata(
+    data: bytes, encoding: str | None
+) -> tuple[pd.DataFrame, dict[str, str], dict[str, StataColumn]]:
+    """The table, its variables' labels, and what else Stata says of them."""
+    if data.startswith(b"<stata_dta>") and not data.rstrip().endswith(b"</stata_dta>"):
+        raise DataError("the Stata file is truncated")
+    with (
+        parsing(),
+        pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader,
+    ):
+        labels, frame, meanings = reader.variable_labels(), reader.read(), reader.value_labels()
+        # pandas has no public name for these two.
+        about = zip(frame.columns, reader._fmtlist, reader._lbllist, strict=True)
+
+    def recoded(text: str) -> str:
+        """Before Stata 14 a file names no encoding, and pandas takes it for Latin-1."""
+        unicode = encoding is None or re.match(rb".{28}(118|119|12\d)<", data, re.DOTALL)
+        return text if unicode else text.encode("latin-1").decode(str(encoding), "replace")
+
+    columns = {}
+    for name, display, label_set in about:
+        clock = re.match(r"%-?t?([cdwmqhy])", display) if frame[name].dtype.kind == "M" else None
+        values = {int(value): recoded(text) for value, text in meanings.get(label_set, {}).items()}
+        columns[name] = StataColumn(clock and f"t{clock[1]}", values)
+        if encoding is not None and frame[name].dtype.kind == "O":
+            frame[name] = frame[name].map({each: recoded(each) for each in frame[name].unique()})
+    return frame, {name: recoded(text) for name, text in labels.items()}, columns
+
+
+def write_stata(
+    frame: pd.DataFrame,
+    path: Path,
+    descriptions: Mapping[str, str],
+    about: Mapping[str, StataColumn],
+) -> None:
+    columns, clocks, meanings = {}, {}, {}
+    for name, column in frame.items():
+        own = about.get(name, StataColumn())
+        if isinstance(column.dtype, pd.PeriodDtype):
+            clocks[name] = {"Y": "ty", "Q": "tq", "M": "tm", "W": "tw"}.get(
+                column.array.freqstr[0], "td"
+            )
+            # A fiscal quarter or year keeps its own name, and not that of the month it starts in.
+            starts = column.dt.to_timestamp()
+            if clocks[name] in ("ty", "tq"):
+                years, months = (
+                    (column.dt.qyear, 3 * column.dt.quarter - 2)
+                    if clocks[name] == "tq"
+                    else (column.dt.year, 1)
+                )
+                starts = pd.to_datetime(
+                    pd.DataFrame({"year": years, "month": months, "day": 1})[column.notna()]
+                ).reindex(column.index)
+            column = starts
+        elif column.dtype.kind == "M":
+            column = column.dt.tz_localize(None)
+            days = (column.dropna() == column.dropna().dt.normalize()).all()
+            clocks[name] = own.clock or ("td" if days else "tc")
+        elif column.dtype.kind == "O":
+            column = column.astype(object).map(lambda value: "" if pd.isna(value) else str(value))
+        elif column.dtype.kind == "f" and np.isinf(column).any():
+            refuse(f"column {name!r}", "be finite or missing, since Stata has no infinity", np.inf)
+        elif has_long_integers(column.array):
+            column = (
+                column.astype("string").fillna("").astype(object)
+            )  # Stata's doubles would round them
+        elif own.value_labels:
+            meanings[name] = dict(own.value_labels)
+        columns[name] = column
+    with intercepting(pd.errors.InvalidColumnName, pd.errors.PossiblePrecisionLoss) as caught:
+        pd.DataFrame(columns).to_stata(
+            path,
+            write_index=False,
+            version=118,
+            convert_dates=clocks,
+            variable_labels={name: descriptions.get(name, name)[:80] for name in columns},
+            value_labels=meanings,
+        )
+    for each in caught:
+        warn(each)

@@ -1,0 +1,1 @@
+"""Tables that are not yet one row for each unit and period."""

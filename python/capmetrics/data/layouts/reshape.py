@@ -1,0 +1,138 @@
+"""Years across the columns, and a column that names the variable."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from capmetrics._arguments import refuse
+from capmetrics._messages import counted, shown, warn
+from capmetrics.data.files.grid import Table
+from capmetrics.data.files.options import folded
+from capmetrics.data.timetext import is_time
+from capmetrics.errors import DataError
+
+# SDMX's names for what describes an observation or a series, and is not one of its keys.
+_FLAGS = ("obs_status", "obs_flag", "conf_status", "obs_conf")
+_UNITS = ("unit", "unit_measure", "unit_mult")
+_VALUES = ("obs_value", "value")
+_HELD = "\0"  # the name of the values between one shape and the next
+
+
+def _concept(name: object) -> str:
+    """SDMX-CSV may write a column as OBS_VALUE: Observation value."""
+    return folded(name).partition(": ")[0]
+
+
+def joined(frame: pd.DataFrame, names: Sequence[str], argument: str) -> pd.Series:
+    """Several columns as one label, as in DE_C10."""
+    for name in names:
+        if frame[name].isna().any():
+            refuse(
+                f"{argument} ({name!r})",
+                "not be missing",
+                counted(frame[name].isna().sum(), "missing value"),
+            )
+    first, *others = (frame[name].astype(str) for name in names)
+    return first.str.cat(others, sep="_") if others else first
+
+
+def time_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame.columns if is_time(str(name))]
+
+
+def splitting_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
+    """The columns of labels that differ among rows with the same keys."""
+    labels = [
+        name
+        for name in frame
+        if name not in keys and frame[name].dtype.kind == "O" and _concept(name) not in _FLAGS
+    ]
+    steady = _steady(frame, keys, labels)
+    return [name for name in labels if name not in steady]
+
+
+def _steady(frame: pd.DataFrame, keys: list[str], names: list[str]) -> list[str]:
+    if not (keys and names):
+        return []
+    return [name for name, most in frame.groupby(keys)[names].nunique().max().items() if most <= 1]
+
+
+def lengthen(table: Table, unit: str | None, time: str, variable: list[str]) -> Table:
+    """Years across the columns, to a row for each unit and year."""
+    frame, times = table.frame, time_columns(table.frame)
+    for name in times:
+        if frame[name].dtype.kind not in "iuf":
+            raise DataError(
+                f"column {name!r} must hold numbers; received {frame[name].dropna().iloc[0]!r}"
+            )
+    labels = [name for name in frame if name not in times]
+    if variable[0] not in labels:
+        return replace(table, frame=frame.melt(labels, times, time, variable[0]))
+    return spread(
+        replace(table, frame=frame.melt(labels, times, time, _HELD)), unit, time, variable, _HELD
+    )
+
+
+def values_column(frame: pd.DataFrame, keys: list[str]) -> str | None:
+    """In a long file: OBS_VALUE, value, or the only column of numbers."""
+    others = [name for name in frame if name not in keys]
+    named = [name for wanted in _VALUES for name in others if _concept(name) == wanted]
+    numeric = [name for name in others if frame[name].dtype.kind in "iuf"]
+    return named[0] if named else numeric[0] if len(numeric) == 1 else None
+
+
+def _describe(table: Table, names: pd.Series) -> None:
+    """SDMX keeps a series' units and an observation's flags beside it."""
+    for column, values in table.frame.items():
+        if _concept(column) in _FLAGS and (counts := values.value_counts()).size:
+            listed = ", ".join(f"{count} {flag}" for flag, count in counts.items())
+            table.notes.append(f"the values are flagged in {column}: {listed}")
+        if _concept(column) not in _UNITS:
+            continue
+        for name, units in values.dropna().astype(str).groupby(names).unique().items():
+            said = f"{column} {' or '.join(units)}"
+            table.descriptions[name] = "; ".join(filter(None, [table.descriptions.get(name), said]))
+            if len(units) > 1:
+                warn(f"{name} is not in the same units in every row, and is not rescaled: {said}")
+
+
+def spread(
+    table: Table, unit: str | None, time: str | None, variable: list[str], values: str
+) -> Table:
+    """A row for each unit, time and variable, to a column for each variable."""
+    frame, keys = table.frame, [name for name in (unit, time) if name is not None]
+    if frame.duplicated([*keys, *variable]).any():
+        others = splitting_columns(frame, [*keys, *variable])
+        remedy = (
+            f"The rows also differ in {others}: add those to variable or to unit" if others else ""
+        )
+        refuse(
+            "variable",
+            "name columns that, with the unit and the time, identify each row",
+            variable[0] if len(variable) == 1 else variable,
+            remedy,
+        )
+    names = joined(frame, variable, "variable")
+    if taken := set(names.unique()) & set(keys):
+        raise DataError(f"the variable {shown(taken.pop())} has the name of the unit or the time")
+    _describe(table, names)
+    wide = (
+        frame[keys]
+        .assign(**{_HELD: frame[values], "\1": names})
+        .pivot(index=keys, columns="\1", values=_HELD)
+    )
+    others = [name for name in frame if name not in (*keys, *variable, values)]
+    steady = [
+        name
+        for name in _steady(frame, keys, others)
+        if name not in wide.columns and unit is not None
+    ]
+    wide = (
+        wide.rename_axis(columns=None).join(frame.groupby(keys)[steady].first())
+        if steady
+        else wide.rename_axis(columns=None)
+    )
+    if lost := sorted(str(name) for name in others if name not in steady):
+        table.notes.append(f"left out the columns {lost}, which differ by variable")
+    return replace(table, frame=wide.reset_index())

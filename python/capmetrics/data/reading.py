@@ -1,0 +1,203 @@
+"""A file to a Panel."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import PathLike, as_list
+from capmetrics._messages import suggestion
+from capmetrics.data.files.formats import open_file, read_table, reading
+from capmetrics.data.files.grid import Table
+from capmetrics.data.files.options import Options, find_column, is_eurostat
+from capmetrics.data.keys import build_store
+from capmetrics.data.layouts import eurostat
+from capmetrics.data.layouts.reshape import (
+    joined,
+    lengthen,
+    splitting_columns,
+    spread,
+    time_columns,
+    values_column,
+)
+from capmetrics.data.panel import Panel, panel_of
+from capmetrics.data.timetext import fiscal_notes, is_time, parse_times
+from capmetrics.errors import DataError
+
+_STATA_FREQUENCIES = {"ty": "Y", "tq": "Q", "tm": "M"}
+
+
+def to_panel(
+    table: Table, unit: str | None, time: str | None, step: int = 1, freq: str | None = None
+) -> Panel:
+    if freq is None and time in table.stata:
+        freq = _STATA_FREQUENCIES.get(table.stata[time].clock or "")
+    store = build_store(table.frame, unit, time, step, freq, copy=False)
+    return panel_of(
+        replace(
+            store,
+            descriptions={
+                name: text for name, text in table.descriptions.items() if store.has(name)
+            },
+            stata=table.stata,
+            notes=(*table.notes, *store.notes),
+            any_case=True,
+        )
+    )
+
+
+def clean_times(column: pd.Series, day_first: bool | None) -> pd.Series:
+    """Times written as text, as years, Periods or dates. A date keeps only its month."""
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.PeriodDtype) or column.isna().any():
+        return column
+    codes, distinct = pd.factorize(column)
+    texts = [str(value) for value in distinct]
+    if all(
+        text.removesuffix(".0").isdigit() and not is_time(text.removesuffix(".0")) for text in texts
+    ):
+        return pd.Series(
+            np.array([int(text.removesuffix(".0")) for text in texts])[codes], column.index
+        )
+    moments = parse_times(texts, f"time ({column.name!r})", day_first)
+    if moments[0].precision == "Y":
+        return pd.Series(np.array([moment.year for moment in moments])[codes], column.index)
+    if moments[0].precision == "D":
+        return pd.Series(
+            np.array([f"{m.year:04}-{m.month:02}-{m.day:02}" for m in moments], "M8[s]")[codes],
+            column.index,
+        )
+    months = pd.arrays.PeriodArray(
+        np.array([moment.months for moment in moments]), dtype=pd.PeriodDtype("M")
+    )
+    return pd.Series(months.asfreq(moments[0].precision).take(codes), column.index)
+
+
+def _column(name: str, table: Table, argument: str) -> str:
+    found = find_column(name, table.frame.columns)
+    if found not in table.frame.columns:
+        raise DataError(
+            f"{argument} names the unknown column {name!r}. {suggestion(name, table.frame.columns)}"
+        )
+    return found
+
+
+def _with_keys(table: Table, units: list[str], time: str | None) -> tuple[Table, str | None]:
+    """The keys under the names that were asked for, and several units' columns as one."""
+    names = {_column(name, table, "unit"): name for name in units}
+    if time is not None:
+        names[find_column(time, table.frame.columns)] = time
+    frame = (
+        table.frame.rename(columns=names) if list(names) != list(names.values()) else table.frame
+    )
+    unit = units[0] if len(units) == 1 else "_".join(units) or None
+    if len(units) > 1:
+        frame[unit] = joined(frame, units, "unit")
+    descriptions = {names.get(name, name): text for name, text in table.descriptions.items()}
+    stata = {names.get(name, name): own for name, own in table.stata.items()}
+    return Table(frame, table.notes, descriptions, stata), unit
+
+
+def _one_row_a_period(
+    table: Table, unit: str | None, time: str | None, variable: list[str]
+) -> Table:
+    frame, keys = table.frame, [name for name in (unit, time) if name is not None]
+    named = variable != ["value"] and find_column(variable[0], frame.columns) in frame.columns
+    wide = time is not None and time not in frame.columns and len(time_columns(frame)) > 1
+    if named or len(variable) > 1:
+        variable = [_column(name, table, "variable") for name in variable]
+    if time is not None and wide:
+        return lengthen(table, unit, time, [find_column(name, frame.columns) for name in variable])
+    if not (named and keys and set(keys) <= set(frame.columns)):
+        return table
+    values = values_column(frame, [*keys, *variable])
+    if values is None and frame.duplicated(keys).any():
+        raise DataError(
+            "with variable, the file must have its values in a column called value or OBS_VALUE, or in "
+            f"its only other column of numbers; it has {list(frame.columns)[:12]}"
+        )
+    return table if values is None else spread(table, unit, time, variable, values)
+
+
+def _advice(frame: pd.DataFrame, keys: list[str]) -> str:
+    """What to do about rows that share their keys."""
+    if not (keys and set(keys) <= set(frame.columns) and frame.duplicated(keys).any()):
+        return ""
+    labels = splitting_columns(frame, keys)[:8]
+    return (
+        f". They differ in {labels}: name what tells them apart in variable, or add it to unit"
+        * bool(labels)
+    )
+
+
+def read_panel(
+    path: PathLike,
+    *,
+    unit: str | Sequence[str] | None = None,
+    time: str | None = None,
+    step: int = 1,
+    freq: str | None = None,
+    variable: str | Sequence[str] = "value",
+    text_columns: Sequence[str] = (),
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    encoding: str | None = None,
+) -> Panel:
+    """Read a CSV or TSV (also gzipped or zipped), Stata, SAS, SPSS, Excel or Parquet file.
+
+    The layout and the spelling of numbers and times are judged from the content. Whatever is
+    ambiguous is an error that names the argument that settles it. Columns match in any letter case.
+
+    Args:
+        path: The file.
+        unit: As in `Panel`. Identifiers with leading zeros stay text. Several columns, such as a country
+            and an industry, are joined into one.
+        time: As in `Panel`. If the years run across the columns, the name to give them.
+        step: As in `Panel`.
+        freq: As in `Panel`.
+        variable: The column, or columns, that say which variable each row holds; each variable
+            becomes a column. Or, with years across the columns, the name to give the values.
+        text_columns: Columns to keep as text, though most of their values look like numbers.
+        sheet: Its name, or its position from 0. Needed if a workbook has several.
+        header_row: The number of the header's row, from 1.
+        delimiter: The character between fields.
+        decimal: "." or ",". The other is then the thousands separator.
+        day_first: Whether 03/04/2001 is the third of April.
+        encoding: Such as "cp1250".
+
+    Examples:
+        >>> _ = Path("firms.csv").write_text("Firm;Year;Capex\\n007;FY2001;1.234,5\\n")
+        >>> cm.read_panel("firms.csv", unit="firm", time="year").frame.values.tolist()
+        [['007', 2001, 1234.5]]
+    """
+    options = Options(
+        unit,
+        time,
+        as_list("text_columns", text_columns),
+        sheet,
+        header_row,
+        delimiter,
+        decimal,
+        encoding,
+        day_first,
+    )
+    with reading(path):
+        table = read_table(open_file(path), options)
+        if is_eurostat(table.frame.columns[0]):
+            table = eurostat.unpack(table, freq)
+        for name in options.text_columns:
+            _column(name, table, "text_columns")
+        table, unit = _with_keys(table, as_list("unit", unit), time)
+        table = _one_row_a_period(table, unit, time, as_list("variable", variable) or ["value"])
+        if time in table.frame.columns and table.frame[time].dtype.kind == "O":
+            first = table.frame[time].iloc[0]
+            table.frame[time] = clean_times(table.frame[time], day_first)
+            table.notes += fiscal_notes(first) if table.frame[time].dtype.kind == "i" else []
+        try:
+            return to_panel(table, unit, time, step, freq)
+        except DataError as error:
+            advice = _advice(table.frame, [name for name in (unit, time) if name is not None])
+            raise DataError(f"{error}{advice}") from None
