@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from jobs import FLOWS, RATE, accounts
+from job import FLOWS, RATE, accounts
 
 import capmetrics as cm
 

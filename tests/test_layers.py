@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 CPP_LAYERS = ["base", "numeric", "panel", "expression", "measure", "regression"]
-CPP_MODELS = ["gmm", "embodied"]  # above every layer, and apart from one another
+CPP_MODELS = ["gmm", "embodied", "production"]  # above every layer, and apart from one another
 
 
 def includes(folder):

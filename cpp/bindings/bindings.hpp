@@ -80,6 +80,9 @@ struct type_caster<capmetrics::Invested> : enum_value_caster<capmetrics::Investe
 template <>
 struct type_caster<capmetrics::Op> : enum_value_caster<capmetrics::Op> {};
 template <>
+struct type_caster<capmetrics::ProductionMethod> : enum_value_caster<capmetrics::ProductionMethod> {
+};
+template <>
 struct type_caster<capmetrics::SeedGrowth> : enum_value_caster<capmetrics::SeedGrowth> {};
 
 }  // namespace pybind11::detail
@@ -157,11 +160,13 @@ py::object make_record(const char* name, const py::dict& fields);
 py::object to_record(const Solution& solution);
 py::object to_record(const Regression& regression);
 
+Column read_column(py::handle record);
 Dependence read_dependence(py::handle record);
 Design read_design(py::handle record);
 Decay read_decay(py::handle record);
 Vintages read_vintages(py::handle record);
-SolverOptions read_solver(py::handle record);  // with a poll that lets Ctrl-C through
+SolverOptions read_solver(py::handle record);
+std::function<void()> interrupt_poll();  // lets Ctrl-C through
 
 void bind_panel(py::module_& module);
 void bind_selection(py::module_& module);
@@ -172,6 +177,7 @@ void bind_measures(py::module_& module);
 void bind_solver(py::module_& module);
 void bind_regression(py::module_& module);
 void bind_embodied(py::module_& module);
+void bind_production(py::module_& module);
 void bind_gmm(py::module_& module);
 
 }  // namespace capmetrics::python

@@ -48,6 +48,7 @@ void bind_all(py::module_& module) {
   bind_regression(module);
   bind_embodied(module);
   bind_gmm(module);
+  bind_production(module);
 }
 
 }  // namespace

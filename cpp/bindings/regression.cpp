@@ -4,15 +4,15 @@
 namespace capmetrics::python {
 namespace {
 
-Column read_column(py::handle record) {
-  return {field<std::string>(record, "label"), field<Values>(record, "values")};
-}
-
 Effect read_effect(py::handle record) {
   return {field<Codes>(record, "groups"), field<Values>(record, "trend")};
 }
 
 }  // namespace
+
+Column read_column(py::handle record) {
+  return {field<std::string>(record, "label"), field<Values>(record, "values")};
+}
 
 Dependence read_dependence(py::handle record) {
   return {field<Covariance>(record, "type"), field<Codes>(record, "clusters"),

@@ -6,18 +6,22 @@
 
 namespace capmetrics::python {
 
-SolverOptions read_solver(py::handle record) {
+std::function<void()> interrupt_poll() {
   using Clock = std::chrono::steady_clock;
-  SolverOptions options;
-  options.lower = field<std::vector<double>>(record, "lower");
-  options.upper = field<std::vector<double>>(record, "upper");
-  options.max_iterations = field<int>(record, "max_iterations");
-  options.poll = [last = Clock::now()]() mutable {
+  return [last = Clock::now()]() mutable {
     if (Clock::now() - last < std::chrono::milliseconds(50)) return;
     const py::gil_scoped_acquire held;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     last = Clock::now();
   };
+}
+
+SolverOptions read_solver(py::handle record) {
+  SolverOptions options;
+  options.lower = field<std::vector<double>>(record, "lower");
+  options.upper = field<std::vector<double>>(record, "upper");
+  options.max_iterations = field<int>(record, "max_iterations");
+  options.poll = interrupt_poll();
   return options;
 }
 

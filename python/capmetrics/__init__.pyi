@@ -56,6 +56,8 @@ from capmetrics.models.lowpass.result import LowpassResult
 from capmetrics.models.maintenance.fit import fit_maintenance
 from capmetrics.models.maintenance.ratios import maintenance_ratios
 from capmetrics.models.maintenance.result import MaintenanceResult
+from capmetrics.models.production.fit import fit_production
+from capmetrics.models.production.result import ProductionResult
 
 __all__ = [
     "AdjustmentCostResult",
@@ -82,6 +84,7 @@ __all__ = [
     "MonteCarlo",
     "OneHossShay",
     "Panel",
+    "ProductionResult",
     "Quantity",
     "QuasiDifferencedResult",
     "Result",
@@ -107,6 +110,7 @@ __all__ = [
     "fit_long_panel",
     "fit_lowpass",
     "fit_maintenance",
+    "fit_production",
     "lowpass",
     "lowpass_gain",
     "lowpass_weights",

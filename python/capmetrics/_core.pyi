@@ -12,6 +12,7 @@ from capmetrics._records import (
     Equation,
     Interval,
     Inventory,
+    ProductionFit,
     Profile,
     Regression,
     Solution,
@@ -293,6 +294,12 @@ class GmmModel:
         self, panel: Panel, positions: _Codes, clusters: _Codes | None, mean: _Floats
     ) -> GmmModel: ...
 
+class ProductionMethod(Enum):
+    proxy = ...
+    acf = ...
+    gnr = ...
+
+def fit_production(problem: object, start: _Floats | None, by_rows: bool) -> ProductionFit: ...
 def read_numbers(
     text: NDArray[np.uint8], offsets: _Codes
 ) -> tuple[_Floats, NDArray[np.uint8], NDArray[np.int64]]: ...

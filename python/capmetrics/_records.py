@@ -139,3 +139,25 @@ class Solution(NamedTuple):
 class Interval(NamedTuple):
     lower: float
     upper: float
+
+
+class ProductionRoot(NamedTuple):
+    b: Floats
+    elasticities: Floats
+    objective: float
+    correlation: float
+    distance: float
+    admissible: bool
+
+
+class ProductionFit(NamedTuple):
+    roots: list[ProductionRoot]
+    estimate: ProductionRoot
+    covariance: Floats
+    ols: Floats
+    elasticities: Floats
+    productivity: Floats
+    noise: Floats
+    pairs: int
+    clusters: int
+    lags: int

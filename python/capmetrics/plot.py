@@ -6,6 +6,7 @@ from capmetrics.models.distributed_lag.plots import response
 from capmetrics.models.embodied.plots import gamma_profile
 from capmetrics.models.lowpass.plots import gain, sigma_by_unit, sigma_grid
 from capmetrics.models.maintenance.plots import depreciation
+from capmetrics.models.production.plots import productivity, roots
 from capmetrics.report.stock_plots import age_profiles, capital_accounts, efficiency, stocks
 
 __all__ = [
@@ -16,7 +17,9 @@ __all__ = [
     "efficiency",
     "gain",
     "gamma_profile",
+    "productivity",
     "response",
+    "roots",
     "sigma_by_unit",
     "sigma_grid",
     "stocks",

@@ -8,6 +8,7 @@ from capmetrics.models.firm_accounts import firm_accounts
 from capmetrics.models.long_panel.simulate import firms
 from capmetrics.models.lowpass.simulate import industries
 from capmetrics.models.maintenance.simulate import maintenance
+from capmetrics.models.production.simulate import producers
 
 __all__ = [
     "Economy",
@@ -17,5 +18,6 @@ __all__ = [
     "industries",
     "maintenance",
     "plants",
+    "producers",
     "slow_capital",
 ]

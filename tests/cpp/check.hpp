@@ -48,5 +48,6 @@ void test_sort();
 void test_thread_pool();
 void test_measures();
 void test_estimators();
+void test_production();
 void test_threads();
 void test_boundary();

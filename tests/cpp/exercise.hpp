@@ -107,7 +107,10 @@ inline void keys(Source& in, const Panel& panel) {
   for (auto& unit : units) unit = in.integer(200);
   for (auto& time : times) time = in.integer(60);
   std::vector<Row> order(in.size(rows));
-  switch (in.below(8)) {
+  switch (in.below(9)) {
+    case 8:
+      production(in, panel);
+      break;
     case 0:
       sort_panel(units, times, 1 + in.integer(2) / 2, order);
       break;
@@ -252,6 +255,23 @@ inline void quasi_differences(Source& in, const Panel& panel) {
        {},
        in.below(2) == 0},
       in.values(3), options);
+}
+
+inline void production(Source& in, const Panel& panel) {
+  const auto column = [&] { return Column{"x", in.values(panel.rows())}; };
+  const Production model{static_cast<ProductionMethod>(in.below(3)),
+                         column().values,
+                         std::vector<Column>(in.below(2), column()),
+                         {column()},
+                         column(),
+                         column().values,
+                         in.integer(2),
+                         in.integer(2),
+                         in.rarely()};
+  fit_production(
+      panel, model,
+      {in.values(1 + (model.method == ProductionMethod::proxy ? 0 : std::ssize(model.free))),
+       in.rarely()});
 }
 
 inline void estimators(Source& in, const Panel& panel) {

@@ -158,6 +158,7 @@ def test_eurostats_tsv(read):
     assert read(text, "t.tsv", unit=["geo", "unit"], time="year")["geo_unit"].nunique() == 4
     with refuses(r"differ in \['unit'\]"):
         read(text, "t.tsv", unit="geo", time="year")
+    assert read("geo\\time\t2020\nDE\t7\n", "t.tsv", time="2020")["2020"].tolist() == [7]
     mixed = "freq,geo\\TIME_PERIOD\t2020 \t2020-Q1 \t2020-Q2 \nA,DE\t3 \t: \t: \nQ,DE\t: \t1 \t2 \n"
     assert read(mixed, "t.tsv", unit="geo", time="t", freq="Q")["value"].tolist() == [1, 2]
     with refuses("which of the file's frequencies"):

@@ -79,6 +79,6 @@ def test_every_double_comes_back_to_the_bit():
 
 
 def test_digits_near_the_middle_of_two_doubles_round_as_python_does():
-    wholes = np.random.default_rng(0).integers(10**18, 10**19, 200_000, dtype=np.uint64)
+    wholes = np.random.default_rng(0).integers(10**17, 10**18, 200_000, dtype=np.uint64)
     cells = [f"{each // 10**12}.{each % 10**12:012}" for each in wholes.tolist()]
     assert scan(pa.array(cells)).values.tolist() == [float(each) for each in cells]

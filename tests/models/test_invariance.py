@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -109,6 +109,16 @@ CASES = {
         COSTS,
         "beta_dk",
     ),
+    **{
+        f"production {method}": (
+            partial(cm.simulate.producers, 300, 6, method=method, seed=1),
+            cm.fit_production,
+            {},
+            {"output": 1e3, "labor": 1e-2, "capital": 1e6, "materials": 7},
+            "capital",
+        )
+        for method in ("lp", "acf", "gnr")
+    },
     "maintenance": (lambda: cm.simulate.maintenance(40, seed=1), cm.fit_maintenance, {}, {}, "psi"),
 }
 
@@ -168,7 +178,7 @@ NOT_ESTIMATES = {
     "check_coverage",
     "centers",
 }
-IN_DATA_UNITS = {"describe", "moments", "jacobian", "gradient"}
+IN_DATA_UNITS = {"describe", "moments", "jacobian", "gradient", "productivity"}
 LEVELS = r"^(?:intercept|constant|alpha_0|markup)"  # intercepts in levels move with the units
 
 

@@ -10,6 +10,7 @@
 #include "capmetrics/gmm.hpp"
 #include "capmetrics/groups.hpp"
 #include "capmetrics/panel.hpp"
+#include "capmetrics/production.hpp"
 #include "capmetrics/quasi_differenced.hpp"
 #include "capmetrics/regression.hpp"
 #include "capmetrics/solver.hpp"

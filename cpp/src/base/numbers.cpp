@@ -124,37 +124,39 @@ int decimals_under(char mark, string_view body) {
 // The digits of a body, read as one whole number, whatever separates them.
 struct Digits {
   std::string_view body;
-  std::uint64_t whole = 0;  // right only up to 19 digits
+  std::uint64_t whole = 0;  // right only up to 18 digits
   std::size_t count = 0;
   std::size_t last_separator = 0;
 };
 
-Digits leading_digits(string_view cell) {
-  Digits digits;
-  std::size_t end = 0;
-  for (; end < cell.size(); ++end) {
-    const char c = cell[end];
-    if (is_digit(c)) {
-      digits.whole = 10 * digits.whole + (c - '0');
-      ++digits.count;
-      continue;
-    }
-    if (c != '.' && c != ',' && c != ' ' && c != '\'') break;
-    digits.last_separator = end;
-    // Long runs follow a decimal mark. Eight digits are added in pairs, then fours, then together.
-    for (; std::endian::native == std::endian::little && end + 8 < cell.size(); end += 8) {
-      std::uint64_t eight = 0;
-      std::memcpy(&eight, &cell[end + 1], 8);
-      eight ^= 0x3030303030303030;
-      if (((eight | (eight + 0x0606060606060606)) & 0xf0f0f0f0f0f0f0f0) != 0) break;
-      eight = (eight * 10 + (eight >> 8)) & 0x00ff00ff00ff00ff;
-      eight = (eight * 100 + (eight >> 16)) & 0x0000ffff0000ffff;
-      digits.whole = 100'000'000 * digits.whole + ((eight * 10'000 + (eight >> 32)) & 0xffffffff);
-      digits.count += 8;
+constexpr std::array<std::uint64_t, 9> whole_tens{
+    1, 10, 100, 1'000, 10'000, 100'000, 1'000'000, 10'000'000, 100'000'000};
+
+[[gnu::always_inline]] inline Digits leading_digits(string_view cell) {
+  std::uint64_t whole = 0;
+  std::size_t end = 0, separators = 0, last_separator = 0;
+  while (true) {
+    for (; end < cell.size() && is_digit(cell[end]); ++end) whole = 10 * whole + (cell[end] - '0');
+    if (end == cell.size()) break;
+    if (const char c = cell[end]; c != '.' && c != ',' && c != ' ' && c != '\'') break;
+    last_separator = end++;
+    ++separators;
+    // Long runs follow a decimal mark. They are taken a word at a time, and the last word ends with
+    // the cell, so that no branch depends on their length.
+    while (std::endian::native == std::endian::little && cell.size() >= 8 && end < cell.size()) {
+      const std::size_t count = std::min<std::size_t>(cell.size() - end, 8);
+      std::uint64_t word = 0;
+      std::memcpy(&word, &cell[end + count - 8], 8);
+      word = (word ^ 0x3030303030303030) & (~std::uint64_t{0} << (64 - 8 * count));
+      if (((word | (word + 0x0606060606060606)) & 0xf0f0f0f0f0f0f0f0) != 0) break;
+      word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff;
+      word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
+      word = (word * 10'000 + (word >> 32)) & 0xffffffff;
+      whole = whole * whole_tens[count] + word;
+      end += count;
     }
   }
-  digits.body = cell.substr(0, end);
-  return digits;
+  return {{cell.data(), end}, whole, end - separators, last_separator};
 }
 
 // Without a decimal mark, strtod does not depend on the locale.
@@ -168,14 +170,17 @@ double scaled_by_library(string_view body, int exponent) {
 
 // The double nearest to digits * 10^exponent, so that 7.1% is the very number that 0.071 is. One
 // division of two exact numbers rounds correctly, at a tenth of strtod's cost.
-double scaled(const Digits& digits, int exponent) {
+[[gnu::always_inline]] inline double scaled(const Digits& digits, int exponent) {
   static constexpr std::array tens{1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
-  if (digits.count <= 19 && exponent <= 0 && -exponent < std::ssize(tens)) {
+  if (digits.count <= 15 && exponent == 0)
+    return static_cast<double>(static_cast<std::int64_t>(digits.whole));
+  if (digits.count <= 18 && exponent <= 0 && -exponent < std::ssize(tens)) {
     if constexpr (std::numeric_limits<long double>::digits == 64) {
       // Rounding again to 53 bits is safe, unless the 11 bits dropped are just one half.
-      const long double quotient = static_cast<long double>(digits.whole) / tens[-exponent];
+      const long double quotient =
+          static_cast<long double>(static_cast<std::int64_t>(digits.whole)) / tens[-exponent];
       std::uint16_t low_bits = 0;
       std::memcpy(&low_bits, &quotient, sizeof low_bits);
       if ((low_bits & 0x7ff) != 0x400) return static_cast<double>(quotient);
@@ -204,7 +209,7 @@ std::optional<int> read_exponent(string_view text) {
 }
 
 // Digits, separators and an exponent, times 10^shift.
-Number read_body(string_view cell, int shift) {
+[[gnu::always_inline]] inline Number read_body(string_view cell, int shift) {
   const Digits digits = leading_digits(cell);
   const string_view body = digits.body;
   if (digits.count == 0) return {};
@@ -295,10 +300,11 @@ SpellingCounts read_numbers(string_view text, std::span<const std::int32_t> offs
   }
   SpellingCounts counts{};
   for (std::size_t i = 0; i < values.size(); ++i) {
-    const Number number = read_cell(text.substr(offsets[i], offsets[i + 1] - offsets[i]));
+    const Number number = read_cell(
+        {text.data() + offsets[i], static_cast<std::size_t>(offsets[i + 1] - offsets[i])});
     values[i] = number.value;
     spellings[i] = static_cast<std::uint8_t>(number.spelling);
-    ++counts[spellings[i]];
+    ++counts[static_cast<std::size_t>(number.spelling)];
   }
   return counts;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -17,6 +18,13 @@ using ColumnSpan = std::span<const double* const>;
 inline Eigen::Map<const VectorXd> view(const double* data, Index count) { return {data, count}; }
 inline Eigen::Map<const VectorXd> view(Values values) {
   return {values.data(), std::ssize(values)};
+}
+
+inline Columns columns_of(const MatrixXd& matrix) {
+  Columns columns(matrix.cols());
+  for (Index col = 0; col < matrix.cols(); ++col)
+    columns[col] = matrix.data() + col * matrix.rows();
+  return columns;
 }
 
 double dot(const double* x, const double* y, Index count);
@@ -43,6 +51,10 @@ MatrixXd r_factor(MatrixXd matrix);
 
 // The same for long columns, block by block and on threads.
 MatrixXd r_factor(const Columns& columns, Index rows);
+
+// The same for rows that are never held all at once: fill(row, out) writes one, on any thread.
+using RowFiller = std::function<void(Index row, double* out)>;
+MatrixXd r_factor(Index rows, Index width, const RowFiller& fill);
 
 MatrixXd solve_upper(const MatrixXd& upper, MatrixXd targets);
 MatrixXd solve_cholesky(const MatrixXd& upper, MatrixXd targets);  // (U'U)^-1 targets

@@ -56,16 +56,12 @@ void fold(MatrixXd& upper, Columns columns, Index rows, MatrixXd& work) {
 }
 
 void fold(MatrixXd& upper, MatrixXd& block) {
-  if (block.size() == 0) return;
-  Columns columns(block.cols());
-  for (Index col = 0; col < block.cols(); ++col) columns[col] = &block(0, col);
-  fold(upper, std::move(columns), block.rows(), block);
+  if (block.size() > 0) fold(upper, columns_of(block), block.rows(), block);
 }
 
-}  // namespace
-
-MatrixXd r_factor(const Columns& columns, Index rows) {
-  const Index width = std::ssize(columns);
+// fold_rows(upper, begin, count, work) folds some rows into a triangle.
+template <class FoldRows>
+MatrixXd fold_on_threads(Index rows, Index width, FoldRows fold_rows) {
   const Index block_rows = 512;
   const Blocks tasks{rows, block_rows * std::max<Index>(16, width / 8)};
   std::vector<MatrixXd> partial(std::max<Index>(tasks.count(), 1), MatrixXd::Zero(width, width));
@@ -74,14 +70,42 @@ MatrixXd r_factor(const Columns& columns, Index rows) {
     for (Index task = first; task < last; ++task) {
       const Blocks blocks{tasks.length(task), block_rows};
       for (Index index = 0; index < blocks.count(); ++index) {
-        Columns rest = columns;
-        for (const double*& column : rest) column += tasks.begin(task) + blocks.begin(index);
-        fold(partial[task], std::move(rest), blocks.length(index), block);
+        fold_rows(partial[task], tasks.begin(task) + blocks.begin(index), blocks.length(index),
+                  block);
       }
     }
   });
   for (Index task = 1; task < tasks.count(); ++task) fold(partial[0], partial[task]);
   return partial[0];
+}
+
+}  // namespace
+
+MatrixXd r_factor(const Columns& columns, Index rows) {
+  return fold_on_threads(rows, std::ssize(columns),
+                         [&](MatrixXd& upper, Index begin, Index count, MatrixXd& work) {
+                           Columns rest = columns;
+                           for (const double*& column : rest) column += begin;
+                           fold(upper, std::move(rest), count, work);
+                         });
+}
+
+MatrixXd r_factor(Index rows, Index width, const RowFiller& fill) {
+  return fold_on_threads(rows, width,
+                         [&](MatrixXd& upper, Index begin, Index count, MatrixXd& work) {
+                           // Eight rows at a time fill a cache line of each column.
+                           std::vector<double> some(8 * width);
+                           for (Index first = 0; first < count; first += 8) {
+                             const Index size = std::min<Index>(8, count - first);
+                             for (Index row = 0; row < size; ++row)
+                               fill(begin + first + row, &some[row * width]);
+                             for (Index col = 0; col < width; ++col) {
+                               for (Index row = 0; row < size; ++row)
+                                 work(first + row, col) = some[row * width + col];
+                             }
+                           }
+                           fold(upper, columns_of(work), count, work);
+                         });
 }
 
 }  // namespace capmetrics::detail

@@ -152,7 +152,7 @@ def _dispatch(
 def run_draws(
     task: Task[T], draws: int, seed: int, executor: Any, progress: bool | None
 ) -> Outcomes[T]:
-    """RecordedCall `task` with each draw's own generator. Failed draws are kept apart and warned of."""
+    """Call `task` with each draw's own generator. Failed draws are kept apart and warned of."""
     from tqdm.auto import tqdm
 
     draws, seed = whole("draws", draws, 2), whole("seed", seed, 0, 2**53)

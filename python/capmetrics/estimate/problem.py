@@ -15,6 +15,7 @@ STOPS = {
         "the objective keeps falling as a parameter grows without limit, which weak instruments "
         "cause; set bounds, or use a confidence set"
     ),
+    "no_root": "the second stage's equations have no solution that the search could find",
     "bad_start": "the objective could not be evaluated at the start",
 }
 

@@ -8,6 +8,7 @@ from capmetrics.models import (
     long_panel,
     lowpass,
     maintenance,
+    production,
 )
 from capmetrics.models.model import EVERY_GMM_FIT, Model, Takes
 
@@ -29,6 +30,7 @@ MODELS = (
     long_panel.MODEL,
     distributed_lag.MODEL,
     embodied.MODEL,
+    production.MODEL,
     _OWN_EQUATIONS,
     adjustment.MODEL,
     maintenance.MODEL,

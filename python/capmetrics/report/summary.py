@@ -11,6 +11,7 @@ STATISTICS = {
     "r2": "R2",
     "first_stage_f": "First-stage F",
     "effective_clusters": "Effective clusters",
+    "second_stage_rows": "Rows in the second stage",
     "moments": "Moments",
     "j": "J",
     "j_df": "J degrees of freedom",

@@ -56,9 +56,10 @@ class _Column:
         if 2 * counts[Spelling.TEXT] > sum(counts[Spelling.TEXT :]):
             return True
         # 007, or digits that a double would round, among nothing that only a number could be.
-        coded = counts[Spelling.CODE] or counts[Spelling.ROUNDED]
-        plain = _only(counts, *_ABSENT, *_DIGITS, Spelling.EXPONENT, Spelling.TEXT, STORED)
-        return bool(coded and plain and not is_time(self.name))
+        coded = counts[Spelling.CODE] or (counts[Spelling.ROUNDED] and not is_time(self.name))
+        return bool(coded) and _only(
+            counts, *_ABSENT, *_DIGITS, Spelling.EXPONENT, Spelling.TEXT, STORED
+        )
 
     @property
     def holds_text(self) -> bool:

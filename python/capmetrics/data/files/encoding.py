@@ -40,6 +40,15 @@ def _marked(head: bytes) -> str | None:
     return None
 
 
+def _through_a_line(file: io.BufferedIOBase, size: int) -> bytes:
+    """Looking ahead for the line's end saves copying the piece to add that end to it."""
+    start = file.tell()
+    file.seek(start + size)
+    size += len(file.readline(size))
+    file.seek(start)
+    return file.read(size)
+
+
 class Text:
     def __init__(self, content: bytes | Path, encoding: str | None, errors: str = "strict") -> None:
         self._content, self._errors = content, errors
@@ -59,7 +68,7 @@ class Text:
         decoder = codecs.getincrementaldecoder(name)(self._errors)
         with self._open() as file:
             try:
-                while piece := file.read(size):
+                while piece := _through_a_line(file, size):
                     plain = (
                         name.startswith(_ASCII_ALIKE)
                         and piece.isascii()
@@ -78,7 +87,7 @@ class Text:
 
     def pieces(self, size: int, start: int = 0) -> Iterator[bytes]:
         """About `size` bytes at a time, from `start` bytes into the UTF-8."""
-        rest: list[bytes | memoryview] = []
+        rest: list[bytes] = []
         for piece in self._recoded(size):
             if b"\0" in piece:
                 raise DataError(
@@ -88,7 +97,7 @@ class Text:
             # A carriage return at the very end may be half of a line's ending.
             end = piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1
             if end:
-                yield b"".join([*rest, memoryview(piece)[:end]])
+                yield b"".join([*filter(None, rest), piece[:end]])
                 rest.clear()
             rest.append(piece[end:])
         if last := b"".join(rest).removesuffix(b"\x1a"):

@@ -20,6 +20,8 @@ class Footer:
         self._named = len(header) - header.count("")
         self._width = max(i for i, name in enumerate(header, 1) if name)
         self._time = time  # the position of the column of times
+        self._keyed = time is not None  # whether a name alone could not make a row
+        self._wide = any(map(is_time, header))
         self.count = 0
 
     def _may_be_note(self, cells: Sequence[str]) -> bool:
@@ -38,7 +40,7 @@ class Footer:
 
     def _is_note(self, cells: Sequence[str], after_blank: bool) -> bool:
         first = next(filter(None, cells))
-        keyless = self._time is not None or len(cells) < self._width
+        keyless = self._keyed or len(cells) < self._width
         wordy = " " in first or _OPENING.match(first)
         return bool(
             after_blank or _MARKER.match(first) or _SENTENCE.match(first) or (keyless and wordy)
@@ -47,6 +49,7 @@ class Footer:
     def without(self, blocks: Iterable[Rows], header_number: int) -> Iterator[Rows]:
         """Lines that may be notes wait until data follow them, or the file ends."""
         waiting: list[Rows] = []
+        last: Rows | None = None
         recent = [header_number - 1, header_number]  # the numbers of the last lines let through
         for rows in blocks:
             end = len(rows)
@@ -55,10 +58,16 @@ class Footer:
             if end:
                 for each in (*waiting, rows if end == len(rows) else rows[:end]):
                     recent = [recent[-1], *each.numbers[-2:]][-2:]
-                    yield each
+                    yield (last := each)
                 waiting.clear()
             if end < len(rows):
                 waiting.append(rows[end:])
+        if waiting and last is not None:
+            cells = last.cells(len(last) - 1)
+            dated = not self._wide and any(
+                re.match(r"(19|20)\d\d", cell) and is_time(cell) for cell in cells
+            )
+            self._keyed |= dated or is_number(next(filter(None, cells), ""))
         # In a file with a blank line after every row, a blank line says nothing.
         previous, usual_gap = recent[1], min(recent[1] - recent[0], 2)
         for rows in waiting:

@@ -16,7 +16,8 @@ from capmetrics.data.files.numbers import STORED, Scan, scan
 
 Cell = str | float  # text is stripped, and empty where there is nothing
 Line = tuple[int, Sequence[Cell]]  # its number in the file, and its cells
-_In, _Out = TypeVar("_In"), TypeVar("_Out")
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 
 def text_of(cell: Cell) -> str:
@@ -91,6 +92,6 @@ def mapped_ahead(work: Callable[[_In], _Out], items: Iterable[_In]) -> Iterator[
         pending = deque(pool.submit(work, each) for each in first)
         for item in rest:
             pending.append(pool.submit(work, item))
-            if len(pending) > threads:
+            if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         yield from (each.result() for each in pending)

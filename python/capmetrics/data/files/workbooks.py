@@ -127,10 +127,10 @@ class Workbook:
                     refuse("sheet", f"say which sheet to read, of {self.names[:12]}", None)
             return filled[0] if filled else []
         by_position = {str(i): name for i, name in enumerate(self.names)}
-        name = find_column(sheet, self.names) if isinstance(sheet, str) else None
-        name = name if name in self.names else by_position.get(str(sheet))
-        if name is None:
+        named = find_column(sheet, self.names) if isinstance(sheet, str) else None
+        found = named if named in self.names else by_position.get(str(sheet))
+        if found is None:
             raise DataError(
                 f"sheet names the unknown sheet {sheet!r}. {suggestion(sheet, self.names)}"
             )
-        return self.lines(name)
+        return self.lines(found)

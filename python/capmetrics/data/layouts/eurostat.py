@@ -22,7 +22,7 @@ _FREQUENCIES = {"Y": "A", "Q": "Q", "M": "M"}
 
 
 def _values(column: pd.Series, flags: Counter[str]) -> np.ndarray:
-    cells = pa.array(column.to_numpy(object, na_value=""), pa.string())
+    cells = pa.array(column.astype("string").to_numpy(object, na_value=""), pa.string())
     parts = pc.extract_regex(cells, _FLAGS)
     flags.update(
         {each["values"]: each["counts"] for each in parts.field("flags").value_counts().to_pylist()}

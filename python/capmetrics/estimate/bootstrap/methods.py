@@ -97,7 +97,8 @@ def run_bootstrap(
 ) -> Bootstrap:
     if not allowed:
         raise DataError(
-            "this fit has no bootstrap: every kind covers less often than its own conf_int does"
+            "this fit has no bootstrap: each kind would break what the fit rests on, or cover less "
+            "often than its own conf_int does"
         )
     if not isinstance(problem, Design):
         allowed = [each for each in allowed if each != "wild"]

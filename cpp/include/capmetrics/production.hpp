@@ -1,0 +1,79 @@
+// Production functions with unobserved productivity. Everything here is in logs:
+//
+//   y = f(inputs) + omega + noise,    omega_t = g(omega_{t-1}) + innovation.
+//
+// A first stage takes the noise out and leaves h, such that omega = h - x'b. The second finds b,
+// with g the least-squares fit of omega_t on a polynomial in omega_{t-1}.
+//
+//   proxy  (Olley-Pakes, Levinsohn-Petrin) h is a polynomial in the state inputs x and the proxy,
+//          fitted beside the free inputs. b minimises the sum of (innovation + noise)^2.
+//   acf    (Ackerberg-Caves-Frazer) h is a polynomial in all the inputs x and the proxy. b makes
+//   the
+//          innovation orthogonal to the state inputs and to last period's free ones.
+//   gnr    (Gandhi-Navarro-Rivers) The flexible input's share gives its elasticity, and h is y less
+//          the noise and that elasticity's integral. x holds the terms of a polynomial in the other
+//          inputs, and b makes the innovation orthogonal to them.
+//
+// Errors come from all the estimating equations stacked, with no small-sample factor.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "capmetrics/covariance.hpp"
+#include "capmetrics/panel.hpp"
+
+namespace capmetrics {
+
+enum class ProductionMethod : std::uint8_t { proxy, acf, gnr };
+
+// Complete rows only. The second stage uses those that follow their unit's previous period.
+struct Production {
+  ProductionMethod method = ProductionMethod::acf;
+  Values output;
+  std::vector<Column> free;  // for gnr, these count as state inputs
+  std::vector<Column> state;
+  Column proxy;       // for gnr, the flexible input
+  Values share = {};  // for gnr: the log of spending on that input over revenue
+  int degree = 2;     // of the polynomials; for gnr, 0 is Cobb-Douglas
+  int law_degree = 3;
+  bool time_effects = false;
+  Dependence dependence = {Covariance::cluster, {}};
+};
+
+struct ProductionSearch {
+  Values start = {};  // one b. Empty starts from OLS and, but for gnr, from fixed points in a cube
+  bool by_rows = false;             // whether every step goes back to the rows, which is slower
+  std::function<void()> poll = {};  // called between steps of the fit; throw from it to stop
+};
+
+// Elasticities are of the free inputs, then the state inputs, then for gnr the flexible one.
+struct ProductionRoot {
+  std::vector<double> b;
+  std::vector<double> elasticities;  // for gnr, their means
+  double objective = 0;              // for proxy the sum of squares, else the largest mean moment
+  double correlation = 0;            // of omega and the proxy, given the state inputs; NaN for gnr
+  double distance = 0;               // from the elasticities of OLS
+  bool admissible = false;           // no elasticity is negative, and the correlation is above 0.1
+};
+
+struct ProductionFit {
+  std::vector<ProductionRoot> roots;  // nearest to OLS first; for proxy, the local minima
+  // The lowest minimum for proxy, else the first admissible root, else the first. Where there is no
+  // root it is the closest approach to one, and the covariance is NaN.
+  ProductionRoot estimate;
+  Matrix covariance;
+  std::vector<double> ols;
+  Matrix elasticities;               // by row, for gnr alone
+  std::vector<double> productivity;  // y - f(inputs), with f(0) = 0
+  std::vector<double> noise;
+  Index pairs = 0;  // the rows of the second stage
+  Index clusters = 0;
+  Index lags = 0;
+};
+
+ProductionFit fit_production(const Panel& panel, const Production& model,
+                             const ProductionSearch& search = {});
+
+}  // namespace capmetrics

@@ -1,0 +1,44 @@
+// What the second stage and the errors need of either first stage, whose parameters are called a.
+#pragma once
+
+#include <memory>
+
+#include "capmetrics/production.hpp"
+#include "production/terms.hpp"
+
+namespace capmetrics::detail {
+
+class FirstStage {
+ public:
+  FirstStage() = default;
+  FirstStage(const FirstStage&) = delete;
+  FirstStage(FirstStage&&) = delete;
+  FirstStage& operator=(const FirstStage&) = delete;
+  FirstStage& operator=(FirstStage&&) = delete;
+  virtual ~FirstStage() = default;
+
+  // One row's estimating equations, and the derivatives in a of its h and of its noise.
+  virtual void differentiate(Index row, double* scores, double* of_h, double* of_noise) const = 0;
+
+  // The mean elasticities, and their derivatives in a and then b.
+  [[nodiscard]] virtual std::vector<double> elasticities(Values b) const = 0;
+  [[nodiscard]] virtual MatrixXd elasticity_slopes(Values b) const = 0;
+
+  // Fills the fit's productivity, and its elasticities by row if they vary.
+  virtual void describe_rows(Values b, ProductionFit& fit) const = 0;
+
+  MatrixXd parts;  // h, then each x: omega = h - x'b
+  std::vector<double> noise;
+  MatrixXd jacobian;  // of the sum of the estimating equations
+};
+
+// `variables` are the free inputs, the state inputs, and the proxy or flexible input.
+std::unique_ptr<FirstStage> proxy_stage(const Panel& panel, const Production& model,
+                                        const std::vector<Column>& variables);
+std::unique_ptr<FirstStage> share_stage(const Production& model,
+                                        const std::vector<Column>& variables,
+                                        const std::function<void()>& poll);
+
+[[noreturn]] void refuse_collinear_term(const std::string& name);
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,87 @@
+#include "production/terms.hpp"
+
+#include <numeric>
+
+#include "base/checks.hpp"
+
+namespace capmetrics::detail {
+
+Monomials::Monomials(Index variables, int degree) : variables_(variables) {
+  for (Index term = 0; std::ssize(ends_) <= degree;) {
+    for (const Index end = size(); term < end; ++term) {
+      for (Index variable = 0; variable < variables; ++variable) {
+        if (variable < last_[term]) {  // the same product, made in the other order
+          times_.push_back(times(times(parent_[term], variable), last_[term]));
+          continue;
+        }
+        times_.push_back(size());
+        parent_.push_back(term);
+        last_.push_back(variable);
+      }
+    }
+    ends_.push_back(size());
+  }
+}
+
+double Monomials::count(Index variables, int degree) {
+  double terms = 1;
+  for (int each = 1; each <= degree; ++each)
+    terms = terms * static_cast<double>(variables + each) / each;
+  return terms;
+}
+
+int Monomials::power(Index term, Index variable) const {
+  int found = 0;
+  for (; term > 0; term = parent_[term]) found += last_[term] == variable;
+  return found;
+}
+
+std::string Monomials::name(Index term, const std::vector<Column>& variables) const {
+  std::string text = term == 0 ? "the constant" : variables[last_[term]].name;
+  for (term = parent_[term]; term > 0; term = parent_[term])
+    text.insert(0, variables[last_[term]].name + " times ");
+  return text;
+}
+
+Standardized::Standardized(const std::vector<Column>& columns, Index rows)
+    : values(rows, std::ssize(columns)) {
+  for (Index col = 0; col < values.cols(); ++col) {
+    const Values given = columns[col].values;
+    double* own = &values(0, col);
+    const double mean =
+        std::accumulate(given.begin(), given.end(), 0.0) / static_cast<double>(rows);
+    for (Index row = 0; row < rows; ++row) own[row] = given[row] - mean;
+    const double spread = std::sqrt(dot(own, own, rows) / static_cast<double>(rows));
+    if (!(spread > 1e-9 * (1 + std::abs(mean)))) {
+      throw EstimationError(columns[col].name +
+                            " does not vary, so it cannot be told from the constant");
+    }
+    for (Index row = 0; row < rows; ++row) own[row] /= spread;
+    means.push_back(mean);
+    spreads.push_back(spread);
+  }
+}
+
+Intercepts::Intercepts(Codes periods, bool by_period) {
+  if (!by_period) return;
+  std::vector<Code> code_of(count_levels("periods", periods, std::ssize(periods)), -1);
+  size_ = 0;
+  for (const Code period : periods) {
+    if (code_of[period] < 0) code_of[period] = static_cast<Code>(size_++);
+    codes_.push_back(code_of[period]);
+  }
+}
+
+MatrixXd coefficients_from(const MatrixXd& upper, Index regressors) {
+  return solve_upper(upper.block(0, 0, regressors, regressors),
+                     upper.block(0, regressors, regressors, upper.cols() - regressors));
+}
+
+Index first_collinear(const MatrixXd& upper, Index regressors) {
+  VectorXd norms(regressors);
+  for (Index col = 0; col < regressors; ++col)
+    norms[col] = std::sqrt(dot(&upper(0, col), &upper(0, col), col + 1));
+  return first_dependent(upper, norms, 1e-7);
+}
+
+}  // namespace capmetrics::detail

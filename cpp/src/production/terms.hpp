@@ -1,0 +1,75 @@
+// The regressors of both stages: the terms of a complete polynomial, and a constant or period
+// effects.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "capmetrics/panel.hpp"
+#include "numeric/linalg.hpp"
+
+namespace capmetrics::detail {
+
+// Every product of some variables up to a degree, in order of degree. Term 0 is the constant, and
+// terms 1 to `variables` are the variables themselves.
+class Monomials {
+ public:
+  Monomials(Index variables, int degree);
+  static double count(Index variables, int degree);
+
+  [[nodiscard]] Index size() const { return std::ssize(parent_); }
+  [[nodiscard]] Index up_to(int degree) const { return ends_[degree]; }
+  [[nodiscard]] Index below_highest() const { return std::ssize(times_) / variables_; }
+  // The term that is this one, of less than the highest degree, times a variable.
+  [[nodiscard]] Index times(Index term, Index variable) const {
+    return times_[term * variables_ + variable];
+  }
+  [[nodiscard]] int power(Index term, Index variable) const;
+  [[nodiscard]] std::string name(Index term, const std::vector<Column>& variables) const;
+
+  void fill(const MatrixXd& variables, Index row, double* out) const {
+    out[0] = 1;
+    for (Index term = 1; term < size(); ++term)
+      out[term] = out[parent_[term]] * variables(row, last_[term]);
+  }
+
+ private:
+  Index variables_;
+  std::vector<Index> parent_{0};  // each term is its parent times its last variable
+  std::vector<Index> last_{0};
+  std::vector<Index> ends_{1};
+  std::vector<Index> times_;
+};
+
+// Variables less their means and over their spreads, so that their powers are far from collinear.
+struct Standardized {
+  Standardized(const std::vector<Column>& columns, Index rows);
+
+  MatrixXd values;
+  std::vector<double> means;
+  std::vector<double> spreads;
+};
+
+// A dummy for each period that has a row, or else a constant.
+class Intercepts {
+ public:
+  Intercepts(Codes periods, bool by_period);
+
+  [[nodiscard]] Index size() const { return size_; }
+  void fill(Index row, double* out) const {
+    std::fill_n(out, size_, 0.0);
+    out[codes_.empty() ? 0 : codes_[row]] = 1;
+  }
+
+ private:
+  std::vector<Code> codes_;
+  Index size_ = 1;
+};
+
+// From the R of [X, targets], the coefficients of each target on X.
+MatrixXd coefficients_from(const MatrixXd& upper, Index regressors);
+
+// The first of X's columns that those before it explain, or -1.
+Index first_collinear(const MatrixXd& upper, Index regressors);
+
+}  // namespace capmetrics::detail

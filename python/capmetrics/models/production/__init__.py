@@ -1,0 +1,18 @@
+"""Production functions with unobserved productivity."""
+
+from capmetrics.models.model import Model, Takes, variables
+from capmetrics.models.production.fit import fit_production
+from capmetrics.models.production.simulate import producers
+
+MODEL = Model(
+    "production",
+    fit_production,
+    producers,
+    {
+        **variables("output", "proxy", "flexible", "share"),
+        **dict.fromkeys(("state", "free"), Takes.VARIABLES),
+        **dict.fromkeys(("method", "form"), Takes.TEXT),
+        **dict.fromkeys(("degree", "law_degree"), Takes.WHOLE),
+        "time_effects": Takes.SWITCH,
+    },
+)

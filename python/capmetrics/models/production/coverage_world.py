@@ -1,0 +1,108 @@
+"""The fitted production function, with the user's state inputs and productivity that is drawn afresh."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from capmetrics._arguments import Codes, Floats
+from capmetrics._records import Column, Effect
+from capmetrics.data.algebra import lag
+from capmetrics.data.variables import Scope
+from capmetrics.estimate.coverage.noise import Noise, autocorrelation
+from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.problem import Estimate
+from capmetrics.models.production.result import ProductionResult
+
+
+class _ProductionWorld(CoverageWorld):
+    def __init__(self, result: ProductionResult, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(result._call, result.params, groupings)
+        self._problem, self._expand = result._problem, result._sample.expand
+        found, layout = result._found, self.store.layout
+        self._omega = self._regress(found.productivity - found.noise, []).residuals
+        # Output less productivity and noise keeps the constant and the time effects.
+        self._rest = self._expand(self._problem.output - found.noise - self._omega)
+        omega = self._expand(self._omega)
+        persistence = float(np.clip(autocorrelation(layout, omega), -0.99, 0.99))
+        scope = Scope(self.store)
+        (shocks,) = scope.evaluate(scope.data(omega) - persistence * lag(scope.data(omega)))
+        shocks = shocks[np.isfinite(shocks)]
+        spread = np.full(layout.units, np.nanstd(omega))
+        self._productivity = Noise(
+            layout, spread, 0, persistence, (shocks - shocks.mean()) / shocks.std()
+        )
+        self._noise = self.noise_like(self._expand(found.noise))
+
+    def _regress(self, outcome: Floats, regressors: list[Column]) -> Estimate:
+        layout = self._problem.layout
+        groups = layout.periods if self._problem.time_effects else np.zeros(layout.rows, np.int32)
+        return Design(
+            layout,
+            Dependence("classical"),
+            Column("outcome", outcome),
+            regressors,
+            effects=[Effect(groups)],
+        ).solve()
+
+    def limits(self) -> list[str]:
+        return [
+            "Its productivity is an AR(1) that is independent across units and does not move the state inputs.",
+            *super().limits(),
+        ]
+
+
+class _ProxyWorld(_ProductionWorld):
+    """Free inputs follow the new productivity as they did the old. The proxy is a linear function of it."""
+
+    def __init__(self, result: ProductionResult, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(result, groupings)
+        problem, omega = self._problem, Column("productivity", self._omega)
+        self._responses = [
+            self._regress(each.values, [omega, *problem.state]).values[0] for each in problem.free
+        ]
+        follows = problem.free if problem.kind == "acf" else []
+        proxy = self._regress(problem.proxy.values, [omega, *follows, *problem.state])
+        self._proxy = self._expand(problem.proxy.values - proxy.residuals)
+        self._proxy_response = proxy.values[: 1 + len(follows)] @ [
+            1,
+            *self._responses[: len(follows)],
+        ]
+        self._output_response = result._estimate.values[: len(problem.free)] @ np.array(
+            self._responses
+        )
+        self.arguments["free"] = {each.name: None for each in problem.free}
+
+    def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
+        omega = self._productivity.draw(rng)
+        change = omega - self._expand(self._omega)
+        logs: dict[Any, Floats] = {
+            ("free", each.name): self._expand(each.values) + response * change
+            for each, response in zip(self._problem.free, self._responses, strict=True)
+        }
+        logs["proxy"] = self._proxy + self._proxy_response * change
+        logs["output"] = self._rest + self._output_response * change + omega + self._noise.draw(rng)
+        return {name: np.exp(each) for name, each in logs.items()}
+
+
+class _ShareWorld(_ProductionWorld):
+    """Every input is the user's own, so the true mean elasticities are the estimates."""
+
+    def __init__(self, result: ProductionResult, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(result, groupings)
+        self._elasticity = self._expand(result._found.elasticities[:, -1])
+        rng, rows = np.random.default_rng(0), result._sample.rows
+        self._mean_ratio = np.mean([np.exp(self._noise.draw(rng)[rows]).mean() for _ in range(100)])
+
+    def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
+        noise = self._noise.draw(rng)
+        return {
+            "output": np.exp(self._rest + self._productivity.draw(rng) + noise),
+            "share": self._elasticity * self._mean_ratio * np.exp(-noise),
+        }
+
+
+def coverage_world(result: ProductionResult, groupings: Mapping[str, Codes]) -> CoverageWorld:
+    return (_ShareWorld if result._problem.kind == "gnr" else _ProxyWorld)(result, groupings)

@@ -1,0 +1,56 @@
+"""The plots of a production function's roots, and of productivity."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from capmetrics._arguments import need_type
+from capmetrics.models.production.result import ProductionResult
+from capmetrics.report.figures import Figure, labelled_axes, literal
+
+_SHOWN = (-1.0, 2.0)  # roots far beyond this would squeeze the others into a point
+
+
+def roots(result: ProductionResult, *, ax: Any = None) -> Any:
+    """Each root's elasticities, joined by a line, beside those of OLS."""
+    need_type("result", result, ProductionResult)
+    table, names = result.roots, result._parameters.names
+    ax = labelled_axes(ax, "", "elasticity")
+    places, seen = np.arange(len(names)), set()
+    for _, root in table.iterrows():
+        kind = (
+            "chosen" if root["chosen"] else "admissible" if root["admissible"] else "not admissible"
+        )
+        color = {"chosen": "C0", "admissible": "C1"}.get(kind, "0.7")
+        ax.plot(
+            places,
+            root[names].to_numpy(float),
+            "o-",
+            color=color,
+            label="" if kind in seen else kind,
+            zorder=2 + root["chosen"],
+        )
+        seen.add(kind)
+    ax.plot(places, result._found.ols, "x:", color="black", label="OLS")
+    ax.set_xticks(places, [literal(name) for name in names])
+    if ((result.params > _SHOWN[0]) & (result.params < _SHOWN[1])).all():
+        ax.set_ylim(np.clip(ax.get_ylim(), *_SHOWN))
+    ax.legend(frameon=False)
+    return ax
+
+
+def productivity(result: ProductionResult, *, ax: Any = None) -> Any:
+    """The distribution of log productivity around its median, without its outermost half percent."""
+    need_type("result", result, ProductionResult)
+    values = result._found.productivity - np.median(result._found.productivity)
+    ax = labelled_axes(ax, "log productivity, less its median", "rows")
+    ax.hist(values, np.linspace(*np.quantile(values, [0.0025, 0.9975]), 41))
+    return ax
+
+
+def figures(result: ProductionResult) -> list[Figure]:
+    return [
+        Figure("Every solution that the search found", partial(roots, result)),
+        Figure("Productivity", partial(productivity, result), 3),
+    ]

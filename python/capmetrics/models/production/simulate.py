@@ -1,0 +1,95 @@
+"""Plants that know their productivity when they hire, buy and invest."""
+
+import numpy as np
+
+from capmetrics._arguments import choice, fraction, refuse
+from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
+
+_BURN_IN = 20
+_PRODUCTIVITY_SD, _WAGE_SD, _WAGE_PERSISTENCE = 0.3, 0.15, 0.3
+
+
+def producers(
+    units: int = 1000,
+    periods: int = 10,
+    *,
+    method: str = "acf",
+    labor: float = 0.6,
+    capital: float = 0.3,
+    materials: float = 0.5,
+    persistence: float = 0.7,
+    noise: float = 0.1,
+    seed: Seed = None,
+) -> Economy:
+    """Cobb-Douglas plants for `fit_production`, which meet the assumptions of `method`.
+
+    Log productivity is an AR(1), and investment rises with it and with capital. Each plant has its
+    own persistent wage. That moves labour, and also gives "acf" a false root at 1 for labour and 0
+    for capital, where the wage passes for productivity.
+
+    Args:
+        units: Plants.
+        periods: Years.
+        method: Under "op" and "lp", materials are ordered before the wage is known, and under "acf"
+            they follow output. Under "gnr" output is gross, and labour is hired a year ahead.
+        labor: Its elasticity of value added.
+        capital: The same.
+        materials: For "gnr", their elasticity of gross output. The other two are scaled by 1 less it.
+        persistence: Of productivity.
+        noise: The standard deviation of the error in log output.
+        seed: For the random numbers.
+
+    Examples:
+        >>> cm.simulate.producers(method="gnr", seed=1).truth
+        {'labor': 0.3, 'capital': 0.15, 'materials': 0.5}
+    """
+    choice("method", method, ("op", "lp", "acf", "gnr"))
+    shares = {
+        "labor": labor,
+        "capital": capital,
+        "materials": materials,
+        "persistence": persistence,
+    }
+    for name, value in shares.items():
+        if fraction(name, value) == 1:
+            refuse(name, "be below 1", value)
+    rng = np.random.default_rng(seed)
+    units, periods = shape_of(units, periods)
+    shape = (units, _BURN_IN + periods)
+    omega = autoregression(rng, shape, persistence, _PRODUCTIVITY_SD)
+    wage = autoregression(rng, shape, _WAGE_PERSISTENCE, _WAGE_SD)
+    error, luck = rng.normal(0, fraction("noise", noise), shape), rng.normal(0, 0.5, shape)
+    k, invested = rng.normal(6, 1, shape), np.empty(shape)
+    for t in range(shape[1]):
+        invested[:, t] = 0.9 * k[:, t] - 1.2 + 1.5 * omega[:, t]
+        if t + 1 < shape[1]:  # projects turn out better or worse than planned
+            k[:, t + 1] = np.log(0.8 * np.exp(k[:, t]) + np.exp(invested[:, t] + luck[:, t]))
+    known = persistence * np.roll(omega, 1, axis=1) if method == "gnr" else omega
+    hired = (capital * k + known - wage) / (1 - labor)
+    y = labor * hired + capital * k + omega
+    m = y if method == "acf" else (capital * k + omega) / (1 - labor)
+    truth = {"labor": labor, "capital": capital}
+    arguments = {
+        "free": ["labor"],
+        "state": ["capital"],
+        "proxy": "investment" if method == "op" else "materials",
+    }
+    logs = {"labor": hired, "capital": k, "investment": invested}
+    if method == "gnr":
+        truth = {name: (1 - materials) * value for name, value in truth.items()} | {
+            "materials": materials
+        }
+        # Materials are bought until their price is their expected marginal product.
+        logs["share"] = np.log(materials) + noise**2 / 2 - error
+        y = (
+            labor * hired
+            + capital * k
+            + (omega + materials * (np.log(materials) + noise**2 / 2)) / (1 - materials)
+        )
+        m = y + error + logs["share"]
+        arguments = {"state": ["labor", "capital"], "flexible": "materials", "share": "share"}
+    logs |= {"materials": m, "output": y + error}
+    columns = {name: np.exp(each[:, _BURN_IN:]) for name, each in logs.items()}
+    return Economy(
+        to_panel(columns, "plant", 2001), truth, {"output": "output", "method": method, **arguments}
+    )
