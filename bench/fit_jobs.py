@@ -116,7 +116,7 @@ def wild_draws(folder: str) -> Job:
     """Both test a value at which the p-value is near a half, so it agrees to simulation error."""
     fit, rows = _us_industries(folder)
     return Job(
-        lambda: fit().bootstrap(9999, method="wild", null={"sigma": 0.265}).pvalues,
+        lambda: fit().bootstrap(9999, method="wild", null={"sigma": 0.265}).pvalues.item(),
         peers={"wildboottest": partial(lazy("fit_peers.wild_pvalue"), rows, 0.265)},
         rtol=0.05,
     )

@@ -112,3 +112,30 @@ def read_gdt(path):
         [float(cell.replace("NA", "nan")) for cell in obs.text.split()] for obs in root.iter("obs")
     ]
     return pd.DataFrame(rows, columns=[each.get("name") for each in root.iter("variable")])
+
+
+def _mixed(z):
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return z ^ z >> 31
+
+
+class SplitMix:
+    """The core's stream for one draw, in the shape of a NumPy generator."""
+
+    def __init__(self, seed, draw):
+        self.state = _mixed((_mixed(seed) + draw) % 2**64)
+
+    def next(self):
+        self.state = (self.state + 0x9E3779B97F4A7C15) % 2**64
+        return _mixed(self.state)
+
+    def integers(self, limit, size):
+        return np.array([int((self.next() >> 11) / 2**53 * limit) for _ in range(size)])
+
+    def choice(self, options, size):
+        bits = self.next()
+        return np.take(
+            options,
+            [bits >> i & 1 for i in range(size)] if len(options) == 2 else self.integers(6, size),
+        )

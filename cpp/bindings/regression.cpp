@@ -1,5 +1,7 @@
 // covariance.hpp, clusters.hpp and regression.hpp
 #include "bindings.hpp"
+#include "capmetrics/detail/cluster_draws.hpp"
+#include "capmetrics/detail/unit_slopes.hpp"
 
 namespace capmetrics::python {
 namespace {
@@ -54,13 +56,34 @@ void bind_regression(py::module_& module) {
                            {"pooled", Covariance::pooled}});
   module.def(
       "regress",
-      [](const Panel& panel, py::handle record) {
+      [](const Panel& panel, py::handle record, bool slope_by_unit) {
         const Design design = read_design(record);
         NewArray<> residuals(panel.rows());
-        const auto fit = without_gil([&] { return regress(panel, design, residuals.span); });
+        const auto fit = without_gil([&] {
+          return (slope_by_unit ? detail::regress_unit_slopes : regress)(panel, design,
+                                                                         residuals.span);
+        });
         return py::make_tuple(to_record(fit), residuals.array);
       },
-      "panel"_a, "design"_a);
+      "panel"_a, "design"_a, "slope_by_unit"_a = false);
+  module.def(
+      "cluster_draws",
+      [](const Panel& panel, py::handle record, Values wild) -> py::object {
+        const Design design = read_design(record);
+        const Index size = std::ssize(design.exogenous) + std::ssize(design.endogenous);
+        const auto draw = without_gil([&] { return detail::cluster_draws(panel, design, wild); });
+        if (!draw) return py::none();
+        return py::cpp_function([draw, size](std::uint64_t seed, Index first, Index count) {
+          const NewArray<> coefficients(count * size), covariances(count * size * size);
+          const py::dict failures;
+          for (const auto& [number, reason] : without_gil(
+                   [&] { return draw(seed, first, coefficients.span, covariances.span); })) {
+            failures[py::int_(number)] = reason;
+          }
+          return py::make_tuple(coefficients.array, covariances.array, failures);
+        });
+      },
+      "panel"_a, "design"_a, "wild"_a);
   module.def(
       "compress",
       [](const Panel& panel, py::handle record) {

@@ -125,3 +125,8 @@ def test_a_stray_quotation_mark_and_a_space_before_a_quoted_cell(tmp_path):
         [2, "Smith, Jones", 2],
         [3, "Lee", 3],
     ]
+
+
+def test_a_last_line_of_control_characters_is_no_row(tmp_path):
+    (tmp_path / "t.csv").write_bytes(b"a,b\n1,2\n\x1f,\n")
+    assert cm.read_panel(tmp_path / "t.csv").notes == ("left out 1 line of notes below the data",)

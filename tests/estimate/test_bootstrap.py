@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from distributed import Client, LocalCluster
-from support import SIMULATED_MODELS, close, panel, quiet, refuses, series, warns
+from support import SIMULATED_MODELS, SplitMix, close, panel, quiet, refuses, series, warns
 from wildboottest.wildboottest import wildboottest
 
 import capmetrics as cm
@@ -57,7 +57,7 @@ def test_each_kind_of_interval_is_its_order_statistic():
     bootstrap = fit.bootstrap(199, method="units")
     estimate, error = fit.params["sigma"], fit.std_errors["sigma"]
     draws = bootstrap.draws["sigma"].to_numpy()
-    t = (draws - estimate) / [np.sqrt(cov.item()) for _, cov in bootstrap._refits.values()]
+    t = (draws - estimate) / np.sqrt(bootstrap._refits.covs.ravel())
     expected = {
         "percentile": np.sort(draws)[[4, 194]],
         "studentized": estimate - error * np.sort(t)[[194, 4]],
@@ -74,10 +74,9 @@ def test_a_draw_equals_the_whole_fit_on_resampled_units(name):
     result = fit(economy.panel, **economy.arguments)
     frame, unit = economy.panel.frame, economy.panel.unit
     units = frame.loc[result.sample == "used", unit].unique()
+    own_stream = np.random.default_rng(np.random.SeedSequence(7, spawn_key=(0,)))
     chosen = units[
-        np.random.default_rng(np.random.SeedSequence(7, spawn_key=(0,))).integers(
-            len(units), size=len(units)
-        )
+        (SplitMix(7, 0) if name == "lowpass" else own_stream).integers(len(units), size=len(units))
     ]
     copies = pd.DataFrame({unit: chosen, "id": range(len(units))}).merge(frame)
     close(

@@ -61,7 +61,7 @@ def test_the_unit_bootstrap_gives_each_copy_its_own_effect():
     for _ in range(300):
         data = to_panel({name: rng.normal(size=(100, 2)) for name in "xy"}, "id", 1)
         result = cm.fit_linear(data, "y", ["x"], effects=["id"])
-        (lower, upper), wald = result.bootstrap(99).conf_int().loc["x"], result.conf_int().loc["x"]
+        (lower, upper), wald = result.bootstrap(999).conf_int().loc["x"], result.conf_int().loc["x"]
         held.append(lower < 0 < upper)
         ratios.append((upper - lower) / (wald["upper"] - wald["lower"]))
     assert 0.93 <= np.mean(held) <= 0.97

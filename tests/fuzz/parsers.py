@@ -86,7 +86,7 @@ def layout(data):
         assert len(cm.read_panel(FILE, **keys).frame)
     except cm.DataError as error:
         if error.__cause__ is not None:
-            raise
+            raise error.__cause__ from None
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ from support import LOWPASS, close, flat, lagged, panel, printed, quiet, refuses
 
 import capmetrics as cm
 from capmetrics.estimate.coverage.economy import autoregression, to_panel
+from capmetrics.estimate.linear.design import Design
+from capmetrics.models.lowpass.unit_design import written_out
 
 fit = partial(cm.fit_lowpass, ratio="capital / output", relative_price="user_cost")
 exact = partial(cm.simulate.industries, adjustment=1, transitory=0)
@@ -196,3 +198,28 @@ def test_the_logs_can_be_filtered(us_industries):
     result = cm.fit_lowpass(us_industries, **LOWPASS, in_logs=True)
     printed([result.params["sigma"], result.std_errors["sigma"]], [0.252121, 0.026491])
     assert result.grid([8], [3])["sigma"].item() == result.params["sigma"]
+
+
+@pytest.mark.parametrize("weights", [None, "capital"])
+@pytest.mark.parametrize("time_effects", [True, False])
+def test_slopes_solved_out_by_unit_agree_with_a_column_for_each(time_effects, weights):
+    economy = cm.simulate.industries(12, seed=1)
+    panel = cm.Panel(
+        economy.panel.frame.sample(frac=0.97, random_state=1), unit="industry", time="year"
+    )
+    fit = cm.fit_lowpass(
+        panel, **economy.arguments, by_unit=True, time_effects=time_effects, weights=weights
+    )
+    own = fit._problem
+    plain = Design(
+        own.layout,
+        own.dependence,
+        own.outcome,
+        own.exogenous[-1:],
+        effects=own.effects,
+        weights=own.weights,
+    )
+    found, expected = fit._estimate, written_out(plain, own.slopes).with_intercept().solve()
+    for name in ("values", "cov", "residuals", "floor", "df"):
+        close(getattr(found, name), getattr(expected, name), 1e-8, 1e-15 * (name != "floor"))
+    close(fit.r2, expected.statistics["r2"])

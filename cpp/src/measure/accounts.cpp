@@ -1,8 +1,9 @@
 // Capital accounts (OECD, Measuring Capital, 2009): three inventories from one seed, and
 //
 //   consumption_t = I_t - (net_t - net_{t-1}),   retirements_t = I_t - (gross_t - gross_{t-1}).
+#include <array>
+
 #include "measure/seeds.hpp"
-#include "measure/unit_runs.hpp"
 
 namespace capmetrics {
 namespace {
@@ -11,6 +12,7 @@ using namespace detail;
 
 struct AccountRules {
   const DecayTables* efficiency;
+  bool all_have_lives;
   StockRule productive;
   StockRule net;
   StockRule gross;
@@ -18,67 +20,58 @@ struct AccountRules {
 
 class AccountsBuilder {
  public:
-  AccountsBuilder(const Inventory& inventory, const AccountRules& rules, Seeder& seeder,
-                  const CapitalAccounts& out)
-      : rules_(&rules), seeder_(&seeder), reader_(inventory, std::ssize(out.net)), out_(out) {}
+  AccountsBuilder(AccountRules rules, Seeder& seeder, const CapitalAccounts& out)
+      : rules_(std::move(rules)), seeder_(&seeder), out_(out) {}
 
-  static Index build_ordinary(const Units& /*units*/, Index first, Index /*last*/,
-                              StockReport& /*report*/) {
-    return first;
-  }
-
-  void build_any(const Unit& unit, StockReport& report) {
-    StockReport found;
-    for (const Output column : {out_.gross, out_.net, out_.productive, out_.consumption,
-                                out_.retirements, out_.seed_share}) {
-      std::fill_n(&column[unit.begin], unit.size(), missing);
-    }
-    reader_.each(unit, found, [&](const Spell& spell) {
-      build_spell(spell, seeder_->find(unit, spell, found), found);
-    });
-    add_counts(found, report);
+  void operator()(Spells spells) {
+    seeder_->each(spells, rules_.productive, trends_,
+                  [&](const Spell& spell, const Seed& seed) { build(spell, seed); });
   }
 
  private:
-  void build_spell(const Spell& spell, const Seed& seed, StockReport& found) {
-    if (seed.period == spell.size()) return;
-    rules_->productive.fill(spell, seed, stock_);
-    note_bad_stocks(stock_, seed, found);
-    spell.write(stock_, out_.productive);
-    rules_->productive.fill_seed(spell, seed, derived_);
-    derived_[seed.period] = 1;
-    for (Index period = seed.period + 1; period < spell.size(); ++period) {
-      derived_[period] = stock_[period] != 0 ? derived_[period] / stock_[period] : missing;
+  void build(const Spell& spell, const Seed& seed) {
+    const Output productive = spell.place(out_.productive, stock_);
+    rules_.productive.fill(spell, seed, productive);
+    note_bad_stocks(productive, spell, seed);
+    spell.write(productive, out_.productive);
+    const Output share = spell.place(out_.seed_share, derived_);
+    rules_.productive.fill_seed(spell, seed, share);
+    for (Index period = 0; period < spell.size(); ++period) {
+      share[period] /= productive[period] != 0 ? productive[period] : missing;
     }
-    spell.write(derived_, out_.seed_share);
+    if (seed.period < spell.size()) share[seed.period] = 1;
+    spell.write(share, out_.seed_share);
 
-    rules_->net.fill(spell, seed, stock_);
-    note_bad_stocks(stock_, seed, found);
-    write_with_outflow(spell, out_.net, out_.consumption);
+    const Output net = spell.place(out_.net, stock_);
+    rules_.net.fill(spell, seed, net);
+    note_bad_stocks(net, spell, seed);
+    write_with_outflow(spell, net, out_.net, out_.consumption);
 
-    rules_->gross.fill(spell, seed, stock_);
-    Index with_lives = seed.period;
+    const Output gross = spell.place(out_.gross, stock_);
+    rules_.gross.fill(spell, seed, gross);
+    Index with_lives = rules_.all_have_lives ? spell.size() : seed.period;
     while (with_lives < spell.size() &&
-           has_lives(rules_->efficiency->profile(spell.rows[with_lives])))
+           has_lives(rules_.efficiency->profile(spell.row(with_lives))))
       ++with_lives;
-    if (with_lives > seed.period) note_bad_stocks(Values(stock_).first(with_lives), seed, found);
-    std::fill(stock_.begin() + with_lives, stock_.end(), missing);
-    write_with_outflow(spell, out_.gross, out_.retirements);
+    if (with_lives > seed.period) note_bad_stocks(gross.first(with_lives), spell, seed);
+    std::ranges::fill(gross.subspan(with_lives), missing);
+    write_with_outflow(spell, gross, out_.gross, out_.retirements);
   }
 
-  void write_with_outflow(const Spell& spell, Output stock, Output outflow) {
-    derived_[0] = missing;
+  void write_with_outflow(const Spell& spell, Values stock, Output stocks, Output outflows) {
+    const Output outflow = spell.place(outflows, derived_);
+    outflow[0] = missing;
     for (Index period = 1; period < spell.size(); ++period) {
-      derived_[period] = spell.real[period] - (stock_[period] - stock_[period - 1]);
+      outflow[period] = spell.real[period] - (stock[period] - stock[period - 1]);
     }
-    spell.write(stock_, stock);
-    spell.write(derived_, outflow);
+    spell.write(stock, stocks);
+    spell.write(outflow, outflows);
   }
 
-  const AccountRules* rules_;
+  AccountRules rules_;
   Seeder* seeder_;
-  SpellReader reader_;
   CapitalAccounts out_;
+  std::vector<Trend> trends_;
   std::vector<double> stock_;
   std::vector<double> derived_;
 };
@@ -87,10 +80,9 @@ class AccountsBuilder {
 
 StockReport capital_accounts(const Panel& panel, const Inventory& inventory, double interest_rate,
                              const CapitalAccounts& out) {
-  for (const Output column :
-       {out.gross, out.net, out.productive, out.consumption, out.retirements, out.seed_share}) {
-    check_size("each output", column.size(), panel.rows());
-  }
+  const std::array outputs{out.gross,       out.net,         out.productive,
+                           out.consumption, out.retirements, out.seed_share};
+  for (const Output column : outputs) check_size("each output", column.size(), panel.rows());
   const auto tables_of = [&](const Decay& decay) {
     return DecayTables(decay, panel.rows(), panel.span() + 1);
   };
@@ -104,11 +96,13 @@ StockReport capital_accounts(const Panel& panel, const Inventory& inventory, dou
   const DecayTables price = tables_of(prices);
   const DecayTables survival = tables_of(lives);
   const AccountRules rules{&efficiency,
+                           std::ranges::all_of(inventory.decay.profiles, has_lives),
                            {&efficiency, inventory.invested},
                            {&price, inventory.invested},
                            {&survival, inventory.invested}};
-  Seeder seeder(panel, inventory, rules.productive);
-  return seeder.finish(build_units(panel, AccountsBuilder(inventory, rules, seeder, out)));
+  Seeder seeder(panel, inventory);
+  return seeder.finish(
+      each_spell(panel, inventory, outputs, [&] { return AccountsBuilder(rules, seeder, out); }));
 }
 
 }  // namespace capmetrics

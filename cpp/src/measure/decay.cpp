@@ -30,7 +30,7 @@ DecayTables::DecayTables(const Decay& decay, Index rows, Index ages) : decay_(&d
   geometric_ = decay.profiles.size() == 1 && first.table.empty() && first.finite.empty() &&
                first.geometric.size() == 1 && first.geometric[0].share == 1;
   for (const Profile& profile : decay.profiles) {
-    std::vector<double> table = finite_tables_.emplace_back(finite_part(profile));
+    std::vector<double> table = finite_part(profile);
     if (!profile.geometric.empty() && !geometric_) table.resize(std::max(ages, std::ssize(table)));
     for (const auto& [share, rate] : profile.geometric) {
       check_known_rate("a profile's share", share);

@@ -21,19 +21,19 @@ class DecayTables {
 
   [[nodiscard]] const Profile& profile(Index row) const { return decay_->profiles[index(row)]; }
 
-  // D(0), D(1), ... for the investment of one row. It is 0 past the end.
-  [[nodiscard]] Values table(Index row) const { return tables_[index(row)]; }
-  [[nodiscard]] Values finite_table(Index row) const { return finite_tables_[index(row)]; }
-
- private:
+  [[nodiscard]] const std::vector<Profile>& profiles() const { return decay_->profiles; }
   [[nodiscard]] Index index(Index row) const {
     return decay_->profile_of_row.empty() ? 0 : decay_->profile_of_row[row];
   }
 
+  // D(0), D(1), ... for the investment of one row. It is 0 past the end.
+  [[nodiscard]] Values table(Index row) const { return tables_[index(row)]; }
+  [[nodiscard]] Values table_of_profile(Index profile) const { return tables_[profile]; }
+
+ private:
   const Decay* decay_;
   bool geometric_;
   std::vector<std::vector<double>> tables_;
-  std::vector<std::vector<double>> finite_tables_;
 };
 
 }  // namespace capmetrics::detail

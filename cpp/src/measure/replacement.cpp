@@ -179,7 +179,7 @@ class ReplacementBuilder {
     out_.seeded[row] = seeded;
   }
 
-  // One pass, for as long as units have one asset, one seed and nothing missing.
+  // One pass, for as long as units have one asset, one seed a spell and no value missing.
   template <class Required, class Optional>
   Index build_run(const Units& units, Index first, Index last, StockReport& report,
                   const Books<Required, Optional> books, Required prices, Optional rates) const {
@@ -187,7 +187,7 @@ class ReplacementBuilder {
     double* changes = out_.change.data();
     std::int8_t* events = out_.event.data();
     bool* seeded = out_.seeded.data();
-    const auto build = [=, &report, exposed = exposed_](Index /*index*/, const Unit& unit) {
+    const auto build_spell = [=, exposed = exposed_](const Unit& unit, Index& unknown) {
       const double near_threshold = 0.99 * books.threshold;  // spares most rows the divisions
       double lowest = 1 / prices[unit.begin];                // of the stocks and inverse prices
       double stock = capital[unit.begin] = books.net[unit.begin] * lowest;
@@ -197,7 +197,6 @@ class ReplacementBuilder {
       std::fill_n(events + unit.begin, unit.size(), no_event);
       std::fill_n(seeded + unit.begin, unit.size(), false);
       seeded[unit.begin] = true;
-      Index unknown = 0;
       double before = books.gross[unit.begin];
       double largest = 0;  // of the books' amounts, passing over missing ones
       for (Index row = unit.begin + 1; row < unit.end; ++row) {
@@ -220,8 +219,17 @@ class ReplacementBuilder {
         changes[row] = amount;
         lowest = std::min(lowest, std::min(stock, factors.seed));
       }
-      if (!(lowest > 0 && stock + largest < infinity && are_rates(rates, unit))) return false;
+      return lowest > 0 && stock + largest < infinity && are_rates(rates, unit);
+    };
+    const auto build = [=, &report, restarts = gaps_ == Gaps::restart](const Unit& unit) {
+      if (unit.has_gap() && !restarts) return false;
+      Index unknown = 0;
+      for (Unit spell = unit; spell.begin < unit.end; spell.begin = spell.end) {
+        spell.end = unit.end_of_run(spell.begin);
+        if (!build_spell(spell, unknown)) return false;
+      }
       report.missing_retirements += unknown;
+      report.broken += unit.has_gap() ? 1 : 0;
       return true;
     };
     return while_ordinary(units, first, last, build, books.investment, books.net, books.gross,

@@ -9,17 +9,16 @@ namespace {
 double median_growth(const Panel& panel, const Inventory& inventory) {
   std::vector<double> all;
   std::mutex lock;
-  const Units units(panel);
-  parallel_units(panel, 20, [&](Index first, Index last) {
-    SpellReader reader(inventory, panel.rows());
-    StockReport ignored;
-    std::vector<double> some;
-    const std::function<void(const Spell&)> add = [&](const Spell& spell) {
-      if (const auto trend = fit_log_trend(spell.real)) some.push_back(trend->growth);
+  each_spell(panel, inventory, {}, [&]() -> SpellUser {
+    return [&, some = std::vector<double>()](Spells spells) mutable {
+      some.clear();
+      for (const Spell& spell : spells) {
+        if (const double growth = fit_log_trend(spell.real).growth; !std::isnan(growth))
+          some.push_back(growth);
+      }
+      const std::scoped_lock held(lock);
+      all.insert(all.end(), some.begin(), some.end());
     };
-    for (Index unit = first; unit < last; ++unit) reader.each(units[unit], ignored, add);
-    const std::scoped_lock held(lock);
-    all.insert(all.end(), some.begin(), some.end());
   });
   if (all.empty()) return 0;
   const auto middle = all.begin() + std::ssize(all) / 2;
@@ -36,9 +35,8 @@ Trend trend_at(double growth, Values window) {
 
 }  // namespace
 
-Seeder::Seeder(const Panel& panel, const Inventory& inventory, const StockRule& rule)
+Seeder::Seeder(const Panel& panel, const Inventory& inventory)
     : inventory_(&inventory),
-      rule_(&rule),
       growth_("seed_growth", or_else(inventory.growth, missing), panel.rows()) {
   if (inventory.seed_periods < 1) {
     refuse("seed_periods", "be at least 1", static_cast<double>(inventory.seed_periods));
@@ -54,57 +52,49 @@ Seeder::Seeder(const Panel& panel, const Inventory& inventory, const StockRule& 
   if (inventory.seed_growth == SeedGrowth::common) common_growth_ = median_growth(panel, inventory);
 }
 
-Trend Seeder::own_trend(const Spell& spell, Index period, Values window, bool& fell_back) const {
-  const std::optional<Trend> own = window_trend(window);
-  fell_back = !own || !is_sound_seed(own->growth, rule_->steady_stock(spell, period, *own),
-                                     window[0], rule_->wear(spell, period));
-  return own && !fell_back ? *own : trend_at(0, window);
-}
-
 double Seeder::given_growth(const Spell& spell, Index period, Index size) const {
   if (growth_.is_single()) return growth_[0];
   double sum = 0;
   double count = 0;
   for (Index t = period; t < period + size; ++t) {
-    if (!spell.exists(t) || std::isnan(growth_[spell.rows[t]])) continue;
-    sum += growth_[spell.rows[t]];
+    if (!spell.exists(t) || std::isnan(growth_[spell.row(t)])) continue;
+    sum += growth_[spell.row(t)];
     ++count;
   }
   return count > 0 ? sum / count : missing;
 }
 
-Seed Seeder::find(const Unit& unit, const Spell& spell, StockReport& found) {
-  if (!std::isnan(spell.initial)) return {0, spell.initial};
-  if (!spell.follows_gap && !inventory_->initial.empty()) found.without_initial = 1;
+Seed Seeder::find(const Spell& spell, StockRule& rule) {
+  StockReport& found = *spell.found;
   for (Index period = 0; period < spell.size(); ++period) {
     const Values window =
-        Values(spell.real)
-            .subspan(period, std::min(inventory_->seed_periods, spell.size() - period));
+        spell.real.subspan(period, std::min(inventory_->seed_periods, spell.size() - period));
     if (!(trend_at(0, window).level > 0)) {
       found.without_seed = 1;
       if (spell.follows_gap) found.without_seed_after_gap = 1;
       continue;
     }
-    bool fell_back = false;
-    const Trend trend = inventory_->seed_growth == SeedGrowth::own
-                            ? own_trend(spell, period, window, fell_back)
-                            : trend_at(inventory_->seed_growth == SeedGrowth::common
-                                           ? common_growth_
-                                           : given_growth(spell, period, std::ssize(window)),
-                                       window);
+    const bool fell_back = inventory_->seed_growth == SeedGrowth::own;
+    if (fell_back && period > 0) {
+      if (const Trend own = window_trend(window); is_sound(own, spell, period, rule))
+        return {period, missing, own};
+    }
+    const bool is_given = inventory_->seed_growth == SeedGrowth::given;
+    const Trend trend = trend_at(
+        is_given ? given_growth(spell, period, std::ssize(window)) : common_growth_, window);
     if (std::isnan(trend.growth)) {
       found.without_growth = 1;
       continue;
     }
     if (fell_back) found.fell_back = 1;
     if (fell_back && spell.follows_gap) found.fell_back_after_gap = 1;
-    const double rate = rule_->wear(spell, period).slowest_rate;
+    const double rate = rule.wear(spell, period).slowest_rate;
     if (trend.growth + rate > 1e-12) return {period, missing, trend};
 
     const std::scoped_lock held(lock_);
-    failed_units_.insert(unit.begin);
-    if (first_failure_.row < 0 || spell.rows[period] < first_failure_.row) {
-      first_failure_ = {spell.rows[period], trend.growth, rate, spell.follows_gap};
+    failed_units_.insert(spell.unit_begin);
+    if (first_failure_.row < 0 || spell.row(period) < first_failure_.row) {
+      first_failure_ = {spell.row(period), trend.growth, rate, spell.follows_gap};
     }
     break;
   }

@@ -11,22 +11,37 @@
 
 namespace capmetrics::detail {
 
-// Whether a window's own trend may seed it. `stock` is that trend's steady state.
-inline bool is_sound_seed(double growth, double stock, double first_investment,
-                          const StockRule::Wear& wear) {
-  constexpr double slack = 1e-12;  // a trend that is exactly at a limit lands on either side
-  return growth >= -wear.typical_rate / 2 - slack && growth + wear.slowest_rate > slack &&
-         stock >= (1 - slack) * wear.first_weight * first_investment;
-}
-
 // Shared by the threads of one call.
 class Seeder {
  public:
-  // The inventory and the rule must outlive this.
-  Seeder(const Panel& panel, const Inventory& inventory, const StockRule& rule);
+  // The inventory must outlive this.
+  Seeder(const Panel& panel, const Inventory& inventory);
 
-  // Marks in `found` what the user should know of the seed.
-  Seed find(const Unit& unit, const Spell& spell, StockReport& found);
+  // Calls use(spell, seed) for each, and marks what the user should know of the seed. `rule` and
+  // `trends` are the thread's own.
+  template <class Use>
+  void each(Spells spells, StockRule& rule, std::vector<Trend>& trends, Use use) {
+    const bool by_own_trend = inventory_->seed_growth == SeedGrowth::own;
+    const bool all_given =
+        std::ranges::none_of(spells, [](const Spell& spell) { return std::isnan(spell.initial); });
+    if (by_own_trend && !all_given) fit_opening_trends(spells, inventory_->seed_periods, trends);
+    for (std::size_t i = 0; i < spells.size(); ++i) {
+      const Spell& spell = spells[i];
+      for (const Values column :
+           {inventory_->investment, inventory_->deflator}) {  // of the next batch
+        const Index end = std::min(
+            spell.first_row + std::min(spell.size(), batch_rows) + batch_rows, std::ssize(column));
+        for (Index row = spell.first_row + batch_rows; row < end; row += 8) prefetch(&column[row]);
+      }
+      if (!std::isnan(spell.initial)) {
+        use(spell, Seed{0, spell.initial});
+        continue;
+      }
+      if (!spell.follows_gap && !inventory_->initial.empty()) spell.found->without_initial = 1;
+      use(spell, by_own_trend && is_sound(trends[i], spell, 0, rule) ? Seed{0, missing, trends[i]}
+                                                                     : find(spell, rule));
+    }
+  }
 
   // Throws if some steady state did not exist, and otherwise completes the report.
   [[nodiscard]] StockReport finish(StockReport report) const;
@@ -39,14 +54,23 @@ class Seeder {
     bool follows_gap = false;
   };
 
-  [[nodiscard]] Trend own_trend(const Spell& spell, Index period, Values window,
-                                bool& fell_back) const;
+  // Whether a window's own trend may seed it.
+  static bool is_sound(const Trend& trend, const Spell& spell, Index period, StockRule& rule) {
+    constexpr double slack = 1e-12;  // a trend that is exactly at a limit lands on either side
+    const StockRule::Wear wear = rule.wear(spell, period);
+    return trend.growth >= -wear.typical_rate / 2 - slack &&
+           trend.growth + wear.slowest_rate > slack &&
+           rule.steady_stock(spell, period, trend) >=
+               (1 - slack) * wear.first_weight * spell.real[period];
+  }
+
+  // Where the first window's own trend is not wanted, or not sound.
+  Seed find(const Spell& spell, StockRule& rule);
   [[nodiscard]] double given_growth(const Spell& spell, Index period, Index size) const;
 
   const Inventory* inventory_;
-  const StockRule* rule_;
   Broadcast growth_;
-  double common_growth_ = 0;
+  double common_growth_ = 0;  // stays 0, the fall-back, for SeedGrowth::own
 
   std::mutex lock_;
   std::set<Index> failed_units_;  // by their first rows

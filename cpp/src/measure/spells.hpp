@@ -1,5 +1,4 @@
-// A unit's investment cut into spells: runs of consecutive periods, once the gap policy has
-// applied.
+// Investment cut into spells: runs of consecutive periods, once the gap policy has applied.
 #pragma once
 
 #include "base/checks.hpp"
@@ -8,48 +7,51 @@
 
 namespace capmetrics::detail {
 
-// Each vector has an entry for each period.
+// It borrows from its reader. `real` and `rates` have an entry for each period.
 struct Spell {
-  std::vector<double> real;  // investment
-  std::vector<double> rates;
-  std::vector<Index> rows;   // an absent period has the row before it
-  double initial = missing;  // the stock that was given for the first period
-  bool follows_gap = false;
+  Values real;  // investment
+  Broadcast rates;
+  Index first_row;
+  const Index*
+      rows;        // null if they follow one another; else an absent period has the row before it
+  double initial;  // the stock that was given for the first period, or missing
+  bool follows_gap;
+  bool may_be_negative;
+  Index unit_begin;
+  StockReport* found;  // what was amiss in its unit
 
   [[nodiscard]] Index size() const { return std::ssize(real); }
+  [[nodiscard]] Index row(Index period) const {
+    return rows == nullptr ? first_row + period : rows[period];
+  }
   [[nodiscard]] bool exists(Index period) const {
-    return period == 0 || rows[period] != rows[period - 1];
+    return period == 0 || row(period) != row(period - 1);
   }
 
-  // Copies values by period to the rows that exist.
-  void write(Values values, Output out) const {
-    for (Index period = 0; period < size(); ++period) {
-      if (exists(period)) out[rows[period]] = values[period];
+  // Where to put a column's values by period: in the column itself, if that lines up.
+  [[nodiscard]] Output place(Output column, std::vector<double>& scratch) const {
+    if (rows == nullptr) return column.subspan(first_row, real.size());
+    scratch.resize(real.size());
+    return scratch;
+  }
+
+  // Copies them from that place to the rows that exist.
+  void write(Values values, Output column) const {
+    for (Index period = 0; rows != nullptr && period < size(); ++period) {
+      if (exists(period)) column[rows[period]] = values[period];
     }
   }
 };
 
-class SpellReader {
- public:
-  // The inventory's arrays must outlive the reader.
-  SpellReader(const Inventory& inventory, Index rows);
+constexpr Index batch_rows = 512;  // so that their real investment stays in the nearest cache
 
-  // Checks the unit's rows, calls `use` on each spell, and marks in `found` what was amiss.
-  void each(const Unit& unit, StockReport& found, const std::function<void(const Spell&)>& use);
+using Spells = std::span<const Spell>;
+using SpellUser = std::function<void(Spells)>;
 
-  Broadcast investment;
-  Broadcast deflator;
-  Broadcast rates;  // 0 where the inventory has profiles
-  Broadcast initial;
-
- private:
-  [[nodiscard]] double given_seed(const Unit& unit, Index row) const;
-  void push(double real, double rate, Index row);
-  bool fill_holes();
-
-  Gaps gaps_;
-  bool initial_by_row_;
-  Spell spell_;
-};
+// Checks the rows, and passes every spell to a user that make_user() gave for the thread. They come
+// a few dozen at a time. Each of `outputs` is missing in the rows that belong to no spell.
+StockReport each_spell(const Panel& panel, const Inventory& inventory,
+                       std::span<const Output> outputs,
+                       const std::function<SpellUser()>& make_user);
 
 }  // namespace capmetrics::detail

@@ -1,93 +1,140 @@
 #include "measure/stock_rule.hpp"
 
+#include <numeric>
+
 #include "measure/stock_support.hpp"
+#include "numeric/packet.hpp"
 
 namespace capmetrics::detail {
+namespace {
+
+constexpr Index held_periods = 16;  // periods whose sums are held in registers together
+
+std::vector<double> timed_table(Values table, double exposed, Index padding) {
+  std::vector<double> timed(table.size() + 2 * padding);
+  for (Index age = 0; age < std::ssize(table); ++age) {
+    timed[padding + age] =
+        (1 - exposed) * table[age] + exposed * (age + 1 < std::ssize(table) ? table[age + 1] : 0);
+  }
+  return timed;
+}
+
+}  // namespace
 
 StockRule::StockRule(const DecayTables* tables, Invested invested)
-    : tables_(tables), exposed_(exposure(invested)) {}
-
-double StockRule::timed(Values table, Index age) const {
-  const auto at = [&](Index index) { return index < std::ssize(table) ? table[index] : 0.0; };
-  return (1 - exposed_) * at(age) + exposed_ * at(age + 1);
+    : tables_(tables),
+      exposed_(exposure(invested)),
+      rate_("depreciation",
+            Values(tables != nullptr && tables->is_geometric() ? &tables->rate() : &missing, 1),
+            1) {
+  if (tables == nullptr || tables->is_geometric()) return;
+  std::vector<Timed> all;
+  for (const Profile& profile : tables->profiles()) {
+    const std::vector<double> finite = finite_part(profile);
+    double services = std::accumulate(finite.begin(), finite.end(), 0.0);
+    double slowest = 1;
+    for (const auto& part : profile.geometric) {
+      if (part.share == 0) continue;
+      services += part.share / part.rate;
+      slowest = std::min(slowest, part.rate);
+    }
+    const auto padded =
+        timed_table(tables->table_of_profile(std::ssize(all)), exposed_, held_periods);
+    all.push_back({padded,
+                   timed_table(finite, exposed_, 0),
+                   {padded[held_periods], std::min(1 / services, slowest), slowest}});
+  }
+  timed_ = std::make_shared<const std::vector<Timed>>(std::move(all));
 }
 
-StockRule::Wear StockRule::wear(const Spell& spell, Index period) const {
-  if (is_geometric()) {
-    const double own = rate(spell, period);
-    return {1 - exposed_ * own, own, own};
-  }
-  const Index row = spell.rows[period];
-  double services = 0;
-  double slowest = 1;
-  for (const double efficiency : tables_->finite_table(row)) services += efficiency;
-  for (const auto& part : tables_->profile(row).geometric) {
-    if (part.share == 0) continue;
-    services += part.share / part.rate;
-    slowest = std::min(slowest, part.rate);
-  }
-  return {timed(tables_->table(row), 0), std::min(1 / services, slowest), slowest};
-}
-
-// What is left, at each later age, of all investment up to a steady state's first period.
-void StockRule::add_steady_state(const Trend& trend, Index row, Output stock) const {
-  const Values table = tables_->finite_table(row);
+// What is left, at each age, of all investment up to a steady state's first period, per unit of
+// that period's.
+Values StockRule::steady_state(Index row, double growth, Index ages) {
+  const Timed& own = timed(row);
+  if (&own == steady_profile_ && growth == steady_growth_ && ages <= std::ssize(steady_))
+    return steady_;
+  steady_profile_ = &own;
+  steady_growth_ = growth;
+  const Index life = std::ssize(own.finite);
+  steady_.resize(std::max(ages, life));
+  std::fill(steady_.begin() + life, steady_.end(), 0.0);
+  const double shrink = 1 / (1 + growth);
   double tail = 0;
-  for (Index age = std::ssize(table) - 1; age >= 0; --age) {
-    tail = timed(table, age) + tail / (1 + trend.growth);
-    if (age < std::ssize(stock)) stock[age] += trend.level * tail;
-  }
+  for (Index age = life - 1; age >= 0; --age)
+    steady_[age] = tail = multiply_add(tail, shrink, own.finite[age]);
   for (const auto& part : tables_->profile(row).geometric) {
     if (part.share == 0) continue;
-    double left = part.share * trend.level * steady_multiple(trend.growth, part.rate, exposed_);
-    for (double& value : stock) {
+    double left = part.share * steady_multiple(growth, part.rate, exposed_);
+    for (double& value : steady_) {
       value += left;
       left *= 1 - part.rate;
     }
   }
+  return steady_;
 }
 
-double StockRule::steady_stock(const Spell& spell, Index period, const Trend& trend) const {
-  if (is_geometric())
-    return trend.level * steady_multiple(trend.growth, rate(spell, period), exposed_);
-  double stock = 0;
-  add_steady_state(trend, spell.rows[period], Output(&stock, 1));
-  return stock;
-}
-
-void StockRule::fill_seed(const Spell& spell, const Seed& seed, std::vector<double>& left) const {
-  left.assign(spell.size(), missing);
-  const Output later = Output(left).subspan(seed.period);
+void StockRule::fill_seed(const Spell& spell, const Seed& seed, Output left) {
+  std::fill_n(left.begin(), seed.period, missing);
+  const Output later = left.subspan(seed.period);
   if (later.empty()) return;
   const bool is_given = !std::isnan(seed.initial);
-  std::ranges::fill(later, 0.0);
-  if (is_geometric()) {
+  if (!timed_) {
     later[0] = is_given ? seed.initial : steady_stock(spell, seed.period, seed.trend);
     for (Index period = seed.period + 1; period < spell.size(); ++period) {
-      left[period] = next_stock(left[period - 1], 0, rate(spell, period), exposed_);
+      left[period] = next_stock(left[period - 1], 0, rates(spell)[period], exposed_);
     }
-  } else if (is_given) {
-    const Values table = tables_->table(spell.rows[seed.period]);
-    for (std::size_t age = 0; age < std::min(later.size(), table.size()); ++age)
-      later[age] = seed.initial * table[age];
-  } else {
-    add_steady_state(seed.trend, spell.rows[seed.period], later);
+    return;
+  }
+  const Index row = spell.row(seed.period);
+  const Values shape =
+      is_given ? tables_->table(row) : steady_state(row, seed.trend.growth, spell.size());
+  const double size = is_given ? seed.initial : seed.trend.level;
+  const std::size_t known = std::min(later.size(), shape.size());
+  for (std::size_t age = 0; age < known; ++age) later[age] = size * shape[age];
+  std::ranges::fill(later.subspan(known), 0.0);
+}
+
+void StockRule::add_vintages(const Spell& spell, Index first, Output stock) const {
+  const bool varies = timed_->size() > 1;
+  const std::vector<double>& only = (*timed_)[0].padded;
+  for (Index begin = first; begin < spell.size(); begin += held_periods) {
+    const Index end = std::min(begin + held_periods, spell.size());
+    Packets<held_periods> sums(0.0);
+    if (varies) {
+      for (Index vintage = first; vintage < end; ++vintage) {
+        const std::vector<double>& own = timed(spell.row(vintage)).padded;
+        if (begin - vintage < std::ssize(own) - 2 * held_periods)
+          sums.add_product(Packets<held_periods>(&own[held_periods + begin - vintage]),
+                           spell.real[vintage]);
+      }
+    } else {
+      for (Index vintage = std::max(first, begin + 2 * held_periods - std::ssize(only));
+           vintage < end; ++vintage) {
+        sums.add_product(Packets<held_periods>(&only[held_periods + begin - vintage]),
+                         spell.real[vintage]);
+      }
+    }
+    std::array<double, held_periods> added;
+    sums.store(added.data());
+    for (Index period = begin; period < end; ++period) stock[period] += added[period - begin];
   }
 }
 
-void StockRule::fill(const Spell& spell, const Seed& seed, std::vector<double>& stock) const {
-  fill_seed(spell, seed, stock);
-  for (Index period = seed.period + 1; period < spell.size(); ++period) {
-    if (is_geometric()) {
-      stock[period] =
-          next_stock(stock[period - 1], spell.real[period], rate(spell, period), exposed_);
-      continue;
-    }
-    const Values table = tables_->table(spell.rows[period]);
-    for (Index age = 0; age < std::min(spell.size() - period, std::ssize(table)); ++age) {
-      stock[period + age] += spell.real[period] * timed(table, age);
-    }
+void StockRule::fill(const Spell& spell, const Seed& seed, Output stock) {
+  if (timed_ || seed.period == spell.size()) {
+    fill_seed(spell, seed, stock);
+    if (timed_) add_vintages(spell, seed.period + 1, stock);
+    return;
   }
+  std::fill_n(stock.begin(), seed.period, missing);
+  double last =
+      std::isnan(seed.initial) ? steady_stock(spell, seed.period, seed.trend) : seed.initial;
+  stock[seed.period] = last;
+  without_stride(rates(spell), [&, real = spell.real, exposed = exposed_](auto rate) {
+    for (Index period = seed.period + 1; period < std::ssize(real); ++period) {
+      stock[period] = last = next_stock(last, real[period], rate[period], exposed);
+    }
+  });
 }
 
 }  // namespace capmetrics::detail

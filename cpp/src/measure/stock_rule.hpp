@@ -6,6 +6,8 @@
 // A steady-state seed is the same sum over the trend I (1 + g)^t, run back without end.
 #pragma once
 
+#include <memory>
+
 #include "measure/decay.hpp"
 #include "measure/spells.hpp"
 #include "measure/trend.hpp"
@@ -30,11 +32,14 @@ inline double steady_multiple(double growth, double rate, double exposed) {
 }
 
 // A seeded stock goes missing only for want of a rate, which counts as a gap.
-inline void note_bad_stocks(Values stock, const Seed& seed, StockReport& found) {
-  if (std::ranges::any_of(stock, [](double value) { return value < 0; })) found.not_positive = 1;
-  if (seed.period < std::ssize(stock) && std::isnan(stock.back())) found.broken = 1;
+inline void note_bad_stocks(Values stock, const Spell& spell, const Seed& seed) {
+  if (!spell.may_be_negative) return;
+  if (std::ranges::any_of(stock, [](double value) { return value < 0; }))
+    spell.found->not_positive = 1;
+  if (seed.period < std::ssize(stock) && std::isnan(stock.back())) spell.found->broken = 1;
 }
 
+// Each thread needs its own copy, since it remembers its last steady state.
 class StockRule {
  public:
   // With no tables, the spell's own rates apply. They must outlive the rule.
@@ -46,24 +51,44 @@ class StockRule {
     double typical_rate;  // 1 / sum D, or the slowest geometric rate if that is lower
     double slowest_rate;  // the steady state exists if growth exceeds minus this
   };
-  [[nodiscard]] Wear wear(const Spell& spell, Index period) const;
-  [[nodiscard]] double steady_stock(const Spell& spell, Index period, const Trend& trend) const;
+  [[nodiscard]] Wear wear(const Spell& spell, Index period) const {
+    if (timed_) return timed(spell.row(period)).wear;
+    const double own = rates(spell)[period];
+    return {1 - exposed_ * own, own, own};
+  }
+
+  [[nodiscard]] double steady_stock(const Spell& spell, Index period, const Trend& trend) {
+    if (timed_) return trend.level * steady_state(spell.row(period), trend.growth, spell.size())[0];
+    return trend.level * steady_multiple(trend.growth, rates(spell)[period], exposed_);
+  }
 
   // The stock in each period, missing before the seed.
-  void fill(const Spell& spell, const Seed& seed, std::vector<double>& stock) const;
+  void fill(const Spell& spell, const Seed& seed, Output stock);
   // What is left of the seed alone.
-  void fill_seed(const Spell& spell, const Seed& seed, std::vector<double>& left) const;
+  void fill_seed(const Spell& spell, const Seed& seed, Output left);
 
  private:
-  [[nodiscard]] bool is_geometric() const { return tables_ == nullptr || tables_->is_geometric(); }
-  [[nodiscard]] double rate(const Spell& spell, Index period) const {
-    return tables_ == nullptr ? spell.rates[period] : tables_->rate();
+  // A profile's weights (1 - a) D(s) + a D(s + 1).
+  struct Timed {
+    std::vector<double> padded;  // with a vector's width of zeros at each end
+    std::vector<double> finite;  // without the geometric parts
+    Wear wear;
+  };
+
+  [[nodiscard]] Broadcast rates(const Spell& spell) const {
+    return tables_ == nullptr ? spell.rates : rate_;
   }
-  [[nodiscard]] double timed(Values table, Index age) const;
-  void add_steady_state(const Trend& trend, Index row, Output stock) const;
+  [[nodiscard]] const Timed& timed(Index row) const { return (*timed_)[tables_->index(row)]; }
+  Values steady_state(Index row, double growth, Index ages);
+  void add_vintages(const Spell& spell, Index first, Output stock) const;
 
   const DecayTables* tables_;
   double exposed_;
+  Broadcast rate_;
+  std::shared_ptr<const std::vector<Timed>> timed_;  // null for geometric decay
+  const Timed* steady_profile_ = nullptr;
+  double steady_growth_ = 0;
+  std::vector<double> steady_;
 };
 
 }  // namespace capmetrics::detail

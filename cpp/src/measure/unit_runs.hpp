@@ -25,8 +25,8 @@ auto without_stride(const Broadcast& values, Use use) {
 inline void prefetch_row(Single /*values*/, Index /*row*/) {}
 inline void prefetch_row(const Broadcast& values, Index row) { prefetch(values.from(row).data()); }
 
-// Calls build(index, unit) from unit `first` on, and returns the first unit that has a gap or for
-// which that is false. `streams` are the columns that it passes over. Inlined, the loop would
+// Calls build(unit) from unit `first` on, and returns the first unit for which that is false.
+// `streams` are the columns that it passes over. Inlined, the loop would
 // lose its registers to the rare cases.
 template <class Build, class... Streams>
 [[gnu::noinline]] Index while_ordinary(const Units units, Index first, const Index last,
@@ -35,7 +35,7 @@ template <class Build, class... Streams>
   for (; first < last; ++first) {
     const Unit unit = units[first];
     prefetch_ahead(rows, unit.begin, unit.end, streams...);
-    if (unit.has_gap() || !build(first, unit)) break;
+    if (!build(unit)) break;
   }
   return first;
 }
@@ -50,25 +50,31 @@ inline void add_counts(const StockReport& part, StockReport& total) {
   }
 }
 
-// Each thread gets its own copy of `builder`. Its build_ordinary(units, first, last, report) goes
-// as far as it can and says where it stopped, and its build_any(unit, report) takes that unit.
-template <class Builder>
-StockReport build_units(const Panel& panel, const Builder& builder) {
+// Calls body(units, first, last, report) on ranges of units, on threads, and adds up the reports.
+template <class Body>
+StockReport sum_reports(const Panel& panel, Body body) {
   StockReport total;
   std::mutex lock;
   const Units units(panel);
   parallel_units(panel, 4, [&](Index first, Index last) {
-    // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): some builders keep scratch space
-    Builder own = builder;
     StockReport part;
-    for (; first < last; ++first) {
-      first = own.build_ordinary(units, first, last, part);
-      if (first < last) own.build_any(units[first], part);
-    }
+    body(units, first, last, part);
     const std::scoped_lock guard(lock);
     add_counts(part, total);
   });
   return total;
+}
+
+// The builder's build_ordinary(units, first, last, report) goes as far as it can and says where it
+// stopped, and its build_any(unit, report) takes that unit.
+template <class Builder>
+StockReport build_units(const Panel& panel, const Builder& builder) {
+  return sum_reports(panel, [&](const Units& units, Index first, Index last, StockReport& report) {
+    for (; first < last; ++first) {
+      first = builder.build_ordinary(units, first, last, report);
+      if (first < last) builder.build_any(units[first], report);
+    }
+  });
 }
 
 }  // namespace capmetrics::detail

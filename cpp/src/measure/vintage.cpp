@@ -33,8 +33,8 @@ struct VintageBuilder {
     return without_stride(sum->deflator(), [&](auto prices) {
       const double* investment = sum->investment().data();
       double* out = capital.data();
-      const auto build = [=, quality = quality, survival = sum->survival()](Index /*index*/,
-                                                                            const Unit& unit) {
+      const auto build = [=, quality = quality, survival = sum->survival()](const Unit& unit) {
+        if (unit.has_gap()) return false;
         const Index to_period = unit.opening.period - unit.begin;
         PriceCheck price_check(1);
         OneLane stock(0.0);

@@ -40,6 +40,16 @@ struct Unit {
   [[nodiscard]] Index size() const { return end - begin; }
   [[nodiscard]] bool has_gap() const { return opening.has_gap; }
 
+  // The row after the last that follows `row` with no absent period.
+  [[nodiscard]] Index end_of_run(Index row) const {
+    if (!has_gap() || periods[end - 1] - periods[row] == end - 1 - row) return end;
+    Index length = 0;  // counted without a branch, which would be mispredicted
+    for (Index later = row; later < end && later - row < 64; ++later)
+      length += periods[later] - periods[row] == later - row;
+    while (periods[row + length] - periods[row] == length) ++length;
+    return row + length;
+  }
+
   // The periods that are absent just before `row`.
   [[nodiscard]] Index absent_before(Index row) const {
     return row == begin ? 0 : periods[row] - periods[row - 1] - 1;

@@ -107,16 +107,35 @@ MatrixXd ClusteredFit::block(Index cluster, ColumnSpan columns) const {
   return block;
 }
 
-void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes) {
+MatrixXd ClusteredFit::basis() const {
+  MatrixXd basis = upper_;
+  for (Index col = 0; col < basis.cols(); ++col) {
+    if (std::abs(basis(col, col)) <= 1e-9 * data_.norms[col])
+      basis(col, col) = std::max(data_.norms[col], 1e-100);
+  }
+  return basis;
+}
+
+MatrixXd ClusteredFit::products(Index cluster, const MatrixXd& inverse) const {
+  MatrixXd own = block(cluster, data_.columns);
+  own.rightCols(inverse.cols()) = product(own.rightCols(inverse.cols()), inverse);
+  return cross(own, own);
+}
+
+void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes, std::span<const Index> tops) {
+  const auto top = [&](Index col) { return tops.empty() ? 0 : tops[col]; };
   for (Index col = 0; col < matrix.cols(); ++col) {
     double* column = &matrix(0, col);
-    for (Index row = 0; row < col; ++row) {
-      const double pivot = matrix(row, row);
-      column[row] = pivot > 0 ? (column[row] - dot(&matrix(0, row), column, row)) / pivot : 0;
-    }
-    const double left = column[col] - dot(column, column, col);
+    const auto less_earlier = [&](Index row) {
+      const Index first = std::max(top(row), top(col));
+      return first == row ? column[row]
+                          : column[row] - dot(&matrix(first, row), column + first, row - first);
+    };
+    for (Index row = top(col); row < col; ++row)
+      column[row] = matrix(row, row) > 0 ? less_earlier(row) / matrix(row, row) : 0;
+    const double left = less_earlier(col);
     column[col] = left > 1e-11 * sizes[col] ? std::sqrt(left) : 0;
-    std::fill(column + col + 1, column + matrix.rows(), 0.0);
+    if (tops.empty()) std::fill(column + col + 1, column + matrix.rows(), 0.0);
   }
 }
 

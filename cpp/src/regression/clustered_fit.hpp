@@ -35,6 +35,17 @@ class ClusteredFit {
   // One cluster's rows of the crossing dummies, without the nested effects, and then of `columns`.
   [[nodiscard]] MatrixXd block(Index cluster, ColumnSpan columns) const;
 
+  // A triangle in whose basis the data's columns are orthonormal, so that their products lose no
+  // digits.
+  [[nodiscard]] MatrixXd basis() const;
+  // The products of one cluster's block, with the data times the inverse of that basis.
+  [[nodiscard]] MatrixXd products(Index cluster, const MatrixXd& inverse) const;
+
+  [[nodiscard]] bool has_nested_effects() const { return !nested_.empty(); }
+  [[nodiscard]] bool has_diagonal_dummies() const {
+    return nested_.empty() && crossing_.size() == 1 && crossing_[0].trend.empty();
+  }
+
  private:
   Absorbed data_;
   MatrixXd upper_;
@@ -50,7 +61,8 @@ class ClusteredFit {
 
 // Overwrites a symmetric matrix with the upper-triangular U for which it is U'U. A column that
 // keeps next to nothing of its entry in `sizes` gets a row of zeros, which Eigen's factors cannot
-// do.
-void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes);
+// do. Given `tops`, a column must be zero above its entry there, and below the diagonal.
+void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes,
+                           std::span<const Index> tops = {});
 
 }  // namespace capmetrics::detail

@@ -14,13 +14,8 @@ using namespace detail;
 // Gives the R factor of the data without each cluster in turn.
 class SumsWithout {
  public:
-  explicit SumsWithout(const ClusteredFit& fit) : fit_(&fit), basis_(fit.upper()) {
-    // In this basis the columns are orthonormal, so that their products lose no digits.
-    for (Index col = 0; col < basis_.cols(); ++col) {
-      if (std::abs(basis_(col, col)) <= 1e-9 * fit.data().norms[col])
-        basis_(col, col) = std::max(fit.data().norms[col], 1e-100);
-    }
-    inverse_ = invert_upper(basis_);
+  explicit SumsWithout(const ClusteredFit& fit)
+      : fit_(&fit), basis_(fit.basis()), inverse_(invert_upper(basis_)) {
     total_ = products(0);
     for (Index cluster = 1; cluster < fit.clusters(); ++cluster) total_ += products(cluster);
     sizes_ = total_.diagonal();
@@ -34,11 +29,7 @@ class SumsWithout {
   }
 
  private:
-  [[nodiscard]] MatrixXd products(Index cluster) const {
-    MatrixXd block = fit_->block(cluster, fit_->data().columns);
-    block.rightCols(basis_.cols()) = product(block.rightCols(basis_.cols()), inverse_);
-    return cross(block, block);
-  }
+  [[nodiscard]] MatrixXd products(Index cluster) const { return fit_->products(cluster, inverse_); }
 
   const ClusteredFit* fit_;
   MatrixXd basis_;

@@ -196,11 +196,10 @@ void ScoreCovariance::spread(Output values) const {
   }
 }
 
-MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Scores& influence) {
+PooledErrors::PooledErrors(const Panel& panel, Values residuals)
+    : variances(panel.units()), correlation(panel.span()) {
   const Units units(panel);
-  std::vector<double> variances(panel.units());
   // Every lag is divided by the same count of rows, which keeps the matrix positive definite.
-  std::vector<double> correlation(panel.span(), 0.0);
   for (Index index = 0; index < panel.units(); ++index) {
     const Unit unit = units[index];
     const double* own = &residuals[unit.begin];
@@ -214,6 +213,11 @@ MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Sco
       }
     }
   }
+}
+
+MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Scores& influence) {
+  const Units units(panel);
+  const PooledErrors pooled(panel, residuals);
   MatrixXd total = MatrixXd::Zero(width, width);
   for (Index index = 0; index < panel.units(); ++index) {
     const Unit unit = units[index];
@@ -224,7 +228,7 @@ MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Sco
     MatrixXd errors(unit.size(), unit.size());
     for (Index col = 0; col < unit.size(); ++col) {
       for (Index row = 0; row < unit.size(); ++row) {
-        errors(row, col) = variances[index] * correlation[std::abs(periods[row] - periods[col])];
+        errors(row, col) = pooled(index, periods[row], periods[col]);
       }
     }
     total += cross(weights, product(errors, weights));

@@ -64,8 +64,19 @@ class ScoreCovariance {
   Buffer<> clock_;  // periods, with units set so far apart that no lag reaches across
 };
 
-// The pooled estimator: residual autocorrelations shared by all units, scaled by each unit's own
-// variance. `influence` gives each row's weight in each coefficient.
+// Residual autocorrelations shared by all units, scaled by each unit's own variance.
+struct PooledErrors {
+  PooledErrors(const Panel& panel, Values residuals);
+
+  double operator()(Index unit, Code period, Code other) const {
+    return variances[unit] * correlation[std::abs(period - other)];
+  }
+
+  std::vector<double> variances;
+  std::vector<double> correlation;
+};
+
+// The sandwich under those errors. `influence` gives each row's weight in each coefficient.
 MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Scores& influence);
 
 }  // namespace capmetrics::detail

@@ -5,7 +5,7 @@ import sys
 import threading
 import uuid
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
@@ -21,13 +21,14 @@ from capmetrics.errors import DataError, EstimationError
 
 T = TypeVar("T")
 Task = Callable[[np.random.Generator], T]
-Batch = list[tuple[int, Any, str]]  # each draw's number, and its value or why it failed
+BatchTask = Callable[[int, range], T]  # from the seed and some draws' numbers, their outcome
+Batch = tuple[range, Any]
 
 _BATCHES_PER_WORKER = 8  # enough to even out slow draws, and few enough that each is worth sending
 _KEPT_TASKS = 2
 
 # In a worker process: the tasks that it has been sent, by key.
-_received: dict[str, Task[Any]] = {}
+_received: dict[str, BatchTask[Any]] = {}
 _received_lock = threading.Lock()
 
 
@@ -37,17 +38,22 @@ class Outcomes(Generic[T]):
     failures: dict[int, str]
 
 
-def _run_batch(task: Task[Any], seed: int, numbers: range) -> Batch:
-    """Draws already run side by side, so none starts threads of its own."""
-    batch: Batch = []
+def one_by_one(task: Task[T], seed: int, numbers: range) -> Outcomes[T]:
+    """Call `task` with each draw's own generator."""
+    outcomes: Outcomes[T] = Outcomes({}, {})
     for number in numbers:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
         try:
             with collecting(silent=True):
-                batch.append((number, _core.on_one_thread(partial(task, rng)), ""))
+                outcomes.values[number] = task(rng)
         except (DataError, EstimationError) as error:
-            batch.append((number, None, str(error)))
-    return batch
+            outcomes.failures[number] = str(error)
+    return outcomes
+
+
+def _run_batch(task: BatchTask[Any], seed: int, numbers: range) -> Batch:
+    """Draws already run side by side, so none starts threads of its own."""
+    return numbers, _core.on_one_thread(partial(task, seed, numbers))
 
 
 def _run_remotely(key: str, payload: bytes | None, seed: int, numbers: range) -> Batch | None:
@@ -68,7 +74,9 @@ def _batches(draws: int, workers: int) -> list[range]:
     return [range(first, min(first + size, draws)) for first in range(0, draws, size)]
 
 
-def _on_executor(task: Task[Any], seed: int, draws: int, executor: Executor) -> Iterator[Batch]:
+def _on_executor(
+    task: BatchTask[Any], seed: int, draws: int, executor: Executor
+) -> Iterator[Batch]:
     workers = getattr(executor, "_max_workers", None) or _core.thread_count()
     key, payload = uuid.uuid4().hex, None
     if not isinstance(executor, ThreadPoolExecutor):
@@ -108,7 +116,7 @@ def _on_executor(task: Task[Any], seed: int, draws: int, executor: Executor) -> 
             future.cancel()
 
 
-def _on_dask(task: Task[Any], seed: int, draws: int, client: Any) -> Iterator[Batch]:
+def _on_dask(task: BatchTask[Any], seed: int, draws: int, client: Any) -> Iterator[Batch]:
     import cloudpickle
     from distributed import as_completed
 
@@ -134,7 +142,7 @@ def _on_dask(task: Task[Any], seed: int, draws: int, client: Any) -> Iterator[Ba
 
 
 def _dispatch(
-    task: Task[Any], seed: int, draws: int, executor: Any
+    task: BatchTask[Any], seed: int, draws: int, executor: Any
 ) -> Generator[Batch, None, None]:
     if executor is None:
         with ThreadPoolExecutor(_core.thread_count()) as threads:
@@ -149,33 +157,46 @@ def _dispatch(
         )
 
 
-def run_draws(
-    task: Task[T], draws: int, seed: int, executor: Any, progress: bool | None
-) -> Outcomes[T]:
-    """Call `task` with each draw's own generator. Failed draws are kept apart and warned of."""
+def run_batches(
+    task: BatchTask[T], draws: int, seed: int, executor: Any, progress: bool | None
+) -> list[T]:
+    """The outcome of each batch, in the order of the draws."""
     from tqdm.auto import tqdm
 
     draws, seed = whole("draws", draws, 2), whole("seed", seed, 0, 2**53)
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    done: Batch = []
+    done = {}
     with (
         tqdm(total=draws, unit="draw", disable=not progress, leave=False) as bar,
         closing(_dispatch(task, seed, draws, executor)) as batches,
     ):
-        for batch in batches:
-            done += batch
-            bar.update(len(batch))
-    done.sort(key=lambda outcome: outcome[0])
-    failures = {number: reason for number, _, reason in done if reason}
-    if failures:
-        commonest = Counter(failures.values()).most_common(1)[0][0]
-        if len(failures) > draws - 2:
-            raise EstimationError(
-                f"{len(failures)} of {draws} draws failed, most often because {commonest}"
-            )
-        warn(
-            f"{len(failures)} of {draws} draws failed and are left out, most often because "
-            f"{commonest}"
+        for numbers, outcome in batches:
+            done[numbers.start] = outcome
+            bar.update(len(numbers))
+    return [done[first] for first in sorted(done)]
+
+
+def tell_of_failures(failures: Mapping[int, str], draws: int) -> None:
+    if not failures:
+        return
+    commonest = Counter(failures.values()).most_common(1)[0][0]
+    if len(failures) > draws - 2:
+        raise EstimationError(
+            f"{len(failures)} of {draws} draws failed, most often because {commonest}"
         )
-    return Outcomes({number: value for number, value, reason in done if not reason}, failures)
+    warn(
+        f"{len(failures)} of {draws} draws failed and are left out, most often because {commonest}"
+    )
+
+
+def run_draws(
+    task: Task[T], draws: int, seed: int, executor: Any, progress: bool | None
+) -> Outcomes[T]:
+    """Failed draws are kept apart and warned of."""
+    whole_run: Outcomes[T] = Outcomes({}, {})
+    for batch in run_batches(partial(one_by_one, task), draws, seed, executor, progress):
+        whole_run.values.update(batch.values)
+        whole_run.failures.update(batch.failures)
+    tell_of_failures(whole_run.failures, draws)
+    return whole_run

@@ -9,9 +9,9 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, number, refuse
-from capmetrics._core import Expr
+from capmetrics._core import Expr, Op
 from capmetrics._messages import shown, suggestion
-from capmetrics.data.algebra import parameter
+from capmetrics.data.algebra import column, parameter
 from capmetrics.data.parser import Parser
 from capmetrics.errors import DataError
 
@@ -54,15 +54,50 @@ def delta(
 
     So does a variance below the one that `floor` gives.
     """
-    found, jacobian = _core.linearize(expressions, values)
-    defined = np.isfinite(found)
-    smooth = defined & np.isfinite(jacobian).all(axis=1)
-    jacobian[~smooth] = 0
-    covariance = jacobian @ cov @ jacobian.T
-    if floor is not None:
-        smooth &= ~(np.diag(covariance) < ((jacobian @ floor) * jacobian).sum(axis=1))
+    if all(
+        each.op_value == Op.parameter.value for each in expressions
+    ):  # spares products of size k^3
+        at = [int(each.value) for each in expressions]
+        found, covariance = values[at], cov[np.ix_(at, at)]
+        smooth, least = np.isfinite(found), None if floor is None else np.diag(floor)[at]
+    else:
+        found, jacobian = _core.linearize(expressions, values)
+        smooth = np.isfinite(found) & np.isfinite(jacobian).all(axis=1)
+        jacobian[~smooth] = 0
+        covariance = jacobian @ cov @ jacobian.T
+        least = None if floor is None else ((jacobian @ floor) * jacobian).sum(axis=1)
+    if least is not None:
+        smooth &= ~(np.diag(covariance) < least)
     covariance[~smooth] = covariance[:, ~smooth] = np.nan
-    return np.where(defined, found, np.nan), covariance
+    return np.where(np.isfinite(found), found, np.nan), covariance
+
+
+def _on_columns(expression: Expr, used: dict[int, int]) -> Expr:
+    """The expression with a column for each parameter. `used` gains each one's column."""
+    if expression.op_value == Op.parameter.value:
+        return column(used.setdefault(int(expression.value), len(used)))
+    if not expression.has_parameter:
+        return expression
+    operands = [_on_columns(each, used) for each in expression.operands]
+    return Expr(Op(expression.op_value), operands, expression.value)
+
+
+def delta_by_draw(expression: Expr, values: Floats, covs: Floats) -> tuple[Floats, Floats]:
+    """One expression's value and error in each draw. `values` has a row, and `covs` a matrix, for each."""
+    used: dict[int, int] = {}
+    terms = [_on_columns(expression, used)]
+    at = list(used)
+    terms += [_on_columns(_core.derivative(expression, i), used) for i in at]
+    layout = _core.Panel(np.array([0, len(values)]), np.arange(len(values), dtype=np.int32))
+    found, *slopes = _core.evaluate(layout, [values[:, i].copy() for i in at], None, terms)
+    gradient = np.reshape(slopes, (len(at), len(values))).T
+    defined = np.isfinite(found)
+    smooth = defined & np.isfinite(gradient).all(axis=1)
+    gradient[~smooth] = 0
+    variance = np.einsum("di,dij,dj->d", gradient, covs[(slice(None), *np.ix_(at, at))], gradient)
+    return np.where(defined, found, np.nan), np.where(
+        smooth, np.sqrt(np.maximum(variance, 0)), np.nan
+    )
 
 
 def standard_errors(cov: Floats) -> Floats:

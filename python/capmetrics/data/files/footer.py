@@ -25,7 +25,7 @@ class Footer:
         self.count = 0
 
     def _may_be_note(self, cells: Sequence[str]) -> bool:
-        first, *others = filter(None, cells)
+        first, *others = [*filter(None, cells)] or ["*"]  # only control characters
         if is_number(first) or is_time(first):
             return False
         if _OPENING.match(first) and " " in first and len(cells) < self._width:
@@ -39,7 +39,7 @@ class Footer:
         return self._named > 1 and len(others) < max(1, (self._named - 1) // 2) and not any(values)
 
     def _is_note(self, cells: Sequence[str], after_blank: bool) -> bool:
-        first = next(filter(None, cells))
+        first = next(filter(None, cells), "*")
         keyless = self._keyed or len(cells) < self._width
         wordy = " " in first or _OPENING.match(first)
         return bool(

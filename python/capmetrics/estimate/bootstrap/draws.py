@@ -87,13 +87,18 @@ class WildDraws:
             design.first_stage(regressor).solve().residuals for regressor in design.endogenous
         ]
         self._residuals = original.residuals
+        self.center = original.values  # the coefficients that leave those residuals
         if null is not None:
             position, value = null
             rest = [each for i, each in enumerate(design.exogenous) if i != position]
             outcome = design.outcome._replace(
                 values=design.outcome.values - value * design.exogenous[position].values
             )
-            self._residuals = replace(design, outcome=outcome, exogenous=rest).solve().residuals
+            restricted = replace(design, outcome=outcome, exogenous=rest).solve()
+            self._residuals, self.center = (
+                restricted.residuals,
+                np.insert(restricted.values, position, value),
+            )
 
     def __call__(self, rng: np.random.Generator) -> Refit:
         design = self._design

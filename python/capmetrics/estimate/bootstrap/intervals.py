@@ -12,12 +12,9 @@ from capmetrics._arguments import Floats, choice, confidence
 from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics.errors import DataError
-from capmetrics.estimate.bootstrap.draws import (
-    Refit,
-)
-from capmetrics.estimate.executors import Outcomes
+from capmetrics.estimate.bootstrap.batches import Refits
 from capmetrics.estimate.inference import Quantity
-from capmetrics.estimate.parameters import Parameters, delta, standard_errors
+from capmetrics.estimate.parameters import Parameters, delta, delta_by_draw, standard_errors
 from capmetrics.estimate.problem import Estimate
 from capmetrics.report.summary import align, figure, plain
 
@@ -44,13 +41,13 @@ class Bootstrap:
         method: str,
         estimate: Estimate,
         parameters: Parameters,
-        outcomes: Outcomes[Refit],
+        refits: Refits,
         null: Mapping[str, float],
     ) -> None:
         self.method = method
-        self.failures = dict(outcomes.failures)
+        self.failures = dict(refits.failures)
         self._original = replace(estimate, residuals=None, details={})
-        self._parameters, self._refits, self._null = parameters, outcomes.values, dict(null)
+        self._parameters, self._refits, self._null = parameters, refits, dict(null)
         self._reported = self._evaluate(list(parameters.expressions.values()))
         if not null:
             self._warn_of_undefined(parameters.names, self._reported)
@@ -58,10 +55,13 @@ class Bootstrap:
     def _evaluate(self, expressions: list[Expr]) -> tuple[Floats, Floats]:
         """Values and errors: a row for the original fit, then one for each draw."""
         original = self._original
-        found = [delta(expressions, original.values, original.cov, original.floor)]
-        found += [delta(expressions, *refit) for refit in self._refits.values()]
-        return np.array([values for values, _ in found]), np.array(
-            [standard_errors(cov) for _, cov in found]
+        own, cov = delta(expressions, original.values, original.cov, original.floor)
+        values, errors = zip(
+            *(delta_by_draw(each, self._refits.values, self._refits.covs) for each in expressions),
+            strict=True,
+        )
+        return np.vstack([own, np.transpose(values)]), np.vstack(
+            [standard_errors(cov), np.transpose(errors)]
         )
 
     @staticmethod
@@ -86,7 +86,7 @@ class Bootstrap:
         """The estimates in each draw that succeeded, indexed by its number."""
         return pd.DataFrame(
             self._reported[0][1:],
-            pd.Index(self._refits, name="draw"),
+            pd.Index(self._refits.numbers, name="draw"),
             self._parameters.names,
             copy=True,
         )
@@ -160,7 +160,7 @@ class Bootstrap:
         """The summary as plain values for JSON."""
         found: dict[str, Any] = {
             "method": self.method,
-            "draws": len(self._refits) + len(self.failures),
+            "draws": len(self._refits.numbers) + len(self.failures),
             "failed": len(self.failures),
             "pvalues": {name: plain(value) for name, value in self.pvalues.items()},
         }
@@ -176,7 +176,7 @@ class Bootstrap:
     def summary(self) -> str:
         """Errors and 95% intervals, and how many draws failed."""
         heading = (
-            f"Bootstrap ({_METHODS[self.method]}): {len(self._refits) + len(self.failures)} "
+            f"Bootstrap ({_METHODS[self.method]}): {len(self._refits.numbers) + len(self.failures)} "
             f"draws, {len(self.failures)} failed"
         )
         if self._null:

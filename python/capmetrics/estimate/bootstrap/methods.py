@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from capmetrics._arguments import choice, refuse, whole
 from capmetrics.data.store import unit_codes
 from capmetrics.errors import DataError
+from capmetrics.estimate.bootstrap.batches import FromSums, Refits, from_rows
 from capmetrics.estimate.bootstrap.draws import (
     BlockDraws,
     Refit,
@@ -17,7 +19,7 @@ from capmetrics.estimate.bootstrap.draws import (
 )
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
 from capmetrics.estimate.dependence import lies_within
-from capmetrics.estimate.executors import Task, run_draws
+from capmetrics.estimate.executors import Task, run_batches, tell_of_failures
 from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, named_numbers
@@ -120,6 +122,7 @@ def run_bootstrap(
 
     imposed: dict[str, float] = {}
     task: Task[Refit]
+    sums = None
     if method == "wild":
         assert isinstance(problem, Design)
         imposed = named_numbers("null", null, problem.names)
@@ -128,10 +131,12 @@ def run_bootstrap(
             estimate,
             next(((problem.names.index(name), value) for name, value in imposed.items()), None),
         )
+        sums = FromSums.of(problem, task.center)
     elif method == "block":
         task = BlockDraws(problem, estimate.values, _block_length(problem, estimate, block_length))
     else:
-        task = UnitDraws(problem, estimate.values)
-    return Bootstrap(
-        method, estimate, parameters, run_draws(task, draws, seed, executor, progress), imposed
-    )
+        task, sums = UnitDraws(problem, estimate.values), FromSums.of(problem, None)
+    batches = sums or partial(from_rows, task, len(estimate.values))
+    refits = Refits.joined(run_batches(batches, draws, seed, executor, progress))
+    tell_of_failures(refits.failures, draws)
+    return Bootstrap(method, estimate, parameters, refits, imposed)

@@ -133,6 +133,29 @@ class MomentProblem:
     def solve(self) -> Estimate:
         return self._solve(self.model, self.starts)
 
+    def pilot_ends(self, rows: int) -> list[list[float]]:
+        """Where the first step leads from the starts on so many evenly spaced rows, each end once."""
+        if self.layout.rows < 2 * rows:
+            return self.starts
+        positions = np.linspace(0, self.layout.rows - 1, rows).astype(np.int32)
+        first, ends = self.starting_from([], method="one_step"), list[list[float]]()
+        try:
+            clusters = self.dependence.on(positions).clusters
+            model = self.model.resample(
+                self.layout.subset(positions),
+                positions,
+                clusters,
+                np.zeros(self.model.moment_count),
+            )
+            for start in self.starts:
+                found = first._solve(model, [start])
+                end = found.values.tolist() if found.stop == "converged" else start
+                if not any(np.allclose(end, other, 1e-3) for other in ends):
+                    ends.append(end)
+        except EstimationError:  # so few rows may not identify what all of them do
+            return self.starts
+        return ends
+
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
         """The moments are recentred, so that the estimate is the truth of the resampled world."""
         model = self.model.resample(

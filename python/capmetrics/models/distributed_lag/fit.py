@@ -4,11 +4,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from capmetrics._arguments import Floats, flag, refuse, whole
+from capmetrics import _core
+from capmetrics._arguments import Codes, Floats, Mask, flag, refuse, whole
 from capmetrics._core import Expr
 from capmetrics._messages import counted
 from capmetrics._records import Column, Effect
-from capmetrics.data.algebra import diff, lag, log, total
+from capmetrics.data.algebra import diff, log, total
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import Clusters, settle
@@ -32,20 +33,37 @@ _MEANINGS = {
 
 
 class _Growth:
-    """The log growth of capital and output, and the fall of the user cost, in every row of the panel."""
+    """The log growth of capital and output, and the fall of the user cost, in every row of the panel.
+
+    Growth is missing after a gap and in a unit's first row. So rows that all have it follow one
+    another in time, and a lag is a step back in the rows.
+    """
 
     def __init__(self, sample: Sample, variables: dict[str, Variable]) -> None:
-        self._scope, self.levels, self._rates = Scope(sample.store), {}, {}
-        for name, variable in variables.items():
-            levels = sample.read_positive(variable, name)
-            self.levels[name] = np.where(np.isinf(levels), np.nan, levels)
-            rate = diff(log(self._scope.data(self.levels[name])))
-            (rate_values,) = self._scope.evaluate(-rate if name == "user_cost" else rate)
-            self._rates[name] = self._scope.data(rate_values)
+        scope = Scope(sample.store)
+        self.levels = {
+            name: sample.read_positive(variable, name) for name, variable in variables.items()
+        }
+        for name, levels in self.levels.items():
+            if np.isinf(levels).any():
+                self.levels[name] = np.where(np.isinf(levels), np.nan, levels)
+        rates = {name: diff(log(scope.data(levels))) for name, levels in self.levels.items()}
+        rates["user_cost"] = -rates["user_cost"]
+        self._rates = dict(zip(rates, scope.evaluate(*rates.values()), strict=True))
+        self._known = {name: np.isfinite(each) for name, each in self._rates.items()}
 
-    def at(self, name: str, horizon: int, *, less_current: bool = False) -> Floats:
-        term = lag(self._rates[name], horizon)
-        return self._scope.evaluate(term - self._rates[name] if less_current else term)[0]
+    def known(self, name: str, horizon: int) -> Mask:
+        """What wraps around the panel's ends meets its first row, whose growth is missing."""
+        return np.roll(self._known[name], horizon)
+
+    def columns(self, name: str, horizons: range, rows: Codes) -> list[Floats]:
+        """The current growth, and at every other horizon the growth less that."""
+        earliest = rows - np.int32(horizons[-1])
+        found = [_core.gather(self._rates[name][horizons[-1] - j :], earliest) for j in horizons]
+        for j, each in zip(horizons, found, strict=True):
+            if j:
+                each -= found[horizons.index(0)]
+        return found
 
 
 def _refuse_too_many(lags: int, leads: int, bearable: int) -> NoReturn:
@@ -61,13 +79,15 @@ def _drop_incomplete(
     sample: Sample, growth: _Growth, lags: int, leads: int, time_effects: bool
 ) -> None:
     layout = sample.store.layout
-    usable = sample.kept & np.isfinite(growth.at("capital", 0))
+    usable = sample.kept & growth.known("capital", 0)
     for horizon in range(-min(leads, layout.span), 0):
-        usable &= np.isfinite(growth.at("user_cost", horizon))
+        usable &= growth.known("user_cost", horizon)
     for horizon in range(lags + 1):
-        usable &= np.isfinite(growth.at("user_cost", horizon) + growth.at("output", horizon))
-        effects = np.count_nonzero(np.bincount(layout.periods[usable])) if time_effects else 1
-        if np.count_nonzero(usable) <= 2 * (horizon + 1) + leads + effects:
+        usable &= growth.known("user_cost", horizon) & growth.known("output", horizon)
+        spare = np.count_nonzero(usable) - 2 * (horizon + 1) - leads
+        if spare <= layout.span and spare <= (
+            len(np.unique(layout.periods[usable])) if time_effects else 1
+        ):
             _refuse_too_many(lags, leads, horizon - 1)
     sample.drop(~usable, "a lag or lead is absent, missing or not positive")
 
@@ -143,14 +163,12 @@ def fit_distributed_lag(
     design = Design(
         sample.layout,
         dependence.on(sample.rows),
-        Column("capital", sample.take(growth.at("capital", 0))),
+        Column("capital", growth.columns("capital", range(1), sample.rows)[0]),
         [
-            Column(
-                title,
-                sample.take(growth.at(name, j, less_current=j != 0)),
-                rounding=sample.rounding(name, growth.levels[name]),
-            )
-            for (name, j), title in titles.items()
+            Column(titles[name, j], values, rounding=rounding)
+            for name, own in horizons.items()
+            for rounding in [sample.rounding(name, growth.levels[name])]
+            for j, values in zip(own, growth.columns(name, own, sample.rows), strict=True)
         ],
         effects=[Effect(sample.layout.periods)] if with_effects else [],
         weights=None if row_weights is None else sample.take(row_weights),

@@ -1,7 +1,6 @@
 """Estimating sigma from filtered ratios and prices."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +10,9 @@ from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
 from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import diff, exp, lag, log
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.store import Store, unit_codes
+from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.errors import DataError
-from capmetrics.estimate.dependence import Clusters, Dependence, lies_within, settle
+from capmetrics.estimate.dependence import Clusters, settle
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.fit import weights_remark
@@ -27,9 +25,9 @@ from capmetrics.models.capital_demand import SLOW_ADJUSTMENT
 from capmetrics.models.lowpass.coverage_world import coverage_world
 from capmetrics.models.lowpass.plots import figures
 from capmetrics.models.lowpass.result import LowpassResult
+from capmetrics.models.lowpass.unit_design import slopes_by_unit
 from capmetrics.models.lowpass.unit_slopes import UnitSlopesResult
 
-MAX_SLOPES = 1000
 _MEANINGS = {"sigma": "elasticity of substitution", "intercept": "trend growth of the ratio"}
 
 
@@ -72,30 +70,6 @@ def _log_growth(sample: Sample, smooth: Floats, name: str, lags: Sequence[int]) 
                 loudly=True,
             )
     return found
-
-
-def _slopes_by_unit(design: Design, sample: Sample, chosen_errors: bool) -> Design:
-    layout, dependence = design.layout, design.dependence
-    if not 2 <= layout.units <= MAX_SLOPES:
-        refuse("by_unit", f"have from 2 to {MAX_SLOPES} units to work on", layout.units)
-    owners = unit_codes(layout)
-    if not chosen_errors:
-        dependence = Dependence("pooled")
-    elif dependence.is_clustered and any(
-        lies_within(owners, codes)
-        for codes in (dependence.codes(layout), dependence.second_clusters)
-        if codes is not None
-    ):
-        raise DataError(
-            "cov_type must not cluster by unit when by_unit=True: each slope rests on one "
-            "cluster, so its error would be far too small. Leave cov_type and cluster out"
-        )
-    units = sample.unit_labels
-    fall = design.exogenous[0].values
-    slopes = [
-        Column(f"sigma[{unit}]", np.where(owners == i, fall, 0.0)) for i, unit in enumerate(units)
-    ]
-    return replace(design, exogenous=slopes, dependence=dependence)
 
 
 @fitting
@@ -219,8 +193,10 @@ def fit_lowpass(
         weights=None if row_weights is None else sample.take(row_weights),
     )
     if by_unit:
-        design = _slopes_by_unit(
-            design, sample, any(each is not None for each in (cov_type, cluster, hac_lags))
+        design = slopes_by_unit(
+            design,
+            sample.unit_labels,
+            any(each is not None for each in (cov_type, cluster, hac_lags)),
         )
     design = design.with_intercept()
     remarks.append("Time effects are included." if with_effects else "There are no time effects.")

@@ -32,11 +32,10 @@ class UnitSlopesResult(LowpassResult):
             return degrees
         layout, count = self._problem.layout, len(self._units)
         errors = self._filtered_errors(self._reported[0][:count][unit_codes(layout)])
+        fall = self._problem.exogenous[-1].values
         degrees.iloc[:count] = [
-            errors.degrees_of_freedom(layout.periods[first:last], slope.values[first:last, None])
-            for slope, (first, last) in zip(
-                self._problem.exogenous[-count:], pairwise(layout.offsets), strict=True
-            )
+            errors.degrees_of_freedom(layout.periods[first:last], fall[first:last, None])
+            for first, last in pairwise(layout.offsets)
         ]
         return degrees.round()
 

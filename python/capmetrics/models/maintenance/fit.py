@@ -41,6 +41,7 @@ _CURVATURES = (0.25, 0.5, 1.0, 2.0)
 # the CUE objective has spurious minima even in large samples.
 _MOST_CURVATURE = 5.0
 _LEAST_CURVATURE = 1e-3  # the maintenance equation divides by gamma
+_PILOT_ROWS = 4096
 _PAPER_LAGS = range(1, 6)  # 2 to 6, counted from t + 1
 
 
@@ -313,8 +314,10 @@ def fit_maintenance(
     problem = problem.starting_from(_starts(firm, mean, intensity, given))
     if problem.layout.rows >= SHORT_SAMPLE and len(problem.starts) > 1:
         # Here the first step is precise, so the costly later ones need only its best end.
-        first = problem.starting_from(problem.starts, method="one_step").solve()
-        problem = problem.starting_from([first.values.tolist()])
+        ends = problem.pilot_ends(_PILOT_ROWS)
+        if len(ends) > 1:
+            ends = [problem.starting_from(ends, method="one_step").solve().values.tolist()]
+        problem = problem.starting_from(ends)
     estimate = solve_diagnosed(problem, sample.store)
     refuse_rounded_collinearity(problem, scope, estimate.values)
     _warn_of_estimate(firm, estimate.values, scope, sample)

@@ -1,0 +1,65 @@
+"""The regression with a sigma for each unit."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import refuse
+from capmetrics._records import Column
+from capmetrics.data.store import unit_codes
+from capmetrics.errors import DataError
+from capmetrics.estimate.dependence import Dependence, lies_within
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.problem import Estimate
+
+MAX_SLOPES = 1000
+
+
+@dataclass(frozen=True)
+class PooledSlopes(Design):
+    """Its last regressor stands for a column in each unit, which is never written out."""
+
+    slopes: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [*super().names[:-1], *self.slopes]
+
+    def solve(self) -> Estimate:
+        return self.estimate_from(*_core.regress(self.layout, self, slope_by_unit=True))
+
+
+def written_out(design: Design, slopes: tuple[str, ...]) -> Design:
+    owners, fall = unit_codes(design.layout), design.exogenous[0].values
+    return replace(
+        design,
+        exogenous=[Column(name, np.where(owners == i, fall, 0.0)) for i, name in enumerate(slopes)],
+    )
+
+
+def slopes_by_unit(design: Design, units: pd.Index, chosen_errors: bool) -> Design:
+    layout, dependence = design.layout, design.dependence
+    if not 2 <= layout.units <= MAX_SLOPES:
+        refuse("by_unit", f"have from 2 to {MAX_SLOPES} units to work on", layout.units)
+    slopes = tuple(f"sigma[{unit}]" for unit in units)
+    if not chosen_errors:
+        plain = replace(
+            design,
+            dependence=Dependence("pooled"),
+            exogenous=[Column("sigma", design.exogenous[0].values)],
+        )
+        return PooledSlopes(
+            **{each.name: getattr(plain, each.name) for each in fields(plain)}, slopes=slopes
+        )
+    if dependence.is_clustered and any(
+        lies_within(unit_codes(layout), codes)
+        for codes in (dependence.codes(layout), dependence.second_clusters)
+        if codes is not None
+    ):
+        raise DataError(
+            "cov_type must not cluster by unit when by_unit=True: each slope rests on one "
+            "cluster, so its error would be far too small. Leave cov_type and cluster out"
+        )
+    return written_out(design, slopes)
