@@ -222,6 +222,7 @@ class ReplacementBuilder {
       return lowest > 0 && stock + largest < infinity && are_rates(rates, unit);
     };
     const auto build = [=, &report, restarts = gaps_ == Gaps::restart](const Unit& unit) {
+      unit.prefetch_periods(units.rows(), rows_ahead);
       if (unit.has_gap() && !restarts) return false;
       Index unknown = 0;
       for (Unit spell = unit; spell.begin < unit.end; spell.begin = spell.end) {

@@ -29,9 +29,9 @@ class Seeder {
       const Spell& spell = spells[i];
       for (const Values column :
            {inventory_->investment, inventory_->deflator}) {  // of the next batch
-        const Index end = std::min(
-            spell.first_row + std::min(spell.size(), batch_rows) + batch_rows, std::ssize(column));
-        for (Index row = spell.first_row + batch_rows; row < end; row += 8) prefetch(&column[row]);
+        if (spell.first_row + batch_rows + 32 > std::ssize(column)) continue;
+        for (Index line = 0; line < 4; ++line)
+          prefetch(&column[spell.first_row + batch_rows + 8 * line]);
       }
       if (!std::isnan(spell.initial)) {
         use(spell, Seed{0, spell.initial});

@@ -35,6 +35,7 @@ class SpellReader {
       spells_.clear();
       for (Index index = first; index < end; ++index) {
         const Unit unit = units[index];
+        unit.prefetch_periods(units.rows(), batch_rows);
         if ((all_plain || is_complete(unit, &real_[unit.begin - begin])) &&
             (gaps_ == Gaps::restart || !unit.has_gap())) {
           cut(unit, &real_[unit.begin - begin], !all_plain, found_[index - first]);

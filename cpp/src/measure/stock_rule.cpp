@@ -126,15 +126,16 @@ void StockRule::fill(const Spell& spell, const Seed& seed, Output stock) {
     if (timed_) add_vintages(spell, seed.period + 1, stock);
     return;
   }
-  std::fill_n(stock.begin(), seed.period, missing);
-  double last =
+  if (seed.period > 0) std::fill_n(stock.begin(), seed.period, missing);
+  stock[seed.period] =
       std::isnan(seed.initial) ? steady_stock(spell, seed.period, seed.trend) : seed.initial;
-  stock[seed.period] = last;
-  without_stride(rates(spell), [&, real = spell.real, exposed = exposed_](auto rate) {
-    for (Index period = seed.period + 1; period < std::ssize(real); ++period) {
-      stock[period] = last = next_stock(last, real[period], rate[period], exposed);
-    }
-  });
+  without_stride(rates(spell),
+                 [stock, first = seed.period, real = spell.real, exposed = exposed_](auto rate) {
+                   double last = stock[first];
+                   for (Index period = first + 1; period < std::ssize(real); ++period) {
+                     stock[period] = last = next_stock(last, real[period], rate[period], exposed);
+                   }
+                 });
 }
 
 }  // namespace capmetrics::detail

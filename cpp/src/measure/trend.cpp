@@ -71,15 +71,20 @@ void fit_short_trends(Spells spells, Index periods, Trend* trends) {
   std::array<double, 2 * lanes> logs{};
   take_logs(products.data(), 2 * lanes, logs.data());
   for (Index i = 0; i < lanes; ++i) {
-    const double count = counts[i], middle = (count - 1) / 2;
-    const double slope = (logs[lanes + i] - middle * logs[i]) * 12 / (count * (count * count - 1));
-    logs[i] = logs[i] / count - slope * middle;
-    logs[lanes + i] = slope;
+    const double count = counts[i], middle = (count - 1) / 2, squares = count * count - 1;
+    const double inverse = 1 / (count * squares);
+    const double slope = (logs[lanes + i] - middle * logs[i]) * 12 * inverse;
+    // Too short a spell must not send the exponential a missing value, which is slow.
+    logs[i] = count < 3 ? 0 : logs[i] * squares * inverse - slope * middle;
+    logs[lanes + i] = count < 3 ? 0 : slope;
   }
   take_exps(logs.data(), 2 * lanes, products.data());
-  for (Index i = 0; i < std::ssize(spells); ++i) {
-    trends[i] = {counts[i] < 3 ? missing : real[0][i] * products[i], products[lanes + i] - 1};
+  for (Index i = 0; i < lanes; ++i) {
+    const double second = real[std::min<Index>(1, periods - 1)][i];
+    const double mean = std::min(real[0][i], second) > 0 ? (real[0][i] + second) / 2 : missing;
+    products[i] = counts[i] < 3 ? mean : real[0][i] * products[i];
   }
+  for (Index i = 0; i < std::ssize(spells); ++i) trends[i] = {products[i], products[lanes + i] - 1};
 }
 
 }  // namespace

@@ -1,6 +1,8 @@
 // A Panel's own arrays, and the view of them by unit that kernels use.
 #pragma once
 
+#include <bit>
+
 #include "base/buffer.hpp"
 #include "base/parallel.hpp"
 #include "capmetrics/panel.hpp"
@@ -40,14 +42,23 @@ struct Unit {
   [[nodiscard]] Index size() const { return end - begin; }
   [[nodiscard]] bool has_gap() const { return opening.has_gap; }
 
+  // Gaps come in company, so a unit with one asks for the periods some rows further on.
+  void prefetch_periods(Index rows, Index ahead) const {
+    for (Index line = 0; has_gap() && line < 4; ++line)
+      prefetch(periods + std::min(begin + ahead + 16 * line, rows - 1));
+  }
+
   // The row after the last that follows `row` with no absent period.
   [[nodiscard]] Index end_of_run(Index row) const {
     if (!has_gap() || periods[end - 1] - periods[row] == end - 1 - row) return end;
-    Index length = 0;  // counted without a branch, which would be mispredicted
-    for (Index later = row; later < end && later - row < 64; ++later)
-      length += periods[later] - periods[row] == later - row;
-    while (periods[row + length] - periods[row] == length) ++length;
-    return row + length;
+    // A binary search without a branch, which would be mispredicted.
+    const Index offset = periods[row] - row;
+    for (Index step = static_cast<Index>(std::bit_floor(static_cast<std::size_t>(size() | 32)));
+         step > 0; step /= 2) {
+      const Index later = std::min(row + step, end - 1);
+      row += (later - row) & -static_cast<Index>(periods[later] - later == offset);
+    }
+    return row + 1;
   }
 
   // The periods that are absent just before `row`.
