@@ -1,8 +1,17 @@
 site_name: capmetrics
-theme: readthedocs
+theme:
+  name: readthedocs
+  highlightjs: false  # it would come from another host
+extra_css: [style.css]
+hooks: [scripts/typeset.py]
 nav:
   - Getting started: index.md
   - Which method?: methods.md
+  - Worked studies:
+      - Substitution in US industries: studies/substitution.md
+      - Capital accounts for Canada: studies/accounts.md
+      - Productivity of Chilean plants: studies/productivity.md
+      - A fit that fails: studies/failed-fit.md
   - Data:
       - Panels and expressions: panels.md
       - Files and sources: files.md
@@ -14,25 +23,32 @@ nav:
   - Models:
       - Substitution by low-pass filter: models/lowpass.md
       - Substitution in a long panel: models/long-panel.md
+      - Substitution by distributed lag: models/distributed-lag.md
       - Embodied technical change: models/embodied.md
+      - Production functions: models/production.md
       - Adjustment costs: models/adjustment-costs.md
       - Maintenance: models/maintenance.md
       - Linear regression: models/linear.md
       - Your own equations: models/gmm.md
   - Inference: inference.md
+  - Two biases: biases.md
   - Tables, plots and reports: output.md
   - The command line: command-line.md
   - From Stata or R: stata-and-r.md
   - Upgrading: upgrading.md
   - What has been checked: validation.md
   - Speed: speed.md
+  - References: references.md
   - Python reference: reference.md
   - C++: cpp.md
   - Contributing: contributing.md
 validation:
   omitted_files: warn
   anchors: warn
-markdown_extensions: [tables, fenced_code]
+markdown_extensions:
+  - tables
+  - fenced_code
+  - codehilite: {noclasses: true, guess_lang: false}
 plugins:
   - search
   - mkdocstrings:

@@ -20,7 +20,7 @@ def one_row(method: str) -> str:
         if method == "acf":
             roots = fit.roots[["labor", "capital"]].to_numpy()
             false_root.append(abs(roots - [1, 0]).max(axis=1).min() < 0.1)
-            true_root.append(abs(fit.params.to_numpy() - [0.6, 0.3]).max() < 0.2)
+            true_root.append(abs(fit.params.to_numpy() - [0.6, 0.3]).max() < 0.15)
     shares = [f"{np.mean(each):.1%}" if each else "" for each in (covered, false_root, true_root)]
     cells = [
         f'`"{method}"`',

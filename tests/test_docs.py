@@ -3,35 +3,25 @@
 import doctest
 import importlib
 import pkgutil
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from manual import EXAMPLE, PAGES, ROOT, pictures, refreshed
 from support import printed, quiet
 
 import capmetrics as cm
-from capmetrics.cli import main
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 MODULES = [
     each.name
     for each in pkgutil.walk_packages(cm.__path__, "capmetrics.")
     if not each.name.startswith("capmetrics._")
 ]
-OFFICIAL = [
-    "sic5811.dta",
-    "WTISPLC.csv",
-    "pwt91_capital_detail.dta",
-    "industry-production-account-experimental.xlsx",
-]
 
 
 def examples(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return EXAMPLE.findall(page.read_text())
 
 
 @pytest.fixture
@@ -39,31 +29,34 @@ def run_page(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(page):
-        names = {}
-        for language, code in examples(page):
-            for name in (name for name in OFFICIAL if name in code):
-                Path(name).symlink_to(request.getfixturevalue("data") / "official" / name)
-            if language == "python":
-                with quiet():
-                    exec(compile(code, page.name, "exec"), names)
-            else:
-                for line in code.replace("\\\n", "").splitlines():
-                    assert exit_code(shlex.split(line)[1:]) == 0, line
+        names, text = {}, page.read_text()
+        fresh = refreshed(text, lambda: request.getfixturevalue("data"), names)
+        assert fresh == text, "an output is stale: run scripts/manual.py"
+        for name in pictures(text):
+            assert Path(name).exists() and (ROOT / "docs/figures" / name).exists()
         return names
 
     return run
 
 
-def exit_code(arguments):
-    try:
-        return main(arguments)
-    except SystemExit as stop:
-        return stop.code
-
-
-@pytest.mark.parametrize("page", filter(examples, PAGES[1:]), ids=lambda page: page.stem)
-def test_a_pages_examples_run(page, run_page):
+@pytest.mark.parametrize(
+    "page", list(filter(examples, PAGES[1:])), ids=lambda page: f"{page.parent.name}/{page.stem}"
+)
+def test_a_pages_examples_run_and_print_what_it_shows(page, run_page):
     assert "cm" in run_page(page)
+
+
+def test_a_stale_output_is_noticed():
+    page = "```python\nprint(1 + 1)\n```\n\n```output\n3\n```\n"
+    assert refreshed(page, Path, {}) == page.replace("3", "2")
+
+
+def test_the_figures_are_small_and_all_shown():
+    figures = list((ROOT / "docs/figures").iterdir())
+    assert sum(each.stat().st_size for each in figures) < 10**6
+    assert {each.name for each in figures} == {
+        name for page in PAGES for name in pictures(page.read_text())
+    }
 
 
 def test_the_readme_turns_an_official_file_into_a_table(run_page):
@@ -81,7 +74,8 @@ def test_the_new_euler_model_recovers_both_parameters(run_page):
     ("page", "limit"),
     [
         ("README.md", 12),
-        ("docs/measures/accounts.md", 15),
+        ("docs/studies/accounts.md", 15),
+        ("docs/models/production.md", 15),
         ("docs/measures/user-cost.md", 25),
         ("docs/models/gmm.md", 49),
     ],

@@ -8,9 +8,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import close, refuses
+from support import LOWPASS, close, quiet, refuses
 
 import capmetrics as cm
+from capmetrics.report.summary import supported
 
 HOSTILE = ["<script>", "a_b & 5%", "=1+1", r"\input{x} $^~|[*"]
 
@@ -143,3 +144,53 @@ def test_plots_draw_their_numbers_on_the_given_axes():
     assert "<" in [line.get_marker() for line in cm.plot.confidence_set(pieces, ax=axes[5]).lines]
     figure.canvas.draw()
     plt.close(figure)
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([0.290837, 0.035561], ["0.291", "0.036"]),
+        ([12.346, 0.0999], ["12.35", "0.10"]),
+        ([1234.4, 210.0], ["1234", "210"]),
+        ([-0.0001, 0.5], ["0.00", "0.50"]),
+        ([1.23456e-9, 1.2e-11], ["1.235e-09", "1.2e-11"]),
+    ],
+)
+def test_an_estimate_has_the_digits_that_its_error_supports(values, expected):
+    assert supported(values, values[1]) == expected
+
+
+def test_frames_and_summaries_fit_a_terminal(us_industries):
+    fit = cm.fit_lowpass(us_industries, **LOWPASS)
+    grid = fit.grid()
+    assert grid["warnings"].str.len().max() > 80
+    for text in (repr(grid), repr(grid.round(2)), repr(fit.tidy()), fit.summary()):
+        assert max(map(len, text.splitlines())) <= 80
+    assert repr(grid).splitlines()[0].split() == ["sigma", "std_error", "nobs", "r2", "warnings"]
+    assert "std_error" in repr(fit.tidy()).splitlines()[0]
+
+
+def test_a_doubtful_result_says_so_under_its_title():
+    economy = cm.simulate.industries(seed=1)
+    with quiet():
+        weak = cm.fit_linear(
+            economy.panel,
+            "diff(capital)",
+            [],
+            endogenous=["diff(log(user_cost))"],
+            instruments=["industry == 3"],
+            cov_type="robust",
+        )
+        wrong = cm.fit_gmm(
+            economy.panel,
+            ["log(capital) - a"],
+            start={"a": 0},
+            instruments=["log(output)"],
+            cov_type="robust",
+        )
+    assert weak.summary().splitlines()[1].startswith("CAUTION: the instruments are weak")
+    assert wrong.summary().splitlines()[1] == "CAUTION: the J test rejects the model."
+    assert (
+        "CAUTION"
+        not in cm.fit_linear(economy.panel, "capital", ["output"], cov_type="robust").summary()
+    )

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ from capmetrics.estimate.recorded_call import RecordedCall
 from capmetrics.estimate.sample import Sample
 from capmetrics.report import page
 from capmetrics.report.figures import Figure
+from capmetrics.report.frames import EstimateFrame
 from capmetrics.report.summary import Failure, Summary
 
 
@@ -202,7 +204,7 @@ class Result:
         table["meaning"] = [
             meanings.get(name, meanings.get(name.partition("[")[0], "")) for name in table.index
         ]
-        return table.rename_axis("parameter")
+        return EstimateFrame(table.rename_axis("parameter"))
 
     def _quantity(self, expression: Expr, level: float, df: float | None = None) -> Quantity:
         (value,), cov = self._delta([expression])
@@ -319,6 +321,14 @@ class Result:
             return None
         return Failure("Not converged", f"{self.stop_reason}. Do not use these estimates.")
 
+    def _doubts(self) -> list[str]:
+        """The opening words of each warning that is not about dropped rows, and J's verdict."""
+        test = getattr(self, "j_stat", None)
+        rejects = self.converged and test is not None and test.pval < 0.05
+        serious = (text for text in self._warnings if not re.match(r"\d+ rows? dropped", text))
+        openings = (re.split(r": |\. |; |, so ", text)[0] for text in serious)
+        return list(dict.fromkeys([*["the J test rejects the model"] * rejects, *openings]))
+
     def _findings(self) -> list[str]:
         """What a reader should know beyond the table. Each model adds its own."""
         return list(self._fit.remarks)
@@ -333,6 +343,7 @@ class Result:
         return Summary(
             title=self._fit.title,
             failure=self._failure(),
+            doubts=self._doubts(),
             table=self.tidy(),
             nobs=self.nobs,
             errors=self._estimate.errors + ("; normal" if self.df is None else f"; t({self.df})"),

@@ -38,11 +38,13 @@ def _list(heading: str, sentences: Sequence[str], tag: str) -> str:
 def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
     heading, text = map(escape, summary.failure or ("", ""))
     failure = f'<p class="failure"><strong>{heading}:</strong> {text}</p>'
+    caution = f'<p class="failure"><strong>Caution:</strong> {escape(summary.caution())}</p>'
     rows = [[count, reason] for reason, count in summary.sample.items()]
     return "\n".join(
         [
             failure if summary.failure else "",
             f"<{title_tag}>{escape(summary.title)}</{title_tag}>",
+            caution if summary.caution() else "",
             "<table "
             f'class="estimates"><thead>{html_rows([HEADINGS], "th")}</thead>'
             f"<tbody>{html_rows(summary.cells())}</tbody></table>",
@@ -55,6 +57,16 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
             f'<table class="rows">{html_rows(rows)}</table>',
         ]
     )
+
+
+def _more_digits(summary: Summary) -> str:
+    """For checking one run against another."""
+    rows = [
+        [name, *(f"{each:.6f}" if 1e-4 <= abs(each) < 1e7 else f"{each:.6g}" for each in row)]
+        for name, row in summary.table[["estimate", "std_error"]].iterrows()
+    ]
+    table = html_rows([HEADINGS[:3]], "th") + html_rows(rows)
+    return f"<details><summary>More digits</summary><table>{table}</table></details>"
 
 
 def _figure(caption: str, draw: Callable[..., Any], height: float) -> str:
@@ -87,6 +99,7 @@ def write_report(
         'content="width=device-width">',
         f"<title>{escape(summary.title)}</title><style>{_STYLE}</style></head><body>",
         _body(summary, "h1", "h2"),
+        _more_digits(summary),
         _list("Reading", reading_notes, "h2"),
         *(["<h2>Plots</h2>", *figures] if figures else []),
         f"<h2>Made by</h2><p><code>{escape(summary.call)}</code><br>capmetrics "

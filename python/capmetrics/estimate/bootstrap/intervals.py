@@ -16,7 +16,7 @@ from capmetrics.estimate.bootstrap.batches import Refits
 from capmetrics.estimate.inference import Quantity
 from capmetrics.estimate.parameters import Parameters, delta, delta_by_draw, standard_errors
 from capmetrics.estimate.problem import Estimate
-from capmetrics.report.summary import align, figure, plain
+from capmetrics.report.summary import align, plain, supported
 
 _KINDS = ("studentized", "symmetric", "percentile")
 _METHODS = {"units": "resampling units", "wild": "wild cluster", "block": "circular blocks"}
@@ -193,7 +193,10 @@ class Bootstrap:
             [self.params, self.std_errors, self.conf_int(), self.conf_int(kind="percentile")],
             axis=1,
         )
-        rows = [[str(name), *map(figure, row)] for name, row in table.iterrows()]
+        rows = [
+            [str(name), *supported(row.tolist(), row["std_error"])]
+            for name, row in table.iterrows()
+        ]
         return "\n".join(
             [
                 heading,

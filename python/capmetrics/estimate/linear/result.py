@@ -174,6 +174,12 @@ class LinearResult(Result):
             f"so few, the interval in the table is often too short. {advice}."
         ]
 
+    def _doubts(self) -> list[str]:
+        if not self._has_influence or self.effective_clusters >= FEW_CLUSTERS:
+            return super()._doubts()
+        remedy = "" if self._why_no_wild() else ", so use the wild interval in the notes"
+        return [*super()._doubts(), f"there are few effective clusters{remedy}"]
+
     def _findings(self) -> list[str]:
         findings = [*self._few_clusters(), *super()._findings()]
         if len(self._problem.endogenous) > 1:

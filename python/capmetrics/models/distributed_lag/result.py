@@ -12,6 +12,7 @@ from capmetrics.errors import DataError
 from capmetrics.estimate.inference import two_sided
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.result import Fit
+from capmetrics.report.frames import EstimateFrame
 
 _TAIL = 3  # the last lags, whose sum shows whether capital is still moving
 _SIZE = 0.025
@@ -89,7 +90,13 @@ class DistributedLagResult(LinearResult):
                 "unfinished": fit.unfinished,
                 "warnings": "; ".join(fit.warnings),
             }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("lags")
+        return EstimateFrame.from_dict(rows, orient="index").rename_axis("lags")
+
+    def _doubts(self) -> list[str]:
+        return [
+            *["adjustment is unfinished, so sigma is likely too low"] * bool(self.unfinished),
+            *super()._doubts(),
+        ]
 
     def _findings(self) -> list[str]:
         if self.unfinished is None:

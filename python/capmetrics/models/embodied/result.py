@@ -44,6 +44,7 @@ from capmetrics.models.embodied.quasi_differenced import (
     fit_quasi_differenced,
 )
 from capmetrics.models.embodied.variants import EmbodiedVariant, Variant, fit_variant
+from capmetrics.report.frames import EstimateFrame
 
 
 class EmbodiedResult(Result):
@@ -301,7 +302,7 @@ class EmbodiedResult(Result):
                 "decay_plus_gamma": decay + gamma,
                 "warnings": "; ".join(fit.warnings),
             }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fraction")
+        return EstimateFrame.from_dict(rows, orient="index").rename_axis("fraction")
 
     def stock_growth(
         self,

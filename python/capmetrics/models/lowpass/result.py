@@ -16,6 +16,7 @@ from capmetrics.estimate.inference import ConfidenceSet, Quantity, critical_valu
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.result import Fit
 from capmetrics.models.lowpass.filtered_errors import FilteredErrors
+from capmetrics.report.frames import EstimateFrame
 
 
 class LowpassResult(LinearResult):
@@ -73,6 +74,13 @@ class LowpassResult(LinearResult):
             return self._series_interval(level)
         return super().recommended_interval(level)
 
+    def _doubts(self) -> list[str]:
+        alone = self._problem.layout.units == 1
+        return [
+            *super()._doubts(),
+            *["this is one filtered series, so use the interval in the notes"] * alone,
+        ]
+
     def _findings(self) -> list[str]:
         findings = super()._findings()
         if self._problem.layout.units > 1:
@@ -107,7 +115,7 @@ class LowpassResult(LinearResult):
                     **fit._estimate.statistics,
                     "warnings": "; ".join(fit.warnings),
                 }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["cutoff", "half_window"])
+        return EstimateFrame.from_dict(rows, orient="index").rename_axis(["cutoff", "half_window"])
 
     def split(
         self, periods: Sequence[tuple[Any, Any]] | None = None

@@ -18,6 +18,7 @@ from capmetrics.estimate.result import Fit
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.inventory import perpetual_inventory
 from capmetrics.models.maintenance.equations import Firm
+from capmetrics.report.frames import EstimateFrame
 from capmetrics.report.summary import Failure
 
 SHORT_SAMPLE = 1000  # rows; below this the Wald interval for psi covers too little
@@ -128,7 +129,7 @@ class MaintenanceResult(GmmResult):
                 "converged": fit.converged,
                 "warnings": "; ".join(fit.warnings),
             }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("base_depreciation")
+        return EstimateFrame.from_dict(rows, orient="index").rename_axis("base_depreciation")
 
     def test_constant_depreciation(self) -> HypothesisTest:
         """Test gamma = 0 by the S statistic of the investment equation, the only one defined there."""

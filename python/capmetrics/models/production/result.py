@@ -97,6 +97,19 @@ class ProductionResult(Result):
             )
         return super()._failure()
 
+    @property
+    def _doubts_proxy(self) -> bool:
+        return (
+            self._problem.kind in ("op", "lp")
+            and self._found.estimate.correlation <= _LEAST_CORRELATION
+        )
+
+    def _doubts(self) -> list[str]:
+        return [
+            *["productivity does not rise with the proxy"] * self._doubts_proxy,
+            *super()._doubts(),
+        ]
+
     def _findings(self) -> list[str]:
         kind, roots = self._problem.kind, self._found.roots
         notes = []
@@ -115,7 +128,7 @@ class ProductionResult(Result):
             notes.append(
                 f"The sum of squares has {len(roots)} local minima, and this is the lowest: see roots."
             )
-        if kind in ("op", "lp") and self._found.estimate.correlation <= _LEAST_CORRELATION:
+        if self._doubts_proxy:
             notes.append(
                 "Doubt the proxy: productivity should rise with it, but given the state inputs their "
                 f"correlation is {self._found.estimate.correlation:.2f}."

@@ -25,7 +25,8 @@ def producers(
 
     Log productivity is an AR(1), and investment rises with it and with capital. Each plant has its
     own persistent wage. That moves labour, and also gives "acf" a false root at 1 for labour and 0
-    for capital, where the wage passes for productivity.
+    for capital, where the wage passes for productivity. `investment` is what a plant plans, and
+    `capex` what it adds in the end to a `capital` that loses 20% a year.
 
     Args:
         units: Plants.
@@ -74,7 +75,7 @@ def producers(
         "state": ["capital"],
         "proxy": "investment" if method == "op" else "materials",
     }
-    logs = {"labor": hired, "capital": k, "investment": invested}
+    logs = {"labor": hired, "capital": k, "investment": invested, "capex": invested + luck}
     if method == "gnr":
         truth = {name: (1 - materials) * value for name, value in truth.items()} | {
             "materials": materials
