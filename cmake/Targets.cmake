@@ -13,13 +13,16 @@ function(capmetrics_configure target)
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=600000>)
 endfunction()
 
-# Compiles the sources of each folder as one file. Most of a small file's time goes on Eigen's and
-# the standard library's templates, which a folder then pays for once. A precompiled header on top
-# of this costs as much as it saves.
+# Compiles many sources as one file. Most of a small file's time goes on Eigen's and the standard
+# library's templates, which a group then pays for once. A precompiled header on top of this costs
+# as much as it saves. The two groups take about equally long.
 function(capmetrics_add_sources target)
   foreach(source IN LISTS ARGN)
-    cmake_path(GET source PARENT_PATH folder)
-    cmake_path(GET folder FILENAME group)
+    if(source MATCHES "cpp/src/(numeric|regression)/[^/]*$")
+      set(group algebra)
+    else()
+      set(group others)
+    endif()
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
   endforeach()
   target_sources(${target} PRIVATE ${ARGN})

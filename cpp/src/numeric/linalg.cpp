@@ -1,7 +1,7 @@
 #include "numeric/linalg.hpp"
 
 #include <Eigen/Cholesky>
-#include <Eigen/QR>
+#include <Eigen/Householder>
 
 #include "base/checks.hpp"
 
@@ -34,9 +34,18 @@ MatrixXd cross(const MatrixXd& left, const MatrixXd& right) { return left.transp
 MatrixXd r_factor(MatrixXd matrix) {
   MatrixXd upper = MatrixXd::Zero(matrix.cols(), matrix.cols());
   if (matrix.size() == 0) return upper;
-  const Eigen::HouseholderQR<Eigen::Ref<MatrixXd>> in_place(matrix);
-  const Index rows = std::min(matrix.rows(), matrix.cols());
-  upper.topRows(rows) = matrix.topRows(rows).triangularView<Eigen::Upper>();
+  // Eigen's reflections one by one: its blocked QR gains nothing at these sizes, and is slow to
+  // compile.
+  VectorXd work(matrix.cols());
+  for (Index col = 0; col < std::min(matrix.rows(), matrix.cols()); ++col) {
+    const Index below = matrix.rows() - col;
+    double tau = 0;
+    matrix.col(col).tail(below).makeHouseholderInPlace(tau, upper(col, col));
+    matrix.bottomRightCorner(below, matrix.cols() - col - 1)
+        .applyHouseholderOnTheLeft(matrix.col(col).tail(below - 1), tau, work.data());
+    for (Index later = col + 1; later < matrix.cols(); ++later)
+      upper(col, later) = matrix(col, later);
+  }
   return upper;
 }
 

@@ -32,6 +32,10 @@ def two_sided(statistics: Floats, df: Floats | int | None) -> Floats:
     return np.asarray(2 * tails)
 
 
+def p_is(pvalue: float) -> str:
+    return "p < 0.0001" if pvalue < 0.0001 else f"p = {pvalue:.4f}"
+
+
 @dataclass(frozen=True)
 class HypothesisTest:
     """A statistic that is chi-square(`df`) under `null`, or F(`df`, `df_denominator`).
@@ -64,7 +68,7 @@ class HypothesisTest:
             if self.df_denominator is None
             else f"F({self.df}, {self.df_denominator})"
         )
-        return f"{self.null}: {law} = {self.stat:.4f}, p = {self.pval:.4f}"
+        return f"{self.null}: {law} = {self.stat:.4f}, {p_is(self.pval)}"
 
 
 def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTest:

@@ -14,7 +14,7 @@ from capmetrics.errors import DataError
 from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.gmm.profiling import ProfiledObjective
 from capmetrics.estimate.gmm.robust_sets import Inversion
-from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, chi2_critical
+from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, chi2_critical, p_is
 from capmetrics.estimate.parameters import known_name, named_numbers
 from capmetrics.estimate.result import Result
 
@@ -40,7 +40,7 @@ def j_verdict(test: HypothesisTest | None, *, converged: bool, carried: bool = F
         return "There is no J test: the fit did not converge."
     if test.pval < 0.05:
         return (
-            f"The J test rejects the model (p = {test.pval:.4f}): some equation or instrument is "
+            f"The J test rejects the model ({p_is(test.pval)}): some equation or instrument is "
             "wrong for these data, so the estimates and their errors should not be trusted."
         )
     return f"The J test finds no evidence against the model at 5% (p = {test.pval:.4f})."

@@ -330,7 +330,7 @@ class AdjustmentCostResult(GmmResult):
                 )
         broken = self._violations(self._estimate.values)
         findings += [
-            f"Cost is not {name} in {share:.0%} of the observations."
+            f"Cost is not {name} in {'under 1%' if share < 0.005 else f'{share:.0%}'} of the observations."
             for name, share in broken[broken > 0].items()
         ]
         return findings

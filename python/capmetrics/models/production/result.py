@@ -6,7 +6,7 @@ import pandas as pd
 from capmetrics._messages import counted
 from capmetrics._records import ProductionFit
 from capmetrics.data.algebra import total
-from capmetrics.estimate.inference import HypothesisTest, Quantity, wald
+from capmetrics.estimate.inference import HypothesisTest, Quantity, p_is, wald
 from capmetrics.estimate.result import Fit, Result
 from capmetrics.models.production.problem import ProductionProblem
 from capmetrics.report.summary import Failure
@@ -117,7 +117,7 @@ class ProductionResult(Result):
             scale = self.returns_to_scale()
             notes.append(
                 f"Returns to scale are {scale.estimate:.3f} (error {scale.std_error:.3f}); against constant "
-                f"returns, p = {self.test_constant_returns().pval:.3f}."
+                f"returns, {p_is(self.test_constant_returns().pval)}."
             )
         if kind == "acf" and roots:
             admissible = sum(root.admissible for root in roots)
