@@ -39,9 +39,9 @@ Trend window_trend(Values window) {
 
 namespace {
 
-constexpr Index lanes = 16;
+constexpr Index trend_lanes = 16;
 constexpr Index longest_short = 8;
-using Lanes = std::array<double, lanes>;
+using Lanes = std::array<double, trend_lanes>;
 
 // A few positive values of like size cannot overflow a product, so the line takes two logarithms
 // and not one a value, and those go in vectors across the spells. Other spells come out missing.
@@ -49,7 +49,7 @@ using Lanes = std::array<double, lanes>;
 void fit_short_trends(Spells spells, Index periods, Trend* trends) {
   std::array<Lanes, longest_short> real;
   Lanes counts{};
-  for (Index i = 0; i < lanes; ++i) {
+  for (Index i = 0; i < trend_lanes; ++i) {
     const Values own = spells[std::min(i, std::ssize(spells) - 1)].real;
     const Index count = std::min(periods, std::ssize(own));
     counts[i] = static_cast<double>(count);
@@ -57,34 +57,35 @@ void fit_short_trends(Spells spells, Index periods, Trend* trends) {
     for (Index t = 0; t < periods; ++t) real[t][i] = own[t < count ? t : 0];
   }
   Lanes scale{};
-  for (Index i = 0; i < lanes; ++i) scale[i] = 1 / (real[0][i] > 0 ? real[0][i] : missing);
+  for (Index i = 0; i < trend_lanes; ++i) scale[i] = 1 / (real[0][i] > 0 ? real[0][i] : missing);
   // The product of the values, then that of each value to the power of its period.
-  std::array<double, 2 * lanes> products{};
+  std::array<double, 2 * trend_lanes> products{};
   products.fill(1);
   for (Index period = periods - 1; period > 0; --period) {
-    for (Index i = 0; i < lanes; ++i) {
+    for (Index i = 0; i < trend_lanes; ++i) {
       const double ratio = real[period][i] * scale[i];
       products[i] *= ratio > 1e-8 && ratio < 1e8 ? ratio : missing;
-      products[lanes + i] *= products[i];
+      products[trend_lanes + i] *= products[i];
     }
   }
-  std::array<double, 2 * lanes> logs{};
-  take_logs(products.data(), 2 * lanes, logs.data());
-  for (Index i = 0; i < lanes; ++i) {
+  std::array<double, 2 * trend_lanes> logs{};
+  take_logs(products.data(), 2 * trend_lanes, logs.data());
+  for (Index i = 0; i < trend_lanes; ++i) {
     const double count = counts[i], middle = (count - 1) / 2, squares = count * count - 1;
     const double inverse = 1 / (count * squares);
-    const double slope = (logs[lanes + i] - middle * logs[i]) * 12 * inverse;
+    const double slope = (logs[trend_lanes + i] - middle * logs[i]) * 12 * inverse;
     // Too short a spell must not send the exponential a missing value, which is slow.
     logs[i] = count < 3 ? 0 : logs[i] * squares * inverse - slope * middle;
-    logs[lanes + i] = count < 3 ? 0 : slope;
+    logs[trend_lanes + i] = count < 3 ? 0 : slope;
   }
-  take_exps(logs.data(), 2 * lanes, products.data());
-  for (Index i = 0; i < lanes; ++i) {
+  take_exps(logs.data(), 2 * trend_lanes, products.data());
+  for (Index i = 0; i < trend_lanes; ++i) {
     const double second = real[std::min<Index>(1, periods - 1)][i];
     const double mean = std::min(real[0][i], second) > 0 ? (real[0][i] + second) / 2 : missing;
     products[i] = counts[i] < 3 ? mean : real[0][i] * products[i];
   }
-  for (Index i = 0; i < std::ssize(spells); ++i) trends[i] = {products[i], products[lanes + i] - 1};
+  for (Index i = 0; i < std::ssize(spells); ++i)
+    trends[i] = {products[i], products[trend_lanes + i] - 1};
 }
 
 }  // namespace
@@ -92,8 +93,8 @@ void fit_short_trends(Spells spells, Index periods, Trend* trends) {
 void fit_opening_trends(Spells spells, Index periods, std::vector<Trend>& trends) {
   const Index count = std::ssize(spells);
   trends.assign(count, {});
-  for (Index first = 0; periods <= longest_short && first < count; first += lanes) {
-    fit_short_trends(spells.subspan(first, std::min(lanes, count - first)), periods,
+  for (Index first = 0; periods <= longest_short && first < count; first += trend_lanes) {
+    fit_short_trends(spells.subspan(first, std::min(trend_lanes, count - first)), periods,
                      &trends[first]);
   }
   for (Index i = 0; i < count; ++i) {
