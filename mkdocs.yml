@@ -30,18 +30,20 @@ nav:
       - Maintenance: models/maintenance.md
       - Linear regression: models/linear.md
       - Your own equations: models/gmm.md
-  - Inference: inference.md
-  - Two biases: biases.md
-  - Tables, plots and reports: output.md
-  - The command line: command-line.md
-  - From Stata or R: stata-and-r.md
-  - Upgrading: upgrading.md
-  - What has been checked: validation.md
-  - Speed: speed.md
-  - References: references.md
-  - Python reference: reference.md
-  - C++: cpp.md
-  - Contributing: contributing.md
+  - Trust:
+      - Inference: inference.md
+      - Two biases: biases.md
+      - What has been checked: validation.md
+      - References: references.md
+  - The software:
+      - Tables, plots and reports: output.md
+      - The command line: command-line.md
+      - From Stata or R: stata-and-r.md
+      - Upgrading: upgrading.md
+      - Speed: speed.md
+      - Python reference: reference.md
+      - C++: cpp.md
+      - Contributing: contributing.md
 validation:
   omitted_files: warn
   anchors: warn

@@ -169,7 +169,10 @@ def statspai_acf(logs: pd.DataFrame) -> list[float]:
 
 
 def acf(levels: np.ndarray) -> np.ndarray:
-    """The same starts and the same choice of root, without errors. `levels` runs over y, l, k and m, units and years."""
+    """The same starts and the same choice of root, without errors.
+
+    `levels` runs over y, l, k and m, units and years.
+    """
     logs = np.log(levels)
     logs -= logs.mean(axis=(1, 2), keepdims=True)
     y, *variables = logs.reshape(4, -1)

@@ -3,18 +3,22 @@
 Linux only, and the largest size needs 16 GB. Prints Markdown.
 """
 
+import ctypes
 import os
 import pickle
 import re
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars
 from job import FLOWS, RATE, accounts
 
 import capmetrics as cm
@@ -77,6 +81,35 @@ def by_rows():
         )
 
 
+def _one_call(job: str, source: str) -> None:
+    """Prints the seconds and the peak bytes of a first call, in a process with no memory to reuse."""
+    if job == "read_panel":
+        call = partial(cm.read_panel, source, unit="firm", time="year")
+    else:
+        economy = cm.simulate.producers(int(source) // 10, seed=0)
+        call = partial(cm.fit_production, economy.panel, **economy.arguments)
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+    peak = peak_bytes(call)
+    print(seconds(call, 3), peak)
+
+
+def files_and_production() -> None:
+    print("\n| Job | Rows | ns a row | Peak bytes a row |\n|---|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as folder:
+        for job, rows in (
+            ("read_panel", 10**6),
+            ("read_panel", 10**7),
+            ("fit_production", 10**5),
+            ("fit_production", 10**6),
+        ):
+            source = f"{folder}/t.csv" if job == "read_panel" else str(rows)
+            if job == "read_panel":
+                polars.from_pandas(accounts(rows)).write_csv(source)
+            found = subprocess.check_output([sys.executable, __file__, job, source]).split()
+            time_a_row, bytes_a_row = (float(each) / rows for each in found)
+            print(f"| {job} | {rows:,} | {1e9 * time_a_row:.0f} | {bytes_a_row:.0f} |")
+
+
 def importing():
     script = (
         "import pandas, time; start = time.perf_counter(); import capmetrics; "
@@ -135,6 +168,10 @@ def cluster():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cm.CapmetricsWarning)
-    by_rows()
-    importing()
-    cluster()
+    if sys.argv[1:]:
+        _one_call(*sys.argv[1:])
+    else:
+        by_rows()
+        files_and_production()
+        importing()
+        cluster()

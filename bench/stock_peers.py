@@ -167,7 +167,7 @@ inlined = numba.njit(inline="always", error_model="numpy")
 def _opening_trend(
     capex: ndarray, price: ndarray, first: int, end: int
 ) -> tuple[float, float, float]:
-    """The level and growth of a spell's first five years, with a level of 0 if there is none, and their mean."""
+    """The level, growth and mean of a spell's first five years. Without a trend the level is 0."""
     size, total, mean, slope = min(end - first, 5), 0.0, 0.0, 0.0
     for t in range(size):
         real = capex[first + t] / price[first + t]

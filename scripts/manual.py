@@ -47,7 +47,7 @@ def _run_commands(code: str) -> None:
 
 
 def refreshed(text: str, data: Callable[[], Path], names: dict[str, Any]) -> str:
-    """A page with today's outputs. Its examples run in the current folder, with their variables in `names`."""
+    """A page with today's outputs. It runs in the current folder, with its variables in `names`."""
     from matplotlib import pyplot
 
     def run(example: re.Match[str]) -> str:

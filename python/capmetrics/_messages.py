@@ -77,7 +77,7 @@ def shown(value: object, limit: int = 80) -> str:
     """A value as an error message quotes it: on one line, and not too long."""
     if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
         value = value.item()
-    elif hasattr(value, "shape"):
+    elif isinstance(getattr(value, "shape", None), tuple):  # a profile's shape is a number
         return f"<{type(value).__name__}>"
     text = repr(value)
     return text if len(text) <= limit else text[: limit - 3] + "..."

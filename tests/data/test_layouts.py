@@ -30,6 +30,7 @@ def test_na_is_missing_where_it_cannot_be_a_name(read):
     from_r = read('"id","region","sic"\n1,"DE",0100\n2,NA,NA\n3,"NA",.\n')
     assert texts(from_r["region"]) == ["DE", "absent", "NA"]
     assert texts(from_r["sic"]) == ["0100", "absent", "absent"]
+    assert texts(read("id,listed\n1,TRUE\n2,NA\n")["listed"]) == ["TRUE", "absent"]
     assert read("country,x\nDE,1\nNA,2\n", unit="country")["country"].tolist() == ["DE", "NA"]
     for ids in ('"a"\nNA', "1\nNA", "001\n002\nNA"):
         with refuses("has no id, but 'NA'"):
@@ -48,6 +49,9 @@ def test_fiscal_years_are_years(read, form):
 
 
 def test_months_stay_months(read):
+    assert read("t,x\n2009/10,1\n", time="t", freq="M")["t"].dt.month.tolist() == [10]
+    months = read("t,x\n2009/09,1\n2009/10,2\n", time="t")
+    assert months.eval("t >= '2009/10'").tolist() == [0, 1]
     assert read("t,x\n2009-10,1\n2009-11,2\n", time="t")["t"].dt.month.tolist() == [10, 11]
 
 
@@ -159,6 +163,9 @@ def test_eurostats_tsv(read):
     with refuses(r"differ in \['unit'\]"):
         read(text, "t.tsv", unit="geo", time="year")
     assert read("geo\\time\t2020\nDE\t7\n", "t.tsv", time="2020")["2020"].tolist() == [7]
+    assert read("geo\\time\t2020\nDE\t7 p\n", "t.tsv", unit="geo", time="t")["value"].tolist() == [
+        7
+    ]
     mixed = "freq,geo\\TIME_PERIOD\t2020 \t2020-Q1 \t2020-Q2 \nA,DE\t3 \t: \t: \nQ,DE\t: \t1 \t2 \n"
     assert read(mixed, "t.tsv", unit="geo", time="t", freq="Q")["value"].tolist() == [1, 2]
     with refuses("which of the file's frequencies"):
@@ -187,6 +194,8 @@ def test_sdmx_csv(read):
     assert "the values are flagged in OBS_STATUS: 2 A, 1 P" in panel.notes
     with refuses("differ in .'TRANSACTION'"):
         read(SDMX, **SDMX_KEYS)
+    with refuses("variable names the unknown column 'TRANSACTON'"):
+        read(SDMX, **SDMX_KEYS, variable="TRANSACTON")
     both = SDMX + SDMX.splitlines()[1].replace(",V,", ",L,")
     with refuses("also differ in .'PRICE_BASE'"):
         read(both, **SDMX_KEYS, variable="TRANSACTION")
@@ -229,3 +238,7 @@ def test_a_workbooks_long_whole_numbers_keep_their_digits(tmp_path):
         for name in short.namelist():
             long.writestr(name, re.sub(b"<v>11", b"<v>1000000000000000", short.read(name)))
     assert cm.read_panel(tmp_path / "t.xlsx", unit="id")["id"].tolist() == [10**16 + 1, 10**16 + 2]
+
+
+def test_a_unit_too_long_for_an_integer_stays_text(read):
+    assert read(f"id,x\n{10**20},1\n2,1\n", unit="id")["id"].tolist() == [str(10**20), "2"]

@@ -224,7 +224,9 @@ std::optional<int> read_exponent(string_view text) {
     if (has_exponent)
       return {is_digit(cell[body.size() + 1]) ? Spelling::exponent : Spelling::decorated, value};
     if (body.size() > 1 && body[0] == '0') return {Spelling::code, value};
-    return {value < 0x1p53 || is_held(body, value) ? Spelling::whole : Spelling::rounded, value};
+    return {value < 0x1p53 || (body.size() <= 18 && is_held(body, value)) ? Spelling::whole
+                                                                          : Spelling::rounded,
+            value};
   }
   const char last = body[digits.last_separator];
   if (digits.count + 1 == body.size() && (last == '.' || last == ',')) {

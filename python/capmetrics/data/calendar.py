@@ -64,7 +64,7 @@ class Calendar:
         if isinstance(label, pd.Period | datetime.date):
             period = label if isinstance(label, pd.Period) else pd.Period(label, "D")
         else:
-            moment = parse_times([str(label)], argument)[0]
+            moment = parse_times([str(label)], argument, monthly=True)[0]
             period = pd.Period(year=moment.year, month=moment.month, freq="M")
             period = period.asfreq(moment.precision.replace("D", "M"))
         return (
@@ -164,7 +164,7 @@ def to_ordinals(column: pd.Series, units: Ordinals, freq: object) -> tuple[Ordin
         months = (12 * (column.dt.year - 1970) + column.dt.month - 1).to_numpy(np.int64)
     else:
         codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
-        moments = parse_times([str(value) for value in distinct], argument)
+        moments = parse_times([str(value) for value in distinct], argument, monthly=wanted == "M")
         months = np.array([moment.months for moment in moments], np.int64)[codes]
         precision = moments[0].precision if moments else "Y"
     if precision != "D" and _MONTHS_IN[wanted or precision] < _MONTHS_IN[precision]:

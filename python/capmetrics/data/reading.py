@@ -8,6 +8,7 @@ import pandas as pd
 
 from capmetrics._arguments import PathLike, as_list
 from capmetrics._messages import suggestion
+from capmetrics.data.calendar import frequency
 from capmetrics.data.files.formats import open_file, read_table, reading
 from capmetrics.data.files.grid import Table
 from capmetrics.data.files.options import Options, find_column, is_eurostat
@@ -47,7 +48,7 @@ def to_panel(
     )
 
 
-def clean_times(column: pd.Series, day_first: bool | None) -> pd.Series:
+def clean_times(column: pd.Series, day_first: bool | None, freq: str | None = None) -> pd.Series:
     """Times written as text, as years, Periods or dates. A date keeps only its month."""
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.PeriodDtype) or column.isna().any():
         return column
@@ -59,7 +60,9 @@ def clean_times(column: pd.Series, day_first: bool | None) -> pd.Series:
         return pd.Series(
             np.array([int(text.removesuffix(".0")) for text in texts])[codes], column.index
         )
-    moments = parse_times(texts, f"time ({column.name!r})", day_first)
+    moments = parse_times(
+        texts, f"time ({column.name!r})", day_first, monthly=frequency(freq) == "M"
+    )
     if moments[0].precision == "Y":
         return pd.Series(np.array([moment.year for moment in moments])[codes], column.index)
     if moments[0].precision == "D":
@@ -99,12 +102,21 @@ def _with_keys(table: Table, units: list[str], time: str | None) -> tuple[Table,
 
 
 def _one_row_a_period(
-    table: Table, unit: str | None, time: str | None, variable: list[str]
+    table: Table, unit: str | None, time: str | None, variable: list[str], least_times: int
 ) -> Table:
     frame, keys = table.frame, [name for name in (unit, time) if name is not None]
     named = variable != ["value"] and find_column(variable[0], frame.columns) in frame.columns
-    wide = time is not None and time not in frame.columns and len(time_columns(frame)) > 1
-    if named or len(variable) > 1:
+    wide = (
+        time is not None and time not in frame.columns and len(time_columns(frame)) >= least_times
+    )
+    misspelt = (
+        not wide
+        and variable != ["value"]
+        and set(keys) <= set(frame)
+        and keys
+        and frame.duplicated(keys).any()
+    )
+    if named or misspelt or len(variable) > 1:
         variable = [_column(name, table, "variable") for name in variable]
     if time is not None and wide:
         return lengthen(table, unit, time, [find_column(name, frame.columns) for name in variable])
@@ -186,15 +198,17 @@ def read_panel(
     )
     with reading(path):
         table = read_table(open_file(path), options)
-        if is_eurostat(table.frame.columns[0]):
+        if packed := is_eurostat(table.frame.columns[0]):
             table = eurostat.unpack(table, freq)
         for name in options.text_columns:
             _column(name, table, "text_columns")
         table, unit = _with_keys(table, as_list("unit", unit), time)
-        table = _one_row_a_period(table, unit, time, as_list("variable", variable) or ["value"])
+        table = _one_row_a_period(
+            table, unit, time, as_list("variable", variable) or ["value"], 1 if packed else 2
+        )
         if time in table.frame.columns and table.frame[time].dtype.kind == "O":
             first = table.frame[time].iloc[0]
-            table.frame[time] = clean_times(table.frame[time], day_first)
+            table.frame[time] = clean_times(table.frame[time], day_first, freq)
             table.notes += fiscal_notes(first) if table.frame[time].dtype.kind == "i" else []
         try:
             return to_panel(table, unit, time, step, freq)

@@ -98,11 +98,14 @@ def fiscal_notes(first: object) -> list[str]:
     return [f"read fiscal years by their first year, so {first} is {year}"] if year else []
 
 
-def parse_times(texts: Sequence[str], argument: str, day_first: bool | None = None) -> list[Moment]:
+def parse_times(
+    texts: Sequence[str], argument: str, day_first: bool | None = None, *, monthly: bool = False
+) -> list[Moment]:
     """Read each text. The order of day and month is settled from all of them together."""
     parsed = [_fields(text) for text in texts]
-    # 2009/10 and 2010/11 are fiscal years. 2009-10 alone, or beside 2009-11, is a month.
-    fiscal = list(takewhile(bool, map(_fiscal_year, texts)))
+    # 2009/10 and 2010/11 are fiscal years. 2009-10 alone, or beside 2009-11, is a month,
+    # and so is any of these where the times are known to be `monthly`.
+    fiscal = [] if monthly else list(takewhile(bool, map(_fiscal_year, texts)))
     if (
         texts
         and len(fiscal) == len(texts)

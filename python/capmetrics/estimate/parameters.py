@@ -86,15 +86,15 @@ def delta_by_draw(expression: Expr, values: Floats, covs: Floats) -> tuple[Float
     """One expression's value and error in each draw. `values` has a row, and `covs` a matrix, for each."""
     used: dict[int, int] = {}
     terms = [_on_columns(expression, used)]
-    at = list(used)
-    terms += [_on_columns(_core.derivative(expression, i), used) for i in at]
+    at = np.array(list(used), np.intp)
+    terms += [_on_columns(_core.derivative(expression, int(i)), used) for i in at]
     layout = _core.Panel(np.array([0, len(values)]), np.arange(len(values), dtype=np.int32))
     found, *slopes = _core.evaluate(layout, [values[:, i].copy() for i in at], None, terms)
     gradient = np.reshape(slopes, (len(at), len(values))).T
     defined = np.isfinite(found)
     smooth = defined & np.isfinite(gradient).all(axis=1)
     gradient[~smooth] = 0
-    variance = np.einsum("di,dij,dj->d", gradient, covs[(slice(None), *np.ix_(at, at))], gradient)
+    variance = np.einsum("di,dij,dj->d", gradient, covs.take(at, 1).take(at, 2), gradient)
     return np.where(defined, found, np.nan), np.where(
         smooth, np.sqrt(np.maximum(variance, 0)), np.nan
     )

@@ -7,7 +7,7 @@ from capmetrics.report.summary import WIDTH, figure, wrapped
 _MOST_ROWS = 60
 
 
-class EstimateFrame(pd.DataFrame):
+class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
     """In a terminal, pandas would hide columns of numbers to make room for a long text."""
 
     @property

@@ -15,15 +15,17 @@ from capmetrics.report.summary import HEADINGS, Summary
 from capmetrics.report.tables import html_rows
 
 _STYLE = """
-th { white-space: nowrap }
+th, .estimates td { white-space: nowrap }
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c;
-  max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+  max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 1.8rem 0 .4rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
 .estimates :is(th, td):not(:first-child, :last-child), .rows td:first-child { text-align: right }
+@media (max-width: 40rem) { table { font-size: .8rem } th, td { padding: .2rem .35rem } }
 .warnings, .failure { background: #fff4e0; border-left: 4px solid #d98200; padding: .5rem 2rem }
 figure { margin: 1rem 0 } figcaption { color: #555 } img { max-width: 100% }
+details { margin-top: 1rem }
 code { overflow-wrap: anywhere }
 """
 

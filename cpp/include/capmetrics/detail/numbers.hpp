@@ -19,7 +19,7 @@ enum class Spelling : std::uint8_t {
   text,
   code,         // digits after a leading zero
   whole,        // digits
-  rounded,      // digits that a double cannot hold
+  rounded,      // digits that a double, or a 64-bit integer, may not hold
   negative,     // digits after a minus
   exponent,     // 1e5, which may also be a code
   decorated,    // any other number that has no point or comma

@@ -118,7 +118,8 @@ class _Column:
             # R quotes all text, so its bare NA is missing. Elsewhere NA may be Namibia.
             simple = cells.filter(pc.match_substring_regex(cells, r'^[^",;|\t\r\n]+$'))
             sample = simple if len(simple) else cells.filter(pc.invert(absent)).drop_null()
-            if not (len(sample) and is_quoted(sample[0].as_py())):
+            first = sample[0].as_py() if len(sample) else ""
+            if not (first in ("TRUE", "FALSE") or (first and is_quoted(first))):
                 cells = cells.fill_null("NA")
         cells = pc.if_else(absent, None, cells)
         if self.is_key:

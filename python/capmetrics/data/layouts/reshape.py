@@ -126,7 +126,7 @@ def spread(
     steady = [
         name
         for name in _steady(frame, keys, others)
-        if name not in wide.columns and unit is not None
+        if name not in wide.columns and (unit is not None or values != _HELD)
     ]
     wide = (
         wide.rename_axis(columns=None).join(frame.groupby(keys)[steady].first())

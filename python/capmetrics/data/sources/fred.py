@@ -89,7 +89,7 @@ def read_fred(
                 f"name must be None when the file has several series; received {name!r}"
             )
         table.frame.columns = ["date", *(name or folded(code) for code in codes[1:])]
-        dates = table.frame["date"] = clean_times(table.frame["date"], day_first)
+        dates = table.frame["date"] = clean_times(table.frame["date"], day_first, freq)
         if dates.dtype.kind in "if" and dates.max() > 9999:
             raise DataError(
                 f"{codes[0]} must hold dates; received {dates.max():.0f}. If that is a "

@@ -13,6 +13,7 @@ from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.economy import Economy
 from capmetrics.estimate.executors import Outcomes, run_draws
 from capmetrics.estimate.inference import ConfidenceSet
+from capmetrics.report.frames import EstimateFrame
 
 WALD = "Wald interval"
 
@@ -114,7 +115,7 @@ class MonteCarlo:
             ["parameter", "interval"], sort=False
         )
         coverage = grouped["covered"].mean()
-        return pd.DataFrame(
+        return EstimateFrame(
             {
                 "truth": grouped["truth"].mean(),
                 "bias": grouped["error"].mean(),

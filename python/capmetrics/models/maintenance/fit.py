@@ -314,10 +314,10 @@ def fit_maintenance(
     problem = problem.starting_from(_starts(firm, mean, intensity, given))
     if problem.layout.rows >= SHORT_SAMPLE and len(problem.starts) > 1:
         # Here the first step is precise, so the costly later ones need only its best end.
-        ends = problem.pilot_ends(_PILOT_ROWS)
-        if len(ends) > 1:
-            ends = [problem.starting_from(ends, method="one_step").solve().values.tolist()]
-        problem = problem.starting_from(ends)
+        rivals = problem.pilot_ends(_PILOT_ROWS)
+        if len(rivals) > 1:
+            rivals = [problem.starting_from(rivals, method="one_step").solve().values.tolist()]
+        problem = problem.starting_from(rivals)
     estimate = solve_diagnosed(problem, sample.store)
     refuse_rounded_collinearity(problem, scope, estimate.values)
     _warn_of_estimate(firm, estimate.values, scope, sample)

@@ -209,6 +209,13 @@ class MaintenanceResult(GmmResult):
             f"that {claim}. Use the {found}. check_coverage() shows how it does in data like yours."
         )
 
+    def _doubts(self) -> list[str]:
+        short = self.nobs < SHORT_SAMPLE
+        return [
+            *["the sample is short, so the table's intervals cover too little"] * short,
+            *super()._doubts(),
+        ]
+
     def _findings(self) -> list[str]:
         findings = super()._findings()
         if self._false_minimum:

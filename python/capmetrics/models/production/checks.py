@@ -82,9 +82,10 @@ def check_share(share: Floats) -> None:
 
 
 def warn_of_zero_investment(zero: Mask, usable: Mask) -> None:
-    if count := np.count_nonzero(zero & usable):
+    if count := int(np.count_nonzero(zero & usable)):
         warn(
-            f"{counted(count, 'row')} dropped, {count / usable.sum():.0%} of those that are complete: the proxy is "
+            f"{counted(count, 'row')} dropped, {count / usable.sum():.0%} of those that are "
+            "complete: the proxy is "
             "zero or negative, and says nothing of productivity. method='lp', with materials for the "
             "proxy, keeps plants that do not invest"
         )
@@ -111,7 +112,8 @@ def warn_of_roots(found: ProductionFit, method: str, names: list[str]) -> None:
     admissible = sum(root.admissible for root in found.roots)
     if method == "acf" and admissible > 1:
         warn(
-            f"{admissible} roots are admissible, and this is the one nearest to OLS. The data do not choose among them: see roots"
+            f"{admissible} roots are admissible, and this is the one nearest to OLS. The data "
+            "do not choose among them: see roots"
         )
     elif method == "acf" and not admissible:
         warn(

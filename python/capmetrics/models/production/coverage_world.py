@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from capmetrics import _core
 from capmetrics._arguments import Codes, Floats
 from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import lag
@@ -13,7 +14,6 @@ from capmetrics.estimate.coverage.noise import Noise, autocorrelation
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.problem import Estimate
 from capmetrics.models.production.result import ProductionResult
 
 
@@ -22,7 +22,7 @@ class _ProductionWorld(CoverageWorld):
         super().__init__(result._call, result.params, groupings)
         self._problem, self._expand = result._problem, result._sample.expand
         found, layout = result._found, self.store.layout
-        self._omega = self._regress(found.productivity - found.noise, []).residuals
+        self._omega = self._regress(found.productivity - found.noise, [])[1]
         # Output less productivity and noise keeps the constant and the time effects.
         self._rest = self._expand(self._problem.output - found.noise - self._omega)
         omega = self._expand(self._omega)
@@ -36,20 +36,24 @@ class _ProductionWorld(CoverageWorld):
         )
         self._noise = self.noise_like(self._expand(found.noise))
 
-    def _regress(self, outcome: Floats, regressors: list[Column]) -> Estimate:
+    def _regress(self, outcome: Floats, regressors: list[Column]) -> tuple[Floats, Floats]:
+        """The coefficients and the residuals."""
         layout = self._problem.layout
         groups = layout.periods if self._problem.time_effects else np.zeros(layout.rows, np.int32)
-        return Design(
+        design = Design(
             layout,
             Dependence("classical"),
             Column("outcome", outcome),
             regressors,
             effects=[Effect(groups)],
-        ).solve()
+        )
+        fit, residuals = _core.regress(layout, design)
+        return fit.coefficients, residuals
 
     def limits(self) -> list[str]:
         return [
-            "Its productivity is an AR(1) that is independent across units and does not move the state inputs.",
+            "Its productivity is an AR(1) that is independent across units and does not move "
+            "the state inputs.",
             *super().limits(),
         ]
 
@@ -61,12 +65,12 @@ class _ProxyWorld(_ProductionWorld):
         super().__init__(result, groupings)
         problem, omega = self._problem, Column("productivity", self._omega)
         self._responses = [
-            self._regress(each.values, [omega, *problem.state]).values[0] for each in problem.free
+            self._regress(each.values, [omega, *problem.state])[0][0] for each in problem.free
         ]
         follows = problem.free if problem.kind == "acf" else []
-        proxy = self._regress(problem.proxy.values, [omega, *follows, *problem.state])
-        self._proxy = self._expand(problem.proxy.values - proxy.residuals)
-        self._proxy_response = proxy.values[: 1 + len(follows)] @ [
+        slopes, unexplained = self._regress(problem.proxy.values, [omega, *follows, *problem.state])
+        self._proxy = self._expand(problem.proxy.values - unexplained)
+        self._proxy_response = slopes[: 1 + len(follows)] @ [
             1,
             *self._responses[: len(follows)],
         ]

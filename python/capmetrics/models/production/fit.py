@@ -133,7 +133,8 @@ def fit_production(
     Examples:
         >>> economy = cm.simulate.producers(seed=1)
         >>> fit = cm.fit_production(
-        ...     economy.panel, output="output", free=["labor"], state=["capital"], proxy="materials", method="acf"
+        ...     economy.panel, output="output", free=["labor"], state=["capital"],
+        ...     proxy="materials", method="acf",
         ... )
         >>> fit.params.round(1).to_dict()
         {'labor': 0.6, 'capital': 0.3}

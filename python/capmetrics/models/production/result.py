@@ -14,10 +14,14 @@ from capmetrics.report.summary import Failure
 ROOT_COLUMNS = ("objective", "correlation", "admissible", "chosen")
 _LEAST_CORRELATION = 0.1
 _ASSUMPTIONS = {
-    "op": "Investment must rise with productivity alone, given the state inputs, and the free inputs must also vary for other reasons.",
-    "lp": "The proxy must rise with productivity alone, given the state inputs, and the free inputs must also vary for other reasons.",
-    "acf": "The proxy must rise with productivity alone, given the inputs, and last period's free inputs must predict this period's.",
-    "gnr": "Plants must take prices as given, and choose every input but the flexible one before they know their productivity.",
+    "op": "Investment must rise with productivity alone, given the state inputs, and the "
+    "free inputs must also vary for other reasons.",
+    "lp": "The proxy must rise with productivity alone, given the state inputs, and the "
+    "free inputs must also vary for other reasons.",
+    "acf": "The proxy must rise with productivity alone, given the inputs, and last "
+    "period's free inputs must predict this period's.",
+    "gnr": "Plants must take prices as given, and choose every input but the flexible one "
+    "before they know their productivity.",
 }
 
 
