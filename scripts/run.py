@@ -71,6 +71,17 @@ def fingerprint() -> str:
     return digest.hexdigest()
 
 
+def requirements(project: dict[str, Any], extra: str) -> list[str]:
+    """What an extra needs, with the extras that it names in turn."""
+    found = []
+    for requirement in project["optional-dependencies"].get(extra, ()):
+        if own := re.fullmatch(r"capmetrics\[(.*)\]", requirement):
+            found += [each for name in own[1].split(",") for each in requirements(project, name)]
+        else:
+            found.append(requirement)
+    return found
+
+
 def install(job: Job) -> None:
     """The build folder is kept, so that only what changed is compiled again."""
     sources = fingerprint()
@@ -83,9 +94,12 @@ def install(job: Job) -> None:
     pip = ("python", "-m", "pip", "install", "--no-compile", "--disable-pip-version-check")
     import tomllib  # not before main has checked Python's version
 
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    run(*pip, "--quiet", *project["build-system"]["requires"], "cmake>=3.21", "ninja")
-    print("Building capmetrics and installing what it needs", flush=True)
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    needed = [*settings["project"]["dependencies"], *requirements(settings["project"], job.extra)]
+    print("Installing what capmetrics needs", flush=True)
+    # Apart from capmetrics, because a package that comes as source needs its build isolated.
+    run(*pip, "--quiet", *settings["build-system"]["requires"], "cmake>=3.21", "ninja", *needed)
+    print("Building capmetrics", flush=True)
     STAMP.unlink(missing_ok=True)
     run_showing_steps(
         *pip,
@@ -93,7 +107,8 @@ def install(job: Job) -> None:
         "--no-build-isolation",
         f"--config-settings=build-dir={BUILD / 'python'}",
         f"--config-settings=cmake.define.CAPMETRICS_ISA={job.instruction_sets}",
-        f".[{job.extra}]" if job.extra else ".",
+        "--no-deps",
+        ".",
     )
     STAMP.write_text("\n".join([sources, "", job.extra, "native", job.instruction_sets]))
 

@@ -107,10 +107,7 @@ inline void keys(Source& in, const Panel& panel) {
   for (auto& unit : units) unit = in.integer(200);
   for (auto& time : times) time = in.integer(60);
   std::vector<Row> order(in.size(rows));
-  switch (in.below(9)) {
-    case 8:
-      production(in, panel);
-      break;
+  switch (in.below(8)) {
     case 0:
       sort_panel(units, times, 1 + in.integer(2) / 2, order);
       break;
@@ -265,8 +262,8 @@ inline void production(Source& in, const Panel& panel) {
                          {column()},
                          column(),
                          column().values,
-                         in.integer(2),
-                         in.integer(2),
+                         static_cast<int>(in.integer(2)),
+                         static_cast<int>(in.integer(2)),
                          in.rarely()};
   fit_production(
       panel, model,
@@ -280,7 +277,10 @@ inline void estimators(Source& in, const Panel& panel) {
   std::iota(all.begin(), all.end(), 0);
   std::vector<double> grid{-0.1, in.number() / 4};
   for (int more = in.below(12); more > 0; --more) grid.push_back(grid.back() + 0.05);
-  switch (in.below(8)) {
+  switch (in.below(9)) {
+    case 8:
+      production(in, panel);
+      break;
     case 7:
       quasi_differences(in, panel);
       break;

@@ -1,15 +1,13 @@
 #include "capmetrics/detail/numbers.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <charconv>
 #include <cmath>
 #include <cstdio>
-#include <cstdlib>
-#include <cstring>
 #include <limits>
 #include <optional>
 
+#include "base/digits.hpp"
 #include "capmetrics/errors.hpp"
 
 namespace capmetrics::detail {
@@ -18,15 +16,11 @@ namespace {
 using std::string_view;
 using namespace std::string_view_literals;
 
-constexpr std::size_t longest_number = 400;
-using Scratch = std::array<char, longest_number + 16>;
-
 struct Number {
   Spelling spelling = Spelling::text;
   double value = std::numeric_limits<double>::quiet_NaN();
 };
 
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_space(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
 
 bool take_front(string_view& cell, char c) {
@@ -49,7 +43,7 @@ string_view trimmed(string_view cell) {
 
 // In lower case, with typographic spaces, signs and currencies as their plain likes, and out of the
 // quotation marks that the parser leaves after a space or after Excel's = sign.
-string_view simplified(string_view cell, Scratch& out) {
+string_view simplified(string_view cell, NumberText& out) {
   constexpr std::array<std::pair<string_view, char>, 11> likes{
       {{"\xc2\xa0", ' '},
        {"\xe2\x80\xaf", ' '},
@@ -121,78 +115,8 @@ int decimals_under(char mark, string_view body) {
              : -1;
 }
 
-// The digits of a body, read as one whole number, whatever separates them.
-struct Digits {
-  std::string_view body;
-  std::uint64_t whole = 0;  // right only up to 18 digits
-  std::size_t count = 0;
-  std::size_t last_separator = 0;
-};
-
-constexpr std::array<std::uint64_t, 9> whole_tens{
-    1, 10, 100, 1'000, 10'000, 100'000, 1'000'000, 10'000'000, 100'000'000};
-
-[[gnu::always_inline]] inline Digits leading_digits(string_view cell) {
-  std::uint64_t whole = 0;
-  std::size_t end = 0, separators = 0, last_separator = 0;
-  while (true) {
-    for (; end < cell.size() && is_digit(cell[end]); ++end) whole = 10 * whole + (cell[end] - '0');
-    if (end == cell.size()) break;
-    if (const char c = cell[end]; c != '.' && c != ',' && c != ' ' && c != '\'') break;
-    last_separator = end++;
-    ++separators;
-    // Long runs follow a decimal mark. They are taken a word at a time, and the last word ends with
-    // the cell, so that no branch depends on their length.
-    while (std::endian::native == std::endian::little && cell.size() >= 8 && end < cell.size()) {
-      const std::size_t count = std::min<std::size_t>(cell.size() - end, 8);
-      std::uint64_t word = 0;
-      std::memcpy(&word, &cell[end + count - 8], 8);
-      word = (word ^ 0x3030303030303030) & (~std::uint64_t{0} << (64 - 8 * count));
-      if (((word | (word + 0x0606060606060606)) & 0xf0f0f0f0f0f0f0f0) != 0) break;
-      word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff;
-      word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
-      word = (word * 10'000 + (word >> 32)) & 0xffffffff;
-      whole = whole * whole_tens[count] + word;
-      end += count;
-    }
-  }
-  return {{cell.data(), end}, whole, end - separators, last_separator};
-}
-
-// Without a decimal mark, strtod does not depend on the locale.
-double scaled_by_library(string_view body, int exponent) {
-  Scratch text;
-  char* end = std::copy_if(body.begin(), body.end(), text.data(), is_digit);
-  *end++ = 'e';
-  *std::to_chars(end, &text.back(), exponent).ptr = '\0';
-  return std::strtod(text.data(), nullptr);
-}
-
-// The double nearest to digits * 10^exponent, so that 7.1% is the very number that 0.071 is. One
-// division of two exact numbers rounds correctly, at a tenth of strtod's cost.
-[[gnu::always_inline]] inline double scaled(const Digits& digits, int exponent) {
-  static constexpr std::array tens{1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                   1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                   1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
-  if (digits.count <= 15 && exponent == 0)
-    return static_cast<double>(static_cast<std::int64_t>(digits.whole));
-  if (digits.count <= 18 && exponent <= 0 && -exponent < std::ssize(tens)) {
-    if constexpr (std::numeric_limits<long double>::digits == 64) {
-      // Rounding again to 53 bits is safe, unless the 11 bits dropped are just one half.
-      const long double quotient =
-          static_cast<long double>(static_cast<std::int64_t>(digits.whole)) / tens[-exponent];
-      std::uint16_t low_bits = 0;
-      std::memcpy(&low_bits, &quotient, sizeof low_bits);
-      if ((low_bits & 0x7ff) != 0x400) return static_cast<double>(quotient);
-    } else if (digits.whole >> 53 == 0) {
-      return static_cast<double>(digits.whole) / tens[-exponent];
-    }
-  }
-  return scaled_by_library(digits.body, exponent);
-}
-
 bool is_held(string_view digits, double value) {
-  Scratch held;
+  NumberText held;
   std::snprintf(held.data(), held.size(), "%.0f", value);
   return digits == held.data();
 }
@@ -286,7 +210,7 @@ Number read_cell(string_view cell) {
       (cell.size() > "infinity"sv.size() && cell[0] >= 'A' && cell[0] <= 'z'))
     return {};
   if (const Number number = read_decorated(cell); number.spelling != Spelling::text) return number;
-  Scratch scratch;
+  NumberText scratch;
   cell = simplified(cell, scratch);
   if (cell.empty()) return {Spelling::blank};
   return is_missing_mark(cell) ? Number{Spelling::missing} : read_decorated(cell);

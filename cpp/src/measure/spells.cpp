@@ -59,8 +59,9 @@ class SpellReader {
       without_stride(deflator_.from(begin), [&](auto prices) {
         Index count = 0;
         for (Index i = 0; i < end - begin; ++i) {
-          real[i] = amounts[i] / prices[i];
-          count += (real[i] >= 0) & (real[i] < infinity) & (prices[i] > 0) & (prices[i] < infinity);
+          const double price = prices[i], amount = amounts[i] / price;
+          real[i] = amount;
+          count += (amount >= 0) & (amount < infinity) & (price > 0) & (price < infinity);
         }
         plain = count;
       });

@@ -7,20 +7,17 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import PathLike, as_list
-from capmetrics._messages import suggestion
 from capmetrics.data.calendar import frequency
 from capmetrics.data.files.formats import open_file, read_table, reading
 from capmetrics.data.files.grid import Table
-from capmetrics.data.files.options import Options, find_column, is_eurostat
+from capmetrics.data.files.options import Options, is_eurostat
 from capmetrics.data.keys import build_store
 from capmetrics.data.layouts import eurostat
-from capmetrics.data.layouts.reshape import (
-    joined,
-    lengthen,
-    splitting_columns,
-    spread,
-    time_columns,
-    values_column,
+from capmetrics.data.layouts.arrangement import (
+    advice_on_duplicates,
+    named_column,
+    one_row_a_period,
+    with_keys,
 )
 from capmetrics.data.panel import Panel, panel_of
 from capmetrics.data.timetext import fiscal_notes, is_time, parse_times
@@ -74,72 +71,6 @@ def clean_times(column: pd.Series, day_first: bool | None, freq: str | None = No
         np.array([moment.months for moment in moments]), dtype=pd.PeriodDtype("M")
     )
     return pd.Series(months.asfreq(moments[0].precision).take(codes), column.index)
-
-
-def _column(name: str, table: Table, argument: str) -> str:
-    found = find_column(name, table.frame.columns)
-    if found not in table.frame.columns:
-        raise DataError(
-            f"{argument} names the unknown column {name!r}. {suggestion(name, table.frame.columns)}"
-        )
-    return found
-
-
-def _with_keys(table: Table, units: list[str], time: str | None) -> tuple[Table, str | None]:
-    """The keys under the names that were asked for, and several units' columns as one."""
-    names = {_column(name, table, "unit"): name for name in units}
-    if time is not None:
-        names[find_column(time, table.frame.columns)] = time
-    frame = (
-        table.frame.rename(columns=names) if list(names) != list(names.values()) else table.frame
-    )
-    unit = units[0] if len(units) == 1 else "_".join(units) or None
-    if len(units) > 1:
-        frame[unit] = joined(frame, units, "unit")
-    descriptions = {names.get(name, name): text for name, text in table.descriptions.items()}
-    stata = {names.get(name, name): own for name, own in table.stata.items()}
-    return Table(frame, table.notes, descriptions, stata), unit
-
-
-def _one_row_a_period(
-    table: Table, unit: str | None, time: str | None, variable: list[str], least_times: int
-) -> Table:
-    frame, keys = table.frame, [name for name in (unit, time) if name is not None]
-    named = variable != ["value"] and find_column(variable[0], frame.columns) in frame.columns
-    wide = (
-        time is not None and time not in frame.columns and len(time_columns(frame)) >= least_times
-    )
-    misspelt = (
-        not wide
-        and variable != ["value"]
-        and set(keys) <= set(frame)
-        and keys
-        and frame.duplicated(keys).any()
-    )
-    if named or misspelt or len(variable) > 1:
-        variable = [_column(name, table, "variable") for name in variable]
-    if time is not None and wide:
-        return lengthen(table, unit, time, [find_column(name, frame.columns) for name in variable])
-    if not (named and keys and set(keys) <= set(frame.columns)):
-        return table
-    values = values_column(frame, [*keys, *variable])
-    if values is None and frame.duplicated(keys).any():
-        raise DataError(
-            "with variable, the file must have its values in a column called value or OBS_VALUE, or in "
-            f"its only other column of numbers; it has {list(frame.columns)[:12]}"
-        )
-    return table if values is None else spread(table, unit, time, variable, values)
-
-
-def _advice(frame: pd.DataFrame, keys: list[str]) -> str:
-    """What to do about rows that share their keys."""
-    if not (keys and set(keys) <= set(frame.columns) and frame.duplicated(keys).any()):
-        return ""
-    labels = splitting_columns(frame, keys)[:8]
-    return (
-        f". They differ in {labels}: name what tells them apart in variable, or add it to unit"
-        * bool(labels)
-    )
 
 
 def read_panel(
@@ -201,9 +132,9 @@ def read_panel(
         if packed := is_eurostat(table.frame.columns[0]):
             table = eurostat.unpack(table, freq)
         for name in options.text_columns:
-            _column(name, table, "text_columns")
-        table, unit = _with_keys(table, as_list("unit", unit), time)
-        table = _one_row_a_period(
+            named_column(name, table, "text_columns")
+        table, unit = with_keys(table, as_list("unit", unit), time)
+        table = one_row_a_period(
             table, unit, time, as_list("variable", variable) or ["value"], 1 if packed else 2
         )
         if time in table.frame.columns and table.frame[time].dtype.kind == "O":
@@ -213,5 +144,7 @@ def read_panel(
         try:
             return to_panel(table, unit, time, step, freq)
         except DataError as error:
-            advice = _advice(table.frame, [name for name in (unit, time) if name is not None])
+            advice = advice_on_duplicates(
+                table.frame, [name for name in (unit, time) if name is not None]
+            )
             raise DataError(f"{error}{advice}") from None

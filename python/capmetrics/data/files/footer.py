@@ -39,7 +39,7 @@ class Footer:
         return self._named > 1 and len(others) < max(1, (self._named - 1) // 2) and not any(values)
 
     def _is_note(self, cells: Sequence[str], after_blank: bool) -> bool:
-        first = next(filter(None, cells), "*")
+        first = next(filter(None, cells), "*")[:1000]
         keyless = self._keyed or len(cells) < self._width
         wordy = " " in first or _OPENING.match(first)
         return bool(

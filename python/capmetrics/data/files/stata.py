@@ -15,6 +15,8 @@ from capmetrics.data.precision import has_long_integers
 from capmetrics.data.store import StataColumn
 from capmetrics.errors import DataError
 
+_CLOCKS = {"Y": "ty", "A": "ty", "Q": "tq", "M": "tm", "W": "tw"}  # by pandas' frequency
+
 
 def read_stata(
     data: bytes, encoding: str | None
@@ -45,6 +47,17 @@ def read_stata(
     return frame, {name: recoded(text) for name, text in labels.items()}, columns
 
 
+def _first_days(periods: pd.Series, clock: str) -> pd.Series:
+    """A fiscal quarter or year keeps its own name, and not that of the month in which it starts."""
+    if clock not in ("ty", "tq"):
+        return periods.dt.to_timestamp()
+    known = periods.dropna().dt
+    year, month = (known.qyear, 3 * known.quarter - 2) if clock == "tq" else (known.year, 1)
+    return pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": 1})).reindex(
+        periods.index
+    )
+
+
 def write_stata(
     frame: pd.DataFrame,
     path: Path,
@@ -55,21 +68,8 @@ def write_stata(
     for name, column in frame.items():
         own = about.get(name, StataColumn())
         if isinstance(column.dtype, pd.PeriodDtype):
-            clocks[name] = {"Y": "ty", "Q": "tq", "M": "tm", "W": "tw"}.get(
-                column.array.freqstr[0], "td"
-            )
-            # A fiscal quarter or year keeps its own name, and not that of the month it starts in.
-            starts = column.dt.to_timestamp()
-            if clocks[name] in ("ty", "tq"):
-                years, months = (
-                    (column.dt.qyear, 3 * column.dt.quarter - 2)
-                    if clocks[name] == "tq"
-                    else (column.dt.year, 1)
-                )
-                starts = pd.to_datetime(
-                    pd.DataFrame({"year": years, "month": months, "day": 1})[column.notna()]
-                ).reindex(column.index)
-            column = starts
+            clocks[name] = _CLOCKS.get(column.array.freqstr[0], "td")
+            column = _first_days(column, clocks[name])
         elif column.dtype.kind == "M":
             column = column.dt.tz_localize(None)
             days = (column.dropna() == column.dropna().dt.normalize()).all()
@@ -79,9 +79,8 @@ def write_stata(
         elif column.dtype.kind == "f" and np.isinf(column).any():
             refuse(f"column {name!r}", "be finite or missing, since Stata has no infinity", np.inf)
         elif has_long_integers(column.array):
-            column = (
-                column.astype("string").fillna("").astype(object)
-            )  # Stata's doubles would round them
+            # Stata's doubles would round them.
+            column = column.astype("string").fillna("").astype(object)
         elif own.value_labels:
             meanings[name] = dict(own.value_labels)
         columns[name] = column
