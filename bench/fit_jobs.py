@@ -83,8 +83,9 @@ def fit_embodied():
     )
 
 
-def fit_maintenance(units):
-    economy = cm.simulate.maintenance(units, 52, seed=0)
+def fit_maintenance(units, seed):
+    """The peer has no bounds, so the seed must give an estimate of xi above zero."""
+    economy = cm.simulate.maintenance(units, 52, seed=seed)
     names = ["investment_rate", "maintenance_rate", "profit_rate", "discount_factor"]
     rates = np.stack([economy.panel[name].to_numpy().reshape(units, 52) for name in names])
     ours = partial(

@@ -80,7 +80,7 @@ void test_estimators() {
   const std::vector<double> ones{1, 1, 1};
   const std::vector<double> weights{1, 1, 4};
   const Panel three = Panel::balanced(3, 1);
-  const Design mean{{"y", y}, {{"1", ones}}, {}, {}, {}, {Covariance::cluster}, weights};
+  const Design mean{{"y", y}, {{"1", ones}}, {}, {}, {}, {Covariance::cluster, {}}, weights};
   expect_near(regress(three, mean).coefficients, {3}, "a weighted mean");
   expect_near(cluster_weights(three, mean, Values(ones).first(1)), {1.0 / 6, 1.0 / 6, 4.0 / 6},
               "cluster weights");
