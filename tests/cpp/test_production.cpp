@@ -14,7 +14,7 @@ void test_production() {
   double omega = 0, wage = 0;
   for (Index row = 0; row < panel.rows(); ++row) {
     omega = 0.7 * omega + 0.1 * shock();
-    wage = 0.5 * wage + shock();
+    wage = -0.5 * wage + shock();  // acf needs it to persist otherwise than omega does
     const double noise = 0.01 * shock();
     capital.push_back(4 * shock());
     labor.push_back(0.5 * capital.back() - wage);
@@ -28,8 +28,7 @@ void test_production() {
       ProductionMethod::proxy, y, {{"labor", labor}}, {{"capital", capital}}, {"proxy", proxy}};
   expect_near(fit_production(panel, model).estimate.elasticities, {0.6, 0.3}, "by a proxy", 0.02);
   model.method = ProductionMethod::acf;
-  expect_near(fit_production(panel, model, {std::vector{0.55, 0.35}}).estimate.elasticities,
-              {0.6, 0.3}, "by acf", 0.02);
+  expect_near(fit_production(panel, model).estimate.elasticities, {0.6, 0.3}, "by acf", 0.02);
   model = {ProductionMethod::gnr,    gross, model.free, model.state,
            {"materials", materials}, share, 1};
   expect_near(fit_production(panel, model).estimate.elasticities, {0.6, 0.3, 0.5}, "by the share",

@@ -8,8 +8,7 @@
 //   proxy  (Olley-Pakes, Levinsohn-Petrin) h is a polynomial in the state inputs x and the proxy,
 //          fitted beside the free inputs. b minimises the sum of (innovation + noise)^2.
 //   acf    (Ackerberg-Caves-Frazer) h is a polynomial in all the inputs x and the proxy. b makes
-//   the
-//          innovation orthogonal to the state inputs and to last period's free ones.
+//          the innovation orthogonal to the state inputs and to last period's free ones.
 //   gnr    (Gandhi-Navarro-Rivers) The flexible input's share gives its elasticity, and h is y less
 //          the noise and that elasticity's integral. x holds the terms of a polynomial in the other
 //          inputs, and b makes the innovation orthogonal to them.
