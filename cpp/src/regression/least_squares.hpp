@@ -1,8 +1,8 @@
 // The stages of a regression, which the embodied fit also uses one by one. With the effects taken
 // out, one QR decomposition of [Z X y] gives Q'X and Q'y for the instruments' Q, and then
 //
-//   b = argmin |Q'y - Q'X b|,   bread = (X'Q Q'X)^-1,   V = bread X'Z (Z'Z)^-1 S (Z'Z)^-1 Z'X
-//   bread,
+//   b = argmin |Q'y - Q'X b|,   bread = (X'Q Q'X)^-1,
+//   V = bread X'Z (Z'Z)^-1 S (Z'Z)^-1 Z'X bread,
 //
 // S being the covariance of the scores z e. Least squares is the case Z = X.
 #pragma once
