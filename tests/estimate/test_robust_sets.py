@@ -105,9 +105,10 @@ def test_one_row_that_carries_a_continuously_updated_fit_is_named(rows, method, 
     assert ("no evidence against the model" in flat(result)) != warned
 
 
-def test_an_estimate_outside_its_own_profile_set_is_flagged():
+@pytest.mark.parametrize("rows", [200, 20_000])
+def test_an_estimate_outside_its_own_profile_set_is_flagged(rows):
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"y": rng.normal(1, 1, 200), "w": rng.normal(1, 6, 200)})
+    frame = pd.DataFrame({"y": rng.normal(1, 1, rows), "w": rng.normal(1, 6, rows)})
     with warns_among_others("stopped at a local minimum"):
         result = cm.fit_gmm(
             cm.Panel(frame),

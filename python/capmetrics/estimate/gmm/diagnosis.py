@@ -1,5 +1,6 @@
 """What a GMM fit must tell its user: bounds, too many moments, and a minimum that misleads."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,13 @@ from capmetrics._arguments import Floats
 from capmetrics._messages import warn
 from capmetrics.data.store import Store
 from capmetrics.estimate.gmm.moments import MomentProblem
-from capmetrics.estimate.gmm.profiling import ProfiledObjective
+from capmetrics.estimate.gmm.profiling import Point, ProfiledObjective
 from capmetrics.estimate.inference import chi2_critical
 from capmetrics.estimate.problem import Estimate
 
 _CRITICAL = 3.841  # of chi-square(1) at 5%
 _ENOUGH_ROWS = 30  # in fewer, one row often holds half by chance
+_SEARCH_ROWS = 2000  # the search for other minima takes hundreds of evaluations
 
 
 def _warn_of_bounds(problem: MomentProblem, values: Floats) -> None:
@@ -74,7 +76,11 @@ def _lower_minimum(problem: MomentProblem, estimate: Estimate) -> str:
     objective = estimate.details["objective"]
     if problem.settings.method != "cue" or estimate.stop != "converged" or objective < _CRITICAL:
         return ""
-    lowest = ProfiledObjective(problem, estimate).minimum
+    pilot = problem.pilot(_SEARCH_ROWS)
+    lowest = ProfiledObjective(pilot, estimate).minimum
+    if pilot is not problem and math.isfinite(lowest.objective):
+        found = problem.model.minimize_cue(lowest.parameters, problem.settings.solver)
+        lowest = Point(found.objective, found.parameters)
     if not objective - lowest.objective > _CRITICAL:
         return ""
     place = ", ".join(

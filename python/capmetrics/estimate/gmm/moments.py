@@ -133,26 +133,35 @@ class MomentProblem:
     def solve(self) -> Estimate:
         return self._solve(self.model, self.starts)
 
-    def pilot_ends(self, rows: int) -> list[list[float]]:
-        """Where the first step leads from the starts on so many evenly spaced rows, each end once."""
+    def pilot(self, rows: int) -> "MomentProblem":
+        """The problem on so many evenly spaced rows, for a search. A small one is its own pilot."""
         if self.layout.rows < 2 * rows:
-            return self.starts
+            return self
         positions = np.linspace(0, self.layout.rows - 1, rows).astype(np.int32)
-        first, ends = self.starting_from([], method="one_step"), list[list[float]]()
+        pilot = replace(self)
         try:
-            clusters = self.dependence.on(positions).clusters
-            model = self.model.resample(
+            vars(pilot)["model"] = self.model.resample(
                 self.layout.subset(positions),
                 positions,
-                clusters,
+                self.dependence.on(positions).clusters,
                 np.zeros(self.model.moment_count),
             )
+        except EstimationError:  # so few rows may not identify what all of them do
+            return self
+        return pilot
+
+    def pilot_ends(self, rows: int) -> list[list[float]]:
+        """Where the first step leads from the starts in a pilot, each end once."""
+        pilot, ends = self.pilot(rows), list[list[float]]()
+        if pilot is self:
+            return self.starts
+        try:
             for start in self.starts:
-                found = first._solve(model, [start])
+                found = pilot.starting_from([start], method="one_step").solve()
                 end = found.values.tolist() if found.stop == "converged" else start
                 if not any(np.allclose(end, other, 1e-3) for other in ends):
                     ends.append(end)
-        except EstimationError:  # so few rows may not identify what all of them do
+        except EstimationError:
             return self.starts
         return ends
 

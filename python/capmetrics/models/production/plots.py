@@ -45,7 +45,7 @@ def productivity(result: ProductionResult, *, ax: Any = None) -> Any:
     need_type("result", result, ProductionResult)
     values = result._found.productivity - np.median(result._found.productivity)
     ax = labelled_axes(ax, "log productivity, less its median", "rows")
-    ax.hist(values, 40, tuple(np.quantile(values, [0.0025, 0.9975])))
+    ax.hist(values, 40, range=tuple(np.quantile(values, [0.0025, 0.9975])))
     return ax
 
 
