@@ -57,7 +57,7 @@ constexpr std::array<std::uint64_t, 9> whole_tens{
 }
 
 // Without a decimal mark, strtod does not depend on the locale.
-inline double scaled_by_library(std::string_view body, int exponent) {
+[[gnu::noinline]] inline double scaled_by_library(std::string_view body, int exponent) {
   NumberText text;
   char* end = std::copy_if(body.begin(), body.end(), text.data(), is_digit);
   *end++ = 'e';

@@ -199,12 +199,8 @@ Number read_decorated(string_view cell) {
   return number;
 }
 
-Number read_cell(string_view cell) {
-  if (cell.empty()) return {Spelling::blank};
-  // Most cells are bare digits, or plainly words.
-  if (is_digit(cell.front()) && is_digit(cell.back()) && cell.size() < longest_number) {
-    if (const Number number = read_body(cell, 0); number.spelling != Spelling::text) return number;
-  }
+// Out of line, so that its scratch space costs the bare numbers nothing.
+[[gnu::noinline]] Number read_unusual(string_view cell) {
   cell = trimmed(cell);
   if (cell.size() >= longest_number ||
       (cell.size() > "infinity"sv.size() && cell[0] >= 'A' && cell[0] <= 'z'))
@@ -214,6 +210,14 @@ Number read_cell(string_view cell) {
   cell = simplified(cell, scratch);
   if (cell.empty()) return {Spelling::blank};
   return is_missing_mark(cell) ? Number{Spelling::missing} : read_decorated(cell);
+}
+
+[[gnu::always_inline]] inline Number read_cell(string_view cell) {
+  if (cell.empty()) return {Spelling::blank};
+  if (is_digit(cell.front()) && is_digit(cell.back()) && cell.size() < longest_number) {
+    if (const Number number = read_body(cell, 0); number.spelling != Spelling::text) return number;
+  }
+  return read_unusual(cell);
 }
 
 }  // namespace

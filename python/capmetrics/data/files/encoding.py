@@ -5,6 +5,8 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from capmetrics._arguments import refuse
 from capmetrics.errors import DataError
 
@@ -49,6 +51,14 @@ def _through_a_line(file: io.BufferedIOBase, size: int) -> bytes:
     return file.read(size)
 
 
+def _not_binary(piece: bytes) -> bytes:
+    if b"\0" in piece:
+        raise DataError(
+            "the file is not text, nor any format that can be read: it holds binary data"
+        )
+    return piece
+
+
 class Text:
     def __init__(self, content: bytes | Path, encoding: str | None, errors: str = "strict") -> None:
         self._content, self._errors = content, errors
@@ -69,12 +79,13 @@ class Text:
         with self._open() as file:
             try:
                 while piece := _through_a_line(file, size):
+                    # Positive bytes are ASCII other than the null character.
                     plain = (
                         name.startswith(_ASCII_ALIKE)
-                        and piece.isascii()
+                        and np.frombuffer(piece, np.int8).min() > 0
                         and not decoder.getstate()[0]
                     )
-                    yield piece if plain else decoder.decode(piece).encode()
+                    yield piece if plain else _not_binary(decoder.decode(piece).encode())
                 decoder.decode(b"", final=True)
             except UnicodeError as error:
                 byte = file.tell() - len(piece) + getattr(error, "start", 0)
@@ -89,10 +100,6 @@ class Text:
         """About `size` bytes at a time, from `start` bytes into the UTF-8."""
         rest: list[bytes] = []
         for piece in self._recoded(size):
-            if b"\0" in piece:
-                raise DataError(
-                    "the file is not text, nor any format that can be read: it holds binary data"
-                )
             piece, start = piece[start:], max(start - len(piece), 0)
             # A carriage return at the very end may be half of a line's ending.
             end = piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1
