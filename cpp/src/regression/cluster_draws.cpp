@@ -13,6 +13,7 @@
 
 #include "base/checks.hpp"
 #include "regression/clustered_fit.hpp"
+#include "regression/wild_weights.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -229,14 +230,9 @@ class ClusterSums {
   }
 
   double flip(DrawStream& stream, Scratch& work, double* estimate) const {
-    const std::array webb{std::sqrt(0.5),  1.0,  std::sqrt(1.5),
-                          -std::sqrt(0.5), -1.0, -std::sqrt(1.5)};
-    std::uint64_t bits = 0;
-    for (Index g = 0; g < clusters_; ++g) {
-      bits = g % 64 == 0 ? stream() : bits >> 1U;
-      work.weights[g] =
-          clusters_ < 12 ? webb[stream.below(6)] : static_cast<double>(bits & 1U) * 2 - 1;
-    }
+    draw_wild_weights(
+        clusters_, stream, [&] { return stream.below(6); },
+        [&](Index g, double weight) { work.weights[g] = weight; });
     std::fill_n(work.totals.begin(), width_, 0.0);
     add_cross_products(columns_, std::array<const double*, 1>{work.weights.data()}, clusters_,
                        work.totals.data(), 0);

@@ -13,6 +13,7 @@
 #include "base/checks.hpp"
 #include "capmetrics/clusters.hpp"
 #include "regression/clustered_fit.hpp"
+#include "regression/wild_weights.hpp"
 
 namespace capmetrics {
 namespace {
@@ -116,16 +117,11 @@ struct WildDraw {
 
 // Signs go to the clusters in the order of their scores, so that their labels do not matter.
 MatrixXd draw_signs(const std::vector<Index>& order, Index draws, std::mt19937_64& engine) {
-  const std::array webb{std::sqrt(0.5),  1.0,  std::sqrt(1.5),
-                        -std::sqrt(0.5), -1.0, -std::sqrt(1.5)};
   MatrixXd signs(std::ssize(order), draws);
   for (Index draw = 0; draw < draws; ++draw) {
-    std::uint64_t bits = 0;
-    for (std::size_t i = 0; i < order.size(); ++i) {
-      bits = i % 64 == 0 ? engine() : bits >> 1U;
-      signs(order[i], draw) =
-          order.size() < 12 ? webb[engine() % 6] : static_cast<double>(bits & 1U) * 2 - 1;
-    }
+    draw_wild_weights(
+        std::ssize(order), engine, [&] { return engine() % 6; },
+        [&](Index i, double weight) { signs(order[i], draw) = weight; });
   }
   return signs;
 }
