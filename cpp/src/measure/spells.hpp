@@ -12,9 +12,8 @@ struct Spell {
   Values real;  // investment
   Broadcast rates;
   Index first_row;
-  const Index*
-      rows;        // null if they follow one another; else an absent period has the row before it
-  double initial;  // the stock that was given for the first period, or missing
+  const Index* rows;  // null if consecutive; else an absent period has the row before it
+  double initial;     // the stock that was given for the first period, or missing
   bool follows_gap;
   bool may_be_negative;
   Index unit_begin;

@@ -39,6 +39,7 @@ std::unique_ptr<FirstStage> share_stage(const Production& model,
                                         const std::vector<Column>& variables,
                                         const std::function<void()>& poll);
 
+void check_first_stage_rows(Index rows, Index terms);
 [[noreturn]] void refuse_collinear_term(const std::string& name);
 
 }  // namespace capmetrics::detail

@@ -20,10 +20,7 @@ class ProxyStage final : public FirstStage {
         before_(intercepts_.size() + linear_),
         width_(before_ + terms_.size() - 1) {
     const Index rows = panel.rows();
-    if (rows <= width_) {
-      throw EstimationError("the first stage has " + std::to_string(width_) + " terms, and only " +
-                            std::to_string(rows) + " rows");
-    }
+    check_first_stage_rows(rows, width_);
     const MatrixXd upper = r_factor(rows, width_ + 1, [&](Index row, double* out) {
       fill(row, out);
       out[width_] = output_[row];
@@ -101,6 +98,12 @@ class ProxyStage final : public FirstStage {
 };
 
 }  // namespace
+
+void check_first_stage_rows(Index rows, Index terms) {
+  if (rows > terms) return;
+  throw EstimationError("the first stage has " + std::to_string(terms) + " terms, and only " +
+                        std::to_string(rows) + " rows");
+}
 
 void refuse_collinear_term(const std::string& name) {
   throw EstimationError(name +

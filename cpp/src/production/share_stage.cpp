@@ -145,10 +145,7 @@ class ShareStage final : public FirstStage {
 
   void solve(Values share, const std::vector<Column>& variables,
              const std::function<void()>& poll) {
-    if (rows_ <= width_) {
-      throw EstimationError("the first stage has " + std::to_string(width_) + " terms, and only " +
-                            std::to_string(rows_) + " rows");
-    }
+    check_first_stage_rows(rows_, width_);
     // Where P is not positive its log is NaN, and the solver steps back.
     const auto factor_at = [&](Values trial) {
       coefficients_.assign(trial.begin(), trial.end());

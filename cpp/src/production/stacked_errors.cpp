@@ -182,8 +182,8 @@ void add_production_errors(const Panel& panel, const Dependence& dependence,
   }
   MatrixXd influence =
       equations.weighted_scores(coefficients_from(r_factor(std::move(system)), size));
-  for (Index i = 0; i < fit.elasticities.cols;
-       ++i) {  // a mean of elasticities varies with the rows too
+  // A mean of elasticities varies with the rows too.
+  for (Index i = 0; i < fit.elasticities.cols; ++i) {
     for (Index row = 0; row < rows; ++row) {
       influence(row, i) +=
           (fit.elasticities.values[i * rows + row] - fit.estimate.elasticities[i]) /

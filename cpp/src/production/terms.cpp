@@ -62,16 +62,6 @@ Standardized::Standardized(const std::vector<Column>& columns, Index rows)
   }
 }
 
-Intercepts::Intercepts(Codes periods, bool by_period) {
-  if (!by_period) return;
-  std::vector<Code> code_of(count_levels("periods", periods, std::ssize(periods)), -1);
-  size_ = 0;
-  for (const Code period : periods) {
-    if (code_of[period] < 0) code_of[period] = static_cast<Code>(size_++);
-    codes_.push_back(code_of[period]);
-  }
-}
-
 MatrixXd coefficients_from(const MatrixXd& upper, Index regressors) {
   return solve_upper(upper.block(0, 0, regressors, regressors),
                      upper.block(0, regressors, regressors, upper.cols() - regressors));

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/renumbering.hpp"
 #include "capmetrics/panel.hpp"
 #include "numeric/linalg.hpp"
 
@@ -53,17 +54,18 @@ struct Standardized {
 // A dummy for each period that has a row, or else a constant.
 class Intercepts {
  public:
-  Intercepts(Codes periods, bool by_period);
+  Intercepts(Codes periods, bool by_period)
+      : periods_(by_period ? renumber("periods", periods, std::ssize(periods))
+                           : Renumbered{{}, 1}) {}
 
-  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] Index size() const { return periods_.levels; }
   void fill(Index row, double* out) const {
-    std::fill_n(out, size_, 0.0);
-    out[codes_.empty() ? 0 : codes_[row]] = 1;
+    std::fill_n(out, size(), 0.0);
+    out[periods_.codes.empty() ? 0 : periods_.codes[row]] = 1;
   }
 
  private:
-  std::vector<Code> codes_;
-  Index size_ = 1;
+  Renumbered periods_;
 };
 
 // From the R of [X, targets], the coefficients of each target on X.

@@ -11,6 +11,7 @@
 #include <numeric>
 
 #include "base/checks.hpp"
+#include "base/renumbering.hpp"
 #include "panel/panel_storage.hpp"
 #include "regression/score_covariance.hpp"
 
@@ -37,13 +38,9 @@ class UnitSlopes {
     check_size("the outcome", design.outcome.values.size(), rows);
     if (!design.weights.empty()) check_size("weights", design.weights.size(), rows);
     if (constant_ == 0) {
-      const Codes given = design.effects[0].groups;
-      std::vector<Code> code_of(count_levels("the effect", given, rows), -1);
-      levels_ = 0;
-      for (Index row = 0; row < rows; ++row) {
-        if (code_of[given[row]] < 0) code_of[given[row]] = static_cast<Code>(levels_++);
-        groups_[row] = code_of[given[row]];
-      }
+      Renumbered effect = renumber("the effect", design.effects[0].groups, rows);
+      groups_ = std::move(effect.codes);
+      levels_ = effect.levels;
     }
     for (Index row = 0; row < rows; ++row) {
       if (!design.weights.empty()) roots_[row] = std::sqrt(design.weights[row]);
