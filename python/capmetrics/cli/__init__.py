@@ -9,7 +9,7 @@ from typing import Any
 
 from capmetrics import _core
 from capmetrics._version import __version__
-from capmetrics.cli import demo, fit, stock
+from capmetrics.cli import demo, fit, flags, stock
 from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
 
 
@@ -44,6 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", CapmetricsWarning)
             warnings.showwarning = _show_warning
             options = _parser().parse_args(argv)
+            flags.check_output(options.output_file)
             status: int = options.run(options)
             sys.stdout.flush()
             return status

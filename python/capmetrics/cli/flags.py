@@ -174,14 +174,13 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add_flags(parser.add_argument_group("reading the file"), read_panel, _READING)
 
 
-def _check_output(path: str | None) -> None:
+def check_output(path: str | None) -> None:
     name = (path or "").lower()
     if name.endswith(_OTHER_FORMATS) and not name.endswith(TABLE_SUFFIXES):
         refuse("--output", f"end in one of .json, .txt, {', '.join(TABLE_SUFFIXES)}", path)
 
 
 def read(options: argparse.Namespace) -> Panel:
-    _check_output(options.output_file)
     for target in (options.output_file, getattr(options, "report", None)):
         if target is not None and Path(target).resolve() == Path(options.file).resolve():
             refuse("the file to write", "not be the file that is read", target)
@@ -199,7 +198,6 @@ def deliver(
 ) -> None:
     """Print, or write the file that --output names, in the form that its name or --json asks for."""
     path: str | None = options.output_file
-    _check_output(path)
     if path is not None and path.lower().endswith(TABLE_SUFFIXES):
         write_table(path)
         if not options.json:

@@ -54,9 +54,8 @@ def delta(
 
     So does a variance below the one that `floor` gives.
     """
-    if all(
-        each.op_value == Op.parameter.value for each in expressions
-    ):  # spares products of size k^3
+    # Plain parameters are picked out, which spares products of size k^3.
+    if all(each.op_value == Op.parameter.value for each in expressions):
         at = [int(each.value) for each in expressions]
         found, covariance = values[at], cov[np.ix_(at, at)]
         smooth, least = np.isfinite(found), None if floor is None else np.diag(floor)[at]

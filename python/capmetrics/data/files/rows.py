@@ -43,9 +43,7 @@ class Rows:
     numbers: NDArray[np.int64]  # in the file
     texts: list[Any]  # an Arrow array for each column, null where NA stood without quotation marks
     scans: list[Scan]
-    irregular: dict[int, list[str]] = field(
-        default_factory=dict
-    )  # by number: another count of fields
+    irregular: dict[int, list[str]] = field(default_factory=dict)  # of another width, by number
 
     @classmethod
     def of_sheet(cls, lines: Sequence[Line], width: int) -> "Rows":

@@ -32,9 +32,10 @@ def read_stata(
         # pandas has no public name for these two.
         about = zip(frame.columns, reader._fmtlist, reader._lbllist, strict=True)
 
+    # Before Stata 14 a file names no encoding, and pandas takes it for Latin-1.
+    unicode = encoding is None or re.match(rb".{28}(118|119|12\d)<", data, re.DOTALL)
+
     def recoded(text: str) -> str:
-        """Before Stata 14 a file names no encoding, and pandas takes it for Latin-1."""
-        unicode = encoding is None or re.match(rb".{28}(118|119|12\d)<", data, re.DOTALL)
         return text if unicode else text.encode("latin-1").decode(str(encoding), "replace")
 
     columns = {}
