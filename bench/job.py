@@ -9,6 +9,7 @@ import pandas as pd
 
 YEARS, RATE = 25, 0.1
 FLOWS = {"investment": "capex", "deflator": "price"}
+BOOKS = {**FLOWS, "depreciation": RATE, "net_plant": "net", "gross_plant": "gross"}
 
 
 @dataclass

@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import polars
-from job import FLOWS, RATE, accounts
+from job import BOOKS, FLOWS, RATE, accounts
 
 import capmetrics as cm
 
@@ -46,12 +46,7 @@ def peak_bytes(call):
 def calls(rows):
     frame = accounts(rows)
     panel = cm.Panel(frame, unit="firm", time="year")
-    yield (
-        "replacement_value",
-        lambda: cm.replacement_value(
-            panel, **FLOWS, depreciation=RATE, net_plant="net", gross_plant="gross"
-        ),
-    )
+    yield "replacement_value", lambda: cm.replacement_value(panel, **BOOKS)
     yield "perpetual_inventory", lambda: cm.perpetual_inventory(panel, **FLOWS, depreciation=RATE)
     yield "lowpass", lambda: cm.lowpass(panel, "capex")
     order = np.random.default_rng(0).permutation(rows)

@@ -4,7 +4,7 @@ from functools import cache, partial
 
 import numpy as np
 import pandas as pd
-from job import FLOWS, RATE, YEARS, Job, accounts, lazy
+from job import BOOKS, FLOWS, RATE, YEARS, Job, accounts, lazy
 
 import capmetrics as cm
 
@@ -23,14 +23,7 @@ def _kernel_data():
 def replacement_value():
     frame, panel, offsets, arrays = _kernel_data()
     return Job(
-        partial(
-            cm.replacement_value,
-            panel,
-            **FLOWS,
-            depreciation=RATE,
-            net_plant="net",
-            gross_plant="gross",
-        ),
+        partial(cm.replacement_value, panel, **BOOKS),
         lambda stock: stock["capital"],
         {
             "numba": lambda: lazy("stock_peers.replacement_value")(offsets, *arrays, RATE)[0],
@@ -137,14 +130,7 @@ def ragged_inventory() -> Job:
 def ragged_replacement_value() -> Job:
     panel, keys, columns = _ragged_data()
     return Job(
-        partial(
-            cm.replacement_value,
-            panel,
-            **FLOWS,
-            depreciation=RATE,
-            net_plant="net",
-            gross_plant="gross",
-        ),
+        partial(cm.replacement_value, panel, **BOOKS),
         lambda stock: stock["capital"],
         {"numba": lambda: lazy("stock_peers.ragged_replacement_value")(*keys, *columns, RATE)[0]},
     )
