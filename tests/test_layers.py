@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-CPP_LAYERS = ["base", "numeric", "panel", "expression", "measure", "regression"]
+CPP_LAYERS = ["base", "text", "numeric", "panel", "expression", "measure", "regression"]
 CPP_MODELS = ["gmm", "embodied", "production"]  # above every layer, and apart from one another
 
 

@@ -7,8 +7,9 @@
 #include <limits>
 #include <optional>
 
-#include "base/digits.hpp"
 #include "capmetrics/errors.hpp"
+#include "text/digits.hpp"
+#include "text/plain_numbers.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -220,23 +221,55 @@ Number read_decorated(string_view cell) {
   return read_unusual(cell);
 }
 
+// Without an early exit, so that it is vectorised.
+bool never_fall(std::span<const std::int32_t> offsets) {
+  int falls = 0;
+  for (std::size_t i = 1; i < offsets.size(); ++i) falls |= int{offsets[i] < offsets[i - 1]};
+  return falls == 0;
+}
+
+// A column has few spellings, and a vectorised pass for each beats one chain of increments.
+SpellingCounts count_spellings(std::span<const std::uint8_t> spellings) {
+  constexpr std::size_t strip = 224;  // whole vectors, and a count that fits in a byte
+  SpellingCounts counts{};
+  for (std::size_t first = 0; first < spellings.size(); first += strip) {
+    const auto part = spellings.subspan(first, std::min(strip, spellings.size() - first));
+    std::uint8_t low = 255, high = 0;
+    for (const std::uint8_t each : part) {
+      low = std::min(low, each);
+      high = std::max(high, each);
+    }
+    for (std::uint8_t kind = low; kind <= high; ++kind) {
+      std::uint8_t count = 0;
+      for (const std::uint8_t each : part) count += std::uint8_t{each == kind};
+      counts[kind] += count;
+    }
+  }
+  return counts;
+}
+
 }  // namespace
 
 SpellingCounts read_numbers(string_view text, std::span<const std::int32_t> offsets, Output values,
                             std::span<std::uint8_t> spellings) {
   if (offsets.size() != values.size() + 1 || spellings.size() != values.size() || offsets[0] < 0 ||
-      !std::is_sorted(offsets.begin(), offsets.end()) || offsets.back() > std::ssize(text)) {
+      !never_fall(offsets) || offsets.back() > std::ssize(text)) {
     throw DataError("offsets must rise, lie within the text, and be one more than the values");
   }
-  SpellingCounts counts{};
+  read_plain_numbers(text, offsets, values, spellings);
+  constexpr auto left = static_cast<std::uint8_t>(Spelling::text);
   for (std::size_t i = 0; i < values.size(); ++i) {
+    if (spellings[i] != left) {
+      const void* next = std::memchr(&spellings[i], left, values.size() - i);
+      if (next == nullptr) break;
+      i = static_cast<const std::uint8_t*>(next) - spellings.data();
+    }
     const Number number = read_cell(
         {text.data() + offsets[i], static_cast<std::size_t>(offsets[i + 1] - offsets[i])});
     values[i] = number.value;
     spellings[i] = static_cast<std::uint8_t>(number.spelling);
-    ++counts[static_cast<std::size_t>(number.spelling)];
   }
-  return counts;
+  return count_spellings(spellings);
 }
 
 }  // namespace capmetrics::detail

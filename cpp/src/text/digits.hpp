@@ -26,6 +26,9 @@ struct Digits {
   std::size_t last_separator = 0;
 };
 
+constexpr std::array exact_tens{1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                                1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
 constexpr std::array<std::uint64_t, 9> whole_tens{
     1, 10, 100, 1'000, 10'000, 100'000, 1'000'000, 10'000'000, 100'000'000};
 
@@ -68,21 +71,18 @@ constexpr std::array<std::uint64_t, 9> whole_tens{
 // The double nearest to digits * 10^exponent, so that 7.1% is the very number that 0.071 is. One
 // division of two exact numbers rounds correctly, at a tenth of strtod's cost.
 [[gnu::always_inline]] inline double scaled(const Digits& digits, int exponent) {
-  static constexpr std::array tens{1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                   1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                   1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
   if (digits.count <= 15 && exponent == 0)
     return static_cast<double>(static_cast<std::int64_t>(digits.whole));
-  if (digits.count <= 18 && exponent <= 0 && -exponent < std::ssize(tens)) {
+  if (digits.count <= 18 && exponent <= 0 && -exponent < std::ssize(exact_tens)) {
     if constexpr (std::numeric_limits<long double>::digits == 64) {
       // Rounding again to 53 bits is safe, unless the 11 bits dropped are just one half.
       const long double quotient =
-          static_cast<long double>(static_cast<std::int64_t>(digits.whole)) / tens[-exponent];
+          static_cast<long double>(static_cast<std::int64_t>(digits.whole)) / exact_tens[-exponent];
       std::uint16_t low_bits = 0;
       std::memcpy(&low_bits, &quotient, sizeof low_bits);
       if ((low_bits & 0x7ff) != 0x400) return static_cast<double>(quotient);
     } else if (digits.whole >> 53 == 0) {
-      return static_cast<double>(digits.whole) / tens[-exponent];
+      return static_cast<double>(digits.whole) / exact_tens[-exponent];
     }
   }
   return scaled_by_library(digits.body, exponent);

@@ -1,0 +1,14 @@
+// Most cells are digits, with at most a minus and a decimal mark. With AVX2 those are read many at
+// a time, to the very values and spellings that the grammar in numbers.cpp gives them.
+#pragma once
+
+#include "capmetrics/detail/numbers.hpp"
+
+namespace capmetrics::detail {
+
+// As read_numbers, whose checks the offsets must have passed. Each cell that is left to the grammar
+// is spelled as text; without AVX2, all are.
+void read_plain_numbers(std::string_view text, std::span<const std::int32_t> offsets, Output values,
+                        std::span<std::uint8_t> spellings);
+
+}  // namespace capmetrics::detail
