@@ -168,6 +168,7 @@ Vintages read_vintages(py::handle record);
 SolverOptions read_solver(py::handle record);
 std::function<void()> interrupt_poll();  // lets Ctrl-C through
 
+void bind_text(py::module_& module);
 void bind_panel(py::module_& module);
 void bind_selection(py::module_& module);
 void bind_expression(py::module_& module);

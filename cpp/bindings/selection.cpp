@@ -1,26 +1,12 @@
-// detail/selection.hpp and detail/numbers.hpp
+// detail/selection.hpp
 #include "capmetrics/detail/selection.hpp"
 
 #include "bindings.hpp"
-#include "capmetrics/detail/numbers.hpp"
 
 namespace capmetrics::python {
 
 void bind_selection(py::module_& module) {
   using Bytes = std::span<const std::uint8_t>;
-  module.def(
-      "read_numbers",
-      [](Bytes text, std::span<const std::int32_t> offsets) {
-        const Index cells = std::max<Index>(std::ssize(offsets) - 1, 0);
-        const NewArray<> values(cells);
-        const NewArray<std::uint8_t> spellings(cells);
-        const detail::SpellingCounts counts = without_gil([&] {
-          return detail::read_numbers({reinterpret_cast<const char*>(text.data()), text.size()},
-                                      offsets, values.span, spellings.span);
-        });
-        return py::make_tuple(values.array, spellings.array, std::span<const std::int64_t>(counts));
-      },
-      "text"_a, "offsets"_a);
   module.def("all_positive_and_finite", &detail::all_positive_and_finite, "values"_a);
   module.def(
       "rank_keys",

@@ -49,7 +49,10 @@ struct Clock {
 
   [[nodiscard]] Code period(Index row) const {
     const std::uint64_t distance = range.distance(times[row]);
-    if (step == 1) return static_cast<Code>(distance);
+    return step == 1 ? static_cast<Code>(distance) : in_steps(distance, row);
+  }
+  // Out of line, so that `period` is inlined.
+  [[nodiscard, gnu::noinline]] Code in_steps(std::uint64_t distance, Index row) const {
     if (distance % step != 0) {
       refuse(
           "time",

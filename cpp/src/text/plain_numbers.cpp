@@ -7,7 +7,7 @@
 
 #include <bit>
 #include <cmath>
-#include <limits>
+#include <cstring>
 
 #include "text/digits.hpp"
 #endif
@@ -29,7 +29,7 @@ class PlainStrip {
   static constexpr Index capacity = 256;
   static constexpr std::int32_t window = 32;  // bytes, which end where the cell does
 
-  // Touches the text from a window and a byte before each cell's end to two bytes after it.
+  // Touches the text from a window and a byte before each cell's end to a byte after it.
   void read(const char* text, const std::int32_t* offsets, Index cells, double* values,
             std::uint8_t* spellings) {
     for (Index i = 0; i < cells; ++i) sizes_[i] = std::min(offsets[i + 1] - offsets[i], window);
@@ -47,14 +47,14 @@ class PlainStrip {
     return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(bytes));
   }
 
-  // A mask of a window's last bytes. The count runs from -1 to the whole window.
+  // A mask of a window's last bytes.
   static __m256i last_bytes(Index count) {
     static constexpr auto step = [] {
-      std::array<char, 2 * window + 1> bytes{};
+      std::array<char, 2 * window> bytes{};
       std::fill(bytes.end() - window, bytes.end(), '\xff');
       return bytes;
     }();
-    return load(step.data() + 1 + count);
+    return load(step.data() + count);
   }
 
   // The digits of a window as four numbers of eight.
@@ -109,8 +109,7 @@ class PlainStrip {
                                       : Spelling::whole);
     const Kind marked =
         (may_group ? kind(Spelling::maybe_point) : kind(Spelling::point)) + int{is_comma};
-    const Kind neither = sizes_[i] == 0 ? kind(Spelling::blank) : kind(Spelling::text);
-    return is_whole ? whole : is_marked ? marked : neither;
+    return is_whole ? whole : is_marked ? marked : kind(Spelling::text);
   }
 
   // The digits and their quotient are each held as the sum of two doubles, to about 100 bits. A
@@ -125,8 +124,7 @@ class PlainStrip {
     const double rest = (std::fma(-quotient, divisor, whole) + lost) * inverse;
     const double margin = quotient * 0x1p-90, nearest = quotient + (rest + margin);
     spellings_[i] = nearest == quotient + (rest - margin) ? found : kind(Spelling::text);
-    const double signed_value = is_negative(i) ? -nearest : nearest;
-    return found == kind(Spelling::blank) ? std::numeric_limits<double>::quiet_NaN() : signed_value;
+    return is_negative(i) ? -nearest : nearest;
   }
 
   static constexpr auto divisor_by_decimals = [] {
@@ -154,7 +152,7 @@ void read_plain_numbers([[maybe_unused]] std::string_view text,
   // Cells too near either end of the text are left.
   const auto ends = offsets.subspan(1);
   const Index first = std::ranges::upper_bound(ends, Index{PlainStrip::window}) - ends.begin();
-  const Index last = std::ranges::lower_bound(ends, std::ssize(text) - 1) - ends.begin();
+  const Index last = std::ranges::lower_bound(ends, std::ssize(text)) - ends.begin();
   PlainStrip strip;
   for (Index cell = first; cell < last; cell += PlainStrip::capacity) {
     strip.read(text.data(), &offsets[cell], std::min(last - cell, PlainStrip::capacity),

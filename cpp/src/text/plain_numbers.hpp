@@ -6,8 +6,8 @@
 
 namespace capmetrics::detail {
 
-// As read_numbers, whose checks the offsets must have passed. Each cell that is left to the grammar
-// is spelled as text; without AVX2, all are.
+// As read_numbers, for offsets that have passed its checks and leave no cell empty. Each cell that
+// is left to the grammar is spelled as text; without AVX2, all are.
 void read_plain_numbers(std::string_view text, std::span<const std::int32_t> offsets, Output values,
                         std::span<std::uint8_t> spellings);
 

@@ -94,11 +94,11 @@ class _Column:
             values[rows] = np.rint(values[rows] * 1e5) / 100
         whole = _only(self.counts, Spelling.CODE, Spelling.WHOLE, Spelling.NEGATIVE)
         limit = 1e18 if self.is_key else 2**53
-        return (
-            values.astype(np.int64)
-            if whole and -limit < values.min() <= values.max() < limit
-            else values
-        )
+        if not (whole and -limit < values.min() <= values.max() < limit):
+            return values
+        integers = values.view(np.int64)  # in place, as new memory costs more than the cast
+        integers[:] = values
+        return integers
 
     def _marks_are_missing(self, cells: Any) -> bool:
         """NA among numbers is missing. In a key, one code such as 007 does not show that all are numbers."""

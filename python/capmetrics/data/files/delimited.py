@@ -18,7 +18,7 @@ from capmetrics._messages import warn
 from capmetrics.data.files.encoding import NotUtf8, Text
 from capmetrics.data.files.grid import HEADER_SEARCH, Table, find_header, table_from_rows
 from capmetrics.data.files.limits import check_columns
-from capmetrics.data.files.numbers import Scan, scan
+from capmetrics.data.files.numbers import Scan, scan_all
 from capmetrics.data.files.options import Options
 from capmetrics.data.files.rows import Line, Rows, bare, mapped_ahead
 from capmetrics.errors import DataError
@@ -161,7 +161,7 @@ class _Body:
                 pa.concat_arrays([own, pa.array(odd, pa.string())]).take(order)
                 for own, odd in zip(texts, padded, strict=True)
             ]
-        return _Parsed(piece, texts, [scan(each) for each in texts], cells, unfinished)
+        return _Parsed(piece, texts, scan_all(texts), cells, unfinished)
 
     def blocks(self) -> Iterator[Rows]:
         number, unfinished = self.first_row, b""

@@ -3,10 +3,13 @@
 import codecs
 import io
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
+from capmetrics import _core
 from capmetrics._arguments import refuse
 from capmetrics.errors import DataError
 
@@ -17,7 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ASCII_ALIKE = ("utf-8", "cp125", "iso8859")  # in these, ASCII needs no decoding
+_CODE_PAGES = ("cp125", "iso8859")  # ASCII, and a character for each other byte
 
 
 class NotUtf8(Exception):
@@ -29,7 +32,7 @@ def known(encoding: str) -> str:
         "".encode(encoding)
     except (LookupError, TypeError, ValueError):
         refuse("encoding", "be one that Python knows, such as 'cp1252'", encoding)
-    return codecs.lookup(encoding).name
+    return codecs.lookup(encoding).name.removesuffix("-sig")
 
 
 def _marked(head: bytes) -> str | None:
@@ -59,6 +62,30 @@ def _not_binary(piece: bytes) -> bytes:
     return piece
 
 
+@cache
+def _upper_half(name: str, errors: str) -> list[str]:
+    """A byte that is an error has the null character."""
+    handler = "ignore" if errors == "strict" else errors
+    return [bytes([byte]).decode(name, handler) or "\0" for byte in range(128, 256)]
+
+
+def _recoded_aside(piece: bytes, name: str, errors: str) -> bytes | None:
+    """Python's decoders stop every other thread, so they get only what this leaves, such as errors."""
+    if name != "utf-8" and not name.startswith(_CODE_PAGES):
+        return None
+    if np.frombuffer(piece, np.int8).min() > 0:  # ASCII without the null character
+        return piece
+    if name == "utf-8":
+        ends = pa.py_buffer(np.array([0, len(piece)], np.int64))
+        try:
+            pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(piece)).validate(full=True)
+        except pa.ArrowInvalid:
+            return None
+    else:
+        piece = _core.to_utf8(piece, _upper_half(name, errors))
+    return None if b"\0" in piece else piece
+
+
 class Text:
     def __init__(self, content: bytes | Path, encoding: str | None, errors: str = "strict") -> None:
         self._content, self._errors = content, errors
@@ -79,13 +106,9 @@ class Text:
         with self._open() as file:
             try:
                 while piece := _through_a_line(file, size):
-                    # Positive bytes are ASCII other than the null character.
-                    plain = (
-                        name.startswith(_ASCII_ALIKE)
-                        and np.frombuffer(piece, np.int8).min() > 0
-                        and not decoder.getstate()[0]
-                    )
-                    yield piece if plain else _not_binary(decoder.decode(piece).encode())
+                    within_character = decoder.getstate()[0]
+                    done = None if within_character else _recoded_aside(piece, name, self._errors)
+                    yield done or _not_binary(decoder.decode(piece).encode())
                 decoder.decode(b"", final=True)
             except UnicodeError as error:
                 byte = file.tell() - len(piece) + getattr(error, "start", 0)

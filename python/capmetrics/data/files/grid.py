@@ -59,14 +59,13 @@ def find_header(lines: Sequence[Line], options: Options) -> int:
 def _rows_of(cells: Sequence[str], rows: Rows) -> list[int]:
     """The rows that hold just these cells. Counts of spellings rule most blocks out at once."""
     wanted = [*cells, *[""] * (len(rows.texts) - len(cells))]
-    found = np.arange(len(rows))
+    alike: Any = True
     for cell, each in zip(wanted, rows.scans, strict=False):
-        if (kind := spelling(cell)) <= Spelling.TEXT:
-            if not each.counts[kind]:
-                return []
-            found = found[each.spellings[found] == kind]
-            if not len(found):
-                return []
+        if (kind := spelling(cell)) <= Spelling.TEXT and not (
+            each.counts[kind] and (alike := alike & (each.spellings == kind)).any()
+        ):
+            return []
+    found = np.flatnonzero(np.broadcast_to(alike, len(rows)))
     for cell, texts in zip(wanted, rows.texts, strict=False):
         if cell and len(found):
             found = found[np.asarray(pc.equal(cleaned(texts.take(found)).fill_null("NA"), cell))]

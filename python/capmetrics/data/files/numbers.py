@@ -1,5 +1,6 @@
 """Numbers as people write them. The grammar is in the core's detail/numbers.hpp."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -29,20 +30,32 @@ class Scan(NamedTuple):
         return cls(values, spellings, np.bincount(spellings, minlength=STORED).tolist())
 
 
-def scan(cells: Any) -> Scan:
-    """For an Arrow array of text, in which a null is a missing value."""
+def _text_and_offsets(cells: Any) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
     _, offsets, text = cells.buffers()
     ends = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
-    values, spellings, counts = _core.read_numbers(np.frombuffer(text or b"", np.uint8), ends)
-    if cells.null_count:
-        spellings[np.asarray(cells.is_null())] = Spelling.MISSING
-        counts[:2] += -cells.null_count, cells.null_count
-    return Scan(values, spellings, counts.tolist())
+    return np.frombuffer(text or b"", np.uint8), ends
+
+
+def scan_all(columns: Sequence[Any]) -> list[Scan]:
+    """For Arrow arrays of text, all of one length, in which a null is a missing value."""
+    found = _core.read_numbers([*map(_text_and_offsets, columns)], len(columns[0]))
+    values, spellings, counts = (each.reshape(len(columns), -1) for each in found)
+    scans = [*map(Scan, values, spellings, counts.tolist())]
+    for cells, each in zip(columns, scans, strict=True):
+        if cells.null_count:
+            each.spellings[np.asarray(cells.is_null())] = Spelling.MISSING
+            each.counts[Spelling.BLANK] -= cells.null_count
+            each.counts[Spelling.MISSING] += cells.null_count
+    return scans
+
+
+def scan(cells: Any) -> Scan:
+    return scan_all([cells])[0]
 
 
 def spelling(cell: str) -> int:
     text = np.frombuffer(cell.encode(errors="replace"), np.uint8)
-    return int(_core.read_numbers(text, np.array([0, text.size], np.int32))[1][0])
+    return int(_core.read_numbers([(text, np.array([0, text.size], np.int32))], 1)[1][0])
 
 
 def is_number(cell: str | float) -> bool:
