@@ -2,6 +2,8 @@
 
 import csv
 import io
+import os
+import platform
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -14,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from capmetrics import _core
 from capmetrics._messages import warn
 from capmetrics.data.files.encoding import NotUtf8, Text
 from capmetrics.data.files.grid import HEADER_SEARCH, Table, find_header, table_from_rows
@@ -25,8 +28,9 @@ from capmetrics.errors import DataError
 
 _DELIMITERS = "\t;|,"  # in order of preference: a comma is the likeliest to be part of a value
 _HEAD = 2**17  # bytes from which the delimiter is judged
-PIECE = 2**21  # bytes parsed at a time
+PIECE = 5 * 2**20  # bytes parsed at a time, by all threads together
 _LONGEST_ROW = 2**22  # bytes within which a quotation mark must close
+_MOST_THREADS = 4  # the one that reads the file and stores the cells feeds no more
 _PROBE = '\0"'  # put after a piece, it is a row of its own unless a quotation is still open
 
 
@@ -86,6 +90,19 @@ def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tu
     return delimiter, lines, ends
 
 
+def _memory_pool() -> Any:
+    """Arrow reserves a whole piece for each column, and its usual allocator then holds twice as much.
+
+    On other processors jemalloc may crash, if the system's pages are not of the size it was built for.
+    """
+    fits = platform.machine() == "x86_64" and "jemalloc" in pa.supported_memory_backends()
+    return (
+        pa.jemalloc_memory_pool()
+        if fits and "ARROW_DEFAULT_MEMORY_POOL" not in os.environ
+        else None
+    )
+
+
 class _Parsed(NamedTuple):
     piece: bytes
     texts: list[Any]
@@ -136,6 +153,7 @@ class _Body:
                 strings_can_be_null=b"N" in data,
                 quoted_strings_can_be_null=False,
             ),
+            memory_pool=_memory_pool(),
         )
         return [
             each.chunk(0) if each.num_chunks == 1 else each.combine_chunks()
@@ -165,18 +183,19 @@ class _Body:
 
     def blocks(self) -> Iterator[Rows]:
         number, unfinished = self.first_row, b""
-        pieces = self.text.pieces(max(PIECE, PIECE // 256 * self.width), self.start)
+        threads = min(_core.thread_count(), _MOST_THREADS, 1 + self.text.size // PIECE)
+        size = max(PIECE, PIECE // 256 * self.width) // threads
         try:
-            for parsed in mapped_ahead(self._parse, pieces):
-                whole = self._parse(unfinished + parsed.piece) if unfinished else parsed
-                numbers = np.arange(number, number + len(whole.texts[0]))
+            for parsed in mapped_ahead(self._parse, self.text.pieces(size, self.start), threads):
+                if unfinished:
+                    parsed = self._parse(unfinished + parsed.piece)
+                _, texts, scans, irregular, unfinished = parsed
+                del parsed, _  # and the piece's bytes with it
+                numbers = np.arange(number, number + len(texts[0]))
                 yield Rows(
-                    numbers,
-                    whole.texts,
-                    whole.scans,
-                    {number + row: each for row, each in whole.irregular.items()},
+                    numbers, texts, scans, {number + row: each for row, each in irregular.items()}
                 )
-                number, unfinished = number + len(numbers), whole.unfinished
+                number += len(numbers)
                 if len(unfinished) > _LONGEST_ROW:
                     break
         except csv.Error as error:

@@ -2,16 +2,15 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from capmetrics import _core
 from capmetrics.data.files.numbers import STORED, Scan, scan
 
 Cell = str | float  # text is stripped, and empty where there is nothing
@@ -79,17 +78,15 @@ class Rows:
         ]
 
 
-def mapped_ahead(work: Callable[[_In], _Out], items: Iterable[_In]) -> Iterator[_Out]:
+def mapped_ahead(work: Callable[[_In], _Out], items: Iterable[_In], threads: int) -> Iterator[_Out]:
     """`map` on threads. It reads only a few items ahead, so a file is never in memory whole."""
-    rest, threads = iter(items), _core.thread_count()
-    first = list(islice(rest, 2))
-    if len(first) < 2 or threads == 1:
-        yield from map(work, chain(first, rest))
+    if threads == 1:
+        yield from map(work, items)
         return
     with ThreadPoolExecutor(threads) as pool:
-        pending = deque(pool.submit(work, each) for each in first)
-        for item in rest:
-            pending.append(pool.submit(work, item))
-            if len(pending) > 2 * threads:
+        pending: deque[Future[_Out]] = deque()
+        for future in map(partial(pool.submit, work), items):
+            pending.append(future)
+            if len(pending) > threads + 1:
                 yield pending.popleft().result()
         yield from (each.result() for each in pending)
