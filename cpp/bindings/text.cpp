@@ -1,6 +1,6 @@
-// detail/numbers.hpp and detail/code_page.hpp
+// detail/numbers.hpp and detail/bytes.hpp
 #include "bindings.hpp"
-#include "capmetrics/detail/code_page.hpp"
+#include "capmetrics/detail/bytes.hpp"
 #include "capmetrics/detail/numbers.hpp"
 
 namespace capmetrics::python {
@@ -40,6 +40,13 @@ py::tuple read_columns(const py::list& pairs, Index rows) {
 
 void bind_text(py::module_& module) {
   module.def("read_numbers", &read_columns, "columns"_a, "rows"_a);
+  module.def(
+      "find_bytes",
+      [](std::string_view text) {
+        const detail::BytesFound found = without_gil([&] { return detail::find_bytes(text); });
+        return py::make_tuple(found.unusual, found.quotation_mark, found.capital_n);
+      },
+      "text"_a);
   module.def(
       "to_utf8",
       [](std::string_view text, const std::vector<std::string>& upper) {

@@ -8,6 +8,7 @@
 #include <bit>
 #include <cmath>
 #include <cstring>
+#include <functional>
 
 #include "text/digits.hpp"
 #endif
@@ -17,13 +18,13 @@ namespace capmetrics::detail {
 #ifdef __AVX2__
 namespace {
 
-using Kind = std::int32_t;  // a spelling, as wide as what it is computed from
-constexpr Kind kind(Spelling spelling) { return static_cast<Kind>(spelling); }
-static_assert(kind(Spelling::comma) == kind(Spelling::point) + 1 &&
-              kind(Spelling::maybe_comma) == kind(Spelling::maybe_point) + 1);
+using Byte = std::uint8_t;
+
+constexpr Byte code_of(Spelling spelling) { return static_cast<Byte>(spelling); }
 
 // Each step is a short loop over a strip of cells. Only the second takes them one at a time, so it
-// does the least it can, and the others have no branch, so that the compiler vectorises them.
+// does the least it can. The others have no branch and keep to one width, bytes or doubles, so that
+// the compiler vectorises them.
 class PlainStrip {
  public:
   static constexpr Index capacity = 256;
@@ -31,17 +32,27 @@ class PlainStrip {
 
   // Touches the text from a window and a byte before each cell's end to a byte after it.
   void read(const char* text, const std::int32_t* offsets, Index cells, double* values,
-            std::uint8_t* spellings) {
-    for (Index i = 0; i < cells; ++i) sizes_[i] = std::min(offsets[i + 1] - offsets[i], window);
+            Byte* spellings) {
+    for (Index i = 0; i < cells; ++i)
+      sizes_[i] = static_cast<Byte>(std::min(offsets[i + 1] - offsets[i], window));
     for (Index i = 0; i < cells; ++i) take_apart(i, text + offsets[i], text + offsets[i + 1]);
-    for (Index i = 0; i < cells; ++i) spellings_[i] = spelling(i);
-    for (Index i = 0; i < cells; ++i) values[i] = value(i);
+    for (Index i = 0; i < cells; ++i) spell(i);
     std::copy_n(spellings_.begin(), cells, spellings);
+    for (Index i = 0; i < cells; ++i) divisors_[i] = signed_tens[scales_[i]];
+    std::int64_t doubts = 0;
+    for (Index i = 0; i < cells; ++i) {
+      const auto [low, high] = value(i);
+      values[i] = low;
+      doubts += std::int64_t{low != high};
+    }
+    for (Index i = 0; doubts > 0 && i < cells; ++i) {
+      if (const auto [low, high] = value(i); low != high) spellings[i] = code_of(Spelling::text);
+    }
   }
 
  private:
-  static constexpr std::int32_t longest_whole = 15;  // digits, of which a double holds all
-  static constexpr std::int32_t longest_marked = exact_tens.size();  // with the mark
+  static constexpr Byte longest_whole = 15;                  // digits, of which a double holds all
+  static constexpr Byte longest_marked = exact_tens.size();  // with the mark
 
   static __m256i load(const char* bytes) {
     return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(bytes));
@@ -51,7 +62,7 @@ class PlainStrip {
   static __m256i last_bytes(Index count) {
     static constexpr auto step = [] {
       std::array<char, 2 * window> bytes{};
-      std::fill(bytes.end() - window, bytes.end(), '\xff');
+      std::fill(bytes.begin() + window, bytes.end(), '\xff');
       return bytes;
     }();
     return load(step.data() + count);
@@ -78,67 +89,72 @@ class PlainStrip {
     // What precedes the mark moves up a place, over it. A minus sorts below 0, and becomes one.
     const __m256i moved =
         _mm256_subs_epu8(_mm256_and_si256(load(end - window - 1), last_bytes(size - 1)), zeros);
-    const __m256i stays = last_bytes(decimals);
-    const __m256i digits =
-        _mm256_or_si256(_mm256_and_si256(stays, own), _mm256_andnot_si256(stays, moved));
-    _mm_storeu_si128(reinterpret_cast<__m128i*>(&eights_[4 * i]), in_eights(digits));
-    others_[i] = others;
-    divisors_[i] = divisor_by_decimals[decimals];
-    marks_[i] = static_cast<unsigned char>(*(end - 1 - decimals));
-    std::uint16_t opening = 0;
-    std::memcpy(&opening, begin, sizeof opening);
-    openings_[i] = opening;
+    const __m128i eights = in_eights(_mm256_blendv_epi8(moved, own, last_bytes(decimals)));
+    _mm_storeu_si128(reinterpret_cast<__m128i*>(&eights_[2 * i]), eights);
+    others_[i] = static_cast<Byte>(std::popcount(others));
+    decimals_[i] = static_cast<Byte>(decimals);
+    marks_[i] = *(end - 1 - decimals);
+    std::memcpy(&openings_[2 * i], begin, 2);
   }
 
-  [[nodiscard]] bool is_negative(Index i) const { return (openings_[i] & 0xff) == '-'; }
+  // As arithmetic, since compilers turn nested conditions into branches.
+  static Byte choose(bool condition, Byte yes, Byte no) {
+    return no ^ ((yes ^ no) & -Byte{condition});
+  }
 
-  [[nodiscard]] Kind spelling(Index i) const {
-    const bool negative = is_negative(i);
-    const std::int32_t size = sizes_[i] - int{negative};
-    const bool zero_led = ((negative ? openings_[i] >> 8 : openings_[i]) & 0xff) == '0';
-    // The minus is the lowest bit, and a mark after it should be the only other.
-    const std::uint32_t marks = others_[i] & (others_[i] - int{negative});
+  void spell(Index i) {
+    const Byte first = openings_[2 * i], second = openings_[2 * i + 1];
+    const bool negative = first == '-', zero_led = choose(negative, second, first) == '0';
+    const Byte size = sizes_[i] - Byte{negative}, marks = others_[i] - Byte{negative};
+    const bool is_comma = marks_[i] == ',', is_point = marks_[i] == '.';
     const bool is_whole = (marks == 0) & (size >= 1) & (size <= longest_whole);
-    const bool is_comma = marks_[i] == ',';
-    const bool is_marked = (marks != 0) & ((marks & (marks - 1)) == 0) &
-                           (is_comma | (marks_[i] == '.')) & (size >= 2) & (size <= longest_marked);
-    const bool may_group = (marks == 1U << (window - 4)) & (size >= 5) & (size <= 7) & !zero_led;
-    const bool is_code = zero_led & (size > 1);
-    const Kind whole = kind(negative  ? Spelling::negative
-                            : is_code ? Spelling::code
-                                      : Spelling::whole);
-    const Kind marked =
-        (may_group ? kind(Spelling::maybe_point) : kind(Spelling::point)) + int{is_comma};
-    return is_whole ? whole : is_marked ? marked : kind(Spelling::text);
+    const bool is_marked =
+        (marks == 1) & (is_comma | is_point) & (size >= 2) & (size <= longest_marked);
+    const bool may_group = (decimals_[i] == 3) & (size >= 5) & (size <= 7) & !zero_led;
+    const Byte digits =
+        choose(zero_led & (size > 1), code_of(Spelling::code), code_of(Spelling::whole));
+    const Byte whole = choose(negative, code_of(Spelling::negative), digits);
+    const Byte by_comma =
+        choose(may_group, code_of(Spelling::maybe_comma), code_of(Spelling::comma));
+    const Byte by_point =
+        choose(may_group, code_of(Spelling::maybe_point), code_of(Spelling::point));
+    const Byte marked = choose(is_comma, by_comma, by_point);
+    spellings_[i] = choose(is_whole, whole, choose(is_marked, marked, code_of(Spelling::text)));
+    scales_[i] = choose(is_marked, decimals_[i], 0) + choose(negative, exact_tens.size(), 0);
   }
 
-  // The digits and their quotient are each held as the sum of two doubles, to about 100 bits. A
-  // cell so near the middle of two doubles that those cannot tell is left to the grammar.
-  double value(Index i) {
-    const double high = std::fma(eights_[4 * i + 1], 1e8, eights_[4 * i + 2]),
-                 low = eights_[4 * i + 3];
+  // AVX2 has no such conversion, so the number is made the low bits of 2^52.
+  static double as_double(std::uint64_t small) {
+    return std::bit_cast<double>(small | std::bit_cast<std::uint64_t>(0x1p52)) - 0x1p52;
+  }
+
+  // The digits and their quotient are each held as the sum of two doubles, to about 100 bits. That
+  // is rounded from a little below and a little above: the two differ only if it lies so near the
+  // middle of two doubles that the grammar must settle it.
+  [[nodiscard]] std::pair<double, double> value(Index i) const {
+    const std::uint64_t front = eights_[2 * i], back = eights_[2 * i + 1];
+    const double high = std::fma(as_double(front >> 32), 1e8, as_double(back & 0xffffffff)),
+                 low = as_double(back >> 32);
     const double whole = std::fma(high, 1e8, low), lost = std::fma(high, 1e8, -whole) + low;
-    const Kind found = spellings_[i];
-    const double by_mark = divisors_[i], divisor = found >= kind(Spelling::point) ? by_mark : 1;
-    const double inverse = 1 / divisor, quotient = whole * inverse;
-    const double rest = (std::fma(-quotient, divisor, whole) + lost) * inverse;
-    const double margin = quotient * 0x1p-90, nearest = quotient + (rest + margin);
-    spellings_[i] = nearest == quotient + (rest - margin) ? found : kind(Spelling::text);
-    return is_negative(i) ? -nearest : nearest;
+    const double inverse = 1 / divisors_[i], quotient = whole * inverse;
+    const double rest = (std::fma(-quotient, divisors_[i], whole) + lost) * inverse;
+    return {quotient + std::fma(quotient, 0x1p-90, rest),
+            quotient + std::fma(quotient, -0x1p-90, rest)};
   }
 
-  static constexpr auto divisor_by_decimals = [] {
-    std::array<double, window + 1> each{};
-    each.fill(1);
-    std::copy(exact_tens.begin(), exact_tens.end(), each.begin());
+  static constexpr auto signed_tens = [] {
+    std::array<double, 2 * exact_tens.size()> each{};
+    std::ranges::transform(exact_tens, std::ranges::copy(exact_tens, each.begin()).out,
+                           std::negate{});
     return each;
   }();
 
-  std::array<std::int32_t, 4 * capacity> eights_;
+  std::array<std::uint64_t, 2 * capacity> eights_;
   std::array<double, capacity> divisors_;
-  std::array<std::uint32_t, capacity> others_;  // a bit for each byte that is no digit
-  std::array<std::int32_t, capacity> sizes_, marks_, openings_;
-  std::array<Kind, capacity> spellings_;
+  std::array<Byte, 2 * capacity> openings_;  // each cell's first two bytes
+  std::array<char, capacity> marks_;         // its last byte that is no digit
+  std::array<Byte, capacity> others_;        // how many are none
+  std::array<Byte, capacity> sizes_, decimals_, scales_, spellings_;
 };
 
 }  // namespace

@@ -60,7 +60,7 @@ def _open_quotation(row: int) -> DataError:
 
 def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tuple[int, int]]]:
     """The delimiter, the lines that are not empty, and the byte and the line at which each ends."""
-    head = next(text.pieces(_HEAD), b"").decode().lstrip("\ufeff")
+    head = text.as_utf8(next(text.pieces(_HEAD), b"")).decode().lstrip("\ufeff")
     if re.match(r'\s*(<!doctype|<html|<\?xml|<table|\{\s*")', head, re.IGNORECASE):
         raise DataError("the file holds HTML, XML or JSON, not a table of delimited text")
     hint = re.match(r'"?sep=([\t -!#-~])"?\r?\n', head, re.IGNORECASE)
@@ -72,7 +72,7 @@ def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tu
         for piece in text.pieces(_HEAD):
             for line in piece.splitlines(keepends=True):
                 consumed += len(line)
-                yield line.decode().lstrip("\ufeff")
+                yield text.as_utf8(line).decode().lstrip("\ufeff")
 
     lines: list[Line] = []
     ends, reader = [], _fields(decoded(), delimiter)
@@ -121,7 +121,7 @@ class _Body:
     start: int  # in bytes
     first_row: int
 
-    def _split(self, data: bytes, quoted: bool) -> tuple[list[Any], dict[int, str]]:
+    def _split(self, data: bytes, quoted: bool, with_na: bool) -> tuple[list[Any], dict[int, str]]:
         """The columns, and the text of each row of another width by its position."""
         irregular: dict[int, str] = {}
         # Arrow takes only a delimiter of one byte.
@@ -150,7 +150,7 @@ class _Body:
                 check_utf8=False,
                 column_types=dict.fromkeys(names, pa.string()),
                 null_values=["NA"],
-                strings_can_be_null=b"N" in data,
+                strings_can_be_null=with_na,
                 quoted_strings_can_be_null=False,
             ),
             memory_pool=_memory_pool(),
@@ -160,9 +160,14 @@ class _Body:
             for each in table.columns
         ], irregular
 
-    def _parse(self, piece: bytes) -> _Parsed:
-        quoted, probe = b'"' in piece, _PROBE + self.delimiter * self.width
-        texts, irregular = self._split(piece + probe.encode() if quoted else piece, quoted)
+    def _parse(self, piece: bytes, begun: bytes = b"") -> _Parsed:
+        """`begun` is the row in which the piece before ended, within a quotation."""
+        unusual, quoted, with_na = _core.find_bytes(piece)
+        quoted, probe = quoted or bool(begun), _PROBE + self.delimiter * self.width
+        data = self.text.as_utf8(piece) if unusual else piece
+        if quoted:
+            data = b"".join([begun, data, probe.encode()])
+        texts, irregular = self._split(data, quoted, with_na or b"N" in begun)
         unfinished = irregular.popitem()[1].removesuffix(probe).encode() if quoted else b""
         # Rows of another width go back in their places, padded or cut.
         cells = {
@@ -188,7 +193,7 @@ class _Body:
         try:
             for parsed in mapped_ahead(self._parse, self.text.pieces(size, self.start), threads):
                 if unfinished:
-                    parsed = self._parse(unfinished + parsed.piece)
+                    parsed = self._parse(parsed.piece, unfinished)
                 _, texts, scans, irregular, unfinished = parsed
                 del parsed, _  # and the piece's bytes with it
                 numbers = np.arange(number, number + len(texts[0]))
@@ -206,7 +211,8 @@ class _Body:
             raise _open_quotation(number)
 
     def is_quoted(self, cell: str) -> bool:
-        return any(f'"{cell}"'.encode() in piece for piece in self.text.pieces(PIECE, self.start))
+        pieces = (each for each in self.text.pieces(PIECE, self.start) if b'"' in each)
+        return any(f'"{cell}"'.encode() in self.text.as_utf8(each) for each in pieces)
 
 
 def _read(text: Text, options: Options) -> Table:

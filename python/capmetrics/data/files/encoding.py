@@ -4,6 +4,7 @@ import codecs
 import io
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -54,14 +55,6 @@ def _through_a_line(file: io.BufferedIOBase, size: int) -> bytes:
     return file.read(size)
 
 
-def _not_binary(piece: bytes) -> bytes:
-    if b"\0" in piece:
-        raise DataError(
-            "the file is not text, nor any format that can be read: it holds binary data"
-        )
-    return piece
-
-
 @cache
 def _upper_half(name: str, errors: str) -> list[str]:
     """A byte that is an error has the null character."""
@@ -69,29 +62,25 @@ def _upper_half(name: str, errors: str) -> list[str]:
     return [bytes([byte]).decode(name, handler) or "\0" for byte in range(128, 256)]
 
 
-def _recoded_aside(piece: bytes, name: str, errors: str) -> bytes | None:
-    """Python's decoders stop every other thread, so they get only what this leaves, such as errors."""
-    if name != "utf-8" and not name.startswith(_CODE_PAGES):
-        return None
-    if np.frombuffer(piece, np.int8).min() > 0:  # ASCII without the null character
-        return piece
-    if name == "utf-8":
-        ends = pa.py_buffer(np.array([0, len(piece)], np.int64))
-        try:
-            pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(piece)).validate(full=True)
-        except pa.ArrowInvalid:
-            return None
-    else:
-        piece = _core.to_utf8(piece, _upper_half(name, errors))
-    return None if b"\0" in piece else piece
+def _is_utf8(piece: bytes) -> bool:
+    ends = pa.py_buffer(np.array([0, len(piece)], np.int64))
+    try:
+        pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(piece)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 class Text:
+    """Python's decoders stop every other thread. So UTF-8 and the code pages, whose lines can be told
+    without decoding, are cut into pieces as they are, and `as_utf8` finishes each on its own thread."""
+
     def __init__(self, content: bytes | Path, encoding: str | None, errors: str = "strict") -> None:
         self._content, self._errors = content, errors
         with self._open() as file:
-            self._encoding = _marked(file.read(4096)) if encoding is None else known(encoding)
+            stated = _marked(file.read(4096)) if encoding is None else known(encoding)
             self.size = file.seek(0, io.SEEK_END)
+        self._encoding, self._is_stated = stated or "utf-8", stated is not None
 
     def _open(self) -> io.BufferedIOBase:
         return (
@@ -100,29 +89,43 @@ class Text:
             else self._content.open("rb")
         )
 
-    def _recoded(self, size: int) -> Iterator[bytes]:
-        name = self._encoding or "utf-8"
-        decoder = codecs.getincrementaldecoder(name)(self._errors)
+    def _stored(self, size: int) -> Iterator[bytes]:
         with self._open() as file:
-            try:
-                while piece := _through_a_line(file, size):
-                    within_character = decoder.getstate()[0]
-                    done = None if within_character else _recoded_aside(piece, name, self._errors)
-                    yield done or _not_binary(decoder.decode(piece).encode())
-                decoder.decode(b"", final=True)
-            except UnicodeError as error:
-                byte = file.tell() - len(piece) + getattr(error, "start", 0)
-                if self._encoding is None:
-                    raise NotUtf8 from None
-                raise DataError(
-                    f"the file is not valid {name} at byte {byte}: "
-                    "it is truncated, or needs another encoding"
-                ) from None
+            while piece := _through_a_line(file, size):
+                yield piece
+
+    def _decoded(self, size: int) -> Iterator[bytes]:
+        decoder, end = codecs.getincrementaldecoder(self._encoding)(self._errors), 0
+        try:
+            for piece in chain(self._stored(size), [b""]):
+                end += len(piece)
+                yield decoder.decode(piece, final=not piece).encode()
+        except UnicodeError as error:
+            if not self._is_stated:
+                raise NotUtf8 from None
+            byte = end - len(piece) + getattr(error, "start", 0)
+            raise DataError(
+                f"the file is not valid {self._encoding} at byte {byte}: "
+                "it is truncated, or needs another encoding"
+            ) from None
+
+    def as_utf8(self, piece: bytes) -> bytes:
+        if self._encoding.startswith(_CODE_PAGES):
+            piece = _core.to_utf8(piece, _upper_half(self._encoding, self._errors))
+        if b"\0" not in piece and (self._encoding != "utf-8" or _is_utf8(piece)):
+            return piece
+        for decoded in self._decoded(2**20):  # raises, with the place, if the encoding is at fault
+            if b"\0" in decoded:
+                break
+        raise DataError(
+            "the file is not text, nor any format that can be read: it holds binary data"
+        )
 
     def pieces(self, size: int, start: int = 0) -> Iterator[bytes]:
-        """About `size` bytes at a time, from `start` bytes into the UTF-8."""
+        """About `size` bytes at a time, without the first `start`. Unless it is ASCII, each needs `as_utf8`."""
+        as_stored = self._encoding == "utf-8" or self._encoding.startswith(_CODE_PAGES)
         rest: list[bytes] = []
-        for piece in self._recoded(size):
+        for piece in self._stored(size) if as_stored else self._decoded(size):
             piece, start = piece[start:], max(start - len(piece), 0)
             # A carriage return at the very end may be half of a line's ending.
             end = piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1

@@ -1,5 +1,6 @@
-#include "capmetrics/detail/code_page.hpp"
+#include "capmetrics/detail/bytes.hpp"
 
+#include <algorithm>
 #include <cstdint>
 #include <cstring>
 
@@ -18,6 +19,16 @@ std::size_t end_of_ascii(std::string_view text, std::size_t position) {
 }
 
 }  // namespace
+
+BytesFound find_bytes(std::string_view text) {
+  std::uint8_t highest = 0, quotation_marks = 0, capital_ns = 0;
+  for (const char each : text) {
+    highest = std::max(highest, static_cast<std::uint8_t>(each - 1));
+    quotation_marks |= each == '"' ? 0xff : 0;
+    capital_ns |= each == 'N' ? 0xff : 0;
+  }
+  return {highest >= 127, quotation_marks != 0, capital_ns != 0};
+}
 
 std::string to_utf8(std::string_view text, std::span<const std::string> upper) {
   if (upper.size() != 128) throw DataError("a code page must say what each byte from 128 on is");

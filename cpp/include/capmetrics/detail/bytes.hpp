@@ -1,0 +1,20 @@
+// Passes over the bytes of a text file, which Python could make only on one thread at a time.
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace capmetrics::detail {
+
+struct BytesFound {
+  bool unusual;  // the null character, or what is not ASCII
+  bool quotation_mark;
+  bool capital_n;  // without which no cell is NA
+};
+BytesFound find_bytes(std::string_view text);
+
+// From a code page such as Windows-1252: ASCII stays as it is, and byte 128 + i becomes upper[i].
+std::string to_utf8(std::string_view text, std::span<const std::string> upper);
+
+}  // namespace capmetrics::detail
