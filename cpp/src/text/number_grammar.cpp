@@ -208,6 +208,9 @@ Number read_decorated(string_view cell) {
 }  // namespace
 
 Number read_number(string_view cell) {
+  // Of words, only infinity and the marks that start with an n mean anything.
+  const char lower = static_cast<char>(cell.front() | 0x20);
+  if (lower >= 'a' && lower <= 'z' && lower != 'i' && lower != 'n') return {};
   if (is_digit(cell.front()) && is_digit(cell.back()) && cell.size() < longest_number) {
     if (const Number number = read_body(cell, 0); number.spelling != Spelling::text) return number;
   }

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from capmetrics._messages import shown
-from capmetrics.data.files.numbers import STORED, Scan, Spelling, scan
+from capmetrics.data.files.numbers import STORED, Scan, Spelling, scan, text_and_offsets
 from capmetrics.data.files.options import Options, folded, is_eurostat
 from capmetrics.data.files.rows import Rows
 from capmetrics.data.timetext import is_time
@@ -24,6 +24,14 @@ _LONGEST_AMOUNT = 16  # digits; longer ones that a double would round are identi
 
 def cleaned(cells: Any) -> Any:
     """Without outer spaces, and the quotation marks that the parser leaves after a space or an = sign."""
+    text, offsets = text_and_offsets(cells)
+    edges = (
+        text.view(np.int8).take(np.r_[offsets[:-1], offsets[1:] - 1], mode="clip")
+        if text.size
+        else text
+    )
+    if not ((edges <= ord(" ")) | (edges == ord("="))).any():  # beyond ASCII, bytes are negative
+        return cells
     if pc.any(pc.starts_with(cells, " ")).as_py() or pc.any(pc.starts_with(cells, "=")).as_py():
         cells = pc.replace_substring_regex(cells, r'^(?: +| *=)"(.*)" *$', r"\1")
     return pc.utf8_trim_whitespace(cells)
@@ -78,7 +86,7 @@ class _Column:
         for kind, count in enumerate(block.counts):
             self.counts[kind] += count
         if self.texts is not None and (self.holds_text or _only(self.counts, *_ABSENT)):
-            self.texts.append(texts)
+            self.texts.append(cleaned(texts))
         else:
             self.texts = None
 
@@ -110,7 +118,7 @@ class _Column:
 
     def as_text(self, is_quoted: Callable[[str], bool]) -> Any:
         """An Arrow array of text, or of the whole numbers or truth values that it stands for."""
-        cells = cleaned(pa.chunked_array(self.texts, pa.string()))
+        cells = pa.chunked_array(self.texts, pa.string())
         absent = pc.is_in(cells, pa.array(["", "#N/A", "<NA>"]))
         if self._marks_are_missing(cells):
             absent = pa.array(self.rows_with(*_ABSENT))
@@ -121,7 +129,8 @@ class _Column:
             first = sample[0].as_py() if len(sample) else ""
             if not (first in ("TRUE", "FALSE") or (first and is_quoted(first))):
                 cells = cells.fill_null("NA")
-        cells = pc.if_else(absent, None, cells)
+        if pc.any(absent).as_py():
+            cells = pc.if_else(absent, None, cells)
         if self.is_key:
             whole = _only(self.counts, Spelling.WHOLE, Spelling.ROUNDED, Spelling.NEGATIVE)
             exact = (
@@ -227,7 +236,7 @@ def typed_columns(
     if late:  # these began as numbers
         again = zip(*([rows.texts[i] for i in late] for rows in blocks()), strict=True)
         for column, texts in zip(late.values(), again, strict=True):
-            column.texts = list(texts)
+            column.texts = [*map(cleaned, texts)]
     numeric = [each for each in columns.values() if not each.holds_text]
     in_file = {
         mark for mark, spelling in _MARKS.items() if any(each.counts[spelling] for each in numeric)

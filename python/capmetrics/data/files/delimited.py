@@ -189,7 +189,7 @@ class _Body:
     def blocks(self) -> Iterator[Rows]:
         number, unfinished = self.first_row, b""
         threads = min(_core.thread_count(), _MOST_THREADS, 1 + self.text.size // PIECE)
-        size = max(PIECE, PIECE // 256 * self.width) // threads
+        size = max(PIECE, PIECE // 512 * self.width) // threads
         try:
             for parsed in mapped_ahead(self._parse, self.text.pieces(size, self.start), threads):
                 if unfinished:

@@ -30,7 +30,7 @@ class Scan(NamedTuple):
         return cls(values, spellings, np.bincount(spellings, minlength=STORED).tolist())
 
 
-def _text_and_offsets(cells: Any) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+def text_and_offsets(cells: Any) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
     _, offsets, text = cells.buffers()
     ends = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
     return np.frombuffer(text or b"", np.uint8), ends
@@ -38,7 +38,7 @@ def _text_and_offsets(cells: Any) -> tuple[NDArray[np.uint8], NDArray[np.int32]]
 
 def scan_all(columns: Sequence[Any]) -> list[Scan]:
     """For Arrow arrays of text, all of one length, in which a null is a missing value."""
-    found = _core.read_numbers([*map(_text_and_offsets, columns)], len(columns[0]))
+    found = _core.read_numbers([*map(text_and_offsets, columns)], len(columns[0]))
     values, spellings, counts = (each.reshape(len(columns), -1) for each in found)
     scans = [*map(Scan, values, spellings, counts.tolist())]
     for cells, each in zip(columns, scans, strict=True):
