@@ -45,6 +45,7 @@ inline std::vector<double> noise(capmetrics::Index rows, unsigned seed) {
 void test_solver();
 void test_absorber();
 void test_sort();
+void test_text();
 void test_thread_pool();
 void test_measures();
 void test_estimators();

@@ -8,6 +8,7 @@ int main(int count, char** arguments) {
     const std::map<std::string, void (*)()> suites{{"solver", test_solver},
                                                    {"absorber", test_absorber},
                                                    {"sort", test_sort},
+                                                   {"text", test_text},
                                                    {"thread_pool", test_thread_pool},
                                                    {"measures", test_measures},
                                                    {"estimators", test_estimators},

@@ -24,6 +24,8 @@ ODDITIES = [
     ("capex", "3{mark}25 ", 3.25),
     ("staff", "", np.nan),
     ("staff", "9007199254740993", 9007199254740993),
+    ("sic", "\u00a00100\t", "0100"),
+    ("name", '="0042"', "0042"),
     ("name", "Müller & Söhne", "Müller & Söhne"),
     ("name", 'A "line",\nbroken; twice\n\nover', 'A "line",\nbroken; twice\n\nover'),
 ]
@@ -92,7 +94,7 @@ def test_every_dialect_gives_the_same_panel(tmp_path, monkeypatch, rows, piece, 
 
 @pytest.mark.parametrize("place", range(3))
 def test_a_file_of_several_pieces_of_the_real_size(tmp_path, place):
-    check(tmp_path / "t.csv", 120_000, place, ODDITIES[[0, 10, 1][place]], random.Random(place))
+    check(tmp_path / "t.csv", 160_000, place, ODDITIES[[0, 12, 1][place]], random.Random(place))
 
 
 @pytest.mark.parametrize("piece", [64, delimited.PIECE])

@@ -1,10 +1,13 @@
 """The core's reader of numbers against the same grammar, written as regular expressions."""
 
+import math
 import random
 import re
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
+import pytest
 
 from capmetrics.data.files.numbers import Spelling, scan
 
@@ -82,3 +85,32 @@ def test_digits_near_the_middle_of_two_doubles_round_as_python_does():
     wholes = np.random.default_rng(0).integers(10**17, 10**18, 200_000, dtype=np.uint64)
     cells = [f"{each // 10**12}.{each % 10**12:012}" for each in wholes.tolist()]
     assert scan(pa.array(cells)).values.tolist() == [float(each) for each in cells]
+
+
+def test_halves_and_long_decimals_round_as_python_does():
+    rng = random.Random(0)
+    cells = [f"{2**52 + rng.randrange(2**52)}.5" for _ in range(5_000)]
+    for _ in range(50_000):
+        low = rng.lognormvariate(0, 6)
+        middle = (Decimal(low) + Decimal(math.nextafter(low, math.inf))) / 2
+        cells.append(rng.choice(["", "-"]) + f"{middle:f}"[: rng.randint(17, 25)])
+    assert scan(pa.array(cells)).values.tolist() == [float(each) for each in cells]
+
+
+@pytest.mark.parametrize("blanks", [0, 0.05, 0.9])
+def test_a_cell_in_a_column_is_read_as_it_is_alone(blanks):
+    """Alone, a cell is too near the text's end to be read with AVX2, and goes to the grammar."""
+    rng = random.Random(blanks)
+
+    def cell():
+        size = rng.choice([rng.randint(1, 8), rng.randint(1, 36)])
+        signs = rng.choices(rng.choice(["0123456789", "0", "09"]), k=size)
+        for mark in rng.choice(["", ".", ".", ",", ".,", "-", "/", ":", " ", "e", "é"]):
+            signs[rng.randrange(size)] = mark
+        return "" if rng.random() < blanks else rng.choice(["", "", "-"]) + "".join(signs)
+
+    cells = [cell() for _ in range(20_000)]
+    together, alone = scan(pa.array(cells)), [scan(pa.array([each])) for each in cells]
+    assert together.values.tobytes() == b"".join(each.values.tobytes() for each in alone)
+    assert together.spellings.tolist() == [each.spellings[0] for each in alone]
+    assert together.counts == np.bincount(together.spellings, minlength=len(Spelling)).tolist()

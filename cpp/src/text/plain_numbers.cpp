@@ -31,22 +31,23 @@ class PlainStrip {
   static constexpr std::int32_t window = 32;  // bytes, which end where the cell does
 
   // Touches the text from a window and a byte before each cell's end to a byte after it.
-  void read(const char* text, const std::int32_t* offsets, Index cells, double* values,
+  void read(std::string_view text, const std::int32_t* offsets, Index cells, double* values,
             Byte* spellings) {
     for (Index i = 0; i < cells; ++i)
       sizes_[i] = static_cast<Byte>(std::min(offsets[i + 1] - offsets[i], window));
-    for (Index i = 0; i < cells; ++i) take_apart(i, text + offsets[i], text + offsets[i + 1]);
+    for (Index i = 0; i < cells; ++i) take_apart(i, &text[offsets[i]], &text[offsets[i + 1]]);
     for (Index i = 0; i < cells; ++i) spell(i);
     std::copy_n(spellings_.begin(), cells, spellings);
     for (Index i = 0; i < cells; ++i) divisors_[i] = signed_tens[scales_[i]];
     std::int64_t doubts = 0;
     for (Index i = 0; i < cells; ++i) {
-      const auto [low, high] = value(i);
-      values[i] = low;
-      doubts += std::int64_t{low != high};
+      const auto [larger, smaller] = value(i);
+      values[i] = larger;
+      doubts += std::int64_t{larger != smaller};
     }
     for (Index i = 0; doubts > 0 && i < cells; ++i) {
-      if (const auto [low, high] = value(i); low != high) spellings[i] = code_of(Spelling::text);
+      if (const auto [larger, smaller] = value(i); larger != smaller)
+        spellings[i] = code_of(Spelling::text);
     }
   }
 
@@ -129,8 +130,8 @@ class PlainStrip {
   }
 
   // The digits and their quotient are each held as the sum of two doubles, to about 100 bits. That
-  // is rounded from a little below and a little above: the two differ only if it lies so near the
-  // middle of two doubles that the grammar must settle it.
+  // is rounded when a little larger and a little smaller: the two differ only if it lies so near
+  // the middle of two doubles that the grammar must settle it.
   [[nodiscard]] std::pair<double, double> value(Index i) const {
     const std::uint64_t front = eights_[2 * i], back = eights_[2 * i + 1];
     const double high = std::fma(as_double(front >> 32), 1e8, as_double(back & 0xffffffff)),
@@ -171,8 +172,8 @@ void read_plain_numbers([[maybe_unused]] std::string_view text,
   const Index last = std::ranges::lower_bound(ends, std::ssize(text)) - ends.begin();
   PlainStrip strip;
   for (Index cell = first; cell < last; cell += PlainStrip::capacity) {
-    strip.read(text.data(), &offsets[cell], std::min(last - cell, PlainStrip::capacity),
-               &values[cell], &spellings[cell]);
+    strip.read(text, &offsets[cell], std::min(last - cell, PlainStrip::capacity), &values[cell],
+               &spellings[cell]);
   }
 #endif
 }

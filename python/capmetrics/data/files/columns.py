@@ -101,8 +101,8 @@ class _Column:
             rows = self.rows_with(grouped)
             values[rows] = np.rint(values[rows] * 1e5) / 100
         whole = _only(self.counts, Spelling.CODE, Spelling.WHOLE, Spelling.NEGATIVE)
-        limit = 1e18 if self.is_key else 2**53
-        if not (whole and -limit < values.min() <= values.max() < limit):
+        # A key is numbers only if all are WHOLE, which a double and an integer both hold.
+        if not (whole and (self.is_key or -(2**53) < values.min() <= values.max() < 2**53)):
             return values
         integers = values.view(np.int64)  # in place, as new memory costs more than the cast
         integers[:] = values

@@ -122,7 +122,7 @@ class Text:
         )
 
     def pieces(self, size: int, start: int = 0) -> Iterator[bytes]:
-        """About `size` bytes at a time, without the first `start`. Unless it is ASCII, each needs `as_utf8`."""
+        """About `size` bytes at a time, from `start` on. One that is not ASCII needs `as_utf8`."""
         as_stored = self._encoding == "utf-8" or self._encoding.startswith(_CODE_PAGES)
         rest: list[bytes] = []
         for piece in self._stored(size) if as_stored else self._decoded(size):

@@ -57,15 +57,15 @@ def find_header(lines: Sequence[Line], options: Options) -> int:
 
 
 def _rows_of(cells: Sequence[str], rows: Rows) -> list[int]:
-    """The rows that hold just these cells. Counts of spellings rule most blocks out at once."""
+    """The rows that hold just these cells. Their spellings rule most blocks out at once."""
     wanted = [*cells, *[""] * (len(rows.texts) - len(cells))]
-    alike: Any = True
+    alike = np.ones(len(rows), bool)
     for cell, each in zip(wanted, rows.scans, strict=False):
-        if (kind := spelling(cell)) <= Spelling.TEXT and not (
-            each.counts[kind] and (alike := alike & (each.spellings == kind)).any()
-        ):
-            return []
-    found = np.flatnonzero(np.broadcast_to(alike, len(rows)))
+        if (kind := spelling(cell)) <= Spelling.TEXT:
+            alike &= each.spellings == kind
+            if not alike.any():
+                return []
+    found = np.flatnonzero(alike)
     for cell, texts in zip(wanted, rows.texts, strict=False):
         if cell and len(found):
             found = found[np.asarray(pc.equal(cleaned(texts.take(found)).fill_null("NA"), cell))]

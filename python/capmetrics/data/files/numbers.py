@@ -38,9 +38,13 @@ def text_and_offsets(cells: Any) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
 
 def scan_all(columns: Sequence[Any]) -> list[Scan]:
     """For Arrow arrays of text, all of one length, in which a null is a missing value."""
-    found = _core.read_numbers([*map(text_and_offsets, columns)], len(columns[0]))
-    values, spellings, counts = (each.reshape(len(columns), -1) for each in found)
-    scans = [*map(Scan, values, spellings, counts.tolist())]
+    values, spellings, counts = _core.read_numbers(
+        [*map(text_and_offsets, columns)], len(columns[0])
+    )
+    shape = len(columns), -1
+    scans = [
+        *map(Scan, values.reshape(shape), spellings.reshape(shape), counts.reshape(shape).tolist())
+    ]
     for cells, each in zip(columns, scans, strict=True):
         if cells.null_count:
             each.spellings[np.asarray(cells.is_null())] = Spelling.MISSING

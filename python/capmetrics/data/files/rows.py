@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -85,8 +84,8 @@ def mapped_ahead(work: Callable[[_In], _Out], items: Iterable[_In], threads: int
         return
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[_Out]] = deque()
-        for future in map(partial(pool.submit, work), items):
-            pending.append(future)
+        for item in items:
+            pending.append(pool.submit(work, item))
             if len(pending) > threads + 1:
                 yield pending.popleft().result()
         yield from (each.result() for each in pending)
