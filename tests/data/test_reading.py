@@ -72,6 +72,8 @@ FORMS = {
     "empty rows": CLEAN.replace("\nNA", "\n\n,,,\nNA"),
     "header case and spaces": CLEAN.replace("id,year,x,y", " ID , Year,X ,y"),
     "repeated header": CLEAN.replace("NA,2001", "id,year,x,y\nNA,2001"),
+    "joined files": "\ufeff" + CLEAN.replace("NA,2001", '\ufeff"id",year,x,y\nNA,2001'),
+    "two byte-order marks": "\ufeff\ufeff" + CLEAN,
     "trailing separator": CLEAN.replace("\n", ",\n"),
     **{
         f"missing {mark}": CLEAN.replace("25,\n", f"25,{mark}\n")

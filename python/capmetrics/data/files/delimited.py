@@ -60,7 +60,7 @@ def _open_quotation(row: int) -> DataError:
 
 def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tuple[int, int]]]:
     """The delimiter, the lines that are not empty, and the byte and the line at which each ends."""
-    head = text.as_utf8(next(text.pieces(_HEAD), b"")).decode().lstrip("\ufeff")
+    head = text.as_utf8(next(text.pieces(_HEAD), b"")).decode()
     if re.match(r'\s*(<!doctype|<html|<\?xml|<table|\{\s*")', head, re.IGNORECASE):
         raise DataError("the file holds HTML, XML or JSON, not a table of delimited text")
     hint = re.match(r'"?sep=([\t -!#-~])"?\r?\n', head, re.IGNORECASE)
@@ -72,7 +72,7 @@ def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tu
         for piece in text.pieces(_HEAD):
             for line in piece.splitlines(keepends=True):
                 consumed += len(line)
-                yield text.as_utf8(line).decode().lstrip("\ufeff")
+                yield text.as_utf8(line).decode()
 
     lines: list[Line] = []
     ends, reader = [], _fields(decoded(), delimiter)

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from functools import cache
 from itertools import chain
@@ -21,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Files that were joined keep their byte-order marks, at the start of a line.
+_LEADING_MARK = re.compile(rb"\xef\xbb\xbf(?<![^\r\n]...)(?:\xef\xbb\xbf)*")
 _CODE_PAGES = ("cp125", "iso8859")  # ASCII, and a character for each other byte
 
 
@@ -113,7 +116,7 @@ class Text:
         if self._encoding.startswith(_CODE_PAGES):
             piece = _core.to_utf8(piece, _upper_half(self._encoding, self._errors))
         if b"\0" not in piece and (self._encoding != "utf-8" or _is_utf8(piece)):
-            return piece
+            return _LEADING_MARK.sub(b"", piece) if b"\xef" in piece else piece
         for decoded in self._decoded(2**20):  # raises, with the place, if the encoding is at fault
             if b"\0" in decoded:
                 break
