@@ -90,17 +90,14 @@ def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tu
     return delimiter, lines, ends
 
 
-def _memory_pool() -> Any:
-    """Arrow reserves a whole piece for each column, and its usual allocator then holds twice as much.
+def _memory_pool(width: int) -> Any:
+    """Arrow's usual allocator is the faster, but what it holds on to outweighs a narrow table.
 
-    On other processors jemalloc may crash, if the system's pages are not of the size it was built for.
+    Beyond x86-64, jemalloc may crash if the system's pages are not of the size it was built for.
     """
-    fits = platform.machine() == "x86_64" and "jemalloc" in pa.supported_memory_backends()
-    return (
-        pa.jemalloc_memory_pool()
-        if fits and "ARROW_DEFAULT_MEMORY_POOL" not in os.environ
-        else None
-    )
+    usable = platform.machine() == "x86_64" and "jemalloc" in pa.supported_memory_backends()
+    wanted = width <= 16 and "ARROW_DEFAULT_MEMORY_POOL" not in os.environ
+    return pa.jemalloc_memory_pool() if usable and wanted else None
 
 
 class _Parsed(NamedTuple):
@@ -153,7 +150,7 @@ class _Body:
                 strings_can_be_null=with_na,
                 quoted_strings_can_be_null=False,
             ),
-            memory_pool=_memory_pool(),
+            memory_pool=_memory_pool(self.width),
         )
         return [
             each.chunk(0) if each.num_chunks == 1 else each.combine_chunks()
