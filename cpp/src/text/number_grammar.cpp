@@ -192,12 +192,17 @@ Number read_decorated(string_view cell) {
   return number;
 }
 
+// Of words, only infinity and the marks that start with an n mean anything.
+bool is_plainly_word(string_view cell) {
+  const char first = cell.empty() ? ' ' : static_cast<char>(cell.front() | 0x20);
+  return first >= 'a' && first <= 'z' &&
+         ((first != 'i' && first != 'n') || cell.size() > "infinity"sv.size());
+}
+
 // Out of line, so that its scratch space costs the bare numbers nothing.
 [[gnu::noinline]] Number read_unusual(string_view cell) {
   cell = trimmed(cell);
-  if (cell.size() >= longest_number ||
-      (cell.size() > "infinity"sv.size() && cell[0] >= 'A' && cell[0] <= 'z'))
-    return {};
+  if (cell.size() >= longest_number || is_plainly_word(cell)) return {};
   if (const Number number = read_decorated(cell); number.spelling != Spelling::text) return number;
   NumberText scratch;
   cell = simplified(cell, scratch);
@@ -208,9 +213,6 @@ Number read_decorated(string_view cell) {
 }  // namespace
 
 Number read_number(string_view cell) {
-  // Of words, only infinity and the marks that start with an n mean anything.
-  const char lower = static_cast<char>(cell.front() | 0x20);
-  if (lower >= 'a' && lower <= 'z' && lower != 'i' && lower != 'n') return {};
   if (is_digit(cell.front()) && is_digit(cell.back()) && cell.size() < longest_number) {
     if (const Number number = read_body(cell, 0); number.spelling != Spelling::text) return number;
   }

@@ -1,5 +1,5 @@
 // Most cells are digits, with at most a minus and a decimal mark. With AVX2 those are read many at
-// a time, to the very values and spellings that the grammar in numbers.cpp gives them.
+// a time, to the very values and spellings that number_grammar.cpp gives them.
 #pragma once
 
 #include "capmetrics/detail/numbers.hpp"

@@ -160,11 +160,13 @@ class _Body:
     def _parse(self, piece: bytes, begun: bytes = b"") -> _Parsed:
         """`begun` is the row in which the piece before ended, within a quotation."""
         unusual, quoted, with_na = _core.find_bytes(piece)
-        quoted, probe = quoted or bool(begun), _PROBE + self.delimiter * self.width
+        if begun:
+            quoted = with_na = True
+        probe = _PROBE + self.delimiter * self.width
         data = self.text.as_utf8(piece) if unusual else piece
         if quoted:
             data = b"".join([begun, data, probe.encode()])
-        texts, irregular = self._split(data, quoted, with_na or b"N" in begun)
+        texts, irregular = self._split(data, quoted, with_na)
         unfinished = irregular.popitem()[1].removesuffix(probe).encode() if quoted else b""
         # Rows of another width go back in their places, padded or cut.
         cells = {
