@@ -31,6 +31,7 @@ nav:
       - Linear regression: models/linear.md
       - Your own equations: models/gmm.md
   - Trust:
+      - Verdicts: verdicts.md
       - Inference: inference.md
       - Two biases: biases.md
       - What has been checked: validation.md

@@ -144,7 +144,7 @@ def cluster():
             )
         print(
             f"| `{fit.__name__}` | {1000 * cost:.2f} | "
-            f"{len(pickle.dumps(result._problem)) / 1000:.0f} |"
+            f"{len(pickle.dumps(result._fit.problem)) / 1000:.0f} |"
         )
     with (
         LocalCluster(

@@ -18,7 +18,7 @@ ENVIRONMENT = ROOT / ".venv"
 TOOLS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 BUILD = ROOT / "build"
 STAMP = ENVIRONMENT / "installed.txt"  # a line for each install that is still current
-SOURCES = ("pyproject.toml", "CMakeLists.txt", "cmake/*", "cpp/**/*.?pp", "python/**/*.py*")
+SOURCES = ("pyproject.toml", "CMakeLists.txt", "cmake/*", "cpp/**/*.?pp", "python/*/_version.py")
 
 
 class Job(NamedTuple):
@@ -66,8 +66,7 @@ def run_showing_steps(*command: object) -> None:
 def fingerprint() -> str:
     digest = hashlib.sha256()
     for path in sorted(path for pattern in SOURCES for path in ROOT.glob(pattern)):
-        if path.suffix != ".pyc":
-            digest.update(f"{path.relative_to(ROOT)}\0".encode() + path.read_bytes())
+        digest.update(f"{path.relative_to(ROOT)}\0".encode() + path.read_bytes())
     return digest.hexdigest()
 
 
@@ -83,7 +82,7 @@ def requirements(project: dict[str, Any], extra: str) -> list[str]:
 
 
 def install(job: Job) -> None:
-    """The build folder is kept, so that only what changed is compiled again."""
+    """The install is editable, and the build folder is kept: only C++ that changed is compiled again."""
     sources = fingerprint()
     installed = STAMP.read_text().splitlines() if STAMP.exists() else []
     if sources in installed and {job.extra, job.instruction_sets} <= set(installed):
@@ -108,6 +107,7 @@ def install(job: Job) -> None:
         f"--config-settings=build-dir={BUILD / 'python'}",
         f"--config-settings=cmake.define.CAPMETRICS_ISA={job.instruction_sets}",
         "--no-deps",
+        "--editable",
         ".",
     )
     STAMP.write_text("\n".join([sources, "", job.extra, "native", job.instruction_sets]))

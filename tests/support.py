@@ -88,9 +88,11 @@ def fails(text):
 
 
 def close(actual, expected, rtol=1e-12, atol=0.0):
-    np.testing.assert_allclose(
-        np.asarray(actual, float), np.asarray(expected, float), rtol=rtol, atol=atol
-    )
+    """A value near 0 keeps the rounding of its larger neighbours, which differs by processor."""
+    expected = np.asarray(expected, float)
+    scale = np.abs(expected[np.isfinite(expected)]).max(initial=0)
+    rounding = min(rtol, 4 * np.finfo(float).eps) * scale
+    np.testing.assert_allclose(np.asarray(actual, float), expected, rtol, max(atol, rounding))
 
 
 def printed(actual, expected, decimals=6):
@@ -100,6 +102,21 @@ def printed(actual, expected, decimals=6):
 
 def flat(result):
     return " ".join(result.summary().split())
+
+
+def command_words(panel, arguments):
+    """The flags that say what these arguments of a fit do."""
+    words = ["--unit", panel.unit, "--time", panel.time]
+    renamed = {"output": "real_output", "equations": "equation"}
+    for name, value in arguments.items():
+        if isinstance(value, cm.Hyperbolic):
+            value = f"hyperbolic:{value.life}"
+        elif isinstance(value, dict):
+            value = [f"{key}={each}" for key, each in value.items()]
+        words.append("--" + renamed.get(name, name).replace("_", "-"))
+        for each in value if isinstance(value, list) else [value]:
+            words.append(":".join(map(str, each)) if isinstance(each, tuple) else str(each))
+    return words
 
 
 def read_gdt(path):

@@ -1,4 +1,7 @@
-"""Lists every public name, signature and flag. Run this file to rewrite the list."""
+"""Lists every public name, signature and flag. Run this file to add the new ones to the list.
+
+The list only grows. A signature that gains a keyword gets a second line, and the first must still hold.
+"""
 
 import argparse
 import ast
@@ -49,11 +52,52 @@ def flags(parser):
 
 
 def listing():
-    return "\n".join([*names("cm", cm), *flags(cli._parser())]) + "\n"
+    return [*names("cm", cm), *flags(cli._parser())]
 
 
-def test_the_public_api_is_as_listed():
-    assert listing().splitlines() == LIST.read_text().splitlines()
+def arguments(line):
+    """A signature's positional and keyword-only arguments, each with its default."""
+    found = ast.parse(f"def f({line.partition('(')[2]}: ...").body[0].args
+    positional = [*found.posonlyargs, *found.args]
+    defaults = [None] * (len(positional) - len(found.defaults)) + found.defaults
+    pairs = (
+        zip(positional, defaults, strict=True),
+        zip(found.kwonlyargs, found.kw_defaults, strict=True),
+    )
+    return [
+        [(each.arg, default and ast.unparse(default)) for each, default in own] for own in pairs
+    ]
+
+
+def still_holds(old, new):
+    """Whether every call of the old signature means the same under the new one."""
+    (old_positional, old_keywords), (positional, keywords) = arguments(old), arguments(new)
+    given, offered = dict(old_positional + old_keywords), dict(positional + keywords)
+    order = [name for name, _ in old_positional]
+    return (
+        [name for name, _ in positional[: len(order)]] == order
+        and all(
+            name in offered and default in (None, offered[name]) for name, default in given.items()
+        )
+        and all(default is not None for name, default in offered.items() if name not in given)
+    )
+
+
+def test_every_public_name_is_listed():
+    assert sorted(set(listing()) - set(LIST.read_text().splitlines())) == []
+
+
+def test_all_that_was_ever_listed_still_holds():
+    today = {line.partition("(")[0]: line for line in listing()}
+    for line in LIST.read_text().splitlines():
+        now = today[line.partition("(")[0]]
+        assert line == now or still_holds(line, now), line
+
+
+def test_a_broken_signature_is_noticed():
+    assert still_holds("f(a, *, b=1)", "f(a=0, c=2, *, b=1, d=None)")
+    for broken in ("f(a, *, b=2)", "f(c, a, *, b=1)", "f(a)", "f(a, *, b=1, c)"):
+        assert not still_holds("f(a, *, b=1)", broken)
 
 
 def test_the_stub_and_the_lazy_loader_name_the_same_things():
@@ -71,4 +115,9 @@ def test_the_stub_and_the_lazy_loader_name_the_same_things():
 
 
 if __name__ == "__main__":
-    LIST.write_text(listing())
+    lines, place = LIST.read_text().splitlines(), 0
+    for line in listing():  # a new line goes after the one that comes before it today
+        if line not in lines:
+            lines.insert(place, line)
+        place = lines.index(line) + 1
+    LIST.write_text("\n".join(lines) + "\n")

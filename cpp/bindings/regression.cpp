@@ -1,6 +1,7 @@
 // covariance.hpp, clusters.hpp and regression.hpp
 #include "bindings.hpp"
 #include "capmetrics/detail/cluster_draws.hpp"
+#include "capmetrics/detail/cluster_inference.hpp"
 #include "capmetrics/detail/unit_slopes.hpp"
 
 namespace capmetrics::python {
@@ -38,6 +39,7 @@ py::object to_record(const Regression& regression) {
   fields["bread"] = regression.bread;
   fields["residual_squares"] = regression.residual_squares;
   fields["total_squares"] = regression.total_squares;
+  fields["within_squares"] = regression.within_squares;
   fields["absorbed"] = regression.absorbed;
   fields["degrees_of_freedom"] = regression.degrees_of_freedom;
   fields["clusters"] = regression.clusters;
@@ -93,11 +95,12 @@ void bind_regression(py::module_& module) {
       "panel"_a, "design"_a);
   module.def(
       "cluster_weights",
-      [](const Panel& panel, py::handle record, Values combination) {
+      [](const Panel& panel, py::handle record, const Matrix& combinations) {
         const Design design = read_design(record);
-        return without_gil([&] { return cluster_weights(panel, design, combination); });
+        return without_gil(
+            [&] { return detail::cluster_weights_of_each(panel, design, combinations); });
       },
-      "panel"_a, "design"_a, "combination"_a);
+      "panel"_a, "design"_a, "combinations"_a);
   module.def(
       "jackknife_covariance",
       [](const Panel& panel, py::handle record) {
@@ -106,20 +109,26 @@ void bind_regression(py::module_& module) {
       },
       "panel"_a, "design"_a);
   module.def(
-      "wild_interval",
-      [](const Panel& panel, py::handle record, Values combination, double level) {
+      "wild_tests",
+      [](const Panel& panel, py::handle record, const Matrix& combinations, Values nulls,
+         double level) {
         const Design design = read_design(record);
-        py::list pieces;
-        for (const Interval piece : without_gil(
-                 [&] { return wild_interval(panel, design, combination, {.level = level}); })) {
+        py::list tests;
+        for (const detail::WildTest& test : without_gil([&] {
+               return detail::wild_test_of_each(panel, design, combinations, nulls,
+                                                {.level = level});
+             })) {
+          py::list pieces;
+          for (const Interval piece : test.pieces)
+            pieces.append(py::make_tuple(piece.lower, piece.upper));
           const py::dict fields;
-          fields["lower"] = piece.lower;
-          fields["upper"] = piece.upper;
-          pieces.append(make_record("Interval", fields));
+          fields["pieces"] = pieces;
+          fields["pvalue"] = test.pvalue;
+          tests.append(make_record("WildTest", fields));
         }
-        return pieces;
+        return tests;
       },
-      "panel"_a, "design"_a, "combination"_a, "level"_a);
+      "panel"_a, "design"_a, "combinations"_a, "nulls"_a, "level"_a);
   module.def(
       "absorb",
       [](py::handle records, const std::vector<Values>& columns) {

@@ -1,5 +1,6 @@
 # The public names. Type checkers read this, and so does __init__.py, to load each on first use.
 from capmetrics import ces, plot, simulate, sources
+from capmetrics._doubts import Doubt
 from capmetrics._version import __version__
 from capmetrics.data.panel import Panel
 from capmetrics.data.reading import read_panel
@@ -67,6 +68,7 @@ __all__ = [
     "Coverage",
     "DataError",
     "DistributedLagResult",
+    "Doubt",
     "Efficiency",
     "EfficiencyTable",
     "EmbodiedResult",

@@ -10,7 +10,6 @@ from capmetrics._records import (
     Column,
     Effect,
     Equation,
-    Interval,
     Inventory,
     ProductionFit,
     Profile,
@@ -19,6 +18,7 @@ from capmetrics._records import (
     SolverOptions,
     StockReport,
     Vintages,
+    WildTest,
 )
 
 _T = TypeVar("_T")
@@ -243,11 +243,11 @@ def regress(
     panel: Panel, design: _Design, slope_by_unit: bool = False
 ) -> tuple[Regression, _Floats]: ...
 def compress(panel: Panel, design: _Design) -> Evaluation: ...
-def cluster_weights(panel: Panel, design: _Design, combination: _Floats) -> list[float]: ...
+def cluster_weights(panel: Panel, design: _Design, combinations: _Floats) -> _Floats: ...
 def jackknife_covariance(panel: Panel, design: _Design) -> _Floats: ...
-def wild_interval(
-    panel: Panel, design: _Design, combination: _Floats, level: float
-) -> list[Interval]: ...
+def wild_tests(
+    panel: Panel, design: _Design, combinations: _Floats, nulls: _Floats, level: float
+) -> list[WildTest]: ...
 def absorb(effects: Sequence[Effect], columns: Sequence[_Floats]) -> list[_Floats]: ...
 def embodied_profile(histories: _Histories, design: _Design, gammas: _Floats) -> list[float]: ...
 def fit_embodied(

@@ -10,17 +10,22 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from capmetrics._doubts import Doubt
 from capmetrics.errors import CapmetricsWarning
 
 # Context variables, because warnings.catch_warnings is not safe across threads.
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_collected: ContextVar[list[str | Doubt] | None] = ContextVar("collected", default=None)
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
 _intercepting = threading.RLock()
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-def warn(message: str) -> None:
-    """Warn at the caller's own line, and keep the text for the result being built."""
+def warn(message: str | Doubt) -> None:
+    """Warn at the caller's own line, and keep the message for the result being built.
+
+    A `Doubt` also counts in that result's verdict. Plain text, such as a count of dropped rows,
+    does not.
+    """
     collected = _collected.get()
     if collected is not None:
         if message in collected:
@@ -31,13 +36,13 @@ def warn(message: str) -> None:
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, CapmetricsWarning, stacklevel=level)
+    warnings.warn(str(message), CapmetricsWarning, stacklevel=level)
 
 
 @contextmanager
-def collecting(*, silent: bool = False) -> Iterator[list[str]]:
+def collecting(*, silent: bool = False) -> Iterator[list[str | Doubt]]:
     """Gather the warnings of the enclosed code, and with `silent` do not issue them."""
-    messages: list[str] = []
+    messages: list[str | Doubt] = []
     collected, quiet = _collected.set(messages), _silent.set(silent or _silent.get())
     try:
         yield messages
@@ -73,6 +78,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """Names in a sentence: "a, b and c", or the first few and a count of the rest."""
+    words = [str(name) for name in names]
+    if len(words) > most + 1:
+        words[most:] = [f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def shown(value: object, limit: int = 80) -> str:
     """A value as an error message quotes it: on one line, and not too long."""
     if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
@@ -89,5 +102,5 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     nearest = difflib.get_close_matches(str(name).lower()[:200], names, n=1)
     if nearest:
         return f"Did you mean {names[nearest[0]]!r}?"
-    listed = ", ".join(map(repr, list(names.values())[:12]))
-    return f"There are: {listed or 'none'}{', ...' if len(names) > 12 else ''}."
+    first = ", ".join(map(repr, list(names.values())[:12]))
+    return f"There are: {first or 'none'}{', ...' if len(names) > 12 else ''}."

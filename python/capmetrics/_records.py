@@ -123,6 +123,7 @@ class Regression(NamedTuple):
     bread: Floats
     residual_squares: float
     total_squares: float
+    within_squares: float
     absorbed: int
     degrees_of_freedom: int
     clusters: int
@@ -136,9 +137,9 @@ class Solution(NamedTuple):
     stop: str  # the name of a member of C++'s Stop
 
 
-class Interval(NamedTuple):
-    lower: float
-    upper: float
+class WildTest(NamedTuple):
+    pieces: list[tuple[float, float]]
+    pvalue: float
 
 
 class ProductionRoot(NamedTuple):

@@ -19,7 +19,7 @@ def normal_sample(seed):
 
 
 def test_the_runner_on_a_normal_mean():
-    half = {"50%": lambda result: result._wald_set("intercept", 0.5)}
+    half = {"50%": lambda result: result.recommended_interval(0.5, parameter="intercept")}
     table = cm.monte_carlo(normal_sample, cm.fit_linear, 800, intervals=half).table.loc["intercept"]
     close(table["coverage"], [0.95, 0.5], 0, 0.04)
     close(table.iloc[0][["bias", "rmse", "median_width"]], [0, 0.2, 2 * 2.064 * 0.2], 0, 0.02)

@@ -40,20 +40,24 @@ def compare(sums, rows):
 @pytest.mark.parametrize("design", DESIGNS)
 def test_resampled_clusters(design):
     fit = fitted(design)
-    compare(FromSums.of(fit._problem, None), UnitDraws(fit._problem, fit._estimate.values))
+    compare(
+        FromSums.of(fit._fit.problem, None), UnitDraws(fit._fit.problem, fit._fit.estimate.values)
+    )
 
 
 @pytest.mark.parametrize("null", [None, (1, 0.5)])
 @pytest.mark.parametrize("design", list(DESIGNS)[:-1])
 def test_flipped_residuals(design, null):
     fit = fitted(design)
-    rows = WildDraws(fit._problem, fit._estimate, null)
-    compare(FromSums.of(fit._problem, rows.center), rows)
+    rows = WildDraws(fit._fit.problem, fit._fit.estimate, null)
+    compare(FromSums.of(fit._fit.problem, rows.center), rows)
 
 
 def test_a_cross_section_resamples_its_rows():
     fit = cm.fit_linear(cm.Panel(ragged(5, "x", "y", missing=0)), "y", ["x"])
-    compare(FromSums.of(fit._problem, None), UnitDraws(fit._problem, fit._estimate.values))
+    compare(
+        FromSums.of(fit._fit.problem, None), UnitDraws(fit._fit.problem, fit._fit.estimate.values)
+    )
 
 
 def test_a_draw_without_the_only_cluster_that_varies_fails():

@@ -45,7 +45,7 @@ def test_the_influence_of_us_industries(us_industries):
 
 
 def test_many_even_clusters_keep_the_wald_interval_and_no_fit_draws_unasked(monkeypatch):
-    monkeypatch.setattr(_core, "wild_interval", None)
+    monkeypatch.setattr(_core, "wild_tests", None)
     assert cm.fit_linear(panel(uneven(10)), "y", ["x"]).effective_clusters < 10
     economy = cm.simulate.industries(80, seed=1)
     result = cm.fit_lowpass(economy.panel, **economy.arguments)

@@ -250,7 +250,7 @@ def test_a_bad_instrument_is_rejected_found_and_empties_the_s_set(frame):
         instruments=["z", "v", "w", "line"],
         cov_type="robust",
     )
-    assert "The J test rejects the model" in flat(fit)
+    assert "the J test rejects the model" in flat(fit)
     assert fit.difference_in_j(["line"]).pval < 1e-6 < 0.05 < fit.difference_in_j(["w"]).pval
     assert fit.confidence_set("b").pieces == ()
 

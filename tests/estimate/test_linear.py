@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyfixest as pf
 import pytest
+import scipy.linalg
 import statsmodels.api as sm
 import twins
 from linearmodels.iv import IV2SLS
@@ -130,10 +131,9 @@ def test_group_trends_match_explicit_dummies(frame):
         pd.get_dummies(frame[name]).to_numpy(float) for name in ("id", "region", "year")
     )
     clock = frame[["year"]].to_numpy() - 2007
-    other = sm.OLS(
-        frame["y"].to_numpy(),
-        np.column_stack([frame["x"], ids, ids * clock, regions, regions * clock, years]),
-    ).fit()
+    dummies = np.column_stack([ids, ids * clock, regions, regions * clock, years])
+    basis = scipy.linalg.orth(dummies, 1e-10)  # of full rank, which statsmodels needs to be exact
+    other = sm.OLS(frame["y"].to_numpy(), np.column_stack([frame["x"], basis]), hasconst=True).fit()
     close(
         [fit.params["x"], fit.std_errors["x"], fit.df, fit.r2],
         [other.params[0], other.bse[0], other.df_resid, other.rsquared],

@@ -48,7 +48,7 @@ def test_reference_values(us_manufacturing):
         [0.297477, 1.168901, -0.446981, -0.000933, 0.027649, 1.308388],
     )
     printed(result.j_stat.stat, 88.0250, 4)
-    assert "The J test rejects" in flat(result)
+    assert "the J test rejects" in flat(result)
     assert "beta_dk is not told apart from zero" in flat(result)
 
 

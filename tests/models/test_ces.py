@@ -63,8 +63,9 @@ def test_a_result_carries_its_interval_through():
         [found.estimate, found.lower, found.upper],
         [
             cm.ces.steady_state(sigma, **SOLOW)
-            for sigma in (fit.params["sigma"], *fit.conf_int().loc["sigma"])
+            for sigma in (fit.params["sigma"], *fit.wild_interval().pieces[0])
         ],
     )
+    assert (found.status, found.doubts) == ("caution", fit.doubts)
     with refuses("saving.*pass 0.20"):
         cm.ces.steady_state(0.5, **{**SOLOW, "saving": 20})

@@ -27,7 +27,7 @@ def test_reference_values(us_industries):
     assert (result.nobs, longer.nobs, result.unfinished) == (2501, 1891, True)
     printed([*result.params, result.std_errors["sigma"]], [0.310011, 0.713002, 0.049011])
     printed([longer.params["sigma"], longer.std_errors["sigma"]], [0.427464, 0.062363])
-    assert "Adjustment is unfinished" in flat(result)
+    assert "adjustment is unfinished" in flat(result)
     close(result.sweep().loc[[10, 20], "sigma"], [result.params["sigma"], longer.params["sigma"]])
 
 

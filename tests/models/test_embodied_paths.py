@@ -5,6 +5,7 @@ import pytest
 from support import close, panel, quiet
 
 import capmetrics as cm
+from capmetrics.estimate.result import deriving
 from capmetrics.models.embodied.variants import Variant
 
 
@@ -16,9 +17,9 @@ def test_they_agree_on_ragged_panels(seed, efficiency):
     frame["labor"] = frame["labor"].mask(np.arange(len(frame)) % 17 == 0)
     with quiet():
         fit = cm.fit_embodied(panel(frame), **economy.arguments, half_year=seed % 2 == 1)
-        general = fit._variant(Variant("the same model"))
+        general = deriving(type(fit)._variant)(fit, Variant("the same model"))
     squares = (fit.residuals**2).sum()
-    close(fit._problem.profile(np.array([fit.params["gamma"]])), [squares], 1e-8)
+    close(fit._fit.problem.profile(np.array([fit.params["gamma"]])), [squares], 1e-8)
     close((general.residuals**2).sum(), squares, 1e-10)
     close((general.params[fit.params.index] - fit.params) / fit.std_errors, 0, 0, 1e-6)
     close(general.std_errors[fit.params.index], fit.std_errors, 1e-6)

@@ -6,7 +6,7 @@ import pickle
 from pathlib import Path
 
 import pytest
-from support import SIMULATED_MODELS, close, quiet
+from support import SIMULATED_MODELS, close, command_words, quiet
 
 import capmetrics as cm
 from capmetrics.cli import main
@@ -22,9 +22,7 @@ def fitted(model):
 
 def test_its_folder_has_the_usual_files_and_its_names_are_public(model):
     folder = Path(inspect.getfile(model.simulate)).parent
-    assert {"fit", "result", "simulate", "plots", "coverage_world"} <= {
-        path.stem for path in folder.iterdir()
-    }
+    assert {"fit", "fitted", "result", "simulate"} <= {path.stem for path in folder.iterdir()}
     assert getattr(cm, model.fit.__name__) is model.fit
     assert getattr(cm.simulate, model.simulate.__name__) is model.simulate
 
@@ -32,20 +30,14 @@ def test_its_folder_has_the_usual_files_and_its_names_are_public(model):
 def test_its_result_is_immutable_and_travels(model):
     result = fitted(model)[1]
     with pytest.raises(AttributeError):
-        result._estimate = None
+        result._fit = None
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
 
 
 def test_its_command_gives_the_same_estimates(model, tmp_path, capsys):
     economy, result = fitted(model)
     cm.write_table(economy.panel, tmp_path / "data.parquet")
-    words = ["--unit", economy.panel.unit, "--time", economy.panel.time, "--json"]
-    for name, value in economy.arguments.items():
-        if isinstance(value, cm.Hyperbolic):
-            value = f"hyperbolic:{value.life}"
-        words.append("--real-output" if name == "output" else "--" + name.replace("_", "-"))
-        for each in value if isinstance(value, list) else [value]:
-            words.append(":".join(map(str, each)) if isinstance(each, tuple) else str(each))
+    words = [*command_words(economy.panel, economy.arguments), "--json"]
     assert main(["fit", model.command, str(tmp_path / "data.parquet"), *words]) == 0
     close(list(json.loads(capsys.readouterr().out)["params"].values()), result.params)
 

@@ -172,6 +172,8 @@ NOT_ESTIMATES = {
     "to_dict",
     "sample",
     "warnings",
+    "doubts",
+    "status",
     "stop_reason",
     "cov_type",
     "bootstrap",

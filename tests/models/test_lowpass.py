@@ -210,7 +210,7 @@ def test_slopes_solved_out_by_unit_agree_with_a_column_for_each(time_effects, we
     fit = cm.fit_lowpass(
         panel, **economy.arguments, by_unit=True, time_effects=time_effects, weights=weights
     )
-    own = fit._problem
+    own = fit._fit.problem
     plain = Design(
         own.layout,
         own.dependence,
@@ -219,7 +219,7 @@ def test_slopes_solved_out_by_unit_agree_with_a_column_for_each(time_effects, we
         effects=own.effects,
         weights=own.weights,
     )
-    found, expected = fit._estimate, written_out(plain, own.slopes).with_intercept().solve()
+    found, expected = fit._fit.estimate, written_out(plain, own.slopes).with_intercept().solve()
     for name in ("values", "cov", "residuals", "floor", "df"):
         close(getattr(found, name), getattr(expected, name), 1e-8, 1e-15 * (name != "floor"))
     close(fit.r2, expected.statistics["r2"])

@@ -242,7 +242,7 @@ def test_gamma_zero_is_tested_on_the_investment_equation_alone():
         f"discount_factor * 0.9 * lead({q}) + profit_rate / {g} + psi / 2 * (investment_rate / "
         f"{g})**2 + xi / 2 * (maintenance_rate / {g})**2 - {q}",
         start={"psi": 4, "xi": 4},
-        instruments=result._call.arguments["instruments"],
+        instruments=result._fit.origin.call.arguments["instruments"],
         method="cue",
         cov_type="hac",
     )

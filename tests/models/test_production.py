@@ -93,7 +93,7 @@ def test_one_pass_over_the_rows_serves_every_step(chile, method, time_effects):
     with quiet():
         problem = cm.fit_production(
             chile, **CHILE, method=method, proxy="investment", degree=3, time_effects=time_effects
-        )._problem
+        )._fit.problem
     once, always = (_core.fit_production(problem, None, by_rows) for by_rows in (False, True))
     close([root.b for root in once.roots], [root.b for root in always.roots], 1e-8)
     close(once.covariance, always.covariance, 1e-8)
@@ -139,6 +139,7 @@ def test_rows_line_up_and_no_gap_is_bridged():
     close(
         fit.productivity(),
         np.log(frame["output"]) - np.log(frame[["labor", "capital"]]) @ fit.params.to_numpy(),
+        atol=1e-13,  # a difference of logs near 10
     )
     assert fit.elasticities().index.equals(frame.index) and list(fit.elasticities()) == [
         "work",

@@ -32,7 +32,7 @@ def test_reference_values(us_manufacturing):
         [-0.047206, 0.135895, 0.950798, 0.014512, 26.516],
         1e-3,
     )
-    assert "The J test rejects" in flat(result)
+    assert "the J test rejects" in flat(result)
 
 
 @pytest.mark.parametrize("delay", [0, 1])
@@ -131,7 +131,8 @@ def test_controls_stay_and_energy_and_spikes_go():
     parent = fit(
         responsive(energy=True), controls=["year - birth"], spike_threshold=0.2, cluster="birth"
     )
-    result = parent.quasi_differenced(cost_shares=SHARES)
+    with warns("too many moments"):
+        result = parent.quasi_differenced(cost_shares=SHARES)
     assert result.params.index.tolist() == ["gamma", "alpha", "eta", "rho", "year - birth"]
     assert "Energy and spikes are left out" in flat(result)
     assert "clustered by birth" in flat(result)

@@ -166,7 +166,7 @@ def test_frames_and_summaries_fit_a_terminal(us_industries):
     assert grid["warnings"].str.len().max() > 80
     for text in (repr(grid), repr(grid.round(2)), repr(fit.tidy()), fit.summary()):
         assert max(map(len, text.splitlines())) <= 80
-    assert repr(grid).splitlines()[0].split() == ["sigma", "std_error", "nobs", "r2", "warnings"]
+    assert repr(grid).split()[:6] == ["sigma", "std_error", "nobs", "r2", "warnings", "status"]
     assert "std_error" in repr(fit.tidy()).splitlines()[0]
 
 

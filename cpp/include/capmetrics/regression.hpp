@@ -42,6 +42,7 @@ struct Regression {
   Index clusters = 0;
   Index lags = 0;
   bool absorbed_is_exact = true;  // else the effects were too tangled to rank, and it is a bound
+  double within_squares = 0;      // of the outcome, with the effects taken out
 };
 
 // Fills `residuals`, which are not weighted, unless it is empty.

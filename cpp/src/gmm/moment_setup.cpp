@@ -165,6 +165,8 @@ MomentSystem::MomentSystem(const Panel& panel, const std::vector<Values>& column
       ScoreCovariance(sample_, {system.dependence.type, clusters, system.dependence.lags});
   program_.dependence.lags = score_covariance_.lags();
   check_counts();
+  if (score_covariance_.is_grouped())
+    check_groups(score_covariance_.type(), score_covariance_.groups());
   orthonormalize();
   offset_ = VectorXd::Zero(size());
 }

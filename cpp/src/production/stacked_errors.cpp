@@ -165,6 +165,7 @@ class StackedEquations {
 void add_production_errors(const Panel& panel, const Dependence& dependence,
                            const FirstStage& first, const Pairs& pairs, ProductionFit& fit) {
   const ScoreCovariance covariance(panel, dependence);
+  if (covariance.is_grouped()) check_groups(covariance.type(), covariance.groups());
   fit.clusters = covariance.groups();
   fit.lags = covariance.lags();
   const Index inputs = std::ssize(fit.estimate.elasticities), rows = panel.rows();

@@ -4,7 +4,8 @@
 #include <unordered_map>
 
 #include "base/checks.hpp"
-#include "capmetrics/clusters.hpp"
+#include "base/parallel.hpp"
+#include "capmetrics/detail/cluster_inference.hpp"
 
 namespace capmetrics {
 namespace detail {
@@ -18,8 +19,7 @@ ClusteredFit::ClusteredFit(const Panel& panel, const Design& design)
   if (pairs_.type() != Covariance::cluster || !design.dependence.second_clusters.empty()) {
     throw DataError("the design must be clustered, and in one way");
   }
-  if (pairs_.groups() < 2)
-    throw EstimationError("these errors need at least 2 clusters, but the sample has 1");
+  check_groups(pairs_.type(), pairs_.groups());
   const Codes codes = pairs_.clusters();
   starts_.assign(std::ranges::max(codes) + 2, 0);
   for (const Code code : codes) ++starts_[code + 1];
@@ -38,16 +38,21 @@ ClusteredFit::ClusteredFit(const Panel& panel, const Design& design)
   }
 }
 
-Buffer<> ClusteredFit::influence(Values combination) const {
-  check_size("combination", combination.size(), data_.regressors());
-  check_finite("combination", combination);
-  if (std::ranges::count(combination, 0.0) == std::ssize(combination)) {
-    throw DataError("combination must hold a value that is not zero");
+MatrixXd ClusteredFit::mixing(const Matrix& combinations) const {
+  check_size("combination", combinations.rows, data_.regressors());
+  check_finite("combination", combinations.values);
+  const MatrixXd each =
+      from_matrix("combination", combinations, combinations.rows, combinations.cols);
+  for (Index col = 0; col < each.cols(); ++col) {
+    if (each.col(col).isZero(0)) throw DataError("combination must hold a value that is not zero");
   }
-  const MatrixXd mixing = product(projection_.influence, view(combination));
+  return product(projection_.influence, each);
+}
+
+Buffer<> ClusteredFit::influence(const MatrixXd& mixing, Index combination) const {
   Buffer<> x(data_.rows, 0.0);
   for (Index col = 0; col < data_.instruments; ++col)
-    add_scaled(mixing(col, 0), data_.columns[col], data_.rows, x.data());
+    add_scaled(mixing(col, combination), data_.columns[col], data_.rows, x.data());
   return x;
 }
 
@@ -139,18 +144,32 @@ void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes, std::span<co
   }
 }
 
+Matrix cluster_weights_of_each(const Panel& panel, const Design& design,
+                               const Matrix& combinations) {
+  const SharedThreads threads;
+  const ClusteredFit fit(panel, design);
+  const MatrixXd mixing = fit.mixing(combinations);
+  const Index codes = Index{fit.code(fit.clusters() - 1)} + 1;
+  Matrix weights{codes, mixing.cols(), std::vector<double>(codes * mixing.cols(), 0.0)};
+  parallel(mixing.cols(), mixing.size() * fit.data().rows, [&](Index first, Index last) {
+    for (Index col = first; col < last; ++col) {
+      const Buffer<> x = fit.influence(mixing, col);
+      const double total = dot(x.data(), x.data(), std::ssize(x));
+      for (Index cluster = 0; cluster < fit.clusters(); ++cluster) {
+        double squares = 0;
+        for (const Row row : fit.rows(cluster)) squares += x[row] * x[row];
+        weights.values[col * codes + fit.code(cluster)] = squares / total;
+      }
+    }
+  });
+  return weights;
+}
+
 }  // namespace detail
 
 std::vector<double> cluster_weights(const Panel& panel, const Design& design, Values combination) {
-  const detail::SharedThreads threads;
-  const detail::ClusteredFit fit(panel, design);
-  const detail::Buffer<> x = fit.influence(combination);
-  const double total = detail::dot(x.data(), x.data(), std::ssize(x));
-  std::vector<double> weights(fit.code(fit.clusters() - 1) + 1, 0.0);
-  for (Index cluster = 0; cluster < fit.clusters(); ++cluster) {
-    for (const Row row : fit.rows(cluster)) weights[fit.code(cluster)] += x[row] * x[row] / total;
-  }
-  return weights;
+  const Matrix one{std::ssize(combination), 1, {combination.begin(), combination.end()}};
+  return detail::cluster_weights_of_each(panel, design, one).values;
 }
 
 }  // namespace capmetrics

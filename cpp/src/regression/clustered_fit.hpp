@@ -25,8 +25,9 @@ class ClusteredFit {
     return Rows(order_).subspan(starts_[cluster], starts_[cluster + 1] - starts_[cluster]);
   }
 
-  // x = X (X'X)^-1 a, so that a'b = x'y.
-  [[nodiscard]] Buffer<> influence(Values combination) const;
+  // x = X (X'X)^-1 a, so that a'b = x'y. `mixing` gives x as a sum of the instruments' columns.
+  [[nodiscard]] MatrixXd mixing(const Matrix& combinations) const;
+  [[nodiscard]] Buffer<> influence(const MatrixXd& mixing, Index combination) const;
 
   // Whether explicit dummies are less work than a pass over the rows for each cluster.
   [[nodiscard]] bool has_few_dummies() const;

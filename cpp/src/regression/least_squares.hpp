@@ -43,6 +43,7 @@ struct Projection {
   VectorXd coefficients;
   MatrixXd bread;
   MatrixXd influence;  // coefficients = influence' Z' outcome
+  double outcome_squares = 0;
 };
 
 // `upper` is the R factor of the data's columns. Throws an error that names any that is collinear.

@@ -141,6 +141,7 @@ Projection project(const Absorbed& data, const MatrixXd& upper) {
   Projection projection;
   projection.coefficients =
       solve_upper(second.topLeftCorner(count, count), second.col(count).head(count));
+  projection.outcome_squares = upper.col(data.regressor(count)).squaredNorm();
   projection.bread = product(inverse, inverse.transpose());
   const MatrixXd whiten = invert_upper(upper.topLeftCorner(data.instruments, data.instruments));
   projection.influence = data.instruments == data.exogenous

@@ -54,6 +54,7 @@ Regression summarize(const Panel& panel, const Design& design, const Absorbed& d
   result.bread = to_matrix(projection.bread);
   result.residual_squares = dot(residuals.data(), residuals.data(), rows);
   result.total_squares = data.total_squares;
+  result.within_squares = projection.outcome_squares;
   result.absorbed = data.absorber.rank();
   result.absorbed_is_exact = data.absorber.rank_is_exact();
   result.degrees_of_freedom = rows - estimated;
@@ -94,11 +95,7 @@ Regression summarize(const Panel& panel, const Design& design, const Absorbed& d
       sum += sum_over(other) - sum_over(ScoreCovariance(panel, {Covariance::cluster, both}));
       groups = std::min(groups, other.groups());
     }
-    if (groups < 2) {
-      throw EstimationError(std::string("these errors need at least 2 ") +
-                            (clustered ? "clusters" : "periods") +
-                            ", but the sample has 1. Choose another cov_type");
-    }
+    check_groups(score_covariance.type(), groups);
     if (clustered) {
       estimated -= nested_rank(design, data, score_covariance.clusters());
       result.clusters = groups;

@@ -27,6 +27,13 @@ void add_by_group(const double* values, Codes codes, double* totals) {
 
 }  // namespace
 
+void check_groups(Covariance type, Index groups) {
+  if (groups >= 2) return;
+  throw EstimationError(std::string("these errors need at least 2 ") +
+                        (type == Covariance::cluster ? "clusters" : "periods") +
+                        ", but the sample has 1. Choose another cov_type");
+}
+
 ScoreCovariance::ScoreCovariance(const Panel& panel, const Dependence& dependence)
     : panel_(panel), type_(dependence.type) {
   if (type_ != Covariance::cluster && !dependence.second_clusters.empty()) {

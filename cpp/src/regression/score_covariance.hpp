@@ -64,6 +64,10 @@ class ScoreCovariance {
   Buffer<> clock_;  // periods, with units set so far apart that no lag reaches across
 };
 
+// Refuses one cluster, or one period under HAC or Driscoll-Kraay. Scores sum to zero at an
+// estimate, so the errors of a lone group would be zero.
+void check_groups(Covariance type, Index groups);
+
 // Residual autocorrelations shared by all units, scaled by each unit's own variance.
 struct PooledErrors {
   PooledErrors(const Panel& panel, Values residuals);

@@ -11,7 +11,7 @@
 #include <random>
 
 #include "base/checks.hpp"
-#include "capmetrics/clusters.hpp"
+#include "capmetrics/detail/cluster_inference.hpp"
 #include "regression/clustered_fit.hpp"
 #include "regression/wild_weights.hpp"
 
@@ -22,24 +22,30 @@ using namespace detail;
 
 // For u = e and for u = x / x'x: x_g'u_g by cluster, and the matrix x_h' P u_g as left * right'.
 struct WildSums {
+  double squares = 0;  // x'x
   std::array<VectorXd, 2> own;
   MatrixXd left;  // empty for the identity
   std::array<MatrixXd, 2> right;
 };
 
-void project_by_dummies(const ClusteredFit& fit, const Columns& extra, WildSums& sums) {
+// `extra` holds the residuals, and then each combination's x.
+void project_by_dummies(const ClusteredFit& fit, const Columns& extra, std::span<WildSums> all) {
   Columns columns(fit.data().columns.begin(), fit.data().columns.end() - 1);
   const Index count = std::ssize(columns);
   const Index dummies = fit.dummies();
   columns.insert(columns.end(), extra.begin(), extra.end());
   MatrixXd gram = MatrixXd::Zero(dummies, dummies);
-  std::vector<MatrixXd> products(extra.size(), MatrixXd(dummies + count, fit.clusters()));
+  std::vector<MatrixXd> products(extra.size(), MatrixXd::Zero(dummies + count, fit.clusters()));
   for (Index cluster = 0; cluster < fit.clusters(); ++cluster) {
     const MatrixXd block = fit.block(cluster, columns);
-    const MatrixXd all = cross(block, block);
-    gram += all.topLeftCorner(dummies, dummies);
-    for (Index i = 0; i < std::ssize(extra); ++i)
-      std::copy_n(&all(0, dummies + count + i), dummies + count, &products[i](0, cluster));
+    const Columns own = columns_of(block);
+    const ColumnSpan regressors = ColumnSpan(own).first(dummies + count);
+    add_cross_products(regressors.first(dummies), regressors.first(dummies), block.rows(),
+                       gram.data(), dummies);
+    for (Index i = 0; i < std::ssize(extra); ++i) {
+      add_cross_products(regressors, ColumnSpan(own).subspan(dummies + count + i, 1), block.rows(),
+                         &products[i](0, cluster), dummies + count);
+    }
   }
   // The regressors are already clear of the dummies, so the two are whitened apart.
   semidefinite_cholesky(gram, gram.diagonal());
@@ -53,18 +59,22 @@ void project_by_dummies(const ClusteredFit& fit, const Columns& extra, WildSums&
   for (Index i = 0; i < dummies; ++i) {
     if (gram(i, i) == 0) whiten.col(i).setZero();
   }
-  sums.left = cross(products[2], whiten);
-  sums.right = {cross(products[0], whiten), cross(products[1], whiten)};
+  const MatrixXd of_residuals = cross(products[0], whiten);
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    all[i].left = cross(products[i + 1], whiten);
+    all[i].right = {of_residuals, all[i].left / all[i].squares};
+  }
 }
 
-void project_by_rows(const ClusteredFit& fit, const Columns& extra, WildSums& sums) {
+void project_by_rows(const ClusteredFit& fit, const double* residuals, const double* x,
+                     WildSums& sums) {
   const Absorbed& data = fit.data();
   const MatrixXd whiten = invert_upper(fit.upper().topLeftCorner(data.exogenous, data.exogenous));
   sums.right.fill(MatrixXd(fit.clusters(), fit.clusters()));
   parallel(fit.clusters(), 10 * fit.clusters() * data.rows, [&](Index first, Index last) {
     for (Index h = first; h < last; ++h) {
       Buffer<> rest(data.rows, 0.0);  // of x_h, after the projection
-      for (const Row row : fit.rows(h)) rest[row] = extra[2][row];
+      for (const Row row : fit.rows(h)) rest[row] = x[row];
       MatrixXd along(data.exogenous, 1);
       for (Index col = 0; col < data.exogenous; ++col)
         along(col, 0) = dot(data.columns[col], rest.data(), data.rows);
@@ -72,38 +82,45 @@ void project_by_rows(const ClusteredFit& fit, const Columns& extra, WildSums& su
       (void)data.absorber.remove(Columns{rest.data()}, std::array{rest.data()});
       for (Index col = 0; col < data.exogenous; ++col)
         add_scaled(-along(col, 0), data.columns[col], data.rows, rest.data());
-      for (Index i = 0; i < 2; ++i) {
-        for (Index g = 0; g < fit.clusters(); ++g) {
-          double sum = g == h ? sums.own[i][g] : 0;
-          for (const Row row : fit.rows(g)) sum -= rest[row] * extra[i][row];
-          sums.right[i](g, h) = sum;
+      for (Index g = 0; g < fit.clusters(); ++g) {
+        double with_residuals = 0;
+        double with_x = 0;
+        for (const Row row : fit.rows(g)) {
+          with_residuals += rest[row] * residuals[row];
+          with_x += rest[row] * x[row];
         }
+        sums.right[0](g, h) = (g == h ? sums.own[0][g] : 0) - with_residuals;
+        sums.right[1](g, h) = (g == h ? sums.own[1][g] : 0) - with_x / sums.squares;
       }
     }
   });
 }
 
-WildSums wild_sums(const ClusteredFit& fit, Values combination) {
-  const Index rows = fit.data().rows;
-  const Buffer<> x = fit.influence(combination);
-  Buffer<> residuals(rows);
-  fill_residuals(fit.data(), fit.projection().coefficients, residuals);
-  Buffer<> scaled(rows, 0.0);
-  add_scaled(1 / dot(x.data(), x.data(), rows), x.data(), rows, scaled.data());
-  const Columns extra{residuals.data(), scaled.data(), x.data()};
-  WildSums sums;
-  for (Index i = 0; i < 2; ++i) {
-    sums.own[i].setZero(fit.clusters());
+std::vector<WildSums> wild_sums(const ClusteredFit& fit, Values residuals, const MatrixXd& mixing) {
+  std::vector<Buffer<>> influences;
+  std::vector<WildSums> all(mixing.cols());
+  Columns extra{residuals.data()};
+  influences.reserve(all.size());
+  for (WildSums& sums : all) {
+    const Buffer<>& x = influences.emplace_back(fit.influence(mixing, std::ssize(influences)));
+    extra.push_back(x.data());
+    sums.squares = dot(x.data(), x.data(), std::ssize(x));
+    sums.own.fill(VectorXd::Zero(fit.clusters()));
     for (Index g = 0; g < fit.clusters(); ++g) {
-      for (const Row row : fit.rows(g)) sums.own[i][g] += x[row] * extra[i][row];
+      for (const Row row : fit.rows(g)) {
+        sums.own[0][g] += x[row] * residuals[row];
+        sums.own[1][g] += x[row] * x[row] / sums.squares;
+      }
     }
+    if (!fit.has_few_dummies()) project_by_rows(fit, residuals.data(), x.data(), sums);
   }
-  (fit.has_few_dummies() ? project_by_dummies : project_by_rows)(fit, extra, sums);
-  if (2 * sums.left.cols() > fit.clusters()) {
+  if (fit.has_few_dummies()) project_by_dummies(fit, extra, all);
+  for (WildSums& sums : all) {
+    if (2 * sums.left.cols() <= fit.clusters()) continue;
     for (MatrixXd& right : sums.right) right = product(right, sums.left.transpose());
     sums.left = {};
   }
-  return sums;
+  return all;
 }
 
 // A draw's squared t statistic at d is (move + d more)^2 / (square + 2 d mixed + d^2 curve).
@@ -159,27 +176,13 @@ std::vector<WildDraw> wild_draws(const WildSums& sums, const WildOptions& option
   return draws;
 }
 
-}  // namespace
-
-std::vector<Interval> wild_interval(const Panel& panel, const Design& design, Values combination,
-                                    const WildOptions& options) {
-  if (!design.endogenous.empty() || !design.instruments.empty())
-    throw DataError("the wild interval is for least squares without instruments");
-  if (!(options.level > 0 && options.level < 1))
-    refuse("level", "lie strictly between 0 and 1", options.level);
-  if (options.draws < 1 || options.draws > 10'000'000)
-    refuse("draws", "be from 1 to 10 million", static_cast<double>(options.draws));
-  const SharedThreads threads;
-  const ClusteredFit fit(panel, design);
-  const WildSums sums = wild_sums(fit, combination);
-  const double estimate =
-      dot(combination.data(), fit.projection().coefficients.data(), std::ssize(combination));
-  const double variance = dot(sums.own[0].data(), sums.own[0].data(), fit.clusters());
+WildTest wild_test(const WildSums& sums, double estimate, double null, const WildOptions& options) {
+  const double variance = dot(sums.own[0].data(), sums.own[0].data(), sums.own[0].size());
   if (!(variance > 0 && variance < infinity))
     throw EstimationError("the wild interval needs residuals that vary by cluster");
   const std::vector<WildDraw> draws = wild_draws(sums, options);
 
-  const auto accepts = [&](double value) {
+  const auto pvalue = [&](double value) {
     const double d = estimate - value;
     const double observed = (1 - 1e-9) * d * d / variance;  // a draw that flips no sign ties
     Index larger = 0;
@@ -188,9 +191,9 @@ std::vector<Interval> wild_interval(const Panel& panel, const Design& design, Va
       larger +=
           move * move >= observed * (draw.square + d * (2 * draw.mixed + d * draw.curve)) ? 1 : 0;
     }
-    return static_cast<double>(larger + 1) >
-           (1 - options.level) * static_cast<double>(options.draws + 1) + 1e-9;
+    return static_cast<double>(larger + 1) / static_cast<double>(options.draws + 1);
   };
+  const auto accepts = [&](double value) { return pvalue(value) > 1 - options.level + 1e-13; };
   // The grid is in standard errors: quarters near the estimate, then ever wider, to about 100,000.
   constexpr int reach = 48;
   const auto grid = [&](int step) {
@@ -212,7 +215,45 @@ std::vector<Interval> wild_interval(const Panel& panel, const Design& design, Va
     }
     inside = !inside;
   }
-  return pieces;
+  return {std::move(pieces), pvalue(null)};
+}
+
+}  // namespace
+
+std::vector<WildTest> detail::wild_test_of_each(const Panel& panel, const Design& design,
+                                                const Matrix& combinations, Values nulls,
+                                                const WildOptions& options) {
+  if (!design.endogenous.empty() || !design.instruments.empty())
+    throw DataError("the wild interval is for least squares without instruments");
+  if (!(options.level > 0 && options.level < 1))
+    refuse("level", "lie strictly between 0 and 1", options.level);
+  if (options.draws < 1 || options.draws > 10'000'000)
+    refuse("draws", "be from 1 to 10 million", static_cast<double>(options.draws));
+  check_size("nulls", nulls.size(), combinations.cols);
+  const SharedThreads threads;
+  const ClusteredFit fit(panel, design);
+  const MatrixXd mixing = fit.mixing(combinations);
+  const VectorXd& coefficients = fit.projection().coefficients;
+  Buffer<> residuals(fit.data().rows);
+  fill_residuals(fit.data(), coefficients, residuals);
+  std::vector<WildTest> tests;
+  const Blocks batches{combinations.cols, 16};  // each combination holds a column of the rows
+  for (Index batch = 0; batch < batches.count(); ++batch) {
+    for (const WildSums& sums : wild_sums(
+             fit, residuals, mixing.middleCols(batches.begin(batch), batches.length(batch)))) {
+      const Index col = std::ssize(tests);
+      const double estimate = dot(&combinations.values[col * combinations.rows],
+                                  coefficients.data(), combinations.rows);
+      tests.push_back(wild_test(sums, estimate, nulls[col], options));
+    }
+  }
+  return tests;
+}
+
+std::vector<Interval> wild_interval(const Panel& panel, const Design& design, Values combination,
+                                    const WildOptions& options) {
+  const Matrix one{std::ssize(combination), 1, {combination.begin(), combination.end()}};
+  return wild_test_of_each(panel, design, one, std::array{0.0}, options)[0].pieces;
 }
 
 }  // namespace capmetrics

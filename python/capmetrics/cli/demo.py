@@ -6,6 +6,7 @@ from typing import Any
 from capmetrics._arguments import whole
 from capmetrics.cli.flags import add_command, deliver
 from capmetrics.estimate.export import write_table
+from capmetrics.estimate.inference import outer_ends
 from capmetrics.measure.replacement import replacement_value
 from capmetrics.models.firm_accounts import firm_accounts
 from capmetrics.models.lowpass.fit import fit_lowpass
@@ -35,7 +36,7 @@ def run(options: argparse.Namespace) -> int:
             for name in ("acquisition", "divestiture")
         }
         error = (stock["capital"] / panel["true_capital"] - 1).abs().mean()
-        lower, upper = result.conf_int().loc["sigma"]
+        lower, upper = outer_ends(result.recommended_interval())
         return "\n".join(
             [
                 f"1. Simulated the accounts of {panel['firm'].nunique()} firms over "

@@ -1,16 +1,16 @@
 """`capmetrics fit MODEL`."""
 
 import argparse
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from capmetrics._arguments import optional, refuse
+from capmetrics._doubts import verdict_line
 from capmetrics.cli import flags
-from capmetrics.cli.flags import (
-    Spec,
-)
+from capmetrics.cli.flags import Spec
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel
 from capmetrics.estimate.export import estimates_table, write_table
@@ -107,7 +107,7 @@ def run(model: Model, options: argparse.Namespace) -> int:
     result = model.fit(panel, **arguments)
     table, extra = estimates_table(result), {}
     shown: list[object] = [result]
-    if options.bootstrap is not None:
+    if options.bootstrap is not None and result.status != "failed":
         with _executor(options.scheduler) as executor:
             bootstrap = result.bootstrap(options.bootstrap, seed=options.seed, executor=executor)
         table = table.join(
@@ -124,4 +124,6 @@ def run(model: Model, options: argparse.Namespace) -> int:
         lambda: {**result.to_dict(), **extra},
         partial(write_table, table),
     )
-    return 0 if result.converged else 3
+    if result.doubts:  # the table may have gone to a file, and its reader must still be told
+        print(f"capmetrics: {verdict_line(result.doubts)}", file=sys.stderr)
+    return 3 if result.status == "failed" else 0

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import Floats
+from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
 
 EXACT_LIMIT = 2**53  # a double holds every whole number up to here
@@ -62,8 +63,12 @@ def warn_of_rounded_identifiers(labels: pd.Index, argument: str) -> None:
     limit = _SINGLE_LIMIT if labels.dtype.itemsize <= 4 else EXACT_LIMIT
     if abs(labels).max() > limit:
         warn(
-            f"{argument} holds floating-point identifiers beyond {limit}, where neighbouring whole "
-            "numbers round to one value. Some may have merged: store them as integers or text"
+            Doubt(
+                "rounded_identifiers",
+                f"{argument} holds floating-point identifiers beyond {limit}",
+                "there neighbouring whole numbers round to one value, so some may have merged",
+                "Store them as integers or text",
+            )
         )
 
 

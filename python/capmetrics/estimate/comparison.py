@@ -5,9 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from capmetrics._arguments import PathLike, as_list, flag, refuse, whole
+from capmetrics.estimate.fitted import Fit, fit_of
 from capmetrics.estimate.parameters import known_name
 from capmetrics.estimate.result import Result
-from capmetrics.report.tables import Entry, side_by_side
+from capmetrics.estimate.views import full_table, other_intervals
+from capmetrics.report.side_by_side import Entry, Style, side_by_side
+from capmetrics.report.tables import formatted
 
 
 def _named(results: Any) -> dict[str, Result]:
@@ -20,12 +23,25 @@ def _named(results: Any) -> dict[str, Result]:
     return named
 
 
-def _entry(result: Result) -> Entry:
-    test, statistics = getattr(result, "j_stat", None), result._estimate.statistics
-    numbers = {"R2": result.r2, "First-stage F": statistics.get("first_stage_f", math.nan)}
+def _entry(fit: Fit) -> Entry:
+    test, statistics = fit.j_test, fit.estimate.statistics
+    numbers = {
+        "R2": statistics.get("r2", math.nan),
+        "Within R2": fit.estimate.within_r2,
+        "First-stage F": statistics.get("first_stage_f", math.nan),
+    }
     if test is not None and test.df:
         numbers |= {"J": test.stat, "J p-value": test.pval}
-    return Entry(result.tidy(), result.nobs, numbers, result.cov_type, result.converged)
+    return Entry(
+        full_table(fit),
+        fit.doubts,
+        other_intervals(fit),
+        fit.nobs,
+        numbers,
+        fit.effects,
+        fit.problem.dependence.kind,
+        fit.converged,
+    )
 
 
 def compare(
@@ -36,8 +52,11 @@ def compare(
     parameters: Sequence[str] | None = None,
     digits: int = 3,
     stars: bool = False,
+    intervals: bool = False,
 ) -> str:
-    """A table of several results side by side, with standard errors in brackets.
+    """A table of several results side by side, each with its verdict.
+
+    An estimate that is in doubt gets a mark and a footnote, and a failed fit gets no stars.
 
     Args:
         results: A list, or a dict by column heading.
@@ -45,8 +64,12 @@ def compare(
         format: "text", "markdown", "latex" (which needs booktabs), "html" or "excel". By default
             that of `path`, or else text. For Excel the text form is what is returned.
         parameters: Which to show, and in what order. By default all.
-        digits: Decimal places.
-        stars: Mark p-values below 0.1, 0.05 and 0.01.
+        digits: Decimal places. An estimate and its error get more where so few would hide the error.
+        stars: Mark p-values below 0.1, 0.05 and 0.01. They follow the recommended interval.
+        intervals: Show recommended 95% intervals in place of standard errors.
+
+    Returns:
+        The table.
 
     Examples:
         >>> economy = cm.simulate.industries(seed=1)
@@ -54,14 +77,11 @@ def compare(
         >>> cm.compare(fits, format="markdown").splitlines()[0]
         '|  | p = 2 | p = 8 |'
     """
-    entries = {heading: _entry(each) for heading, each in _named(results).items()}
+    entries = {heading: _entry(fit_of(each)) for heading, each in _named(results).items()}
     known = list(dict.fromkeys(name for each in entries.values() for name in each.estimates.index))
     wanted = known if parameters is None else as_list("parameters", parameters)
-    return side_by_side(
-        entries,
-        [known_name("parameters", name, known) for name in wanted],
-        path,
-        format,
-        whole("digits", digits, 0, 15),
-        flag("stars", stars),
+    style = Style(
+        whole("digits", digits, 0, 15), flag("stars", stars), flag("intervals", intervals)
     )
+    table = side_by_side(entries, [known_name("parameters", name, known) for name in wanted], style)
+    return formatted(table, path, format)

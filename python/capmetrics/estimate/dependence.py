@@ -51,6 +51,16 @@ class Dependence:
             return unit_codes(layout)
         return np.unique(self.clusters, return_inverse=True)[1].astype(np.int32)
 
+    def count_groups(self, layout: _core.Panel) -> int:
+        """The clusters of the first way, or for Driscoll-Kraay the periods. Otherwise 0."""
+        if self.kind == "driscoll_kraay":
+            return int(np.count_nonzero(np.bincount(layout.periods)))
+        if not self.is_clustered:
+            return 0
+        if self.clusters is None:
+            return layout.units
+        return int(np.count_nonzero(np.bincount(self.clusters)))
+
     def describe(self, clusters: int, lags: int) -> str:
         names = " and by ".join(self.cluster_names)
         fewer = "" if self.second_clusters is None else " in the fewer"

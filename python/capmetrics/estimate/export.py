@@ -5,11 +5,17 @@ import pandas as pd
 from capmetrics._arguments import PathLike, refuse
 from capmetrics.data.files.writing import write_frame
 from capmetrics.data.panel import Panel, store_of
+from capmetrics.estimate.fitted import fit_of
 from capmetrics.estimate.result import Result
+from capmetrics.estimate.views import full_table
 
 
 def estimates_table(result: Result) -> pd.DataFrame:
-    return result.tidy().assign(nobs=result.nobs, converged=result.converged)
+    table = full_table(fit_of(result))
+    place = table.columns.get_loc("status")
+    table.insert(place, "converged", result.converged)
+    table.insert(place, "nobs", result.nobs)
+    return table
 
 
 def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike) -> None:
@@ -20,7 +26,8 @@ def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike
     apostrophe. A panel that was read from Stata goes back with its labels and its formats of time.
 
     Args:
-        table: A panel's data, a result's `tidy()` table, or any DataFrame or Series.
+        table: A panel's data, any DataFrame or Series, or a result. That is written as its
+            `tidy()` table, with each parameter's recommended interval and doubts.
         path: The file.
 
     Examples:

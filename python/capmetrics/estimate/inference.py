@@ -1,14 +1,20 @@
 """Tests and confidence sets. SciPy is imported when first needed, since it is slow to load."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from capmetrics._arguments import Floats, confidence
+from capmetrics._doubts import Doubt, Status, status_of, verdict_line
 from capmetrics.errors import EstimationError
+from capmetrics.report.summary import supported
+
+WALD = "Wald interval"
 
 
 def critical_value(level: float, df: float | None) -> float:
@@ -25,7 +31,7 @@ def chi2_critical(level: float, df: int) -> float:
     return float(special.chdtri(df, 1 - confidence(level)))
 
 
-def two_sided(statistics: Floats, df: Floats | int | None) -> Floats:
+def two_sided(statistics: Floats, df: Floats | float | None) -> Floats:
     from scipy import special
 
     tails = special.ndtr(-abs(statistics)) if df is None else special.stdtr(df, -abs(statistics))
@@ -88,24 +94,68 @@ def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTe
     return HypothesisTest(null, statistic if df is None else statistic / count, count, df)
 
 
+class _Judged:
+    """A verdict that is no dataclass field, so that tuples, tables and equality see only numbers."""
+
+    doubts: tuple[Doubt, ...] = ()
+
+    @property
+    def status(self) -> Status:
+        """The verdict that follows from `doubts`: "ok", "caution" or "failed"."""
+        return status_of(self.doubts)
+
+
+J = TypeVar("J", bound=_Judged)
+
+
+def carrying(value: J, doubts: tuple[Doubt, ...], method: str | None = None) -> J:
+    """A copy of a quantity or a set, with these doubts and this kind of interval."""
+    marked = copy.copy(value)
+    vars(marked).update(doubts=doubts, **({"method": method} if method else {}))
+    return marked
+
+
 @dataclass(frozen=True)
-class Quantity:
-    """An estimate with its standard error and the ends of its interval."""
+class Quantity(_Judged):
+    """An estimate with its standard error and the ends of its interval. `float()` gives the estimate.
+
+    Attributes:
+        estimate: The value at the fit's estimates.
+        std_error: By the delta method.
+        lower: The lower end of the interval.
+        upper: Its upper end.
+        method: The kind of interval, which is Wald's unless the fit recommends another.
+        doubts: Those of the fit that concern this quantity.
+    """
 
     estimate: float
     std_error: float
     lower: float
     upper: float
+    method = WALD
 
     def __float__(self) -> float:
         return self.estimate
 
+    def __repr__(self) -> str:
+        numbers = (self.estimate, self.std_error, self.lower, self.upper)
+        estimate, error, lower, upper = supported(numbers, self.std_error)
+        text = f"{estimate} (error {error}; {self.method} [{lower}, {upper}])"
+        return f"{text} {verdict_line(self.doubts)}".rstrip()
+
 
 @dataclass(frozen=True)
-class ConfidenceSet:
+class ConfidenceSet(_Judged):
     """The values of a parameter that a test does not reject: empty, in pieces or unbounded.
 
     `value in a_set` says whether it holds a value.
+
+    Attributes:
+        parameter: Its name.
+        method: The kind of set, such as "wild interval".
+        level: As a fraction.
+        pieces: The (lower, upper) ends of each piece, in rising order.
+        doubts: Those of the fit that concern the parameter.
     """
 
     parameter: str
@@ -129,6 +179,31 @@ class ConfidenceSet:
     def __str__(self) -> str:
         pieces = " and ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in self.pieces)
         return f"{100 * self.level:g}% {self.method} for {self.parameter}: {pieces or 'empty'}"
+
+
+def outer_ends(found: ConfidenceSet) -> tuple[float, float]:
+    """NaN for an empty set."""
+    return (found.pieces[0][0], found.pieces[-1][1]) if found.pieces else (math.nan, math.nan)
+
+
+class Recommendation(NamedTuple):
+    """The interval to report for one quantity, and the p-value against zero that agrees with it."""
+
+    interval: ConfidenceSet
+    pvalue: float
+    is_wald: bool = False
+
+
+def t_interval(
+    name: str, method: str, level: float, estimate: float, error: float, df: float | None
+) -> Recommendation:
+    """The estimate plus and minus a critical value of t(df) times the error."""
+    margin = critical_value(level, df) * error
+    statistic = estimate / error if error > 0 else math.nan
+    return Recommendation(
+        ConfidenceSet(name, method, level, ((float(estimate - margin), float(estimate + margin)),)),
+        float(two_sided(np.array(statistic), df)),
+    )
 
 
 def accepted_pieces(

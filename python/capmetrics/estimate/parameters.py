@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -71,6 +72,25 @@ def delta(
     return np.where(np.isfinite(found), found, np.nan), covariance
 
 
+def parameters_in(expression: Expr) -> frozenset[int]:
+    """The positions of the estimated parameters that an expression depends on."""
+    if expression.op_value == Op.parameter.value:
+        return frozenset([int(expression.value)])
+    if not expression.has_parameter:
+        return frozenset()
+    return frozenset().union(*map(parameters_in, expression.operands))
+
+
+def as_function(expression: Expr) -> Callable[[Floats], Floats]:
+    """An expression of one parameter, as a function of many values of it."""
+    term = _on_columns(expression, {})
+
+    def function(values: Floats) -> Floats:
+        return _core.evaluate(_core.Panel.balanced(len(values), 1), [values], None, [term])[0]
+
+    return function
+
+
 def _on_columns(expression: Expr, used: dict[int, int]) -> Expr:
     """The expression with a column for each parameter. `used` gains each one's column."""
     if expression.op_value == Op.parameter.value:
@@ -114,6 +134,28 @@ class Parameters:
     @property
     def names(self) -> list[str]:
         return list(self.expressions)
+
+    @cached_property
+    def sources(self) -> dict[str, frozenset[int]]:
+        """For each reported parameter, the estimated ones that it depends on."""
+        return {name: parameters_in(each) for name, each in self.expressions.items()}
+
+    def resting_on(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Those of `names` that are reported, and every reported one that is derived from them."""
+        bases = {self.sources[name] for name in names if self.sources.get(name)}
+        return tuple(
+            name
+            for name, own in self.sources.items()
+            if name in names or any(base < own for base in bases)
+        )
+
+    def within(self, expression: Expr) -> list[str]:
+        """The reported parameters that an expression is made of."""
+        used = parameters_in(expression)
+        return [name for name, own in self.sources.items() if own and own <= used]
+
+    def meaning(self, name: str) -> str:
+        return self.meanings.get(name, self.meanings.get(name.partition("[")[0], ""))
 
     def parse(self, text: str, argument: str) -> Expr:
         if not isinstance(text, str):

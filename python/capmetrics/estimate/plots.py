@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from capmetrics._arguments import as_list
+from capmetrics._doubts import verdict_line
+from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import ConfidenceSet
-from capmetrics.report.figures import labelled_axes
+from capmetrics.report.figures import Figure, labelled_axes, show_verdict
 
 
 def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = None) -> Any:
@@ -41,4 +44,14 @@ def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = N
                 )
     ax.set_yticks(range(len(drawn)), [f"{each.level:.0%} {each.method}" for each in drawn])
     ax.set(xlim=(low - margin / 3, high + margin / 3), ylim=(len(drawn) - 0.5, -0.5))
-    return ax
+    return show_verdict(ax, verdict_line([doubt for each in drawn for doubt in each.doubts]))
+
+
+def interval_figures(fit: Fit) -> list[Figure]:
+    """The Wald interval of the main parameter, beside the recommended one if that differs."""
+    main = fit.parameters.main
+    if main is None or not fit.std_errors[main] > 0:
+        return []
+    wald = fit.wald(main, fit.parameters.expressions[main], 0.95).interval
+    sets = list(dict.fromkeys([fit.recommended_set(main, 0.95), wald]))
+    return [Figure(f"Intervals for {main}", partial(confidence_set, sets), 1.8)]

@@ -1,26 +1,46 @@
 """What every estimator has in common, so that one Result and one bootstrap serve them all."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats
 from capmetrics.estimate.dependence import Dependence
 
+
+class Stop(NamedTuple):
+    """Why a solver stopped."""
+
+    cause: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.cause}; {self.remedy}" if self.remedy else self.cause
+
+
 STOPS = {
-    "converged": "converged",
-    "iteration_limit": "the iteration limit was reached; raise max_iterations or try another start",
-    "stalled": "no step lowered the objective, though its gradient is not zero; try another start",
-    "diverged": (
-        "the objective keeps falling as a parameter grows without limit, which weak instruments "
-        "cause; set bounds, or use a confidence set"
+    "converged": Stop("converged"),
+    "iteration_limit": Stop(
+        "the iteration limit was reached", "raise max_iterations or try another start"
     ),
-    "no_root": "the second stage's equations have no solution that the search could find",
-    "bad_start": "the objective could not be evaluated at the start",
+    "stalled": Stop(
+        "no step lowered the objective, though its gradient is not zero", "try another start"
+    ),
+    "diverged": Stop(
+        "the objective keeps falling as a parameter grows without limit, which weak instruments "
+        "cause",
+        "set bounds, or use a confidence set",
+    ),
+    "no_root": Stop(
+        "the second stage's equations have no solution that the search could find",
+        "try another method, proxy or degree",
+    ),
+    "bad_start": Stop("the objective could not be evaluated at the start", "try another start"),
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """The parameters that were estimated directly. Reported ones are functions of these."""
 
@@ -32,7 +52,8 @@ class Estimate:
     residuals: Floats | None = None
     statistics: dict[str, float] = field(default_factory=dict)
     floor: Floats | None = None  # a variance below this one's is mere rounding, or negative
-    details: dict[str, Any] = field(default_factory=dict)  # whatever else its own Result needs
+    lags: int = 0  # of a HAC or Driscoll-Kraay covariance
+    within_r2: float = math.nan  # of the outcome with the effects taken out
 
 
 class Draw(NamedTuple):

@@ -2,16 +2,20 @@
 
 import copy
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, ParamSpec, Protocol, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from capmetrics import _core
+from capmetrics._doubts import Doubt
 from capmetrics._messages import collecting, shown
 from capmetrics.data.panel import panel_of, store_of
 from capmetrics.data.store import Store
 
 P = ParamSpec("P")
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,44 @@ class RecordedCall:
         return f"{self.function.__name__}(panel{arguments})"
 
 
-class _Recorded(Protocol):
-    _call: RecordedCall
-    _origin: str
-    _warnings: tuple[str, ...]
+@dataclass(frozen=True)
+class Origin:
+    """The call that made a fit, and all that was warned of on the way."""
+
+    call: RecordedCall
+    steps: tuple[str, ...] = ()  # the methods by which it was derived from that call's result
+    raised: tuple[str | Doubt, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(map(str, self.raised))
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return tuple(each for each in self.raised if isinstance(each, Doubt))
+
+    def __str__(self) -> str:
+        return ".".join([str(self.call), *self.steps])
 
 
-R = TypeVar("R", bound=_Recorded)
+_recording: ContextVar[tuple[Callable[[], Origin], list[str | Doubt]]] = ContextVar("recording")
+
+
+@contextmanager
+def recording(origin: Callable[[], Origin]) -> Iterator[None]:
+    """Make `origin`, with the warnings of the enclosed code, that of any fit made there."""
+    with collecting() as raised:
+        token = _recording.set((origin, raised))
+        try:
+            yield
+        finally:
+            _recording.reset(token)
+
+
+def current_origin() -> Origin:
+    make, raised = _recording.get()
+    origin = make()
+    return Origin(origin.call, origin.steps, tuple(dict.fromkeys([*origin.raised, *raised])))
 
 
 def _snapshot(value: Any) -> Any:
@@ -54,36 +89,17 @@ def _snapshot(value: Any) -> Any:
 
 
 def fitting(function: Callable[P, R]) -> Callable[P, R]:
-    """Give a fit's result its call and every warning that it raised."""
+    """Record a fit's call and its warnings, for the `Fit` that it makes."""
     positional = function.__code__.co_varnames[: function.__code__.co_argcount]
 
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
-        with collecting() as messages:
-            result = _core.sharing_threads(lambda: function(*args, **kwargs))
-        arguments = {**dict(zip(positional, args, strict=False)), **kwargs}
-        store = store_of(arguments.pop("panel"))
-        result._call = RecordedCall(wrapper, store, _snapshot(arguments))
-        result._warnings = tuple(messages)
-        return result
+        def origin() -> Origin:
+            arguments = {**dict(zip(positional, args, strict=False)), **kwargs}
+            store = store_of(arguments.pop("panel"))
+            return Origin(RecordedCall(wrapper, store, _snapshot(arguments)))
 
-    return wrapper
-
-
-def deriving(method: Callable[P, R]) -> Callable[P, R]:
-    """The same for a method that returns a new result: it inherits the warnings about rows."""
-
-    @functools.wraps(method)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
-        with collecting() as messages:
-            result = method(*args, **kwargs)
-        parent: Any = args[0]
-        given = [
-            *map(shown, args[1:]),
-            *(f"{name}={shown(value)}" for name, value in kwargs.items()),
-        ]
-        result._origin = f"{parent._made_by()}.{method.__name__}({', '.join(given)})"
-        result._warnings = tuple(dict.fromkeys([*parent._sample.alerts, *messages]))
-        return result
+        with recording(origin):
+            return _core.sharing_threads(lambda: function(*args, **kwargs))
 
     return wrapper

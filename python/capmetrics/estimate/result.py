@@ -1,65 +1,71 @@
 """The one Result type."""
 
+import functools
 import math
 import os
-import re
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, NoReturn
+from typing import Any, NoReturn, ParamSpec, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import Codes, Floats, as_list, refuse
-from capmetrics._core import Expr
-from capmetrics._messages import warn
+from capmetrics._arguments import as_list, flag, refuse
+from capmetrics._doubts import ABOUT_THE_DATA, Doubt, Status, status_of, verdict_line
+from capmetrics._messages import shown
 from capmetrics._version import __version__
 from capmetrics.data.groups import Grouping
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
 from capmetrics.estimate.bootstrap.methods import run_bootstrap
-from capmetrics.estimate.coverage.check import Coverage, rival_intervals
+from capmetrics.estimate.coverage.check import Coverage
 from capmetrics.estimate.coverage.groupings import candidate_groupings
 from capmetrics.estimate.coverage.monte_carlo import replicate
-from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.estimate.inference import (
-    ConfidenceSet,
-    HypothesisTest,
-    Quantity,
-    critical_value,
-    two_sided,
-    wald,
+from capmetrics.estimate.fitted import Fit, fit_of
+from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity, wald
+from capmetrics.estimate.plots import interval_figures
+from capmetrics.estimate.problem import STOPS
+from capmetrics.estimate.recorded_call import Origin, recording
+from capmetrics.estimate.views import (
+    RECOMMENDED_ENDS,
+    full_table,
+    other_intervals,
+    summarize,
+    tidy_table,
+    wald_table,
 )
-from capmetrics.estimate.parameters import Parameters, delta, known_name, standard_errors
-from capmetrics.estimate.plots import confidence_set
-from capmetrics.estimate.problem import STOPS, Estimate, Problem
-from capmetrics.estimate.recorded_call import RecordedCall
-from capmetrics.estimate.sample import Sample
 from capmetrics.report import page
-from capmetrics.report.figures import Figure
-from capmetrics.report.frames import EstimateFrame
-from capmetrics.report.summary import Failure, Summary
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
-@dataclass(frozen=True)
-class Fit:
-    """What every result is made from. A model supplies the last two, as functions of its result."""
+def deriving(method: Callable[P, R]) -> Callable[P, R]:
+    """For a method that returns a new result, which inherits what was said about the data."""
 
-    title: str
-    problem: Problem
-    estimate: Estimate
-    parameters: Parameters
-    sample: Sample
-    remarks: tuple[str, ...] = ()
-    resampling: tuple[str, ...] = ("units", "wild", "block")  # the bootstraps that are valid
-    figures: Callable[[Any], list[Figure]] | None = None
-    coverage_world: Callable[[Any, Mapping[str, Codes]], CoverageWorld] | None = None
+    @functools.wraps(method)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        def origin() -> Origin:
+            result: Any = args[0]
+            parent: Fit = fit_of(result)
+            given = [
+                *map(shown, args[1:]),
+                *(f"{name}={shown(each)}" for name, each in kwargs.items()),
+            ]
+            inherited = [each for each in parent.origin.doubts if each.kind in ABOUT_THE_DATA]
+            return Origin(
+                parent.origin.call,
+                (*parent.origin.steps, f"{method.__name__}({', '.join(given)})"),
+                (*parent.sample.alerts, *inherited),
+            )
+
+        with recording(origin):
+            return method(*args, **kwargs)
+
+    return wrapper
 
 
 class Result:
-    """The estimates of one fit. It is immutable: every table that it returns is a fresh copy.
+    """The estimates of one fit, and its verdict. It is immutable: each table is a fresh copy.
 
     Examples:
         >>> frame = pd.DataFrame({"x": [0, 1, 2, 3], "y": [1.1, 2.9, 4.9, 7.1]})
@@ -68,167 +74,188 @@ class Result:
         ({'intercept': 1.0, 'x': 2.0}, 4)
     """
 
-    _call: RecordedCall  # this and the next two are set by `fitting` or `deriving`
-    _origin = ""  # how a result that is derived from another was made
-    _warnings: tuple[str, ...] = ()
+    _fit: Fit
 
     def __init__(self, fit: Fit) -> None:
-        self._fit = fit
-        self._problem = fit.problem
-        self._estimate = fit.estimate
-        self._parameters = fit.parameters
-        self._sample = fit.sample
-        if not self.converged:
-            warn(f"the fit did not converge: {self.stop_reason}")
+        vars(self)["_fit"] = fit
 
-    def __setattr__(self, name: str, value: object) -> None:
-        if not name.startswith("_") or name in vars(self):
-            raise AttributeError(f"a result is immutable, so {name} cannot be set")
-        super().__setattr__(name, value)
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a result is immutable, so {name} cannot be set")
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"a result is immutable, so {name} cannot be deleted")
 
-    def _delta(self, expressions: list[Expr]) -> tuple[Floats, Floats]:
-        return delta(expressions, self._estimate.values, self._estimate.cov, self._estimate.floor)
+    @property
+    def status(self) -> Status:
+        """The verdict: "failed" if a doubt is fatal, "caution" if there is any, and else "ok"."""
+        return "failed" if self._fit.failures else status_of(self._fit.doubts)
 
-    @cached_property
-    def _reported(self) -> tuple[Floats, Floats]:
-        return self._delta(list(self._parameters.expressions.values()))
-
-    def _series(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values, index=self._parameters.names, name=name, copy=True)
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Every reason not to believe the estimates. Costly checks run when this is first wanted."""
+        return self._fit.doubts
 
     @property
     def params(self) -> pd.Series:
         """The estimates, derived ones included. NaN where one is undefined."""
-        return self._series(self._reported[0], "estimate")
+        return self._fit.params
 
     @property
     def std_errors(self) -> pd.Series:
         """Standard errors, by the delta method for derived parameters. 0 for a fixed one."""
-        return self._series(standard_errors(self._reported[1]), "std_error")
+        return self._fit.std_errors
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of `params`."""
-        names = self._parameters.names
-        return pd.DataFrame(self._reported[1], index=names, columns=names, copy=True)
-
-    def _statistics(self) -> Floats:
-        errors = standard_errors(self._reported[1])
-        return self._reported[0] / np.where(errors > 0, errors, np.nan)
+        names = self._fit.parameters.names
+        return pd.DataFrame(self._fit.reported[1], index=names, columns=names, copy=True)
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values against zero, from t(`df`), or from the normal where `df` is None."""
-        return self._series(two_sided(self._statistics(), self.df), "pvalue")
+        return wald_table(self._fit)["pvalue"]
 
     @property
     def df(self) -> int | None:
         """The degrees of freedom of the t distribution; None for the normal."""
-        return self._estimate.df
+        return self._fit.df
 
     @property
     def nobs(self) -> int:
         """The number of observations in the fit."""
-        return self._problem.layout.rows
+        return self._fit.nobs
 
     @property
     def converged(self) -> bool:
-        """Whether the solver reached a minimum. A linear fit always does."""
-        return self._estimate.stop == "converged"
+        """Whether the solver reached a minimum. A fit can converge and still fail: see `status`."""
+        return self._fit.converged
 
     @property
     def stop_reason(self) -> str:
         """Why the solver stopped."""
-        return STOPS[self._estimate.stop]
+        return str(STOPS[self._fit.estimate.stop])
 
     @property
     def cov_type(self) -> str:
         """The kind of covariance that was used."""
-        return self._problem.dependence.kind
+        return self._fit.problem.dependence.kind
 
     @property
     def r2(self) -> float:
         """One less the residual over the total sum of squares, effects included. NaN for GMM."""
-        return self._estimate.statistics.get("r2", math.nan)
+        return self._fit.estimate.statistics.get("r2", math.nan)
+
+    @property
+    def first_stage_f(self) -> float:
+        """The instruments' F under the fit's own covariance; weak below 8.96. NaN without one."""
+        return self._fit.estimate.statistics.get("first_stage_f", math.nan)
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """Every figure at the head of the summary, such as "within_r2" or "effective_clusters[x]"."""
+        return self._fit.statistics()
 
     @property
     def sample(self) -> pd.Series:
         """For every row of the input, "used" or why it was dropped. `.value_counts()` sums it up."""
-        return self._sample.statuses()
+        return self._fit.sample.statuses()
 
     @property
     def residuals(self) -> Any:
         """The residuals by the caller's rows, missing in those not used."""
-        assert self._estimate.residuals is not None
-        return self._sample.store.series(self._sample.expand(self._estimate.residuals), "residual")
+        assert self._fit.estimate.residuals is not None
+        return self._fit.sample.store.series(
+            self._fit.sample.expand(self._fit.estimate.residuals), "residual"
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Every warning that the fit raised."""
-        return self._warnings
+        return self._fit.origin.warnings
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Wald intervals, with the columns `lower` and `upper`."""
-        margin = critical_value(level, self.df) * self.std_errors
-        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+        return wald_table(self._fit, level)[["lower", "upper"]]
 
-    def recommended_interval(self, level: float = 0.95) -> ConfidenceSet:
-        """The interval for the model's main parameter that held the truth best in simulations."""
-        if self._parameters.main is None:
-            raise EstimationError("this fit has no main parameter; use conf_int or bootstrap")
-        return self._wald_set(self._parameters.main, level)
+    def recommended_interval(
+        self, level: float = 0.95, *, parameter: str | None = None
+    ) -> ConfidenceSet:
+        """The interval to report. It is Wald's, unless that is known to cover too little here.
 
-    def _wald_set(self, name: str, level: float) -> ConfidenceSet:
-        found = self._quantity(
-            self._parameters.expressions[known_name("parameter", name, self._parameters.names)],
-            level,
-        )
-        return ConfidenceSet(name, "Wald interval", level, ((found.lower, found.upper),))
+        Then it is the wild interval (least squares with few effective clusters), the small-sample
+        interval (GMM or a production function with few), the filter-adjusted interval (one filtered
+        series) or the profile interval (maintenance, below 1,000 rows).
 
-    def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """A row for each parameter: estimate, error, statistic, p-value, interval and meaning."""
-        table = pd.concat(
-            [
-                self.params,
-                self.std_errors,
-                self._series(self._statistics(), "statistic"),
-                self.pvalues,
-                self.conf_int(level),
-            ],
-            axis=1,
-        )
-        meanings = self._parameters.meanings
-        table["meaning"] = [
-            meanings.get(name, meanings.get(name.partition("[")[0], "")) for name in table.index
-        ]
-        return EstimateFrame(table.rename_axis("parameter"))
+        Args:
+            level: As a fraction.
+            parameter: Any parameter, or an expression of them. By default the model's main one. In
+                a clustered `fit_linear` that is the first endogenous regressor, or else the first
+                regressor. In a production function it is the first state input whose name holds
+                "cap" or is "k", or else the first state input.
 
-    def _quantity(self, expression: Expr, level: float, df: float | None = None) -> Quantity:
-        (value,), cov = self._delta([expression])
-        error = float(standard_errors(cov)[0])
-        margin = critical_value(level, df or self.df) * error
-        return Quantity(float(value), error, float(value - margin), float(value + margin))
+        Returns:
+            The set, which says what kind it is and carries the doubts about that parameter.
 
-    def _quantities(self, terms: Mapping[str, Expr], level: float) -> pd.DataFrame:
-        return pd.DataFrame([self._quantity(term, level) for term in terms.values()], list(terms))
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> cm.fit_lowpass(economy.panel, **economy.arguments).recommended_interval().method
+            'wild interval'
+        """
+        name = self._fit.focus if parameter is None else parameter
+        if name is None:
+            raise EstimationError("this fit has no main parameter; name one with parameter=")
+        return self._fit.recommended_set(name, level)
+
+    def tidy(self, level: float = 0.95, *, recommended: bool = False) -> pd.DataFrame:
+        """A row for each parameter, with its verdict.
+
+        Args:
+            level: Of the intervals, as a fraction.
+            recommended: Add `recommended_lower` and `recommended_upper`, the outer ends of each
+                parameter's `recommended_interval`.
+
+        Returns:
+            `estimate` and `std_error`; Wald's `statistic`, `pvalue`, `lower` and `upper`; `meaning`;
+            and `status`, from the doubts about that parameter or the whole fit.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> cm.fit_lowpass(economy.panel, **economy.arguments).tidy()["status"].to_dict()
+            {'sigma': 'caution'}
+        """
+        if flag("recommended", recommended):
+            return full_table(self._fit, level).loc[:, : RECOMMENDED_ENDS[-1]]
+        return tidy_table(self._fit, level)
 
     def derive(self, expression: str, level: float = 0.95) -> Quantity:
-        """Any expression of the parameters, such as `"1 / sigma"`, with its delta-method error.
+        """Any expression of the parameters, with its delta-method error and its interval.
 
-        Put backticks around a parameter whose name has spaces or symbols.
+        The interval is Wald's where the fit recommends no other. Otherwise a function of one
+        parameter gets the range of its values over that parameter's recommended interval.
+
+        Args:
+            expression: Such as `"1 / sigma"`. Put backticks around a name with spaces or symbols.
+            level: Of the interval, as a fraction.
+
+        Returns:
+            The quantity, which carries the doubts about the parameters in it.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> cm.fit_lowpass(economy.panel, **economy.arguments).derive("1 / sigma").method
+            'wild interval'
         """
-        return self._quantity(self._parameters.parse(expression, "expression"), level)
+        term = self._fit.parameters.parse(expression, "expression")
+        return self._fit.recommended_quantity(expression, term, level)
 
     def wald_test(self, *restrictions: str) -> HypothesisTest:
         """Test restrictions such as `"beta = 1"` jointly: F for least squares, chi-square for GMM."""
         texts = [text for each in restrictions for text in as_list("restrictions", each)]
         if not texts:
             refuse("restrictions", "hold at least one, such as 'sigma = 1'", texts)
-        zeros = [zero for text in texts for zero in self._parameters.restrictions(text)]
-        return wald(", ".join(texts), *self._delta(zeros), self.df)
+        zeros = [zero for text in texts for zero in self._fit.parameters.restrictions(text)]
+        return wald(", ".join(texts), *self._fit.delta(zeros), self.df)
 
     def bootstrap(
         self,
@@ -256,14 +283,11 @@ class Result:
             executor: A `concurrent.futures` executor or a Dask `Client`. By default, threads.
             progress: Whether to show a bar. By default, on a terminal or in a notebook.
         """
-        if not self.converged:
-            raise EstimationError(
-                f"a fit that did not converge cannot be bootstrapped: {self.stop_reason}"
-            )
+        self._fit.refuse_failed("bootstrap")
         return run_bootstrap(
-            self._problem,
-            self._estimate,
-            self._parameters,
+            self._fit.problem,
+            self._fit.estimate,
+            self._fit.parameters,
             self._fit.resampling,
             draws=draws,
             method=method,
@@ -304,59 +328,21 @@ class Result:
                 "check_coverage needs one of the built-in models, since it must simulate from the "
                 "fit. For your own model, give your own simulator to cm.monte_carlo"
             )
-        name = self._parameters.main
-        if name is None or not self.converged or not self.std_errors[name] > 0:
-            raise EstimationError(
-                "check_coverage needs a fit that converged, and that estimates one main parameter"
-            )
-        world = self._fit.coverage_world(self, candidate_groupings(self._call, industry))
-        intervals = rival_intervals(self, name, level)
+        fit, name = self._fit, self._fit.parameters.main
+        fit.refuse_failed("check_coverage")
+        if name is None or not self.std_errors[name] > 0:
+            raise EstimationError("check_coverage needs a fit that estimates one main parameter")
+        call = fit.origin.call
+        world = self._fit.coverage_world(fit, candidate_groupings(call, industry))
+        intervals = fit.rival_intervals(name, level)
         outcomes = replicate(
-            world, self._call.function, intervals, draws, level, seed, executor, progress
+            world, call.function, intervals, draws, level, seed, executor, progress
         )
-        return Coverage(outcomes, level, self, name, world)
-
-    def _failure(self) -> Failure | None:
-        if self.converged:
-            return None
-        return Failure("Not converged", f"{self.stop_reason}. Do not use these estimates.")
-
-    def _doubts(self) -> list[str]:
-        """The opening words of each warning that is not about dropped rows, and J's verdict."""
-        test = getattr(self, "j_stat", None)
-        rejects = self.converged and test is not None and test.pval < 0.05
-        serious = (text for text in self._warnings if not re.match(r"\d+ rows? dropped", text))
-        openings = (re.split(r": |\. |; |, so ", text)[0] for text in serious)
-        return list(dict.fromkeys([*["the J test rejects the model"] * rejects, *openings]))
-
-    def _findings(self) -> list[str]:
-        """What a reader should know beyond the table. Each model adds its own."""
-        return list(self._fit.remarks)
-
-    def _shown_statistics(self) -> dict[str, float]:
-        return dict(self._estimate.statistics)
-
-    def _made_by(self) -> str:
-        return self._origin or str(self._call)
-
-    def _summary(self) -> Summary:
-        return Summary(
-            title=self._fit.title,
-            failure=self._failure(),
-            doubts=self._doubts(),
-            table=self.tidy(),
-            nobs=self.nobs,
-            errors=self._estimate.errors + ("; normal" if self.df is None else f"; t({self.df})"),
-            statistics=self._shown_statistics(),
-            findings=self._findings(),
-            warnings=list(self._warnings),
-            sample=self._sample.counts(),
-            call=self._made_by(),
-        )
+        return Coverage(outcomes, level, fit, name, world)
 
     def summary(self) -> str:
-        """The estimates, what they mean, every warning, and the account of the rows, as text."""
-        return self._summary().text()
+        """The verdict, the estimates, every warning, and the account of the rows, as text."""
+        return summarize(self._fit).text()
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the summary as plain values for JSON, with None for what is undefined."""
@@ -365,29 +351,24 @@ class Result:
             "converged": self.converged,
             "cov_type": self.cov_type,
             "df": self.df,
-            **self._summary().plain(self.cov),
+            **summarize(self._fit).plain(self.cov),
         }
-
-    def _interval_figures(self) -> list[Figure]:
-        main = self._parameters.main
-        if main is None or not self.std_errors[main] > 0:
-            return []
-        sets = list(dict.fromkeys([self._wald_set(main, 0.95), self.recommended_interval()]))
-        return [Figure(f"Intervals for {main}", partial(confidence_set, sets), 1.8)]
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page: the summary, the plots, the call and the version."""
-        figures = self._fit.figures(self) if self._fit.figures else self._interval_figures()
-        page.write_report(self._summary(), figures, self._sample.store.notes, path)
+        figures = self._fit.figures(self) if self._fit.figures else interval_figures(self._fit)
+        page.write_report(summarize(self._fit), figures, self._fit.sample.store.notes, path)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self._fit.title}, {self.nobs} observations>"
+        return (
+            f"<{type(self).__name__}: {self._fit.title}, {self.nobs} observations, {self.status}>"
+        )
 
     def __str__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return page.html_table(self._summary())
+        return page.html_table(summarize(self._fit))
 
     # The plug-in format of maketables.
 
@@ -397,15 +378,36 @@ class Result:
             "estimate": "b",
             "std_error": "se",
             "statistic": "t",
-            "pvalue": "p",
-            "lower": "ci95l",
-            "upper": "ci95u",
+            "recommended_pvalue": "p",
+            "recommended_lower": "ci95l",
+            "recommended_upper": "ci95u",
         }
-        return self.tidy()[list(names)].rename(columns=names)
+        return full_table(self._fit)[list(names)].rename(columns=names)
 
     @property
     def __maketables_depvar__(self) -> str:
-        return self._fit.title
+        """A table may leave out any statistic, but not its heading, so the mark goes there too."""
+        return self._fit.title if self.status == "ok" else f"{self._fit.title} ({self.status})"
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(self._fit.effects) or None
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return ["N", "r2", *(key for key, text in self._verdict_rows().items() if text)]
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return {"verdict": "Verdict", "inference": "Stars and intervals"}
 
     def __maketables_stat__(self, key: str) -> Any:
-        return {"N": self.nobs, "se_type": self.cov_type, **self._estimate.statistics}.get(key)
+        statistics = self._fit.statistics()
+        known = {"N": self.nobs, "se_type": self.cov_type, "status": self.status, **statistics}
+        return {**known, "r2_within": statistics.get("within_r2"), **self._verdict_rows()}.get(key)
+
+    def _verdict_rows(self) -> dict[str, str | None]:
+        return {
+            "verdict": verdict_line(self.doubts) or None,
+            "inference": ", ".join(other_intervals(self._fit)) or None,
+        }

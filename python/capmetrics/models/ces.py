@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from capmetrics._arguments import fraction, positive, refuse
-from capmetrics.estimate.inference import Quantity
+from capmetrics.estimate.inference import Quantity, carrying
+from capmetrics.estimate.ranges import mapped
 from capmetrics.estimate.result import Result
+
+_LARGEST_SIGMA = 1e9  # stands for an interval with no upper end
 
 
 class CriticalValues(NamedTuple):
@@ -30,12 +33,14 @@ def _at(sigma: float | Result, level: float, function: Callable[[float], float])
         return function(positive("sigma", sigma))
     found = sigma.derive("sigma", level)
     center = positive("the estimate of sigma", found.estimate)
-    across = [
-        function(value) for value in np.linspace(max(found.lower, 1e-3 * center), found.upper, 401)
-    ]
-    defined = [value for value in across if not math.isnan(value)] or [math.nan]
+    least = 1e-3 * center
+    pieces = sigma.recommended_interval(level, parameter="sigma").pieces
+    positive_part = [(max(lower, least), min(upper, _LARGEST_SIGMA)) for lower, upper in pieces]
+    across = mapped(lambda values: np.array([*map(function, values.tolist())]), positive_part)
+    ends = (across[0][0], across[-1][1]) if across else (math.nan, math.nan)
     slope = (function(center * (1 + 1e-6)) - function(center * (1 - 1e-6))) / (2e-6 * center)
-    return Quantity(function(center), abs(slope) * found.std_error, min(defined), max(defined))
+    quantity = Quantity(function(center), abs(slope) * found.std_error, *ends)
+    return carrying(quantity, found.doubts, found.method)
 
 
 def _exp(power: float) -> float:

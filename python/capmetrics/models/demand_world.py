@@ -13,8 +13,8 @@ from capmetrics.data.store import Store, unit_codes
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.result import Result
 
 
 def log_levels(store: Store, levels: Floats) -> Floats:
@@ -41,17 +41,17 @@ class DemandWorld(CoverageWorld):
 
     def __init__(
         self,
-        result: Result,
+        fit: Fit,
         groupings: Mapping[str, Codes],
         name: str,
         levels: Floats,
         fitted: Floats,
         slopes: Floats,
     ) -> None:
-        super().__init__(result._call, result.params, groupings)
+        super().__init__(fit.origin.call, fit.params, groupings)
         gap = log_levels(self.store, levels) - fitted
         (growth,) = _core.evaluate(self.store.layout, [gap], None, [diff(column(0))])
-        known = np.isfinite(growth) & result._sample.in_selected_unit()
+        known = np.isfinite(growth) & fit.sample.in_selected_unit()
         if not known.any():
             raise EstimationError("check_coverage needs positive levels in adjacent periods")
         growth = np.where(known, growth - growth[known].mean(), np.nan)

@@ -1,8 +1,10 @@
 """What every plot shares. matplotlib is imported only when one is drawn."""
 
+import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import optional
@@ -22,6 +24,31 @@ def labelled_axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def show_verdict(ax: Any, verdict: str) -> Any:
+    """Write a verdict above the axes, where it is published with the plot. Returns the axes."""
+    if verdict:
+        ax.set_title(
+            literal(textwrap.fill(verdict, 90)), loc="left", fontsize="small", color="#b34700"
+        )
+    return ax
+
+
+def interval_bars(
+    ax: Any, places: Any, lower: Any, upper: Any, *, color: Any, across: bool = False
+) -> None:
+    """A bar from each lower end to its upper one. An unbounded end is an arrow beyond the others."""
+    ends = np.array([lower, upper], float)
+    finite = ends[np.isfinite(ends)]
+    low, high = (finite.min(), finite.max()) if finite.size else (-1.0, 1.0)
+    margin = 0.15 * (high - low) or 1.0
+    shown = np.clip(ends, low - margin, high + margin)
+    (ax.hlines if across else ax.vlines)(places, *shown, color=color, linewidth=1)
+    for own, tip, arrow in zip(ends, shown, "<>" if across else "v^", strict=True):
+        if (unbounded := np.isinf(own)).any():
+            points = np.asarray(places)[unbounded], tip[unbounded]
+            ax.scatter(*(points[::-1] if across else points), marker=arrow, color=color, s=15)
 
 
 def literal(text: object) -> str:

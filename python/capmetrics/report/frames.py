@@ -5,6 +5,7 @@ import pandas as pd
 from capmetrics.report.summary import WIDTH, figure, wrapped
 
 _MOST_ROWS = 60
+_LONG_TEXTS = ("warnings", "doubts")  # columns that print as footnotes
 
 
 class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
@@ -15,15 +16,15 @@ class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
         return EstimateFrame
 
     def __repr__(self) -> str:
-        shown, notes = pd.DataFrame(self), dict[str, int]()
-        if list(shown.columns).count("warnings") == 1:
-            marks = [
-                f"[{notes.setdefault(text, len(notes) + 1)}]"
-                if isinstance(text, str) and text
-                else ""
-                for text in shown["warnings"]
-            ]
-            shown = shown.assign(warnings=marks)
+        shown, notes = pd.DataFrame(self).copy(), dict[str, int]()
+        for name in _LONG_TEXTS:
+            if list(shown.columns).count(name) == 1:
+                shown[name] = [
+                    f"[{notes.setdefault(text, len(notes) + 1)}]"
+                    if isinstance(text, str) and text
+                    else ""
+                    for text in shown[name]
+                ]
         table = shown.to_string(
             line_width=WIDTH, max_rows=_MOST_ROWS, float_format=lambda value: figure(value, 4)
         )

@@ -23,7 +23,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: 
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
 .estimates :is(th, td):not(:first-child, :last-child), .rows td:first-child { text-align: right }
 @media (max-width: 40rem) { table { font-size: .8rem } th, td { padding: .2rem .35rem } }
-.warnings, .failure { background: #fff4e0; border-left: 4px solid #d98200; padding: .5rem 2rem }
+.cautions, .warnings, .failure { background: #fff4e0; border-left: 4px solid #d98200; padding: .5rem 2rem }
 figure { margin: 1rem 0 } figcaption { color: #555 } img { max-width: 100% }
 details { margin-top: 1rem }
 code { overflow-wrap: anywhere }
@@ -38,13 +38,13 @@ def _list(heading: str, sentences: Sequence[str], tag: str) -> str:
 
 
 def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
-    heading, text = map(escape, summary.failure or ("", ""))
+    heading, text = escape(summary.failure_heading), escape(summary.failure())
     failure = f'<p class="failure"><strong>{heading}:</strong> {text}</p>'
     caution = f'<p class="failure"><strong>Caution:</strong> {escape(summary.caution())}</p>'
     rows = [[count, reason] for reason, count in summary.sample.items()]
     return "\n".join(
         [
-            failure if summary.failure else "",
+            failure if text else "",
             f"<{title_tag}>{escape(summary.title)}</{title_tag}>",
             caution if summary.caution() else "",
             "<table "
@@ -53,8 +53,7 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
             "<p>"
             + "<br>".join(escape(f"{name}: {value}") for name, value in summary.facts().items())
             + "</p>",
-            _list("Warnings", summary.warnings, heading_tag),
-            _list("Notes", summary.findings, heading_tag),
+            *(_list(*section, heading_tag) for section in summary.sections().items()),
             f"<{heading_tag}>The {sum(summary.sample.values())} rows</{heading_tag}>",
             f'<table class="rows">{html_rows(rows)}</table>',
         ]

@@ -3,13 +3,16 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import pandas as pd
 
+from capmetrics._doubts import Doubt, headlines, status_of
+
 STATISTICS = {
     "r2": "R2",
+    "within_r2": "Within R2",
     "first_stage_f": "First-stage F",
     "effective_clusters": "Effective clusters",
     "second_stage_rows": "Rows in the second stage",
@@ -52,6 +55,12 @@ def supported(values: Sequence[float], error: float) -> list[str]:
     return [shown(each) for each in values]
 
 
+def _pvalue(value: float) -> str:
+    if math.isnan(value):
+        return ""
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
 def plain(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
@@ -78,39 +87,58 @@ def wrapped(text: str, bullet: str = "") -> str:
     )
 
 
-class Failure(NamedTuple):
-    """Why the estimates must not be used. It is said before anything else."""
-
-    heading: str
-    text: str
-
-
 @dataclass(frozen=True)
 class Summary:
     title: str
-    failure: Failure | None
-    doubts: list[str]  # a few words for each reason not to believe the table
+    failure_heading: str  # opens the summary if a doubt is fatal
+    doubts: Sequence[Doubt]
     table: pd.DataFrame
     nobs: int
     errors: str
     statistics: dict[str, float]
-    findings: list[str]
-    warnings: list[str]
+    notes: list[str]
+    raised: Sequence[str | Doubt]  # as warnings, while fitting
     sample: dict[str, int]
     call: str
 
+    def failure(self) -> str:
+        """Why the estimates must not be used, or nothing."""
+        causes = "".join(f" {each}." for each in self.doubts if each.fatal)
+        return (
+            causes and f"the fit has failed, so do not use its estimates. The cause is that{causes}"
+        )
+
+    def sections(self) -> dict[str, list[str]]:
+        """The lists of sentences below the table, by heading."""
+        found = {
+            "Cautions": [f"{each}." for each in self.doubts if not each.fatal],
+            "Notes": self.notes,
+            "Warnings": [each for each in self.raised if isinstance(each, str)],
+        }
+        return {heading: sentences for heading, sentences in found.items() if sentences}
+
     def facts(self) -> dict[str, str]:
-        named = {STATISTICS[name]: figure(value) for name, value in self.statistics.items()}
-        return {"Observations": str(self.nobs), "Errors": self.errors, **named}
+        found = {"Observations": str(self.nobs), "Errors": self.errors}
+        for name, value in self.statistics.items():
+            if name in STATISTICS:
+                found[STATISTICS[name]] = figure(value)
+        by_parameter = {
+            name: self.statistics[key]
+            for name in self.table.index
+            if (key := f"effective_clusters[{name}]") in self.statistics
+        }
+        fewest = min(by_parameter, key=by_parameter.__getitem__, default=None)
+        if fewest and figure(by_parameter[fewest]) != found.get("Effective clusters"):
+            found["Fewest effective clusters"] = f"{figure(by_parameter[fewest])}, for {fewest}"
+        return found
 
     def cells(self) -> list[list[str]]:
         rows = []
         for name, row in self.table.iterrows():
             error = row["std_error"]
-            estimate, *rest = supported(
-                row[["estimate", "std_error", "lower", "upper"]].tolist(), error
-            )
-            rest.insert(1, "<0.001" if row["pvalue"] < 0.001 else f"{row['pvalue']:.3f}")
+            ends = row[["recommended_lower", "recommended_upper"]].tolist()
+            estimate, *rest = supported([row["estimate"], error, *ends], error)
+            rest.insert(1, _pvalue(row["recommended_pvalue"]))
             if error == 0 or math.isnan(error):
                 estimate, rest = (
                     f"{row['estimate']:.6g}".replace("nan", "undefined"),
@@ -120,7 +148,7 @@ class Summary:
         return rows
 
     def caution(self) -> str:
-        return f"{'; '.join(self.doubts)}." if self.doubts and not self.failure else ""
+        return f"{headlines(self.doubts)}." if status_of(self.doubts) == "caution" else ""
 
     def _table(self) -> list[str]:
         """The meanings go below the table if they do not fit beside it."""
@@ -137,15 +165,14 @@ class Summary:
 
     def text(self) -> str:
         lines = []
-        if self.failure:
-            lines.append(wrapped(f"{self.failure.heading.upper()}: {self.failure.text}"))
+        if self.failure():
+            lines.append(wrapped(f"{self.failure_heading.upper()}: {self.failure()}"))
         lines.append(self.title)
         if self.caution():
             lines.append(wrapped(f"CAUTION: {self.caution()}"))
         lines += [*(f"{name}: {value}" for name, value in self.facts().items()), "", *self._table()]
-        for heading, sentences in (("Notes", self.findings), ("Warnings", self.warnings)):
-            if sentences:
-                lines += ["", heading, *(wrapped(text, "- ") for text in sentences)]
+        for heading, sentences in self.sections().items():
+            lines += ["", heading, *(wrapped(text, "- ") for text in sentences)]
         digits = len(str(max(self.sample.values())))
         lines += ["", f"Rows ({sum(self.sample.values())})"]
         lines += [wrapped(reason, f"  {count:{digits}}  ") for reason, count in self.sample.items()]
@@ -169,9 +196,23 @@ class Summary:
             "nobs": self.nobs,
             "errors": self.errors,
             "statistics": {name: plain(value) for name, value in self.statistics.items()},
-            "failure": ": ".join(self.failure) if self.failure else None,
-            "doubts": self.doubts,
-            "notes": self.findings,
-            "warnings": self.warnings,
+            "failure": f"{self.failure_heading}: {self.failure()}" if self.failure() else None,
+            "doubts": list(dict.fromkeys(each.headline for each in self.doubts)),
+            "notes": self.notes,
+            "warnings": [str(each) for each in self.raised],
             "sample": self.sample,
+            "status": status_of(self.doubts),
+            "doubt_details": [
+                {**asdict(each), "parameters": list(each.parameters)} for each in self.doubts
+            ],
+            "recommended": {
+                name: {
+                    "status": row["status"],
+                    "method": row["recommended_interval"],
+                    "lower": plain(row["recommended_lower"]),
+                    "upper": plain(row["recommended_upper"]),
+                    "pvalue": plain(row["recommended_pvalue"]),
+                }
+                for name, row in table.iterrows()
+            },
         }

@@ -1,20 +1,17 @@
-"""Estimates side by side, as text, Markdown, LaTeX, HTML or a workbook."""
+"""A table as text, Markdown, LaTeX, HTML or a workbook."""
 
 import html
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import pandas as pd
 
 from capmetrics._arguments import PathLike, choice, refuse
 from capmetrics.data.files.writing import replacing, write_sheet, write_text
 from capmetrics.report.summary import align
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".xlsx": "excel"}
-_STARS = (0.1, 0.05, 0.01)
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -33,18 +30,21 @@ _LATEX = {
 
 
 class Number(NamedTuple):
+    """A cell that stays a number in a workbook."""
+
     value: float
-    digits: int
-    is_error: bool = False
+    text: str  # its digits
+    bracketed: bool = False
     stars: int = 0
+    mark: str = ""  # the letter of a footnote
+
+    @property
+    def suffix(self) -> str:
+        return "*" * self.stars + (f" [{self.mark}]" if self.mark else "")
 
     def __str__(self) -> str:
-        if math.isnan(self.value):
-            return "undefined"
-        # A small number must not pass for zero.
-        hidden = self.value != 0 and abs(self.value) < 0.5 * 10.0**-self.digits
-        text = f"{self.value:.1e}" if hidden else f"{self.value:.{self.digits}f}"
-        return f"({text})" if self.is_error else text + "*" * self.stars
+        bracketed = self.bracketed and not math.isnan(self.value)
+        return f"({self.text})" if bracketed else self.text + self.suffix
 
 
 Row = list[str | Number]
@@ -54,83 +54,27 @@ class Table(NamedTuple):
     header: Row
     estimates: list[Row]
     facts: list[Row]
-    note: str
+    notes: list[str]
 
 
-class Entry(NamedTuple):
-    """One column of the table."""
-
-    estimates: pd.DataFrame  # as from Result.tidy
-    nobs: int
-    statistics: Mapping[str, float]
-    cov_type: str
-    converged: bool
-
-
-def _arrange(
-    entries: Mapping[str, Entry], parameters: Sequence[str], digits: int, stars: bool
-) -> Table:
-    tables = [each.estimates for each in entries.values()]
-    estimates: list[Row] = []
-    for name in parameters:
-        values: Row = [name]
-        errors: Row = [""]
-        for table in tables:
-            if name not in table.index:
-                values, errors = [*values, ""], [*errors, ""]
-                continue
-            row = table.loc[name]
-            values.append(
-                Number(
-                    row["estimate"],
-                    digits,
-                    stars=sum(row["pvalue"] < level for level in _STARS) if stars else 0,
-                )
-            )
-            errors.append(
-                "(fixed)" if row["std_error"] == 0 else Number(row["std_error"], digits, True)
-            )
-        estimates += [values, errors]
-
-    def facts_of(entry: Entry) -> dict[str, str | Number]:
-        found: dict[str, str | Number] = {"Observations": Number(entry.nobs, 0)}
-        found |= {
-            name: Number(value, digits)
-            for name, value in entry.statistics.items()
-            if not math.isnan(value)
-        }
-        return {
-            **found,
-            "Errors": entry.cov_type,
-            **({} if entry.converged else {"Converged": "NO"}),
-        }
-
-    facts = [facts_of(each) for each in entries.values()]
-    order = [
-        name
-        for name in ("Observations", "R2", "First-stage F", "J", "J p-value", "Errors", "Converged")
-        if any(name in each for each in facts)
-    ]
-    note = "Standard errors in brackets." + (
-        " * p < 0.1, ** p < 0.05, *** p < 0.01." if stars else ""
-    )
-    return Table(
-        ["", *entries],
-        estimates,
-        [[name, *(each.get(name, "") for each in facts)] for name in order],
-        note,
-    )
+def _text_lines(table: Table) -> list[str]:
+    rows = [table.header, *table.estimates, *table.facts]
+    cells = [[" ".join(str(cell).split()) for cell in row] for row in rows]
+    for column in range(1, len(table.header)):  # a mark hangs to the right of the other numbers
+        marks = [
+            len(cell.mark) + 3 if isinstance(cell := row[column], Number) and cell.mark else 0
+            for row in rows
+        ]
+        for row, mark in zip(cells, marks, strict=True):
+            row[column] += " " * (max(marks) - mark)
+    return align(cells)
 
 
 def _text(table: Table) -> str:
-    lines = align(
-        [
-            [" ".join(str(cell).split()) for cell in row]
-            for row in (table.header, *table.estimates, *table.facts)
-        ]
-    )
+    lines = _text_lines(table)
     rule, end = "-" * max(map(len, lines)), 1 + len(table.estimates)
-    return "\n".join([lines[0], rule, *lines[1:end], rule, *lines[end:], rule, table.note])
+    notes = [" ".join(each.split()) for each in table.notes]
+    return "\n".join([lines[0], rule, *lines[1:end], rule, *lines[end:], rule, *notes])
 
 
 def _markdown(table: Table) -> str:
@@ -149,7 +93,7 @@ def _markdown(table: Table) -> str:
             "|:--" + "|--:" * (len(table.header) - 1) + "|",
             *lines[1:],
             "",
-            escape(table.note),
+            "  \n".join(map(escape, table.notes)),
         ]
     )
 
@@ -158,13 +102,23 @@ def _latex(table: Table) -> str:
     def escape(cell: str | Number) -> str:
         if isinstance(cell, str) or math.isnan(cell.value):
             return "".join(_LATEX.get(character, character) for character in str(cell))
-        number = re.sub(r"e([-+])0*(\d+)", r"{\\times}10^{\1\2}", str(cell).rstrip("*"))
-        return f"${{{number}}}" + (f"^{{{'*' * cell.stars}}}$" if cell.stars else "$")
+        number = re.sub(
+            r"e([-+])0*(\d+)", r"{\\times}10^{\1\2}", str(cell).removesuffix(cell.suffix)
+        )
+        raised = "*" * cell.stars + (f"\\mathrm{{[{cell.mark}]}}" if cell.mark else "")
+        return f"${{{number}}}" + (f"^{{{raised}}}$" if raised else "$")
 
     def lines(rows: Sequence[Row]) -> list[str]:
         return [" & ".join(map(escape, row)) + r" \\" for row in rows]
 
     width = len(table.header)
+    # Footnotes wrap to about the table's own width, at half an em for each character.
+    ems = max(len(line) for line in _text_lines(table)) // 2
+    column = "l" if len(table.notes) == 1 else f"p{{{max(ems, 20)}em}}"
+    notes = [
+        f"\\multicolumn{{{width}}}{{{column}}}{{\\footnotesize {escape(each)}}}"
+        for each in table.notes
+    ]
     return "\n".join(
         [
             f"\\begin{{tabular}}{{l{'c' * (width - 1)}}}",
@@ -175,7 +129,7 @@ def _latex(table: Table) -> str:
             r"\midrule",
             *lines(table.facts),
             r"\bottomrule",
-            f"\\multicolumn{{{width}}}{{l}}{{\\footnotesize {escape(table.note)}}}",
+            " \\\\\n".join(notes),
             r"\end{tabular}",
         ]
     )
@@ -189,43 +143,39 @@ def html_rows(rows: Sequence[Sequence[Any]], tag: str = "td") -> str:
 
 
 def _html(table: Table) -> str:
+    notes = "<br>".join(map(html.escape, table.notes))
     return (
         f"<table>\n<thead>{html_rows([table.header], 'th')}</thead>\n<tbody>\n"
         f"{html_rows(table.estimates)}\n</tbody>\n"
         f"<tbody>\n{html_rows(table.facts)}\n</tbody>\n"
         "<tfoot><tr><td "
-        f'colspan="{len(table.header)}">{html.escape(table.note)}</td></tr></tfoot>\n</table>'
+        f'colspan="{len(table.header)}">{notes}</td></tr></tfoot>\n</table>'
     )
 
 
 def _excel(table: Table, path: PathLike) -> None:
-    """Numbers stay numbers at full precision. Brackets and stars are only their format."""
+    """Numbers stay numbers at full precision. Brackets, stars and marks are only their format."""
 
     def cell(each: str | Number) -> Any:
         if isinstance(each, str) or math.isnan(each.value):
             return str(each)
-        pattern = "0.0E+00" if "e" in str(each) else f"{0:.{each.digits}f}"
-        return float(each.value), f'"("{pattern}")"' if each.is_error else pattern + (
-            f'"{"*" * each.stars}"' if each.stars else ""
-        )
+        digits, scientific, _ = each.text.partition("e")
+        pattern = f"{0:.{len(digits.partition('.')[2])}f}" + ("E+00" if scientific else "")
+        if each.bracketed:
+            return float(each.value), f'"("{pattern}")"'
+        return float(each.value), pattern + (f'"{each.suffix}"' if each.suffix else "")
 
     with replacing(path) as scratch:
-        rows: list[Row] = [table.header, *table.estimates, *table.facts, [table.note]]
+        rows: list[Row] = [table.header, *table.estimates, *table.facts]
+        rows += [[each] for each in table.notes]
         write_sheet([[cell(each) for each in row] for row in rows], scratch)
 
 
-def side_by_side(
-    entries: Mapping[str, Entry],
-    parameters: Sequence[str],
-    path: PathLike | None,
-    format: str | None,
-    digits: int,
-    stars: bool,
-) -> str:
+def formatted(table: Table, path: PathLike | None, format: str | None) -> str:
+    """The table in a format, which is written to `path` too."""
     if format is None and path is not None:
         format = _FORMATS[choice("the suffix of path", Path(path).suffix.lower(), _FORMATS)]
     format = choice("format", format or "text", _FORMATS.values())
-    table = _arrange(entries, parameters, digits, stars)
     text = {"markdown": _markdown, "latex": _latex, "html": _html}.get(format, _text)(table)
     if format == "excel":
         if path is None:

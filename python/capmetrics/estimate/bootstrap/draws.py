@@ -16,7 +16,7 @@ Refit = tuple[Floats, Floats]  # the estimates, and their covariance
 
 def _refit(estimate: Estimate) -> Refit:
     if estimate.stop != "converged":
-        raise EstimationError(STOPS[estimate.stop])
+        raise EstimationError(str(STOPS[estimate.stop]))
     return estimate.values, estimate.cov
 
 

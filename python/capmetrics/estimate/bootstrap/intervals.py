@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +45,9 @@ class Bootstrap:
     ) -> None:
         self.method = method
         self.failures = dict(refits.failures)
-        self._original = replace(estimate, residuals=None, details={})
+        self._original = Estimate(
+            estimate.values, estimate.cov, estimate.errors, floor=estimate.floor
+        )
         self._parameters, self._refits, self._null = parameters, refits, dict(null)
         self._reported = self._evaluate(list(parameters.expressions.values()))
         if not null:

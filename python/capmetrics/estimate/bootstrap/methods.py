@@ -11,12 +11,7 @@ from capmetrics._arguments import choice, refuse, whole
 from capmetrics.data.store import unit_codes
 from capmetrics.errors import DataError
 from capmetrics.estimate.bootstrap.batches import FromSums, Refits, from_rows
-from capmetrics.estimate.bootstrap.draws import (
-    BlockDraws,
-    Refit,
-    UnitDraws,
-    WildDraws,
-)
+from capmetrics.estimate.bootstrap.draws import BlockDraws, Refit, UnitDraws, WildDraws
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
 from capmetrics.estimate.dependence import lies_within
 from capmetrics.estimate.executors import Task, run_batches, tell_of_failures
@@ -42,9 +37,7 @@ def _block_length(problem: Problem, estimate: Estimate, given: int | None) -> in
         refuse("method", "not be 'block' unless some unit has 4 periods or more", "block")
     if given is not None:
         return whole("block_length", given, 1, periods // 2)
-    return min(
-        max(math.ceil(periods ** (1 / 3) - 1e-9), int(estimate.details["lags"]) + 1), periods // 2
-    )
+    return min(max(math.ceil(periods ** (1 / 3) - 1e-9), estimate.lags + 1), periods // 2)
 
 
 def _refuse_unsound(problem: Problem, method: str) -> None:

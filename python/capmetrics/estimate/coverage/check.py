@@ -1,51 +1,16 @@
 """Whether a fit's intervals can be believed at its own sample size."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from operator import methodcaller
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
-from capmetrics.estimate.coverage.monte_carlo import WALD, Estimates, MonteCarlo
+from capmetrics._doubts import headlines, status_of
+from capmetrics.estimate.coverage.monte_carlo import MonteCarlo
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.executors import Outcomes
-from capmetrics.estimate.inference import ConfidenceSet
-
-_PROFILE = "profile interval"
-
-
-@runtime_checkable
-class _HasProfile(Protocol):
-    def _profile_holds(self, parameter: str, value: float, level: float) -> bool: ...
-
-
-@dataclass(frozen=True)
-class _ProfileTest:
-    """Whether the profile interval holds a value: far cheaper than finding its ends."""
-
-    result: _HasProfile
-    parameter: str
-    level: float
-    width: float = math.nan
-
-    def __contains__(self, value: float) -> bool:
-        return self.result._profile_holds(self.parameter, value, self.level)
-
-
-def rival_intervals(
-    result: Estimates, parameter: str, level: float
-) -> dict[str, Callable[[Any], Any]]:
-    """The intervals besides Wald's that a result offers."""
-    if isinstance(result, _HasProfile):
-        return {_PROFILE: partial(_ProfileTest, parameter=parameter, level=level)}
-    method = result.recommended_interval(level).method
-    if method == WALD:
-        return {}
-    name = "wild_interval" if method == "wild interval" else "recommended_interval"
-    return {method: methodcaller(name, level=level)}
+from capmetrics.estimate.fitted import Fit
+from capmetrics.estimate.inference import WALD, ConfidenceSet
 
 
 class Coverage(MonteCarlo):
@@ -56,13 +21,15 @@ class Coverage(MonteCarlo):
             and what the simulation could not imitate.
         recommended: The name of that interval.
         calibrated: The estimate plus and minus as many standard errors as the simulation needed.
+        status: That of the fit, which no simulation from its own estimates can improve.
+        doubts: Those of the fit.
     """
 
     def __init__(
         self,
         outcomes: Outcomes[Any],
         level: float,
-        result: Estimates,
+        fit: Fit,
         name: str,
         world: CoverageWorld,
     ) -> None:
@@ -72,7 +39,7 @@ class Coverage(MonteCarlo):
         multiple = float(
             np.nanquantile((wald["estimate"] - wald["truth"]).abs() / wald["std_error"], level)
         )
-        estimate, margin = result.params[name], multiple * result.std_errors[name]
+        estimate, margin = fit.params[name], multiple * fit.std_errors[name]
         self.calibrated = ConfidenceSet(
             name, "calibrated interval", level, ((estimate - margin, estimate + margin),)
         )
@@ -94,7 +61,9 @@ class Coverage(MonteCarlo):
             f"{name} was inside the {100 * level:g}% {held}, so use {advice}."
         )
         remedies = [] if self.recommended == WALD else world.remedies()
-        self.verdict = " ".join([finding, *remedies, *world.limits()])
+        self.doubts, self.status = fit.doubts, status_of(fit.doubts)
+        standing = [f"The fit's own caution stands: {headlines(fit.doubts)}."] if fit.doubts else []
+        self.verdict = " ".join([finding, *remedies, *world.limits(), *standing])
 
     def __str__(self) -> str:
         return self.verdict

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,25 +12,10 @@ from capmetrics._arguments import confidence, refuse
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.economy import Economy
 from capmetrics.estimate.executors import Outcomes, run_draws
-from capmetrics.estimate.inference import ConfidenceSet
+from capmetrics.estimate.fitted import Fit, HasFit, fit_of
+from capmetrics.estimate.inference import WALD
+from capmetrics.estimate.problem import STOPS
 from capmetrics.report.frames import EstimateFrame
-
-WALD = "Wald interval"
-
-
-class Estimates(Protocol):
-    """What a simulation reads from a `Result`."""
-
-    @property
-    def params(self) -> pd.Series: ...
-    @property
-    def std_errors(self) -> pd.Series: ...
-    @property
-    def converged(self) -> bool: ...
-    @property
-    def stop_reason(self) -> str: ...
-    def recommended_interval(self, level: float) -> ConfidenceSet: ...
-    def _wald_set(self, name: str, level: float) -> ConfidenceSet: ...
 
 
 class _Record(NamedTuple):
@@ -49,25 +34,29 @@ _Replication = tuple[list[_Record], float]  # and the p-value of J
 @dataclass(frozen=True)
 class _Replicate:
     simulate: Callable[..., Economy]
-    fit: Callable[..., Estimates]
+    fit: Callable[..., HasFit[Fit]]
     intervals: Mapping[str, Callable[[Any], Any]]
     level: float
 
     def __call__(self, rng: np.random.Generator) -> _Replication:
         economy = self.simulate(seed=rng)
         result = self.fit(economy.panel, **economy.arguments)
-        if not result.converged:
-            raise EstimationError(result.stop_reason)
-        names = [name for name in result.params.index if name in economy.truth]
+        fit = fit_of(result)
+        if fit.failures:
+            raise EstimationError(
+                fit.failures[0].headline if fit.converged else str(STOPS[fit.estimate.stop])
+            )
+        names = [name for name in fit.parameters.names if name in economy.truth]
         if not names:
             refuse(
                 "the economy's truth",
-                f"name some parameter of the fit, {list(result.params.index)}",
+                f"name some parameter of the fit, {fit.parameters.names}",
                 dict(economy.truth),
             )
-        found = [(WALD, result._wald_set(name, self.level)) for name in names]
+        terms = fit.parameters.expressions
+        found = [(WALD, fit.wald(name, terms[name], self.level).interval) for name in names]
         found += [(label, make(result)) for label, make in self.intervals.items()]
-        params, errors, records = result.params, result.std_errors, []
+        params, errors, records = fit.params, fit.std_errors, []
         for label, interval in found:
             name = interval.parameter
             truth = economy.truth[name]
@@ -82,7 +71,7 @@ class _Replicate:
                     interval.width,
                 )
             )
-        test = getattr(result, "j_stat", None)
+        test = fit.j_test
         return records, math.nan if test is None else test.pval
 
 
@@ -91,8 +80,8 @@ class MonteCarlo:
 
     Attributes:
         draws: A row for each successful draw, parameter and kind of interval.
-        failures: Why each failed draw failed, by its number. A fit that did not converge has
-            failed.
+        failures: Why each failed draw failed, by its number. A fit whose `status` is
+            "failed" is one of them.
         j_rejection: How often the J test rejected, at one less the level. NaN without one.
         level: That of the intervals.
     """
@@ -142,7 +131,7 @@ class MonteCarlo:
 
 def replicate(
     simulate: Callable[..., Economy],
-    fit: Callable[..., Estimates],
+    fit: Callable[..., HasFit[Fit]],
     intervals: Mapping[str, Callable[[Any], Any]] | None,
     draws: int,
     level: float,
@@ -164,7 +153,7 @@ def replicate(
 
 def monte_carlo(
     simulate: Callable[..., Economy],
-    fit: Callable[..., Estimates],
+    fit: Callable[..., HasFit[Fit]],
     draws: int = 500,
     *,
     intervals: Mapping[str, Callable[[Any], Any]] | None = None,

@@ -11,7 +11,7 @@ from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.gmm.diagnosis import solve_diagnosed
+from capmetrics.estimate.gmm.fitted import GmmFit
 from capmetrics.estimate.gmm.instruments import (
     instruments_by_equation,
     read_instruments,
@@ -23,7 +23,6 @@ from capmetrics.estimate.gmm.result import METHODS, GmmResult
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 
 
@@ -157,14 +156,15 @@ def fit_gmm(
     problem = MomentProblem.build(scope, sample, names, system, dependence, settings).starting_from(
         starts
     )
-    estimate = solve_diagnosed(problem, sample.store)
+    estimate = problem.solve()
     refuse_rounded_collinearity(problem, scope, estimate.values)
     return GmmResult(
-        Fit(
-            METHODS[method][0].upper() + METHODS[method][1:],
-            problem,
-            estimate,
-            Parameters(symbols(names)),
-            sample,
+        GmmFit(
+            title=METHODS[method][0].upper() + METHODS[method][1:],
+            problem=problem,
+            estimate=estimate,
+            parameters=Parameters(symbols(names)),
+            sample=sample,
+            effects=(str(store.unit),) if demeaned and store.unit is not None else (),
         ),
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from capmetrics._arguments import as_list, refuse
 from capmetrics._core import Expr
+from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
 from capmetrics._records import Instrument
 from capmetrics.data.variables import Scope, Variable, label
@@ -51,7 +52,10 @@ def warn_of_lagged_instruments(
         columns, shifted = columns_of(instrument)
         if shifted and columns & in_equation:
             warn(
-                f"the instrument {instrument} is a lag of a variable in an equation with unit "
-                "effects. If that variable is endogenous, demeaning makes its lags invalid in a "
-                "panel this short; difference the equation instead"
+                Doubt(
+                    "lagged_instrument",
+                    f"the instrument {instrument} is a lag of a variable in an equation with unit effects",
+                    "if that variable is endogenous, demeaning makes its lags invalid in a panel this short",
+                    "Instead, difference the equation",
+                )
             )

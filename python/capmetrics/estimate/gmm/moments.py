@@ -8,13 +8,21 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, Mask
-from capmetrics._records import Equation
+from capmetrics._records import Column, Effect, Equation
+from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Scope
 from capmetrics.errors import EstimationError, TooFewRows
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.gmm.settings import Settings
+from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.sample import Sample
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MomentEstimate(Estimate):
+    objective: float
+    moment_cov: Floats  # the one whose inverse gave the weights
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,7 @@ class MomentProblem:
     def overidentification(self) -> int:
         return self.model.moment_count - int(self.settings.free.sum())
 
-    def _solve(self, model: _core.GmmModel, starts: list[list[float]]) -> Estimate:
+    def _solve(self, model: _core.GmmModel, starts: list[list[float]]) -> MomentEstimate:
         settings = self.settings
         method, errors = (
             getattr(_core.GmmMethod, settings.method),
@@ -120,18 +128,50 @@ class MomentProblem:
             "efficient": ", from the estimation weights",
             "windmeijer": ", with Windmeijer's correction",
         }
-        return Estimate(
+        return MomentEstimate(
             solution.parameters,
             cov,
             self.panel_dependence.describe(model.clusters, model.lags)
             + correction[settings.errors],
             stop=solution.stop,
             statistics=statistics,
-            details={"moment_cov": moment_cov, "lags": model.lags, "objective": solution.objective},
+            lags=model.lags,
+            objective=solution.objective,
+            moment_cov=moment_cov,
         )
 
-    def solve(self) -> Estimate:
+    def solve(self) -> MomentEstimate:
         return self._solve(self.model, self.starts)
+
+    def regression_at(self, values: Floats) -> Design:
+        """The 2SLS that the system amounts to near `values`, with its equations stacked.
+
+        The regressors are the derivatives in the free parameters, over each equation's residual size.
+        """
+        rows, count = self.model.rows, len(self.equations)
+        free = np.flatnonzero(self.settings.free).tolist()
+        sizes = np.linalg.norm(self.model.residuals(values), axis=0)
+        slopes, instruments = np.zeros((len(free), count, len(rows))), []
+        for position, equation in enumerate(self.equations):
+            terms = [_core.derivative(equation.residual, i) for i in free]
+            terms += [each.value for each in equation.instruments]
+            found = [each[rows] for each in _core.evaluate(self.panel, self.columns, values, terms)]
+            if equation.unit_effects:
+                found = _core.absorb([Effect(unit_codes(self.layout))], found)
+            slopes[:, position] = np.divide(found[: len(free)], sizes[position] or 1.0)
+            for instrument, own in zip(equation.instruments, found[len(free) :], strict=True):
+                stacked = np.zeros((count, len(rows)))
+                stacked[position] = own
+                instruments.append(Column(instrument.name, stacked.ravel()))
+        return Design(
+            _core.Panel.balanced(count * len(rows), 1),
+            Dependence("classical"),
+            Column("nothing", np.zeros(count * len(rows))),
+            endogenous=[
+                Column(self.names[i], each.ravel()) for i, each in zip(free, slopes, strict=True)
+            ],
+            instruments=instruments,
+        )
 
     def pilot(self, rows: int) -> "MomentProblem":
         """The problem on so many evenly spaced rows, for a search. A small one is its own pilot."""

@@ -24,7 +24,7 @@ def _refuse_collinear(columns: Sequence[Column]) -> None:
         columns,
     )
     try:
-        bread = design.solve().details["bread"]
+        bread = design.solve().bread
     except EstimationError:  # too few rows to judge, or a fault that the fit itself reports
         return
     design.refuse_rounded_collinearity(bread)

@@ -19,6 +19,13 @@ _ROUNDING_SHARE = 0.01  # of a combination's variance, beyond which it counts as
 _ZERO_VARIANCE = 1e-14  # as a share of the classical one
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LeastSquares(Estimate):
+    bread: Floats  # (X'X)^-1
+    residual_squares: float
+    rank_is_exact: bool  # of the effects
+
+
 @dataclass(frozen=True)
 class Design:
     layout: _core.Panel
@@ -42,9 +49,10 @@ class Design:
             self, exogenous=[Column("intercept", np.ones(self.layout.rows)), *self.exogenous]
         )
 
-    def estimate_from(self, fit: Regression, residuals: Floats) -> Estimate:
+    def estimate_from(self, fit: Regression, residuals: Floats) -> LeastSquares:
         r2 = 1 - fit.residual_squares / fit.total_squares if fit.total_squares > 0 else math.nan
-        return Estimate(
+        within = fit.within_squares if self.effects and fit.within_squares > 0 else math.nan
+        return LeastSquares(
             fit.coefficients,
             fit.covariance,
             self.dependence.describe(fit.clusters, fit.lags),
@@ -52,15 +60,14 @@ class Design:
             residuals=residuals,
             statistics={"r2": r2},
             floor=fit.bread * (_ZERO_VARIANCE * fit.residual_squares / self.layout.rows),
-            details={
-                "bread": fit.bread,
-                "residual_squares": fit.residual_squares,
-                "lags": fit.lags,
-                "rank_is_exact": fit.absorbed_is_exact,
-            },
+            lags=fit.lags,
+            within_r2=1 - fit.residual_squares / within,
+            bread=fit.bread,
+            residual_squares=fit.residual_squares,
+            rank_is_exact=fit.absorbed_is_exact,
         )
 
-    def solve(self) -> Estimate:
+    def solve(self) -> LeastSquares:
         fit, residuals = _core.regress(self.layout, self)
         if self.dependence.kind == "jackknife":
             fit = fit._replace(covariance=_core.jackknife_covariance(self.layout, self))
@@ -143,8 +150,8 @@ class Design:
     def shea_r2(self) -> Floats:
         """Shea's partial R2 of each endogenous regressor, as a ratio of OLS to 2SLS variances."""
         count = len(self.exogenous)
-        ordinary = np.diag(self.as_ols().solve().details["bread"])
-        return np.asarray(ordinary / np.diag(self.solve().details["bread"]))[count:]
+        ordinary = np.diag(self.as_ols().solve().bread)
+        return np.asarray(ordinary / np.diag(self.solve().bread))[count:]
 
     def as_ols(self) -> "Design":
         return replace(

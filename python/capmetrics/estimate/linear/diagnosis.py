@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
 from capmetrics.data.algebra import parameter
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import wald
-from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.design import Design, LeastSquares
 from capmetrics.estimate.parameters import delta
-from capmetrics.estimate.problem import Estimate
 
 WEAK_F = 8.96  # Stock, Wright and Yogo's critical value for one instrument
 
@@ -43,7 +43,7 @@ def conditional_f(design: Design, position: int) -> float:
         stage = first_stage.solve()
     except EstimationError:  # an instrument that varies in one cluster has no jackknife
         return math.nan
-    first_stage.refuse_rounded_collinearity(stage.details["bread"])
+    first_stage.refuse_rounded_collinearity(stage.bread)
     if stage.statistics["r2"] > 1 - 1e-14:
         return math.inf
     count = len(design.instruments)
@@ -67,49 +67,64 @@ def weakest_first_stage(*designs: Design) -> float:
     design, weakest = stages[int(np.argmin(strengths))]
     name = design.endogenous[weakest].name
     kind = "conditional first-stage F" if len(design.endogenous) > 1 else "first-stage F"
+    instrumented = tuple(each.name for each in design.endogenous)
+    remedy = "Find stronger instruments, or use a confidence_set of fit_gmm, which allows weak ones"
     if math.isnan(strength):
         classical = conditional_f(replace(design, dependence=Dependence("classical")), weakest)
-        warn(
-            f"the instruments may be weak for {name}: the {kind} cannot be computed under these "
-            "errors, as when there are too few clusters or periods for the instruments. With "
-            f"classical errors, which usually overstate it, it is {classical:.2f}"
+        headline = f"the instruments may be weak for {name}"
+        detail = (
+            f"the {kind} cannot be computed under these errors, as when there are too few clusters "
+            "or periods for the instruments. With classical errors, which usually overstate it, it "
+            f"is {classical:.2f}"
         )
+        warn(Doubt("weak_instruments", headline, detail, remedy, instrumented))
     elif strength < WEAK_F:
-        warn(f"the instruments are weak for {name}: the {kind} is {strength:.2f}, below {WEAK_F}")
+        headline = f"the instruments are weak for {name}"
+        detail = f"the {kind} is {strength:.2f}, below {WEAK_F}"
+        warn(Doubt("weak_instruments", headline, detail, remedy, instrumented))
     return strength
 
 
-def warn_of_errors(estimate: Estimate, names: Sequence[str]) -> None:
+def warn_of_errors(estimate: LeastSquares, names: Sequence[str]) -> None:
     assert estimate.floor is not None
     variances, floors = np.diag(estimate.cov), np.diag(estimate.floor)
-    causes = (
-        (
+    causes = {
+        "zero by construction": (
             abs(variances) < floors,
-            "is zero by construction, because its scores sum to zero within every cluster or period",
+            "its scores sum to zero within every cluster or period",
         ),
-        (
+        "negative": (
             variances < -floors,
-            "is negative, as two-way clustering can make it when the clusters are few",
+            "two-way clustering can make it so when clusters are few",
         ),
-    )
-    for lost, cause in causes:
+    }
+    for state, (lost, cause) in causes.items():
         if lost.any():
-            listed = ", ".join(name for name, is_lost in zip(names, lost, strict=True) if is_lost)
+            affected = tuple(name for name, is_lost in zip(names, lost, strict=True) if is_lost)
             warn(
-                f"the variance of {listed} {cause}. Its error is undefined: choose another "
-                "cov_type, or other clusters"
+                Doubt(
+                    "undefined_error",
+                    f"the variance of {', '.join(affected)} is {state}",
+                    f"{cause}. Its error is undefined",
+                    "Choose another cov_type, or other clusters",
+                    affected,
+                )
             )
-    if not estimate.details["rank_is_exact"]:
+    if not estimate.rank_is_exact:
         warn(
-            "the effects are too many and too tangled to count exactly. Any further redundant ones "
-            "are counted as estimated, which makes the errors too large"
+            Doubt(
+                "tangled_effects",
+                "the effects are too many and too tangled to count exactly",
+                "any further redundant ones are counted as estimated, which makes the errors too large",
+                "Read the errors as upper bounds, or leave out an effect that others repeat",
+            )
         )
 
 
-def solve_checked(design: Design, blocks: Sequence[Design] = ()) -> Estimate:
+def solve_checked(design: Design, blocks: Sequence[Design] = ()) -> LeastSquares:
     """Where it stacks separate regressions, the instruments are judged in each of those `blocks`."""
     estimate = design.solve()
-    design.refuse_rounded_collinearity(estimate.details["bread"])
+    design.refuse_rounded_collinearity(estimate.bread)
     warn_of_errors(estimate, design.names)
     if not design.endogenous:
         return estimate

@@ -12,10 +12,10 @@ from capmetrics.data.variables import Variable, label
 from capmetrics.estimate.dependence import Clusters, settle
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_checked
+from capmetrics.estimate.linear.fitted import LinearFit
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 
 
@@ -130,13 +130,15 @@ def fit_linear(
         f"{group_label(each, 'groups')}{' (with trends)' if trend else ''}"
         for each, trend in absorbed
     ]
+    remarks = (f"Absorbed effects: {', '.join(names)}.",) if names else ()
     return LinearResult(
-        Fit(
-            f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome.name}",
-            design,
-            estimate,
-            Parameters(symbols(design.names)),
-            sample,
-            (f"Absorbed effects: {', '.join(names)}.",) * bool(names) + weights_remark(weights),
+        LinearFit(
+            title=f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome.name}",
+            problem=design,
+            estimate=estimate,
+            parameters=Parameters(symbols(design.names)),
+            sample=sample,
+            remarks=(*remarks, *weights_remark(weights)),
+            effects=tuple(names),
         ),
     )

@@ -13,7 +13,7 @@ from capmetrics.data.algebra import column, parameter, total
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import HypothesisTest
-from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.design import Design, LeastSquares
 from capmetrics.estimate.linear.diagnosis import warn_of_errors, weakest_first_stage
 from capmetrics.estimate.problem import Draw, Estimate
 
@@ -45,7 +45,7 @@ class NonlinearProblem(ABC):
     def dependence(self) -> Dependence:
         return self.design.dependence
 
-    def _step(self, values: Floats) -> Design | None:
+    def regression_at(self, values: Floats) -> Design | None:
         """The Gauss-Newton regression at `values`, or None where f is not finite."""
         design, count = self.design, len(self.design.exogenous)
         fitted, slopes = self.linearize(values[count:])
@@ -68,9 +68,9 @@ class NonlinearProblem(ABC):
             exogenous=[*design.exogenous, *slopes],
         )
 
-    def solve(self) -> Estimate:
+    def solve(self) -> LeastSquares:
         def objective(values: Floats) -> _core.Evaluation:
-            step = self._step(values)
+            step = self.regression_at(values)
             return _core.Evaluation() if step is None else _core.compress(self.layout, step)
 
         free = [np.inf] * len(self.design.exogenous)
@@ -78,7 +78,7 @@ class NonlinearProblem(ABC):
         solution = _core.minimize(
             objective, self.start, SolverOptions(self.max_iterations, *bounds)
         )
-        step = self._step(solution.parameters)
+        step = self.regression_at(solution.parameters)
         if step is None:
             raise EstimationError("the model cannot be evaluated at its start values")
         estimate = step.solve()
@@ -88,15 +88,16 @@ class NonlinearProblem(ABC):
             values=solution.parameters,
             stop=solution.stop,
             residuals=residuals,
+            within_r2=np.nan,
             statistics={
                 "r2": float(1 - np.mean(residuals**2) / np.var(self.design.outcome.values))
             },
         )
 
-    def solve_and_diagnose(self) -> Estimate:
+    def solve_and_diagnose(self) -> LeastSquares:
         """The instruments are judged on the derivatives, which are this model's regressors."""
         estimate = self.solve()
-        step = self._step(estimate.values)
+        step = self.regression_at(estimate.values)
         assert step is not None
         warn_of_errors(estimate, step.names)
         if not step.instruments:
@@ -110,7 +111,7 @@ class NonlinearProblem(ABC):
 
     def overidentification(self, values: Floats) -> HypothesisTest:
         """Hansen's J, from one efficient step on the model linearised at the estimate."""
-        step = self._step(values)
+        step = self.regression_at(values)
         assert step is not None
         named = [step.outcome, *step.exogenous, *step.endogenous, *step.instruments]
         columns = _core.absorb(step.effects, [each.values for each in named])

@@ -11,7 +11,7 @@ from capmetrics.data.algebra import lead
 from capmetrics.data.store import unit_codes
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.models.adjustment.equations import COST_COLUMN
-from capmetrics.models.adjustment.result import AdjustmentCostResult
+from capmetrics.models.adjustment.fitted import AdjustmentFit
 
 
 class AdjustmentWorld(CoverageWorld):
@@ -19,18 +19,18 @@ class AdjustmentWorld(CoverageWorld):
 
     common_remedy = "cov_type='driscoll_kraay'"
 
-    def __init__(self, result: AdjustmentCostResult, groupings: Mapping[str, Codes]) -> None:
-        super().__init__(result._call, result.params, groupings)
+    def __init__(self, fit: AdjustmentFit, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(fit.origin.call, fit.params, groupings)
         self._function, self._scope, self._values = (
-            result._function,
-            result._scope,
-            result._estimate.values,
+            fit.function,
+            fit.scope,
+            fit.estimate.values,
         )
         layout = self.store.layout
         self._errors, self._offsets = {}, {}
         for name, (actual, predicted) in self._function.sides().items():
             gap = self._scope.evaluate(actual - predicted, parameters=self._values)[0]
-            used = np.where(result._sample.kept, unit_codes(layout), np.int32(-1))
+            used = np.where(fit.sample.kept, unit_codes(layout), np.int32(-1))
             if name not in ("cost", "markup"):  # only those two have an intercept for each unit
                 used = np.minimum(used, 0)
             counts = np.maximum(np.bincount(used[used >= 0], minlength=layout.units), 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from capmetrics._arguments import by_asset, check_rates, choice, fraction, indexed, refuse
 from capmetrics._core import Expr
+from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
 from capmetrics._records import Equation, Instrument
 from capmetrics.data.algebra import diff, lag, less, only_if
@@ -14,7 +15,6 @@ from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.gmm.diagnosis import solve_diagnosed
 from capmetrics.estimate.gmm.instruments import (
     instruments_by_equation,
     read_instruments,
@@ -26,11 +26,10 @@ from capmetrics.estimate.gmm.result import METHODS
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.adjustment.coverage_world import AdjustmentWorld
 from capmetrics.models.adjustment.equations import MEANINGS, Asset, CostFunction, Data
-from capmetrics.models.adjustment.plots import figures
+from capmetrics.models.adjustment.fitted import AdjustmentFit
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 
 _IN_LEVELS = ("cost", "markup")  # these have an intercept for each unit
@@ -52,8 +51,12 @@ def _read(
         check_rates(name, numbers[sample.kept], low)
         if name == "interest_rate" and sample.kept.any() and np.median(numbers[sample.kept]) > 0.5:
             warn(
-                f"interest_rate is typically {np.median(numbers[sample.kept]):.3g}, which looks "
-                "like a discount factor; pass 0.05 for 5%"
+                Doubt(
+                    "wrong_units",
+                    f"interest_rate is typically {np.median(numbers[sample.kept]):.3g}",
+                    "that looks like a discount factor",
+                    "If so, pass 0.05 for 5%",
+                )
             )
         return scope.data(numbers)
 
@@ -239,19 +242,21 @@ def fit_adjustment_costs(
         function = CostFunction(data, True, dict(zip(regressors, means, strict=True)))
         problem, sides = build(function)
     problem = problem.starting_from(_starts(problem, named_numbers("start", start, function.names)))
-    estimate = solve_diagnosed(problem, sample.store)
+    estimate = problem.solve()
     refuse_rounded_collinearity(problem, scope, estimate.values)
     return AdjustmentCostResult(
-        Fit(
-            f"Capital adjustment costs ({METHODS[method]})",
-            problem,
-            estimate,
-            Parameters(symbols(function.names), MEANINGS, indexed("beta_dk", next(iter(assets)))),
-            sample,
-            figures=figures,
+        AdjustmentFit(
+            title=f"Capital adjustment costs ({METHODS[method]})",
+            problem=problem,
+            estimate=estimate,
+            parameters=Parameters(
+                symbols(function.names), MEANINGS, indexed("beta_dk", next(iter(assets)))
+            ),
+            sample=sample,
+            effects=(str(store.unit),) if demeaned and store.unit is not None else (),
             coverage_world=AdjustmentWorld,
-        ),
-        function=function,
-        scope=scope,
-        sides=sides,
+            function=function,
+            scope=scope,
+            sides=sides,
+        )
     )

@@ -4,8 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from capmetrics.models.adjustment.result import AdjustmentCostResult
-from capmetrics.report.figures import Figure, as_times, labelled_axes, whole_years
+from capmetrics.report.figures import as_times, labelled_axes, show_verdict, whole_years
 
 
 def tfp(table: pd.DataFrame, *, ax: Any = None) -> Any:
@@ -17,8 +16,4 @@ def tfp(table: pd.DataFrame, *, ax: Any = None) -> Any:
     ax.fill_between(times, table["lower"], table["upper"], alpha=0.2, label="band")
     whole_years(ax, table.index)
     ax.legend(frameon=False)
-    return ax
-
-
-def figures(result: AdjustmentCostResult) -> list[Figure]:
-    return result._interval_figures()
+    return show_verdict(ax, table.attrs.get("verdict", ""))

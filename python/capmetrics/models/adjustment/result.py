@@ -8,18 +8,18 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, as_list, check_rates, confidence, flag, indexed, refuse
-from capmetrics._core import Expr, Op
+from capmetrics._core import Expr
+from capmetrics._doubts import verdict_line
 from capmetrics._messages import counted, warn
 from capmetrics._records import Effect
-from capmetrics.data.algebra import apply, column, diff, fill, lag, less, log, total
+from capmetrics.data.algebra import column, diff, fill, lag, log, total
 from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Scope, Variable, values
+from capmetrics.data.variables import Variable, values
 from capmetrics.estimate.gmm.result import GmmResult
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.aggregation import domar_weights
-from capmetrics.models.adjustment.equations import CostFunction
+from capmetrics.models.adjustment.fitted import AdjustmentFit
 from capmetrics.models.adjustment.speed import speed_terms
 
 _BAND_DRAWS = 200
@@ -34,22 +34,16 @@ def _over_both_periods(weight: Expr) -> Expr:
 class AdjustmentCostResult(GmmResult):
     """The result of `fit_adjustment_costs`."""
 
-    def __init__(
-        self, fit: Fit, function: CostFunction, scope: Scope, sides: list[tuple[Expr, Expr]]
-    ) -> None:
-        super().__init__(fit)
-        self._function = function
-        self._scope = scope
-        self._sides = sides  # as estimated, so differenced where the equation is
+    _fit: AdjustmentFit
 
     @property
     def centers(self) -> dict[str, float]:
         """The sample means taken off w, k and t in the translog form, t being periods from the first."""
-        return dict(self._function.centers)
+        return dict(self._fit.function.centers)
 
     def _with_band(self, statistics: Callable[[Floats], pd.Series], level: float) -> pd.DataFrame:
         """For statistics that are not smooth: their spread as the parameters vary by their covariance."""
-        estimate, tail = self._estimate, (1 - confidence(level)) / 2
+        estimate, tail = self._fit.estimate, (1 - confidence(level)) / 2
         found = statistics(estimate.values).rename("estimate")
         drawn = pd.DataFrame(np.nan, [0], found.index)
         if np.isfinite(estimate.cov).all():
@@ -62,53 +56,20 @@ class AdjustmentCostResult(GmmResult):
             axis=1,
         )
 
-    def _on_sample(self, expressions: Sequence[Expr], parameters: Floats) -> list[Floats]:
-        return [
-            self._sample.take(each)
-            for each in self._scope.evaluate(*expressions, parameters=parameters)
-        ]
-
-    def _violations(self, parameters: Floats) -> pd.Series:
-        f = self._function
-        share = f.share
-        broken = {
-            "increasing in prices": apply(
-                Op.either, apply(Op.less_equal, share, 0), apply(Op.less_equal, 1, share)
-            ),
-            "concave in prices": less(0, f["beta_ww"] + share**2 - share),
-        }
-        for key, asset in f.data.assets.items():
-            beta, e = f.of("beta_dk", key), f.capital_elasticity(key) - f.investment_elasticity(key)
-            broken[indexed("decreasing in capital", key)] = apply(Op.less_equal, 0, e)
-            broken[indexed("convex in capital", key)] = less(
-                e**2
-                - e
-                + f.of("beta_kk", key)
-                + beta * asset.rate * (2 * asset.rate - f.theta(key)),
-                0,
-            )
-            broken[indexed("convex in investment", key)] = less(
-                beta + beta**2 * f.excess(key) ** 2, 0
-            )
-        return pd.Series(
-            [each.mean() for each in self._on_sample(list(broken.values()), parameters)],
-            list(broken),
-        )
-
     def curvature(self, level: float = 0.95) -> pd.DataFrame:
         """The share of observations that break each condition on a cost function, with a band."""
-        return self._with_band(self._violations, level).rename_axis("condition")
+        return self._with_band(self._fit.violations, level).rename_axis("condition")
 
     def _fit_statistics(self, parameters: Floats) -> pd.Series:
-        layout = self._problem.layout
+        layout = self._fit.problem.layout
         found: dict[tuple[str, str], Any] = {}
-        residuals = self._problem.model.residuals(parameters)
+        residuals = self._fit.problem.model.residuals(parameters)
         for i, (equation, (actual, _)) in enumerate(
-            zip(self._problem.equations, self._sides, strict=True)
+            zip(self._fit.problem.equations, self._fit.sides, strict=True)
         ):
             residual, (observed,) = (
                 np.ascontiguousarray(residuals[:, i]),
-                self._on_sample([actual], parameters),
+                self._fit.on_sample([actual], parameters),
             )
             if equation.unit_effects:
                 (observed,) = _core.absorb([Effect(unit_codes(layout))], [observed])
@@ -148,7 +109,7 @@ class AdjustmentCostResult(GmmResult):
             materials_share: Materials over gross output, for the elasticity of value added.
             level: Of the intervals.
         """
-        f, store, scope = self._function, self._sample.store, self._scope.extended()
+        f, store, scope = self._fit.function, self._fit.sample.store, self._fit.scope.extended()
         gross = (
             f.data.output if f.data.output_price is None else f.data.output * f.data.output_price
         )
@@ -158,12 +119,12 @@ class AdjustmentCostResult(GmmResult):
             if by is None
             else groups(store, by, "by")
         )
-        if (codes[self._sample.rows] < 0).any():
+        if (codes[self._fit.sample.rows] < 0).any():
             warn(
-                f"by is missing in {counted((codes[self._sample.rows] < 0).sum(), 'row')}, which "
+                f"by is missing in {counted((codes[self._fit.sample.rows] < 0).sum(), 'row')}, which "
                 "belong to no group"
             )
-        codes = np.where(self._sample.kept, codes, np.int32(-1))
+        codes = np.where(self._fit.sample.kept, codes, np.int32(-1))
         tables = {}
         for key in f.data.assets:
             terms = {
@@ -172,11 +133,11 @@ class AdjustmentCostResult(GmmResult):
             }
             if materials_share is not None:
                 share = values(store, materials_share, "materials_share")
-                check_rates("materials_share", self._sample.take(share), high=0.999)
+                check_rates("materials_share", self._fit.sample.take(share), high=0.999)
                 terms["value_added"] = terms["output"] / (1 - scope.data(share))
             for name, term in terms.items():
                 tables[indexed(name, key)] = (
-                    Rowwise.of(term, scope, self._estimate)
+                    Rowwise.of(term, scope, self._fit.estimate)
                     .means(size, codes, len(labels))
                     .table(labels, level)
                 )
@@ -192,7 +153,7 @@ class AdjustmentCostResult(GmmResult):
         level: float = 0.95,
     ) -> pd.DataFrame:
         """`cm.adjustment_speed` at the estimates, with delta-method errors, for one asset."""
-        f = self._function
+        f = self._fit.function
         if asset not in f.data.assets:
             refuse("asset", f"be one of {list(f.data.assets)}", asset)
         terms = speed_terms(
@@ -203,12 +164,12 @@ class AdjustmentCostResult(GmmResult):
             depreciation,
             interest_rate,
         )
-        return self._quantities(terms, level)
+        return self._fit.quantities(terms, level)
 
     def _adjusted(
         self, growth: Variable, scale: bool, disequilibrium: bool
     ) -> tuple[Floats, Rowwise]:
-        f, scope = self._function, self._scope.extended()
+        f, scope = self._fit.function, self._fit.scope.extended()
         data, measured = f.data, values(scope.store, growth, "growth")
         if np.isfinite(measured).any() and np.nanmedian(np.abs(measured)) > 0.3:
             refuse(
@@ -235,7 +196,7 @@ class AdjustmentCostResult(GmmResult):
             for key, asset in data.assets.items():
                 gap = rentals[key] + f.capital_elasticity(key) - f.investment_elasticity(key)
                 terms.append(_over_both_periods(gap) / f["alpha_y"] * diff(log(asset.capital)))
-        adjusted = Rowwise.of(scope.data(measured) + total(terms), scope, self._estimate)
+        adjusted = Rowwise.of(scope.data(measured) + total(terms), scope, self._fit.estimate)
         lost = (np.isnan(adjusted.values) & ~np.isnan(measured)).sum()
         if lost:
             warn(
@@ -273,7 +234,7 @@ class AdjustmentCostResult(GmmResult):
             disequilibrium: Also allow for the gap between capital's rental and its shadow price.
             level: Of the band, which reflects only the error in the parameters.
         """
-        return self._sample.store.frame(
+        return self._fit.sample.store.frame(
             self._growth_columns(*self._adjusted(growth, scale, disequilibrium), level)
         )
 
@@ -294,19 +255,18 @@ class AdjustmentCostResult(GmmResult):
         `gross_output`, `value_added` and `where` are as in `cm.domar_aggregate`. Without `where`,
         the aggregate is of the units that the fit's own `where` allows.
         """
-        store = self._sample.store
+        store = self._fit.sample.store
         measured, adjusted = self._adjusted(growth, scale, disequilibrium)
-        if where is None and not self._sample.selected_units.all():
-            where = store.restore(self._sample.in_selected_unit())
+        if where is None and not self._fit.sample.selected_units.all():
+            where = store.restore(self._fit.sample.in_selected_unit())
         weights, codes = domar_weights(store, gross_output, value_added, where)
         both = [
             each.sums(weights, codes, store.layout.span)
-            for each in (Rowwise(measured, [], self._estimate), adjusted)
+            for each in (Rowwise(measured, [], self._fit.estimate), adjusted)
         ]
         if periods is None:
-            return pd.DataFrame(
-                self._growth_columns(both[0].values, both[1], level), store.period_labels()
-            )
+            columns = self._growth_columns(both[0].values, both[1], level)
+            return self._with_verdict(pd.DataFrame(columns, store.period_labels()))
         tables, clock = [], np.arange(store.layout.span)
         for first, last in as_list("periods", periods):
             start, stop = store.calendar.window(first, last, "periods")
@@ -317,20 +277,9 @@ class AdjustmentCostResult(GmmResult):
             tables.append(
                 pd.DataFrame(self._growth_columns(plain.values, net, level), [f"{first} to {last}"])
             )
-        return pd.concat(tables)
+        return self._with_verdict(pd.concat(tables))
 
-    def _findings(self) -> list[str]:
-        findings, pvalues = super()._findings(), self.pvalues
-        for key in self._function.data.assets:
-            name = indexed("beta_dk", key)
-            if pvalues[name] >= 0.05:
-                findings.append(
-                    f"{name} is not told apart from zero (p = {pvalues[name]:.2f}): these data do "
-                    "not show adjustment costs."
-                )
-        broken = self._violations(self._estimate.values)
-        findings += [
-            f"Cost is not {name} in {'under 1%' if share < 0.005 else f'{share:.0%}'} of the observations."
-            for name, share in broken[broken > 0].items()
-        ]
-        return findings
+    def _with_verdict(self, table: pd.DataFrame) -> pd.DataFrame:
+        """For `cm.plot.tfp`, which is given the table alone."""
+        table.attrs["verdict"] = verdict_line(self.doubts)
+        return table

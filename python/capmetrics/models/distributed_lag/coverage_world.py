@@ -7,19 +7,19 @@ from capmetrics.data.algebra import lag, log, total
 from capmetrics.data.variables import Scope
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.models.demand_world import DemandWorld, sigma_weights
-from capmetrics.models.distributed_lag.result import DistributedLagResult
+from capmetrics.models.distributed_lag.fitted import DistributedLagFit
 
 
-def coverage_world(result: DistributedLagResult, groupings: Mapping[str, Codes]) -> CoverageWorld:
-    scope, design = Scope(result._call.store), result._problem
-    logs = {name: log(scope.data(result._levels[name])) for name in result._steps}
+def coverage_world(fit: DistributedLagFit, groupings: Mapping[str, Codes]) -> CoverageWorld:
+    scope, design = Scope(fit.origin.call.store), fit.problem
+    logs = {name: log(scope.data(fit.levels[name])) for name in fit.steps}
     logs["user_cost"] = -logs["user_cost"]
     terms = (
-        step * lag(logs[name], j) for name, own in result._steps.items() for j, step in own.items()
+        step * lag(logs[name], j) for name, own in fit.steps.items() for j, step in own.items()
     )
-    (fitted,) = scope.evaluate(total(terms), parameters=result._estimate.values)
-    slopes = result._sample.expand(sigma_weights(design))
-    world = DemandWorld(result, groupings, "capital", result._levels["capital"], fitted, slopes)
+    (fitted,) = scope.evaluate(total(terms), parameters=fit.estimate.values)
+    slopes = fit.sample.expand(sigma_weights(design))
+    world = DemandWorld(fit, groupings, "capital", fit.levels["capital"], fitted, slopes)
     if not design.effects:
         world.common_remedy = "time_effects=True"
     return world

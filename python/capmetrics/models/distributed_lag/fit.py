@@ -18,9 +18,9 @@ from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.fit import weights_remark
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.distributed_lag.coverage_world import coverage_world
+from capmetrics.models.distributed_lag.fitted import DistributedLagFit
 from capmetrics.models.distributed_lag.plots import figures
 from capmetrics.models.distributed_lag.result import DistributedLagResult
 
@@ -185,20 +185,21 @@ def fit_distributed_lag(
         *weights_remark(weights),
     )
     return DistributedLagResult(
-        Fit(
-            "Elasticity of substitution, distributed lag (OLS)",
-            design,
-            solve_checked(design),
-            Parameters(
+        DistributedLagFit(
+            title="Elasticity of substitution, distributed lag (OLS)",
+            problem=design,
+            estimate=solve_checked(design),
+            parameters=Parameters(
                 {name: estimated[name] for name in _MEANINGS if name in estimated},
                 _MEANINGS,
                 "sigma",
             ),
-            sample,
-            remarks,
+            sample=sample,
+            remarks=remarks,
+            effects=(str(store.time),) if with_effects else (),
             figures=figures,
             coverage_world=coverage_world,
-        ),
-        steps=steps,
-        levels=growth.levels,
+            steps=steps,
+            levels=growth.levels,
+        )
     )

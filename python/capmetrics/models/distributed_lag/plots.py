@@ -4,8 +4,9 @@ from functools import partial
 from typing import Any
 
 from capmetrics._arguments import need_type
+from capmetrics._doubts import verdict_line
 from capmetrics.models.distributed_lag.result import DistributedLagResult
-from capmetrics.report.figures import Figure, labelled_axes, whole_years
+from capmetrics.report.figures import Figure, labelled_axes, show_verdict, whole_years
 
 
 def response(
@@ -15,19 +16,24 @@ def response(
     level: float = 0.95,
     ax: Any = None,
 ) -> Any:
-    """The elasticity of capital to "user_cost" or "output" that is reached by each horizon, with its band."""
+    """Capital's elasticity to "user_cost" or "output" by horizon, with its recommended band."""
     need_type("result", result, DistributedLagResult)
-    table = result.response(variable, level)
+    table = result.response(variable, level, recommended=True)
     ax = labelled_axes(
         ax, "periods since the change", f"elasticity to {variable.replace('_', ' ')}"
     )
     (line,) = ax.plot(table["estimate"], marker="o", markersize=3)
     ax.fill_between(
-        table.index, table["lower"], table["upper"], color=line.get_color(), alpha=0.2, linewidth=0
+        table.index,
+        table["recommended_lower"],
+        table["recommended_upper"],
+        color=line.get_color(),
+        alpha=0.2,
+        linewidth=0,
     )
     ax.axhline(0, color="gray", linestyle=":", linewidth=1)
     whole_years(ax, table.index)
-    return ax
+    return show_verdict(ax, verdict_line(result.doubts))
 
 
 def figures(result: DistributedLagResult) -> list[Figure]:

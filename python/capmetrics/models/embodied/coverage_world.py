@@ -7,16 +7,16 @@ import numpy as np
 
 from capmetrics._arguments import Codes, Floats
 from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.embodied.result import EmbodiedResult
+from capmetrics.models.embodied.fitted import EmbodiedFit
 
 
 class EmbodiedWorld(CoverageWorld):
-    def __init__(self, result: EmbodiedResult, groupings: Mapping[str, Codes]) -> None:
-        super().__init__(result._call, result.params, groupings)
-        assert result._estimate.residuals is not None
-        residuals = result._sample.expand(result._estimate.residuals)
+    def __init__(self, fit: EmbodiedFit, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(fit.origin.call, fit.params, groupings)
+        assert fit.estimate.residuals is not None
+        residuals = fit.sample.expand(fit.estimate.residuals)
         self._noise = self.noise_like(residuals)
-        self._fitted = result._sample.expand(result._problem.design.outcome.values) - residuals
+        self._fitted = fit.sample.expand(fit.problem.design.outcome.values) - residuals
 
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
         return {"output": np.exp(self._fitted + self._noise.draw(rng))}

@@ -9,10 +9,9 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Floats, Mask, as_list, fraction, refuse, whole
 from capmetrics._core import Expr
-from capmetrics._messages import warn
 from capmetrics._records import Column, Effect, Vintages
 from capmetrics.data.algebra import fill, lag, less
-from capmetrics.data.groups import Grouping
+from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, as_floats
 from capmetrics.data.variables import Scope, Variable, values
@@ -22,11 +21,11 @@ from capmetrics.estimate.linear.diagnosis import warn_of_errors
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.efficiency import Efficiency
 from capmetrics.measure.vintage import read_vintages
 from capmetrics.models.embodied.coverage_world import EmbodiedWorld
+from capmetrics.models.embodied.fitted import EmbodiedFit
 from capmetrics.models.embodied.plots import figures
 from capmetrics.models.embodied.problem import INPUTS, MEANINGS, EmbodiedProblem, Histories
 from capmetrics.models.embodied.result import EmbodiedResult
@@ -102,29 +101,6 @@ def _grid(gamma_range: Any, points: int) -> Floats:
     if len(ends) != 2 or ends[0] >= ends[1]:
         refuse("gamma_range", "be (lowest, highest)", gamma_range)
     return np.linspace(ends[0], ends[1], whole("grid_points", points, 3, 100_000))
-
-
-def _warn_of_profile(result: EmbodiedResult) -> None:
-    grid, profile = result._problem.grid, result._estimate.details["profile"]
-    gamma = result._estimate.values[-1]
-    if gamma in (grid[0], grid[-1]):
-        warn(
-            f"the minimum lies at the edge of gamma_range, {gamma:g}, so it is not an estimate "
-            "and its error does not hold; widen the range"
-            + ". Simultaneity is a likely cause: try quasi_differenced"
-            * bool(gamma == grid[-1])
-        )
-    if np.isnan(profile).any():
-        warn(
-            f"negative investment makes some stock zero or negative at {np.isnan(profile).sum()} "
-            f"of the {len(grid)} gammas scanned"
-        )
-    limit = result._profile_limit(1.96)
-    if gamma not in (grid[0], grid[-1]) and min(profile[0], profile[-1]) <= limit:
-        warn(
-            "the minimum is flat: an end of gamma_range fits about as well, so the data say "
-            "little about gamma"
-        )
 
 
 @fitting
@@ -251,27 +227,29 @@ def fit_embodied(
         whole("max_iterations", max_iterations),
     )
     estimate = problem.solve()
-    design.refuse_rounded_collinearity(estimate.details["bread"])
+    design.refuse_rounded_collinearity(estimate.bread)
     warn_of_errors(estimate, [*design.names, "alpha", "gamma"])
-    absorbed = ["year effects"] * sample.has_several_units + [
-        "an effect and a trend for each industry"
-    ] * (industry is not None)
-    result = EmbodiedResult(
-        Fit(
-            "Embodied technical change (nonlinear least squares)",
-            problem,
-            estimate,
-            Parameters(_reported(design.names), MEANINGS, "gamma"),
-            sample,
-            (
+    absorbed = {}
+    if sample.has_several_units:
+        absorbed[str(store.time)] = "year effects"
+    if industry is not None:
+        name = f"{group_label(industry, 'industry')} (with trends)"
+        absorbed[name] = "an effect and a trend for each industry"
+    return EmbodiedResult(
+        EmbodiedFit(
+            title="Embodied technical change (nonlinear least squares)",
+            problem=problem,
+            estimate=estimate,
+            parameters=Parameters(_reported(design.names), MEANINGS, "gamma"),
+            sample=sample,
+            remarks=(
                 f"Physical decay is {efficiency!r}, and gamma holds only under it. Absorbed: "
-                f"{'; '.join(absorbed) or 'nothing'}.",
+                f"{'; '.join(absorbed.values()) or 'nothing'}.",
                 "Simultaneity biases this gamma upward; quasi_differenced() measures by how much.",
             ),
+            effects=tuple(absorbed),
             figures=figures,
             coverage_world=EmbodiedWorld,
-        ),
-        industries=industries,
+            industries=industries,
+        )
     )
-    _warn_of_profile(result)
-    return result

@@ -4,31 +4,33 @@ from functools import partial
 from typing import Any
 
 from capmetrics._arguments import need_type
+from capmetrics._doubts import verdict_line
+from capmetrics.estimate.fitted import fit_of
 from capmetrics.estimate.inference import critical_value
+from capmetrics.estimate.plots import interval_figures
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.report.figures import Figure, labelled_axes
+from capmetrics.report.figures import Figure, labelled_axes, show_verdict
 
 
 def gamma_profile(result: EmbodiedResult, *, level: float = 0.95, ax: Any = None) -> Any:
     """The sum of squares over gamma, with the estimate and the level that bounds its interval."""
     need_type("result", result, EmbodiedResult)
+    fit = fit_of(result)
     ax = labelled_axes(ax, "gamma", "sum of squared residuals")
     ax.plot(result.profile)
     ax.axhline(
-        result._profile_limit(critical_value(level, result.df)),
+        fit.profile_limit(critical_value(level, result.df)),
         color="gray",
         linestyle=":",
         label=f"{level:.0%} profile interval",
     )
-    ax.plot(
-        result.params["gamma"], result._estimate.details["residual_squares"], "ko", label="estimate"
-    )
+    ax.plot(result.params["gamma"], fit.estimate.residual_squares, "ko", label="estimate")
     ax.legend(frameon=False)
-    return ax
+    return show_verdict(ax, verdict_line(result.doubts))
 
 
 def figures(result: EmbodiedResult) -> list[Figure]:
     return [
         Figure("The profile of gamma", partial(gamma_profile, result)),
-        *result._interval_figures(),
+        *interval_figures(fit_of(result)),
     ]

@@ -11,7 +11,7 @@ from capmetrics._core import Expr
 from capmetrics._records import Column, SolverOptions, Vintages
 from capmetrics.data.algebra import column, log
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.design import Design, LeastSquares
 from capmetrics.estimate.linear.nonlinear import NonlinearProblem
 from capmetrics.estimate.problem import Draw, Estimate
 
@@ -51,6 +51,11 @@ class Histories:
         )
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EmbodiedEstimate(LeastSquares):
+    profile: Floats  # the sum of squares at each gamma of the grid
+
+
 @dataclass(frozen=True)
 class EmbodiedProblem:
     """Its coefficients are the design's, then that of log J, then gamma."""
@@ -71,14 +76,18 @@ class EmbodiedProblem:
     def profile(self, gammas: Floats) -> Floats:
         return np.array(_core.embodied_profile(self.histories, self.design, gammas))
 
-    def solve(self) -> Estimate:
+    def solve(self) -> EmbodiedEstimate:
         fit, residuals, profile, solution = _core.fit_embodied(
             self.histories, self.design, self.grid, SolverOptions(self.max_iterations)
         )
         estimate = self.design.estimate_from(fit, residuals)
-        return replace(
-            estimate, stop=solution.stop, details={**estimate.details, "profile": profile}
-        )
+        return EmbodiedEstimate(**vars(replace(estimate, stop=solution.stop)), profile=profile)
+
+    def regression_at(self, values: Floats) -> Design:
+        """The linear regression that the model amounts to near `values`."""
+        stock, slope = self.histories.log_stock(values[-1])
+        added = [Column("the equipment stock", stock), Column("gamma", values[-2] * slope)]
+        return replace(self.design, exogenous=[*self.design.exogenous, *added])
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
         return replace(

@@ -1,25 +1,28 @@
 """gamma when inputs and investment respond to persistent productivity."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, check_rates, refuse
+from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
 from capmetrics._records import Column, Effect, SolverOptions
 from capmetrics.data.algebra import lag
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.gmm.result import j_verdict
+from capmetrics.estimate.fitted import Fit, Linearized
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.moment_checks import MomentCount, hansen_test
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Draw, Estimate
-from capmetrics.estimate.result import Fit, Result
+from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
-from capmetrics.models.embodied.problem import MEANINGS, EmbodiedProblem, Histories
+from capmetrics.models.embodied.fitted import EmbodiedFit
+from capmetrics.models.embodied.problem import MEANINGS, Histories
 
 _VARIABLE_INPUTS = ("labor", "materials")
 _ASSUMPTION = (
@@ -31,6 +34,11 @@ _REMARKS = {
     "and which J often misses. plant_effects=True checks that.",
     True: "Permanent differences between plants are differenced out, at the cost of a large error.",
 }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Estimate(Estimate):
+    moments: Floats
 
 
 @dataclass(frozen=True)
@@ -54,21 +62,22 @@ class QuasiDifferences:
     def dependence(self) -> Dependence:
         return self.design.dependence
 
-    def solve(self) -> Estimate:
+    def solve(self) -> _Estimate:
         solution, cov, moments, residuals, clusters, lags = _core.fit_quasi_differenced(self)
         statistics = {
             "moments": len(moments),
             "j": solution.objective,
             "j_df": len(moments) - len(self.start),
         }
-        return Estimate(
+        return _Estimate(
             solution.parameters,
             cov,
             self.dependence.describe(clusters, lags),
             stop=solution.stop,
             residuals=residuals,
             statistics=statistics,
-            details={"lags": lags, "moments": moments},
+            lags=lags,
+            moments=moments,
         )
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
@@ -76,20 +85,76 @@ class QuasiDifferences:
         design, histories = self.design.resampled(draw), self.histories.resampled(draw)
         return replace(self, design=design, histories=histories, start=original).solve()
 
+    def regression_at(self, values: Floats) -> Design:
+        """The 2SLS that the moments amount to near `values`."""
+        *coefficients, alpha, gamma, rho = values
+
+        def parts(delay: int) -> Floats:
+            """The derivatives of w in all but rho, with their signs turned, and then w."""
+            rows = self.histories.rows - delay
+            stock, slope = replace(self.histories, rows=rows).log_stock(gamma)
+            own = np.array([*(each[rows] for each in self.regressors), stock])
+            return np.vstack(
+                [own, alpha * slope, self.outcome[rows] - [*coefficients, alpha] @ own]
+            )
+
+        now, before = parts(0), parts(1)
+        if self.plant_effects:
+            now, before = now - before, before - parts(2)
+        slopes = [*(now - rho * before)[:-1], before[-1]]
+        return replace(
+            self.design,
+            exogenous=(),
+            endogenous=[Column("a derivative", each) for each in slopes],
+            instruments=self.design.exogenous,
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class QuasiDifferencedFit(Fit):
+    problem: QuasiDifferences
+
+    @property
+    def moment_count(self) -> MomentCount:
+        moments, estimated = len(self.problem.design.exogenous), len(self.estimate.values)
+        return MomentCount.of(self.problem, self.estimate.lags, moments, estimated)
+
+    @property
+    def j_test(self) -> HypothesisTest:
+        return hansen_test(self.estimate.statistics["j"], int(self.estimate.statistics["j_df"]))
+
+    def linearized(self) -> Linearized:
+        return Linearized(self.problem.regression_at(self.estimate.values))
+
+    def quick_checks(self) -> Iterator[Doubt]:
+        (gamma, rho), solver = self.estimate.values[-2:], self.problem.solver
+        if gamma in (solver.lower[-2], solver.upper[-2]):
+            yield Doubt(
+                "at_bound",
+                "gamma is at the edge of gamma_range",
+                f"{gamma:g} is not an estimate, and its error does not hold",
+                "Widen gamma_range, or check the cost shares",
+                ("gamma",),
+            )
+        if not abs(rho) < 1:
+            yield Doubt(
+                "not_stationary",
+                f"rho is {rho:.3g}",
+                "productivity is not the stationary AR(1) that the method assumes",
+                "Try plant_effects=True",
+            )
+        yield from super().quick_checks()
+
 
 class QuasiDifferencedResult(Result):
     """The result of `EmbodiedResult.quasi_differenced`."""
 
+    _fit: QuasiDifferencedFit
+
     @property
     def j_stat(self) -> HypothesisTest:
         """Hansen's test, n g'Wg with the weights used in estimation."""
-        statistics = self._estimate.statistics
-        return HypothesisTest(
-            "the moment conditions hold", statistics["j"], int(statistics["j_df"])
-        )
-
-    def _findings(self) -> list[str]:
-        return [j_verdict(self.j_stat, converged=self.converged), *super()._findings()]
+        return self._fit.j_test
 
 
 def _read_shares(sample: Sample, cost_shares: Mapping[str, Variable]) -> dict[str, Floats]:
@@ -144,31 +209,22 @@ def _warn_of_shares(design: Design, shares: Mapping[str, Floats], rows: np.ndarr
     for name, each in shares.items():
         if any(abs(design.without_effects(each[rows - k])).max() > 1e-7 for k in (0, 1)):
             warn(
-                f"the share of {name} varies beyond the fit's effects, so gamma depends on the "
-                f"units of {name}. Use a typical share, by industry say, and not each row's own"
+                Doubt(
+                    "shares_vary",
+                    f"the share of {name} varies beyond the fit's effects",
+                    f"gamma then depends on the units of {name}",
+                    "Use a typical share, by industry say, and not each row's own",
+                )
             )
 
 
-def _warn_of_estimate(gamma: float, rho: float, ends: Floats) -> None:
-    if gamma in ends:
-        warn(
-            f"gamma is at the edge of gamma_range, {gamma:g}, so it is not an estimate and "
-            "its error does not hold"
-        )
-    if not abs(rho) < 1:
-        warn(
-            f"rho is {rho:.3g}, so productivity is not the stationary AR(1) that the method assumes"
-        )
-
-
 def fit_quasi_differenced(
-    parent: EmbodiedProblem,
-    values: Floats,
-    whole: Sample,
+    fit: EmbodiedFit,
     cost_shares: Mapping[str, Variable],
     plant_effects: bool,
 ) -> QuasiDifferencedResult:
-    """`values` are the parent's least-squares estimates, on the sample `whole`."""
+    """Starts from the least-squares estimates of `fit`."""
+    parent, values, whole = fit.problem, fit.estimate.values, fit.sample
     if parent.histories.vintages.half_year:
         refuse(
             "half_year",
@@ -212,7 +268,6 @@ def fit_quasi_differenced(
         ),
     )
     estimate = problem.solve()
-    _warn_of_estimate(estimate.values[-2], estimate.values[-1], ends)
     estimated = symbols(
         [*("eta" if name == "structures" else name for name in kept), "alpha", "gamma", "rho"]
     )
@@ -221,17 +276,18 @@ def fit_quasi_differenced(
     }
     left_out = len(kept) + 2 + ("intercept" in logs) < len(parent.design.names)
     return QuasiDifferencedResult(
-        Fit(
-            "Embodied technical change, quasi-differenced (two-step GMM)",
-            replace(problem, center=estimate.details["moments"]),
-            estimate,
-            Parameters(
+        QuasiDifferencedFit(
+            title="Embodied technical change, quasi-differenced (two-step GMM)",
+            problem=replace(problem, center=estimate.moments),
+            estimate=estimate,
+            parameters=Parameters(
                 first | estimated, {**MEANINGS, "rho": "persistence of productivity"}, "gamma"
             ),
-            sample,
-            (
+            sample=sample,
+            remarks=(
                 f"{_ASSUMPTION} {_REMARKS[plant_effects]}",
-                *["Energy and spikes are left out."] * left_out,
+                *(["Energy and spikes are left out."] if left_out else []),
             ),
+            effects=fit.effects,
         )
     )

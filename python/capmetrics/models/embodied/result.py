@@ -1,6 +1,5 @@
 """What follows from an embodied fit."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -23,100 +22,61 @@ from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import column, parameter, total
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
-from capmetrics.estimate.inference import (
-    ConfidenceSet,
-    HypothesisTest,
-    accepted_pieces,
-    critical_value,
-    wald,
-)
+from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, wald
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.problem import Draw
-from capmetrics.estimate.recorded_call import deriving
-from capmetrics.estimate.result import Fit, Result
+from capmetrics.estimate.refits import refitted, tabulate
+from capmetrics.estimate.result import Result, deriving
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.efficiency import Efficiency, Geometric
 from capmetrics.measure.vintage import average_vintage, read_vintages
+from capmetrics.models.embodied.fitted import EmbodiedFit
 from capmetrics.models.embodied.growth import technical_change_split, trend
-from capmetrics.models.embodied.problem import INPUTS, EmbodiedProblem
+from capmetrics.models.embodied.problem import INPUTS
 from capmetrics.models.embodied.quasi_differenced import (
     QuasiDifferencedResult,
     fit_quasi_differenced,
 )
 from capmetrics.models.embodied.variants import EmbodiedVariant, Variant, fit_variant
-from capmetrics.report.frames import EstimateFrame
 
 
 class EmbodiedResult(Result):
     """The result of `fit_embodied`."""
 
-    _problem: EmbodiedProblem
-
-    def __init__(self, fit: Fit, industries: tuple[Codes, pd.Index] | None) -> None:
-        super().__init__(fit)
-        self._industries = industries  # on the sample
+    _fit: EmbodiedFit
 
     @property
     def profile(self) -> pd.Series:
         """The least sum of squares at each gamma of the grid. NaN where a stock is not positive."""
-        return pd.Series(
-            self._estimate.details["profile"],
-            pd.Index(self._problem.grid.copy(), name="gamma"),
-            name="sum_of_squares",
-            copy=True,
-        )
-
-    def _profile_limit(self, critical: float) -> float:
-        """The sum of squares at the interval's ends. It is scaled to the fit's own covariance."""
-        details = self._estimate.details
-        return float(
-            details["residual_squares"]
-            + critical**2 * self._estimate.cov[-1, -1] / details["bread"][-1, -1]
-        )
+        return self._fit.profile()
 
     def profile_interval(self, level: float = 0.95) -> ConfidenceSet:
         """The gammas whose sum of squares is near enough its minimum, within `gamma_range`.
 
         Where that sum is a parabola, this is the Wald interval under the fit's covariance.
         """
-        if math.isnan(self.std_errors["gamma"]):
-            return ConfidenceSet("gamma", "profile interval", level, ((math.nan, math.nan),))
-        limit, grid = self._profile_limit(critical_value(level, self.df)), self._problem.grid
-        points = self.profile
-        points[self._estimate.values[-1]] = self._estimate.details["residual_squares"]
-        points = points.sort_index()
-        pieces = accepted_pieces(
-            points.index.to_numpy(),
-            points.to_numpy() - limit,
-            lambda gamma: self._problem.profile(np.array([gamma]))[0] - limit,
-            (grid[0], grid[-1]),
-        )
-        return ConfidenceSet("gamma", "profile interval", level, pieces)
-
-    def _profile_holds(self, parameter: str, value: float, level: float) -> bool:
-        limit = self._profile_limit(critical_value(level, self.df))
-        return bool(self._problem.profile(np.array([value]))[0] <= limit)
-
-    def _findings(self) -> list[str]:
-        return [*super()._findings(), f"{self.profile_interval()}."]
+        gamma = self._fit.parameters.expressions["gamma"]
+        return self._fit.with_doubts(self._fit.profile_interval(level), gamma)
 
     def test_constant_returns(self) -> HypothesisTest:
         """Test that the elasticities of labour, materials, equipment and structures sum to 1."""
         return self.wald_test(
-            " + ".join(name for name in sorted(INPUTS.values()) if name in self._parameters.names)
+            " + ".join(
+                name for name in sorted(INPUTS.values()) if name in self._fit.parameters.names
+            )
             + " = 1"
         )
 
     def _need_industries(self, purpose: str) -> tuple[Codes, pd.Index]:
-        if self._industries is None:
+        if self._fit.industries is None:
             raise DataError(f"{purpose} needs a fit with industry")
-        return self._industries
+        return self._fit.industries
 
     def test_industry_trends(self) -> HypothesisTest:
         """Test that all industries share one trend. This alone needs a column for each industry."""
         codes, labels = self._need_industries("test_industry_trends")
-        design = self._problem.design
-        periods = self._problem.layout.periods
+        design = self._fit.problem.design
+        periods = self._fit.problem.layout.periods
         spans = pd.Series(periods).groupby(codes).nunique()
         trends = [
             Column(f"the trend of {labels[code]}", np.where(codes == code, periods, 0.0))
@@ -127,7 +87,7 @@ class EmbodiedResult(Result):
         stock = map(
             Column,
             ("the equipment stock", "gamma"),
-            self._problem.histories.log_stock(self._estimate.values[-1]),
+            self._fit.problem.histories.log_stock(self._fit.estimate.values[-1]),
         )
         effects = [Effect(each.groups) for each in design.effects]
         fit = replace(
@@ -139,22 +99,20 @@ class EmbodiedResult(Result):
         )
 
     def _variant(self, variant: Variant, sample: Sample | None = None) -> EmbodiedVariant:
-        problem = self._problem
+        problem = self._fit.problem
         if sample is not None:
-            positions = np.flatnonzero(sample.kept[self._sample.rows]).astype(np.int32)
+            positions = np.flatnonzero(sample.kept[self._fit.sample.rows]).astype(np.int32)
             draw = Draw(sample.layout, positions, problem.dependence.on(positions).clusters)
             problem = replace(
                 problem,
                 design=problem.design.resampled(draw),
                 histories=problem.histories.resampled(draw),
             )
-        variant = replace(variant, gamma_range=self._call.arguments.get("gamma_range"))
-        return fit_variant(
-            problem, self.params, self._estimate.values, sample or self._sample, variant
-        )
+        variant = replace(variant, gamma_range=self._fit.origin.call.arguments.get("gamma_range"))
+        return fit_variant(self._fit, problem, sample or self._fit.sample, variant)
 
     def _by_year(self, name: str) -> EmbodiedVariant:
-        years = self._problem.layout.periods, self._sample.store.period_labels()
+        years = self._fit.problem.layout.periods, self._fit.sample.store.period_labels()
         return self._variant(Variant(f"{name} by year", {name: years}))
 
     @deriving
@@ -165,7 +123,7 @@ class EmbodiedResult(Result):
     @deriving
     def tau_by_year(self) -> EmbodiedVariant:
         """A tau for each year, with common elasticities. See `test_constancy` on the result."""
-        if "tau" not in self._parameters.names:
+        if "tau" not in self._fit.parameters.names:
             raise DataError("tau_by_year needs a fit with energy")
         return self._by_year("tau")
 
@@ -178,7 +136,7 @@ class EmbodiedResult(Result):
         )
 
     def _mean_vintage(self, form: str, sample: Sample) -> tuple[str, Floats, Floats]:
-        stock, vintage = average_vintage(sample.store, self._problem.histories.vintages)
+        stock, vintage = average_vintage(sample.store, self._fit.problem.histories.vintages)
         return (
             choice("form", form, ("linear", "log")),
             np.log(sample.take(stock)),
@@ -198,7 +156,7 @@ class EmbodiedResult(Result):
         return self._variant(
             Variant(
                 f"average vintage ({form})",
-                vintage=self._mean_vintage(form, self._sample),
+                vintage=self._mean_vintage(form, self._fit.sample),
                 remarks=(remark,),
             )
         )
@@ -224,8 +182,8 @@ class EmbodiedResult(Result):
                 have one.
             average_vintage: "linear" or "log", to use that approximation of the stock.
         """
-        sample = self._sample.narrower()
-        present = [name for name, symbol in INPUTS.items() if symbol in self._parameters.names]
+        sample = self._fit.sample.narrower()
+        present = [name for name, symbol in INPUTS.items() if symbol in self._fit.parameters.names]
         shares = {
             choice("cost_shares", name, present): sample.read(each, f"the share of {name}")
             for name, each in (cost_shares or {}).items()
@@ -276,9 +234,7 @@ class EmbodiedResult(Result):
             (False, True)
         """
         return fit_quasi_differenced(
-            self._problem,
-            self._estimate.values,
-            self._sample,
+            self._fit,
             cost_shares,
             flag("plant_effects", plant_effects),
         )
@@ -290,19 +246,24 @@ class EmbodiedResult(Result):
 
         Only (1 + gamma) / (1 - decay) is identified, so this shows the trade-off and cannot choose.
         """
-        rows = {}
-        for part in as_list("fractions", fractions):
-            decay = fraction("rate", rate) * fraction("fractions", part)
-            fit = self._call.silently(efficiency=Geometric(decay))
-            gamma = fit.params["gamma"]
-            rows[part] = {
+        fits = {
+            part: refitted(
+                self._fit,
+                efficiency=Geometric(fraction("rate", rate) * fraction("fractions", part)),
+            )
+            for part in as_list("fractions", fractions)
+        }
+
+        def describe(fit: EmbodiedFit) -> dict[str, float]:
+            decay, gamma = fit.origin.call.arguments["efficiency"].rate, fit.params["gamma"]
+            return {
                 "decay": decay,
                 "gamma": gamma,
                 "std_error": fit.std_errors["gamma"],
                 "decay_plus_gamma": decay + gamma,
-                "warnings": "; ".join(fit.warnings),
             }
-        return EstimateFrame.from_dict(rows, orient="index").rename_axis("fraction")
+
+        return tabulate(fits, describe, "fraction")
 
     def stock_growth(
         self,
@@ -316,11 +277,11 @@ class EmbodiedResult(Result):
         By default under the fit's own gamma, efficiency and real investment; give others to
         compare.
         """
-        given, histories = self._call.arguments, self._problem.histories
+        given, histories = self._fit.origin.call.arguments, self._fit.problem.histories
         if efficiency is not None or investment is not None:
             flows = given["investment"] if investment is None else investment
             vintages = read_vintages(
-                self._sample.store,
+                self._fit.sample.store,
                 flows,
                 1,
                 efficiency or given["efficiency"],
@@ -329,24 +290,24 @@ class EmbodiedResult(Result):
             )
             histories = replace(histories, vintages=vintages)
         logs = histories.log_stock(
-            self._estimate.values[-1] if gamma is None else number("gamma", gamma)
+            self._fit.estimate.values[-1] if gamma is None else number("gamma", gamma)
         )[0]
         if np.isnan(logs).any():
             raise DataError(
                 "under these assumptions the stock is missing or not positive in "
                 f"{np.isnan(logs).sum()} rows of the sample"
             )
-        return trend(self._problem.layout, logs)
+        return trend(self._fit.problem.layout, logs)
 
     def decompose(self) -> pd.Series:
         """Split trend technical change into embodied and disembodied, as fractions per period."""
-        design, values = self._problem.design, self._estimate.values
+        design, values = self._fit.problem.design, self._fit.estimate.values
         inputs = [
             (i, each.values)
             for i, each in enumerate(design.exogenous)
             if each.name in (*INPUTS, "energy")
         ]
-        inputs.append((len(values) - 2, self._problem.histories.log_stock(values[-1])[0]))
+        inputs.append((len(values) - 2, self._fit.problem.histories.log_stock(values[-1])[0]))
         used = total(parameter(position) * column(i + 1) for i, (position, _) in enumerate(inputs))
         (productivity,) = _core.evaluate(
             design.layout,

@@ -9,14 +9,17 @@ import pandas as pd
 
 from capmetrics._arguments import Codes, Floats
 from capmetrics._core import Expr
+from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
 from capmetrics._records import Column
 from capmetrics.data.algebra import column, log, parameter, total
 from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.fitted import Fit, Linearized
 from capmetrics.estimate.inference import HypothesisTest, wald
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.moment_checks import MomentCount
 from capmetrics.estimate.parameters import Parameters, known_name, symbols
-from capmetrics.estimate.result import Fit, Result
+from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.embodied.problem import (
     INPUTS,
@@ -27,21 +30,43 @@ from capmetrics.models.embodied.problem import (
 )
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class VariantFit(Fit):
+    problem: Production
+
+    @property
+    def moment_count(self) -> MomentCount | None:
+        design = self.problem.design
+        if not design.instruments:
+            return None
+        moments = len(design.exogenous) + len(design.instruments)
+        return MomentCount.of(self.problem, self.estimate.lags, moments, len(self.estimate.values))
+
+    @cached_property
+    def j_test(self) -> HypothesisTest | None:
+        instrumented = self.problem.design.instruments
+        return self.problem.overidentification(self.estimate.values) if instrumented else None
+
+    def linearized(self) -> Linearized | None:
+        design = self.problem.regression_at(self.estimate.values)
+        return None if design is None else Linearized(design)
+
+
 class EmbodiedVariant(Result):
     """A variant of an embodied fit."""
 
-    _problem: Production
+    _fit: VariantFit
 
     def test_constancy(self, parameter: str | None = None) -> HypothesisTest:
         """Test that a coefficient is the same in every group. By default, all that vary."""
-        varying = [each for each in self._problem.coefficients if each.codes is not None]
+        varying = [each for each in self._fit.problem.coefficients if each.codes is not None]
         names = [each.name for each in varying]
         if parameter is not None or not names:
             names = [known_name("parameter (one that varies by group)", str(parameter), names)]
         estimated = symbols(
             [
-                *self._problem.design.names,
-                *(label for each in self._problem.coefficients for label in each.labels),
+                *self._fit.problem.design.names,
+                *(label for each in self._fit.problem.coefficients for label in each.labels),
             ]
         )
         zeros = [
@@ -50,22 +75,12 @@ class EmbodiedVariant(Result):
             if each.name in names
             for label in each.labels[1:]
         ]
-        return wald(f"one {' and '.join(names)} for all groups", *self._delta(zeros), self.df)
+        return wald(f"one {' and '.join(names)} for all groups", *self._fit.delta(zeros), self.df)
 
-    @cached_property
+    @property
     def j_stat(self) -> HypothesisTest | None:
         """Hansen's test of the instruments; None without any."""
-        return (
-            self._problem.overidentification(self._estimate.values)
-            if self._problem.design.instruments
-            else None
-        )
-
-    def _findings(self) -> list[str]:
-        return [
-            *super()._findings(),
-            *([] if self.j_stat is None else [f"J test that {self.j_stat}."]),
-        ]
+        return self._fit.j_test
 
 
 @dataclass(frozen=True)
@@ -129,14 +144,10 @@ def _share_controls(design: Design, shares: Mapping[str, Floats]) -> list[Column
 
 
 def fit_variant(
-    main: EmbodiedProblem,
-    estimates: pd.Series,
-    coefficients: Floats,
-    sample: Sample,
-    variant: Variant,
+    parent: Fit, main: EmbodiedProblem, sample: Sample, variant: Variant
 ) -> EmbodiedVariant:
-    """Start from the main fit's `estimates`, and its `coefficients` for the controls."""
-    design = main.design
+    """`main` is the parent's problem on `sample`. The parent's estimates are the start."""
+    design, estimates, coefficients = main.design, parent.params, parent.estimate.values
     inputs = {
         each.name: each.values for each in design.exogenous if each.name in (*INPUTS, "energy")
     }
@@ -201,23 +212,28 @@ def fit_variant(
     ]
     if at_limit:
         warn(
-            f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}, where "
-            "standard errors and tests do not hold"
+            Doubt(
+                "at_bound",
+                f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}",
+                "standard errors and tests do not hold there",
+                "Widen gamma_range, or use fewer groups",
+                tuple(at_limit),
+            )
         )
     ordered = [*terms[-1].labels, *labels[: -len(terms[-1].labels)], *(each.name for each in kept)]
     reported = {
         name: 1 / estimated[name] if name in labels and name.startswith("tau") else estimated[name]
         for name in ordered
     }
+    held = ("Cost shares that vary are also held as controls, so that units do not matter.",)
     return EmbodiedVariant(
-        Fit(
-            f"Embodied technical change, {variant.title}",
-            problem,
-            estimate,
-            Parameters(reported, MEANINGS, "gamma" if "gamma" in reported else None),
-            sample,
-            variant.remarks
-            + ("Cost shares that vary are also held as controls, so that units do not matter.",)
-            * bool(shares),
+        VariantFit(
+            title=f"Embodied technical change, {variant.title}",
+            problem=problem,
+            estimate=estimate,
+            parameters=Parameters(reported, MEANINGS, "gamma" if "gamma" in reported else None),
+            sample=sample,
+            remarks=variant.remarks + (held if shares else ()),
+            effects=parent.effects,
         ),
     )

@@ -8,15 +8,13 @@ from capmetrics._arguments import Codes
 from capmetrics.data.store import unit_codes
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.models.demand_world import DemandWorld, log_levels, sigma_weights
-from capmetrics.models.long_panel.result import LongPanelResult
+from capmetrics.models.long_panel.fitted import LongPanelFit
 
 
-def coverage_world(result: LongPanelResult, groupings: Mapping[str, Codes]) -> CoverageWorld:
-    capital, output, cost = result._levels
-    store, params = result._call.store, result.params
+def coverage_world(fit: LongPanelFit, groupings: Mapping[str, Codes]) -> CoverageWorld:
+    capital, output, cost = fit.levels
+    store, params = fit.origin.call.store, fit.params
     fitted = params["beta"] * log_levels(store, output) - params["sigma"] * log_levels(store, cost)
     slopes = np.full(store.layout.units, np.nan)
-    slopes[result._averages.units] = sigma_weights(result._problem)
-    return DemandWorld(
-        result, groupings, "capital", capital, fitted, slopes[unit_codes(store.layout)]
-    )
+    slopes[fit.averages.units] = sigma_weights(fit.problem)
+    return DemandWorld(fit, groupings, "capital", capital, fitted, slopes[unit_codes(store.layout)])

@@ -1,5 +1,6 @@
 """Estimating sigma from changes between interval averages."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import Floats, as_list, fraction, refuse
 from capmetrics._records import Column, Effect
-from capmetrics.data.groups import Grouping
+from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
 from capmetrics.errors import EstimationError
@@ -19,12 +20,11 @@ from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.fit import weights_remark
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.capital_demand import SLOW_ADJUSTMENT
 from capmetrics.models.long_panel.coverage_world import coverage_world
+from capmetrics.models.long_panel.fitted import LongPanelFit
 from capmetrics.models.long_panel.intervals import Averages, read_intervals
-from capmetrics.models.long_panel.plots import figures
 from capmetrics.models.long_panel.result import (
     MEANINGS,
     VARIABLES,
@@ -180,26 +180,28 @@ def fit_long_panel(
     estimate = solve_checked(design)
     around_mean = replace(design, effects=()).without_effects(dk) ** 2
     total_squares = around_mean.sum() if design.weights is None else around_mean @ design.weights
-    estimate.statistics["r2"] = float(1 - estimate.details["residual_squares"] / total_squares)
+    estimate.statistics["r2"] = float(1 - estimate.residual_squares / total_squares)
     return LongPanelResult(
-        Fit(
-            f"Elasticity of substitution, long panel ({'2SLS' if design.endogenous else 'OLS'})",
-            design,
-            estimate,
-            Parameters(reported_parameters(symbols(design.names), held), MEANINGS, "sigma"),
-            sample,
-            (
+        LongPanelFit(
+            title=f"Elasticity of substitution, long panel ({'2SLS' if design.endogenous else 'OLS'})",
+            problem=design,
+            estimate=replace(estimate, within_r2=math.nan) if held else estimate,
+            parameters=Parameters(
+                reported_parameters(symbols(design.names), held), MEANINGS, "sigma"
+            ),
+            sample=sample,
+            remarks=(
                 "Each observation is one unit."
                 + (" Industry effects are included." if design.effects else ""),
                 *weights_remark(weights),
                 SLOW_ADJUSTMENT,
             ),
-            figures=figures,
+            effects=() if industry is None else (group_label(industry, "industry"),),
             coverage_world=coverage_world,
-        ),
-        averages=averages,
-        means=means,
-        changes=changes,
-        fixed=held,
-        levels=levels,
+            averages=averages,
+            means=means,
+            changes=changes,
+            fixed=held,
+            levels=levels,
+        )
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, as_list, refuse
+from capmetrics._doubts import Doubt
 from capmetrics._messages import counted, warn
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, values
@@ -79,5 +80,7 @@ class Averages:
             np.maximum.reduceat(used, offsets[:-1]) != np.minimum.reduceat(used, offsets[:-1])
         ).sum()
         if moved:
-            warn(f"{name} changes within {counted(moved, 'unit')}; the last value is used")
+            headline = f"{name} changes within {counted(moved, 'unit')}"
+            remedy = "Give each unit one group, or leave those units out with where="
+            warn(Doubt("group_changes", headline, "the last value is used", remedy))
         return np.asarray(used[offsets[1:] - 1])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, Mask, fraction, positive, refuse
+from capmetrics._arguments import Mask, fraction, positive, refuse
 from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics._records import Column, Effect
@@ -22,9 +22,8 @@ from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Draw
-from capmetrics.estimate.recorded_call import deriving
-from capmetrics.estimate.result import Fit
-from capmetrics.models.long_panel.intervals import Averages
+from capmetrics.estimate.result import deriving
+from capmetrics.models.long_panel.fitted import LongPanelFit, UnitFit
 
 VARIABLES = ("capital", "output", "user_cost")
 MEANINGS = {
@@ -66,46 +65,22 @@ def _half(design: Design, half: str, chosen: Mask) -> Design:
 
 
 class _UnitResult(LinearResult):
-    def __init__(self, fit: Fit, averages: Averages) -> None:
-        super().__init__(fit)
-        self._averages = averages
-
-    def _clustered_design(self) -> Design:
-        """Robust errors here are those clustered by unit, since each unit is one observation."""
-        if self.cov_type != "robust":
-            return self._problem
-        return replace(
-            self._problem,
-            dependence=Dependence("cluster", cluster_names=(str(self._sample.store.unit),)),
-        )
+    _fit: UnitFit
 
     @property
     def residuals(self) -> pd.Series:
         """The residual of each unit."""
-        units = self._sample.store.unit_labels[self._averages.units]
-        return pd.Series(self._estimate.residuals, units, name="residual", copy=True)
+        units = self._fit.sample.store.unit_labels[self._fit.averages.units]
+        return pd.Series(self._fit.estimate.residuals, units, name="residual", copy=True)
 
 
 class LongPanelResult(_UnitResult):
     """The result of `fit_long_panel`. An observation is a unit; `sample` is still by input row."""
 
-    def __init__(
-        self,
-        fit: Fit,
-        averages: Averages,
-        means: Floats,
-        changes: Floats,
-        fixed: dict[str, float],
-        levels: list[Floats],
-    ) -> None:
-        super().__init__(fit, averages)
-        self._means = means  # by interval, unit and variable
-        self._changes = changes  # dk, dy and dc of the units in the fit
-        self._fixed = fixed
-        self._levels = levels
+    _fit: LongPanelFit
 
     def _need_instruments(self, purpose: str) -> None:
-        if not self._problem.endogenous:
+        if not self._fit.problem.endogenous:
             raise DataError(f"{purpose} needs a fit with instruments")
 
     @property
@@ -113,8 +88,8 @@ class LongPanelResult(_UnitResult):
         """Shea's partial R2: how much the instruments say about each regressor beyond the other."""
         self._need_instruments("shea_r2")
         return pd.Series(
-            self._problem.shea_r2(),
-            [each.name for each in self._problem.endogenous],
+            self._fit.problem.shea_r2(),
+            [each.name for each in self._fit.problem.endogenous],
             name="shea_r2",
         )
 
@@ -125,15 +100,15 @@ class LongPanelResult(_UnitResult):
     def test_cobb_douglas(self) -> HypothesisTest:
         """Test sigma = beta = 1, leaving out whichever is fixed at 1."""
         return self.wald_test(
-            *(f"{name} = 1" for name in ("sigma", "beta") if self._fixed.get(name) != 1)
+            *(f"{name} = 1" for name in ("sigma", "beta") if self._fit.fixed.get(name) != 1)
         )
 
     def hausman(self) -> HypothesisTest:
         """Compare sigma by IV and by OLS on the same units, with classical errors."""
         self._need_instruments("hausman")
-        if "sigma" in self._fixed:
-            refuse("fixed", "leave sigma free for a Hausman test", self._fixed)
-        classical = replace(self._problem, dependence=Dependence("classical"))
+        if "sigma" in self._fit.fixed:
+            refuse("fixed", "leave sigma free for a Hausman test", self._fit.fixed)
+        classical = replace(self._fit.problem, dependence=Dependence("classical"))
         i = classical.names.index("sigma")
         ols, iv = classical.as_ols().solve(), classical.solve()
         return hausman_test(
@@ -153,19 +128,19 @@ class LongPanelResult(_UnitResult):
             true beta is the estimate over 1 - q. The bias is 0 if beta or sigma is fixed. Both are
             NaN, with a warning, under 2SLS, and so is the bias if q is 1 or more.
         """
-        design, params = self._problem, self.params
+        design, params = self._fit.problem, self.params
         share = fraction("output_noise_share", output_noise_share)
         cost_share = 1 - params["sigma"] / positive("true_sigma", true_sigma)
         bias = math.nan
         if design.endogenous:
             warn("the bounds on measurement error are for OLS, and do not apply to this 2SLS fit")
             cost_share = math.nan
-        elif self._fixed:
+        elif self._fit.fixed:
             bias = 0.0
         else:
             dy, dc = (
                 Column(name, design.without_effects(each))
-                for name, each in zip(("dy", "dc"), self._changes[1:], strict=True)
+                for name, each in zip(("dy", "dc"), self._fit.changes[1:], strict=True)
             )
             auxiliary = Design(
                 design.layout, Dependence("classical"), dy, [dc], weights=design.weights
@@ -187,10 +162,12 @@ class LongPanelResult(_UnitResult):
 
     def describe(self) -> pd.DataFrame:
         """Mean, median and standard deviation over units: by interval, and of the percentage change."""
-        means = self._means[:, self._averages.units]
+        means = self._fit.means[:, self._fit.averages.units]
         blocks = {
             f"{first} to {last}": block
-            for (first, last), block in zip(self._call.arguments["intervals"], means, strict=True)
+            for (first, last), block in zip(
+                self._fit.origin.call.arguments["intervals"], means, strict=True
+            )
         }
         blocks["percent change"] = 100 * (means[-1] / means[-2] - 1)
         tables = {
@@ -207,18 +184,18 @@ class LongPanelResult(_UnitResult):
         `sigma_difference` and its p-value test whether the halves share one sigma. Units at the
         median are low.
         """
-        if len(self._averages.windows) < 3:
+        if len(self._fit.averages.windows) < 3:
             refuse(
                 "intervals",
                 "be three or more for a split, the first being set aside for it",
-                len(self._averages.windows),
+                len(self._fit.averages.windows),
             )
-        averages = self._averages.narrower()
+        averages = self._fit.averages.narrower()
         classifier = averages.first_interval(variable, label(variable, "variable"))[averages.units]
         low = classifier <= np.median(classifier)
         if low.all():
             refuse("variable", "have some units above its median", float(np.median(classifier)))
-        design = _some_units(self._problem, averages.units[self._averages.units])
+        design = _some_units(self._fit.problem, averages.units[self._fit.averages.units])
         blocks = [_half(design, name, mask) for name, mask in (("low", low), ("high", ~low))]
 
         def halved(columns: Sequence[Column]) -> list[Column]:
@@ -246,42 +223,24 @@ class LongPanelResult(_UnitResult):
             reported.update(
                 {
                     f"{name}[{half}]": value
-                    for name, value in reported_parameters(own, self._fixed).items()
+                    for name, value in reported_parameters(own, self._fit.fixed).items()
                 }
             )
         reported["sigma_difference"] = reported["sigma[low]"] - reported["sigma[high]"]
         estimate = solve_checked(design, blocks)
+        statistics = {name: each for name, each in estimate.statistics.items() if name != "r2"}
         return _UnitResult(
-            Fit(
-                f"{self._fit.title}, split at the median of {label(variable, 'a variable')}",
-                design,
-                replace(
-                    estimate,
-                    statistics={
-                        name: each for name, each in estimate.statistics.items() if name != "r2"
-                    },
-                ),
-                Parameters(reported, MEANINGS, "sigma_difference"),
-                averages.sample,
-                (f"{low.sum()} units are low and {(~low).sum()} are high.",),
-            ),
-            averages=averages,
+            UnitFit(
+                title=f"{self._fit.title}, split at the median of {label(variable, 'a variable')}",
+                problem=design,
+                estimate=replace(estimate, statistics=statistics, within_r2=math.nan),
+                parameters=Parameters(reported, MEANINGS, "sigma_difference"),
+                sample=averages.sample,
+                remarks=(f"{low.sum()} units are low and {(~low).sum()} are high.",),
+                effects=self._fit.effects,
+                averages=averages,
+            )
         )
-
-    def _findings(self) -> list[str]:
-        findings = super()._findings()
-        if math.isnan(self.params["eta"]):
-            findings.append(
-                "Returns to scale are undefined, because (1 - sigma) (beta - sigma) is not "
-                "positive."
-            )
-        if self._problem.endogenous:
-            findings.append(
-                "Shea's partial R2: "
-                + ", ".join(f"{value:.3f} for {name}" for name, value in self.shea_r2.items())
-                + "."
-            )
-        return findings
 
 
 def reported_parameters(

@@ -18,15 +18,14 @@ from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.fit import weights_remark
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.filters import filtered, lowpass_weights
 from capmetrics.models.capital_demand import SLOW_ADJUSTMENT
 from capmetrics.models.lowpass.coverage_world import coverage_world
+from capmetrics.models.lowpass.fitted import LowpassFit
 from capmetrics.models.lowpass.plots import figures
 from capmetrics.models.lowpass.result import LowpassResult
 from capmetrics.models.lowpass.unit_design import slopes_by_unit
-from capmetrics.models.lowpass.unit_slopes import UnitSlopesResult
 
 _MEANINGS = {"sigma": "elasticity of substitution", "intercept": "trend growth of the ratio"}
 
@@ -151,7 +150,8 @@ def fit_lowpass(
         "the filter's window, or the one before it, lacks a period or a value",
     )
     remarks = [
-        f"Low-pass filter{' of logs' * in_logs} with cutoff {cutoff:g} and half-window {half_window}."
+        f"Low-pass filter{' of logs' if in_logs else ''} with cutoff {cutoff:g} and "
+        f"half-window {half_window}."
     ]
     if iv is not None:
         one_sided = choice("iv", iv, ("two_sided", "one_sided")) == "one_sided"
@@ -166,11 +166,6 @@ def fit_lowpass(
     row_weights = sample.read_weights(weights)
     remarks += weights_remark(weights)
     dependence = settle(sample, cov_type, cluster, hac_lags, linear=True)
-    if dependence.kind in ("classical", "robust"):
-        remarks.append(
-            "These errors ignore the serial correlation that the filter creates, and are likely "
-            "too small."
-        )
 
     fall = sample.take(inflation)
     slope = [
@@ -204,18 +199,20 @@ def fit_lowpass(
     reported = dict(
         sorted(symbols(design.names).items(), key=lambda entry: entry[0] == "intercept")
     )
-    return (UnitSlopesResult if by_unit else LowpassResult)(
-        Fit(
-            f"Elasticity of substitution, low-pass filter ({'2SLS' if iv else 'OLS'})",
-            design,
-            estimate,
-            Parameters(reported, _MEANINGS, None if by_unit else "sigma"),
-            sample,
-            (*remarks, SLOW_ADJUSTMENT),
-            resampling=() if by_unit else Fit.resampling,
+    return LowpassResult(
+        LowpassFit(
+            title=f"Elasticity of substitution, low-pass filter ({'2SLS' if iv else 'OLS'})",
+            problem=design,
+            estimate=estimate,
+            parameters=Parameters(reported, _MEANINGS, None if by_unit else "sigma"),
+            sample=sample,
+            remarks=(*remarks, SLOW_ADJUSTMENT),
+            effects=(str(store.time),) if with_effects else (),
+            resampling=() if by_unit else LowpassFit.resampling,
             figures=figures,
             coverage_world=coverage_world,
-        ),
-        levels=(quantity, price),
-        filter_weights=lowpass_weights(cutoff=cutoff, half_window=half_window).to_numpy(),
+            levels=(quantity, price),
+            filter_weights=lowpass_weights(cutoff=cutoff, half_window=half_window).to_numpy(),
+            units=sample.unit_labels if by_unit else None,
+        )
     )

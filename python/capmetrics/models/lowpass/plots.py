@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from capmetrics._arguments import as_list, need_type
+from capmetrics._doubts import verdict_line
 from capmetrics.errors import DataError
+from capmetrics.estimate.fitted import fit_of
 from capmetrics.measure.filters import lowpass_gain
 from capmetrics.models.lowpass.result import LowpassResult
-from capmetrics.report.figures import Figure, labelled_axes, literal
+from capmetrics.report.figures import Figure, interval_bars, labelled_axes, literal, show_verdict
 
 
 def gain(
@@ -29,65 +31,67 @@ def gain(
     return ax
 
 
+def _interval_ends(grid: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """A table that has only errors gets two of them each way."""
+    if "recommended_lower" in grid:
+        return grid["recommended_lower"], grid["recommended_upper"]
+    return grid["sigma"] - 2 * grid["std_error"], grid["sigma"] + 2 * grid["std_error"]
+
+
 def sigma_grid(grid: LowpassResult | pd.DataFrame, *, ax: Any = None) -> Any:
-    """Sigma with two standard errors, over cutoff and window, from a result or its `grid()`."""
+    """Sigma with its recommended 95% interval, over cutoff and window, from a result or its `grid()`."""
     table = grid.grid() if isinstance(grid, LowpassResult) else grid
     ax = labelled_axes(ax, "cutoff (periods)", "sigma")
     cutoffs, windows = (table.index.unique(level) for level in (0, 1))
     for i, window in enumerate(windows):
         own = table.xs(window, level=1)
         places = cutoffs.get_indexer(own.index) + 0.12 * (i - (len(windows) - 1) / 2)
-        ax.errorbar(
-            places,
-            own["sigma"],
-            2 * own["std_error"],
-            marker="o",
-            capsize=2,
-            linewidth=1,
-            label=f"half-window {window}",
+        (line,) = ax.plot(
+            places, own["sigma"], marker="o", linewidth=1, label=f"half-window {window}"
+        )
+        interval_bars(ax, places, *_interval_ends(own), color=line.get_color())
+        doubtful = (own["status"] != "ok").to_numpy() if "status" in own else []
+        ax.plot(
+            places[doubtful], own["sigma"].to_numpy()[doubtful], "o", color="white", markersize=3.5
         )
     ax.set_xticks(range(len(cutoffs)), [f"{cutoff:g}" for cutoff in cutoffs])
     ax.legend(frameon=False)
-    return ax
+    doubts = "; ".join(dict.fromkeys(filter(None, table.get("doubts", ()))))
+    return show_verdict(ax, doubts and f"Caution at the hollow points: {doubts}.")
 
 
 def sigma_by_unit(result: LowpassResult, *, level: float = 0.95, ax: Any = None) -> Any:
     """Each industry's sigma and interval, in order, from a fit with `by_unit=True`."""
     need_type("result", result, LowpassResult)
-    if result._units is None:
+    units = fit_of(result).units
+    if units is None:
         raise DataError("sigma_by_unit needs a fit with by_unit=True")
     table = (
-        result.tidy(level)
-        .iloc[: len(result._units)]
-        .set_axis(result._units)
+        result.tidy(level, recommended=True)
+        .iloc[: len(units)]
+        .set_axis(units)
         .sort_values("estimate")
     )
     if ax is None:
         ax = labelled_axes(None, "", "")
         ax.figure.set_figheight(max(4.8, 0.14 * len(table)))
-    ax = labelled_axes(ax, "sigma", str(result._units.name))
-    ax.errorbar(
-        table["estimate"],
-        range(len(table)),
-        xerr=table["upper"] - table["estimate"],
-        fmt="o",
-        markersize=3,
-        linewidth=1,
-    )
+    ax = labelled_axes(ax, "sigma", str(units.name))
+    ax.plot(table["estimate"], range(len(table)), "o", markersize=3)
+    interval_bars(ax, range(len(table)), *_interval_ends(table), color="C0", across=True)
     ax.set_yticks(range(len(table)), [literal(label) for label in table.index], fontsize="x-small")
     ax.axvline(1, color="gray", linestyle=":", linewidth=1)
-    return ax
+    return show_verdict(ax, verdict_line(result.doubts))
 
 
 def figures(result: LowpassResult) -> list[Figure]:
-    given = result._call.arguments
-    if result._units is None:
-        first = Figure(
-            "Sigma, with two standard errors, under other filters", partial(sigma_grid, result)
-        )
+    fit = fit_of(result)
+    given = fit.origin.call.arguments
+    if fit.units is None:
+        caption = "Sigma, with its recommended interval, under other filters"
+        first = Figure(caption, partial(sigma_grid, result))
     else:
         first = Figure(
-            "Sigma by unit", partial(sigma_by_unit, result), max(4, 0.14 * len(result._units))
+            "Sigma by unit", partial(sigma_by_unit, result), max(4, 0.14 * len(fit.units))
         )
     filter_gain = partial(gain, [given.get("cutoff", 8)], given.get("half_window", 3))
     return [first, Figure("The filter's gain", filter_gain, 3)]

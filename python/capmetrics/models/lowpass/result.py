@@ -4,118 +4,45 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import Floats, as_list, refuse
-from capmetrics.data.algebra import diff, log
-from capmetrics.data.variables import Scope, Variable
+from capmetrics._arguments import as_list, refuse
+from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
-from capmetrics.estimate.coverage.noise import autocorrelation
-from capmetrics.estimate.inference import ConfidenceSet, Quantity, critical_value
+from capmetrics.estimate.inference import Quantity, carrying
 from capmetrics.estimate.linear.result import LinearResult
-from capmetrics.estimate.result import Fit
-from capmetrics.models.lowpass.filtered_errors import FilteredErrors
-from capmetrics.report.frames import EstimateFrame
+from capmetrics.estimate.refits import refitted, tabulate
+from capmetrics.models.lowpass.aggregation import aggregate_sigma
+from capmetrics.models.lowpass.fitted import LowpassFit
 
 
 class LowpassResult(LinearResult):
-    """The result of `fit_lowpass`."""
+    """The result of `fit_lowpass`.
 
-    def __init__(self, fit: Fit, levels: tuple[Floats, Floats], filter_weights: Floats) -> None:
-        super().__init__(fit)
-        self._levels = levels  # the ratio and the price, before filtering
-        self._filter_weights = filter_weights
+    With `by_unit=True` each sigma has its own degrees of freedom, and `df` is their median.
+    """
 
-    @property
-    def _units(self) -> pd.Index | None:
-        """Those with a sigma of their own."""
-        return None
-
-    def _filtered_errors(self, sigma: Floats | float) -> FilteredErrors:
-        """Their persistence is that of the unfiltered residuals, where it is positive."""
-        scope, sample = Scope(self._sample.store), self._sample
-        ratio, price = (diff(log(scope.data(each))) for each in self._levels)
-        growth = sample.take(scope.evaluate(ratio)[0]) + sigma * sample.take(
-            scope.evaluate(price)[0]
-        )
-        known = np.isfinite(growth)
-        growth = self._problem.without_effects(np.where(known, growth, 0))
-        found = autocorrelation(sample.layout, np.where(known, growth, np.nan))
-        found += (1 + 3 * found) * sample.layout.units / self.nobs  # Kendall's bias
-        return FilteredErrors.of(self._filter_weights, min(max(found, 0), 0.9))
-
-    def _series_interval(self, level: float) -> ConfidenceSet:
-        design, sigma = self._problem, self.params["sigma"]
-        assert self._estimate.residuals is not None
-        columns = [each.values for each in design.exogenous]
-        for each in design.endogenous:
-            unexplained = design.first_stage(each).solve().residuals
-            assert unexplained is not None
-            columns.append(each.values - unexplained)
-        root = np.ones(self.nobs) if design.weights is None else np.sqrt(design.weights)
-        regressors, periods = np.column_stack(columns) * root[:, None], design.layout.periods
-        errors = self._filtered_errors(sigma)
-        error = errors.standard_errors(periods, regressors, self._estimate.residuals * root)[-1]
-        margin = float(
-            critical_value(level, errors.degrees_of_freedom(periods, regressors)) * error
-        )
-        return ConfidenceSet(
-            "sigma", "filter-adjusted interval", level, ((sigma - margin, sigma + margin),)
-        )
-
-    def recommended_interval(self, level: float = 0.95) -> ConfidenceSet:
-        """For sigma: the wild interval below 40 effective clusters, and else the Wald one.
-
-        For one series it is the filter-adjusted interval, which takes the errors' correlation from
-        the filter's own weights, since so few rows cannot reveal it.
-        """
-        if self._problem.layout.units == 1:
-            return self._series_interval(level)
-        return super().recommended_interval(level)
-
-    def _doubts(self) -> list[str]:
-        alone = self._problem.layout.units == 1
-        return [
-            *super()._doubts(),
-            *["this is one filtered series, so use the interval in the notes"] * alone,
-        ]
-
-    def _findings(self) -> list[str]:
-        findings = super()._findings()
-        if self._problem.layout.units > 1:
-            return findings
-        return [
-            "One filtered series has few independent observations, so the interval in the table is "
-            f"too short. Use the {self.recommended_interval()}.",
-            *findings,
-        ]
-
-    @property
-    def first_stage_f(self) -> float:
-        """The instrument's F under the fit's own covariance; weak below 8.96. NaN without one."""
-        return self._estimate.statistics.get("first_stage_f", math.nan)
+    _fit: LowpassFit
 
     def grid(
         self,
         cutoffs: Sequence[float] = (2, 4, 6, 8, 10, 20, math.inf),
         half_windows: Sequence[int] = (1, 3, 5),
     ) -> pd.DataFrame:
-        """Fit again at every cutoff and half-window. `warnings` holds what each fit had to say."""
-        if self._units is not None:
+        """Fit again at every cutoff and half-window, with each fit's verdict and recommended interval."""
+        if self._fit.units is not None:
             refuse("by_unit", "be False for a grid", True)
-        rows = {}
-        for cutoff in as_list("cutoffs", cutoffs):
-            for half_window in as_list("half_windows", half_windows):
-                fit = self._call.silently(cutoff=cutoff, half_window=half_window)
-                rows[cutoff, half_window] = {
-                    "sigma": fit.params["sigma"],
-                    "std_error": fit.std_errors["sigma"],
-                    "nobs": fit.nobs,
-                    **fit._estimate.statistics,
-                    "warnings": "; ".join(fit.warnings),
-                }
-        return EstimateFrame.from_dict(rows, orient="index").rename_axis(["cutoff", "half_window"])
+        fits = {
+            (cutoff, half_window): refitted(self._fit, cutoff=cutoff, half_window=half_window)
+            for cutoff in as_list("cutoffs", cutoffs)
+            for half_window in as_list("half_windows", half_windows)
+        }
+
+        def describe(fit: LowpassFit) -> dict[str, Any]:
+            sigma = {"sigma": fit.params["sigma"], "std_error": fit.std_errors["sigma"]}
+            return {**sigma, "nobs": fit.nobs, **fit.estimate.statistics}
+
+        return tabulate(fits, describe, ["cutoff", "half_window"])
 
     def split(
         self, periods: Sequence[tuple[Any, Any]] | None = None
@@ -124,14 +51,14 @@ class LowpassResult(LinearResult):
 
         The halves are those of this fit's own `periods` and `where`, which no part goes beyond.
         """
-        store, own = self._sample.store, self._call.arguments.get("periods")
+        store, own = self._fit.sample.store, self._fit.origin.call.arguments.get("periods")
         times = store.period_labels().tolist()
         first, last = (
             (0, len(times) - 1) if own is None else store.calendar.window(own[0], own[1], "periods")
         )
         first, last = max(first, 0), min(last, len(times) - 1)
         if periods is None:
-            chosen = store.layout.periods[self._sample.selected]
+            chosen = store.layout.periods[self._fit.sample.selected]
             start, stop = max(first, int(chosen.min())), min(last, int(chosen.max()))
             middle = (start + stop + 1) // 2
             periods = [(times[start], times[middle - 1]), (times[middle], times[stop])]
@@ -147,7 +74,7 @@ class LowpassResult(LinearResult):
             ]
 
         parts = [(within_own(each), tuple(each)) for each in as_list("periods", periods)]
-        return {key: self._call.again(periods=part) for part, key in parts}
+        return {key: self._fit.origin.call.again(periods=part) for part, key in parts}
 
     def aggregate(
         self,
@@ -169,4 +96,8 @@ class LowpassResult(LinearResult):
             demand_elasticity: The price elasticity of demand, as a positive number.
             level: Of the interval.
         """
-        raise DataError("aggregate needs a sigma for each industry: fit with by_unit=True")
+        fit = self._fit
+        if fit.units is None:
+            raise DataError("aggregate needs a sigma for each industry: fit with by_unit=True")
+        term = aggregate_sigma(fit, weights, capital_share, demand_elasticity)
+        return carrying(fit.quantity(term, level, fit.estimate.df), fit.doubts_about(term))

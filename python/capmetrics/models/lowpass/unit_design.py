@@ -11,8 +11,7 @@ from capmetrics._records import Column
 from capmetrics.data.store import unit_codes
 from capmetrics.errors import DataError
 from capmetrics.estimate.dependence import Dependence, lies_within
-from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.problem import Estimate
+from capmetrics.estimate.linear.design import Design, LeastSquares
 
 MAX_SLOPES = 1000
 
@@ -27,7 +26,7 @@ class PooledSlopes(Design):
     def names(self) -> list[str]:
         return [*super().names[:-1], *self.slopes]
 
-    def solve(self) -> Estimate:
+    def solve(self) -> LeastSquares:
         return self.estimate_from(*_core.regress(self.layout, self, slope_by_unit=True))
 
 

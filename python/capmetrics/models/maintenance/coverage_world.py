@@ -13,8 +13,9 @@ from capmetrics.data.variables import values
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.noise import autocorrelation
 from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.refits import refitted
+from capmetrics.models.maintenance.fitted import SHORT_SAMPLE, MaintenanceFit
 from capmetrics.models.maintenance.markov import Process
-from capmetrics.models.maintenance.result import SHORT_SAMPLE, MaintenanceResult
 from capmetrics.models.maintenance.simulate import Technology
 
 _LEAST_COST = 0.1
@@ -42,33 +43,33 @@ def _solvable(technology: Technology, rate: float) -> Technology:
 class MaintenanceWorld(CoverageWorld):
     """Firms that solve their problem, facing processes like those in the data."""
 
-    def __init__(self, result: MaintenanceResult, groupings: Mapping[str, Codes]) -> None:
-        firm, layout = result._firm, result._problem.layout
+    def __init__(self, fit: MaintenanceFit, groupings: Mapping[str, Codes]) -> None:
+        firm, layout = fit.firm, fit.problem.layout
         if firm.published or firm.chooses_utilization:
             raise EstimationError(
                 "check_coverage cannot simulate these equations, since no optimising firm obeys "
                 "them"
             )
-        arguments = dict(result._call.arguments)
-        if (result.params <= 0).any():
+        arguments = dict(fit.origin.call.arguments)
+        if (fit.params <= 0).any():
             bounds: dict[str, tuple[float, float | None]] = dict.fromkeys(
                 firm.names, (_LEAST_COST, None)
             )
             if "gamma" in bounds:
-                bounds["gamma"] = _LEAST_COST, result._problem.settings.upper[0]
-            nearest = result._call.silently(bounds=bounds)
+                bounds["gamma"] = _LEAST_COST, fit.problem.settings.upper[0]
+            nearest = refitted(fit, bounds=bounds)
             warn(
                 "no firm has an optimum unless every parameter is positive, so the simulation uses "
                 f"{nearest.params.round(3).to_dict()}, the best fit that is positive"
             )
-            result = nearest
-        super().__init__(result._call, result.params, groupings)
-        self.arguments, params = arguments, result.params
-        self.wald_is_erratic = result.nobs < SHORT_SAMPLE
+            fit = nearest
+        super().__init__(fit.origin.call, fit.params, groupings)
+        self.arguments, params = arguments, fit.params
+        self.wald_is_erratic = fit.nobs < SHORT_SAMPLE
         rate, slope = firm.depreciation(firm.intensity)
         growth = 1 - rate + firm.investment
         drivers = [
-            result._on_sample(each)
+            fit.on_sample(each)
             for each in (firm.profit / growth, firm.discount, firm.utilization + 0 * firm.profit)
         ]
         processes = [
@@ -78,16 +79,16 @@ class MaintenanceWorld(CoverageWorld):
             for each in drivers
         ]
         # What the drivers leave unexplained in i/g is eta. The two shadow prices then give epsilon.
-        investing = result._on_sample(firm.investment / growth)
+        investing = fit.on_sample(firm.investment / growth)
         regressors = np.column_stack([np.ones(layout.rows), *drivers])
         eta = investing - regressors @ np.linalg.lstsq(regressors, investing, rcond=None)[0]
         epsilon = 0.0
         if firm.form != "constant":
-            price = (1 + params["psi"] * (investing - eta)) * result._on_sample(
+            price = (1 + params["psi"] * (investing - eta)) * fit.on_sample(
                 -slope / firm.utilization
             )
             epsilon = float(
-                (result._on_sample(firm.maintenance / growth) - (price - 1) / params["xi"]).std()
+                (fit.on_sample(firm.maintenance / growth) - (price - 1) / params["xi"]).std()
             )
         technology = Technology(
             params.get("gamma", 0.0),

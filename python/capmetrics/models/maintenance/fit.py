@@ -9,14 +9,14 @@ import numpy as np
 
 from capmetrics._arguments import Floats, check_rates, choice, flag, fraction, positive, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import counted, warn
+from capmetrics._doubts import Doubt
+from capmetrics._messages import warn
 from capmetrics._records import Equation, Instrument
 from capmetrics.data.algebra import lag
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import settle
-from capmetrics.estimate.gmm.diagnosis import solve_diagnosed
 from capmetrics.estimate.gmm.instruments import (
     Instruments,
     instruments_by_equation,
@@ -28,12 +28,12 @@ from capmetrics.estimate.gmm.result import METHODS
 from capmetrics.estimate.gmm.settings import Bounds, Settings
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.maintenance.coverage_world import MaintenanceWorld
 from capmetrics.models.maintenance.equations import MEANINGS, Firm
+from capmetrics.models.maintenance.fitted import SHORT_SAMPLE, MaintenanceFit
 from capmetrics.models.maintenance.plots import figures
-from capmetrics.models.maintenance.result import SHORT_SAMPLE, MaintenanceResult
+from capmetrics.models.maintenance.result import MaintenanceResult
 
 # gamma times mean maintenance. The maintenance equation has a root on each side of 1.
 _CURVATURES = (0.25, 0.5, 1.0, 2.0)
@@ -79,8 +79,12 @@ def _read(sample: Sample, variable: Variable, name: str) -> Floats:
         check_rates(name, float(np.median(known)))
     elif name in ("investment_rate", "maintenance_rate") and mostly_above(0.5):
         warn(
-            f"{name} is typically {np.median(known):.3g} of the stock; if that is a percentage, "
-            "divide it by 100"
+            Doubt(
+                "wrong_units",
+                f"{name} is typically {np.median(known):.3g} of the stock",
+                "that is far more than firms spend",
+                "If that is a percentage, divide it by 100",
+            )
         )
     if (name == "maintenance_rate" and lowest < 0) or (name == "utilization" and lowest <= 0):
         refuse(
@@ -152,31 +156,21 @@ def _starts(
 def _warn_of_variants(firm: Firm) -> None:
     if firm.published:
         warn(
-            "equations='published' has the paper's sign error and leaves out capital's growth. "
-            "It is for comparison only: its estimates are wrong even on exact data"
+            Doubt(
+                "wrong_equations",
+                "equations='published' has the paper's sign error and leaves out capital's growth",
+                "its estimates are wrong even on exact data",
+                "It is for comparison only: report equations='derived'",
+            )
         )
     if firm.chooses_utilization:
         warn(
-            "with utilization_chosen, the first-order conditions mark a saddle point and not a "
-            "maximum, unless gamma m/u exceeds about 3 + 1/(xi m)"
-        )
-
-
-def _warn_of_estimate(firm: Firm, values: Floats, scope: Scope, sample: Sample) -> None:
-    if firm.form == "second_order" or values[0] < 0:  # else the rate lies from 0 to d0
-        rates = sample.take(
-            scope.evaluate(firm.depreciation(firm.intensity)[0], parameters=values)[0]
-        )
-        outside = int(np.count_nonzero((rates < 0) | (rates > 1)))
-        if outside:
-            warn(
-                f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}, from "
-                f"{rates.min():.3g} to {rates.max():.3g}"
+            Doubt(
+                "wrong_equations",
+                "with utilization_chosen, the first-order conditions mark a saddle point",
+                "they are not those of a maximum, unless gamma m/u exceeds about 3 + 1/(xi m)",
+                "Leave utilization_chosen out, so that utilisation is data",
             )
-    negative = [name for name, value in zip(firm.names, values, strict=True) if value < 0]
-    if negative:
-        warn(
-            f"the estimate of {' and '.join(negative)} is negative, at which a firm has no optimum"
         )
 
 
@@ -318,24 +312,21 @@ def fit_maintenance(
         if len(rivals) > 1:
             rivals = [problem.starting_from(rivals, method="one_step").solve().values.tolist()]
         problem = problem.starting_from(rivals)
-    estimate = solve_diagnosed(problem, sample.store)
+    estimate = problem.solve()
     refuse_rounded_collinearity(problem, scope, estimate.values)
-    _warn_of_estimate(firm, estimate.values, scope, sample)
+    subject = (
+        "Investment with constant depreciation" if constant else "Maintenance and depreciation"
+    )
     return MaintenanceResult(
-        Fit(
-            (
-                "Investment with constant depreciation"
-                if constant
-                else "Maintenance and depreciation"
-            )
-            + f" ({METHODS[method]})",
-            problem,
-            estimate,
-            Parameters(symbols(firm.names), MEANINGS, "psi"),
-            sample,
+        MaintenanceFit(
+            title=f"{subject} ({METHODS[method]})",
+            problem=problem,
+            estimate=estimate,
+            parameters=Parameters(symbols(firm.names), MEANINGS, "psi"),
+            sample=sample,
             figures=figures,
             coverage_world=MaintenanceWorld,
-        ),
-        firm=firm,
-        scope=scope,
+            firm=firm,
+            scope=scope,
+        )
     )

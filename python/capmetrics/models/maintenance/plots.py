@@ -6,31 +6,49 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import need_type
+from capmetrics._doubts import verdict_line
+from capmetrics.estimate.fitted import fit_of
+from capmetrics.estimate.inference import WALD, outer_ends
+from capmetrics.estimate.plots import interval_figures
+from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.report.figures import Figure, as_times, labelled_axes, whole_years
+from capmetrics.report.figures import Figure, as_times, labelled_axes, show_verdict, whole_years
+
+_BAND_POINTS = 21
+_FARTHEST = 1e6  # stands for an unbounded gamma
 
 
 def depreciation(result: MaintenanceResult, *, level: float = 0.95, ax: Any = None) -> Any:
-    """The estimated depreciation rate with its band. In a panel, its mean in each period."""
+    """The estimated depreciation rate with its recommended band. In a panel, its mean in each period."""
     need_type("result", result, MaintenanceResult)
-    store, path = result._sample.store, result._path()
-    codes = np.where(
-        np.isnan(path.values) | ~result._sample.in_selected_unit(),
-        np.int32(-1),
-        store.layout.periods,
-    )
-    table = path.means(np.ones(store.rows), codes, store.layout.span).table(
-        as_times(store.period_labels()), level
-    )
+    fit = fit_of(result)
+    store, path = fit.sample.store, fit.path()
+    usable = ~np.isnan(path.values) & fit.sample.in_selected_unit()
+    codes = np.where(usable, store.layout.periods, np.int32(-1))
+
+    def by_period(rates: Rowwise) -> Rowwise:
+        return rates.means(np.ones(store.rows), codes, store.layout.span)
+
+    table = by_period(path).table(as_times(store.period_labels()), level)
+    band, method = (table["lower"], table["upper"]), WALD
+    if "gamma" in fit.firm.names and (found := fit.recommended_set("gamma", level)).method != WALD:
+        # The rate depends on gamma alone, so its band is its range over gamma's interval.
+        least, most = np.clip(outer_ends(found), -_FARTHEST, _FARTHEST)
+        gammas = np.linspace(least, most, _BAND_POINTS)
+        points = (np.array([gamma, *fit.estimate.values[1:]]) for gamma in gammas)
+        rates = (fit.scope.evaluate(fit.rate, parameters=each)[0] for each in points)
+        paths = np.array([by_period(Rowwise(each, [], fit.estimate)).values for each in rates])
+        band, method = (paths.min(axis=0), paths.max(axis=0)), found.method
     ax = labelled_axes(ax, str(store.time), "depreciation rate")
     ax.plot(table["estimate"], label="estimate")
-    ax.fill_between(
-        table.index, table["lower"], table["upper"], alpha=0.2, label=f"{level:.0%} Wald band"
-    )
+    ax.fill_between(table.index, *band, alpha=0.2, label=f"{level:.0%} {method}")
     whole_years(ax, table.index)
     ax.legend(frameon=False)
-    return ax
+    return show_verdict(ax, verdict_line(result.doubts))
 
 
 def figures(result: MaintenanceResult) -> list[Figure]:
-    return [Figure("Depreciation", partial(depreciation, result)), *result._interval_figures()]
+    return [
+        Figure("Depreciation", partial(depreciation, result)),
+        *interval_figures(fit_of(result)),
+    ]

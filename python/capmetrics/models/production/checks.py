@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import Floats, Mask, refuse
+from capmetrics._doubts import Doubt
 from capmetrics._messages import counted, warn
-from capmetrics._records import Column, ProductionFit
+from capmetrics._records import Column
 from capmetrics.errors import DataError
 
 _LARGEST_LOG = 40  # e^40 is beyond any plant's accounts, in any currency
@@ -62,8 +63,12 @@ def warn_of_logs(levels: Mapping[str, Floats]) -> None:
     named = [name for name in levels if re.match(r"(log|ln)[_(]", name, re.IGNORECASE)]
     if suspects := [name for name in levels if name in (*narrow, *negative, *named)]:
         warn(
-            f"{', '.join(suspects)} may be in logs already. fit_production takes levels and takes its own "
-            f"logs: if so, pass 'exp({suspects[0]})' and the like"
+            Doubt(
+                "wrong_units",
+                f"{', '.join(suspects)} may be in logs already",
+                "fit_production takes levels and takes its own logs",
+                f"If so, pass 'exp({suspects[0]})' and the like",
+            )
         )
 
 
@@ -103,24 +108,3 @@ def refuse_repeated_input(proxy: Column, inputs: list[Column], method: str) -> N
             f"proxy must not be an input too; received {each.name!r} as both. Method {method!r} takes value "
             "added, and cannot identify the elasticity of its proxy. For gross output use method='gnr'"
         )
-
-
-def warn_of_roots(found: ProductionFit, method: str, names: list[str]) -> None:
-    if not found.roots:
-        return
-    chosen = found.estimate
-    admissible = sum(root.admissible for root in found.roots)
-    if method == "acf" and admissible > 1:
-        warn(
-            f"{admissible} roots are admissible, and this is the one nearest to OLS. The data "
-            "do not choose among them: see roots"
-        )
-    elif method == "acf" and not admissible:
-        warn(
-            f"no root is admissible, of the {len(found.roots)} found: each has a negative elasticity, or "
-            "productivity that does not rise with the proxy. This is the one nearest to OLS, and may be false"
-        )
-    elif negative := [
-        name for name, value in zip(names, chosen.elasticities, strict=True) if value < 0
-    ]:
-        warn(f"the elasticity of {' and of '.join(negative)} is negative")

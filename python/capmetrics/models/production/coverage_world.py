@@ -14,14 +14,14 @@ from capmetrics.estimate.coverage.noise import Noise, autocorrelation
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.linear.design import Design
-from capmetrics.models.production.result import ProductionResult
+from capmetrics.models.production.fitted import ProducerFit
 
 
 class _ProductionWorld(CoverageWorld):
-    def __init__(self, result: ProductionResult, groupings: Mapping[str, Codes]) -> None:
-        super().__init__(result._call, result.params, groupings)
-        self._problem, self._expand = result._problem, result._sample.expand
-        found, layout = result._found, self.store.layout
+    def __init__(self, fit: ProducerFit, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(fit.origin.call, fit.params, groupings)
+        self._problem, self._expand = fit.problem, fit.sample.expand
+        found, layout = fit.found, self.store.layout
         self._omega = self._regress(found.productivity - found.noise, [])[1]
         # Output less productivity and noise keeps the constant and the time effects.
         self._rest = self._expand(self._problem.output - found.noise - self._omega)
@@ -61,8 +61,8 @@ class _ProductionWorld(CoverageWorld):
 class _ProxyWorld(_ProductionWorld):
     """Free inputs follow the new productivity as they did the old. The proxy is a linear function of it."""
 
-    def __init__(self, result: ProductionResult, groupings: Mapping[str, Codes]) -> None:
-        super().__init__(result, groupings)
+    def __init__(self, fit: ProducerFit, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(fit, groupings)
         problem, omega = self._problem, Column("productivity", self._omega)
         self._responses = [
             self._regress(each.values, [omega, *problem.state])[0][0] for each in problem.free
@@ -74,9 +74,7 @@ class _ProxyWorld(_ProductionWorld):
             1,
             *self._responses[: len(follows)],
         ]
-        self._output_response = result._estimate.values[: len(problem.free)] @ np.array(
-            self._responses
-        )
+        self._output_response = fit.estimate.values[: len(problem.free)] @ np.array(self._responses)
         self.arguments["free"] = {each.name: None for each in problem.free}
 
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
@@ -94,10 +92,10 @@ class _ProxyWorld(_ProductionWorld):
 class _ShareWorld(_ProductionWorld):
     """Every input is the user's own, so the true mean elasticities are the estimates."""
 
-    def __init__(self, result: ProductionResult, groupings: Mapping[str, Codes]) -> None:
-        super().__init__(result, groupings)
-        self._elasticity = self._expand(result._found.elasticities[:, -1])
-        rng, rows = np.random.default_rng(0), result._sample.rows
+    def __init__(self, fit: ProducerFit, groupings: Mapping[str, Codes]) -> None:
+        super().__init__(fit, groupings)
+        self._elasticity = self._expand(fit.found.elasticities[:, -1])
+        rng, rows = np.random.default_rng(0), fit.sample.rows
         self._mean_ratio = np.mean([np.exp(self._noise.draw(rng)[rows]).mean() for _ in range(100)])
 
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
@@ -108,5 +106,5 @@ class _ShareWorld(_ProductionWorld):
         }
 
 
-def coverage_world(result: ProductionResult, groupings: Mapping[str, Codes]) -> CoverageWorld:
-    return (_ShareWorld if result._problem.kind == "gnr" else _ProxyWorld)(result, groupings)
+def coverage_world(fit: ProducerFit, groupings: Mapping[str, Codes]) -> CoverageWorld:
+    return (_ShareWorld if fit.problem.kind == "gnr" else _ProxyWorld)(fit, groupings)

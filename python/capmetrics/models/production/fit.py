@@ -15,10 +15,10 @@ from capmetrics.data.variables import Variable, label, values
 from capmetrics.estimate.dependence import Clusters, lies_within, settle
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.result import Fit
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.production import checks
 from capmetrics.models.production.coverage_world import coverage_world
+from capmetrics.models.production.fitted import ProducerFit
 from capmetrics.models.production.plots import figures
 from capmetrics.models.production.problem import ProductionProblem
 from capmetrics.models.production.result import ROOT_COLUMNS, ProductionResult
@@ -189,20 +189,20 @@ def fit_production(
     )
     parameters = _parameters(problem)
     found = problem.search()
-    checks.warn_of_roots(found, method, parameters.names)
     keeps_units = dependence.clusters is None or lies_within(
         unit_codes(sample.layout), dependence.clusters
     )
     return ProductionResult(
-        Fit(
-            f"Production function ({_TITLES[method]})",
-            replace(problem, root=found.estimate),
-            problem.estimate_from(found),
-            parameters,
-            sample,
-            resampling=("units",) * (keeps_units and dependence.kind != "driscoll_kraay"),
+        ProducerFit(
+            title=f"Production function ({_TITLES[method]})",
+            problem=replace(problem, root=found.estimate),
+            estimate=problem.estimate_from(found),
+            parameters=parameters,
+            sample=sample,
+            effects=(str(store.time),) if time_effects else (),
+            resampling=("units",) if keeps_units and dependence.kind != "driscoll_kraay" else (),
             figures=figures,
             coverage_world=coverage_world,
-        ),
-        found,
+            found=found,
+        )
     )

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import need_type
+from capmetrics._doubts import verdict_line
 from capmetrics.models.production.result import ProductionResult
-from capmetrics.report.figures import Figure, labelled_axes, literal
+from capmetrics.report.figures import Figure, labelled_axes, literal, show_verdict
 
 _SHOWN = (-1.0, 2.0)  # roots far beyond this would squeeze the others into a point
 
@@ -15,7 +16,7 @@ _SHOWN = (-1.0, 2.0)  # roots far beyond this would squeeze the others into a po
 def roots(result: ProductionResult, *, ax: Any = None) -> Any:
     """Each root's elasticities, joined by a line, beside those of OLS."""
     need_type("result", result, ProductionResult)
-    table, names = result.roots, result._parameters.names
+    table, names = result.roots, list(result.params.index)
     ax = labelled_axes(ax, "", "elasticity")
     places, seen = np.arange(len(names)), set()
     for _, root in table.iterrows():
@@ -32,21 +33,22 @@ def roots(result: ProductionResult, *, ax: Any = None) -> Any:
             zorder=2 + root["chosen"],
         )
         seen.add(kind)
-    ax.plot(places, result._found.ols, "x:", color="black", label="OLS")
+    ax.plot(places, result.ols, "x:", color="black", label="OLS")
     ax.set_xticks(places, [literal(name) for name in names])
     if ((result.params > _SHOWN[0]) & (result.params < _SHOWN[1])).all():
         ax.set_ylim(np.clip(ax.get_ylim(), *_SHOWN))
     ax.legend(frameon=False)
-    return ax
+    return show_verdict(ax, verdict_line(result.doubts))
 
 
 def productivity(result: ProductionResult, *, ax: Any = None) -> Any:
     """The distribution of log productivity around its median, without its outermost half percent."""
     need_type("result", result, ProductionResult)
-    values = result._found.productivity - np.median(result._found.productivity)
+    values = result.productivity().dropna()
+    values -= values.median()
     ax = labelled_axes(ax, "log productivity, less its median", "rows")
     ax.hist(values, 40, range=tuple(np.quantile(values, [0.0025, 0.9975])))
-    return ax
+    return show_verdict(ax, verdict_line(result.doubts))
 
 
 def figures(result: ProductionResult) -> list[Figure]:

@@ -44,7 +44,7 @@ class ProductionProblem:
             stop="converged" if found.roots else "no_root",
             residuals=found.noise,
             statistics={"second_stage_rows": found.pairs},
-            details={"lags": found.lags},
+            lags=found.lags,
         )
 
     def solve(self) -> Estimate:

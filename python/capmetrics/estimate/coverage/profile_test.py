@@ -1,0 +1,32 @@
+"""Whether a profile interval holds a value, which is far cheaper to find than its ends."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+from capmetrics.estimate.fitted import fit_of
+
+PROFILE = "profile interval"
+
+
+class _Profiled(Protocol):
+    def profile_holds(self, parameter: str, value: float, level: float) -> bool: ...
+
+
+@dataclass(frozen=True)
+class _ProfileTest:
+    result: Any
+    parameter: str
+    level: float
+    width: float = math.nan
+
+    def __contains__(self, value: float) -> bool:
+        fit: _Profiled = fit_of(self.result)
+        return fit.profile_holds(self.parameter, value, self.level)
+
+
+def profile_rival(parameter: str, level: float) -> dict[str, Callable[[Any], Any]]:
+    """For the `rival_intervals` of a fit that has `profile_holds`."""
+    return {PROFILE: partial(_ProfileTest, parameter=parameter, level=level)}

@@ -1,0 +1,125 @@
+"""The checks of every fit that has moment conditions: their number, and Hansen's J."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from capmetrics._arguments import Floats
+from capmetrics._doubts import Doubt
+from capmetrics.estimate.inference import HypothesisTest, chi2_critical, p_is
+from capmetrics.estimate.problem import Problem
+
+NO_J = "a one-step fit does not use efficient weights, so its objective is not chi-square"
+_SIZE = 0.05
+_MANY_UNITS = 100
+
+
+class MomentCount(NamedTuple):
+    """The moments, beside the information that there is to weigh them with."""
+
+    moments: int
+    overidentifying: int
+    rows: int
+    independent: float  # the clusters, or the rows or periods over one more than the lags
+    centered: bool
+
+    @classmethod
+    def of(
+        cls, problem: Problem, lags: int, moments: int, estimated: int, *, centered: bool = False
+    ) -> "MomentCount":
+        layout = problem.layout
+        groups = problem.dependence.count_groups(layout) or layout.rows
+        return cls(moments, moments - estimated, layout.rows, groups / (lags + 1), centered)
+
+    @property
+    def cannot_reject(self) -> bool:
+        """An uncentred objective cannot exceed about the number of independent rows."""
+        df = self.overidentifying
+        if df < 1 or self.centered:
+            return False
+        # The critical value is below 3 df + 4, so large samples need not load SciPy.
+        return self.independent < 3 * df + 4 and self.independent < chi2_critical(1 - _SIZE, df)
+
+    def doubts(self) -> Iterator[Doubt]:
+        if self.moments > min(self.independent / 2, self.rows / 4):
+            yield Doubt(
+                "many_moments",
+                "there are too many moments for the sample",
+                f"{self.moments}, for {self.rows} rows that count as about {self.independent:.0f} "
+                "independent ones. Estimates are then biased, errors too small and J weak",
+                "Use fewer instruments, or more clusters",
+            )
+        if self.cannot_reject:
+            yield Doubt(
+                "j_cannot_reject",
+                "J and S cannot reject at 5%",
+                f"the objective cannot exceed about {self.independent:.1f} in this sample, and the "
+                f"critical value is {chi2_critical(1 - _SIZE, self.overidentifying):.1f}",
+                "Do not offer J as support, or use fewer instruments or more clusters",
+            )
+
+
+def hansen_test(objective: float, df: int) -> HypothesisTest:
+    note = "" if df else "the model is exactly identified"
+    return HypothesisTest("the moment conditions hold", objective, df, note=note)
+
+
+def j_rejection(test: HypothesisTest | None) -> Iterator[Doubt]:
+    if test is not None and test.pval < _SIZE:
+        yield Doubt(
+            "j_rejects",
+            "the J test rejects the model",
+            f"with {p_is(test.pval)}, some equation or instrument is wrong for these data, so the "
+            "estimates and their errors should not be trusted",
+            "Try other instruments, or another specification",
+        )
+
+
+def j_notes(
+    test: HypothesisTest | None, count: MomentCount, doubts: Sequence[Doubt], *, converged: bool
+) -> Iterator[str]:
+    """What J says where it does not reject. A rejection is a doubt."""
+    if test is None:
+        yield f"There is no J test: {NO_J}."
+    elif test.df == 0:
+        yield "There is no J test: the model is exactly identified."
+    elif any(each.kind == "one_row" for each in doubts) and not test.pval < _SIZE:
+        yield "J says nothing for the model here, because one row carries the fit."
+    elif not converged:
+        yield "There is no J test: the fit did not converge."
+    elif np.isnan(test.pval):
+        yield f"There is no J test: {test.note or 'its statistic is undefined'}."
+    elif test.pval >= _SIZE and count.cannot_reject:
+        yield "J says nothing for the model here, because it cannot reject in this sample."
+    elif test.pval >= _SIZE:
+        yield f"The J test finds no evidence against the model at 5% (p = {test.pval:.4f})."
+
+
+def advice_on_hac(problem: Problem, test: HypothesisTest | None, moments: int) -> Iterator[str]:
+    units = problem.layout.units
+    if (
+        problem.dependence.kind == "hac"
+        and units >= max(_MANY_UNITS, 3 * moments)
+        and test
+        and test.df
+    ):
+        yield (
+            f"With {units} units, cov_type='cluster' gives a more reliable J. HAC weights discount "
+            "serial correlation, and more units do not repair that: J rejects too often if errors "
+            "persist, and too seldom if they are differenced."
+        )
+
+
+def at_bounds(
+    names: Sequence[str], values: Floats, lower: Sequence[float], upper: Sequence[float]
+) -> Iterator[Doubt]:
+    for name, value, least, most in zip(names, values, lower, upper, strict=True):
+        if least < most and value in (least, most):
+            yield Doubt(
+                "at_bound",
+                f"{name} is at its bound",
+                f"at {value:g}, standard errors and tests do not hold",
+                "Widen the bounds, or fix it there and say so",
+                (name,),
+            )

@@ -1,0 +1,37 @@
+"""A table of one model, fitted again with other arguments."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from capmetrics._doubts import headlines, status_of
+from capmetrics.estimate.fitted import Fit, fit_of
+from capmetrics.estimate.inference import outer_ends
+from capmetrics.estimate.views import RECOMMENDED_ENDS
+from capmetrics.report.frames import EstimateFrame
+
+F = TypeVar("F", bound=Fit)
+
+
+def refitted(fit: F, **changes: Any) -> F:
+    """The same call with some arguments changed. Its warnings are kept in it, and not issued."""
+    return fit_of(fit.origin.call.silently(**changes))
+
+
+def tabulate(
+    fits: Mapping[Any, F], describe: Callable[[F], Mapping[str, Any]], index: str | list[str]
+) -> pd.DataFrame:
+    """A row for each fit: what `describe` says, the verdict, and the main parameter's 95% interval."""
+    rows = {}
+    for key, fit in fits.items():
+        assert fit.parameters.main is not None
+        ends = outer_ends(fit.recommended_set(fit.parameters.main, 0.95))
+        rows[key] = {
+            **describe(fit),
+            "warnings": "; ".join(fit.origin.warnings),
+            "status": status_of(fit.doubts),
+            **dict(zip(RECOMMENDED_ENDS, ends, strict=True)),
+            "doubts": headlines(fit.doubts),
+        }
+    return EstimateFrame.from_dict(rows, orient="index").rename_axis(index)

@@ -1,0 +1,92 @@
+"""A fit as tables and as a summary."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._doubts import concerning, headlines, status_of
+from capmetrics._messages import listed
+from capmetrics.estimate.fitted import Fit
+from capmetrics.estimate.inference import critical_value, outer_ends, two_sided
+from capmetrics.estimate.parameters import standard_errors
+from capmetrics.report.frames import EstimateFrame
+from capmetrics.report.summary import Summary
+
+RECOMMENDED_ENDS = ["recommended_lower", "recommended_upper"]
+
+
+def wald_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
+    """The textbook figures, which need no check to be run."""
+    values, errors = fit.reported[0], standard_errors(fit.reported[1])
+    statistics = values / np.where(errors > 0, errors, np.nan)
+    degrees = [fit.degrees(name) for name in fit.parameters.names]
+    critical = {df: critical_value(level, df) for df in set(degrees)}
+    margins = errors * [critical[df] for df in degrees]
+    columns = {
+        "estimate": values,
+        "std_error": errors,
+        "statistic": statistics,
+        "pvalue": two_sided(statistics, None if fit.df is None else np.array(degrees, float)),
+        "lower": values - margins,
+        "upper": values + margins,
+    }
+    return pd.DataFrame(columns, fit.parameters.names, copy=True)
+
+
+def tidy_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
+    names = fit.parameters.names
+    table = wald_table(fit, level).assign(
+        meaning=[fit.parameters.meaning(name) for name in names],
+        status=[status_of(concerning(fit.doubts, name)) for name in names],
+    )
+    return EstimateFrame(table.rename_axis("parameter"))
+
+
+def full_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
+    """`tidy_table`, with each parameter's recommended interval and doubts. A failed fit has no p-value."""
+    found = fit.recommend(fit.parameters.expressions, level).values()
+    table = tidy_table(fit, level)
+    table[RECOMMENDED_ENDS] = [outer_ends(each.interval) for each in found]
+    return table.assign(
+        recommended_pvalue=[math.nan if fit.failures else each.pvalue for each in found],
+        recommended_interval=[each.interval.method for each in found],
+        doubts=[headlines(concerning(fit.doubts, name)) for name in table.index],
+    )
+
+
+def other_intervals(fit: Fit) -> dict[str, list[str]]:
+    """By kind of recommended interval that is not Wald's, the parameters that have it."""
+    kinds: dict[str, list[str]] = {}
+    for name, found in fit.recommend(fit.parameters.expressions, 0.95).items():
+        if not found.is_wald:
+            kinds.setdefault(found.interval.method, []).append(name)
+    return kinds
+
+
+def _interval_notes(fit: Fit) -> Iterator[str]:
+    if fit.failures:
+        return
+    found = fit.recommend(fit.parameters.expressions, 0.95)
+    for method, names in other_intervals(fit).items():
+        yield f"For {listed(names, 10)}, the table shows the {method} and its p-value."
+        for name in names:
+            if name == fit.focus or len(found[name].interval.pieces) != 1:
+                yield f"Use the {found[name].interval}."
+
+
+def summarize(fit: Fit) -> Summary:
+    return Summary(
+        title=fit.title,
+        failure_heading=fit.failure_heading,
+        doubts=fit.doubts,
+        table=full_table(fit),
+        nobs=fit.nobs,
+        errors=fit.estimate.errors + ("; normal" if fit.df is None else f"; t({fit.df})"),
+        statistics=fit.statistics(),
+        notes=[*_interval_notes(fit), *fit.notes()],
+        raised=fit.origin.raised,
+        sample=fit.sample.counts(),
+        call=str(fit.origin),
+    )

@@ -1,0 +1,80 @@
+"""A distributed lag, and the check that its adjustment is over."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import pandas as pd
+
+from capmetrics._arguments import Floats
+from capmetrics._core import Expr
+from capmetrics._doubts import Doubt
+from capmetrics.data.algebra import total
+from capmetrics.estimate.inference import outer_ends, two_sided
+from capmetrics.estimate.linear.fitted import LinearFit
+from capmetrics.estimate.views import RECOMMENDED_ENDS
+
+LEAST_TAIL = 3  # lags, whose sum shows whether capital is still moving
+_TAIL_YEARS = 3
+_SIZE = 0.025
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DistributedLagFit(LinearFit):
+    steps: dict[str, dict[int, Expr]]  # s_j and b_j, by variable and lag
+    levels: dict[str, Floats]
+
+    @property
+    def lags(self) -> int:
+        return max(self.steps["output"])
+
+    @property
+    def tail(self) -> int:
+        """Three years' worth of lags, but at most a third of them, and at least three."""
+        calendar = self.sample.store.calendar
+        if calendar.freq is None:
+            return LEAST_TAIL
+        return max(min(round(_TAIL_YEARS / calendar.years_a_period), self.lags // 3), LEAST_TAIL)
+
+    def response(self, variable: str, level: float, *, recommended: bool) -> pd.DataFrame:
+        steps = self.steps[variable]
+        names = [f"the response to {variable} at {horizon}" for horizon in steps]
+        terms = dict(zip(names, accumulate(steps.values()), strict=True))
+        table = self.quantities(terms, level).set_axis(pd.Index(steps, name="horizon"))
+        if recommended:
+            found = self.recommend(terms, level).values()
+            table[RECOMMENDED_ENDS] = [outer_ends(each.interval) for each in found]
+        return table
+
+    def tail_tests(self) -> pd.DataFrame:
+        tails = {name: total(list(own.values())[-self.tail :]) for name, own in self.steps.items()}
+        table = self.quantities(tails, 0.95)[["estimate", "std_error"]]
+        statistics = (table["estimate"] / table["std_error"]).to_numpy()
+        half = pd.Series(two_sided(statistics, self.df) / 2, table.index)
+        return table.assign(pvalue=half.where(table["estimate"] > 0, 1 - half))
+
+    @cached_property
+    def unfinished(self) -> bool | None:
+        return None if self.lags < LEAST_TAIL else bool((self.tail_tests()["pvalue"] < _SIZE).any())
+
+    def later_checks(self) -> Iterator[Doubt]:
+        if self.unfinished:
+            yield Doubt(
+                "unfinished",
+                "adjustment is unfinished, so sigma is likely too low",
+                f"capital is still responding in the last {self.tail} of the {self.lags} lags",
+                "Try more lags, as sweep() does",
+                ("sigma", "beta"),
+            )
+        yield from super().later_checks()
+
+    def notes(self) -> Iterator[str]:
+        if self.unfinished is None:
+            yield f"With fewer than {LEAST_TAIL} lags there is no test of whether adjustment is over."
+        elif not self.unfinished:
+            yield (
+                f"The response in the last {self.tail} lags is not told apart from zero. That does "
+                "not show that adjustment is over: see whether sigma still rises in sweep()."
+            )
+        yield from super().notes()

@@ -1,0 +1,92 @@
+"""An embodied fit, and what its sum of squares says about gamma."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import Codes
+from capmetrics._doubts import Doubt
+from capmetrics.estimate.coverage.profile_test import PROFILE, profile_rival
+from capmetrics.estimate.fitted import Fit, Linearized
+from capmetrics.estimate.inference import ConfidenceSet, accepted_pieces, critical_value
+from capmetrics.models.embodied.problem import EmbodiedEstimate, EmbodiedProblem
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EmbodiedFit(Fit):
+    problem: EmbodiedProblem
+    estimate: EmbodiedEstimate
+    industries: tuple[Codes, pd.Index] | None  # on the sample
+
+    def linearized(self) -> Linearized:
+        return Linearized(self.problem.regression_at(self.estimate.values))
+
+    def profile(self) -> pd.Series:
+        gammas = pd.Index(self.problem.grid.copy(), name="gamma")
+        return pd.Series(self.estimate.profile, gammas, name="sum_of_squares", copy=True)
+
+    def profile_limit(self, critical: float) -> float:
+        """The sum of squares at the interval's ends. It is scaled to the fit's own covariance."""
+        estimate = self.estimate
+        scale = estimate.cov[-1, -1] / estimate.bread[-1, -1]
+        return float(estimate.residual_squares + critical**2 * scale)
+
+    def profile_interval(self, level: float) -> ConfidenceSet:
+        if math.isnan(self.std_errors["gamma"]):
+            return ConfidenceSet("gamma", PROFILE, level, ((math.nan, math.nan),))
+        limit, grid = self.profile_limit(critical_value(level, self.df)), self.problem.grid
+        points = self.profile()
+        points[self.estimate.values[-1]] = self.estimate.residual_squares
+        points = points.sort_index()
+        pieces = accepted_pieces(
+            points.index.to_numpy(),
+            points.to_numpy() - limit,
+            lambda gamma: self.problem.profile(np.array([gamma]))[0] - limit,
+            (grid[0], grid[-1]),
+        )
+        return ConfidenceSet("gamma", PROFILE, level, pieces)
+
+    def profile_holds(self, parameter: str, value: float, level: float) -> bool:
+        limit = self.profile_limit(critical_value(level, self.df))
+        return bool(self.problem.profile(np.array([value]))[0] <= limit)
+
+    def rival_intervals(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
+        return profile_rival(name, level)
+
+    def quick_checks(self) -> Iterator[Doubt]:
+        yield from super().quick_checks()
+        grid, profile, gamma = self.problem.grid, self.estimate.profile, self.estimate.values[-1]
+        at_edge = gamma in (grid[0], grid[-1])
+        if at_edge:
+            cause = ". Simultaneity is a likely cause: try quasi_differenced"
+            yield Doubt(
+                "at_bound",
+                "the minimum lies at the edge of gamma_range",
+                f"{gamma:g} is not an estimate, and its error does not hold",
+                f"To find one, widen the range{cause if gamma == grid[-1] else ''}",
+                ("gamma",),
+            )
+        if unusable := int(np.isnan(profile).sum()):
+            yield Doubt(
+                "negative_stock",
+                "negative investment makes some stock zero or negative",
+                f"the scan had to leave out {unusable} of the {len(grid)} gammas",
+                "Check the rows with negative investment, or narrow gamma_range",
+                ("gamma",),
+            )
+        if not at_edge and min(profile[0], profile[-1]) <= self.profile_limit(1.96):
+            yield Doubt(
+                "flat_minimum",
+                "the minimum is flat",
+                "an end of gamma_range fits about as well, so the data say little about gamma",
+                "Report profile_interval(), or use more plants",
+                ("gamma",),
+            )
+
+    def notes(self) -> Iterator[str]:
+        yield from super().notes()
+        yield f"{self.profile_interval(0.95)}."

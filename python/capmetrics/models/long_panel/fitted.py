@@ -1,0 +1,39 @@
+"""A regression in which each observation is one unit."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from capmetrics._arguments import Floats
+from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.linear.fitted import LinearFit
+from capmetrics.models.long_panel.intervals import Averages
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UnitFit(LinearFit):
+    averages: Averages
+
+    @property
+    def dependence(self) -> Dependence:
+        """Robust errors here are those clustered by unit, since each unit is one observation."""
+        if self.problem.dependence.kind != "robust":
+            return self.problem.dependence
+        return Dependence("cluster", cluster_names=(str(self.sample.store.unit),))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LongPanelFit(UnitFit):
+    means: Floats  # by interval, unit and variable
+    changes: Floats  # dk, dy and dc of the units in the fit
+    fixed: dict[str, float]
+    levels: list[Floats]
+
+    def notes(self) -> Iterator[str]:
+        yield from super().notes()
+        if math.isnan(self.params["eta"]):
+            yield "Returns to scale are undefined, because (1 - sigma) (beta - sigma) is not positive."
+        if self.problem.endogenous:
+            values = zip(self.problem.endogenous, self.problem.shea_r2(), strict=True)
+            listing = ", ".join(f"{value:.3f} for {each.name}" for each, value in values)
+            yield f"Shea's partial R2: {listing}."

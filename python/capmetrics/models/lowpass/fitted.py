@@ -1,0 +1,114 @@
+"""A low-pass fit, whose filter leaves one series with little to estimate its error from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import Floats
+from capmetrics._doubts import Doubt
+from capmetrics.data.algebra import diff, log
+from capmetrics.data.store import unit_codes
+from capmetrics.data.variables import Scope
+from capmetrics.estimate.coverage.noise import autocorrelation
+from capmetrics.estimate.fitted import Terms
+from capmetrics.estimate.inference import Recommendation, t_interval
+from capmetrics.estimate.linear.fitted import LinearFit
+from capmetrics.models.lowpass.filtered_errors import FilteredErrors
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LowpassFit(LinearFit):
+    levels: tuple[Floats, Floats]  # the ratio and the price, before filtering
+    filter_weights: Floats
+    units: pd.Index | None  # those with a sigma of their own
+
+    def _filtered_errors(self, sigma: Floats | float) -> FilteredErrors:
+        """Their persistence is that of the unfiltered residuals, where it is positive."""
+        scope, sample = Scope(self.sample.store), self.sample
+        ratio, price = map(
+            sample.take, scope.evaluate(*(diff(log(scope.data(each))) for each in self.levels))
+        )
+        growth = ratio + sigma * price
+        known = np.isfinite(growth)
+        growth = self.problem.without_effects(np.where(known, growth, 0))
+        found = autocorrelation(sample.layout, np.where(known, growth, np.nan))
+        found += (1 + 3 * found) * sample.layout.units / self.nobs  # Kendall's bias
+        return FilteredErrors.of(self.filter_weights, min(max(found, 0), 0.9))
+
+    @cached_property
+    def _unit_degrees(self) -> dict[str, int]:
+        """A unit's sigma rests on its own residuals, and so has its own degrees of freedom."""
+        if self.units is None or self.dependence.kind != "pooled":
+            return {}
+        layout = self.problem.layout
+        errors = self._filtered_errors(self.reported[0][: len(self.units)][unit_codes(layout)])
+        fall = self.problem.exogenous[-1].values
+        return {
+            name: round(
+                errors.degrees_of_freedom(layout.periods[first:last], fall[first:last, None])
+            )
+            for name, (first, last) in zip(
+                self.parameters.names, pairwise(layout.offsets), strict=False
+            )
+        }
+
+    def degrees(self, name: str) -> float | None:
+        return self._unit_degrees.get(name, self.estimate.df)
+
+    @property
+    def df(self) -> int | None:
+        if not self._unit_degrees:
+            return self.estimate.df
+        return int(np.median(np.array([self.degrees(name) for name in self.parameters.names])))
+
+    def _series_intervals(self, level: float) -> dict[str, Recommendation]:
+        design = self.problem
+        assert self.estimate.residuals is not None
+        columns = [each.values for each in design.exogenous]
+        for each in design.endogenous:
+            unexplained = design.first_stage(each).solve().residuals
+            assert unexplained is not None
+            columns.append(each.values - unexplained)
+        root = np.ones(self.nobs) if design.weights is None else np.sqrt(design.weights)
+        regressors, periods = np.column_stack(columns) * root[:, None], design.layout.periods
+        errors = self._filtered_errors(self.params["sigma"])
+        sizes = errors.standard_errors(periods, regressors, self.estimate.residuals * root)
+        df = errors.degrees_of_freedom(periods, regressors)
+        return {
+            name: t_interval(name, "filter-adjusted interval", level, value, size, df)
+            for name, value, size in zip(design.names, self.estimate.values, sizes, strict=True)
+        }
+
+    def better_intervals(self, terms: Terms, level: float) -> dict[str, Recommendation]:
+        if self.problem.layout.units == 1:
+            return self._series_intervals(level)
+        return super().better_intervals(terms, level)
+
+    def later_checks(self) -> Iterator[Doubt]:
+        yield from super().later_checks()
+        kind = self.dependence.kind
+        if self.problem.layout.units == 1:
+            yield Doubt(
+                "one_series",
+                "this is one filtered series",
+                "it has few independent observations, so the Wald interval is too short",
+                "Use the filter-adjusted interval, which recommended_interval() gives",
+            )
+        elif kind in ("classical", "robust") or (self.units is not None and kind != "pooled"):
+            yield Doubt(
+                "errors_too_small",
+                "the errors are likely too small",
+                "these errors ignore the serial correlation that the filter creates"
+                if self.units is None
+                else "each sigma rests on one filtered series, for which these errors are too small",
+                "Leave cov_type, cluster and hac_lags out",
+            )
+
+    def notes(self) -> Iterator[str]:
+        if self._unit_degrees:
+            yield "Each sigma's interval has its own unit's degrees of freedom; the median is shown."
+        yield from super().notes()

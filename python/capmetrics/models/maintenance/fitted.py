@@ -1,0 +1,142 @@
+"""A fit of the maintenance model, which a short sample can lead far astray."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capmetrics._arguments import Floats
+from capmetrics._core import Expr
+from capmetrics._doubts import Doubt
+from capmetrics._messages import counted
+from capmetrics.data.variables import Scope
+from capmetrics.estimate.fitted import Terms
+from capmetrics.estimate.gmm.fitted import GmmFit
+from capmetrics.estimate.inference import ConfidenceSet, Recommendation, outer_ends
+from capmetrics.estimate.rowwise import Rowwise
+from capmetrics.models.maintenance.equations import Firm
+
+SHORT_SAMPLE = 1000  # rows; below this the Wald intervals cover too little
+_FATAL = ("not_converged", "one_row", "local_minimum")  # here the last two mark a false minimum
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MaintenanceFit(GmmFit):
+    firm: Firm
+    scope: Scope
+
+    @property
+    def rate(self) -> Expr:
+        """Of depreciation."""
+        return self.firm.depreciation(self.firm.intensity)[0]
+
+    def on_sample(self, expression: Expr) -> Floats:
+        return self.sample.take(self.scope.evaluate(expression, parameters=self.estimate.values)[0])
+
+    def path(self) -> Rowwise:
+        return Rowwise.of(self.rate, self.scope, self.estimate)
+
+    def quick_checks(self) -> Iterator[Doubt]:
+        yield from super().quick_checks()
+        values = self.estimate.values
+        if self.firm.form == "second_order" or values[0] < 0:  # else the rate lies from 0 to d0
+            rates = self.on_sample(self.rate)
+            if outside := int(np.count_nonzero((rates < 0) | (rates > 1))):
+                yield Doubt(
+                    "implausible",
+                    f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}",
+                    f"it runs from {rates.min():.3g} to {rates.max():.3g}",
+                    "Use depreciation='exponential' with the default bounds",
+                )
+        if negative := [
+            name for name, value in zip(self.firm.names, values, strict=True) if value < 0
+        ]:
+            yield Doubt(
+                "implausible",
+                f"the estimate of {' and '.join(negative)} is negative",
+                "there a firm has no optimum",
+                "Use the default bounds",
+                tuple(negative),
+            )
+
+    def judged(self, doubt: Doubt) -> Doubt:
+        if doubt.kind not in _FATAL:
+            return super().judged(doubt)
+        simpler = (
+            ""
+            if self.firm.form == "constant"
+            else "depreciation='constant', fixed={'gamma': ...}, "
+        )
+        remedy = f"Try {simpler}more units or other instruments. {doubt.remedy}"
+        return replace(doubt, remedy=remedy, fatal=True)
+
+    @property
+    def failure_heading(self) -> str:
+        return "No estimate"
+
+    @property
+    def _profiled(self) -> list[str]:
+        """The parameters whose recommended interval is the profile one."""
+        if self.nobs >= SHORT_SAMPLE:
+            return []
+        return [
+            name
+            for name, free in zip(self.firm.names, self.problem.settings.free, strict=True)
+            if free
+        ]
+
+    def better_intervals(self, terms: Terms, level: float) -> dict[str, Recommendation]:
+        found, settings = super().better_intervals(terms, level), self.problem.settings
+        for name, lower, upper in zip(self.firm.names, settings.lower, settings.upper, strict=True):
+            if name in terms and name in self._profiled:
+                nearest_to_zero = min(max(0.0, lower), upper)
+                test = self.robust_test({name: nearest_to_zero}, "profile")
+                found[name] = Recommendation(self.robust_set(name, "profile", level), test.pval)
+        return found
+
+    def _psi_profile(self) -> ConfidenceSet | None:
+        if self.failures or "psi" not in self._profiled:
+            return None
+        found = self.recommend({"psi": self.parameters.expressions["psi"]}, 0.95)["psi"].interval
+        return found if found.pieces else None
+
+    def later_checks(self) -> Iterator[Doubt]:
+        if self.nobs < SHORT_SAMPLE:
+            yield Doubt(
+                "short_sample",
+                "the sample is short",
+                f"below {SHORT_SAMPLE} rows the errors mislead, and Wald intervals cover too little",
+                "Use the profile interval, which recommended_interval() gives. check_coverage() "
+                "shows how it does in data like yours",
+            )
+        if (found := self._psi_profile()) and self.params["psi"] not in found:
+            yield Doubt(
+                "methods_disagree",
+                "the estimate of psi lies outside its profile interval",
+                f"that is the {found}. So the answer depends on the method, and neither should be trusted",
+                "Use method='cue', fewer instruments or more units",
+                ("psi",),
+            )
+        yield from super().later_checks()
+
+    def _limits_of_psi(self, found: ConfidenceSet) -> str:
+        least, most = outer_ends(found)
+        if least == -math.inf:
+            claim = "psi has no lower limit"
+        elif least == self.problem.settings.lower[self.firm.names.index("psi")]:
+            claim = f"psi is at least {least:.3g}, which is only its bound"
+        else:
+            claim = f"psi is at least {least:.3g}"
+        claim += ", with no upper limit" if most == math.inf else f", and at most {most:.3g}"
+        return f"The data do say that {claim}."
+
+    def notes(self) -> Iterator[str]:
+        if (found := self._psi_profile()) and self.params["psi"] in found:
+            yield self._limits_of_psi(found)
+        yield from super().notes()
+        if not self.failures:
+            yield (
+                f"Mean depreciation is {self.on_sample(self.rate).mean():.4f}, with "
+                f"base_depreciation set to {self.firm.base_depreciation:g}."
+            )
