@@ -11,6 +11,7 @@ nav:
       - Substitution in US industries: studies/substitution.md
       - Capital accounts for Canada: studies/accounts.md
       - Productivity of Chilean plants: studies/productivity.md
+      - A cut in the US corporate tax: studies/tax-reform.md
       - A fit that fails: studies/failed-fit.md
   - Data:
       - Panels and expressions: panels.md
@@ -19,6 +20,7 @@ nav:
       - Capital stocks: measures/stocks.md
       - Capital accounts: measures/accounts.md
       - User cost: measures/user-cost.md
+      - Tax: measures/tax.md
       - Indexes and productivity: measures/productivity.md
   - Models:
       - Substitution by low-pass filter: models/lowpass.md
@@ -29,6 +31,7 @@ nav:
       - Adjustment costs: models/adjustment-costs.md
       - Maintenance: models/maintenance.md
       - Linear regression: models/linear.md
+      - Nonlinear least squares and CES: models/nonlinear.md
       - Your own equations: models/gmm.md
   - Trust:
       - Verdicts: verdicts.md

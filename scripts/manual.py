@@ -31,7 +31,14 @@ _DATA_FILES = [
     "official/WTISPLC.csv",
     "official/pwt91_capital_detail.dta",
     "official/industry-production-account-experimental.xlsx",
+    "official/pwt1001.dta",
     "tidy/chile_plants.csv",
+    "tidy/german_industry.csv",
+    "tidy/growth_countries.csv",
+    "tidy/us_assets.csv",
+    "tidy/us_firms.csv.gz",
+    "tidy/us_industries.csv",
+    "tidy/us_manufacturing.csv.gz",
 ]
 _STYLE = {"figure.figsize": (6.4, 3.4), "savefig.dpi": 120}
 
@@ -54,7 +61,7 @@ def refreshed(text: str, data: Callable[[], Path], names: dict[str, Any]) -> str
         language, code, output = example.groups()
         for file in map(Path, _DATA_FILES):
             if file.name in code and not Path(file.name).exists():
-                Path(file.name).symlink_to(data() / file)
+                shutil.copyfile(data() / file, file.name)
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             if language == "python":
                 exec(code, names)

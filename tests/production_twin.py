@@ -4,7 +4,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import linalg, optimize, stats
 from support import lagged
 
 
@@ -27,19 +27,43 @@ def jacobian(function, at, step=1e-5):
     )
 
 
-def fit(frame, method, start, time_effects, law_degree=2):
-    """Estimates and clustered errors, for labour and capital and then materials under "gnr"."""
-    y, labor, k, m = (
-        np.log(frame[name]).to_numpy() - np.log(frame[name]).mean()
-        for name in ("output", "labor", "capital", "materials")
-    )
+def independent(columns):
+    """An orthogonal basis for some columns."""
+    return linalg.orth(np.asarray(columns, float), 1e-9) * np.sqrt(len(columns))
+
+
+def arranged(frame, time_effects, controls, effects):
+    """The rows with a past, those pasts, and the two stages' constants, effects and controls."""
     before = lagged(frame, np.arange(len(frame)))
     now = np.flatnonzero(~np.isnan(before))
     before = before[now].astype(int)
-    fixed, fixed_now = (
-        pd.get_dummies(each * time_effects).to_numpy(float)
-        for each in (frame["year"], frame["year"].iloc[now])
+    periods = pd.get_dummies(frame["year"] * time_effects).to_numpy(float)
+    others = np.column_stack(
+        [frame[list(controls)], *(pd.get_dummies(frame[each]) for each in effects)]
     )
+    first = independent(np.column_stack([periods, others]))
+    return (
+        now,
+        before,
+        first,
+        independent(np.column_stack([periods[now], others[now], others[before]])),
+    )
+
+
+def logs(frame, *names):
+    return (np.log(frame[name]).to_numpy() - np.log(frame[name]).mean() for name in names)
+
+
+def clustered_errors(frame, scores, theta):
+    by_unit = pd.DataFrame(scores(theta)).groupby(frame["id"].to_numpy()).sum().to_numpy()
+    influence = np.linalg.solve(jacobian(lambda each: scores(each).sum(axis=0), theta), by_unit.T)
+    return np.linalg.norm(influence, axis=1)
+
+
+def fit(frame, method, start, time_effects, law_degree=2, controls=(), effects=(), exit=False):
+    """Estimates and clustered errors, for labour and capital and then materials under "gnr"."""
+    y, labor, k, m = logs(frame, "output", "labor", "capital", "materials")
+    now, before, fixed, fixed_now = arranged(frame, time_effects, controls, effects)
     if method == "gnr":
         share = np.log(frame["share"]).to_numpy()
 
@@ -85,18 +109,42 @@ def fit(frame, method, start, time_effects, law_degree=2):
             np.column_stack([linear, curved]),
             np.column_stack([k] if method == "lp" else [labor, k]),
         )
-        a = ols(design, y)
+        terms = np.column_stack([np.ones(len(y)), curved])[:, : None if exit else 0]
+        survives = (frame["year"] < frame.groupby("id")["year"].transform("max")).to_numpy()
+        tells = (frame["year"] < frame["year"].max()).to_numpy()
+
+        def probit_scores(pi):
+            sign = 2 * survives - 1
+            return (
+                terms
+                * (tells * sign * stats.norm.pdf(terms @ pi) / stats.norm.cdf(sign * (terms @ pi)))[
+                    :, None
+                ]
+            )
+
+        def first_stage(weights, pi, steps):
+            """Its coefficients, and then the probit's, by some of Newton's steps from `pi`."""
+            for _ in range(steps if exit else 0):
+                pi = pi - np.linalg.solve(
+                    jacobian(lambda pi: weights @ probit_scores(pi), pi),
+                    weights @ probit_scores(pi),
+                )
+            return np.r_[ols(design * np.sqrt(weights)[:, None], y * np.sqrt(weights)), pi]
+
+        a, width = first_stage(np.ones(len(y)), np.zeros(terms.shape[1]), 12), design.shape[1]
 
         def first(a):
-            noise = y - design @ a
-            return curved @ a[linear.shape[1] :], noise, design * noise[:, None]
+            noise = y - design @ a[:width]
+            scores = np.column_stack([design * noise[:, None], probit_scores(a[width:])])
+            return curved @ a[linear.shape[1] : width], noise, scores
 
         def reported(a, b):
             return np.tile([a[fixed.shape[1]], *b][-2:], (len(y), 1))
 
     def law(a, b):
         omega = first(a)[0] - x @ b
-        return omega[now], np.column_stack([fixed_now, polynomial([omega[before]], law_degree)])
+        past = [omega[before], *([stats.norm.cdf(terms[before] @ a[width:])] if exit else [])]
+        return omega[now], np.column_stack([fixed_now, polynomial(past, law_degree)])
 
     def innovation(a, b):
         omega, powers = law(a, b)
@@ -122,7 +170,7 @@ def fit(frame, method, start, time_effects, law_degree=2):
         def weighted(b, extra):
             """The sum of squares and labour's elasticity, with each unit weighted by 1 + extra."""
             root = np.sqrt(1 + extra[units])
-            own = ols(design * root[:, None], y * root)
+            own = first_stage(root**2, a[width:], 2)
             omega, powers = law(own, b)
             residual = omega - powers @ ols(powers * root[now, None], omega * root[now])
             return np.array(
@@ -147,7 +195,35 @@ def fit(frame, method, start, time_effects, law_degree=2):
         later[now] = second(own_a, own_b, own_gamma)
         return np.column_stack([first(own_a)[2], later, reported(own_a, own_b) - own_means])
 
-    theta = np.r_[a, b, gamma, means]
-    by_unit = pd.DataFrame(scores(theta)).groupby(frame["id"].to_numpy()).sum().to_numpy()
-    influence = np.linalg.solve(jacobian(lambda each: scores(each).sum(axis=0), theta), by_unit.T)
-    return means, np.linalg.norm(influence[-len(means) :], axis=1)
+    return means, clustered_errors(frame, scores, np.r_[a, b, gamma, means])[-len(means) :]
+
+
+def mismeasured(frame, method, time_effects, controls=()):
+    """Labour, capital and rho, and their errors, where `z` instruments capital."""
+    y, labor, k, m = logs(frame, "output", "labor", "capital", "materials")
+    now, before, fixed, fixed_now = arranged(frame, time_effects, controls, ())
+    z = frame["z"].to_numpy()
+    design, exogenous = (np.column_stack([labor, each, m, fixed]) for each in (k, z))
+    own = slice(1 if method == "lp" else 0, 3)
+    x = design[:, own][:, :-1]
+    moments = np.column_stack(
+        [z[now], m[before], *([labor[before]] if method == "acf" else []), fixed_now]
+    )
+    a = np.linalg.solve(exogenous.T @ design, exogenous.T @ y)
+
+    def scores(theta):
+        own_a, b, (rho,), gamma = np.split(theta, np.cumsum([len(a), x.shape[1], 1]))
+        omega = design[:, own] @ own_a[own] - x @ b
+        later = np.zeros((len(y), moments.shape[1]))
+        later[now] = moments * (omega[now] - rho * omega[before] - fixed_now @ gamma)[:, None]
+        return np.column_stack([exogenous * (y - design @ own_a)[:, None], later])
+
+    start = np.r_[[0.6, 0.3][-x.shape[1] :], 0.7, np.zeros(fixed_now.shape[1])]
+    theta = np.r_[
+        a,
+        optimize.root(
+            lambda rest: scores(np.r_[a, rest]).sum(axis=0)[len(a) :], start, tol=1e-13
+        ).x,
+    ]
+    wanted = [0 if method == "lp" else len(a), len(a) + x.shape[1] - 1, len(a) + x.shape[1]]
+    return theta[wanted], clustered_errors(frame, scores, theta)[wanted]

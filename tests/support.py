@@ -114,7 +114,7 @@ def command_words(panel, arguments):
         elif isinstance(value, dict):
             value = [f"{key}={each}" for key, each in value.items()]
         words.append("--" + renamed.get(name, name).replace("_", "-"))
-        for each in value if isinstance(value, list) else [value]:
+        for each in [] if value is True else value if isinstance(value, list) else [value]:
             words.append(":".join(map(str, each)) if isinstance(each, tuple) else str(each))
     return words
 

@@ -1,5 +1,7 @@
 """Each kernel again, in plain NumPy and pandas, straight from its definition."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -81,11 +83,30 @@ def inventory(unit, invested, gaps, growth=None):
 PAST = 400
 
 
+class Step(NamedTuple):
+    """A profile that is 1 below its life, and then 0."""
+
+    life: float
+
+    def __call__(self, ages):
+        return 1.0 * (ages < self.life)
+
+
+def timed(parts, a, ages):
+    """The weight of each vintage, from the (share, profile) of each part."""
+    return sum(
+        share * np.clip(own.life - ages, 0, 1)
+        if isinstance(own, Step) and a == 0.5
+        else share * ((1 - a) * own(ages) + a * own(ages + 1))
+        for share, own in parts
+    )
+
+
 def accounts(unit, profiles, invested, gaps="restart", growth=None, slowest=1):
-    """`profiles` holds functions of age by the stock's name, the productive one among them."""
+    """`profiles` holds the parts of each stock by its name, the productive one among them."""
     a, ages = EXPOSURE[invested], np.arange(PAST + len(unit))
-    weights = {name: (1 - a) * each(ages) + a * each(ages + 1) for name, each in profiles.items()}
-    rate = min(1 / profiles["productive"](ages).sum(), slowest)
+    weights = {name: timed(each, a, ages) for name, each in profiles.items()}
+    rate = min(1 / timed(profiles["productive"], 0, ages).sum(), slowest)
     out = pd.DataFrame(np.nan, unit.index, [*profiles, "consumption", "retirements", "seed_share"])
 
     def past(level, g):
@@ -112,8 +133,8 @@ def accounts(unit, profiles, invested, gaps="restart", growth=None, slowest=1):
     return out
 
 
-def vintage_sum(unit, profile, invested):
-    return accounts(unit, {"productive": profile}, invested)["productive"]
+def vintage_sum(unit, parts, invested):
+    return accounts(unit, {"productive": parts}, invested)["productive"]
 
 
 def price(efficiency, rate):

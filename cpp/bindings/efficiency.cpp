@@ -11,7 +11,8 @@ Profile read_profile(py::handle record) {
   const auto read_finite = [](py::handle part) {
     return Profile::Finite{field<double>(part, "share"),
                            field<std::vector<double>>(part, "efficiency"),
-                           field<std::vector<double>>(part, "survival")};
+                           field<std::vector<double>>(part, "survival"),
+                           field<double>(part, "life"), field<bool>(part, "is_step")};
   };
   return {field<std::vector<double>>(record, "table"),
           read_each(record.attr("geometric"), read_geometric),
@@ -32,6 +33,8 @@ py::object profile_record(const Profile& profile) {
     fields["share"] = part.share;
     fields["efficiency"] = part.efficiency;
     fields["survival"] = part.survival;
+    fields["life"] = part.life;
+    fields["is_step"] = part.is_step;
     finite.append(make_record("FinitePart", fields));
   }
   const py::dict fields;

@@ -33,13 +33,24 @@ void bind_measures(py::module_& module) {
                                 {"half_year", AllowanceTiming::half_year},
                                 {"next_year", AllowanceTiming::next_year}});
   module.def(
-      "declining_balance_value",
-      [](Values interest, Values life, Values factor, AllowanceTiming timing, Index rows) {
-        return filled(rows, [&](Output out) {
-          declining_balance_value(interest, life, factor, timing, out);
-        });
+      "allowance_value",
+      [](py::handle record) {
+        std::vector<AllowanceMethod> methods;
+        for (const Code code : field<Codes>(record, "method"))
+          methods.push_back(static_cast<AllowanceMethod>(code));
+        const Allowances allowances{.method = methods,
+                                    .timing = field<AllowanceTiming>(record, "timing"),
+                                    .interest_rate = field<Values>(record, "interest_rate"),
+                                    .life = field<Values>(record, "life"),
+                                    .rate = field<Values>(record, "rate"),
+                                    .factor = field<Values>(record, "factor"),
+                                    .first_year = field<Values>(record, "first_year"),
+                                    .bonus = field<Values>(record, "bonus"),
+                                    .multiplier = field<Values>(record, "multiplier"),
+                                    .schedule = field<Values>(record, "schedule")};
+        return filled(std::ssize(methods), [&](Output out) { allowance_value(allowances, out); });
       },
-      "interest"_a, "life"_a, "factor"_a, "timing"_a, "rows"_a);
+      "allowances"_a);
 }
 
 }  // namespace capmetrics::python

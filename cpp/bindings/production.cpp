@@ -8,7 +8,8 @@ py::object root_record(const ProductionRoot& root) {
   return make_record("ProductionRoot",
                      py::dict("b"_a = Values(root.b), "elasticities"_a = Values(root.elasticities),
                               "objective"_a = root.objective, "correlation"_a = root.correlation,
-                              "distance"_a = root.distance, "admissible"_a = root.admissible));
+                              "distance"_a = root.distance, "admissible"_a = root.admissible,
+                              "rises"_a = root.rises, "persistence"_a = root.persistence));
 }
 
 }  // namespace
@@ -31,7 +32,11 @@ void bind_production(py::module_& module) {
                                field<int>(record, "degree"),
                                field<int>(record, "law_degree"),
                                field<bool>(record, "time_effects"),
-                               read_dependence(record.attr("dependence"))};
+                               read_dependence(record.attr("dependence")),
+                               read_each(record.attr("controls"), read_column),
+                               field<std::vector<Codes>>(record, "effects"),
+                               field<Values>(record, "survives"),
+                               read_each(record.attr("instruments"), read_column)};
         const ProductionSearch search{start, by_rows, interrupt_poll()};
         const ProductionFit fit = without_gil([&] { return fit_production(panel, model, search); });
         py::list roots;
@@ -42,7 +47,8 @@ void bind_production(py::module_& module) {
                      "covariance"_a = fit.covariance, "ols"_a = Values(fit.ols),
                      "elasticities"_a = fit.elasticities,
                      "productivity"_a = Values(fit.productivity), "noise"_a = Values(fit.noise),
-                     "pairs"_a = fit.pairs, "clusters"_a = fit.clusters, "lags"_a = fit.lags));
+                     "pairs"_a = fit.pairs, "candidates"_a = fit.candidates, "exits"_a = fit.exits,
+                     "clusters"_a = fit.clusters, "lags"_a = fit.lags));
       },
       "problem"_a, "start"_a, "by_rows"_a);
 }

@@ -1,4 +1,4 @@
-// covariance.hpp, clusters.hpp and regression.hpp
+// covariance.hpp, clusters.hpp, nonlinear.hpp and regression.hpp
 #include "bindings.hpp"
 #include "capmetrics/detail/cluster_draws.hpp"
 #include "capmetrics/detail/cluster_inference.hpp"
@@ -86,6 +86,20 @@ void bind_regression(py::module_& module) {
         });
       },
       "panel"_a, "design"_a, "wild"_a);
+  module.def(
+      "minimize_squares",
+      [](const std::vector<Values>& columns, Values outcome, Values weights, const Expr& model,
+         const std::vector<std::vector<double>>& starts, py::handle solver) {
+        const SolverOptions options = read_solver(solver);
+        py::list solutions;
+        for (const Solution& each : without_gil([&] {
+               return minimize_squares({outcome, model, columns, weights}, starts, options);
+             })) {
+          solutions.append(to_record(each));
+        }
+        return solutions;
+      },
+      "columns"_a, "outcome"_a, "weights"_a, "model"_a, "starts"_a, "solver"_a);
   module.def(
       "compress",
       [](const Panel& panel, py::handle record) {

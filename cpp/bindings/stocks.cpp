@@ -15,7 +15,8 @@ Inventory read_inventory(py::handle record) {
           .invested = field<Invested>(record, "invested"),
           .gaps = field<Gaps>(record, "gaps"),
           .seed_growth = field<SeedGrowth>(record, "seed_growth"),
-          .growth = field<Values>(record, "growth")};
+          .growth = field<Values>(record, "growth"),
+          .unseeded = field<bool>(record, "zero_if_unseeded") ? Unseeded::zero : Unseeded::missing};
 }
 
 Accounts read_accounts(py::handle record) {
@@ -46,6 +47,9 @@ py::object report_record(const StockReport& report) {
   fields["without_seed_after_gap"] = report.without_seed_after_gap;
   fields["without_growth"] = report.without_growth;
   fields["common_growth"] = report.common_growth;
+  fields["low_growth"] = report.low_growth;
+  fields["mostly_negative"] = report.mostly_negative;
+  fields["off_base"] = report.off_base;
   return make_record("StockReport", fields);
 }
 
@@ -68,6 +72,8 @@ void bind_stocks(py::module_& module) {
                      {"interpolate", Gaps::interpolate},
                      {"zero", Gaps::zero},
                      {"error", Gaps::error}});
+  module.def("is_mostly_negative", is_mostly_negative, "investment"_a);
+  module.def("is_off_base", is_off_base, "panel"_a, "investment"_a, "deflator"_a, "initial"_a);
   module.def(
       "perpetual_inventory",
       [](const Panel& panel, py::handle record) {

@@ -15,10 +15,13 @@ from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
 from capmetrics.estimate.linear.fit import fit_linear
 from capmetrics.estimate.linear.result import LinearResult
+from capmetrics.estimate.nonlinear.fit import fit_nonlinear
+from capmetrics.estimate.nonlinear.result import NonlinearResult
 from capmetrics.estimate.result import Result
 from capmetrics.measure.aggregation import domar_aggregate, downstream_demand
 from capmetrics.measure.allowances import allowance_value
 from capmetrics.measure.balancing import ras
+from capmetrics.measure.effective_rates import effective_tax_rates
 from capmetrics.measure.efficiency import (
     Efficiency,
     EfficiencyTable,
@@ -32,7 +35,7 @@ from capmetrics.measure.filters import lowpass, lowpass_gain, lowpass_weights
 from capmetrics.measure.fiscal import fiscal_year_average
 from capmetrics.measure.indexes import chain_index, tornqvist
 from capmetrics.measure.inventory import capital_accounts, perpetual_inventory
-from capmetrics.measure.productivity import capital_services, tfp_growth
+from capmetrics.measure.productivity import capital_services, growth_accounts, tfp_growth
 from capmetrics.measure.replacement import replacement_value
 from capmetrics.measure.user_cost import (
     cost_of_funds,
@@ -59,6 +62,8 @@ from capmetrics.models.maintenance.ratios import maintenance_ratios
 from capmetrics.models.maintenance.result import MaintenanceResult
 from capmetrics.models.production.fit import fit_production
 from capmetrics.models.production.result import ProductionResult
+from capmetrics.models.reform.compute import tax_reform
+from capmetrics.models.reform.result import TaxReform
 
 __all__ = [
     "AdjustmentCostResult",
@@ -84,6 +89,7 @@ __all__ = [
     "MaintenanceResult",
     "Mixture",
     "MonteCarlo",
+    "NonlinearResult",
     "OneHossShay",
     "Panel",
     "ProductionResult",
@@ -91,6 +97,7 @@ __all__ = [
     "QuasiDifferencedResult",
     "Result",
     "StraightLine",
+    "TaxReform",
     "__version__",
     "adjustment_speed",
     "allowance_value",
@@ -102,6 +109,7 @@ __all__ = [
     "cost_of_funds",
     "domar_aggregate",
     "downstream_demand",
+    "effective_tax_rates",
     "ex_post_return",
     "fiscal_year_average",
     "fit_adjustment_costs",
@@ -112,7 +120,9 @@ __all__ = [
     "fit_long_panel",
     "fit_lowpass",
     "fit_maintenance",
+    "fit_nonlinear",
     "fit_production",
+    "growth_accounts",
     "lowpass",
     "lowpass_gain",
     "lowpass_weights",
@@ -125,6 +135,7 @@ __all__ = [
     "replacement_value",
     "simulate",
     "sources",
+    "tax_reform",
     "technical_change_split",
     "tfp_growth",
     "tornqvist",

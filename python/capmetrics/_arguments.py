@@ -10,7 +10,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from capmetrics._messages import shown
+from capmetrics._messages import counted, shown, warn
 from capmetrics.errors import DataError
 
 Floats = NDArray[np.float64]
@@ -72,6 +72,26 @@ def check_rates(argument: str, values: Floats | float, low: float = 0.0, high: f
         digits = f"{bad / 100:.10g}"
         remedy = f"For {bad:g}%, pass {digits + '0' if len(digits) == 3 else digits}"
     refuse(argument, f"be a fraction from {low:g} to {high:g}", bad, remedy)
+
+
+def check_interest(argument: str, values: Floats, low: float = -0.5) -> None:
+    """For rates of interest, return or inflation, which really do pass 100% now and then.
+
+    Such values are used and counted. Where over 1% of a column is so, it is refused as percentages.
+    """
+    extreme = (values < low) | (values > 1)
+    count = int(np.count_nonzero(extreme))
+    if not count:
+        return
+    if count > 0.01 * np.count_nonzero(~np.isnan(values)):
+        check_rates(argument, values, low)
+    rare = values[extreme]
+    if (impossible := (rare <= -1) | np.isinf(rare)).any():
+        refuse(argument, "be finite and above -1", rare[impossible][0])
+    warn(
+        f"{argument} lies outside {low:g} to 1 in {counted(count, 'row')}, as far as "
+        f"{rare[abs(rare).argmax()]:.4g}, and is used as given. If those are percentages, correct them"
+    )
 
 
 def fraction(argument: str, value: object, low: float = 0.0, high: float = 1.0) -> float:

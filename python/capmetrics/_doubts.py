@@ -38,7 +38,7 @@ class Doubt:
 
 
 # These kinds are about the data, so a result that is derived from another inherits them.
-ABOUT_THE_DATA = frozenset({"rounded_identifiers", "group_changes"})
+ABOUT_THE_DATA = frozenset({"rounded_identifiers", "group_changes", "wrong_units"})
 
 
 def status_of(doubts: Sequence[Doubt]) -> Status:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from capmetrics._arguments import Codes, Floats
-from capmetrics._core import Expr, Gaps, Invested, SeedGrowth
+from capmetrics._core import AllowanceTiming, Expr, Gaps, Invested, SeedGrowth
 
 
 class Column(NamedTuple):
@@ -27,6 +27,7 @@ class SolverOptions(NamedTuple):
     max_iterations: int
     lower: Sequence[float] = ()
     upper: Sequence[float] = ()
+    damping: float = 0.0
 
 
 class Instrument(NamedTuple):
@@ -50,6 +51,8 @@ class FinitePart(NamedTuple):
     share: float
     efficiency: Sequence[float]
     survival: Sequence[float]
+    life: float
+    is_step: bool
 
 
 class Profile(NamedTuple):
@@ -84,6 +87,7 @@ class Inventory(NamedTuple):
     gaps: Gaps
     seed_growth: SeedGrowth
     growth: Floats | None
+    zero_if_unseeded: bool
 
 
 class Asset(NamedTuple):
@@ -115,6 +119,22 @@ class StockReport(NamedTuple):
     without_seed_after_gap: int
     without_growth: int
     common_growth: float
+    low_growth: int
+    mostly_negative: bool
+    off_base: bool
+
+
+class Allowances(NamedTuple):
+    method: Codes  # positions in C++'s AllowanceMethod
+    timing: AllowanceTiming
+    interest_rate: Floats
+    life: Floats
+    rate: Floats
+    factor: Floats
+    first_year: Floats
+    bonus: Floats
+    multiplier: Floats
+    schedule: Floats
 
 
 class Regression(NamedTuple):
@@ -149,6 +169,8 @@ class ProductionRoot(NamedTuple):
     correlation: float
     distance: float
     admissible: bool
+    rises: bool
+    persistence: float
 
 
 class ProductionFit(NamedTuple):
@@ -160,5 +182,7 @@ class ProductionFit(NamedTuple):
     productivity: Floats
     noise: Floats
     pairs: int
+    candidates: int
+    exits: int
     clusters: int
     lags: int

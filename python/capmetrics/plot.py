@@ -7,6 +7,8 @@ from capmetrics.models.embodied.plots import gamma_profile
 from capmetrics.models.lowpass.plots import gain, sigma_by_unit, sigma_grid
 from capmetrics.models.maintenance.plots import depreciation
 from capmetrics.models.production.plots import productivity, roots
+from capmetrics.models.reform.plots import tax_reform
+from capmetrics.report.growth_plots import growth_accounts
 from capmetrics.report.stock_plots import age_profiles, capital_accounts, efficiency, stocks
 
 __all__ = [
@@ -17,11 +19,13 @@ __all__ = [
     "efficiency",
     "gain",
     "gamma_profile",
+    "growth_accounts",
     "productivity",
     "response",
     "roots",
     "sigma_by_unit",
     "sigma_grid",
     "stocks",
+    "tax_reform",
     "tfp",
 ]

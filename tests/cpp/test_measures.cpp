@@ -31,12 +31,62 @@ void check_accounts() {
   const StockReport report = capital_accounts(Panel::balanced(1, 10), inventory, 0.04,
                                               {out[0], out[1], out[2], out[3], out[4], out[5]});
   expect_near(std::vector{report.common_growth, out[0][9], out[1][9], out[2][9], out[3][9]},
-              {0.03, 890.342931, 403.053588, 594.521345, 118.737893}, "the accounts", 1e-6);
+              {0.03, 943.387931, 403.053588, 594.521345, 118.737893}, "the accounts", 1e-6);
+}
+
+void check_corrections() {
+  const Panel series = Panel::balanced(1, 7);
+  const std::vector<double> one{1}, hundred{100}, rate{0.1}, late{0, 0, 0, 0, 0, 10, 10};
+  std::vector<double> stock(7);
+  Inventory inventory;
+  inventory.investment = late;
+  inventory.deflator = one;
+  inventory.depreciation = rate;
+  inventory.unseeded = Unseeded::zero;
+  perpetual_inventory(series, inventory, stock);
+  expect_near(stock, {0, 0, 0, 0, 0, 10, 19}, "research that starts late");
+
+  const std::vector<double> falling(7, -0.09), spent{-10};
+  inventory.investment = hundred;
+  inventory.seed_growth = SeedGrowth::given;
+  inventory.growth = falling;
+  expect(perpetual_inventory(series, inventory, stock).fell_back == 1, "growth by row falls back");
+  expect_near(stock, std::vector(7, 1000.0), "the stock that falls back", 1e-9);
+
+  inventory.decay.profiles = {one_hoss_shay_profile(5.01)};
+  inventory.invested = Invested::mid;
+  inventory.seed_growth = SeedGrowth::common;
+  inventory.growth = {};
+  perpetual_inventory(series, inventory, stock);
+  expect_near(stock, std::vector(7, 501.0), "a one-hoss shay at mid-year", 1e-9);
+
+  inventory.investment = spent;
+  inventory.deflator = inventory.initial = hundred;
+  const StockReport report = perpetual_inventory(series, inventory, stock);
+  expect(report.mostly_negative && report.off_base, "slips of sign and base are reported");
+}
+
+void check_allowances() {
+  using enum AllowanceMethod;
+  const std::vector<double> interest{0.075}, rates{0.25, 0, 0.5, 0.25}, multipliers{1, 1, 1.3, 1};
+  const std::vector<double> first{std::nan(""), std::nan(""), 0.1, 0.4};
+  const std::vector methods{declining_balance, straight_line, expensing, declining_balance};
+  std::vector<double> values(4);
+  allowance_value({.method = methods,
+                   .interest_rate = interest,
+                   .rate = rates,
+                   .first_year = first,
+                   .multiplier = multipliers},
+                  values);
+  expect_near(values, {0.25 * 1.075 / 0.325, 0, 1.3, 0.4 + 0.6 * 0.25 / 0.325},
+              "allowances by row");
 }
 
 }  // namespace
 
 void test_measures() {
+  check_corrections();
+  check_allowances();
   check_accounts();
   const std::vector<std::int64_t> units{7, 3, 7, 7};
   const std::vector<std::int64_t> years{2004, 2001, 2001, 2002};

@@ -1,4 +1,5 @@
 // Plants whose productivity is an AR(1), and whose labour also moves for reasons of its own.
+#include <algorithm>
 #include <cmath>
 #include <random>
 
@@ -29,6 +30,29 @@ void test_production() {
   expect_near(fit_production(panel, model).estimate.elasticities, {0.6, 0.3}, "by a proxy", 0.02);
   model.method = ProductionMethod::acf;
   expect_near(fit_production(panel, model).estimate.elasticities, {0.6, 0.3}, "by acf", 0.02);
+  std::vector<double> shifted = y, dummy, survives;
+  std::vector<Code> sector;
+  for (Index row = 0; row < panel.rows(); ++row) {
+    dummy.push_back(capital[row] > 0 ? 1 : 0);
+    sector.push_back(static_cast<Code>(row / 5 % 3));
+    shifted[row] += 0.5 * dummy.back() + sector.back();
+    survives.push_back(shock() > -0.4 ? 1 : 0);
+  }
+  Production corrected = model;
+  corrected.method = ProductionMethod::proxy;
+  corrected.output = shifted;
+  corrected.controls = {{"dummy", dummy}};
+  corrected.effects = {sector};
+  corrected.survives = survives;
+  const ProductionFit fit = fit_production(panel, corrected);
+  expect_near(fit.estimate.elasticities, {0.6, 0.3}, "with controls, effects and exit", 0.02);
+  expect(fit.exits == std::ranges::count(survives, 0.0), "the exits are counted");
+  corrected.instruments = {{"capital", capital}};
+  expect_throw("instruments with exit", [&] { fit_production(panel, corrected); });
+  corrected.survives = {};
+  expect_near(fit_production(panel, corrected).estimate.elasticities, {0.6, 0.3},
+              "with an instrument", 0.02);
+
   model = {ProductionMethod::gnr,    gross, model.free, model.state,
            {"materials", materials}, share, 1};
   expect_near(fit_production(panel, model).estimate.elasticities, {0.6, 0.3, 0.5}, "by the share",

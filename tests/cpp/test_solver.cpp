@@ -15,6 +15,13 @@ Solution solve_bent(double bend, double start) {
 }  // namespace
 
 void test_solver() {
+  const std::vector<double> sizes{1, 4, 9, 16}, outputs{3, 6, 9, 12};
+  const auto curves = minimize_squares(
+      {outputs, parameter(0) * pow(column(0) - parameter(1), parameter(2)), {sizes}},
+      {{1, 2, 0.5}, {1, 0.5, 1}});
+  expect(curves[0].stop == Stop::bad_start, "a start with a negative base is skipped");
+  expect_near(curves[1].parameters, {3, 0, 0.5}, "nonlinear least squares", 1e-7);
+
   const auto rosenbrock = [](Values p) {
     return Evaluation{{10 * (p[1] - p[0] * p[0]), 1 - p[0]}, {2, 2, {-20 * p[0], -1, 10, 0}}, 1};
   };

@@ -1,4 +1,4 @@
-"""NIST's 27 nonlinear regressions, as GMM with an instrument for each row."""
+"""NIST's 27 nonlinear regressions, by least squares, and as GMM with an instrument for each row."""
 
 import re
 
@@ -36,30 +36,41 @@ def arctangent(z):
 
 
 WRITTEN_OUT = {
-    "ENSO": f"y - (b1 + {cycle(12, 'b2', 'b3')} + {cycle('b4', 'b5', 'b6')} + {cycle('b7', 'b8', 'b9')})",
-    "Roszman1": f"y - (b1 - b2 * x - ({arctangent('(b3 / (x - b4))')}) / {np.pi!r})",
+    "ENSO": f"b1 + {cycle(12, 'b2', 'b3')} + {cycle('b4', 'b5', 'b6')} + {cycle('b7', 'b8', 'b9')}",
+    "Roszman1": f"b1 - b2 * x - ({arctangent('(b3 / (x - b4))')}) / {np.pi!r}",
 }
 
 
 def read_problem(path):
     text = path.read_text()
-    table = re.findall(r"^ +(b\d+) += +(\S+) +(\S+) +(\S+) +\S+\s*$", text, re.MULTILINE)
-    first, second, certified = ({row[0]: float(row[i]) for row in table} for i in (1, 2, 3))
+    table = re.findall(r"^ +(b\d+) += +(\S+) +(\S+) +(\S+) +(\S+)\s*$", text, re.MULTILINE)
+    first, second, certified, errors = (
+        {row[0]: float(row[i]) for row in table} for i in (1, 2, 3, 4)
+    )
     header, *rows = text[text.rindex("Data:") + 5 :].strip().splitlines()
     frame = pd.DataFrame([list(map(float, row.split())) for row in rows], columns=header.split())
     left, right = re.search(
         r"(log\[y\]|y) += (.*?)\+ +e\s", text[text.index("Model:") :], re.DOTALL
     ).groups()
-    equation = " ".join(f"{left} - ({right})".replace("[", "(").replace("]", ")").split())
+    outcome, model = (
+        " ".join(side.replace("[", "(").replace("]", ")").split()) for side in (left, right)
+    )
     squares = float(re.search(r"Residual Sum of Squares: +(\S+)", text)[1])
-    return frame, WRITTEN_OUT.get(path.stem, equation), (first, second), certified, squares
+    return (
+        frame,
+        (outcome, WRITTEN_OUT.get(path.stem, model)),
+        (first, second),
+        certified,
+        errors,
+        squares,
+    )
 
 
 def least_squares(frame, equation, start, iterations):
     with quiet():
         return cm.fit_gmm(
             cm.Panel(frame),
-            [equation],
+            ["{} - ({})".format(*equation)],
             start=start,
             instruments=list(np.eye(len(frame))),
             constant=False,
@@ -75,7 +86,7 @@ def test_no_problem_converges_to_a_wrong_answer(data, which, iterations):
     paths, unsolved = sorted((data / "official/nist").glob("*.dat")), []
     assert len(paths) == 27
     for path in paths:
-        frame, equation, starts, certified, squares = read_problem(path)
+        frame, equation, starts, certified, _, squares = read_problem(path)
         try:
             result = least_squares(frame, equation, starts[which], iterations)
         except cm.EstimationError:
@@ -90,3 +101,28 @@ def test_no_problem_converges_to_a_wrong_answer(data, which, iterations):
     assert "BoxBOD" not in unsolved
     if iterations > 200:
         assert set(unsolved) <= {"MGH09", "MGH17"}
+
+
+def test_least_squares_gives_the_certified_estimates_and_errors(data):
+    unsolved = []
+    for path in sorted((data / "official/nist").glob("*.dat")):
+        frame, equation, starts, certified, errors, squares = read_problem(path)
+        for start in starts:
+            with quiet():
+                result = cm.fit_nonlinear(
+                    cm.Panel(frame), *equation, start=start, cov_type="classical"
+                )
+            if result.status == "failed":
+                unsolved.append(path.stem)
+                continue
+            # Terms of one form may swap places, and a squared width may change its sign.
+            ours, theirs = (
+                np.argsort(result.params.abs().to_numpy()),
+                np.argsort(np.abs([*certified.values()])),
+            )
+            close(result.params.abs().iloc[ours], np.abs([*certified.values()])[theirs], 1e-6)
+            # Lanczos1 fits to rounding, which its errors then reflect.
+            tolerance = 1e-2 if path.stem == "Lanczos1" else 1e-5
+            close(result.std_errors.iloc[ours], np.array([*errors.values()])[theirs], tolerance)
+            close(result.statistics["sum_of_squares"], squares, tolerance)
+    assert len(unsolved) <= 2, unsolved

@@ -21,8 +21,7 @@ def line(ages):
     return np.maximum(1 - ages / 4.5, 0)
 
 
-def shay(ages):
-    return 1.0 * (ages < 3)
+shay = twins.Step(3)
 
 
 def decay(ages):
@@ -33,10 +32,10 @@ def decay(ages):
 PROFILES = {
     "hyperbolic": (cm.Hyperbolic(8), [(1, cm.Hyperbolic(8), stats.truncnorm(-2, 2, 8, 2).sf)]),
     "geometric": (cm.Geometric(0.3), [(1, decay, None)]),
-    "table": (cm.EfficiencyTable([1, 1, 1]), [(1, shay, None)]),
+    "table": (cm.EfficiencyTable([1, 1, 1]), [(1, lambda ages: shay(ages), None)]),
     "lives": (
         cm.Mixture({cm.StraightLine(4.5): 0.3, cm.OneHossShay(3): 0.7}),
-        [(0.3, line, lambda ages: 1.0 * (ages < 4.5)), (0.7, shay, shay)],
+        [(0.3, line, twins.Step(4.5)), (0.7, shay, shay)],
     ),
     "mixed": (
         cm.Mixture({cm.Geometric(0.3): 0.4, cm.OneHossShay(3): 0.6}),
@@ -59,11 +58,11 @@ PROFILES = {
 def test_the_accounts_match_their_twin(name, seed, invested, gaps, seed_growth, quarterly):
     frame, (efficiency, parts) = lumpy(seed), PROFILES[name]
     profiles = {
-        "productive": lambda ages: sum(share * own(ages) for share, own, _ in parts),
-        "net": lambda ages: sum(share * twins.price(own, 0.04)(ages) for share, own, _ in parts),
+        "productive": [(share, own) for share, own, _ in parts],
+        "net": [(share, twins.price(own, 0.04)) for share, own, _ in parts],
     }
     if all(lives for *_, lives in parts):
-        profiles["gross"] = lambda ages: sum(share * lives(ages) for share, _, lives in parts)
+        profiles["gross"] = [(share, lives) for share, _, lives in parts]
     growth = {"own": None, "common": twins.common_growth(frame, gaps)}.get(seed_growth, seed_growth)
     times = (
         pd.PeriodIndex.from_ordinals(frame["year"] - 1900, freq="Q") if quarterly else frame["year"]
@@ -98,7 +97,7 @@ def test_the_reference_row():
         list(found)
         == "gross net productive consumption retirements net_value consumption_value seed_share".split()
     )
-    printed(found.iloc[9, :4], [890.342931, 403.053588, 594.521345, 118.737893])
+    printed(found.iloc[9, :4], [943.387931, 403.053588, 594.521345, 118.737893])
     assert found["seed_share"].iloc[[0, 8]].tolist() == [1, 0]
 
 

@@ -42,12 +42,14 @@ def test_links_are_the_textbook_ratios_of_prices_times_quantities(seed, formula)
 
 
 @pytest.mark.parametrize("name", INDEXES)
-@pytest.mark.parametrize("newcomer", [[0, 0, 5, 6], [5, 6, 0, 0], [5, 0, 0, 2], [2, -1, 3, 3]])
+@pytest.mark.parametrize("newcomer", [[0, 0, 5, 6], [5, 6, 0, 0], [5, 0, 0, 2], [0, -1, -2, 0]])
 @pytest.mark.parametrize("inflation", [0, 0.1])
 def test_a_component_that_enters_or_leaves_moves_no_price(name, newcomer, inflation):
     data = series(a=[12, 13, 12, 15], b=newcomer, p=(1 + inflation) ** np.arange(4))
     with warns_among_others("b has a quantity of zero or less"):
         found = INDEXES[name](data, quantities=["a", "b"], values=["a * p", "2 * b * p"])
+    if name == "tornqvist" and min(newcomer) < 0:
+        return close(found["direct_price"], data["p"])  # its volume leaves a negative component out
     # Between periods that hold both components, a Tornqvist volume is only an approximation.
     tolerance = 1e-4 if name == "tornqvist" else 1e-12
     close(found["price"], data["p"], tolerance)

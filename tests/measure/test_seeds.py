@@ -135,9 +135,9 @@ def test_a_unit_waits_for_something_to_seed_from_and_stops_no_other():
 
 def test_no_steady_state_counts_the_units_and_names_the_first():
     frame = pd.DataFrame({"id": np.repeat(list("abc"), 2), "year": [1, 2] * 3, "i": 1.0})
-    frame["g"] = np.repeat([0.0, -0.2, -0.1], 2)
+    frame["d"] = np.repeat([0.3, 0.1, 0.2], 2)
     with refuses("above 0, which fails in 2 units.*-0.2.*Give initial.*at id b, year 1"):
-        stock(panel(frame), seed_growth="g")
+        stock(panel(frame), depreciation="d", seed_growth=-0.2)
     with refuses("fails in 3 units"):
         stock(panel(frame), depreciation=0)
 

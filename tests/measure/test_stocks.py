@@ -35,15 +35,20 @@ def test_inventory_matches_its_twin(seed, invested, gaps):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("invested", TIMINGS)
 @pytest.mark.parametrize(
-    "profile", [cm.Hyperbolic(8), cm.Mixture({cm.OneHossShay(3): 0.4, cm.Geometric(0.4): 0.6})]
+    ("profile", "parts"),
+    [
+        (cm.Hyperbolic(8), [(1, cm.Hyperbolic(8))]),
+        (
+            cm.Mixture({cm.OneHossShay(3.3): 0.4, cm.Geometric(0.4): 0.6}),
+            [(0.4, twins.Step(3.3)), (0.6, cm.Geometric(0.4))],
+        ),
+    ],
 )
-def test_inventory_under_a_profile_matches_its_twin(seed, invested, profile):
+def test_inventory_under_a_profile_matches_its_twin(seed, invested, profile, parts):
     frame = ragged(seed, "i", "p")
     with quiet():
         found = stock(panel(frame), deflator="p", depreciation=profile, invested=invested)
-    close(
-        found, twins.by_unit(frame, lambda unit: twins.vintage_sum(unit, profile, invested)), 1e-11
-    )
+    close(found, twins.by_unit(frame, lambda unit: twins.vintage_sum(unit, parts, invested)), 1e-11)
 
 
 @pytest.mark.parametrize("invested", TIMINGS)

@@ -15,6 +15,9 @@ from capmetrics.cli import main
 
 SHARES = {"labor": 0.32, "materials": 0.53}
 MEAN = {"equations": "log(output / a)", "start": {"a": 100}, "instruments": []}
+LINE = {"outcome": "log(output)", "regressors": ["log(labor)"]}
+CURVE = {"outcome": "log(output)", "model": "a * capital ** b", "start": {"a": 1, "b": 0}}
+OWN_MODELS = ("gmm", "linear", "nonlinear")
 PLANTS = {"units": 600, "energy": False}
 # By command: the fit, and for each status the simulator's options and the fit's.
 CASES = {
@@ -57,6 +60,15 @@ CASES = {
             "ok": ({"units": 30}, {}),
             "caution": ({"units": 4}, {}),
             "failed": ({"units": 30}, {"max_iterations": 0}),
+        },
+    ),
+    "linear": (cm.simulate.producers, {"ok": ({}, LINE), "caution": ({"units": 20}, LINE)}),
+    "nonlinear": (
+        cm.simulate.producers,
+        {
+            "ok": ({}, CURVE),
+            "caution": ({"units": 20}, CURVE),
+            "failed": ({}, {**CURVE, "max_iterations": 1}),
         },
     ),
     "gmm": (
@@ -137,16 +149,16 @@ def check_outputs(fit, status, folder, plots=()):
 def test_the_verdict_is_in_every_output(command, status, tmp_path, capsys):
     simulate, cases = CASES[command]
     economy = simulate(**cases[status][0], seed=1)
-    arguments = {**({} if command == "gmm" else economy.arguments), **cases[status][1]}
+    arguments = {**({} if command in OWN_MODELS else economy.arguments), **cases[status][1]}
     with quiet():
         fit = FITS[command](economy.panel, **arguments)
         check_outputs(fit, status, tmp_path, PLOTS.get(command, ()))
         if command in SWEEPS:
             assert SWEEPS[command](fit)["status"].tolist() == [status]
-        if command != "gmm" and status == "failed":
+        if command not in OWN_MODELS and status == "failed":
             with fails("has not failed"):
                 fit.check_coverage(4)
-        elif command != "gmm":
+        elif command not in OWN_MODELS:
             coverage = fit.check_coverage(4)
             assert coverage.status == status
             assert ("own caution stands" in str(coverage)) == (status == "caution")
@@ -171,9 +183,3 @@ def test_the_verdict_of_a_derived_result_is_in_every_output(derive, status, opti
         check_outputs(
             derive(cm.fit_embodied(economy.panel, **economy.arguments, **options)), status, tmp_path
         )
-
-
-@pytest.mark.parametrize(("status", "units"), [("ok", 400), ("caution", 20)])
-def test_the_verdict_of_a_regression_is_in_every_output(status, units, tmp_path):
-    plants = cm.simulate.producers(units, seed=1).panel
-    check_outputs(cm.fit_linear(plants, "log(output)", ["log(labor)"]), status, tmp_path)

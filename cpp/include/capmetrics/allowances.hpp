@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 
 #include "capmetrics/types.hpp"
 
@@ -18,5 +19,34 @@ enum class AllowanceTiming : std::uint8_t {
 // of 1 or less is straight line throughout. Each input has one number a row, or a single number.
 void declining_balance_value(Values interest, Values life, Values factor, AllowanceTiming timing,
                              Output out);
+
+enum class AllowanceMethod : std::uint8_t {
+  none,
+  straight_line,
+  declining_balance,
+  expensing,
+  schedule
+};
+
+// z = multiplier (bonus + (1 - bonus) * the discounted allowances). Each field but the schedule has
+// one entry a row, or a single one. A row ignores those that its method has no use for.
+struct Allowances {
+  std::span<const AllowanceMethod> method;  // a row with none has no value
+  AllowanceTiming timing = AllowanceTiming::full_year;
+  Values interest_rate;  // nominal
+  // Straight line and declining balance need one of the next two in a row, and NaN in the other. At
+  // a `rate`, a straight line lasts 1 / rate years, and a declining balance never switches.
+  Values life = {};
+  Values rate = {};
+  Values factor = {};  // the declining rate times the life; 2 if it is empty
+  // Replaces the first allowance, unless it is NaN. The method then runs on the rest from the
+  // second year, with a life that is a year shorter. It needs AllowanceTiming::full_year.
+  Values first_year = {};
+  Values bonus = {};       // deducted at once
+  Values multiplier = {};  // 1.3 for a deduction of 130%
+  Values schedule = {};    // the fraction allowed in each year
+};
+
+void allowance_value(const Allowances& allowances, Output out);
 
 }  // namespace capmetrics

@@ -9,6 +9,7 @@
 #include "capmetrics/filter.hpp"
 #include "capmetrics/gmm.hpp"
 #include "capmetrics/groups.hpp"
+#include "capmetrics/nonlinear.hpp"
 #include "capmetrics/panel.hpp"
 #include "capmetrics/production.hpp"
 #include "capmetrics/quasi_differenced.hpp"

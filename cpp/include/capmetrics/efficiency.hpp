@@ -19,6 +19,8 @@ struct Profile {
     double share = 1;
     std::vector<double> efficiency;
     std::vector<double> survival;  // empty where the lives are not known
+    double life = 0;               // where every asset has the same one, and else 0
+    bool is_step = false;          // efficiency is 1 below that life, and then falls to 0 at once
   };
   std::vector<double> table;
   std::vector<Geometric> geometric;

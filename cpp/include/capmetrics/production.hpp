@@ -13,6 +13,16 @@
 //          the noise and that elasticity's integral. x holds the terms of a polynomial in the other
 //          inputs, and b makes the innovation orthogonal to them.
 //
+// Period effects, other effects and controls join both stages' regressions, and are no part of h. g
+// takes the last two at t and at t - 1. For gnr they join g alone.
+//
+// With `survives`, g is a complete polynomial in omega_{t-1} and in the probability of survival at
+// t - 1, from a probit on the first stage's polynomial (Olley and Pakes).
+//
+// With `instruments`, both stages are linear (after Collard-Wexler and De Loecker). The first is
+// 2SLS, and omega_t - c - rho omega_{t-1} is orthogonal to the state inputs or their instruments,
+// to last period's proxy and, for acf, to last period's free inputs.
+//
 // Errors come from all the estimating equations stacked, with no small-sample factor.
 #pragma once
 
@@ -39,6 +49,14 @@ struct Production {
   int law_degree = 3;
   bool time_effects = false;
   Dependence dependence = {Covariance::cluster, {}};
+  std::vector<Column> controls = {};
+  std::vector<Codes> effects = {};
+  // To correct for exit: 1 where the unit lives on, 0 in its last row before it closes, and NaN in
+  // a row that cannot tell, such as one of the last period. It is not for gnr.
+  Values survives = {};
+  // For mismeasured state inputs: one for each, with no values where an input instruments itself.
+  // It is not for gnr or with `survives`, and the degrees do not apply.
+  std::vector<Column> instruments = {};
 };
 
 struct ProductionSearch {
@@ -52,15 +70,22 @@ struct ProductionRoot {
   std::vector<double> b;
   std::vector<double> elasticities;  // for gnr, their means
   double objective = 0;              // for proxy the sum of squares, else the largest mean moment
-  double correlation = 0;            // of omega and the proxy, given the state inputs; NaN for gnr
-  double distance = 0;               // from the elasticities of OLS
-  bool admissible = false;           // no elasticity is negative, and the correlation is above 0.1
+  // Of omega and the proxy, given the state inputs, effects and controls. It is NaN for gnr.
+  double correlation = 0;
+  double distance = 0;  // from the elasticities of OLS
+  // Omega rises with the proxy, and no elasticity is negative, or none is below -0.05 and their sum
+  // is at least 0.5. With instruments, none is above 1.2 either, and |rho| < 1.
+  bool admissible = false;
+  bool rises = false;      // the correlation is above 0.1
+  double persistence = 0;  // rho, with instruments; else NaN
 };
 
 struct ProductionFit {
   std::vector<ProductionRoot> roots;  // nearest to OLS first; for proxy, the local minima
-  // The lowest minimum for proxy, else the first admissible root, else the first. Where there is no
-  // root it is the closest approach to one, and the covariance is NaN.
+  // The lowest minimum for proxy without instruments. Otherwise the admissible root with the
+  // highest correlation, passing over any whose elasticities sum to under 0.5 if there is another.
+  // Those within 0.05 of it tie, and the nearest to OLS wins. With none admissible it is the first.
+  // Where there is no root it is the closest approach to one, and the covariance is NaN.
   ProductionRoot estimate;
   Matrix covariance;
   std::vector<double> ols;
@@ -70,6 +95,10 @@ struct ProductionFit {
   Index pairs = 0;  // the rows of the second stage
   Index clusters = 0;
   Index lags = 0;
+  // The admissible roots that the choice was among. With instruments and several, the root with the
+  // largest rho is not one of them, since it mistakes capital for productivity.
+  Index candidates = 0;
+  Index exits = 0;  // the zeros in `survives`. With none, nothing is corrected
 };
 
 ProductionFit fit_production(const Panel& panel, const Production& model,

@@ -25,7 +25,15 @@ enum class SeedGrowth : std::uint8_t {
   // part.
   own,
   common,  // the median trend of all whole spells, or 0 if that is negative
-  given    // the mean of Inventory::growth in the window
+  // The mean of Inventory::growth in the window. Growth by row falls back as `own` does if that is
+  // below -d / 2. A single number is used as it is.
+  given
+};
+
+// The stock of a spell whose first window holds only zeros, as research spending often does.
+enum class Unseeded : std::uint8_t {
+  missing,  // until there is investment to seed from
+  zero
 };
 
 // What a caller should tell its user. Each field counts units, unless it says rows.
@@ -35,12 +43,23 @@ struct StockReport {
   Index without_seed = 0;            // some rows had nothing to seed from
   Index not_positive = 0;            // the stock fell below zero (replacement value: to zero)
   Index missing_retirements = 0;     // rows
-  Index fell_back = 0;               // its own trend could not seed it
+  Index fell_back = 0;               // its own trend, or its growth by row, could not seed it
   Index fell_back_after_gap = 0;     // of those, at a restart
   Index without_seed_after_gap = 0;  // of `without_seed`, at a restart
   Index without_growth = 0;  // `growth` was missing throughout a window, so the stock is too
   double common_growth = 0;  // no count, but the rate that SeedGrowth::common found
+  Index low_growth = 0;  // the single number in `growth` is below -d / 2, which makes the seed huge
+  bool mostly_negative = false;  // as is_mostly_negative finds of investment
+  bool off_base = false;         // as is_off_base finds
 };
+
+// Whether most values that are not zero are negative, as investment is in a cash-flow statement.
+// Like the next, it judges a long column by some thousands of its rows.
+bool is_mostly_negative(Values investment);
+
+// Whether `initial` looks as if it was not deflated by an index whose base is 100: in most units
+// the deflator is near 100, and early real investment is about 1% of `initial` or less.
+bool is_off_base(const Panel& panel, Values investment, Values deflator, Values initial);
 
 // K_t = (1 - d) K_{t-1} + w investment / deflator, or the sum over vintages under `decay`.
 struct Inventory {
@@ -55,6 +74,7 @@ struct Inventory {
   Gaps gaps = Gaps::restart;
   SeedGrowth seed_growth = SeedGrowth::own;
   Values growth = {};  // for SeedGrowth::given, as fractions per period
+  Unseeded unseeded = Unseeded::missing;
 };
 
 StockReport perpetual_inventory(const Panel& panel, const Inventory& inventory, Output capital);

@@ -45,9 +45,11 @@ void check_life(double life) {
 }
 
 template <class Efficiency>
-Profile with_one_life(double life, Efficiency at_age) {
+Profile with_one_life(double life, bool is_step, Efficiency at_age) {
   check_life(life);
   Profile::Finite part;
+  part.life = life;
+  part.is_step = is_step;
   part.survival.assign(static_cast<std::size_t>(std::ceil(life)), 1.0);
   for (Index age = 0; age < std::ssize(part.survival); ++age) {
     part.efficiency.push_back(at_age(static_cast<double>(age)));
@@ -77,11 +79,11 @@ Profile geometric_profile(double rate) { return {{}, {{1, rate}}}; }
 Decay geometric_decay(double rate) { return {{geometric_profile(rate)}, {}}; }
 
 Profile straight_line_profile(double life) {
-  return with_one_life(life, [life](double age) { return 1 - age / life; });
+  return with_one_life(life, false, [life](double age) { return 1 - age / life; });
 }
 
 Profile one_hoss_shay_profile(double life) {
-  return with_one_life(life, [](double /*age*/) { return 1.0; });
+  return with_one_life(life, true, [](double /*age*/) { return 1.0; });
 }
 
 Profile hyperbolic_profile(const HyperbolicLives& lives) {
@@ -99,8 +101,10 @@ Profile hyperbolic_profile(const HyperbolicLives& lives) {
   // No mass lies more than 8 standard deviations out.
   const double low = lives.life * std::max(lives.shortest, 1 - 8 * lives.spread);
   const double high = lives.life * std::min(lives.longest, 1 + 8 * lives.spread);
-  if (low == high)
-    return with_one_life(lives.life, [&](double age) { return efficiency(lives.life, age); });
+  if (low == high) {
+    return with_one_life(lives.life, lives.shape == 1,
+                         [&](double age) { return efficiency(lives.life, age); });
+  }
 
   static const auto points = gauss_legendre();
   Profile::Finite part;
@@ -138,8 +142,7 @@ Profile mixed_profile(const std::vector<Profile>& profiles, Values shares) {
     if (!profiles[i].table.empty()) mixed.finite.push_back({shares[i], profiles[i].table, {}});
     for (const auto& part : profiles[i].geometric)
       mixed.geometric.push_back({shares[i] * part.share, part.rate});
-    for (const auto& part : profiles[i].finite)
-      mixed.finite.push_back({shares[i] * part.share, part.efficiency, part.survival});
+    for (const auto& part : profiles[i].finite) mixed.finite.emplace_back(part).share *= shares[i];
   }
   if (std::abs(total - 1) > 1e-9) refuse("shares", "sum to 1", total);
   return mixed;
@@ -155,7 +158,10 @@ Profile survival_profile(const Profile& profile) {
   if (!has_lives(profile))
     throw DataError("geometric decay and a table imply no lives, and so no survival");
   Profile survival = profile;
-  for (auto& part : survival.finite) part.efficiency = part.survival;
+  for (auto& part : survival.finite) {
+    part.efficiency = part.survival;
+    part.is_step = part.life > 0;
+  }
   return survival;
 }
 

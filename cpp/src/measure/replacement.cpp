@@ -289,7 +289,9 @@ StockReport replacement_value(const Panel& panel, const Accounts& accounts,
   if (!(accounts.threshold >= 0 && accounts.threshold <= 1) && accounts.threshold != infinity) {
     refuse_rate("threshold", accounts.threshold, -1);
   }
-  return build_units(panel, ReplacementBuilder(accounts, rows, out));
+  StockReport report = build_units(panel, ReplacementBuilder(accounts, rows, out));
+  report.mostly_negative = is_mostly_negative(accounts.investment);
+  return report;
 }
 
 }  // namespace capmetrics

@@ -36,7 +36,8 @@ Trend trend_at(double growth, Values window) {
 }  // namespace
 
 Seeder::Seeder(const Panel& panel, const Inventory& inventory)
-    : inventory_(&inventory),
+    : panel_(&panel),
+      inventory_(&inventory),
       growth_("seed_growth", or_else(inventory.growth, missing), panel.rows()) {
   if (inventory.seed_periods < 1) {
     refuse("seed_periods", "be at least 1", static_cast<double>(inventory.seed_periods));
@@ -69,22 +70,34 @@ Seed Seeder::find(const Spell& spell, StockRule& rule) {
   for (Index period = 0; period < spell.size(); ++period) {
     const Values window =
         spell.real.subspan(period, std::min(inventory_->seed_periods, spell.size() - period));
+    if (period == 0 && inventory_->unseeded == Unseeded::zero &&
+        std::ranges::all_of(window, [](double real) { return real == 0; })) {
+      return {0, 0.0};
+    }
     if (!(trend_at(0, window).level > 0)) {
       found.without_seed = 1;
       if (spell.follows_gap) found.without_seed_after_gap = 1;
       continue;
     }
-    const bool fell_back = inventory_->seed_growth == SeedGrowth::own;
+    bool fell_back = inventory_->seed_growth == SeedGrowth::own;
     if (fell_back && period > 0) {
       if (const Trend own = window_trend(window); is_sound(own, spell, period, rule))
         return {period, missing, own};
     }
     const bool is_given = inventory_->seed_growth == SeedGrowth::given;
-    const Trend trend = trend_at(
+    Trend trend = trend_at(
         is_given ? given_growth(spell, period, std::ssize(window)) : common_growth_, window);
     if (std::isnan(trend.growth)) {
       found.without_growth = 1;
       continue;
+    }
+    if (is_given && falls_too_fast(trend.growth, rule.wear(spell, period))) {
+      fell_back = !growth_.is_single();
+      if (fell_back) {
+        trend = trend_at(0, window);
+      } else {
+        found.low_growth = 1;
+      }
     }
     if (fell_back) found.fell_back = 1;
     if (fell_back && spell.follows_gap) found.fell_back_after_gap = 1;
@@ -103,6 +116,9 @@ Seed Seeder::find(const Spell& spell, StockRule& rule) {
 
 StockReport Seeder::finish(StockReport report) const {
   report.common_growth = common_growth_;
+  report.mostly_negative = is_mostly_negative(inventory_->investment);
+  report.off_base =
+      is_off_base(*panel_, inventory_->investment, inventory_->deflator, inventory_->initial);
   if (failed_units_.empty()) return report;
   const std::size_t count = failed_units_.size();
   std::string remedy = "Give initial, or a higher seed_growth";

@@ -14,7 +14,7 @@ namespace capmetrics::detail {
 // Shared by the threads of one call.
 class Seeder {
  public:
-  // The inventory must outlive this.
+  // The panel and the inventory must outlive this.
   Seeder(const Panel& panel, const Inventory& inventory);
 
   // Calls use(spell, seed) for each, and marks what the user should know of the seed. `rule` and
@@ -54,12 +54,16 @@ class Seeder {
     bool follows_gap = false;
   };
 
+  static constexpr double slack = 1e-12;  // a trend that is exactly at a limit lands on either side
+
+  static bool falls_too_fast(double growth, const StockRule::Wear& wear) {
+    return growth < -wear.typical_rate / 2 - slack;
+  }
+
   // Whether a window's own trend may seed it.
   static bool is_sound(const Trend& trend, const Spell& spell, Index period, StockRule& rule) {
-    constexpr double slack = 1e-12;  // a trend that is exactly at a limit lands on either side
     const StockRule::Wear wear = rule.wear(spell, period);
-    return trend.growth >= -wear.typical_rate / 2 - slack &&
-           trend.growth + wear.slowest_rate > slack &&
+    return !falls_too_fast(trend.growth, wear) && trend.growth + wear.slowest_rate > slack &&
            rule.steady_stock(spell, period, trend) >=
                (1 - slack) * wear.first_weight * spell.real[period];
   }
@@ -68,6 +72,7 @@ class Seeder {
   Seed find(const Spell& spell, StockRule& rule);
   [[nodiscard]] double given_growth(const Spell& spell, Index period, Index size) const;
 
+  const Panel* panel_;
   const Inventory* inventory_;
   Broadcast growth_;
   double common_growth_ = 0;  // stays 0, the fall-back, for SeedGrowth::own

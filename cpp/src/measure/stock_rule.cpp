@@ -10,11 +10,21 @@ namespace {
 
 constexpr Index held_periods = 16;  // periods whose sums are held in registers together
 
-std::vector<double> timed_table(Values table, double exposed, Index padding) {
+// `table` is the profile's, with or without its geometric parts.
+std::vector<double> timed_table(const Profile& profile, Values table, Invested invested,
+                                Index padding) {
+  const double exposed = exposure(invested);
   std::vector<double> timed(table.size() + 2 * padding);
   for (Index age = 0; age < std::ssize(table); ++age) {
     timed[padding + age] =
         (1 - exposed) * table[age] + exposed * (age + 1 < std::ssize(table) ? table[age + 1] : 0);
+  }
+  for (const auto& part : profile.finite) {
+    if (invested != Invested::mid || !part.is_step) continue;
+    const Index last = std::ssize(part.efficiency) - 1;
+    if (last < 0 || std::ceil(part.life) != static_cast<double>(last + 1))
+      refuse("the life of a step", "end within its last age", part.life);
+    timed[padding + last] += part.share * (part.life - static_cast<double>(last) - exposed);
   }
   return timed;
 }
@@ -39,9 +49,9 @@ StockRule::StockRule(const DecayTables* tables, Invested invested)
       slowest = std::min(slowest, part.rate);
     }
     const auto padded =
-        timed_table(tables->table_of_profile(std::ssize(all)), exposed_, held_periods);
+        timed_table(profile, tables->table_of_profile(std::ssize(all)), invested, held_periods);
     all.push_back({padded,
-                   timed_table(finite, exposed_, 0),
+                   timed_table(profile, finite, invested, 0),
                    {padded[held_periods], std::min(1 / services, slowest), slowest}});
   }
   timed_ = std::make_shared<const std::vector<Timed>>(std::move(all));

@@ -3,6 +3,9 @@
 //   geometric   K_t = (1 - d) K_{t-1} + (1 - a d) I_t
 //   a profile   K_t = sum over s >= 0 of I_{t-s} ((1 - a) D(s) + a D(s + 1))
 //
+// A mean across a jump would be wrong. So where D falls from 1 to 0 at the life L, and a is 1/2, a
+// vintage weighs the share of its period's arrivals that is still in service: L - s, from 0 to 1.
+//
 // A steady-state seed is the same sum over the trend I (1 + g)^t, run back without end.
 #pragma once
 

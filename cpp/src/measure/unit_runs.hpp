@@ -45,7 +45,7 @@ inline void add_counts(const StockReport& part, StockReport& total) {
        {&StockReport::broken, &StockReport::without_initial, &StockReport::without_seed,
         &StockReport::not_positive, &StockReport::missing_retirements, &StockReport::fell_back,
         &StockReport::fell_back_after_gap, &StockReport::without_seed_after_gap,
-        &StockReport::without_growth}) {
+        &StockReport::without_growth, &StockReport::low_growth}) {
     total.*count += part.*count;
   }
 }

@@ -29,7 +29,8 @@ class TrustRegion {
         lower_(bounds("lower", options.lower, size, -infinity)),
         upper_(bounds("upper", options.upper, size, infinity)),
         scale_(VectorXd::Zero(size)),
-        curvature_(MatrixXd::Zero(size, size)) {
+        curvature_(MatrixXd::Zero(size, size)),
+        damping_(options.damping > least_damping ? options.damping : least_damping) {
     for (Index i = 0; i < size; ++i) {
       if (!(lower_[i] <= upper_[i]))
         refuse("a lower bound", "not exceed its upper bound", lower_[i]);
@@ -232,7 +233,7 @@ class TrustRegion {
   MatrixXd curvature_;
   Point point_;
   std::vector<Index> free_;
-  double damping_ = least_damping;  // so a linear problem takes one step
+  double damping_;
   bool use_curvature_ = false;
 };
 

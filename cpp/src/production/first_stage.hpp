@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "capmetrics/production.hpp"
-#include "production/terms.hpp"
+#include "production/shifters.hpp"
 
 namespace capmetrics::detail {
 
@@ -32,12 +32,17 @@ class FirstStage {
   MatrixXd jacobian;  // of the sum of the estimating equations
 };
 
-// `variables` are the free inputs, the state inputs, and the proxy or flexible input.
-std::unique_ptr<FirstStage> proxy_stage(const Panel& panel, const Production& model,
+// `shifters` must outlive the stage. `variables` are the free inputs, the state inputs, and the
+// proxy or flexible input.
+std::unique_ptr<FirstStage> proxy_stage(const Shifters& shifters, const Production& model,
                                         const std::vector<Column>& variables);
 std::unique_ptr<FirstStage> share_stage(const Production& model,
                                         const std::vector<Column>& variables,
                                         const std::function<void()>& poll);
+
+// y - f(inputs), where f is linear.
+std::vector<double> linear_productivity(Values output, const std::vector<Column>& inputs,
+                                        Values elasticities);
 
 void check_first_stage_rows(Index rows, Index terms);
 [[noreturn]] void refuse_collinear_term(const std::string& name);

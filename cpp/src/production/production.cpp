@@ -1,9 +1,12 @@
-// The search for every root, and the choice among them.
+// Checking a model, and the search for every root.
 #include "capmetrics/production.hpp"
 
 #include "base/checks.hpp"
 #include "base/parallel.hpp"
+#include "production/mismeasured.hpp"
+#include "production/root_choice.hpp"
 #include "production/second_stage.hpp"
+#include "regression/score_covariance.hpp"
 
 namespace capmetrics {
 namespace {
@@ -12,7 +15,6 @@ using namespace detail;
 
 constexpr double root_tolerance = 1e-9;  // on the mean moments
 constexpr double same_root = 1e-5;
-constexpr double least_correlation = 0.1;
 constexpr Index spread_starts = 64;
 
 std::vector<Column> checked_variables(const Panel& panel, const Production& model) {
@@ -21,11 +23,11 @@ std::vector<Column> checked_variables(const Panel& panel, const Production& mode
   variables.insert(variables.end(), model.state.begin(), model.state.end());
   variables.push_back(model.proxy);
   if (model.state.empty()) refuse("the number of state inputs", "be at least 1", 0);
-  if (model.degree < (gnr ? 0 : 1) || model.degree > 8 ||
+  if (model.degree < (gnr ? 0 : 1) || model.degree > highest_degree ||
       Monomials::count(std::ssize(variables), model.degree) > 2000) {
     refuse("degree", "be from 1 to 8, and give at most 2000 terms", model.degree);
   }
-  if (model.law_degree < 1 || model.law_degree > 8)
+  if (model.law_degree < 1 || model.law_degree > highest_degree)
     refuse("law_degree", "be from 1 to 8", model.law_degree);
   if (model.dependence.type == Covariance::classical ||
       model.dependence.type == Covariance::pooled) {
@@ -39,8 +41,29 @@ std::vector<Column> checked_variables(const Panel& panel, const Production& mode
   check("output", model.output);
   if (gnr) check("share", model.share);
   for (const Column& each : variables) check(each.name, each.values);
+  for (const Column& each : model.controls) check(each.name, each.values);
+  for (const Codes groups : model.effects) check_size("effects", groups.size(), panel.rows());
+  for (const Column& each : model.instruments) {
+    if (!each.values.empty()) check(each.name, each.values);
+  }
   if (panel.rows() == 0) throw EstimationError("there are no rows");
   return variables;
+}
+
+void check_corrections(const Panel& panel, const Production& model) {
+  const bool gnr = model.method == ProductionMethod::gnr;
+  if (!model.survives.empty()) {
+    if (gnr) throw DataError("exit is corrected for only by a method with a proxy");
+    check_size("survives", model.survives.size(), panel.rows());
+    for (const double each : model.survives) {
+      if (each != 0 && each != 1 && !std::isnan(each)) refuse("survives", "be 0, 1 or NaN", each);
+    }
+  }
+  if (!model.instruments.empty()) {
+    if (gnr || !model.survives.empty())
+      throw DataError("instruments need a method with a proxy, and no correction for exit");
+    check_size("instruments", model.instruments.size(), std::ssize(model.state));
+  }
 }
 
 // Least squares with a constant, which is left out of what is returned.
@@ -57,34 +80,6 @@ std::vector<double> ols_slopes(const double* outcome, const Columns& regressors,
   return {found.data() + 1, found.data() + 1 + size};
 }
 
-// The correlation of omega and the proxy, once a constant and the state inputs are out of both.
-class ProxyCorrelation {
- public:
-  ProxyCorrelation(const Production& model, const FirstStage& first) : parts_(first.parts.cols()) {
-    if (model.method == ProductionMethod::gnr) return;
-    const Index fixed = 1 + std::ssize(model.state);
-    upper_ = r_factor(first.parts.rows(), fixed + 1 + parts_, [&](Index row, double* out) {
-               out[0] = 1;
-               for (Index i = 1; i < fixed; ++i) out[i] = model.state[i - 1].values[row];
-               out[fixed] = model.proxy.values[row];
-               for (Index i = 0; i < parts_; ++i) out[fixed + 1 + i] = first.parts(row, i);
-             }).block(fixed, fixed, 1 + parts_, 1 + parts_);
-  }
-
-  double operator()(Values b) const {
-    if (upper_.size() == 0) return missing;
-    std::vector<double> omega(1 + parts_);
-    for (Index i = 0; i < parts_; ++i)
-      add_scaled(i == 0 ? 1 : -b[i - 1], &upper_(0, 1 + i), 1 + parts_, omega.data());
-    return omega[0] * std::copysign(1.0, upper_(0, 0)) /
-           std::sqrt(dot(omega.data(), omega.data(), 1 + parts_));
-  }
-
- private:
-  Index parts_;
-  MatrixXd upper_;
-};
-
 // Roberts' sequence, which fills a cube of any dimension evenly: steps of 1 / r, 1 / r^2, ...,
 // where r^(size + 1) = r + 1.
 void add_spread_starts(Index size, std::vector<std::vector<double>>& starts) {
@@ -98,13 +93,6 @@ void add_spread_starts(Index size, std::vector<std::vector<double>>& starts) {
       each = 2 * std::fmod(0.5 + step, 1.0) - 0.5;
     }
   }
-}
-
-double distance_between(Values first, Values second) {
-  double squares = 0;
-  for (std::size_t i = 0; i < first.size(); ++i)
-    squares += (first[i] - second[i]) * (first[i] - second[i]);
-  return std::sqrt(squares);
 }
 
 struct Attempt {
@@ -139,21 +127,51 @@ std::vector<Attempt> attempt_each(const Pairs& pairs,
   return attempts;
 }
 
-}  // namespace
+// Fills the fit's roots and its estimate.
+void search_roots(const FirstStage& first, const Pairs& pairs, const RootJudge& judge,
+                  const std::vector<std::vector<double>>& starts, const ProductionSearch& search,
+                  ProductionFit& fit) {
+  const auto judged = [&](ProductionRoot root) {
+    root.elasticities = first.elasticities(root.b);
+    root.persistence = missing;
+    return judge.judged(std::move(root));
+  };
+  const std::vector<Attempt> attempts = attempt_each(pairs, starts, search);
+  const ProductionRoot* closest = &attempts[0].end;
+  fit.roots.clear();
+  for (const auto& [end, solved] : attempts) {
+    if (end.objective < closest->objective) closest = &end;
+    bool is_new = solved;
+    for (const ProductionRoot& root : fit.roots)
+      is_new = is_new && distance_between(root.b, end.b) > same_root;
+    if (is_new) fit.roots.push_back(judged(end));
+  }
+  if (closest->objective == infinity) {
+    throw EstimationError(
+        "the second stage is not defined at any start: its instruments, or the powers of "
+        "productivity, are collinear");
+  }
+  if (fit.roots.empty()) {
+    fit.estimate = judged(*closest);
+  } else {
+    judge.choose(fit);
+  }
+}
 
-ProductionFit fit_production(const Panel& panel, const Production& model,
-                             const ProductionSearch& search) {
-  const std::vector<Column> variables = checked_variables(panel, model);
+// As fit_mismeasured, for the methods whose stages are polynomials.
+MatrixXd fit_polynomials(const Panel& panel, const Production& model,
+                         const std::vector<Column>& variables, const ProductionSearch& search,
+                         ProductionFit& fit) {
   const bool gnr = model.method == ProductionMethod::gnr;
+  const Shifters shifters(panel, model);
   const auto first =
-      gnr ? share_stage(model, variables, search.poll) : proxy_stage(panel, model, variables);
-  const Pairs pairs(panel, model, *first);
-  const Index size = first->parts.cols() - 1;
+      gnr ? share_stage(model, variables, search.poll) : proxy_stage(shifters, model, variables);
+  fit.exits = std::ranges::count(model.survives, 0.0);
+  const auto survival = fit.exits > 0 ? std::make_unique<Survival>(model, variables) : nullptr;
+  const Pairs pairs(panel, model, *first, survival.get());
+  const RootJudge judge(model, shifters, first->parts, fit.ols);
 
-  ProductionFit fit;
-  Columns inputs(variables.size() - (gnr ? 0 : 1));
-  for (std::size_t i = 0; i < inputs.size(); ++i) inputs[i] = variables[i].values.data();
-  fit.ols = ols_slopes(model.output.data(), inputs, panel.rows());
+  const Index size = first->parts.cols() - 1;
   std::vector<std::vector<double>> starts(1);
   if (!search.start.empty()) {
     check_size("start", search.start.size(), size);
@@ -164,46 +182,43 @@ ProductionFit fit_production(const Panel& panel, const Production& model,
   } else {
     starts[0].assign(fit.ols.end() - size, fit.ols.end());
     add_spread_starts(size, starts);
+    if (survival && pairs.minimizes) {  // there the global minimum is often wild
+      search_roots(*first, Pairs(panel, model, *first, nullptr), judge, starts, search, fit);
+      starts = {fit.estimate.b};
+    }
   }
-
-  const ProxyCorrelation correlation(model, *first);
-  const auto judged = [&](ProductionRoot root) {
-    root.elasticities = first->elasticities(root.b);
-    root.correlation = correlation(root.b);
-    root.distance = distance_between(root.elasticities, fit.ols);
-    root.admissible =
-        (gnr || root.correlation > least_correlation) &&
-        all_within(0, infinity, root.elasticities.data(), std::ssize(root.elasticities));
-    return root;
-  };
-  const std::vector<Attempt> attempts = attempt_each(pairs, starts, search);
-  const ProductionRoot* closest = &attempts[0].end;
-  for (const auto& [end, solved] : attempts) {
-    if (end.objective < closest->objective) closest = &end;
-    bool is_new = solved;
-    for (const ProductionRoot& root : fit.roots)
-      is_new = is_new && distance_between(root.b, end.b) > same_root;
-    if (!is_new) continue;
-    const ProductionRoot root = judged(end);
-    auto farther = fit.roots.begin();
-    while (farther != fit.roots.end() && farther->distance <= root.distance) ++farther;
-    fit.roots.insert(farther, root);
-  }
-  if (closest->objective == infinity) {
-    throw EstimationError(
-        "the second stage is not defined at any start: its instruments, or the powers of "
-        "productivity, are collinear");
-  }
-  fit.estimate = fit.roots.empty() ? judged(*closest) : fit.roots[0];
-  for (const ProductionRoot& root : fit.roots) {
-    if (pairs.minimizes ? root.objective < fit.estimate.objective
-                        : root.admissible && !fit.estimate.admissible)
-      fit.estimate = root;
-  }
+  search_roots(*first, pairs, judge, starts, search, fit);
   fit.pairs = std::ssize(pairs.rows);
   fit.noise = first->noise;
   first->describe_rows(fit.estimate.b, fit);
-  add_production_errors(panel, model.dependence, *first, pairs, fit);
+  return fit.roots.empty() ? MatrixXd() : stacked_influence(*first, pairs, fit);
+}
+
+}  // namespace
+
+ProductionFit fit_production(const Panel& panel, const Production& model,
+                             const ProductionSearch& search) {
+  const std::vector<Column> variables = checked_variables(panel, model);
+  check_corrections(panel, model);
+  const ScoreCovariance covariance(panel, model.dependence);
+  if (covariance.is_grouped()) check_groups(covariance.type(), covariance.groups());
+
+  ProductionFit fit;
+  fit.clusters = covariance.groups();
+  fit.lags = covariance.lags();
+  Columns inputs(variables.size() - (model.method == ProductionMethod::gnr ? 0 : 1));
+  for (std::size_t i = 0; i < inputs.size(); ++i) inputs[i] = variables[i].values.data();
+  fit.ols = ols_slopes(model.output.data(), inputs, panel.rows());
+  const MatrixXd influence = model.instruments.empty()
+                                 ? fit_polynomials(panel, model, variables, search, fit)
+                                 : fit_mismeasured(panel, model, variables, fit);
+  const Index size = std::ssize(inputs);
+  fit.covariance = {size, size, std::vector<double>(size * size, missing)};
+  if (fit.roots.empty()) return fit;
+  fit.covariance =
+      to_matrix(covariance.sum(size, [&](Index i, Index begin, Index count, double* out) {
+        std::copy_n(&influence(begin, i), count, out);
+      }));
   return fit;
 }
 

@@ -1,26 +1,27 @@
+// With u = (h, x) and c = (1, -b), productivity is omega = u'c. Let w be its lag, p the probability
+// of survival, and G the terms w^j p^k of g. Every column below has had the shifters and the powers
+// of p alone taken out, since those do not move with b. The innovation is what G leaves of omega:
+//
+//   e = M omega,    M = I - G (G'G)^-1 G',    gamma = (G'G)^-1 G' omega.
+//
+// The proxy method minimises |e + noise|^2, and the others solve Z'e = 0. As b_i moves, and g is
+// refitted,
+//
+//   de = M (-x_i - dG gamma) - G (G'G)^-1 dG'e,    where d(w^j p^k) = -j w^(j-1) p^k lagged x_i.
+//
+// So all that is needed are inner products over the rows among
+//
+//   w^(j-1) p^k lagged u_i,    this period's u,    the noise,
+//
+// and the R of a QR decomposition keeps those in a few rows. Each of the first kind is a sum of
+// monomials in lagged u and p, with weights that depend on b alone. So one decomposition of the
+// monomials serves every start and every step, unless there are too many of them.
 #include "production/second_stage.hpp"
 
 #include "base/checks.hpp"
 
 namespace capmetrics::detail {
 namespace {
-
-std::vector<Row> following_rows(const Panel& panel) {
-  std::vector<Row> rows;
-  const Codes periods = panel.periods();
-  for (Index unit = 0; unit < panel.units(); ++unit) {
-    for (Index row = panel.offsets()[unit] + 1; row < panel.offsets()[unit + 1]; ++row) {
-      if (periods[row] == periods[row - 1] + 1) rows.push_back(static_cast<Row>(row));
-    }
-  }
-  return rows;
-}
-
-std::vector<Code> periods_of(const Panel& panel, Rows rows) {
-  std::vector<Code> periods(rows.size());
-  for (std::size_t i = 0; i < rows.size(); ++i) periods[i] = panel.periods()[rows[i]];
-  return periods;
-}
 
 // Gram-Schmidt, in place. Returns R, or nothing if a column adds nothing to those before it.
 std::optional<MatrixXd> orthonormalize(MatrixXd& columns) {
@@ -51,19 +52,47 @@ void project_out(const MatrixXd& basis, double* vector, double* coordinates) {
 
 }  // namespace
 
-Pairs::Pairs(const Panel& panel, const Production& model, const FirstStage& first)
+std::vector<Row> following_rows(const Panel& panel) {
+  std::vector<Row> rows;
+  const Codes periods = panel.periods();
+  for (Index unit = 0; unit < panel.units(); ++unit) {
+    for (Index row = panel.offsets()[unit] + 1; row < panel.offsets()[unit + 1]; ++row) {
+      if (periods[row] == periods[row - 1] + 1) rows.push_back(static_cast<Row>(row));
+    }
+  }
+  return rows;
+}
+
+void check_second_stage_rows(Index rows, Index unknowns) {
+  if (rows > unknowns) return;
+  throw EstimationError("the second stage has " + std::to_string(unknowns) +
+                        " unknowns, and only " + std::to_string(rows) +
+                        " rows follow their unit's previous period. A gap is never bridged");
+}
+
+Pairs::Pairs(const Panel& panel, const Production& model, const FirstStage& first,
+             const Survival* probit)
     : rows(following_rows(panel)),
+      survival(probit),
       now(std::ssize(rows), first.parts.cols()),
-      before(std::ssize(rows), first.parts.cols()),
-      intercepts(periods_of(panel, rows), model.time_effects),
+      before(std::ssize(rows), first.parts.cols() + (probit == nullptr ? 0 : 1)),
+      shifters(panel, model, rows),
       law_degree(model.law_degree),
+      fixed_powers(probit == nullptr ? 0 : model.law_degree),
       lagged_instruments(model.method == ProductionMethod::acf ? std::ssize(model.free) : 0),
       minimizes(model.method == ProductionMethod::proxy) {
-  const Index count = std::ssize(rows), unknowns = intercepts.size() + law_degree + now.cols() - 1;
-  if (count <= unknowns) {
-    throw EstimationError("the second stage has " + std::to_string(unknowns) +
-                          " unknowns, and only " + std::to_string(count) +
-                          " rows follow their unit's previous period. A gap is never bridged");
+  for (int k = 0; k < (survival == nullptr ? 1 : law_degree); ++k) {
+    for (int j = 1; j + k <= law_degree; ++j) moving.push_back({j, k});
+  }
+  const Index count = std::ssize(rows);
+  check_second_stage_rows(count,
+                          shifters.size() + fixed_powers + std::ssize(moving) + now.cols() - 1);
+  if (survival != nullptr) {
+    std::vector<double> lagged;
+    for (const Row row : rows) lagged.push_back(survival->probability(row - 1));
+    const Standardized standard({{"the probability of survival", lagged}}, count);
+    std::copy_n(standard.values.data(), count, &before(0, now.cols()));
+    probability_scale = 1 / standard.spreads[0];
   }
   for (Index col = 0; col < now.cols(); ++col) {
     double mean = 0;
@@ -89,97 +118,115 @@ std::pair<double, double> Pairs::omega(Index pair, Values b) const {
 SecondStage::SecondStage(const Pairs& pairs, bool by_rows, Index starts)
     : pairs_(&pairs), parts_(pairs.now.cols()) {
   // Decomposing the monomials costs the square of their number.
-  if (by_rows || Monomials::count(parts_, pairs.law_degree) > 20 + 40 * std::sqrt(starts)) return;
-  const Monomials& monomials = monomials_.emplace(parts_, pairs.law_degree);
+  const Index variables = pairs.before.cols();
+  if (by_rows || Monomials::count(variables, pairs.law_degree) > 20 + 40 * std::sqrt(starts))
+    return;
+  const Monomials& monomials = monomials_.emplace(variables, pairs.law_degree);
   compressed_ = decompose(monomials.size() - 1, [&](Index pair, double* out) {
-    monomials.fill(pairs.before, pair, out - 1);  // the intercepts overwrite its constant
+    monomials.fill(pairs.before, pair, out - 1);  // the fixed terms overwrite its constant
   });
 }
 
-// The R of some columns, this period's parts and the noise, with the intercepts taken out of each.
+// The R of some columns, this period's parts and the noise, with g's fixed terms taken out of each.
 MatrixXd SecondStage::decompose(Index width, const RowFiller& fill) const {
-  const Index fixed = pairs_->intercepts.size(), kept = width + parts_ + 1;
+  const Index shifters = pairs_->shifters.size(), fixed = shifters + pairs_->fixed_powers;
+  const Index kept = width + parts_ + 1;
   const MatrixXd upper = r_factor(pairs_->now.rows(), fixed + kept, [&](Index pair, double* out) {
     fill(pair, out + fixed);
-    pairs_->intercepts.fill(pair, out);
+    pairs_->shifters.fill(pair, out);
+    for (Index col = shifters; col < fixed; ++col)
+      out[col] = pairs_->probability(pair) * (col == shifters ? 1 : out[col - 1]);
     for (Index i = 0; i < parts_; ++i) out[fixed + width + i] = pairs_->now(pair, i);
     out[fixed + kept - 1] = pairs_->noise[pair];
   });
   return upper.block(fixed, fixed, kept, kept);
 }
 
-// omega^j u_i is column j * parts + i. This period's parts and the noise follow.
+// For g's t-th moving term w^j p^k, column t * parts + i is w^(j-1) p^k lagged u_i. This period's
+// parts and the noise follow.
 MatrixXd SecondStage::columns_at(Values b) const {
-  const int degree = pairs_->law_degree;
+  const std::vector<Pairs::Power>& powers = pairs_->moving;
+  const Index count = std::ssize(powers);
   if (!monomials_) {
-    return decompose(degree * parts_, [&](Index pair, double* out) {
+    return decompose(count * parts_, [&](Index pair, double* out) {
       const double last = pairs_->omega(pair, b).second;
-      for (Index i = 0; i < parts_; ++i) out[i] = pairs_->before(pair, i);
-      for (Index col = parts_; col < degree * parts_; ++col) out[col] = last * out[col - parts_];
+      double factor = 1, of_probability = 1;
+      for (const Pairs::Power power : powers) {
+        if (power.of_omega == 1 && power.of_probability > 0)
+          factor = of_probability *= pairs_->probability(pair);
+        for (Index i = 0; i < parts_; ++i) *out++ = factor * pairs_->before(pair, i);
+        factor *= last;
+      }
     });
   }
   const Index rows = compressed_.rows();
-  MatrixXd columns = MatrixXd::Zero(rows, degree * parts_ + parts_ + 1);
-  std::vector<double> weights(monomials_->size());  // of each monomial in the power of its degree
-  weights[0] = 1;
-  for (Index term = 0, power = 0; power < degree; ++power) {
-    for (; term < monomials_->up_to(static_cast<int>(power)); ++term) {
+  MatrixXd columns = MatrixXd::Zero(rows, count * parts_ + parts_ + 1);
+  std::vector<double> weights;  // of each monomial in the w^(j-1) p^k of its degree
+  for (Index block = 0, of_probability = 0; block < count; ++block) {
+    const auto [j, k] = powers[block];
+    if (j == 1) {
+      if (k > 0) of_probability = monomials_->times(of_probability, parts_);
+      weights.assign(monomials_->size(), 0);
+      weights[of_probability] = 1;
+    }
+    const int degree = j - 1 + k;
+    for (Index term = degree == 0 ? 0 : monomials_->up_to(degree - 1);
+         term < monomials_->up_to(degree); ++term) {
+      if (weights[term] == 0) continue;
       for (Index i = 0; i < parts_; ++i) {
         const Index higher = monomials_->times(term, i);
         weights[higher] += weights[term] * (i == 0 ? 1 : -b[i - 1]);
         add_scaled(weights[term], &compressed_(0, higher - 1), higher,
-                   &columns(0, power * parts_ + i));
+                   &columns(0, block * parts_ + i));
       }
     }
   }
   std::copy_n(&compressed_(0, monomials_->size() - 1), rows * (parts_ + 1),
-              &columns(0, degree * parts_));
+              &columns(0, count * parts_));
   return columns;
 }
 
-// With G the powers of lagged omega and M the projection off them, the innovation is e = M omega.
-// As b_i moves, and g = G gamma is refitted, de = M (d omega - dG gamma) - G (G'G)^-1 dG'e.
 Evaluation SecondStage::evaluate(Values b, double* largest_moment) const {
   const MatrixXd columns = columns_at(b);
-  const Index rows = columns.rows(), degree = pairs_->law_degree, size = std::ssize(b);
-  const auto part = [&](Index power, Index i) { return &columns(0, power * parts_ + i); };
-  const auto combine = [&](Index power, double* out) {
-    std::copy_n(part(power, 0), rows, out);
-    for (Index i = 0; i < size; ++i) add_scaled(-b[i], part(power, i + 1), rows, out);
+  const Index rows = columns.rows(), terms = std::ssize(pairs_->moving), size = std::ssize(b);
+  const auto part = [&](Index block, Index i) { return &columns(0, block * parts_ + i); };
+  const auto combine = [&](Index block, double* out) {
+    std::copy_n(part(block, 0), rows, out);
+    for (Index i = 0; i < size; ++i) add_scaled(-b[i], part(block, i + 1), rows, out);
   };
-  MatrixXd basis(rows, degree);
-  for (Index power = 0; power < degree; ++power) combine(power, &basis(0, power));
+  MatrixXd basis(rows, terms);
+  for (Index block = 0; block < terms; ++block) combine(block, &basis(0, block));
   const std::optional<MatrixXd> upper = orthonormalize(basis);
   if (!upper) return {};
-  std::vector<double> innovation(rows), gamma(degree), along(degree);
-  combine(degree, innovation.data());
+  std::vector<double> innovation(rows), gamma(terms), along(terms);
+  combine(terms, innovation.data());
   project_out(basis, innovation.data(), gamma.data());
-  for (Index j = degree - 1; j >= 0; --j) {
+  for (Index j = terms - 1; j >= 0; --j) {
     gamma[j] /= (*upper)(j, j);
     add_scaled(-gamma[j], &(*upper)(0, j), j, gamma.data());
   }
   Matrix slopes{rows, size, std::vector<double>(rows * size)};
   for (Index i = 0; i < size; ++i) {
     double* slope = &slopes.values[i * rows];
-    add_scaled(-1, part(degree, i + 1), rows, slope);
-    for (Index j = 0; j < degree; ++j)
-      add_scaled(static_cast<double>(j + 1) * gamma[j], part(j, i + 1), rows, slope);
+    add_scaled(-1, part(terms, i + 1), rows, slope);
+    for (Index j = 0; j < terms; ++j)
+      add_scaled(pairs_->moving[j].of_omega * gamma[j], part(j, i + 1), rows, slope);
     project_out(basis, slope, along.data());
-    for (Index j = 0; j < degree; ++j) {
+    for (Index j = 0; j < terms; ++j) {
       const double moved =
-          static_cast<double>(j + 1) * dot(part(j, i + 1), innovation.data(), rows);
+          pairs_->moving[j].of_omega * dot(part(j, i + 1), innovation.data(), rows);
       along[j] = (moved - dot(&(*upper)(0, j), along.data(), j)) / (*upper)(j, j);
       add_scaled(along[j], &basis(0, j), rows, slope);
     }
   }
   const auto count = static_cast<double>(pairs_->rows.size());
-  if (pairs_->minimizes) add_scaled(1, part(degree + 1, 0), rows, innovation.data());
+  if (pairs_->minimizes) add_scaled(1, part(terms + 1, 0), rows, innovation.data());
   const double noise = std::sqrt(dot(innovation.data(), innovation.data(), rows) / count);
   if (pairs_->minimizes) return {std::move(innovation), std::move(slopes), noise};
 
   MatrixXd instruments(rows, size);
   for (Index i = 0; i < size; ++i) {
-    std::copy_n(part(i < pairs_->lagged_instruments ? 0 : degree, i + 1), rows, &instruments(0, i));
+    std::copy_n(part(i < pairs_->lagged_instruments ? 0 : terms, i + 1), rows, &instruments(0, i));
     if (largest_moment == nullptr) continue;
     const double moment = std::abs(dot(&instruments(0, i), innovation.data(), rows)) / count;
     *largest_moment = i == 0 ? moment : std::max(*largest_moment, moment);

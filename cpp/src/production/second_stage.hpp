@@ -1,36 +1,48 @@
-// The second stage at a trial b. With u = (h, x) of last period and c = (1, -b), lagged omega is
-// u'c. All that its equations need are inner products over the rows among
-//
-//   omega^j u_i for j < L,    this period's (h, x),    the noise,
-//
-// L being the law's degree, and a QR decomposition keeps those in a few rows. Each omega^j u_i is
-// also a combination of the monomials of u, whose weights depend on b alone. So one decomposition
-// of the monomials serves every start and every step, unless there are too many of them.
+// The second stage at a trial b. second_stage.cpp has its algebra.
 #pragma once
 
 #include <optional>
 
 #include "capmetrics/solver.hpp"
 #include "production/first_stage.hpp"
+#include "production/survival.hpp"
 
 namespace capmetrics::detail {
 
-// The rows that follow their unit's previous period, with centred copies of the first stage's
-// parts.
+// The rows that follow their unit's previous period.
+std::vector<Row> following_rows(const Panel& panel);
+void check_second_stage_rows(Index rows, Index unknowns);
+
+// Those rows, with centred copies of the first stage's parts.
 struct Pairs {
-  Pairs(const Panel& panel, const Production& model, const FirstStage& first);
+  // `probit` may be null, and must otherwise outlive this.
+  Pairs(const Panel& panel, const Production& model, const FirstStage& first,
+        const Survival* probit);
 
   // The values of omega in this period and the last.
   [[nodiscard]] std::pair<double, double> omega(Index pair, Values b) const;
+  [[nodiscard]] double probability(Index pair) const {
+    return survival == nullptr ? 0 : before(pair, now.cols());
+  }
+
+  // g's terms w^j p^c, w being lagged omega and p the probability of survival.
+  struct Power {
+    int of_omega;
+    int of_probability;
+  };
 
   std::vector<Row> rows;
+  const Survival* survival;
   MatrixXd now;
-  MatrixXd before;
+  MatrixXd before;               // with `survival`, p is its last column
+  double probability_scale = 1;  // p has been centred, and multiplied by this
   std::vector<double> noise;
-  Intercepts intercepts;
+  Shifters shifters;
   int law_degree;
-  Index lagged_instruments;  // how many of x, from the first on, are instrumented by their lags
-  bool minimizes;            // whether b minimises a sum of squares, and solves no moments
+  std::vector<Power> moving;  // the terms that hold w, by c and then by j
+  Index fixed_powers;         // the terms in p alone
+  Index lagged_instruments;   // how many of x, from the first on, are instrumented by their lags
+  bool minimizes;             // whether b minimises a sum of squares, and solves no moments
 };
 
 class SecondStage {
@@ -51,8 +63,7 @@ class SecondStage {
   MatrixXd compressed_;
 };
 
-// The covariance of the elasticities, which goes into `fit` with its counts of clusters and lags.
-void add_production_errors(const Panel& panel, const Dependence& dependence,
-                           const FirstStage& first, const Pairs& pairs, ProductionFit& fit);
+// Each row's influence on each elasticity at `fit.estimate`: a row for each, and a column for each.
+MatrixXd stacked_influence(const FirstStage& first, const Pairs& pairs, const ProductionFit& fit);
 
 }  // namespace capmetrics::detail

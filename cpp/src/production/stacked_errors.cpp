@@ -1,90 +1,75 @@
-// The sandwich of all the estimating equations: the first stage's in a, the second's in b, and g's
-// in gamma. With w lagged omega, G(w) the intercepts and powers, and e = omega - G'gamma, a row
-// gives
+// The sandwich of all the estimating equations: the first stage's in a, the probit's in pi, the
+// second stage's in b, and g's in gamma. With w lagged omega, p the probability of survival, G(w,
+// p) the shifters and powers, and e = omega - G'gamma, a row gives
 //
 //   G e,    and z e for instruments z.
 //
 // Where b minimises the sum of r^2, r = e + noise, with gamma refitted as b moves, a multiplier
 // lambda on g's equations gives the total derivative. With l = G'lambda and s = r + l, a row gives
 //
-//   G e,    G s,    and s (x - g'(w) lagged x) + l'(w) e lagged x.
+//   G e,    G s,    and s (x - dg/dw lagged x) + dl/dw e lagged x.
 #include "base/checks.hpp"
 #include "production/second_stage.hpp"
-#include "regression/score_covariance.hpp"
 
 namespace capmetrics::detail {
 namespace {
 
-// The unknowns, and their equations, are in the order a, b, gamma, lambda.
+// A polynomial's derivatives in w and p.
+struct Slopes {
+  double w = 0, p = 0, ww = 0, wp = 0;
+};
+
+// The unknowns, and their equations, are in the order a, pi, b, gamma, lambda.
 class StackedEquations {
  public:
   StackedEquations(const FirstStage& first, const Pairs& pairs, Values b)
       : first_(&first),
         pairs_(&pairs),
         b_(b),
-        at_b_(first.jacobian.rows()),
+        powers_(pairs.moving),
+        shifters_(pairs.shifters.size()),
+        at_pi_(first.jacobian.rows()),
+        at_b_(at_pi_ + (pairs.survival == nullptr ? 0 : pairs.survival->size())),
         at_gamma_(at_b_ + std::ssize(b)),
-        terms_(pairs.intercepts.size() + pairs.law_degree),
+        terms_(shifters_ + std::ssize(pairs.moving) + pairs.fixed_powers),
         at_lambda_(at_gamma_ + terms_),
         size_(at_lambda_ + (pairs.minimizes ? terms_ : 0)) {
-    law_ = coefficients_from(r_factor(pairs.now.rows(), terms_ + 2,
-                                      [&](Index pair, double* out) {
-                                        const auto [omega, last] = pairs.omega(pair, b);
-                                        fill_law(pair, last, out);
-                                        out[terms_] = omega;
-                                        out[terms_ + 1] = -pairs.noise[pair];
-                                      }),
-                             terms_);
+    for (int k = 1; k <= pairs.fixed_powers; ++k) powers_.push_back({0, k});
+    law_ = coefficients_from(
+        r_factor(pairs.now.rows(), terms_ + 2,
+                 [&](Index pair, double* out) {
+                   const auto [omega, last] = pairs.omega(pair, b);
+                   fill_law(pair, {last, pairs.probability(pair), pairs.law_degree}, out);
+                   out[terms_] = omega;
+                   out[terms_ + 1] = -pairs.noise[pair];
+                 }),
+        terms_);
   }
 
   [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] Index at_b() const { return at_b_; }
 
   // Transposed, so that each equation is a column.
   [[nodiscard]] MatrixXd jacobian() const {
     MatrixXd sum = MatrixXd::Zero(size_, size_);
-    for (Index i = 0; i < at_b_; ++i) {
-      for (Index j = 0; j < at_b_; ++j) sum(j, i) = first_->jacobian(i, j);
-    }
-    // Each of these is one row's gradient in all the unknowns.
-    std::vector<double> of_e(size_), of_w(size_), of_s(size_), of_rest(size_), unused(2 * at_b_);
-    Point point(terms_);
-    const auto add = [&](double weight, const std::vector<double>& gradient, Index equation) {
-      if (weight != 0) add_scaled(weight, gradient.data(), size_, &sum(0, equation));
+    const auto place = [&](const MatrixXd& block, Index at) {
+      for (Index i = 0; i < block.rows(); ++i) {
+        for (Index j = 0; j < block.cols(); ++j) sum(at + j, at + i) = block(i, j);
+      }
     };
+    place(first_->jacobian, 0);
+    if (pairs_->survival != nullptr) place(pairs_->survival->jacobian(), at_pi_);
+    Gradients of(size_);
+    Point point(terms_);
     for (Index pair = 0; pair < pairs_->now.rows(); ++pair) {
       locate(pair, point);
-      std::fill(of_s.begin(), of_s.end(), 0.0);
-      first_->differentiate(pairs_->rows[pair], unused.data(), of_e.data(), of_s.data());
-      first_->differentiate(pairs_->rows[pair] - 1, unused.data(), of_w.data(), &unused[at_b_]);
-      for (Index i = 0; i < std::ssize(b_); ++i) {
-        of_e[at_b_ + i] = -pairs_->now(pair, i + 1);
-        of_w[at_b_ + i] = -pairs_->before(pair, i + 1);
-      }
-      add_scaled(-point.g1, of_w.data(), at_gamma_, of_e.data());
-      for (Index j = 0; j < terms_; ++j) of_e[at_gamma_ + j] = -point.terms[j];
-      for (Index j = 0; j < terms_; ++j) {
-        add(point.terms[j], of_e, at_gamma_ + j);
-        add(point.slopes[j] * point.e, of_w, at_gamma_ + j);
-      }
-      if (!pairs_->minimizes) {
-        for (Index i = 0; i < std::ssize(b_); ++i) add(instrument(pair, i), of_e, at_b_ + i);
+      differentiate(pair, point, of);
+      add_law_equations(point, point.e, of.e, of, &sum(0, at_gamma_));
+      if (pairs_->minimizes) {
+        add_minimum_equations(pair, point, of, sum);
         continue;
       }
-      for (Index k = 0; k < size_; ++k) {
-        of_s[k] += of_e[k] + point.l1 * of_w[k];
-        of_rest[k] = point.l1 * of_e[k] + (point.e * point.l2 - point.s * point.g2) * of_w[k];
-      }
-      add_scaled(1, point.terms.data(), terms_, &of_s[at_lambda_]);
-      add_scaled(point.e, point.slopes.data(), terms_, &of_rest[at_lambda_]);
-      add_scaled(-point.s, point.slopes.data(), terms_, &of_rest[at_gamma_]);
-      for (Index j = 0; j < terms_; ++j) {
-        add(point.terms[j], of_s, at_lambda_ + j);
-        add(point.slopes[j] * point.s, of_w, at_lambda_ + j);
-      }
-      for (Index i = 0; i < std::ssize(b_); ++i) {
-        add(pairs_->now(pair, i + 1) - point.g1 * pairs_->before(pair, i + 1), of_s, at_b_ + i);
-        add(pairs_->before(pair, i + 1), of_rest, at_b_ + i);
-      }
+      for (Index i = 0; i < std::ssize(b_); ++i) add(instrument(pair, i), of.e, &sum(0, at_b_ + i));
     }
     return sum;
   }
@@ -96,6 +81,8 @@ class StackedEquations {
     Point point(terms_);
     for (Index row = 0, pair = 0; row < found.rows(); ++row) {
       first_->differentiate(row, scores.data(), unused.data(), &unused[at_b_]);
+      if (pairs_->survival != nullptr)
+        pairs_->survival->differentiate(row, &scores[at_pi_], unused.data());
       const bool paired = pair < pairs_->now.rows() && pairs_->rows[pair] == row;
       if (paired) fill_scores(pair++, point, scores);
       for (Index col = 0; col < found.cols(); ++col)
@@ -106,32 +93,114 @@ class StackedEquations {
 
  private:
   struct Point {
-    explicit Point(Index size) : terms(size), slopes(size) {}
-    std::vector<double> terms;   // G
-    std::vector<double> slopes;  // its derivative in w
+    explicit Point(Index size) : terms(size), in_w(size), in_p(size) {}
+    std::vector<double> terms;  // G
+    std::vector<double> in_w;   // its derivatives
+    std::vector<double> in_p;
     double e = 0, s = 0;
-    double g1 = 0, g2 = 0, l1 = 0, l2 = 0;  // the first and second derivatives of g and l in w
+    Slopes g, l;
   };
 
-  void fill_law(Index pair, double last, double* out) const {
-    const Index fixed = pairs_->intercepts.size();
-    pairs_->intercepts.fill(pair, out);
-    for (Index j = fixed; j < terms_; ++j) out[j] = j == fixed ? last : last * out[j - 1];
+  // One row's gradients in all the unknowns.
+  struct Gradients {
+    explicit Gradients(Index size)
+        : e(size), w(size), p(size), s(size), rest(size), unused(2 * size) {}
+    std::vector<double> e, w, p, s, rest, unused;
+  };
+
+  // The powers of w and p, after two zeros that stand for those which derivatives make negative.
+  class PowerTable {
+   public:
+    PowerTable(double w, double p, int degree) {
+      for (int k = 3; k <= degree + 2; ++k) {
+        of_w_[k] = w * of_w_[k - 1];
+        of_p_[k] = p * of_p_[k - 1];
+      }
+    }
+    double operator()(int j, int k) const { return of_w_[j + 2] * of_p_[k + 2]; }
+
+   private:
+    std::array<double, highest_degree + 3> of_w_{0, 0, 1}, of_p_{0, 0, 1};
+  };
+
+  void add(double weight, const std::vector<double>& gradient, double* equation) const {
+    if (weight != 0) add_scaled(weight, gradient.data(), size_, equation);
+  }
+
+  void fill_law(Index pair, const PowerTable& power, double* out) const {
+    pairs_->shifters.fill(pair, out);
+    out += shifters_;
+    for (const auto [j, k] : powers_) *out++ = power(j, k);
   }
 
   void locate(Index pair, Point& point) const {
     const auto [omega, last] = pairs_->omega(pair, b_);
-    fill_law(pair, last, point.terms.data());
+    const PowerTable power(last, pairs_->probability(pair), pairs_->law_degree);
+    fill_law(pair, power, point.terms.data());
     point.e = omega - dot(point.terms.data(), &law_(0, 0), terms_);
     point.s = point.e + pairs_->noise[pair] + dot(point.terms.data(), &law_(0, 1), terms_);
-    point.g1 = point.g2 = point.l1 = point.l2 = 0;
-    for (Index power = 1, j = pairs_->intercepts.size(); j < terms_; ++j, ++power) {
-      point.slopes[j] = power == 1 ? 1 : static_cast<double>(power) * point.terms[j - 1];
-      const double curve = power == 1 ? 0 : static_cast<double>(power) * point.slopes[j - 1];
-      point.g1 += law_(j, 0) * point.slopes[j];
-      point.l1 += law_(j, 1) * point.slopes[j];
-      point.g2 += law_(j, 0) * curve;
-      point.l2 += law_(j, 1) * curve;
+    point.g = point.l = {};
+    Index term = shifters_;
+    for (const auto [j, k] : powers_) {
+      const Slopes own{j * power(j - 1, k), k * power(j, k - 1), j * (j - 1) * power(j - 2, k),
+                       j * k * power(j - 1, k - 1)};
+      const auto plus = [&](const Slopes& sum, double weight) {
+        return Slopes{sum.w + weight * own.w, sum.p + weight * own.p, sum.ww + weight * own.ww,
+                      sum.wp + weight * own.wp};
+      };
+      point.g = plus(point.g, law_(term, 0));
+      point.l = plus(point.l, law_(term, 1));
+      point.in_w[term] = own.w;
+      point.in_p[term++] = own.p;
+    }
+  }
+
+  // Leaves the gradient of the noise in `of.s`.
+  void differentiate(Index pair, const Point& point, Gradients& of) const {
+    const Row row = pairs_->rows[pair];
+    std::ranges::fill(of.s, 0.0);
+    first_->differentiate(row, of.unused.data(), of.e.data(), of.s.data());
+    first_->differentiate(row - 1, of.unused.data(), of.w.data(), &of.unused[size_]);
+    if (pairs_->survival != nullptr)
+      pairs_->survival->differentiate(row - 1, of.unused.data(), &of.p[at_pi_]);
+    for (Index i = at_pi_; i < at_b_; ++i) {
+      of.p[i] *= pairs_->probability_scale;
+      of.e[i] = -point.g.p * of.p[i];
+    }
+    for (Index i = 0; i < std::ssize(b_); ++i) {
+      of.e[at_b_ + i] = -pairs_->now(pair, i + 1);
+      of.w[at_b_ + i] = -pairs_->before(pair, i + 1);
+    }
+    add_scaled(-point.g.w, of.w.data(), at_gamma_, of.e.data());
+    for (Index j = 0; j < terms_; ++j) of.e[at_gamma_ + j] = -point.terms[j];
+  }
+
+  // The gradients of G times a residual, e or s.
+  void add_law_equations(const Point& point, double residual,
+                         const std::vector<double>& of_residual, const Gradients& of,
+                         double* equations) const {
+    for (Index j = 0; j < terms_; ++j, equations += size_) {
+      add(point.terms[j], of_residual, equations);
+      add(point.in_w[j] * residual, of.w, equations);
+      add(point.in_p[j] * residual, of.p, equations);
+    }
+  }
+
+  void add_minimum_equations(Index pair, const Point& point, Gradients& of, MatrixXd& sum) const {
+    const double with_w = point.e * point.l.ww - point.s * point.g.ww;
+    const double with_p = point.e * point.l.wp - point.s * point.g.wp;
+    for (Index k = 0; k < size_; ++k) {
+      of.s[k] += of.e[k] + point.l.w * of.w[k] + point.l.p * of.p[k];
+      of.rest[k] = point.l.w * of.e[k] + with_w * of.w[k] + with_p * of.p[k];
+    }
+    add_scaled(1, point.terms.data(), terms_, &of.s[at_lambda_]);
+    add_scaled(point.e, point.in_w.data(), terms_, &of.rest[at_lambda_]);
+    add_scaled(-point.s, point.in_w.data(), terms_, &of.rest[at_gamma_]);
+    add_law_equations(point, point.s, of.s, of, &sum(0, at_lambda_));
+    for (Index i = 0; i < std::ssize(b_); ++i) {
+      const double lagged = pairs_->before(pair, i + 1);
+      add(pairs_->now(pair, i + 1) - point.g.w * lagged, of.s, &sum(0, at_b_ + i));
+      add(lagged, of.rest, &sum(0, at_b_ + i));
     }
   }
 
@@ -144,7 +213,7 @@ class StackedEquations {
     for (Index i = 0; i < std::ssize(b_); ++i) {
       const double x = pairs_->now(pair, i + 1), lagged = pairs_->before(pair, i + 1);
       scores[at_b_ + i] = pairs_->minimizes
-                              ? point.s * (x - point.g1 * lagged) + point.l1 * point.e * lagged
+                              ? point.s * (x - point.g.w * lagged) + point.l.w * point.e * lagged
                               : instrument(pair, i) * point.e;
     }
     for (Index j = 0; j < terms_; ++j) {
@@ -156,30 +225,25 @@ class StackedEquations {
   const FirstStage* first_;
   const Pairs* pairs_;
   Values b_;
-  Index at_b_, at_gamma_, terms_, at_lambda_, size_;
+  std::vector<Pairs::Power> powers_;  // G's terms after the shifters
+  Index shifters_, at_pi_, at_b_, at_gamma_, terms_, at_lambda_, size_;
   MatrixXd law_;  // gamma and lambda, side by side
 };
 
 }  // namespace
 
-void add_production_errors(const Panel& panel, const Dependence& dependence,
-                           const FirstStage& first, const Pairs& pairs, ProductionFit& fit) {
-  const ScoreCovariance covariance(panel, dependence);
-  if (covariance.is_grouped()) check_groups(covariance.type(), covariance.groups());
-  fit.clusters = covariance.groups();
-  fit.lags = covariance.lags();
-  const Index inputs = std::ssize(fit.estimate.elasticities), rows = panel.rows();
-  fit.covariance = {inputs, inputs, std::vector<double>(inputs * inputs, missing)};
-  if (fit.roots.empty()) return;
-
-  // An elasticity with slopes d moves by -d' J^-1 times a row's equations.
+// An elasticity with slopes d moves by -d' J^-1 times a row's equations.
+MatrixXd stacked_influence(const FirstStage& first, const Pairs& pairs, const ProductionFit& fit) {
   const StackedEquations equations(first, pairs, fit.estimate.b);
   const MatrixXd slopes = first.elasticity_slopes(fit.estimate.b);
-  const Index size = equations.size();
+  const Index size = equations.size(), inputs = slopes.rows(), rows = first.parts.rows();
+  const Index first_unknowns = first.jacobian.rows();
   MatrixXd system = MatrixXd::Zero(size, size + inputs);
   std::copy_n(equations.jacobian().data(), size * size, system.data());
   for (Index i = 0; i < inputs; ++i) {
-    for (Index j = 0; j < slopes.cols(); ++j) system(j, size + i) = -slopes(i, j);
+    for (Index j = 0; j < slopes.cols(); ++j)
+      system(j < first_unknowns ? j : j - first_unknowns + equations.at_b(), size + i) =
+          -slopes(i, j);
   }
   MatrixXd influence =
       equations.weighted_scores(coefficients_from(r_factor(std::move(system)), size));
@@ -191,10 +255,7 @@ void add_production_errors(const Panel& panel, const Dependence& dependence,
           static_cast<double>(rows);
     }
   }
-  fit.covariance =
-      to_matrix(covariance.sum(inputs, [&](Index i, Index begin, Index count, double* out) {
-        std::copy_n(&influence(begin, i), count, out);
-      }));
+  return influence;
 }
 
 }  // namespace capmetrics::detail

@@ -1,15 +1,15 @@
-// The regressors of both stages: the terms of a complete polynomial, and a constant or period
-// effects.
+// The regressors of both stages: the terms of a complete polynomial.
 #pragma once
 
 #include <string>
 #include <vector>
 
-#include "base/renumbering.hpp"
 #include "capmetrics/panel.hpp"
 #include "numeric/linalg.hpp"
 
 namespace capmetrics::detail {
+
+constexpr int highest_degree = 8;
 
 // Every product of some variables up to a degree, in order of degree. Term 0 is the constant, and
 // terms 1 to `variables` are the variables themselves.
@@ -49,23 +49,6 @@ struct Standardized {
   MatrixXd values;
   std::vector<double> means;
   std::vector<double> spreads;
-};
-
-// A dummy for each period that has a row, or else a constant.
-class Intercepts {
- public:
-  Intercepts(Codes periods, bool by_period)
-      : periods_(by_period ? renumber("periods", periods, std::ssize(periods))
-                           : Renumbered{{}, 1}) {}
-
-  [[nodiscard]] Index size() const { return periods_.levels; }
-  void fill(Index row, double* out) const {
-    std::fill_n(out, size(), 0.0);
-    out[periods_.codes.empty() ? 0 : periods_.codes[row]] = 1;
-  }
-
- private:
-  Renumbered periods_;
 };
 
 // From the R of [X, targets], the coefficients of each target on X.

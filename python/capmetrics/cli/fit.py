@@ -28,6 +28,11 @@ _SPECS: dict[Takes, Spec] = {
     Takes.WHOLE: flags.WHOLE,
     Takes.TEXT: flags.TEXT,
     Takes.GROUPING: {"metavar": "NAME[,NAME]"},
+    Takes.GROUPINGS: {**flags.VARIABLES, "metavar": "NAME[,NAME]"},
+    Takes.SWITCH_OR_VARIABLE: {"nargs": "?", "const": True, "metavar": "EXPR"},
+    Takes.VARIABLES_BY_NAME: {**flags.NUMBERS, "metavar": "NAME=EXPR"},
+    Takes.STARTS: {**flags.NUMBERS, "type": flags.start_values, "metavar": "NAME=VALUE[,VALUE]"},
+    Takes.BOUNDS: {**flags.NUMBERS, "type": flags.limits, "metavar": "NAME=LOWER:UPPER"},
     Takes.CLUSTERS: {
         "action": "append",
         "metavar": "NAME[,NAME]",
@@ -101,6 +106,8 @@ def run(model: Model, options: argparse.Namespace) -> int:
     for name, kind in {**model.arguments, **EVERY_FIT}.items():
         if name in arguments and kind is Takes.GROUPING:
             arguments[name] = _grouping(arguments[name], panel)
+        elif name in arguments and kind is Takes.GROUPINGS:
+            arguments[name] = [_grouping(each, panel) for each in arguments[name]]
         elif name in arguments and kind is Takes.CLUSTERS:
             ways = [_grouping(each, panel) for each in arguments[name]]
             arguments[name] = ways if len(ways) > 1 else ways[0]

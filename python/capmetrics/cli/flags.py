@@ -72,6 +72,26 @@ def assignment(text: str) -> tuple[str, str | float]:
     return name.strip(), variable(value.strip())
 
 
+def start_values(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    try:
+        return name.strip(), [float(each) for each in values.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give NAME=VALUE or NAME=VALUE,VALUE; received {text!r}"
+        ) from None
+
+
+def limits(text: str) -> tuple[str, tuple[float | None, float | None]]:
+    name, _, ends = text.partition("=")
+    try:
+        lower, upper = (float(end) if end.strip() else None for end in ends.split(":"))
+    except ValueError:
+        rule = "give NAME=LOWER:UPPER, with nothing for no limit"
+        raise argparse.ArgumentTypeError(f"{rule}; received {text!r}") from None
+    return name.strip(), (lower, upper)
+
+
 class Assignments(argparse.Action):
     """NAME=VALUE pairs, as a dict."""
 

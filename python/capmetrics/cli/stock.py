@@ -24,7 +24,7 @@ _SHARED = {
     "invested": TEXT,
     "gaps": TEXT,
 }
-_INVENTORY = {"initial": VARIABLE, "seed_periods": WHOLE, "seed_growth": VARIABLE}
+_INVENTORY = {"initial": VARIABLE, "seed_periods": WHOLE, "seed_growth": VARIABLE, "unseeded": TEXT}
 _NATIONAL = {"efficiency": flags.PROFILE, "interest_rate": NUMBER}
 _ACCOUNTS = {
     "net_plant": VARIABLE,
@@ -89,7 +89,7 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
         )
     if accounts and (inventory or national):
         refuse(
-            "--initial, --seed-periods, --seed-growth, --efficiency and --interest-rate",
+            "--initial, --seed-periods, --seed-growth, --unseeded, --efficiency and --interest-rate",
             "not be given for a stock from accounts",
             [*inventory, *national],
         )

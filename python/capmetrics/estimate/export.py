@@ -1,5 +1,7 @@
 """Writing data and estimates back to the formats that they came from."""
 
+from typing import Protocol, runtime_checkable
+
 import pandas as pd
 
 from capmetrics._arguments import PathLike, refuse
@@ -10,6 +12,13 @@ from capmetrics.estimate.result import Result
 from capmetrics.estimate.views import full_table
 
 
+@runtime_checkable
+class Tabled(Protocol):
+    """A result of some other kind, such as a reform, that gives the table to write."""
+
+    def _file_table(self) -> pd.DataFrame: ...
+
+
 def estimates_table(result: Result) -> pd.DataFrame:
     table = full_table(fit_of(result))
     place = table.columns.get_loc("status")
@@ -18,7 +27,7 @@ def estimates_table(result: Result) -> pd.DataFrame:
     return table
 
 
-def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike) -> None:
+def write_table(table: Panel | Result | Tabled | pd.DataFrame | pd.Series, path: PathLike) -> None:
     """Write to `.csv` or `.tsv` (also with `.gz`), `.dta`, `.xlsx` or `.parquet`, at full precision.
 
     An existing file is replaced only by a complete one. An index becomes columns, unless it is
@@ -27,7 +36,8 @@ def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike
 
     Args:
         table: A panel's data, any DataFrame or Series, or a result. That is written as its
-            `tidy()` table, with each parameter's recommended interval and doubts.
+            `tidy()` table, with each parameter's recommended interval and doubts. A reform, and
+            the fits of `fit_by`, are written with their verdicts too.
         path: The file.
 
     Examples:
@@ -38,6 +48,8 @@ def write_table(table: Panel | Result | pd.DataFrame | pd.Series, path: PathLike
     store = store_of(table) if isinstance(table, Panel) else None
     if isinstance(table, Result):
         table = estimates_table(table)
+    elif isinstance(table, Tabled):
+        table = table._file_table()
     elif isinstance(table, Panel):
         table = table.frame
     elif not isinstance(table, pd.DataFrame | pd.Series):

@@ -139,6 +139,10 @@ class Fit:
     def quantities(self, terms: Terms, level: float) -> pd.DataFrame:
         return pd.DataFrame([self.quantity(term, level) for term in terms.values()], list(terms))
 
+    def by_horizon(self, level: float) -> pd.DataFrame | None:
+        """How the main parameter builds up over time, with its recommended band, if the fit says."""
+        return None
+
     def statistics(self) -> dict[str, float]:
         found = dict(self.estimate.statistics)
         if not math.isnan(self.estimate.within_r2):

@@ -1,5 +1,6 @@
 """Reported parameters, as expressions of those that were estimated directly."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,12 +10,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, number, refuse
+from capmetrics._arguments import Floats, as_list, number, refuse
 from capmetrics._core import Expr, Op
 from capmetrics._messages import shown, suggestion
 from capmetrics.data.algebra import column, parameter
 from capmetrics.data.parser import Parser
+from capmetrics.data.store import Store
 from capmetrics.errors import DataError
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 def symbols(names: Sequence[str]) -> dict[str, Expr]:
@@ -38,6 +42,37 @@ def named_numbers(
         known_name(argument, name, known): number(f"{argument}[{name!r}]", value)
         for name, value in given.items()
     }
+
+
+def limits_of(
+    names: Sequence[str], fixed: Mapping[str, float] | None, bounds: Bounds | None
+) -> tuple[list[float], list[float]]:
+    """Each parameter's lower and upper limit. They are equal for one that is fixed."""
+    limits = dict.fromkeys(names, (-math.inf, math.inf))
+    if not isinstance(bounds, Mapping | None):
+        refuse("bounds", "be a dict from parameters to (lower, upper)", bounds)
+    for name, pair in (bounds or {}).items():
+        argument = f"bounds[{known_name('bounds', name, names)!r}]"
+        if len(as_list(argument, pair)) != 2:
+            refuse(argument, "be (lower, upper), with None for no limit", pair)
+        lower, upper = (
+            side if end is None else number(argument, end, infinite=True)
+            for end, side in zip(pair, limits[name], strict=True)
+        )
+        if lower > upper:
+            refuse(argument, "have its lower end first", pair)
+        limits[name] = lower, upper
+    limits |= {name: (value, value) for name, value in named_numbers("fixed", fixed, names).items()}
+    return [lower for lower, _ in limits.values()], [upper for _, upper in limits.values()]
+
+
+def check_start_keys(store: Store, names: Sequence[str]) -> None:
+    """The keys of `start` are what makes a name in a user's own equation a parameter."""
+    for name in names:
+        if not isinstance(name, str) or not name.isidentifier():
+            refuse("start", "have plain names as its keys", name)
+        if store.resolve(name) == name:
+            refuse("start", "have no key that is also a column", name, "Rename the parameter")
 
 
 def known_name(argument: str, name: str, known: Sequence[str]) -> str:

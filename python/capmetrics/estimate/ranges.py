@@ -60,3 +60,28 @@ def mapped(function: Function, pieces: Iterable[tuple[float, float]]) -> Pieces:
         else:
             joined.append((lower, upper))
     return tuple(joined)
+
+
+def ranges_of_each(
+    function: Callable[[float], Floats], pieces: Iterable[tuple[float, float]], size: int
+) -> tuple[Floats, Floats]:
+    """The least and greatest of each of `size` smooth values, which are costly and come together.
+
+    All share one grid, and a turning point is placed by the parabola through its neighbours.
+    """
+    found = [np.full(size, np.nan)]
+    for lower, upper in pieces:
+        if not lower <= upper:
+            continue
+        points = np.unique(np.clip(_grid(lower, upper), -_FARTHEST, _FARTHEST))
+        values = np.array([function(point) for point in points.tolist()])
+        with np.errstate(all="ignore"):
+            slopes = np.diff(values, axis=0) / np.diff(points)[:, None]
+            bends = np.diff(slopes, axis=0) / (points[2:] - points[:-2])[:, None]
+            middle_slopes = slopes[:-1] + bends * np.diff(points)[:-1, None]
+            turns = values[1:-1] - middle_slopes**2 / (4 * bends)
+            found += [
+                *values,
+                *np.where((slopes[:-1] * slopes[1:] < 0) & np.isfinite(turns), turns, np.nan),
+            ]
+    return np.fmin.reduce(found), np.fmax.reduce(found)

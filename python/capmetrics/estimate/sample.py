@@ -86,7 +86,8 @@ class Sample:
             self.drop(np.isnan(values), f"{name} is missing")
             self.drop(bad, f"{name} is infinite", loudly=True)
 
-    def _evaluate(self, variable: Variable, name: str) -> Floats:
+    def evaluate(self, variable: Variable, name: str) -> Floats:
+        """A variable in every row of the panel. Only the rows that a log rules out are dropped."""
         values, scope, expression = evaluate(self.store, variable, name)
         if (rounding := scope.rounding(expression)) is not None:
             self._roundings[name] = rounding[0]
@@ -95,17 +96,20 @@ class Sample:
 
     def read(self, variable: Variable, name: str) -> Floats:
         """A variable in every row of the panel. The rows without it are dropped."""
-        values = self._evaluate(variable, name)
+        values = self.evaluate(variable, name)
         self.require(values, name)
         return values
 
     def read_positive(self, variable: Variable, name: str) -> Floats:
         """The same for a variable whose log will be taken."""
-        values = self._evaluate(variable, name)
+        values = self.evaluate(variable, name)
+        self.require_positive(values, name)
+        return values
+
+    def require_positive(self, values: Floats, name: str) -> None:
         if not _core.all_positive_and_finite(values):
             self.require(values, name)
             self.drop_spoiled({name: values <= 0})
-        return values
 
     def read_weights(self, weights: Variable | None) -> Floats | None:
         """Analytic weights. A row with none, or with zero, is dropped and counted."""

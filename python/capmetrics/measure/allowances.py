@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, check_rates, choice, fraction, refuse
-from capmetrics._core import Expr
-from capmetrics.data.algebra import Term, as_expr, column, exp, total
+from capmetrics._arguments import Floats, as_list, check_interest, choice, fraction, refuse
+from capmetrics._records import Allowances
 from capmetrics.data.store import as_floats
+from capmetrics.errors import DataError
 
 _METHODS = ("straight_line", "declining_balance", "expensing", "schedule")
+_WRITTEN_DOWN = _METHODS[:2]
 
 
-def _broadcast(arguments: dict[str, Any]) -> tuple[list[Floats], pd.Index | None]:
+def _broadcast(arguments: dict[str, Any]) -> tuple[dict[str, Floats], pd.Index | None]:
     indexes = {
         name: value.index for name, value in arguments.items() if isinstance(value, pd.Series)
     }
@@ -28,21 +29,41 @@ def _broadcast(arguments: dict[str, Any]) -> tuple[list[Floats], pd.Index | None
     if len(sizes) > 1:
         refuse(", ".join(arguments), "be numbers or have one length", sorted(sizes))
     size = max(sizes, default=1)
-    return [np.ascontiguousarray(np.broadcast_to(array, size)) for array in arrays], index
+    full = [np.ascontiguousarray(np.broadcast_to(array, size)) for array in arrays]
+    return dict(zip(arguments, full, strict=True)), index
 
 
-def _schedule_value(schedule: Sequence[float], timing: str, rate: Expr, one_year: Expr) -> Expr:
+def _method_codes(method: Any) -> Any:
+    """Each row's position in C++'s AllowanceMethod, where 0 is a missing one."""
+    if np.ndim(method) == 0:
+        return 1 + _METHODS.index(choice("method", method, _METHODS))
+    codes, names = pd.factorize(np.asarray(method, object))
+    known = np.array([*(_method_codes(name) for name in names), 0])[codes]
+    return pd.Series(known, method.index) if isinstance(method, pd.Series) else known
+
+
+def _check_one_method(method: str, given: dict[str, Any]) -> None:
+    """Where all rows have one method, an argument that it cannot use is a slip."""
+    if method not in _WRITTEN_DOWN:
+        for name in ("life", "rate", "first_year"):
+            if given[name] is not None:
+                rule = "be given for straight line and declining balance, and only then"
+                refuse(name, rule, given[name])
+    if given["schedule"] is not None and method != "schedule":
+        refuse("schedule", "be given for method='schedule', and only then", given["schedule"])
+
+
+def _read_schedule(schedule: Sequence[float] | None, is_needed: bool) -> Floats:
+    if schedule is None and is_needed:
+        refuse("schedule", "be given for method='schedule', and only then", schedule)
     shares = [fraction("schedule", share) for share in as_list("schedule", schedule)]
-    if not shares or sum(shares) > 1.005:
+    if schedule is not None and (not shares or sum(shares) > 1.005):
         refuse("schedule", "hold yearly fractions of the cost that sum to at most 1", sum(shares))
-    if timing == "continuous":  # each year's share flows evenly through that year
-        return one_year * total(share * exp(-rate * year) for year, share in enumerate(shares))
-    first = 1 if timing == "next_year" else 0
-    return total(share / (1 + rate) ** year for year, share in enumerate(shares, first))
+    return np.array(shares, np.float64)
 
 
 def allowance_value(
-    method: str,
+    method: Any,
     *,
     interest_rate: Any,
     timing: str,
@@ -50,62 +71,78 @@ def allowance_value(
     factor: Any = 2.0,
     bonus: Any = 0.0,
     schedule: Sequence[float] | None = None,
+    rate: Any = None,
+    first_year: Any = None,
+    multiplier: Any = 1,
 ) -> Any:
     """z, the present value of the tax deductions from one unit of investment.
 
-    z = bonus + (1 - bonus) * the discounted allowances. The tax rate is not in it. Numbers give a
-    number; Series, such as `panel["rate"]`, give a Series.
+    z = multiplier * (bonus + (1 - bonus) * the discounted allowances). The tax rate is not in it.
+    Every argument but `timing` and `schedule` may vary by row.
 
     Args:
-        method: "straight_line", "declining_balance" (which switches to straight line when that
-            gives more), "expensing" or "schedule".
+        method: "straight_line", "declining_balance", "expensing" or "schedule"; or a Series of
+            them, in which a row ignores the arguments that its method has no use for.
         interest_rate: The nominal rate per year, as a fraction.
         timing: "continuous" (allowances and discounting alike); or yearly discounting with the
             first allowance a "full_year" or a "half_year" one, undiscounted, or taken "next_year".
             A schedule has its own first year, so there those two are the same.
-        life: The tax life in years.
+        life: The tax life in years. With one, a declining balance switches to straight line when
+            that gives more.
         factor: The declining-balance rate times the life: 2 is double declining.
         bonus: The fraction deducted at once. It waits a year too under "next_year".
         schedule: The fraction of the cost allowed in each year.
+        rate: In place of `life`, the fraction allowed each year: of the balance, with no switch, or
+            for a straight line of the cost. A row may have one of the two, and the other missing.
+        first_year: The fraction, of what `bonus` leaves, that replaces the first allowance. The
+            method then runs on the rest from the second year, with a life that is a year shorter.
+            It needs "full_year". A row in which it is missing has none.
+        multiplier: Scales the whole: 1.3 for a deduction of 130%.
+
+    Returns:
+        A number if every argument is one, and else a Series or an array. It is missing in a row
+        that lacks its method, or something that the method needs.
 
     Examples:
         >>> round(cm.allowance_value("straight_line", life=2, interest_rate=0.25, timing="full_year"), 6)
         0.9
+        >>> z = cm.allowance_value("declining_balance", rate=0.25, interest_rate=0.075, timing="full_year")
+        >>> round(z, 6)
+        0.826923
     """
-    choice("method", method, _METHODS)
-    timings = _core.AllowanceTiming.__members__
-    choice("timing", timing, timings)
-    if (life is None) == (method in _METHODS[:2]):
-        refuse("life", "be given for straight line and declining balance, and only then", life)
-    if (schedule is None) == (method == "schedule"):
-        refuse("schedule", "be given for method='schedule', and only then", schedule)
+    optional = {"life": life, "rate": rate, "first_year": first_year}
     given = {
+        "method": _method_codes(method),
         "interest_rate": interest_rate,
         "bonus": bonus,
-        "life": 1 if life is None else life,
-        "factor": factor if method == "declining_balance" else 1,
+        "factor": factor if np.ndim(method) or method == "declining_balance" else 1,
+        "multiplier": multiplier,
+        **{name: np.nan if each is None else each for name, each in optional.items()},
     }
-    (rates, bonuses, lives, factors), index = _broadcast(given)
-    check_rates("interest_rate", rates, -0.5, 1)
-    check_rates("bonus", bonuses)
-    if (factors > 10).any():
-        refuse(
-            "factor",
-            "be a multiple of the straight-line rate, such as 2 for 200%",
-            np.nanmax(factors),
-        )
-    # With no life given, this is the value of one year's even flow, which a schedule needs.
-    spread_out = _core.declining_balance_value(rates, lives, factors, timings[timing], rates.size)
-    columns = [rates, bonuses, spread_out]
-    at_once: Term = 1 / (1 + column(0)) if timing == "next_year" else 1.0
-    if schedule is not None:
-        spread: Term = _schedule_value(schedule, timing, column(0), column(2))
-    elif method == "expensing":
-        spread = at_once
-    else:
-        spread = column(2)
-    value = as_expr(column(1) * at_once + (1 - column(1)) * spread)
-    found = _core.evaluate(_core.Panel.balanced(rates.size, 1), columns, None, [value])[0]
+    if np.ndim(method) == 0:
+        _check_one_method(method, {**optional, "schedule": schedule})
+    columns, index = _broadcast(given)
+    codes = columns.pop("method").astype(np.int32)
+    present = {name: codes == _method_codes(name) for name in _METHODS}
+    if life is None and rate is None and any(present[name].any() for name in _WRITTEN_DOWN):
+        refuse("life", "be given for straight line and declining balance, unless rate is", life)
+    check_interest("interest_rate", columns["interest_rate"])
+    if (steep := (columns["factor"] > 10) & present["declining_balance"]).any():
+        rule = "be a multiple of the straight-line rate, such as 2 for 200%"
+        refuse("factor", rule, columns["factor"][steep].max())
+    timings = _core.AllowanceTiming.__members__
+    allowances = Allowances(
+        codes,
+        timings[choice("timing", timing, timings)],
+        schedule=_read_schedule(schedule, bool(present["schedule"].any())),
+        **columns,
+    )
+    try:
+        found = _core.allowance_value(allowances)
+    except DataError as error:
+        if index is None or error._row < 0:
+            raise
+        raise DataError(f"{error} (at row {index[error._row]})") from None
     if index is not None:
         return pd.Series(found, index=index, name="allowances")
     return found if any(np.ndim(each) for each in given.values()) else float(found[0])

@@ -7,19 +7,34 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, by_asset, choice, indexed, refuse
+from capmetrics._arguments import Codes, Floats, as_list, by_asset, choice, indexed, refuse
 from capmetrics._core import Expr, Op
 from capmetrics._messages import collecting, counted, warn
-from capmetrics.data.algebra import apply, diff, exp, fill, lag, less, log, only_if, total
+from capmetrics.data.algebra import (
+    Term,
+    apply,
+    as_expr,
+    diff,
+    exp,
+    fill,
+    lag,
+    lead,
+    less,
+    log,
+    only_if,
+    total,
+)
 from capmetrics.data.panel import Panel
+from capmetrics.data.store import Store, unit_codes
 from capmetrics.data.variables import Variable, label
 from capmetrics.errors import DataError
 from capmetrics.measure.terms import Terms
 
 Components: TypeAlias = Mapping[str, Variable] | Sequence[Variable]
+Component: TypeAlias = tuple[str, Expr, Expr]  # its name, quantity and value
 
 
-def read_components(terms: Terms, quantities: Any, values: Any) -> list[tuple[str, Expr, Expr]]:
+def read_components(terms: Terms, quantities: Any, values: Any) -> list[Component]:
     if isinstance(quantities, Mapping) and isinstance(values, Mapping):
         pairs = [
             (str(key), *given.values())
@@ -54,9 +69,13 @@ class _Link(NamedTuple):
     growth: Expr  # of its log quantity
 
 
-def tornqvist_growth(links: Sequence[_Link]) -> Expr:
+def mean_shares(links: Sequence[_Link]) -> list[Expr]:
     now, before = total(each.value for each in links), total(each.previous for each in links)
-    return total((each.value / now + each.previous / before) / 2 * each.growth for each in links)
+    return [(each.value / now + each.previous / before) / 2 for each in links]
+
+
+def tornqvist_growth(links: Sequence[_Link]) -> Expr:
+    return total(share * each.growth for share, each in zip(mean_shares(links), links, strict=True))
 
 
 def _laspeyres(links: Sequence[_Link]) -> Expr:
@@ -80,17 +99,29 @@ _FORMULAS: dict[str, _Formula] = {
 }
 
 
+def _both(first: Term, second: Term) -> Expr:
+    """Unlike `and`, it is missing where either condition is."""
+    return as_expr(first) * second
+
+
 def read_links(
-    terms: Terms, components: list[tuple[str, Expr, Expr]], nonpositive: str
+    terms: Terms, components: list[Component], nonpositive: str, *, signed: bool = False
 ) -> list[_Link]:
-    """Applies the rule for unusable components."""
+    """Applies the rule for unusable components.
+
+    With `signed`, one whose value is negative in both periods, such as imports, is usable.
+    """
     choice("nonpositive", nonpositive, ("exclude", "missing", "error"))
     terms.store.need_neighbors("an index")
     parts = []
     for name, quantity, value in components:
-        bad = apply(Op.either, apply(Op.less_equal, quantity, 0), less(value, 0)) + 0 * (
-            quantity + value
-        )
+        positive = _both(less(0, quantity), apply(Op.less_equal, 0, value))
+        usable, bad = _both(positive, lag(positive)), 1 - positive
+        if signed:
+            negative = _both(less(value, 0), apply(Op.not_equal, quantity, 0))
+            same_sign = less(0, apply(Op.sign, quantity) * lag(apply(Op.sign, quantity)))
+            usable = usable + _both(_both(negative, lag(negative)), same_sign)
+            bad = bad - _both(negative, _both(fill(usable, 1), fill(lead(usable), 1)))
         rows = terms.evaluate(bad)[0] == 1
         if rows.any():
             problem = (
@@ -101,75 +132,121 @@ def read_links(
                 raise DataError(f"{problem}, first at {terms.store.locate(int(rows.argmax()))}")
             outcome = "it is left out of" if nonpositive == "exclude" else "growth is missing in"
             warn(f"{problem}; {outcome} the links that touch those rows")
-        usable = (1 - bad) * (1 - lag(bad))
         if nonpositive == "missing":
             usable = only_if(1, usable)
-        parts.append(_Link(usable * value, usable * lag(value), fill(diff(log(quantity)), 0)))
+        growth = fill(diff(log(apply(Op.abs, quantity))), 0)
+        parts.append(_Link(usable * value, usable * lag(value), growth))
     return parts
 
 
-def _turnover(components: list[tuple[str, Expr, Expr]], links: Sequence[_Link]) -> Expr:
-    """The log growth of volume from components that enter or leave.
+def turnover(components: list[Component], links: Sequence[_Link]) -> list[Expr]:
+    """Each component's part in the log growth of volume that comes from entry and exit.
 
-    They have no price to compare, so they are valued at the price change of those that stay.
+    One that is zero in either period has no price to compare, so it is valued at the price change of
+    those that stay.
     """
+
+    def parts(values: list[Expr], staying: Expr) -> list[Expr]:
+        moved = total(values)
+        return [fill(each / moved, 0) * log(1 + moved / staying) for each in values]
+
     now, before = [], []
     for _, quantity, value in components:
-        absent = apply(Op.less_equal, quantity, 0) * apply(
-            Op.equal, apply(Op.sign, quantity), apply(Op.sign, value)
-        )
+        absent = _both(apply(Op.equal, quantity, 0), apply(Op.equal, value, 0))
         moves = apply(Op.either, absent, lag(absent))
         now.append(moves * value)
         before.append(moves * lag(value))
-    return log(1 + total(now) / total(each.value for each in links)) - log(
-        1 + total(before) / total(each.previous for each in links)
-    )
+    entries = parts(now, total(each.value for each in links))
+    exits = parts(before, total(each.previous for each in links))
+    return [gain - loss for gain, loss in zip(entries, exits, strict=True)]
 
 
-def chain_levels(terms: Terms, growth: Expr, level: Expr) -> Expr:
-    """Levels that start from `level`, in each unit's first row that has one."""
+def known_where(level: Term, *needed: Expr) -> Expr:
+    """`level` in the rows that have all of `needed`."""
+    return level + 0 * total(needed)
+
+
+def _anchors(store: Store, known: Codes, layout: _core.Panel, base: Any) -> Codes:
+    """For each unit of `layout`, which holds the `known` rows: its row at `base`, or -1."""
+    if base is None:
+        return layout.offsets[:-1].astype(np.int32)
+    first, last = store.calendar.window(base, base, "base")
+    if first != last or not 0 <= first < store.layout.span:
+        ends = store.period_labels()[[0, -1]] if store.rows else ["", ""]
+        refuse("base", f"be one period of the panel, from {ends[0]} to {ends[1]}", base)
+    at_base = np.flatnonzero(store.layout.periods[known] == first)
+    anchors = np.full(layout.units, -1, np.int32)
+    anchors[unit_codes(layout)[at_base]] = at_base
+    if lacking := store.layout.units - len(at_base):
+        warn(
+            f"{counted(lacking, 'unit')} lack{'s' if lacking == 1 else ''} some component at the "
+            f"base, {base}, so the levels are missing there. Choose another base"
+        )
+    return anchors
+
+
+def chain_levels(terms: Terms, growth: Expr, level: Expr, base: Any = None) -> Expr:
+    """Levels that equal `level` at `base`, or else in each unit's first row that has one."""
     store = terms.store
     steps, levels = terms.evaluate(growth, level)
     known = np.flatnonzero(~np.isnan(levels)).astype(np.int32)
-    layout = store.layout.subset(known)
-    logs: Floats = np.full(store.rows, np.nan)
-    logs[known] = _core.running_total(layout, steps[known])
-    broken = np.isnan(logs[known[layout.offsets[1:] - 1]]).sum()
-    if broken:
+    layout, steps = store.layout.subset(known), steps[known]
+    anchors = np.repeat(_anchors(store, known, layout, base), np.diff(layout.offsets))
+    # The totals must run on past a gap, since the base may lie beyond it.
+    places = np.arange(layout.rows) - np.repeat(layout.offsets[:-1], np.diff(layout.offsets))
+    gapless = _core.Panel(layout.offsets, places.astype(np.int32))
+    logs = _core.running_total(gapless, np.where(np.isnan(steps), 0, steps))
+    breaks = _core.running_total(gapless, np.isnan(steps).astype(np.float64))
+    linked = (anchors >= 0) & (breaks == breaks[anchors])
+    if broken := len(np.unique(anchors[~linked & (anchors >= 0)])):
         warn(
             f"the chain of {counted(broken, 'unit')} breaks at a gap or a missing value; levels "
-            "are missing from there on"
+            f"are missing {'from there on' if base is None else 'beyond it, as seen from the base'}"
         )
-    levels[known] = np.repeat(levels[known[layout.offsets[:-1]]], np.diff(layout.offsets))
-    return terms.data(levels) * exp(terms.data(logs))
+    changes: Floats = np.full(store.rows, np.nan)
+    changes[known] = np.where(linked, logs - logs[anchors], np.nan)
+    levels[known] = levels[known][anchors]
+    return terms.data(levels) * exp(terms.data(changes))
+
+
+def _price(quantity: Expr, value: Expr) -> Expr:
+    """It is 0, and so unusable, where the quantity is zero, or negative beside a value that is not."""
+    has_price = apply(Op.either, less(0, quantity), _both(less(quantity, 0), less(value, 0)))
+    return fill(only_if(apply(Op.abs, value / quantity), has_price), 0 * quantity)
 
 
 def _index(
-    panel: Panel, quantities: Components, values: Components, formula: _Formula, nonpositive: str
+    panel: Panel,
+    quantities: Components,
+    values: Components,
+    formula: _Formula,
+    nonpositive: str,
+    base: Any,
 ) -> pd.DataFrame:
-    terms = Terms(panel)
+    terms, signed = Terms(panel), formula is not tornqvist_growth
     components = read_components(terms, quantities, values)
-    links = read_links(terms, components, nonpositive)
-    growth = formula(links) + _turnover(components, links)
+    links = read_links(terms, components, nonpositive, signed=signed)
+    growth = formula(links) + total(turnover(components, links))
     worth = total(value for _, _, value in components)
-    quantity = chain_levels(terms, growth, worth)
+    level = known_where(worth, *(quantity for _, quantity, _ in components))
+    quantity = chain_levels(terms, growth, level, base)
     with collecting(silent=True):  # the same rows have been counted for the quantities
-        prices = [
-            (name, fill(only_if(value / q, less(0, q)), 0 * q), value)
-            for name, q, value in components
-        ]
-        direct = chain_levels(
-            terms,
-            formula(read_links(terms, prices, nonpositive.replace("error", "exclude"))),
-            1 + 0 * worth,
-        )
+        prices = [(name, _price(q, value), value) for name, q, value in components]
+        lenient = "exclude" if nonpositive == "error" else nonpositive
+        inflation = formula(read_links(terms, prices, lenient, signed=signed))
+        direct = chain_levels(terms, inflation, known_where(1, level), base)
     return terms.frame(
         {"growth": growth, "quantity": quantity, "price": worth / quantity, "direct_price": direct}
     )
 
 
 def tornqvist(
-    panel: Panel, *, quantities: Components, values: Components, nonpositive: str = "exclude"
+    panel: Panel,
+    *,
+    quantities: Components,
+    values: Components,
+    nonpositive: str = "exclude",
+    base: Any = None,
 ) -> pd.DataFrame:
     """Tornqvist quantity and price indexes of several components.
 
@@ -183,12 +260,15 @@ def tornqvist(
         nonpositive: For a quantity of zero or less, or a negative value: "exclude" leaves that
             component out of the links that touch the row and rescales the other shares; "missing"
             makes those links missing; "error" refuses. The first two count the rows in a warning.
-            A component whose quantity and value are both zero, or both negative, has left or not
-            yet entered. Under "exclude" its change in value counts as volume, and moves no price.
+            A component whose quantity and value are both zero has left or not yet entered. Under
+            "exclude" its change in value counts as volume, and moves no price.
+        base: The time at which the prices are 1 and the quantity equals the value. A unit without
+            it has no levels, and is counted. By default, each unit's first period in which every
+            component is known.
 
     Returns:
-        `growth`; `quantity`, in the prices of each unit's first period; `price`, which is total
-        value over that; and `direct_price`, the Tornqvist index of prices. Both prices start at 1.
+        `growth`, in logs; `quantity`, in the prices of the base; `price`, which is total value over
+        that; and `direct_price`, the Tornqvist index of prices.
 
     Examples:
         >>> frame = pd.DataFrame({"year": [1, 2], "a": [1, 4], "b": [1, 1]})
@@ -196,7 +276,7 @@ def tornqvist(
         >>> index["quantity"].round(6).tolist()
         [10.0, 20.0]
     """
-    return _index(panel, quantities, values, tornqvist_growth, nonpositive)
+    return _index(panel, quantities, values, tornqvist_growth, nonpositive, base)
 
 
 def chain_index(
@@ -206,6 +286,7 @@ def chain_index(
     values: Components,
     formula: str,
     nonpositive: str = "exclude",
+    base: Any = None,
 ) -> pd.DataFrame:
     """Chained volumes and prices of several components, such as assets or industries.
 
@@ -217,7 +298,9 @@ def chain_index(
         quantities: Each component's quantity or quantity index, as a list or a dict.
         values: Each component's value in current prices, likewise.
         formula: "fisher", "laspeyres" or "paasche".
-        nonpositive: As in `tornqvist`.
+        nonpositive: As in `tornqvist`, but these formulas hold for a component whose value is
+            negative in both periods, such as imports, and so keep it.
+        base: As in `tornqvist`.
 
     Returns:
         The columns of `tornqvist`. `price` is total value over the volume, so a Laspeyres volume
@@ -230,5 +313,10 @@ def chain_index(
         [10.0, 25.0]
     """
     return _index(
-        panel, quantities, values, _FORMULAS[choice("formula", formula, _FORMULAS)], nonpositive
+        panel,
+        quantities,
+        values,
+        _FORMULAS[choice("formula", formula, _FORMULAS)],
+        nonpositive,
+        base,
     )

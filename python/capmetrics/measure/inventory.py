@@ -6,13 +6,20 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, fraction, refuse, whole
+from capmetrics._arguments import Floats, choice, fraction, refuse, whole
+from capmetrics._messages import warn
 from capmetrics._records import Decay, Inventory, StockReport
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable, compact, values
 from capmetrics.measure.efficiency import Efficiency, decay_of, real_rate
-from capmetrics.measure.stock_options import GAP, read_policies, warn_of_units
+from capmetrics.measure.stock_options import (
+    GAP,
+    OFF_BASE,
+    negative_investment,
+    read_policies,
+    warn_of_units,
+)
 
 _BRIDGE = "gaps='interpolate' or gaps='zero' would carry the stock across"
 
@@ -47,6 +54,7 @@ def _read_inventory(
     seed_periods: int,
     invested: str,
     gaps: str,
+    unseeded: str,
 ) -> Inventory:
     steady = isinstance(initial, str) and initial == "steady_state"
     return Inventory(
@@ -59,6 +67,7 @@ def _read_inventory(
         whole("seed_periods", seed_periods, 1),
         *read_policies(invested, gaps),
         *_read_growth(store, seed_growth),
+        choice("unseeded", unseeded, ("missing", "zero")) == "zero",
     )
 
 
@@ -66,21 +75,36 @@ def _tell(report: StockReport, inventory: Inventory, stocks: pd.Series | pd.Data
     def at_restarts(count: int) -> str:
         return f". In {count} of them that is at a restart after a gap; {_BRIDGE}" if count else ""
 
+    if report.mostly_negative:
+        warn(negative_investment())
+    if report.off_base:
+        warn(OFF_BASE)
     warn_of_units(report.broken, GAP + (f"; {_BRIDGE}" if inventory.gaps.name == "restart" else ""))
     warn_of_units(
         report.without_initial,
         "no value of initial in the first period, so the steady state seeds it",
     )
+    cause = (
+        "early investment too uneven, or falling too fast, for its own trend to seed the stock"
+        if inventory.growth is None
+        else "a seed_growth below minus half of depreciation, which would make the seed huge"
+    )
     warn_of_units(
         report.fell_back,
-        "early investment too uneven, or falling too fast, for its own trend to seed the stock, so "
-        "the seed falls back to zero growth and mean investment. seed_growth='common' is usually "
-        "nearer the truth" + at_restarts(report.fell_back_after_gap),
+        f"{cause}, so the seed falls back to zero growth and mean investment. "
+        f"seed_growth='common' is usually nearer the truth{at_restarts(report.fell_back_after_gap)}",
     )
+    warn_of_units(
+        report.low_growth,
+        "a seed that is likely far too large, since seed_growth is below minus half of "
+        "depreciation. Give a higher one, or 'common'",
+    )
+    zero = ". If such a unit has none of this capital, as with research, pass unseeded='zero'"
     warn_of_units(
         report.without_seed,
         "rows with no positive investment to seed from, where the stock is missing"
-        + at_restarts(report.without_seed_after_gap),
+        + at_restarts(report.without_seed_after_gap)
+        + ("" if inventory.zero_if_unseeded else zero),
     )
     warn_of_units(
         report.without_growth,
@@ -102,6 +126,7 @@ def perpetual_inventory(
     invested: str = "end",
     gaps: str = "restart",
     seed_growth: Variable = "own",
+    unseeded: str = "missing",
 ) -> pd.Series:
     """The real end-of-period stock, K_t = (1 - d) K_{t-1} + w * investment_t / deflator_t.
 
@@ -121,7 +146,12 @@ def perpetual_inventory(
             unsound seed it falls back to g = 0 and the window's mean, with a warning. "common" is
             the median trend of all units, which is usually nearer the truth; the result's
             `attrs["seed_growth"]` holds it. Or a fraction per period, or a variable to average
-            over the window.
+            over the window, which falls back too where it is below -d/2.
+        unseeded: For a spell whose first window holds only zeros: "missing" until there is
+            investment to seed from, or "zero", which suits research and other intangibles.
+
+    Returns:
+        The stock in the deflator's base prices, by the caller's rows.
 
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2, 3], "capex": 20.0}), time="year")
@@ -133,7 +163,16 @@ def perpetual_inventory(
     decay = decay_of(depreciation, store) if isinstance(depreciation, Efficiency) else depreciation
     with store.naming_rows():
         inventory = _read_inventory(
-            store, investment, deflator, decay, initial, seed_growth, seed_periods, invested, gaps
+            store,
+            investment,
+            deflator,
+            decay,
+            initial,
+            seed_growth,
+            seed_periods,
+            invested,
+            gaps,
+            unseeded,
         )
         capital, report = _core.perpetual_inventory(store.layout, inventory)
     stock = store.series(capital, "capital")
@@ -153,6 +192,7 @@ def capital_accounts(
     seed_periods: int = 5,
     invested: str = "mid",
     gaps: str = "restart",
+    unseeded: str = "missing",
 ) -> pd.DataFrame:
     """The gross, net and productive stocks of the national accounts, at the end of each period.
 
@@ -171,6 +211,7 @@ def capital_accounts(
         seed_periods: As in `perpetual_inventory`.
         invested: When investment arrives: "end", "mid" or "start".
         gaps: As in `perpetual_inventory`.
+        unseeded: As in `perpetual_inventory`.
 
     Returns:
         The real stocks `gross`, `net` and `productive`. `consumption` of fixed capital and
@@ -193,7 +234,16 @@ def capital_accounts(
     decay, rate = decay_of(efficiency, store), real_rate(interest_rate)
     with store.naming_rows():
         inventory = _read_inventory(
-            store, investment, deflator, decay, initial, seed_growth, seed_periods, invested, gaps
+            store,
+            investment,
+            deflator,
+            decay,
+            initial,
+            seed_growth,
+            seed_periods,
+            invested,
+            gaps,
+            unseeded,
         )
         columns, report = _core.capital_accounts(store.layout, inventory, rate)
     scope, share = Scope(store), columns.pop("seed_share")

@@ -4,19 +4,50 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from capmetrics._arguments import by_asset, indexed
-from capmetrics._core import Op
+from capmetrics._arguments import by_asset, choice, indexed, refuse
+from capmetrics._core import Expr, Op
 from capmetrics.data.algebra import apply, diff, lag, log, total
 from capmetrics.data.panel import Panel
 from capmetrics.data.variables import Variable
 from capmetrics.measure.indexes import (
     Components,
     chain_levels,
+    known_where,
+    mean_shares,
     read_components,
     read_links,
     tornqvist_growth,
+    turnover,
 )
 from capmetrics.measure.terms import Terms
+
+
+def _accounts(
+    terms: Terms,
+    output: Variable,
+    quantities: Components,
+    values: Components,
+    per: str | None,
+    nonpositive: str,
+) -> list[tuple[str, Expr]]:
+    """The growth of output, each input's contribution, and TFP."""
+    produced = terms.amount(output, "output")
+    terms.logs.append(("output", apply(Op.less_equal, produced, 0)))
+    terms.warn_of_logs()
+    components = read_components(terms, quantities, values)
+    links = read_links(terms, components, nonpositive)
+    growth, moves = diff(log(produced)), turnover(components, links)
+    amounts = {name: quantity for name, quantity, _ in components}
+    common = 0.0 if per is None else diff(log(amounts[choice("per", str(per), amounts)]))
+    parts = zip(components, mean_shares(links), links, moves, strict=True)
+    return [
+        ("output", growth - common),
+        *(
+            (name, share * (link.growth - common) + move)
+            for (name, _, _), share, link, move in parts
+        ),
+        ("tfp", growth - (tornqvist_growth(links) + total(moves))),
+    ]
 
 
 def tfp_growth(
@@ -38,19 +69,62 @@ def tfp_growth(
         values: Each input's cost in current prices.
         nonpositive: As in `tornqvist`.
 
+    Returns:
+        The growth, by the caller's rows.
+
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2], "y": [1, 2], "l": [1, 2]}), time="year")
         >>> cm.tfp_growth(panel, output="y", quantities=["l"], values=[1]).tolist()
         [nan, 0.0]
     """
     terms = Terms(panel)
-    produced = terms.amount(output, "output")
-    terms.logs.append(("output", apply(Op.less_equal, produced, 0)))
-    terms.warn_of_logs()
-    inputs = tornqvist_growth(
-        read_links(terms, read_components(terms, quantities, values), nonpositive)
+    return terms.series(
+        _accounts(terms, output, quantities, values, None, nonpositive)[-1][1], "tfp_growth"
     )
-    return terms.series(diff(log(produced)) - inputs, "tfp_growth")
+
+
+def growth_accounts(
+    panel: Panel,
+    *,
+    output: Variable,
+    quantities: Components,
+    values: Components,
+    per: str | None = None,
+    nonpositive: str = "exclude",
+) -> pd.DataFrame:
+    """The growth of output, split into what each input contributed and TFP.
+
+    An input contributes (s_t + s_{t-1}) / 2 * diff(log q), s being its share of total input cost.
+    Where it enters or leaves, that term is in its own column. TFP is the rest, as in `tfp_growth`.
+
+    Args:
+        panel: The data.
+        output: Real output or its quantity index.
+        quantities: By input, its quantity or quantity index.
+        values: By input, its cost in current prices, or its share of the cost.
+        per: An input, such as labour, whose growth is first taken from that of output and of every
+            input. The accounts are then those of output per unit of it, and TFP is unchanged.
+        nonpositive: As in `tornqvist`.
+
+    Returns:
+        By the caller's rows, log growth as fractions per period: `output`, a column for each
+        input, and `tfp`. The others add up to `output`.
+
+    Examples:
+        >>> frame = pd.DataFrame({"year": [1, 2], "y": np.exp([0, 0.05]), "k": np.exp([0, 0.1])})
+        >>> accounts = cm.growth_accounts(
+        ...     cm.Panel(frame, time="year"), output="y",
+        ...     quantities={"capital": "k", "labour": 1}, values={"capital": 0.3, "labour": 0.7},
+        ... )
+        >>> accounts.iloc[1].round(6).to_dict()
+        {'output': 0.05, 'capital': 0.03, 'labour': 0.0, 'tfp': 0.02}
+    """
+    terms = Terms(panel)
+    columns = _accounts(terms, output, quantities, values, per, nonpositive)
+    if len(dict(columns)) < len(columns):
+        rule = "name each input once, and none 'output' or 'tfp'"
+        refuse("quantities", rule, [name for name, _ in columns[1:-1]], "Name them in a dict")
+    return terms.frame(dict(columns))
 
 
 def capital_services(
@@ -106,10 +180,10 @@ def capital_services(
     level = chain_levels(
         terms,
         log(total(lag(weights[a] / stocks[a]) * stocks[a] for a in assets)),
-        total(stocks.values()),
+        known_where(total(stocks.values()), *rentals.values()),
     )
     rate = total(
-        weights[a] * terms.amount(assets[a]["investment"], indexed("investment", a)) / stocks[a]
+        weights[a] * terms.investment(assets[a]["investment"], indexed("investment", a)) / stocks[a]
         for a in assets
     )
     wear = total(

@@ -13,7 +13,7 @@ from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, compact
 from capmetrics.measure.efficiency import Geometric
-from capmetrics.measure.stock_options import GAP, read_policies, warn_of_units
+from capmetrics.measure.stock_options import GAP, negative_investment, read_policies, warn_of_units
 
 _EVENTS = pd.CategoricalDtype(["none", "acquisition", "divestiture"])
 
@@ -98,6 +98,8 @@ def replacement_value(
                 *read_policies(invested, gaps),
             ),
         )
+    if report.mostly_negative:
+        warn(negative_investment())
     warn_of_units(report.broken, GAP)
     warn_of_units(
         report.without_seed,

@@ -1,10 +1,31 @@
 """The options and the warnings that the stock functions share."""
 
 from capmetrics import _core
-from capmetrics._arguments import choice
+from capmetrics._arguments import Floats, choice
+from capmetrics._doubts import Doubt
 from capmetrics._messages import counted, warn
 
 GAP = "a gap (an absent period or a missing value), where the stock is missing or seeded again"
+OFF_BASE = Doubt(
+    "wrong_units",
+    "the deflator's base looks wrong",
+    "it is near 100, and real investment is then about 1% of initial or less in most units",
+    "Divide the deflator by 100, or deflate initial too, as in initial='book / deflator'",
+)
+
+
+def negative_investment(name: str = "investment") -> Doubt:
+    return Doubt(
+        "wrong_units",
+        f"most {name} is negative",
+        "a cash-flow statement signs spending that way, but here it takes capital away",
+        "If these are purchases, turn the sign, as in '-capex'",
+    )
+
+
+def check_sign(investment: Floats, name: str = "investment") -> None:
+    if _core.is_mostly_negative(investment):
+        warn(negative_investment(name))
 
 
 def read_policies(invested: str, gaps: str) -> tuple[_core.Invested, _core.Gaps]:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import Floats, check_rates, refuse
-from capmetrics._core import Expr
+from capmetrics._arguments import Floats, check_interest, check_rates, refuse
+from capmetrics._core import Expr, Op
 from capmetrics.data.algebra import Term
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable, compact
+from capmetrics.measure.stock_options import check_sign
 
 
 class Terms(Scope):
@@ -31,6 +32,21 @@ class Terms(Scope):
         self._refuse_rows(argument, "be finite or missing", numbers, np.isinf(numbers))
         return self._term(numbers)
 
+    def investment(self, variable: Variable, argument: str) -> Expr:
+        term = self.amount(variable, argument)
+        check_sign(self.numbers_of(term), argument)
+        return term
+
+    def numbers_of(self, term: Expr) -> Floats:
+        """The values behind a term that was read here: one for each row, or a single one."""
+        is_constant = term.op_value == Op.constant.value
+        return np.array([term.value]) if is_constant else self.columns[int(term.value)]
+
+    def interest(self, variable: Variable, argument: str, low: float = -0.5) -> Expr:
+        numbers = compact(self.store, variable, argument)
+        check_interest(argument, numbers, low)
+        return self._term(numbers)
+
     def price(self, variable: Variable, argument: str) -> Expr:
         numbers = compact(self.store, variable, argument)
         self._refuse_rows(
@@ -42,6 +58,16 @@ class Terms(Scope):
         numbers = compact(self.store, variable, argument)
         check_rates(argument, numbers, low, high)
         return self._term(numbers)
+
+    def check_shares(self, sums: Floats) -> None:
+        """`sums` has the total of the assets' shares in each row."""
+        if (off := np.abs(sums - 1) > 0.01).any():
+            refuse(
+                "shares",
+                "sum to 1",
+                sums[off][0],
+                f"It is at {self.store.locate(int(off.argmax()))}",
+            )
 
     def series(self, term: Term, name: str) -> pd.Series:
         return self.store.series(self.evaluate(term)[0], name)

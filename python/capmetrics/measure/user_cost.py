@@ -14,11 +14,13 @@ from capmetrics.data.panel import Panel
 from capmetrics.data.variables import Variable
 from capmetrics.measure.terms import Terms
 
+_GLANCE = 2048  # rows; enough to tell an index's base
+
 
 def _rental_parts(
     terms: Terms, asset: Any, given: dict[str, Any], tax_rate: Variable, gains_in: Term | None
-) -> tuple[Expr, Expr]:
-    """An asset's nominal rental is `price * (r + rest)`. Returns those two.
+) -> tuple[Expr, Expr, Expr]:
+    """An asset's nominal rental is `taxed * (r + rest)`. Returns its price, and those two.
 
     Capital gains are those of the asset's price over `gains_in`, or none.
     """
@@ -38,7 +40,24 @@ def _rental_parts(
         terms.store.need_neighbors("capital_gains")
         relative = price / gains_in
         rest = depreciation - (1 - depreciation) * (lead(relative) / relative - 1)
-    return price * (1 - credit - tax * allowances) / (1 - tax), rest
+    return price, price * (1 - credit - tax * allowances) / (1 - tax), rest
+
+
+def _check_bases(terms: Terms, prices: Mapping[str, Expr]) -> None:
+    """Two price indexes must share a base, or their ratio is a hundred times off."""
+    typical = {}
+    for name, price in prices.items():
+        numbers = terms.numbers_of(price)
+        some = numbers[:: len(numbers) // _GLANCE + 1]
+        if np.isnan(some).all():
+            return
+        typical[name] = float(np.nanmedian(some))
+    (lower, low), (higher, high) = sorted(typical.items(), key=lambda entry: entry[1])
+    if 0.1 <= low <= 10 <= high <= 1000 and high >= 25 * low:
+        warn(
+            f"{higher} is typically {high:.3g} and {lower} {low:.3g}, so their bases seem to differ, "
+            f"which puts the user cost a hundred times off. If so, divide {higher} by 100"
+        )
 
 
 def user_cost(
@@ -82,7 +101,7 @@ def user_cost(
     """
     terms = Terms(panel)
     output = terms.price(output_price, "output_price")
-    rate = terms.rate(interest_rate, "interest_rate", low=-0.5)
+    rate = terms.interest(interest_rate, "interest_rate")
     gains_in: Term | None = None
     if capital_gains is not None:
         gains_in = (
@@ -97,16 +116,13 @@ def user_cost(
     )
     weights, costs = [], []
     for asset, given in assets.items():
-        price, rest = _rental_parts(terms, asset, given, tax_rate, gains_in)
+        price, taxed, rest = _rental_parts(terms, asset, given, tax_rate, gains_in)
+        _check_bases(terms, {indexed("asset_price", asset): price, "output_price": output})
         weights.append(terms.rate(given["shares"], indexed("shares", asset)))
         unheld = only_if(0, apply(Op.equal, weights[-1], 0))  # needs no price
-        costs.append(fill(unheld, weights[-1] * price * (rate + rest)))
+        costs.append(fill(unheld, weights[-1] * taxed * (rate + rest)))
     cost, whole = terms.evaluate(total(costs) / total(weights) / output, total(weights))
-    off = np.abs(whole - 1) > 0.01
-    if off.any():
-        refuse(
-            "shares", "sum to 1", whole[off][0], f"It is at {terms.store.locate(int(off.argmax()))}"
-        )
+    terms.check_shares(whole)
     if (cost <= 0).any():
         warn(f"the user cost is zero or negative in {counted((cost <= 0).sum(), 'row')}")
     return terms.store.series(cost, "user_cost")
@@ -136,11 +152,9 @@ def cost_of_funds(
     """
     terms = Terms(panel)
     share = terms.rate(equity_share, "equity_share")
-    equity = terms.rate(dividend_yield, "dividend_yield") + terms.rate(growth, "growth", low=-0.5)
-    after_tax = terms.rate(bond_yield, "bond_yield", low=-0.5) * (
-        1 - terms.rate(tax_rate, "tax_rate")
-    )
-    debt = after_tax - terms.rate(expected_inflation, "expected_inflation", low=-0.5)
+    equity = terms.interest(dividend_yield, "dividend_yield", 0) + terms.interest(growth, "growth")
+    after_tax = terms.interest(bond_yield, "bond_yield") * (1 - terms.rate(tax_rate, "tax_rate"))
+    debt = after_tax - terms.interest(expected_inflation, "expected_inflation")
     return terms.series(share * equity + (1 - share) * debt, "cost_of_funds")
 
 
@@ -189,7 +203,7 @@ def ex_post_return(
     )
     worth, wear = [], []
     for asset, given in assets.items():
-        price, rest = _rental_parts(
+        _, price, rest = _rental_parts(
             terms, asset, given, tax_rate, 1.0 if flag("capital_gains", capital_gains) else None
         )
         worth.append(price * terms.amount(given["capital"], indexed("capital", asset)))

@@ -14,6 +14,7 @@ from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable, compact, values
 from capmetrics.measure.efficiency import Efficiency, decay_of
+from capmetrics.measure.stock_options import OFF_BASE, check_sign
 
 
 def read_vintages(
@@ -26,12 +27,14 @@ def read_vintages(
 ) -> Vintages:
     store.need_neighbors("vintage capital", allow_single=True)
     prices = compact(store, deflator, "deflator")
-    if initial is None:
-        flows = compact(store, investment, "investment")
-    else:
-        firsts = store.layout.offsets[:-1]
-        flows = values(store, investment, "investment").copy()
-        flows[firsts] = values(store, initial, "initial")[firsts]
+    flows = compact(store, investment, "investment")
+    check_sign(flows)
+    if initial is not None:
+        firsts, stocks = store.layout.offsets[:-1], values(store, initial, "initial")
+        if _core.is_off_base(store.layout, flows, prices, stocks):
+            warn(OFF_BASE)
+        flows = np.broadcast_to(flows, store.rows).copy()
+        flows[firsts] = stocks[firsts]
         if (flows[firsts] < 0).any():
             refuse("initial", "be a stock of 0 or more", np.nanmin(flows[firsts]))
         if prices.size > 1 or (prices != 1).any():  # the initial stock is real already

@@ -26,6 +26,11 @@ class Takes(Enum):
     SPANS = auto()
     PROFILE = auto()
     EQUATIONS = auto()
+    GROUPINGS = auto()
+    SWITCH_OR_VARIABLE = auto()
+    VARIABLES_BY_NAME = auto()
+    STARTS = auto()
+    BOUNDS = auto()
 
 
 @dataclass(frozen=True)
@@ -52,5 +57,6 @@ EVERY_GMM_FIT = {
     "method": Takes.TEXT,
     "start": Takes.NUMBERS_BY_NAME,
     "fixed": Takes.NUMBERS_BY_NAME,
+    "bounds": Takes.BOUNDS,
     "max_iterations": Takes.WHOLE,
 }

@@ -1,6 +1,8 @@
 """The table of models, which drives `capmetrics fit` and the tests that run on every model."""
 
 from capmetrics.estimate.gmm.fit import fit_gmm
+from capmetrics.estimate.linear.fit import fit_linear
+from capmetrics.estimate.nonlinear.fit import fit_nonlinear
 from capmetrics.models import (
     adjustment,
     distributed_lag,
@@ -10,7 +12,7 @@ from capmetrics.models import (
     maintenance,
     production,
 )
-from capmetrics.models.model import EVERY_GMM_FIT, Model, Takes
+from capmetrics.models.model import EVERY_GMM_FIT, Model, Takes, variables
 
 _OWN_EQUATIONS = Model(
     "gmm",
@@ -25,12 +27,38 @@ _OWN_EQUATIONS = Model(
         "errors": Takes.TEXT,
     },
 )
+_LINEAR = Model(
+    "linear",
+    fit_linear,
+    None,
+    {
+        **variables("outcome", "weights"),
+        **dict.fromkeys(("regressors", "endogenous", "instruments"), Takes.VARIABLES),
+        **dict.fromkeys(("effects", "trends"), Takes.GROUPINGS),
+        "constant": Takes.SWITCH,
+    },
+)
+_NONLINEAR = Model(
+    "nonlinear",
+    fit_nonlinear,
+    None,
+    {
+        **variables("outcome", "weights"),
+        "model": Takes.TEXT,
+        "start": Takes.STARTS,
+        "fixed": Takes.NUMBERS_BY_NAME,
+        "bounds": Takes.BOUNDS,
+        "max_iterations": Takes.WHOLE,
+    },
+)
 MODELS = (
     lowpass.MODEL,
     long_panel.MODEL,
     distributed_lag.MODEL,
     embodied.MODEL,
     production.MODEL,
+    _LINEAR,
+    _NONLINEAR,
     _OWN_EQUATIONS,
     adjustment.MODEL,
     maintenance.MODEL,

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -21,7 +21,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c;
 h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 1.8rem 0 .4rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #ddd; text-align: left }
-.estimates :is(th, td):not(:first-child, :last-child), .rows td:first-child { text-align: right }
+.estimates :is(th, td):not(:first-child, :last-child), .numbers :is(th, td):not(:first-child),
+.rows td:first-child { text-align: right }
 @media (max-width: 40rem) { table { font-size: .8rem } th, td { padding: .2rem .35rem } }
 .cautions, .warnings, .failure { background: #fff4e0; border-left: 4px solid #d98200; padding: .5rem 2rem }
 figure { margin: 1rem 0 } figcaption { color: #555 } img { max-width: 100% }
@@ -30,10 +31,18 @@ code { overflow-wrap: anywhere }
 """
 
 
-def _list(heading: str, sentences: Sequence[str], tag: str) -> str:
+def html_list(heading: str, sentences: Sequence[str], tag: str) -> str:
     items = "".join(f"<li>{escape(text)}</li>" for text in sentences)
     return (
         f'<{tag}>{heading}</{tag}><ul class="{heading.lower()}">{items}</ul>' if sentences else ""
+    )
+
+
+def html_sample(sample: Mapping[str, int], tag: str) -> str:
+    rows = html_rows([[count, reason] for reason, count in sample.items()])
+    return (
+        rows
+        and f'<{tag}>The {sum(sample.values())} rows</{tag}>\n<table class="rows">{rows}</table>'
     )
 
 
@@ -41,7 +50,6 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
     heading, text = escape(summary.failure_heading), escape(summary.failure())
     failure = f'<p class="failure"><strong>{heading}:</strong> {text}</p>'
     caution = f'<p class="failure"><strong>Caution:</strong> {escape(summary.caution())}</p>'
-    rows = [[count, reason] for reason, count in summary.sample.items()]
     return "\n".join(
         [
             failure if text else "",
@@ -53,9 +61,8 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
             "<p>"
             + "<br>".join(escape(f"{name}: {value}") for name, value in summary.facts().items())
             + "</p>",
-            *(_list(*section, heading_tag) for section in summary.sections().items()),
-            f"<{heading_tag}>The {sum(summary.sample.values())} rows</{heading_tag}>",
-            f'<table class="rows">{html_rows(rows)}</table>',
+            *(html_list(*section, heading_tag) for section in summary.sections().items()),
+            html_sample(summary.sample, heading_tag),
         ]
     )
 
@@ -94,16 +101,27 @@ def html_table(summary: Summary) -> str:
 def write_report(
     summary: Summary, plots: Sequence[Figure], reading_notes: Sequence[str], path: PathLike
 ) -> None:
+    body = f"{_body(summary, 'h1', 'h2')}\n{_more_digits(summary)}"
+    write_page(summary.title, body, plots, reading_notes, summary.call, path)
+
+
+def write_page(
+    title: str,
+    body: str,
+    plots: Sequence[Figure],
+    reading_notes: Sequence[str],
+    call: str,
+    path: PathLike,
+) -> None:
     figures = [_figure(*each) for each in plots]
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
         'content="width=device-width">',
-        f"<title>{escape(summary.title)}</title><style>{_STYLE}</style></head><body>",
-        _body(summary, "h1", "h2"),
-        _more_digits(summary),
-        _list("Reading", reading_notes, "h2"),
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
+        body,
+        html_list("Reading", reading_notes, "h2"),
         *(["<h2>Plots</h2>", *figures] if figures else []),
-        f"<h2>Made by</h2><p><code>{escape(summary.call)}</code><br>capmetrics "
+        f"<h2>Made by</h2><p><code>{escape(call)}</code><br>capmetrics "
         f"{__version__}</p></body></html>\n",
     ]
     write_text("\n".join(parts), path)

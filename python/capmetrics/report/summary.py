@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,9 +13,11 @@ from capmetrics._doubts import Doubt, headlines, status_of
 STATISTICS = {
     "r2": "R2",
     "within_r2": "Within R2",
+    "sum_of_squares": "Sum of squares",
     "first_stage_f": "First-stage F",
     "effective_clusters": "Effective clusters",
     "second_stage_rows": "Rows in the second stage",
+    "rho": "Persistence of productivity",
     "moments": "Moments",
     "j": "J",
     "j_df": "J degrees of freedom",
@@ -85,6 +87,15 @@ def wrapped(text: str, bullet: str = "") -> str:
         break_on_hyphens=False,
         break_long_words=False,
     )
+
+
+def sample_lines(sample: Mapping[str, int]) -> list[str]:
+    """The account of the rows, after a blank line."""
+    if not sample:
+        return []
+    digits = len(str(max(sample.values())))
+    reasons = (wrapped(reason, f"  {count:{digits}}  ") for reason, count in sample.items())
+    return ["", f"Rows ({sum(sample.values())})", *reasons]
 
 
 @dataclass(frozen=True)
@@ -173,10 +184,7 @@ class Summary:
         lines += [*(f"{name}: {value}" for name, value in self.facts().items()), "", *self._table()]
         for heading, sentences in self.sections().items():
             lines += ["", heading, *(wrapped(text, "- ") for text in sentences)]
-        digits = len(str(max(self.sample.values())))
-        lines += ["", f"Rows ({sum(self.sample.values())})"]
-        lines += [wrapped(reason, f"  {count:{digits}}  ") for reason, count in self.sample.items()]
-        return "\n".join(lines)
+        return "\n".join([*lines, *sample_lines(self.sample)])
 
     def plain(self, cov: pd.DataFrame) -> dict[str, Any]:
         def numbers(column: pd.Series) -> dict[Any, float | None]:

@@ -151,4 +151,18 @@ def read_compustat(
         panel = to_panel(table, "firm", "year")
     if dropped:
         warn(f"left out {'; '.join(dropped)}")
+    if "curcd" in table.frame:
+        _warn_of_currencies(table.frame)
     return panel
+
+
+def _warn_of_currencies(frame: pd.DataFrame) -> None:
+    currencies = frame.sort_values("year").groupby("firm")["curcd"]
+    changed = currencies.nunique().loc[lambda counts: counts > 1]
+    if len(changed):
+        example = " to ".join(map(str, currencies.get_group(changed.index[0]).dropna().unique()))
+        warn(
+            f"the currency, curcd, changes within {counted(len(changed), 'firm')}, such as "
+            f"{changed.index[0]} ({example}). Amounts are not converted, so a stock would add "
+            "up different money. Convert them, or leave those firms out"
+        )

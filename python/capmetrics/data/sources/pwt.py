@@ -1,4 +1,4 @@
-"""The Penn World Table's capital detail."""
+"""The Penn World Table: its main file, and its capital detail."""
 
 import re
 
@@ -8,6 +8,7 @@ from capmetrics.data.files.options import Options
 from capmetrics.data.panel import Panel
 from capmetrics.data.reading import clean_times, to_panel
 from capmetrics.data.sources.shared import lowercase_table
+from capmetrics.errors import DataError
 
 _MONEY, _PRICE = "millions of national currency, current prices", "1 in the base year"
 _MEASURES = {
@@ -30,10 +31,20 @@ def read_pwt(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Panel:
-    """Penn World Table capital detail, by `country` and `year`, in millions of national currency.
+    """The Penn World Table, by `country` (its ISO code) and `year`.
 
-    Columns join a measure and an asset, as in `investment_transport` or `stock_price_machinery`.
-    The keywords are those of `read_panel`.
+    The main file keeps the publisher's names, such as `rgdpna`, and has each country's `name`. In
+    the capital detail, a column joins a measure and an asset, as in `investment_transport` or
+    `stock_price_machinery`, and money is in millions of national currency.
+
+    Args:
+        path: The main file or the capital detail, in any format that `read_panel` reads.
+        sheet: As in `read_panel`.
+        decimal: As in `read_panel`.
+        encoding: As in `read_panel`.
+
+    Returns:
+        The panel, whose `descriptions` give the units.
 
     Examples:
         >>> panel = cm.sources.read_pwt("pwt91_capital_detail.dta")  # doctest: +SKIP
@@ -42,9 +53,14 @@ def read_pwt(
         table = lowercase_table(
             path,
             Options("countrycode", "year", sheet=sheet, decimal=decimal, encoding=encoding),
-            "PWT capital detail",
-            ("countrycode", "year", "ic_struc"),
+            "the Penn World Table",
+            ("countrycode", "year"),
         )
+        if not {"ic_struc", "rgdpna", "rgdpe", "rgdpo"} & set(table.frame.columns):
+            raise DataError(
+                "the file is not the Penn World Table: it has no column 'ic_struc', as the capital "
+                "detail does, nor 'rgdpna', as the main file does"
+            )
         base = re.search(r"(\d{4}) ?= ?1", table.descriptions.get("ip_struc", ""))
         names = (
             {"countrycode": "country"}
@@ -53,7 +69,7 @@ def read_pwt(
         )
         for column in table.frame.columns:
             measure, _, asset = column.partition("_")
-            if measure in _MEASURES:
+            if measure in _MEASURES and asset:
                 plain, units = _MEASURES[measure]
                 names[column] = f"{plain}_{_ASSETS.get(asset, asset)}"
                 table.descriptions[names[column]] = (

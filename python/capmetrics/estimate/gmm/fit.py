@@ -20,8 +20,14 @@ from capmetrics.estimate.gmm.instruments import (
 from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.gmm.precision import refuse_rounded_collinearity
 from capmetrics.estimate.gmm.result import METHODS, GmmResult
-from capmetrics.estimate.gmm.settings import Bounds, Settings
-from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
+from capmetrics.estimate.gmm.settings import Settings
+from capmetrics.estimate.parameters import (
+    Bounds,
+    Parameters,
+    check_start_keys,
+    named_numbers,
+    symbols,
+)
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
 
@@ -108,11 +114,7 @@ def fit_gmm(
     """
     store = store_of(panel)
     names, starts = _starts(start)
-    for name in names:
-        if not isinstance(name, str) or not name.isidentifier():
-            refuse("start", "have plain names as its keys", name)
-        if store.resolve(name) == name:
-            refuse("start", "have no key that is also a column", name, "Rename the parameter")
+    check_start_keys(store, names)
     texts = _equation_texts(equations)
     demeaned = (
         list(texts) * unit_effects

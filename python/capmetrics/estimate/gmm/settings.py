@@ -1,6 +1,5 @@
 """The options of a GMM fit."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, Mask, as_list, choice, flag, number, refuse, whole
+from capmetrics._arguments import Floats, Mask, choice, flag, whole
 from capmetrics._records import SolverOptions
-from capmetrics.estimate.parameters import known_name, named_numbers
-
-Bounds = Mapping[str, tuple[float | None, float | None]]
+from capmetrics.estimate.parameters import Bounds, limits_of
 
 
 @dataclass(frozen=True)
@@ -40,27 +37,11 @@ class Settings:
         weights: Any = None,
         center: bool = False,
     ) -> "Settings":
-        limits = dict.fromkeys(names, (-math.inf, math.inf))
-        if not isinstance(bounds, Mapping | None):
-            refuse("bounds", "be a dict from parameters to (lower, upper)", bounds)
-        for name, pair in (bounds or {}).items():
-            argument = f"bounds[{known_name('bounds', name, names)!r}]"
-            if len(as_list(argument, pair)) != 2:
-                refuse(argument, "be (lower, upper), with None for no limit", pair)
-            lower, upper = (
-                side if end is None else number(argument, end, infinite=True)
-                for end, side in zip(pair, limits[name], strict=True)
-            )
-            if lower > upper:
-                refuse(argument, "have its lower end first", pair)
-            limits[name] = lower, upper
-        limits.update(
-            {name: (value, value) for name, value in named_numbers("fixed", fixed, names).items()}
-        )
+        lower, upper = limits_of(names, fixed, bounds)
         return cls(
             choice("method", method, _core.GmmMethod.__members__),
-            [lower for lower, _ in limits.values()],
-            [upper for _, upper in limits.values()],
+            lower,
+            upper,
             whole("max_iterations", max_iterations),
             choice("errors", errors, _core.GmmErrors.__members__),
             None if weights is None else np.array(weights, np.float64, ndmin=2),

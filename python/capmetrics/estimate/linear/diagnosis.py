@@ -1,7 +1,7 @@
 """What a regression must tell its user: weak instruments, and errors that do not exist."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -85,7 +85,7 @@ def weakest_first_stage(*designs: Design) -> float:
     return strength
 
 
-def warn_of_errors(estimate: LeastSquares, names: Sequence[str]) -> None:
+def doubts_of_errors(estimate: LeastSquares, names: Sequence[str]) -> Iterator[Doubt]:
     assert estimate.floor is not None
     variances, floors = np.diag(estimate.cov), np.diag(estimate.floor)
     causes = {
@@ -101,7 +101,7 @@ def warn_of_errors(estimate: LeastSquares, names: Sequence[str]) -> None:
     for state, (lost, cause) in causes.items():
         if lost.any():
             affected = tuple(name for name, is_lost in zip(names, lost, strict=True) if is_lost)
-            warn(
+            yield (
                 Doubt(
                     "undefined_error",
                     f"the variance of {', '.join(affected)} is {state}",
@@ -111,7 +111,7 @@ def warn_of_errors(estimate: LeastSquares, names: Sequence[str]) -> None:
                 )
             )
     if not estimate.rank_is_exact:
-        warn(
+        yield (
             Doubt(
                 "tangled_effects",
                 "the effects are too many and too tangled to count exactly",
@@ -119,6 +119,11 @@ def warn_of_errors(estimate: LeastSquares, names: Sequence[str]) -> None:
                 "Read the errors as upper bounds, or leave out an effect that others repeat",
             )
         )
+
+
+def warn_of_errors(estimate: LeastSquares, names: Sequence[str]) -> None:
+    for doubt in doubts_of_errors(estimate, names):
+        warn(doubt)
 
 
 def solve_checked(design: Design, blocks: Sequence[Design] = ()) -> LeastSquares:

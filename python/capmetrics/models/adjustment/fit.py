@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from capmetrics._arguments import by_asset, check_rates, choice, fraction, indexed, refuse
+from capmetrics._arguments import (
+    by_asset,
+    check_interest,
+    check_rates,
+    choice,
+    fraction,
+    indexed,
+    refuse,
+)
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
@@ -23,10 +31,11 @@ from capmetrics.estimate.gmm.instruments import (
 from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.gmm.precision import refuse_rounded_collinearity
 from capmetrics.estimate.gmm.result import METHODS
-from capmetrics.estimate.gmm.settings import Bounds, Settings
-from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
+from capmetrics.estimate.gmm.settings import Settings
+from capmetrics.estimate.parameters import Bounds, Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
+from capmetrics.measure.stock_options import check_sign
 from capmetrics.models.adjustment.coverage_world import AdjustmentWorld
 from capmetrics.models.adjustment.equations import MEANINGS, Asset, CostFunction, Data
 from capmetrics.models.adjustment.fitted import AdjustmentFit
@@ -48,7 +57,9 @@ def _read(
 
     def rate(name: str, low: float) -> Expr:
         numbers = sample.read(given[name], name)
-        check_rates(name, numbers[sample.kept], low)
+        (check_interest if name == "interest_rate" else check_rates)(
+            name, numbers[sample.kept], low
+        )
         if name == "interest_rate" and sample.kept.any() and np.median(numbers[sample.kept]) > 0.5:
             warn(
                 Doubt(
@@ -63,14 +74,12 @@ def _read(
     def asset(key: Any, own: Mapping[str, Any]) -> Asset:
         stock = level(own["capital"], indexed("capital", key))
         estimated = isinstance(own["theta"], str) and choice("theta", own["theta"], ("estimate",))
-        flows = (
-            scope.data(sample.read(own[name], indexed(name, key)))
-            for name in ("investment", "next_rental")
-        )
+        investment = sample.read(own["investment"], indexed("investment", key))
+        check_sign(investment, indexed("investment", key))
         return Asset(
             lag(stock) if at_end else stock,
-            next(flows),
-            next(flows),
+            scope.data(investment),
+            scope.data(sample.read(own["next_rental"], indexed("next_rental", key))),
             None if estimated else fraction("theta", own["theta"]),
         )
 

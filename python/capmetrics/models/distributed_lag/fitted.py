@@ -47,6 +47,9 @@ class DistributedLagFit(LinearFit):
             table[RECOMMENDED_ENDS] = [outer_ends(each.interval) for each in found]
         return table
 
+    def by_horizon(self, level: float) -> pd.DataFrame:
+        return self.response("user_cost", level, recommended=True)
+
     def tail_tests(self) -> pd.DataFrame:
         tails = {name: total(list(own.values())[-self.tail :]) for name, own in self.steps.items()}
         table = self.quantities(tails, 0.95)[["estimate", "std_error"]]

@@ -25,10 +25,11 @@ from capmetrics.estimate.gmm.instruments import (
 from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.gmm.precision import refuse_rounded_collinearity
 from capmetrics.estimate.gmm.result import METHODS
-from capmetrics.estimate.gmm.settings import Bounds, Settings
-from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
+from capmetrics.estimate.gmm.settings import Settings
+from capmetrics.estimate.parameters import Bounds, Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
+from capmetrics.measure.stock_options import check_sign
 from capmetrics.models.maintenance.coverage_world import MaintenanceWorld
 from capmetrics.models.maintenance.equations import MEANINGS, Firm
 from capmetrics.models.maintenance.fitted import SHORT_SAMPLE, MaintenanceFit
@@ -60,6 +61,8 @@ def _read(sample: Sample, variable: Variable, name: str) -> Floats:
             return bool(lowest > limit)
         return bool(np.count_nonzero(known > limit) * 2 > known.size)
 
+    if name == "investment_rate":
+        check_sign(numbers, name)
     if name == "discount_factor":
         if not mostly_above(0.5):
             rate = float(np.median(known))

@@ -44,7 +44,9 @@ def maintenance_ratios(
         terms.store.need_neighbors("capital_at='end'")
         stock = lag(stock)
     value = stock * terms.price(deflator, "deflator")
-    flows = {"investment": investment, "maintenance": maintenance, "profit": profit}
-    return terms.frame(
-        {f"{name}_rate": terms.amount(flow, name) / value for name, flow in flows.items()}
-    )
+    flows = {
+        "investment": terms.investment(investment, "investment"),
+        "maintenance": terms.investment(maintenance, "maintenance"),
+        "profit": terms.amount(profit, "profit"),
+    }
+    return terms.frame({f"{name}_rate": flow / value for name, flow in flows.items()})

@@ -14,5 +14,9 @@ MODEL = Model(
         **dict.fromkeys(("method", "form"), Takes.TEXT),
         **dict.fromkeys(("degree", "law_degree"), Takes.WHOLE),
         "time_effects": Takes.SWITCH,
+        "controls": Takes.VARIABLES,
+        "effects": Takes.GROUPINGS,
+        "exit": Takes.SWITCH_OR_VARIABLE,
+        "instruments": Takes.VARIABLES_BY_NAME,
     },
 )

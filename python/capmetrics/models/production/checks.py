@@ -11,8 +11,10 @@ from capmetrics._doubts import Doubt
 from capmetrics._messages import counted, warn
 from capmetrics._records import Column
 from capmetrics.errors import DataError
+from capmetrics.estimate.sample import Sample
 
 _LARGEST_LOG = 40  # e^40 is beyond any plant's accounts, in any currency
+_WILD = 5  # in logs from the median; those of sound Colombian shares reach 4.3
 _NARROW = 0.3  # a spread of logs far below that of real plants
 
 
@@ -38,13 +40,76 @@ def check_arguments(method: str, given: Mapping[str, Any], form: str) -> None:
         )
 
 
+def check_corrections(
+    method: str, has_exit: bool, instruments: Any, degrees: tuple[int, int]
+) -> None:
+    if has_exit and method == "gnr":
+        refuse("exit", "not be given with method='gnr'", True, "It is for 'op', 'lp' and 'acf'")
+    if instruments is None:
+        return
+    if method not in ("lp", "acf"):
+        refuse("method", "be 'lp' or 'acf' with instruments", method)
+    if has_exit:
+        refuse("exit", "not be given with instruments", True, "Both stages are then linear")
+    if degrees not in ((2, 3), (1, 1), (1, 3), (2, 1)):  # the defaults, or what is done anyway
+        refuse(
+            "degree and law_degree",
+            "not be given with instruments",
+            degrees,
+            "Both stages are then linear",
+        )
+
+
+def refuse_dummies(levels: Mapping[str, Floats]) -> None:
+    for name, own in levels.items():
+        if (
+            own.size
+            and own.min() == 0
+            and own.max() > 0
+            and ((own == 0) | (own == own.max())).all()
+        ):
+            raise DataError(
+                f"an input must be a quantity, whose log is taken; received {name!r}, which is a "
+                f"dummy. Give it in controls=[{name!r}], where it is used as it is"
+            )
+
+
+def warn_of_wild_rows(logs: Floats, sample: Sample, what: str) -> None:
+    """`logs` is on the sample. One row in the wrong units can move an elasticity by a tenth."""
+    if np.ptp(logs) <= _WILD:
+        return
+    gaps = logs - np.median(logs)
+    wild = abs(gaps) > _WILD
+    if not wild.any():
+        return
+    worst, offsets, store = int(abs(gaps).argmax()), sample.layout.offsets, sample.store
+    unit = int(np.searchsorted(offsets, worst, side="right")) - 1
+    own = wild[offsets[unit] : offsets[unit + 1]]
+    if own.all() and own.size > 1:
+        place = f"every row of {store.unit} {sample.unit_labels[unit]}"
+    else:
+        place = store.locate(int(sample.rows[worst]))
+    warn(
+        Doubt(
+            "wild_rows",
+            f"{what} is wild in {counted(wild.sum(), 'row')}",
+            f"at {place} it is about {np.exp(abs(gaps[worst])):,.0f} times "
+            f"{'above' if gaps[worst] > 0 else 'below'} the median, and least squares follows such a row",
+            "Check its units, or leave it out with where=",
+        )
+    )
+
+
 def _spread(levels: Floats) -> float:
     positive = levels[levels > 0]
     return float(np.log(positive).std()) if positive.size else 0.0
 
 
-def warn_of_logs(levels: Mapping[str, Floats]) -> None:
-    """Logs are small and close together, and may be negative. `levels` has the output first."""
+def warn_of_logs(levels: Mapping[str, Floats], proxy: str | None) -> None:
+    """Logs are small and close together, and may be negative. `levels` has the output first.
+
+    Investment, which may be the proxy, is sometimes negative in earnest.
+    """
     small = {
         name: own for name, own in levels.items() if own.size and abs(own).max() < _LARGEST_LOG
     }
@@ -59,7 +124,14 @@ def warn_of_logs(levels: Mapping[str, Floats]) -> None:
         narrow = {
             name: spread for name, spread in narrow.items() if 5 * spread < widest and widest > 1
         }
-    negative = [name for name in inputs if name in small and (small[name] < 0).mean() > 0.005]
+    negative = [
+        name
+        for name in inputs
+        if name in small and (small[name] < 0).mean() > (0.2 if name == proxy else 0.005)
+    ]
+    # A proxy grows with the plant, so in levels it is about as widely spread as output.
+    if proxy in small and _spread(small[proxy]) < _spread(levels[output]) / 2:
+        narrow[proxy] = 0.0
     named = [name for name in levels if re.match(r"(log|ln)[_(]", name, re.IGNORECASE)]
     if suspects := [name for name in levels if name in (*narrow, *negative, *named)]:
         warn(

@@ -1,19 +1,19 @@
 """The fitted production function, with the user's state inputs and productivity that is drawn afresh."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats
-from capmetrics._records import Column, Effect
+from capmetrics._records import Column
 from capmetrics.data.algebra import lag
 from capmetrics.data.variables import Scope
 from capmetrics.estimate.coverage.noise import Noise, autocorrelation
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.linear.design import Design
 from capmetrics.models.production.fitted import ProducerFit
 
 
@@ -23,7 +23,7 @@ class _ProductionWorld(CoverageWorld):
         self._problem, self._expand = fit.problem, fit.sample.expand
         found, layout = fit.found, self.store.layout
         self._omega = self._regress(found.productivity - found.noise, [])[1]
-        # Output less productivity and noise keeps the constant and the time effects.
+        # Output less productivity and noise keeps the constant, the effects and the controls.
         self._rest = self._expand(self._problem.output - found.noise - self._omega)
         omega = self._expand(self._omega)
         persistence = float(np.clip(autocorrelation(layout, omega), -0.99, 0.99))
@@ -38,22 +38,16 @@ class _ProductionWorld(CoverageWorld):
 
     def _regress(self, outcome: Floats, regressors: list[Column]) -> tuple[Floats, Floats]:
         """The coefficients and the residuals."""
-        layout = self._problem.layout
-        groups = layout.periods if self._problem.time_effects else np.zeros(layout.rows, np.int32)
-        design = Design(
-            layout,
-            Dependence("classical"),
-            Column("outcome", outcome),
-            regressors,
-            effects=[Effect(groups)],
+        design = self._problem.regression(Column("outcome", outcome), regressors)
+        fit, residuals = _core.regress(
+            design.layout, replace(design, dependence=Dependence("classical"))
         )
-        fit, residuals = _core.regress(layout, design)
-        return fit.coefficients, residuals
+        return fit.coefficients[: len(regressors)], residuals
 
     def limits(self) -> list[str]:
         return [
             "Its productivity is an AR(1) that is independent across units and does not move "
-            "the state inputs.",
+            "the state inputs or cause exit, and its inputs are measured exactly.",
             *super().limits(),
         ]
 

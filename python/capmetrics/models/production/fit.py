@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
+from capmetrics._arguments import as_list, choice, flag, refuse, whole
 from capmetrics._records import Column
+from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Variable, label, values
+from capmetrics.data.variables import Variable, label
 from capmetrics.estimate.dependence import Clusters, lies_within, settle
+from capmetrics.estimate.linear.diagnosis import weakest_first_stage
+from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
@@ -21,9 +23,15 @@ from capmetrics.models.production.coverage_world import coverage_world
 from capmetrics.models.production.fitted import ProducerFit
 from capmetrics.models.production.plots import figures
 from capmetrics.models.production.problem import ProductionProblem
+from capmetrics.models.production.reading import (
+    Inputs,
+    named_inputs,
+    read_instruments,
+    read_levels,
+    read_share,
+    read_survival,
+)
 from capmetrics.models.production.result import ROOT_COLUMNS, ProductionResult
-
-Inputs: TypeAlias = Variable | Sequence[Variable] | Mapping[str, Variable]
 
 _TITLES = {
     "op": "Olley-Pakes",
@@ -31,43 +39,6 @@ _TITLES = {
     "acf": "Ackerberg-Caves-Frazer",
     "gnr": "Gandhi-Navarro-Rivers",
 }
-_HIGHEST_DEGREE = 8
-
-
-def _named(argument: str, given: Inputs) -> list[tuple[str, Variable]]:
-    if isinstance(given, Mapping):
-        return [(str(name), variable) for name, variable in given.items()]
-    variables = (
-        [given] if isinstance(given, np.ndarray) and given.ndim == 1 else as_list(argument, given)
-    )
-    return [(label(each, f"{argument}[{i}]"), each) for i, each in enumerate(variables)]
-
-
-def _read_levels(
-    sample: Sample, output: Variable, inputs: list[tuple[str, Variable]]
-) -> list[Floats]:
-    """Logs given by mistake are told before their negative values are dropped."""
-    raw = {label(output, "output"): values(sample.store, output, "output")}
-    raw |= {name: values(sample.store, variable, name) for name, variable in inputs}
-    checks.warn_of_logs({name: own[sample.kept & np.isfinite(own)] for name, own in raw.items()})
-    return [
-        sample.read_positive(variable, name) for name, variable in [("output", output), *inputs]
-    ]
-
-
-def _read_proxy(sample: Sample, proxy: Variable, method: str) -> Floats:
-    if method != "op":
-        return sample.read_positive(proxy, "proxy")
-    levels = sample.read(proxy, "proxy")
-    checks.warn_of_zero_investment(levels <= 0, sample.kept)
-    sample.drop(levels <= 0, "the proxy is zero or negative")
-    return levels
-
-
-def _read_share(sample: Sample, share: Variable) -> Floats:
-    raw = values(sample.store, share, "share")
-    checks.check_share(raw[sample.kept & np.isfinite(raw)])
-    return sample.read_positive(share, "share")
 
 
 def _parameters(problem: ProductionProblem) -> Parameters:
@@ -99,6 +70,10 @@ def fit_production(
     law_degree: int = 3,
     form: str = "polynomial",
     time_effects: bool = False,
+    controls: Sequence[Variable] = (),
+    effects: Sequence[Grouping] = (),
+    exit: bool | Variable = False,
+    instruments: Mapping[str, Variable] | None = None,
     where: Variable | None = None,
     cov_type: str | None = None,
     cluster: Clusters | None = None,
@@ -125,10 +100,27 @@ def fit_production(
         law_degree: Of the polynomial in last period's productivity.
         form: For "gnr", "polynomial" or "cobb_douglas".
         time_effects: Whether productivity has an effect for each period.
+        controls: Variables that shift output, such as a dummy. They are used as given, and their
+            coefficients are not reported. Lag one that plants choose, such as exporting.
+        effects: Groups, such as industries, that each get an effect. A tuple is every combination.
+        exit: Correct for the exit of unproductive plants, by a probit of survival. With True, a row
+            survives if its unit has a later one. Or give a variable that is 1 in a plant's last row
+            before it closes. It is not for "gnr".
+        instruments: For state inputs that are measured with noise, under "lp" or "acf": a dict such
+            as `{"capital": "lag(log(investment))"}`. Both stages are then linear. It does not help
+            where capital was cumulated from that same investment.
         where: Restricts the sample. A row that it leaves out is not used as a lag either.
         cov_type: "cluster", "robust", "hac" or "driscoll_kraay". By default, clustered by unit.
         cluster: What to cluster by.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
+
+    Returns:
+        A `Result` with `roots`, `productivity()`, `elasticities()` and `returns_to_scale()`. It has
+        failed if the equations have no admissible root.
+
+    Raises:
+        DataError: An argument breaks a rule.
+        EstimationError: The rows are too few, or some inputs are collinear.
 
     Examples:
         >>> economy = cm.simulate.producers(seed=1)
@@ -144,13 +136,15 @@ def fit_production(
     choice("method", method, _TITLES)
     choice("form", form, ("polynomial", "cobb_douglas"))
     checks.check_arguments(method, {"proxy": proxy, "flexible": flexible, "share": share}, form)
-    degree = whole("degree", degree, 1, _HIGHEST_DEGREE)
-    law_degree = whole("law_degree", law_degree, 1, _HIGHEST_DEGREE)
+    degree = whole("degree", degree, 1)
+    law_degree = whole("law_degree", law_degree, 1)
+    has_exit = bool(exit) if isinstance(exit, bool | np.bool_) else exit is not None
+    checks.check_corrections(method, has_exit, instruments, (degree, law_degree))
     if form == "cobb_douglas" and degree != 2:
         refuse("degree", "not be given with form='cobb_douglas'", degree)
     if cov_type == "classical":
         refuse("cov_type", "be 'cluster', 'robust', 'hac' or 'driscoll_kraay'", cov_type)
-    frees, states = _named("free", free), _named("state", state)
+    frees, states = named_inputs("free", free), named_inputs("state", state)
     if not states:
         refuse("state", "hold at least one input, such as capital", state)
     inputs = [
@@ -158,18 +152,23 @@ def fit_production(
         *states,
         *([] if flexible is None else [(label(flexible, "flexible"), flexible)]),
     ]
-    for name in (name for name, _ in inputs if name in ROOT_COLUMNS):
+    for name in (
+        name for name, _ in inputs if name in ROOT_COLUMNS or (instruments and name == "rho")
+    ):
         refuse(
             "an input's name", f"not be one of {ROOT_COLUMNS}", name, "Name the inputs in a dict"
         )
 
     sample = Sample(store, where)
-    levels = _read_levels(sample, output, inputs)
-    names = [name for name, _ in inputs]
-    if proxy is not None:
-        levels.append(_read_proxy(sample, proxy, method))
-        names.append(label(proxy, "the proxy"))
-    shares = [] if share is None else [_read_share(sample, share)]
+    levels = read_levels(sample, output, inputs, proxy, method)
+    names = [name for name, _ in inputs] + ([] if proxy is None else [label(proxy, "the proxy")])
+    shares = [] if share is None else [read_share(sample, share)]
+    shifters = read_named(sample, controls, "controls")
+    groupings = as_list("effects", effects)
+    codes = [sample.read_groups(each, group_label(each, "an effect"))[0] for each in groupings]
+    survives = read_survival(sample, exit) if has_exit else None
+    state_names = [name for name, _ in states]
+    excluded = [] if instruments is None else read_instruments(sample, instruments, state_names)
     dependence = settle(sample, cov_type, cluster, hac_lags).on(sample.rows)
     outcome, *logs = _core.gather_logs([*levels, *shares], sample.rows)
     *others, last = (Column(name, own) for name, own in zip(names, logs, strict=False))
@@ -186,9 +185,23 @@ def fit_production(
         0 if form == "cobb_douglas" else degree,
         law_degree,
         flag("time_effects", time_effects),
+        on_sample(sample, shifters),
+        [each[sample.rows] for each in codes],
+        None if survives is None else sample.take(survives),
+        [
+            each._replace(values=sample.take(each.values)) if each.values.size else each
+            for each in excluded
+        ],
     )
+    if shares:
+        checks.warn_of_wild_rows(logs[-1], sample, "the share")
     parameters = _parameters(problem)
     found = problem.search()
+    estimate = problem.estimate_from(found)
+    if not shares:
+        checks.warn_of_wild_rows(found.noise, sample, "output, given the inputs,")
+    if excluded:
+        estimate.statistics["first_stage_f"] = weakest_first_stage(problem.first_stage())
     keeps_units = dependence.clusters is None or lies_within(
         unit_codes(sample.layout), dependence.clusters
     )
@@ -196,10 +209,14 @@ def fit_production(
         ProducerFit(
             title=f"Production function ({_TITLES[method]})",
             problem=replace(problem, root=found.estimate),
-            estimate=problem.estimate_from(found),
+            estimate=estimate,
             parameters=parameters,
             sample=sample,
-            effects=(str(store.time),) if time_effects else (),
+            remarks=(f"Controls: {', '.join(each.name for each in shifters)}.",)
+            if shifters
+            else (),
+            effects=tuple(map(str, [store.time] if time_effects else []))
+            + tuple(group_label(each, "groups") for each in groupings),
             resampling=("units",) if keeps_units and dependence.kind != "driscoll_kraay" else (),
             figures=figures,
             coverage_world=coverage_world,

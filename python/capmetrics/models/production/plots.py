@@ -14,26 +14,31 @@ _SHOWN = (-1.0, 2.0)  # roots far beyond this would squeeze the others into a po
 
 
 def roots(result: ProductionResult, *, ax: Any = None) -> Any:
-    """Each root's elasticities, joined by a line, beside those of OLS."""
+    """Each input's elasticity in every root, under that root's number, beside that of OLS."""
     need_type("result", result, ProductionResult)
     table, names = result.roots, list(result.params.index)
     ax = labelled_axes(ax, "", "elasticity")
     places, seen = np.arange(len(names)), set()
-    for _, root in table.iterrows():
+    offsets = np.linspace(-0.3, 0.3, len(table) + 3)[1:-1]
+    for number, root in table.iterrows():
         kind = (
             "chosen" if root["chosen"] else "admissible" if root["admissible"] else "not admissible"
         )
         color = {"chosen": "C0", "admissible": "C1"}.get(kind, "0.7")
-        ax.plot(
-            places,
-            root[names].to_numpy(float),
-            "o-",
-            color=color,
-            label="" if kind in seen else kind,
-            zorder=2 + root["chosen"],
-        )
+        points = places + offsets[number + 1], root[names].to_numpy(float)
+        ax.plot(*points, "o", color=color, label="" if kind in seen else kind)
+        for point in zip(*points, strict=True):
+            ax.annotate(
+                str(number),
+                point,
+                (0, 5),
+                textcoords="offset points",
+                ha="center",
+                fontsize="x-small",
+            )
         seen.add(kind)
-    ax.plot(places, result.ols, "x:", color="black", label="OLS")
+    ax.plot(places + offsets[0], result.ols, "x", color="black", label="OLS")
+    ax.set_xlim(-0.5, len(names) - 0.5)
     ax.set_xticks(places, [literal(name) for name in names])
     if ((result.params > _SHOWN[0]) & (result.params < _SHOWN[1])).all():
         ax.set_ylim(np.clip(ax.get_ylim(), *_SHOWN))

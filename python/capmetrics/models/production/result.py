@@ -25,8 +25,9 @@ class ProductionResult(Result):
         """Every solution that the search found, nearest to OLS first. For "op" and "lp", the local minima.
 
         Beside the elasticities are `objective` (the largest mean moment, or the sum of squares),
-        `correlation` (of productivity and the proxy, given the state inputs), `admissible` (no
-        elasticity is negative, and that correlation is above 0.1) and `chosen`.
+        `correlation` (of productivity and the proxy, given the state inputs, effects and controls),
+        `admissible` (the elasticities are plausible, and productivity rises with the proxy) and
+        `chosen`. With instruments, `rho` is the persistence of productivity.
         """
         rows = [
             [
@@ -38,9 +39,10 @@ class ProductionResult(Result):
             ]
             for root in self._fit.found.roots
         ]
-        return pd.DataFrame(rows, columns=[*self._fit.parameters.names, *ROOT_COLUMNS]).rename_axis(
-            "root"
-        )
+        table = pd.DataFrame(rows, columns=[*self._fit.parameters.names, *ROOT_COLUMNS])
+        if self._fit.problem.instruments:
+            table["rho"] = [root.persistence for root in self._fit.found.roots]
+        return table.rename_axis("root")
 
     def productivity(self) -> pd.Series:
         """log output - f(log inputs), by the caller's rows, and missing in those not used.

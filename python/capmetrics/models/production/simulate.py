@@ -2,11 +2,21 @@
 
 import numpy as np
 
-from capmetrics._arguments import choice, fraction, refuse
+from capmetrics._arguments import Floats, Mask, choice, fraction, refuse
 from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
 
 _BURN_IN = 20
 _PRODUCTIVITY_SD, _WAGE_SD, _WAGE_PERSISTENCE = 0.3, 0.15, 0.3
+_SIZE_PROTECTS = 0.25  # the lower productivity that a plant one standard deviation larger survives
+
+
+def _survivors(omega: Floats, size: Floats, rate: float) -> Mask:
+    """A plant closes, before it produces, when its worth falls below a level that is the same every year."""
+    worth = omega + _SIZE_PROTECTS * size
+    # Worth persists, so survivors fall below the level about half as often as all plants would.
+    closes = worth < np.quantile(worth, 2 * rate)
+    closes[:, 0] = False
+    return ~np.logical_or.accumulate(closes, axis=1)
 
 
 def producers(
@@ -19,6 +29,11 @@ def producers(
     materials: float = 0.5,
     persistence: float = 0.7,
     noise: float = 0.1,
+    proxy_noise: float = 0,
+    capital_noise: float = 0,
+    growth: float = 0,
+    exit: float = 0,
+    premium: float = 0,
     seed: Seed = None,
 ) -> Economy:
     """Cobb-Douglas plants for `fit_production`, which meet the assumptions of `method`.
@@ -38,7 +53,16 @@ def producers(
         materials: For "gnr", their elasticity of gross output. The other two are scaled by 1 less it.
         persistence: Of productivity.
         noise: The standard deviation of the error in log output.
+        proxy_noise: That of an error in log materials and log investment. This and the next four
+            each break an assumption, and `arguments` holds no remedy for them.
+        capital_noise: That of a passing error in log capital, as in book values.
+        growth: The fraction by which output, materials and capital grow each year in all plants.
+        exit: About the share of plants that close each year. Large ones survive lower productivity.
+        premium: What being an `exporter`, which large plants more often are, adds to log output.
         seed: For the random numbers.
+
+    Returns:
+        The plants, with the true elasticities and the arguments of `fit_production`.
 
     Examples:
         >>> cm.simulate.producers(method="gnr", seed=1).truth
@@ -90,7 +114,23 @@ def producers(
         m = y + error + logs["share"]
         arguments = {"state": ["labor", "capital"], "flexible": "materials", "share": "share"}
     logs |= {"materials": m, "output": y + error}
-    columns = {name: np.exp(each[:, _BURN_IN:]) for name, each in logs.items()}
+    logs = {name: each[:, _BURN_IN:].copy() for name, each in logs.items()}
+    size = (logs["capital"] - logs["capital"].mean()) / (logs["capital"].std() or 1.0)
+    # These draw after all else, so that a seed gives the same plants with and without them.
+    present = _survivors(omega[:, _BURN_IN:], size, fraction("exit", exit, high=0.4))
+    exporters = {}
+    if fraction("premium", premium, low=-1):
+        exporters["exporter"] = 1.0 * (size[:, :1] + rng.normal(size=(units, 1)) > 0.5)
+        logs["output"] += premium * exporters["exporter"]
+    errors = {"materials": proxy_noise, "investment": proxy_noise, "capital": capital_noise}
+    for name, spread in errors.items():
+        if fraction("capital_noise" if name == "capital" else "proxy_noise", spread):
+            logs[name] += rng.normal(0, spread, (units, periods))
+    for name in ("output", "materials", "capital"):
+        logs[name] += np.log1p(fraction("growth", growth, low=-0.5)) * np.arange(periods)
+    columns = {name: np.exp(each) for name, each in logs.items()} | exporters
     return Economy(
-        to_panel(columns, "plant", 2001), truth, {"output": "output", "method": method, **arguments}
+        to_panel(columns, "plant", 2001, present),
+        truth,
+        {"output": "output", "method": method, **arguments},
     )

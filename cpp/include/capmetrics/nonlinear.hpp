@@ -1,0 +1,28 @@
+// Nonlinear least squares: the parameters that minimise the sum of weight * (outcome - model)^2.
+//
+// Errors follow from `regress`, with the residuals as its outcome and the model's derivatives as
+// its regressors.
+#pragma once
+
+#include <vector>
+
+#include "capmetrics/expression.hpp"
+#include "capmetrics/solver.hpp"
+
+namespace capmetrics {
+
+// Complete rows only. The model holds no lag: give one as a column.
+struct NonlinearRegression {
+  Values outcome;
+  Expr model;
+  std::vector<Values> columns;
+  Values weights = {};  // analytic and positive
+};
+
+// The minimum that the solver reaches from each start, with exact derivatives. A start at which the
+// model or a derivative is not finite in every row ends with Stop::bad_start.
+std::vector<Solution> minimize_squares(const NonlinearRegression& regression,
+                                       const std::vector<std::vector<double>>& starts,
+                                       const SolverOptions& options = {});
+
+}  // namespace capmetrics

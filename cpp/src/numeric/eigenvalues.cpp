@@ -1,0 +1,20 @@
+#include "numeric/eigenvalues.hpp"
+
+#include <Eigen/Eigenvalues>
+
+#include "capmetrics/errors.hpp"
+
+namespace capmetrics::detail {
+
+std::vector<Eigenpair> real_eigenpairs(const MatrixXd& matrix) {
+  const Eigen::EigenSolver<MatrixXd> solver(matrix);
+  if (solver.info() != Eigen::Success) throw EstimationError("the eigenvalues did not converge");
+  std::vector<Eigenpair> found;
+  for (Index i = 0; i < matrix.rows(); ++i) {
+    if (solver.eigenvalues()[i].imag() == 0)
+      found.push_back({solver.eigenvalues()[i].real(), solver.pseudoEigenvectors().col(i)});
+  }
+  return found;
+}
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,31 @@
+// Which of the second stage's solutions make economic sense, and which is the estimate.
+#pragma once
+
+#include "production/shifters.hpp"
+
+namespace capmetrics::detail {
+
+double distance_between(Values first, Values second);
+
+class RootJudge {
+ public:
+  // `parts` holds h and then each x, for every row. `ols` has the elasticities of least squares.
+  RootJudge(const Production& model, const Shifters& shifters, const MatrixXd& parts, Values ols);
+
+  // Completes a root that has its b, its elasticities and its persistence.
+  [[nodiscard]] ProductionRoot judged(ProductionRoot root) const;
+
+  // Orders the fit's roots, of which there must be one, and sets its estimate and candidates.
+  void choose(ProductionFit& fit) const;
+
+ private:
+  [[nodiscard]] double correlation(Values b) const;
+
+  bool has_proxy_;
+  bool is_instrumented_;
+  bool minimizes_;
+  Values ols_;
+  MatrixXd upper_;  // the R of the proxy and the parts, without the shifters and the state inputs
+};
+
+}  // namespace capmetrics::detail

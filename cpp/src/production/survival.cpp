@@ -1,0 +1,93 @@
+#include "production/survival.hpp"
+
+#include <numbers>
+
+#include "base/checks.hpp"
+
+namespace capmetrics::detail {
+namespace {
+
+double normal_density(double z) {
+  return std::exp(-z * z / 2) * std::numbers::inv_sqrtpi / std::numbers::sqrt2;
+}
+
+double normal_below(double z) { return std::erfc(-z / std::numbers::sqrt2) / 2; }
+
+std::vector<Column> polynomial_variables(const Production& model,
+                                         const std::vector<Column>& variables) {
+  const Index linear = model.method == ProductionMethod::proxy ? std::ssize(model.free) : 0;
+  return {variables.begin() + linear, variables.end()};
+}
+
+}  // namespace
+
+Survival::Survival(const Production& model, const std::vector<Column>& variables)
+    : survives_(model.survives),
+      variables_(polynomial_variables(model, variables), std::ssize(model.survives)),
+      terms_(variables_.values.cols(), model.degree),
+      index_(model.survives.size()) {
+  solve();
+}
+
+double Survival::probability(Index row) const { return normal_below(index_[row]); }
+
+double Survival::pull(Index row) const {
+  if (std::isnan(survives_[row])) return 0;
+  const double sign = 2 * survives_[row] - 1;
+  return sign * normal_density(index_[row]) / normal_below(sign * index_[row]);
+}
+
+double Survival::move_to(const MatrixXd& coefficients) {
+  std::vector<double> x(size());
+  double likelihood = 0;
+  for (Index row = 0; row < std::ssize(index_); ++row) {
+    terms_.fill(variables_.values, row, x.data());
+    index_[row] = dot(x.data(), coefficients.data(), size());
+    if (!std::isnan(survives_[row]))
+      likelihood += std::log(normal_below((2 * survives_[row] - 1) * index_[row]));
+  }
+  return likelihood;
+}
+
+// Newton's method, each step a weighted regression. The likelihood is concave.
+void Survival::solve() {
+  constexpr int most_steps = 40;  // a maximum that exists takes about ten
+  MatrixXd coefficients = MatrixXd::Zero(size(), 1);
+  double likelihood = move_to(coefficients);
+  for (int steps = 0; steps < most_steps; ++steps) {
+    const MatrixXd upper = r_factor(std::ssize(index_), size() + 1, [&](Index row, double* out) {
+      const double m = pull(row), root = std::sqrt(m * (m + index_[row]));
+      terms_.fill(variables_.values, row, out);
+      for (Index col = 0; col < size(); ++col) out[col] *= root;
+      out[size()] = root > 0 ? m / root : 0;
+    });
+    if (first_collinear(upper, size()) >= 0) break;
+    MatrixXd step = coefficients_from(upper, size());
+    if (dot(step.data(), step.data(), size()) < 1e-20) {
+      const MatrixXd triangle = upper.block(0, 0, size(), size());
+      jacobian_ = -cross(triangle, triangle);
+      return;
+    }
+    const double least = likelihood - 1e-12 * std::abs(likelihood);
+    for (int halvings = 0; halvings < 60; ++halvings) {
+      likelihood = move_to(coefficients + step);
+      if (likelihood >= least) break;
+      step /= 2;
+    }
+    coefficients += step;
+  }
+  throw EstimationError(
+      "the probit of survival has no maximum: too few units exit, or the polynomial tells exactly "
+      "which do. Lower degree, or leave exit out");
+}
+
+void Survival::differentiate(Index row, double* scores, double* of_probability) const {
+  terms_.fill(variables_.values, row, scores);
+  const double m = pull(row), density = normal_density(index_[row]);
+  for (Index col = 0; col < size(); ++col) {
+    of_probability[col] = density * scores[col];
+    scores[col] *= m;
+  }
+}
+
+}  // namespace capmetrics::detail

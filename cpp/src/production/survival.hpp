@@ -1,0 +1,37 @@
+// The probit of survival on the first stage's polynomial x. With q = 1 for a survivor and -1
+// otherwise, and z = x'pi, a row's score is m x, where
+//
+//   m = q phi(z) / Phi(q z),    dm/dz = -m (m + z).
+#pragma once
+
+#include "capmetrics/production.hpp"
+#include "production/terms.hpp"
+
+namespace capmetrics::detail {
+
+// The model must outlive this, and some of its units must exit.
+class Survival {
+ public:
+  // `variables` are the free inputs, the state inputs and the proxy.
+  Survival(const Production& model, const std::vector<Column>& variables);
+
+  [[nodiscard]] Index size() const { return terms_.size(); }
+  [[nodiscard]] double probability(Index row) const;
+
+  // One row's scores, and the derivatives of its probability in pi.
+  void differentiate(Index row, double* scores, double* of_probability) const;
+  [[nodiscard]] const MatrixXd& jacobian() const { return jacobian_; }  // of the sum of the scores
+
+ private:
+  void solve();
+  double move_to(const MatrixXd& coefficients);  // returns the log likelihood
+  [[nodiscard]] double pull(Index row) const;    // m, or 0 in a row that cannot tell
+
+  Values survives_;
+  Standardized variables_;
+  Monomials terms_;
+  std::vector<double> index_;  // z
+  MatrixXd jacobian_;
+};
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,1 @@
+"""Nonlinear least squares for a model that the user writes."""

@@ -1,0 +1,233 @@
+"""Least squares for any expression."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from capmetrics._arguments import as_list, number, refuse, whole
+from capmetrics._core import Expr, Op
+from capmetrics._messages import counted
+from capmetrics._records import Column, Solution, SolverOptions
+from capmetrics.data.algebra import column, lag
+from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.variables import Scope, Variable
+from capmetrics.errors import EstimationError
+from capmetrics.estimate.dependence import Clusters, settle
+from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.fit import on_sample, read_named, weights_remark
+from capmetrics.estimate.nonlinear.fitted import NonlinearFit
+from capmetrics.estimate.nonlinear.minima import Minimum, distinct_minima, is_lower
+from capmetrics.estimate.nonlinear.problem import CurveProblem, NonlinearEstimate
+from capmetrics.estimate.nonlinear.result import MINIMA_COLUMNS, NonlinearResult
+from capmetrics.estimate.parameters import Bounds, Parameters, check_start_keys, limits_of, symbols
+from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.sample import Sample
+
+MOST_STARTS = 1000
+_CAUTIOUS_DAMPING = 1.0
+
+
+def _starts(start: Mapping[str, Any], lower: list[float], upper: list[float]) -> list[list[float]]:
+    """Every combination of the values, each moved inside its bounds."""
+    choices = []
+    for (name, given), least, most in zip(start.items(), lower, upper, strict=True):
+        argument = f"start[{name!r}]"
+        values = [number(argument, each) for each in as_list(argument, given)]
+        if not values:
+            refuse(argument, "be a number, or a list of at least one", given)
+        choices.append(list(dict.fromkeys(min(max(each, least), most) for each in values)))
+    if (count := math.prod(map(len, choices))) > MOST_STARTS:
+        refuse(
+            "start",
+            f"have at most {MOST_STARTS} combinations of values",
+            count,
+            "Shorten its lists",
+        )
+    return [list(each) for each in product(*choices)]
+
+
+def _structure(term: Expr) -> Hashable:
+    return term.op_value, term.value, tuple(map(_structure, term.operands))
+
+
+def _split_off_data(model: Expr, terms: dict[Hashable, Expr], shifts: tuple[int, ...] = ()) -> Expr:
+    """The model with a column for each of its largest parts that hold no parameter.
+
+    `terms` gains those parts, which take over any lag above them. So they are computed once, and
+    what is left can be evaluated on any rows.
+    """
+    op = Op(model.op_value)
+    if op in (Op.constant, Op.parameter):
+        return model
+    if not model.has_parameter:
+        for periods in reversed(shifts):
+            model = lag(model, periods)
+        terms.setdefault(_structure(model), model)
+        return column(list(terms).index(_structure(model)))
+    if op is Op.shift:
+        return _split_off_data(model.operands[0], terms, (*shifts, int(model.value)))
+    return Expr(op, [_split_off_data(each, terms, shifts) for each in model.operands], model.value)
+
+
+def _read_model(sample: Sample, model: str, names: list[str]) -> tuple[Expr, list[Column]]:
+    """Drops the rows that lack some data of the model."""
+    if not isinstance(model, str):
+        refuse("model", "be an expression of columns and parameters, as text", model)
+    scope, terms = Scope(sample.store, names), dict[Hashable, Expr]()
+    formula = _split_off_data(scope.read(model, "model"), terms)
+    if unused := [name for name in names if name not in scope.used_parameters]:
+        refuse("start", "have only keys that the model uses", unused)
+    sample.drop_spoiled(scope.spoiled())
+    columns = scope.evaluate(*terms.values())
+    unusable = np.zeros(sample.store.rows, bool)
+    for values in columns:
+        unusable |= ~np.isfinite(values)
+    for name, values in scope.named.items():
+        sample.drop(unusable & np.isnan(values), f"{name} is missing")
+    sample.drop(unusable, "a lag or lead is absent or missing, or a term is not finite")
+    return formula, [Column("a term of the model", each) for each in columns]
+
+
+def _refuse_starts(problem: CurveProblem, sample: Sample, count: int) -> None:
+    step = problem.regression_at(problem.start, problem.free)
+    bad = ~np.isfinite([each.values for each in (step.outcome, *step.exogenous)]).all(axis=0)
+    where = (
+        f"it or a derivative is not finite in {counted(bad.sum(), 'row')}, such as "
+        f"{sample.store.locate(int(sample.rows[bad.argmax()]))}"
+        if bad.any()
+        else "its squares overflow"
+    )
+    raise EstimationError(
+        f"the model cannot be evaluated at {'its start' if count == 1 else f'any of the {count} starts'}. "
+        f"At {dict(zip(problem.names, problem.start.tolist(), strict=True))}, {where}. Give other "
+        "start values, or leave those rows out with where="
+    )
+
+
+def _best(
+    problem: CurveProblem, solutions: list[Solution], rounding: float
+) -> tuple[list[Minimum], NonlinearEstimate]:
+    minima = distinct_minima(solutions, rounding)
+    best = minima[0].solution if minima else min(solutions, key=lambda each: each.objective)
+    return minima, problem.estimate_at(best)
+
+
+@fitting
+def fit_nonlinear(
+    panel: Panel,
+    outcome: Variable,
+    model: str,
+    *,
+    start: Mapping[str, float | Sequence[float]],
+    fixed: Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
+    weights: Variable | None = None,
+    max_iterations: int = 5000,
+    where: Variable | None = None,
+    cov_type: str | None = None,
+    cluster: Clusters | None = None,
+    hac_lags: int | None = None,
+) -> NonlinearResult:
+    """Least squares for outcome = model + error, where the model is any expression.
+
+    It minimises sum weight * (outcome - model)^2 by Levenberg and Marquardt's method, with exact
+    derivatives. Errors are those of the linear regression on the derivatives at the estimate.
+
+    Args:
+        panel: The data.
+        outcome: The dependent variable.
+        model: An expression of columns and parameters, such as `"a * x ** b"`.
+        start: The start value of every parameter; its keys are what makes a name a parameter. Lists
+            of values mean every combination, up to 1,000, and the lowest minimum is taken. A start
+            at which the model cannot be evaluated is skipped and counted.
+        fixed: Parameters to hold at given values.
+        bounds: (lower, upper) by parameter, with None for no limit.
+        weights: Analytic weights, as in `fit_linear`.
+        max_iterations: The solver's limit for each start.
+        where: Restricts the sample, after lags are taken.
+        cov_type: As in `fit_linear`, but for the jackknife.
+        cluster: What to cluster by, as in `fit_linear`.
+        hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
+
+    Returns:
+        A `Result` with `minima`. It has failed if no start converged, or if a parameter is not
+        identified at the estimate.
+
+    Raises:
+        DataError: An argument breaks a rule.
+        EstimationError: The rows are too few, or the model cannot be evaluated at any start.
+
+    Examples:
+        >>> panel = cm.Panel(pd.DataFrame({"x": [1, 4, 9, 16], "y": [3.01, 5.98, 9.01, 12.0]}))
+        >>> fit = cm.fit_nonlinear(panel, "y", "a * x ** b", start={"a": 1, "b": [-1, 0.5, 2]})
+        >>> fit.params.round(2).to_dict()
+        {'a': 3.0, 'b': 0.5}
+    """
+    store = store_of(panel)
+    if not hasattr(start, "items") or not len(start):
+        refuse(
+            "start", "be a dict from each parameter to its start value, or to a list of them", start
+        )
+    names = [name for name, _ in start.items()]
+    check_start_keys(store, names)
+    for name in (each for each in names if each in MINIMA_COLUMNS):
+        refuse("start", f"have no key among {MINIMA_COLUMNS}", name, "Rename the parameter")
+    lower, upper = limits_of(names, fixed, bounds)
+    starts = _starts(start, lower, upper)
+    if cov_type == "jackknife":
+        refuse(
+            "cov_type",
+            "be 'jackknife' only in a linear fit",
+            cov_type,
+            "Use 'cluster', or the bootstrap",
+        )
+    sample = Sample(store, where)
+    explained = read_named(sample, [outcome], "outcome")
+    formula, columns = _read_model(sample, model, names)
+    row_weights = sample.read_weights(weights)
+    dependence = settle(sample, cov_type, cluster, hac_lags, linear=True)
+    design = Design(
+        sample.layout,
+        dependence.on(sample.rows),
+        on_sample(sample, explained)[0],
+        on_sample(sample, columns),
+        weights=None if row_weights is None else sample.take(row_weights),
+    )
+    solver = SolverOptions(whole("max_iterations", max_iterations), lower, upper)
+    problem = CurveProblem(design, formula, names, solver, np.array(starts[0]))
+    if design.layout.rows <= problem.free.sum():
+        raise EstimationError(
+            f"the model needs more rows than its {problem.free.sum()} free parameters, but has "
+            f"{design.layout.rows}: {sample.account()}"
+        )
+    squares = design.outcome.values**2
+    rounding = 1e-24 * float(squares.sum() if design.weights is None else squares @ design.weights)
+    solutions = problem.search(starts)
+    if all(each.stop == "bad_start" for each in solutions):
+        _refuse_starts(problem, sample, len(starts))
+    minima, estimate = _best(problem, solutions, rounding)
+    if estimate.stop != "converged" or estimate.unidentified.any():
+        # A full first step can throw a rough start onto a plateau, so try short ones too.
+        cautious = replace(problem, solver=solver._replace(damping=_CAUTIOUS_DAMPING))
+        pairs = zip(solutions, cautious.search(starts), strict=True)
+        solutions = [
+            second if is_lower(second, first, rounding) else first for first, second in pairs
+        ]
+        minima, estimate = _best(problem, solutions, rounding)
+    return NonlinearResult(
+        NonlinearFit(
+            title=f"Nonlinear least squares of {design.outcome.name}",
+            problem=replace(problem, start=estimate.values),
+            estimate=estimate,
+            parameters=Parameters(symbols(names)),
+            sample=sample,
+            remarks=(f"The model is {model}.", *weights_remark(weights)),
+            solutions=solutions,
+            minima=minima,
+            rounding=rounding,
+        )
+    )

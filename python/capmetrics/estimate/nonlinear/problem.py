@@ -1,0 +1,139 @@
+"""A nonlinear regression as arrays on its sample."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import Floats, Mask
+from capmetrics._core import Expr
+from capmetrics._records import Column, Solution, SolverOptions
+from capmetrics.errors import EstimationError
+from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.linear.design import Design, LeastSquares
+from capmetrics.estimate.problem import Draw, Estimate
+
+_COLLINEAR = 1e-9  # the share of a derivative that the others leave, as in a linear fit
+_NO_VARIANCE = 1e200  # as a floor, it leaves the error of a parameter undefined
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NonlinearEstimate(Estimate):
+    regression: LeastSquares  # on the derivatives, in the parameters that are `estimated`
+    estimated: Mask
+    unidentified: Mask
+
+
+def _dependent(slopes: Sequence[Column], weights: Floats | None) -> tuple[Mask, Mask]:
+    """The derivatives that are in some combination which is zero, and the fewest to leave out."""
+    matrix = np.column_stack([each.values for each in slopes])
+    if weights is not None:
+        matrix *= np.sqrt(weights)[:, None]
+    norms = np.linalg.norm(matrix, axis=0)
+    upper: Any = np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r")
+    kept: list[int] = []
+    for position in range(len(slopes)):
+        if np.linalg.svd(upper[:, [*kept, position]], compute_uv=False)[-1] > 2 * _COLLINEAR:
+            kept.append(position)
+    left_out = ~np.isin(np.arange(len(slopes)), kept)
+    zero_combinations = np.linalg.svd(upper)[2][len(kept) :]
+    return left_out | (np.linalg.norm(zero_combinations, axis=0) > 1e-4), left_out
+
+
+@dataclass(frozen=True)
+class CurveProblem:
+    design: Design  # the outcome, weights and errors. Its regressors are the model's columns
+    model: Expr
+    names: list[str]
+    solver: SolverOptions
+    start: Floats
+
+    @property
+    def layout(self) -> _core.Panel:
+        return self.design.layout
+
+    @property
+    def dependence(self) -> Dependence:
+        return self.design.dependence
+
+    @property
+    def free(self) -> Mask:
+        return np.less(self.solver.lower, self.solver.upper)
+
+    def evaluate(self, terms: Sequence[Expr], values: Floats) -> list[Floats]:
+        return _core.evaluate(
+            self.layout, [each.values for each in self.design.exogenous], values, terms
+        )
+
+    def search(self, starts: Sequence[Sequence[float]]) -> list[Solution]:
+        design = self.design
+        columns = [each.values for each in design.exogenous]
+        return _core.minimize_squares(
+            columns, design.outcome.values, design.weights, self.model, starts, self.solver
+        )
+
+    def regression_at(self, values: Floats, estimated: Mask) -> Design:
+        """The residuals on the derivatives in the `estimated` parameters."""
+        positions = np.flatnonzero(estimated).tolist()
+        terms = [self.model, *(_core.derivative(self.model, i) for i in positions)]
+        fitted, *slopes = self.evaluate(terms, values)
+        return replace(
+            self.design,
+            outcome=self.design.outcome._replace(values=self.design.outcome.values - fitted),
+            exogenous=[
+                Column(self.names[i], each) for i, each in zip(positions, slopes, strict=True)
+            ],
+        )
+
+    def estimate_at(self, solution: Solution) -> NonlinearEstimate:
+        values, estimated = solution.parameters, self.free
+        unidentified = np.zeros(len(values), bool)
+        step = self.regression_at(values, estimated)
+        try:
+            regression = step.solve()
+        except EstimationError:
+            involved, left_out = _dependent(step.exogenous, step.weights)
+            if not left_out.any():
+                raise
+            unidentified[self.free], estimated[self.free] = involved, ~left_out
+            step = self.regression_at(values, estimated)
+            regression = step.solve()
+        cov, floor = np.zeros((2, len(values), len(values)))
+        cov[np.ix_(estimated, estimated)] = regression.cov
+        floor[np.ix_(estimated, estimated)] = regression.floor
+        floor[unidentified, unidentified] = _NO_VARIANCE
+        outcome, weights = self.design.outcome.values, self.design.weights
+        spread = np.average((outcome - np.average(outcome, weights=weights)) ** 2, weights=weights)
+        left = np.average(step.outcome.values**2, weights=weights)
+        return NonlinearEstimate(
+            values,
+            cov,
+            regression.errors,
+            regression.df,
+            solution.stop,
+            step.outcome.values,
+            {
+                "r2": float(1 - left / spread) if spread else math.nan,
+                "sum_of_squares": solution.objective,
+            },
+            floor,
+            regression.lags,
+            regression=regression,
+            estimated=estimated,
+            unidentified=unidentified,
+        )
+
+    def solve(self) -> NonlinearEstimate:
+        (solution,) = self.search([self.start.tolist()])
+        if solution.stop == "bad_start":
+            raise EstimationError("the model cannot be evaluated at its start values")
+        return self.estimate_at(solution)
+
+    def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
+        estimate = replace(self, design=self.design.resampled(draw), start=original).solve()
+        if estimate.unidentified.any():
+            raise EstimationError("some parameter is not identified in the draw")
+        return estimate

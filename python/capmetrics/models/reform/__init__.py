@@ -1,0 +1,1 @@
+"""From a change in the user cost to capital, output and wages."""

@@ -1,0 +1,76 @@
+"""The plot of growth accounts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import as_list, refuse
+from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.store import unit_codes
+from capmetrics.report.figures import labelled_axes, literal
+
+_MOST_LABELS = 12
+
+
+def growth_accounts(
+    panel: Panel,
+    accounts: pd.DataFrame,
+    *,
+    unit: Any = None,
+    units: Sequence[Any] | None = None,
+    ax: Any = None,
+) -> Any:
+    """Stacked contributions to growth, with a point for the growth of output.
+
+    Args:
+        panel: The data that the accounts were made from.
+        accounts: From `cm.growth_accounts`.
+        unit: The one to draw, with a bar for each period. By default the first.
+        units: Draw these instead, with a bar for each one's mean over its complete periods.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> panel = cm.simulate.producers(3, seed=1).panel
+        >>> accounts = cm.growth_accounts(
+        ...     panel, output="output", quantities=["capital", "labor"], values=[0.3, 0.7]
+        ... )
+        >>> cm.plot.growth_accounts(panel, accounts).get_ylabel()
+        'log growth, % a period'
+    """
+    store = store_of(panel)
+    if not isinstance(accounts, pd.DataFrame) or not {"output", "tfp"} <= set(accounts):
+        refuse("accounts", "be the frame from cm.growth_accounts", accounts)
+    if unit is not None and units is not None:
+        refuse("unit", "not be given with units", unit)
+    chosen = as_list("units", units) or list(store.unit_labels[:1] if unit is None else [unit])
+    for label in chosen:
+        if label not in store.unit_labels:
+            refuse("unit" if units is None else "units", "be of the panel", label)
+    positions, owners = store.unit_labels.get_indexer(chosen), unit_codes(store.layout)
+    table = 100 * pd.DataFrame({name: store.align(accounts[name], "accounts") for name in accounts})
+    if units is None:
+        own = owners == positions[0]
+        table = table[own].set_axis(store.layout.periods[own]).dropna()
+        labels = store.period_labels()[table.index]
+    else:
+        table = table.dropna().groupby(pd.Series(owners)).mean().reindex(positions)
+        table, labels = table.reset_index(drop=True), chosen
+    ax = labelled_axes(ax, str(store.time) if units is None else "", "log growth, % a period")
+    above, below = np.zeros((2, len(table)))
+    for name, column in table.drop(columns="output").items():
+        heights = column.to_numpy()
+        ax.bar(
+            table.index, heights, bottom=np.where(heights < 0, below, above), label=literal(name)
+        )
+        above, below = above + np.maximum(heights, 0), below + np.minimum(heights, 0)
+    ax.plot(table["output"], "ko", markersize=3, label="output")
+    ax.axhline(0, color="black", linewidth=0.5)
+    shown = slice(None, None, len(table) // _MOST_LABELS + 1 if units is None else 1)
+    ax.set_xticks(table.index[shown], [literal(label) for label in labels[shown]])
+    ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
