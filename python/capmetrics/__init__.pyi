@@ -6,6 +6,8 @@ from capmetrics.data.panel import Panel
 from capmetrics.data.reading import read_panel
 from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
+from capmetrics.estimate.by_group.fit import fit_by
+from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.comparison import compare
 from capmetrics.estimate.coverage.check import Coverage
 from capmetrics.estimate.coverage.monte_carlo import MonteCarlo, monte_carlo
@@ -79,6 +81,7 @@ __all__ = [
     "EmbodiedResult",
     "EmbodiedVariant",
     "EstimationError",
+    "FitsByGroup",
     "Geometric",
     "GmmResult",
     "Hyperbolic",
@@ -113,6 +116,7 @@ __all__ = [
     "ex_post_return",
     "fiscal_year_average",
     "fit_adjustment_costs",
+    "fit_by",
     "fit_distributed_lag",
     "fit_embodied",
     "fit_gmm",

@@ -1,5 +1,6 @@
 """Plots, in matplotlib. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+from capmetrics.estimate.by_group.plots import by_group
 from capmetrics.estimate.plots import confidence_set
 from capmetrics.models.adjustment.plots import tfp
 from capmetrics.models.distributed_lag.plots import response
@@ -13,6 +14,7 @@ from capmetrics.report.stock_plots import age_profiles, capital_accounts, effici
 
 __all__ = [
     "age_profiles",
+    "by_group",
     "capital_accounts",
     "confidence_set",
     "depreciation",

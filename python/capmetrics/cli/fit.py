@@ -13,7 +13,12 @@ from capmetrics.cli import flags
 from capmetrics.cli.flags import Spec
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel
+from capmetrics.estimate.by_group.briefing import briefing
+from capmetrics.estimate.by_group.fit import fit_by
+from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
+from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.export import estimates_table, write_table
+from capmetrics.estimate.result import Result
 from capmetrics.models.model import EVERY_FIT, Model, Takes
 from capmetrics.models.table import MODELS
 
@@ -69,10 +74,17 @@ def add_parser(commands: Any) -> None:
         parser.add_argument(
             "--report", metavar="FILE.html", help="also write a self-contained page"
         )
+        parser.add_argument(
+            "--by",
+            metavar="NAME[,NAME]",
+            help="fit each group: a column, an expression, or A,B for every combination",
+        )
         parser.add_argument("--bootstrap", type=int, metavar="DRAWS", help="also bootstrap the fit")
         parser.add_argument("--seed", type=int, default=0, help="for the bootstrap (default: 0)")
         parser.add_argument(
-            "--scheduler", metavar="ADDRESS", help="run the bootstrap on this Dask scheduler"
+            "--scheduler",
+            metavar="ADDRESS",
+            help="run the bootstrap, or the groups, on this Dask scheduler",
         )
         parser.set_defaults(run=partial(run, model))
 
@@ -96,8 +108,15 @@ def _grouping(text: str, panel: Panel) -> Grouping:
 
 
 def run(model: Model, options: argparse.Namespace) -> int:
-    if options.scheduler is not None and options.bootstrap is None:
-        refuse("--bootstrap", "be given with --scheduler", None)
+    if options.scheduler is not None and options.bootstrap is None and options.by is None:
+        refuse("--bootstrap or --by", "be given with --scheduler", None)
+    if options.by is not None and options.bootstrap is not None:
+        refuse(
+            "--bootstrap",
+            "not be given with --by",
+            options.bootstrap,
+            "Bootstrap one group, chosen with --where",
+        )
     arguments = flags.given(options, _specs(model))
     for name, word in model.named_lists.items():
         if arguments.get(name) == [word]:
@@ -111,7 +130,34 @@ def run(model: Model, options: argparse.Namespace) -> int:
         elif name in arguments and kind is Takes.CLUSTERS:
             ways = [_grouping(each, panel) for each in arguments[name]]
             arguments[name] = ways if len(ways) > 1 else ways[0]
-    result = model.fit(panel, **arguments)
+    if options.by is None:
+        return _deliver_one(model.fit(panel, **arguments), options)
+    with _executor(options.scheduler) as executor:
+        by = _grouping(options.by, panel)
+        return _deliver_groups(
+            fit_by(model.fit, panel, by=by, executor=executor, **arguments), options
+        )
+
+
+def _deliver_groups(fits: FitsByGroup[Result], options: argparse.Namespace) -> int:
+    if options.report is not None:
+        fits.report(options.report)
+    flags.deliver(
+        options,
+        fits.summary,
+        lambda: {
+            "status": fits.status,
+            "groups": {group_text(key): result.to_dict() for key, result in fits.items()},
+            "failures": {group_text(key): reason for key, reason in fits.failures.items()},
+        },
+        partial(write_table, fits),
+    )
+    if fits.status != "ok":
+        print(f"capmetrics: {briefing(outcomes_of(fits)).findings[0]}", file=sys.stderr)
+    return 3 if outcomes_of(fits).unusable() else 0
+
+
+def _deliver_one(result: Result, options: argparse.Namespace) -> int:
     table, extra = estimates_table(result), {}
     shown: list[object] = [result]
     if options.bootstrap is not None and result.status != "failed":

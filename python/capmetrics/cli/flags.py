@@ -138,6 +138,8 @@ _READING = {
     "decimal": TEXT,
     "day_first": SWITCH,
     "encoding": TEXT,
+    "columns": {**VARIABLES, "metavar": "NAME"},
+    "missing": {**VARIABLES, "metavar": "MARK"},
 }
 
 

@@ -1,6 +1,7 @@
 """`capmetrics stock`: a file with its capital stock added."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import refuse
+from capmetrics._messages import counted
 from capmetrics.cli import flags
 from capmetrics.cli.flags import BY_ASSET, NUMBER, TEXT, VARIABLE, WHOLE
 from capmetrics.data.files.writing import as_csv
-from capmetrics.data.panel import Panel
+from capmetrics.data.panel import Panel, panel_of, store_of
+from capmetrics.data.selection import subset
 from capmetrics.estimate.export import write_table
 from capmetrics.measure.inventory import capital_accounts, perpetual_inventory
 from capmetrics.measure.replacement import replacement_value
@@ -43,6 +46,11 @@ def add_parser(commands: Any) -> None:
     flags.add_reading(parser)
     parser.add_argument(
         "--name", default="capital", help="the new column's name (default: capital)"
+    )
+    parser.add_argument(
+        "--where",
+        metavar="EXPR",
+        help="keep only the rows where this holds; the stock is built from those rows alone",
     )
     timing = {
         "help": (
@@ -99,6 +107,17 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
             "be given",
             "both" if "efficiency" in national else "neither",
         )
+    by_asset = [name for name in ("deflator", "depreciation") if isinstance(shared.get(name), dict)]
+    if by_asset and not accounts:
+        refuse(
+            f"--{by_asset[0]}",
+            "be one column, expression or number, unless --net-plant and --gross-plant are given",
+            " ".join(f"{asset}={each}" for asset, each in shared[by_asset[0]].items()),
+            "ASSET=EXPR is for a stock from accounts. For a perpetual inventory, run the command "
+            "once for each asset, with its own --name",
+        )
+    if by_asset and "shares" not in accounts:
+        refuse("--shares", f"be given as ASSET=EXPR for each asset of --{by_asset[0]}", None)
     if accounts:
         return partial(replacement_value, **shared, **accounts)
     if "interest_rate" in national:
@@ -115,6 +134,10 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
 def run(options: argparse.Namespace) -> int:
     build = _chosen_stock(options)
     panel = flags.read(options)
+    if options.where is not None:
+        kept = panel_of(subset(store_of(panel), options.where, "--where"))
+        print(f"note: --where kept {len(kept)} of {counted(len(panel), 'row')}", file=sys.stderr)
+        panel = kept
     stock = build(panel)
     stock = stock.rename(
         columns=lambda name: (

@@ -32,10 +32,11 @@ def _computed(store: Store, text: str, argument: str) -> Floats:
     scope.refuse_rounded(parser.amounts, argument)
     scope.warn_of_logs()
     (found,) = scope.evaluate(parser.expr)
-    names = [name for name in scope.named if name in parser.amounts]
+    terms = scope.named | scope.computed
+    names = [name for name in terms if name in parser.amounts]
     if len(names) < 2:
         return found
-    parts = pd.DataFrame({name: scope.named[name] for name in names})[~np.isnan(found)]
+    parts = pd.DataFrame({name: terms[name] for name in names})[~np.isnan(found)]
     # As in industry * 10000 + year, which does give each combination its own group.
     if parser.has_multiple and len(parts.drop_duplicates()) == pd.Series(found).nunique():
         return found

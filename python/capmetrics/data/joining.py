@@ -66,6 +66,12 @@ class Lookup:
         ]
 
 
+def _key(store: Store, on: Hashable | None, row: int) -> str:
+    if on is None or store.resolve(on) == store.unit:
+        return store.locate(row)
+    return f"{on} {store.column(on)[row]} ({store.locate(row)})"
+
+
 def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
     lookup = Lookup(store, other, on)
     last, months = month_spans(store)
@@ -74,6 +80,7 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
         means = lookup.mean([other.numbers(name, "other") for name in names], last, months)
         joined = dict(zip(names, means, strict=True))
         matched = ~np.isnan(lookup.mean([np.ones(other.rows)], last, months)[0])
+        begun = np.any([lookup.rows(last - back) >= 0 for back in range(months)], axis=0)
     else:
         rows = lookup.rows(last)
         joined = {
@@ -82,12 +89,16 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
             )
             for name in names
         }
-        matched = rows >= 0
-    if not matched.all():
-        warn(
-            f"the other panel has no complete period for {counted((~matched).sum(), 'row')}; its "
-            "columns are missing there"
-        )
+        matched = begun = rows >= 0
+    for rows, problem in (
+        (~begun, "found no match in the other panel"),
+        (begun & ~matched, "found no complete period in the other panel"),
+    ):
+        if rows.any():
+            warn(
+                f"{counted(rows.sum(), 'row')} {problem}, such as "
+                f"{_key(store, on, int(rows.argmax()))}; its columns are missing there"
+            )
     for name in [name for name in names if store.resolve(name) == name]:
         ours, theirs = (
             pd.Series(each).astype(object)[matched]

@@ -1,10 +1,12 @@
 """Checking a frame's keys and sorting it, once."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from capmetrics import _core
 from capmetrics._arguments import refuse, whole
@@ -19,14 +21,19 @@ from capmetrics.errors import DataError
 def as_frame(table: Any) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
-    if type(table).__module__.startswith("polars") and hasattr(table, "get_columns"):
-        return polars_frame(table)
+    if type(table).__module__.startswith("polars"):
+        table = table.collect() if hasattr(table, "collect") else table
+        if hasattr(table, "get_columns"):
+            return polars_frame(table)
     if hasattr(table, "to_pandas") and hasattr(table, "schema"):
         return (
             arrow_frame(table)
             if hasattr(table.schema, "names")
             else pd.DataFrame(table.to_pandas())
         )
+    if hasattr(table, "__arrow_c_stream__") and not isinstance(table, pd.Series):
+        with suppress(pa.ArrowInvalid):  # the stream of one column is no table
+            return arrow_frame(pa.table(table))
     refuse("frame", "be a pandas, Polars or Arrow table", type(table).__name__)
 
 

@@ -3,15 +3,18 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import refuse
-from capmetrics._messages import counted
+from capmetrics._arguments import flag, refuse, whole
+from capmetrics.data.collapsing import collapse
+from capmetrics.data.display import as_arrow, as_html, first_rows, shape
+from capmetrics.data.groups import Grouping
 from capmetrics.data.joining import join_stores
 from capmetrics.data.keys import as_frame, build_store
+from capmetrics.data.selection import select_columns, subset
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, label, values
 
@@ -23,7 +26,7 @@ class Panel:
     it lines up with the frame's own index and row order.
 
     Args:
-        frame: A pandas, Polars or Arrow table, in any row order. A two-level index supplies
+        frame: A pandas, Polars, DuckDB or Arrow table, in any row order. A two-level index supplies
             `unit` and `time` when neither is given.
         unit: The column that identifies firms, plants or industries. None is one series.
         time: The column of whole numbers, pandas Periods, dates, or text such as `2001Q3`. None
@@ -114,12 +117,86 @@ class Panel:
         """
         return panel_of(join_stores(self._store, store_of(other, "other"), on))
 
+    def subset(self, condition: Variable) -> "Panel":
+        """The rows where a condition holds, as a new panel with the same keys and index labels.
+
+        Lags in the new panel cannot reach the rows that were left out. To restrict a fit and keep
+        its lags, give it `where`. Rows where the condition is missing are left out, with a warning.
+
+        Args:
+            condition: An expression such as `"year >= 1990"`, or true and false for each row.
+
+        Returns:
+            The panel, which is never empty.
+
+        Examples:
+            >>> panel = cm.Panel(pd.DataFrame({"year": [2001, 2002, 2003]}), time="year")
+            >>> panel.subset("year > 2001")
+            <Panel: 2 rows, 1 column, 'year' from 2002 to 2003>
+        """
+        return panel_of(subset(self._store, condition, "condition"))
+
+    def head(self, n: int = 5) -> pd.DataFrame:
+        """The first rows, in the original order.
+
+        Args:
+            n: How many.
+
+        Returns:
+            A DataFrame with every column.
+
+        Examples:
+            >>> cm.Panel(pd.DataFrame({"x": [1, 2, 3]})).head(2)["x"].tolist()
+            [1, 2]
+        """
+        return first_rows(self._store, whole("n", n, 0))
+
+    def collapse(
+        self, columns: Mapping[str, str], *, by: Grouping | None = None, over_time: bool = False
+    ) -> "Panel":
+        """A panel of groups by time, such as sectors from plants.
+
+        The outermost statistics of each expression (`sum`, `mean`, `count`, `sd`, `median`,
+        `quantile`, `min`, `max`) are taken over the rows of one group in one period, and skip
+        missing values. What stands outside them acts on the new panel, so `diff(log(sum(x)))` is
+        the growth of a group's total.
+
+        Args:
+            columns: Each new column's name and expression.
+            by: The groups: a column, an expression, or a tuple of them. None gives one series.
+            over_time: Pool the periods too, which gives one row for each group.
+
+        Returns:
+            The panel, whose unit is `by`. Rows whose group is missing are counted in its `notes`.
+
+        Examples:
+            >>> frame = pd.DataFrame({"plant": [1, 2, 3], "year": 2001, "sector": [7, 7, 8], "k": [1, 2, 4]})
+            >>> plants = cm.Panel(frame, unit="plant", time="year")
+            >>> plants.collapse({"k": "sum(k)"}, by="sector")["k"].tolist()
+            [3.0, 4.0]
+        """
+        return panel_of(collapse(self._store, columns, by, flag("over_time", over_time)))
+
     def _own(self, name: Hashable) -> Any:
         column = self._store.column(name, "the key")
         return column.copy() if self._store.inverse is None else column
 
-    def __getitem__(self, name: Hashable) -> pd.Series:
-        """A column, or else an expression."""
+    @overload
+    def __getitem__(self, name: Hashable) -> pd.Series: ...
+    @overload
+    def __getitem__(self, name: list[Any] | pd.Series | np.ndarray) -> "Panel": ...
+    def __getitem__(self, name: Any) -> Any:
+        """A column or an expression gives a Series. A list of them, or a mask of rows, gives a Panel."""
+        if isinstance(name, pd.Series | np.ndarray | pd.Index | list):
+            kind = pd.api.types.infer_dtype(name) if np.ndim(name) == 1 else "boolean"
+            is_mask = kind == "boolean" or (
+                kind != "string" and not isinstance(name, list | pd.Index)
+            )
+            if is_mask:
+                return panel_of(subset(self._store, name, "the mask"))
+            return panel_of(select_columns(self._store, list(name)))
+        if isinstance(name, slice) or not isinstance(name, Hashable):
+            refuse("a panel's key", "be a name, an expression, a list of them or a mask", name)
         if isinstance(name, str) and not self._store.has(name):
             return self.eval(name)
         return self._store.series(self._own(name), name)
@@ -152,14 +229,14 @@ class Panel:
         return self._store.rows
 
     def __repr__(self) -> str:
-        store = self._store
-        shape = [counted(store.rows, "row"), counted(len(store.names), "column")]
-        if store.unit is not None:
-            shape.append(f"{counted(store.layout.units, 'unit')} by {store.unit!r}")
-        if store.time is not None and store.rows:
-            first, last = store.calendar.labels(np.array([0, store.layout.span - 1]))
-            shape.append(f"{store.time!r} from {first} to {last}")
-        return f"<Panel: {', '.join(shape)}>"
+        return f"<Panel: {shape(self._store)}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._store)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """Arrow's stream interface, by which Polars, DuckDB and pyarrow take the data."""
+        return as_arrow(self._store).__arrow_c_stream__(requested_schema)
 
 
 def store_of(panel: object, argument: str = "panel") -> Store:

@@ -8,7 +8,9 @@ from typing import Any, NoReturn, Protocol
 
 from capmetrics._core import Expr, Op
 from capmetrics._messages import shown, suggestion
+from capmetrics.data import signatures
 from capmetrics.data.algebra import apply, diff, fill, lag
+from capmetrics.data.functions import Call
 from capmetrics.data.precision import EXACT_LIMIT
 from capmetrics.errors import DataError
 
@@ -22,8 +24,10 @@ _ARITHMETIC = {
     ast.Div: Op.divide,
     ast.Pow: Op.power,
 }
+_WHOLE_DIVISIONS = {ast.FloorDiv: "//", ast.Mod: "%"}
 _FUNCTIONS = {"log": Op.log, "exp": Op.exp, "sqrt": Op.sqrt, "abs": Op.abs}
 _SHIFTS = ("lag", "lead", "diff")
+_EVERY_FUNCTION = (*_FUNCTIONS, *_SHIFTS, *signatures.NAMES)
 # The operation, whether its operands swap, and the same test for text.
 _COMPARISONS: dict[type, tuple[Op, bool, Callable[[Any, Any], Any]]] = {
     ast.Lt: (Op.less, False, operator.lt),
@@ -34,6 +38,9 @@ _COMPARISONS: dict[type, tuple[Op, bool, Callable[[Any, Any], Any]]] = {
     ast.NotEq: (Op.not_equal, False, operator.ne),
 }
 _TOKENS = r"""`[^`]*`|"[^"]*"|'[^']*'|[\s^#]"""
+
+
+Logs = list[tuple[str, Expr]]
 
 
 class Names(Protocol):
@@ -48,14 +55,28 @@ class Names(Protocol):
     ) -> Expr: ...
     def allow_shift(self, argument: str) -> None: ...
     def hint(self, text: str) -> str: ...
+    def inside(self, call: Call, argument: str) -> "DataNames":
+        """What names mean in the operands of a function that acts on data alone."""
+
+
+class DataNames(Names, Protocol):
+    """Names that stand for columns."""
+
+    def presence(self, name: str, quoted: bool, argument: str) -> Expr:
+        """Missing where a column is. The column may hold text."""
+
+    def compute(
+        self, call: Call, operands: list[Expr], logs: Logs, argument: str
+    ) -> tuple[Expr, Logs]:
+        """The call's result, and those of its operands' logs that leave the result missing."""
 
 
 class Parser:
     """Reads one expression.
 
     Afterwards `logs` has, for each logarithm of data, its operand's text and an expression that is
-    1 in the rows of the result that a zero or negative operand spoils. `amounts` has the names
-    that stand outside every condition, and `equated` those on a side of == or !=.
+    1 in the rows that are missing because that operand is zero or negative. `amounts` has the
+    terms that stand outside every condition, and `equated` the names whose exact values matter.
     """
 
     def __init__(self, text: str, names: Names, argument: str) -> None:
@@ -65,7 +86,7 @@ class Parser:
         self._prefix = "quoted"
         while self._prefix in text:
             self._prefix += "_"
-        self.logs: list[tuple[str, Expr]] = []
+        self.logs: Logs = []
         self.amounts: set[str] = set()
         self.equated: set[str] = set()
         self.has_multiple = False  # whether something is multiplied or divided by a number
@@ -147,6 +168,15 @@ class Parser:
                 return apply(
                     _ARITHMETIC[type(op)], self._visit(left, depth), self._visit(right, depth)
                 )
+            case ast.BinOp(left, op, right) if type(op) in _WHOLE_DIVISIONS:
+                call = Call(_WHOLE_DIVISIONS[type(op)], self._source(node))
+                return self._data_call(call, [left, right], depth)
+            case ast.IfExp(condition, chosen, otherwise):
+                call = Call("if", self._source(node))
+                return self._data_call(call, [chosen, condition, otherwise], depth)
+            case ast.Call(func=ast.Name(id=name)) if name in signatures.NAMES:
+                bound = signatures.bind(name, node, self._source, self._refuse)
+                return self._data_call(bound.call, bound.operands, depth)
             case ast.UnaryOp(ast.USub(), operand):
                 return -self._visit(operand, depth)
             case ast.UnaryOp(ast.UAdd(), operand):
@@ -162,9 +192,31 @@ class Parser:
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self._call(name, arguments, depth)
         self._refuse(
-            "may hold only numbers, names, + - * / **, comparisons, and, or, not, and the "
-            "functions " + ", ".join([*_FUNCTIONS, *_SHIFTS])
+            "may hold only numbers, names, + - * / // % **, comparisons, and, or, not, if with "
+            "else, and the functions " + ", ".join(_EVERY_FUNCTION)
         )
+
+    def _data_call(self, call: Call, nodes: list[ast.expr], depth: int) -> Expr:
+        """It is computed at once, and enters the expression as a column."""
+        outer, amounts, known = self._names, self.amounts, len(self.logs)
+        inner = outer.inside(call, self._argument)
+        self._names, self.amounts = inner, set()
+        match nodes:
+            case [ast.Name(id=name)] if call.name in ("missing", "count"):
+                quoted = name in self._quoted
+                operands = [inner.presence(self._source(nodes[0]), quoted, self._argument)]
+            case _:
+                operands = [self._visit(each, depth) for each in nodes]
+        if any(each.has_parameter for each in operands):
+            self._refuse(
+                f"must have no parameter inside {shown(call.text)}, which acts on data alone and "
+                "has no derivative"
+            )
+        if call.name in _WHOLE_DIVISIONS.values():
+            self.equated |= self.amounts
+        self._names, self.amounts = outer, amounts | {call.text}
+        result, self.logs[known:] = inner.compute(call, operands, self.logs[known:], self._argument)
+        return result
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, depth: int) -> Expr:
         if (
@@ -209,7 +261,7 @@ class Parser:
         if name not in _SHIFTS:
             self._refuse(
                 f"calls the unknown function {shown(name)}. "
-                f"{suggestion(name, [*_FUNCTIONS, *_SHIFTS])[:-1]}"
+                f"{suggestion(name, _EVERY_FUNCTION)[:-1]}"
             )
         periods = self._periods(name, arguments)
         self._names.allow_shift(self._argument)

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import PathLike, as_list
+from capmetrics._messages import counted
 from capmetrics.data.calendar import frequency
 from capmetrics.data.files.formats import open_file, read_table, reading
 from capmetrics.data.files.grid import Table
+from capmetrics.data.files.missing import blank_values
 from capmetrics.data.files.options import Options, is_eurostat
 from capmetrics.data.keys import build_store
 from capmetrics.data.layouts import eurostat
@@ -27,7 +30,12 @@ _STATA_FREQUENCIES = {"ty": "Y", "tq": "Q", "tm": "M"}
 
 
 def to_panel(
-    table: Table, unit: str | None, time: str | None, step: int = 1, freq: str | None = None
+    table: Table,
+    unit: str | None,
+    time: str | None,
+    step: int = 1,
+    freq: str | None = None,
+    source: str | None = None,
 ) -> Panel:
     if freq is None and time in table.stata:
         freq = _STATA_FREQUENCIES.get(table.stata[time].clock or "")
@@ -41,6 +49,7 @@ def to_panel(
             stata=table.stata,
             notes=(*table.notes, *store.notes),
             any_case=True,
+            source=source,
         )
     )
 
@@ -88,6 +97,8 @@ def read_panel(
     decimal: str | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
+    columns: Sequence[str] | None = None,
+    missing: str | float | Sequence[str | float] = (),
 ) -> Panel:
     """Read a CSV or TSV (also gzipped or zipped), Stata, SAS, SPSS, Excel or Parquet file.
 
@@ -98,9 +109,10 @@ def read_panel(
         path: The file.
         unit: As in `Panel`. Identifiers with leading zeros stay text. Several columns, such as a country
             and an industry, are joined into one.
-        time: As in `Panel`. If the years run across the columns, the name to give them.
+        time: As in `Panel`. If the years run across the columns, alone or as in `sales2020`, the name
+            to give them.
         step: As in `Panel`.
-        freq: As in `Panel`.
+        freq: As in `Panel`. In a file of mixed frequencies, the one to read.
         variable: The column, or columns, that say which variable each row holds; each variable
             becomes a column. Or, with years across the columns, the name to give the values.
         text_columns: Columns to keep as text, though most of their values look like numbers.
@@ -110,6 +122,11 @@ def read_panel(
         decimal: "." or ",". The other is then the thousands separator.
         day_first: Whether 03/04/2001 is the third of April.
         encoding: Such as "cp1250".
+        columns: The columns to read, besides the keys, or the variables to keep. By default, all.
+        missing: More marks for a missing value, such as "n.s." or -999. They do not apply to the keys.
+
+    Returns:
+        The panel. Its `notes` count what was left out, and its `descriptions` hold the file's labels.
 
     Examples:
         >>> _ = Path("firms.csv").write_text("Firm;Year;Capex\\n007;FY2001;1.234,5\\n")
@@ -126,23 +143,38 @@ def read_panel(
         decimal,
         encoding,
         day_first,
+        as_list("missing", missing),
+        None if columns is None else as_list("columns", columns),
+        as_list("variable", variable),
     )
     with reading(path):
-        table = read_table(open_file(path), options)
+        file = open_file(path)
+        table = read_table(file, options)
+        table.notes[:0] = file.notes
+        is_cut = options.chosen(list(table.frame.columns)) is not None
         if packed := is_eurostat(table.frame.columns[0]):
             table = eurostat.unpack(table, freq)
-        for name in options.text_columns:
-            named_column(name, table, "text_columns")
+        if options.missing:
+            count = table.marked_missing + blank_values(table.frame, options)
+            marks = " or ".join(map(repr, options.missing))
+            table.notes.append(f"read {marks} as missing in {counted(count, 'cell')}")
+        if not is_cut:
+            for name in options.text_columns:
+                named_column(name, table, "text_columns")
         table, unit = with_keys(table, as_list("unit", unit), time)
         table = one_row_a_period(
-            table, unit, time, as_list("variable", variable) or ["value"], 1 if packed else 2
+            table, unit, time, as_list("variable", variable) or ["value"], 1 if packed else 2, freq
         )
+        if options.columns is not None and not is_cut:
+            wanted = [named_column(name, table, "columns") for name in options.columns]
+            kept = [name for name in table.frame if name in (unit, time, *wanted)]
+            table.frame = table.frame.reindex(columns=kept)
         if time in table.frame.columns and table.frame[time].dtype.kind == "O":
             first = table.frame[time].iloc[0]
             table.frame[time] = clean_times(table.frame[time], day_first, freq)
             table.notes += fiscal_notes(first) if table.frame[time].dtype.kind == "i" else []
         try:
-            return to_panel(table, unit, time, step, freq)
+            return to_panel(table, unit, time, step, freq, Path(path).name)
         except DataError as error:
             advice = advice_on_duplicates(
                 table.frame, [name for name in (unit, time) if name is not None]

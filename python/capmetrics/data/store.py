@@ -63,6 +63,39 @@ class StataColumn:
     value_labels: Mapping[int, str] = field(default_factory=dict)
 
 
+class Part(Mapping[Hashable, Any]):
+    """Some whole units of a panel, which stand for that panel in a fit of one group.
+
+    The fit passes over these units alone, yet its tables line up with the whole panel. As a mapping
+    it holds their columns, each taken from the whole panel when it is asked for.
+    """
+
+    def __init__(self, whole: "Store", rows: Codes, shared: dict[str, Any], where: str) -> None:
+        self.whole = whole
+        self.rows = rows  # in the whole panel's sorted order
+        self.shared = shared  # what any part has computed on the whole panel
+        self.where = where  # the group, as a condition
+
+    def __getitem__(self, name: Hashable) -> Any:
+        return reorder(self.whole.columns[name], self.rows)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.whole.columns
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.whole.columns)
+
+    def __len__(self) -> int:
+        return len(self.whole.columns)
+
+    def spread(self, values: Any) -> Any:
+        """Values in the caller's order of the whole panel, missing outside this part."""
+        places = self.rows if self.whole.order is None else self.whole.order[self.rows]
+        sources = np.full(self.whole.rows, -1, np.intp)
+        sources[places] = np.arange(len(places))
+        return pd.api.extensions.take(values, sources, allow_fill=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Store:
     """Never changed once made, so a result can keep the one that it was fitted to."""
@@ -82,6 +115,8 @@ class Store:
     stata: Mapping[str, StataColumn] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     any_case: bool = False  # a file's columns answer to their names in any letter case
+    source: str | None = None  # the name of the file that it was read from
+    part: Part | None = None
 
     @property
     def rows(self) -> int:
@@ -122,6 +157,8 @@ class Store:
 
     def align(self, values: Any, argument: str) -> Any:
         """A Series by its index, or an array by position, as a new array in sorted order."""
+        if self.part is not None and not self._is_own(values):
+            return reorder(self.part.whole.align(values, argument), self.part.rows)
         if not isinstance(values, pd.Series):
             if np.ndim(values) != 1 or len(values) != self.rows:
                 refuse(argument, f"hold one value for each of {self.rows} rows", np.shape(values))
@@ -134,22 +171,34 @@ class Store:
             values = pd.Series(keeping_integers(raw(values)), values.index).reindex(self.index)
         return reorder(raw(values), self.order)
 
+    def _is_own(self, values: Any) -> bool:
+        if isinstance(values, pd.Series):
+            return bool(values.index.equals(self.index))
+        return np.ndim(values) == 1 and len(values) == self.rows
+
     def restore(self, values: Any) -> Any:
         """Back in the caller's order. `values` must be the caller's to keep."""
         return values if self.inverse is None else reorder(values, self.inverse)
 
     def series(self, values: Any, name: Hashable = None) -> pd.Series:
-        restored = self.restore(values)
+        restored = self.restore(values) if self.part is None else self.part.spread(values)
         dtype = object if restored.dtype == object else None
-        return pd.Series(restored, index=self.index.view(), name=name, dtype=dtype, copy=False)
+        return pd.Series(restored, index=self._caller_index(), name=name, dtype=dtype, copy=False)
 
     def frame(self, columns: Mapping[Any, Any]) -> pd.DataFrame:
         parts = {name: self.series(values) for name, values in columns.items()}
-        return pd.DataFrame(parts, index=self.index.view(), copy=False)
+        return pd.DataFrame(parts, index=self._caller_index(), copy=False)
+
+    def _caller_index(self) -> pd.Index:
+        return (self if self.part is None else self.part.whole).index.view()
 
     def with_columns(self, columns: Mapping[Any, Any]) -> "Store":
         names = (*self.names, *(name for name in columns if name not in self.names))
-        return replace(self, names=names, columns={**self.columns, **columns})
+        return replace(self, names=names, columns={**self.columns, **columns}, part=None)
+
+    def reading_notes(self) -> tuple[str, ...]:
+        """For a report: the file, and what was left out of it."""
+        return (f"The data are from {self.source}.", *self.notes) if self.source else self.notes
 
     def period_labels(self) -> pd.Index:
         return self.calendar.labels(np.arange(self.layout.span)).rename(self.time)

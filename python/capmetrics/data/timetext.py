@@ -37,6 +37,13 @@ _FORMS = (
 _PATTERNS = [re.compile(form, re.ASCII) for form in _FORMS]
 _FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})", re.IGNORECASE | re.ASCII)
 _FOUR_DIGITS = re.compile(r"\d{4}")
+# What a publisher puts after a time to qualify its values: 2023p, 2020 (r), 2021*, 2022 1).
+_MARK = re.compile(
+    r"(.*?\d)[ _]?(\([^()]{1,20}\)|\[[^\[\]]{1,20}\]"
+    r"|[*\u2020\u2021#\u00b9\u00b2\u00b3\u2070-\u209f\u1d2c-\u1dbf\u02b0-\u02b8]+"
+    r"|(?<= )\w[)/]|[a-z]{1,2}\.?\**|(?:est|prov|prel|proj|rev|forecast|actual)[a-z]*\.?)",
+    re.IGNORECASE,
+)
 _WEEK = re.compile(r"\d{4}-?w\d\d?", re.IGNORECASE)
 
 
@@ -90,6 +97,20 @@ def is_time(text: str) -> bool:
         return False
     fields = _fields(text)
     return bool(_moment(fields, True) or _moment(fields, False) or _fiscal_year(text))
+
+
+def unmarked(text: str) -> str | None:
+    """The time in a text such as 2023p or 2020 (r). None unless it is a time with a mark after it."""
+    found = _MARK.fullmatch(text.strip()) if len(text) < 64 and not is_time(text) else None
+    if found is None or not is_time(found[1]) or re.fullmatch("[qmhsw]", found[2], re.IGNORECASE):
+        return None
+    return found[1]
+
+
+def precision_of(text: str) -> str | None:
+    """As in `Moment`, or None for what is no time."""
+    moment = _moment(_fields(text), True) or _moment(_fields(text), False)
+    return None if moment is None else moment.precision
 
 
 def fiscal_notes(first: object) -> list[str]:

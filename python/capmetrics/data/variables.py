@@ -1,6 +1,7 @@
 """Whatever a user gives for a variable, as numbers on the panel's rows."""
 
 import difflib
+import re
 from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any, TypeAlias
@@ -9,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, Mask, number, refuse
+from capmetrics._arguments import Codes, Floats, Mask, number, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import counted, warn
+from capmetrics._messages import collecting, counted, warn
+from capmetrics.data import functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
-from capmetrics.data.parser import Parser
+from capmetrics.data.functions import Call
+from capmetrics.data.parser import Logs, Parser
 from capmetrics.data.precision import EXACT_LIMIT, single_rounding
-from capmetrics.data.store import Store, as_floats
+from capmetrics.data.store import Part, Store, as_floats
 
 Variable: TypeAlias = str | float | pd.Series | np.ndarray
 """A column's name, an expression, a number, a Series (aligned by index) or an array."""
@@ -28,7 +31,8 @@ class Scope:
         self.store = store
         self.columns: list[Floats] = []
         self.named: dict[str, Floats] = {}  # the panel's columns that were read
-        self.logs: list[tuple[str, Expr]] = []
+        self.computed: dict[str, Floats] = {}  # the results of functions of data, by their text
+        self.logs: Logs = []
         self.used_parameters: set[str] = set()
         self.has_shift = False
         self.parameters = {name: position for position, name in enumerate(parameters)}
@@ -71,7 +75,11 @@ class Scope:
             return self.data(test(side, 0).astype(np.float64))
         codes, labels = pd.factorize(store.column(name, argument))
         if pd.Index(np.asarray(labels)).dtype.kind in "iufb":
-            refuse(argument, f"compare the numbers in {name!r} with a number, not text", text)
+            # A file may spell its identifiers 1.0 and 2.0, which are read as whole numbers.
+            is_whole = pd.Index(np.asarray(labels)).dtype.kind in "iu"
+            if not (is_whole and re.fullmatch(r"-?\d+\.0+", text)):
+                refuse(argument, f"compare the numbers in {name!r} with a number, not text", text)
+            labels = [f"{label}.{text.partition('.')[2]}" for label in labels]
         outcomes = [float(test(str(label), text)) for label in labels]
         return self.data(np.array([*outcomes, np.nan])[codes])
 
@@ -109,6 +117,50 @@ class Scope:
     def hint(self, text: str) -> str:
         nearest = difflib.get_close_matches(text[:200], map(str, self.store.names), n=1)
         return f" (did you mean the column {nearest[0]!r}?)" if nearest else ""
+
+    def inside(self, call: Call, argument: str) -> "Scope":
+        return self
+
+    def presence(self, name: str, quoted: bool, argument: str) -> Expr:
+        if not quoted and name in self.parameters:
+            return self.lookup(name, quoted, argument)
+        return self.data(np.where(pd.isna(self.store.column(name, argument)), np.nan, 1.0))
+
+    def group_codes(self, call: Call, argument: str) -> Codes:
+        from capmetrics.data.groups import groups  # which evaluates expressions in its turn
+
+        if not call.by:
+            return np.zeros(self.store.rows, np.int32)
+        by = call.by if len(call.by) > 1 else call.by[0]
+        return groups(self.store, by, f"by in {argument}")[0]
+
+    def call_values(self, call: Call, operands: list[Expr], logs: Logs, argument: str) -> Floats:
+        if call.name not in functions.BY_ROW and self.store.part is not None:
+            return _from_whole_panel(self.store.part, call, argument)
+        arrays = self.evaluate(*operands)
+        with np.errstate(all="ignore"):
+            if call.name in functions.BY_ROW:
+                return functions.BY_ROW[call.name](*arrays)
+            if call.name in functions.BY_UNIT:
+                return functions.by_unit(call, arrays[0], self.store, argument)
+            found = functions.by_group(call, arrays, self.group_codes(call, argument), argument)
+        for text, rows in logs:
+            if call.name in functions.STATISTICS and (count := np.sum(self.evaluate(rows)[0] == 1)):
+                warn(
+                    f"{text} is zero or negative under a log, so {call.text} skips "
+                    f"{counted(count, 'row')}"
+                )
+        return found
+
+    def compute(
+        self, call: Call, operands: list[Expr], logs: Logs, argument: str
+    ) -> tuple[Expr, Logs]:
+        found = np.ascontiguousarray(self.call_values(call, operands, logs, argument))
+        self.computed[call.text] = found
+        if not logs or call.name in functions.STATISTICS:
+            return self.data(found), []
+        absent = self.data(np.isnan(found).astype(np.float64))
+        return self.data(found), [(text, rows * absent) for text, rows in logs]
 
     def parse(self, text: str, argument: str) -> Parser:
         parser = Parser(text, self, argument)
@@ -169,6 +221,18 @@ class Scope:
                 f"{text} is zero or negative under a log, which leaves "
                 f"{counted(rows.sum(), 'row')} missing"
             )
+
+
+def _from_whole_panel(part: Part, call: Call, argument: str) -> Floats:
+    """A function by group or by unit, which one part shares with all the others."""
+    if call.text not in part.shared:
+        with collecting(silent=True) as warned:
+            found = evaluate(part.whole, f"+{call.text}", argument)[0]
+        part.shared[call.text] = found, warned
+    found, warned = part.shared[call.text]
+    for message in warned:
+        warn(message)
+    return _core.gather(found, part.rows)
 
 
 def _array(store: Store, variable: Any, argument: str) -> Floats:

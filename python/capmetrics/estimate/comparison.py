@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from capmetrics._arguments import PathLike, as_list, flag, refuse, whole
+from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
+from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.fitted import Fit, fit_of
 from capmetrics.estimate.parameters import known_name
 from capmetrics.estimate.result import Result
@@ -15,7 +17,10 @@ from capmetrics.report.tables import formatted
 
 def _named(results: Any) -> dict[str, Result]:
     if isinstance(results, Mapping):
-        named = {str(name): each for name, each in results.items()}
+        named = {
+            group_text(name) if isinstance(results, FitsByGroup) else str(name): each
+            for name, each in results.items()
+        }
     else:
         named = {f"({i})": each for i, each in enumerate(as_list("results", results), 1)}
     if not named or not all(isinstance(each, Result) for each in named.values()):
@@ -45,7 +50,7 @@ def _entry(fit: Fit) -> Entry:
 
 
 def compare(
-    results: Sequence[Result] | Mapping[str, Result],
+    results: Sequence[Result] | Mapping[Any, Result],
     path: PathLike | None = None,
     *,
     format: str | None = None,
@@ -59,7 +64,7 @@ def compare(
     An estimate that is in doubt gets a mark and a footnote, and a failed fit gets no stars.
 
     Args:
-        results: A list, or a dict by column heading.
+        results: A list, a dict by column heading, or what `fit_by` returned.
         path: A file to write as well: `.txt`, `.md`, `.tex`, `.html` or `.xlsx`.
         format: "text", "markdown", "latex" (which needs booktabs), "html" or "excel". By default
             that of `path`, or else text. For Excel the text form is what is returned.
@@ -84,4 +89,11 @@ def compare(
         whole("digits", digits, 0, 15), flag("stars", stars), flag("intervals", intervals)
     )
     table = side_by_side(entries, [known_name("parameters", name, known) for name in wanted], style)
+    if isinstance(results, FitsByGroup):
+        by = outcomes_of(results).by
+        table.header[0] = by
+        table.notes.extend(
+            f"FAILED, with no result: {by} {group_text(key)}: {reason}."
+            for key, reason in results.failures.items()
+        )
     return formatted(table, path, format)

@@ -161,14 +161,21 @@ def run_batches(
     task: BatchTask[T], draws: int, seed: int, executor: Any, progress: bool | None
 ) -> list[T]:
     """The outcome of each batch, in the order of the draws."""
+    draws, seed = whole("draws", draws, 2), whole("seed", seed, 0, 2**53)
+    return run_numbered(task, draws, seed, executor, progress, "draw")
+
+
+def run_numbered(
+    task: BatchTask[T], draws: int, seed: int, executor: Any, progress: bool | None, noun: str
+) -> list[T]:
+    """The same for any numbered jobs, which the progress bar calls by `noun`."""
     from tqdm.auto import tqdm
 
-    draws, seed = whole("draws", draws, 2), whole("seed", seed, 0, 2**53)
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     done = {}
     with (
-        tqdm(total=draws, unit="draw", disable=not progress, leave=False) as bar,
+        tqdm(total=draws, unit=noun, disable=not progress, leave=False) as bar,
         closing(_dispatch(task, seed, draws, executor)) as batches,
     ):
         for numbers, outcome in batches:

@@ -76,6 +76,9 @@ class HypothesisTest:
         )
         return f"{self.null}: {law} = {self.stat:.4f}, {p_is(self.pval)}"
 
+    def __repr__(self) -> str:
+        return str(self)
+
 
 def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTest:
     """The test that all of `values` are zero."""
@@ -179,6 +182,9 @@ class ConfidenceSet(_Judged):
     def __str__(self) -> str:
         pieces = " and ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in self.pieces)
         return f"{100 * self.level:g}% {self.method} for {self.parameter}: {pieces or 'empty'}"
+
+    def __repr__(self) -> str:
+        return f"{self}. {verdict_line(self.doubts)}" if self.doubts else str(self)
 
 
 def outer_ends(found: ConfidenceSet) -> tuple[float, float]:

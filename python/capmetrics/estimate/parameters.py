@@ -14,6 +14,7 @@ from capmetrics._arguments import Floats, as_list, number, refuse
 from capmetrics._core import Expr, Op
 from capmetrics._messages import shown, suggestion
 from capmetrics.data.algebra import column, parameter
+from capmetrics.data.functions import Call
 from capmetrics.data.parser import Parser
 from capmetrics.data.store import Store
 from capmetrics.errors import DataError
@@ -226,6 +227,9 @@ class Parameters:
 
     def allow_shift(self, argument: str) -> NoReturn:
         raise DataError(f"{argument} may hold only parameters, which have no lags")
+
+    def inside(self, call: Call, argument: str) -> NoReturn:
+        refuse(argument, "have no function that acts on data alone", call.text)
 
     def hint(self, text: str) -> str:
         return ""

@@ -33,9 +33,10 @@ class RecordedCall:
             return self.again(**changes)
 
     def __str__(self) -> str:
-        arguments = "".join(
-            f", {name}={shown(value, 2000)}" for name, value in self.arguments.items()
-        )
+        given, part = self.arguments, self.store.part
+        if part is not None:
+            given = {**given, "where": part.where}
+        arguments = "".join(f", {name}={shown(value, 2000)}" for name, value in given.items())
         return f"{self.function.__name__}(panel{arguments})"
 
 

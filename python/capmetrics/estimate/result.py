@@ -34,6 +34,7 @@ from capmetrics.estimate.views import (
     wald_table,
 )
 from capmetrics.report import page
+from capmetrics.report.text import shown_as
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -342,7 +343,8 @@ class Result:
 
     def summary(self) -> str:
         """The verdict, the estimates, every warning, and the account of the rows, as text."""
-        return summarize(self._fit).text()
+        summary = summarize(self._fit)
+        return shown_as(summary.text(), page.html_table(summary))
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the summary as plain values for JSON, with None for what is undefined."""
@@ -357,7 +359,9 @@ class Result:
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page: the summary, the plots, the call and the version."""
         figures = self._fit.figures(self) if self._fit.figures else interval_figures(self._fit)
-        page.write_report(summarize(self._fit), figures, self._fit.sample.store.notes, path)
+        page.write_report(
+            summarize(self._fit), figures, self._fit.sample.store.reading_notes(), path
+        )
 
     def __repr__(self) -> str:
         return (

@@ -14,6 +14,8 @@ from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, evaluate
 from capmetrics.errors import EstimationError
 
+_EXCLUDED = "excluded by where"
+
 
 def _positions(rows: Mask) -> Codes:
     return _core.find_set(np.packbits(rows, bitorder="little"), int(np.count_nonzero(rows)))
@@ -31,8 +33,9 @@ class Sample:
         self.alerts: list[str] = []
         self._roundings: dict[str, Floats] = {}
         self._dropped: list[tuple[str, np.ndarray]] = []
+        self._outside = 0 if store.part is None else store.part.whole.rows - store.rows
         if where is not None:
-            self.drop(self.read(where, "where") == 0, "excluded by where")
+            self.drop(self.read(where, "where") == 0, _EXCLUDED)
         self.selected = self.kept.copy()  # the rows that `where` allows
 
     def narrower(self) -> "Sample":
@@ -178,17 +181,21 @@ class Sample:
         found = {"used": int(np.count_nonzero(self.kept))}
         for reason, positions in self._dropped:
             found[reason] = found.get(reason, 0) + positions.size
+        if self._outside:
+            found = {"used": 0, _EXCLUDED: 0} | found
+            found[_EXCLUDED] += self._outside
         return found
 
     def account(self) -> str:
         reasons = [
             f"{count} ({reason})" for reason, count in self.counts().items() if reason != "used"
         ]
-        return f"of {counted(self.store.rows, 'row')}, dropped {', '.join(reasons) or 'none'}"
+        return f"of {counted(self.store.rows + self._outside, 'row')}, dropped {', '.join(reasons) or 'none'}"
 
     def statuses(self) -> pd.Series:
         reasons = list(self.counts())
         codes = np.zeros(self.store.rows, np.int32)
         for reason, positions in self._dropped:
             codes[positions] = reasons.index(reason)
-        return self.store.series(pd.Categorical.from_codes(codes, pd.Index(reasons)), "sample")
+        statuses = self.store.series(pd.Categorical.from_codes(codes, pd.Index(reasons)), "sample")
+        return statuses.fillna(_EXCLUDED) if self._outside else statuses

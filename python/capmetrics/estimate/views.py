@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,14 +18,13 @@ from capmetrics.report.summary import Summary
 RECOMMENDED_ENDS = ["recommended_lower", "recommended_upper"]
 
 
-def wald_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
-    """The textbook figures, which need no check to be run."""
+def _wald_columns(fit: Fit, level: float) -> dict[str, Any]:
     values, errors = fit.reported[0], standard_errors(fit.reported[1])
     statistics = values / np.where(errors > 0, errors, np.nan)
     degrees = [fit.degrees(name) for name in fit.parameters.names]
     critical = {df: critical_value(level, df) for df in set(degrees)}
     margins = errors * [critical[df] for df in degrees]
-    columns = {
+    return {
         "estimate": values,
         "std_error": errors,
         "statistic": statistics,
@@ -32,28 +32,44 @@ def wald_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
         "lower": values - margins,
         "upper": values + margins,
     }
-    return pd.DataFrame(columns, fit.parameters.names, copy=True)
+
+
+def wald_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
+    """The textbook figures, which need no check to be run."""
+    return pd.DataFrame(_wald_columns(fit, level), fit.parameters.names, copy=True)
+
+
+def tidy_columns(fit: Fit, level: float = 0.95) -> dict[str, Any]:
+    names = fit.parameters.names
+    return _wald_columns(fit, level) | {
+        "meaning": [fit.parameters.meaning(name) for name in names],
+        "status": [status_of(concerning(fit.doubts, name)) for name in names],
+    }
+
+
+def full_columns(fit: Fit, level: float = 0.95) -> dict[str, Any]:
+    """`tidy_columns`, with each parameter's recommended interval and doubts. A failed fit has no p-value."""
+    found = fit.recommend(fit.parameters.expressions, level).values()
+    ends = zip(*(outer_ends(each.interval) for each in found), strict=True)
+    return {
+        **tidy_columns(fit, level),
+        **dict(zip(RECOMMENDED_ENDS, map(list, ends), strict=True)),
+        "recommended_pvalue": [math.nan if fit.failures else each.pvalue for each in found],
+        "recommended_interval": [each.interval.method for each in found],
+        "doubts": [headlines(concerning(fit.doubts, name)) for name in fit.parameters.names],
+    }
+
+
+def _by_parameter(fit: Fit, columns: dict[str, Any]) -> pd.DataFrame:
+    return EstimateFrame(columns, pd.Index(fit.parameters.names, name="parameter"), copy=True)
 
 
 def tidy_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
-    names = fit.parameters.names
-    table = wald_table(fit, level).assign(
-        meaning=[fit.parameters.meaning(name) for name in names],
-        status=[status_of(concerning(fit.doubts, name)) for name in names],
-    )
-    return EstimateFrame(table.rename_axis("parameter"))
+    return _by_parameter(fit, tidy_columns(fit, level))
 
 
 def full_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
-    """`tidy_table`, with each parameter's recommended interval and doubts. A failed fit has no p-value."""
-    found = fit.recommend(fit.parameters.expressions, level).values()
-    table = tidy_table(fit, level)
-    table[RECOMMENDED_ENDS] = [outer_ends(each.interval) for each in found]
-    return table.assign(
-        recommended_pvalue=[math.nan if fit.failures else each.pvalue for each in found],
-        recommended_interval=[each.interval.method for each in found],
-        doubts=[headlines(concerning(fit.doubts, name)) for name in table.index],
-    )
+    return _by_parameter(fit, full_columns(fit, level))
 
 
 def other_intervals(fit: Fit) -> dict[str, list[str]]:

@@ -7,6 +7,7 @@ from html import escape
 from capmetrics.report.page import html_list, html_sample
 from capmetrics.report.summary import align, sample_lines, wrapped
 from capmetrics.report.tables import html_rows
+from capmetrics.report.text import Shown, shown_as
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,9 @@ class Briefing:
     table: list[list[str]]  # its first row holds the headings
     sections: Mapping[str, Sequence[str]]
     sample: Mapping[str, int] = field(default_factory=dict)
+
+    def shown(self) -> Shown:
+        return shown_as(self.text(), self.html("h4", "strong"))
 
     def text(self) -> str:
         lines = [self.title, *([wrapped(f"CAUTION: {self.caution}.")] if self.caution else [])]

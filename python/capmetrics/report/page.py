@@ -13,6 +13,7 @@ from capmetrics.errors import DataError, EstimationError
 from capmetrics.report.figures import Figure
 from capmetrics.report.summary import HEADINGS, Summary
 from capmetrics.report.tables import html_rows
+from capmetrics.report.text import fragment
 
 _STYLE = """
 th, .estimates td { white-space: nowrap }
@@ -95,7 +96,7 @@ def _figure(caption: str, draw: Callable[..., Any], height: float) -> str:
 
 
 def html_table(summary: Summary) -> str:
-    return f"<div>{_body(summary, 'h4', 'strong')}</div>"
+    return fragment(_body(summary, "h4", "strong"))
 
 
 def write_report(

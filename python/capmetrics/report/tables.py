@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from capmetrics._arguments import PathLike, choice, refuse
 from capmetrics.data.files.writing import replacing, write_sheet, write_text
 from capmetrics.report.summary import align
+from capmetrics.report.text import shown_as
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".xlsx": "excel"}
 _LATEX = {
@@ -183,4 +184,4 @@ def formatted(table: Table, path: PathLike | None, format: str | None) -> str:
         _excel(table, path)
     elif path is not None:
         write_text(text + "\n", path)
-    return text
+    return shown_as(text, None if format == "latex" else _html(table))

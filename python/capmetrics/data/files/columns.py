@@ -42,10 +42,20 @@ def _only(counts: Any, *spellings: int) -> bool:
 
 
 def _lengthened(values: Any, length: int) -> Any:
-    """Memory that is never written costs nothing."""
+    """Grow an array to `length`. Pages that are never written use no memory, so it may be generous."""
     longer = np.empty(length, values.dtype)
     longer[: len(values)] = values
     return longer
+
+
+def _whole_decimals(cells: Any) -> Any:
+    """Identifiers written as 1.0 and 2.0, as whole numbers. None if any is not so, or two would merge."""
+    pattern = r"^(0|-?[1-9]\d{0,14})[.,]00?$"
+    for part in (cells[:1], cells):  # the first cell rules most columns out
+        if not pc.all(pc.match_substring_regex(part, pattern)).as_py():
+            return None
+    numbers = pc.replace_substring_regex(cells, pattern, r"\1").cast(pa.int64())
+    return numbers if len(numbers.unique()) == len(cells.unique()) else None
 
 
 class _Column:
@@ -54,6 +64,7 @@ class _Column:
     def __init__(self, name: str, options: Options, always_text: bool, rows: int) -> None:
         self.name, self.is_key = name, folded(name) in options.keys
         self.is_text = always_text or options.is_text(name)
+        self._stays_text = folded(name) in map(folded, options.text_columns)
         self.counts = [0] * (STORED + 1)
         self.texts: list[Any] | None = []
         self._values, self._spellings = np.empty(rows), np.empty(rows, np.uint8)
@@ -131,6 +142,8 @@ class _Column:
                 cells = cells.fill_null("NA")
         if pc.any(absent).as_py():
             cells = pc.if_else(absent, None, cells)
+        if self.is_key and not self._stays_text and (numbers := _whole_decimals(cells)) is not None:
+            return numbers
         if self.is_key:
             whole = _only(self.counts, Spelling.WHOLE, Spelling.ROUNDED, Spelling.NEGATIVE)
             exact = (
@@ -166,9 +179,18 @@ def _locate(blocks: Iterator[Rows], position: int, rows: Any) -> tuple[str, int]
 _Find = Callable[[Any], tuple[str, int]]
 
 
+def _marks_in(columns: Sequence[_Column]) -> set[str]:
+    """The decimal marks of which some cell leaves no doubt."""
+    return {mark for mark, kind in _MARKS.items() if any(each.counts[kind] for each in columns)}
+
+
+def _is_doubtful(column: _Column) -> bool:
+    return not _marks_in([column]) and any(column.counts[kind] for kind in _DOUBTFUL.values())
+
+
 def _decimal_mark(column: _Column, in_file: set[str], trust_points: bool, find: _Find) -> str:
     """The column's own evidence, then the whole file's. With neither, 1.234 is trusted or refused."""
-    own = {mark for mark, spelling in _MARKS.items() if column.counts[spelling]}
+    own = _marks_in([column])
     if len(own) > 1:
         examples = (
             "{} in row {}".format(*find(column.rows_with(each))) for each in _MARKS.values()
@@ -193,7 +215,8 @@ def _numbers(column: _Column, mark: str, find: _Find) -> Any:
         cell, row = find(column.rows_with(*unfit))
         raise DataError(
             f"column {column.name!r} holds numbers, but row {row} has {cell}, which is not one with "
-            f"the decimal mark {mark!r}. Correct it, or list the column in text_columns"
+            f"the decimal mark {mark!r}. If it stands for a missing value, name it in missing. Else "
+            "correct it, or list the column in text_columns"
         )
     return column.as_numbers(mark)
 
@@ -213,22 +236,27 @@ def _text(column: _Column, is_quoted: Callable[[str], bool], find: _Find) -> Any
 
 def typed_columns(
     names: Sequence[str | None],
+    wanted: Sequence[int],
     blocks: Callable[[], Iterator[Rows]],
     options: Options,
     expected_rows: int = 0,
     trust_points: bool = True,
     is_quoted: Callable[[str], bool] = lambda _: False,
 ) -> pd.DataFrame:
-    """A column without a name is left out if it is blank."""
-    flagged = is_eurostat(names[0])
-    columns = {
-        i: _Column(name or f"column {i + 1}", options, flagged, expected_rows)
-        for i, name in enumerate(names)
-    }
+    """The columns at the `wanted` positions. One without a name is left out if it is blank."""
 
-    for rows in blocks():
-        for i, column in columns.items():
-            column.add(rows.texts[i], rows.scans[i])
+    def gathered(positions: Sequence[int]) -> dict[int, _Column]:
+        flagged = is_eurostat(names[0])
+        found = {
+            i: _Column(names[i] or f"column {i + 1}", options, flagged, expected_rows)
+            for i in positions
+        }
+        for rows in blocks():
+            for i, column in found.items():
+                column.add(rows.texts[i], rows.scans[i])
+        return found
+
+    columns = gathered(wanted)
     columns = {
         i: each for i, each in columns.items() if names[i] or not _only(each.counts, Spelling.BLANK)
     }
@@ -238,9 +266,11 @@ def typed_columns(
         for column, texts in zip(late.values(), again, strict=True):
             column.texts = [*map(cleaned, texts)]
     numeric = [each for each in columns.values() if not each.holds_text]
-    in_file = {
-        mark for mark, spelling in _MARKS.items() if any(each.counts[spelling] for each in numeric)
-    }
+    in_file = _marks_in(numeric)
+    if len(wanted) < len(names) and not options.decimal and any(map(_is_doubtful, numeric)):
+        # The columns that were not asked for may be all that shows what 1.234 means.
+        others = gathered(sorted(set(range(len(names))) - set(wanted))).values()
+        in_file |= _marks_in([each for each in others if not each.holds_text])
     typed = {}
     for i in list(columns):
         column = columns.pop(i)

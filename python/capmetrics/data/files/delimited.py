@@ -2,8 +2,6 @@
 
 import csv
 import io
-import os
-import platform
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -19,11 +17,11 @@ import pyarrow.csv
 from capmetrics import _core
 from capmetrics._messages import warn
 from capmetrics.data.files.encoding import NotUtf8, Text
-from capmetrics.data.files.grid import HEADER_SEARCH, Table, find_header, table_from_rows
+from capmetrics.data.files.grid import Table, table_from_rows, wanted_positions
+from capmetrics.data.files.header import HEADER_SEARCH, read_header
 from capmetrics.data.files.limits import check_columns
-from capmetrics.data.files.numbers import Scan, scan_all
 from capmetrics.data.files.options import Options
-from capmetrics.data.files.rows import Line, Rows, bare, mapped_ahead
+from capmetrics.data.files.rows import Line, Rows, Scans, bare, mapped_ahead, scan_texts
 from capmetrics.errors import DataError
 
 _DELIMITERS = "\t;|,"  # in order of preference: a comma is the likeliest to be part of a value
@@ -90,20 +88,10 @@ def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tu
     return delimiter, lines, ends
 
 
-def _memory_pool(width: int) -> Any:
-    """Arrow's usual allocator is the faster, but what it holds on to outweighs a narrow table.
-
-    Beyond x86-64, jemalloc may crash if the system's pages are not of the size it was built for.
-    """
-    usable = platform.machine() == "x86_64" and "jemalloc" in pa.supported_memory_backends()
-    wanted = width <= 16 and "ARROW_DEFAULT_MEMORY_POOL" not in os.environ
-    return pa.jemalloc_memory_pool() if usable and wanted else None
-
-
 class _Parsed(NamedTuple):
     piece: bytes
     texts: list[Any]
-    scans: list[Scan]
+    scans: Scans
     irregular: dict[int, list[str]]
     unfinished: bytes  # the last row, if the piece ends within a quotation
 
@@ -117,6 +105,7 @@ class _Body:
     width: int
     start: int  # in bytes
     first_row: int
+    wanted: list[int]  # the columns whose numbers will be read
 
     def _split(self, data: bytes, quoted: bool, with_na: bool) -> tuple[list[Any], dict[int, str]]:
         """The columns, and the text of each row of another width by its position."""
@@ -150,7 +139,6 @@ class _Body:
                 strings_can_be_null=with_na,
                 quoted_strings_can_be_null=False,
             ),
-            memory_pool=_memory_pool(self.width),
         )
         return [
             each.chunk(0) if each.num_chunks == 1 else each.combine_chunks()
@@ -183,7 +171,7 @@ class _Body:
                 pa.concat_arrays([own, pa.array(odd, pa.string())]).take(order)
                 for own, odd in zip(texts, padded, strict=True)
             ]
-        return _Parsed(piece, texts, scan_all(texts), cells, unfinished)
+        return _Parsed(piece, texts, scan_texts(texts, self.wanted), cells, unfinished)
 
     def blocks(self) -> Iterator[Rows]:
         number, unfinished = self.first_row, b""
@@ -216,15 +204,16 @@ class _Body:
 
 def _read(text: Text, options: Options) -> Table:
     delimiter, lines, ends = _first_lines(text, options)
-    position = find_header(lines, options)
-    named = max(i for i, cell in enumerate(lines[position][1], 1) if cell)
-    widths = Counter(len(cells) for _, cells in lines[position:] if len(cells) >= named)
-    start, last_line = ends[position]
-    body = _Body(text, delimiter, widths.most_common(1)[0][0], start, last_line + 1)
+    header = read_header(lines, options)
+    widths = Counter(
+        len(cells) for _, cells in lines[header.position :] if len(cells) >= len(header.names)
+    )
+    start, last_line = ends[header.last_position]
+    width = widths.most_common(1)[0][0]
+    body = _Body(text, delimiter, width, start, last_line + 1, wanted_positions(header, options))
     # Semicolons go with decimal commas, so there a lone 1.234 may well be a thousand and more.
     return table_from_rows(
-        lines[position],
-        position,
+        header,
         body.blocks,
         options,
         expected_rows=int(1.25 * text.size * len(lines) / ends[-1][0]),

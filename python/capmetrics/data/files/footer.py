@@ -5,12 +5,17 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from capmetrics.data.files.numbers import Spelling, is_number, spelling
 from capmetrics.data.files.rows import Rows
-from capmetrics.data.timetext import is_time
+from capmetrics.data.timetext import is_time, unmarked
 
 _WORD = r"(notes?|sources?|footnotes?)"
 _OPENING = re.compile(rf"#|\*|\(\w\)|{_WORD}\b", re.IGNORECASE)  # a firm's name may also start so
 _MARKER = re.compile(rf"[#*]+ |\*|\(\w\)|{_WORD} ?\d*\s*([:.]|$)", re.IGNORECASE)
 _SENTENCE = re.compile(r".*(: | [a-z]+ .*[a-z]{4}\.$)")
+_STATISTIC = re.compile(
+    r"\b(mean|average|avg|median|total|sum|since)s?\b|^\d{4}\S* ?(-|\u2013|to) ?\d{4}",
+    re.IGNORECASE,
+)
+_MOST_STATISTICS = 200  # rows; beyond it, the times are unreadable and an error will say so
 
 
 class Footer:
@@ -23,6 +28,29 @@ class Footer:
         self._keyed = time is not None  # whether a name alone could not make a row
         self._wide = any(map(is_time, header))
         self.count = 0
+        self.described = "of notes below the data"
+
+    def _lacks_time(self, cells: Sequence[str]) -> bool:
+        if self._time is None or self._time >= len(cells):
+            return False
+        time = cells[self._time]
+        return not (is_number(time) or is_time(time) or unmarked(time))
+
+    def _is_statistic(self, cells: Sequence[str], after_blank: bool) -> bool:
+        """For a row with values and no time: whether it sums up the rows above it."""
+        if after_blank and self._time is not None and cells[self._time]:
+            return True
+        return any(_STATISTIC.search(cell[:200]) for cell in cells[: (self._time or 0) + 2])
+
+    def _may_be_footer(self, rows: Rows, row: int) -> bool:
+        cells = rows.cells(row)
+        near_end = len(rows) - row <= _MOST_STATISTICS
+        return self._may_be_note(cells) or (near_end and self._lacks_time(cells))
+
+    def _opens_footer(self, cells: Sequence[str], after_blank: bool, has_data: bool) -> bool:
+        if self._may_be_note(cells):
+            return self._is_note(cells, after_blank)
+        return has_data and self._is_statistic(cells, after_blank)
 
     def _may_be_note(self, cells: Sequence[str]) -> bool:
         first, *others = [*filter(None, cells)] or ["*"]  # only control characters
@@ -53,7 +81,7 @@ class Footer:
         recent = [header_number - 1, header_number]  # the numbers of the last lines let through
         for rows in blocks:
             end = len(rows)
-            while end and self._may_be_note(rows.cells(end - 1)):
+            while end and self._may_be_footer(rows, end - 1):
                 end -= 1
             if end:
                 for each in (*waiting, rows if end == len(rows) else rows[:end]):
@@ -75,9 +103,13 @@ class Footer:
             while (
                 not self.count
                 and end < len(rows)
-                and not self._is_note(rows.cells(end), rows.numbers[end] - previous > usual_gap)
+                and not self._opens_footer(
+                    rows.cells(end), rows.numbers[end] - previous > usual_gap, last is not None
+                )
             ):
                 previous, end = rows.numbers[end], end + 1
             self.count += len(rows) - end
+            if not all(self._may_be_note(rows.cells(row)) for row in range(end, len(rows))):
+                self.described = "of averages, totals or notes below the data"
             if end:
                 yield rows[:end]

@@ -41,6 +41,7 @@ _READSTAT = {"SAS": "read_sas7bdat", "SAS transport": "read_xport", "SPSS": "rea
 class File(NamedTuple):
     content: bytes | Path  # a path, unless it had to be unpacked
     kind: str
+    notes: tuple[str, ...] = ()
 
     @property
     def data(self) -> bytes:
@@ -77,6 +78,13 @@ def _kind(data: bytes) -> str:
     return next((kind for kind, found in signs.items() if found), "text")
 
 
+def _looks_delimited(head: bytes) -> bool:
+    """In any encoding: a delimiter, and none of the control characters of a binary file."""
+    is_wide = head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = head.decode("utf-16" if is_wide else "latin-1", "ignore")
+    return bool(re.search(r"[\t;,|]", text)) and not re.search(r"[\x01-\x08\x0e-\x19]", text)
+
+
 def _unzip(data: bytes, name: str) -> tuple[bytes, str]:
     with limits.open_zip(data) as archive, limits.parsing():
         members = [
@@ -111,10 +119,18 @@ def open_file(path: PathLike) -> File:
     named = _SUFFIXES.get(
         Path(name).suffix.lower(), "text" if name.lower().endswith((".gz", ".zip")) else kind
     )
+    if kind != named and (
+        kind != "text" or _looks_delimited(content[:4096] if isinstance(content, bytes) else head)
+    ):
+        return File(
+            content,
+            kind,
+            (f"the file's name says {named}, but it holds {kind} and is read as that",),
+        )
     if kind != named:
         raise DataError(
-            f"the file is mislabelled: its name says {named}, but its content is "
-            f"{'text, or no known format' if kind == 'text' else kind}"
+            f"the file is mislabelled or damaged: its name says {named}, but its content is "
+            "no table of text, and no other known format"
         )
     return File(content, kind)
 
@@ -136,7 +152,7 @@ def _readstat(file: File, encoding: str | None) -> Table:
     return Table(frame, descriptions=about.column_names_to_labels)
 
 
-def _parquet(data: bytes) -> Table:
+def _parquet(data: bytes, options: Options) -> Table:
     from pyarrow import parquet  # slow to import, and most files are not Parquet
 
     with limits.parsing():
@@ -146,7 +162,7 @@ def _parquet(data: bytes) -> Table:
             raise DataError(
                 f"the Parquet file expands to more than the limit of {4 * limits.MAX_BYTES >> 30} GiB"
             )
-        table = file.read()
+        table = file.read(options.chosen(file.schema_arrow.names), use_pandas_metadata=True)
     frame = arrow_frame(table)
     return Table(frame.reset_index() if any(frame.index.names) else frame)
 
@@ -163,7 +179,11 @@ def read_table(file: File, options: Options) -> Table:
         frame, labels, about = read_stata(file.data, encoding)
         table = Table(frame, [], labels, about)
     else:
-        table = _parquet(file.data) if file.kind == "Parquet" else _readstat(file, encoding)
+        table = (
+            _parquet(file.data, options) if file.kind == "Parquet" else _readstat(file, encoding)
+        )
+    if chosen := options.chosen(list(table.frame.columns)):
+        table.frame = table.frame.reindex(columns=chosen)
     if table.frame.empty:
         raise DataError("the file has no rows of data")
     table.descriptions = {

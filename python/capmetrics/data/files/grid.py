@@ -1,6 +1,5 @@
 """From the cells of a sheet or a text file to a typed table: the header, the body and the notes."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -11,14 +10,14 @@ import pyarrow.compute as pc
 from capmetrics._messages import counted, shown
 from capmetrics.data.files.columns import cleaned, typed_columns
 from capmetrics.data.files.footer import Footer
+from capmetrics.data.files.header import Header, read_header
 from capmetrics.data.files.limits import check_columns
+from capmetrics.data.files.missing import blank_cells
 from capmetrics.data.files.numbers import Spelling, spelling
 from capmetrics.data.files.options import Options, folded
-from capmetrics.data.files.rows import Cell, Line, Rows, text_of
+from capmetrics.data.files.rows import Line, Rows
 from capmetrics.data.store import StataColumn
 from capmetrics.errors import DataError
-
-HEADER_SEARCH = 100  # lines
 
 
 @dataclass
@@ -27,33 +26,12 @@ class Table:
     notes: list[str] = field(default_factory=list)
     descriptions: dict[str, str] = field(default_factory=dict)
     stata: dict[str, StataColumn] = field(default_factory=dict)
+    marked_missing: int = 0  # cells that held one of the user's marks for a missing value
 
 
-def _filled(cells: Sequence[Cell]) -> int:
-    return len(cells) - cells.count("")
-
-
-def find_header(lines: Sequence[Line], options: Options) -> int:
-    """The line that names most of the keys, or else the first as wide as the table."""
-    if not lines:
-        raise DataError("the file is empty")
-    if options.header_row is not None:
-        found = [i for i, (number, _) in enumerate(lines) if number == options.header_row]
-        if not found:
-            raise DataError(
-                f"header_row must be a row that is not empty; received {options.header_row}"
-            )
-        return found[0]
-    top = [cells for _, cells in lines[:HEADER_SEARCH]]
-    named = [len(options.keys & set(map(folded, filter(None, cells)))) for cells in top]
-    if max(named) > 0:
-        return max(range(len(top)), key=lambda i: (named[i], _filled(top[i]) > 1 + named[i], -i))
-    width = max(_filled(cells) for cells in top)
-    return next(
-        i
-        for i, cells in enumerate(top)
-        if _filled(cells) > width / 2 and (_filled(cells) > 1 or width == 1)
-    )
+def wanted_positions(header: Header, options: Options) -> list[int]:
+    chosen = options.chosen([name or "" for name in header.names])
+    return [i for i, name in enumerate(header.names) if chosen is None or name in chosen]
 
 
 def _rows_of(cells: Sequence[str], rows: Rows) -> list[int]:
@@ -77,22 +55,19 @@ class _Body:
     """The rows of data, which may be read more than once."""
 
     def __init__(
-        self, header: Line, blocks: Callable[[], Iterator[Rows]], time: str | None
+        self, header: Header, blocks: Callable[[], Iterator[Rows]], options: Options
     ) -> None:
-        self._number, self._cells = header[0], [text_of(cell) for cell in header[1]]
-        self._blocks = blocks
-        self.names = {i: " ".join(cell.split()) for i, cell in enumerate(self._cells) if cell}
-        repeated = [name for name, count in Counter(self.names.values()).items() if count > 1]
-        if repeated:
-            raise DataError(
-                f"the header in row {self._number} names {shown(repeated[0])} twice. If that row is "
-                "not the header, pass header_row"
-            )
-        times = [
-            i for i, name in self.names.items() if time is not None and folded(name) == folded(time)
+        self._number, self._cells, self._names = header.number, header.cells, header.names
+        self._last_number = header.number + len(header.labels)
+        self._blocks, self._options = blocks, options
+        names = [folded(name or "") for name in header.names]
+        has_time = options.time is not None and folded(options.time) in names
+        self._time = names.index(folded(options.time)) if has_time else None
+        self._values = [
+            i for i in wanted_positions(header, options) if names[i] not in options.keys
         ]
-        self._time = times[0] if times else None
         self.left_out: dict[str, int] = {}
+        self.marked_missing = 0
 
     def _filled_rows(self, repeats: list[int]) -> Iterator[Rows]:
         for rows in self._blocks():
@@ -103,10 +78,10 @@ class _Body:
             yield rows
 
     def _check_widths(self, rows: Rows) -> None:
-        width = max(self.names) + 1
+        width = len(self._names)
         suspects = dict(rows.irregular)
-        for each in rows.scans[width:]:
-            if each.spellings.any():
+        for i in range(width, len(rows.texts)):
+            if (each := rows.scans[i]).spellings.any():
                 row = int(np.argmax(each.spellings != Spelling.BLANK))
                 suspects[rows.numbers[row]] = rows.cells(row)
         for number, cells in sorted(suspects.items()):
@@ -123,21 +98,24 @@ class _Body:
 
     def blocks(self) -> Iterator[Rows]:
         repeats: list[int] = []
-        footer, rows = Footer(self._cells, self._time), None
-        for rows in footer.without(self._filled_rows(repeats), self._number):
+        footer, rows, marked = Footer(self._cells, self._time), None, 0
+        for rows in footer.without(self._filled_rows(repeats), self._last_number):
             self._check_widths(rows)
+            if self._options.missing:
+                rows, count = blank_cells(rows, self._values, self._options)
+                marked += count
             yield rows
         if rows is None:
             raise DataError(f"the file has a header, in row {self._number}, but no rows of data")
+        self.marked_missing = marked
         self.left_out = {
-            "of notes below the data": footer.count,
+            footer.described: footer.count,
             "that repeat the header": len(repeats),
         }
 
 
 def table_from_rows(
-    header: Line,
-    lines_above: int,
+    header: Header,
     blocks: Callable[[], Iterator[Rows]],
     options: Options,
     *,
@@ -145,23 +123,23 @@ def table_from_rows(
     trust_points: bool = True,
     is_quoted: Callable[[str], bool] = lambda _: False,
 ) -> Table:
-    body = _Body(header, blocks, options.time)
-    names = [body.names.get(i) for i in range(max(body.names) + 1)]
-    frame = typed_columns(names, body.blocks, options, expected_rows, trust_points, is_quoted)
-    left_out = {"above the header": lines_above, **body.left_out}
+    body = _Body(header, blocks, options)
+    wanted = wanted_positions(header, options)
+    frame = typed_columns(
+        header.names, wanted, body.blocks, options, expected_rows, trust_points, is_quoted
+    )
+    left_out = {"above the header": header.position, **body.left_out}
+    notes = [
+        f"left out {counted(count, 'line')} {where}" for where, count in left_out.items() if count
+    ]
     return Table(
-        frame,
-        [
-            f"left out {counted(count, 'line')} {where}"
-            for where, count in left_out.items()
-            if count
-        ],
+        frame, notes + header.notes(), header.descriptions(), marked_missing=body.marked_missing
     )
 
 
 def table_from_sheet(lines: Sequence[Line], options: Options) -> Table:
-    position = find_header(lines, options)
-    width = max(len(cells) for _, cells in lines[position:])
+    header = read_header(lines, options)
+    width = max(len(cells) for _, cells in lines[header.position :])
     check_columns(width)
-    rows = Rows.of_sheet(lines[position + 1 :], width)
-    return table_from_rows(lines[position], position, lambda: iter([rows]), options)
+    rows = Rows.of_sheet(lines[header.last_position + 1 :], width)
+    return table_from_rows(header, lambda: iter([rows]), options)

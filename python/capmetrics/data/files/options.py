@@ -4,9 +4,12 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 from capmetrics._arguments import as_list, choice, flag, refuse, whole
+
+_YEAR = re.compile(r"\d{4}")
 
 
 def folded(name: object) -> str:
@@ -30,6 +33,9 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     day_first: bool | None = None
+    missing: Sequence[str | float] = ()
+    columns: Sequence[str] | None = None
+    variable: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -44,6 +50,34 @@ class Options:
             whole("header_row", self.header_row, 1)
         if self.day_first is not None:
             flag("day_first", self.day_first)
+        for mark in self.missing:
+            if isinstance(mark, bool) or not isinstance(mark, str | Real):
+                refuse("missing", "hold text or numbers, such as 'n.s.' or -999", mark)
+        for name in self.columns or ():
+            if not isinstance(name, str):
+                refuse("columns", "hold names, as text", name)
+
+    @cached_property
+    def missing_texts(self) -> list[str]:
+        return [str(mark).strip() for mark in self.missing]
+
+    def chosen(self, header: Sequence[Any]) -> list[Any] | None:
+        """The file's columns that must be read for `columns`, or None for all of them.
+
+        It is None also where `columns` names variables that only reshaping makes into columns.
+        """
+        if self.columns is None or is_eurostat(header[0]):
+            return None
+        wanted = [find_column(name, header) for name in self.columns]
+        if not set(wanted) <= set(header):
+            return None
+        needed = self.keys | set(map(folded, self.variable))
+        is_wide = self.time is not None and folded(self.time) not in map(folded, header)
+        if needed.intersection(map(folded, header)) - self.keys and not is_wide:
+            needed |= {folded(name) for name in header if re.match(r"(obs_)?value\b", folded(name))}
+        if is_wide and not any(_YEAR.search(str(name)) for name in wanted):
+            needed |= {folded(name) for name in header if _YEAR.search(str(name))}
+        return [name for name in header if name in wanted or folded(name) in needed]
 
     @cached_property
     def keys(self) -> set[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from capmetrics.data.files.numbers import STORED, Scan, scan
+from capmetrics.data.files.numbers import STORED, Scan, scan, scan_all
 
 Cell = str | float  # text is stripped, and empty where there is nothing
 Line = tuple[int, Sequence[Cell]]  # its number in the file, and its cells
@@ -36,11 +36,31 @@ def _scan_sheet(cells: list[Cell]) -> Scan:
     return Scan.of(values, spellings)
 
 
+class Scans:
+    """Each column's cells as numbers. One that is not `known` is scanned when it is first wanted."""
+
+    def __init__(self, width: int, make: Callable[[int], Scan], known: dict[int, Scan]) -> None:
+        self._width, self._make, self._known = width, make, known
+
+    def __getitem__(self, column: int) -> Scan:
+        if column not in self._known:
+            self._known[column] = self._make(column)
+        return self._known[column]
+
+    def __iter__(self) -> Iterator[Scan]:
+        return map(self.__getitem__, range(self._width))
+
+
+def scan_texts(texts: list[Any], wanted: Sequence[int]) -> Scans:
+    known = dict(zip(wanted, scan_all([texts[i] for i in wanted]), strict=True))
+    return Scans(len(texts), lambda column: scan(texts[column]), known)
+
+
 @dataclass(frozen=True)
 class Rows:
     numbers: NDArray[np.int64]  # in the file
     texts: list[Any]  # an Arrow array for each column, null where NA stood without quotation marks
-    scans: list[Scan]
+    scans: Scans
     irregular: dict[int, list[str]] = field(default_factory=dict)  # of another width, by number
 
     @classmethod
@@ -49,7 +69,7 @@ class Rows:
         return cls(
             np.array([number for number, _ in lines], np.int64),
             [pa.array([text_of(each) for each in cells], pa.string()) for cells in columns],
-            [_scan_sheet(cells) for cells in columns],
+            Scans(width, lambda column: _scan_sheet(columns[column]), {}),
         )
 
     def __len__(self) -> int:
@@ -60,10 +80,14 @@ class Rows:
         numbers = self.numbers[rows]
         chosen = rows if isinstance(rows, slice) else pa.array(rows)
         kept = np.intersect1d(numbers, list(self.irregular)).tolist() if self.irregular else []
+
+        def cut(column: int) -> Scan:
+            return Scan.of(self.scans[column].values[rows], self.scans[column].spellings[rows])
+
         return Rows(
             numbers,
             [each[rows] if chosen is rows else each.filter(chosen) for each in self.texts],
-            [Scan.of(each.values[rows], each.spellings[rows]) for each in self.scans],
+            Scans(len(self.texts), cut, {}),
             {number: self.irregular[number] for number in kept},
         )
 

@@ -5,6 +5,12 @@ import pandas as pd
 from capmetrics._messages import suggestion
 from capmetrics.data.files.grid import Table
 from capmetrics.data.files.options import find_column
+from capmetrics.data.layouts.periods import (
+    lengthen_stems,
+    one_frequency_across,
+    tidy_times,
+    unmark_header,
+)
 from capmetrics.data.layouts.reshape import (
     joined,
     lengthen,
@@ -42,16 +48,30 @@ def with_keys(table: Table, units: list[str], time: str | None) -> tuple[Table, 
 
 
 def one_row_a_period(
-    table: Table, unit: str | None, time: str | None, variable: list[str], least_times: int
+    table: Table,
+    unit: str | None,
+    time: str | None,
+    variable: list[str],
+    least_times: int,
+    freq: str | None,
 ) -> Table:
     """A table is wide if it has no column of times, and at least so many columns that are times."""
     frame, keys = table.frame, [name for name in (unit, time) if name is not None]
     if time is not None and time not in frame.columns:
-        if len(time_columns(frame)) < least_times:
-            return table
+        table = one_frequency_across(unmark_header(table), freq)
+        if len(time_columns(table.frame)) < least_times:
+            is_column = find_column(variable[0], frame.columns) in frame.columns
+            name = None if is_column or variable == ["value"] else variable[0]
+            long = lengthen_stems(table, time, name)
+            if long is None or not is_column:
+                return long or table
+            return one_row_a_period(long, unit, time, variable, least_times, freq)
         if len(variable) > 1:
             variable = [named_column(name, table, "variable") for name in variable]
         return lengthen(table, unit, time, [find_column(name, frame.columns) for name in variable])
+    if time is not None:
+        table = tidy_times(table, time, freq)
+        frame = table.frame
     if variable == ["value"] or not keys:
         return table
     if (
@@ -74,7 +94,6 @@ def advice_on_duplicates(frame: pd.DataFrame, keys: list[str]) -> str:
     if not (keys and set(keys) <= set(frame.columns) and frame.duplicated(keys).any()):
         return ""
     labels = splitting_columns(frame, keys)[:8]
-    return (
-        f". They differ in {labels}: name what tells them apart in variable, or add it to unit"
-        * bool(labels)
-    )
+    if not labels:
+        return ""
+    return f". They differ in {labels}: name what tells them apart in variable, or add it to unit"

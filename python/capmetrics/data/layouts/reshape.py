@@ -14,7 +14,16 @@ from capmetrics.errors import DataError
 
 # SDMX's names for what describes an observation or a series, and is not one of its keys.
 _FLAGS = ("obs_status", "obs_flag", "conf_status", "obs_conf")
-_UNITS = ("unit", "unit_measure", "unit_mult")
+_SCALES = (
+    "unit_mult",
+    "unit multiplier",
+    "scale",
+    "multiplier",
+    "scalar_factor",
+    "powercode",
+    "magnitude",
+)
+_UNITS = ("unit", "units", "unit_measure", "unit of measure", "uom", *_SCALES)
 _VALUES = ("obs_value", "value")
 _HELD = "\0"  # the name of the values between one shape and the next
 
@@ -58,6 +67,13 @@ def _steady(frame: pd.DataFrame, keys: list[str], names: list[str]) -> list[str]
     return [name for name, most in frame.groupby(keys)[names].nunique().max().items() if most <= 1]
 
 
+def _warn_of_units(variable: str, column: str, units: Sequence[str], kept_as: str) -> None:
+    warn(
+        f"{variable} is not in the same units in every row, and is not rescaled: {column} "
+        f"{' or '.join(units)}. The column {kept_as!r} has each row's"
+    )
+
+
 def lengthen(table: Table, unit: str | None, time: str, variable: list[str]) -> Table:
     """Years across the columns, to a row for each unit and year."""
     frame, times = table.frame, time_columns(table.frame)
@@ -68,6 +84,11 @@ def lengthen(table: Table, unit: str | None, time: str, variable: list[str]) -> 
             )
     labels = [name for name in frame if name not in times]
     if variable[0] not in labels:
+        for name in labels:
+            if _concept(name) in _SCALES and name != unit and frame[name].nunique() > 1:
+                _warn_of_units(variable[0], name, frame[name].dropna().astype(str).unique(), name)
+        if said := [table.descriptions[name] for name in times if name in table.descriptions]:
+            table.descriptions[variable[0]] = "; ".join(dict.fromkeys(said))
         return replace(table, frame=frame.melt(labels, times, time, variable[0]))
     return spread(
         replace(table, frame=frame.melt(labels, times, time, _HELD)), unit, time, variable, _HELD
@@ -82,19 +103,24 @@ def values_column(frame: pd.DataFrame, keys: list[str]) -> str | None:
     return named[0] if named else numeric[0] if len(numeric) == 1 else None
 
 
-def _describe(table: Table, names: pd.Series) -> None:
-    """SDMX keeps a series' units and an observation's flags beside it."""
+def _describe(table: Table, names: pd.Series, keys: list[str]) -> list[tuple[str, str, list[str]]]:
+    """Note the flags and units that stand beside the values.
+
+    Returns the variable, the column and the units, wherever a variable has more than one.
+    """
+    varying = []
     for column, values in table.frame.items():
         if _concept(column) in _FLAGS and (counts := values.value_counts()).size:
             listed = ", ".join(f"{count} {flag}" for flag, count in counts.items())
             table.notes.append(f"the values are flagged in {column}: {listed}")
-        if _concept(column) not in _UNITS:
+        if _concept(column) not in _UNITS or column in keys:
             continue
         for name, units in values.dropna().astype(str).groupby(names).unique().items():
             said = f"{column} {' or '.join(units)}"
             table.descriptions[name] = "; ".join(filter(None, [table.descriptions.get(name), said]))
             if len(units) > 1:
-                warn(f"{name} is not in the same units in every row, and is not rescaled: {said}")
+                varying.append((name, column, list(units)))
+    return varying
 
 
 def spread(
@@ -116,7 +142,7 @@ def spread(
     names = joined(frame, variable, "variable")
     if taken := set(names.unique()) & set(keys):
         raise DataError(f"the variable {shown(taken.pop())} has the name of the unit or the time")
-    _describe(table, names)
+    varying = _describe(table, names, keys)
     wide = (
         frame[keys]
         .assign(**{_HELD: frame[values], "\1": names})
@@ -133,6 +159,12 @@ def spread(
         if steady
         else wide.rename_axis(columns=None)
     )
-    if lost := sorted(str(name) for name in others if name not in steady):
+    for name, column, units in varying:
+        kept_as = column if column in steady else f"{name}_{column}"
+        if column not in steady:
+            wide[kept_as] = frame[names == name].set_index(keys)[column]
+        _warn_of_units(name, column, units, kept_as)
+    kept = {*steady, *(column for _, column, _ in varying)}
+    if lost := sorted(str(name) for name in others if name not in kept):
         table.notes.append(f"left out the columns {lost}, which differ by variable")
     return replace(table, frame=wide.reset_index())

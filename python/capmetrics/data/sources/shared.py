@@ -87,7 +87,7 @@ def years_across(
             [(number, [row[i] for i in years]) for number, row in body], len(years)
         )
         names = [f"{year} of sheet {sheet}" for year in years.values()]
-        numbers = typed_columns(names, partial(iter, [block]), Options())
+        numbers = typed_columns(names, range(len(names)), partial(iter, [block]), Options())
         for name, column in numbers.items():
             if column.dtype.kind not in "if":
                 raise DataError(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from capmetrics.estimate.inference import Quantity
 from capmetrics.estimate.parameters import Parameters, delta, delta_by_draw, standard_errors
 from capmetrics.estimate.problem import Estimate
 from capmetrics.report.summary import align, plain, supported
+from capmetrics.report.tables import html_rows
+from capmetrics.report.text import shown_as
 
 _KINDS = ("studentized", "symmetric", "percentile")
 _METHODS = {"units": "resampling units", "wild": "wild cluster", "block": "circular blocks"}
@@ -181,15 +184,11 @@ class Bootstrap:
             f"draws, {len(self.failures)} failed"
         )
         if self._null:
-            return "\n".join(
-                [
-                    heading,
-                    *(
-                        f"{name} = {value:g}: p = {self.pvalues[name]:.4f}"
-                        for name, value in self._null.items()
-                    ),
-                ]
-            )
+            tests = [
+                f"{name} = {value:g}: p = {self.pvalues[name]:.4f}"
+                for name, value in self._null.items()
+            ]
+            return shown_as("\n".join([heading, *tests]), None)
         table = pd.concat(
             [self.params, self.std_errors, self.conf_int(), self.conf_int(kind="percentile")],
             axis=1,
@@ -198,17 +197,15 @@ class Bootstrap:
             [str(name), *supported(row.tolist(), row["std_error"])]
             for name, row in table.iterrows()
         ]
-        return "\n".join(
-            [
-                heading,
-                *align(
-                    [
-                        ["", "estimate", "std. error", "95% studentized", "", "95% percentile", ""],
-                        *rows,
-                    ]
-                ),
-            ]
+        headings = ["", "estimate", "std. error", "95% studentized", "", "95% percentile", ""]
+        html = (
+            f"<p>{escape(heading)}</p><table><thead>{html_rows([headings], 'th')}</thead>"
+            f"<tbody>{html_rows(rows)}</tbody></table>"
         )
+        return shown_as("\n".join([heading, *align([headings, *rows])]), html)
 
     def __str__(self) -> str:
         return self.summary()
+
+    def __repr__(self) -> str:
+        return str(self.summary())

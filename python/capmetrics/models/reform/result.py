@@ -20,6 +20,7 @@ from capmetrics.report import page, reform_plots
 from capmetrics.report.briefing import Briefing
 from capmetrics.report.figures import Figure
 from capmetrics.report.frames import EstimateFrame
+from capmetrics.report.text import fragment
 
 TOTAL = "total"
 _LEFT_OUT = (
@@ -171,7 +172,7 @@ class TaxReform:
 
     def summary(self) -> str:
         """The findings, the table, the verdict and the assumptions, as text."""
-        return self._briefing().text()
+        return self._briefing().shown()
 
     def report(self, path: PathLike) -> None:
         """Write the summary and its plots as one self-contained HTML page.
@@ -206,7 +207,7 @@ class TaxReform:
             briefing.title,
             briefing.html("h1", "h2"),
             figures,
-            self._sample.store.notes,
+            self._sample.store.reading_notes(),
             f"tax_reform(panel, ..., {source})",
             path,
         )
@@ -222,4 +223,4 @@ class TaxReform:
         return f"<TaxReform: capital {_percent(self._table.loc[TOTAL, 'capital'])}, {self.status}>"
 
     def _repr_html_(self) -> str:
-        return f"<div>{self._briefing().html('h4', 'strong')}</div>"
+        return fragment(self._briefing().html("h4", "strong"))

@@ -1,0 +1,131 @@
+"""A panel of groups, from a panel of their members."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import Codes, Floats, refuse
+from capmetrics._core import Expr
+from capmetrics._messages import counted, warn
+from capmetrics.data import functions
+from capmetrics.data.functions import Call
+from capmetrics.data.groups import Grouping, groups
+from capmetrics.data.keys import build_store
+from capmetrics.data.layouts.reshape import joined
+from capmetrics.data.parser import Logs
+from capmetrics.data.store import Store, raw
+from capmetrics.data.variables import Scope, label
+
+
+class _Cells(Scope):
+    """Names outside every statistic, where there is one value for each cell."""
+
+    def __init__(self, cells: Store, members: Store, codes: Codes) -> None:
+        super().__init__(cells)
+        self.members = members
+        self.codes = codes  # each member's cell, or -1
+
+    def lookup(self, name: str, quoted: bool, argument: str) -> Expr:
+        if not self.store.has(name):
+            self.members.column(name, argument)  # refuses an unknown one
+            rule = "have each column inside a statistic, such as sum(x) or mean(x)"
+            refuse(argument, rule, name)
+        return super().lookup(name, quoted, argument)
+
+    def inside(self, call: Call, argument: str) -> Scope:
+        return _Members(self, call) if call.name in functions.STATISTICS else self
+
+
+class _Members(Scope):
+    """Names inside one outermost statistic, where there is a value for each row of the members."""
+
+    def __init__(self, cells: _Cells, outermost: Call) -> None:
+        super().__init__(cells.members)
+        self._cells, self._outermost = cells, outermost
+
+    def group_codes(self, call: Call, argument: str) -> Codes:
+        if call is self._outermost and not call.by:
+            return self._cells.codes
+        return super().group_codes(call, argument)
+
+    def compute(
+        self, call: Call, operands: list[Expr], logs: Logs, argument: str
+    ) -> tuple[Expr, Logs]:
+        if call is not self._outermost:
+            return super().compute(call, operands, logs, argument)
+        used = self._cells.codes >= 0
+        codes, found = (
+            self._cells.codes[used],
+            self.call_values(call, operands, logs, argument)[used],
+        )
+        by_cell: Floats = np.empty(self._cells.store.rows)
+        by_cell[codes] = found
+        if not np.array_equal(by_cell[codes], found, equal_nan=True):
+            refuse(
+                argument, "give one value for each cell, so its by= must not split them", call.text
+            )
+        return self._cells.data(by_cell), []
+
+
+def _groupings(store: Store, by: Grouping | None, keeps_time: bool) -> tuple[Any, ...]:
+    given = () if by is None else tuple(by) if isinstance(by, tuple | list) else (by,)
+    if not keeps_time:
+        return given
+    return tuple(
+        each for each in given if not (isinstance(each, str) and store.resolve(each) == store.time)
+    )
+
+
+def _cells_of(store: Store, by: Grouping | None, over_time: bool) -> tuple[Store, Codes]:
+    """A store with a row for each cell and only its keys, and the cell of each of the panel's rows."""
+    time: Hashable | None = None if over_time else store.time
+    groupings = _groupings(store, by, time is not None)
+    if not groupings and time is None:
+        return build_store(pd.DataFrame(index=[0]), None, None, 1, None), np.zeros(
+            store.rows, np.int32
+        )
+    names: list[Any] = [label(each, "group") for each in groupings]
+    periods = () if time is None else (store.layout.periods.astype(np.int64),)
+    codes, labels = groups(store, (*groupings, *map(store.restore, periods)), "by")
+    frame = pd.DataFrame({name: labels.get_level_values(i) for i, name in enumerate(names)})
+    for name, column in frame.items():  # an expression gives floats, though codes are whole
+        if column.dtype.kind == "f" and ((column % 1 == 0) & (column.abs() < 2**53)).all():
+            frame[name] = column.astype(np.int64)
+    unit = "_".join(names) or None
+    if len(names) > 1:
+        frame[unit] = joined(frame, names, "by")
+    if time is not None:
+        frame[time] = raw(pd.Series(store.calendar.labels(labels.get_level_values(-1).to_numpy())))
+    cells = build_store(frame, unit, time, 1 if time is None else store.calendar.step, None)
+    places = np.arange(cells.rows, dtype=np.int32) if cells.inverse is None else cells.inverse
+    return replace(cells, any_case=store.any_case), np.append(places, np.int32(-1))[codes]
+
+
+def collapse(
+    store: Store, columns: Mapping[str, str], by: Grouping | None, over_time: bool
+) -> Store:
+    if not (isinstance(columns, Mapping) and columns):
+        refuse("columns", "be a dict such as {'capital': 'sum(capital)'}", columns)
+    cells, codes = _cells_of(store, by, over_time)
+    if not cells.rows:
+        refuse("by", "be known in at least one row", by)
+    collapsed = {}
+    for name, text in columns.items():
+        argument = f"columns[{name!r}]"
+        if not (isinstance(name, str) and isinstance(text, str)):
+            refuse(argument, "be a name with an expression, such as 'sum(capital)'", text)
+        if name in cells.names:
+            refuse("columns", "not have the name of a group or of the time", name)
+        scope = _Cells(cells, store, codes)
+        (collapsed[name],) = scope.evaluate(
+            scope.read(f"`{text}`" if store.has(text) else text, argument)
+        )
+        scope.warn_of_logs()
+    notes = store.notes
+    if left_out := int(np.count_nonzero(codes < 0)):
+        notes += (f"collapse left out {counted(left_out, 'row')} whose group is missing",)
+        warn(notes[-1])
+    return replace(cells.with_columns(collapsed), notes=notes, source=store.source)

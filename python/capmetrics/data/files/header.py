@@ -1,0 +1,148 @@
+"""Finding a table's header, the names that it gives, and the rows of labels below it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from capmetrics._messages import counted, shown
+from capmetrics.data.files.numbers import Spelling, is_number, spelling
+from capmetrics.data.files.options import Options, folded, is_eurostat
+from capmetrics.data.files.rows import Cell, Line, text_of
+from capmetrics.data.timetext import is_time, unmarked
+from capmetrics.errors import DataError
+
+HEADER_SEARCH = 100  # lines
+_MOST_LABEL_ROWS = 3
+_SAMPLE = 20  # lines of data, from which a column is judged to hold numbers
+
+
+@dataclass(frozen=True)
+class Header:
+    position: int  # among the lines that are not empty
+    number: int  # in the file
+    cells: list[str]
+    names: list[str | None]  # a repeated one has a suffix
+    labels: list[list[str]]  # the rows of labels or units below it
+
+    @property
+    def last_position(self) -> int:
+        return self.position + len(self.labels)
+
+    def descriptions(self) -> dict[str, str]:
+        said = {
+            name: "; ".join(row[i] for row in self.labels if i < len(row) and row[i])
+            for i, name in enumerate(self.names)
+            if name is not None
+        }
+        return {name: text for name, text in said.items() if text}
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"the header names {cell!r} more than once, so column {i} is called {name!r}"
+            for i, (cell, name) in enumerate(zip(self.cells, self.names, strict=False), 1)
+            if name is not None and name != " ".join(cell.split())
+        ]
+        if self.labels:
+            notes.append(
+                f"read {counted(len(self.labels), 'line')} below the header as labels, which are "
+                "in descriptions"
+            )
+        return notes
+
+
+def _filled(cells: Sequence[Cell]) -> int:
+    return len(cells) - cells.count("")
+
+
+def find_header(lines: Sequence[Line], options: Options) -> int:
+    """The line that names most of the keys, or else the first as wide as the table."""
+    if not lines:
+        raise DataError("the file is empty")
+    if options.header_row is not None:
+        found = [i for i, (number, _) in enumerate(lines) if number == options.header_row]
+        if not found:
+            raise DataError(
+                f"header_row must be a row that is not empty; received {options.header_row}"
+            )
+        return found[0]
+    top = [cells for _, cells in lines[:HEADER_SEARCH]]
+    named = [len(options.keys & set(map(folded, filter(None, cells)))) for cells in top]
+    if max(named) > 0:
+        return max(range(len(top)), key=lambda i: (named[i], _filled(top[i]) > 1 + named[i], -i))
+    width = max(_filled(cells) for cells in top)
+    return next(
+        i
+        for i, cells in enumerate(top)
+        if _filled(cells) > width / 2 and (_filled(cells) > 1 or width == 1)
+    )
+
+
+def _names(cells: list[str], number: int) -> list[str | None]:
+    names: list[str | None] = [" ".join(cell.split()) or None for cell in cells]
+    taken, seen = set(map(folded, names)), Counter[str]()
+    for i, name in enumerate(names):
+        if name is None:
+            continue
+        seen[name] += 1
+        if seen[name] == 1:
+            continue
+        # A year with a suffix would leave its series, and two equal numbers suggest a row of data.
+        if is_number(name) or is_time(name):
+            raise DataError(
+                f"the header in row {number} names {shown(name)} twice. If that row is not the "
+                "header, pass header_row"
+            )
+        while folded(f"{name}_{seen[name]}") in taken:
+            seen[name] += 1
+        names[i] = f"{name}_{seen[name]}"
+    while names[-1] is None:
+        names.pop()
+    return names
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_time(cell) or unmarked(cell) is not None
+
+
+def _is_label_row(
+    header: list[str], row: list[str], data: list[list[str]], options: Options
+) -> bool:
+    """Whether a row has words where the data have numbers, and cannot be a row of data itself."""
+    if 2 * sum(map(_is_value, row)) >= _filled(row):
+        return False
+    words = []
+    for i, cell in enumerate(row[: len(header)]):
+        below = [each[i] for each in data if i < len(each) and spelling(each[i]) > Spelling.MISSING]
+        is_word = spelling(cell) == Spelling.TEXT and not _is_value(cell)
+        if is_word and cell not in options.missing_texts and below and all(map(_is_value, below)):
+            words.append((i, cell))
+    if len(words) <= sum(map(_is_value, row)):
+        return False
+    keys = {
+        folded(name): cell for name, cell in zip(header, row + [""] * len(header), strict=False)
+    }
+    if options.time is not None and folded(options.time) in keys:
+        return not _is_value(keys[folded(options.time)])
+    if any(keys.get(key) == "" for key in options.keys):
+        return True
+    # With no time to go by, "n.s., n.s." may be data. Labels differ from one another.
+    texts = [cell for i, cell in words if not options.is_text(header[i])]
+    return len(set(texts)) > 1 and not any(map(_is_value, row))
+
+
+def _label_rows(header: list[str], below: list[list[str]], options: Options) -> list[list[str]]:
+    for count in range(min(_MOST_LABEL_ROWS, len(below) - 1), 0, -1):
+        rows, data = below[:count], below[count:]
+        if all(row != header and _is_label_row(header, row, data, options) for row in rows):
+            return rows
+    return []
+
+
+def read_header(lines: Sequence[Line], options: Options) -> Header:
+    position = find_header(lines, options)
+    cells, *below = (
+        [text_of(cell) for cell in line[1]] for line in lines[position : position + _SAMPLE]
+    )
+    number = lines[position][0]
+    labels = [] if is_eurostat(cells[0]) else _label_rows(cells, below, options)
+    return Header(position, number, cells, _names(cells, number), labels)

@@ -1,0 +1,117 @@
+"""The functions of an expression that act on data alone: by row, by group and by unit.
+
+They take and give one float for each row of a panel, in its sorted order.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from capmetrics._arguments import Codes, Floats, refuse
+from capmetrics.data.store import Store, unit_codes
+
+
+class Call(NamedTuple):
+    """One use of a function in an expression, apart from its operands."""
+
+    name: str
+    text: str  # as it was written
+    setting: float | str = 0.0  # the quantile, the share or the time
+    by: tuple[str, ...] = ()
+
+
+def _choose(chosen: Floats, condition: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, chosen, otherwise))
+
+
+def _fill(values: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+BY_ROW: dict[str, Callable[..., Floats]] = {
+    "//": np.floor_divide,
+    "%": np.mod,
+    "if": _choose,
+    "floor": np.floor,
+    "minimum": lambda *operands: reduce(np.minimum, operands),
+    "maximum": lambda *operands: reduce(np.maximum, operands),
+    "missing": lambda values: np.isnan(values).astype(np.float64),
+    "fill": _fill,
+}
+STATISTICS = ("mean", "sum", "count", "sd", "median", "quantile", "min", "max")
+BY_GROUP = (*STATISTICS, "winsorize")
+BY_UNIT = ("at", "interpolate")
+
+
+def _statistic(name: str, values: Floats, codes: Codes, fraction: float = 0.5) -> Floats:
+    """Each row gets its group's statistic."""
+    grouped = pd.Series(values, copy=False).groupby(codes, sort=False)
+    if name == "quantile":
+        found = grouped.transform("quantile", fraction)
+    elif name == "sum":
+        found = grouped.transform("sum", min_count=1)
+    else:
+        found = grouped.transform("std" if name == "sd" else name)
+    return found.to_numpy(np.float64)
+
+
+def _weighted_mean(values: Floats, weights: Floats, codes: Codes, argument: str) -> Floats:
+    if (weights < 0).any():
+        refuse(argument, "have no negative weights in a mean", np.nanmin(weights))
+    weights = np.where(np.isnan(values), np.nan, weights)
+    return _statistic("sum", weights * values, codes) / _statistic("sum", weights, codes)
+
+
+def by_group(call: Call, operands: Sequence[Floats], codes: Codes, argument: str) -> Floats:
+    """Missing values are skipped. A row whose group is missing, with a code of -1, gets none."""
+    values, *weights = operands
+    fraction = float(call.setting)
+    if weights:
+        found = _weighted_mean(values, weights[0], codes, argument)
+    elif call.name == "winsorize":
+        # An infinite value is a tail like any other, but it would make the quantile beside it NaN.
+        finite = np.clip(values, -np.finfo(float).max / 4, np.finfo(float).max / 4)
+        lower, upper = (_statistic("quantile", finite, codes, q) for q in (fraction, 1 - fraction))
+        clipped = np.clip(finite, lower, upper)
+        beyond = abs(clipped) > np.max(abs(values), where=np.isfinite(values), initial=0)
+        found = np.where(beyond, np.copysign(np.inf, clipped), clipped)
+    else:
+        found = _statistic(call.name, values, codes, fraction)
+    return np.where(codes < 0, np.nan, found)
+
+
+def _at(store: Store, values: Floats, time: float | str, argument: str) -> Floats:
+    label = int(time) if not isinstance(time, str) and time == int(time) else time
+    first, last = store.calendar.window(label, label, argument)
+    ends = store.period_labels()[[0, -1]]
+    if first != last or not 0 <= first < store.layout.span:
+        refuse(
+            f"the time of at() in {argument}",
+            f"be one period of the panel, from {ends[0]} to {ends[1]}",
+            label,
+            "Write a quarter or a month as text, such as '2017Q1'" if store.calendar.freq else "",
+        )
+    units, then = unit_codes(store.layout), store.layout.periods == first
+    by_unit = np.full(store.layout.units, np.nan)
+    by_unit[units[then]] = values[then]
+    return by_unit[units]
+
+
+def _interpolate(store: Store, values: Floats) -> Floats:
+    periods, absent = store.layout.periods, np.isnan(values)
+    known = pd.DataFrame({"value": values, "period": np.where(absent, np.nan, periods)})
+    grouped = known.groupby(unit_codes(store.layout), sort=False)
+    before, after = grouped.ffill(), grouped.bfill()
+    progress = (periods - before["period"]) / (after["period"] - before["period"])
+    between = before["value"] + progress * (after["value"] - before["value"])
+    return np.where(absent, between, values)
+
+
+def by_unit(call: Call, values: Floats, store: Store, argument: str) -> Floats:
+    store.need_time(f"{call.name}() in {argument}")
+    if call.name == "at" and store.rows:
+        return _at(store, values, call.setting, argument)
+    return _interpolate(store, values)

@@ -1,0 +1,84 @@
+"""Some of a panel's rows, or some of its columns, as a store of their own."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import Codes, refuse
+from capmetrics._messages import counted, shown, warn
+from capmetrics.data.store import Part, Store, reorder
+from capmetrics.data.variables import Variable, values
+from capmetrics.errors import DataError
+
+
+def _keys_of_rows(store: Store, rows: Codes) -> Store:
+    """The store with its layout, labels and order cut down to these sorted rows, but not its columns."""
+    layout = store.layout.subset(rows)
+    units = np.searchsorted(store.layout.offsets, rows[layout.offsets[:-1]], side="right") - 1
+    places, order, inverse = rows, None, None
+    if store.order is not None:
+        inverse = np.argsort(store.order[rows]).astype(np.int32)
+        places, order = store.order[rows][inverse], _core.invert_order(inverse)
+    return replace(
+        store,
+        layout=layout,
+        unit_labels=store.unit_labels[units],
+        index=store.index[places],
+        order=order,
+        inverse=inverse,
+    )
+
+
+def as_part(part: Part) -> Store:
+    return replace(_keys_of_rows(part.whole, part.rows), columns=part, part=part)
+
+
+def subset(store: Store, condition: Variable, argument: str) -> Store:
+    holds = values(store, condition, argument)
+    unknown = np.isnan(holds)
+    if (other := ~unknown & (holds != 0) & (holds != 1)).any():
+        refuse(argument, "be true or false in each row, as 'year >= 1990' is", holds[other][0])
+    rows = np.flatnonzero(holds == 1).astype(np.int32)
+    if not rows.size:
+        raise DataError(
+            f"{argument} must hold in at least one row, but {shown(condition)} is false in "
+            f"{counted(store.rows - unknown.sum(), 'row')} and missing in {unknown.sum()}"
+        )
+    notes = store.notes
+    if unknown.any():
+        notes += (f"left out {counted(unknown.sum(), 'row')} where {shown(condition)} is missing",)
+        warn(notes[-1])
+    kept = _keys_of_rows(store, rows)
+    first, calendar = int(kept.layout.periods.min()), store.calendar
+    return replace(
+        kept,
+        layout=_core.Panel(kept.layout.offsets, kept.layout.periods - np.int32(first)),
+        calendar=replace(calendar, origin=calendar.origin + first * calendar.step),
+        columns={name: reorder(column, rows) for name, column in store.columns.items()},
+        notes=notes,
+    )
+
+
+def select_columns(store: Store, wanted: Sequence[Hashable]) -> Store:
+    """The keys stay. Text that names no column is an expression, which gives a column of that name."""
+    chosen: dict[Any, Any] = {}
+    for name in wanted:
+        if isinstance(name, str) and not store.has(name):
+            chosen[name] = values(store, name, "the list of columns")
+        else:
+            chosen[store.resolve(name)] = store.column(name, "the list of columns")
+    keys = [name for name in store.names if name in (store.unit, store.time)]
+    names = tuple(dict.fromkeys([*keys, *chosen]))
+    columns = {name: each for name, each in chosen.items() if name not in (store.unit, store.time)}
+    if store.time in store.columns:  # dates keep their days
+        columns[store.time] = store.columns[store.time]
+    return replace(
+        store,
+        names=names,
+        columns=columns,
+        descriptions={name: text for name, text in store.descriptions.items() if name in names},
+        stata={name: about for name, about in store.stata.items() if name in names},
+    )

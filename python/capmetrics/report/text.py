@@ -1,0 +1,27 @@
+"""Text that a notebook shows as a table."""
+
+from html import escape
+
+
+def fragment(html: str) -> str:
+    """HTML for a notebook, which must not take a $ in a name for mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+class Shown(str):
+    """A string like any other, except that a prompt shows its lines and a notebook its table."""
+
+    _html: str | None = None
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return fragment(self._html or f"<pre>{escape(self)}</pre>")
+
+
+def shown_as(text: str, html: str | None) -> Shown:
+    """Without `html`, a notebook shows the text as it is laid out."""
+    shown = Shown(text)
+    shown._html = html
+    return shown
