@@ -33,6 +33,7 @@ nav:
       - Linear regression: models/linear.md
       - Nonlinear least squares and CES: models/nonlinear.md
       - Your own equations: models/gmm.md
+      - One fit for each group: groups.md
   - Trust:
       - Verdicts: verdicts.md
       - Inference: inference.md

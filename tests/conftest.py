@@ -33,3 +33,12 @@ def us_industries(data):
 @pytest.fixture
 def us_manufacturing(data):
     return cm.read_panel(data / "tidy/us_manufacturing.csv.gz", unit="industry", time="year")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, name="t.csv", reader=cm.read_panel, **options):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return reader(tmp_path / name, **options)
+
+    return read

@@ -2,11 +2,12 @@ import io
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from distributed import LocalCluster
-from support import close, printed, quiet
+from support import close, printed, quiet, ragged
 
 import capmetrics as cm
 from capmetrics.cli import main
@@ -206,3 +207,46 @@ def test_every_command_has_help_and_runs_as_a_program(run):
         check=False,
     )
     assert (done.returncode, "Traceback" in done.stderr) == (2, False)
+
+
+@pytest.fixture
+def sectors(tmp_path, monkeypatch):
+    """Sector 2 has one row, and y is 2 x in sector 0 and 3 x in sector 1."""
+    monkeypatch.chdir(tmp_path)
+    frame = (
+        ragged(4, "x", "e", missing=0)
+        .eval("sector = id % 2")
+        .eval("y = (2 + sector) * x + e / 1e6")
+    )
+    frame.iloc[0, -2:] = [2, -999]
+    frame.to_csv("plants.csv", index=False)
+    return frame
+
+
+KEYS = ["plants.csv", "--unit", "id", "--time", "year"]
+
+
+def test_a_fit_by_group_lists_the_group_that_failed(sectors):
+    fit = ["fit", "linear", *KEYS, "--outcome", "y", "--regressors", "x", "--missing", "-999"]
+    assert main([*fit, "--by", "sector", "--output", "t.csv", "--report", "r.html"]) == 3
+    table = pd.read_csv("t.csv").set_index(["sector", "parameter"])
+    close(table.xs("x", level=1)["estimate"], [2, 3], 1e-5)
+    assert table.loc[2, "status"].item() == "failed"
+    assert "plants.csv" in Path("r.html").read_text(encoding="utf-8")
+    assert main([*fit, "--where", "sector == 1", "--report", "r.html"]) == 0
+    assert "plants.csv" in Path("r.html").read_text(encoding="utf-8")
+
+
+def test_stock_writes_the_rows_where_a_condition_holds(sectors, capsys):
+    stock = ["stock", *KEYS, "--deflator", "1", "--depreciation", "0.1", "--output", "k.csv"]
+    assert main([*stock, "--investment", "fill(x, 0)"]) == 0
+    whole = pd.read_csv("k.csv")
+    assert main([*stock, "--investment", "x", "--where", "year >= 2000"]) == 0
+    close(pd.read_csv("k.csv")["capital"], whole.query("year >= 2000")["capital"])
+    assert main([*stock, "--investment", "x", "--deflator", "id - 1", "--where", "id > 1"]) == 0
+    assert len(pd.read_csv("k.csv")) == len(whole.query("id > 1"))
+    capsys.readouterr()
+    assert main([*stock, "--investment", "plant=x"]) == 2
+    message = capsys.readouterr().err
+    assert "--net-plant" in message
+    assert "dict" not in message

@@ -43,7 +43,7 @@ def test_values(text, expected):
         ("(lambda: 1)()", "may hold only"),
         ("[x for x in x]", "may hold only"),
         ("'text'", "may hold only"),
-        ("x // 2", "may hold only"),
+        ("x @ 2", "may hold only"),
         ("x ^ 2", r"\*\*"),
         ("x # + 1", "backticks"),
         ("lag(x, 1.5)", "whole number"),

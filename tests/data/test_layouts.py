@@ -13,15 +13,6 @@ from support import close, printed, refuses, warns
 import capmetrics as cm
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, name="t.csv", reader=cm.read_panel, **options):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return reader(tmp_path / name, **options)
-
-    return read
-
-
 def texts(column):
     return column.fillna("absent").tolist()
 

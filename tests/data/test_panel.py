@@ -155,7 +155,7 @@ def test_a_finer_series_is_averaged_over_complete_periods_only():
     months = pd.DataFrame(
         {"month": pd.period_range("2001-01", periods=18, freq="M"), "oil": np.arange(18.0)}
     )
-    with warns("no complete period for 1 row"):
+    with warns("1 row found no complete period"):
         close(series(x=[1, 2]).join(cm.Panel(months, time="month"))["oil"], [5.5, NAN])
 
 

@@ -134,14 +134,16 @@ def test_statistics_canada_with_members_as_columns(tmp_path):
     assert panel["is_aggregate"].tolist() == [True, True, False, False]
     assert panel.descriptions["capital_expenditures"] == "Dollars, millions"
     (tmp_path / "t.csv").write_text("\n".join([*lines, "Total,,,,,,64"]))
-    with refuses("data row 9, dated Total"):
+    assert "1 line of averages, totals" in cm.sources.read_statcan(tmp_path / "t.csv").notes[0]
+    (tmp_path / "t.csv").write_text("\n".join([*lines, "2020,,,,,,64"]))
+    with refuses("data row 9, dated 2020"):
         cm.sources.read_statcan(tmp_path / "t.csv")
 
 
 def test_fred_joins_a_yearly_panel(data):
     oil = cm.sources.read_fred(data / "official/WTISPLC.csv", name="oil")
     raw = pd.read_csv(data / "official/WTISPLC.csv")
-    with warns("no complete period for 1 row"):
+    with warns("1 row found no complete period"):
         joined = cm.Panel(pd.DataFrame({"year": [1974, 2018]}), time="year").join(oil)
     close(joined["oil"], [raw.loc[raw["DATE"].str.startswith("1974"), "WTISPLC"].mean(), np.nan])
 

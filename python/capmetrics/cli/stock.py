@@ -15,7 +15,8 @@ from capmetrics.cli import flags
 from capmetrics.cli.flags import BY_ASSET, NUMBER, TEXT, VARIABLE, WHOLE
 from capmetrics.data.files.writing import as_csv
 from capmetrics.data.panel import Panel, panel_of, store_of
-from capmetrics.data.selection import subset
+from capmetrics.data.selection import as_part, rows_where, subset, whole_units
+from capmetrics.data.store import Part
 from capmetrics.estimate.export import write_table
 from capmetrics.measure.inventory import capital_accounts, perpetual_inventory
 from capmetrics.measure.replacement import replacement_value
@@ -50,7 +51,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument(
         "--where",
         metavar="EXPR",
-        help="keep only the rows where this holds; the stock is built from those rows alone",
+        help="write only the rows where this holds; a unit's stock still builds on its earlier rows",
     )
     timing = {
         "help": (
@@ -134,11 +135,12 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
 def run(options: argparse.Namespace) -> int:
     build = _chosen_stock(options)
     panel = flags.read(options)
-    if options.where is not None:
-        kept = panel_of(subset(store_of(panel), options.where, "--where"))
-        print(f"note: --where kept {len(kept)} of {counted(len(panel), 'row')}", file=sys.stderr)
-        panel = kept
-    stock = build(panel)
+    if options.where is None:
+        stock = build(panel)
+    else:
+        store = store_of(panel)
+        rows, _ = rows_where(store, options.where, "--where")
+        stock = build(panel_of(as_part(Part(store, whole_units(store, rows), {}, options.where))))
     stock = stock.rename(
         columns=lambda name: (
             options.name
@@ -155,6 +157,9 @@ def run(options: argparse.Namespace) -> int:
             )
     for name, column in stock.items():
         panel[name] = column
+    if options.where is not None:
+        print(f"note: --where kept {len(rows)} of {counted(len(panel), 'row')}", file=sys.stderr)
+        panel = panel_of(subset(store_of(panel), rows))
     flags.deliver(
         options,
         lambda: as_csv(panel.frame).rstrip("\n"),

@@ -14,7 +14,7 @@ from capmetrics.data.display import as_arrow, as_html, first_rows, shape
 from capmetrics.data.groups import Grouping
 from capmetrics.data.joining import join_stores
 from capmetrics.data.keys import as_frame, build_store
-from capmetrics.data.selection import select_columns, subset
+from capmetrics.data.selection import rows_where, select_columns, subset
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, label, values
 
@@ -134,7 +134,7 @@ class Panel:
             >>> panel.subset("year > 2001")
             <Panel: 2 rows, 1 column, 'year' from 2002 to 2003>
         """
-        return panel_of(subset(self._store, condition, "condition"))
+        return panel_of(subset(self._store, *rows_where(self._store, condition, "condition")))
 
     def head(self, n: int = 5) -> pd.DataFrame:
         """The first rows, in the original order.
@@ -193,7 +193,7 @@ class Panel:
                 kind != "string" and not isinstance(name, list | pd.Index)
             )
             if is_mask:
-                return panel_of(subset(self._store, name, "the mask"))
+                return panel_of(subset(self._store, *rows_where(self._store, name, "the mask")))
             return panel_of(select_columns(self._store, list(name)))
         if isinstance(name, slice) or not isinstance(name, Hashable):
             refuse("a panel's key", "be a name, an expression, a list of them or a mask", name)

@@ -32,11 +32,21 @@ def _keys_of_rows(store: Store, rows: Codes) -> Store:
     )
 
 
+def whole_units(store: Store, rows: Codes) -> Codes:
+    """Every row of the units that have one of these rows, since lags and stocks reach beyond them."""
+    offsets = store.layout.offsets
+    units = np.unique(np.searchsorted(offsets, rows, side="right") - 1)
+    sizes = offsets[units + 1] - offsets[units]
+    shifts = np.repeat(offsets[units] - np.cumsum(sizes) + sizes, sizes)
+    return (np.arange(sizes.sum()) + shifts).astype(np.int32)
+
+
 def as_part(part: Part) -> Store:
     return replace(_keys_of_rows(part.whole, part.rows), columns=part, part=part)
 
 
-def subset(store: Store, condition: Variable, argument: str) -> Store:
+def rows_where(store: Store, condition: Variable, argument: str) -> tuple[Codes, tuple[str, ...]]:
+    """The sorted rows where a condition holds, and a note if it is missing in others."""
     holds = values(store, condition, argument)
     unknown = np.isnan(holds)
     if (other := ~unknown & (holds != 0) & (holds != 1)).any():
@@ -47,10 +57,14 @@ def subset(store: Store, condition: Variable, argument: str) -> Store:
             f"{argument} must hold in at least one row, but {shown(condition)} is false in "
             f"{counted(store.rows - unknown.sum(), 'row')} and missing in {unknown.sum()}"
         )
-    notes = store.notes
-    if unknown.any():
-        notes += (f"left out {counted(unknown.sum(), 'row')} where {shown(condition)} is missing",)
-        warn(notes[-1])
+    if not unknown.any():
+        return rows, ()
+    note = f"left out {counted(unknown.sum(), 'row')} where {shown(condition)} is missing"
+    warn(note)
+    return rows, (note,)
+
+
+def subset(store: Store, rows: Codes, notes: tuple[str, ...] = ()) -> Store:
     kept = _keys_of_rows(store, rows)
     first, calendar = int(kept.layout.periods.min()), store.calendar
     return replace(
@@ -58,7 +72,7 @@ def subset(store: Store, condition: Variable, argument: str) -> Store:
         layout=_core.Panel(kept.layout.offsets, kept.layout.periods - np.int32(first)),
         calendar=replace(calendar, origin=calendar.origin + first * calendar.step),
         columns={name: reorder(column, rows) for name, column in store.columns.items()},
-        notes=notes,
+        notes=(*store.notes, *notes),
     )
 
 

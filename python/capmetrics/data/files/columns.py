@@ -215,7 +215,7 @@ def _numbers(column: _Column, mark: str, find: _Find) -> Any:
         cell, row = find(column.rows_with(*unfit))
         raise DataError(
             f"column {column.name!r} holds numbers, but row {row} has {cell}, which is not one with "
-            f"the decimal mark {mark!r}. If it stands for a missing value, name it in missing. Else "
+            f"the decimal mark {mark!r}. If it stands for a missing value, give it as missing=. Else "
             "correct it, or list the column in text_columns"
         )
     return column.as_numbers(mark)

@@ -12,7 +12,7 @@ from capmetrics._arguments import Codes, Floats, refuse
 from capmetrics._messages import collecting, counted
 from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.panel import panel_of
-from capmetrics.data.selection import as_part
+from capmetrics.data.selection import as_part, whole_units
 from capmetrics.data.store import Part, Store, reorder
 from capmetrics.data.variables import Variable, label, values
 from capmetrics.errors import DataError, EstimationError
@@ -79,12 +79,8 @@ class Split:
         return " and ".join([*tests, f"({self.where_text})"] if self.where_text else tests)
 
     def part(self, number: int) -> Part:
-        """Every row of the group's units, since lags and stocks reach beyond the group's own rows."""
-        offsets = self.store.layout.offsets
-        units = np.unique(np.searchsorted(offsets, self.members[number], side="right") - 1)
-        sizes = offsets[units + 1] - offsets[units]
-        rows = np.arange(sizes.sum()) + np.repeat(offsets[units] - np.cumsum(sizes) + sizes, sizes)
-        return Part(self.store, rows.astype(np.int32), self.shared, self.condition(number))
+        rows = whole_units(self.store, self.members[number])
+        return Part(self.store, rows, self.shared, self.condition(number))
 
     def mask(self, number: int, part: Part) -> Floats:
         members, mask = self.members[number], np.zeros(len(part.rows))

@@ -128,6 +128,9 @@ class MonteCarlo:
             )
         return "\n".join(lines)
 
+    def __repr__(self) -> str:
+        return str(self)
+
 
 def replicate(
     simulate: Callable[..., Economy],
