@@ -1,5 +1,7 @@
 cmake_minimum_required(VERSION 3.21)
-project(capmetrics VERSION 0.2.0 LANGUAGES CXX)
+file(READ python/capmetrics/_version.py version_file)
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_file}")
+project(capmetrics VERSION ${version} LANGUAGES CXX)
 
 option(CAPMETRICS_PYTHON "Build the Python extension modules instead of the library" OFF)
 option(CAPMETRICS_TESTS "Build the C++ tests" OFF)
@@ -11,8 +13,8 @@ endif()
 
 find_package(Eigen3 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
 # The vector kernels use Eigen::internal, which any other release may change.
-if(Eigen3_VERSION VERSION_LESS 3.4 OR Eigen3_VERSION VERSION_GREATER_EQUAL 3.5)
-  message(FATAL_ERROR "capmetrics needs Eigen 3.4; found ${Eigen3_VERSION}")
+if(NOT Eigen3_VERSION MATCHES "^(3\\.4|5)\\.")
+  message(FATAL_ERROR "capmetrics needs Eigen 3.4 or 5; found ${Eigen3_VERSION}")
 endif()
 find_package(Threads REQUIRED)
 include(GNUInstallDirs)

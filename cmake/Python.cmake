@@ -1,7 +1,21 @@
-find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+if(CMAKE_CROSSCOMPILING AND DEFINED PYTHON_MODULE_EXTENSION)
+  # The target's Python cannot be run here, so its headers and the modules' suffix are given.
+  find_package(Python REQUIRED COMPONENTS Development.Module)
+  set(PYBIND11_USE_CROSSCOMPILING ON)
+  set(PYTHON_IS_DEBUG OFF)
+  set(PYTHON_MODULE_DEBUG_POSTFIX "")
+else()
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+endif()
 find_package(pybind11 CONFIG REQUIRED)
 
 set(CAPMETRICS_ISA all CACHE STRING "all, for a wheel; or native, for this machine's processor alone")
+
+if(MSVC)
+  set(CAPMETRICS_AVX2_FLAG /arch:AVX2)
+elseif(NOT DEFINED CAPMETRICS_AVX2_FLAG)
+  set(CAPMETRICS_AVX2_FLAG -march=x86-64-v3)
+endif()
 
 include(CheckCXXSourceCompiles)
 include(CheckCXXSourceRuns)
@@ -52,7 +66,7 @@ foreach(isa IN LISTS instruction_sets)
   capmetrics_add_library(core_${isa} STATIC ${capmetrics_sources})
   target_link_libraries(core_${isa} PRIVATE Eigen3::Eigen)
   if(isa STREQUAL avx2)
-    target_compile_options(core_avx2 PRIVATE $<IF:$<CXX_COMPILER_ID:MSVC>,/arch:AVX2,-march=x86-64-v3>)
+    target_compile_options(core_avx2 PRIVATE ${CAPMETRICS_AVX2_FLAG})
   endif()
   if(instruction_sets STREQUAL "baseline;avx2")
     # Two builds keep two processors busy already. The one for old machines does without -O3's unrolling.

@@ -4,7 +4,9 @@ function(capmetrics_configure target)
     CXX_EXTENSIONS OFF CXX_SCAN_FOR_MODULES OFF POSITION_INDEPENDENT_CODE ON
     CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   if(MSVC)
-    target_compile_options(${target} PRIVATE /W3 /bigobj /permissive-)
+    target_compile_options(${target} PRIVATE /W3 /bigobj /permissive- /utf-8)
+    # Otherwise std::mutex crashes against an older runtime, which another package may have loaded.
+    target_compile_definitions(${target} PRIVATE _DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR)
   else()
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic
       $<$<BOOL:${CAPMETRICS_WERROR}>:-Werror>)

@@ -1,6 +1,14 @@
-"""Set up a virtual environment in this checkout, and run the demo, the tests or the benchmarks.
+"""Set up a virtual environment in this checkout, and run one job in it.
 
-It needs only Python and a C++20 compiler. Further arguments go to the demo or to pytest.
+    demo        simulated accounts to an estimate
+    test        every test, C++ and Python
+    pytest      the Python tests alone, built for this processor alone
+    coverage    the same, with the share of the Python lines that they run
+    bench       the benchmarks
+    wheel       a wheel in dist/ that can be handed out
+    platforms   tests for other systems, and for the lowest and newest dependencies
+
+It needs only Python and a C++20 compiler. Further arguments go to the job.
 """
 
 import argparse
@@ -18,19 +26,23 @@ ENVIRONMENT = ROOT / ".venv"
 TOOLS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 BUILD = ROOT / "build"
 STAMP = ENVIRONMENT / "installed.txt"  # a line for each install that is still current
+WORKERS = min(os.cpu_count() or 1, 4)
 SOURCES = ("pyproject.toml", "CMakeLists.txt", "cmake/*", "cpp/**/*.?pp", "python/*/_version.py")
 
 
 class Job(NamedTuple):
     extra: str
-    instruction_sets: str  # "all", or "native" for this processor's alone
+    instruction_sets: str  # "all"; "native" for this processor's alone; "" if it builds by itself
 
 
 JOBS = {
     "demo": Job("", "native"),
     "pytest": Job("test", "native"),
     "test": Job("test", "all"),
+    "coverage": Job("test", "native"),
     "bench": Job("bench", "all"),
+    "wheel": Job("platforms", ""),
+    "platforms": Job("platforms", ""),
 }
 
 
@@ -98,6 +110,8 @@ def install(job: Job) -> None:
     print("Installing what capmetrics needs", flush=True)
     # Apart from capmetrics, because a package that comes as source needs its build isolated.
     run(*pip, "--quiet", *settings["build-system"]["requires"], "cmake>=3.21", "ninja", *needed)
+    if not job.instruction_sets:
+        return
     print("Building capmetrics", flush=True)
     STAMP.unlink(missing_ok=True)
     run_showing_steps(
@@ -117,35 +131,38 @@ def build_and_test(source: Path, folder: Path, *options: str) -> None:
     query = "import sysconfig; print(sysconfig.get_path('purelib'))"
     packages = subprocess.check_output([TOOLS / "python", "-c", query], text=True).strip()
     prefixes = f"-DCMAKE_PREFIX_PATH={packages};{BUILD / 'installed'}"
+    # On Windows, CMake's own choice finds Visual Studio outside a developer prompt. Ninja does not.
+    generator, quiet = ([], []) if os.name == "nt" else (["-G", "Ninja"], ["--", "--quiet"])
+    run("cmake", "-S", source, "-B", folder, *generator, "--log-level=WARNING", prefixes, *options)
     run(
-        "cmake",
-        "-S",
-        source,
-        "-B",
-        folder,
-        "-G",
-        "Ninja",
-        "--log-level=WARNING",
-        prefixes,
-        *options,
+        "cmake", "--build", folder, "--config", "Release", "--parallel", os.cpu_count() or 1, *quiet
     )
-    run("cmake", "--build", folder, "--parallel", os.cpu_count() or 1, "--", "--quiet")
-    run("ctest", "--test-dir", folder, "--output-on-failure", "--no-tests=error")
+    run("ctest", "--test-dir", folder, "-C", "Release", "--output-on-failure", "--no-tests=error")
 
 
 def test_cpp() -> None:
     """The library's own tests, then the example against the installed library."""
     build_and_test(ROOT, BUILD / "library", "-DCAPMETRICS_TESTS=ON")
-    run("cmake", "--install", BUILD / "library", "--prefix", BUILD / "installed")
+    run(
+        "cmake",
+        "--install",
+        BUILD / "library",
+        "--config",
+        "Release",
+        "--prefix",
+        BUILD / "installed",
+    )
     build_and_test(ROOT / "cpp/example", BUILD / "example")
     version = subprocess.check_output([TOOLS / "capmetrics", "--version"], text=True)
     if "avx2" in version:
-        flags = "/arch:AVX2" if os.name == "nt" else "-march=x86-64-v3"
+        flags = "/arch:AVX2 /EHsc" if os.name == "nt" else "-march=x86-64-v3"
         build_and_test(ROOT / "cpp/example", BUILD / "example-avx2", f"-DCMAKE_CXX_FLAGS={flags}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("job", choices=JOBS)
     options, rest = parser.parse_known_args()
     if sys.version_info < (3, 11):  # noqa: UP036
@@ -157,9 +174,25 @@ def main() -> None:
         run("python", "bench/run.py", *rest)
     elif options.job == "pytest":
         run("python", "-m", "pytest", "-q", *rest)
+    elif options.job == "coverage":
+        run(
+            "python",
+            "-m",
+            "pytest",
+            "-q",
+            "-n",
+            WORKERS,
+            "--cov=capmetrics",
+            "--cov-report=term:skip-covered",
+            *rest,
+        )
+    elif options.job == "platforms":
+        run("python", "scripts/platforms.py", *rest)
+    elif options.job == "wheel":
+        run("python", "scripts/platforms.py", "wheel")
     else:
         test_cpp()
-        run("python", "-m", "pytest", "-q", "-n", min(os.cpu_count() or 1, 4), *rest)
+        run("python", "-m", "pytest", "-q", "-n", WORKERS, *rest)
 
 
 if __name__ == "__main__":

@@ -1,37 +1,75 @@
-// A few checks, so that the C++ tests need nothing but a compiler.
+// A few checks, so that the C++ tests need nothing but a compiler. A check that fails prints its
+// file and line, and the suite goes on.
 #pragma once
 
+#include <atomic>
 #include <cmath>
+#include <iostream>
+#include <map>
 #include <random>
-#include <stdexcept>
+#include <sstream>
 #include <string>
 #include <vector>
 
 #include "capmetrics/capmetrics.hpp"
 
-inline void expect(bool holds, const std::string& what) {
-  if (!holds) throw std::logic_error("failed: " + what);
+inline std::map<std::string, void (*)()>& suites() {
+  static std::map<std::string, void (*)()> by_name;
+  return by_name;
+}
+
+inline bool add_suite(const char* name, void (*run)()) noexcept {
+  return suites().emplace(name, run).second;
+}
+
+// Defines a suite. At the start of a line, it also makes CMake add the suite to ctest.
+#define SUITE(name)                                                              \
+  static void test_##name();                                                     \
+  [[maybe_unused]] static const bool has_##name = add_suite(#name, test_##name); \
+  static void test_##name()
+
+inline std::atomic<int> failed_checks = 0;
+
+// Where a check was called. Clang 14 has no std::source_location.
+struct Place {
+  static Place here(const char* file = __builtin_FILE(), int line = __builtin_LINE()) {
+    return {file, line};
+  }
+  const char* file;
+  int line;
+};
+
+inline void expect(bool holds, const std::string& what, Place place = Place::here()) {
+  if (holds) return;
+  ++failed_checks;
+  std::cerr << place.file << ':' << place.line << ": failed: " << what << '\n';
 }
 
 inline void expect_near(capmetrics::Values actual, const std::vector<double>& expected,
-                        const std::string& what, double tolerance = 1e-12) {
-  expect(actual.size() == expected.size(), what + " has the right size");
+                        const std::string& what, double tolerance = 1e-12,
+                        Place place = Place::here()) {
+  if (actual.size() != expected.size()) return expect(false, what + " has the right size", place);
   for (std::size_t i = 0; i < actual.size(); ++i) {
     const bool agree = std::isnan(expected[i]) ? std::isnan(actual[i])
                                                : std::abs(actual[i] - expected[i]) <= tolerance;
-    expect(agree,
-           what + ": " + std::to_string(actual[i]) + " is not " + std::to_string(expected[i]));
+    if (agree) continue;
+    std::ostringstream message;
+    message.precision(17);
+    message << what << ": value " << i << " is " << actual[i] << ", not " << expected[i];
+    return expect(false, message.str(), place);
   }
 }
 
 template <class Error = capmetrics::DataError, class Function>
-void expect_throw(const std::string& what, Function function) {
+void expect_throw(const std::string& what, Function function, Place place = Place::here()) {
   try {
     function();
   } catch (const Error&) {
     return;
+  } catch (const std::exception& other) {
+    return expect(false, what + " throws another kind of error: " + other.what(), place);
   }
-  expect(false, what + " throws");
+  expect(false, what + " throws", place);
 }
 
 // Uniform from -0.5 to 0.5.
@@ -41,14 +79,3 @@ inline std::vector<double> noise(capmetrics::Index rows, unsigned seed) {
   for (double& value : values) value = static_cast<double>(engine()) / std::mt19937::max() - 0.5;
   return values;
 }
-
-void test_solver();
-void test_absorber();
-void test_sort();
-void test_text();
-void test_thread_pool();
-void test_measures();
-void test_estimators();
-void test_production();
-void test_threads();
-void test_boundary();

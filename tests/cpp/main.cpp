@@ -1,24 +1,18 @@
-#include <iostream>
-#include <map>
-
+// Runs the suite that is named, or with no name all of them.
 #include "check.hpp"
 
 int main(int count, char** arguments) {
-  try {
-    const std::map<std::string, void (*)()> suites{{"solver", test_solver},
-                                                   {"absorber", test_absorber},
-                                                   {"sort", test_sort},
-                                                   {"text", test_text},
-                                                   {"thread_pool", test_thread_pool},
-                                                   {"measures", test_measures},
-                                                   {"estimators", test_estimators},
-                                                   {"production", test_production},
-                                                   {"threads", test_threads},
-                                                   {"boundary", test_boundary}};
-    suites.at(count == 2 ? arguments[1] : "")();
-  } catch (const std::exception& error) {
-    std::cerr << error.what() << '\n';
-    return 1;
+  int suites_run = 0;
+  for (const auto& [name, run] : suites()) {
+    if (count > 1 && name != arguments[1]) continue;
+    ++suites_run;
+    try {
+      run();
+    } catch (const std::exception& error) {
+      ++failed_checks;
+      std::cerr << "the suite " << name << " threw: " << error.what() << '\n';
+    }
   }
-  return 0;
+  if (suites_run == 0) std::cerr << "there is no such suite\n";
+  return suites_run > 0 && failed_checks == 0 ? 0 : 1;
 }

@@ -32,7 +32,7 @@ void check_two_effects(Code first_groups, Code second_groups) {
 
 }  // namespace
 
-void test_absorber() {
+SUITE(absorber) {
   check_two_effects(40, 7);       // factored, with a dense table of products
   check_two_effects(90, 60);      // factored, with a sparse one
   check_two_effects(1700, 1600);  // by conjugate gradients

@@ -5,7 +5,7 @@
 
 using namespace capmetrics;
 
-void test_boundary() {
+SUITE(boundary) {
   const Panel panel = Panel::balanced(2, 2);
   std::vector<double> right(4, 1);
   std::vector<double> wrong(3, 1);

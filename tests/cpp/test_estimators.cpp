@@ -67,7 +67,7 @@ std::vector<double> estimate_everything(Index units) {
 
 }  // namespace
 
-void test_estimators() {
+SUITE(estimators) {
   const auto found = estimate_everything(100);
   expect_near(Values(found).first(5), {0.5, 0.5, 0.1, 0.5, 0.5}, "the estimates", 0.005);
 
@@ -88,7 +88,7 @@ void test_estimators() {
               "the jackknife");
 }
 
-void test_threads() {
+SUITE(threads) {
   set_thread_count(1);
   const auto serial = estimate_everything(16000);
   set_thread_count(3);

@@ -84,7 +84,7 @@ void check_allowances() {
 
 }  // namespace
 
-void test_measures() {
+SUITE(measures) {
   check_corrections();
   check_allowances();
   check_accounts();

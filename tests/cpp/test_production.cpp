@@ -6,7 +6,7 @@
 #include "capmetrics/capmetrics.hpp"
 #include "check.hpp"
 
-void test_production() {
+SUITE(production) {
   using namespace capmetrics;
   const Panel panel = Panel::balanced(300, 5);
   std::mt19937 engine(panel.rows());

@@ -14,7 +14,7 @@ Solution solve_bent(double bend, double start) {
 
 }  // namespace
 
-void test_solver() {
+SUITE(solver) {
   const std::vector<double> sizes{1, 4, 9, 16}, outputs{3, 6, 9, 12};
   const auto curves = minimize_squares(
       {outputs, parameter(0) * pow(column(0) - parameter(1), parameter(2)), {sizes}},

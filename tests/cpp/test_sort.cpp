@@ -35,7 +35,7 @@ void check_against_std_sort(std::int64_t spacing, std::int64_t span) {
 
 }  // namespace
 
-void test_sort() {
+SUITE(sort) {
   check_against_std_sort(1, 5);                      // a table of every unit and year
   check_against_std_sort(1, 400);                    // that table would be mostly empty
   check_against_std_sort(std::int64_t{1} << 56, 5);  // identifiers must be ranked first

@@ -7,7 +7,7 @@
 using namespace capmetrics;
 
 // Columns of every small size, in memory of just their size, so that a sanitizer sees a stray read.
-void test_text() {
+SUITE(text) {
   const std::vector<std::string> cells{"7", "-12.5", "", "0.0012345678901234567", "3", "1e3", "-4"};
   for (std::size_t first = 0; first < cells.size(); ++first) {
     std::string joined;

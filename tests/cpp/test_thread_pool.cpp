@@ -7,7 +7,7 @@
 
 using namespace capmetrics;
 
-void test_thread_pool() {
+SUITE(thread_pool) {
   constexpr Index heavy = 100'000'000;
   detail::ThreadPool pool;
   for (int round = 0; round < 20; ++round) {

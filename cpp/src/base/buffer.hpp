@@ -10,6 +10,10 @@
 
 #include "capmetrics/types.hpp"
 
+#if defined(_M_X64)
+#include <xmmintrin.h>
+#endif
+
 namespace capmetrics::detail {
 
 void* allocate_bytes(std::size_t bytes);
@@ -46,6 +50,8 @@ using Buffer = std::vector<T, RawAllocator<T>>;
 inline void prefetch([[maybe_unused]] const void* address) {
 #if defined(__GNUC__)
   __builtin_prefetch(address);
+#elif defined(_M_X64)
+  _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
 #endif
 }
 

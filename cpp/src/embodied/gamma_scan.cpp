@@ -4,6 +4,7 @@
 #include <bit>
 #include <numbers>
 
+#include "base/compiler.hpp"
 #include "base/parallel.hpp"
 #include "numeric/packet.hpp"
 
@@ -50,7 +51,7 @@ class Sums {
   }
 
   // Takes the stocks of the rows from `begin` on, and leaves their logarithms.
-  [[gnu::noinline, gnu::flatten]] void add(double* logs, Index begin, Index count) {
+  [[CAPMETRICS_NEVER_INLINE, CAPMETRICS_FLATTEN]] void add(double* logs, Index begin, Index count) {
     for (const double* column : data_->columns)
       prefetch_ahead(data_->rows, begin, begin + count, column);
     take_quick_logs(logs, count);
@@ -109,8 +110,8 @@ class Sums {
 };
 
 template <Index Width>
-[[gnu::flatten]] MatrixXd sum_units(const SampleStocks& stocks, const Absorbed& data,
-                                    const double* quality, Index first, Index last) {
+[[CAPMETRICS_FLATTEN]] MatrixXd sum_units(const SampleStocks& stocks, const Absorbed& data,
+                                          const double* quality, Index first, Index last) {
   constexpr Index block_rows = block_values / Width;
   const auto offsets = stocks.sample().offsets();
   Sums<Width> sums(data);

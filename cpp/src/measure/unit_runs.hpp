@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "base/checks.hpp"
+#include "base/compiler.hpp"
 #include "base/parallel.hpp"
 #include "capmetrics/stocks.hpp"
 #include "panel/panel_storage.hpp"
@@ -29,8 +30,8 @@ inline void prefetch_row(const Broadcast& values, Index row) { prefetch(values.f
 // `streams` are the columns that it passes over. Inlined, the loop would
 // lose its registers to the rare cases.
 template <class Build, class... Streams>
-[[gnu::noinline]] Index while_ordinary(const Units units, Index first, const Index last,
-                                       Build build, const Streams... streams) {
+[[CAPMETRICS_NEVER_INLINE]] Index while_ordinary(const Units units, Index first, const Index last,
+                                                 Build build, const Streams... streams) {
   const Index rows = units.rows();
   for (; first < last; ++first) {
     const Unit unit = units[first];

@@ -1,6 +1,7 @@
 // Many dot products at once, in tiles, so that each value that is loaded serves several.
 #include <array>
 
+#include "base/compiler.hpp"
 #include "numeric/linalg.hpp"
 #include "numeric/packet.hpp"
 
@@ -11,8 +12,8 @@ constexpr Index tile_rows = 3;
 constexpr Index tile_cols = 4;
 
 template <Index Rows, Index Cols>
-[[gnu::flatten]] void add_tile(const double* const* left, const double* const* right, Index count,
-                               double* out, Index stride) {
+[[CAPMETRICS_FLATTEN]] void add_tile(const double* const* left, const double* const* right,
+                                     Index count, double* out, Index stride) {
   std::array<Packet, Rows * Cols> sums;
   Index i = 0;
   for (; i + Packet::size <= count; i += Packet::size) {

@@ -9,7 +9,9 @@ namespace capmetrics::detail {
 
 // One instruction where the processor has it, which halves the wait in a recursion.
 inline double multiply_add(double a, double b, double c) {
-#if defined(FP_FAST_FMA) || defined(__FMA__)
+  // MSVC never defines __FMA__, though its AVX2 and arm64 targets have the instruction.
+#if defined(FP_FAST_FMA) || defined(__FMA__) || \
+    (defined(_MSC_VER) && (defined(__AVX2__) || defined(_M_ARM64)))
   return std::fma(a, b, c);
 #else
   return a * b + c;

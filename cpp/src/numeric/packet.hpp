@@ -5,16 +5,18 @@
 #include <array>
 #include <utility>
 
+#include "base/compiler.hpp"
 #include "capmetrics/types.hpp"
 
 // Eigen::internal may change in any release, so only those that were tested are accepted.
-static_assert(EIGEN_WORLD_VERSION == 3 && EIGEN_MAJOR_VERSION == 4, "capmetrics needs Eigen 3.4");
+static_assert(EIGEN_MAJOR_VERSION == 4 || EIGEN_MAJOR_VERSION == 5,
+              "capmetrics needs Eigen 3.4 or 5");
 
 namespace capmetrics::detail {
 
 // Calls body(0) to body(Count - 1) with no loop, so that what they index can live in registers.
 template <Index Count, class Body>
-[[gnu::always_inline]] inline void unrolled(Body body) {
+[[CAPMETRICS_ALWAYS_INLINE]] inline void unrolled(Body body) {
   [&]<Index... I>(std::integer_sequence<Index, I...> /*indices*/) {
     (body(I), ...);
   }(std::make_integer_sequence<Index, Count>());

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/buffer.hpp"
+#include "base/compiler.hpp"
 #include "numeric/linalg.hpp"
 #include "numeric/packet.hpp"
 
@@ -56,8 +57,8 @@ class RowTile {
 };
 
 template <class Use>
-[[gnu::flatten]] void each_tile(const std::array<const double*, Packet::size> lanes, Index begin,
-                                const Index end, Use use) {
+[[CAPMETRICS_FLATTEN]] void each_tile(const std::array<const double*, Packet::size> lanes,
+                                      Index begin, const Index end, Use use) {
   for (; begin + Packet::size <= end; begin += Packet::size) {
     const Index ahead = std::min(begin + rows_ahead, end - 1);
     unrolled<Packet::size>([&](Index lane) { prefetch(lanes[lane] + ahead); });

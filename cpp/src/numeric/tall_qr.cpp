@@ -1,5 +1,6 @@
 // The R of a QR decomposition of long columns. Each block of rows B is folded into the triangle so
 // far, R <- the R of [R; B], so no copy of the columns is made.
+#include "base/compiler.hpp"
 #include "base/parallel.hpp"
 #include "numeric/elementary.hpp"
 #include "numeric/linalg.hpp"
@@ -10,8 +11,8 @@ namespace {
 
 // out = column + weight * reflector, which may overwrite the column. Returns its dot product with
 // `next`, which may be `out` itself.
-[[gnu::flatten]] double reflect(const double* column, double weight, const double* reflector,
-                                const double* next, Index rows, double* out) {
+[[CAPMETRICS_FLATTEN]] double reflect(const double* column, double weight, const double* reflector,
+                                      const double* next, Index rows, double* out) {
   constexpr Index ways = 4;
   std::array<Packet, ways> sums;
   Index row = 0;

@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "base/checks.hpp"
+#include "base/compiler.hpp"
 #include "base/parallel.hpp"
 #include "panel/key_range.hpp"
 #include "panel/panel_storage.hpp"
@@ -52,7 +53,7 @@ struct Clock {
     return step == 1 ? static_cast<Code>(distance) : in_steps(distance, row);
   }
   // Out of line, so that `period` is inlined.
-  [[nodiscard, gnu::noinline]] Code in_steps(std::uint64_t distance, Index row) const {
+  [[nodiscard, CAPMETRICS_NEVER_INLINE]] Code in_steps(std::uint64_t distance, Index row) const {
     if (distance % step != 0) {
       refuse(
           "time",

@@ -11,6 +11,8 @@
 #include <limits>
 #include <string_view>
 
+#include "base/compiler.hpp"
+
 namespace capmetrics::detail {
 
 constexpr std::size_t longest_number = 400;
@@ -32,7 +34,7 @@ constexpr std::array exact_tens{1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
 constexpr std::array<std::uint64_t, 9> whole_tens{
     1, 10, 100, 1'000, 10'000, 100'000, 1'000'000, 10'000'000, 100'000'000};
 
-[[gnu::always_inline]] inline Digits leading_digits(std::string_view cell) {
+[[CAPMETRICS_ALWAYS_INLINE]] inline Digits leading_digits(std::string_view cell) {
   std::uint64_t whole = 0;
   std::size_t end = 0, separators = 0, last_separator = 0;
   while (true) {
@@ -60,7 +62,7 @@ constexpr std::array<std::uint64_t, 9> whole_tens{
 }
 
 // Without a decimal mark, strtod does not depend on the locale.
-[[gnu::noinline]] inline double scaled_by_library(std::string_view body, int exponent) {
+[[CAPMETRICS_NEVER_INLINE]] inline double scaled_by_library(std::string_view body, int exponent) {
   NumberText text;
   char* end = std::copy_if(body.begin(), body.end(), text.data(), is_digit);
   *end++ = 'e';
@@ -70,7 +72,7 @@ constexpr std::array<std::uint64_t, 9> whole_tens{
 
 // The double nearest to digits * 10^exponent, so that 7.1% is the very number that 0.071 is. One
 // division of two exact numbers rounds correctly, at a tenth of strtod's cost.
-[[gnu::always_inline]] inline double scaled(const Digits& digits, int exponent) {
+[[CAPMETRICS_ALWAYS_INLINE]] inline double scaled(const Digits& digits, int exponent) {
   if (digits.count <= 15 && exponent == 0)
     return static_cast<double>(static_cast<std::int64_t>(digits.whole));
   if (digits.count <= 18 && exponent <= 0 && -exponent < std::ssize(exact_tens)) {

@@ -6,6 +6,7 @@
 #include <cstdio>
 #include <optional>
 
+#include "base/compiler.hpp"
 #include "text/digits.hpp"
 
 namespace capmetrics::detail {
@@ -126,7 +127,7 @@ std::optional<int> read_exponent(string_view text) {
 }
 
 // Digits, separators and an exponent, times 10^shift.
-[[gnu::always_inline]] inline Number read_body(string_view cell, int shift) {
+[[CAPMETRICS_ALWAYS_INLINE]] inline Number read_body(string_view cell, int shift) {
   const Digits digits = leading_digits(cell);
   const string_view body = digits.body;
   if (digits.count == 0) return {};
@@ -200,7 +201,7 @@ bool is_plainly_word(string_view cell) {
 }
 
 // Out of line, so that its scratch space costs the bare numbers nothing.
-[[gnu::noinline]] Number read_unusual(string_view cell) {
+[[CAPMETRICS_NEVER_INLINE]] Number read_unusual(string_view cell) {
   cell = trimmed(cell);
   if (cell.size() >= longest_number || is_plainly_word(cell)) return {};
   if (const Number number = read_decorated(cell); number.spelling != Spelling::text) return number;

@@ -202,10 +202,23 @@ def check_output(path: str | None) -> None:
         refuse("--output", f"end in one of .json, .txt, {', '.join(TABLE_SUFFIXES)}", path)
 
 
+def _is_one_file(first: str, second: str) -> bool:
+    """Only the system can tell: on macOS and Windows, names may differ in their letter case."""
+    paths = Path(first).expanduser(), Path(second).expanduser()
+    try:
+        return paths[0].samefile(paths[1])
+    except OSError:  # one of them does not exist yet
+        return paths[0].resolve() == paths[1].resolve()
+
+
 def read(options: argparse.Namespace) -> Panel:
-    for target in (options.output_file, getattr(options, "report", None)):
-        if target is not None and Path(target).resolve() == Path(options.file).resolve():
+    given_targets = (options.output_file, getattr(options, "report", None))
+    targets = [each for each in given_targets if each is not None]
+    for target in targets:
+        if _is_one_file(target, options.file):
             refuse("the file to write", "not be the file that is read", target)
+    if len(targets) == 2 and _is_one_file(*targets):
+        refuse("--report", "not be the file of --output", targets[1])
     panel = read_panel(options.file, **given(options, _READING))
     for note in panel.notes:
         print(f"note: {note}", file=sys.stderr)

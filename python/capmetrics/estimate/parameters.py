@@ -143,7 +143,9 @@ def delta_by_draw(expression: Expr, values: Floats, covs: Floats) -> tuple[Float
     terms = [_on_columns(expression, used)]
     at = np.array(list(used), np.intp)
     terms += [_on_columns(_core.derivative(expression, int(i)), used) for i in at]
-    layout = _core.Panel(np.array([0, len(values)]), np.arange(len(values), dtype=np.int32))
+    layout = _core.Panel(
+        np.array([0, len(values)], np.intp), np.arange(len(values), dtype=np.int32)
+    )
     found, *slopes = _core.evaluate(layout, [values[:, i].copy() for i in at], None, terms)
     gradient = np.reshape(slopes, (len(at), len(values))).T
     defined = np.isfinite(found)

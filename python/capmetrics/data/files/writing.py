@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import tempfile
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,6 +26,16 @@ _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 
 @contextmanager
+def _naming(path: PathLike, remedy: str) -> Iterator[None]:
+    """Make a refusal by the system name the user's path, and not our scratch one."""
+    try:
+        yield
+    except PermissionError as error:
+        message = f"{os.fspath(path)} could not be written, and is as it was. {remedy}"
+        raise PermissionError(error.errno, message) from None
+
+
+@contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch file that takes the place of `path` once it is whole."""
     given = Path(path).expanduser()
@@ -42,12 +53,20 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = given.resolve()
     if not target.parent.is_dir() or target.is_dir():
         refuse("path", "be a file in a folder that exists", os.fspath(path))
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".capmetrics-") as folder:
-        scratch = Path(folder, Path(path).name)
-        yield scratch
-        if target.exists():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
+    folder = target.with_name(f".capmetrics-{uuid.uuid4().hex[:8]}")
+    with _naming(path, "Choose a folder in which you may write"):
+        # On Windows a file keeps the access of the folder that it was made in, so that is not private.
+        folder.mkdir(0o777 if os.name == "nt" else 0o700)
+    try:
+        yield (scratch := folder / given.name)
+        with _naming(
+            path, "If it is open in Excel or another program, close the file and try again"
+        ):
+            if target.exists():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_text(text: str, path: PathLike) -> None:

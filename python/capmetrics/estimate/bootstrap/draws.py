@@ -21,7 +21,8 @@ def _refit(estimate: Estimate) -> Refit:
 
 
 def _layout(starts_unit: np.ndarray, periods: Codes) -> _core.Panel:
-    return _core.Panel(np.append(np.flatnonzero(starts_unit), len(periods)), periods)
+    offsets = np.append(np.flatnonzero(starts_unit), len(periods))
+    return _core.Panel(offsets.astype(np.intp, copy=False), periods)
 
 
 class UnitDraws:
