@@ -13,5 +13,6 @@ set(CMAKE_CXX_ARCHIVE_CREATE "\"$ENV{ZIG}\" ar qcs <TARGET> <OBJECTS>")
 set(CMAKE_CXX_ARCHIVE_FINISH "")
 set(CMAKE_LINK_DEPENDS_USE_LINKER OFF)
 # Zig's first link for a target builds the C++ runtime, which takes minutes. CMake's trials need none.
+set(CMAKE_CXX_COMPILER_ID_FLAGS_ALWAYS -c)
 set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
 set(CAPMETRICS_AVX2_FLAG -march=x86_64_v3)  # Zig spells it with underscores

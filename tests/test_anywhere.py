@@ -37,12 +37,14 @@ def test_a_model_finds_the_truth_from_a_file_and_is_bootstrapped(name, tmp_path,
     close(list(json.loads(capsys.readouterr().out)["params"].values()), result.params, 1e-6)
 
 
-@pytest.mark.parametrize("method", ["unit", "wild", "block"])
+@pytest.mark.parametrize("method", ["units", "wild", "block"])
 def test_each_kind_of_bootstrap_agrees_with_the_formula(method):
     rng = np.random.default_rng(1)
     frame = pd.DataFrame({"id": np.arange(3000) // 50, "year": np.arange(3000) % 50})
     frame["x"], frame["y"] = rng.normal(size=(2, 3000))
-    result = cm.fit_linear(panel(frame), "y", ["x"])
+    result = cm.fit_linear(
+        panel(frame), "y", ["x"], cov_type="driscoll_kraay" if method == "block" else None
+    )
     close(result.params["x"], np.polyfit(frame["x"], frame["y"], 1)[0], 1e-10)
     close(result.bootstrap(200, method=method).std_errors["x"], 3000**-0.5, 0.3)
 
@@ -75,7 +77,7 @@ def test_a_file_that_is_open_elsewhere_stays_whole(tmp_path, monkeypatch):
     with path.open(), pytest.raises(PermissionError, match="table.csv.*close the file") as caught:
         cm.write_table(pd.DataFrame({"x": [1]}), path)
     assert ".capmetrics" not in str(caught.value)
-    assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
+    assert (path.read_text(encoding="utf-8"), list(tmp_path.iterdir())) == ("old", [path])
 
 
 def test_a_new_file_has_the_access_of_any_other(tmp_path):

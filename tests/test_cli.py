@@ -167,10 +167,14 @@ def test_files_reports_and_the_bootstrap_on_a_scheduler(run, tmp_path):
     command = ["fit", "lowpass", "t.csv", *LOWPASS, "user_cost", "--bootstrap", 20, "--seed", 3]
     run(*command, "--output", "local.json", "--report", "r.html")
     with LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
     ) as cluster:
         run(*command, "--output", "remote.csv", "--scheduler", cluster.scheduler_address)
-    local = json.loads((tmp_path / "local.json").read_text())
+    local = json.loads((tmp_path / "local.json").read_text(encoding="utf-8"))
     close(
         pd.read_csv("remote.csv")[["bootstrap_lower", "bootstrap_upper"]].iloc[0],
         local["bootstrap"]["studentized"]["sigma"],
@@ -194,7 +198,7 @@ def test_bad_input_gives_one_message_and_spares_the_output(run, tmp_path, argume
     error = run("fit", "lowpass", *arguments, "--output", "old.json", status=2)
     assert message in error
     assert error.count("\n") == 1
-    assert (tmp_path / "old.json").read_text() == "old"
+    assert (tmp_path / "old.json").read_text(encoding="utf-8") == "old"
 
 
 def test_every_command_has_help_and_runs_as_a_program(run):
@@ -246,7 +250,8 @@ def test_stock_writes_the_rows_where_a_condition_holds(sectors, capsys):
     assert main([*stock, "--investment", "x", "--deflator", "id - 1", "--where", "id > 1"]) == 0
     assert len(pd.read_csv("k.csv")) == len(whole.query("id > 1"))
     capsys.readouterr()
-    assert main([*stock, "--investment", "plant=x"]) == 2
-    message = capsys.readouterr().err
-    assert "--net-plant" in message
-    assert "dict" not in message
+    for by_asset in (["--investment", "plant=x"], ["--investment", "x", "--deflator", "plant=x"]):
+        assert main([*stock, *by_asset]) == 2
+        message = capsys.readouterr().err
+        assert "--net-plant" in message
+        assert "dict" not in message

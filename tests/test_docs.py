@@ -3,11 +3,13 @@
 import doctest
 import importlib
 import pkgutil
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from absolute_links import with_absolute_links
 from manual import EXAMPLE, PAGES, ROOT, pictures, refreshed
 from support import printed, quiet
 
@@ -21,7 +23,7 @@ MODULES = [
 
 
 def examples(page):
-    return EXAMPLE.findall(page.read_text())
+    return EXAMPLE.findall(page.read_text(encoding="utf-8"))
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def run_page(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(page):
-        names, text = {}, page.read_text()
+        names, text = {}, page.read_text(encoding="utf-8")
         fresh = refreshed(text, lambda: request.getfixturevalue("data"), names)
         assert fresh == text, "an output is stale: run scripts/manual.py"
         for name in pictures(text):
@@ -46,6 +48,18 @@ def test_a_pages_examples_run_and_print_what_it_shows(page, run_page):
     assert "cm" in run_page(page)
 
 
+def test_the_readmes_links_can_be_made_absolute():
+    readme = with_absolute_links(
+        PAGES[0].read_text(encoding="utf-8"), "https://example.org/x/", "v1"
+    )
+    links = re.findall(r"\]\(([^)#]+)", readme)
+    assert "https://example.org/x/raw/v1/docs/figures/sigma-grid.png" in links
+    for link in links:
+        assert (
+            ROOT / re.fullmatch(r"https://example.org/x/(?:blob|raw)/v1/(.*)", link)[1]
+        ).exists()
+
+
 def test_a_stale_output_is_noticed():
     page = "```python\nprint(1 + 1)\n```\n\n```output\n3\n```\n"
     assert refreshed(page, Path, {}) == page.replace("3", "2")
@@ -55,13 +69,13 @@ def test_the_figures_are_small_and_all_shown():
     figures = list((ROOT / "docs/figures").iterdir())
     assert sum(each.stat().st_size for each in figures) < 10**6
     assert {each.name for each in figures} == {
-        name for page in PAGES for name in pictures(page.read_text())
+        name for page in PAGES for name in pictures(page.read_text(encoding="utf-8"))
     }
 
 
 def test_the_readme_turns_an_official_file_into_a_table(run_page):
     run_page(PAGES[0])
-    assert "\\toprule" in Path("sigma.tex").read_text()
+    assert "\\toprule" in Path("sigma.tex").read_text(encoding="utf-8")
 
 
 def test_the_new_euler_model_recovers_both_parameters(run_page):

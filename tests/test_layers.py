@@ -14,7 +14,7 @@ CPP_MODELS = ["gmm", "embodied", "production"]  # above every layer, and apart f
 
 def includes(folder):
     for path in sorted((ROOT / folder).rglob("*.?pp")):
-        for name in re.findall(r'^#include "(.*)"', path.read_text(), re.MULTILINE):
+        for name in re.findall(r'^#include "(.*)"', path.read_text(encoding="utf-8"), re.MULTILINE):
             yield path.name, name
 
 
@@ -43,7 +43,7 @@ def test_no_python_modules_import_one_another_in_a_circle():
     for path in (ROOT / "python").rglob("*.py"):
         nodes = [
             each
-            for each in ast.walk(ast.parse(path.read_text()))
+            for each in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
             if isinstance(each, ast.ImportFrom)
         ]
         imports[".".join(path.relative_to(ROOT / "python").with_suffix("").parts)] = {

@@ -84,12 +84,12 @@ def still_holds(old, new):
 
 
 def test_every_public_name_is_listed():
-    assert sorted(set(listing()) - set(LIST.read_text().splitlines())) == []
+    assert sorted(set(listing()) - set(LIST.read_text(encoding="utf-8").splitlines())) == []
 
 
 def test_all_that_was_ever_listed_still_holds():
     today = {line.partition("(")[0]: line for line in listing()}
-    for line in LIST.read_text().splitlines():
+    for line in LIST.read_text(encoding="utf-8").splitlines():
         now = today[line.partition("(")[0]]
         assert line == now or still_holds(line, now), line
 
@@ -101,7 +101,7 @@ def test_a_broken_signature_is_noticed():
 
 
 def test_the_stub_and_the_lazy_loader_name_the_same_things():
-    stub = ast.parse(Path(cm.__file__).with_suffix(".pyi").read_text())
+    stub = ast.parse(Path(cm.__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
     imported = {
         each.name: getattr(importlib.import_module(node.module), each.name, None)
         for node in stub.body
@@ -115,7 +115,7 @@ def test_the_stub_and_the_lazy_loader_name_the_same_things():
 
 
 if __name__ == "__main__":
-    lines, place = LIST.read_text().splitlines(), 0
+    lines, place = LIST.read_text(encoding="utf-8").splitlines(), 0
     for line in listing():  # a new line goes after the one that comes before it today
         if line not in lines:
             lines.insert(place, line)

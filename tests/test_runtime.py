@@ -175,9 +175,9 @@ loaded = lambda name: f"capmetrics.{name}" in sys.modules
 assert not loaded("data")
 result = cm.fit_linear(cm.Panel(pd.DataFrame({"x": [0, 1, 3], "y": [1, 2, 2]})), "y", ["x"])
 assert not (loaded("models") or loaded("simulate") or "matplotlib" in sys.modules)
-print(result._repr_html_()[:5])
+print(result._repr_html_()[:4])
 """
-    assert python(script).strip() == b"<div>"
+    assert python(script).strip() == b"<div"
 
 
 PEAK = """

@@ -1,5 +1,6 @@
 # Builds wheels and the sdist for a version tag, and publishes them by trusted publishing. The
 # index must list this workflow, and its environment "release", as a trusted publisher.
+# Run by hand, it is a rehearsal: it builds and tests everything, and publishes nothing.
 name: release
 
 on:
@@ -9,6 +10,10 @@ on:
 
 permissions:
   contents: read
+
+env:
+  # The project's address, for the README's links on the index.
+  PROJECT_URL: ${{ github.server_url }}/${{ github.repository }}
 
 jobs:
   wheels:
@@ -22,6 +27,8 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
+      - run: python scripts/absolute_links.py "$PROJECT_URL" "$GITHUB_SHA"
+        shell: bash
       - run: pipx run cibuildwheel==4.4.0 --output-dir dist
       - uses: actions/upload-artifact@v7
         with:
@@ -32,6 +39,7 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v7
+      - run: python3 scripts/absolute_links.py "$PROJECT_URL" "$GITHUB_SHA"
       - run: pipx run build --sdist && pipx run twine check --strict dist/*
       - uses: actions/upload-artifact@v7
         with:
@@ -39,7 +47,7 @@ jobs:
           path: dist/*.tar.gz
 
   publish:
-    if: startsWith(github.ref, 'refs/tags/v')
+    if: github.event_name == 'push' && startsWith(github.ref, 'refs/tags/v')
     needs: [wheels, sdist]
     runs-on: ubuntu-latest
     environment: release

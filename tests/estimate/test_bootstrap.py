@@ -152,7 +152,11 @@ def test_threads_processes_and_dask_give_identical_draws():
         ThreadPoolExecutor(3) as threads,
         ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes,
         LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
         ) as cluster,
         Client(cluster) as client,
     ):
@@ -181,7 +185,11 @@ def test_losing_a_dask_worker_in_mid_run_changes_nothing(tmp_path):
     expected = cm.monte_carlo(simulate, cm.fit_lowpass, 48).draws
     with (
         LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
         ) as cluster,
         Client(cluster) as client,
     ):

@@ -24,6 +24,7 @@ from support import (
 import capmetrics as cm
 from capmetrics import _core
 from capmetrics.data.variables import Scope
+from capmetrics.estimate.gmm.moments import MomentProblem
 
 METHODS = ["one_step", "two_step", "iterated", "cue"]
 KINDS = ["classical", "robust", "cluster", "hac", "driscoll_kraay"]
@@ -369,11 +370,17 @@ def test_warnings_about_the_sample(frame):
         exponential(panel(frame), unit_effects=True, instruments=["z", "v", "lag(x)"])
 
 
-def test_ctrl_c_stops_a_long_fit(request):
+def test_ctrl_c_stops_a_long_fit(request, monkeypatch):
     # A shell starts its background jobs with Ctrl-C ignored, and this fit would then never end.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
-    data, started = panel(simulated(2000)), threading.Timer(0.5, _thread.interrupt_main)
+    data, solve = panel(simulated(2000)), MomentProblem._solve
+
+    def solve_and_interrupt(*arguments):
+        # Only once the core has begun: Python ignores an interrupt that lands in a finalizer.
+        threading.Timer(0.5, _thread.interrupt_main).start()
+        return solve(*arguments)
+
+    monkeypatch.setattr(MomentProblem, "_solve", solve_and_interrupt)
     with pytest.raises(KeyboardInterrupt):
-        started.start()
         exponential(data, start=[{"a": 0, "b": 0}] * 20000, method="cue")

@@ -73,7 +73,12 @@ def test_agrees_with_pyfixest(frame, kind, effects, iv):
             None, ["y ~ w" if iv else "y ~ w + x", " + ".join(effects), "x ~ z + v" if iv else ""]
         )
     )
-    other = pf.feols(formula, frame.sort_values(["id", "year"]), fixef_tol=1e-13, **theirs)
+    other = pf.feols(
+        formula,
+        frame.sort_values(["id", "year"]),
+        demeaner=pf.MapDemeaner(fixef_tol=1e-13),
+        **theirs,
+    )
     close(fit.params[["w", "x"]], other.coef()[["w", "x"]], 1e-8)
     close(fit.std_errors[["w", "x"]], other.se()[["w", "x"]], 1e-8)
     close(fit.pvalues[["w", "x"]], other.pvalue()[["w", "x"]], 1e-6, 1e-14)
@@ -153,7 +158,7 @@ def test_two_large_effects_are_absorbed_iteratively():
     frame["y"] = frame["x"] + np.sin(frame["a"]) + np.cos(frame["b"]) + rng.normal(size=40000)
     fit, other = (
         cm.fit_linear(cm.Panel(frame), "y", ["x"], effects=["a", "b"]),
-        pf.feols("y ~ x | a + b", frame, "hetero", fixef_tol=1e-12),
+        pf.feols("y ~ x | a + b", frame, "hetero", demeaner=pf.MapDemeaner(fixef_tol=1e-12)),
     )
     close([fit.params["x"], fit.std_errors["x"]], [other.coef()["x"], other.se()["x"]], 1e-8)
     with fails("a / 3 \\+ b is collinear"):
@@ -165,7 +170,7 @@ def test_two_large_effects_are_absorbed_iteratively():
     [("Longley", 9), ("Norris", 11), ("Pontius", 10), ("Wampler3", 8), ("Filip", 6)],
 )
 def test_nist_certified_values(gretl, name, digits):
-    text = (gretl / "nist" / f"{name}.dat").read_text()
+    text = (gretl / "nist" / f"{name}.dat").read_text(encoding="utf-8")
     certified = np.array(re.findall(r"^\s+B\d+\s+(\S+)\s+(\S+)", text, re.MULTILINE), float)
     numbers = np.array(
         [line.split() for line in text.rsplit("Data:", 1)[1].splitlines()[1:] if line.strip()],

@@ -42,7 +42,7 @@ WRITTEN_OUT = {
 
 
 def read_problem(path):
-    text = path.read_text()
+    text = path.read_text(encoding="utf-8")
     table = re.findall(r"^ +(b\d+) += +(\S+) +(\S+) +(\S+) +(\S+)\s*$", text, re.MULTILINE)
     first, second, certified, errors = (
         {row[0]: float(row[i]) for row in table} for i in (1, 2, 3, 4)

@@ -201,7 +201,7 @@ def test_its_verdict_is_in_each_output(tmp_path):
         flat(found),
         page,
         found._repr_html_(),
-        (tmp_path / "table.csv").read_text(),
+        (tmp_path / "table.csv").read_text(encoding="utf-8"),
         *(ax.get_title("left") for ax in plots),
     ):
         assert "few effective clusters" in " ".join(text.split())

@@ -45,7 +45,7 @@ def test_user_text_stays_text_in_html(fits, tmp_path):
     for page in (
         cm.compare(fits, format="html"),
         fits["<script>"]._repr_html_(),
-        (tmp_path / "page.html").read_text(),
+        (tmp_path / "page.html").read_text(encoding="utf-8"),
     ):
         assert "<script>" not in page
         assert "&lt;script&gt;" in page
@@ -81,8 +81,8 @@ def test_user_text_stays_text_in_spreadsheets(fits, frame, tmp_path):
         1e-15,
     )
     cm.write_table(frame.assign(note="@SUM(A1)"), tmp_path / "c.csv")
-    assert ",'=1+1," in (tmp_path / "c.csv").read_text()
-    assert ",@" not in (tmp_path / "c.csv").read_text()
+    assert ",'=1+1," in (tmp_path / "c.csv").read_text(encoding="utf-8")
+    assert ",@" not in (tmp_path / "c.csv").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".tsv", ".csv.gz", ".dta", ".xlsx", ".parquet"])
@@ -106,7 +106,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "t.dta").write_text("old")
     with refuses("no infinity"):
         cm.write_table(pd.DataFrame({"x": [np.inf]}), tmp_path / "t.dta")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("t.dta", "old")]
+    assert [(path.name, path.read_text(encoding="utf-8")) for path in tmp_path.iterdir()] == [
+        ("t.dta", "old")
+    ]
 
 
 def test_maketables(fits):

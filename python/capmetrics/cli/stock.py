@@ -1,6 +1,7 @@
 """`capmetrics stock`: a file with its capital stock added."""
 
 import argparse
+import re
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -109,6 +110,13 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
             "both" if "efficiency" in national else "neither",
         )
     by_asset = [name for name in ("deflator", "depreciation") if isinstance(shared.get(name), dict)]
+    if re.match(r"\w+=[^=]", str(shared["investment"])):
+        refuse(
+            "--investment",
+            "be one column or expression, the total of all assets",
+            shared["investment"],
+            "ASSET=EXPR is for --deflator, --depreciation and --shares, with --net-plant",
+        )
     if by_asset and not accounts:
         refuse(
             f"--{by_asset[0]}",

@@ -151,7 +151,7 @@ class Store:
             return _core.gather(self.calendar.numbers(self.layout.span), self.layout.periods)
         values = self.column(name, argument)
         if isinstance(values, np.ndarray) and values.dtype == np.float64:
-            return values
+            return np.require(values, requirements=["C", "A"])  # a reshaped file's may be strided
         with self.naming_rows():
             return as_floats(values, f"{argument} (column {name!r})")
 

@@ -15,6 +15,7 @@ from capmetrics._core import Expr
 from capmetrics._messages import collecting, counted, warn
 from capmetrics.data import functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
+from capmetrics.data.codes import codes_of
 from capmetrics.data.functions import Call
 from capmetrics.data.parser import Logs, Parser
 from capmetrics.data.precision import EXACT_LIMIT, single_rounding
@@ -127,12 +128,10 @@ class Scope:
         return self.data(np.where(pd.isna(self.store.column(name, argument)), np.nan, 1.0))
 
     def group_codes(self, call: Call, argument: str) -> Codes:
-        from capmetrics.data.groups import groups  # which evaluates expressions in its turn
-
         if not call.by:
             return np.zeros(self.store.rows, np.int32)
         by = call.by if len(call.by) > 1 else call.by[0]
-        return groups(self.store, by, f"by in {argument}")[0]
+        return codes_of(self.store, by, f"by in {argument}", grouping_values)[0]
 
     def call_values(self, call: Call, operands: list[Expr], logs: Logs, argument: str) -> Floats:
         if call.name not in functions.BY_ROW and self.store.part is not None:
@@ -254,6 +253,30 @@ def values(store: Store, variable: Variable, argument: str) -> Floats:
     found, scope, _ = evaluate(store, variable, argument)
     scope.warn_of_logs()
     return found
+
+
+def grouping_values(store: Store, text: str, argument: str) -> Floats:
+    """Evaluate a grouping. Arithmetic on two identifiers is refused, as a formula of another program."""
+    scope = Scope(store)
+    parser = scope.parse(text, argument)
+    scope.refuse_rounded(parser.amounts, argument)
+    scope.warn_of_logs()
+    (found,) = scope.evaluate(parser.expr)
+    terms = scope.named | scope.computed
+    names = [name for name in terms if name in parser.amounts]
+    if len(names) < 2:
+        return found
+    parts = pd.DataFrame({name: terms[name] for name in names})[~np.isnan(found)]
+    # As in industry * 10000 + year, which does give each combination its own group.
+    if parser.has_multiple and len(parts.drop_duplicates()) == pd.Series(found).nunique():
+        return found
+    refuse(
+        argument,
+        "not do arithmetic on several columns, which would put unrelated rows in one group",
+        text,
+        f"Give a list, {names}, for separate effects or two-way clusters, and a tuple, "
+        f"{tuple(names)}, for their combinations. If you do mean the arithmetic, make it a column",
+    )
 
 
 def compact(store: Store, variable: Variable, argument: str) -> Floats:

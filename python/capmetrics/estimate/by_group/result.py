@@ -112,7 +112,7 @@ class FitsByGroup(Mapping[Any, R]):
         Examples:
             >>> economy = cm.simulate.producers(seed=1)
             >>> half = f"{economy.panel.unit} % 2"
-            >>> fits = cm.fit_by(cm.fit_production, economy.panel, **economy.arguments, by=half, method="lp")
+            >>> fits = cm.fit_by(cm.fit_production, economy.panel, **economy.arguments, by=half)
             >>> len(fits.combine(lambda result: result.productivity())) == len(economy.panel)
             True
         """

@@ -19,5 +19,6 @@ MODEL = Model(
         "half_year": Takes.SWITCH,
         "gamma_range": Takes.NUMBER_RANGE,
         "grid_points": Takes.WHOLE,
+        "max_iterations": Takes.WHOLE,
     },
 )

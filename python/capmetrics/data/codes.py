@@ -1,0 +1,71 @@
+"""The distinct values of a column, or of several together, numbered from 0."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import Codes, Floats, refuse
+from capmetrics.data.precision import warn_of_rounded_identifiers
+from capmetrics.data.store import Store, unit_codes
+
+# Evaluates an expression, given the argument's name. It is passed in, since expressions use groups too.
+Compute: TypeAlias = Callable[[Store, str, str], Floats]
+
+
+def _factorize(keys: Any) -> tuple[Codes, Any]:
+    """Whole numbers in a short range, as most industry codes are, need no hashing."""
+    if isinstance(keys, np.ndarray) and keys.dtype == np.int64:
+        codes, distinct = _core.rank_keys(np.require(keys, requirements=["C", "A"]))
+        if distinct.size:
+            return codes, distinct
+    codes, labels = pd.factorize(keys, sort=True)
+    return codes.astype(np.int32), labels
+
+
+def _interacted(
+    store: Store, parts: tuple[Any, ...], argument: str, compute: Compute
+) -> tuple[Codes, pd.Index]:
+    if not parts or any(isinstance(each, tuple) for each in parts):
+        refuse(argument, "hold one or more columns in a tuple", parts)
+    each_codes, each_labels = zip(
+        *(codes_of(store, each, argument, compute) for each in parts), strict=True
+    )
+    known = np.logical_and.reduce([codes >= 0 for codes in each_codes])
+    combined = np.zeros(int(known.sum()), np.int32)
+    for codes, labels in zip(each_codes, each_labels, strict=True):
+        combined = _factorize(combined.astype(np.int64) * len(labels) + codes[known])[0]
+    examples = np.zeros(combined.max(initial=-1) + 1, np.intp)
+    examples[combined] = np.flatnonzero(known)
+    found = np.full(store.rows, -1, np.int32)
+    found[known] = combined
+    return found, pd.MultiIndex.from_arrays(
+        [labels[codes[examples]] for codes, labels in zip(each_codes, each_labels, strict=True)]
+    )
+
+
+def codes_of(
+    store: Store, variable: Any, argument: str, compute: Compute
+) -> tuple[Codes, pd.Index]:
+    """Codes from 0 for a grouping variable, -1 where it is missing, and their labels."""
+    if isinstance(variable, tuple):
+        return _interacted(store, variable, argument, compute)
+    if isinstance(variable, str) and variable == store.unit:
+        return unit_codes(store.layout), store.unit_labels
+    if isinstance(variable, str) and variable == store.time:
+        return store.layout.periods, store.period_labels()
+    if isinstance(variable, str):
+        found = (
+            store.column(variable) if store.has(variable) else compute(store, variable, argument)
+        )
+    elif isinstance(variable, pd.Series | np.ndarray):
+        found = store.align(variable, argument)
+    else:
+        refuse(argument, "be one column or expression, or a tuple of them", variable)
+    codes, distinct = _factorize(found)
+    name = variable if isinstance(variable, str) else getattr(variable, "name", None)
+    labels = pd.Index(distinct, name=argument if name is None else str(name))
+    warn_of_rounded_identifiers(labels, argument)
+    return codes, labels
