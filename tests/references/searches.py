@@ -1,0 +1,137 @@
+"""The reference values of the embodied and the adjustment-cost fits, in NumPy and SciPy."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, optimize
+from support import lagged
+
+
+def manufacturing(data):
+    return pd.read_csv(data / "tidy/us_manufacturing.csv.gz").rename(columns={"industry": "id"})
+
+
+def without_effects(rows):
+    """The function that takes out years, sectors and each sector's trend."""
+    sectors = pd.get_dummies(rows["sector"]).to_numpy(float)
+    trends = sectors * (rows["year"].to_numpy()[:, None] - 1985) / 25
+    basis = linalg.orth(
+        np.column_stack([pd.get_dummies(rows["year"]).to_numpy(float), sectors, trends])
+    )
+    return lambda values: values - basis @ (basis.T @ values)
+
+
+def embodied(data):
+    frame = manufacturing(data)
+    investment = frame.pivot(index="id", columns="year", values="investment").to_numpy().copy()
+    investment[:, 0] = frame.loc[frame["year"] == 1959, "capital"]
+    years = np.arange(investment.shape[1])
+    surviving = np.triu(0.94 ** (years - years[:, None] - 1.0), 1)
+
+    def log_stock(gamma):
+        stock = ((investment * (1 + gamma) ** years) @ surviving).ravel()
+        return np.log(np.where(stock > 0, stock, np.nan))
+
+    y, labor, materials = (
+        np.log(frame[name]).to_numpy() for name in ("output", "labor", "materials")
+    )
+    rows = np.flatnonzero(frame["year"] >= 1961)
+    within = without_effects(frame.iloc[rows])
+
+    def least_squares(gamma):
+        x = within(np.column_stack([log_stock(gamma), labor, materials])[rows])
+        slopes = np.linalg.lstsq(x, within(y[rows]), rcond=None)[0]
+        return slopes, within(y[rows]) - x @ slopes
+
+    def slope_in_gamma(gamma):
+        return (log_stock(gamma + 1e-5) - log_stock(gamma - 1e-5)) / 2e-5
+
+    gamma = optimize.brentq(lambda g: least_squares(g)[1] @ slope_in_gamma(g)[rows], 0.05, 0.15)
+    yield "gamma and the elasticities", [gamma, *least_squares(gamma)[0]]
+
+    now = np.flatnonzero(frame["year"] >= 1963)
+    within, plants = without_effects(frame.iloc[now]), frame["id"].to_numpy()[now]
+    lags = [(log_stock(gamma), 0), (slope_in_gamma(gamma), 0), (labor, 1), (materials, 1)]
+    z = within(
+        np.column_stack([*(each[now - k - j] for each, k in lags for j in (0, 1)), y[now - 2]])
+    )
+
+    def residuals(values):
+        left = y - 0.2 * labor - 0.65 * materials - values[1] * log_stock(values[0])
+        return within(left[now] - values[2] * left[now - 1])
+
+    def spread(values):
+        totals = pd.DataFrame(z * residuals(values)[:, None]).groupby(plants).sum().to_numpy()
+        return totals.T @ totals
+
+    def step(covariance, start):
+        whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+        exact = dict.fromkeys(["xtol", "ftol", "gtol"], 1e-15)
+        found = optimize.least_squares(
+            lambda values: whitener @ z.T @ residuals(values), start, "3-point", **exact
+        )
+        return found.x, np.linalg.pinv(found.jac) @ whitener
+
+    first = step(z.T @ z, [gamma, 0.15, 0.5])[0]
+    second, influence = step(spread(first), first)
+    yield "quasi-differenced", [*second, np.sqrt((influence @ spread(second) @ influence.T)[0, 0])]
+
+
+def adjustment_costs(data):
+    """With theta at 0 and no second-order terms, all three equations are linear in the parameters."""
+    frame = manufacturing(data)
+    capital, cost, rate = (
+        frame["capital"],
+        frame["variable_cost"],
+        frame["investment"] / frame["capital"],
+    )
+    next_capital, next_cost = lagged(frame, capital, -1), lagged(frame, cost, -1)
+    adjustment = (1 + frame["interest"]) * rate * (next_capital / capital) / (next_cost / cost)
+    rows = pd.DataFrame(
+        {
+            "cost": np.log(cost / frame["materials_price"]),
+            "wage": np.log(frame["wage"] / frame["materials_price"]),
+            "output": np.log(frame["output"]),
+            "capital": np.log(capital),
+            "trend": frame["year"],
+            "squared": rate**2 / 2,
+            "share": frame["labor_share"],
+            "rental": -frame["user_cost"] * next_capital / next_cost,
+            "adjustment": adjustment
+            - lagged(frame, rate, -1) * lagged(frame, capital, -2) / next_capital,
+            "demand": lagged(frame, frame["demand_growth"], 2),
+            "oil": lagged(frame, frame["oil_growth"], 2),
+        }
+    ).dropna()
+    within = rows - rows.groupby(frame["id"]).transform("mean")
+    one, outside = pd.DataFrame({"one": 1.0}, rows.index), ["demand", "oil"]
+    ones = np.ones(len(rows))
+    zero = 0 * ones
+    # The columns of each equation go with alpha_w, alpha_y, alpha_k, alpha_t and beta_dk.
+    outcomes = [within["cost"], rows["share"], rows["rental"]]
+    designs = [
+        within[["wage", "output", "capital", "trend", "squared"]].to_numpy(),
+        np.column_stack([ones, zero, zero, zero, zero]),
+        np.column_stack([zero, zero, ones, zero, rows["adjustment"]]),
+    ]
+    instruments = [
+        within[[*outside, "trend"]].to_numpy(),
+        *[one.join(rows[outside]).to_numpy()] * 2,
+    ]
+    zx, zy = (
+        np.concatenate([z.T @ each for z, each in zip(instruments, side, strict=True)])
+        for side in (designs, outcomes)
+    )
+
+    def spread(values):
+        residuals = [y.to_numpy() - x @ values for y, x in zip(outcomes, designs, strict=True)]
+        moments = np.hstack(
+            [z * each[:, None] for z, each in zip(instruments, residuals, strict=True)]
+        )
+        return moments.T @ moments
+
+    def influence(covariance):
+        whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+        return np.linalg.pinv(whitener @ zx) @ whitener
+
+    second = influence(spread(influence(linalg.block_diag(*(z.T @ z for z in instruments))) @ zy))
+    yield "two-step GMM", [*second @ zy, np.sqrt((second @ spread(second @ zy) @ second.T)[-1, -1])]
