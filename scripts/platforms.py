@@ -144,6 +144,7 @@ def windows() -> None:
         f"-DPython_LIBRARY={python / 'libs' / ('python' + OLDEST_PYTHON.replace('.', '') + '.lib')}",
         "-DPYTHON_MODULE_EXTENSION=.pyd",
     )
+    without_dask = ["-k", "not scheduler"]  # its cluster does not start under Wine
     run(
         "wine",
         python / "python.exe",
@@ -153,6 +154,7 @@ def windows() -> None:
         *OWN_TESTS,
         *FILE_TESTS,
         "tests/test_cli.py",
+        *without_dask,
     )
 
 

@@ -1,9 +1,10 @@
-"""The reference values of the embodied and the adjustment-cost fits, in NumPy and SciPy."""
+"""The reference values of the embodied and the GMM fits, in NumPy and SciPy."""
 
 import numpy as np
 import pandas as pd
+from production_twin import jacobian
 from scipy import linalg, optimize
-from support import lagged
+from support import lagged, read_gdt
 
 
 def manufacturing(data):
@@ -135,3 +136,68 @@ def adjustment_costs(data):
 
     second = influence(spread(influence(linalg.block_diag(*(z.T @ z for z in instruments))) @ zy))
     yield "two-step GMM", [*second @ zy, np.sqrt((second @ spread(second @ zy) @ second.T)[-1, -1])]
+
+
+def hansen_singleton(gretl):
+    """Iterated GMM on Hall's consumption data."""
+    frame = read_gdt(gretl / "misc/hall.gdt")[["consrat", "ewr"]]
+    z = pd.concat([frame.shift(1), frame.shift(2)], axis=1).assign(one=1.0).to_numpy()[2:]
+    growth, returns = frame.to_numpy()[2:].T
+
+    def moments(values):
+        return z * (values[1] * returns * growth ** (values[0] - 1) - 1)[:, None]
+
+    def slopes(values):
+        priced = returns * growth ** (values[0] - 1)
+        return z.T @ np.column_stack([values[1] * priced * np.log(growth), priced])
+
+    values = np.array([0.5, 0.99])
+    for _ in range(200):
+        weighted = np.linalg.solve(moments(values).T @ moments(values), slopes(values))
+        cov = np.linalg.inv(weighted.T @ slopes(values))
+        values = values - cov @ weighted.T @ moments(values).sum(axis=0)
+    yield "alpha, delta and its error", [*values, np.sqrt(cov[1, 1])]
+
+
+def arellano_bond(gretl):
+    """Two-step difference GMM, with Windmeijer's correction by a numerical derivative."""
+    frame = (
+        read_gdt(gretl / "misc/abdata.gdt").rename(columns={"unit": "id", "YEAR": "year"}).dropna()
+    )
+
+    def change(name, lag):
+        return lagged(frame, frame[name], lag) - lagged(frame, frame[name], lag + 1)
+
+    years, used = range(1979, 1985), ~np.isnan(change("n", 2))
+    exogenous = [change("w", 0), change("w", 1), change("k", 0), change("ys", 0), change("ys", 1)]
+    exogenous += [frame["year"] == year for year in years]
+    levels = [
+        np.nan_to_num(lagged(frame, frame["n"], back)) * (frame["year"] == year)
+        for year in years
+        for back in range(2, year - 1975)
+    ]
+    x, z = (
+        np.column_stack([*own, *exogenous])[used]
+        for own in ([change("n", 1), change("n", 2)], levels)
+    )
+    y, ids, year = change("n", 0)[used], *frame[["id", "year"]].to_numpy()[used].T
+    same = ids[:, None] == ids
+
+    def spread(values):
+        return z.T @ (same * np.outer(y - x @ values, y - x @ values)) @ z
+
+    def influence(covariance):
+        weighted = np.linalg.solve(covariance, z.T @ x)
+        return np.linalg.solve(weighted.T @ z.T @ x, weighted.T)
+
+    distance = abs(year[:, None] - year)
+    first = influence(z.T @ (same * (2 * (distance == 0) - (distance == 1))) @ z)
+    start = first @ z.T @ y
+    second = influence(spread(start))
+    moved = jacobian(lambda values: influence(spread(values)) @ z.T @ y, start)
+    plain, robust = (each @ spread(start) @ each.T for each in (second, first))
+    corrected = plain + moved @ plain + plain @ moved.T + moved @ robust @ moved.T
+    yield (
+        "the first lag and its errors",
+        [(second @ z.T @ y)[0], np.sqrt(plain[0, 0]), np.sqrt(corrected[0, 0])],
+    )

@@ -3,6 +3,7 @@
 Run `pytest tests/references -s` to see them. Each must stand, to its decimals, in some other test.
 """
 
+import inspect
 import re
 from pathlib import Path
 
@@ -20,6 +21,8 @@ MAKERS = [
     measures.reform,
     searches.embodied,
     searches.adjustment_costs,
+    searches.hansen_singleton,
+    searches.arellano_bond,
     production.proxies,
     production.exit_of_firms,
     production.noisy_proxies,
@@ -37,8 +40,9 @@ def is_stated(value):
 
 
 @pytest.mark.parametrize("make", MAKERS, ids=lambda make: make.__name__)
-def test_a_value_that_is_made_again_is_the_one_in_the_tests(make, data):
-    made = dict(make(data))
+def test_a_value_that_is_made_again_is_the_one_in_the_tests(make, request):
+    (fixture,) = inspect.signature(make).parameters
+    made = dict(make(request.getfixturevalue(fixture)))
     for name, values in made.items():
         print(name, *(f"{value:.7f}" for value in values))
     assert made
