@@ -1,4 +1,4 @@
-"""Reading one table, saved in five ways."""
+"""Reading one table, saved in five ways, and a few columns of a wide one."""
 
 import tempfile
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.csv
 from job import Job, accounts
 
 import capmetrics as cm
@@ -40,4 +41,22 @@ def read_csv(kind: str) -> Job:
         lambda: cm.read_panel(Path(folder.name, "t.csv"), unit="firm", time="year"),
         lambda panel: panel["net"],
         {"pandas.read_csv": lambda: pd.read_csv(Path(folder.name, "t.csv"), **told)["net"]},
+    )
+
+
+def read_some_columns(rows: int = 50_000) -> Job:
+    """The two keys and three more, of 400."""
+    folder = tempfile.TemporaryDirectory()
+    items = np.random.default_rng(0).lognormal(3, 2, (rows, 398)).round(3)
+    frame = accounts(rows)[["firm", "year"]].join(pd.DataFrame(items).add_prefix("item"))
+    pyarrow.csv.write_csv(pyarrow.table(frame), Path(folder.name, "t.csv"))
+    wanted = ["item7", "item150", "item390"]
+    return Job(
+        lambda: cm.read_panel(Path(folder.name, "t.csv"), unit="firm", time="year", columns=wanted),
+        lambda panel: panel.frame,
+        {
+            "pandas' usecols": lambda: pd.read_csv(
+                Path(folder.name, "t.csv"), usecols=["firm", "year", *wanted]
+            )
+        },
     )

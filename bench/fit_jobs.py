@@ -1,12 +1,13 @@
 """The estimators and their bootstraps."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from job import Job, lazy
+from job import Job, lazy, summarized
 
 import capmetrics as cm
 
@@ -104,6 +105,11 @@ def fit_maintenance(units, seed):
     )
 
 
+def maintenance_summary(units: int) -> Job:
+    job = fit_maintenance(units, seed=0)
+    return replace(job, ours=lambda: summarized(job.ours()))
+
+
 def unit_draws(folder: str) -> Job:
     fit, rows = _us_industries(folder)
     return Job(
@@ -188,3 +194,9 @@ def large_production() -> Job:
         {"NumPy and SciPy": partial(lazy("fit_peers.acf"), levels)},
         rtol=1e-6,
     )
+
+
+def production_draws(method: str, rows: int = 100_000) -> Job:
+    """No peer has this bootstrap. docs/speed.md compares it with the last release."""
+    economy = cm.simulate.producers(rows // 10, method=method, seed=0)
+    return Job(lambda: str(cm.fit_production(economy.panel, **economy.arguments).bootstrap(199)))

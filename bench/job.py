@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,11 @@ def lazy(name):
         return getattr(importlib.import_module(module), function)(*arguments)
 
     return call
+
+
+def summarized(result: Any) -> Any:
+    result.summary()
+    return result
 
 
 def accounts(rows):

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 import fit_jobs as fits
+import linear_jobs as linear
 import stock_jobs as stocks
-from file_jobs import read_csv
+from file_jobs import read_csv, read_some_columns
 from job import Job
 
 
@@ -29,6 +30,16 @@ def all_jobs(data_folder: str | None) -> dict[str, Callable[[], Job]]:
         "fit_production, acf, 100,000 rows": fits.large_production,
         "fit_maintenance, two-step, 50 rows": partial(fits.fit_maintenance, 1, seed=2),
         "fit_maintenance, two-step, 100,000 rows": partial(fits.fit_maintenance, 2000, seed=0),
+        "fit_maintenance and its summary, 100,000 rows": partial(fits.maintenance_summary, 2000),
+        "fit_linear and its summary, 1M rows, two effects": linear.fit_linear,
+        "fit_linear and its summary, a third effect at random": partial(
+            linear.fit_linear, "random"
+        ),
+        "fit_linear and its summary, a sparse third effect": partial(linear.fit_linear, "owner"),
+        "fit_by and its summary, 1,000 groups of 1,000 rows": linear.fit_by,
+        "fit_production, acf, 100,000 rows, and 199 draws": partial(fits.production_draws, "acf"),
+        "fit_production, gnr, 100,000 rows, and 199 draws": partial(fits.production_draws, "gnr"),
+        "read_panel, 5 of 400 columns": read_some_columns,
         "read_panel, a CSV of 1M rows": partial(read_csv, "clean"),
         "read_panel, with semicolons and decimal commas": partial(read_csv, "semicolons"),
         "read_panel, with a title and a footer": partial(read_csv, "titled"),

@@ -58,16 +58,33 @@ void bind_regression(py::module_& module) {
                            {"pooled", Covariance::pooled}});
   module.def(
       "regress",
-      [](const Panel& panel, py::handle record, bool slope_by_unit) {
+      [](const Panel& panel, py::handle record) {
         const Design design = read_design(record);
-        NewArray<> residuals(panel.rows());
-        const auto fit = without_gil([&] {
-          return (slope_by_unit ? detail::regress_unit_slopes : regress)(panel, design,
-                                                                         residuals.span);
-        });
+        const NewArray<> residuals(panel.rows());
+        const std::size_t width =
+            design.exogenous.size() + design.instruments.size() + design.endogenous.size() + 1;
+        py::list absorbed;
+        std::vector<Output> columns;
+        while (!design.effects.empty() && columns.size() < width) {
+          const NewArray<> column(panel.rows());
+          absorbed.append(column.array);
+          columns.push_back(column.span);
+        }
+        const auto fit = without_gil(
+            [&] { return detail::regress_keeping(panel, design, residuals.span, columns); });
+        return py::make_tuple(to_record(fit), residuals.array, absorbed);
+      },
+      "panel"_a, "design"_a);
+  module.def(
+      "regress_unit_slopes",
+      [](const Panel& panel, py::handle record) {
+        const Design design = read_design(record);
+        const NewArray<> residuals(panel.rows());
+        const auto fit =
+            without_gil([&] { return detail::regress_unit_slopes(panel, design, residuals.span); });
         return py::make_tuple(to_record(fit), residuals.array);
       },
-      "panel"_a, "design"_a, "slope_by_unit"_a = false);
+      "panel"_a, "design"_a);
   module.def(
       "cluster_draws",
       [](const Panel& panel, py::handle record, Values wild) -> py::object {

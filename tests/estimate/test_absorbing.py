@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import linalg, sparse
 from support import close, panel
 
 import capmetrics as cm
@@ -65,3 +66,46 @@ def test_clustered_errors_match_statsmodels_for_long_and_short_units(width, clus
         cov_type="cluster", cov_kwds={"groups": frame[cluster or "id"]}
     )
     close(fit.std_errors, other.bse, 1e-10)
+
+
+def many_groups(kind, rng):
+    """Units of 3 rows, and 1,600 owners: too many for the dense factor."""
+    unit = np.arange(7200) // 3
+    steps = {"mixed": rng.integers(1600, size=7200), "chain": rng.integers(2, size=7200)}
+    owner = (unit * 2 // 3 + steps.get(kind, rng.integers(4, size=7200))) % 1600
+    return pd.DataFrame({"id": unit, "year": np.arange(7200) % 3, "owner": owner})
+
+
+@pytest.mark.parametrize(
+    ("kind", "effects", "trends"),
+    [
+        ("mixed", ["id", "year", "owner"], []),
+        ("chain", ["id", "owner"], []),
+        ("near", ["id", "year", "owner", "owner // 10"], []),
+        ("mixed", ["owner"], ["id // 2"]),
+    ],
+)
+def test_many_groups_match_explicit_dummies(kind, effects, trends):
+    rng = np.random.default_rng(1)
+    frame = many_groups(kind, rng)
+    frame[["y", "a", "b", "c", "d"]] = rng.normal(50, size=(len(frame), 5))
+    frame["w"] = rng.uniform(0.5, 2, len(frame))
+    data, names = panel(frame), ["a", "b", "c", "d"]
+    fit = cm.fit_linear(
+        data, "y", names, effects=effects, trends=trends, weights="w", cov_type="classical"
+    )
+
+    def dummies(name, values):
+        codes = pd.factorize(data.eval(name))[0]
+        return sparse.csr_array((values * np.sqrt(frame["w"]), (frame.index, codes)))
+
+    terms = [dummies(name, 1) for name in effects + trends]
+    d = sparse.hstack([*terms, *(dummies(name, frame["year"]) for name in trends)]).tocsc()
+    columns = frame[["y", *names]].mul(np.sqrt(frame["w"]), axis=0).to_numpy()
+    factor, order, rank, _ = linalg.lapack.dpstrf((d.T @ d).toarray(), tol=1e-8)
+    d, factor = d[:, order[:rank] - 1], (factor[:rank, :rank], False)
+    left = columns - d @ linalg.cho_solve(factor, d.T @ columns)
+    left -= d @ linalg.cho_solve(factor, d.T @ left)
+    other = sm.OLS(left[:, 0], left[:, 1:]).fit()
+    close(fit.params, other.params, 1e-9)
+    close(fit.std_errors, other.bse * np.sqrt(other.df_resid / (other.df_resid - rank)), 1e-9)

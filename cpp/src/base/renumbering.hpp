@@ -24,4 +24,11 @@ inline Renumbered renumber(std::string_view name, Codes given, Index rows) {
   return found;
 }
 
+// How many of the codes from 0 up to `levels` occur.
+inline Index count_present(Codes groups, Index levels) {
+  std::vector<char> is_present(levels, 0);
+  for (const Code group : groups) is_present[group] = 1;
+  return std::ranges::count(is_present, 1);
+}
+
 }  // namespace capmetrics::detail

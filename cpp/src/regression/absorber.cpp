@@ -101,11 +101,11 @@ Absorber::Absorber(const std::vector<Effect>& effects, Index rows, Values roots)
   inverse_squares_ = (squares_.array() > 0).select(squares_.array().inverse(), 0.0);
   rank_ = (squares_.head(leading_).array() > 0).count();
   if (others() == 0) return;
-  products_ = EffectProducts(dummies_, leading_terms_, leading_ / leading_terms_);
-  direct_ = others() <= max_direct;
-  if (direct_) {
+  if (others() <= max_direct) {
+    products_ = EffectProducts(dummies_, leading_terms_, leading_ / leading_terms_);
     factor();
   } else {
+    iterative_.emplace(dummies_, leading_terms_, leading_, squares_);
     const std::optional<Index> exact = effect_rank(effects, rows);
     rank_is_exact_ = exact.has_value();
     rank_ = exact.value_or((squares_.array() > 0).count() - (std::ssize(all) - 1));
@@ -152,7 +152,7 @@ VectorXd Absorber::to_leading(const VectorXd& others) const {
   return products_.to_leading(others).cwiseProduct(inverse_squares_.head(leading_));
 }
 
-MatrixXd Absorber::solve_directly(const MatrixXd& targets) const {
+MatrixXd Absorber::solve_others(const MatrixXd& targets) const {
   MatrixXd pivoted(factor_.rows(), targets.cols());
   for (Index i = 0; i < pivoted.rows(); ++i) pivoted.row(i) = targets.row(pivots_[i]);
   pivoted = solve_cholesky(factor_, std::move(pivoted));
@@ -161,53 +161,8 @@ MatrixXd Absorber::solve_directly(const MatrixXd& targets) const {
   return solution;
 }
 
-VectorXd Absorber::solve_iteratively(const VectorXd& target) const {
-  const Index size = target.size();
-  const auto apply_schur = [&](const VectorXd& x) -> VectorXd {
-    VectorXd image = -products_.to_others(to_leading(x));
-    const auto terms = std::span(dummies_.terms).subspan(leading_terms_);
-    for (Index row = 0; row < dummies_.rows; ++row) {
-      const auto dummy = [&](const Term& term) {
-        return term.offset - leading_ + term.groups[row];
-      };
-      double fitted = 0;
-      for (const Term& term : terms) fitted += term.weight(row) * x[dummy(term)];
-      for (const Term& term : terms) image[dummy(term)] += term.weight(row) * fitted;
-    }
-    return image;
-  };
-  VectorXd solution = VectorXd::Zero(size);
-  VectorXd residual = target;
-  VectorXd direction = residual.cwiseProduct(inverse_squares_.tail(size));
-  double energy = residual.dot(direction);
-  const double goal = 1e-24 * energy;
-  for (Index iteration = 0; energy > goal; ++iteration) {
-    if (iteration == 10 * size) {
-      throw EstimationError("the effects could not be absorbed: they are too weakly connected");
-    }
-    const VectorXd image = apply_schur(direction);
-    const double curvature = direction.dot(image);
-    // What is left is rounding that lies in the redundant dummies.
-    if (curvature <= 1e-13 * direction.cwiseAbs2().dot(squares_.tail(size))) break;
-    solution += energy / curvature * direction;
-    residual -= energy / curvature * image;
-    const VectorXd scaled = residual.cwiseProduct(inverse_squares_.tail(size));
-    const double previous = std::exchange(energy, residual.dot(scaled));
-    direction = scaled + energy / previous * direction;
-  }
-  return solution;
-}
-
-MatrixXd Absorber::solve_others(MatrixXd targets) const {
-  if (direct_) return solve_directly(targets);
-  parallel(targets.cols(), 100 * targets.cols() * dummies_.rows, [&](Index first, Index last) {
-    for (Index col = first; col < last; ++col)
-      targets.col(col) = solve_iteratively(targets.col(col));
-  });
-  return targets;
-}
-
 MatrixXd Absorber::solve(const MatrixXd& sums) const {
+  if (iterative_) return iterative_->solve(sums);
   MatrixXd coefficients = inverse_squares_.asDiagonal() * sums;
   if (others() == 0) return coefficients;
   coefficients.bottomRows(others()) =
@@ -218,6 +173,7 @@ MatrixXd Absorber::solve(const MatrixXd& sums) const {
 }
 
 VectorXd Absorber::explained(const MatrixXd& sums) const {
+  if (iterative_) return column_dots(sums, iterative_->solve(sums));
   const MatrixXd means = inverse_squares_.head(leading_).asDiagonal() * sums.topRows(leading_);
   VectorXd by_leading = column_dots(means, sums.topRows(leading_));
   if (others() == 0) return by_leading;

@@ -6,11 +6,12 @@
 //   (B'B - L' (A'A)^-1 L) c_B = B'x - L' (A'A)^-1 A'x,     c_A = (A'A)^-1 (A'x - L c_B).
 //
 // The matrix on the left, the Schur complement, is factored where B has few groups. Otherwise the
-// system is solved by conjugate gradients.
+// system goes to iterative_effects.hpp.
 #pragma once
 
 #include "capmetrics/regression.hpp"
 #include "regression/effect_products.hpp"
+#include "regression/iterative_effects.hpp"
 
 namespace capmetrics::detail {
 
@@ -39,9 +40,7 @@ class Absorber {
   void factor();
   // The least-squares coefficients on the dummies, given D'x.
   [[nodiscard]] MatrixXd solve(const MatrixXd& sums) const;
-  [[nodiscard]] MatrixXd solve_others(MatrixXd targets) const;
-  [[nodiscard]] MatrixXd solve_directly(const MatrixXd& targets) const;
-  [[nodiscard]] VectorXd solve_iteratively(const VectorXd& target) const;
+  [[nodiscard]] MatrixXd solve_others(const MatrixXd& targets) const;
   [[nodiscard]] VectorXd to_leading(const VectorXd& others) const;
   [[nodiscard]] Index others() const { return dummies_.count - leading_; }
 
@@ -53,9 +52,9 @@ class Absorber {
   bool rank_is_exact_ = true;
   VectorXd squares_;          // of each dummy
   VectorXd inverse_squares_;  // 0 for a dummy that is all zeros
-  EffectProducts products_;
 
-  bool direct_ = true;
+  std::optional<IterativeEffects> iterative_;  // without it, what follows is used
+  EffectProducts products_;
   std::vector<Index> pivots_;
   MatrixXd factor_;  // upper triangle, in pivot order
 };

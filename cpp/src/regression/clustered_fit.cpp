@@ -1,31 +1,26 @@
 #include "regression/clustered_fit.hpp"
 
-#include <numeric>
 #include <unordered_map>
 
 #include "base/checks.hpp"
-#include "base/parallel.hpp"
-#include "capmetrics/detail/cluster_inference.hpp"
 
-namespace capmetrics {
-namespace detail {
+namespace capmetrics::detail {
+
+void check_one_way(const ScoreCovariance& pairs, const Design& design) {
+  if (pairs.type() != Covariance::cluster || !design.dependence.second_clusters.empty()) {
+    throw DataError("the design must be clustered, and in one way");
+  }
+  check_groups(pairs.type(), pairs.groups());
+}
 
 ClusteredFit::ClusteredFit(const Panel& panel, const Design& design)
     : data_(panel, design),
       upper_(r_factor(data_.columns, data_.rows)),
       projection_(project(data_, upper_)),
-      pairs_(panel, design.dependence),
-      order_(data_.rows) {
-  if (pairs_.type() != Covariance::cluster || !design.dependence.second_clusters.empty()) {
-    throw DataError("the design must be clustered, and in one way");
-  }
-  check_groups(pairs_.type(), pairs_.groups());
+      pairs_(panel, design.dependence) {
+  check_one_way(pairs_, design);
   const Codes codes = pairs_.clusters();
-  starts_.assign(std::ranges::max(codes) + 2, 0);
-  for (const Code code : codes) ++starts_[code + 1];
-  std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-  std::vector<Index> next = starts_;
-  for (Row row = 0; row < data_.rows; ++row) order_[next[codes[row]]++] = row;
+  sort_by_group(codes, Index{std::ranges::max(codes)} + 1, starts_, order_);
   starts_.erase(std::unique(starts_.begin(), starts_.end()), starts_.end());
   for (const Effect& effect : design.effects) {
     if (is_nested(effect, data_, codes)) {
@@ -36,17 +31,6 @@ ClusteredFit::ClusteredFit(const Panel& panel, const Design& design)
     levels_.push_back(Index{std::ranges::max(effect.groups)} + 1);
     dummies_ += levels_.back() * (effect.trend.empty() ? 1 : 2);
   }
-}
-
-MatrixXd ClusteredFit::mixing(const Matrix& combinations) const {
-  check_size("combination", combinations.rows, data_.regressors());
-  check_finite("combination", combinations.values);
-  const MatrixXd each =
-      from_matrix("combination", combinations, combinations.rows, combinations.cols);
-  for (Index col = 0; col < each.cols(); ++col) {
-    if (each.col(col).isZero(0)) throw DataError("combination must hold a value that is not zero");
-  }
-  return product(projection_.influence, each);
 }
 
 Buffer<> ClusteredFit::influence(const MatrixXd& mixing, Index combination) const {
@@ -144,32 +128,4 @@ void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes, std::span<co
   }
 }
 
-Matrix cluster_weights_of_each(const Panel& panel, const Design& design,
-                               const Matrix& combinations) {
-  const SharedThreads threads;
-  const ClusteredFit fit(panel, design);
-  const MatrixXd mixing = fit.mixing(combinations);
-  const Index codes = Index{fit.code(fit.clusters() - 1)} + 1;
-  Matrix weights{codes, mixing.cols(), std::vector<double>(codes * mixing.cols(), 0.0)};
-  parallel(mixing.cols(), mixing.size() * fit.data().rows, [&](Index first, Index last) {
-    for (Index col = first; col < last; ++col) {
-      const Buffer<> x = fit.influence(mixing, col);
-      const double total = dot(x.data(), x.data(), std::ssize(x));
-      for (Index cluster = 0; cluster < fit.clusters(); ++cluster) {
-        double squares = 0;
-        for (const Row row : fit.rows(cluster)) squares += x[row] * x[row];
-        weights.values[col * codes + fit.code(cluster)] = squares / total;
-      }
-    }
-  });
-  return weights;
-}
-
-}  // namespace detail
-
-std::vector<double> cluster_weights(const Panel& panel, const Design& design, Values combination) {
-  const Matrix one{std::ssize(combination), 1, {combination.begin(), combination.end()}};
-  return detail::cluster_weights_of_each(panel, design, one).values;
-}
-
-}  // namespace capmetrics
+}  // namespace capmetrics::detail

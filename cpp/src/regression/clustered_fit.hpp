@@ -9,6 +9,9 @@
 
 namespace capmetrics::detail {
 
+// Throws unless the errors are clustered in one way, in two clusters or more.
+void check_one_way(const ScoreCovariance& pairs, const Design& design);
+
 class ClusteredFit {
  public:
   // The design must outlive this.
@@ -25,8 +28,7 @@ class ClusteredFit {
     return Rows(order_).subspan(starts_[cluster], starts_[cluster + 1] - starts_[cluster]);
   }
 
-  // x = X (X'X)^-1 a, so that a'b = x'y. `mixing` gives x as a sum of the instruments' columns.
-  [[nodiscard]] MatrixXd mixing(const Matrix& combinations) const;
+  // x = X (X'X)^-1 a, so that a'b = x'y. `mixing` is that of mixing_of.
   [[nodiscard]] Buffer<> influence(const MatrixXd& mixing, Index combination) const;
 
   // Whether explicit dummies are less work than a pass over the rows for each cluster.
@@ -52,7 +54,7 @@ class ClusteredFit {
   MatrixXd upper_;
   Projection projection_;
   ScoreCovariance pairs_;
-  std::vector<Row> order_;
+  Buffer<Row> order_;
   std::vector<Index> starts_;
   std::vector<Effect> nested_;
   std::vector<Effect> crossing_;

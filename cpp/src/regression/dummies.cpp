@@ -1,5 +1,7 @@
 #include "regression/dummies.hpp"
 
+#include <numeric>
+
 #include "numeric/row_tiles.hpp"
 
 namespace capmetrics::detail {
@@ -54,6 +56,21 @@ void with_terms(const std::vector<Term>& terms, MatrixXd& table, Body body) {
 }
 
 }  // namespace
+
+void sort_by_group(Codes groups, Index levels, std::vector<Index>& starts, Buffer<Row>& rows) {
+  starts.assign(levels + 1, 0);
+  for (Index row = 0; row < std::ssize(groups);) {
+    const Index first = std::exchange(row, over_run(groups, row, [](Index /*row*/) {}));
+    starts[groups[first] + 1] += row - first;
+  }
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  rows.resize(groups.size());
+  std::vector<Index> next(starts);
+  for (Index row = 0; row < std::ssize(groups);) {
+    Index& place = next[groups[row]];
+    row = over_run(groups, row, [&](Index each) { rows[place++] = static_cast<Row>(each); });
+  }
+}
 
 Parts Dummies::parts() const { return {std::clamp<Index>(rows / (12 * count + 4096), 1, 64)}; }
 

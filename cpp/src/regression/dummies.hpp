@@ -1,6 +1,7 @@
 // Products with a matrix of dummies D that is never written out.
 #pragma once
 
+#include "base/buffer.hpp"
 #include "base/parallel.hpp"
 #include "numeric/linalg.hpp"
 
@@ -16,6 +17,20 @@ Index over_run(Codes groups, Index row, Use use) {
   } while (row < std::ssize(groups) && groups[row] == group);
   return row;
 }
+
+// Adds each value to its group's total.
+inline void add_by_group(const double* values, Codes codes, double* totals) {
+  for (Index row = 0; row < std::ssize(codes);) {
+    const Code code = codes[row];
+    double run = 0;
+    row = over_run(codes, row, [&](Index i) { run += values[i]; });
+    totals[code] += run;
+  }
+}
+
+// A counting sort. Group g's rows are rows[starts[g]] up to rows[starts[g + 1]], in their own
+// order.
+void sort_by_group(Codes groups, Index levels, std::vector<Index>& starts, Buffer<Row>& rows);
 
 // One dummy for each group, or its product with the weights.
 struct Term {

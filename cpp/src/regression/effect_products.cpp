@@ -1,7 +1,5 @@
 #include "regression/effect_products.hpp"
 
-#include <numeric>
-
 #include "base/parallel.hpp"
 
 namespace capmetrics::detail {
@@ -32,13 +30,9 @@ void EffectProducts::fill_table(const Dummies& dummies, Index leading_terms) {
 }
 
 void EffectProducts::fill_sparse(const Dummies& dummies, Index leading_terms, Index levels) {
-  const Code* groups = dummies.terms[0].groups;
-  std::vector<Index> starts(levels + 1, 0);
-  for (Index row = 0; row < dummies.rows; ++row) ++starts[groups[row] + 1];
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  Buffer<Row> by_group(dummies.rows);
-  std::vector<Index> next(starts);
-  for (Row row = 0; row < dummies.rows; ++row) by_group[next[groups[row]]++] = row;
+  std::vector<Index> starts;
+  Buffer<Row> by_group;
+  sort_by_group(Codes(dummies.terms[0].groups, dummies.rows), levels, starts, by_group);
 
   std::vector<double> totals(others_, 0.0);
   std::vector<Index> seen_in(others_, -1);

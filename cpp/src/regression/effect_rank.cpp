@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
+
+#include "base/renumbering.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -42,7 +45,7 @@ class Elimination {
   [[nodiscard]] Index work() const { return work_; }
 
   // A row that is new makes a pivot of its lowest free dummy.
-  void add(Combination row) {
+  void add(Combination& row) {
     for (const Entry entry : row) refresh(entry.dummy);
     substitute(row);
     if (row.empty()) return;
@@ -52,7 +55,7 @@ class Elimination {
     const Residue scale = prime - (pivot.factor == 1 ? 1 : inverse_of(pivot.factor));
     for (Entry& entry : row)
       entry.factor = static_cast<std::uint32_t>(entry.factor * scale % prime);
-    pivots_[pivot.dummy] = std::move(row);
+    pivots_[pivot.dummy] = row;
     is_pivot_[pivot.dummy] = 1;
     fresh_at_[pivot.dummy] = ++rank_;
   }
@@ -125,9 +128,24 @@ std::optional<Index> effect_rank(const std::vector<Effect>& effects, Index rows)
     dummies += sized.back().levels * (effect.trend.empty() ? 1 : 2);
   }
   std::ranges::sort(sized, std::greater<>(), &Sized::levels);
+  // Each further effect repeats the constant. Once the rows so far show that it repeats nothing
+  // else, the later rows can add only new groups of the first effect.
+  Index most_beyond_first = 0;
+  for (const Sized& each : std::span(sized).subspan(1)) {
+    const Index terms = each.effect->trend.empty() ? 1 : 2;
+    most_beyond_first += terms * count_present(each.effect->groups, each.levels) - 1;
+  }
+  const Effect& first = *sized[0].effect;
+  std::vector<char> is_seen(sized[0].levels, 0);
+  Index groups_seen = 0;
+
   Elimination elimination(dummies);
+  Combination entries;
   for (Index row = 0; row < rows; ++row) {
-    Combination entries;
+    if (first.trend.empty() && elimination.rank() - groups_seen == most_beyond_first)
+      return count_present(first.groups, sized[0].levels) + most_beyond_first;
+    if (std::exchange(is_seen[first.groups[row]], 1) == 0) ++groups_seen;
+    entries.clear();
     Index offset = 0;
     const auto add = [&](const Sized& each, Residue factor) {
       entries.push_back({static_cast<std::uint32_t>(offset + each.effect->groups[row]),
@@ -138,7 +156,7 @@ std::optional<Index> effect_rank(const std::vector<Effect>& effects, Index rows)
       add(each, 1);
       if (!each.effect->trend.empty()) add(each, residue_of(each.effect->trend[row]));
     }
-    elimination.add(std::move(entries));
+    elimination.add(entries);
     if (elimination.work() > 500'000'000 + 300 * row) return std::nullopt;
   }
   return elimination.rank();

@@ -15,7 +15,8 @@ namespace capmetrics::detail {
 // A design's columns times the roots of the weights and with the effects removed, in the order
 // exogenous, instruments, endogenous, outcome.
 struct Absorbed {
-  Absorbed(const Panel& panel, const Design& design);
+  // `out`, unless it is empty, has room for each column, and is used in place of `storage`.
+  Absorbed(const Panel& panel, const Design& design, std::span<const Output> out = {});
 
   // Adds an exogenous regressor, already absorbed, to a design without instruments.
   void append(const std::string& name, const double* values, double norm);
@@ -48,6 +49,9 @@ struct Projection {
 
 // `upper` is the R factor of the data's columns. Throws an error that names any that is collinear.
 Projection project(const Absorbed& data, const MatrixXd& upper);
+
+// For each column a of `combinations`, the weights of the instruments' columns in x = X (X'X)^-1 a.
+MatrixXd mixing_of(const Projection& projection, const Matrix& combinations);
 
 // The outcome less the first regressors, one for each coefficient, times those.
 void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output residuals);

@@ -1,5 +1,6 @@
 #include "base/checks.hpp"
 #include "base/parallel.hpp"
+#include "capmetrics/detail/cluster_inference.hpp"
 #include "regression/least_squares.hpp"
 
 namespace capmetrics {
@@ -56,7 +57,7 @@ void check_rows(const Absorbed& data) {
 
 }  // namespace
 
-Absorbed::Absorbed(const Panel& panel, const Design& design)
+Absorbed::Absorbed(const Panel& panel, const Design& design, std::span<const Output> out)
     : rows(panel.rows()),
       roots(roots_of(design.weights, rows)),
       absorber(design.effects, rows, roots),
@@ -77,11 +78,13 @@ Absorbed::Absorbed(const Panel& panel, const Design& design)
   }
   take(design.outcome);
   const Index width = std::ssize(columns);
+  if (!out.empty()) check_size("the absorbed columns", out.size(), width);
+  for (const Output each : out) check_size("an absorbed column", each.size(), rows);
   VectorXd squares(width);
   std::vector<double*> absorbed;
   const Columns given = columns;
   for (Index col = 0; col < width && !(design.effects.empty() && roots.empty()); ++col) {
-    absorbed.push_back(storage.emplace_back(rows).data());
+    absorbed.push_back(out.empty() ? storage.emplace_back(rows).data() : out[col].data());
     if (roots.empty()) continue;
     std::transform(roots.begin(), roots.end(), given[col], absorbed[col], std::multiplies<>());
     columns[col] = absorbed[col];
@@ -151,6 +154,17 @@ Projection project(const Absorbed& data, const MatrixXd& upper) {
   return projection;
 }
 
+MatrixXd mixing_of(const Projection& projection, const Matrix& combinations) {
+  check_size("combination", combinations.rows, projection.influence.cols());
+  check_finite("combination", combinations.values);
+  const MatrixXd each =
+      from_matrix("combination", combinations, combinations.rows, combinations.cols);
+  for (Index col = 0; col < each.cols(); ++col) {
+    if (each.col(col).isZero(0)) throw DataError("combination must hold a value that is not zero");
+  }
+  return product(projection.influence, each);
+}
+
 void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output residuals) {
   const Blocks blocks{data.rows, 1024};
   parallel(blocks.count(), data.rows * (coefficients.size() + 1), [&](Index first, Index last) {
@@ -165,13 +179,10 @@ void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output r
   });
 }
 
-}  // namespace detail
-
-using namespace detail;
-
-Regression regress(const Panel& panel, const Design& design, Output residuals) {
+Regression regress_keeping(const Panel& panel, const Design& design, Output residuals,
+                           std::span<const Output> absorbed) {
   const SharedThreads threads;
-  const Absorbed data(panel, design);
+  const Absorbed data(panel, design, absorbed);
   const Projection projection = project(data, r_factor(data.columns, data.rows));
   Buffer<> own(residuals.empty() ? data.rows : 0);
   if (residuals.empty()) residuals = own;
@@ -181,6 +192,14 @@ Regression regress(const Panel& panel, const Design& design, Output residuals) {
   result.coefficients = to_vector(projection.coefficients);
   for (std::size_t row = 0; row < data.roots.size(); ++row) residuals[row] /= data.roots[row];
   return result;
+}
+
+}  // namespace detail
+
+using namespace detail;
+
+Regression regress(const Panel& panel, const Design& design, Output residuals) {
+  return regress_keeping(panel, design, residuals, {});
 }
 
 Evaluation compress(const Panel& panel, const Design& design) {

@@ -2,6 +2,7 @@
 
 #include "base/checks.hpp"
 #include "base/parallel.hpp"
+#include "base/renumbering.hpp"
 #include "panel/panel_storage.hpp"
 #include "regression/dummies.hpp"
 
@@ -9,21 +10,6 @@ namespace capmetrics::detail {
 namespace {
 
 constexpr Index block_rows = 512;
-
-Index count_present(Codes codes, Index levels) {
-  std::vector<char> present(levels, 0);
-  for (const Code code : codes) present[code] = 1;
-  return std::count(present.begin(), present.end(), 1);
-}
-
-void add_by_group(const double* values, Codes codes, double* totals) {
-  for (Index row = 0; row < std::ssize(codes);) {
-    const Code code = codes[row];
-    double run = 0;
-    row = over_run(codes, row, [&](Index i) { run += values[i]; });
-    totals[code] += run;
-  }
-}
 
 }  // namespace
 

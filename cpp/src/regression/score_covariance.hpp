@@ -28,6 +28,7 @@ class ScoreCovariance {
 
   // Clusters that hold a row; for HAC and Driscoll-Kraay, periods that do.
   [[nodiscard]] Index groups() const { return groups_; }
+  [[nodiscard]] Index levels() const { return levels_; }  // the largest code, and 1
   [[nodiscard]] Codes clusters() const { return clusters_; }
 
   [[nodiscard]] MatrixXd sum(Index width, const Scores& scores) const;

@@ -232,7 +232,7 @@ std::vector<WildTest> detail::wild_test_of_each(const Panel& panel, const Design
   check_size("nulls", nulls.size(), combinations.cols);
   const SharedThreads threads;
   const ClusteredFit fit(panel, design);
-  const MatrixXd mixing = fit.mixing(combinations);
+  const MatrixXd mixing = mixing_of(fit.projection(), combinations);
   const VectorXd& coefficients = fit.projection().coefficients;
   Buffer<> residuals(fit.data().rows);
   fill_residuals(fit.data(), coefficients, residuals);

@@ -60,7 +60,7 @@ def cluster_weights(
     by_way = []
     for name, given, labels in ways:
         codes = unit_codes(layout) if given is None else given
-        sizes = np.bincount(codes)
+        sizes = np.diff(layout.offsets) if given is None else np.bincount(codes)
         if design is None:
             shares = np.broadcast_to(
                 sizes[:, None] / len(codes), (len(sizes), combinations.shape[1])

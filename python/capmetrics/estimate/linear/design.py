@@ -24,6 +24,9 @@ class LeastSquares(Estimate):
     bread: Floats  # (X'X)^-1
     residual_squares: float
     rank_is_exact: bool  # of the effects
+    absorbed: Sequence[
+        Floats
+    ] = ()  # the regressors and instruments, weighted and without the effects
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,9 @@ class Design:
             self, exogenous=[Column("intercept", np.ones(self.layout.rows)), *self.exogenous]
         )
 
-    def estimate_from(self, fit: Regression, residuals: Floats) -> LeastSquares:
+    def estimate_from(
+        self, fit: Regression, residuals: Floats, absorbed: Sequence[Floats] = ()
+    ) -> LeastSquares:
         r2 = 1 - fit.residual_squares / fit.total_squares if fit.total_squares > 0 else math.nan
         within = fit.within_squares if self.effects and fit.within_squares > 0 else math.nan
         return LeastSquares(
@@ -65,13 +70,27 @@ class Design:
             bread=fit.bread,
             residual_squares=fit.residual_squares,
             rank_is_exact=fit.absorbed_is_exact,
+            absorbed=absorbed,
         )
 
     def solve(self) -> LeastSquares:
-        fit, residuals = _core.regress(self.layout, self)
+        fit, residuals, absorbed = _core.regress(self.layout, self)
         if self.dependence.kind == "jackknife":
             fit = fit._replace(covariance=_core.jackknife_covariance(self.layout, self))
-        return self.estimate_from(fit, residuals)
+        return self.estimate_from(fit, residuals, absorbed[:-1])
+
+    def within(self, estimate: LeastSquares) -> "Design":
+        """The same regressors with the effects already taken out, which is the costly part of a fit."""
+        if not estimate.absorbed:
+            return self
+        columns = iter(estimate.absorbed)
+        exogenous, instruments, endogenous = (
+            [each._replace(values=next(columns)) for each in kind]
+            for kind in (self.exogenous, self.instruments, self.endogenous)
+        )
+        return Design(
+            self.layout, self.dependence, self.outcome, exogenous, endogenous, instruments
+        )
 
     def without_effects(self, column: Floats) -> Floats:
         """A column less its fit on the effects, or less its mean."""

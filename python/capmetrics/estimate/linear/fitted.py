@@ -45,7 +45,7 @@ class LinearFit(Fit):
         return self.leading if self.leading in self.reported_weights else self.parameters.main
 
     def linearized(self) -> Linearized:
-        return Linearized(self.problem)
+        return Linearized(self.problem.within(self.estimate))
 
     def why_no_wild(self) -> str:
         if self.problem.endogenous:

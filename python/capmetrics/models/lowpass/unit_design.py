@@ -27,7 +27,7 @@ class PooledSlopes(Design):
         return [*super().names[:-1], *self.slopes]
 
     def solve(self) -> LeastSquares:
-        return self.estimate_from(*_core.regress(self.layout, self, slope_by_unit=True))
+        return self.estimate_from(*_core.regress_unit_slopes(self.layout, self))
 
 
 def written_out(design: Design, slopes: tuple[str, ...]) -> Design:

@@ -39,7 +39,7 @@ class _ProductionWorld(CoverageWorld):
     def _regress(self, outcome: Floats, regressors: list[Column]) -> tuple[Floats, Floats]:
         """The coefficients and the residuals."""
         design = self._problem.regression(Column("outcome", outcome), regressors)
-        fit, residuals = _core.regress(
+        fit, residuals, _ = _core.regress(
             design.layout, replace(design, dependence=Dependence("classical"))
         )
         return fit.coefficients[: len(regressors)], residuals

@@ -1,0 +1,59 @@
+"""R's fixest in a process that stays up, so that a call is timed without R's start or the data's trip."""
+
+import atexit
+import shutil
+import subprocess
+import tempfile
+import warnings
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+_SERVER = """
+suppressMessages(library(fixest))
+setFixest_nthreads(0)
+setFixest_notes(FALSE)
+rows <- read.csv(commandArgs(TRUE)[1])
+requests <- file("stdin", "r")
+while (length(model <- readLines(requests, 1))) {
+  fit <- summary(feols(as.formula(model), rows, cluster = ~firm))
+  cat(format(c(coef(fit), se(fit)), digits = 17), "\\n")
+  flush(stdout())
+}
+"""
+
+
+@cache
+def is_installed() -> bool:
+    command = ["Rscript", "-e", "library(fixest)"]
+    if shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode:
+        return True
+    warnings.warn(
+        "Rscript has no fixest (conda-forge's r-fixest), so fit_linear has no peer", stacklevel=2
+    )
+    return False
+
+
+class Fixest:
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+        self._process: subprocess.Popen[str] | None = None
+
+    def _start(self) -> subprocess.Popen[str]:
+        self._folder = tempfile.TemporaryDirectory()
+        script, rows = Path(self._folder.name, "serve.R"), Path(self._folder.name, "rows.csv")
+        script.write_text(_SERVER)
+        self._frame.to_csv(rows, index=False)
+        process = subprocess.Popen(
+            ["Rscript", script, rows], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
+        atexit.register(process.communicate)
+        return process
+
+    def fit(self, formula: str) -> list[float]:
+        """The coefficients, and then their errors, clustered by firm."""
+        process = self._process = self._process or self._start()
+        assert process.stdin and process.stdout
+        print(formula, file=process.stdin, flush=True)
+        return [float(word) for word in process.stdout.readline().split()]

@@ -1,0 +1,62 @@
+"""Regressions with effects, whole and by group, each with its summary."""
+
+from functools import partial
+
+import fixest
+import numpy as np
+import pandas as pd
+from job import Job, summarized
+
+import capmetrics as cm
+
+YEARS, OWNERS, NEAREST = 10, 4300, 40
+
+
+def firms(rows: int) -> pd.DataFrame:
+    """`random` is drawn anew in each row. Each year a tenth of the firms move to a nearby `owner`."""
+    rng, shape = np.random.default_rng(0), (rows // YEARS, YEARS)
+    moves = rng.choice([-1, 1], shape) * rng.integers(1, NEAREST // 2 + 1, shape)
+    moves[rng.uniform(size=shape) > 0.1] = 0
+    moves[:, 0] = rng.integers(OWNERS, size=shape[0])
+    firm, year = np.indices(shape).reshape(2, -1)
+    groups = {
+        "firm": firm,
+        "year": year,
+        "random": rng.integers(OWNERS, size=rows),
+        "owner": moves.cumsum(axis=1).ravel() % OWNERS,
+    }
+    effects = {name: rng.normal(size=codes.max() + 1)[codes] for name, codes in groups.items()}
+    shared = sum(effects.values())
+    x, w, noise = rng.normal(size=(3, rows))
+    frame = pd.DataFrame({**groups, "x": x + 0.3 * shared, "w": w, "sector": firm // 100})
+    return frame.assign(y=0.5 * frame["x"] - 0.2 * w + shared + noise)
+
+
+def fit_linear(*more_effects: str, rows: int = 1_000_000) -> Job:
+    frame, effects = firms(rows), ["firm", "year", *more_effects]
+    panel, formula = cm.Panel(frame, unit="firm", time="year"), f"y ~ x + w | {' + '.join(effects)}"
+    return Job(
+        lambda: summarized(cm.fit_linear(panel, "y", ["x", "w"], effects=effects)),
+        lambda result: [*result.params, *result.std_errors],
+        {"fixest": partial(fixest.Fixest(frame).fit, formula)} if fixest.is_installed() else {},
+        rtol=1e-5,  # fixest stops absorbing at 1e-6
+    )
+
+
+def _pyfixest_by_sector(frame: pd.DataFrame) -> np.ndarray:
+    import pyfixest
+
+    fits = pyfixest.feols("y ~ x + w | firm + year", frame, {"CRV1": "firm"}, split="sector")
+    by_sector = sorted(fits.to_list(), key=lambda fit: fit._sample_split_value)
+    return np.concatenate([np.column_stack([fit.coef(), fit.se()]) for fit in by_sector])
+
+
+def fit_by(rows: int = 1_000_000) -> Job:
+    frame = firms(rows)
+    fit = partial(cm.fit_by, cm.fit_linear, cm.Panel(frame, unit="firm", time="year"))
+    return Job(
+        lambda: summarized(fit("y", ["x", "w"], effects=["firm", "year"], by="sector")),
+        lambda fits: fits.tidy()[["estimate", "std_error"]],
+        {"pyfixest's split": partial(_pyfixest_by_sector, frame)},
+        rtol=1e-6,
+    )

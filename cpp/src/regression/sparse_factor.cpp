@@ -1,0 +1,89 @@
+#include "regression/sparse_factor.hpp"
+
+#include <Eigen/SparseCholesky>
+#include <memory>
+
+namespace capmetrics::detail {
+namespace {
+
+using Sparse = Eigen::SparseMatrix<double>;
+
+constexpr double added_share = 1e-11;         // of the diagonal
+constexpr double most_products_a_row = 2000;  // about what 500 steps of conjugate gradients cost
+constexpr double most_entries = 1e9;          // Eigen counts them in an int
+
+// The upper triangle of D'D, with its diagonal raised. A dummy that is all zeros gets a 1.
+Sparse raised_products(const Dummies& dummies, const VectorXd& squares) {
+  std::vector<Eigen::Triplet<double>> entries;
+  for (int dummy = 0; dummy < dummies.count; ++dummy)
+    entries.emplace_back(dummy, dummy, squares[dummy] > 0 ? squares[dummy] * (1 + added_share) : 1);
+  for (auto left = dummies.terms.begin(); left != dummies.terms.end(); ++left) {
+    for (auto right = left + 1; right != dummies.terms.end(); ++right) {
+      for (Index row = 0; row < dummies.rows;) {
+        const Code left_group = left->groups[row], right_group = right->groups[row];
+        double sum = 0;
+        for (; row < dummies.rows && left->groups[row] == left_group &&
+               right->groups[row] == right_group;
+             ++row)
+          sum += left->weight(row) * right->weight(row);
+        entries.emplace_back(left->offset + left_group, right->offset + right_group, sum);
+      }
+    }
+  }
+  Sparse upper(dummies.count, dummies.count);
+  upper.setFromTriplets(entries.begin(), entries.end());
+  return upper;
+}
+
+// Counts the factor's multiplications by walking its elimination tree, and stops at the limit.
+bool is_affordable(const Sparse& upper, double most_products) {
+  std::vector<Index> parent(upper.cols(), -1), visited_in(upper.cols(), -1);
+  std::vector<double> column_sizes(upper.cols(), 0.0);
+  double products = 0;
+  double entries = 0;
+  for (Index col = 0; col < upper.cols(); ++col) {
+    visited_in[col] = col;
+    for (Sparse::InnerIterator entry(upper, col); entry; ++entry) {
+      for (Index node = entry.row(); visited_in[node] != col; node = parent[node]) {
+        if (parent[node] < 0) parent[node] = col;
+        visited_in[node] = col;
+        products += ++column_sizes[node];
+        ++entries;
+      }
+    }
+    if (products > most_products || entries > most_entries) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+SparseSolver factor_dummies(const Dummies& dummies, const VectorXd& squares) {
+  const auto rows = static_cast<double>(dummies.rows);
+  const auto terms = static_cast<double>(dummies.terms.size());
+  if (rows * terms * terms > most_entries) return {};
+  const Sparse upper = raised_products(dummies, squares);
+  Eigen::AMDOrdering<int>::PermutationType from_ordered;
+  Eigen::AMDOrdering<int>()(upper.selfadjointView<Eigen::Upper>(), from_ordered);
+  const Eigen::AMDOrdering<int>::PermutationType to_ordered = from_ordered.inverse();
+  Sparse ordered(upper.rows(), upper.cols());
+  ordered.selfadjointView<Eigen::Upper>() =
+      upper.selfadjointView<Eigen::Upper>().twistedBy(to_ordered);
+  if (!is_affordable(ordered, most_products_a_row * rows)) return {};
+
+  using Factor = Eigen::SimplicialLDLT<Sparse, Eigen::Upper, Eigen::NaturalOrdering<int>>;
+  const auto factor = std::make_shared<const Factor>(ordered);
+  if (factor->info() != Eigen::Success) return {};
+  return [factor, places = to_ordered.indices()](const MatrixXd& targets) {
+    MatrixXd solutions(targets.rows(), targets.cols());
+    VectorXd column(targets.rows());
+    for (Index col = 0; col < targets.cols(); ++col) {
+      for (Index row = 0; row < column.size(); ++row) column[places[row]] = targets(row, col);
+      const VectorXd solved = factor->solve(column);
+      for (Index row = 0; row < column.size(); ++row) solutions(row, col) = solved[places[row]];
+    }
+    return solutions;
+  };
+}
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,20 @@
+// A sparse Cholesky factor of D'D, for effects that conjugate gradients absorb too slowly.
+//
+// Those are the effects whose groups are linked by few rows, as owners are when firms seldom change
+// hands. For the same reason their factor is sparse. D'D is singular, so a tiny share of its
+// diagonal is added, and the caller refines each solution.
+#pragma once
+
+#include <functional>
+
+#include "regression/dummies.hpp"
+
+namespace capmetrics::detail {
+
+// From right-hand sides to approximate solutions, a column each.
+using SparseSolver = std::function<MatrixXd(const MatrixXd&)>;
+
+// `squares` is the diagonal of D'D. The solver is empty if the factor would cost too much.
+SparseSolver factor_dummies(const Dummies& dummies, const VectorXd& squares);
+
+}  // namespace capmetrics::detail
