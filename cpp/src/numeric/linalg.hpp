@@ -52,9 +52,10 @@ MatrixXd r_factor(MatrixXd matrix);
 // The same for long columns, block by block and on threads.
 MatrixXd r_factor(const Columns& columns, Index rows);
 
-// The same for rows that are never held all at once: fill(row, out) writes one, on any thread.
-using RowFiller = std::function<void(Index row, double* out)>;
-MatrixXd r_factor(Index rows, Index width, const RowFiller& fill);
+// The same for rows that are never held all at once. On any thread, fill(begin, block) writes as
+// many rows as the block has, from `begin` on.
+using BlockFiller = std::function<void(Index begin, MatrixXd& block)>;
+MatrixXd r_factor(Index rows, Index width, const BlockFiller& fill);
 
 MatrixXd solve_upper(const MatrixXd& upper, MatrixXd targets);
 MatrixXd solve_cholesky(const MatrixXd& upper, MatrixXd targets);  // (U'U)^-1 targets

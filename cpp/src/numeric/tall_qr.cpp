@@ -91,21 +91,12 @@ MatrixXd r_factor(const Columns& columns, Index rows) {
                          });
 }
 
-MatrixXd r_factor(Index rows, Index width, const RowFiller& fill) {
+MatrixXd r_factor(Index rows, Index width, const BlockFiller& fill) {
   return fold_on_threads(rows, width,
                          [&](MatrixXd& upper, Index begin, Index count, MatrixXd& work) {
-                           // Eight rows at a time fill a cache line of each column.
-                           std::vector<double> some(8 * width);
-                           for (Index first = 0; first < count; first += 8) {
-                             const Index size = std::min<Index>(8, count - first);
-                             for (Index row = 0; row < size; ++row)
-                               fill(begin + first + row, &some[row * width]);
-                             for (Index col = 0; col < width; ++col) {
-                               for (Index row = 0; row < size; ++row)
-                                 work(first + row, col) = some[row * width + col];
-                             }
-                           }
-                           fold(upper, columns_of(work), count, work);
+                           work.resize(count, width);
+                           fill(begin, work);
+                           fold(upper, work);
                          });
 }
 

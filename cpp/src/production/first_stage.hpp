@@ -17,8 +17,11 @@ class FirstStage {
   FirstStage& operator=(FirstStage&&) = delete;
   virtual ~FirstStage() = default;
 
-  // One row's estimating equations, and the derivatives in a of its h and of its noise.
-  virtual void differentiate(Index row, double* scores, double* of_h, double* of_noise) const = 0;
+  // For `count` rows from `begin` on, with a column for each of a: the estimating equations, and
+  // the derivatives of h and of the noise.
+  [[nodiscard]] virtual MatrixXd scores(Index begin, Index count) const = 0;
+  [[nodiscard]] virtual MatrixXd h_slopes(Index begin, Index count) const = 0;
+  [[nodiscard]] virtual MatrixXd noise_slopes(Index begin, Index count) const = 0;
 
   // The mean elasticities, and their derivatives in a and then b.
   [[nodiscard]] virtual std::vector<double> elasticities(Values b) const = 0;

@@ -69,14 +69,12 @@ void check_corrections(const Panel& panel, const Production& model) {
 // Least squares with a constant, which is left out of what is returned.
 std::vector<double> ols_slopes(const double* outcome, const Columns& regressors, Index rows) {
   const Index size = std::ssize(regressors);
-  const MatrixXd found = coefficients_from(r_factor(rows, size + 2,
-                                                    [&](Index row, double* out) {
-                                                      out[0] = 1;
-                                                      for (Index i = 0; i < size; ++i)
-                                                        out[i + 1] = regressors[i][row];
-                                                      out[size + 1] = outcome[row];
-                                                    }),
-                                           size + 1);
+  const MatrixXd upper = r_factor(rows, size + 2, [&](Index begin, MatrixXd& block) {
+    std::fill_n(block.data(), block.rows(), 1.0);
+    copy_rows(regressors, begin, block, 1);
+    copy_rows({outcome}, begin, block, size + 1);
+  });
+  const MatrixXd found = coefficients_from(upper, size + 1);
   return {found.data() + 1, found.data() + 1 + size};
 }
 
@@ -108,13 +106,20 @@ std::vector<Attempt> attempt_each(const Pairs& pairs,
   std::vector<Attempt> attempts(count);
   const auto attempt = [&](Index first, Index last) {
     for (Index i = first; i < last; ++i) {
-      const Solution found = minimize([&](Values b) { return stage.evaluate(b); }, starts[i],
-                                      {{}, {}, count == 1 ? 500 : 50, 1e-10, {}});
+      std::vector<double> last_point;  // the solver nearly always ends there
+      double largest_moment = infinity;
+      const auto evaluate = [&](Values b) {
+        last_point.assign(b.begin(), b.end());
+        Evaluation at_b = stage.evaluate(b, &largest_moment);
+        if (at_b.residuals.empty()) largest_moment = infinity;
+        return at_b;
+      };
+      const Solution found =
+          minimize(evaluate, starts[i], {{}, {}, count == 1 ? 500 : 50, 1e-10, {}});
       auto& [end, solved] = attempts[i];
       end.b = found.parameters;
-      end.objective = found.objective;
-      if (!pairs.minimizes && stage.evaluate(end.b, &end.objective).residuals.empty())
-        end.objective = infinity;
+      if (!pairs.minimizes && last_point != end.b) evaluate(end.b);
+      end.objective = pairs.minimizes ? found.objective : largest_moment;
       solved = pairs.minimizes ? found.stop == Stop::converged : end.objective <= root_tolerance;
     }
   };

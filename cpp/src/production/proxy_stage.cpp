@@ -22,9 +22,9 @@ class ProxyStage final : public FirstStage {
         width_(before_ + terms_.size() - 1) {
     const Index rows = std::ssize(model.output);
     check_first_stage_rows(rows, width_);
-    const MatrixXd upper = r_factor(rows, width_ + 1, [&](Index row, double* out) {
-      fill(row, out);
-      out[width_] = output_[row];
+    const MatrixXd upper = r_factor(rows, width_ + 1, [&](Index begin, MatrixXd& block) {
+      fill(begin, block);
+      copy_rows({output_.data()}, begin, block, width_);
     });
     if (const Index bad = first_collinear(upper, width_); bad >= 0) {
       refuse_collinear_term(bad < before_ ? inputs_[bad - shifters_->size()].name
@@ -36,22 +36,31 @@ class ProxyStage final : public FirstStage {
 
     parts.resize(rows, std::ssize(named_));
     noise.resize(rows);
-    std::vector<double> x(width_);
-    for (Index row = 0; row < rows; ++row) {
-      fill(row, x.data());
-      parts(row, 0) = dot(&x[before_], &coefficients_(before_), width_ - before_);
-      noise[row] = output_[row] - parts(row, 0) - dot(x.data(), coefficients_.data(), before_);
-      for (Index col = 1; col < parts.cols(); ++col) parts(row, col) = named_[col - 1].values[row];
-    }
+    const Values coefficients(coefficients_.data(), width_);
+    each_block(rows, [&](Index begin, Index count) {
+      const MatrixXd x = regressors(begin, count);
+      const VectorXd h = weighted_sum(x, coefficients.subspan(before_), before_);
+      std::copy_n(h.data(), count, &parts(begin, 0));
+      VectorXd::Map(&noise[begin], count) =
+          view(&output_[begin], count) - h - weighted_sum(x, coefficients.first(before_));
+    });
+    for (Index col = 1; col < parts.cols(); ++col)
+      copy_rows({named_[col - 1].values.data()}, 0, parts, col);
   }
 
-  void differentiate(Index row, double* scores, double* of_h, double* of_noise) const override {
-    fill(row, of_h);
-    for (Index col = 0; col < width_; ++col) {
-      scores[col] = of_h[col] * noise[row];
-      of_noise[col] = -of_h[col];
-    }
-    std::fill_n(of_h, before_, 0.0);
+  [[nodiscard]] MatrixXd scores(Index begin, Index count) const override {
+    return rows_times(regressors(begin, count), &noise[begin]);
+  }
+
+  [[nodiscard]] MatrixXd h_slopes(Index begin, Index count) const override {
+    MatrixXd slopes(count, width_);
+    std::fill_n(slopes.data(), count * before_, 0.0);
+    terms_.fill(curved_.values, begin, slopes, before_);
+    return slopes;
+  }
+
+  [[nodiscard]] MatrixXd noise_slopes(Index begin, Index count) const override {
+    return -regressors(begin, count);
   }
 
   [[nodiscard]] std::vector<double> elasticities(Values b) const override {
@@ -74,10 +83,16 @@ class ProxyStage final : public FirstStage {
   }
 
  private:
-  void fill(Index row, double* out) const {
-    terms_.fill(curved_.values, row, out + before_ - 1);  // its constant is then overwritten
-    shifters_->fill(row, out);
-    for (Index i = 0; i < linear_; ++i) out[shifters_->size() + i] = straight_.values(row, i);
+  void fill(Index begin, MatrixXd& block) const {
+    shifters_->fill(begin, block);
+    copy_rows(columns_of(straight_.values), begin, block, shifters_->size());
+    terms_.fill(curved_.values, begin, block, before_);
+  }
+
+  [[nodiscard]] MatrixXd regressors(Index begin, Index count) const {
+    MatrixXd block(count, width_);
+    fill(begin, block);
+    return block;
   }
 
   Values output_;

@@ -33,13 +33,15 @@ RootJudge::RootJudge(const Production& model, const Shifters& shifters, const Ma
   if (!has_proxy_) return;
   const Index states = std::ssize(model.state), fixed = shifters.size() + states,
               kept = 1 + parts.cols();
-  upper_ = r_factor(parts.rows(), fixed + kept, [&](Index row, double* out) {
-             shifters.fill(row, out);
-             for (Index i = 0; i < states; ++i)
-               out[fixed - states + i] = model.state[i].values[row];
-             out[fixed] = model.proxy.values[row];
-             for (Index i = 0; i < parts.cols(); ++i) out[fixed + 1 + i] = parts(row, i);
-           }).block(fixed, fixed, kept, kept);
+  Columns columns;
+  for (const Column& state : model.state) columns.push_back(state.values.data());
+  columns.push_back(model.proxy.values.data());
+  for (const double* part : columns_of(parts)) columns.push_back(part);
+  const MatrixXd upper = r_factor(parts.rows(), fixed + kept, [&](Index begin, MatrixXd& block) {
+    shifters.fill(begin, block);
+    copy_rows(columns, begin, block, shifters.size());
+  });
+  upper_ = upper.block(fixed, fixed, kept, kept);
 }
 
 double RootJudge::correlation(Values b) const {

@@ -54,6 +54,7 @@ void project_out(const MatrixXd& basis, double* vector, double* coordinates) {
 
 std::vector<Row> following_rows(const Panel& panel) {
   std::vector<Row> rows;
+  rows.reserve(panel.rows() - panel.units());
   const Codes periods = panel.periods();
   for (Index unit = 0; unit < panel.units(); ++unit) {
     for (Index row = panel.offsets()[unit] + 1; row < panel.offsets()[unit + 1]; ++row) {
@@ -95,24 +96,24 @@ Pairs::Pairs(const Panel& panel, const Production& model, const FirstStage& firs
     probability_scale = 1 / standard.spreads[0];
   }
   for (Index col = 0; col < now.cols(); ++col) {
-    double mean = 0;
-    for (const Row row : rows) mean += first.parts(row - 1, col);
-    mean /= static_cast<double>(count);
+    const double* part = &first.parts(0, col);
+    double *current = &now(0, col), *last = &before(0, col);
+    for (Index pair = 0; pair < count; ++pair) last[pair] = part[rows[pair] - 1];
+    const double mean = mean_of(last, count);
     for (Index pair = 0; pair < count; ++pair) {
-      now(pair, col) = first.parts(rows[pair], col) - mean;
-      before(pair, col) = first.parts(rows[pair] - 1, col) - mean;
+      current[pair] = part[rows[pair]] - mean;
+      last[pair] -= mean;
     }
   }
-  for (const Row row : rows) noise.push_back(first.noise[row]);
+  noise.resize(count);
+  gather(first.noise, rows, noise);
 }
 
-std::pair<double, double> Pairs::omega(Index pair, Values b) const {
-  double current = now(pair, 0), last = before(pair, 0);
-  for (Index i = 0; i < std::ssize(b); ++i) {
-    current -= b[i] * now(pair, i + 1);
-    last -= b[i] * before(pair, i + 1);
-  }
-  return {current, last};
+VectorXd Pairs::omega(const MatrixXd& parts, Values b, Index begin, Index count) {
+  VectorXd values = view(&parts(begin, 0), count);
+  for (Index i = 0; i < std::ssize(b); ++i)
+    add_scaled(-b[i], &parts(begin, i + 1), count, values.data());
+  return values;
 }
 
 SecondStage::SecondStage(const Pairs& pairs, bool by_rows, Index starts)
@@ -122,23 +123,26 @@ SecondStage::SecondStage(const Pairs& pairs, bool by_rows, Index starts)
   if (by_rows || Monomials::count(variables, pairs.law_degree) > 20 + 40 * std::sqrt(starts))
     return;
   const Monomials& monomials = monomials_.emplace(variables, pairs.law_degree);
-  compressed_ = decompose(monomials.size() - 1, [&](Index pair, double* out) {
-    monomials.fill(pairs.before, pair, out - 1);  // the fixed terms overwrite its constant
+  compressed_ = decompose(monomials.size() - 1, [&](Index begin, MatrixXd& block, Index first_col) {
+    monomials.fill(pairs.before, begin, block, first_col);
   });
 }
 
 // The R of some columns, this period's parts and the noise, with g's fixed terms taken out of each.
-MatrixXd SecondStage::decompose(Index width, const RowFiller& fill) const {
+MatrixXd SecondStage::decompose(Index width, const ColumnFiller& fill) const {
   const Index shifters = pairs_->shifters.size(), fixed = shifters + pairs_->fixed_powers;
   const Index kept = width + parts_ + 1;
-  const MatrixXd upper = r_factor(pairs_->now.rows(), fixed + kept, [&](Index pair, double* out) {
-    fill(pair, out + fixed);
-    pairs_->shifters.fill(pair, out);
-    for (Index col = shifters; col < fixed; ++col)
-      out[col] = pairs_->probability(pair) * (col == shifters ? 1 : out[col - 1]);
-    for (Index i = 0; i < parts_; ++i) out[fixed + width + i] = pairs_->now(pair, i);
-    out[fixed + kept - 1] = pairs_->noise[pair];
-  });
+  Columns last_columns = columns_of(pairs_->now);
+  last_columns.push_back(pairs_->noise.data());
+  const MatrixXd upper =
+      r_factor(pairs_->now.rows(), fixed + kept, [&](Index begin, MatrixXd& block) {
+        pairs_->shifters.fill(begin, block);
+        if (fixed > shifters) copy_rows({pairs_->probabilities(0)}, begin, block, shifters);
+        for (Index col = shifters + 1; col < fixed; ++col)
+          multiply_each(&block(0, col - 1), &block(0, shifters), block.rows(), &block(0, col));
+        fill(begin, block, fixed);
+        copy_rows(last_columns, begin, block, fixed + width);
+      });
   return upper.block(fixed, fixed, kept, kept);
 }
 
@@ -148,14 +152,19 @@ MatrixXd SecondStage::columns_at(Values b) const {
   const std::vector<Pairs::Power>& powers = pairs_->moving;
   const Index count = std::ssize(powers);
   if (!monomials_) {
-    return decompose(count * parts_, [&](Index pair, double* out) {
-      const double last = pairs_->omega(pair, b).second;
-      double factor = 1, of_probability = 1;
+    return decompose(count * parts_, [&](Index begin, MatrixXd& block, Index col) {
+      const Index rows = block.rows();
+      const VectorXd last = Pairs::omega(pairs_->before, b, begin, rows);
+      VectorXd factor = VectorXd::Ones(rows), of_probability = factor;
       for (const Pairs::Power power : powers) {
-        if (power.of_omega == 1 && power.of_probability > 0)
-          factor = of_probability *= pairs_->probability(pair);
-        for (Index i = 0; i < parts_; ++i) *out++ = factor * pairs_->before(pair, i);
-        factor *= last;
+        if (power.of_omega == 1 && power.of_probability > 0) {
+          multiply_each(of_probability.data(), pairs_->probabilities(begin), rows,
+                        of_probability.data());
+          factor = of_probability;
+        }
+        for (Index i = 0; i < parts_; ++i)
+          multiply_each(factor.data(), &pairs_->before(begin, i), rows, &block(0, col++));
+        multiply_each(factor.data(), last.data(), rows, factor.data());
       }
     });
   }

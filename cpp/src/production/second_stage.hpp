@@ -19,10 +19,11 @@ struct Pairs {
   Pairs(const Panel& panel, const Production& model, const FirstStage& first,
         const Survival* probit);
 
-  // The values of omega in this period and the last.
-  [[nodiscard]] std::pair<double, double> omega(Index pair, Values b) const;
-  [[nodiscard]] double probability(Index pair) const {
-    return survival == nullptr ? 0 : before(pair, now.cols());
+  // For `count` pairs from `begin` on, omega in this period (from `now`) or the last (`before`).
+  [[nodiscard]] static VectorXd omega(const MatrixXd& parts, Values b, Index begin, Index count);
+  // With `survival` only.
+  [[nodiscard]] const double* probabilities(Index begin) const {
+    return &before(begin, now.cols());
   }
 
   // g's terms w^j p^c, w being lagged omega and p the probability of survival.
@@ -54,7 +55,8 @@ class SecondStage {
   [[nodiscard]] Evaluation evaluate(Values b, double* largest_moment = nullptr) const;
 
  private:
-  [[nodiscard]] MatrixXd decompose(Index width, const RowFiller& fill) const;
+  using ColumnFiller = std::function<void(Index begin, MatrixXd& block, Index first_col)>;
+  [[nodiscard]] MatrixXd decompose(Index width, const ColumnFiller& fill) const;
   [[nodiscard]] MatrixXd columns_at(Values b) const;
 
   const Pairs* pairs_;

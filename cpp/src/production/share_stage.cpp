@@ -4,10 +4,9 @@
 //   h = y - noise - (the integral of P over m) / E.
 //
 // Its parameters are P's coefficients, then E.
-#include <numeric>
-
 #include "base/checks.hpp"
 #include "capmetrics/solver.hpp"
+#include "numeric/elementary.hpp"
 #include "production/first_stage.hpp"
 
 namespace capmetrics::detail {
@@ -31,41 +30,55 @@ class ShareStage final : public FirstStage {
     parts.resize(rows_, others_.size());
     noise.resize(rows_);
     jacobian = MatrixXd::Zero(width_ + 1, width_ + 1);
-    mean_terms_.resize(width_);
-    mean_others_.resize(others_.size());
-    std::vector<double> x(width_), q(others_.size());
-    const auto count = static_cast<double>(rows_);
-    for (Index row = 0; row < rows_; ++row) {
-      const double level = fill(inputs_.values, row, x.data());
-      noise[row] = std::log(level) - model.share[row];
-      const double ratio = std::exp(noise[row]);
-      mean_ratio_ += ratio / count;
-      for (Index col = 0; col < width_; ++col) {
-        add_scaled((1 - noise[row]) * x[col] / (level * level), x.data(), width_,
-                   &jacobian(0, col));
-        jacobian(width_, col) += ratio * x[col] / level;
-      }
-      add_scaled(1 / count, x.data(), width_, mean_terms_.data());
-      others_.fill(inputs_.values, row, q.data());
-      add_scaled(1 / count, q.data(), others_.size(), mean_others_.data());
-      for (Index col = 1; col < others_.size(); ++col) parts(row, col) = q[col];
-      parts(row, 0) = integral(x.data(), inputs_.values(row, flexible_));
-    }
-    jacobian(width_, width_) = -count;
-    for (Index row = 0; row < rows_; ++row)
-      parts(row, 0) = output_[row] - noise[row] - parts(row, 0) / mean_ratio_;
+    mean_terms_.resize(width_ + others_.size());
+    const auto rows = static_cast<double>(rows_);
+    each_block(rows_, [&](Index begin, Index count) {
+      const MatrixXd terms = all_terms(inputs_.values, begin, count);
+      const double share_of_rows = static_cast<double>(count) / rows;
+      for (Index col = 0; col < terms.cols(); ++col)
+        mean_terms_[col] += share_of_rows * mean_of(&terms(0, col), count);
+      for (Index col = 1; col < others_.size(); ++col)
+        std::copy_n(&terms(0, width_ + col), count, &parts(begin, col));
+      std::copy_n(integral(terms, &inputs_.values(begin, flexible_)).data(), count,
+                  &parts(begin, 0));
+
+      take_logs(weighted_sum(terms, coefficients_).data(), count, &noise[begin]);
+      add_scaled(-1, &model.share[begin], count, &noise[begin]);
+      const MatrixXd slopes = log_slopes(terms.leftCols(width_)),
+                     ratios = noise_ratios(begin, count);
+      const VectorXd curvature = 1 - view(&noise[begin], count).array();
+      mean_ratio_ += share_of_rows * mean_of(ratios.data(), count);
+      add_cross(slopes, rows_times(slopes, curvature.data()), jacobian, 0, 0);
+      add_cross(ratios, slopes, jacobian, width_, 0);
+    });
+    jacobian(width_, width_) = -rows;
+    parts.col(0) = view(output_) - view(noise) - parts.col(0) / mean_ratio_;
   }
 
-  void differentiate(Index row, double* scores, double* of_h, double* of_noise) const override {
-    const double level = fill(inputs_.values, row, of_h), m = inputs_.values(row, flexible_);
-    of_h[width_] = integral(of_h, m) / (mean_ratio_ * mean_ratio_);
+  [[nodiscard]] MatrixXd scores(Index begin, Index count) const override {
+    MatrixXd block = rows_times(noise_slopes(begin, count), &noise[begin]);
+    block.col(width_) = noise_ratios(begin, count).array() - mean_ratio_;
+    return block;
+  }
+
+  [[nodiscard]] MatrixXd h_slopes(Index begin, Index count) const override {
+    const MatrixXd terms = terms_.at(inputs_.values, begin, count);
+    const double* m = &inputs_.values(begin, flexible_);
+    const VectorXd inverse_level = weighted_sum(terms, coefficients_).cwiseInverse();
+    MatrixXd block(count, width_ + 1);
     for (Index col = 0; col < width_; ++col) {
-      of_noise[col] = of_h[col] / level;
-      scores[col] = noise[row] * of_noise[col];
-      of_h[col] = -of_noise[col] - of_h[col] * m * integral_factors_[col] / mean_ratio_;
+      block.col(col) = terms.col(col).cwiseProduct(
+          -integral_factors_[col] / mean_ratio_ * view(m, count) - inverse_level);
     }
-    scores[width_] = std::exp(noise[row]) - mean_ratio_;
-    of_noise[width_] = 0;
+    block.col(width_) = integral(terms, m) / (mean_ratio_ * mean_ratio_);
+    return block;
+  }
+
+  [[nodiscard]] MatrixXd noise_slopes(Index begin, Index count) const override {
+    MatrixXd block = log_slopes(terms_.at(inputs_.values, begin, count));
+    block.conservativeResize(count, width_ + 1);
+    block.col(width_).setZero();
+    return block;
   }
 
   // Each elasticity is linear in P's coefficients over E and in b, so its slopes give it.
@@ -81,7 +94,8 @@ class ShareStage final : public FirstStage {
 
   [[nodiscard]] MatrixXd elasticity_slopes(Values b) const override {
     MatrixXd slopes = MatrixXd::Zero(flexible_ + 1, width_ + 1 + std::ssize(b));
-    each_part(mean_terms_.data(), mean_others_.data(), [&](Index input, Index col, double slope) {
+    each_part([&](Index input, Index col, double factor, Index term) {
+      const double slope = factor * mean_terms_[term];
       slopes(input, col) = slope;
       if (col < width_) slopes(input, width_) -= slope * coefficients_[col] / mean_ratio_;
     });
@@ -89,80 +103,105 @@ class ShareStage final : public FirstStage {
   }
 
   void describe_rows(Values b, ProductionFit& fit) const override {
-    std::vector<double> x(width_), q(others_.size()), all = coefficients_;
+    std::vector<double> all = coefficients_;
     all.push_back(0);
     all.insert(all.end(), b.begin(), b.end());
-    const auto function_at = [&](const MatrixXd& points, Index row) {
-      fill(points, row, x.data());
-      others_.fill(points, row, q.data());
-      return integral(x.data(), points(row, flexible_)) / mean_ratio_ +
-             dot(&q[1], b.data(), std::ssize(b));
+    const auto function_at = [&](const MatrixXd& terms, const double* m) -> VectorXd {
+      return integral(terms, m) / mean_ratio_ + weighted_sum(terms, b, width_ + 1);
     };
     MatrixXd origin(1, flexible_ + 1);
     for (Index i = 0; i <= flexible_; ++i) origin(0, i) = -inputs_.means[i] / inputs_.spreads[i];
-    const double at_origin = function_at(origin, 0);
+    const double at_origin = function_at(all_terms(origin, 0, 1), &origin(0, flexible_))[0];
     fit.elasticities = {rows_, flexible_ + 1, std::vector<double>(rows_ * (flexible_ + 1))};
-    for (Index row = 0; row < rows_; ++row) {
-      fit.productivity.push_back(output_[row] - (function_at(inputs_.values, row) - at_origin));
-      each_part(x.data(), q.data(), [&](Index input, Index col, double slope) {
-        fit.elasticities.values[input * rows_ + row] += slope * all[col];
+    fit.productivity.resize(rows_);
+    each_block(rows_, [&](Index begin, Index count) {
+      const MatrixXd terms = all_terms(inputs_.values, begin, count);
+      const VectorXd function = function_at(terms, &inputs_.values(begin, flexible_));
+      for (Index i = 0; i < count; ++i)
+        fit.productivity[begin + i] = output_[begin + i] - (function[i] - at_origin);
+      each_part([&](Index input, Index col, double factor, Index term) {
+        add_scaled(factor * all[col], &terms(0, term), count,
+                   &fit.elasticities.values[input * rows_ + begin]);
       });
-    }
+    });
   }
 
  private:
-  // Returns P.
-  double fill(const MatrixXd& points, Index row, double* terms) const {
-    terms_.fill(points, row, terms);
-    return dot(terms, coefficients_.data(), width_);
+  // P's terms and then Q's, each with its constant.
+  [[nodiscard]] MatrixXd all_terms(const MatrixXd& points, Index begin, Index count) const {
+    MatrixXd block(count, width_ + others_.size());
+    block.col(0).setOnes();
+    terms_.fill(points, begin, block, 1);
+    block.col(width_).setOnes();
+    others_.fill(points, begin, block, width_ + 1);
+    return block;
   }
 
-  [[nodiscard]] double integral(const double* terms, double m) const {
-    double sum = 0;
-    for (Index col = 0; col < width_; ++col)
-      sum += coefficients_[col] * integral_factors_[col] * terms[col];
-    return sum * m;
+  // The derivatives of log P in its coefficients.
+  [[nodiscard]] MatrixXd log_slopes(MatrixXd terms) const {
+    const VectorXd inverse_level = weighted_sum(terms, coefficients_).cwiseInverse();
+    return rows_times(std::move(terms), inverse_level.data());
   }
 
-  // Calls use(input, parameter, slope) for each term of each elasticity, given P's and Q's terms.
+  [[nodiscard]] VectorXd noise_ratios(Index begin, Index count) const {
+    VectorXd ratios(count);
+    take_exps(&noise[begin], count, ratios.data());
+    return ratios;
+  }
+
+  // Of P over m.
+  [[nodiscard]] VectorXd integral(const MatrixXd& terms, const double* m) const {
+    const VectorXd weights = view(coefficients_).cwiseProduct(view(integral_factors_));
+    return weighted_sum(terms, Values(weights.data(), width_)).cwiseProduct(view(m, terms.rows()));
+  }
+
+  // Calls use(input, parameter, factor, term) for each part of each elasticity. The part is the
+  // parameter times the factor times that column of all_terms.
   template <class Use>
-  void each_part(const double* terms, const double* others, Use use) const {
-    for (Index col = 0; col < width_; ++col) use(flexible_, col, terms[col] / mean_ratio_);
+  void each_part(Use use) const {
+    for (Index col = 0; col < width_; ++col) use(flexible_, col, 1 / mean_ratio_, col);
     for (Index input = 0; input < flexible_; ++input) {
       const double per_log = 1 / inputs_.spreads[input];
       for (Index lower = 0; lower < terms_.below_highest(); ++lower) {
         const Index col = terms_.times(lower, input);
-        use(input, col,
-            per_log * terms_.power(col, input) * integral_factors_[col] *
-                terms[terms_.times(lower, flexible_)] / mean_ratio_);
+        use(input, col, per_log * terms_.power(col, input) * integral_factors_[col] / mean_ratio_,
+            terms_.times(lower, flexible_));
       }
       for (Index lower = 0; lower < others_.below_highest(); ++lower) {
         const Index col = others_.times(lower, input);
-        use(input, width_ + col, per_log * others_.power(col, input) * others[lower]);
+        use(input, width_ + col, per_log * others_.power(col, input), width_ + lower);
       }
     }
+  }
+
+  // The R of log P's derivatives and the residuals. Where P is not positive its log is NaN, and the
+  // solver steps back.
+  [[nodiscard]] MatrixXd factor_at(Values trial, Values share) const {
+    return r_factor(rows_, width_ + 1, [&](Index begin, MatrixXd& block) {
+      const Index count = block.rows();
+      block.col(0).setOnes();
+      terms_.fill(inputs_.values, begin, block, 1);
+      const VectorXd level = weighted_sum(block, trial);
+      block.col(0) = level.cwiseInverse();
+      for (Index col = 1; col < width_; ++col)
+        multiply_each(&block(0, col), block.data(), count, &block(0, col));
+      take_logs(level.data(), count, &block(0, width_));
+      add_scaled(-1, &share[begin], count, &block(0, width_));
+    });
   }
 
   void solve(Values share, const std::vector<Column>& variables,
              const std::function<void()>& poll) {
     check_first_stage_rows(rows_, width_);
-    // Where P is not positive its log is NaN, and the solver steps back.
-    const auto factor_at = [&](Values trial) {
-      coefficients_.assign(trial.begin(), trial.end());
-      return r_factor(rows_, width_ + 1, [&](Index row, double* out) {
-        const double level = fill(inputs_.values, row, out);
-        for (Index col = 0; col < width_; ++col) out[col] /= level;
-        out[width_] = std::log(level) - share[row];
-      });
-    };
     std::vector<double> start(width_);
-    start[0] =
-        std::exp(std::accumulate(share.begin(), share.end(), 0.0) / static_cast<double>(rows_));
-    if (const Index bad = first_collinear(factor_at(start), width_); bad >= 0)
+    start[0] = std::exp(mean_of(share.data(), rows_));
+    const MatrixXd at_start = factor_at(start, share);
+    if (const Index bad = first_collinear(at_start, width_); bad >= 0)
       refuse_collinear_term(terms_.name(bad, variables));
     const Solution solution = minimize(
         [&](Values trial) {
-          const MatrixXd upper = factor_at(trial);
+          const MatrixXd upper =
+              std::ranges::equal(trial, start) ? at_start : factor_at(trial, share);
           const double* last = &upper(0, width_);
           return Evaluation{{last, last + width_ + 1},
                             to_matrix(upper.block(0, 0, width_ + 1, width_)),
@@ -186,9 +225,8 @@ class ShareStage final : public FirstStage {
   Index width_;
   std::vector<double> coefficients_;
   std::vector<double> integral_factors_;  // the integral of a term is the term times m times this
-  std::vector<double> mean_terms_;
-  std::vector<double> mean_others_;
-  double mean_ratio_ = 0;  // E
+  std::vector<double> mean_terms_;        // of all_terms
+  double mean_ratio_ = 0;                 // E
 };
 
 }  // namespace

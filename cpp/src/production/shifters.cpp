@@ -53,12 +53,31 @@ void Shifters::add_terms(const Production& model, Index lag) {
   }
 }
 
+void Shifters::fill(Index begin, MatrixXd& block) const {
+  const Index count = block.rows();
+  std::fill_n(block.data(), count * periods_.levels, periods_.codes.empty() ? 1.0 : 0.0);
+  for (Index i = 0; i < count && !periods_.codes.empty(); ++i)
+    block(i, periods_.codes[begin + i]) = 1;
+  Index col = periods_.levels;
+  for (const Term& term : terms_) {
+    double* out = &block(0, col++);
+    for (Index i = 0; i < count; ++i) {
+      const Index row = (rows_.empty() ? begin + i : rows_[begin + i]) - term.lag;
+      if (term.values != nullptr) {
+        out[i] = term.values[row] - term.origin;
+      } else {
+        out[i] = term.groups[row] == term.group ? 1 : 0;
+      }
+    }
+  }
+}
+
 // Gram-Schmidt on the R of all the columns, which keeps their inner products.
 void Shifters::drop_repeated() {
   if (terms_.empty()) return;
   const Index width = size();
   MatrixXd basis =
-      r_factor(count_, width, [&](Index position, double* out) { fill(position, out); });
+      r_factor(count_, width, [&](Index begin, MatrixXd& block) { fill(begin, block); });
   std::vector<Term> kept;
   Index found = 0;
   for (Index col = 0; col < width; ++col) {
@@ -77,17 +96,19 @@ void Shifters::drop_repeated() {
 
 MatrixXd Shifters::taken_out_of(MatrixXd columns) const {
   const Index width = size();
-  const MatrixXd upper = r_factor(count_, width + columns.cols(), [&](Index position, double* out) {
-    fill(position, out);
-    for (Index col = 0; col < columns.cols(); ++col) out[width + col] = columns(position, col);
-  });
+  const MatrixXd upper =
+      r_factor(count_, width + columns.cols(), [&](Index begin, MatrixXd& block) {
+        fill(begin, block);
+        copy_rows(columns_of(columns), begin, block, width);
+      });
   const MatrixXd coefficients = coefficients_from(upper, width);
-  std::vector<double> own(width);
-  for (Index position = 0; position < count_; ++position) {
-    fill(position, own.data());
+  each_block(count_, [&](Index begin, Index count) {
+    MatrixXd block(count, width);
+    fill(begin, block);
     for (Index col = 0; col < columns.cols(); ++col)
-      columns(position, col) -= dot(own.data(), &coefficients(0, col), width);
-  }
+      add_scaled(-1, weighted_sum(block, Values(&coefficients(0, col), width)).data(), count,
+                 &columns(begin, col));
+  });
   return columns;
 }
 

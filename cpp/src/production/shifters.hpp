@@ -18,19 +18,8 @@ class Shifters {
 
   [[nodiscard]] Index size() const { return periods_.levels + std::ssize(terms_); }
 
-  void fill(Index position, double* out) const {
-    std::fill_n(out, periods_.levels, 0.0);
-    out[periods_.codes.empty() ? 0 : periods_.codes[position]] = 1;
-    out += periods_.levels;
-    for (const Term& term : terms_) {
-      const Index row = (rows_.empty() ? position : rows_[position]) - term.lag;
-      if (term.values != nullptr) {
-        *out++ = term.values[row] - term.origin;
-      } else {
-        *out++ = term.groups[row] == term.group ? 1 : 0;
-      }
-    }
-  }
+  // Writes them into the block's first columns, for the positions from `begin` on.
+  void fill(Index begin, MatrixXd& block) const;
 
   // Columns, with a row for each position, less their least-squares fit on these.
   [[nodiscard]] MatrixXd taken_out_of(MatrixXd columns) const;

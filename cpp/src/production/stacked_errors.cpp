@@ -8,16 +8,10 @@
 // lambda on g's equations gives the total derivative. With l = G'lambda and s = r + l, a row gives
 //
 //   G e,    G s,    and s (x - dg/dw lagged x) + dl/dw e lagged x.
-#include "base/checks.hpp"
-#include "production/second_stage.hpp"
+#include "production/law_of_motion.hpp"
 
 namespace capmetrics::detail {
 namespace {
-
-// A polynomial's derivatives in w and p.
-struct Slopes {
-  double w = 0, p = 0, ww = 0, wp = 0;
-};
 
 // The unknowns, and their equations, are in the order a, pi, b, gamma, lambda.
 class StackedEquations {
@@ -25,26 +19,13 @@ class StackedEquations {
   StackedEquations(const FirstStage& first, const Pairs& pairs, Values b)
       : first_(&first),
         pairs_(&pairs),
-        b_(b),
-        powers_(pairs.moving),
-        shifters_(pairs.shifters.size()),
+        law_(pairs, b),
+        inputs_(std::ssize(b)),
         at_pi_(first.jacobian.rows()),
         at_b_(at_pi_ + (pairs.survival == nullptr ? 0 : pairs.survival->size())),
-        at_gamma_(at_b_ + std::ssize(b)),
-        terms_(shifters_ + std::ssize(pairs.moving) + pairs.fixed_powers),
-        at_lambda_(at_gamma_ + terms_),
-        size_(at_lambda_ + (pairs.minimizes ? terms_ : 0)) {
-    for (int k = 1; k <= pairs.fixed_powers; ++k) powers_.push_back({0, k});
-    law_ = coefficients_from(
-        r_factor(pairs.now.rows(), terms_ + 2,
-                 [&](Index pair, double* out) {
-                   const auto [omega, last] = pairs.omega(pair, b);
-                   fill_law(pair, {last, pairs.probability(pair), pairs.law_degree}, out);
-                   out[terms_] = omega;
-                   out[terms_ + 1] = -pairs.noise[pair];
-                 }),
-        terms_);
-  }
+        at_gamma_(at_b_ + inputs_),
+        at_lambda_(at_gamma_ + law_.size()),
+        size_(at_lambda_ + (pairs.minimizes ? law_.size() : 0)) {}
 
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] Index at_b() const { return at_b_; }
@@ -52,182 +33,173 @@ class StackedEquations {
   // Transposed, so that each equation is a column.
   [[nodiscard]] MatrixXd jacobian() const {
     MatrixXd sum = MatrixXd::Zero(size_, size_);
-    const auto place = [&](const MatrixXd& block, Index at) {
-      for (Index i = 0; i < block.rows(); ++i) {
-        for (Index j = 0; j < block.cols(); ++j) sum(at + j, at + i) = block(i, j);
-      }
-    };
-    place(first_->jacobian, 0);
-    if (pairs_->survival != nullptr) place(pairs_->survival->jacobian(), at_pi_);
-    Gradients of(size_);
-    Point point(terms_);
-    for (Index pair = 0; pair < pairs_->now.rows(); ++pair) {
-      locate(pair, point);
-      differentiate(pair, point, of);
-      add_law_equations(point, point.e, of.e, of, &sum(0, at_gamma_));
+    sum.topLeftCorner(at_pi_, at_pi_) = first_->jacobian.transpose();
+    if (pairs_->survival != nullptr)
+      sum.block(at_pi_, at_pi_, at_b_ - at_pi_, at_b_ - at_pi_) =
+          pairs_->survival->jacobian().transpose();
+    each_block_of_pairs([&](const Span& span) {
+      const LawOfMotion::Block law = law_.at(span.begin, span.count);
+      const Gradients of = gradients(span, law);
+      add_law_equations(law, law.e, of.e, of, sum, at_gamma_);
       if (pairs_->minimizes) {
-        add_minimum_equations(pair, point, of, sum);
-        continue;
+        add_minimum_equations(span, law, of, sum);
+      } else {
+        add_cross(of.e, instruments(span), sum, 0, at_b_);
       }
-      for (Index i = 0; i < std::ssize(b_); ++i) add(instrument(pair, i), of.e, &sum(0, at_b_ + i));
-    }
+    });
     return sum;
   }
 
   // Each first-stage row's equations, times each column of `weights`.
   [[nodiscard]] MatrixXd weighted_scores(const MatrixXd& weights) const {
-    MatrixXd found(first_->parts.rows(), weights.cols());
-    std::vector<double> scores(size_), unused(2 * at_b_);
-    Point point(terms_);
-    for (Index row = 0, pair = 0; row < found.rows(); ++row) {
-      first_->differentiate(row, scores.data(), unused.data(), &unused[at_b_]);
-      if (pairs_->survival != nullptr)
-        pairs_->survival->differentiate(row, &scores[at_pi_], unused.data());
-      const bool paired = pair < pairs_->now.rows() && pairs_->rows[pair] == row;
-      if (paired) fill_scores(pair++, point, scores);
-      for (Index col = 0; col < found.cols(); ++col)
-        found(row, col) = dot(scores.data(), &weights(0, col), paired ? size_ : at_b_);
-    }
-    return found;
+    MatrixXd totals(first_->parts.rows(), weights.cols());
+    const auto weighted = [&](const MatrixXd& scores, Index first_equation, Index col) {
+      return weighted_sum(scores, Values(&weights(first_equation, col), scores.cols()));
+    };
+    each_block(totals.rows(), [&](Index begin, Index count) {
+      const MatrixXd first = first_->scores(begin, count);
+      const MatrixXd probit =
+          pairs_->survival == nullptr ? MatrixXd(count, 0) : pairs_->survival->scores(begin, count);
+      for (Index col = 0; col < totals.cols(); ++col)
+        totals.col(col).segment(begin, count) =
+            weighted(first, 0, col) + weighted(probit, at_pi_, col);
+    });
+    each_block_of_pairs([&](const Span& span) {
+      const MatrixXd second = second_stage_scores(span);
+      for (Index col = 0; col < totals.cols(); ++col) {
+        const VectorXd added = weighted(second, at_b_, col);
+        for (Index i = 0; i < span.count; ++i)
+          totals(pairs_->rows[span.begin + i], col) += added[i];
+      }
+    });
+    return totals;
   }
 
  private:
-  struct Point {
-    explicit Point(Index size) : terms(size), in_w(size), in_p(size) {}
-    std::vector<double> terms;  // G
-    std::vector<double> in_w;   // its derivatives
-    std::vector<double> in_p;
-    double e = 0, s = 0;
-    Slopes g, l;
+  // Some pairs, and the first stage's rows that hold both periods of each.
+  struct Span {
+    Index begin, count;
+    Index first_row, rows;
   };
 
-  // One row's gradients in all the unknowns.
+  // A row for each pair. `e` has a column for every unknown, `w` for those before gamma, and `p`
+  // for pi.
   struct Gradients {
-    explicit Gradients(Index size)
-        : e(size), w(size), p(size), s(size), rest(size), unused(2 * size) {}
-    std::vector<double> e, w, p, s, rest, unused;
+    MatrixXd e, w, p;
   };
 
-  // The powers of w and p, after two zeros that stand for those which derivatives make negative.
-  class PowerTable {
-   public:
-    PowerTable(double w, double p, int degree) {
-      for (int k = 3; k <= degree + 2; ++k) {
-        of_w_[k] = w * of_w_[k - 1];
-        of_p_[k] = p * of_p_[k - 1];
-      }
-    }
-    double operator()(int j, int k) const { return of_w_[j + 2] * of_p_[k + 2]; }
-
-   private:
-    std::array<double, highest_degree + 3> of_w_{0, 0, 1}, of_p_{0, 0, 1};
-  };
-
-  void add(double weight, const std::vector<double>& gradient, double* equation) const {
-    if (weight != 0) add_scaled(weight, gradient.data(), size_, equation);
+  template <class Use>
+  void each_block_of_pairs(Use use) const {
+    const std::vector<Row>& rows = pairs_->rows;
+    each_block(std::ssize(rows), [&](Index begin, Index count) {
+      use(Span{begin, count, rows[begin] - 1, rows[begin + count - 1] - rows[begin] + 2});
+    });
   }
 
-  void fill_law(Index pair, const PowerTable& power, double* out) const {
-    pairs_->shifters.fill(pair, out);
-    out += shifters_;
-    for (const auto [j, k] : powers_) *out++ = power(j, k);
-  }
-
-  void locate(Index pair, Point& point) const {
-    const auto [omega, last] = pairs_->omega(pair, b_);
-    const PowerTable power(last, pairs_->probability(pair), pairs_->law_degree);
-    fill_law(pair, power, point.terms.data());
-    point.e = omega - dot(point.terms.data(), &law_(0, 0), terms_);
-    point.s = point.e + pairs_->noise[pair] + dot(point.terms.data(), &law_(0, 1), terms_);
-    point.g = point.l = {};
-    Index term = shifters_;
-    for (const auto [j, k] : powers_) {
-      const Slopes own{j * power(j - 1, k), k * power(j, k - 1), j * (j - 1) * power(j - 2, k),
-                       j * k * power(j - 1, k - 1)};
-      const auto plus = [&](const Slopes& sum, double weight) {
-        return Slopes{sum.w + weight * own.w, sum.p + weight * own.p, sum.ww + weight * own.ww,
-                      sum.wp + weight * own.wp};
-      };
-      point.g = plus(point.g, law_(term, 0));
-      point.l = plus(point.l, law_(term, 1));
-      point.in_w[term] = own.w;
-      point.in_p[term++] = own.p;
+  // From a matrix with the span's rows, fills out's first columns with those of each pair, less
+  // `lag`.
+  void take_pairs(const Span& span, const MatrixXd& by_row, Index lag, MatrixXd& out) const {
+    const Row* rows = &pairs_->rows[span.begin];
+    const Index shift = span.first_row + lag;
+    for (Index col = 0; col < by_row.cols(); ++col) {
+      const double* from = &by_row(0, col);
+      double* to = &out(0, col);
+      for (Index i = 0; i < span.count; ++i) to[i] = from[rows[i] - shift];
     }
   }
 
-  // Leaves the gradient of the noise in `of.s`.
-  void differentiate(Index pair, const Point& point, Gradients& of) const {
-    const Row row = pairs_->rows[pair];
-    std::ranges::fill(of.s, 0.0);
-    first_->differentiate(row, of.unused.data(), of.e.data(), of.s.data());
-    first_->differentiate(row - 1, of.unused.data(), of.w.data(), &of.unused[size_]);
-    if (pairs_->survival != nullptr)
-      pairs_->survival->differentiate(row - 1, of.unused.data(), &of.p[at_pi_]);
-    for (Index i = at_pi_; i < at_b_; ++i) {
-      of.p[i] *= pairs_->probability_scale;
-      of.e[i] = -point.g.p * of.p[i];
-    }
-    for (Index i = 0; i < std::ssize(b_); ++i) {
-      of.e[at_b_ + i] = -pairs_->now(pair, i + 1);
-      of.w[at_b_ + i] = -pairs_->before(pair, i + 1);
-    }
-    add_scaled(-point.g.w, of.w.data(), at_gamma_, of.e.data());
-    for (Index j = 0; j < terms_; ++j) of.e[at_gamma_ + j] = -point.terms[j];
+  // Adds `slopes`, with each row times its factor, to the columns of `sum` from `first_col` on.
+  static void add_rows_times(const MatrixXd& slopes, const VectorXd& factors, MatrixXd& sum,
+                             Index first_col) {
+    for (Index col = 0; col < slopes.cols(); ++col)
+      sum.col(first_col + col) += slopes.col(col).cwiseProduct(factors);
+  }
+
+  [[nodiscard]] MatrixXd inputs(const MatrixXd& parts, const Span& span) const {
+    return parts.block(span.begin, 1, span.count, inputs_);
+  }
+
+  [[nodiscard]] MatrixXd instruments(const Span& span) const {
+    MatrixXd block = inputs(pairs_->now, span);
+    const Index lagged = pairs_->lagged_instruments;
+    block.leftCols(lagged) = pairs_->before.block(span.begin, 1, span.count, lagged);
+    return block;
+  }
+
+  // x - dg/dw lagged x
+  [[nodiscard]] MatrixXd net_inputs(const Span& span, const LawOfMotion::Block& law) const {
+    return inputs(pairs_->now, span) - rows_times(inputs(pairs_->before, span), law.g.w.data());
+  }
+
+  [[nodiscard]] Gradients gradients(const Span& span, const LawOfMotion::Block& law) const {
+    Gradients of{MatrixXd::Zero(span.count, size_), MatrixXd::Zero(span.count, at_gamma_),
+                 MatrixXd(span.count, at_b_ - at_pi_)};
+    const MatrixXd of_h = first_->h_slopes(span.first_row, span.rows);
+    take_pairs(span, of_h, 0, of.e);
+    take_pairs(span, of_h, 1, of.w);
+    of.e.middleCols(at_b_, inputs_) = -inputs(pairs_->now, span);
+    of.w.middleCols(at_b_, inputs_) = -inputs(pairs_->before, span);
+    of.e.middleCols(at_gamma_, law_.size()) = -law.terms;
+    add_rows_times(of.w, -law.g.w, of.e, 0);
+    if (pairs_->survival == nullptr) return of;
+    take_pairs(span, pairs_->survival->probability_slopes(span.first_row, span.rows), 1, of.p);
+    of.p *= pairs_->probability_scale;
+    add_rows_times(of.p, -law.g.p, of.e, at_pi_);
+    return of;
   }
 
   // The gradients of G times a residual, e or s.
-  void add_law_equations(const Point& point, double residual,
-                         const std::vector<double>& of_residual, const Gradients& of,
-                         double* equations) const {
-    for (Index j = 0; j < terms_; ++j, equations += size_) {
-      add(point.terms[j], of_residual, equations);
-      add(point.in_w[j] * residual, of.w, equations);
-      add(point.in_p[j] * residual, of.p, equations);
-    }
+  void add_law_equations(const LawOfMotion::Block& law, const VectorXd& residual,
+                         const MatrixXd& of_residual, const Gradients& of, MatrixXd& sum,
+                         Index first_equation) const {
+    const Index first_power = first_equation + law_.shifters();
+    add_cross(of_residual, law.terms, sum, 0, first_equation);
+    add_cross(of.w, rows_times(law.in_w, residual.data()), sum, 0, first_power);
+    add_cross(of.p, rows_times(law.in_p, residual.data()), sum, at_pi_, first_power);
   }
 
-  void add_minimum_equations(Index pair, const Point& point, Gradients& of, MatrixXd& sum) const {
-    const double with_w = point.e * point.l.ww - point.s * point.g.ww;
-    const double with_p = point.e * point.l.wp - point.s * point.g.wp;
-    for (Index k = 0; k < size_; ++k) {
-      of.s[k] += of.e[k] + point.l.w * of.w[k] + point.l.p * of.p[k];
-      of.rest[k] = point.l.w * of.e[k] + with_w * of.w[k] + with_p * of.p[k];
+  void add_minimum_equations(const Span& span, const LawOfMotion::Block& law, const Gradients& of,
+                             MatrixXd& sum) const {
+    MatrixXd of_s = MatrixXd::Zero(span.count, size_);
+    take_pairs(span, first_->noise_slopes(span.first_row, span.rows), 0, of_s);
+    of_s += of.e;
+    of_s.rightCols(law_.size()) = law.terms;
+    add_rows_times(of.w, law.l.w, of_s, 0);
+    // The gradient of what multiplies lagged x in b's equations, with s held still.
+    MatrixXd of_rest = rows_times(of.e, law.l.w.data());
+    add_rows_times(of.w, law.e.cwiseProduct(law.l.ww) - law.s.cwiseProduct(law.g.ww), of_rest, 0);
+    add_rows_times(law.in_w, law.e, of_rest, at_lambda_ + law_.shifters());
+    add_rows_times(law.in_w, -law.s, of_rest, at_gamma_ + law_.shifters());
+    if (pairs_->survival != nullptr) {
+      add_rows_times(of.p, law.l.p, of_s, at_pi_);
+      add_rows_times(of.p, law.e.cwiseProduct(law.l.wp) - law.s.cwiseProduct(law.g.wp), of_rest,
+                     at_pi_);
     }
-    add_scaled(1, point.terms.data(), terms_, &of.s[at_lambda_]);
-    add_scaled(point.e, point.in_w.data(), terms_, &of.rest[at_lambda_]);
-    add_scaled(-point.s, point.in_w.data(), terms_, &of.rest[at_gamma_]);
-    add_law_equations(point, point.s, of.s, of, &sum(0, at_lambda_));
-    for (Index i = 0; i < std::ssize(b_); ++i) {
-      const double lagged = pairs_->before(pair, i + 1);
-      add(pairs_->now(pair, i + 1) - point.g.w * lagged, of.s, &sum(0, at_b_ + i));
-      add(lagged, of.rest, &sum(0, at_b_ + i));
-    }
+    add_law_equations(law, law.s, of_s, of, sum, at_lambda_);
+    add_cross(of_s, net_inputs(span, law), sum, 0, at_b_);
+    add_cross(of_rest, inputs(pairs_->before, span), sum, 0, at_b_);
   }
 
-  [[nodiscard]] double instrument(Index pair, Index i) const {
-    return (i < pairs_->lagged_instruments ? pairs_->before : pairs_->now)(pair, i + 1);
-  }
-
-  void fill_scores(Index pair, Point& point, std::vector<double>& scores) const {
-    locate(pair, point);
-    for (Index i = 0; i < std::ssize(b_); ++i) {
-      const double x = pairs_->now(pair, i + 1), lagged = pairs_->before(pair, i + 1);
-      scores[at_b_ + i] = pairs_->minimizes
-                              ? point.s * (x - point.g.w * lagged) + point.l.w * point.e * lagged
-                              : instrument(pair, i) * point.e;
+  // The equations of b, gamma and lambda.
+  [[nodiscard]] MatrixXd second_stage_scores(const Span& span) const {
+    const LawOfMotion::Block law = law_.at(span.begin, span.count);
+    MatrixXd scores = MatrixXd::Zero(span.count, size_ - at_b_);
+    add_rows_times(law.terms, law.e, scores, inputs_);
+    if (!pairs_->minimizes) {
+      add_rows_times(instruments(span), law.e, scores, 0);
+      return scores;
     }
-    for (Index j = 0; j < terms_; ++j) {
-      scores[at_gamma_ + j] = point.terms[j] * point.e;
-      if (pairs_->minimizes) scores[at_lambda_ + j] = point.terms[j] * point.s;
-    }
+    add_rows_times(net_inputs(span, law), law.s, scores, 0);
+    add_rows_times(inputs(pairs_->before, span), law.l.w.cwiseProduct(law.e), scores, 0);
+    add_rows_times(law.terms, law.s, scores, inputs_ + law_.size());
+    return scores;
   }
 
   const FirstStage* first_;
   const Pairs* pairs_;
-  Values b_;
-  std::vector<Pairs::Power> powers_;  // G's terms after the shifters
-  Index shifters_, at_pi_, at_b_, at_gamma_, terms_, at_lambda_, size_;
-  MatrixXd law_;  // gamma and lambda, side by side
+  LawOfMotion law_;
+  Index inputs_;  // the size of b
+  Index at_pi_, at_b_, at_gamma_, at_lambda_, size_;
 };
 
 }  // namespace

@@ -38,11 +38,13 @@ double Survival::pull(Index row) const {
 }
 
 double Survival::move_to(const MatrixXd& coefficients) {
-  std::vector<double> x(size());
+  each_block(std::ssize(index_), [&](Index begin, Index count) {
+    const VectorXd index = weighted_sum(terms_.at(variables_.values, begin, count),
+                                        Values(coefficients.data(), size()));
+    std::copy_n(index.data(), count, &index_[begin]);
+  });
   double likelihood = 0;
   for (Index row = 0; row < std::ssize(index_); ++row) {
-    terms_.fill(variables_.values, row, x.data());
-    index_[row] = dot(x.data(), coefficients.data(), size());
     if (!std::isnan(survives_[row]))
       likelihood += std::log(normal_below((2 * survives_[row] - 1) * index_[row]));
   }
@@ -55,12 +57,17 @@ void Survival::solve() {
   MatrixXd coefficients = MatrixXd::Zero(size(), 1);
   double likelihood = move_to(coefficients);
   for (int steps = 0; steps < most_steps; ++steps) {
-    const MatrixXd upper = r_factor(std::ssize(index_), size() + 1, [&](Index row, double* out) {
-      const double m = pull(row), root = std::sqrt(m * (m + index_[row]));
-      terms_.fill(variables_.values, row, out);
-      for (Index col = 0; col < size(); ++col) out[col] *= root;
-      out[size()] = root > 0 ? m / root : 0;
-    });
+    const MatrixXd upper =
+        r_factor(std::ssize(index_), size() + 1, [&](Index begin, MatrixXd& block) {
+          for (Index i = 0; i < block.rows(); ++i) {
+            const double m = pull(begin + i), root = std::sqrt(m * (m + index_[begin + i]));
+            block(i, 0) = root;
+            block(i, size()) = root > 0 ? m / root : 0;
+          }
+          terms_.fill(variables_.values, begin, block, 1);
+          for (Index col = 1; col < size(); ++col)
+            multiply_each(&block(0, col), block.data(), block.rows(), &block(0, col));
+        });
     if (first_collinear(upper, size()) >= 0) break;
     MatrixXd step = coefficients_from(upper, size());
     if (dot(step.data(), step.data(), size()) < 1e-20) {
@@ -81,13 +88,16 @@ void Survival::solve() {
       "which do. Lower degree, or leave exit out");
 }
 
-void Survival::differentiate(Index row, double* scores, double* of_probability) const {
-  terms_.fill(variables_.values, row, scores);
-  const double m = pull(row), density = normal_density(index_[row]);
-  for (Index col = 0; col < size(); ++col) {
-    of_probability[col] = density * scores[col];
-    scores[col] *= m;
-  }
+MatrixXd Survival::scores(Index begin, Index count) const {
+  std::vector<double> pulls(count);
+  for (Index i = 0; i < count; ++i) pulls[i] = pull(begin + i);
+  return rows_times(terms_.at(variables_.values, begin, count), pulls.data());
+}
+
+MatrixXd Survival::probability_slopes(Index begin, Index count) const {
+  std::vector<double> densities(count);
+  for (Index i = 0; i < count; ++i) densities[i] = normal_density(index_[begin + i]);
+  return rows_times(terms_.at(variables_.values, begin, count), densities.data());
 }
 
 }  // namespace capmetrics::detail

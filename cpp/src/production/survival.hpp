@@ -18,8 +18,10 @@ class Survival {
   [[nodiscard]] Index size() const { return terms_.size(); }
   [[nodiscard]] double probability(Index row) const;
 
-  // One row's scores, and the derivatives of its probability in pi.
-  void differentiate(Index row, double* scores, double* of_probability) const;
+  // For `count` rows from `begin` on: their scores, and the derivatives of their probabilities in
+  // pi.
+  [[nodiscard]] MatrixXd scores(Index begin, Index count) const;
+  [[nodiscard]] MatrixXd probability_slopes(Index begin, Index count) const;
   [[nodiscard]] const MatrixXd& jacobian() const { return jacobian_; }  // of the sum of the scores
 
  private:

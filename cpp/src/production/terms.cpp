@@ -1,7 +1,5 @@
 #include "production/terms.hpp"
 
-#include <numeric>
-
 #include "base/checks.hpp"
 
 namespace capmetrics::detail {
@@ -43,20 +41,39 @@ std::string Monomials::name(Index term, const std::vector<Column>& variables) co
   return text;
 }
 
+void Monomials::fill(const MatrixXd& variables, Index begin, MatrixXd& block,
+                     Index first_col) const {
+  const auto column = [&](Index term) { return &block(0, first_col + term - 1); };
+  for (Index term = 1; term < size(); ++term) {
+    const double* variable = &variables(begin, last_[term]);
+    if (parent_[term] == 0) {
+      std::copy_n(variable, block.rows(), column(term));
+    } else {
+      multiply_each(column(parent_[term]), variable, block.rows(), column(term));
+    }
+  }
+}
+
+MatrixXd Monomials::at(const MatrixXd& variables, Index begin, Index count) const {
+  MatrixXd block(count, size());
+  std::fill_n(block.data(), count, 1.0);
+  fill(variables, begin, block, 1);
+  return block;
+}
+
 Standardized::Standardized(const std::vector<Column>& columns, Index rows)
     : values(rows, std::ssize(columns)) {
   for (Index col = 0; col < values.cols(); ++col) {
     const Values given = columns[col].values;
     double* own = &values(0, col);
-    const double mean =
-        std::accumulate(given.begin(), given.end(), 0.0) / static_cast<double>(rows);
+    const double mean = mean_of(given.data(), rows);
     for (Index row = 0; row < rows; ++row) own[row] = given[row] - mean;
     const double spread = std::sqrt(dot(own, own, rows) / static_cast<double>(rows));
     if (!(spread > 1e-9 * (1 + std::abs(mean)))) {
       throw EstimationError(columns[col].name +
                             " does not vary, so it cannot be told from the constant");
     }
-    for (Index row = 0; row < rows; ++row) own[row] /= spread;
+    for (Index row = 0; row < rows; ++row) own[row] *= 1 / spread;
     means.push_back(mean);
     spreads.push_back(spread);
   }

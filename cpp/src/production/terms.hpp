@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "capmetrics/panel.hpp"
-#include "numeric/linalg.hpp"
+#include "numeric/row_blocks.hpp"
 
 namespace capmetrics::detail {
 
@@ -28,11 +28,11 @@ class Monomials {
   [[nodiscard]] int power(Index term, Index variable) const;
   [[nodiscard]] std::string name(Index term, const std::vector<Column>& variables) const;
 
-  void fill(const MatrixXd& variables, Index row, double* out) const {
-    out[0] = 1;
-    for (Index term = 1; term < size(); ++term)
-      out[term] = out[parent_[term]] * variables(row, last_[term]);
-  }
+  // Writes every term but the constant into the block's columns from `first_col` on, for the rows
+  // of `variables` from `begin` on.
+  void fill(const MatrixXd& variables, Index begin, MatrixXd& block, Index first_col) const;
+  // Every term, for `count` rows from `begin` on.
+  [[nodiscard]] MatrixXd at(const MatrixXd& variables, Index begin, Index count) const;
 
  private:
   Index variables_;

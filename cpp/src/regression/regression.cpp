@@ -1,6 +1,7 @@
 #include "base/checks.hpp"
 #include "base/parallel.hpp"
 #include "capmetrics/detail/cluster_inference.hpp"
+#include "numeric/row_blocks.hpp"
 #include "regression/least_squares.hpp"
 
 namespace capmetrics {
@@ -11,9 +12,7 @@ constexpr double collinear = 1e-9;  // the share of a column's norm that the oth
 
 double centered_squares(Values values) {
   if (values.empty()) return 0;
-  // A dot product, because Eigen's plain sum rounds differently as the address changes.
-  const auto ones = VectorXd::Ones(std::ssize(values));
-  const double mean = view(values).dot(ones) / static_cast<double>(values.size());
+  const double mean = mean_of(values.data(), std::ssize(values));
   return (view(values).array() - mean).square().sum();
 }
 

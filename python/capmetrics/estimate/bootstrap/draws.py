@@ -45,7 +45,8 @@ class UnitDraws:
         ends = np.cumsum(sizes)
         rows = np.arange(ends[-1]) + np.repeat(self._starts[chosen] - (ends - sizes), sizes)
         positions = self._order[rows]
-        layout = _layout(self._starts_unit[rows], self._problem.layout.periods[positions])
+        periods = _core.gather_codes(self._problem.layout.periods, positions)
+        layout = _layout(self._starts_unit[rows], periods)
         copies = np.repeat(np.arange(count, dtype=np.int32), sizes)
         draw = Draw(layout, positions, copies if self._clustered else None, copies)
         return _refit(self._problem.solve_draw(draw, self._original))

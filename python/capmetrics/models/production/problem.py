@@ -90,7 +90,7 @@ class ProductionProblem:
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
         def take(column: Column) -> Column:
             return (
-                column._replace(values=column.values[draw.positions])
+                column._replace(values=_core.gather(column.values, draw.positions))
                 if column.values.size
                 else column
             )
@@ -99,14 +99,14 @@ class ProductionProblem:
             self,
             layout=draw.layout,
             dependence=replace(self.dependence, clusters=draw.clusters),
-            output=self.output[draw.positions],
+            output=_core.gather(self.output, draw.positions),
             free=[take(each) for each in self.free],
             state=[take(each) for each in self.state],
             proxy=take(self.proxy),
-            share=None if self.share is None else self.share[draw.positions],
+            share=None if self.share is None else _core.gather(self.share, draw.positions),
             controls=[take(each) for each in self.controls],
             effects=[each[draw.positions] for each in self.effects],
-            survives=None if self.survives is None else self.survives[draw.positions],
+            survives=None if self.survives is None else _core.gather(self.survives, draw.positions),
             instruments=[take(each) for each in self.instruments],
         ).search()
         if self.chooses_a_root and found.roots and not found.estimate.admissible:

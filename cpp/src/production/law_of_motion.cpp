@@ -1,0 +1,65 @@
+#include "production/law_of_motion.hpp"
+
+namespace capmetrics::detail {
+namespace {
+
+// What differentiating x^power so many times puts in front of it.
+double falling_factorial(int power, int times) {
+  double factor = 1;
+  for (int i = 0; i < times; ++i) factor *= power - i;
+  return factor;
+}
+
+}  // namespace
+
+LawOfMotion::LawOfMotion(const Pairs& pairs, Values b)
+    : pairs_(&pairs), b_(b), powers_(pairs.moving) {
+  for (int k = 1; k <= pairs.fixed_powers; ++k) powers_.push_back({0, k});
+  const MatrixXd upper = r_factor(pairs.now.rows(), size() + 2, [&](Index begin, MatrixXd& block) {
+    const Index count = block.rows();
+    pairs.shifters.fill(begin, block);
+    fill_powers(Pairs::omega(pairs.before, b, begin, count), begin, 0, 0, block, shifters());
+    block.col(size()) = Pairs::omega(pairs.now, b, begin, count);
+    block.col(size() + 1) = -view(&pairs.noise[begin], count);
+  });
+  coefficients_ = coefficients_from(upper, size());
+}
+
+void LawOfMotion::fill_powers(const VectorXd& w, Index begin, int in_w, int in_p, MatrixXd& block,
+                              Index first_col) const {
+  const Index count = block.rows();
+  for (const auto [j, k] : powers_) {
+    double* out = &block(0, first_col++);
+    std::fill_n(out, count, falling_factorial(j, in_w) * falling_factorial(k, in_p));
+    for (int i = in_w; i < j; ++i) multiply_each(out, w.data(), count, out);
+    for (int i = in_p; i < k; ++i) multiply_each(out, pairs_->probabilities(begin), count, out);
+  }
+}
+
+LawOfMotion::Block LawOfMotion::at(Index begin, Index count) const {
+  const VectorXd w = Pairs::omega(pairs_->before, b_, begin, count);
+  const Values gamma(&coefficients_(0, 0), size()), lambda(&coefficients_(0, 1), size());
+  Block block;
+  block.terms.resize(count, size());
+  pairs_->shifters.fill(begin, block.terms);
+  fill_powers(w, begin, 0, 0, block.terms, shifters());
+  block.e = Pairs::omega(pairs_->now, b_, begin, count) - weighted_sum(block.terms, gamma);
+
+  // Returns the powers' derivatives, and sets those of g and l.
+  const auto differentiate = [&](int in_w, int in_p, VectorXd Slopes::* slope) {
+    MatrixXd powers(count, std::ssize(powers_));
+    fill_powers(w, begin, in_w, in_p, powers, 0);
+    block.g.*slope = weighted_sum(powers, gamma.subspan(shifters()));
+    if (pairs_->minimizes) block.l.*slope = weighted_sum(powers, lambda.subspan(shifters()));
+    return powers;
+  };
+  block.in_w = differentiate(1, 0, &Slopes::w);
+  if (pairs_->survival != nullptr) block.in_p = differentiate(0, 1, &Slopes::p);
+  if (!pairs_->minimizes) return block;
+  block.s = block.e + view(&pairs_->noise[begin], count) + weighted_sum(block.terms, lambda);
+  differentiate(2, 0, &Slopes::ww);
+  if (pairs_->survival != nullptr) differentiate(1, 1, &Slopes::wp);
+  return block;
+}
+
+}  // namespace capmetrics::detail
