@@ -9,35 +9,59 @@
 namespace capmetrics::detail {
 namespace {
 
-// out = column + weight * reflector, which may overwrite the column. Returns its dot product with
-// `next`, which may be `out` itself.
-[[CAPMETRICS_FLATTEN]] double reflect(const double* column, double weight, const double* reflector,
-                                      const double* next, Index rows, double* out) {
-  constexpr Index ways = 4;
-  std::array<Packet, ways> sums;
+// For each of `Count` columns, out = column + weight * reflector, which may overwrite the column,
+// and its dot product with `next`, which may be the first `out`. They share the loads of those two.
+template <Index Count>
+[[CAPMETRICS_FLATTEN]] void reflect(const double* const* columns, const double* weights,
+                                    const double* reflector, const double* next, Index rows,
+                                    double* const* outs, double* dots) {
+  constexpr Index ways = Count == 1 ? 4 : 2;
+  std::array<Packet, ways * Count> sums;
+  std::array<Packet, Count> factors;
+  std::array<const double*, Count> from{};
+  std::array<double*, Count> to{};
+  unrolled<Count>([&](Index col) {
+    factors[col] = Packet(weights[col]);
+    from[col] = columns[col];
+    to[col] = outs[col];
+  });
   Index row = 0;
   for (; row + ways * Packet::size <= rows; row += ways * Packet::size) {
     unrolled<ways>([&](Index way) {
       const Index at = row + way * Packet::size;
-      Packet value(column + at);
-      value.add_product(Packet(reflector + at), Packet(weight)).store(out + at);
-      sums[way].add_product(value, Packet(next + at));
+      const Packet along(reflector + at);
+      Packet other;
+      unrolled<Count>([&](Index col) {
+        Packet value(from[col] + at);
+        value.add_product(along, factors[col]).store(to[col] + at);
+        if (col == 0) other = Packet(next + at);
+        sums[col * ways + way].add_product(value, other);
+      });
     });
   }
-  double sum = ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum();
+  unrolled<Count>([&](Index col) {
+    Packet sum;
+    unrolled<ways>([&](Index way) { sum = sum + sums[col * ways + way]; });
+    dots[col] = sum.sum();
+  });
   for (; row < rows; ++row) {
-    out[row] = multiply_add(reflector[row], weight, column[row]);
-    sum += out[row] * next[row];
+    for (Index col = 0; col < Count; ++col) {
+      to[col][row] = multiply_add(reflector[row], weights[col], from[col][row]);
+      dots[col] += to[col][row] * next[row];
+    }
   }
-  return sum;
 }
 
 // Householder reflections that fold some rows of the columns into the triangle above them. Using
 // the triangle's zeros makes this several times faster than a general QR of the two stacked.
 // `work` has room for those rows, and may be where the columns lie.
 void fold(MatrixXd& upper, Columns columns, Index rows, MatrixXd& work) {
-  const Index width = upper.cols();
+  static constexpr std::array reflect_some{reflect<1>, reflect<2>, reflect<3>};
+  const Index width = upper.cols(), at_once = std::ssize(reflect_some);
   VectorXd dots = VectorXd::Zero(width);  // of the reflector with each column
+  VectorXd weights(width);
+  std::vector<double*> outs(width);
+  for (Index col = 0; col < width; ++col) outs[col] = &work(0, col);
   add_cross_products(columns, ColumnSpan(columns).first(1), rows, dots.data(), width);
   for (Index col = 0; col < width; ++col) {
     const bool reflects = dots[col] != 0;
@@ -45,13 +69,15 @@ void fold(MatrixXd& upper, Columns columns, Index rows, MatrixXd& work) {
     const double norm = std::copysign(std::sqrt(diagonal * diagonal + dots[col]), diagonal);
     const double head = diagonal + norm;
     for (Index other = col + 1; other < width; ++other) {
-      const double weight =
-          reflects ? -(head * upper(col, other) + dots[other]) / (norm * head) : 0;
-      upper(col, other) += weight * head;
-      dots[other] =
-          reflect(columns[other], weight, columns[col], &work(0, col + 1), rows, &work(0, other));
-      columns[other] = &work(0, other);
+      weights[other] = reflects ? -(head * upper(col, other) + dots[other]) / (norm * head) : 0;
+      upper(col, other) += weights[other] * head;
     }
+    for (Index other = col + 1; other < width; other += at_once) {
+      reflect_some[std::min(at_once, width - other) - 1](&columns[other], &weights[other],
+                                                         columns[col], outs[col + 1], rows,
+                                                         &outs[other], &dots[other]);
+    }
+    if (col == 0) std::copy(outs.begin(), outs.end(), columns.begin());
     if (reflects) upper(col, col) = -norm;
   }
 }
@@ -63,8 +89,10 @@ void fold(MatrixXd& upper, MatrixXd& block) {
 // fold_rows(upper, begin, count, work) folds some rows into a triangle.
 template <class FoldRows>
 MatrixXd fold_on_threads(Index rows, Index width, FoldRows fold_rows) {
-  const Index block_rows = 512;
-  const Blocks tasks{rows, block_rows * std::max<Index>(16, width / 8)};
+  // A block should fit the nearest cache, of 32 KiB, unless that leaves its columns too short. An
+  // odd number of cache lines keeps the columns from competing for the same places in it.
+  const Index block_rows = 8 * (std::clamp<Index>(480 / std::max<Index>(width, 1), 20, 62) | 1);
+  const Blocks tasks{rows, block_rows * std::max<Index>(8192 / block_rows, width / 4)};
   std::vector<MatrixXd> partial(std::max<Index>(tasks.count(), 1), MatrixXd::Zero(width, width));
   parallel(tasks.count(), rows * width * width / 2, [&](Index first, Index last) {
     MatrixXd block(std::min(rows, block_rows), width);

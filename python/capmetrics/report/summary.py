@@ -145,9 +145,10 @@ class Summary:
 
     def cells(self) -> list[list[str]]:
         rows = []
-        for name, row in self.table.iterrows():
-            error = row["std_error"]
-            ends = row[["recommended_lower", "recommended_upper"]].tolist()
+        columns = list(self.table.columns)
+        for name, values in zip(self.table.index, self.table.to_numpy().tolist(), strict=True):
+            row = dict(zip(columns, values, strict=True))
+            error, ends = row["std_error"], [row["recommended_lower"], row["recommended_upper"]]
             estimate, *rest = supported([row["estimate"], error, *ends], error)
             rest.insert(1, _pvalue(row["recommended_pvalue"]))
             if error == 0 or math.isnan(error):

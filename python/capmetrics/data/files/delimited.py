@@ -4,8 +4,9 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,8 +21,9 @@ from capmetrics.data.files.encoding import NotUtf8, Text
 from capmetrics.data.files.grid import Table, table_from_rows, wanted_positions
 from capmetrics.data.files.header import HEADER_SEARCH, read_header
 from capmetrics.data.files.limits import check_columns
+from capmetrics.data.files.numbers import Scan
 from capmetrics.data.files.options import Options
-from capmetrics.data.files.rows import Line, Rows, Scans, bare, mapped_ahead, scan_texts
+from capmetrics.data.files.rows import ByColumn, Line, Rows, bare, mapped_ahead, scan_texts
 from capmetrics.errors import DataError
 
 _DELIMITERS = "\t;|,"  # in order of preference: a comma is the likeliest to be part of a value
@@ -88,10 +90,26 @@ def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tu
     return delimiter, lines, ends
 
 
+def _with_irregular_rows(
+    texts: list[Any], columns: Sequence[int], irregular: dict[int, list[str]]
+) -> list[Any]:
+    """Put the rows of another width back in their places among these columns, padded or cut."""
+    if not irregular:
+        return texts
+    regular = np.delete(np.arange(len(texts[0]) + len(irregular)), list(irregular))
+    order = np.argsort(np.r_[regular, list(irregular)], kind="stable")
+    added = ([row[i] if i < len(row) else "" for row in irregular.values()] for i in columns)
+    return [
+        pa.concat_arrays([own, pa.array(cells, pa.string())]).take(order)
+        for own, cells in zip(texts, added, strict=True)
+    ]
+
+
 class _Parsed(NamedTuple):
     piece: bytes
-    texts: list[Any]
-    scans: Scans
+    rows: int
+    texts: ByColumn[Any]
+    scans: ByColumn[Scan]
     irregular: dict[int, list[str]]
     unfinished: bytes  # the last row, if the piece ends within a quotation
 
@@ -106,9 +124,12 @@ class _Body:
     start: int  # in bytes
     first_row: int
     wanted: list[int]  # the columns whose numbers will be read
+    named: int  # the columns that the header has
 
-    def _split(self, data: bytes, quoted: bool, with_na: bool) -> tuple[list[Any], dict[int, str]]:
-        """The columns, and the text of each row of another width by its position."""
+    def _split(
+        self, data: bytes, quoted: bool, with_na: bool, columns: Sequence[int]
+    ) -> tuple[list[Any], dict[int, str]]:
+        """These columns, and the text of each row of another width by its position."""
         irregular: dict[int, str] = {}
         # Arrow takes only a delimiter of one byte.
         separator = self.delimiter if self.delimiter.isascii() else "\x1f"
@@ -119,7 +140,7 @@ class _Body:
 
         if separator != self.delimiter:
             data = data.replace(self.delimiter.encode(), separator.encode())
-        names = [str(i) for i in range(self.width)]
+        names, included = [str(i) for i in range(self.width)], [str(i) for i in columns]
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
@@ -134,7 +155,8 @@ class _Body:
             ),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
-                column_types=dict.fromkeys(names, pa.string()),
+                include_columns=included,
+                column_types=dict.fromkeys(included, pa.string()),
                 null_values=["NA"],
                 strings_can_be_null=with_na,
                 quoted_strings_can_be_null=False,
@@ -154,24 +176,25 @@ class _Body:
         data = self.text.as_utf8(piece) if unusual else piece
         if quoted:
             data = b"".join([begun, data, probe.encode()])
-        texts, irregular = self._split(data, quoted, with_na)
+        first = list(dict.fromkeys([0, *self.wanted, *range(self.named, self.width)]))
+        regular, irregular = self._split(data, quoted, with_na, first)
         unfinished = irregular.popitem()[1].removesuffix(probe).encode() if quoted else b""
-        # Rows of another width go back in their places, padded or cut.
         cells = {
             row: [*map(bare, next(_fields([text], self.delimiter)))]
             for row, text in irregular.items()
         }
-        if cells:
-            padded = zip(
-                *((each + [""] * self.width)[: self.width] for each in cells.values()), strict=True
-            )
-            regular = np.delete(np.arange(len(texts[0]) + len(cells)), list(cells))
-            order = np.argsort(np.r_[regular, list(cells)], kind="stable")
-            texts = [
-                pa.concat_arrays([own, pa.array(odd, pa.string())]).take(order)
-                for own, odd in zip(texts, padded, strict=True)
-            ]
-        return _Parsed(piece, texts, scan_texts(texts, self.wanted), cells, unfinished)
+        known = dict(zip(first, _with_irregular_rows(regular, first, cells), strict=True))
+        # The other columns are wanted only to judge a row that looks empty, or like a note.
+        kept = data if len(first) < self.width else b""
+
+        @cache
+        def all_columns() -> list[Any]:
+            every = range(self.width)
+            return _with_irregular_rows(self._split(kept, quoted, with_na, every)[0], every, cells)
+
+        texts = ByColumn(self.width, lambda column: all_columns()[column], known)
+        scans = scan_texts(texts, self.wanted)
+        return _Parsed(piece, len(known[0]), texts, scans, cells, unfinished)
 
     def blocks(self) -> Iterator[Rows]:
         number, unfinished = self.first_row, b""
@@ -181,9 +204,9 @@ class _Body:
             for parsed in mapped_ahead(self._parse, self.text.pieces(size, self.start), threads):
                 if unfinished:
                     parsed = self._parse(parsed.piece, unfinished)
-                _, texts, scans, irregular, unfinished = parsed
+                _, count, texts, scans, irregular, unfinished = parsed
                 del parsed, _  # and the piece's bytes with it
-                numbers = np.arange(number, number + len(texts[0]))
+                numbers = np.arange(number, number + count)
                 yield Rows(
                     numbers, texts, scans, {number + row: each for row, each in irregular.items()}
                 )
@@ -210,7 +233,8 @@ def _read(text: Text, options: Options) -> Table:
     )
     start, last_line = ends[header.last_position]
     width = widths.most_common(1)[0][0]
-    body = _Body(text, delimiter, width, start, last_line + 1, wanted_positions(header, options))
+    wanted = wanted_positions(header, options)
+    body = _Body(text, delimiter, width, start, last_line + 1, wanted, len(header.names))
     # Semicolons go with decimal commas, so there a lone 1.234 may well be a thousand and more.
     return table_from_rows(
         header,

@@ -43,6 +43,10 @@ class Footer:
         return any(_STATISTIC.search(cell[:200]) for cell in cells[: (self._time or 0) + 2])
 
     def _may_be_footer(self, rows: Rows, row: int) -> bool:
+        if rows.numbers[row] not in rows.irregular and len(rows.texts) >= self._width:
+            key = rows.cell(row, self._time or 0)  # the other cells may be costly to get
+            if is_number(key) or is_time(key):
+                return False
         cells = rows.cells(row)
         near_end = len(rows) - row <= _MOST_STATISTICS
         return self._may_be_note(cells) or (near_end and self._lacks_time(cells))

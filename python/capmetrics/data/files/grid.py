@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -34,19 +35,20 @@ def wanted_positions(header: Header, options: Options) -> list[int]:
     return [i for i, name in enumerate(header.names) if chosen is None or name in chosen]
 
 
-def _rows_of(cells: Sequence[str], rows: Rows) -> list[int]:
-    """The rows that hold just these cells. Their spellings rule most blocks out at once."""
-    wanted = [*cells, *[""] * (len(rows.texts) - len(cells))]
+def _rows_of(cells: Sequence[str], rows: Rows, first: Sequence[int]) -> list[int]:
+    """The rows that hold just these cells. The spellings of the `first` columns rule most blocks out."""
+    wanted = [*cells, *[""] * (len(rows.texts) - len(cells))][: len(rows.texts)]
     alike = np.ones(len(rows), bool)
-    for cell, each in zip(wanted, rows.scans, strict=False):
-        if (kind := spelling(cell)) <= Spelling.TEXT:
-            alike &= each.spellings == kind
+    for i in chain(first, range(len(wanted))):
+        if (kind := spelling(wanted[i])) <= Spelling.TEXT:
+            alike &= rows.scans[i].spellings == kind
             if not alike.any():
                 return []
     found = np.flatnonzero(alike)
-    for cell, texts in zip(wanted, rows.texts, strict=False):
+    for i, cell in enumerate(wanted):
         if cell and len(found):
-            found = found[np.asarray(pc.equal(cleaned(texts.take(found)).fill_null("NA"), cell))]
+            texts = cleaned(rows.texts[i].take(found)).fill_null("NA")
+            found = found[np.asarray(pc.equal(texts, cell))]
     beyond = [number for number, own in rows.irregular.items() if any(own[len(rows.texts) :])]
     return found[~np.isin(rows.numbers[found], beyond)].tolist()
 
@@ -63,17 +65,16 @@ class _Body:
         names = [folded(name or "") for name in header.names]
         has_time = options.time is not None and folded(options.time) in names
         self._time = names.index(folded(options.time)) if has_time else None
-        self._values = [
-            i for i in wanted_positions(header, options) if names[i] not in options.keys
-        ]
+        self._wanted = wanted_positions(header, options)
+        self._values = [i for i in self._wanted if names[i] not in options.keys]
         self.left_out: dict[str, int] = {}
         self.marked_missing = 0
 
     def _filled_rows(self, repeats: list[int]) -> Iterator[Rows]:
         for rows in self._blocks():
-            again = _rows_of(self._cells, rows)
+            again = _rows_of(self._cells, rows, self._wanted)
             repeats += again
-            if dropped := [*_rows_of([], rows), *again]:
+            if dropped := [*_rows_of([], rows, self._wanted), *again]:
                 rows = rows[~np.isin(np.arange(len(rows)), dropped)]
             yield rows
 

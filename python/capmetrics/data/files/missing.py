@@ -11,24 +11,26 @@ import pyarrow.compute as pc
 from capmetrics.data.files.columns import cleaned
 from capmetrics.data.files.numbers import Scan, Spelling
 from capmetrics.data.files.options import Options, folded
-from capmetrics.data.files.rows import Rows, Scans
+from capmetrics.data.files.rows import Rows
 from capmetrics.data.precision import keeping_integers
 from capmetrics.data.store import raw
 
 
 def blank_cells(rows: Rows, positions: list[int], options: Options) -> tuple[Rows, int]:
     """Empty the marked cells of these columns, before their types are judged. Also counts them."""
-    texts, scans, count = list(rows.texts), {}, 0
+    texts, scans, count = {}, {}, 0
     marks = pa.array(options.missing_texts, pa.string())
     for i in positions:
-        is_marked = pc.is_in(cleaned(texts[i]).fill_null("NA"), marks)
+        is_marked = pc.is_in(cleaned(rows.texts[i]).fill_null("NA"), marks)
         marked, (values, spellings, _) = np.asarray(is_marked), rows.scans[i]
         if marked.any():
-            texts[i] = pc.if_else(is_marked, "", texts[i])
+            texts[i] = pc.if_else(is_marked, "", rows.texts[i])
             spellings = np.where(marked, np.uint8(Spelling.BLANK), spellings)
             scans[i] = Scan.of(np.where(marked, np.nan, values), spellings)
             count += int(marked.sum())
-    return replace(rows, texts=texts, scans=Scans(len(texts), rows.scans.__getitem__, scans)), count
+    return replace(
+        rows, texts=rows.texts.with_changes(texts), scans=rows.scans.with_changes(scans)
+    ), count
 
 
 def blank_values(frame: pd.DataFrame, options: Options) -> int:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -36,31 +36,34 @@ def _scan_sheet(cells: list[Cell]) -> Scan:
     return Scan.of(values, spellings)
 
 
-class Scans:
-    """Each column's cells as numbers. One that is not `known` is scanned when it is first wanted."""
+class ByColumn(Generic[_Out]):
+    """Something for each column. What is not `known` is made when it is first wanted."""
 
-    def __init__(self, width: int, make: Callable[[int], Scan], known: dict[int, Scan]) -> None:
+    def __init__(self, width: int, make: Callable[[int], _Out], known: dict[int, _Out]) -> None:
         self._width, self._make, self._known = width, make, known
 
-    def __getitem__(self, column: int) -> Scan:
+    def __len__(self) -> int:
+        return self._width
+
+    def __getitem__(self, column: int) -> _Out:
         if column not in self._known:
             self._known[column] = self._make(column)
         return self._known[column]
 
-    def __iter__(self) -> Iterator[Scan]:
-        return map(self.__getitem__, range(self._width))
+    def with_changes(self, changed: dict[int, _Out]) -> "ByColumn[_Out]":
+        return ByColumn(self._width, self.__getitem__, changed)
 
 
-def scan_texts(texts: list[Any], wanted: Sequence[int]) -> Scans:
+def scan_texts(texts: ByColumn[Any], wanted: Sequence[int]) -> ByColumn[Scan]:
     known = dict(zip(wanted, scan_all([texts[i] for i in wanted]), strict=True))
-    return Scans(len(texts), lambda column: scan(texts[column]), known)
+    return ByColumn(len(texts), lambda column: scan(texts[column]), known)
 
 
 @dataclass(frozen=True)
 class Rows:
     numbers: NDArray[np.int64]  # in the file
-    texts: list[Any]  # an Arrow array for each column, null where NA stood without quotation marks
-    scans: Scans
+    texts: ByColumn[Any]  # Arrow arrays, null where NA stood without quotation marks
+    scans: ByColumn[Scan]  # the cells as numbers
     irregular: dict[int, list[str]] = field(default_factory=dict)  # of another width, by number
 
     @classmethod
@@ -68,8 +71,8 @@ class Rows:
         columns = [[cells[i] if i < len(cells) else "" for _, cells in lines] for i in range(width)]
         return cls(
             np.array([number for number, _ in lines], np.int64),
-            [pa.array([text_of(each) for each in cells], pa.string()) for cells in columns],
-            Scans(width, lambda column: _scan_sheet(columns[column]), {}),
+            ByColumn(width, lambda i: pa.array([*map(text_of, columns[i])], pa.string()), {}),
+            ByColumn(width, lambda column: _scan_sheet(columns[column]), {}),
         )
 
     def __len__(self) -> int:
@@ -84,10 +87,13 @@ class Rows:
         def cut(column: int) -> Scan:
             return Scan.of(self.scans[column].values[rows], self.scans[column].spellings[rows])
 
+        def cut_text(column: int) -> Any:
+            return self.texts[column][rows] if chosen is rows else self.texts[column].filter(chosen)
+
         return Rows(
             numbers,
-            [each[rows] if chosen is rows else each.filter(chosen) for each in self.texts],
-            Scans(len(self.texts), cut, {}),
+            ByColumn(len(self.texts), cut_text, {}),
+            ByColumn(len(self.texts), cut, {}),
             {number: self.irregular[number] for number in kept},
         )
 

@@ -45,8 +45,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
         and not given.is_dir()
         and (not given.is_file() or given.parts[1:3] in _STREAMS)
     ):
-        with tempfile.TemporaryDirectory() as folder:
-            yield (scratch := Path(folder, given.name))
+        with tempfile.TemporaryDirectory() as temporary:
+            yield (scratch := Path(temporary, given.name))
             with scratch.open("rb") as whole, given.open("ab") as stream:
                 shutil.copyfileobj(whole, stream)
         return

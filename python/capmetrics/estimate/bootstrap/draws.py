@@ -43,11 +43,12 @@ class UnitDraws:
         chosen = rng.integers(count, size=count)
         sizes = self._sizes[chosen]
         ends = np.cumsum(sizes)
-        rows = np.arange(ends[-1]) + np.repeat(self._starts[chosen] - (ends - sizes), sizes)
-        positions = self._order[rows]
-        periods = _core.gather_codes(self._problem.layout.periods, positions)
-        layout = _layout(self._starts_unit[rows], periods)
         copies = np.repeat(np.arange(count, dtype=np.int32), sizes)
+        rows = _core.gather_codes((self._starts[chosen] - (ends - sizes)).astype(np.int32), copies)
+        rows += np.arange(len(rows), dtype=np.int32)
+        positions = _core.gather_codes(self._order, rows)
+        periods = _core.gather_codes(self._problem.layout.periods, positions)
+        layout = _layout(self._starts_unit.take(rows), periods)
         draw = Draw(layout, positions, copies if self._clustered else None, copies)
         return _refit(self._problem.solve_draw(draw, self._original))
 
