@@ -7,6 +7,7 @@ hooks: [scripts/typeset.py]
 nav:
   - Getting started: index.md
   - Which method?: methods.md
+  - Recipes: recipes.md
   - Worked studies:
       - Substitution in US industries: studies/substitution.md
       - Capital accounts for Canada: studies/accounts.md
@@ -44,7 +45,9 @@ nav:
       - Tables, plots and reports: output.md
       - The command line: command-line.md
       - From Stata or R: stata-and-r.md
-      - Upgrading: upgrading.md
+      - Past one machine: large-data.md
+      - Platforms: platforms.md
+      - What is new: upgrading.md
       - Speed: speed.md
       - Python reference: reference.md
       - C++: cpp.md

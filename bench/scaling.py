@@ -16,6 +16,9 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import file_jobs
+import fit_jobs
+import linear_jobs
 import numpy as np
 import pandas as pd
 import polars
@@ -76,33 +79,56 @@ def by_rows():
         )
 
 
-def _one_call(job: str, source: str) -> None:
-    """Prints the seconds and the peak bytes of a first call, in a process with no memory to reuse."""
-    if job == "read_panel":
-        call = partial(cm.read_panel, source, unit="firm", time="year")
-    else:
-        economy = cm.simulate.producers(int(source) // 10, seed=0)
-        call = partial(cm.fit_production, economy.panel, **economy.arguments)
-        ctypes.CDLL("libc.so.6").malloc_trim(0)
+LARGER = {  # each job at its size in the table of speeds, from which it is made ten times larger
+    "read_panel": (10**6, None),
+    "read_panel, 5 of 400 columns": (50_000, file_jobs.read_some_columns),
+    "fit_linear, two effects": (10**6, lambda rows: linear_jobs.fit_linear(rows=rows)),
+    "fit_linear, a third at random": (
+        10**6,
+        lambda rows: linear_jobs.fit_linear("random", rows=rows),
+    ),
+    "fit_linear, a sparse third": (10**6, lambda rows: linear_jobs.fit_linear("owner", rows=rows)),
+    "fit_by, groups of 1,000 rows": (10**6, linear_jobs.fit_by),
+    "fit_maintenance": (10**5, lambda rows: fit_jobs.maintenance_summary(rows // 50)),
+    "fit_production, acf, and 19 draws": (
+        10**5,
+        lambda rows: fit_jobs.production_draws("acf", rows, 19),
+    ),
+    "fit_production, gnr, and 19 draws": (
+        10**5,
+        lambda rows: fit_jobs.production_draws("gnr", rows, 19),
+    ),
+}
+
+
+def _one_call(name: str, rows: str, path: str) -> None:
+    """Prints the seconds and the peak bytes of a call, in a process with no memory to reuse."""
+    make = LARGER[name][1]
+    call = make(int(rows)).ours if make else partial(cm.read_panel, path, unit="firm", time="year")
+    ctypes.CDLL("libc.so.6").malloc_trim(0)
     peak = peak_bytes(call)
-    print(seconds(call, 3), peak)
+    print(seconds(call, 1 if int(rows) > LARGER[name][0] else 3), peak)
 
 
-def files_and_production() -> None:
-    print("\n| Job | Rows | ns a row | Peak bytes a row |\n|---|--:|--:|--:|")
+def files_and_fits() -> None:
+    print("\n| Job | Rows | ns a row | At ten times the rows | Peak bytes a row | At ten times |")
+    print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
-        for job, rows in (
-            ("read_panel", 10**6),
-            ("read_panel", 10**7),
-            ("fit_production", 10**5),
-            ("fit_production", 10**6),
-        ):
-            source = f"{folder}/t.csv" if job == "read_panel" else str(rows)
-            if job == "read_panel":
-                polars.from_pandas(accounts(rows)).write_csv(source)
-            found = subprocess.check_output([sys.executable, __file__, job, source]).split()
-            time_a_row, bytes_a_row = (float(each) / rows for each in found)
-            print(f"| {job} | {rows:,} | {1e9 * time_a_row:.0f} | {bytes_a_row:.0f} |")
+        for name, (usual, make) in LARGER.items():
+            by_size = []
+            for rows in (usual, 10 * usual):
+                if make is None:
+                    polars.from_pandas(accounts(rows)).write_csv(f"{folder}/t.csv")
+                command = [sys.executable, __file__, name, str(rows), f"{folder}/t.csv"]
+                by_size.append(
+                    [float(each) / rows for each in subprocess.check_output(command).split()]
+                )
+            times, peaks = np.transpose(by_size)
+            print(
+                f"| {name} | {usual:,} | "
+                + " | ".join(f"{each:,.0f}" for each in (*1e9 * times, *peaks))
+                + " |"
+            )
 
 
 def importing():

@@ -1,6 +1,6 @@
 """Runs the manual's examples, and writes what they print and draw back into its pages.
 
-    CAPMETRICS_DATA=/the/data python scripts/manual.py
+    CAPMETRICS_DATA=/the/data python scripts/manual.py [page ...]
 
 An `output` block holds what the Python block before it prints. A picture in docs/figures is the file
 of that name that its page's examples save.
@@ -12,6 +12,7 @@ import os
 import re
 import shlex
 import shutil
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -87,7 +88,7 @@ def pictures(text: str) -> list[str]:
 def main() -> None:
     os.environ["MPLBACKEND"] = "Agg"
     data = Path(os.environ["CAPMETRICS_DATA"]).resolve()
-    for page in PAGES:
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
         text = page.read_text(encoding="utf-8")
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             page.write_text(refreshed(text, lambda: data, {}), encoding="utf-8")

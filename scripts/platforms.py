@@ -248,7 +248,7 @@ def lowest() -> None:
         ".[test]",
         *lowest_versions("all"),
     )
-    run(python, "-m", "pytest", "-q", "-n", JOBS)
+    run(python, "-m", "pytest", "-q", "-n", JOBS, "--tb=short")
 
 
 def newest() -> None:
@@ -269,7 +269,7 @@ def newest() -> None:
     defines = ["CAPMETRICS_ISA=native", f"Eigen3_DIR={prefix / 'share/eigen3/cmake'}"]
     settings = [f"--config-settings-package=capmetrics:cmake.define.{each}" for each in defines]
     pip_install("--python", python, *settings, f"capmetrics[test] @ {sdist.as_uri()}")
-    run(python, "-m", "pytest", "-q", "-n", JOBS)
+    run(python, "-m", "pytest", "-q", "-n", JOBS, "--tb=short")
 
 
 def wheel() -> None:

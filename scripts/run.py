@@ -52,7 +52,8 @@ def start(*command: object, **options: Any) -> subprocess.Popen[str]:
     return subprocess.Popen(
         [TOOLS / words[0], *words[1:]],
         cwd=ROOT,
-        env={**os.environ, "PATH": path},
+        # Installs skip compiling to bytecode, so each module is compiled and kept when first imported.
+        env={**os.environ, "PATH": path, "PYTHONDONTWRITEBYTECODE": ""},
         text=True,
         **options,
     )
@@ -79,6 +80,8 @@ def fingerprint() -> str:
     digest = hashlib.sha256()
     for path in sorted(path for pattern in SOURCES for path in ROOT.glob(pattern)):
         digest.update(f"{path.relative_to(ROOT)}\0".encode() + path.read_bytes())
+    # The editable install follows edits to Python files, but not their moves.
+    digest.update(repr(sorted(ROOT.glob("python/**/*.py"))).encode())
     return digest.hexdigest()
 
 

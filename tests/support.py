@@ -12,6 +12,12 @@ from capmetrics.models.table import MODELS
 
 SIMULATED_MODELS = {model.command: model for model in MODELS if model.simulate}
 LOWPASS = {"ratio": "capital / output", "relative_price": "capital_price / output_price"}
+LOCAL_CLUSTER = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+}
 
 
 def series(years=None, **columns):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from distributed import LocalCluster
-from support import close, printed, quiet, ragged
+from support import LOCAL_CLUSTER, close, printed, quiet, ragged
 
 import capmetrics as cm
 from capmetrics.cli import main
@@ -166,13 +166,7 @@ def test_stocks(run):
 def test_files_reports_and_the_bootstrap_on_a_scheduler(run, tmp_path):
     command = ["fit", "lowpass", "t.csv", *LOWPASS, "user_cost", "--bootstrap", 20, "--seed", 3]
     run(*command, "--output", "local.json", "--report", "r.html")
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-    ) as cluster:
+    with LocalCluster(n_workers=1, **LOCAL_CLUSTER) as cluster:
         run(*command, "--output", "remote.csv", "--scheduler", cluster.scheduler_address)
     local = json.loads((tmp_path / "local.json").read_text(encoding="utf-8"))
     close(

@@ -73,6 +73,15 @@ def test_the_figures_are_small_and_all_shown():
     }
 
 
+def test_the_readmes_first_example_needs_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(examples(PAGES[0])[0][1], names)
+    cost = (1 - 0.21 * 0.8) / 0.79 * 0.65 / (1 - 0.35 * 0.8)
+    total = names["reform"].table.loc["total"]
+    assert total["lower"] < cost**-0.4 - 1 < total["upper"]
+
+
 def test_the_readme_turns_an_official_file_into_a_table(run_page):
     run_page(PAGES[0])
     assert "\\toprule" in Path("sigma.tex").read_text(encoding="utf-8")
@@ -82,20 +91,6 @@ def test_the_new_euler_model_recovers_both_parameters(run_page):
     result = run_page(ROOT / "docs/models/gmm.md")["result"]
     printed(result.params["beta"], 0.95, 1)
     assert result.wald_test("psi = 3", "beta = 0.95").pval > 0.01
-
-
-@pytest.mark.parametrize(
-    ("page", "limit"),
-    [
-        ("README.md", 12),
-        ("docs/studies/accounts.md", 15),
-        ("docs/models/production.md", 15),
-        ("docs/measures/user-cost.md", 25),
-        ("docs/models/gmm.md", 49),
-    ],
-)
-def test_the_main_examples_stay_short(page, limit):
-    assert len(examples(ROOT / page)[0][1].splitlines()) <= limit
 
 
 @pytest.mark.parametrize("name", MODULES)

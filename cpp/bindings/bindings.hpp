@@ -134,11 +134,12 @@ py::class_<T> local_class(py::module_& module, const char* name) {
 // One of Python's own enumerations, which costs far less to compile than a py::enum_.
 template <class T>
 void python_enum(py::module_& module, const char* name,
-                 std::initializer_list<std::pair<const char*, T>> members) {
+                 std::initializer_list<std::pair<const char*, T>> members,
+                 const char* base = "Enum") {
   const py::dict values;
   for (const auto& [label, member] : members) values[label] = static_cast<int>(member);
   module.attr(name) =
-      py::module_::import("enum").attr("Enum")(name, values, "module"_a = "capmetrics._core");
+      py::module_::import("enum").attr(base)(name, values, "module"_a = "capmetrics._core");
 }
 
 // A structure crosses as a Python record whose fields have the same names (see _records.py). Its

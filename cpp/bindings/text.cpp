@@ -39,6 +39,22 @@ py::tuple read_columns(const py::list& pairs, Index rows) {
 }  // namespace
 
 void bind_text(py::module_& module) {
+  using detail::Spelling;
+  python_enum<Spelling>(module, "Spelling",
+                        {{"BLANK", Spelling::blank},
+                         {"MISSING", Spelling::missing},
+                         {"TEXT", Spelling::text},
+                         {"CODE", Spelling::code},
+                         {"WHOLE", Spelling::whole},
+                         {"ROUNDED", Spelling::rounded},
+                         {"NEGATIVE", Spelling::negative},
+                         {"EXPONENT", Spelling::exponent},
+                         {"DECORATED", Spelling::decorated},
+                         {"POINT", Spelling::point},
+                         {"COMMA", Spelling::comma},
+                         {"MAYBE_POINT", Spelling::maybe_point},
+                         {"MAYBE_COMMA", Spelling::maybe_comma}},
+                        "IntEnum");
   module.def("read_numbers", &read_columns, "columns"_a, "rows"_a);
   module.def(
       "find_bytes",

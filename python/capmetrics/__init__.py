@@ -25,7 +25,7 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> _Any:
-    """Each name is loaded when it is first used, so that a script pays only for what it needs."""
+    """Load a public name when it is first used, so that a script pays only for what it needs."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if _HOMES[name] == __name__:

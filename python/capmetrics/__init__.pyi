@@ -1,71 +1,102 @@
-# The public names. Type checkers read this, and so does __init__.py, to load each on first use.
-from capmetrics import ces, plot, simulate, sources
-from capmetrics._doubts import Doubt
-from capmetrics._version import __version__
-from capmetrics.data.panel import Panel
-from capmetrics.data.reading import read_panel
-from capmetrics.errors import CapmetricsWarning, DataError, EstimationError
-from capmetrics.estimate.bootstrap.intervals import Bootstrap
-from capmetrics.estimate.by_group.fit import fit_by
-from capmetrics.estimate.by_group.result import FitsByGroup
-from capmetrics.estimate.comparison import compare
-from capmetrics.estimate.coverage.check import Coverage
-from capmetrics.estimate.coverage.monte_carlo import MonteCarlo, monte_carlo
-from capmetrics.estimate.export import write_table
-from capmetrics.estimate.gmm.fit import fit_gmm
-from capmetrics.estimate.gmm.result import GmmResult
-from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
-from capmetrics.estimate.linear.fit import fit_linear
-from capmetrics.estimate.linear.result import LinearResult
-from capmetrics.estimate.nonlinear.fit import fit_nonlinear
-from capmetrics.estimate.nonlinear.result import NonlinearResult
-from capmetrics.estimate.result import Result
-from capmetrics.measure.aggregation import domar_aggregate, downstream_demand
-from capmetrics.measure.allowances import allowance_value
-from capmetrics.measure.balancing import ras
-from capmetrics.measure.effective_rates import effective_tax_rates
+# The public names. Type checkers and editors read this, and so does __init__.py, to load each on first
+# use. Editors follow a name only if it is imported with "as".
+from capmetrics import ces as ces, plot as plot, simulate as simulate, sources as sources
+from capmetrics._doubts import Doubt as Doubt
+from capmetrics._version import __version__ as __version__
+from capmetrics.data.panel import Panel as Panel
+from capmetrics.data.reading import read_panel as read_panel
+from capmetrics.errors import (
+    CapmetricsWarning as CapmetricsWarning,
+    DataError as DataError,
+    EstimationError as EstimationError,
+)
+from capmetrics.estimate.bootstrap.intervals import Bootstrap as Bootstrap
+from capmetrics.estimate.by_group.fit import fit_by as fit_by
+from capmetrics.estimate.by_group.result import FitsByGroup as FitsByGroup
+from capmetrics.estimate.coverage.check import Coverage as Coverage
+from capmetrics.estimate.coverage.monte_carlo import (
+    MonteCarlo as MonteCarlo,
+    monte_carlo as monte_carlo,
+)
+from capmetrics.estimate.gmm.fit import fit_gmm as fit_gmm
+from capmetrics.estimate.gmm.result import GmmResult as GmmResult
+from capmetrics.estimate.inference import (
+    ConfidenceSet as ConfidenceSet,
+    HypothesisTest as HypothesisTest,
+    Quantity as Quantity,
+)
+from capmetrics.estimate.linear.fit import fit_linear as fit_linear
+from capmetrics.estimate.linear.result import LinearResult as LinearResult
+from capmetrics.estimate.nonlinear.fit import fit_nonlinear as fit_nonlinear
+from capmetrics.estimate.nonlinear.result import NonlinearResult as NonlinearResult
+from capmetrics.estimate.result import Result as Result
+from capmetrics.measure.aggregation import (
+    domar_aggregate as domar_aggregate,
+    downstream_demand as downstream_demand,
+)
+from capmetrics.measure.allowances import allowance_value as allowance_value
+from capmetrics.measure.balancing import ras as ras
+from capmetrics.measure.effective_rates import effective_tax_rates as effective_tax_rates
 from capmetrics.measure.efficiency import (
-    Efficiency,
-    EfficiencyTable,
-    Geometric,
-    Hyperbolic,
-    Mixture,
-    OneHossShay,
-    StraightLine,
+    Efficiency as Efficiency,
+    EfficiencyTable as EfficiencyTable,
+    Geometric as Geometric,
+    Hyperbolic as Hyperbolic,
+    Mixture as Mixture,
+    OneHossShay as OneHossShay,
+    StraightLine as StraightLine,
 )
-from capmetrics.measure.filters import lowpass, lowpass_gain, lowpass_weights
-from capmetrics.measure.fiscal import fiscal_year_average
-from capmetrics.measure.indexes import chain_index, tornqvist
-from capmetrics.measure.inventory import capital_accounts, perpetual_inventory
-from capmetrics.measure.productivity import capital_services, growth_accounts, tfp_growth
-from capmetrics.measure.replacement import replacement_value
+from capmetrics.measure.filters import (
+    lowpass as lowpass,
+    lowpass_gain as lowpass_gain,
+    lowpass_weights as lowpass_weights,
+)
+from capmetrics.measure.fiscal import fiscal_year_average as fiscal_year_average
+from capmetrics.measure.indexes import chain_index as chain_index, tornqvist as tornqvist
+from capmetrics.measure.inventory import (
+    capital_accounts as capital_accounts,
+    perpetual_inventory as perpetual_inventory,
+)
+from capmetrics.measure.productivity import (
+    capital_services as capital_services,
+    growth_accounts as growth_accounts,
+    tfp_growth as tfp_growth,
+)
+from capmetrics.measure.replacement import replacement_value as replacement_value
 from capmetrics.measure.user_cost import (
-    cost_of_funds,
-    ex_post_return,
-    user_cost,
+    cost_of_funds as cost_of_funds,
+    ex_post_return as ex_post_return,
+    user_cost as user_cost,
 )
-from capmetrics.measure.vintage import vintage_capital, vintage_details
-from capmetrics.models.adjustment.fit import fit_adjustment_costs
-from capmetrics.models.adjustment.result import AdjustmentCostResult
-from capmetrics.models.adjustment.speed import adjustment_speed
-from capmetrics.models.distributed_lag.fit import fit_distributed_lag
-from capmetrics.models.distributed_lag.result import DistributedLagResult
-from capmetrics.models.embodied.fit import fit_embodied
-from capmetrics.models.embodied.growth import technical_change_split
-from capmetrics.models.embodied.quasi_differenced import QuasiDifferencedResult
-from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.models.embodied.variants import EmbodiedVariant
-from capmetrics.models.long_panel.fit import fit_long_panel
-from capmetrics.models.long_panel.result import LongPanelResult
-from capmetrics.models.lowpass.fit import fit_lowpass
-from capmetrics.models.lowpass.result import LowpassResult
-from capmetrics.models.maintenance.fit import fit_maintenance
-from capmetrics.models.maintenance.ratios import maintenance_ratios
-from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.models.production.fit import fit_production
-from capmetrics.models.production.result import ProductionResult
-from capmetrics.models.reform.compute import tax_reform
-from capmetrics.models.reform.result import TaxReform
+from capmetrics.measure.vintage import (
+    vintage_capital as vintage_capital,
+    vintage_details as vintage_details,
+)
+from capmetrics.models.adjustment.fit import fit_adjustment_costs as fit_adjustment_costs
+from capmetrics.models.adjustment.result import AdjustmentCostResult as AdjustmentCostResult
+from capmetrics.models.adjustment.speed import adjustment_speed as adjustment_speed
+from capmetrics.models.distributed_lag.fit import fit_distributed_lag as fit_distributed_lag
+from capmetrics.models.distributed_lag.result import DistributedLagResult as DistributedLagResult
+from capmetrics.models.embodied.fit import fit_embodied as fit_embodied
+from capmetrics.models.embodied.growth import technical_change_split as technical_change_split
+from capmetrics.models.embodied.quasi_differenced import (
+    QuasiDifferencedResult as QuasiDifferencedResult,
+)
+from capmetrics.models.embodied.result import EmbodiedResult as EmbodiedResult
+from capmetrics.models.embodied.variants import EmbodiedVariant as EmbodiedVariant
+from capmetrics.models.long_panel.fit import fit_long_panel as fit_long_panel
+from capmetrics.models.long_panel.result import LongPanelResult as LongPanelResult
+from capmetrics.models.lowpass.fit import fit_lowpass as fit_lowpass
+from capmetrics.models.lowpass.result import LowpassResult as LowpassResult
+from capmetrics.models.maintenance.fit import fit_maintenance as fit_maintenance
+from capmetrics.models.maintenance.ratios import maintenance_ratios as maintenance_ratios
+from capmetrics.models.maintenance.result import MaintenanceResult as MaintenanceResult
+from capmetrics.models.production.fit import fit_production as fit_production
+from capmetrics.models.production.result import ProductionResult as ProductionResult
+from capmetrics.models.reform.compute import tax_reform as tax_reform
+from capmetrics.models.reform.result import TaxReform as TaxReform
+from capmetrics.output.comparison import compare as compare
+from capmetrics.output.export import write_table as write_table
 
 __all__ = [
     "AdjustmentCostResult",

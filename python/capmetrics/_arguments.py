@@ -75,7 +75,7 @@ def check_rates(argument: str, values: Floats | float, low: float = 0.0, high: f
 
 
 def check_interest(argument: str, values: Floats, low: float = -0.5) -> None:
-    """For rates of interest, return or inflation, which really do pass 100% now and then.
+    """Check rates of interest, return or inflation, which really do pass 100% now and then.
 
     Such values are used and counted. Where over 1% of a column is so, it is refused as percentages.
     """
@@ -140,7 +140,7 @@ def by_asset(**arguments: Any) -> dict[Any, dict[str, Any]]:
 
 
 def by_share(shares: Any, **arguments: Any) -> dict[Any, dict[str, Any]]:
-    """`by_asset`, with "shares" first, which only a lone asset may leave out."""
+    """Arrange the arguments by asset, as `by_asset` does. Only a lone asset may leave "shares" out."""
     assets = by_asset(shares=1 if shares is None else shares, **arguments)
     if len(assets) > 1 and not isinstance(shares, Mapping):
         refuse("shares", "be a dict by asset when there are several", shares)

@@ -1,5 +1,7 @@
 """Reasons not to believe an estimate, and the verdict that follows from them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal

@@ -56,7 +56,7 @@ class FinitePart(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """D(age) is the table plus each part times its share."""
+    """An efficiency profile for the core. D(age) is the table, plus each part times its share."""
 
     table: Sequence[float] = ()
     geometric: Sequence[GeometricPart] = ()

@@ -3,7 +3,8 @@ add_executable(capmetrics_tests)
 capmetrics_add_sources(capmetrics_tests ${test_sources})
 capmetrics_configure(capmetrics_tests)
 target_include_directories(capmetrics_tests PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
-target_link_libraries(capmetrics_tests PRIVATE capmetrics::capmetrics Threads::Threads)
+target_link_libraries(capmetrics_tests PRIVATE capmetrics::capmetrics Threads::Threads Eigen3::Eigen)
+target_compile_definitions(capmetrics_tests PRIVATE Eigen=capmetrics_eigen)  # as in the library
 
 # Each SUITE(name) in a source becomes a test.
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${test_sources})

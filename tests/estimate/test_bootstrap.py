@@ -9,7 +9,17 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from distributed import Client, LocalCluster
-from support import SIMULATED_MODELS, SplitMix, close, panel, quiet, refuses, series, warns
+from support import (
+    LOCAL_CLUSTER,
+    SIMULATED_MODELS,
+    SplitMix,
+    close,
+    panel,
+    quiet,
+    refuses,
+    series,
+    warns,
+)
 from wildboottest.wildboottest import wildboottest
 
 import capmetrics as cm
@@ -151,13 +161,7 @@ def test_threads_processes_and_dask_give_identical_draws():
     with (
         ThreadPoolExecutor(3) as threads,
         ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes,
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
+        LocalCluster(n_workers=2, **LOCAL_CLUSTER) as cluster,
         Client(cluster) as client,
     ):
         for executor in (threads, processes, client):
@@ -184,13 +188,7 @@ def test_losing_a_dask_worker_in_mid_run_changes_nothing(tmp_path):
 
     expected = cm.monte_carlo(simulate, cm.fit_lowpass, 48).draws
     with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
+        LocalCluster(n_workers=2, **LOCAL_CLUSTER) as cluster,
         Client(cluster) as client,
     ):
         found = cm.monte_carlo(simulate, cm.fit_lowpass, 48, executor=client).draws

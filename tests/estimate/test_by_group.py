@@ -1,12 +1,13 @@
 """`fit_by` gives what `where=` gives, and loses no group."""
 
+import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIMULATED_MODELS, close, panel, quiet, ragged, refuses, warns
+from support import LOCAL_CLUSTER, SIMULATED_MODELS, close, panel, quiet, ragged, refuses, warns
 
 import capmetrics as cm
 
@@ -157,3 +158,21 @@ def test_notebooks_show_tables_in_which_names_stay_text():
         assert "&lt;b&gt;" in html
         assert "<b>" not in html
     assert isinstance(fits.summary(), str)
+
+
+def test_losing_a_dask_worker_in_mid_run_changes_nothing(firms, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    parent, marker = os.getpid(), tmp_path / "ended"
+
+    def fit(part, **options):
+        if os.getpid() != parent and 200 in part["id"].to_numpy() and not marker.exists():
+            marker.touch()
+            os._exit(1)  # the worker ends itself, holding finished and unfinished batches
+        return cm.fit_linear(part, "y", ["lag(x)"], **options)
+
+    with quiet(), distributed.LocalCluster(n_workers=2, **LOCAL_CLUSTER) as cluster:
+        with distributed.Client(cluster) as client:
+            remote = cm.fit_by(fit, firms, by="id // 20", executor=client)
+        local = cm.fit_by(fit, firms, by="id // 20")
+    assert marker.exists()
+    pd.testing.assert_frame_equal(remote.tidy(), local.tidy())

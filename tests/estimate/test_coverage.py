@@ -7,7 +7,7 @@ from support import close, fails, quiet
 
 import capmetrics as cm
 from capmetrics import _core
-from capmetrics.estimate.coverage.economy import autoregression
+from capmetrics.data.economy import autoregression
 from capmetrics.estimate.coverage.noise import Noise
 from capmetrics.models.maintenance.markov import Chain, Process
 

@@ -8,7 +8,7 @@ import pytest
 from support import close, flat, panel, quiet, refuses
 
 import capmetrics as cm
-from capmetrics.estimate.coverage.economy import autoregression, to_panel
+from capmetrics.data.economy import autoregression, to_panel
 
 PRICES = {"ratio": "ratio", "relative_price": "price"}
 

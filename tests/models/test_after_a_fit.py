@@ -6,7 +6,7 @@ import pytest
 from support import close, panel, quiet, refuses, warns
 
 import capmetrics as cm
-from capmetrics.estimate.coverage.economy import to_panel
+from capmetrics.data.economy import to_panel
 
 
 def test_adjusted_tfp_gains_nothing_from_a_cycle_in_investment():

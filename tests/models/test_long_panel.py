@@ -7,7 +7,7 @@ from linearmodels.iv import IV2SLS
 from support import close, fails, flat, printed, quiet, refuses, warns
 
 import capmetrics as cm
-from capmetrics.estimate.coverage.economy import to_panel
+from capmetrics.data.economy import to_panel
 from capmetrics.models.long_panel.result import hausman_test, output_noise_bias
 
 INTERVALS = [(1974, 1980), (1981, 1986), (1987, 1992)]

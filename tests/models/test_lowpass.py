@@ -8,7 +8,7 @@ import twins
 from support import LOWPASS, close, flat, lagged, panel, printed, quiet, refuses, warns
 
 import capmetrics as cm
-from capmetrics.estimate.coverage.economy import autoregression, to_panel
+from capmetrics.data.economy import autoregression, to_panel
 from capmetrics.estimate.linear.design import Design
 from capmetrics.models.lowpass.unit_design import written_out
 

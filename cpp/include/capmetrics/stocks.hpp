@@ -80,7 +80,7 @@ struct Inventory {
 StockReport perpetual_inventory(const Panel& panel, const Inventory& inventory, Output capital);
 
 // The three stocks of the national accounts, all real. Each is the inventory under its own profile,
-// from the seed that the productive stock settles on.
+// from the seed that is chosen for the productive stock.
 struct CapitalAccounts {
   Output gross;        // by survival; missing for a profile with no lives
   Output net;          // by price

@@ -131,7 +131,7 @@ class PlainStrip {
 
   // The digits and their quotient are each held as the sum of two doubles, to about 100 bits. That
   // is rounded when a little larger and a little smaller: the two differ only if it lies so near
-  // the middle of two doubles that the grammar must settle it.
+  // the middle of two doubles that the grammar must decide.
   [[nodiscard]] std::pair<double, double> value(Index i) const {
     const std::uint64_t front = eights_[2 * i], back = eights_[2 * i + 1];
     const double high = std::fma(as_double(front >> 32), 1e8, as_double(back & 0xffffffff)),

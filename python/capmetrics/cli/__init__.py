@@ -38,7 +38,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Returns 0, or 2 for bad input, 3 for a fit that failed and 130 for Ctrl-C."""
+    """Run the command, and return 0, or 2 for bad input, 3 for a fit that failed and 130 for Ctrl-C."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", CapmetricsWarning)

@@ -5,11 +5,11 @@ from typing import Any
 
 from capmetrics._arguments import whole
 from capmetrics.cli.flags import add_command, deliver
-from capmetrics.estimate.export import write_table
 from capmetrics.estimate.inference import outer_ends
 from capmetrics.measure.replacement import replacement_value
-from capmetrics.models.firm_accounts import firm_accounts
 from capmetrics.models.lowpass.fit import fit_lowpass
+from capmetrics.output.export import write_table
+from capmetrics.simulate._accounts import firm_accounts
 
 
 def add_parser(commands: Any) -> None:

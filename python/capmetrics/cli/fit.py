@@ -17,10 +17,10 @@ from capmetrics.estimate.by_group.briefing import briefing
 from capmetrics.estimate.by_group.fit import fit_by
 from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
 from capmetrics.estimate.by_group.result import FitsByGroup
-from capmetrics.estimate.export import estimates_table, write_table
 from capmetrics.estimate.result import Result
 from capmetrics.models.model import EVERY_FIT, Model, Takes
 from capmetrics.models.table import MODELS
+from capmetrics.output.export import estimates_table, write_table
 
 _SPAN: Spec = {"type": flags.span, "metavar": "FIRST:LAST"}
 _SPECS: dict[Takes, Spec] = {

@@ -203,7 +203,7 @@ def check_output(path: str | None) -> None:
 
 
 def _is_one_file(first: str, second: str) -> bool:
-    """Only the system can tell: on macOS and Windows, names may differ in their letter case."""
+    """Ask the system whether two names are one file. On macOS and Windows, letter case may differ."""
     paths = Path(first).expanduser(), Path(second).expanduser()
     try:
         return paths[0].samefile(paths[1])

@@ -18,9 +18,9 @@ from capmetrics.data.files.writing import as_csv
 from capmetrics.data.panel import Panel, panel_of, store_of
 from capmetrics.data.selection import as_part, rows_where, subset, whole_units
 from capmetrics.data.store import Part
-from capmetrics.estimate.export import write_table
 from capmetrics.measure.inventory import capital_accounts, perpetual_inventory
 from capmetrics.measure.replacement import replacement_value
+from capmetrics.output.export import write_table
 
 _SHARED = {
     "investment": VARIABLE,

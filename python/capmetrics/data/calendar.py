@@ -24,7 +24,10 @@ _FREQUENCIES = {
 
 @dataclass(frozen=True)
 class Calendar:
-    """Period p is the time `origin + p * step`: a plain number, or a pandas Period's ordinal."""
+    """The times that a panel's periods stand for.
+
+    Period p is the time `origin + p * step`: a plain number, or a pandas Period's ordinal.
+    """
 
     origin: int = 0
     step: int = 1

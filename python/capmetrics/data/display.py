@@ -51,7 +51,7 @@ def as_html(store: Store) -> str:
 
 
 def _arrow_column(column: pd.Series) -> Any:
-    """Arrow has no type for Periods, nor for a mixture, so they go as text."""
+    """Convert a column to Arrow. Periods and mixtures, for which it has no type, go as text."""
     if not isinstance(column.dtype, pd.PeriodDtype):
         try:
             return pa.array(column, from_pandas=True)
@@ -61,7 +61,7 @@ def _arrow_column(column: pd.Series) -> Any:
 
 
 def as_arrow(store: Store) -> Any:
-    """The keys come too where they were given as an index. A missing value is a null."""
+    """Convert a panel to an Arrow table, with its keys, and with nulls for missing values."""
     keys = [name for name in (store.unit, store.time) if name is not None]
     names = [*(name for name in keys if name not in store.names), *store.names]
     return pa.table({str(name): _arrow_column(store.series(store.column(name))) for name in names})

@@ -47,7 +47,7 @@ BY_UNIT = ("at", "interpolate")
 
 
 def _statistic(name: str, values: Floats, codes: Codes, fraction: float = 0.5) -> Floats:
-    """Each row gets its group's statistic."""
+    """Give each row its group's statistic."""
     grouped = pd.Series(values, copy=False).groupby(codes, sort=False)
     if name == "quantile":
         found = grouped.transform("quantile", fraction)
@@ -66,7 +66,7 @@ def _weighted_mean(values: Floats, weights: Floats, codes: Codes, argument: str)
 
 
 def by_group(call: Call, operands: Sequence[Floats], codes: Codes, argument: str) -> Floats:
-    """Missing values are skipped. A row whose group is missing, with a code of -1, gets none."""
+    """Compute a group function, skipping missing values. A row whose code is -1 has no group."""
     values, *weights = operands
     fraction = float(call.setting)
     if weights:

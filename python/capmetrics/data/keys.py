@@ -88,7 +88,7 @@ def _duplicates(units: Ordinals, times: Ordinals, keys: list[pd.Series]) -> Data
 def build_store(
     frame: pd.DataFrame, unit: Any, time: Any, step: object, freq: object, *, copy: bool = True
 ) -> Store:
-    """Without `copy`, the store may share the frame's memory."""
+    """Check a frame's keys, and sort it. Without `copy`, the store may share the frame's memory."""
     step = whole("step", step, 1)
     if not frame.columns.is_unique:
         refuse("frame", "name each column once", list(frame.columns[frame.columns.duplicated()]))

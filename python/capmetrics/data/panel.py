@@ -1,5 +1,7 @@
 """The public Panel."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
@@ -9,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import flag, refuse, whole
+from capmetrics._choices import Frequency
 from capmetrics.data.collapsing import collapse
 from capmetrics.data.display import as_arrow, as_html, first_rows, shape
 from capmetrics.data.groups import Grouping
@@ -50,7 +53,7 @@ class Panel:
         unit: Hashable | None = None,
         time: Hashable | None = None,
         step: int = 1,
-        freq: str | None = None,
+        freq: Frequency | None = None,
     ) -> None:
         self._store = build_store(as_frame(frame), unit, time, step, freq)
 
@@ -88,6 +91,12 @@ class Panel:
     def eval(self, expression: Variable) -> pd.Series:
         """Evaluate an expression in every row. Lags, leads and differences follow the calendar.
 
+        Args:
+            expression: Text such as `"diff(log(sales))"`, a column's name, or a number.
+
+        Returns:
+            Floats on the frame's own index. A condition is 1 or 0.
+
         Examples:
             >>> panel = cm.Panel(pd.DataFrame({"gross plant": [2e6, 3e6]}))
             >>> panel.eval("`gross plant` / 1e6").tolist()
@@ -99,7 +108,7 @@ class Panel:
             found = found.copy()
         return store.series(found, label(expression, "value"))
 
-    def join(self, other: "Panel", *, on: Hashable | None = None) -> "Panel":
+    def join(self, other: Panel, *, on: Hashable | None = None) -> Panel:
         """A new panel with the columns of `other` added, matched by time and by its unit, if any.
 
         A finer series, such as a monthly price beside yearly data, is averaged over each period,
@@ -109,6 +118,9 @@ class Panel:
             other: One series, or a panel.
             on: The column here that holds the other panel's unit. By default, this panel's unit.
 
+        Returns:
+            The joined panel, with this one's rows. A warning counts those that found no match.
+
         Examples:
             >>> firms = pd.DataFrame({"firm": ["a", "b"], "year": [2001, 2002]})
             >>> prices = cm.Panel(pd.DataFrame({"year": [2001, 2002], "p": [1.0, 1.1]}), time="year")
@@ -117,7 +129,7 @@ class Panel:
         """
         return panel_of(join_stores(self._store, store_of(other, "other"), on))
 
-    def subset(self, condition: Variable) -> "Panel":
+    def subset(self, condition: Variable) -> Panel:
         """The rows where a condition holds, as a new panel with the same keys and index labels.
 
         Lags in the new panel cannot reach the rows that were left out. To restrict a fit and keep
@@ -153,7 +165,7 @@ class Panel:
 
     def collapse(
         self, columns: Mapping[str, str], *, by: Grouping | None = None, over_time: bool = False
-    ) -> "Panel":
+    ) -> Panel:
         """A panel of groups by time, such as sectors from plants.
 
         The outermost statistics of each expression (`sum`, `mean`, `count`, `sd`, `median`,
@@ -184,9 +196,9 @@ class Panel:
     @overload
     def __getitem__(self, name: Hashable) -> pd.Series: ...
     @overload
-    def __getitem__(self, name: list[Any] | pd.Series | np.ndarray) -> "Panel": ...
+    def __getitem__(self, name: list[Any] | pd.Series | np.ndarray) -> Panel: ...
     def __getitem__(self, name: Any) -> Any:
-        """A column or an expression gives a Series. A list of them, or a mask of rows, gives a Panel."""
+        """Get a Series by a name or an expression, or a Panel by a list of them or a mask of rows."""
         if isinstance(name, pd.Series | np.ndarray | pd.Index | list):
             kind = pd.api.types.infer_dtype(name) if np.ndim(name) == 1 else "boolean"
             is_mask = kind == "boolean" or (

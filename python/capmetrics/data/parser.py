@@ -197,7 +197,7 @@ class Parser:
         )
 
     def _data_call(self, call: Call, nodes: list[ast.expr], depth: int) -> Expr:
-        """It is computed at once, and enters the expression as a column."""
+        """Compute a function of data at once, and put it in the expression as a column."""
         outer, amounts, known = self._names, self.amounts, len(self.logs)
         inner = outer.inside(call, self._argument)
         self._names, self.amounts = inner, set()
@@ -267,11 +267,11 @@ class Parser:
         self._names.allow_shift(self._argument)
         known = len(self.logs)
         operand = self._visit(arguments[0], depth)
-        for position, (text, spoiled) in enumerate(self.logs[known:], known):
-            moved = lag(spoiled, periods)
+        for position, (text, nonpositive) in enumerate(self.logs[known:], known):
+            moved = lag(nonpositive, periods)
             self.logs[position] = (
                 text,
-                apply(Op.either, fill(spoiled, 0), moved) if name == "diff" else moved,
+                apply(Op.either, fill(nonpositive, 0), moved) if name == "diff" else moved,
             )
         return diff(operand, periods) if name == "diff" else lag(operand, periods)
 

@@ -16,7 +16,7 @@ _GLANCE = 256  # rows; enough to rule single precision out for nearly every colu
 
 
 def has_long_integers(column: Any) -> bool:
-    """For a NumPy or pandas array."""
+    """Whether a NumPy or pandas array holds whole numbers that a double would round."""
     if column.dtype.kind not in "iu" or not len(column):
         return False
     numbers = pd.Series(column, copy=False).dropna()
@@ -31,7 +31,7 @@ def keeping_integers(column: Any) -> Any:
 
 
 def arrow_frame(table: Any) -> pd.DataFrame:
-    """Arrow would make floats of whole numbers that have a null among them."""
+    """Convert an Arrow table to pandas. Whole numbers stay whole, even with a null among them."""
     frame = pd.DataFrame(table.to_pandas())
     for name, column in zip(table.schema.names, table.columns, strict=True):
         if str(column.type) in ("int64", "uint64") and column.null_count and name in frame:
@@ -40,7 +40,7 @@ def arrow_frame(table: Any) -> pd.DataFrame:
 
 
 def polars_frame(table: Any) -> pd.DataFrame:
-    """Column by column, because Polars' own conversion needs pyarrow."""
+    """Convert a Polars table to pandas, column by column."""
     columns = {}
     for column in table.get_columns():
         columns[column.name] = column.to_numpy()

@@ -1,5 +1,7 @@
 """A file to a Panel."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import PathLike, as_list
+from capmetrics._choices import DecimalMark, Frequency
 from capmetrics._messages import counted
 from capmetrics.data.calendar import frequency
 from capmetrics.data.files.formats import open_file, read_table, reading
@@ -88,13 +91,13 @@ def read_panel(
     unit: str | Sequence[str] | None = None,
     time: str | None = None,
     step: int = 1,
-    freq: str | None = None,
+    freq: Frequency | None = None,
     variable: str | Sequence[str] = "value",
     text_columns: Sequence[str] = (),
     sheet: str | int | None = None,
     header_row: int | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
     columns: Sequence[str] | None = None,
@@ -103,7 +106,7 @@ def read_panel(
     """Read a CSV or TSV (also gzipped or zipped), Stata, SAS, SPSS, Excel or Parquet file.
 
     The layout and the spelling of numbers and times are judged from the content. Whatever is
-    ambiguous is an error that names the argument that settles it. Columns match in any letter case.
+    ambiguous is an error that names the argument that decides it. Columns match in any letter case.
 
     Args:
         path: The file.

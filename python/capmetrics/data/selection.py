@@ -77,7 +77,7 @@ def subset(store: Store, rows: Codes, notes: tuple[str, ...] = ()) -> Store:
 
 
 def select_columns(store: Store, wanted: Sequence[Hashable]) -> Store:
-    """The keys stay. Text that names no column is an expression, which gives a column of that name."""
+    """Keep these columns and the keys. Text that names no column is an expression, and becomes one."""
     chosen: dict[Any, Any] = {}
     for name in wanted:
         if isinstance(name, str) and not store.has(name):

@@ -197,7 +197,7 @@ class Store:
         return replace(self, names=names, columns={**self.columns, **columns}, part=None)
 
     def reading_notes(self) -> tuple[str, ...]:
-        """For a report: the file, and what was left out of it."""
+        """What a report says of the file: its name, and what was left out of it."""
         return (f"The data are from {self.source}.", *self.notes) if self.source else self.notes
 
     def period_labels(self) -> pd.Index:

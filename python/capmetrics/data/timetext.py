@@ -55,7 +55,7 @@ class Moment(NamedTuple):
 
     @property
     def months(self) -> int:
-        """Since January 1970, as pandas counts monthly periods."""
+        """The months since January 1970, as pandas counts monthly periods."""
         return 12 * (self.year - 1970) + self.month - 1
 
 
@@ -108,13 +108,13 @@ def unmarked(text: str) -> str | None:
 
 
 def precision_of(text: str) -> str | None:
-    """As in `Moment`, or None for what is no time."""
+    """The precision of a time written as text, as in `Moment`, or None if it is no time."""
     moment = _moment(_fields(text), True) or _moment(_fields(text), False)
     return None if moment is None else moment.precision
 
 
 def fiscal_notes(first: object) -> list[str]:
-    """For a column of times that turned out to be years, given one of its values."""
+    """A note on how fiscal years were read, if `first`, a value of the time column, is one."""
     year = _fiscal_year(str(first))
     return [f"read fiscal years by their first year, so {first} is {year}"] if year else []
 
@@ -122,7 +122,7 @@ def fiscal_notes(first: object) -> list[str]:
 def parse_times(
     texts: Sequence[str], argument: str, day_first: bool | None = None, *, monthly: bool = False
 ) -> list[Moment]:
-    """Read each text. The order of day and month is settled from all of them together."""
+    """Read each text. The order of day and month is decided from all of them together."""
     parsed = [_fields(text) for text in texts]
     # 2009/10 and 2010/11 are fiscal years. 2009-10 alone, or beside 2009-11, is a month,
     # and so is any of these where the times are known to be `monthly`.

@@ -87,7 +87,7 @@ class Scope:
     def compare_whole(
         self, name: str, test: Callable[[Any, Any], Any], number: int, argument: str
     ) -> Expr:
-        """With a number too long for a double, so as Python's own whole numbers."""
+        """Compare a column with a whole number that is too long for a double, exactly."""
         column = self.store.column(name, argument)
         codes, labels = pd.factorize(
             column
@@ -98,7 +98,7 @@ class Scope:
         return self.data(np.array([*outcomes, np.nan])[codes])
 
     def refuse_rounded(self, names: Iterable[str], argument: str) -> None:
-        """For columns that identify something: as doubles, no two of their values may merge."""
+        """Refuse columns of identifiers in which two values would become one as doubles."""
         for name in names:
             numbers = self.named.get(name)
             if numbers is None or not (abs(numbers) >= EXACT_LIMIT).any():
@@ -205,7 +205,7 @@ class Scope:
                 np.nan_to_num(b - a, posinf=0, neginf=0) for a, b in zip(near, far, strict=True)
             ]
 
-    def spoiled(self) -> dict[str, Mask]:
+    def nonpositive_under_logs(self) -> dict[str, Mask]:
         """By operand, the rows that are missing because it is zero or negative under a log."""
         found: dict[str, Mask] = {}
         for text, expr in self.logs:
@@ -215,7 +215,7 @@ class Scope:
         return found
 
     def warn_of_logs(self) -> None:
-        for text, rows in self.spoiled().items():
+        for text, rows in self.nonpositive_under_logs().items():
             warn(
                 f"{text} is zero or negative under a log, which leaves "
                 f"{counted(rows.sum(), 'row')} missing"
@@ -280,7 +280,7 @@ def grouping_values(store: Store, text: str, argument: str) -> Floats:
 
 
 def compact(store: Store, variable: Variable, argument: str) -> Floats:
-    """Like `values`, but a number stays a single value, which the kernels repeat."""
+    """Evaluate a variable as `values` does, but leave a number as one value, which the kernels repeat."""
     if isinstance(variable, Real):
         return np.array([number(argument, variable)])
     return values(store, variable, argument)

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, choice, refuse, whole
+from capmetrics._choices import CovType
 from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.store import unit_codes
 from capmetrics.estimate.sample import Sample
 
-COV_TYPES = ("classical", "robust", "cluster", "jackknife", "hac", "driscoll_kraay")
+COV_TYPES = get_args(CovType)
 Clusters: TypeAlias = Grouping | list[Grouping]
 """What to cluster by. A tuple is every combination of its parts, and a list of two is two-way."""
 
@@ -96,7 +97,7 @@ def _clustered(sample: Sample, kind: str, cluster: Clusters, linear: bool) -> De
     return Dependence(kind, codes[0], names, labels, codes[1] if len(ways) == 2 else None)
 
 
-def settle(
+def choose_covariance(
     sample: Sample,
     cov_type: str | None,
     cluster: Clusters | None,

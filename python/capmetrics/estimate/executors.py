@@ -52,12 +52,12 @@ def one_by_one(task: Task[T], seed: int, numbers: range) -> Outcomes[T]:
 
 
 def _run_batch(task: BatchTask[Any], seed: int, numbers: range) -> Batch:
-    """Draws already run side by side, so none starts threads of its own."""
+    """Run some draws on this thread alone, since batches already run side by side."""
     return numbers, _core.on_one_thread(partial(task, seed, numbers))
 
 
 def _run_remotely(key: str, payload: bytes | None, seed: int, numbers: range) -> Batch | None:
-    """Returns None if this worker has not been sent the task yet."""
+    """Run some draws in a worker. Returns None if that worker has not been sent the task yet."""
     with _received_lock:
         if key not in _received:
             if payload is None:
@@ -200,7 +200,7 @@ def tell_of_failures(failures: Mapping[int, str], draws: int) -> None:
 def run_draws(
     task: Task[T], draws: int, seed: int, executor: Any, progress: bool | None
 ) -> Outcomes[T]:
-    """Failed draws are kept apart and warned of."""
+    """Run a task once for each draw. Failed draws are kept apart and warned of."""
     whole_run: Outcomes[T] = Outcomes({}, {})
     for batch in run_batches(partial(one_by_one, task), draws, seed, executor, progress):
         whole_run.values.update(batch.values)

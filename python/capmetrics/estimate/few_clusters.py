@@ -76,7 +76,7 @@ def cluster_weights(
 
 
 def few_clusters(weights: Mapping[str, ClusterWeights], remedy: str) -> Doubt:
-    """`weights` has every parameter that was looked at, and some of them have few clusters."""
+    """The doubt for a fit in which some of the parameters in `weights` rest on few clusters."""
     few = [name for name, each in weights.items() if each.is_few]
     worst = min(few, key=lambda name: weights[name].effective)
     own = weights[worst]

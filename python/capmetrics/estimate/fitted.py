@@ -130,7 +130,7 @@ class Fit:
         return self.series(standard_errors(self.reported[1]), "std_error")
 
     def quantity(self, expression: Expr, level: float, df: float | None = None) -> Quantity:
-        """With its Wald interval."""
+        """The value of an expression of the parameters, with its error and Wald interval."""
         (value,), cov = self.delta([expression])
         error = float(standard_errors(cov)[0])
         margin = critical_value(level, df or self.df) * error
@@ -158,7 +158,7 @@ class Fit:
 
     @property
     def moment_count(self) -> moment_checks.MomentCount | None:
-        """None unless there are moment conditions to weigh and to test."""
+        """The counts of moments and parameters, or None for a fit without moment conditions."""
         return None
 
     @property
@@ -197,7 +197,7 @@ class Fit:
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
-        """The fatal ones come first."""
+        """Every doubt about the fit, with the fatal ones first."""
         found = dict.fromkeys(map(self.judged, (*self.origin.doubts, *self.later_checks())))
         return tuple(sorted(found, key=lambda each: not each.fatal))
 
@@ -222,11 +222,14 @@ class Fit:
         return self.problem.dependence
 
     def linearized(self) -> Linearized | None:
-        """Without one, a cluster counts for its share of the rows."""
+        """The regression that gives clusters their weights. With None, they weigh by their rows."""
         return None
 
     def weights_of(self, terms: Terms) -> dict[str, ClusterWeights]:
-        """The errors must be clustered, and each term must depend on some estimate."""
+        """Each cluster's weight in each term.
+
+        The errors must be clustered, and each term must depend on some estimate.
+        """
         dependence, names = self.dependence, list(terms)
         slopes = _core.linearize(list(terms.values()), self.estimate.values)[1].T
         layout, units = self.problem.layout, self.sample.unit_labels
@@ -342,7 +345,7 @@ class Fit:
         return carrying(found, self.doubts_about(term))
 
     def recommended_set(self, name: str, level: float) -> ConfidenceSet:
-        """For a parameter, or any expression of them."""
+        """The recommended interval of a parameter, or of any expression of them, with its doubts."""
         term = self.parameters.parse(name, "parameter")
         return self.with_doubts(self.recommend({name: term}, level)[name].interval, term)
 

@@ -1,5 +1,7 @@
 """Tests and confidence sets. SciPy is imported when first needed, since it is slow to load."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Callable
@@ -215,7 +217,9 @@ def t_interval(
 def accepted_pieces(
     grid: Floats, excess: Floats, excess_at: Callable[[float], float], ends: tuple[float, float]
 ) -> tuple[tuple[float, float], ...]:
-    """Where a statistic is at most its critical value, from its excess over that on a rising grid.
+    """Find the intervals in which a statistic is at most its critical value.
+
+    `excess` is the statistic less that value, on a rising grid.
 
     A piece that reaches the end of the grid is taken to run on to `ends`.
     """

@@ -34,7 +34,10 @@ class MomentCount(NamedTuple):
 
     @property
     def cannot_reject(self) -> bool:
-        """An uncentred objective cannot exceed about the number of independent rows."""
+        """Whether the J test could never reject.
+
+        An uncentred objective cannot exceed about the number of independent rows.
+        """
         df = self.overidentifying
         if df < 1 or self.centered:
             return False

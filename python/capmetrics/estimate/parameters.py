@@ -68,7 +68,7 @@ def limits_of(
 
 
 def check_start_keys(store: Store, names: Sequence[str]) -> None:
-    """The keys of `start` are what makes a name in a user's own equation a parameter."""
+    """Refuse keys of `start` that cannot name a parameter in a user's own equation."""
     for name in names:
         if not isinstance(name, str) or not name.isidentifier():
             refuse("start", "have plain names as its keys", name)
@@ -203,7 +203,7 @@ class Parameters:
         return Parser(text, self, argument).expr
 
     def restrictions(self, text: str) -> list[Expr]:
-        """`a = b = c` as the differences that are zero under it. A lone `a` is `a = 0`."""
+        """Turn `a = b = c` into the differences that are zero under it. A lone `a` is `a = 0`."""
         if not isinstance(text, str):
             refuse("a restriction", "be text such as 'sigma = 1'", text)
         if re.search(r"[<>!]", re.sub("`[^`]*`", "", text)):

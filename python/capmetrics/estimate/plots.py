@@ -1,5 +1,7 @@
 """The plot of confidence sets."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -15,7 +17,20 @@ from capmetrics.report.figures import Figure, labelled_axes, show_verdict
 
 
 def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = None) -> Any:
-    """Confidence sets, one above the other. An arrow marks an end that is unbounded."""
+    """Confidence sets, one above the other. An arrow marks an end that is unbounded.
+
+    Args:
+        sets: One `ConfidenceSet`, or a list of them.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.industries(seed=1)
+        >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+        >>> ax = cm.plot.confidence_set(fit.recommended_interval())
+    """
     drawn = [sets] if isinstance(sets, ConfidenceSet) else as_list("sets", sets)
     ends = [
         end for each in drawn for piece in each.pieces for end in piece if math.isfinite(end)

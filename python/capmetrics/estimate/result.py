@@ -1,5 +1,7 @@
 """The one Result type."""
 
+from __future__ import annotations
+
 import functools
 import math
 import os
@@ -10,6 +12,7 @@ from typing import Any, NoReturn, ParamSpec, TypeVar
 import pandas as pd
 
 from capmetrics._arguments import as_list, flag, refuse
+from capmetrics._choices import BootstrapMethod
 from capmetrics._doubts import ABOUT_THE_DATA, Doubt, Status, status_of, verdict_line
 from capmetrics._messages import shown
 from capmetrics._version import __version__
@@ -41,7 +44,7 @@ R = TypeVar("R")
 
 
 def deriving(method: Callable[P, R]) -> Callable[P, R]:
-    """For a method that returns a new result, which inherits what was said about the data."""
+    """Decorate a method that returns a new result, so that it inherits what was said about the data."""
 
     @functools.wraps(method)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -176,7 +179,22 @@ class Result:
         return self._fit.origin.warnings
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Wald intervals, with the columns `lower` and `upper`."""
+        """The Wald intervals: each estimate, plus and minus a t or normal quantile times its error.
+
+        Where the verdict doubts them, use `recommended_interval`.
+
+        Args:
+            level: The confidence level, as a fraction.
+
+        Returns:
+            A row for each parameter, with `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> fit.conf_int().columns.tolist()
+            ['lower', 'upper']
+        """
         return wald_table(self._fit, level)[["lower", "upper"]]
 
     def recommended_interval(
@@ -251,7 +269,20 @@ class Result:
         return self._fit.recommended_quantity(expression, term, level)
 
     def wald_test(self, *restrictions: str) -> HypothesisTest:
-        """Test restrictions such as `"beta = 1"` jointly: F for least squares, chi-square for GMM."""
+        """Test restrictions such as `"beta = 1"` jointly: F for least squares, chi-square for GMM.
+
+        Args:
+            *restrictions: Equations in the parameters, which may be nonlinear.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> fit.wald_test("sigma = 1").pval < 0.001
+            True
+        """
         texts = [text for each in restrictions for text in as_list("restrictions", each)]
         if not texts:
             refuse("restrictions", "hold at least one, such as 'sigma = 1'", texts)
@@ -262,7 +293,7 @@ class Result:
         self,
         draws: int = 999,
         *,
-        method: str | None = None,
+        method: BootstrapMethod | None = None,
         seed: int = 0,
         block_length: int | None = None,
         null: Mapping[str, float] | None = None,
@@ -283,6 +314,15 @@ class Result:
             null: With "wild", one coefficient's value to impose and test, as `{"sigma": 1}`.
             executor: A `concurrent.futures` executor or a Dask `Client`. By default, threads.
             progress: Whether to show a bar. By default, on a terminal or in a notebook.
+
+        Returns:
+            The draws, with their `std_errors`, `conf_int()` and `summary()`.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> fit.bootstrap(99).draws.shape
+            (99, 1)
         """
         self._fit.refuse_failed("bootstrap")
         return run_bootstrap(
@@ -323,6 +363,15 @@ class Result:
             seed: As in `bootstrap`.
             executor: As in `bootstrap`.
             progress: As in `bootstrap`.
+
+        Returns:
+            The `verdict`, and a `table` of each interval's coverage.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> "coverage" in fit.check_coverage(20).table
+            True
         """
         if self._fit.coverage_world is None:
             raise EstimationError(
@@ -342,12 +391,32 @@ class Result:
         return Coverage(outcomes, level, fit, name, world)
 
     def summary(self) -> str:
-        """The verdict, the estimates, every warning, and the account of the rows, as text."""
+        """The verdict, the estimates, every warning, and the account of the rows, as text.
+
+        Returns:
+            A string, which a notebook shows as a table.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> fit.summary().splitlines()[0]
+            'Elasticity of substitution, low-pass filter (OLS)'
+        """
         summary = summarize(self._fit)
         return shown_as(summary.text(), page.html_table(summary))
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything in the summary as plain values for JSON, with None for what is undefined."""
+        """Everything in the summary as plain values for JSON, with None for what is undefined.
+
+        Returns:
+            A dict with `params`, `std_errors`, `status`, `doubts` and `sample`, among others.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> fit.to_dict()["status"]
+            'caution'
+        """
         return {
             "version": __version__,
             "converged": self.converged,
@@ -357,7 +426,16 @@ class Result:
         }
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page: the summary, the plots, the call and the version."""
+        """Write one self-contained HTML page: the summary, the plots, the call and the version.
+
+        Args:
+            path: The file.
+
+        Examples:
+            >>> economy = cm.simulate.firms(seed=1)
+            >>> fit = cm.fit_long_panel(economy.panel, **economy.arguments)
+            >>> fit.report("sigma.html")
+        """
         figures = self._fit.figures(self) if self._fit.figures else interval_figures(self._fit)
         page.write_report(
             summarize(self._fit), figures, self._fit.sample.store.reading_notes(), path
@@ -390,7 +468,7 @@ class Result:
 
     @property
     def __maketables_depvar__(self) -> str:
-        """A table may leave out any statistic, but not its heading, so the mark goes there too."""
+        """The column's heading in maketables. It carries the verdict's mark, as no table omits a heading."""
         return self._fit.title if self.status == "ok" else f"{self._fit.title} ({self.status})"
 
     @property

@@ -22,7 +22,7 @@ def _positions(rows: Mask) -> Codes:
 
 
 class Sample:
-    """Rows are dropped one reason at a time, and each is counted under the first that applies.
+    """The rows of a fit. Each dropped row is counted under the first reason that applies.
 
     Variables are evaluated on the whole panel, so their lags do not depend on what is dropped.
     """
@@ -79,8 +79,8 @@ class Sample:
         if units.any():
             self.drop(np.repeat(units, np.diff(self.store.layout.offsets)), reason, loudly=loudly)
 
-    def drop_spoiled(self, spoiled: Mapping[str, Mask]) -> None:
-        for text, rows in spoiled.items():
+    def drop_nonpositive_under_logs(self, rows_by_operand: Mapping[str, Mask]) -> None:
+        for text, rows in rows_by_operand.items():
             self.drop(rows, f"{text} is zero or negative under a log", loudly=True)
 
     def require(self, values: Floats, name: str) -> None:
@@ -94,7 +94,9 @@ class Sample:
         values, scope, expression = evaluate(self.store, variable, name)
         if (rounding := scope.rounding(expression)) is not None:
             self._roundings[name] = rounding[0]
-        self.drop_spoiled({text: rows & np.isnan(values) for text, rows in scope.spoiled().items()})
+        self.drop_nonpositive_under_logs(
+            {text: rows & np.isnan(values) for text, rows in scope.nonpositive_under_logs().items()}
+        )
         return values
 
     def read(self, variable: Variable, name: str) -> Floats:
@@ -112,7 +114,7 @@ class Sample:
     def require_positive(self, values: Floats, name: str) -> None:
         if not _core.all_positive_and_finite(values):
             self.require(values, name)
-            self.drop_spoiled({name: values <= 0})
+            self.drop_nonpositive_under_logs({name: values <= 0})
 
     def read_weights(self, weights: Variable | None) -> Floats | None:
         """Analytic weights. A row with none, or with zero, is dropped and counted."""
@@ -172,7 +174,7 @@ class Sample:
         return _core.gather(values, self.rows)
 
     def expand(self, values: Floats) -> Floats:
-        """From the used rows back to all rows, missing in the others."""
+        """Spread values from the used rows back over all rows, with NaN in the others."""
         everywhere = np.full(self.store.rows, np.nan)
         everywhere[self.rows] = values
         return everywhere

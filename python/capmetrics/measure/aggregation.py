@@ -1,5 +1,7 @@
 """From industries to the economy, and from buyers to their suppliers."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 
@@ -78,6 +80,9 @@ def domar_aggregate(
         value_added: In current prices.
         where: The industries that make up the aggregate.
 
+    Returns:
+        A value for each period, as a fraction.
+
     Examples:
         >>> frame = pd.DataFrame({"industry": [1, 1, 2, 2], "year": [1, 2, 1, 2]})
         >>> panel = cm.Panel(frame, unit="industry", time="year")
@@ -123,6 +128,9 @@ def downstream_demand(
         final_growth: The growth of each kind of final demand, a column each, indexed by time.
         max_input_share: Leave out buying industries for which the seller is more than this
             fraction of their purchases. Sakellaris and Wilson use 0.05.
+
+    Returns:
+        A value for each row of the panel.
 
     Examples:
         >>> frame = pd.DataFrame({"industry": ["a", "b"], "year": 1, "dy": [0.02, 0.04]})

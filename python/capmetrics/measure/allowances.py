@@ -1,7 +1,9 @@
 """The present value of tax depreciation."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -43,7 +45,7 @@ def _method_codes(method: Any) -> Any:
 
 
 def _check_one_method(method: str, given: dict[str, Any]) -> None:
-    """Where all rows have one method, an argument that it cannot use is a slip."""
+    """Refuse an argument that the method has no use for, where all rows have that one method."""
     if method not in _WRITTEN_DOWN:
         for name in ("life", "rate", "first_year"):
             if given[name] is not None:
@@ -63,10 +65,13 @@ def _read_schedule(schedule: Sequence[float] | None, is_needed: bool) -> Floats:
 
 
 def allowance_value(
-    method: Any,
+    method: Literal["straight_line", "declining_balance", "expensing", "schedule"]
+    | pd.Series
+    | np.ndarray
+    | list[str],
     *,
     interest_rate: Any,
-    timing: str,
+    timing: Literal["continuous", "full_year", "half_year"],
     life: Any = None,
     factor: Any = 2.0,
     bonus: Any = 0.0,
@@ -120,7 +125,7 @@ def allowance_value(
         **{name: np.nan if each is None else each for name, each in optional.items()},
     }
     if np.ndim(method) == 0:
-        _check_one_method(method, {**optional, "schedule": schedule})
+        _check_one_method(str(method), {**optional, "schedule": schedule})
     columns, index = _broadcast(given)
     codes = columns.pop("method").astype(np.int32)
     present = {name: codes == _method_codes(name) for name in _METHODS}

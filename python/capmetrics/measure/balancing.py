@@ -1,5 +1,7 @@
 """RAS: fitting a table to its margins."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,9 @@ def ras(
         column_totals: One for each column, with the same sum.
         tolerance: The largest error left in a row total, relative to that total.
         max_iterations: The limit on rounds of scaling.
+
+    Returns:
+        The balanced table, with the labels of `start`.
 
     Examples:
         >>> cm.ras([[1, 1], [1, 1]], row_totals=[1, 3], column_totals=[2, 2]).values.tolist()

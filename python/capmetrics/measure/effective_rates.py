@@ -1,5 +1,7 @@
 """Devereux and Griffith's cost of capital and effective tax rates."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import TypeAlias
 

@@ -1,5 +1,7 @@
 """Efficiency profiles: the share D(age) of a vintage that is still productive."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -47,6 +49,12 @@ class Efficiency(ABC):
     def survival(self, age: ArrayLike) -> Floats:
         """The share of lives above each whole age. Geometric decay and a table have none.
 
+        Args:
+            age: Whole ages, in periods.
+
+        Returns:
+            A fraction for each age.
+
         Examples:
             >>> cm.StraightLine(2).survival([0, 1, 2]).tolist()
             [1.0, 1.0, 0.0]
@@ -58,6 +66,13 @@ class Efficiency(ABC):
 
         P(age) = sum_s D(age + s) v^s / sum_s D(s) v^s, with v = 1 / (1 + interest_rate). That rate
         is real, and a fraction per period. A mixture's price is the weighted sum of its parts' own.
+
+        Args:
+            age: Whole ages, in periods.
+            interest_rate: r, real, as a fraction per period.
+
+        Returns:
+            A fraction for each age.
 
         Examples:
             >>> cm.OneHossShay(4).price([0, 1, 4], interest_rate=0).tolist()
@@ -92,7 +107,10 @@ def _life(life: object) -> float:
 
 @dataclass(frozen=True)
 class Geometric(Efficiency):
-    """D = (1 - rate)^age, with `rate` a fraction per period.
+    """Geometric decay: D = (1 - rate)^age.
+
+    Args:
+        rate: The fraction that is lost in each period.
 
     Examples:
         >>> cm.Geometric(0.5)([0, 1, 2]).tolist()
@@ -105,8 +123,19 @@ class Geometric(Efficiency):
         fraction("rate", self.rate)
 
     @classmethod
-    def from_life(cls, life: float) -> "Geometric":
-        """The double-declining rate for a service life in periods: 1 - exp(-2 / life)."""
+    def from_life(cls, life: float) -> Geometric:
+        """The double-declining rate for a service life in periods: 1 - exp(-2 / life).
+
+        Args:
+            life: The service life, in periods.
+
+        Returns:
+            The profile.
+
+        Examples:
+            >>> round(cm.Geometric.from_life(10).rate, 4)
+            0.1813
+        """
         return cls(-math.expm1(-2 / _life(life)))
 
     def _profile(self) -> Profile:
@@ -116,6 +145,9 @@ class Geometric(Efficiency):
 @dataclass(frozen=True)
 class StraightLine(Efficiency):
     """D = 1 - age / life, and 0 from `life` periods on.
+
+    Args:
+        life: The service life, in periods.
 
     Examples:
         >>> cm.StraightLine(2)([0, 1, 2]).tolist()
@@ -134,6 +166,9 @@ class StraightLine(Efficiency):
 @dataclass(frozen=True)
 class OneHossShay(Efficiency):
     """D = 1 below `life` periods, and 0 from then on.
+
+    Args:
+        life: The service life, in periods.
 
     Examples:
         >>> cm.OneHossShay(2)([0, 1, 2]).tolist()
@@ -183,7 +218,11 @@ class Hyperbolic(Efficiency):
         return _core.hyperbolic_profile(self.life, self.shape, self.spread, *self.limits)
 
 
-@dataclass(frozen=True, init=False, repr=False)
+# Under this name editors do not take it for a dataclass, and so show the class's own __init__.
+_frozen_with_own_init = dataclass(frozen=True, init=False)
+
+
+@_frozen_with_own_init
 class EfficiencyTable(Efficiency):
     """A profile from your own figures: D at ages 0, 1, 2 and so on, and 0 after the last.
 
@@ -266,7 +305,7 @@ def _checked(figures: Any) -> Efficiency | tuple[float, ...]:
     return tuple(table.tolist())
 
 
-@dataclass(frozen=True, init=False)
+@_frozen_with_own_init
 class Mixture(Efficiency):
     """D = the sum of share * profile, over assets whose shares of investment sum to 1.
 

@@ -1,5 +1,7 @@
 """The Baxter-King low-pass filter."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -55,6 +57,9 @@ def lowpass(
         half_window: The periods used on each side.
         one_sided: Use lags only, with the weights rescaled to sum to 1.
 
+    Returns:
+        The filtered values, by the panel's rows.
+
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2, 3], "x": [1.0, 2.0, 6.0]}), time="year")
         >>> cm.lowpass(panel, "x", cutoff=np.inf, half_window=1).tolist()
@@ -69,6 +74,14 @@ def lowpass_weights(
     *, cutoff: float = 8, half_window: int = 3, one_sided: bool = False
 ) -> pd.Series:
     """The weights by lag: d_0 = 2/cutoff and d_h = sin(2 pi h/cutoff)/(pi h), shifted to sum to 1.
+
+    Args:
+        cutoff: The shortest cycle that is kept, in periods.
+        half_window: How many periods the filter reaches to each side.
+        one_sided: Use lags only, with the weights rescaled to sum to 1.
+
+    Returns:
+        A weight for each lag. A negative lag is a lead.
 
     Examples:
         >>> cm.lowpass_weights(cutoff=2, half_window=1).tolist()

@@ -1,5 +1,7 @@
 """Averages over fiscal years."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 
 import numpy as np
@@ -33,6 +35,9 @@ def fiscal_year_average(
         year_end: A column of the dates on which fiscal years end. Or the month, 1 to 12, with
             Compustat's rule that a year ending in January to May is dated by the year before.
         on: The column of `panel` that holds the unit of `series`.
+
+    Returns:
+        A value for each row of the panel.
 
     Examples:
         >>> rates = pd.DataFrame({"quarter": ["2000Q3", "2000Q4", "2001Q1", "2001Q2"], "r": [1, 2, 3, 4]})

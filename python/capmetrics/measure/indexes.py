@@ -1,13 +1,16 @@
 """Chained indexes of volumes and prices."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, as_list, by_asset, choice, indexed, refuse
+from capmetrics._choices import Nonpositive
 from capmetrics._core import Expr, Op
 from capmetrics._messages import collecting, counted, warn
 from capmetrics.data.algebra import (
@@ -100,7 +103,7 @@ _FORMULAS: dict[str, _Formula] = {
 
 
 def _both(first: Term, second: Term) -> Expr:
-    """Unlike `and`, it is missing where either condition is."""
+    """Whether both conditions hold. Unlike `and`, it is missing where either is."""
     return as_expr(first) * second
 
 
@@ -210,7 +213,10 @@ def chain_levels(terms: Terms, growth: Expr, level: Expr, base: Any = None) -> E
 
 
 def _price(quantity: Expr, value: Expr) -> Expr:
-    """It is 0, and so unusable, where the quantity is zero, or negative beside a value that is not."""
+    """Value over quantity.
+
+    It is 0, and so unusable, where the quantity is zero, or negative beside a value that is not.
+    """
     has_price = apply(Op.either, less(0, quantity), _both(less(quantity, 0), less(value, 0)))
     return fill(only_if(apply(Op.abs, value / quantity), has_price), 0 * quantity)
 
@@ -245,7 +251,7 @@ def tornqvist(
     *,
     quantities: Components,
     values: Components,
-    nonpositive: str = "exclude",
+    nonpositive: Nonpositive = "exclude",
     base: Any = None,
 ) -> pd.DataFrame:
     """Tornqvist quantity and price indexes of several components.
@@ -284,8 +290,8 @@ def chain_index(
     *,
     quantities: Components,
     values: Components,
-    formula: str,
-    nonpositive: str = "exclude",
+    formula: Literal["fisher", "laspeyres", "paasche"],
+    nonpositive: Nonpositive = "exclude",
     base: Any = None,
 ) -> pd.DataFrame:
     """Chained volumes and prices of several components, such as assets or industries.

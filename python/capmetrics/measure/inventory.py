@@ -1,12 +1,16 @@
 """Stocks from investment: the perpetual inventory, and the capital accounts built on it."""
 
+from __future__ import annotations
+
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, choice, fraction, refuse, whole
+from capmetrics._choices import Gaps, Invested, Unseeded
 from capmetrics._messages import warn
 from capmetrics._records import Decay, Inventory, StockReport
 from capmetrics.data.panel import Panel, store_of
@@ -123,10 +127,10 @@ def perpetual_inventory(
     depreciation: Variable | Efficiency,
     initial: Variable = "steady_state",
     seed_periods: int = 5,
-    invested: str = "end",
-    gaps: str = "restart",
-    seed_growth: Variable = "own",
-    unseeded: str = "missing",
+    invested: Invested = "end",
+    gaps: Gaps = "restart",
+    seed_growth: Literal["own", "common"] | Variable = "own",
+    unseeded: Unseeded = "missing",
 ) -> pd.Series:
     """The real end-of-period stock, K_t = (1 - d) K_{t-1} + w * investment_t / deflator_t.
 
@@ -188,11 +192,11 @@ def capital_accounts(
     efficiency: Efficiency,
     interest_rate: float,
     initial: Variable = "steady_state",
-    seed_growth: Variable = "common",
+    seed_growth: Literal["own", "common"] | Variable = "common",
     seed_periods: int = 5,
-    invested: str = "mid",
-    gaps: str = "restart",
-    unseeded: str = "missing",
+    invested: Invested = "mid",
+    gaps: Gaps = "restart",
+    unseeded: Unseeded = "missing",
 ) -> pd.DataFrame:
     """The gross, net and productive stocks of the national accounts, at the end of each period.
 

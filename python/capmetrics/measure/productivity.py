@@ -1,10 +1,13 @@
 """Capital services and the growth of productivity."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import pandas as pd
 
 from capmetrics._arguments import by_asset, choice, indexed, refuse
+from capmetrics._choices import Nonpositive
 from capmetrics._core import Expr, Op
 from capmetrics.data.algebra import apply, diff, lag, log, total
 from capmetrics.data.panel import Panel
@@ -56,7 +59,7 @@ def tfp_growth(
     output: Variable,
     quantities: Components,
     values: Components,
-    nonpositive: str = "exclude",
+    nonpositive: Nonpositive = "exclude",
 ) -> pd.Series:
     """Log growth of total factor productivity: diff(log output) less the inputs' Tornqvist growth.
 
@@ -90,7 +93,7 @@ def growth_accounts(
     quantities: Components,
     values: Components,
     per: str | None = None,
-    nonpositive: str = "exclude",
+    nonpositive: Nonpositive = "exclude",
 ) -> pd.DataFrame:
     """The growth of output, split into what each input contributed and TFP.
 

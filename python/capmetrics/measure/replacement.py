@@ -1,5 +1,7 @@
 """The end-of-period stock from a company's accounts."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +9,7 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import by_share, indexed, number
+from capmetrics._choices import Gaps, Invested
 from capmetrics._messages import counted, warn
 from capmetrics._records import Accounts, Asset
 from capmetrics.data.panel import Panel, store_of
@@ -41,8 +44,8 @@ def replacement_value(
     gross_plant: Variable,
     retirements: Variable | None = None,
     threshold: float = 0.1,
-    invested: str = "start",
-    gaps: str = "restart",
+    invested: Invested = "start",
+    gaps: Gaps = "restart",
     shares: Mapping[str, Variable] | None = None,
     book_depreciation: Variable | None = None,
 ) -> pd.DataFrame:

@@ -60,7 +60,7 @@ class Terms(Scope):
         return self._term(numbers)
 
     def check_shares(self, sums: Floats) -> None:
-        """`sums` has the total of the assets' shares in each row."""
+        """Check that the assets' shares add up to 1. `sums` has their total in each row."""
         if (off := np.abs(sums - 1) > 0.01).any():
             refuse(
                 "shares",

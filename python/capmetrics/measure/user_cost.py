@@ -1,7 +1,9 @@
 """The user cost of capital and its ingredients."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ _GLANCE = 2048  # rows; enough to tell an index's base
 def _rental_parts(
     terms: Terms, asset: Any, given: dict[str, Any], tax_rate: Variable, gains_in: Term | None
 ) -> tuple[Expr, Expr, Expr]:
-    """An asset's nominal rental is `taxed * (r + rest)`. Returns its price, and those two.
+    """An asset's price, and `taxed` and `rest`, where its nominal rental is `taxed * (r + rest)`.
 
     Capital gains are those of the asset's price over `gains_in`, or none.
     """
@@ -44,7 +46,7 @@ def _rental_parts(
 
 
 def _check_bases(terms: Terms, prices: Mapping[str, Expr]) -> None:
-    """Two price indexes must share a base, or their ratio is a hundred times off."""
+    """Check that two price indexes share a base, or else their ratio is a hundred times off."""
     typical = {}
     for name, price in prices.items():
         numbers = terms.numbers_of(price)
@@ -70,7 +72,7 @@ def user_cost(
     tax_rate: Variable,
     allowances: Variable | Mapping[str, Variable] | None = None,
     credit: Variable | Mapping[str, Variable] = 0.0,
-    capital_gains: str | None = None,
+    capital_gains: Literal["real", "nominal"] | None = None,
     shares: Mapping[str, Variable] | None = None,
 ) -> pd.Series:
     """The Hall-Jorgenson user cost, per period and relative to the price of output.
@@ -90,6 +92,9 @@ def user_cost(
             "real" for that of its relative price, with a real r; "nominal" for that of its own
             price, with a nominal r.
         shares: With several assets, their shares of capital, which weight their costs.
+
+    Returns:
+        C in each row.
 
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"tax": [0.0, 0.5]}))
@@ -143,6 +148,18 @@ def cost_of_funds(
     r = w (dividend_yield + growth) + (1 - w) (bond_yield (1 - tax_rate) - expected_inflation),
     with w the equity share. Chirinko, Fazzari and Meyer take w = 0.67 and growth = 0.024.
 
+    Args:
+        panel: The data.
+        dividend_yield: Dividends over the price of shares.
+        growth: The expected real growth of dividends.
+        bond_yield: Nominal, and before tax.
+        tax_rate: On profits, from which interest is deducted.
+        expected_inflation: Over the life of the bonds.
+        equity_share: w, the share of equity in the firm's funds.
+
+    Returns:
+        r in each row, as a fraction per period.
+
     Examples:
         >>> cm.cost_of_funds(
         ...     cm.Panel(pd.DataFrame({"aaa": [0.08]})), dividend_yield=0.03, growth=0.02,
@@ -185,6 +202,9 @@ def ex_post_return(
         tax_rate: As in `user_cost`.
         allowances: As in `user_cost`.
         credit: As in `user_cost`.
+
+    Returns:
+        r in each row. It is missing where the stocks are worth nothing.
 
     Examples:
         >>> cm.ex_post_return(

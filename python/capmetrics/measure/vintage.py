@@ -1,5 +1,7 @@
 """Capital in efficiency units, when each vintage is better than the last."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -94,6 +96,9 @@ def vintage_capital(
         initial: A real stock that replaces the first period's investment.
         half_year: Let half of each period's investment work in that period.
 
+    Returns:
+        J in each row.
+
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [0, 1, 2], "capex": 10.0}), time="year")
         >>> cm.vintage_capital(
@@ -118,6 +123,16 @@ def vintage_details(
     half_year: bool = False,
 ) -> pd.DataFrame:
     """`vintage_capital`, with its exact derivative in gamma and its average vintage.
+
+    Args:
+        panel: The data, with each unit's whole history.
+        investment: In current prices.
+        deflator: A price index with no quality adjustment, or 1 for real data.
+        efficiency: Physical decay D alone.
+        gamma: The growth of quality by vintage, as a fraction.
+        base_year: The vintage whose quality is 1.
+        initial: A real stock that replaces the first period's investment.
+        half_year: Let half of each period's investment work in that period.
 
     Returns:
         The columns `capital`, `derivative` and `average_vintage`. The last is the mean of t - s

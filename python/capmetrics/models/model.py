@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from capmetrics.estimate.coverage.economy import Economy
+from capmetrics.data.economy import Economy
 from capmetrics.estimate.result import Result
 
 

@@ -9,7 +9,10 @@ _LONG_TEXTS = ("warnings", "doubts")  # columns that print as footnotes
 
 
 class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
-    """In a terminal, pandas would hide columns of numbers to make room for a long text."""
+    """A DataFrame that prints all its numbers.
+
+    In a terminal, pandas would hide columns of numbers to make room for a long text.
+    """
 
     @property
     def _constructor(self) -> type["EstimateFrame"]:

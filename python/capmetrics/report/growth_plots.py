@@ -1,5 +1,7 @@
 """The plot of growth accounts."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -69,7 +69,7 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
 
 
 def _more_digits(summary: Summary) -> str:
-    """For checking one run against another."""
+    """A folded table with six decimals, for checking one run against another."""
     rows = [
         [name, *(f"{each:.6f}" if 1e-4 <= abs(each) < 1e7 else f"{each:.6g}" for each in row)]
         for name, row in summary.table[["estimate", "std_error"]].iterrows()

@@ -1,5 +1,7 @@
 """Plots of stocks and profiles."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Protocol
@@ -33,7 +35,18 @@ def stocks(
 ) -> Any:
     """Stocks over time on a log scale, with the events and seeds of `replacement_value` marked.
 
-    `units` are those to draw; by default the first eight.
+    Args:
+        panel: The data.
+        stock: A Series of stocks, or what `replacement_value` returned.
+        units: Those to draw. By default, the first eight.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.firm_accounts(seed=1)
+        >>> ax = cm.plot.stocks(economy.panel, cm.replacement_value(economy.panel, **economy.arguments))
     """
     store = store_of(panel)
     frame = stock if isinstance(stock, pd.DataFrame) else stock.to_frame("capital")
@@ -78,7 +91,19 @@ def stocks(
 def efficiency(
     profiles: Sequence[ProfileByAge] | Mapping[str, ProfileByAge], *, ages: int = 30, ax: Any = None
 ) -> Any:
-    """Efficiency profiles by age."""
+    """Efficiency profiles by age.
+
+    Args:
+        profiles: A list of profiles, or a dict of them by label.
+        ages: The last age to draw, in periods.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> ax = cm.plot.efficiency([cm.Geometric(0.1), cm.Hyperbolic(15)])
+    """
     named = (
         profiles
         if isinstance(profiles, Mapping)
@@ -97,6 +122,21 @@ def capital_accounts(
     """One unit's gross, productive and net stocks, from `cm.capital_accounts`; by default the first's.
 
     The periods in which the seed is over a quarter of the productive stock are shaded.
+
+    Args:
+        panel: The data.
+        accounts: What `cm.capital_accounts` returned for that panel.
+        unit: The unit to draw.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> panel = cm.Panel(pd.DataFrame({"year": range(30), "capex": 10.0}), time="year")
+        >>> life = cm.Hyperbolic(15)
+        >>> accounts = cm.capital_accounts(panel, "capex", deflator=1, efficiency=life, interest_rate=0.04)
+        >>> ax = cm.plot.capital_accounts(panel, accounts)
     """
     store, names = store_of(panel), ["gross", "productive", "net", "seed_share"]
     if not isinstance(accounts, pd.DataFrame) or not set(names) <= set(accounts):
@@ -132,7 +172,20 @@ def capital_accounts(
 def age_profiles(
     efficiency: ProfileByAge, *, interest_rate: float, ages: int = 30, ax: Any = None
 ) -> Any:
-    """The three profiles behind the capital accounts. Survival is left out where there are no lives."""
+    """The three profiles behind the capital accounts. Survival is left out where there are no lives.
+
+    Args:
+        efficiency: A profile, such as `cm.Hyperbolic(15)`.
+        interest_rate: r, real, as a fraction per period.
+        ages: The last age to draw, in periods.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> ax = cm.plot.age_profiles(cm.Hyperbolic(15), interest_rate=0.04)
+    """
     if not hasattr(efficiency, "price"):
         refuse("efficiency", "be a profile, such as cm.Hyperbolic(15)", efficiency)
     grid = np.arange(whole("ages", ages, 1) + 1)

@@ -27,7 +27,7 @@ HEADINGS = ("", "estimate", "std. error", "p-value", "95% lower", "95% upper", "
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """So many significant digits, and every digit of a whole part."""
+    """Format a number with so many significant digits, and every digit of its whole part."""
     if math.isnan(value):
         return "undefined"
     if isinstance(value, int) or math.isinf(value) or value == 0:
@@ -163,17 +163,16 @@ class Summary:
         return f"{headlines(self.doubts)}." if status_of(self.doubts) == "caution" else ""
 
     def _table(self) -> list[str]:
-        """The meanings go below the table if they do not fit beside it."""
+        """The table's lines. The meanings go below it if they do not fit beside it."""
         rows = [list(HEADINGS), *self.cells()]
         beside = align(rows, left=(0, 6))
         if max(map(len, beside)) <= WIDTH:
             return beside
         meanings = {row[0].partition("[")[0]: row[-1] for row in rows[1:] if row[-1]}
-        return [
-            *align([row[:-1] for row in rows]),
-            *[""] * bool(meanings),
-            *(f"{name}: {text}" for name, text in meanings.items()),
-        ]
+        lines = align([row[:-1] for row in rows])
+        if meanings:
+            lines += ["", *(f"{name}: {text}" for name, text in meanings.items())]
+        return lines
 
     def text(self) -> str:
         lines = []

@@ -155,7 +155,10 @@ def _html(table: Table) -> str:
 
 
 def _excel(table: Table, path: PathLike) -> None:
-    """Numbers stay numbers at full precision. Brackets, stars and marks are only their format."""
+    """Write the table as a workbook.
+
+    Numbers stay numbers at full precision. Brackets, stars and marks are only their format.
+    """
 
     def cell(each: str | Number) -> Any:
         if isinstance(each, str) or math.isnan(each.value):

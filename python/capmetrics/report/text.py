@@ -21,7 +21,7 @@ class Shown(str):
 
 
 def shown_as(text: str, html: str | None) -> Shown:
-    """Without `html`, a notebook shows the text as it is laid out."""
+    """Give text its form for a notebook. Without `html`, that is the text as it is laid out."""
     shown = Shown(text)
     shown._html = html
     return shown

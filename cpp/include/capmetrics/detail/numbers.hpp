@@ -28,7 +28,8 @@ enum class Spelling : std::uint8_t {
   maybe_point,  // 1.234, whose value is read with a decimal point
   maybe_comma,  // 1,234, whose value is read with a decimal comma
 };
-using SpellingCounts = std::array<std::int64_t, 13>;
+using SpellingCounts =
+    std::array<std::int64_t, static_cast<std::size_t>(Spelling::maybe_comma) + 1>;
 
 // Cell i is the UTF-8 text from offsets[i] to offsets[i + 1]. Whatever is no number gives NaN.
 SpellingCounts read_numbers(std::string_view text, std::span<const std::int32_t> offsets,

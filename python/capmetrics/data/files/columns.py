@@ -23,7 +23,7 @@ _LONGEST_AMOUNT = 16  # digits; longer ones that a double would round are identi
 
 
 def cleaned(cells: Any) -> Any:
-    """Without outer spaces, and the quotation marks that the parser leaves after a space or an = sign."""
+    """Strip outer spaces, and the quotation marks that the parser leaves after a space or an = sign."""
     text, offsets = text_and_offsets(cells)
     edges = (
         text.view(np.int8).take(np.r_[offsets[:-1], offsets[1:] - 1], mode="clip")
@@ -59,7 +59,7 @@ def _whole_decimals(cells: Any) -> Any:
 
 
 class _Column:
-    """Its numbers grow block by block. Its text is kept only while the blocks look like text."""
+    """A column that is being read, block by block. Its text is kept only while it looks like text."""
 
     def __init__(self, name: str, options: Options, always_text: bool, rows: int) -> None:
         self.name, self.is_key = name, folded(name) in options.keys
@@ -120,7 +120,10 @@ class _Column:
         return integers
 
     def _marks_are_missing(self, cells: Any) -> bool:
-        """NA among numbers is missing. In a key, one code such as 007 does not show that all are numbers."""
+        """Whether NA means a missing value in these cells, as it does among numbers.
+
+        In a key, one code such as 007 does not show that all the cells are numbers.
+        """
         if self.counts[Spelling.TEXT] or _only(self.counts, *_ABSENT):
             return False
         if not (self.is_key and self.counts[Spelling.CODE] and self.counts[Spelling.MISSING]):

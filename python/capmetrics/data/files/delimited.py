@@ -129,7 +129,7 @@ class _Body:
     def _split(
         self, data: bytes, quoted: bool, with_na: bool, columns: Sequence[int]
     ) -> tuple[list[Any], dict[int, str]]:
-        """These columns, and the text of each row of another width by its position."""
+        """Cut text into these columns. Also return each row of another width, as text, by its position."""
         irregular: dict[int, str] = {}
         # Arrow takes only a delimiter of one byte.
         separator = self.delimiter if self.delimiter.isascii() else "\x1f"
@@ -168,7 +168,10 @@ class _Body:
         ], irregular
 
     def _parse(self, piece: bytes, begun: bytes = b"") -> _Parsed:
-        """`begun` is the row in which the piece before ended, within a quotation."""
+        """Cut one piece of the file into cells.
+
+        `begun` is the row in which the piece before ended, within a quotation.
+        """
         unusual, quoted, with_na = _core.find_bytes(piece)
         if begun:
             quoted = with_na = True

@@ -75,8 +75,11 @@ def _is_utf8(piece: bytes) -> bool:
 
 
 class Text:
-    """Python's decoders stop every other thread. So UTF-8 and the code pages, whose lines can be told
-    without decoding, are cut into pieces as they are, and `as_utf8` finishes each on its own thread."""
+    """A file's text, in pieces that threads can turn into UTF-8 side by side.
+
+    Python's decoders stop every other thread. So UTF-8 and the code pages, whose lines can be told
+    without decoding, are cut into pieces as they are, and `as_utf8` finishes each on its own thread.
+    """
 
     def __init__(self, content: bytes | Path, encoding: str | None, errors: str = "strict") -> None:
         self._content, self._errors = content, errors

@@ -19,7 +19,10 @@ _MOST_STATISTICS = 200  # rows; beyond it, the times are unreadable and an error
 
 
 class Footer:
-    """A row with a name and no values is data, unless something shows that it or a line above is a note."""
+    """Finds the notes below a table, and counts their lines.
+
+    A row with a name and no values is data, unless something shows that it or a line above is a note.
+    """
 
     def __init__(self, header: Sequence[str], time: int | None) -> None:
         self._named = len(header) - header.count("")
@@ -37,7 +40,7 @@ class Footer:
         return not (is_number(time) or is_time(time) or unmarked(time))
 
     def _is_statistic(self, cells: Sequence[str], after_blank: bool) -> bool:
-        """For a row with values and no time: whether it sums up the rows above it."""
+        """Whether a row that has values and no time sums up the rows above it."""
         if after_blank and self._time is not None and cells[self._time]:
             return True
         return any(_STATISTIC.search(cell[:200]) for cell in cells[: (self._time or 0) + 2])

@@ -79,7 +79,7 @@ def _kind(data: bytes) -> str:
 
 
 def _looks_delimited(head: bytes) -> bool:
-    """In any encoding: a delimiter, and none of the control characters of a binary file."""
+    """Whether bytes, in any encoding, hold a delimiter and no control character of a binary file."""
     is_wide = head.startswith((b"\xff\xfe", b"\xfe\xff"))
     text = head.decode("utf-16" if is_wide else "latin-1", "ignore")
     return bool(re.search(r"[\t;,|]", text)) and not re.search(r"[\x01-\x08\x0e-\x19]", text)

@@ -1,7 +1,6 @@
 """Numbers as people write them. The grammar is in the core's detail/numbers.hpp."""
 
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +8,7 @@ from numpy.typing import NDArray
 
 from capmetrics import _core
 from capmetrics._arguments import Floats
-
-Spelling = IntEnum(
-    "Spelling",
-    "BLANK MISSING TEXT CODE WHOLE ROUNDED NEGATIVE EXPONENT DECORATED POINT COMMA MAYBE_POINT MAYBE_COMMA",
-    start=0,
-)
-
+from capmetrics._core import Spelling as Spelling
 
 STORED = len(Spelling)  # a number that a sheet holds as one
 
@@ -37,7 +30,7 @@ def text_and_offsets(cells: Any) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
 
 
 def scan_all(columns: Sequence[Any]) -> list[Scan]:
-    """For Arrow arrays of text, all of one length, in which a null is a missing value."""
+    """Read Arrow arrays of text, all of one length, as numbers. A null is a missing value."""
     values, spellings, counts = _core.read_numbers(
         [*map(text_and_offsets, columns)], len(columns[0])
     )

@@ -23,7 +23,7 @@ def text_of(cell: Cell) -> str:
 
 
 def bare(text: str) -> str:
-    """Excel is told to keep leading zeros by ="001690"."""
+    """Strip a cell of spaces, and of the ="..." that tells Excel to keep leading zeros."""
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip()
 
 

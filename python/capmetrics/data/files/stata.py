@@ -49,7 +49,10 @@ def read_stata(
 
 
 def _first_days(periods: pd.Series, clock: str) -> pd.Series:
-    """A fiscal quarter or year keeps its own name, and not that of the month in which it starts."""
+    """The date that Stata gets for each period.
+
+    A fiscal quarter or year keeps its own name, and not that of the month in which it starts.
+    """
     if clock not in ("ty", "tq"):
         return periods.dt.to_timestamp()
     known = periods.dropna().dt

@@ -75,7 +75,7 @@ def write_text(text: str, path: PathLike) -> None:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula. An apostrophe stops that."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     dangerous = (
         isinstance(value, str)
         and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
@@ -103,7 +103,7 @@ def as_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
 
 
 def write_sheet(rows: Sequence[Sequence[Any]], path: Path) -> None:
-    """A cell is a value, or a pair of a number and its format."""
+    """Write rows to a workbook. A cell is a value, or a pair of a number and its format."""
     openpyxl = optional("openpyxl", "excel", "Writing .xlsx")
     book = openpyxl.Workbook()
     for row, values in enumerate(rows, 1):
@@ -128,7 +128,7 @@ def write_sheet(rows: Sequence[Sequence[Any]], path: Path) -> None:
 
 
 def _for_excel(column: pd.Series) -> list[Any]:
-    """Excel keeps 15 digits, so longer identifiers go as text."""
+    """A column's cells for Excel. It keeps 15 digits, so longer identifiers go as text."""
     limit = 10**_EXCEL_DIGITS
     long = column.dtype.kind in "iu" and ((column >= limit) | (column <= -limit)).any()
     as_text = long or isinstance(column.dtype, pd.PeriodDtype)

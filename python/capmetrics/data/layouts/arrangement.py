@@ -55,7 +55,10 @@ def one_row_a_period(
     least_times: int,
     freq: str | None,
 ) -> Table:
-    """A table is wide if it has no column of times, and at least so many columns that are times."""
+    """Reshape a table so that each row is one unit in one period.
+
+    A table counts as wide if it has no column of times, and `least_times` columns named as times.
+    """
     frame, keys = table.frame, [name for name in (unit, time) if name is not None]
     if time is not None and time not in frame.columns:
         table = one_frequency_across(unmark_header(table), freq)

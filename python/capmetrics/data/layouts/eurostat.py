@@ -37,7 +37,7 @@ def _values(column: pd.Series, flags: Counter[str]) -> np.ndarray:
 
 
 def _one_frequency(table: Table, periods: list[str], freq: str | None) -> Table:
-    """A file may mix years, quarters and months."""
+    """Keep the columns of one frequency, since a file may mix years, quarters and months."""
     kinds = {
         name: parse_times([name], "the header")[0].precision if is_time(name) else ""
         for name in periods

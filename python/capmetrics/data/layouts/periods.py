@@ -25,7 +25,7 @@ def _note_marks(table: Table, times: dict[str, str]) -> None:
 
 
 def unmark_header(table: Table) -> Table:
-    """In a table with years across, a column such as 2023p holds that year."""
+    """Take the marks off the years in a header, so that 2023p is 2023."""
     frame = table.frame
     numeric = [name for name in frame if frame[name].dtype.kind in "iuf"]
     marked = {name: time for name in numeric if (time := unmarked(str(name)))}
@@ -47,7 +47,7 @@ def unmark_header(table: Table) -> Table:
 
 
 def tidy_times(table: Table, time: str, freq: str | None) -> Table:
-    """In a column of times as text: take off marks, and keep the rows of one frequency."""
+    """Take the marks off a column of times written as text, and keep the rows of one frequency."""
     column = table.frame[time]
     if column.dtype.kind != "O" or pd.api.types.infer_dtype(column) != "string":
         return table
@@ -75,7 +75,7 @@ def tidy_times(table: Table, time: str, freq: str | None) -> Table:
 
 
 def _kind(text: str) -> str | None:
-    """SDMX also has half-years and weeks, which can only be left out."""
+    """The frequency of a time. SDMX also has half-years and weeks, which can only be left out."""
     return "other" if re.fullmatch(r"\d{4}-?[SHW]\d\d?", text) else precision_of(text)
 
 
@@ -91,7 +91,7 @@ def one_frequency_across(table: Table, freq: str | None) -> Table:
 
 
 def _stems(table: Table) -> dict[str, dict[str, str]]:
-    """For names such as sales2020 and capex 2021: by variable, the column of each time."""
+    """Find names such as sales2020 and capex 2021, and give each variable's column for each time."""
     stems: dict[str, dict[str, str]] = defaultdict(dict)
     spellings: dict[str, str] = {}
     marks = {}

@@ -29,7 +29,7 @@ _HELD = "\0"  # the name of the values between one shape and the next
 
 
 def _concept(name: object) -> str:
-    """SDMX-CSV may write a column as OBS_VALUE: Observation value."""
+    """A column's code, without the label that SDMX-CSV may add, as in "OBS_VALUE: Observation value"."""
     return folded(name).partition(": ")[0]
 
 
@@ -96,7 +96,7 @@ def lengthen(table: Table, unit: str | None, time: str, variable: list[str]) -> 
 
 
 def values_column(frame: pd.DataFrame, keys: list[str]) -> str | None:
-    """In a long file: OBS_VALUE, value, or the only column of numbers."""
+    """The column of values in a long file: OBS_VALUE, value, or the only column of numbers."""
     others = [name for name in frame if name not in keys]
     named = [name for wanted in _VALUES for name in others if _concept(name) == wanted]
     numeric = [name for name in others if frame[name].dtype.kind in "iuf"]

@@ -1,5 +1,7 @@
 """The BEA-BLS integrated industry-level production account."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from capmetrics._arguments import PathLike, choice
@@ -67,7 +69,7 @@ def _by_variable(sheets: dict[str, list[Line]]) -> Table | None:
     if not found:
         return None
     frame = pd.concat(found, axis=1).reset_index()
-    return Table(frame, [f"left out the sheets {skipped}"] * bool(skipped), descriptions)
+    return Table(frame, [f"left out the sheets {skipped}"] if skipped else [], descriptions)
 
 
 def _historical(sheets: dict[str, list[Line]], sheet: str | None) -> Table | None:
@@ -103,9 +105,10 @@ def _historical(sheets: dict[str, list[Line]], sheet: str | None) -> Table | Non
         )
         table.descriptions[name] = f"{code}: {units}" if units else code
     others = [name for name in usable if name != chosen]
-    table.notes = [
-        f"read the sheet {chosen!r} and left out {others}, whose industries differ; see sheet"
-    ] * bool(others)
+    if others:
+        table.notes.append(
+            f"read the sheet {chosen!r} and left out {others}, whose industries differ; see sheet"
+        )
     return table
 
 
@@ -130,6 +133,10 @@ def read_bea_bls(
         contact: Your e-mail address, sent with a download, since some publishers ask for one. By
             default, the environment's CAPMETRICS_CONTACT.
         refresh: Download again, for a newer release. A failure leaves the cached file in place.
+
+    Returns:
+        The panel. Its `descriptions` give each column's units, and its `notes` count what was left
+        out.
 
     Examples:
         >>> panel = cm.sources.read_bea_bls("industry-production-account-capital.xlsx")  # doctest: +SKIP

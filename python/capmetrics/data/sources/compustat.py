@@ -1,11 +1,14 @@
 """Annual Compustat exports."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import NoReturn
 
 import pandas as pd
 
 from capmetrics._arguments import PathLike, as_list
+from capmetrics._choices import DecimalMark
 from capmetrics._messages import counted, warn
 from capmetrics.data.files.formats import reading
 from capmetrics.data.files.options import Options
@@ -55,7 +58,7 @@ def read_compustat(
     filters: Mapping[str, str | None] | None = None,
     text_columns: Sequence[str] = (),
     day_first: bool | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> Panel:
     """Annual Compustat, with one row for each `firm` and fiscal `year`, in millions of its currency.
@@ -73,6 +76,10 @@ def read_compustat(
         day_first: As in `read_panel`.
         decimal: As in `read_panel`.
         encoding: As in `read_panel`.
+
+    Returns:
+        The panel. Its `descriptions` give each column's units, and its `notes` count what was left
+        out.
 
     Examples:
         >>> _ = Path("funda.csv").write_text("GVKEY,DATADATE,PPENT\\n1690,20020331,564\\n")
@@ -96,9 +103,8 @@ def read_compustat(
         for name, wanted in {**_USUAL, **(filters or {})}.items():
             if wanted is not None and name in frame.columns:
                 other = frame[name].astype(str).str.strip().str.upper() != wanted.upper()
-                dropped += [f"{counted(other.sum(), 'row')} whose {name} is not {wanted}"] * bool(
-                    other.any()
-                )
+                if other.any():
+                    dropped.append(f"{counted(other.sum(), 'row')} whose {name} is not {wanted}")
                 frame = frame[~other]
         if frame.empty:
             raise DataError(f"no row is left after leaving out {'; '.join(dropped)}. See filters")
@@ -138,9 +144,8 @@ def read_compustat(
             or dates.groupby([frame["firm"], frame["year"]]).nunique().max() > 2
         ):
             _refuse_quarterly("a firm has several dates in one year")
-        dropped += [f"{counted(superseded.sum(), 'row')} superseded by a later year end"] * bool(
-            superseded.any()
-        )
+        if superseded.any():
+            dropped.append(f"{counted(superseded.sum(), 'row')} superseded by a later year end")
         table.frame = frame[~superseded].reset_index(drop=True)
         table.notes += [f"left out {each}" for each in dropped]
         table.descriptions |= {

@@ -1,5 +1,7 @@
 """EU KLEMS workbooks, from the 2009 release to EUKLEMS & INTANProd."""
 
+from __future__ import annotations
+
 import re
 
 import pandas as pd
@@ -123,6 +125,10 @@ def read_euklems(path: PathLike, *, country: str | None = None) -> Panel:
         path: The workbook.
         country: Its code, if the workbook has several.
 
+    Returns:
+        The panel. Its `descriptions` give each column's units, and its `notes` count what was left
+        out.
+
     Examples:
         >>> panel = cm.sources.read_euklems("US_capital_17i.xlsx")  # doctest: +SKIP
     """
@@ -188,8 +194,7 @@ def read_euklems(path: PathLike, *, country: str | None = None) -> Panel:
             for code, (name, units) in plain.items()
         }
         frame = frame.rename(columns={code: name for code, (name, _) in plain.items()})
-        notes = [f"left out the sheets {skipped}"] * bool(skipped)
-        notes += [f"{errors} cells hold an Excel error such as #NUM!, and are missing"] * bool(
-            errors
-        )
+        notes = [f"left out the sheets {skipped}"] if skipped else []
+        if errors:
+            notes.append(f"{errors} cells hold an Excel error such as #NUM!, and are missing")
         return to_panel(Table(frame, notes, descriptions), "industry", "year")

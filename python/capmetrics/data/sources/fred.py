@@ -1,8 +1,11 @@
 """Series as FRED exports them."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from capmetrics._arguments import PathLike
+from capmetrics._choices import DecimalMark, Frequency
 from capmetrics._messages import counted
 from capmetrics.data.calendar import frequency
 from capmetrics.data.files.formats import open_file, read_table, reading
@@ -51,9 +54,9 @@ def read_fred(
     path: PathLike,
     *,
     name: str | None = None,
-    freq: str | None = None,
+    freq: Frequency | None = None,
     sheet: str | int | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
 ) -> Panel:
@@ -68,6 +71,10 @@ def read_fred(
         decimal: As in `read_panel`, for an export that a spreadsheet has saved again.
         day_first: Likewise.
         encoding: Likewise.
+
+    Returns:
+        The panel. Its `descriptions` give each column's units, and its `notes` count what was left
+        out.
 
     Examples:
         >>> _ = Path("oil.csv").write_text("DATE,WTISPLC\\n2001-01-01,29.58\\n2001-02-01,.\\n")
@@ -107,7 +114,8 @@ def read_fred(
             and not dates.dt.to_period(wanted).is_unique
         ):
             table.frame, incomplete = _averaged(table.frame, wanted)
-            table.notes += [
-                f"{counted(incomplete, 'average')} missing, where a series covers only part of the period"
-            ] * bool(incomplete)
+            if incomplete:
+                table.notes.append(
+                    f"{counted(incomplete, 'average')} missing, where a series covers only part of the period"
+                )
         return to_panel(table, None, "date", freq=freq)

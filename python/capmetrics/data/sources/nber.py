@@ -1,8 +1,11 @@
 """The NBER-CES Manufacturing Industry Database."""
 
+from __future__ import annotations
+
 import re
 
 from capmetrics._arguments import PathLike
+from capmetrics._choices import DecimalMark
 from capmetrics._messages import counted
 from capmetrics.data.files.options import Options
 from capmetrics.data.panel import Panel
@@ -52,7 +55,7 @@ def read_nber_ces(
     cache: PathLike | None = None,
     contact: str | None = None,
     refresh: bool = False,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> Panel:
     """NBER-CES manufacturing, by `industry` (SIC or NAICS) and `year`, from Stata, CSV or Excel.
@@ -67,6 +70,10 @@ def read_nber_ces(
         refresh: Download again, for a newer release. A failure leaves the cached file in place.
         decimal: As in `read_panel`.
         encoding: As in `read_panel`.
+
+    Returns:
+        The panel. Its `descriptions` give each column's units, and its `notes` count what was left
+        out.
 
     Examples:
         >>> panel = cm.sources.read_nber_ces("sic5811.dta")  # doctest: +SKIP
@@ -85,7 +92,8 @@ def read_nber_ces(
             raise DataError("the file is not NBER-CES: it has no column 'sic' or 'naics'")
         known = [name for name in _COLUMNS if name in table.frame.columns]
         blank = table.frame[known].isna().all(axis=1)
-        table.notes += [f"left out {counted(blank.sum(), 'blank row')}"] * bool(blank.any())
+        if blank.any():
+            table.notes.append(f"left out {counted(blank.sum(), 'blank row')}")
         base = re.search(r"(\d{4}) ?= ?1", table.descriptions.get("piship", ""))
         for name in known:
             plain, units = _COLUMNS[name]

@@ -1,8 +1,11 @@
 """The Penn World Table: its main file, and its capital detail."""
 
+from __future__ import annotations
+
 import re
 
 from capmetrics._arguments import PathLike
+from capmetrics._choices import DecimalMark
 from capmetrics.data.files.formats import reading
 from capmetrics.data.files.options import Options
 from capmetrics.data.panel import Panel
@@ -28,7 +31,7 @@ def read_pwt(
     path: PathLike,
     *,
     sheet: str | int | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> Panel:
     """The Penn World Table, by `country` (its ISO code) and `year`.

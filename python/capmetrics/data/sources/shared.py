@@ -42,7 +42,7 @@ def workbook(path: PathLike, source: str) -> Workbook:
 
 
 def blank_errors(lines: Sequence[Line]) -> tuple[list[Line], int]:
-    """A publisher's #NUM! or #DIV/0!, from a price with no quantity, is missing. Counts them."""
+    """Empty and count a publisher's error cells, such as the #NUM! of a price with no quantity."""
     count = sum(cell in _EXCEL_ERRORS for _, cells in lines for cell in cells)
     return [
         (number, ["" if cell in _EXCEL_ERRORS else cell for cell in cells])

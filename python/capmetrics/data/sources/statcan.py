@@ -1,11 +1,14 @@
 """Statistics Canada's long tables."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 
 import pandas as pd
 
 from capmetrics._arguments import PathLike, as_list
+from capmetrics._choices import DecimalMark
 from capmetrics._messages import counted, suggestion
 from capmetrics.data.files.formats import reading
 from capmetrics.data.files.options import Options, folded
@@ -70,7 +73,7 @@ def read_statcan(
     *,
     variables: str | None = None,
     aggregates: Sequence[str] | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> Panel:
     """A Statistics Canada table, by `series` and `time`. Values keep the table's units and scale.
@@ -85,6 +88,10 @@ def read_statcan(
             codes; check `is_aggregate` against the table's own hierarchy.
         decimal: As in `read_panel`.
         encoding: As in `read_panel`.
+
+    Returns:
+        The panel. Its `descriptions` give each column's units, and its `notes` count what was left
+        out.
 
     Examples:
         >>> kinds = "Capital and repair expenditures"
@@ -167,9 +174,10 @@ def read_statcan(
                 .reset_index(drop=True)
             )
         hidden = raw["value"].isna().sum()
-        table.notes += [
-            f"{counted(hidden, 'value')} not available or suppressed, and kept as missing"
-        ] * bool(hidden)
+        if hidden:
+            table.notes.append(
+                f"{counted(hidden, 'value')} not available or suppressed, and kept as missing"
+            )
         table.frame = frame
         # Quarters are dated by their first month.
         quarterly = (

@@ -17,7 +17,7 @@ from capmetrics.estimate.problem import Problem
 
 
 class Refits(NamedTuple):
-    """The first three have an entry for each draw that succeeded."""
+    """The outcome of some draws. All but `failures` have an entry for each draw that succeeded."""
 
     numbers: np.ndarray
     values: Floats
@@ -65,7 +65,7 @@ class FromSums:
         return _core.cluster_draws(self.design.layout, self.design, self.wild)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The sums are made again where they are needed."""
+        """Leave the sums out of a pickle. They are made again where they are needed."""
         return {"design": self.design, "wild": self.wild}
 
     def __call__(self, seed: int, numbers: range) -> Refits:

@@ -1,14 +1,17 @@
 """The errors, intervals and p-values that follow from a bootstrap's draws."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import Floats, choice, confidence
+from capmetrics._choices import BootstrapKind
 from capmetrics._core import Expr
 from capmetrics._messages import warn
 from capmetrics.errors import DataError
@@ -20,7 +23,7 @@ from capmetrics.report.summary import align, plain, supported
 from capmetrics.report.tables import html_rows
 from capmetrics.report.text import shown_as
 
-_KINDS = ("studentized", "symmetric", "percentile")
+_KINDS = get_args(BootstrapKind)
 _METHODS = {"units": "resampling units", "wild": "wild cluster", "block": "circular blocks"}
 
 
@@ -139,20 +142,48 @@ class Bootstrap:
             else (values[0] - high * errors[0], values[0] - low * errors[0])
         )
 
-    def conf_int(self, level: float = 0.95, kind: str = "studentized") -> pd.DataFrame:
+    def conf_int(self, level: float = 0.95, kind: BootstrapKind = "studentized") -> pd.DataFrame:
         """Intervals, with the columns `lower` and `upper`.
 
         Args:
             level: As a fraction.
             kind: "studentized" (from the quantiles of the draws' t statistics), "symmetric" (from
                 those of their absolute values) or "percentile".
+
+        Returns:
+            A row for each parameter.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> draws = fit.bootstrap(99)
+            >>> draws.conf_int(kind="percentile").columns.tolist()
+            ['lower', 'upper']
         """
         values, errors = self._reported
         ends = [self._ends(values[:, i], errors[:, i], level, kind) for i in range(values.shape[1])]
         return pd.DataFrame(ends, self._parameters.names, ["lower", "upper"])
 
-    def derive(self, expression: str, level: float = 0.95, kind: str = "studentized") -> Quantity:
-        """Any expression of the parameters, with its bootstrap error and interval."""
+    def derive(
+        self, expression: str, level: float = 0.95, kind: BootstrapKind = "studentized"
+    ) -> Quantity:
+        """Any expression of the parameters, with its bootstrap error and interval.
+
+        Args:
+            expression: Such as `"1 / sigma"`.
+            level: The confidence level, as a fraction.
+            kind: As in `conf_int`.
+
+        Returns:
+            Its `estimate`, `std_error`, `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> draws = fit.bootstrap(99)
+            >>> draws.derive("1 / sigma").lower > 1
+            True
+        """
         values, errors = self._evaluate([self._parameters.parse(expression, "expression")])
         self._warn_of_undefined([expression], (values, errors))
         lower, upper = self._ends(values[:, 0], errors[:, 0], level, kind)
@@ -161,7 +192,18 @@ class Bootstrap:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The summary as plain values for JSON."""
+        """The summary as plain values for JSON.
+
+        Returns:
+            A dict with the method, the counts of draws, the errors and each kind of interval.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> draws = fit.bootstrap(99)
+            >>> draws.to_dict()["draws"]
+            99
+        """
         found: dict[str, Any] = {
             "method": self.method,
             "draws": len(self._refits.numbers) + len(self.failures),
@@ -178,7 +220,18 @@ class Bootstrap:
         return found
 
     def summary(self) -> str:
-        """Errors and 95% intervals, and how many draws failed."""
+        """Errors and 95% intervals, and how many draws failed.
+
+        Returns:
+            A string, which a notebook shows as a table.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> draws = fit.bootstrap(99)
+            >>> draws.summary().splitlines()[0]
+            'Bootstrap (resampling units): 99 draws, 0 failed'
+        """
         heading = (
             f"Bootstrap ({_METHODS[self.method]}): {len(self._refits.numbers) + len(self.failures)} "
             f"draws, {len(self.failures)} failed"

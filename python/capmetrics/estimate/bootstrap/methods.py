@@ -41,7 +41,7 @@ def _block_length(problem: Problem, estimate: Estimate, given: int | None) -> in
 
 
 def _refuse_unsound(problem: Problem, method: str) -> None:
-    """Each of these would break the dependence that the fit's own errors allow for."""
+    """Refuse a bootstrap that would break the dependence which the fit's own errors allow for."""
     dependence, layout = problem.dependence, problem.layout
     if dependence.second_clusters is not None:
         refuse(

@@ -1,5 +1,7 @@
 """`fit_by`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from itertools import chain

@@ -1,5 +1,7 @@
 """One parameter across the groups."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from capmetrics._arguments import refuse

@@ -1,5 +1,7 @@
 """The results of `fit_by`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, TypeVar, cast

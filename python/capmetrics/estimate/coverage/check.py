@@ -1,5 +1,7 @@
 """Whether a fit's intervals can be believed at its own sample size."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

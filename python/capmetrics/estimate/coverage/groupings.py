@@ -24,7 +24,11 @@ def _columns_that_group_units(store: Store) -> dict[str, Codes]:
 
 
 def candidate_groupings(call: RecordedCall, industry: Grouping | None) -> dict[str, Codes]:
-    """`industry`; or else those that the fit names, and every column that is constant within units."""
+    """The groups whose units may share shocks.
+
+    They are `industry`; or else those that the fit names, and every column that is constant within
+    units.
+    """
     store = call.store
     if industry is not None:
         return {group_label(industry, "industry"): groups(store, industry, "industry")[0]}

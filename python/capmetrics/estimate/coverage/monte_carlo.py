@@ -1,5 +1,7 @@
 """How an estimator behaves over many simulated samples."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import confidence, refuse
+from capmetrics.data.economy import Economy
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.coverage.economy import Economy
 from capmetrics.estimate.executors import Outcomes, run_draws
 from capmetrics.estimate.fitted import Fit, HasFit, fit_of
 from capmetrics.estimate.inference import WALD
@@ -180,6 +182,9 @@ def monte_carlo(
         seed: Each draw has its own stream from it, so any executor gives the same answer.
         executor: As in `Result.bootstrap`.
         progress: As in `Result.bootstrap`.
+
+    Returns:
+        The `table` of those figures, each of the `draws`, and the `failures`.
 
     Examples:
         >>> study = cm.monte_carlo(cm.simulate.industries, cm.fit_lowpass, 20)

@@ -41,7 +41,7 @@ class Noise:
 
     @classmethod
     def like(cls, layout: _core.Panel, residuals: Floats, *, jointly: bool = False) -> "Noise":
-        """`residuals` has a value for every row of the panel, missing where there is none.
+        """Noise that imitates these residuals, which have a value or NaN for every row of the panel.
 
         `jointly` keeps the sample correlation of every pair of units, and makes the shocks normal.
         """

@@ -28,5 +28,5 @@ class _ProfileTest:
 
 
 def profile_rival(parameter: str, level: float) -> dict[str, Callable[[Any], Any]]:
-    """For the `rival_intervals` of a fit that has `profile_holds`."""
+    """The profile interval as one of the `rival_intervals` of a fit that has `profile_holds`."""
     return {PROFILE: partial(_ProfileTest, parameter=parameter, level=level)}

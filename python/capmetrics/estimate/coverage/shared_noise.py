@@ -64,7 +64,9 @@ class SharedNoise:
         groupings: Mapping[str, Codes],
         direction: Floats | None = None,
     ) -> "SharedNoise":
-        """`direction` is each residual's weight in the estimate, if it is known.
+        """Noise that imitates these residuals, and the shocks that units share.
+
+        `direction` is each residual's weight in the estimate, if it is known.
 
         Where the residuals move together along it by more than those shocks explain, whole periods
         of them are drawn jointly instead.

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import Codes, Floats, as_list, indexed
+from capmetrics.data.economy import Economy
 from capmetrics.data.groups import group_label
 from capmetrics.data.panel import panel_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import values
-from capmetrics.estimate.coverage.economy import Economy
 from capmetrics.estimate.coverage.shared_noise import SharedNoise
 from capmetrics.estimate.recorded_call import RecordedCall
 
@@ -60,7 +60,8 @@ class CoverageWorld(ABC):
             "It takes the estimates for the truth, and in a sample this short the Wald interval's "
             "coverage varies widely with that."
         )
-        return [erratic] * self.wald_is_erratic + self._limits_of_dependence()
+        limits = self._limits_of_dependence()
+        return [erratic, *limits] if self.wald_is_erratic else limits
 
     def _limits_of_dependence(self) -> list[str]:
         if self.store.layout.units == 1:

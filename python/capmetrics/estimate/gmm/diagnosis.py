@@ -39,7 +39,7 @@ def _carrying_row(problem: MomentProblem, values: Floats, store: Store) -> Doubt
 
 
 def _lower_minimum(problem: MomentProblem, estimate: MomentEstimate) -> Doubt | None:
-    """Where the objective is so much lower that the estimate is outside its own 95% profile set."""
+    """Look for a point so much lower that the estimate is outside its own 95% profile set."""
     objective = estimate.objective
     if problem.settings.method != "cue" or estimate.stop != "converged" or objective < _CRITICAL:
         return None

@@ -1,16 +1,19 @@
 """GMM for equations that the user writes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from capmetrics._arguments import as_list, choice, flag, refuse
+from capmetrics._choices import CovType, GmmErrors, GmmMethod
 from capmetrics._records import Equation
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.dependence import choose_covariance
 from capmetrics.estimate.gmm.fitted import GmmFit
 from capmetrics.estimate.gmm.instruments import (
     instruments_by_equation,
@@ -65,16 +68,16 @@ def fit_gmm(
     start: Mapping[str, float] | Sequence[Mapping[str, float]],
     instruments: Sequence[Variable] | Mapping[str, Sequence[Variable]],
     constant: bool = True,
-    method: str = "two_step",
+    method: GmmMethod = "two_step",
     unit_effects: bool | Sequence[str] = False,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
     weights: ArrayLike | None = None,
     center: bool = False,
-    errors: str = "sandwich",
+    errors: GmmErrors = "sandwich",
     max_iterations: int = 200,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Grouping | None = None,
     hac_lags: int | None = None,
 ) -> GmmResult:
@@ -106,6 +109,19 @@ def fit_gmm(
         cluster: What to cluster by.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
 
+    Returns:
+        A `Result` that adds `j_stat`, `confidence_set()`, `robust_test()`, `difference_in_j()`,
+        `moments()` and `objective()`.
+
+    Raises:
+        DataError: If an argument breaks a rule, or names no column.
+        EstimationError: If the model cannot be evaluated at the start, or the moments are too few,
+            collinear or more than the rows.
+
+    References:
+        Hansen (1982), Large Sample Properties of Generalized Method of Moments Estimators,
+        Econometrica 50.
+
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"x": np.exp([0.0, 1.0, 2.0, 1.0])}))
         >>> fit = cm.fit_gmm(panel, ["log(x / scale)"], start={"scale": 1}, instruments=[])
@@ -116,11 +132,10 @@ def fit_gmm(
     names, starts = _starts(start)
     check_start_keys(store, names)
     texts = _equation_texts(equations)
-    demeaned = (
-        list(texts) * unit_effects
-        if isinstance(unit_effects, bool)
-        else as_list("unit_effects", unit_effects)
-    )
+    if isinstance(unit_effects, bool):
+        demeaned = list(texts) if unit_effects else []
+    else:
+        demeaned = as_list("unit_effects", unit_effects)
     for name in demeaned:
         choice("unit_effects", name, texts)
         store.need_time("unit_effects")
@@ -154,7 +169,7 @@ def fit_gmm(
         refuse("start", "have only keys that some equation uses", unused)
 
     sample = Sample(store, where)
-    dependence = settle(sample, cov_type, cluster, hac_lags)
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags)
     problem = MomentProblem.build(scope, sample, names, system, dependence, settings).starting_from(
         starts
     )

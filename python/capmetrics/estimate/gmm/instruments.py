@@ -37,7 +37,7 @@ def instruments_by_equation(instruments: Any, names: Sequence[str]) -> dict[str,
 def warn_of_lagged_instruments(
     scope: Scope, variables: Sequence[Variable], instruments: Any
 ) -> None:
-    """For an equation with unit effects: lags of its own variables are not valid once demeaned."""
+    """Warn if an equation with unit effects is instrumented by lags of its own variables."""
     store = scope.store
     if store.layout.longest_unit >= SHORT_PANEL:
         return

@@ -47,7 +47,7 @@ class MomentProblem:
         settings: Settings,
     ) -> "MomentProblem":
         """Compile the system, and drop from `sample` the rows where it cannot be evaluated."""
-        sample.drop_spoiled(scope.spoiled())
+        sample.drop_nonpositive_under_logs(scope.nonpositive_under_logs())
         problem = cls(
             sample.store.layout,
             scope.columns,
@@ -85,7 +85,7 @@ class MomentProblem:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        """The compiled model is built again where it is needed."""
+        """Leave the compiled model out of a pickle. It is built again where it is needed."""
         return {name: value for name, value in vars(self).items() if name != "model"}
 
     def starting_from(self, starts: list[list[float]], **settings: Any) -> "MomentProblem":
@@ -191,7 +191,7 @@ class MomentProblem:
         return pilot
 
     def pilot_ends(self, rows: int) -> list[list[float]]:
-        """Where the first step leads from the starts in a pilot, each end once."""
+        """Run the first step from each start on a pilot of so many rows, and return the distinct ends."""
         pilot, ends = self.pilot(rows), list[list[float]]()
         if pilot is self:
             return self.starts
@@ -206,7 +206,7 @@ class MomentProblem:
         return ends
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
-        """The moments are recentred, so that the estimate is the truth of the resampled world."""
+        """Solve one bootstrap draw. Its moments are recentred, so that the estimate is its truth."""
         model = self.model.resample(
             draw.layout, draw.positions, draw.clusters, self.model.moments(original)[0]
         )

@@ -46,7 +46,7 @@ def refuse_rounded_collinearity(problem: MomentProblem, scope: Scope, parameters
             Column(each.name, values, rounding=float(np.sqrt(np.mean(error[rows] ** 2))))
             for each, values, error in zip(
                 named,
-                _core.absorb([Effect(units)] * equation.unit_effects, found),
+                _core.absorb([Effect(units)] if equation.unit_effects else [], found),
                 errors,
                 strict=True,
             )

@@ -80,7 +80,7 @@ class _Search:
     def challenge(
         self, best: Point, origin: Floats, steps: Floats, distances: Iterable[float]
     ) -> Point:
-        """`best`, unless a search from a valley on some ray from `origin` ends lower."""
+        """Search from the valleys along rays from `origin`, and return the lowest end, or else `best`."""
         moves, valleys = np.zeros((len(steps), len(origin))), []
         moves[:, self.free] = steps
         hub = Point(self._model.cue(origin)[0], origin)
@@ -99,7 +99,9 @@ class _Search:
 
 
 class ProfiledObjective:
-    """A weakly identified parameter gives the objective several valleys, some of them at infinity.
+    """The CUE objective, minimised over the parameters that are not held.
+
+    A weakly identified parameter gives the objective several valleys, some of them at infinity.
 
     So a local minimum is challenged from points along rays. The answer depends on the held values
     alone, never on what was asked before, so that tests and sets agree.
@@ -139,7 +141,10 @@ class ProfiledObjective:
         return best
 
     def statistic(self, kind: str, point: Point, held: Mapping[int, float]) -> float:
-        """S is the objective, the profile its rise above the minimum, and K its part along the Jacobian."""
+        """A test statistic at a point.
+
+        S is the objective, the profile its rise above the minimum, and K its part along the Jacobian.
+        """
         if kind == "s" or math.isnan(point.objective):
             return point.objective
         if kind == "profile":

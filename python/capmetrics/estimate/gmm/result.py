@@ -1,5 +1,7 @@
 """The result of any GMM fit."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -7,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import Floats, as_list, choice, refuse
+from capmetrics._choices import RobustKind
 from capmetrics._messages import suggestion
 from capmetrics.errors import DataError
 from capmetrics.estimate.gmm.fitted import GmmFit
@@ -58,7 +61,20 @@ class GmmResult(Result):
         )
 
     def moments(self, params: Mapping[str, float] | None = None) -> pd.Series:
-        """g, the mean of instrument times residual. Parameters not in `params` keep their estimates."""
+        """g, the mean of instrument times residual. Parameters not in `params` keep their estimates.
+
+        Args:
+            params: Values for some parameters, by name. The others keep their estimates.
+
+        Returns:
+            A value for each equation and instrument.
+
+        Examples:
+            >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
+            >>> fit = cm.fit_gmm(cm.Panel(frame), "y - a", start={"a": 0}, instruments=["z"])
+            >>> fit.moments({"a": 2}).round(4).tolist()
+            [1.0, 0.6667]
+        """
         return pd.Series(
             self._fit.problem.model.moments(self._at(params))[0],
             self._moment_index(),
@@ -66,7 +82,20 @@ class GmmResult(Result):
         )
 
     def jacobian(self, params: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """The exact derivative of `moments` in each parameter."""
+        """The exact derivative of `moments` in each parameter.
+
+        Args:
+            params: Values for some parameters, by name. The others keep their estimates.
+
+        Returns:
+            A row for each moment, and a column for each parameter.
+
+        Examples:
+            >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
+            >>> fit = cm.fit_gmm(cm.Panel(frame), "y - a", start={"a": 0}, instruments=["z"])
+            >>> fit.jacobian()["a"].round(6).tolist()
+            [-1.0, -0.5]
+        """
         return pd.DataFrame(
             self._fit.problem.model.moments(self._at(params))[1],
             self._moment_index(),
@@ -74,11 +103,37 @@ class GmmResult(Result):
         )
 
     def objective(self, params: Mapping[str, float] | None = None) -> float:
-        """n g'Wg with the fit's last weights, or with weights updated at `params` for CUE."""
+        """n g'Wg with the fit's last weights, or with weights updated at `params` for CUE.
+
+        Args:
+            params: Values for some parameters, by name. The others keep their estimates.
+
+        Returns:
+            Its value. At the estimate of an efficient fit, that is J.
+
+        Examples:
+            >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
+            >>> fit = cm.fit_gmm(cm.Panel(frame), "y - a", start={"a": 0}, instruments=["z"])
+            >>> fit.objective({"a": 5}) > fit.objective()
+            True
+        """
         return self._objective(self._at(params))[0]
 
     def gradient(self, params: Mapping[str, float] | None = None) -> pd.Series:
-        """The exact gradient of `objective`."""
+        """The exact gradient of `objective`.
+
+        Args:
+            params: Values for some parameters, by name. The others keep their estimates.
+
+        Returns:
+            A value for each parameter.
+
+        Examples:
+            >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
+            >>> fit = cm.fit_gmm(cm.Panel(frame), "y - a", start={"a": 0}, instruments=["z"])
+            >>> bool(abs(fit.gradient()["a"]) < 1e-6)
+            True
+        """
         return pd.Series(
             self._objective(self._at(params))[1], self._fit.problem.names, name="gradient"
         )
@@ -106,6 +161,15 @@ class GmmResult(Result):
         Args:
             instruments: The suspect ones, as they were written.
             equation: The equation in which they are suspect. By default, all.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
+            >>> fit = cm.fit_gmm(cm.Panel(frame), "y - a", start={"a": 0}, instruments=["z"])
+            >>> fit.difference_in_j(["z"]).df
+            1
         """
         problem, suspects = self._fit.problem, as_list("instruments", instruments)
         if self.j_stat is None:
@@ -146,28 +210,67 @@ class GmmResult(Result):
             f"{', '.join(suspects)} are valid instruments", max(difference, 0.0), int((~kept).sum())
         )
 
-    def robust_test(self, null: Mapping[str, float], kind: str = "s") -> HypothesisTest:
+    def robust_test(self, null: Mapping[str, float], kind: RobustKind = "s") -> HypothesisTest:
         """Test values of some parameters, at the CUE objective's global minimum over the others.
 
         Args:
             null: The values, by parameter.
             kind: "s" for Stock and Wright's S, "k" for Kleibergen's K, or "profile" for the rise of
                 the objective above its minimum. The first two hold under weak identification.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
+            >>> fit = cm.fit_gmm(cm.Panel(frame), "y - a", start={"a": 0}, instruments=["z"])
+            >>> fit.robust_test({"a": 3}).df
+            2
         """
         values = named_numbers("null", null, self._fit.problem.names)
         if not values:
             refuse("null", "give a value for at least one parameter", null)
         return self._fit.robust_test(values, kind)
 
-    def confidence_set(self, parameter: str, kind: str = "s", level: float = 0.95) -> ConfidenceSet:
+    def confidence_set(
+        self, parameter: str, kind: RobustKind = "s", level: float = 0.95
+    ) -> ConfidenceSet:
         """The values that `robust_test` does not reject. It may be empty, in pieces or unbounded.
 
         It stays within the fit's bounds. The search reaches a million standard errors to each
         side, and a piece that reaches the end of that counts as unbounded.
+
+        Args:
+            parameter: Its name.
+            kind: "s", "k" or "profile", as in `robust_test`.
+            level: The confidence level, as a fraction.
+
+        Returns:
+            The set. Its `pieces` are its intervals, and `value in` it works.
+
+        Examples:
+            >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
+            >>> fit = cm.fit_gmm(cm.Panel(frame), "y - a", start={"a": 0}, instruments=["z"])
+            >>> 3 in fit.confidence_set("a", "k")
+            True
         """
         found = self._fit.robust_set(parameter, kind, level)
         return self._fit.with_doubts(found, self._fit.parameters.expressions[parameter])
 
     def profile_interval(self, parameter: str, level: float = 0.95) -> ConfidenceSet:
-        """The values whose CUE objective is within a chi-square(1) quantile of its minimum."""
+        """The values whose CUE objective is within a chi-square(1) quantile of its minimum.
+
+        Args:
+            parameter: Its name.
+            level: The confidence level, as a fraction.
+
+        Returns:
+            The set. Its `pieces` are its intervals, and `value in` it works.
+
+        Examples:
+            >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
+            >>> fit = cm.fit_gmm(cm.Panel(frame), "y - a", start={"a": 0}, instruments=["z"])
+            >>> 3 in fit.profile_interval("a")
+            True
+        """
         return self.confidence_set(parameter, "profile", level)

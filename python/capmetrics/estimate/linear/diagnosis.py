@@ -127,7 +127,10 @@ def warn_of_errors(estimate: LeastSquares, names: Sequence[str]) -> None:
 
 
 def solve_checked(design: Design, blocks: Sequence[Design] = ()) -> LeastSquares:
-    """Where it stacks separate regressions, the instruments are judged in each of those `blocks`."""
+    """Solve a regression, and warn of undefined errors and weak instruments.
+
+    Where it stacks separate regressions, the instruments are judged in each of those `blocks`.
+    """
     estimate = design.solve()
     design.refuse_rounded_collinearity(estimate.bread)
     warn_of_errors(estimate, design.names)

@@ -1,15 +1,18 @@
 """Ordinary and two-stage least squares."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
 
 from capmetrics._arguments import as_list, flag, refuse
+from capmetrics._choices import CovType
 from capmetrics._records import Column, Effect
 from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
-from capmetrics.estimate.dependence import Clusters, settle
+from capmetrics.estimate.dependence import Clusters, choose_covariance
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.fitted import LinearFit
@@ -57,7 +60,7 @@ def fit_linear(
     constant: bool = True,
     weights: Variable | None = None,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Clusters | None = None,
     hac_lags: int | None = None,
 ) -> LinearResult:
@@ -85,6 +88,17 @@ def fit_linear(
         cluster: What to cluster by. A tuple is every combination, and a list of two is two-way.
         hac_lags: By default floor(4 (T/100)^(2/9)), T being the longest unit.
 
+    Returns:
+        A `Result` that adds `wild_interval()`, `effective_clusters` and `cluster_weights`.
+
+    Raises:
+        DataError: If an argument breaks a rule, or names no column.
+        EstimationError: If the rows or the instruments are too few, or a regressor is collinear.
+
+    References:
+        The conventions are those of fixest: Berge (2018), Efficient Estimation of Maximum
+        Likelihood Models with Multiple Fixed-Effects, CREA Discussion Paper 13.
+
     Examples:
         >>> frame = pd.DataFrame({"g": [1, 1, 1, 2, 2], "x": [0, 1, 2, 0, 1], "y": [1, 3.1, 5, 8, 10]})
         >>> cm.fit_linear(cm.Panel(frame), "y", ["x"], effects=["g"]).params.round(6).to_dict()
@@ -105,7 +119,7 @@ def fit_linear(
     if as_list("trends", trends):
         store.need_time("trends")
     row_weights = sample.read_weights(weights)
-    dependence = settle(sample, cov_type, cluster, hac_lags, linear=True)
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
 
     clock = sample.layout.periods.astype(np.float64)
     design = Design(

@@ -53,7 +53,7 @@ class LinearFit(Fit):
         return "" if self.dependence.second_clusters is None else "needs one-way clusters"
 
     def wild(self, terms: Terms, level: float) -> dict[str, Recommendation]:
-        """The terms must be linear, and have errors."""
+        """The wild interval of each term. The terms must be linear, and have errors."""
         origin = np.zeros(len(self.estimate.values))
         constants, combinations = _core.linearize(list(terms.values()), origin)
         design = replace(self.problem, dependence=self.dependence)
@@ -90,7 +90,7 @@ class LinearFit(Fit):
         return f"Use the wild interval, which recommended_interval() gives{lacking}"
 
     def rival_intervals(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
-        """A simulated sample may have enough clusters, and must still be judged on the wild interval."""
+        """Name the wild interval itself, since a simulated sample with enough clusters would not use it."""
         if (
             self.with_few_clusters({name: self.parameters.expressions[name]})
             and not self.why_no_wild()

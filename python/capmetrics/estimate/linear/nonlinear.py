@@ -95,7 +95,7 @@ class NonlinearProblem(ABC):
         )
 
     def solve_and_diagnose(self) -> LeastSquares:
-        """The instruments are judged on the derivatives, which are this model's regressors."""
+        """Solve, and judge the instruments on the derivatives, which are this model's regressors."""
         estimate = self.solve()
         step = self.regression_at(estimate.values)
         assert step is not None

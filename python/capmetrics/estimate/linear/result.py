@@ -1,5 +1,7 @@
 """The result of a linear fit, and what it can say when a few clusters carry it."""
 
+from __future__ import annotations
+
 import math
 
 import pandas as pd
@@ -58,6 +60,9 @@ class LinearResult(Result):
         Args:
             parameter: A coefficient, or a weighted sum such as `"a + b"`. By default the main one.
             level: As a fraction.
+
+        Returns:
+            The set. Its `pieces` are its intervals, and `value in` it works.
 
         Examples:
             >>> economy = cm.simulate.industries(adjustment=1, transitory=0, seed=1)

@@ -1,5 +1,7 @@
 """Least squares for any expression."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import as_list, number, refuse, whole
+from capmetrics._choices import CovType
 from capmetrics._core import Expr, Op
 from capmetrics._messages import counted
 from capmetrics._records import Column, Solution, SolverOptions
@@ -16,7 +19,7 @@ from capmetrics.data.algebra import column, lag
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.dependence import Clusters, settle
+from capmetrics.estimate.dependence import Clusters, choose_covariance
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.fit import on_sample, read_named, weights_remark
 from capmetrics.estimate.nonlinear.fitted import NonlinearFit
@@ -81,7 +84,7 @@ def _read_model(sample: Sample, model: str, names: list[str]) -> tuple[Expr, lis
     formula = _split_off_data(scope.read(model, "model"), terms)
     if unused := [name for name in names if name not in scope.used_parameters]:
         refuse("start", "have only keys that the model uses", unused)
-    sample.drop_spoiled(scope.spoiled())
+    sample.drop_nonpositive_under_logs(scope.nonpositive_under_logs())
     columns = scope.evaluate(*terms.values())
     unusable = np.zeros(sample.store.rows, bool)
     for values in columns:
@@ -128,7 +131,7 @@ def fit_nonlinear(
     weights: Variable | None = None,
     max_iterations: int = 5000,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Clusters | None = None,
     hac_lags: int | None = None,
 ) -> NonlinearResult:
@@ -161,6 +164,10 @@ def fit_nonlinear(
         DataError: An argument breaks a rule.
         EstimationError: The rows are too few, or the model cannot be evaluated at any start.
 
+    References:
+        The solver's update is that of Dennis, Gay and Welsch (1981), An Adaptive Nonlinear
+        Least-Squares Algorithm, ACM Transactions on Mathematical Software 7.
+
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"x": [1, 4, 9, 16], "y": [3.01, 5.98, 9.01, 12.0]}))
         >>> fit = cm.fit_nonlinear(panel, "y", "a * x ** b", start={"a": 1, "b": [-1, 0.5, 2]})
@@ -189,7 +196,7 @@ def fit_nonlinear(
     explained = read_named(sample, [outcome], "outcome")
     formula, columns = _read_model(sample, model, names)
     row_weights = sample.read_weights(weights)
-    dependence = settle(sample, cov_type, cluster, hac_lags, linear=True)
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
     design = Design(
         sample.layout,
         dependence.on(sample.rows),

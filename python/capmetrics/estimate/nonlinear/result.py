@@ -1,5 +1,7 @@
 """The result of nonlinear least squares."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from capmetrics.estimate.nonlinear.fitted import NonlinearFit

@@ -62,7 +62,8 @@ def parameter_names(data: Data, translog: bool) -> list[str]:
 
     names = ["alpha_w", "alpha_y", *each("alpha_k"), "alpha_t", *each("beta_dk")]
     names += [indexed("theta", key) for key, asset in data.assets.items() if asset.theta is None]
-    names += ["alpha_m"] * (data.output_price is not None)
+    if data.output_price is not None:
+        names.append("alpha_m")
     if translog:
         names += [
             "beta_ww",

@@ -1,7 +1,9 @@
 """Estimating the cost, share, Euler and markup equations together."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from capmetrics._arguments import (
     indexed,
     refuse,
 )
+from capmetrics._choices import CapitalAt, CovType, GmmMethod
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
@@ -22,7 +25,7 @@ from capmetrics.data.algebra import diff, lag, less, only_if
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.dependence import choose_covariance
 from capmetrics.estimate.gmm.instruments import (
     instruments_by_equation,
     read_instruments,
@@ -98,7 +101,7 @@ def _read(
 
 
 def _starts(problem: MomentProblem, given: Mapping[str, float]) -> list[list[float]]:
-    """With theta held at zero the system is linear, and its solution is the start."""
+    """The start values: the solution with theta held at zero, where the system is linear."""
     start = [given.get(name, 0.0) for name in problem.names]
     thetas = [
         name.startswith("theta") and free
@@ -126,22 +129,22 @@ def fit_adjustment_costs(
     materials_price: Variable,
     output: Variable,
     capital: Variable | Mapping[str, Variable],
-    capital_at: str,
+    capital_at: CapitalAt,
     investment: Variable | Mapping[str, Variable],
     next_rental: Variable | Mapping[str, Variable],
     interest_rate: Variable,
     instruments: Sequence[Variable] | Mapping[str, Sequence[Variable]],
     output_price: Variable | None = None,
-    method: str = "two_step",
-    form: str = "first_order",
-    effects: str = "unit",
+    method: GmmMethod = "two_step",
+    form: Literal["first_order", "translog"] = "first_order",
+    effects: Literal["unit", "differences"] = "unit",
     theta: float | str | Mapping[str, float | str] = 0.0,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
     start: Mapping[str, float] | None = None,
     max_iterations: int = 200,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Grouping | None = None,
     hac_lags: int | None = None,
 ) -> AdjustmentCostResult:
@@ -181,6 +184,18 @@ def fit_adjustment_costs(
         cluster: What to cluster by.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
 
+    Returns:
+        A `GmmResult` that adds `elasticities()`, `speed()`, `adjusted_tfp()`, `aggregate_tfp()`,
+        `curvature()` and `equation_fit()`.
+
+    Raises:
+        DataError: If an argument breaks a rule, or names no column.
+        EstimationError: If the rows are too few, or the instruments are collinear or cannot
+            identify a parameter.
+
+    References:
+        Groth (2005), Estimating UK Capital Adjustment Costs, Bank of England Working Paper 258.
+
     Examples:
         >>> economy = cm.simulate.adjustment_costs(units=200, beta_dk=1.0, seed=1)
         >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
@@ -211,7 +226,7 @@ def fit_adjustment_costs(
     data = _read(
         scope, sample, given, assets, choice("capital_at", capital_at, ("start", "end")) == "end"
     )
-    dependence = settle(sample, cov_type, cluster, hac_lags, default="hac")
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags, default="hac")
     function = CostFunction(data, translog, {})
     settings = Settings.checked(
         function.names, method=method, fixed=fixed, bounds=bounds, max_iterations=max_iterations
@@ -220,9 +235,9 @@ def fit_adjustment_costs(
     chosen = {}
     for name, own in instruments_by_equation(instruments, list(function.sides())).items():
         has_effects = demeaned and name in _IN_LEVELS
-        chosen[name] = read_instruments(scope, own, not has_effects) + [
-            Instrument("trend", data.trend)
-        ] * (name == "cost")
+        chosen[name] = read_instruments(scope, own, not has_effects)
+        if name == "cost":
+            chosen[name].append(Instrument("trend", data.trend))
         if has_effects:
             used = [
                 cost,

@@ -1,5 +1,7 @@
 """The plot of adjusted TFP growth."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import pandas as pd
@@ -8,7 +10,20 @@ from capmetrics.report.figures import as_times, labelled_axes, show_verdict, who
 
 
 def tfp(table: pd.DataFrame, *, ax: Any = None) -> Any:
-    """Measured and adjusted TFP growth, from a result's `aggregate_tfp`."""
+    """Measured and adjusted TFP growth, from a result's `aggregate_tfp`.
+
+    Args:
+        table: What `aggregate_tfp` returned.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.adjustment_costs(seed=1)
+        >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
+        >>> ax = cm.plot.tfp(fit.aggregate_tfp(0.01, gross_output="output", value_added="output / 2"))
+    """
     ax = labelled_axes(ax, str(table.index.name or ""), "TFP growth")
     times = as_times(table.index)
     ax.plot(times, table["measured"], color="gray", linestyle="--", label="measured")

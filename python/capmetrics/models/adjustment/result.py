@@ -1,5 +1,7 @@
 """What follows from a fit of adjustment costs."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -26,8 +28,11 @@ _BAND_DRAWS = 200
 
 
 def _over_both_periods(weight: Expr) -> Expr:
-    """This period's weight alone would turn mere volatility into growth. It serves only where the
-    earlier one is unknown, which is in a spell's first growth rate."""
+    """Average a weight over this period and the last.
+
+    This period's weight alone would turn mere volatility into growth. It serves only where the
+    earlier one is unknown, which is in a spell's first growth rate.
+    """
     return (weight + fill(lag(weight), weight)) / 2
 
 
@@ -42,7 +47,7 @@ class AdjustmentCostResult(GmmResult):
         return dict(self._fit.function.centers)
 
     def _with_band(self, statistics: Callable[[Floats], pd.Series], level: float) -> pd.DataFrame:
-        """For statistics that are not smooth: their spread as the parameters vary by their covariance."""
+        """Give statistics that are not smooth a band, by drawing the parameters from their covariance."""
         estimate, tail = self._fit.estimate, (1 - confidence(level)) / 2
         found = statistics(estimate.values).rename("estimate")
         drawn = pd.DataFrame(np.nan, [0], found.index)
@@ -57,7 +62,20 @@ class AdjustmentCostResult(GmmResult):
         )
 
     def curvature(self, level: float = 0.95) -> pd.DataFrame:
-        """The share of observations that break each condition on a cost function, with a band."""
+        """The share of observations that break each condition on a cost function, with a band.
+
+        Args:
+            level: The confidence level, as a fraction.
+
+        Returns:
+            A row for each condition, with `estimate`, `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.adjustment_costs(seed=1)
+            >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
+            >>> fit.curvature().columns.tolist()
+            ['estimate', 'lower', 'upper']
+        """
         return self._with_band(self._fit.violations, level).rename_axis("condition")
 
     def _fit_statistics(self, parameters: Floats) -> pd.Series:
@@ -87,6 +105,18 @@ class AdjustmentCostResult(GmmResult):
 
         The Euler equation predicts next_rental * K / C. Unit effects are taken out first. The
         correlation is NaN where the prediction is a constant.
+
+        Args:
+            level: The confidence level, as a fraction.
+
+        Returns:
+            A row for each equation and statistic, with `estimate`, `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.adjustment_costs(seed=1)
+            >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
+            >>> list(fit.equation_fit().index.names)
+            ['equation', 'statistic']
         """
         return self._with_band(self._fit_statistics, level).rename_axis(["equation", "statistic"])
 
@@ -108,6 +138,16 @@ class AdjustmentCostResult(GmmResult):
             weights: By default gross output, in current prices if `output_price` was given.
             materials_share: Materials over gross output, for the elasticity of value added.
             level: Of the intervals.
+
+        Returns:
+            A row for each elasticity, and each group if `by` is given, with `estimate`,
+            `std_error`, `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.adjustment_costs(seed=1)
+            >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
+            >>> fit.elasticities().index.tolist()
+            ['cost', 'output']
         """
         f, store, scope = self._fit.function, self._fit.sample.store, self._fit.scope.extended()
         gross = (
@@ -152,7 +192,24 @@ class AdjustmentCostResult(GmmResult):
         asset: Hashable = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """`cm.adjustment_speed` at the estimates, with delta-method errors, for one asset."""
+        """`cm.adjustment_speed` at the estimates, with delta-method errors, for one asset.
+
+        Args:
+            depreciation: d, as a fraction per period.
+            interest_rate: r, real, as a fraction per period.
+            asset: Its name, in a fit with several.
+            level: The confidence level, as a fraction.
+
+        Returns:
+            A row for each figure of `cm.adjustment_speed`, with `estimate`, `std_error`, `lower`
+            and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.adjustment_costs(seed=1)
+            >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
+            >>> fit.speed(depreciation=0.13, interest_rate=0.06).index.tolist()
+            ['stable_root', 'unstable_root', 'rental_response', 'half_life']
+        """
         f = self._fit.function
         if asset not in f.data.assets:
             refuse("asset", f"be one of {list(f.data.assets)}", asset)
@@ -233,6 +290,16 @@ class AdjustmentCostResult(GmmResult):
             scale: Also take out the effect of returns to scale, (gamma - 1) times input growth.
             disequilibrium: Also allow for the gap between capital's rental and its shadow price.
             level: Of the band, which reflects only the error in the parameters.
+
+        Returns:
+            By the panel's rows: `measured`, `adjustment` and `adjusted` growth, and the last one's
+            band.
+
+        Examples:
+            >>> economy = cm.simulate.adjustment_costs(seed=1)
+            >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
+            >>> fit.adjusted_tfp(0.01).columns.tolist()
+            ['measured', 'adjustment', 'adjusted', 'std_error', 'lower', 'upper']
         """
         return self._fit.sample.store.frame(
             self._growth_columns(*self._adjusted(growth, scale, disequilibrium), level)
@@ -250,10 +317,27 @@ class AdjustmentCostResult(GmmResult):
         disequilibrium: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """`adjusted_tfp` summed with Domar weights, by period or averaged over each (first, last).
+        """Add up `adjusted_tfp` with Domar weights, gross output over total value added.
 
-        `gross_output`, `value_added` and `where` are as in `cm.domar_aggregate`. Without `where`,
-        the aggregate is of the units that the fit's own `where` allows.
+        Args:
+            growth: Measured TFP growth, as a fraction per period.
+            gross_output: In current prices.
+            value_added: In the same money.
+            periods: Pairs (first, last) to average over. By default, each period by itself.
+            where: The units to add up. By default, those that the fit's own `where` allows.
+            scale: Also take out the effect of returns to scale.
+            disequilibrium: Also take out the effect of capital's being away from its optimum.
+            level: The confidence level, as a fraction.
+
+        Returns:
+            A row for each period or pair, with the columns of `adjusted_tfp`.
+
+        Examples:
+            >>> economy = cm.simulate.adjustment_costs(seed=1)
+            >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
+            >>> total = fit.aggregate_tfp(0.01, gross_output="output", value_added="output / 2")
+            >>> round(float(total["measured"].iloc[-1]), 6)
+            0.02
         """
         store = self._fit.sample.store
         measured, adjusted = self._adjusted(growth, scale, disequilibrium)
@@ -280,6 +364,6 @@ class AdjustmentCostResult(GmmResult):
         return self._with_verdict(pd.concat(tables))
 
     def _with_verdict(self, table: pd.DataFrame) -> pd.DataFrame:
-        """For `cm.plot.tfp`, which is given the table alone."""
+        """Attach the verdict to a table, since `cm.plot.tfp` is given the table alone."""
         table.attrs["verdict"] = verdict_line(self.doubts)
         return table

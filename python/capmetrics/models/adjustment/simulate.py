@@ -1,5 +1,7 @@
 """Industries that choose their whole path of capital to minimise discounted cost."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import Floats, by_asset, fraction, indexed, number, positive
+from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_panel
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
 
 _MARGIN = 15  # years solved before and after those returned, so that the fixed ends do not matter
 _INTEREST = 0.06
@@ -49,7 +51,7 @@ class _Problem:
         return np.asarray(spent @ self.discount)
 
     def newton_step(self, k: Floats) -> Floats:
-        """The Hessian is block tridiagonal in time, so one sweep each way solves it."""
+        """One step of Newton's method. The Hessian is block tridiagonal, so two sweeps solve it."""
         growth = np.exp(np.diff(k, axis=1))
         slope = self.beta * (growth - self.free_growth) * growth
         bend = slope + self.beta * growth**2
@@ -126,6 +128,10 @@ def adjustment_costs(
         beta_kk: A second-order term in each log K.
         noise: The size of the shocks and errors, as a fraction. At 0 every equation holds exactly.
         seed: For the random numbers.
+
+    Returns:
+        The `panel`, the `truth` of each parameter, and the `arguments` with which
+        `fit_adjustment_costs` reads it.
 
     Examples:
         >>> cm.simulate.adjustment_costs(seed=1).truth["beta_dk"]

@@ -1,5 +1,7 @@
 """How fast capital closes a gap to its steady state."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +19,10 @@ def speed_terms(
     depreciation: float,
     interest_rate: float,
 ) -> dict[str, Expr]:
-    """From G(K, K'), cost with I = K' - (1 - d) K, at a steady state scaled to K = C = 1."""
+    """The figures of `adjustment_speed`, as expressions.
+
+    They come from G(K, K'), cost with I = K' - (1 - d) K, at a steady state scaled to K = C = 1.
+    """
     excess = as_expr(fraction("depreciation", depreciation) - theta)
     gross = 1 + fraction("interest_rate", interest_rate, low=-0.5)
     g1, g2 = alpha_k - beta_dk * excess, beta_dk * excess
@@ -49,6 +54,14 @@ def adjustment_speed(
 
     G(K, K') is variable cost given this period's capital and the next's. Rates are fractions per
     period. A result's `speed` method gives the same with errors.
+
+    Args:
+        alpha_k: The elasticity of variable cost to capital, which is negative.
+        beta_dk: The curvature of the adjustment cost.
+        depreciation: d, as a fraction per period.
+        interest_rate: r, real, as a fraction per period.
+        theta: The investment rate at which that cost is 0, as a fraction per period.
+        beta_kk: The translog form's second-order term in log capital.
 
     Returns:
         `stable_root`, the share of a gap left after one period; `unstable_root`;

@@ -6,7 +6,7 @@ from capmetrics._arguments import Codes
 from capmetrics.data.algebra import lag, log, total
 from capmetrics.data.variables import Scope
 from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.demand_world import DemandWorld, sigma_weights
+from capmetrics.models.demand.coverage_world import DemandWorld, sigma_weights
 from capmetrics.models.distributed_lag.fitted import DistributedLagFit
 
 

@@ -1,18 +1,21 @@
 """Estimating sigma as the sum of capital's responses to the user cost."""
 
+from __future__ import annotations
+
 from typing import NoReturn
 
 import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, flag, refuse, whole
+from capmetrics._choices import CovType
 from capmetrics._core import Expr
 from capmetrics._messages import counted
 from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import diff, log, total
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.estimate.dependence import Clusters, settle
+from capmetrics.estimate.dependence import Clusters, choose_covariance
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.fit import weights_remark
@@ -110,7 +113,7 @@ def fit_distributed_lag(
     time_effects: bool | None = None,
     weights: Variable | None = None,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Clusters | None = None,
     hac_lags: int | None = None,
 ) -> DistributedLagResult:
@@ -133,6 +136,18 @@ def fit_distributed_lag(
         cluster: What to cluster by, as in `fit_linear`.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
 
+    Returns:
+        A `LinearResult` with `sigma` and `beta`, which adds `response()`, `unfinished`,
+        `test_unfinished()` and `sweep()`.
+
+    Raises:
+        DataError: If an argument breaks a rule, or names no column.
+        EstimationError: If no row has all its lags, or the terms are collinear.
+
+    References:
+        After Chirinko, Fazzari and Meyer (1999), How Responsive Is Business Capital Formation to
+        Its User Cost?, Journal of Public Economics 74.
+
     Examples:
         >>> economy = cm.simulate.slow_capital(200, sigma=0.4, adjustment=0.3, seed=1)
         >>> fit = cm.fit_distributed_lag(economy.panel, **economy.arguments)
@@ -150,7 +165,7 @@ def fit_distributed_lag(
         refuse("time_effects", "not be True for one series, where they would fit it exactly", True)
     growth = _Growth(sample, {"capital": capital, "output": output, "user_cost": user_cost})
     row_weights = sample.read_weights(weights)
-    dependence = settle(sample, cov_type, cluster, hac_lags, linear=True)
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
     _drop_incomplete(sample, growth, lags, leads, with_effects)
 
     # With every other horizon taken less the current one, the current coefficient is the sum.

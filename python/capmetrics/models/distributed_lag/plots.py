@@ -1,7 +1,9 @@
 """The plot of capital's response."""
 
+from __future__ import annotations
+
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from capmetrics._arguments import need_type
 from capmetrics._doubts import verdict_line
@@ -11,12 +13,27 @@ from capmetrics.report.figures import Figure, labelled_axes, show_verdict, whole
 
 def response(
     result: DistributedLagResult,
-    variable: str = "user_cost",
+    variable: Literal["user_cost", "output"] = "user_cost",
     *,
     level: float = 0.95,
     ax: Any = None,
 ) -> Any:
-    """Capital's elasticity to "user_cost" or "output" by horizon, with its recommended band."""
+    """Capital's elasticity to "user_cost" or "output" by horizon, with its recommended band.
+
+    Args:
+        result: Of `fit_distributed_lag`.
+        variable: "user_cost" or "output".
+        level: The confidence level, as a fraction.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.slow_capital(seed=1)
+        >>> fit = cm.fit_distributed_lag(economy.panel, **economy.arguments)
+        >>> ax = cm.plot.response(fit)
+    """
     need_type("result", result, DistributedLagResult)
     table = result.response(variable, level, recommended=True)
     ax = labelled_axes(

@@ -1,7 +1,9 @@
 """What follows from a distributed lag."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -18,7 +20,11 @@ class DistributedLagResult(LinearResult):
     _fit: DistributedLagFit
 
     def response(
-        self, variable: str = "user_cost", level: float = 0.95, *, recommended: bool = False
+        self,
+        variable: Literal["user_cost", "output"] = "user_cost",
+        level: float = 0.95,
+        *,
+        recommended: bool = False,
     ) -> pd.DataFrame:
         """The elasticity reached by each horizon, in periods, with its Wald band.
 
@@ -47,6 +53,15 @@ class DistributedLagResult(LinearResult):
 
         The last are three years' worth, but at most a third of the lags, and at least three. Where
         time is whole numbers, they are three.
+
+        Returns:
+            A row for the user cost, and one for output.
+
+        Examples:
+            >>> economy = cm.simulate.slow_capital(seed=1)
+            >>> fit = cm.fit_distributed_lag(economy.panel, **economy.arguments)
+            >>> fit.test_unfinished().index.tolist()
+            ['user_cost', 'output']
         """
         if self._fit.lags < LEAST_TAIL:
             raise DataError(
@@ -63,6 +78,18 @@ class DistributedLagResult(LinearResult):
         """Fit again with each number of lags, each on all the rows that it can use.
 
         By default from none to twice this fit's, as far as the panel can bear them.
+
+        Args:
+            lags: The numbers of lags, in periods.
+
+        Returns:
+            A row for each, with sigma, beta, the verdict and the recommended interval.
+
+        Examples:
+            >>> economy = cm.simulate.slow_capital(seed=1)
+            >>> fit = cm.fit_distributed_lag(economy.panel, **economy.arguments)
+            >>> fit.sweep([2, 6]).index.tolist()
+            [2, 6]
         """
         default = sorted({round(self._fit.lags * share) for share in (0, 0.2, 0.4, 0.7, 1, 1.5, 2)})
         fits = {}

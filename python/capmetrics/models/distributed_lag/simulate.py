@@ -1,10 +1,12 @@
 """Industries whose capital takes years to follow output and the user cost."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from capmetrics._arguments import number
-from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
-from capmetrics.models.capital_demand import capital_demand
+from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.models.demand.simulate import capital_demand
 
 
 def slow_capital(
@@ -21,7 +23,23 @@ def slow_capital(
 ) -> Economy:
     """Industries for `fit_distributed_lag`, whose desired log K is beta log Y - sigma log C.
 
-    The other arguments are those of `industries`, which gives the same data when beta is 1.
+    When beta is 1, `industries` gives the same data.
+
+    Args:
+        units: How many industries.
+        periods: How many years, from 1959.
+        sigma: The long-run elasticity of capital to its cost.
+        beta: The long-run elasticity of capital to output.
+        adjustment: The fraction of the gap to desired capital that is closed each year.
+        stages: With 2, plans and then capital each close that fraction, so the response is
+            hump-shaped.
+        transitory: The standard deviation of noise in the log user cost, which capital ignores.
+        noise: The typical yearly shock to log capital, which lasts.
+        seed: For the random numbers.
+
+    Returns:
+        The `panel`, the `truth` of each parameter, and the `arguments` with which
+        `fit_distributed_lag` reads it.
 
     Examples:
         >>> cm.simulate.slow_capital(stages=2, seed=1).truth

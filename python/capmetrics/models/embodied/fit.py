@@ -1,5 +1,7 @@
 """Estimating the rate of embodied technical change."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +10,7 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, Mask, as_list, fraction, refuse, whole
+from capmetrics._choices import CovType
 from capmetrics._core import Expr
 from capmetrics._records import Column, Effect, Vintages
 from capmetrics.data.algebra import fill, lag, less
@@ -15,7 +18,7 @@ from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, as_floats
 from capmetrics.data.variables import Scope, Variable, values
-from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.dependence import choose_covariance
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import warn_of_errors
 from capmetrics.estimate.linear.fit import on_sample, read_named
@@ -50,7 +53,7 @@ def _born_earlier(store: Store, birth: Variable) -> tuple[Mask, Mask]:
 def _drop_incomplete_histories(
     sample: Sample, vintages: Vintages, birth: Variable | None, min_age: int
 ) -> Floats:
-    """Returns the stock at gamma 0."""
+    """Drop the rows whose history of investment is not whole, and return the stock at gamma 0."""
     store = sample.store
     firsts = store.layout.offsets[:-1]
     if birth is None:
@@ -125,7 +128,7 @@ def fit_embodied(
     grid_points: int = 32,
     max_iterations: int = 100,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Grouping | None = None,
     hac_lags: int | None = None,
 ) -> EmbodiedResult:
@@ -161,6 +164,17 @@ def fit_embodied(
         cov_type: As in `fit_linear`; by default, clustered by plant.
         cluster: What to cluster by.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
+
+    Returns:
+        A `Result` that adds `profile`, `decompose()`, `quasi_differenced()`, `instrumented()`, and
+        variants by year and by industry.
+
+    Raises:
+        DataError: If an argument breaks a rule, or names no column.
+        EstimationError: If no row has a whole history of investment, or the inputs are collinear.
+
+    References:
+        Sakellaris and Wilson, Quantifying Embodied Technological Change.
 
     Examples:
         >>> economy = cm.simulate.plants(gamma=0.1, seed=1)
@@ -201,7 +215,7 @@ def fit_embodied(
             sample, vintages.investment, stock, fraction("spike_threshold", spike_threshold)
         )
     industries = None if industry is None else sample.read_groups(industry, "industry")
-    dependence = settle(sample, cov_type, cluster, hac_lags)
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags)
 
     layout = sample.layout
     logs = _core.gather_logs(list(levels.values()), sample.rows)

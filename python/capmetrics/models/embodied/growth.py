@@ -1,5 +1,7 @@
 """Trend growth, and the split of technical change that follows from it."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 

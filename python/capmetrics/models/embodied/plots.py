@@ -1,5 +1,7 @@
 """The plot of gamma's profile."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -13,7 +15,21 @@ from capmetrics.report.figures import Figure, labelled_axes, show_verdict
 
 
 def gamma_profile(result: EmbodiedResult, *, level: float = 0.95, ax: Any = None) -> Any:
-    """The sum of squares over gamma, with the estimate and the level that bounds its interval."""
+    """The sum of squares over gamma, with the estimate and the level that bounds its interval.
+
+    Args:
+        result: Of `fit_embodied`.
+        level: The confidence level, as a fraction.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+        >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+        >>> ax = cm.plot.gamma_profile(fit)
+    """
     need_type("result", result, EmbodiedResult)
     fit = fit_of(result)
     ax = labelled_axes(ax, "gamma", "sum of squared residuals")

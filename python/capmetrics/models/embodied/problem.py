@@ -58,7 +58,7 @@ class EmbodiedEstimate(LeastSquares):
 
 @dataclass(frozen=True)
 class EmbodiedProblem:
-    """Its coefficients are the design's, then that of log J, then gamma."""
+    """The embodied fit on its sample. Its coefficients are the design's, that of log J, and gamma."""
 
     design: Design
     histories: Histories

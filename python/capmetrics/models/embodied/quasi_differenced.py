@@ -1,5 +1,7 @@
 """gamma when inputs and investment respond to persistent productivity."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -43,7 +45,7 @@ class _Estimate(Estimate):
 
 @dataclass(frozen=True)
 class QuasiDifferences:
-    """Its parameters are the regressors' coefficients, then alpha, gamma and rho."""
+    """The quasi-differenced fit. Its parameters are the regressors', then alpha, gamma and rho."""
 
     design: Design  # whose exogenous columns are the instruments
     histories: Histories
@@ -81,7 +83,7 @@ class QuasiDifferences:
         )
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
-        """`center` makes the estimate the truth of the resampled world."""
+        """Solve one bootstrap draw. Its moments are recentred, so that the estimate is its truth."""
         design, histories = self.design.resampled(draw), self.histories.resampled(draw)
         return replace(self, design=design, histories=histories, start=original).solve()
 
@@ -188,7 +190,10 @@ def _instruments(
     own: list[str],
     delay: int,
 ) -> list[Column]:
-    """Capital and controls are chosen ahead. Labour and materials are not, and output has noise."""
+    """The lags that serve as instruments.
+
+    Capital and controls are chosen ahead. Labour and materials are not, and output has noise.
+    """
     found, rows = [], histories.rows
     for k in (delay, delay + 1):
         stock, slope = replace(histories, rows=rows - k).log_stock(gamma)

@@ -1,7 +1,10 @@
 """What follows from an embodied fit."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -54,12 +57,34 @@ class EmbodiedResult(Result):
         """The gammas whose sum of squares is near enough its minimum, within `gamma_range`.
 
         Where that sum is a parabola, this is the Wald interval under the fit's covariance.
+
+        Args:
+            level: The confidence level, as a fraction.
+
+        Returns:
+            The set. Its `pieces` are its intervals, and `value in` it works.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.params["gamma"] in fit.profile_interval()
+            True
         """
         gamma = self._fit.parameters.expressions["gamma"]
         return self._fit.with_doubts(self._fit.profile_interval(level), gamma)
 
     def test_constant_returns(self) -> HypothesisTest:
-        """Test that the elasticities of labour, materials, equipment and structures sum to 1."""
+        """Test that the elasticities of labour, materials, equipment and structures sum to 1.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.test_constant_returns().df
+            1
+        """
         return self.wald_test(
             " + ".join(
                 name for name in sorted(INPUTS.values()) if name in self._fit.parameters.names
@@ -73,7 +98,17 @@ class EmbodiedResult(Result):
         return self._fit.industries
 
     def test_industry_trends(self) -> HypothesisTest:
-        """Test that all industries share one trend. This alone needs a column for each industry."""
+        """Test that all industries share one trend, in a regression with a column for each industry's.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.test_industry_trends().df
+            2
+        """
         codes, labels = self._need_industries("test_industry_trends")
         design = self._fit.problem.design
         periods = self._fit.problem.layout.periods
@@ -117,19 +152,49 @@ class EmbodiedResult(Result):
 
     @deriving
     def gamma_by_year(self) -> EmbodiedVariant:
-        """A gamma for each year of observation. See `test_constancy` on the result."""
+        """Fit again with a gamma for each year of observation.
+
+        Returns:
+            A result whose `test_constancy()` asks whether they differ.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.gamma_by_year().test_constancy().null
+            'one gamma for all groups'
+        """
         return self._by_year("gamma")
 
     @deriving
     def tau_by_year(self) -> EmbodiedVariant:
-        """A tau for each year, with common elasticities. See `test_constancy` on the result."""
+        """Fit again with a tau for each year, and common elasticities. The fit must have energy.
+
+        Returns:
+            A result whose `test_constancy()` asks whether they differ.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.tau_by_year().test_constancy().null
+            'one tau for all groups'
+        """
         if "tau" not in self._fit.parameters.names:
             raise DataError("tau_by_year needs a fit with energy")
         return self._by_year("tau")
 
     @deriving
     def elasticities_by_industry(self) -> EmbodiedVariant:
-        """Each industry's own elasticities, with one gamma and one tau."""
+        """Each industry's own elasticities, with one gamma and one tau.
+
+        Returns:
+            A result whose `test_constancy()` asks whether they differ.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.elasticities_by_industry().test_constancy("alpha").df
+            2
+        """
         industries = self._need_industries("elasticities_by_industry")
         return self._variant(
             Variant("elasticities by industry", dict.fromkeys(INPUTS.values(), industries))
@@ -144,11 +209,23 @@ class EmbodiedResult(Result):
         )
 
     @deriving
-    def average_vintage(self, form: str = "linear") -> EmbodiedVariant:
+    def average_vintage(self, form: Literal["linear", "log"] = "linear") -> EmbodiedVariant:
         """Nelson's approximation: log J is its value at gamma 0, plus gamma V or log(1 + gamma V).
 
         V is the mean vintage in periods from the panel's first. The "log" form depends on that
         origin, so the "linear" one is the default.
+
+        Args:
+            form: "linear" or "log".
+
+        Returns:
+            A result with the same parameters.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> "gamma" in fit.average_vintage().params
+            True
         """
         remark = "This form is an approximation" + (
             "." if form == "linear" else ", and depends on the panel's first year."
@@ -168,7 +245,7 @@ class EmbodiedResult(Result):
         *,
         cost_shares: Mapping[str, Variable] | None = None,
         scale: bool | None = None,
-        average_vintage: str | None = None,
+        average_vintage: Literal["linear", "log"] | None = None,
     ) -> EmbodiedVariant:
         """Nonlinear two-stage least squares, with some or all elasticities fixed at cost shares.
 
@@ -181,6 +258,18 @@ class EmbodiedResult(Result):
             scale: Whether an estimated factor multiplies the shares. By default, when all inputs
                 have one.
             average_vintage: "linear" or "log", to use that approximation of the stock.
+
+        Returns:
+            A result with `j_stat`.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> shares = {"labor": 0.32, "materials": 0.53}
+            >>> earlier = ["lag(log(investment))", "lag(log(investment), 2)", "lag(log(structures))"]
+            >>> earlier += ["lag(log(energy))", "lag(log(labor))", "lag(log(materials))"]
+            >>> "gamma" in fit.instrumented(earlier, cost_shares=shares).params
+            True
         """
         sample = self._fit.sample.narrower()
         present = [name for name, symbol in INPUTS.items() if symbol in self._fit.parameters.names]
@@ -226,6 +315,9 @@ class EmbodiedResult(Result):
             plant_effects: Allow plants to differ permanently, by differencing w and taking every
                 instrument a period earlier. The error is several times as large.
 
+        Returns:
+            A result with gamma, the elasticities of capital, rho and `j_stat`.
+
         Examples:
             >>> economy = cm.simulate.plants(gamma=0.1, simultaneity=0.5, energy=False, seed=1)
             >>> biased = cm.fit_embodied(economy.panel, **economy.arguments)
@@ -245,6 +337,19 @@ class EmbodiedResult(Result):
         """Fit again with geometric decay at each fraction of `rate`, an economic depreciation rate.
 
         Only (1 + gamma) / (1 - decay) is identified, so this shows the trade-off and cannot choose.
+
+        Args:
+            rate: As a fraction per period.
+            fractions: The shares of it that are taken for physical decay.
+
+        Returns:
+            A row for each fraction, with `decay`, `gamma`, their sum and the verdict.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.depreciation_sweep(0.12, [0, 0.5])["decay"].tolist()
+            [0.0, 0.06]
         """
         fits = {
             part: refitted(
@@ -276,6 +381,20 @@ class EmbodiedResult(Result):
 
         By default under the fit's own gamma, efficiency and real investment; give others to
         compare.
+
+        Args:
+            gamma: The growth of quality by vintage, as a fraction.
+            efficiency: A profile, such as `cm.Geometric(0.1)`.
+            investment: Real investment.
+
+        Returns:
+            The slope.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.stock_growth(0.1) > fit.stock_growth(0)
+            True
         """
         given, histories = self._fit.origin.call.arguments, self._fit.problem.histories
         if efficiency is not None or investment is not None:
@@ -300,7 +419,17 @@ class EmbodiedResult(Result):
         return trend(self._fit.problem.layout, logs)
 
     def decompose(self) -> pd.Series:
-        """Split trend technical change into embodied and disembodied, as fractions per period."""
+        """Split trend technical change into embodied and disembodied, as fractions per period.
+
+        Returns:
+            The figures of `cm.technical_change_split`.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.decompose().index.tolist()
+            ['embodied', 'disembodied', 'embodied_share']
+        """
         design, values = self._fit.problem.design, self._fit.estimate.values
         inputs = [
             (i, each.values)

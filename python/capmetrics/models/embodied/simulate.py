@@ -1,11 +1,13 @@
 """Plants that are born, invest in lumps and close, with better equipment each year."""
 
+from __future__ import annotations
+
 import copy
 
 import numpy as np
 
 from capmetrics._arguments import flag, fraction, number, whole
-from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
+from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_panel
 from capmetrics.measure.efficiency import Efficiency, Hyperbolic
 
 _ELASTICITIES = {"alpha": 0.12, "beta": 0.32, "theta": 0.53, "eta": 0.03}
@@ -49,6 +51,10 @@ def plants(
             larger plants are the more productive.
         seed: For the random numbers.
 
+    Returns:
+        The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_embodied`
+        reads it.
+
     Examples:
         >>> sorted(cm.simulate.plants(100, seed=1).truth)
         ['alpha', 'beta', 'eta', 'gamma', 'tau', 'theta']
@@ -88,7 +94,7 @@ def plants(
         name: 0.7 * size
         + 0.3 * plain
         + autoregression(rng, shape, 0.8, 0.4)
-        + response * (name != "structures")
+        + (0 if name == "structures" else response)
         for name in ("labor", "materials", "structures", "energy")
     }
     use = 1 / _TAU if flag("energy", energy) else 0

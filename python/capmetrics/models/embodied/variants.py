@@ -1,5 +1,7 @@
 """Variants of the embodied model: coefficients by group, average vintage, and cost shares with IV."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -58,7 +60,20 @@ class EmbodiedVariant(Result):
     _fit: VariantFit
 
     def test_constancy(self, parameter: str | None = None) -> HypothesisTest:
-        """Test that a coefficient is the same in every group. By default, all that vary."""
+        """Test that a coefficient is the same in every group. By default, all that vary.
+
+        Args:
+            parameter: Its name, such as "gamma".
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.gamma_by_year().test_constancy("gamma").null
+            'one gamma for all groups'
+        """
         varying = [each for each in self._fit.problem.coefficients if each.codes is not None]
         names = [each.name for each in varying]
         if parameter is not None or not names:
@@ -146,7 +161,7 @@ def _share_controls(design: Design, shares: Mapping[str, Floats]) -> list[Column
 def fit_variant(
     parent: Fit, main: EmbodiedProblem, sample: Sample, variant: Variant
 ) -> EmbodiedVariant:
-    """`main` is the parent's problem on `sample`. The parent's estimates are the start."""
+    """Fit a variant, from the parent's estimates. `main` is the parent's problem on `sample`."""
     design, estimates, coefficients = main.design, parent.params, parent.estimate.values
     inputs = {
         each.name: each.values for each in design.exogenous if each.name in (*INPUTS, "energy")

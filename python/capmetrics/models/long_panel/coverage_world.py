@@ -7,7 +7,7 @@ import numpy as np
 from capmetrics._arguments import Codes
 from capmetrics.data.store import unit_codes
 from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.demand_world import DemandWorld, log_levels, sigma_weights
+from capmetrics.models.demand.coverage_world import DemandWorld, log_levels, sigma_weights
 from capmetrics.models.long_panel.fitted import LongPanelFit
 
 

@@ -1,5 +1,7 @@
 """Estimating sigma from changes between interval averages."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,19 +11,20 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, as_list, fraction, refuse
+from capmetrics._choices import CovType
 from capmetrics._records import Column, Effect
 from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, label
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.dependence import Clusters, settle
+from capmetrics.estimate.dependence import Clusters, choose_covariance
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.fit import weights_remark
 from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
-from capmetrics.models.capital_demand import SLOW_ADJUSTMENT
+from capmetrics.models.demand.simulate import SLOW_ADJUSTMENT
 from capmetrics.models.long_panel.coverage_world import coverage_world
 from capmetrics.models.long_panel.fitted import LongPanelFit
 from capmetrics.models.long_panel.intervals import Averages, read_intervals
@@ -67,7 +70,7 @@ def fit_long_panel(
     fixed: Mapping[str, float] | None = None,
     weights: Variable | None = None,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Clusters | None = None,
     hac_lags: int | None = None,
 ) -> LongPanelResult:
@@ -93,6 +96,18 @@ def fit_long_panel(
             "cluster" or "jackknife".
         cluster: What to cluster units by, as in `fit_linear`.
         hac_lags: Does not apply to a cross-section.
+
+    Returns:
+        A `LinearResult` with `sigma`, `beta` and `eta`, which adds `test_cobb_douglas()`,
+        `hausman()`, `split()`, `measurement_error()` and `describe()`.
+
+    Raises:
+        DataError: If an argument breaks a rule, or names no column.
+        EstimationError: If too few units have data in every interval, or the changes are collinear.
+
+    References:
+        Chirinko, Fazzari and Meyer (2002), That Elusive Elasticity: A Long-Panel Approach to
+        Estimating the Price Sensitivity of Business Capital.
 
     Examples:
         >>> economy = cm.simulate.firms(sigma=0.4, adjustment=1, transitory=0, seed=1)
@@ -126,7 +141,7 @@ def fit_long_panel(
         for variable, name in zip((capital, output, user_cost), VARIABLES, strict=True)
     ]
     industries = None if industry is None else sample.read_groups(industry, "industry")[0]
-    dependence = settle(sample, cov_type, cluster, None, default="robust", linear=True)
+    dependence = choose_covariance(sample, cov_type, cluster, None, default="robust", linear=True)
     complete = (
         averages
         if industry is None and cluster is None

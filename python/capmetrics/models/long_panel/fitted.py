@@ -16,7 +16,7 @@ class UnitFit(LinearFit):
 
     @property
     def dependence(self) -> Dependence:
-        """Robust errors here are those clustered by unit, since each unit is one observation."""
+        """The errors' dependence. Each unit is one observation, so robust errors are clustered by unit."""
         if self.problem.dependence.kind != "robust":
             return self.problem.dependence
         return Dependence("cluster", cluster_names=(str(self.sample.store.unit),))

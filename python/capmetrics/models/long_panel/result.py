@@ -1,5 +1,7 @@
 """What follows from a long-panel fit."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -94,17 +96,48 @@ class LongPanelResult(_UnitResult):
         )
 
     def test_constant_returns(self) -> HypothesisTest:
-        """Test beta = 1, which is eta = 1."""
+        """Test beta = 1, which is eta = 1.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> economy = cm.simulate.firms(seed=1)
+            >>> fit = cm.fit_long_panel(economy.panel, **economy.arguments)
+            >>> fit.test_constant_returns().df
+            1
+        """
         return self.wald_test("beta = 1")
 
     def test_cobb_douglas(self) -> HypothesisTest:
-        """Test sigma = beta = 1, leaving out whichever is fixed at 1."""
+        """Test sigma = beta = 1, leaving out whichever is fixed at 1.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> economy = cm.simulate.firms(seed=1)
+            >>> fit = cm.fit_long_panel(economy.panel, **economy.arguments)
+            >>> fit.test_cobb_douglas().pval < 0.001
+            True
+        """
         return self.wald_test(
             *(f"{name} = 1" for name in ("sigma", "beta") if self._fit.fixed.get(name) != 1)
         )
 
     def hausman(self) -> HypothesisTest:
-        """Compare sigma by IV and by OLS on the same units, with classical errors."""
+        """Compare sigma by IV and by OLS on the same units, with classical errors.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`. It is undefined if IV's variance is the
+            smaller.
+
+        Examples:
+            >>> economy = cm.simulate.firms(seed=1)
+            >>> earlier = ["diff(log(user_cost))", "diff(log(output))"]
+            >>> cm.fit_long_panel(economy.panel, **economy.arguments, instruments=earlier).hausman().df
+            1
+        """
         self._need_instruments("hausman")
         if "sigma" in self._fit.fixed:
             refuse("fixed", "leave sigma free for a Hausman test", self._fit.fixed)
@@ -120,6 +153,10 @@ class LongPanelResult(_UnitResult):
     ) -> pd.Series:
         """Two bounds on what noise in the regressors can do to OLS.
 
+        Args:
+            true_sigma: The sigma that is supposed to be true.
+            output_noise_share: The share of the variance of dy that is supposed to be noise.
+
         Returns:
             `user_cost_noise_share`, the share of the variance of dc that must be noise for
             `true_sigma` to give this estimate: 1 - sigma / true_sigma. And `output_noise_bias`,
@@ -127,6 +164,12 @@ class LongPanelResult(_UnitResult):
             -beta b q, where q = share / (1 - R2), b and R2 come from regressing dy on dc, and the
             true beta is the estimate over 1 - q. The bias is 0 if beta or sigma is fixed. Both are
             NaN, with a warning, under 2SLS, and so is the bias if q is 1 or more.
+
+        Examples:
+            >>> economy = cm.simulate.firms(seed=1)
+            >>> fit = cm.fit_long_panel(economy.panel, **economy.arguments)
+            >>> fit.measurement_error().index.tolist()
+            ['user_cost_noise_share', 'output_noise_bias']
         """
         design, params = self._fit.problem, self.params
         share = fraction("output_noise_share", output_noise_share)
@@ -161,7 +204,17 @@ class LongPanelResult(_UnitResult):
         )
 
     def describe(self) -> pd.DataFrame:
-        """Mean, median and standard deviation over units: by interval, and of the percentage change."""
+        """Mean, median and standard deviation over units: by interval, and of the percentage change.
+
+        Returns:
+            A row each for capital, output and the user cost, in their own units.
+
+        Examples:
+            >>> economy = cm.simulate.firms(seed=1)
+            >>> fit = cm.fit_long_panel(economy.panel, **economy.arguments)
+            >>> fit.describe()["percent change"].columns.tolist()
+            ['mean', 'median', 'std']
+        """
         means = self._fit.means[:, self._fit.averages.units]
         blocks = {
             f"{first} to {last}": block
@@ -183,6 +236,18 @@ class LongPanelResult(_UnitResult):
         Every coefficient and instrument is interacted with the two halves, in one regression.
         `sigma_difference` and its p-value test whether the halves share one sigma. Units at the
         median are low.
+
+        Args:
+            variable: What to split by, such as a measure of size or of cash flow.
+
+        Returns:
+            A result with each half's coefficients, and `sigma_difference`.
+
+        Examples:
+            >>> economy = cm.simulate.firms(seed=1)
+            >>> fit = cm.fit_long_panel(economy.panel, **economy.arguments)
+            >>> "sigma_difference" in fit.split("output").params
+            True
         """
         if len(self._fit.averages.windows) < 3:
             refuse(

@@ -1,10 +1,12 @@
 """Firms whose capital follows output and the user cost."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from capmetrics._arguments import number
-from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
-from capmetrics.models.capital_demand import capital_demand
+from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.models.demand.simulate import capital_demand
 
 
 def firms(
@@ -19,9 +21,23 @@ def firms(
     noise: float = 0.05,
     seed: Seed = None,
 ) -> Economy:
-    """Firms for `fit_long_panel`, from 1974, whose desired log K is beta log Y - sigma log C.
+    """Firms for `fit_long_panel`, whose desired log K is beta log Y - sigma log C.
 
-    The other arguments are those of `industries`.
+    Args:
+        units: How many firms.
+        periods: How many years, from 1974.
+        sigma: The long-run elasticity of capital to its cost.
+        beta: The long-run elasticity of capital to output.
+        adjustment: The fraction of the gap to desired capital that is closed each year.
+        stages: With 2, plans and then capital each close that fraction, so the response is
+            hump-shaped.
+        transitory: The standard deviation of noise in the log user cost, which capital ignores.
+        noise: The typical yearly shock to log capital, which lasts.
+        seed: For the random numbers.
+
+    Returns:
+        The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_long_panel`
+        reads it.
 
     Examples:
         >>> cm.simulate.firms(seed=1).arguments["intervals"]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from capmetrics._arguments import Codes
 from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.demand_world import DemandWorld, log_levels, sigma_weights
+from capmetrics.models.demand.coverage_world import DemandWorld, log_levels, sigma_weights
 from capmetrics.models.lowpass.fitted import LowpassFit
 
 

@@ -1,18 +1,21 @@
 """Estimating sigma from filtered ratios and prices."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
+from capmetrics._choices import CovType
 from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import diff, exp, lag, log
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.estimate.dependence import Clusters, settle
+from capmetrics.estimate.dependence import Clusters, choose_covariance
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_checked
 from capmetrics.estimate.linear.fit import weights_remark
@@ -20,7 +23,7 @@ from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.filters import filtered, lowpass_weights
-from capmetrics.models.capital_demand import SLOW_ADJUSTMENT
+from capmetrics.models.demand.simulate import SLOW_ADJUSTMENT
 from capmetrics.models.lowpass.coverage_world import coverage_world
 from capmetrics.models.lowpass.fitted import LowpassFit
 from capmetrics.models.lowpass.plots import figures
@@ -81,13 +84,13 @@ def fit_lowpass(
     half_window: int = 3,
     in_logs: bool = False,
     time_effects: bool | None = None,
-    iv: str | None = None,
+    iv: Literal["two_sided", "one_sided"] | None = None,
     iv_lag: int = 2,
     by_unit: bool = False,
     periods: tuple[Any, Any] | None = None,
     weights: Variable | None = None,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Clusters | None = None,
     hac_lags: int | None = None,
 ) -> LowpassResult:
@@ -115,6 +118,17 @@ def fit_lowpass(
         cov_type: As in `fit_linear`. With `by_unit` the default pools autocorrelations over units.
         cluster: What to cluster by, as in `fit_linear`.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
+
+    Returns:
+        A `LinearResult` with `sigma`, which adds `grid()`, `split()` and `aggregate()`.
+
+    Raises:
+        DataError: If an argument breaks a rule, or names no column.
+        EstimationError: If no spell is longer than the filter's window, or the price does not vary.
+
+    References:
+        Chirinko and Mallick (2007), The Substitution Elasticity, Growth Theory, and the Low-Pass
+        Filter Panel Model.
 
     Examples:
         >>> economy = cm.simulate.industries(sigma=0.4, adjustment=1, transitory=0, seed=1)
@@ -165,7 +179,7 @@ def fit_lowpass(
             )
     row_weights = sample.read_weights(weights)
     remarks += weights_remark(weights)
-    dependence = settle(sample, cov_type, cluster, hac_lags, linear=True)
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
 
     fall = sample.take(inflation)
     slope = [

@@ -27,7 +27,7 @@ class LowpassFit(LinearFit):
     units: pd.Index | None  # those with a sigma of their own
 
     def _filtered_errors(self, sigma: Floats | float) -> FilteredErrors:
-        """Their persistence is that of the unfiltered residuals, where it is positive."""
+        """A model of the errors, with the persistence of the unfiltered residuals where that is positive."""
         scope, sample = Scope(self.sample.store), self.sample
         ratio, price = map(
             sample.take, scope.evaluate(*(diff(log(scope.data(each))) for each in self.levels))
@@ -41,7 +41,7 @@ class LowpassFit(LinearFit):
 
     @cached_property
     def _unit_degrees(self) -> dict[str, int]:
-        """A unit's sigma rests on its own residuals, and so has its own degrees of freedom."""
+        """The degrees of freedom of each unit's sigma, which rests on that unit's own residuals."""
         if self.units is None or self.dependence.kind != "pooled":
             return {}
         layout = self.problem.layout

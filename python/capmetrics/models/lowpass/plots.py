@@ -1,5 +1,7 @@
 """Plots of the filter and of sigma."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -19,7 +21,19 @@ from capmetrics.report.figures import Figure, interval_bars, labelled_axes, lite
 def gain(
     cutoffs: Sequence[float] = (4, 8, math.inf), half_window: int = 3, *, ax: Any = None
 ) -> Any:
-    """The low-pass filter's squared gain at each cutoff, which a dotted line marks."""
+    """The low-pass filter's squared gain at each cutoff, which a dotted line marks.
+
+    Args:
+        cutoffs: The shortest cycles that are kept, in periods.
+        half_window: How many periods the filter reaches to each side.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> ax = cm.plot.gain([4, 8])
+    """
     ax = labelled_axes(ax, "frequency (radians per period)", "squared gain")
     for cutoff in as_list("cutoffs", cutoffs):
         (line,) = ax.plot(
@@ -39,7 +53,20 @@ def _interval_ends(grid: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 
 def sigma_grid(grid: LowpassResult | pd.DataFrame, *, ax: Any = None) -> Any:
-    """Sigma with its recommended 95% interval, over cutoff and window, from a result or its `grid()`."""
+    """Sigma with its recommended 95% interval, over cutoff and window, from a result or its `grid()`.
+
+    Args:
+        grid: A result of `fit_lowpass`, or the table of its `grid()`.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.industries(seed=1)
+        >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+        >>> ax = cm.plot.sigma_grid(fit.grid([2, 8], [3]))
+    """
     table = grid.grid() if isinstance(grid, LowpassResult) else grid
     ax = labelled_axes(ax, "cutoff (periods)", "sigma")
     cutoffs, windows = (table.index.unique(level) for level in (0, 1))
@@ -61,7 +88,21 @@ def sigma_grid(grid: LowpassResult | pd.DataFrame, *, ax: Any = None) -> Any:
 
 
 def sigma_by_unit(result: LowpassResult, *, level: float = 0.95, ax: Any = None) -> Any:
-    """Each industry's sigma and interval, in order, from a fit with `by_unit=True`."""
+    """Each industry's sigma and interval, in order, from a fit with `by_unit=True`.
+
+    Args:
+        result: Of `fit_lowpass`.
+        level: The confidence level, as a fraction.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.industries(seed=1)
+        >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments, by_unit=True)
+        >>> ax = cm.plot.sigma_by_unit(fit)
+    """
     need_type("result", result, LowpassResult)
     units = fit_of(result).units
     if units is None:

@@ -1,5 +1,7 @@
 """What follows from a low-pass fit."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -29,7 +31,21 @@ class LowpassResult(LinearResult):
         cutoffs: Sequence[float] = (2, 4, 6, 8, 10, 20, math.inf),
         half_windows: Sequence[int] = (1, 3, 5),
     ) -> pd.DataFrame:
-        """Fit again at every cutoff and half-window, with each fit's verdict and recommended interval."""
+        """Fit again at every cutoff and half-window, with each fit's verdict and recommended interval.
+
+        Args:
+            cutoffs: The shortest cycles that are kept, in periods.
+            half_windows: How many periods the filter reaches to each side.
+
+        Returns:
+            A row for each pair, which `cm.plot.sigma_grid` draws.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> fit.grid([2, 8], [3]).index.tolist()
+            [(2, 3), (8, 3)]
+        """
         if self._fit.units is not None:
             refuse("by_unit", "be False for a grid", True)
         fits = {
@@ -46,10 +62,22 @@ class LowpassResult(LinearResult):
 
     def split(
         self, periods: Sequence[tuple[Any, Any]] | None = None
-    ) -> dict[tuple[Any, Any], "LowpassResult"]:
+    ) -> dict[tuple[Any, Any], LowpassResult]:
         """Fit each (first, last) on its own, filtering after the split. By default, the two halves.
 
         The halves are those of this fit's own `periods` and `where`, which no part goes beyond.
+
+        Args:
+            periods: Pairs (first, last).
+
+        Returns:
+            The result of each pair.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
+            >>> list(fit.split())
+            [(1959, 1977), (1978, 1996)]
         """
         store, own = self._fit.sample.store, self._fit.origin.call.arguments.get("periods")
         times = store.period_labels().tolist()
@@ -95,6 +123,15 @@ class LowpassResult(LinearResult):
             capital_share: A fraction, averaged over each unit's rows; or a dict by unit.
             demand_elasticity: The price elasticity of demand, as a positive number.
             level: Of the interval.
+
+        Returns:
+            Its `estimate`, `std_error`, `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments, by_unit=True)
+            >>> 0.2 < fit.aggregate(weights="capital", capital_share=0.3).estimate < 0.6
+            True
         """
         fit = self._fit
         if fit.units is None:

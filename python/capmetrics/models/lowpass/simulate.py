@@ -1,12 +1,14 @@
 """Industries whose ratio of capital to output follows the user cost."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
 
 from capmetrics._arguments import number, refuse
-from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
-from capmetrics.models.capital_demand import capital_demand
+from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.models.demand.simulate import capital_demand
 
 
 def industries(
@@ -32,6 +34,10 @@ def industries(
         transitory: The standard deviation of noise in the log user cost, which capital ignores.
         noise: The typical yearly shock to log capital, which lasts.
         seed: For the random numbers.
+
+    Returns:
+        The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_lowpass`
+        reads it.
 
     Examples:
         >>> len(cm.simulate.industries(seed=1).panel)

@@ -18,7 +18,7 @@ MAX_SLOPES = 1000
 
 @dataclass(frozen=True)
 class PooledSlopes(Design):
-    """Its last regressor stands for a column in each unit, which is never written out."""
+    """A regression with a slope for each unit on its last regressor, whose columns are never written out."""
 
     slopes: tuple[str, ...] = ()
 

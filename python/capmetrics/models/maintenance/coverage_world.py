@@ -22,7 +22,7 @@ _LEAST_COST = 0.1
 
 
 def _solvable(technology: Technology, rate: float) -> Technology:
-    """Profit is set to give the data's mean investment, or less if the firm's value would be infinite."""
+    """Set profit to give the data's mean investment, or less if the firm's value would be infinite."""
     for shortfall in (0, 0.005, 0.01, 0.02, 0.04, 0.08):
         with suppress(EstimationError):
             candidate = technology.investing_at(rate - shortfall)

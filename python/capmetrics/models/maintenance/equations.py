@@ -14,7 +14,7 @@ MEANINGS = {
 
 @dataclass(frozen=True)
 class Firm:
-    """The three rates are ratios to last period's capital."""
+    """A firm's data as expressions. The three rates are ratios to last period's capital."""
 
     investment: Expr
     maintenance: Expr

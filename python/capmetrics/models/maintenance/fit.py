@@ -1,13 +1,16 @@
 """Estimating the maintenance model."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from capmetrics._arguments import Floats, check_rates, choice, flag, fraction, positive, refuse
+from capmetrics._choices import CovType, GmmMethod
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
@@ -16,7 +19,7 @@ from capmetrics.data.algebra import lag
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
-from capmetrics.estimate.dependence import settle
+from capmetrics.estimate.dependence import choose_covariance
 from capmetrics.estimate.gmm.instruments import (
     Instruments,
     instruments_by_equation,
@@ -47,7 +50,10 @@ _PAPER_LAGS = range(1, 6)  # 2 to 6, counted from t + 1
 
 
 def _read(sample: Sample, variable: Variable, name: str) -> Floats:
-    """One firm's rate may well exceed 1, so a percentage is told by what most rows look like."""
+    """Read one of the model's rates, and check its units.
+
+    One firm's rate may well exceed 1, so a percentage is told by what most rows look like.
+    """
     numbers = known = sample.read(variable, name)
     lowest, highest = known.min(initial=np.inf), known.max(initial=-np.inf)
     if not -np.inf < lowest <= highest < np.inf:
@@ -124,7 +130,10 @@ def _instruments(scope: Scope, firm: Firm, given: Any, discount_varies: bool) ->
 
 
 def _default_bounds(firm: Firm, intensity: float) -> dict[str, tuple[float, float]]:
-    """Where the firm has an optimum. No firm obeys the published equations, so they keep both signs."""
+    """The region in which the firm has an optimum.
+
+    No firm obeys the published equations, so those keep both signs.
+    """
     limits = dict.fromkeys(firm.names, (-math.inf if firm.published else 0.0, math.inf))
     if "gamma" in limits:
         most = _MOST_CURVATURE / intensity if intensity else math.inf
@@ -188,16 +197,16 @@ def fit_maintenance(
     base_depreciation: float,
     utilization: Variable | None = None,
     instruments: Sequence[Variable] | Mapping[str, Sequence[Variable]] | str | None = None,
-    method: str = "cue",
-    depreciation: str = "exponential",
+    method: GmmMethod = "cue",
+    depreciation: Literal["exponential", "second_order", "constant"] = "exponential",
     utilization_chosen: bool = False,
-    equations: str = "derived",
+    equations: Literal["derived", "published"] = "derived",
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
     start: Mapping[str, float] | None = None,
     max_iterations: int = 200,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Grouping | None = None,
     hac_lags: int | None = None,
 ) -> MaintenanceResult:
@@ -232,6 +241,19 @@ def fit_maintenance(
         cov_type: As in `fit_gmm`; by default HAC.
         cluster: What to cluster by.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
+
+    Returns:
+        A `GmmResult` with `gamma`, `psi` and `xi`, which adds `depreciation()`,
+        `adjustment_costs()`, `capital()`, `sweep()` and `test_constant_depreciation()`.
+
+    Raises:
+        DataError: If an argument breaks a rule, or names no column.
+        EstimationError: If the rows are too few, or the instruments are collinear or cannot
+            identify a parameter.
+
+    References:
+        Angelopoulou and Kalyvitis, Estimating the Euler Equation for Aggregate Investment with
+        Endogenous Capital Depreciation.
 
     Examples:
         >>> economy = cm.simulate.maintenance(units=100, psi=4, seed=1)
@@ -273,7 +295,7 @@ def fit_maintenance(
     if not constant:
         positive("base_depreciation", base_depreciation)
     _warn_of_variants(firm)
-    dependence = settle(sample, cov_type, cluster, hac_lags, default="hac")
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags, default="hac")
     settings = Settings.checked(
         firm.names, method=method, fixed=fixed, bounds=bounds, max_iterations=max_iterations
     )

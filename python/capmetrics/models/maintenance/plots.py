@@ -1,5 +1,7 @@
 """The plot of estimated depreciation."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -19,7 +21,21 @@ _FARTHEST = 1e6  # stands for an unbounded gamma
 
 
 def depreciation(result: MaintenanceResult, *, level: float = 0.95, ax: Any = None) -> Any:
-    """The estimated depreciation rate with its recommended band. In a panel, its mean in each period."""
+    """The estimated depreciation rate with its recommended band. In a panel, its mean in each period.
+
+    Args:
+        result: Of `fit_maintenance`.
+        level: The confidence level, as a fraction.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.maintenance(100, seed=1)
+        >>> fit = cm.fit_maintenance(economy.panel, **economy.arguments)
+        >>> ax = cm.plot.depreciation(fit)
+    """
     need_type("result", result, MaintenanceResult)
     fit = fit_of(result)
     store, path = fit.sample.store, fit.path()

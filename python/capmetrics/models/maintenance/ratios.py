@@ -1,8 +1,11 @@
 """The model's three ratios, from levels."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from capmetrics._arguments import choice
+from capmetrics._choices import CapitalAt
 from capmetrics.data.algebra import lag
 from capmetrics.data.panel import Panel
 from capmetrics.data.variables import Variable
@@ -16,10 +19,10 @@ def maintenance_ratios(
     maintenance: Variable,
     profit: Variable,
     capital: Variable,
-    capital_at: str,
+    capital_at: CapitalAt,
     deflator: Variable,
 ) -> pd.DataFrame:
-    """`investment_rate`, `maintenance_rate` and `profit_rate`: each flow / deflator / K_{t-1}.
+    """Make the ratios that `fit_maintenance` takes: each flow / deflator / K_{t-1}.
 
     Args:
         panel: The data.
@@ -30,6 +33,9 @@ def maintenance_ratios(
         capital_at: Whether it is measured at the "start" or the "end" of the period.
         deflator: The price of capital goods, which is the model's unit for all three. 1 for real
             data.
+
+    Returns:
+        `investment_rate`, `maintenance_rate` and `profit_rate`, by the panel's rows.
 
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2], "k": [100, 110]}), time="year")

@@ -1,9 +1,11 @@
 """What follows from a fit of the maintenance model."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -26,12 +28,40 @@ class MaintenanceResult(GmmResult):
     _fit: MaintenanceFit
 
     def depreciation(self, level: float = 0.95) -> pd.DataFrame:
-        """The rate d0 exp(-gamma m/u) in every row that has the data, with a delta-method band."""
+        """The rate d0 exp(-gamma m/u) in every row that has the data, with a delta-method band.
+
+        Args:
+            level: The confidence level, as a fraction.
+
+        Returns:
+            By the panel's rows, `estimate`, `std_error`, `lower` and `upper`, as fractions per
+            period.
+
+        Examples:
+            >>> economy = cm.simulate.maintenance(100, seed=1)
+            >>> fit = cm.fit_maintenance(economy.panel, **economy.arguments)
+            >>> bool(fit.depreciation()["estimate"].max() < 0.1)
+            True
+        """
         return self._fit.sample.store.frame(self._fit.path().band(level))
 
     def depreciation_statistics(self, level: float = 0.95) -> pd.DataFrame:
-        """Over the sample: the rate's mean, its value at mean maintenance, its lowest and highest,
-        their range, and its change when maintenance rises one standard deviation above its mean.
+        """Describe the depreciation rate over the sample.
+
+        The figures are its mean, its value at mean maintenance, its lowest and highest, their range,
+        and its change when maintenance rises one standard deviation above its mean.
+
+        Args:
+            level: The confidence level, as a fraction.
+
+        Returns:
+            A row for each, with `estimate`, `std_error`, `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.maintenance(100, seed=1)
+            >>> fit = cm.fit_maintenance(economy.panel, **economy.arguments)
+            >>> fit.depreciation_statistics().index.tolist()
+            ['mean', 'at_mean_maintenance', 'lowest', 'highest', 'range', 'response']
         """
         x = self._fit.on_sample(self._fit.firm.intensity)
 
@@ -52,7 +82,20 @@ class MaintenanceResult(GmmResult):
         return pd.concat([mean, self._fit.quantities(terms, level)])
 
     def adjustment_costs(self, level: float = 0.95) -> pd.DataFrame:
-        """The cost per unit spent, at the mean rates: marginal (psi i, xi m) and average (half that)."""
+        """The cost per unit spent, at the mean rates: marginal (psi i, xi m) and average (half that).
+
+        Args:
+            level: The confidence level, as a fraction.
+
+        Returns:
+            A row for each cost, with `estimate`, `std_error`, `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.maintenance(100, seed=1)
+            >>> fit = cm.fit_maintenance(economy.panel, **economy.arguments)
+            >>> fit.adjustment_costs().index[:2].tolist()
+            ['marginal_investment', 'average_investment']
+        """
         terms = {}
         for name, symbol, rate in (
             ("investment", "psi", self._fit.firm.investment),
@@ -72,11 +115,25 @@ class MaintenanceResult(GmmResult):
         deflator: Variable,
         initial: Variable = "steady_state",
         constant_rate: float | None = None,
-        seed_growth: Variable = "own",
+        seed_growth: Literal["own", "common"] | Variable = "own",
     ) -> pd.DataFrame:
-        """The perpetual inventory under the estimated path (`endogenous`) and under a `constant` rate.
+        """Build the perpetual inventory under the estimated path of depreciation, and under one rate.
 
-        That rate is by default the path's mean. The other arguments are `perpetual_inventory`'s.
+        Args:
+            investment: In current prices.
+            deflator: A price index, or 1 for real data.
+            initial: As in `cm.perpetual_inventory`.
+            constant_rate: A fraction per period. By default, the mean of the estimated path.
+            seed_growth: As in `cm.perpetual_inventory`.
+
+        Returns:
+            The real end-of-period stocks `endogenous` and `constant`, by the panel's rows.
+
+        Examples:
+            >>> economy = cm.simulate.maintenance(100, seed=1)
+            >>> fit = cm.fit_maintenance(economy.panel, **economy.arguments)
+            >>> fit.capital("investment", deflator=1).columns.tolist()
+            ['endogenous', 'constant']
         """
         store, path = self._fit.sample.store, self._fit.path().values
         constant = (
@@ -100,7 +157,20 @@ class MaintenanceResult(GmmResult):
         )
 
     def sweep(self, base_depreciations: Sequence[float] = (0.1, 0.15, 0.2)) -> pd.DataFrame:
-        """Fit again at each base depreciation, which the data can hardly tell from gamma."""
+        """Fit again at each base depreciation, which the data can hardly tell from gamma.
+
+        Args:
+            base_depreciations: Values of d0, as fractions per period.
+
+        Returns:
+            A row for each, with the estimates, the mean depreciation and the verdict.
+
+        Examples:
+            >>> economy = cm.simulate.maintenance(100, seed=1)
+            >>> fit = cm.fit_maintenance(economy.panel, **economy.arguments)
+            >>> fit.sweep([0.1, 0.15]).index.tolist()
+            [0.1, 0.15]
+        """
         bases = as_list("base_depreciations", base_depreciations)
         fits = {base: refitted(self._fit, base_depreciation=base) for base in bases}
 
@@ -116,7 +186,17 @@ class MaintenanceResult(GmmResult):
         return tabulate(fits, describe, "base_depreciation")
 
     def test_constant_depreciation(self) -> HypothesisTest:
-        """Test gamma = 0 by the S statistic of the investment equation, the only one defined there."""
+        """Test gamma = 0 by the S statistic of the investment equation, the only one defined there.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> economy = cm.simulate.maintenance(100, seed=1)
+            >>> fit = cm.fit_maintenance(economy.panel, **economy.arguments)
+            >>> fit.test_constant_depreciation().null
+            'gamma = 0'
+        """
         if self._fit.firm.form == "constant":
             raise DataError(
                 "test_constant_depreciation needs a fit in which depreciation is not constant"

@@ -1,5 +1,7 @@
 """Firms that choose investment and maintenance, solved by policy iteration on their value."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -7,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import Floats, flag, fraction, number, positive
+from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.models.maintenance.markov import Chain, Process
 
 _STATES = (9, 7, 5)  # of profit, the discount factor and utilisation
@@ -66,7 +68,7 @@ class Technology:
                 y = m / g
         raise EstimationError(_NO_OPTIMUM)
 
-    def investing_at(self, rate: float) -> "Technology":
+    def investing_at(self, rate: float) -> Technology:
         """The same, with the mean profit at which i/g is `rate` in a steady state."""
         worth, zero = np.array([1 + self.psi * (rate - rate**2 / 2)]), np.zeros(1)
         i, m, g = self.choose(worth, np.array([self.utilization.mean]), zero, zero)
@@ -154,6 +156,10 @@ def maintenance(
         utilization: Whether utilisation varies, outside the firm's control.
         shocks: The standard deviation of the shocks to the two adjustment costs.
         seed: For the random numbers.
+
+    Returns:
+        The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_maintenance`
+        reads it.
 
     Examples:
         >>> cm.simulate.maintenance(seed=1).truth

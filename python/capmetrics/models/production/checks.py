@@ -75,7 +75,10 @@ def refuse_dummies(levels: Mapping[str, Floats]) -> None:
 
 
 def warn_of_wild_rows(logs: Floats, sample: Sample, what: str) -> None:
-    """`logs` is on the sample. One row in the wrong units can move an elasticity by a tenth."""
+    """Warn of rows that lie far from the others.
+
+    `logs` is on the sample. One row in the wrong units can move an elasticity by a tenth.
+    """
     if np.ptp(logs) <= _WILD:
         return
     gaps = logs - np.median(logs)
@@ -106,7 +109,9 @@ def _spread(levels: Floats) -> float:
 
 
 def warn_of_logs(levels: Mapping[str, Floats], proxy: str | None) -> None:
-    """Logs are small and close together, and may be negative. `levels` has the output first.
+    """Warn if the levels look like logs already.
+
+    Logs are small and close together, and may be negative. `levels` has the output first.
 
     Investment, which may be the proxy, is sometimes negative in earnest.
     """

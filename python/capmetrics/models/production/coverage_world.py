@@ -53,7 +53,10 @@ class _ProductionWorld(CoverageWorld):
 
 
 class _ProxyWorld(_ProductionWorld):
-    """Free inputs follow the new productivity as they did the old. The proxy is a linear function of it."""
+    """The coverage world of the methods with a proxy.
+
+    Free inputs follow the new productivity as they did the old. The proxy is a linear function of it.
+    """
 
     def __init__(self, fit: ProducerFit, groupings: Mapping[str, Codes]) -> None:
         super().__init__(fit, groupings)
@@ -84,7 +87,10 @@ class _ProxyWorld(_ProductionWorld):
 
 
 class _ShareWorld(_ProductionWorld):
-    """Every input is the user's own, so the true mean elasticities are the estimates."""
+    """The coverage world of "gnr".
+
+    Every input is the user's own, so the true mean elasticities are the estimates.
+    """
 
     def __init__(self, fit: ProducerFit, groupings: Mapping[str, Codes]) -> None:
         super().__init__(fit, groupings)

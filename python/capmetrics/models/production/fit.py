@@ -1,18 +1,22 @@
 """Estimating a production function, and every solution of its equations."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import as_list, choice, flag, refuse, whole
+from capmetrics._choices import CovType, ProductionMethod
 from capmetrics._records import Column
 from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Variable, label
-from capmetrics.estimate.dependence import Clusters, lies_within, settle
+from capmetrics.estimate.dependence import Clusters, choose_covariance, lies_within
 from capmetrics.estimate.linear.diagnosis import weakest_first_stage
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
@@ -61,21 +65,21 @@ def fit_production(
     *,
     output: Variable,
     state: Inputs,
-    method: str,
+    method: ProductionMethod,
     free: Inputs = (),
     proxy: Variable | None = None,
     flexible: Variable | None = None,
     share: Variable | None = None,
     degree: int = 2,
     law_degree: int = 3,
-    form: str = "polynomial",
+    form: Literal["polynomial", "cobb_douglas"] = "polynomial",
     time_effects: bool = False,
     controls: Sequence[Variable] = (),
     effects: Sequence[Grouping] = (),
     exit: bool | Variable = False,
     instruments: Mapping[str, Variable] | None = None,
     where: Variable | None = None,
-    cov_type: str | None = None,
+    cov_type: CovType | None = None,
     cluster: Clusters | None = None,
     hac_lags: int | None = None,
 ) -> ProductionResult:
@@ -121,6 +125,11 @@ def fit_production(
     Raises:
         DataError: An argument breaks a rule.
         EstimationError: The rows are too few, or some inputs are collinear.
+
+    References:
+        Olley and Pakes (1996), Econometrica 64; Levinsohn and Petrin (2003), Review of Economic
+        Studies 70; Ackerberg, Caves and Frazer (2015), Econometrica 83; Gandhi, Navarro and Rivers
+        (2020), Journal of Political Economy 128.
 
     Examples:
         >>> economy = cm.simulate.producers(seed=1)
@@ -169,7 +178,7 @@ def fit_production(
     survives = read_survival(sample, exit) if has_exit else None
     state_names = [name for name, _ in states]
     excluded = [] if instruments is None else read_instruments(sample, instruments, state_names)
-    dependence = settle(sample, cov_type, cluster, hac_lags).on(sample.rows)
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags).on(sample.rows)
     outcome, *logs = _core.gather_logs([*levels, *shares], sample.rows)
     *others, last = (Column(name, own) for name, own in zip(names, logs, strict=False))
     checks.refuse_repeated_input(last, others, method)

@@ -35,7 +35,7 @@ class ProducerFit(Fit):
 
     @property
     def scale(self) -> Expr:
-        """Returns to scale."""
+        """The sum of the elasticities."""
         return total(self.parameters.expressions.values())
 
     @property
@@ -76,7 +76,10 @@ class ProducerFit(Fit):
             )
 
     def _shared_growth(self) -> Iterator[Doubt]:
-        """Without period effects, growth that all plants share passes for that of their inputs."""
+        """Doubt a fit whose elasticities move when period effects are added.
+
+        Without period effects, growth that all plants share passes for that of their inputs.
+        """
         if self.problem.time_effects or self.failures:
             return
         try:

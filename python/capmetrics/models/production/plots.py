@@ -1,5 +1,7 @@
 """The plots of a production function's roots, and of productivity."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -14,7 +16,20 @@ _SHOWN = (-1.0, 2.0)  # roots far beyond this would squeeze the others into a po
 
 
 def roots(result: ProductionResult, *, ax: Any = None) -> Any:
-    """Each input's elasticity in every root, under that root's number, beside that of OLS."""
+    """Each input's elasticity in every root, under that root's number, beside that of OLS.
+
+    Args:
+        result: Of `fit_production`.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.producers(seed=1)
+        >>> fit = cm.fit_production(economy.panel, **economy.arguments)
+        >>> ax = cm.plot.roots(fit)
+    """
     need_type("result", result, ProductionResult)
     table, names = result.roots, list(result.params.index)
     ax = labelled_axes(ax, "", "elasticity")
@@ -47,7 +62,20 @@ def roots(result: ProductionResult, *, ax: Any = None) -> Any:
 
 
 def productivity(result: ProductionResult, *, ax: Any = None) -> Any:
-    """The distribution of log productivity around its median, without its outermost half percent."""
+    """The distribution of log productivity around its median, without its outermost half percent.
+
+    Args:
+        result: Of `fit_production`.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.producers(seed=1)
+        >>> fit = cm.fit_production(economy.panel, **economy.arguments)
+        >>> ax = cm.plot.productivity(fit)
+    """
     need_type("result", result, ProductionResult)
     values = result.productivity().dropna()
     values -= values.median()

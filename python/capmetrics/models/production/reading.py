@@ -70,7 +70,7 @@ def share_leaving(sample: Sample) -> float:
 
 
 def read_survival(sample: Sample, exit: Any) -> Floats:
-    """In every row: 1 if its unit lives on, 0 if it then closes, and NaN in the last period."""
+    """Each row's survival: 1 if its unit lives on, 0 if it then closes, and NaN in the last period."""
     layout = sample.store.layout
     can_tell = layout.periods < _last_period(sample)
     if isinstance(exit, bool | np.bool_):

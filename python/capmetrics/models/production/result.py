@@ -1,5 +1,7 @@
 """What follows from a production function."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 
@@ -50,6 +52,9 @@ class ProductionResult(Result):
         It holds the noise too: subtract `residuals` to take that out. Its level depends on the
         units of measurement, so compare plants or periods.
 
+        Returns:
+            A value for each row, in logs.
+
         Examples:
             >>> economy = cm.simulate.producers(seed=1)
             >>> fit = cm.fit_production(economy.panel, **economy.arguments)
@@ -63,6 +68,15 @@ class ProductionResult(Result):
         """The derivative of log output in the log of each input, by the caller's rows.
 
         They differ between rows only under "gnr" with a polynomial, where `params` holds their means.
+
+        Returns:
+            A column for each input.
+
+        Examples:
+            >>> economy = cm.simulate.producers(seed=1)
+            >>> fit = cm.fit_production(economy.panel, **economy.arguments)
+            >>> fit.elasticities().columns.tolist()
+            ['labor', 'capital']
         """
         varying = self._fit.found.elasticities
         columns = varying.T if varying.size else self._fit.estimate.values
@@ -74,10 +88,33 @@ class ProductionResult(Result):
         )
 
     def returns_to_scale(self, level: float = 0.95) -> Quantity:
-        """The sum of the elasticities, with its error and interval."""
+        """The sum of the elasticities, with its error and interval.
+
+        Args:
+            level: The confidence level, as a fraction.
+
+        Returns:
+            Its `estimate`, `std_error`, `lower` and `upper`.
+
+        Examples:
+            >>> economy = cm.simulate.producers(seed=1)
+            >>> fit = cm.fit_production(economy.panel, **economy.arguments)
+            >>> round(fit.returns_to_scale().estimate, 1)
+            0.9
+        """
         return self._fit.recommended_quantity("returns to scale", self._fit.scale, level)
 
     def test_constant_returns(self) -> HypothesisTest:
-        """The Wald test that the elasticities sum to 1."""
+        """The Wald test that the elasticities sum to 1.
+
+        Returns:
+            The test, with its `stat`, `df` and `pval`.
+
+        Examples:
+            >>> economy = cm.simulate.producers(seed=1)
+            >>> fit = cm.fit_production(economy.panel, **economy.arguments)
+            >>> fit.test_constant_returns().pval < 0.05
+            True
+        """
         excess = self._fit.scale - 1
         return wald("constant returns to scale", *self._fit.delta([excess]), self.df)

@@ -1,9 +1,12 @@
 """Plants that know their productivity when they hire, buy and invest."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from capmetrics._arguments import Floats, Mask, choice, fraction, refuse
-from capmetrics.estimate.coverage.economy import Economy, Seed, autoregression, shape_of, to_panel
+from capmetrics._choices import ProductionMethod
+from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_panel
 
 _BURN_IN = 20
 _PRODUCTIVITY_SD, _WAGE_SD, _WAGE_PERSISTENCE = 0.3, 0.15, 0.3
@@ -23,7 +26,7 @@ def producers(
     units: int = 1000,
     periods: int = 10,
     *,
-    method: str = "acf",
+    method: ProductionMethod = "acf",
     labor: float = 0.6,
     capital: float = 0.3,
     materials: float = 0.5,
@@ -120,7 +123,7 @@ def producers(
     present = _survivors(omega[:, _BURN_IN:], size, fraction("exit", exit, high=0.4))
     exporters = {}
     if fraction("premium", premium, low=-1):
-        exporters["exporter"] = 1.0 * (size[:, :1] + rng.normal(size=(units, 1)) > 0.5)
+        exporters["exporter"] = np.where(size[:, :1] + rng.normal(size=(units, 1)) > 0.5, 1.0, 0.0)
         logs["output"] += premium * exporters["exporter"]
     errors = {"materials": proxy_noise, "investment": proxy_noise, "capital": capital_noise}
     for name, spread in errors.items():

@@ -1,5 +1,7 @@
 """What a change in user costs does to capital."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

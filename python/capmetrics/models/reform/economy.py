@@ -48,7 +48,10 @@ class Demand:
             return self._means(np.expm1(-sigma * self.log_change), self.capital)
 
     def log_wage(self, sigma: float) -> float:
-        """With no steady state, it is inf where growth never ends, and -inf where decline does not."""
+        """The change in the log wage.
+
+        With no steady state, it is inf where growth never ends, and -inf where decline does not.
+        """
         assert self.capital_share is not None
         odds, power = self.capital_share / (1 - self.capital_share), 1 - sigma
         if power == 0:

@@ -1,5 +1,7 @@
 """The plot of a reform."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from capmetrics._arguments import flag, need_type

@@ -1,5 +1,7 @@
 """The effects of a reform, as a table, a summary and a report."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -171,7 +173,17 @@ class TaxReform:
         )
 
     def summary(self) -> str:
-        """The findings, the table, the verdict and the assumptions, as text."""
+        """The findings, the table, the verdict and the assumptions, as text.
+
+        Returns:
+            A string, which a notebook shows as a table.
+
+        Examples:
+            >>> assets = cm.Panel(pd.DataFrame({"k": [1.0]}))
+            >>> reform = cm.tax_reform(assets, before=0.2, after=0.18, capital="k", sigma=0.4)
+            >>> reform.summary().splitlines()[0]
+            'The effect of a tax reform on capital'
+        """
         return self._briefing().shown()
 
     def report(self, path: PathLike) -> None:

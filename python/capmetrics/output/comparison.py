@@ -1,8 +1,10 @@
 """Several results side by side."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from capmetrics._arguments import PathLike, as_list, flag, refuse, whole
 from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
@@ -53,7 +55,7 @@ def compare(
     results: Sequence[Result] | Mapping[Any, Result],
     path: PathLike | None = None,
     *,
-    format: str | None = None,
+    format: Literal["text", "markdown", "latex", "html", "excel"] | None = None,
     parameters: Sequence[str] | None = None,
     digits: int = 3,
     stars: bool = False,

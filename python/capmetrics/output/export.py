@@ -1,5 +1,7 @@
 """Writing data and estimates back to the formats that they came from."""
 
+from __future__ import annotations
+
 from typing import Protocol, runtime_checkable
 
 import pandas as pd

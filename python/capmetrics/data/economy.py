@@ -1,5 +1,7 @@
 """What the simulators return, and the processes that they share."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -45,7 +47,7 @@ def autoregression(
 def to_panel(
     columns: Mapping[str, Any], unit: str, first_year: int, present: Mask | None = None
 ) -> Panel:
-    """From arrays with a row for each unit and a column for each year."""
+    """Make a panel from arrays that have a row for each unit and a column for each year."""
     shape = np.broadcast_shapes(*(np.shape(each) for each in columns.values()))
     ids, years = np.indices(shape)
     keep = np.ones(shape, bool) if present is None else present

@@ -1,10 +1,12 @@
 """Company accounts, kept at historical cost, with acquisitions and divestitures."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from capmetrics._arguments import fraction, number
-from capmetrics.estimate.coverage.economy import Economy, Seed, shape_of, to_panel
-from capmetrics.models.capital_demand import capital_demand
+from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
+from capmetrics.models.demand.simulate import capital_demand
 
 _DEPRECIATION = 0.15
 _BOOK_DEPRECIATION = 0.13  # of net plant
@@ -33,6 +35,10 @@ def firm_accounts(
         acquisitions: The chance of one, for each firm and year.
         divestitures: The chance of one.
         seed: For the random numbers.
+
+    Returns:
+        The `panel`, the `truth` of each parameter, and the `arguments` with which
+        `replacement_value` reads it.
 
     Examples:
         >>> economy = cm.simulate.firm_accounts(50, divestitures=0, seed=1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from capmetrics._arguments import Floats, fraction, positive, whole
-from capmetrics.estimate.coverage.economy import autoregression
+from capmetrics.data.economy import autoregression
 
 _BURN_IN = 20
 SLOW_ADJUSTMENT = (
