@@ -197,6 +197,6 @@ if __name__ == "__main__":
         _one_call(*sys.argv[1:])
     else:
         by_rows()
-        files_and_production()
+        files_and_fits()
         importing()
         cluster()

@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import tomllib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -121,11 +122,15 @@ def install_package(target: str, folder: Path, site: Path, *options: str) -> Non
 def windows() -> None:
     """Under Wine, with the oldest NumPy that we allow, whose default integer has 32 bits there."""
     need_debian("wine", "wine64")
-    work = WORK / "windows"
     python = conda_environment("windows", "win-64", f"python={OLDEST_PYTHON}")
-    os.environ.update(WINEPREFIX=str(work / "wine"), WINEDEBUG="-all")
-    os.environ["WINEPATH"] = str(python / "Library/bin")
-    run("wine", "wineboot", "--init")
+    # Wine's folder links to the whole disk, which a build of the sdist would follow from the checkout.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as drives:
+        os.environ.update(WINEPREFIX=drives, WINEDEBUG="-all", WINEPATH=str(python / "Library/bin"))
+        run("wine", "wineboot", "--init")
+        test_under_wine(WORK / "windows", python)
+
+
+def test_under_wine(work: Path, python: Path) -> None:
     run_cpp_tests(WINDOWS, work / "cpp", ["wine"])
 
     site = python / "Lib/site-packages"

@@ -18,7 +18,7 @@ def polynomial(columns, degree):
 
 
 def ols(x, y):
-    return np.linalg.lstsq(x, y)[0]
+    return np.linalg.lstsq(x, y, rcond=None)[0]
 
 
 def jacobian(function, at, step=1e-5):

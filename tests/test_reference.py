@@ -24,7 +24,15 @@ def public_names(path="cm", module=cm):
 
 
 NAMES = dict(public_names())
-BUILT_BY_USERS = (cm.Panel, *cm.Efficiency.__subclasses__())
+BUILT_BY_USERS = (
+    cm.Panel,
+    cm.Geometric,
+    cm.StraightLine,
+    cm.OneHossShay,
+    cm.Hyperbolic,
+    cm.EfficiencyTable,
+    cm.Mixture,
+)
 CALLS = {
     path: each
     for path, each in NAMES.items()

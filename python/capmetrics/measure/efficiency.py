@@ -218,12 +218,14 @@ class Hyperbolic(Efficiency):
         return _core.hyperbolic_profile(self.life, self.shape, self.spread, *self.limits)
 
 
-# Under this name editors do not take it for a dataclass, and so show the class's own __init__.
-_frozen_with_own_init = dataclass(frozen=True, init=False)
+# The fields stand in a base class, because editors would show them in place of the arguments of __init__.
+@dataclass(frozen=True, init=False, repr=False)
+class _TableFields(Efficiency):
+    _entries: tuple[tuple[Any, Any], ...]
+    _by: tuple[str, ...]
 
 
-@_frozen_with_own_init
-class EfficiencyTable(Efficiency):
+class EfficiencyTable(_TableFields):
     """A profile from your own figures: D at ages 0, 1, 2 and so on, and 0 after the last.
 
     Args:
@@ -237,9 +239,6 @@ class EfficiencyTable(Efficiency):
         [0.9, 0.0]
         >>> by_industry = cm.EfficiencyTable({"food": [1, 0.9], "oil": cm.Geometric(0.1)}, by="industry")
     """
-
-    _entries: tuple[tuple[Any, Any], ...]
-    _by: tuple[str, ...]
 
     def __init__(self, table: Any, by: str | Sequence[str] | None = None) -> None:
         keys = tuple(as_list("by", by))
@@ -305,8 +304,12 @@ def _checked(figures: Any) -> Efficiency | tuple[float, ...]:
     return tuple(table.tolist())
 
 
-@_frozen_with_own_init
-class Mixture(Efficiency):
+@dataclass(frozen=True, init=False)
+class _MixtureFields(Efficiency):
+    parts: tuple[tuple[Efficiency, float], ...]
+
+
+class Mixture(_MixtureFields):
     """D = the sum of share * profile, over assets whose shares of investment sum to 1.
 
     Args:
@@ -316,8 +319,6 @@ class Mixture(Efficiency):
         >>> cm.Mixture({cm.OneHossShay(3): 0.5, cm.Geometric(0.5): 0.5})([1]).tolist()
         [0.75]
     """
-
-    parts: tuple[tuple[Efficiency, float], ...]
 
     def __init__(
         self, parts: Mapping[Efficiency, float] | Sequence[tuple[Efficiency, float]]
