@@ -20,6 +20,7 @@ class Job:
     peers: dict[str, Callable] = field(default_factory=dict)
     memory_floor: Callable | None = None
     rtol: float = 1e-9
+    is_slow: bool = False  # a side takes seconds, so each turn is a single call
 
 
 def lazy(name):

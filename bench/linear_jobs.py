@@ -40,6 +40,7 @@ def fit_linear(*more_effects: str, rows: int = 1_000_000) -> Job:
         lambda result: [*result.params, *result.std_errors],
         {"fixest": partial(fixest.Fixest(frame).fit, formula)} if fixest.is_installed() else {},
         rtol=1e-5,  # fixest stops absorbing at 1e-6
+        is_slow="owner" in effects,
     )
 
 
@@ -59,4 +60,5 @@ def fit_by(rows: int = 1_000_000) -> Job:
         lambda fits: fits.tidy()[["estimate", "std_error"]],
         {"pyfixest's split": partial(_pyfixest_by_sector, frame)},
         rtol=1e-6,
+        is_slow=True,
     )

@@ -39,8 +39,10 @@ def process_under(setting):
 def one_turn(name):
     """The seconds of each call."""
     call, times = job(name).ours, []
-    call()
-    while len(times) < LEAST_CALLS or sum(times) < LEAST_SECONDS:
+    least_calls = 1 if job(name).is_slow else LEAST_CALLS
+    if least_calls > 1:
+        call()
+    while len(times) < least_calls or sum(times) < LEAST_SECONDS:
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)

@@ -10,7 +10,7 @@ from settings import SETTINGS, job, one_turn, process_under
 
 JOBS = all_jobs(os.environ.get("CAPMETRICS_DATA"))
 # The sides take turns, so that a slow spell of the machine falls on all of them.
-TURNS = 5
+TURNS, SLOW_TURNS = 5, 3
 pytestmark = pytest.mark.filterwarnings("ignore::capmetrics.CapmetricsWarning")
 
 
@@ -25,11 +25,13 @@ def processes():
 @pytest.mark.parametrize("name", JOBS)
 def test_job(benchmark, processes, name, turn, side):
     benchmark.group = name
+    found = job(name)
+    if found.is_slow and turn >= (1 if side in SETTINGS else SLOW_TURNS):
+        pytest.skip("a slow job takes fewer turns")
     if side in SETTINGS:
         seconds = benchmark.pedantic(lambda: processes[side].submit(one_turn, name).result())
         benchmark.extra_info.update(side=side, seconds=seconds)
         return
-    found = job(name)
     sides = {
         "ours": (side, found.ours),
         **dict(zip(["first peer", "second peer"], found.peers.items(), strict=False)),
@@ -39,9 +41,12 @@ def test_job(benchmark, processes, name, turn, side):
     if side not in sides:
         pytest.skip("this job has no such side")
     label, call = sides[side]
-    call()  # compiles what is jitted
     benchmark.extra_info["side"] = label
-    answer = benchmark(call)
+    if found.is_slow:
+        answer = benchmark.pedantic(call)
+    else:
+        call()  # compiles what is jitted
+        answer = benchmark(call)
     if label in found.peers and turn == 0:
         ours = np.asarray(found.answer(found.ours()), float)
         known = ~np.isnan(ours)  # np.convolve and a sort do not know where a unit ends

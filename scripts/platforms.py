@@ -27,6 +27,7 @@ ZIG = str(PACKAGES / "ziglang/zig")
 TOOLCHAIN = ROOT / "cmake/zig.cmake"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 OLDEST_PYTHON = PROJECT["requires-python"].removeprefix(">=")
+NEWEST_WITH_PEERS = "3.14"  # the newest Python for which pyfixest has wheels
 WINDOWS, ARM64, MACOS = "x86_64-windows-gnu", "aarch64-linux-gnu.2.28", "aarch64-macos.11.0"
 JOBS = str(os.cpu_count() or 1)
 OWN_TESTS = [
@@ -256,25 +257,31 @@ def lowest() -> None:
     run(python, "-m", "pytest", "-q", "-n", JOBS, "--tb=short")
 
 
-def newest() -> None:
-    """The whole suite on conda-forge's newest Python, built from the sdist against Eigen 5."""
-    prefix = conda_environment("newest", "linux-64", "python", "eigen>=5")
-    python = prefix / "bin/python"
-    run(
-        "uv",
-        "build",
-        "--quiet",
-        "--system-certs",
-        "--sdist",
-        "--clear",
-        "--out-dir",
-        WORK / "newest/dist",
-    )
-    (sdist,) = (WORK / "newest/dist").glob("*.tar.gz")
+def test_sdist(name: str, version: str, extra: str, *tests: str) -> None:
+    prefix = conda_environment(name, "linux-64", version, "eigen>=5")
+    python, dist = prefix / "bin/python", WORK / name / "dist"
+    run("uv", "build", "--quiet", "--system-certs", "--sdist", "--clear", "--out-dir", dist)
+    (sdist,) = dist.glob("*.tar.gz")
     defines = ["CAPMETRICS_ISA=native", f"Eigen3_DIR={prefix / 'share/eigen3/cmake'}"]
     settings = [f"--config-settings-package=capmetrics:cmake.define.{each}" for each in defines]
-    pip_install("--python", python, *settings, f"capmetrics[test] @ {sdist.as_uri()}")
-    run(python, "-m", "pytest", "-q", "-n", JOBS, "--tb=short")
+    package = f"capmetrics[{extra}] @ {sdist.as_uri()}"
+    pip_install("--python", python, "--only-binary", "numba", *settings, "pytest-xdist", package)
+    run(python, "--version")
+    run(python, "-m", "pytest", "-q", "-n", JOBS, "--tb=short", *tests)
+
+
+def newest() -> None:
+    """From the sdist, against Eigen 5. On the very newest Python, only the tests that need no peer."""
+    test_sdist("newest", f"python={NEWEST_WITH_PEERS}", "test")
+    test_sdist(
+        "very-newest",
+        "python",
+        "all",
+        *OWN_TESTS,
+        *FILE_TESTS,
+        "tests/test_cli.py",
+        "tests/test_runtime.py",
+    )
 
 
 def wheel() -> None:
