@@ -73,4 +73,5 @@ plugins:
             show_root_full_path: false
             merge_init_into_class: true
             filters: public
+            docstring_options: {returns_multiple_items: false}
             heading_level: 3

@@ -199,7 +199,5 @@ def large_production() -> Job:
 def production_draws(method: str, rows: int = 100_000, draws: int = 199) -> Job:
     """No peer has this bootstrap. docs/speed.md compares it with the last release."""
     economy = cm.simulate.producers(rows // 10, method=method, seed=0)
-    return Job(
-        lambda: str(cm.fit_production(economy.panel, **economy.arguments).bootstrap(draws)),
-        is_slow=True,
-    )
+    fit = partial(cm.fit_production, economy.panel, **economy.arguments)
+    return Job(lambda: str(fit().bootstrap(draws)), is_slow=True)

@@ -161,3 +161,8 @@ def test_averages_below_the_quarters_are_noted(data):
     assert (len(tfp), str(tfp["date"].iloc[-1])) == (316, "2025Q4")
     close(tfp["dY"].iloc[1], 1.5024175493742575)
     assert "averages" in tfp.notes[-1]
+
+
+def test_a_row_of_units_may_hold_only_dashes(read):
+    data = read("firm,year,x,y\n,,-,-\na,2001,1,2\n", unit="firm", time="year")
+    assert (len(data), len(data.notes)) == (1, 1)

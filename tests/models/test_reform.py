@@ -184,7 +184,6 @@ def test_the_interval_covers_the_true_change():
         fit = cm.fit_long_panel(economy.panel, **economy.arguments)
         lower, upper = reform(sigma=fit, capital_share=0.3).table.loc["total", ["lower", "upper"]]
         covered.append(lower <= truth <= upper)
-    print(np.mean(covered))
     assert 0.92 <= np.mean(covered) <= 0.98
 
 

@@ -89,8 +89,8 @@ Pairs::Pairs(const Panel& panel, const Production& model, const FirstStage& firs
   check_second_stage_rows(count,
                           shifters.size() + fixed_powers + std::ssize(moving) + now.cols() - 1);
   if (survival != nullptr) {
-    std::vector<double> lagged;
-    for (const Row row : rows) lagged.push_back(survival->probability(row - 1));
+    std::vector<double> lagged(count);
+    for (Index pair = 0; pair < count; ++pair) lagged[pair] = survival->probability(rows[pair] - 1);
     const Standardized standard({{"the probability of survival", lagged}}, count);
     std::copy_n(standard.values.data(), count, &before(0, now.cols()));
     probability_scale = 1 / standard.spreads[0];

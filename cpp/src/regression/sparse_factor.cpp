@@ -15,6 +15,7 @@ constexpr double most_entries = 1e9;          // Eigen counts them in an int
 // The upper triangle of D'D, with its diagonal raised. A dummy that is all zeros gets a 1.
 Sparse raised_products(const Dummies& dummies, const VectorXd& squares) {
   std::vector<Eigen::Triplet<double>> entries;
+  entries.reserve(dummies.count + dummies.rows);
   for (int dummy = 0; dummy < dummies.count; ++dummy)
     entries.emplace_back(dummy, dummy, squares[dummy] > 0 ? squares[dummy] * (1 + added_share) : 1);
   for (auto left = dummies.terms.begin(); left != dummies.terms.end(); ++left) {

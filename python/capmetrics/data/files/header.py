@@ -110,6 +110,12 @@ def _is_label_row(
     """Whether a row has words where the data have numbers, and cannot be a row of data itself."""
     if 2 * sum(map(_is_value, row)) >= _filled(row):
         return False
+    keys = {
+        folded(name): cell for name, cell in zip(header, row + [""] * len(header), strict=False)
+    }
+    has_no_key = options.keys and all(keys.get(key) == "" for key in options.keys)
+    if has_no_key and not any(map(_is_value, row)):  # units may be mere dashes
+        return True
     words = []
     for i, cell in enumerate(row[: len(header)]):
         below = [each[i] for each in data if i < len(each) and spelling(each[i]) > Spelling.MISSING]
@@ -118,9 +124,6 @@ def _is_label_row(
             words.append((i, cell))
     if len(words) <= sum(map(_is_value, row)):
         return False
-    keys = {
-        folded(name): cell for name, cell in zip(header, row + [""] * len(header), strict=False)
-    }
     if options.time is not None and folded(options.time) in keys:
         return not _is_value(keys[folded(options.time)])
     if any(keys.get(key) == "" for key in options.keys):

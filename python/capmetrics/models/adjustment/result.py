@@ -325,8 +325,8 @@ class AdjustmentCostResult(GmmResult):
             value_added: In the same money.
             periods: Pairs (first, last) to average over. By default, each period by itself.
             where: The units to add up. By default, those that the fit's own `where` allows.
-            scale: Also take out the effect of returns to scale.
-            disequilibrium: Also take out the effect of capital's being away from its optimum.
+            scale: As in `adjusted_tfp`.
+            disequilibrium: As in `adjusted_tfp`.
             level: The confidence level, as a fraction.
 
         Returns:
