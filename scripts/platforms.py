@@ -81,7 +81,15 @@ def conda_environment(name: str, platform: str, *packages: str) -> Path:
 
 
 def pip_install(*arguments: object) -> None:
-    run("uv", "pip", "install", "--quiet", "--system-certs", *arguments)
+    run(
+        "uv",
+        "pip",
+        "install",
+        "--quiet",
+        "--system-certs",
+        "--refresh-package=capmetrics",
+        *arguments,
+    )
 
 
 def lowest_versions(*extras: str) -> list[str]:
@@ -150,18 +158,9 @@ def test_under_wine(work: Path, python: Path) -> None:
         f"-DPython_LIBRARY={python / 'libs' / ('python' + OLDEST_PYTHON.replace('.', '') + '.lib')}",
         "-DPYTHON_MODULE_EXTENSION=.pyd",
     )
-    without_dask = ["-k", "not scheduler"]  # its cluster does not start under Wine
-    run(
-        "wine",
-        python / "python.exe",
-        "-m",
-        "pytest",
-        "-q",
-        *OWN_TESTS,
-        *FILE_TESTS,
-        "tests/test_cli.py",
-        *without_dask,
-    )
+    # Dask's cluster does not start under Wine.
+    tests = [*OWN_TESTS, *FILE_TESTS, "tests/test_cli.py", "-k", "not scheduler"]
+    run("wine", python / "python.exe", "-m", "pytest", "-q", *tests)
 
 
 def arm64() -> None:
@@ -193,18 +192,8 @@ def parse(target: str, name: str, source: str, *flags: str) -> subprocess.Comple
         PACKAGES / "pybind11/include",
         sysconfig.get_path("include"),
     ]
-    command = [
-        ZIG,
-        "c++",
-        "-target",
-        target,
-        "-std=c++20",
-        "-Wall",
-        "-Wextra",
-        "-Werror",
-        *flags,
-        *ours,
-    ]
+    command = [ZIG, "c++", "-target", target, "-std=c++20", "-Wall", "-Wextra", "-Werror"]
+    command += [*flags, *ours]
     # Zig insists on an output, so -fsyntax-only will not do. A precompiled header is the same work.
     command += [*(f"-isystem{each}" for each in others), "-c"]
     command += ["-Xclang", "-emit-pch", str(path), "-o", str(path.with_suffix(".o"))]
@@ -273,31 +262,15 @@ def test_sdist(name: str, version: str, extra: str, *tests: str) -> None:
 def newest() -> None:
     """From the sdist, against Eigen 5. On the very newest Python, only the tests that need no peer."""
     test_sdist("newest", f"python={NEWEST_WITH_PEERS}", "test")
-    test_sdist(
-        "very-newest",
-        "python",
-        "all",
-        *OWN_TESTS,
-        *FILE_TESTS,
-        "tests/test_cli.py",
-        "tests/test_runtime.py",
-    )
+    without_peers = [*OWN_TESTS, *FILE_TESTS, "tests/test_cli.py", "tests/test_runtime.py"]
+    test_sdist("very-newest", "python", "all", *without_peers)
 
 
 def wheel() -> None:
     """Write a wheel for this Python to dist/. On Linux it runs wherever glibc is 2.28 or later."""
     raw = WORK / "wheel"
     shutil.rmtree(raw, ignore_errors=True)
-    build = [
-        sys.executable,
-        "-m",
-        "pip",
-        "wheel",
-        "--quiet",
-        "--no-deps",
-        "--no-build-isolation",
-        ".",
-    ]
+    build = ["pip", "wheel", "--quiet", "--no-deps", "--no-build-isolation", "."]
     if sys.platform != "linux":
         run(*build, "--wheel-dir", "dist")
         return

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import capmetrics as cm
+from capmetrics import _core
 
 CHOICES = ("method", "cov_type", "gaps", "invested", "kind", "form", "capital_at", "nonpositive")
 
@@ -84,3 +85,17 @@ def test_jedi_gives_a_signature_and_a_docstring_for_every_name(monkeypatch):
         if path in CALLS:
             shown = [each.name for each in signatures[0].params]
             assert shown == list(inspect.signature(member).parameters), path
+
+
+@pytest.mark.parametrize(
+    ("call", "argument", "members"),
+    [
+        (cm.allowance_value, "timing", _core.AllowanceTiming),
+        (cm.perpetual_inventory, "invested", _core.Invested),
+        (cm.perpetual_inventory, "gaps", _core.Gaps),
+        (cm.fit_gmm, "method", _core.GmmMethod),
+        (cm.fit_gmm, "errors", _core.GmmErrors),
+    ],
+)
+def test_the_choices_that_editors_offer_are_those_of_the_core(call, argument, members):
+    assert set(typing.get_args(typing.get_type_hints(call)[argument])) == set(members.__members__)

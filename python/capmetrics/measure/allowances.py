@@ -71,7 +71,7 @@ def allowance_value(
     | list[str],
     *,
     interest_rate: Any,
-    timing: Literal["continuous", "full_year", "half_year"],
+    timing: Literal["continuous", "full_year", "half_year", "next_year"],
     life: Any = None,
     factor: Any = 2.0,
     bonus: Any = 0.0,
