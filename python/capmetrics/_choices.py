@@ -11,7 +11,7 @@ BootstrapKind: TypeAlias = Literal["studentized", "symmetric", "percentile"]
 ProductionMethod: TypeAlias = Literal["op", "lp", "acf", "gnr"]
 
 Invested: TypeAlias = Literal["end", "mid", "start"]
-Gaps: TypeAlias = Literal["restart", "interpolate", "zero"]
+Gaps: TypeAlias = Literal["restart", "interpolate", "zero", "error"]
 Unseeded: TypeAlias = Literal["missing", "zero"]
 CapitalAt: TypeAlias = Literal["start", "end"]
 Nonpositive: TypeAlias = Literal["exclude", "missing", "error"]

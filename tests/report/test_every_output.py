@@ -121,7 +121,8 @@ def check_outputs(fit, status, folder, plots=()):
         assert tells(table)
         assert ("*" in table.partition("Observations")[0]) == (status != "failed")
     cm.compare([fit], folder / "table.xlsx", stars=True)
-    sheet = [cell for row in openpyxl.load_workbook(folder / "table.xlsx").active for cell in row]
+    with (folder / "table.xlsx").open("rb") as workbook:
+        sheet = [cell for row in openpyxl.load_workbook(workbook).active for cell in row]
     assert tells(" ".join(str(cell.value) for cell in sheet))
     assert any("*" in cell.number_format for cell in sheet) == (status != "failed")
     theirs = maketables.ETable([fit]).df.to_string()
