@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from capmetrics.data.files.header import is_value
 from capmetrics.data.files.numbers import Spelling, is_number, spelling
 from capmetrics.data.files.rows import Rows
-from capmetrics.data.timetext import is_time, unmarked
+from capmetrics.data.timetext import is_time
 
 _WORD = r"(notes?|sources?|footnotes?)"
 _OPENING = re.compile(rf"#|\*|\(\w\)|{_WORD}\b", re.IGNORECASE)  # a firm's name may also start so
@@ -36,8 +37,7 @@ class Footer:
     def _lacks_time(self, cells: Sequence[str]) -> bool:
         if self._time is None or self._time >= len(cells):
             return False
-        time = cells[self._time]
-        return not (is_number(time) or is_time(time) or unmarked(time))
+        return not is_value(cells[self._time])
 
     def _is_statistic(self, cells: Sequence[str], after_blank: bool) -> bool:
         """Whether a row that has values and no time sums up the rows above it."""

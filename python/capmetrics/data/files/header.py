@@ -100,7 +100,7 @@ def _names(cells: list[str], number: int) -> list[str | None]:
     return names
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_number(cell) or is_time(cell) or unmarked(cell) is not None
 
 
@@ -108,29 +108,29 @@ def _is_label_row(
     header: list[str], row: list[str], data: list[list[str]], options: Options
 ) -> bool:
     """Whether a row has words where the data have numbers, and cannot be a row of data itself."""
-    if 2 * sum(map(_is_value, row)) >= _filled(row):
+    if 2 * sum(map(is_value, row)) >= _filled(row):
         return False
     keys = {
         folded(name): cell for name, cell in zip(header, row + [""] * len(header), strict=False)
     }
     has_no_key = options.keys and all(keys.get(key) == "" for key in options.keys)
-    if has_no_key and not any(map(_is_value, row)):  # units may be mere dashes
+    if has_no_key and not any(map(is_value, row)):  # units may be mere dashes
         return True
     words = []
     for i, cell in enumerate(row[: len(header)]):
         below = [each[i] for each in data if i < len(each) and spelling(each[i]) > Spelling.MISSING]
-        is_word = spelling(cell) == Spelling.TEXT and not _is_value(cell)
-        if is_word and cell not in options.missing_texts and below and all(map(_is_value, below)):
+        is_word = spelling(cell) == Spelling.TEXT and not is_value(cell)
+        if is_word and cell not in options.missing_texts and below and all(map(is_value, below)):
             words.append((i, cell))
-    if len(words) <= sum(map(_is_value, row)):
+    if len(words) <= sum(map(is_value, row)):
         return False
     if options.time is not None and folded(options.time) in keys:
-        return not _is_value(keys[folded(options.time)])
+        return not is_value(keys[folded(options.time)])
     if any(keys.get(key) == "" for key in options.keys):
         return True
     # With no time to go by, "n.s., n.s." may be data. Labels differ from one another.
     texts = [cell for i, cell in words if not options.is_text(header[i])]
-    return len(set(texts)) > 1 and not any(map(_is_value, row))
+    return len(set(texts)) > 1 and not any(map(is_value, row))
 
 
 def _label_rows(header: list[str], below: list[list[str]], options: Options) -> list[list[str]]:
