@@ -72,6 +72,18 @@ def full_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
     return _by_parameter(fit, full_columns(fit, level))
 
 
+def _full_rows(fit: Fit) -> dict[str, dict[str, Any]]:
+    """`full_table` in plain values. Making the DataFrame would be most of a summary's time."""
+    columns = full_columns(fit)
+    return {
+        name: {
+            key: value if isinstance(value, str) else float(value)
+            for key, value in zip(columns, row, strict=True)
+        }
+        for name, *row in zip(fit.parameters.names, *columns.values(), strict=True)
+    }
+
+
 def other_intervals(fit: Fit) -> dict[str, list[str]]:
     """By kind of recommended interval that is not Wald's, the parameters that have it."""
     kinds: dict[str, list[str]] = {}
@@ -97,7 +109,7 @@ def summarize(fit: Fit) -> Summary:
         title=fit.title,
         failure_heading=fit.failure_heading,
         doubts=fit.doubts,
-        table=full_table(fit),
+        parameters=_full_rows(fit),
         nobs=fit.nobs,
         errors=fit.estimate.errors + ("; normal" if fit.df is None else f"; t({fit.df})"),
         statistics=fit.statistics(),

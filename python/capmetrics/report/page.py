@@ -70,9 +70,13 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
 
 def _more_digits(summary: Summary) -> str:
     """A folded table with six decimals, for checking one run against another."""
+
+    def shown(value: float) -> str:
+        return f"{value:.6f}" if 1e-4 <= abs(value) < 1e7 else f"{value:.6g}"
+
     rows = [
-        [name, *(f"{each:.6f}" if 1e-4 <= abs(each) < 1e7 else f"{each:.6g}" for each in row)]
-        for name, row in summary.table[["estimate", "std_error"]].iterrows()
+        [name, shown(row["estimate"]), shown(row["std_error"])]
+        for name, row in summary.parameters.items()
     ]
     table = html_rows([HEADINGS[:3]], "th") + html_rows(rows)
     return f"<details><summary>More digits</summary><table>{table}</table></details>"

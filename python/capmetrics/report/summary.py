@@ -103,7 +103,7 @@ class Summary:
     title: str
     failure_heading: str  # opens the summary if a doubt is fatal
     doubts: Sequence[Doubt]
-    table: pd.DataFrame
+    parameters: Mapping[str, Mapping[str, Any]]  # by name, its row of the full table
     nobs: int
     errors: str
     statistics: dict[str, float]
@@ -135,7 +135,7 @@ class Summary:
                 found[STATISTICS[name]] = figure(value)
         by_parameter = {
             name: self.statistics[key]
-            for name in self.table.index
+            for name in self.parameters
             if (key := f"effective_clusters[{name}]") in self.statistics
         }
         fewest = min(by_parameter, key=by_parameter.__getitem__, default=None)
@@ -145,9 +145,7 @@ class Summary:
 
     def cells(self) -> list[list[str]]:
         rows = []
-        columns = list(self.table.columns)
-        for name, values in zip(self.table.index, self.table.to_numpy().tolist(), strict=True):
-            row = dict(zip(columns, values, strict=True))
+        for name, row in self.parameters.items():
             error, ends = row["std_error"], [row["recommended_lower"], row["recommended_upper"]]
             estimate, *rest = supported([row["estimate"], error, *ends], error)
             rest.insert(1, _pvalue(row["recommended_pvalue"]))
@@ -187,20 +185,21 @@ class Summary:
         return "\n".join([*lines, *sample_lines(self.sample)])
 
     def plain(self, cov: pd.DataFrame) -> dict[str, Any]:
-        def numbers(column: pd.Series) -> dict[Any, float | None]:
-            return {name: plain(float(value)) for name, value in column.items()}
+        def column(key: str) -> dict[str, float | None]:
+            return {name: plain(row[key]) for name, row in rows}
 
-        table = self.table
+        rows = self.parameters.items()
         return {
             "model": self.title,
             "call": self.call,
-            "params": numbers(table["estimate"]),
-            "std_errors": numbers(table["std_error"]),
-            "pvalues": numbers(table["pvalue"]),
-            "conf_int": {
-                name: [plain(row["lower"]), plain(row["upper"])] for name, row in table.iterrows()
+            "params": column("estimate"),
+            "std_errors": column("std_error"),
+            "pvalues": column("pvalue"),
+            "conf_int": {name: [plain(row["lower"]), plain(row["upper"])] for name, row in rows},
+            "cov": {
+                name: {other: plain(float(value)) for other, value in cov[name].items()}
+                for name in cov
             },
-            "cov": {name: numbers(cov[name]) for name in cov},
             "nobs": self.nobs,
             "errors": self.errors,
             "statistics": {name: plain(value) for name, value in self.statistics.items()},
@@ -221,6 +220,6 @@ class Summary:
                     "upper": plain(row["recommended_upper"]),
                     "pvalue": plain(row["recommended_pvalue"]),
                 }
-                for name, row in table.iterrows()
+                for name, row in rows
             },
         }
