@@ -21,6 +21,7 @@ SolverOptions read_solver(py::handle record) {
   options.lower = field<std::vector<double>>(record, "lower");
   options.upper = field<std::vector<double>>(record, "upper");
   options.max_iterations = field<int>(record, "max_iterations");
+  options.tolerance = field<double>(record, "tolerance");
   options.damping = field<double>(record, "damping");
   options.poll = interrupt_poll();
   return options;

@@ -23,11 +23,15 @@ class Effect(NamedTuple):
     trend: Floats | None = None  # has a slope in each group
 
 
+TOLERANCE = 1e-8  # the step that a solver may leave, in standard errors
+
+
 class SolverOptions(NamedTuple):
     max_iterations: int
     lower: Sequence[float] = ()
     upper: Sequence[float] = ()
     damping: float = 0.0
+    tolerance: float = TOLERANCE
 
 
 class Instrument(NamedTuple):

@@ -1,3 +1,6 @@
+#include <numbers>
+#include <utility>
+
 #include "check.hpp"
 
 using namespace capmetrics;
@@ -13,6 +16,29 @@ Solution solve_bent(double bend, double start) {
 }
 
 }  // namespace
+
+SUITE(unevaluated_last_step) {
+  int evaluations = 0;
+  const auto square_root_of_2 = [&](Values p) {
+    ++evaluations;
+    return Evaluation{{p[0] * p[0] - 2}, {1, 1, {2 * p[0]}}, 1};
+  };
+  const std::vector<double> start{1};
+  const Solution checked = minimize(square_root_of_2, start);
+  const int usual = std::exchange(evaluations, 0);
+  expect(checked.last_evaluated == checked.parameters, "by default the end is evaluated");
+
+  SolverOptions sparing;
+  sparing.fastest_shrinking = 1e-4;
+  const Solution spared = minimize(square_root_of_2, start, sparing);
+  expect(evaluations == usual - 1, "one evaluation is spared");
+  expect(spared.last_evaluated != spared.parameters, "and the solution says so");
+  expect_near(spared.parameters, {std::numbers::sqrt2}, "the root", 1e-9);
+
+  sparing.lower = {std::numbers::sqrt2 + 1e-9};
+  expect(minimize(square_root_of_2, std::vector{2.0}, sparing).parameters == sparing.lower,
+         "the last step never crosses a bound");
+}
 
 SUITE(solver) {
   const std::vector<double> sizes{1, 4, 9, 16}, outputs{3, 6, 9, 12};

@@ -384,3 +384,29 @@ def test_ctrl_c_stops_a_long_fit(request, monkeypatch):
     monkeypatch.setattr(MomentProblem, "_solve", solve_and_interrupt)
     with pytest.raises(KeyboardInterrupt):
         exponential(data, start=[{"a": 0, "b": 0}] * 20000, method="cue")
+
+
+@pytest.mark.parametrize("method", ["one_step", "two_step"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_fit_is_exact_though_its_last_step_is_not_evaluated(method, seed):
+    data = simulated(units=2000, seed=seed)
+    x, y = data["x"].to_numpy(), data["y"].to_numpy()
+    z = np.column_stack([np.ones(len(data)), data[["z", "v", "w"]]])
+
+    def at(values):
+        fitted = np.exp(values[0] + values[1] * x)
+        return z * (y - fitted)[:, None], -z.T @ np.column_stack([fitted, fitted * x])
+
+    values, weights = np.array([0.5, 0.8]), np.linalg.inv(z.T @ z)
+    for step in range(1 + (method == "two_step")):
+        if step:
+            weights = np.linalg.inv(at(values)[0].T @ at(values)[0])
+        for _ in range(12):
+            scores, slopes = at(values)
+            response = np.linalg.solve(slopes.T @ weights @ slopes, slopes.T @ weights)
+            values = values - response @ scores.sum(axis=0)
+    errors = np.linalg.norm(scores @ response.T, axis=0)
+
+    fit = exponential(panel(data), method=method, cov_type="robust")
+    assert (abs(fit.params - values) < 1e-8 * errors).all()
+    np.testing.assert_allclose(fit.std_errors, errors, rtol=1e-8)

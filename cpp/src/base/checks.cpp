@@ -59,8 +59,7 @@ Row check_positions(std::string_view name, Rows positions, Index limit) {
 }
 
 void check_finite(std::string_view name, Values values) {
-  constexpr double largest = std::numeric_limits<double>::max();
-  if (all_within(-largest, largest, values.data(), std::ssize(values))) return;
+  if (all_finite(values.data(), std::ssize(values))) return;
   for (Index row = 0; row < std::ssize(values); ++row) {
     if (!std::isfinite(values[row])) refuse(name, "be finite", values[row], row);
   }

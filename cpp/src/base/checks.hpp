@@ -26,6 +26,11 @@ inline bool all_within(double low, double high, const double* x, Index count) {
   return inside == count;
 }
 
+inline bool all_finite(const double* x, Index count) {
+  constexpr double largest = std::numeric_limits<double>::max();
+  return all_within(-largest, largest, x, count);
+}
+
 void check_size(std::string_view name, std::size_t size, Index expected);
 // Returns the highest, or -1 if there is none.
 Row check_positions(std::string_view name, Rows positions, Index limit);

@@ -74,6 +74,10 @@ Id Graph::add(const Expr& expression) {
     id = shifted(left, value);
   } else if (op == Op::power) {
     id = power(left, right);
+  } else if ((op == Op::multiply || op == Op::divide) && is_constant(right, 1)) {
+    id = left;
+  } else if (op == Op::multiply && is_constant(left, 1)) {
+    id = right;
   } else {
     id = make(op, left, right, operands.empty() ? value : 0);
   }

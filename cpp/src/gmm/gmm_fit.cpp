@@ -31,7 +31,11 @@ bool is_better(const Solution& a, const Solution& b) {
 class Estimator {
  public:
   Estimator(const MomentSystem& system, const GmmOptions& options)
-      : system_(&system), options_(&options), first_whitener_(first_whitener()) {
+      : system_(&system),
+        options_(&options),
+        solver_(options.solver),
+        first_whitener_(first_whitener()) {
+    solver_.fastest_shrinking = bend();
     const auto& solver = options.solver;
     for (std::size_t i = 0; i < system.parameters().size(); ++i) {
       const bool fixed =
@@ -59,7 +63,7 @@ class Estimator {
     Path path{first, first.parameters, {}};
     if (options_->method != GmmMethod::one_step) {
       // Every start shares one weight matrix, so that their objectives can be compared.
-      std::vector<std::vector<double>> later{first.parameters};
+      std::vector<std::vector<double>> later{first.last_evaluated};
       if (starts.size() > 1) later.insert(later.end(), starts.begin(), starts.end());
       reweight(path, later);
       if (options_->method == GmmMethod::two_step && first.stop != Stop::converged) {
@@ -86,6 +90,14 @@ class Estimator {
     return last_values_;
   }
 
+  [[nodiscard]] MomentValues values_at(const Solution& solution) const {
+    MomentValues values = evaluate(solution.last_evaluated);
+    if (solution.parameters == solution.last_evaluated) return values;
+    const VectorXd step = view(solution.parameters) - view(solution.last_evaluated);
+    for (const Index i : free_) values.means += step[i] * values.jacobian.col(i);
+    return values;
+  }
+
   [[nodiscard]] MatrixXd first_whitener() const {
     const Index size = system_->size();
     if (options_->weights.values.empty()) return MatrixXd::Identity(size, size);
@@ -97,13 +109,19 @@ class Estimator {
     return product(*root, system_->basis().transpose());
   }
 
-  // Where the first step only sets the weights, its error reaches the estimate divided by about the
-  // root of the rows.
+  // A generous guess at the share by which the Jacobian changes over one standard error. Over many
+  // rows it is small, and a pass at the end of a tiny last step would show nothing new.
+  [[nodiscard]] double bend() const {
+    return std::min(1.0, 10 / std::sqrt(static_cast<double>(system_->sample().rows())));
+  }
+
+  // Where the first step only sets the weights, its error reaches the estimate times that share,
+  // and its Jacobian does not reach the covariance.
   [[nodiscard]] SolverOptions first_solver() const {
-    SolverOptions solver = options_->solver;
+    SolverOptions solver = solver_;
     if (options_->method == GmmMethod::one_step) return solver;
-    solver.tolerance *=
-        std::max(1.0, std::sqrt(static_cast<double>(system_->sample().rows())) / 10);
+    solver.tolerance /= bend();
+    solver.fastest_shrinking *= bend();
     return solver;
   }
 
@@ -133,7 +151,7 @@ class Estimator {
     const MatrixXd efficient = whitener(*system_, path.covariance);
     const int before = path.solution.iterations;
     path.solution =
-        best_of(starts, [&](Values start) { return weighted(efficient, start, options_->solver); });
+        best_of(starts, [&](Values start) { return weighted(efficient, start, solver_); });
     path.solution.iterations += before;
   }
 
@@ -153,9 +171,9 @@ class Estimator {
   // minimum. A fence, very wide of the two-step estimate and its error, tells the two apart.
   [[nodiscard]] SolverOptions fenced(const Path& two_step) const {
     const std::vector<double>& center = two_step.solution.parameters;
-    const auto response =
-        sensitivity(whitener(*system_, two_step.covariance), evaluate(center).jacobian, false);
-    SolverOptions solver = options_->solver;
+    const auto response = sensitivity(whitener(*system_, two_step.covariance),
+                                      values_at(two_step.solution).jacobian, false);
+    SolverOptions solver = solver_;
     solver.lower.resize(center.size(), -infinity);
     solver.upper.resize(center.size(), infinity);
     if (!response) return solver;
@@ -260,7 +278,7 @@ class Estimator {
 
   [[nodiscard]] MatrixXd covariance_of(const Path& path) const {
     const std::vector<double>& estimate = path.solution.parameters;
-    const MomentValues values = evaluate(estimate);
+    const MomentValues values = values_at(path.solution);
     const MatrixXd weights =
         path.covariance.size() > 0 ? whitener(*system_, path.covariance) : first_whitener_;
     const auto response =
@@ -290,6 +308,7 @@ class Estimator {
 
   const MomentSystem* system_;
   const GmmOptions* options_;
+  SolverOptions solver_;
   MatrixXd first_whitener_;
   std::vector<Index> free_;
   mutable std::vector<double> last_point_;

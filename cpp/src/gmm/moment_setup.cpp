@@ -110,14 +110,16 @@ void MomentSystem::orthonormalize() {
   for (const InstrumentSet& set : program_.sets) {
     const CompiledEquation& user = program_.equations[set.equation];
     Columns columns;
-    VectorXd norms(set.count);
+    VectorXd norms(set.count);  // before any demeaning
     for (Index i = 0; i < set.count; ++i) {
       double* column = instruments_[set.first + i].data();
-      norms[i] = std::sqrt(dot(column, column, rows));
-      if (user.unit_effects) demean(column);
       columns.push_back(column);
+      if (!user.unit_effects) continue;
+      norms[i] = std::sqrt(dot(column, column, rows));
+      demean(column);
     }
     MatrixXd upper = r_factor(columns, rows);
+    if (!user.unit_effects) norms = upper.colwise().norm();
     if (const Index repeated = first_dependent(upper, norms, 1e-9); repeated >= 0) {
       throw EstimationError("the instrument " + moment_name(user.first_moment + repeated) +
                             " is collinear with " +

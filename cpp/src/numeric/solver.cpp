@@ -44,10 +44,11 @@ class TrustRegion {
     point_ = visit(start);
     int iterations = 0;
     const auto finish = [&](Stop stop) {
-      return Solution{to_vector(point_.x), point_.value, iterations, stop};
+      return Solution{to_vector(point_.x), point_.value, iterations, stop, to_vector(point_.x)};
     };
     if (point_.value == infinity) return finish(Stop::bad_start);
-    for (;; ++iterations) {
+    for (double gain_before = 0;; ++iterations) {
+      const std::vector<Index> free_before = free_;
       choose_free();
       const double gain = gauss_newton_gain(point_);
       if (std::sqrt(gain) <= options_->tolerance * point_.noise) return finish(Stop::converged);
@@ -55,6 +56,14 @@ class TrustRegion {
       if (iterations == options_->max_iterations) {
         return finish(unmeasurable ? Stop::converged : Stop::iteration_limit);
       }
+      if (free_ == free_before && is_last_step(gain, gain_before)) {
+        const VectorXd end = point_.x + step();
+        if (end == within_bounds(end)) {
+          return {to_vector(end), std::max(point_.value - gain, 0.0), iterations + 1,
+                  Stop::converged, to_vector(point_.x)};
+        }
+      }
+      gain_before = gain;
       if (!unmeasurable && advance()) continue;
       if (unmeasurable || std::sqrt(gain) <= 1e-4 * point_.noise || at_rounding()) {
         if (!advance_by_gradient(gain)) return finish(Stop::converged);
@@ -72,10 +81,20 @@ class TrustRegion {
     return view(given);
   }
 
+  [[nodiscard]] VectorXd within_bounds(const VectorXd& x) const {
+    return x.cwiseMax(lower_).cwiseMin(upper_);
+  }
+
+  [[nodiscard]] bool is_last_step(double gain, double gain_before) const {
+    if (damping_ > least_damping || gain >= gain_before) return false;
+    const double shrinking = std::max(std::sqrt(gain / gain_before), options_->fastest_shrinking);
+    return std::sqrt(gain) * shrinking <= options_->tolerance * point_.noise;
+  }
+
   [[nodiscard]] Point visit(const VectorXd& x) const {
     if (options_->poll) options_->poll();
     Point point;
-    point.x = x.cwiseMax(lower_).cwiseMin(upper_);
+    point.x = within_bounds(x);
     if (!x.allFinite()) return point;
     const Evaluation found = (*objective_)(Values(point.x.data(), point.x.size()));
     if (found.residuals.empty()) return point;

@@ -61,19 +61,29 @@ std::vector<Row> LaggedColumns::complete_rows(const std::vector<Index>& required
   if (!eligible.empty()) check_size("eligible", eligible.size(), rows_);
   std::vector<char> usable(rows_, 1);
   std::copy(eligible.begin(), eligible.end(), usable.begin());
-  std::map<const double*, std::vector<char>> finite;
-  std::map<Index, std::vector<char>> finite_by_lag;
+  std::map<const double*, bool> is_finite;
+  std::map<Index, std::vector<char>> finite_by_lag;  // empty where every row is
   for (const Index position : required) {
     const auto [values, periods] = columns_[position];
-    const auto [own, is_new] = finite.try_emplace(values, rows_, 1);
-    if (is_new) require_finite(values, rows_, own->second.data());
-    std::vector<char>& all = finite_by_lag.try_emplace(periods, rows_, 1).first->second;
-    std::transform(all.begin(), all.end(), own->second.begin(), all.begin(), std::bit_and<>());
+    const auto [own, is_new] = is_finite.try_emplace(values);
+    if (is_new) own->second = all_finite(values, rows_);
+    std::vector<char>& flags = finite_by_lag[periods];
+    if (own->second) continue;
+    flags.resize(rows_, 1);
+    require_finite(values, rows_, flags.data());
   }
-  for (auto& [periods, all] : finite_by_lag) {
-    all.push_back(0);  // the absent row
-    std::transform(usable.begin(), usable.end(), sources_.at(periods).begin(), usable.begin(),
-                   [flags = all.data()](char own, Row source) { return own & flags[source]; });
+  for (auto& [periods, flags] : finite_by_lag) {
+    const Buffer<Row>& sources = sources_.at(periods);
+    if (flags.empty()) {
+      std::transform(usable.begin(), usable.end(), sources.begin(), usable.begin(),
+                     [absent = static_cast<Row>(rows_)](char own, Row source) {
+                       return source == absent ? char{0} : own;
+                     });
+      continue;
+    }
+    flags.push_back(0);  // the absent row
+    std::transform(usable.begin(), usable.end(), sources.begin(), usable.begin(),
+                   [finite = flags.data()](char own, Row source) { return own & finite[source]; });
   }
   std::vector<Row> rows(rows_);
   std::size_t count = 0;

@@ -181,6 +181,11 @@ class Scope:
             self.store.layout, self.columns, parameters, [as_expr(term) for term in terms]
         )
 
+    def view(self, term: Expr) -> Floats:
+        """A term's values, which must not be changed: a plain column is not copied."""
+        is_column = term.op_value == _core.Op.column.value
+        return self.columns[int(term.value)] if is_column else self.evaluate(term)[0]
+
     def rounding(self, *terms: Term, parameters: Floats | None = None) -> list[Floats] | None:
         """The error that columns of single precision leave in each term, or None if there are none."""
         errors = [single_rounding(each) for each in self.columns]

@@ -1,7 +1,8 @@
 """A system of moment conditions, ready for the compiled GMM engine."""
 
+import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from capmetrics.estimate.gmm.settings import Settings
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.sample import Sample
+
+_PILOT_TOLERANCE = 1e-3  # in standard errors. A pilot's end is only a start
+_is_near = partial(math.isclose, rel_tol=1e-3, abs_tol=1e-8)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -99,6 +103,8 @@ class MomentProblem:
 
     @property
     def dependence(self) -> Dependence:
+        if self.panel_dependence.clusters is None:  # spares a copy of the rows
+            return self.panel_dependence
         return self.panel_dependence.on(self.model.rows)
 
     @property
@@ -195,11 +201,12 @@ class MomentProblem:
         pilot, ends = self.pilot(rows), list[list[float]]()
         if pilot is self:
             return self.starts
+        pilot = pilot.starting_from([], method="one_step", tolerance=_PILOT_TOLERANCE)
         try:
             for start in self.starts:
-                found = pilot.starting_from([start], method="one_step").solve()
+                found = pilot._solve(pilot.model, [start])
                 end = found.values.tolist() if found.stop == "converged" else start
-                if not any(np.allclose(end, other, 1e-3) for other in ends):
+                if not any(all(map(_is_near, end, other)) for other in ends):
                     ends.append(end)
         except EstimationError:
             return self.starts

@@ -8,7 +8,7 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, Mask, choice, flag, whole
-from capmetrics._records import SolverOptions
+from capmetrics._records import TOLERANCE, SolverOptions
 from capmetrics.estimate.parameters import Bounds, limits_of
 
 
@@ -23,6 +23,7 @@ class Settings:
     errors: str = "sandwich"
     weights: Floats | None = None
     center: bool = False
+    tolerance: float = TOLERANCE
 
     @classmethod
     def checked(
@@ -54,4 +55,4 @@ class Settings:
 
     @property
     def solver(self) -> SolverOptions:
-        return SolverOptions(self.max_iterations, self.lower, self.upper)
+        return SolverOptions(self.max_iterations, self.lower, self.upper, tolerance=self.tolerance)

@@ -150,14 +150,14 @@ def _starts(
     investment, profit, discount = map(mean, (firm.investment, firm.profit, firm.discount))
     starts = []
     for curvature in (0.0,) if firm.form == "constant" else _CURVATURES:
-        depreciation = firm.base_depreciation * np.exp(-curvature)
+        depreciation = firm.base_depreciation * math.exp(-curvature)
         growth = 1 - depreciation + investment
         rate, cost_of_capital = (
             investment / growth,
             1 - discount * (1 - depreciation * (1 + curvature)),
         )
         psi = (profit / growth - cost_of_capital) / (rate * (cost_of_capital - rate / 2) or 1.0)
-        psi = float(np.clip(psi, 0.5, 20))
+        psi = min(max(psi, 0.5), 20.0)
         found = {"gamma": curvature / (intensity or 1.0), "psi": psi, "xi": psi, **given}
         start = [found[name] for name in firm.names]
         if start not in starts:
@@ -299,8 +299,7 @@ def fit_maintenance(
     settings = Settings.checked(
         firm.names, method=method, fixed=fixed, bounds=bounds, max_iterations=max_iterations
     )
-    used = discount[sample.kept]
-    varies = bool((used != used[:1]).any())
+    varies = bool(((discount != discount[sample.kept.argmax()]) & sample.kept).any())
     residuals = firm.residuals()
     lists = instruments_by_equation(instruments, list(residuals))
     read: dict[str, Instruments] = {}
@@ -313,7 +312,7 @@ def fit_maintenance(
         return MomentProblem.build(scope, sample, firm.names, system, dependence, settings)
 
     def mean(term: Expr) -> float:
-        return float(sample.take(scope.evaluate(term)[0]).mean())
+        return float(sample.take(scope.view(term)).mean())
 
     problem = build(residuals)
     intensity = mean(firm.intensity)
