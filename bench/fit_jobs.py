@@ -197,7 +197,12 @@ def large_production() -> Job:
 
 
 def production_draws(method: str, rows: int = 100_000, draws: int = 199) -> Job:
-    """No peer has this bootstrap. docs/speed.md compares it with the last release."""
+    """No peer has this bootstrap. beside.py compares it with the last release."""
     economy = cm.simulate.producers(rows // 10, method=method, seed=0)
     fit = partial(cm.fit_production, economy.panel, **economy.arguments)
-    return Job(lambda: str(fit().bootstrap(draws)), is_slow=True)
+    return Job(
+        lambda: ((found := fit().bootstrap(draws)), str(found)),
+        lambda outcome: outcome[0].std_errors,
+        rtol=1e-6,
+        is_slow=True,
+    )

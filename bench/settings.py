@@ -15,6 +15,8 @@ SETTINGS = {
     "without AVX2": {"CAPMETRICS_ISA": "baseline"},
     "on one thread": {"CAPMETRICS_THREADS": "1"},
 }
+# The sides take turns, so that a slow spell of the machine falls on all of them.
+TURNS, SLOW_TURNS = 5, 3
 LEAST_CALLS, LEAST_SECONDS = 3, 0.3  # in one turn
 
 

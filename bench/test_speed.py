@@ -6,11 +6,9 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from jobs import all_jobs
-from settings import SETTINGS, job, one_turn, process_under
+from settings import SETTINGS, SLOW_TURNS, TURNS, job, one_turn, process_under
 
 JOBS = all_jobs(os.environ.get("CAPMETRICS_DATA"))
-# The sides take turns, so that a slow spell of the machine falls on all of them.
-TURNS, SLOW_TURNS = 5, 3
 pytestmark = pytest.mark.filterwarnings("ignore::capmetrics.CapmetricsWarning")
 
 
