@@ -21,7 +21,7 @@ void bind_production(py::module_& module) {
                                  {"gnr", ProductionMethod::gnr}});
   module.def(
       "fit_production",
-      [](py::handle record, Values start, bool by_rows) {
+      [](py::handle record, Values start, bool by_rows, bool keeps_rows) {
         const auto panel = field<Panel>(record, "layout");
         const Production model{field<ProductionMethod>(record, "method"),
                                field<Values>(record, "output"),
@@ -37,7 +37,7 @@ void bind_production(py::module_& module) {
                                field<std::vector<Codes>>(record, "effects"),
                                field<Values>(record, "survives"),
                                read_each(record.attr("instruments"), read_column)};
-        const ProductionSearch search{start, by_rows, interrupt_poll()};
+        const ProductionSearch search{start, by_rows, interrupt_poll(), keeps_rows};
         const ProductionFit fit = without_gil([&] { return fit_production(panel, model, search); });
         py::list roots;
         for (const ProductionRoot& root : fit.roots) roots.append(root_record(root));
@@ -50,7 +50,7 @@ void bind_production(py::module_& module) {
                      "pairs"_a = fit.pairs, "candidates"_a = fit.candidates, "exits"_a = fit.exits,
                      "clusters"_a = fit.clusters, "lags"_a = fit.lags));
       },
-      "problem"_a, "start"_a, "by_rows"_a);
+      "problem"_a, "start"_a, "by_rows"_a, "keeps_rows"_a = true);
 }
 
 }  // namespace capmetrics::python

@@ -63,6 +63,7 @@ struct ProductionSearch {
   Values start = {};  // one b. Empty starts from OLS and, but for gnr, from fixed points in a cube
   bool by_rows = false;             // whether every step goes back to the rows, which is slower
   std::function<void()> poll = {};  // called between steps of the fit; throw from it to stop
+  bool keeps_rows = true;  // false may leave out the fit's `productivity` and `noise`, for speed
 };
 
 // Elasticities are of the free inputs, then the state inputs, then for gnr the flexible one.

@@ -17,12 +17,22 @@ void each_block(Index rows, Use use) {
 
 // By a dot product, because Eigen's plain sum rounds differently as the address changes.
 inline double mean_of(const double* values, Index count) {
-  return view(values, count).dot(VectorXd::Ones(count)) / static_cast<double>(count);
+  static const VectorXd ones = VectorXd::Ones(1024);
+  double sum = 0;
+  for (Index begin = 0; begin < count; begin += ones.size())
+    sum += dot(values + begin, ones.data(), std::min(ones.size(), count - begin));
+  return sum / static_cast<double>(count);
 }
 
 // out[i] = x[i] * y[i]. `out` may be either.
 inline void multiply_each(const double* x, const double* y, Index count, double* out) {
   VectorXd::Map(out, count) = view(x, count).cwiseProduct(view(y, count));
+}
+
+// Multiplies the block's columns from 1 to `end` by column 0.
+inline void scale_by_first(MatrixXd& block, Index end) {
+  for (Index col = 1; col < end; ++col)
+    multiply_each(&block(0, col), block.data(), block.rows(), &block(0, col));
 }
 
 inline MatrixXd rows_times(MatrixXd block, const double* factors) {
@@ -31,11 +41,14 @@ inline MatrixXd rows_times(MatrixXd block, const double* factors) {
   return block;
 }
 
-// The sum of the block's columns from `first_col` on, each times its weight.
+// The sum of the block's columns from `first_col` on, each times its weight. Three at a time
+// spare most of the loads and stores of the sum.
 inline VectorXd weighted_sum(const MatrixXd& block, Values weights, Index first_col = 0) {
   VectorXd sum = VectorXd::Zero(block.rows());
-  for (Index i = 0; i < std::ssize(weights); ++i)
-    add_scaled(weights[i], &block(0, first_col + i), block.rows(), sum.data());
+  const auto term = [&](Index i) { return weights[i] * block.col(first_col + i); };
+  Index i = 0;
+  for (; i + 3 <= std::ssize(weights); i += 3) sum = sum + term(i) + term(i + 1) + term(i + 2);
+  for (; i < std::ssize(weights); ++i) sum += term(i);
   return sum;
 }
 

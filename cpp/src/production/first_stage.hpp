@@ -30,7 +30,9 @@ class FirstStage {
   // Fills the fit's productivity, and its elasticities by row if they vary.
   virtual void describe_rows(Values b, ProductionFit& fit) const = 0;
 
-  MatrixXd parts;  // h, then each x: omega = h - x'b
+  [[nodiscard]] Index rows() const { return std::ssize(noise); }
+
+  Columns parts;  // h, then each x: omega = h - x'b
   std::vector<double> noise;
   MatrixXd jacobian;  // of the sum of the estimating equations
 };

@@ -15,12 +15,13 @@ double falling_factorial(int power, int times) {
 LawOfMotion::LawOfMotion(const Pairs& pairs, Values b)
     : pairs_(&pairs), b_(b), powers_(pairs.moving) {
   for (int k = 1; k <= pairs.fixed_powers; ++k) powers_.push_back({0, k});
-  const MatrixXd upper = r_factor(pairs.now.rows(), size() + 2, [&](Index begin, MatrixXd& block) {
+  const Index width = size() + (pairs.minimizes ? 2 : 1);
+  const MatrixXd upper = r_factor(pairs.size(), width, [&](Index begin, MatrixXd& block) {
     const Index count = block.rows();
     pairs.shifters.fill(begin, block);
-    fill_powers(Pairs::omega(pairs.before, b, begin, count), begin, 0, 0, block, shifters());
-    block.col(size()) = Pairs::omega(pairs.now, b, begin, count);
-    block.col(size() + 1) = -view(&pairs.noise[begin], count);
+    fill_powers(Pairs::omega(pairs.before(begin, count), b), begin, 0, 0, block, shifters());
+    block.col(size()) = Pairs::omega(pairs.now(begin, count), b);
+    if (pairs.minimizes) block.col(size() + 1) = -pairs.noise(begin, count);
   });
   coefficients_ = coefficients_from(upper, size());
 }
@@ -37,13 +38,16 @@ void LawOfMotion::fill_powers(const VectorXd& w, Index begin, int in_w, int in_p
 }
 
 LawOfMotion::Block LawOfMotion::at(Index begin, Index count) const {
-  const VectorXd w = Pairs::omega(pairs_->before, b_, begin, count);
-  const Values gamma(&coefficients_(0, 0), size()), lambda(&coefficients_(0, 1), size());
+  const Values both(coefficients_.data(), coefficients_.size());
+  const Values gamma = both.first(size()), lambda = both.subspan(size());
   Block block;
+  block.now = pairs_->now(begin, count);
+  block.before = pairs_->before(begin, count);
+  const VectorXd w = Pairs::omega(block.before, b_);
   block.terms.resize(count, size());
   pairs_->shifters.fill(begin, block.terms);
   fill_powers(w, begin, 0, 0, block.terms, shifters());
-  block.e = Pairs::omega(pairs_->now, b_, begin, count) - weighted_sum(block.terms, gamma);
+  block.e = Pairs::omega(block.now, b_) - weighted_sum(block.terms, gamma);
 
   // Returns the powers' derivatives, and sets those of g and l.
   const auto differentiate = [&](int in_w, int in_p, VectorXd Slopes::* slope) {
@@ -56,7 +60,7 @@ LawOfMotion::Block LawOfMotion::at(Index begin, Index count) const {
   block.in_w = differentiate(1, 0, &Slopes::w);
   if (pairs_->survival != nullptr) block.in_p = differentiate(0, 1, &Slopes::p);
   if (!pairs_->minimizes) return block;
-  block.s = block.e + view(&pairs_->noise[begin], count) + weighted_sum(block.terms, lambda);
+  block.s = block.e + pairs_->noise(begin, count) + weighted_sum(block.terms, lambda);
   differentiate(2, 0, &Slopes::ww);
   if (pairs_->survival != nullptr) differentiate(1, 1, &Slopes::wp);
   return block;

@@ -2,7 +2,7 @@
 // names are those of stacked_errors.cpp.
 #pragma once
 
-#include "production/second_stage.hpp"
+#include "production/pairs.hpp"
 
 namespace capmetrics::detail {
 
@@ -17,9 +17,10 @@ class LawOfMotion {
   };
 
   struct Block {
-    MatrixXd terms;  // G: the shifters, and then the powers
-    MatrixXd in_w;   // the derivatives of the powers alone
-    MatrixXd in_p;   // empty without survival
+    MatrixXd now, before;  // the parts
+    MatrixXd terms;        // G: the shifters, and then the powers
+    MatrixXd in_w;         // the derivatives of the powers alone
+    MatrixXd in_p;         // empty without survival
     VectorXd e;
     Slopes g;
     VectorXd s;  // these two only where b minimises
@@ -39,7 +40,7 @@ class LawOfMotion {
   const Pairs* pairs_;
   Values b_;
   std::vector<Pairs::Power> powers_;
-  MatrixXd coefficients_;  // gamma and lambda, side by side
+  MatrixXd coefficients_;  // gamma, and beside it lambda where b minimises
 };
 
 }  // namespace capmetrics::detail

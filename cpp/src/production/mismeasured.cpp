@@ -194,7 +194,7 @@ class LinearStages {
 MatrixXd fit_mismeasured(const Panel& panel, const Production& model,
                          const std::vector<Column>& variables, ProductionFit& fit) {
   const LinearStages stages(panel, model, variables);
-  const RootJudge judge(model, stages.shifters(), stages.parts(), fit.ols);
+  const RootJudge judge(model, stages.shifters(), columns_of(stages.parts()), fit.ols);
   for (const ProductionRoot& root : stages.roots()) fit.roots.push_back(judge.judged(root));
   if (fit.roots.empty()) {
     fit.estimate =

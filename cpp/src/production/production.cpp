@@ -176,13 +176,13 @@ MatrixXd fit_polynomials(const Panel& panel, const Production& model,
   const Pairs pairs(panel, model, *first, survival.get());
   const RootJudge judge(model, shifters, first->parts, fit.ols);
 
-  const Index size = first->parts.cols() - 1;
+  const Index size = std::ssize(first->parts) - 1;
   std::vector<std::vector<double>> starts(1);
   if (!search.start.empty()) {
     check_size("start", search.start.size(), size);
     starts[0].assign(search.start.begin(), search.start.end());
   } else if (gnr) {
-    const Columns parts = columns_of(first->parts);
+    const Columns& parts = first->parts;
     starts[0] = ols_slopes(parts[0], {parts.begin() + 1, parts.end()}, panel.rows());
   } else {
     starts[0].assign(fit.ols.end() - size, fit.ols.end());
@@ -193,9 +193,10 @@ MatrixXd fit_polynomials(const Panel& panel, const Production& model,
     }
   }
   search_roots(*first, pairs, judge, starts, search, fit);
-  fit.pairs = std::ssize(pairs.rows);
-  fit.noise = first->noise;
-  first->describe_rows(fit.estimate.b, fit);
+  fit.pairs = pairs.size();
+  if (search.keeps_rows) fit.noise = first->noise;
+  if (search.keeps_rows || gnr)
+    first->describe_rows(fit.estimate.b, fit);  // gnr's errors need them
   return fit.roots.empty() ? MatrixXd() : stacked_influence(*first, pairs, fit);
 }
 

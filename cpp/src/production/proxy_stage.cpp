@@ -1,5 +1,6 @@
 // Least squares of y on the shifters, on the inputs that enter linearly, and on a polynomial, which
 // is h. Only the proxy method has linear inputs, its free ones.
+#include "base/buffer.hpp"
 #include "base/checks.hpp"
 #include "production/first_stage.hpp"
 
@@ -34,18 +35,18 @@ class ProxyStage final : public FirstStage {
     const MatrixXd triangle = upper.block(0, 0, width_, width_);
     jacobian = -cross(triangle, triangle);
 
-    parts.resize(rows, std::ssize(named_));
+    h_.resize(rows);
     noise.resize(rows);
     const Values coefficients(coefficients_.data(), width_);
     each_block(rows, [&](Index begin, Index count) {
       const MatrixXd x = regressors(begin, count);
       const VectorXd h = weighted_sum(x, coefficients.subspan(before_), before_);
-      std::copy_n(h.data(), count, &parts(begin, 0));
+      std::copy_n(h.data(), count, &h_[begin]);
       VectorXd::Map(&noise[begin], count) =
           view(&output_[begin], count) - h - weighted_sum(x, coefficients.first(before_));
     });
-    for (Index col = 1; col < parts.cols(); ++col)
-      copy_rows({named_[col - 1].values.data()}, 0, parts, col);
+    parts.push_back(h_.data());
+    parts.insert(parts.end(), curved_.given.begin(), curved_.given.end() - 1);
   }
 
   [[nodiscard]] MatrixXd scores(Index begin, Index count) const override {
@@ -55,7 +56,7 @@ class ProxyStage final : public FirstStage {
   [[nodiscard]] MatrixXd h_slopes(Index begin, Index count) const override {
     MatrixXd slopes(count, width_);
     std::fill_n(slopes.data(), count * before_, 0.0);
-    terms_.fill(curved_.values, begin, slopes, before_);
+    terms_.fill(curved_.at(begin, count), slopes, before_);
     return slopes;
   }
 
@@ -85,8 +86,8 @@ class ProxyStage final : public FirstStage {
  private:
   void fill(Index begin, MatrixXd& block) const {
     shifters_->fill(begin, block);
-    copy_rows(columns_of(straight_.values), begin, block, shifters_->size());
-    terms_.fill(curved_.values, begin, block, before_);
+    block.middleCols(shifters_->size(), linear_) = straight_.at(begin, block.rows());
+    terms_.fill(curved_.at(begin, block.rows()), block, before_);
   }
 
   [[nodiscard]] MatrixXd regressors(Index begin, Index count) const {
@@ -106,6 +107,7 @@ class ProxyStage final : public FirstStage {
   Index before_;  // the regressors before the polynomial's
   Index width_;
   MatrixXd coefficients_;
+  Buffer<> h_;
 };
 
 }  // namespace

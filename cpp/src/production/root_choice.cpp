@@ -24,7 +24,7 @@ double distance_between(Values first, Values second) {
   return std::sqrt(squares);
 }
 
-RootJudge::RootJudge(const Production& model, const Shifters& shifters, const MatrixXd& parts,
+RootJudge::RootJudge(const Production& model, const Shifters& shifters, const Columns& parts,
                      Values ols)
     : has_proxy_(model.method != ProductionMethod::gnr),
       is_instrumented_(!model.instruments.empty()),
@@ -32,15 +32,16 @@ RootJudge::RootJudge(const Production& model, const Shifters& shifters, const Ma
       ols_(ols) {
   if (!has_proxy_) return;
   const Index states = std::ssize(model.state), fixed = shifters.size() + states,
-              kept = 1 + parts.cols();
+              kept = 1 + std::ssize(parts);
   Columns columns;
   for (const Column& state : model.state) columns.push_back(state.values.data());
   columns.push_back(model.proxy.values.data());
-  for (const double* part : columns_of(parts)) columns.push_back(part);
-  const MatrixXd upper = r_factor(parts.rows(), fixed + kept, [&](Index begin, MatrixXd& block) {
-    shifters.fill(begin, block);
-    copy_rows(columns, begin, block, shifters.size());
-  });
+  columns.insert(columns.end(), parts.begin(), parts.end());
+  const MatrixXd upper =
+      r_factor(std::ssize(model.output), fixed + kept, [&](Index begin, MatrixXd& block) {
+        shifters.fill(begin, block);
+        copy_rows(columns, begin, block, shifters.size());
+      });
   upper_ = upper.block(fixed, fixed, kept, kept);
 }
 

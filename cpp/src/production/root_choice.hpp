@@ -10,7 +10,7 @@ double distance_between(Values first, Values second);
 class RootJudge {
  public:
   // `parts` holds h and then each x, for every row. `ols` has the elasticities of least squares.
-  RootJudge(const Production& model, const Shifters& shifters, const MatrixXd& parts, Values ols);
+  RootJudge(const Production& model, const Shifters& shifters, const Columns& parts, Values ols);
 
   // Completes a root that has its b, its elasticities and its persistence.
   [[nodiscard]] ProductionRoot judged(ProductionRoot root) const;

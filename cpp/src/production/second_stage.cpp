@@ -52,109 +52,44 @@ void project_out(const MatrixXd& basis, double* vector, double* coordinates) {
 
 }  // namespace
 
-std::vector<Row> following_rows(const Panel& panel) {
-  std::vector<Row> rows;
-  rows.reserve(panel.rows() - panel.units());
-  const Codes periods = panel.periods();
-  for (Index unit = 0; unit < panel.units(); ++unit) {
-    for (Index row = panel.offsets()[unit] + 1; row < panel.offsets()[unit + 1]; ++row) {
-      if (periods[row] == periods[row - 1] + 1) rows.push_back(static_cast<Row>(row));
-    }
-  }
-  return rows;
-}
-
-void check_second_stage_rows(Index rows, Index unknowns) {
-  if (rows > unknowns) return;
-  throw EstimationError("the second stage has " + std::to_string(unknowns) +
-                        " unknowns, and only " + std::to_string(rows) +
-                        " rows follow their unit's previous period. A gap is never bridged");
-}
-
-Pairs::Pairs(const Panel& panel, const Production& model, const FirstStage& first,
-             const Survival* probit)
-    : rows(following_rows(panel)),
-      survival(probit),
-      now(std::ssize(rows), first.parts.cols()),
-      before(std::ssize(rows), first.parts.cols() + (probit == nullptr ? 0 : 1)),
-      shifters(panel, model, rows),
-      law_degree(model.law_degree),
-      fixed_powers(probit == nullptr ? 0 : model.law_degree),
-      lagged_instruments(model.method == ProductionMethod::acf ? std::ssize(model.free) : 0),
-      minimizes(model.method == ProductionMethod::proxy) {
-  for (int k = 0; k < (survival == nullptr ? 1 : law_degree); ++k) {
-    for (int j = 1; j + k <= law_degree; ++j) moving.push_back({j, k});
-  }
-  const Index count = std::ssize(rows);
-  check_second_stage_rows(count,
-                          shifters.size() + fixed_powers + std::ssize(moving) + now.cols() - 1);
-  if (survival != nullptr) {
-    std::vector<double> lagged(count);
-    for (Index pair = 0; pair < count; ++pair) lagged[pair] = survival->probability(rows[pair] - 1);
-    const Standardized standard({{"the probability of survival", lagged}}, count);
-    std::copy_n(standard.values.data(), count, &before(0, now.cols()));
-    probability_scale = 1 / standard.spreads[0];
-  }
-  for (Index col = 0; col < now.cols(); ++col) {
-    const double* part = &first.parts(0, col);
-    double *current = &now(0, col), *last = &before(0, col);
-    for (Index pair = 0; pair < count; ++pair) last[pair] = part[rows[pair] - 1];
-    const double mean = mean_of(last, count);
-    for (Index pair = 0; pair < count; ++pair) {
-      current[pair] = part[rows[pair]] - mean;
-      last[pair] -= mean;
-    }
-  }
-  noise.resize(count);
-  gather(first.noise, rows, noise);
-}
-
-VectorXd Pairs::omega(const MatrixXd& parts, Values b, Index begin, Index count) {
-  VectorXd values = view(&parts(begin, 0), count);
-  for (Index i = 0; i < std::ssize(b); ++i)
-    add_scaled(-b[i], &parts(begin, i + 1), count, values.data());
-  return values;
-}
-
 SecondStage::SecondStage(const Pairs& pairs, bool by_rows, Index starts)
-    : pairs_(&pairs), parts_(pairs.now.cols()) {
+    : pairs_(&pairs), parts_(pairs.parts()) {
   // Decomposing the monomials costs the square of their number.
-  const Index variables = pairs.before.cols();
+  const Index variables = parts_ + (pairs.survival == nullptr ? 0 : 1);
   if (by_rows || Monomials::count(variables, pairs.law_degree) > 20 + 40 * std::sqrt(starts))
     return;
   const Monomials& monomials = monomials_.emplace(variables, pairs.law_degree);
   compressed_ = decompose(monomials.size() - 1, [&](Index begin, MatrixXd& block, Index first_col) {
-    monomials.fill(pairs.before, begin, block, first_col);
+    monomials.fill(pairs.before(begin, block.rows()), block, first_col);
   });
 }
 
-// The R of some columns, this period's parts and the noise, with g's fixed terms taken out of each.
+// The R of some columns, this period's parts and any noise, with g's fixed terms taken out of each.
 MatrixXd SecondStage::decompose(Index width, const ColumnFiller& fill) const {
   const Index shifters = pairs_->shifters.size(), fixed = shifters + pairs_->fixed_powers;
-  const Index kept = width + parts_ + 1;
-  Columns last_columns = columns_of(pairs_->now);
-  last_columns.push_back(pairs_->noise.data());
-  const MatrixXd upper =
-      r_factor(pairs_->now.rows(), fixed + kept, [&](Index begin, MatrixXd& block) {
-        pairs_->shifters.fill(begin, block);
-        if (fixed > shifters) copy_rows({pairs_->probabilities(0)}, begin, block, shifters);
-        for (Index col = shifters + 1; col < fixed; ++col)
-          multiply_each(&block(0, col - 1), &block(0, shifters), block.rows(), &block(0, col));
-        fill(begin, block, fixed);
-        copy_rows(last_columns, begin, block, fixed + width);
-      });
+  const Index kept = width + last_columns();
+  const MatrixXd upper = r_factor(pairs_->size(), fixed + kept, [&](Index begin, MatrixXd& block) {
+    pairs_->shifters.fill(begin, block);
+    if (fixed > shifters) copy_rows({pairs_->probabilities(0)}, begin, block, shifters);
+    for (Index col = shifters + 1; col < fixed; ++col)
+      multiply_each(&block(0, col - 1), &block(0, shifters), block.rows(), &block(0, col));
+    fill(begin, block, fixed);
+    block.middleCols(fixed + width, parts_) = pairs_->now(begin, block.rows());
+    if (pairs_->minimizes) block.rightCols(1) = pairs_->noise(begin, block.rows());
+  });
   return upper.block(fixed, fixed, kept, kept);
 }
 
 // For g's t-th moving term w^j p^k, column t * parts + i is w^(j-1) p^k lagged u_i. This period's
-// parts and the noise follow.
+// parts and any noise follow.
 MatrixXd SecondStage::columns_at(Values b) const {
   const std::vector<Pairs::Power>& powers = pairs_->moving;
   const Index count = std::ssize(powers);
   if (!monomials_) {
     return decompose(count * parts_, [&](Index begin, MatrixXd& block, Index col) {
       const Index rows = block.rows();
-      const VectorXd last = Pairs::omega(pairs_->before, b, begin, rows);
+      const MatrixXd before = pairs_->before(begin, rows);
+      const VectorXd last = Pairs::omega(before, b);
       VectorXd factor = VectorXd::Ones(rows), of_probability = factor;
       for (const Pairs::Power power : powers) {
         if (power.of_omega == 1 && power.of_probability > 0) {
@@ -163,13 +98,13 @@ MatrixXd SecondStage::columns_at(Values b) const {
           factor = of_probability;
         }
         for (Index i = 0; i < parts_; ++i)
-          multiply_each(factor.data(), &pairs_->before(begin, i), rows, &block(0, col++));
+          multiply_each(factor.data(), &before(0, i), rows, &block(0, col++));
         multiply_each(factor.data(), last.data(), rows, factor.data());
       }
     });
   }
   const Index rows = compressed_.rows();
-  MatrixXd columns = MatrixXd::Zero(rows, count * parts_ + parts_ + 1);
+  MatrixXd columns = MatrixXd::Zero(rows, count * parts_ + last_columns());
   std::vector<double> weights;  // of each monomial in the w^(j-1) p^k of its degree
   for (Index block = 0, of_probability = 0; block < count; ++block) {
     const auto [j, k] = powers[block];
@@ -190,7 +125,7 @@ MatrixXd SecondStage::columns_at(Values b) const {
       }
     }
   }
-  std::copy_n(&compressed_(0, monomials_->size() - 1), rows * (parts_ + 1),
+  std::copy_n(&compressed_(0, monomials_->size() - 1), rows * last_columns(),
               &columns(0, count * parts_));
   return columns;
 }

@@ -4,47 +4,9 @@
 #include <optional>
 
 #include "capmetrics/solver.hpp"
-#include "production/first_stage.hpp"
-#include "production/survival.hpp"
+#include "production/pairs.hpp"
 
 namespace capmetrics::detail {
-
-// The rows that follow their unit's previous period.
-std::vector<Row> following_rows(const Panel& panel);
-void check_second_stage_rows(Index rows, Index unknowns);
-
-// Those rows, with centred copies of the first stage's parts.
-struct Pairs {
-  // `probit` may be null, and must otherwise outlive this.
-  Pairs(const Panel& panel, const Production& model, const FirstStage& first,
-        const Survival* probit);
-
-  // For `count` pairs from `begin` on, omega in this period (from `now`) or the last (`before`).
-  [[nodiscard]] static VectorXd omega(const MatrixXd& parts, Values b, Index begin, Index count);
-  // With `survival` only.
-  [[nodiscard]] const double* probabilities(Index begin) const {
-    return &before(begin, now.cols());
-  }
-
-  // g's terms w^j p^c, w being lagged omega and p the probability of survival.
-  struct Power {
-    int of_omega;
-    int of_probability;
-  };
-
-  std::vector<Row> rows;
-  const Survival* survival;
-  MatrixXd now;
-  MatrixXd before;               // with `survival`, p is its last column
-  double probability_scale = 1;  // p has been centred, and multiplied by this
-  std::vector<double> noise;
-  Shifters shifters;
-  int law_degree;
-  std::vector<Power> moving;  // the terms that hold w, by c and then by j
-  Index fixed_powers;         // the terms in p alone
-  Index lagged_instruments;   // how many of x, from the first on, are instrumented by their lags
-  bool minimizes;             // whether b minimises a sum of squares, and solves no moments
-};
 
 class SecondStage {
  public:
@@ -58,6 +20,8 @@ class SecondStage {
   using ColumnFiller = std::function<void(Index begin, MatrixXd& block, Index first_col)>;
   [[nodiscard]] MatrixXd decompose(Index width, const ColumnFiller& fill) const;
   [[nodiscard]] MatrixXd columns_at(Values b) const;
+  // This period's parts, and the noise if it enters the objective.
+  [[nodiscard]] Index last_columns() const { return parts_ + (pairs_->minimizes ? 1 : 0); }
 
   const Pairs* pairs_;
   Index parts_;

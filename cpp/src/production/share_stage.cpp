@@ -27,20 +27,19 @@ class ShareStage final : public FirstStage {
       integral_factors_.push_back(inputs_.spreads[flexible_] / (terms_.power(term, flexible_) + 1));
     }
     solve(model.share, variables, poll);
-    parts.resize(rows_, others_.size());
+    parts_.resize(rows_, others_.size());
     noise.resize(rows_);
     jacobian = MatrixXd::Zero(width_ + 1, width_ + 1);
     mean_terms_.resize(width_ + others_.size());
     const auto rows = static_cast<double>(rows_);
     each_block(rows_, [&](Index begin, Index count) {
-      const MatrixXd terms = all_terms(inputs_.values, begin, count);
+      const MatrixXd inputs = inputs_.at(begin, count), terms = all_terms(inputs);
       const double share_of_rows = static_cast<double>(count) / rows;
       for (Index col = 0; col < terms.cols(); ++col)
         mean_terms_[col] += share_of_rows * mean_of(&terms(0, col), count);
       for (Index col = 1; col < others_.size(); ++col)
-        std::copy_n(&terms(0, width_ + col), count, &parts(begin, col));
-      std::copy_n(integral(terms, &inputs_.values(begin, flexible_)).data(), count,
-                  &parts(begin, 0));
+        std::copy_n(&terms(0, width_ + col), count, &parts_(begin, col));
+      std::copy_n(integral(terms, &inputs(0, flexible_)).data(), count, &parts_(begin, 0));
 
       take_logs(weighted_sum(terms, coefficients_).data(), count, &noise[begin]);
       add_scaled(-1, &model.share[begin], count, &noise[begin]);
@@ -52,7 +51,8 @@ class ShareStage final : public FirstStage {
       add_cross(ratios, slopes, jacobian, width_, 0);
     });
     jacobian(width_, width_) = -rows;
-    parts.col(0) = view(output_) - view(noise) - parts.col(0) / mean_ratio_;
+    parts_.col(0) = view(output_) - view(noise) - parts_.col(0) / mean_ratio_;
+    parts = columns_of(parts_);
   }
 
   [[nodiscard]] MatrixXd scores(Index begin, Index count) const override {
@@ -62,8 +62,8 @@ class ShareStage final : public FirstStage {
   }
 
   [[nodiscard]] MatrixXd h_slopes(Index begin, Index count) const override {
-    const MatrixXd terms = terms_.at(inputs_.values, begin, count);
-    const double* m = &inputs_.values(begin, flexible_);
+    const MatrixXd inputs = inputs_.at(begin, count), terms = terms_.at(inputs);
+    const double* m = &inputs(0, flexible_);
     const VectorXd inverse_level = weighted_sum(terms, coefficients_).cwiseInverse();
     MatrixXd block(count, width_ + 1);
     for (Index col = 0; col < width_; ++col) {
@@ -75,7 +75,7 @@ class ShareStage final : public FirstStage {
   }
 
   [[nodiscard]] MatrixXd noise_slopes(Index begin, Index count) const override {
-    MatrixXd block = log_slopes(terms_.at(inputs_.values, begin, count));
+    MatrixXd block = log_slopes(terms_.at(inputs_.at(begin, count)));
     block.conservativeResize(count, width_ + 1);
     block.col(width_).setZero();
     return block;
@@ -111,12 +111,12 @@ class ShareStage final : public FirstStage {
     };
     MatrixXd origin(1, flexible_ + 1);
     for (Index i = 0; i <= flexible_; ++i) origin(0, i) = -inputs_.means[i] / inputs_.spreads[i];
-    const double at_origin = function_at(all_terms(origin, 0, 1), &origin(0, flexible_))[0];
+    const double at_origin = function_at(all_terms(origin), &origin(0, flexible_))[0];
     fit.elasticities = {rows_, flexible_ + 1, std::vector<double>(rows_ * (flexible_ + 1))};
     fit.productivity.resize(rows_);
     each_block(rows_, [&](Index begin, Index count) {
-      const MatrixXd terms = all_terms(inputs_.values, begin, count);
-      const VectorXd function = function_at(terms, &inputs_.values(begin, flexible_));
+      const MatrixXd inputs = inputs_.at(begin, count), terms = all_terms(inputs);
+      const VectorXd function = function_at(terms, &inputs(0, flexible_));
       for (Index i = 0; i < count; ++i)
         fit.productivity[begin + i] = output_[begin + i] - (function[i] - at_origin);
       each_part([&](Index input, Index col, double factor, Index term) {
@@ -128,12 +128,12 @@ class ShareStage final : public FirstStage {
 
  private:
   // P's terms and then Q's, each with its constant.
-  [[nodiscard]] MatrixXd all_terms(const MatrixXd& points, Index begin, Index count) const {
-    MatrixXd block(count, width_ + others_.size());
+  [[nodiscard]] MatrixXd all_terms(const MatrixXd& points) const {
+    MatrixXd block(points.rows(), width_ + others_.size());
     block.col(0).setOnes();
-    terms_.fill(points, begin, block, 1);
+    terms_.fill(points, block, 1);
     block.col(width_).setOnes();
-    others_.fill(points, begin, block, width_ + 1);
+    others_.fill(points, block, width_ + 1);
     return block;
   }
 
@@ -180,11 +180,10 @@ class ShareStage final : public FirstStage {
     return r_factor(rows_, width_ + 1, [&](Index begin, MatrixXd& block) {
       const Index count = block.rows();
       block.col(0).setOnes();
-      terms_.fill(inputs_.values, begin, block, 1);
+      terms_.fill(inputs_.at(begin, count), block, 1);
       const VectorXd level = weighted_sum(block, trial);
       block.col(0) = level.cwiseInverse();
-      for (Index col = 1; col < width_; ++col)
-        multiply_each(&block(0, col), block.data(), count, &block(0, col));
+      scale_by_first(block, width_);
       take_logs(level.data(), count, &block(0, width_));
       add_scaled(-1, &share[begin], count, &block(0, width_));
     });
@@ -207,7 +206,13 @@ class ShareStage final : public FirstStage {
                             to_matrix(upper.block(0, 0, width_ + 1, width_)),
                             std::sqrt(dot(last, last, width_ + 1) / static_cast<double>(rows_))};
         },
-        start, {{}, {}, 500, 1e-9, poll});
+        start,
+        {.lower = {},
+         .upper = {},
+         .max_iterations = 500,
+         .tolerance = 1e-9,
+         .poll = poll,
+         .fastest_shrinking = 1e-2});
     if (solution.stop != Stop::converged) {
       throw EstimationError(
           "the regression of the share on the inputs did not converge. Lower degree, or look for "
@@ -223,6 +228,7 @@ class ShareStage final : public FirstStage {
   Monomials terms_;   // of P
   Monomials others_;  // of Q, the polynomial in the other inputs whose coefficients are b
   Index width_;
+  MatrixXd parts_;
   std::vector<double> coefficients_;
   std::vector<double> integral_factors_;  // the integral of a term is the term times m times this
   std::vector<double> mean_terms_;        // of all_terms

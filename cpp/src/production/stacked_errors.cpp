@@ -9,6 +9,7 @@
 //
 //   G e,    G s,    and s (x - dg/dw lagged x) + dl/dw e lagged x.
 #include "production/law_of_motion.hpp"
+#include "production/second_stage.hpp"
 
 namespace capmetrics::detail {
 namespace {
@@ -44,7 +45,7 @@ class StackedEquations {
       if (pairs_->minimizes) {
         add_minimum_equations(span, law, of, sum);
       } else {
-        add_cross(of.e, instruments(span), sum, 0, at_b_);
+        add_cross(of.e, instruments(law), sum, 0, at_b_);
       }
     });
     return sum;
@@ -52,17 +53,18 @@ class StackedEquations {
 
   // Each first-stage row's equations, times each column of `weights`.
   [[nodiscard]] MatrixXd weighted_scores(const MatrixXd& weights) const {
-    MatrixXd totals(first_->parts.rows(), weights.cols());
+    MatrixXd totals(first_->rows(), weights.cols());
     const auto weighted = [&](const MatrixXd& scores, Index first_equation, Index col) {
       return weighted_sum(scores, Values(&weights(first_equation, col), scores.cols()));
     };
     each_block(totals.rows(), [&](Index begin, Index count) {
       const MatrixXd first = first_->scores(begin, count);
-      const MatrixXd probit =
-          pairs_->survival == nullptr ? MatrixXd(count, 0) : pairs_->survival->scores(begin, count);
       for (Index col = 0; col < totals.cols(); ++col)
-        totals.col(col).segment(begin, count) =
-            weighted(first, 0, col) + weighted(probit, at_pi_, col);
+        totals.col(col).segment(begin, count) = weighted(first, 0, col);
+      if (pairs_->survival == nullptr) return;
+      const MatrixXd probit = pairs_->survival->scores(begin, count);
+      for (Index col = 0; col < totals.cols(); ++col)
+        totals.col(col).segment(begin, count) += weighted(probit, at_pi_, col);
     });
     each_block_of_pairs([&](const Span& span) {
       const MatrixXd second = second_stage_scores(span);
@@ -115,30 +117,34 @@ class StackedEquations {
       sum.col(first_col + col) += slopes.col(col).cwiseProduct(factors);
   }
 
-  [[nodiscard]] MatrixXd inputs(const MatrixXd& parts, const Span& span) const {
-    return parts.block(span.begin, 1, span.count, inputs_);
+  [[nodiscard]] MatrixXd inputs(const MatrixXd& parts) const {
+    return parts.middleCols(1, inputs_);
   }
 
-  [[nodiscard]] MatrixXd instruments(const Span& span) const {
-    MatrixXd block = inputs(pairs_->now, span);
+  [[nodiscard]] MatrixXd instruments(const LawOfMotion::Block& law) const {
+    MatrixXd block = inputs(law.now);
     const Index lagged = pairs_->lagged_instruments;
-    block.leftCols(lagged) = pairs_->before.block(span.begin, 1, span.count, lagged);
+    block.leftCols(lagged) = law.before.middleCols(1, lagged);
     return block;
   }
 
   // x - dg/dw lagged x
-  [[nodiscard]] MatrixXd net_inputs(const Span& span, const LawOfMotion::Block& law) const {
-    return inputs(pairs_->now, span) - rows_times(inputs(pairs_->before, span), law.g.w.data());
+  [[nodiscard]] MatrixXd net_inputs(const LawOfMotion::Block& law) const {
+    return inputs(law.now) - rows_times(inputs(law.before), law.g.w.data());
   }
 
   [[nodiscard]] Gradients gradients(const Span& span, const LawOfMotion::Block& law) const {
-    Gradients of{MatrixXd::Zero(span.count, size_), MatrixXd::Zero(span.count, at_gamma_),
-                 MatrixXd(span.count, at_b_ - at_pi_)};
+    const Index probit = at_b_ - at_pi_;
+    Gradients of{MatrixXd(span.count, size_), MatrixXd(span.count, at_gamma_),
+                 MatrixXd(span.count, probit)};
+    of.e.middleCols(at_pi_, probit).setZero();
+    of.w.middleCols(at_pi_, probit).setZero();
+    of.e.rightCols(size_ - at_lambda_).setZero();
     const MatrixXd of_h = first_->h_slopes(span.first_row, span.rows);
     take_pairs(span, of_h, 0, of.e);
     take_pairs(span, of_h, 1, of.w);
-    of.e.middleCols(at_b_, inputs_) = -inputs(pairs_->now, span);
-    of.w.middleCols(at_b_, inputs_) = -inputs(pairs_->before, span);
+    of.e.middleCols(at_b_, inputs_) = -inputs(law.now);
+    of.w.middleCols(at_b_, inputs_) = -inputs(law.before);
     of.e.middleCols(at_gamma_, law_.size()) = -law.terms;
     add_rows_times(of.w, -law.g.w, of.e, 0);
     if (pairs_->survival == nullptr) return of;
@@ -176,8 +182,8 @@ class StackedEquations {
                      at_pi_);
     }
     add_law_equations(law, law.s, of_s, of, sum, at_lambda_);
-    add_cross(of_s, net_inputs(span, law), sum, 0, at_b_);
-    add_cross(of_rest, inputs(pairs_->before, span), sum, 0, at_b_);
+    add_cross(of_s, net_inputs(law), sum, 0, at_b_);
+    add_cross(of_rest, inputs(law.before), sum, 0, at_b_);
   }
 
   // The equations of b, gamma and lambda.
@@ -186,11 +192,11 @@ class StackedEquations {
     MatrixXd scores = MatrixXd::Zero(span.count, size_ - at_b_);
     add_rows_times(law.terms, law.e, scores, inputs_);
     if (!pairs_->minimizes) {
-      add_rows_times(instruments(span), law.e, scores, 0);
+      add_rows_times(instruments(law), law.e, scores, 0);
       return scores;
     }
-    add_rows_times(net_inputs(span, law), law.s, scores, 0);
-    add_rows_times(inputs(pairs_->before, span), law.l.w.cwiseProduct(law.e), scores, 0);
+    add_rows_times(net_inputs(law), law.s, scores, 0);
+    add_rows_times(inputs(law.before), law.l.w.cwiseProduct(law.e), scores, 0);
     add_rows_times(law.terms, law.s, scores, inputs_ + law_.size());
     return scores;
   }
@@ -208,7 +214,7 @@ class StackedEquations {
 MatrixXd stacked_influence(const FirstStage& first, const Pairs& pairs, const ProductionFit& fit) {
   const StackedEquations equations(first, pairs, fit.estimate.b);
   const MatrixXd slopes = first.elasticity_slopes(fit.estimate.b);
-  const Index size = equations.size(), inputs = slopes.rows(), rows = first.parts.rows();
+  const Index size = equations.size(), inputs = slopes.rows(), rows = first.rows();
   const Index first_unknowns = first.jacobian.rows();
   MatrixXd system = MatrixXd::Zero(size, size + inputs);
   std::copy_n(equations.jacobian().data(), size * size, system.data());

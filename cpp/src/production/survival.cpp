@@ -24,7 +24,7 @@ std::vector<Column> polynomial_variables(const Production& model,
 Survival::Survival(const Production& model, const std::vector<Column>& variables)
     : survives_(model.survives),
       variables_(polynomial_variables(model, variables), std::ssize(model.survives)),
-      terms_(variables_.values.cols(), model.degree),
+      terms_(std::ssize(variables_.given), model.degree),
       index_(model.survives.size()) {
   solve();
 }
@@ -39,8 +39,8 @@ double Survival::pull(Index row) const {
 
 double Survival::move_to(const MatrixXd& coefficients) {
   each_block(std::ssize(index_), [&](Index begin, Index count) {
-    const VectorXd index = weighted_sum(terms_.at(variables_.values, begin, count),
-                                        Values(coefficients.data(), size()));
+    const VectorXd index =
+        weighted_sum(terms_.at(variables_.at(begin, count)), Values(coefficients.data(), size()));
     std::copy_n(index.data(), count, &index_[begin]);
   });
   double likelihood = 0;
@@ -64,9 +64,8 @@ void Survival::solve() {
             block(i, 0) = root;
             block(i, size()) = root > 0 ? m / root : 0;
           }
-          terms_.fill(variables_.values, begin, block, 1);
-          for (Index col = 1; col < size(); ++col)
-            multiply_each(&block(0, col), block.data(), block.rows(), &block(0, col));
+          terms_.fill(variables_.at(begin, block.rows()), block, 1);
+          scale_by_first(block, size());
         });
     if (first_collinear(upper, size()) >= 0) break;
     MatrixXd step = coefficients_from(upper, size());
@@ -91,13 +90,13 @@ void Survival::solve() {
 MatrixXd Survival::scores(Index begin, Index count) const {
   std::vector<double> pulls(count);
   for (Index i = 0; i < count; ++i) pulls[i] = pull(begin + i);
-  return rows_times(terms_.at(variables_.values, begin, count), pulls.data());
+  return rows_times(terms_.at(variables_.at(begin, count)), pulls.data());
 }
 
 MatrixXd Survival::probability_slopes(Index begin, Index count) const {
   std::vector<double> densities(count);
   for (Index i = 0; i < count; ++i) densities[i] = normal_density(index_[begin + i]);
-  return rows_times(terms_.at(variables_.values, begin, count), densities.data());
+  return rows_times(terms_.at(variables_.at(begin, count)), densities.data());
 }
 
 }  // namespace capmetrics::detail

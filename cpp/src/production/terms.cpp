@@ -41,11 +41,10 @@ std::string Monomials::name(Index term, const std::vector<Column>& variables) co
   return text;
 }
 
-void Monomials::fill(const MatrixXd& variables, Index begin, MatrixXd& block,
-                     Index first_col) const {
+void Monomials::fill(const MatrixXd& variables, MatrixXd& block, Index first_col) const {
   const auto column = [&](Index term) { return &block(0, first_col + term - 1); };
   for (Index term = 1; term < size(); ++term) {
-    const double* variable = &variables(begin, last_[term]);
+    const double* variable = &variables(0, last_[term]);
     if (parent_[term] == 0) {
       std::copy_n(variable, block.rows(), column(term));
     } else {
@@ -54,29 +53,36 @@ void Monomials::fill(const MatrixXd& variables, Index begin, MatrixXd& block,
   }
 }
 
-MatrixXd Monomials::at(const MatrixXd& variables, Index begin, Index count) const {
-  MatrixXd block(count, size());
-  std::fill_n(block.data(), count, 1.0);
-  fill(variables, begin, block, 1);
+MatrixXd Monomials::at(const MatrixXd& variables) const {
+  MatrixXd block(variables.rows(), size());
+  block.col(0).setOnes();
+  fill(variables, block, 1);
   return block;
 }
 
-Standardized::Standardized(const std::vector<Column>& columns, Index rows)
-    : values(rows, std::ssize(columns)) {
-  for (Index col = 0; col < values.cols(); ++col) {
-    const Values given = columns[col].values;
-    double* own = &values(0, col);
-    const double mean = mean_of(given.data(), rows);
-    for (Index row = 0; row < rows; ++row) own[row] = given[row] - mean;
-    const double spread = std::sqrt(dot(own, own, rows) / static_cast<double>(rows));
-    if (!(spread > 1e-9 * (1 + std::abs(mean)))) {
-      throw EstimationError(columns[col].name +
-                            " does not vary, so it cannot be told from the constant");
-    }
-    for (Index row = 0; row < rows; ++row) own[row] *= 1 / spread;
+Standardized::Standardized(const std::vector<Column>& columns, Index rows) {
+  for (const Column& column : columns) {
+    const double* values = column.values.data();
+    const double mean = mean_of(values, rows);
+    double squares = 0;
+    each_block(rows, [&](Index begin, Index count) {
+      const VectorXd centred = view(values + begin, count).array() - mean;
+      squares += dot(centred.data(), centred.data(), count);
+    });
+    const double spread = std::sqrt(squares / static_cast<double>(rows));
+    if (!(spread > 1e-9 * (1 + std::abs(mean))))
+      throw EstimationError(column.name + " does not vary, so it cannot be told from the constant");
+    given.push_back(values);
     means.push_back(mean);
     spreads.push_back(spread);
   }
+}
+
+MatrixXd Standardized::at(Index begin, Index count) const {
+  MatrixXd block(count, std::ssize(given));
+  for (Index col = 0; col < block.cols(); ++col)
+    block.col(col) = (view(given[col] + begin, count).array() - means[col]) * (1 / spreads[col]);
+  return block;
 }
 
 MatrixXd coefficients_from(const MatrixXd& upper, Index regressors) {

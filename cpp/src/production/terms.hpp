@@ -28,11 +28,10 @@ class Monomials {
   [[nodiscard]] int power(Index term, Index variable) const;
   [[nodiscard]] std::string name(Index term, const std::vector<Column>& variables) const;
 
-  // Writes every term but the constant into the block's columns from `first_col` on, for the rows
-  // of `variables` from `begin` on.
-  void fill(const MatrixXd& variables, Index begin, MatrixXd& block, Index first_col) const;
-  // Every term, for `count` rows from `begin` on.
-  [[nodiscard]] MatrixXd at(const MatrixXd& variables, Index begin, Index count) const;
+  // Writes every term but the constant into the block's columns from `first_col` on. `variables`
+  // has as many rows as the block.
+  void fill(const MatrixXd& variables, MatrixXd& block, Index first_col) const;
+  [[nodiscard]] MatrixXd at(const MatrixXd& variables) const;  // every term
 
  private:
   Index variables_;
@@ -43,10 +42,13 @@ class Monomials {
 };
 
 // Variables less their means and over their spreads, so that their powers are far from collinear.
+// They are made a block at a time, from columns that must outlive this.
 struct Standardized {
   Standardized(const std::vector<Column>& columns, Index rows);
 
-  MatrixXd values;
+  [[nodiscard]] MatrixXd at(Index begin, Index count) const;
+
+  Columns given;
   std::vector<double> means;
   std::vector<double> spreads;
 };

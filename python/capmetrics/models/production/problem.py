@@ -69,8 +69,9 @@ class ProductionProblem:
             instruments=[each for each in self.instruments if each.values.size],
         )
 
-    def search(self) -> ProductionFit:
-        return _core.fit_production(self, None if self.root is None else self.root.b, by_rows=False)
+    def search(self, keeps_rows: bool = True) -> ProductionFit:
+        start = None if self.root is None else self.root.b
+        return _core.fit_production(self, start, by_rows=False, keeps_rows=keeps_rows)
 
     def estimate_from(self, found: ProductionFit) -> Estimate:
         rho = {"rho": found.estimate.persistence} if self.instruments else {}
@@ -108,7 +109,7 @@ class ProductionProblem:
             effects=[each[draw.positions] for each in self.effects],
             survives=None if self.survives is None else _core.gather(self.survives, draw.positions),
             instruments=[take(each) for each in self.instruments],
-        ).search()
+        ).search(keeps_rows=False)
         if self.chooses_a_root and found.roots and not found.estimate.admissible:
             raise EstimationError("the draw led to a root that is not admissible")
         return self.estimate_from(found)
