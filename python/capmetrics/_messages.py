@@ -96,6 +96,17 @@ def shown(value: object, limit: int = 80) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
 
 
+def label(variable: Any, otherwise: str) -> str:
+    """What to call a variable in a table."""
+    name = variable if isinstance(variable, str) else getattr(variable, "name", None)
+    return otherwise if name is None else str(name)
+
+
+def fragment(html: str) -> str:
+    """HTML for a notebook, which must not take a $ in a name for mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A sentence with the nearest known name, or else the first few."""
     names = {str(each).lower(): str(each) for each in known}

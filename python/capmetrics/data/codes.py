@@ -8,6 +8,7 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, refuse
+from capmetrics._messages import label
 from capmetrics.data.precision import warn_of_rounded_identifiers
 from capmetrics.data.store import Store, unit_codes
 
@@ -65,7 +66,6 @@ def codes_of(
     else:
         refuse(argument, "be one column or expression, or a tuple of them", variable)
     codes, distinct = _factorize(found)
-    name = variable if isinstance(variable, str) else getattr(variable, "name", None)
-    labels = pd.Index(distinct, name=argument if name is None else str(name))
+    labels = pd.Index(distinct, name=label(variable, argument))
     warn_of_rounded_identifiers(labels, argument)
     return codes, labels

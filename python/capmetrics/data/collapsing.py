@@ -9,7 +9,7 @@ import pandas as pd
 
 from capmetrics._arguments import Codes, Floats, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import counted, warn
+from capmetrics._messages import counted, label, warn
 from capmetrics.data import functions
 from capmetrics.data.functions import Call
 from capmetrics.data.groups import Grouping, groups
@@ -17,7 +17,7 @@ from capmetrics.data.keys import build_store
 from capmetrics.data.layouts.reshape import joined
 from capmetrics.data.parser import Logs
 from capmetrics.data.store import Store, raw
-from capmetrics.data.variables import Scope, label
+from capmetrics.data.variables import Scope
 
 
 class _Cells(Scope):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from capmetrics._messages import counted
+from capmetrics._messages import counted, fragment
 from capmetrics.data.store import Store, reorder
 
 
@@ -47,7 +47,7 @@ def as_html(store: Store) -> str:
     sentences = [f"Panel: {shape(store)}.", _gaps(store), *store.notes]
     lines = "<br>".join(escape(each) for each in sentences if each)
     table = first_rows(store, 5).to_html(max_cols=20, border=0)
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{table}</div>'
+    return fragment(f"<p>{lines}</p>{table}")
 
 
 def _arrow_column(column: pd.Series) -> Any:

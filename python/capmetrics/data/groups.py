@@ -5,9 +5,10 @@ from typing import TypeAlias
 import pandas as pd
 
 from capmetrics._arguments import Codes
+from capmetrics._messages import label
 from capmetrics.data.codes import codes_of
 from capmetrics.data.store import Store
-from capmetrics.data.variables import Variable, grouping_values, label
+from capmetrics.data.variables import Variable, grouping_values
 
 Grouping: TypeAlias = Variable | tuple[Variable, ...]
 """A variable whose values are the groups, or a tuple of them for every combination."""

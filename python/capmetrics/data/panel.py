@@ -12,6 +12,7 @@ import pandas as pd
 
 from capmetrics._arguments import flag, refuse, whole
 from capmetrics._choices import Frequency
+from capmetrics._messages import label
 from capmetrics.data.collapsing import collapse
 from capmetrics.data.display import as_arrow, as_html, first_rows, shape
 from capmetrics.data.groups import Grouping
@@ -19,7 +20,7 @@ from capmetrics.data.joining import join_stores
 from capmetrics.data.keys import as_frame, build_store
 from capmetrics.data.selection import rows_where, select_columns, subset
 from capmetrics.data.store import Store
-from capmetrics.data.variables import Variable, label, values
+from capmetrics.data.variables import Variable, values
 
 
 class Panel:

@@ -289,9 +289,3 @@ def compact(store: Store, variable: Variable, argument: str) -> Floats:
     if isinstance(variable, Real):
         return np.array([number(argument, variable)])
     return values(store, variable, argument)
-
-
-def label(variable: Any, otherwise: str) -> str:
-    """What to call a variable in a table."""
-    name = variable if isinstance(variable, str) else getattr(variable, "name", None)
-    return otherwise if name is None else str(name)

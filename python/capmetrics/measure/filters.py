@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, flag, number, whole
+from capmetrics._messages import label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
-from capmetrics.data.variables import Variable, label, values
+from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import refuse
-from capmetrics._messages import counted, warn
+from capmetrics._messages import counted, label, warn
 from capmetrics.data.calendar import to_ordinals
 from capmetrics.data.joining import Lookup, month_spans
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.variables import Variable, label, values
+from capmetrics.data.variables import Variable, values
 
 
 def fiscal_year_average(

@@ -12,7 +12,7 @@ from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, as_list, by_asset, choice, indexed, refuse
 from capmetrics._choices import Nonpositive
 from capmetrics._core import Expr, Op
-from capmetrics._messages import collecting, counted, warn
+from capmetrics._messages import collecting, counted, label, warn
 from capmetrics.data.algebra import (
     Term,
     apply,
@@ -29,7 +29,7 @@ from capmetrics.data.algebra import (
 )
 from capmetrics.data.panel import Panel
 from capmetrics.data.store import Store, unit_codes
-from capmetrics.data.variables import Variable, label
+from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
 from capmetrics.measure.terms import Terms
 

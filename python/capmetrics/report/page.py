@@ -7,13 +7,13 @@ from html import escape
 from typing import Any
 
 from capmetrics._arguments import PathLike, optional
+from capmetrics._messages import fragment
 from capmetrics._version import __version__
 from capmetrics.data.files.writing import write_text
 from capmetrics.errors import DataError, EstimationError
 from capmetrics.report.figures import Figure
 from capmetrics.report.summary import HEADINGS, Summary
 from capmetrics.report.tables import html_rows
-from capmetrics.report.text import fragment
 
 _STYLE = """
 th, .estimates td { white-space: nowrap }

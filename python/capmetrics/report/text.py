@@ -2,10 +2,7 @@
 
 from html import escape
 
-
-def fragment(html: str) -> str:
-    """HTML for a notebook, which must not take a $ in a name for mathematics."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+from capmetrics._messages import fragment
 
 
 class Shown(str):

@@ -18,12 +18,12 @@ import pyarrow.csv
 from capmetrics import _core
 from capmetrics._messages import warn
 from capmetrics.data.files.encoding import NotUtf8, Text
-from capmetrics.data.files.grid import Table, table_from_rows, wanted_positions
+from capmetrics.data.files.grid import Table, table_from_rows
 from capmetrics.data.files.header import HEADER_SEARCH, read_header
 from capmetrics.data.files.limits import check_columns
 from capmetrics.data.files.numbers import Scan
 from capmetrics.data.files.options import Options
-from capmetrics.data.files.rows import ByColumn, Line, Rows, bare, mapped_ahead, scan_texts
+from capmetrics.data.files.rows import ByColumn, Line, Rows, bare_cells, mapped_ahead, scan_texts
 from capmetrics.errors import DataError
 
 _DELIMITERS = "\t;|,"  # in order of preference: a comma is the likeliest to be part of a value
@@ -42,6 +42,8 @@ def _delimiter(head: str) -> str:
     """The one that cuts most lines into the same number of fields."""
 
     def agreement(delimiter: str) -> int:
+        if delimiter not in head:
+            return 0
         try:
             rows = list(islice(csv.reader(io.StringIO(head, newline=""), delimiter=delimiter), 500))
         except csv.Error:
@@ -79,7 +81,7 @@ def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tu
     try:
         for row in reader:
             check_columns(len(row))
-            if any(cells := [cell and bare(cell) for cell in row]) and not (hint and number == 1):
+            if any(cells := bare_cells(row)) and not (hint and number == 1):
                 lines.append((number, cells))
                 ends.append((consumed, reader.line_num))
             number = reader.line_num + 1
@@ -183,7 +185,7 @@ class _Body:
         regular, irregular = self._split(data, quoted, with_na, first)
         unfinished = irregular.popitem()[1].removesuffix(probe).encode() if quoted else b""
         cells = {
-            row: [*map(bare, next(_fields([text], self.delimiter)))]
+            row: bare_cells(next(_fields([text], self.delimiter)))
             for row, text in irregular.items()
         }
         known = dict(zip(first, _with_irregular_rows(regular, first, cells), strict=True))
@@ -236,8 +238,7 @@ def _read(text: Text, options: Options) -> Table:
     )
     start, last_line = ends[header.last_position]
     width = widths.most_common(1)[0][0]
-    wanted = wanted_positions(header, options)
-    body = _Body(text, delimiter, width, start, last_line + 1, wanted, len(header.names))
+    body = _Body(text, delimiter, width, start, last_line + 1, header.wanted, len(header.names))
     # Semicolons go with decimal commas, so there a lone 1.234 may well be a thousand and more.
     return table_from_rows(
         header,

@@ -1,6 +1,6 @@
 """From the cells of a sheet or a text file to a typed table: the header, the body and the notes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -29,10 +29,10 @@ class Table:
     stata: dict[str, StataColumn] = field(default_factory=dict)
     marked_missing: int = 0  # cells that held one of the user's marks for a missing value
 
-
-def wanted_positions(header: Header, options: Options) -> list[int]:
-    chosen = options.chosen([name or "" for name in header.names])
-    return [i for i, name in enumerate(header.names) if chosen is None or name in chosen]
+    def describe_joined(self, name: str, parts: Iterable[str]) -> None:
+        """Give a column that joins several others whatever was said of those."""
+        if said := [self.descriptions[part] for part in parts if part in self.descriptions]:
+            self.descriptions[name] = "; ".join(dict.fromkeys(said))
 
 
 def _rows_of(cells: Sequence[str], rows: Rows, first: Sequence[int]) -> list[int]:
@@ -65,7 +65,7 @@ class _Body:
         names = [folded(name or "") for name in header.names]
         has_time = options.time is not None and folded(options.time) in names
         self._time = names.index(folded(options.time)) if has_time else None
-        self._wanted = wanted_positions(header, options)
+        self._wanted = header.wanted
         self._values = [i for i in self._wanted if names[i] not in options.keys]
         self.left_out: dict[str, int] = {}
         self.marked_missing = 0
@@ -125,9 +125,8 @@ def table_from_rows(
     is_quoted: Callable[[str], bool] = lambda _: False,
 ) -> Table:
     body = _Body(header, blocks, options)
-    wanted = wanted_positions(header, options)
     frame = typed_columns(
-        header.names, wanted, body.blocks, options, expected_rows, trust_points, is_quoted
+        header.names, header.wanted, body.blocks, options, expected_rows, trust_points, is_quoted
     )
     left_out = {"above the header": header.position, **body.left_out}
     notes = [

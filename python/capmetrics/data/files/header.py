@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from capmetrics._messages import counted, shown
 from capmetrics.data.files.numbers import Spelling, is_number, spelling
@@ -23,6 +24,7 @@ class Header:
     cells: list[str]
     names: list[str | None]  # a repeated one has a suffix
     labels: list[list[str]]  # the rows of labels or units below it
+    wanted: list[int]  # the columns that must be read
 
     @property
     def last_position(self) -> int:
@@ -54,6 +56,13 @@ def _filled(cells: Sequence[Cell]) -> int:
     return len(cells) - cells.count("")
 
 
+def _count_keys(cells: Sequence[Cell], keys: set[str]) -> int:
+    # One look at the whole line spares folding each cell of a wide row of data.
+    line = folded(" ".join(map(str, cells)))
+    present = {key for key in keys if key in line}
+    return len(present.intersection(map(folded, filter(None, cells)))) if present else 0
+
+
 def find_header(lines: Sequence[Line], options: Options) -> int:
     """The line that names most of the keys, or else the first as wide as the table."""
     if not lines:
@@ -66,7 +75,7 @@ def find_header(lines: Sequence[Line], options: Options) -> int:
             )
         return found[0]
     top = [cells for _, cells in lines[:HEADER_SEARCH]]
-    named = [len(options.keys & set(map(folded, filter(None, cells)))) for cells in top]
+    named = [_count_keys(cells, options.keys) for cells in top]
     if max(named) > 0:
         return max(range(len(top)), key=lambda i: (named[i], _filled(top[i]) > 1 + named[i], -i))
     width = max(_filled(cells) for cells in top)
@@ -108,8 +117,6 @@ def _is_label_row(
     header: list[str], row: list[str], data: list[list[str]], options: Options
 ) -> bool:
     """Whether a row has words where the data have numbers, and cannot be a row of data itself."""
-    if 2 * sum(map(is_value, row)) >= _filled(row):
-        return False
     keys = {
         folded(name): cell for name, cell in zip(header, row + [""] * len(header), strict=False)
     }
@@ -134,7 +141,10 @@ def _is_label_row(
 
 
 def _label_rows(header: list[str], below: list[list[str]], options: Options) -> list[list[str]]:
-    for count in range(min(_MOST_LABEL_ROWS, len(below) - 1), 0, -1):
+    wordy = takewhile(
+        lambda row: 2 * sum(map(is_value, row)) < _filled(row), below[:-1][:_MOST_LABEL_ROWS]
+    )
+    for count in range(len(list(wordy)), 0, -1):
         rows, data = below[:count], below[count:]
         if all(row != header and _is_label_row(header, row, data, options) for row in rows):
             return rows
@@ -148,4 +158,7 @@ def read_header(lines: Sequence[Line], options: Options) -> Header:
     )
     number = lines[position][0]
     labels = [] if is_eurostat(cells[0]) else _label_rows(cells, below, options)
-    return Header(position, number, cells, _names(cells, number), labels)
+    names = _names(cells, number)
+    chosen = options.chosen([name or "" for name in names])
+    wanted = [i for i, name in enumerate(names) if chosen is None or name in chosen]
+    return Header(position, number, cells, names, labels, wanted)

@@ -27,6 +27,11 @@ def bare(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip()
 
 
+def bare_cells(row: list[str]) -> list[str]:
+    """`bare` for each cell. In a wide file that call would be much of the search for the header."""
+    return list(map(bare if '="' in "".join(row) else str.strip, row))
+
+
 def _scan_sheet(cells: list[Cell]) -> Scan:
     values, spellings, _ = scan(
         pa.array([each if isinstance(each, str) else "" for each in cells], pa.string())

@@ -140,8 +140,5 @@ def lengthen_stems(table: Table, time: str, name_of_values: str | None) -> Table
         blocks = {times.index(each): frame[name] for each, name in columns.items()}
         rows = pd.MultiIndex.from_product([range(len(times)), frame.index])
         long[stem] = pd.concat(blocks).reindex(rows).reset_index(drop=True)
-        if said := [
-            table.descriptions[name] for name in columns.values() if name in table.descriptions
-        ]:
-            table.descriptions[stem] = "; ".join(dict.fromkeys(said))
+        table.describe_joined(stem, columns.values())
     return replace(table, frame=long)

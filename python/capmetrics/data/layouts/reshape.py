@@ -87,8 +87,7 @@ def lengthen(table: Table, unit: str | None, time: str, variable: list[str]) -> 
         for name in labels:
             if _concept(name) in _SCALES and name != unit and frame[name].nunique() > 1:
                 _warn_of_units(variable[0], name, frame[name].dropna().astype(str).unique(), name)
-        if said := [table.descriptions[name] for name in times if name in table.descriptions]:
-            table.descriptions[variable[0]] = "; ".join(dict.fromkeys(said))
+        table.describe_joined(variable[0], times)
         return replace(table, frame=frame.melt(labels, times, time, variable[0]))
     return spread(
         replace(table, frame=frame.melt(labels, times, time, _HELD)), unit, time, variable, _HELD

@@ -11,7 +11,7 @@ import pandas as pd
 
 from capmetrics._arguments import PathLike, flag, refuse
 from capmetrics._doubts import Status
-from capmetrics._messages import collecting, counted, listed, shown, suggestion, warn
+from capmetrics._messages import collecting, counted, fragment, listed, shown, suggestion, warn
 from capmetrics.data.store import raw
 from capmetrics.errors import DataError
 from capmetrics.estimate.by_group import plots
@@ -21,7 +21,6 @@ from capmetrics.estimate.result import Result
 from capmetrics.estimate.views import RECOMMENDED_ENDS, full_columns, tidy_columns
 from capmetrics.report import page
 from capmetrics.report.figures import Figure
-from capmetrics.report.text import fragment
 
 R = TypeVar("R", bound=Result)
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import Codes, Floats, refuse
-from capmetrics._messages import collecting, counted
+from capmetrics._messages import collecting, counted, label
 from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.panel import panel_of
 from capmetrics.data.selection import as_part, whole_units
 from capmetrics.data.store import Part, Store, reorder
-from capmetrics.data.variables import Variable, label, values
+from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError, EstimationError
 from capmetrics.estimate.fitted import fit_of
 from capmetrics.estimate.result import Result

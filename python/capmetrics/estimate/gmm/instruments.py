@@ -6,9 +6,9 @@ from typing import Any
 from capmetrics._arguments import as_list, refuse
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
-from capmetrics._messages import warn
+from capmetrics._messages import label, warn
 from capmetrics._records import Instrument
-from capmetrics.data.variables import Scope, Variable, label
+from capmetrics.data.variables import Scope, Variable
 
 Instruments = list[Instrument]
 

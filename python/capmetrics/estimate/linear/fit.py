@@ -8,10 +8,11 @@ import numpy as np
 
 from capmetrics._arguments import as_list, flag, refuse
 from capmetrics._choices import CovType
+from capmetrics._messages import label
 from capmetrics._records import Column, Effect
 from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.variables import Variable, label
+from capmetrics.data.variables import Variable
 from capmetrics.estimate.dependence import Clusters, choose_covariance
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_checked

@@ -12,10 +12,10 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Mask, fraction, positive, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import warn
+from capmetrics._messages import label, warn
 from capmetrics._records import Column, Effect
 from capmetrics.data.algebra import less, only_if
-from capmetrics.data.variables import Variable, label
+from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import HypothesisTest

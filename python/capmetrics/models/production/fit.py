@@ -11,11 +11,12 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import as_list, choice, flag, refuse, whole
 from capmetrics._choices import CovType, ProductionMethod
+from capmetrics._messages import label
 from capmetrics._records import Column
 from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Variable, label
+from capmetrics.data.variables import Variable
 from capmetrics.estimate.dependence import Clusters, choose_covariance, lies_within
 from capmetrics.estimate.linear.diagnosis import weakest_first_stage
 from capmetrics.estimate.linear.fit import on_sample, read_named

@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from capmetrics._arguments import Floats, as_list, choice, refuse
+from capmetrics._messages import label
 from capmetrics._records import Column
 from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Variable, label
+from capmetrics.data.variables import Variable
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.production import checks
 

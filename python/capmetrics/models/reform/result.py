@@ -12,6 +12,7 @@ import pandas as pd
 
 from capmetrics._arguments import PathLike
 from capmetrics._doubts import Doubt, Status, headlines, status_of, verdict_line
+from capmetrics._messages import fragment
 from capmetrics.errors import DataError
 from capmetrics.estimate.inference import outer_ends
 from capmetrics.estimate.ranges import ranges_of_each
@@ -22,7 +23,6 @@ from capmetrics.report import page, reform_plots
 from capmetrics.report.briefing import Briefing
 from capmetrics.report.figures import Figure
 from capmetrics.report.frames import EstimateFrame
-from capmetrics.report.text import fragment
 
 TOTAL = "total"
 _LEFT_OUT = (
