@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, refuse
@@ -33,9 +34,9 @@ def _keys_of_rows(store: Store, rows: Codes) -> Store:
 
 
 def whole_units(store: Store, rows: Codes) -> Codes:
-    """Every row of the units that have one of these rows, since lags and stocks reach beyond them."""
+    """Every row of the units that have one of these sorted rows, since lags and stocks reach beyond them."""
     offsets = store.layout.offsets
-    units = np.unique(np.searchsorted(offsets, rows, side="right") - 1)
+    units = pd.unique(np.searchsorted(offsets, rows, side="right") - 1)
     sizes = offsets[units + 1] - offsets[units]
     shifts = np.repeat(offsets[units] - np.cumsum(sizes) + sizes, sizes)
     return (np.arange(sizes.sum()) + shifts).astype(np.int32)

@@ -70,8 +70,12 @@ def cluster_weights(
             one_way = replace(design, dependence=Dependence("cluster", stacked))
             shares = _core.cluster_weights(design.layout, one_way, combinations)
         present = np.flatnonzero(sizes)
-        index = labels[present] if labels.nlevels > 1 else labels[present].rename(name)
+        index = labels if len(present) == len(labels) else labels[present]
+        if index.nlevels == 1 and index.name != name:
+            index = index.rename(name)
         by_way.append([ClusterWeights(each[present], index) for each in shares.T])
+    if len(by_way) == 1:
+        return by_way[0]
     return [min(each, key=lambda way: way.effective) for each in zip(*by_way, strict=True)]
 
 

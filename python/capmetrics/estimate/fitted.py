@@ -245,7 +245,10 @@ class Fit:
     def _weights_where_defined(self, terms: Terms) -> dict[str, ClusterWeights]:
         if not self.dependence.is_clustered or not terms:
             return {}
-        errors = standard_errors(self.delta(list(terms.values()))[1])
+        is_reported = terms is self.parameters.expressions
+        errors = standard_errors(
+            (self.reported if is_reported else self.delta([*terms.values()]))[1]
+        )
         defined = {
             name: terms[name] for name, error in zip(terms, errors, strict=True) if error > 0
         }

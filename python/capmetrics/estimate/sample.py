@@ -11,7 +11,7 @@ from capmetrics._arguments import Codes, Floats, Mask, refuse
 from capmetrics._messages import counted, warn
 from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.store import Store
-from capmetrics.data.variables import Variable, evaluate
+from capmetrics.data.variables import Scope, Variable, evaluate
 from capmetrics.errors import EstimationError
 
 _EXCLUDED = "excluded by where"
@@ -35,7 +35,10 @@ class Sample:
         self._dropped: list[tuple[str, np.ndarray]] = []
         self._outside = 0 if store.part is None else store.part.whole.rows - store.rows
         if where is not None:
-            self.drop(self.read(where, "where") == 0, _EXCLUDED)
+            holds, scope, _ = evaluate(store, where, "where")
+            self._drop_for_logs(holds, scope)
+            self.require(holds, "where")
+            self.drop(holds == 0, _EXCLUDED)
         self.selected = self.kept.copy()  # the rows that `where` allows
 
     def narrower(self) -> "Sample":
@@ -94,10 +97,13 @@ class Sample:
         values, scope, expression = evaluate(self.store, variable, name)
         if (rounding := scope.rounding(expression)) is not None:
             self._roundings[name] = rounding[0]
+        self._drop_for_logs(values, scope)
+        return values
+
+    def _drop_for_logs(self, values: Floats, scope: Scope) -> None:
         self.drop_nonpositive_under_logs(
             {text: rows & np.isnan(values) for text, rows in scope.nonpositive_under_logs().items()}
         )
-        return values
 
     def read(self, variable: Variable, name: str) -> Floats:
         """A variable in every row of the panel. The rows without it are dropped."""
@@ -168,6 +174,8 @@ class Sample:
         store, firsts = self.store, self.rows[self.layout.offsets[:-1]]
         if store.unit is None and store.time is None:
             return store.index[firsts]
+        if len(firsts) == store.layout.units:
+            return store.unit_labels.view()
         return store.unit_labels[np.searchsorted(store.layout.offsets, firsts, side="right") - 1]
 
     def take(self, values: Floats) -> Floats:
