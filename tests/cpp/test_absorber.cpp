@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "check.hpp"
+#include "regression/sparse_factor.hpp"
 
 using namespace capmetrics;
 
@@ -42,4 +43,29 @@ SUITE(absorber) {
   std::vector<double> values{1, 5, 3, 9};
   expect(absorb({{groups, time}}, {values}) == 3, "a group of one row has no trend");
   expect_near(values, {-1, 2, -1, 0}, "residuals around a trend");
+}
+
+// Conjugate gradients would hide a wrong factor, and only be slow. So it is tested alone, on a
+// chain of owners. The first firm meets too many of them to be eliminated ahead of the ordering.
+SUITE(sparse_factor) {
+  using detail::MatrixXd;
+  constexpr Code firms = 150, owners = 100, rows = 100 + 3 * (firms - 1);
+  std::vector<Code> firm(rows), owner(rows);
+  MatrixXd written = MatrixXd::Zero(rows, firms + owners);
+  for (Code row = 0; row < rows; ++row) {
+    firm[row] = row < 100 ? 0 : 1 + (row - 100) / 3;
+    owner[row] = row < 100 ? row % 80 : (firm[row] + row % 2) % owners;
+    written(row, firm[row]) = written(row, firms + owner[row]) = 1;
+  }
+  const MatrixXd products = detail::cross(written, written);
+  const MatrixXd links = products.topRightCorner(firms, owners);
+  const MatrixXd shares = products.diagonal().head(firms).cwiseInverse().asDiagonal() * links;
+  const MatrixXd schur = products.bottomRightCorner(owners, owners) - detail::cross(links, shares);
+  const MatrixXd target = detail::product(schur, detail::view(noise(owners, 3)));
+
+  const detail::Dummies dummies{
+      rows, firms + owners, {{firm.data(), nullptr, 0}, {owner.data(), nullptr, firms}}};
+  const auto solve = detail::factor_dummies(dummies, firms, products.diagonal());
+  expect_near(detail::to_vector(detail::product(schur, solve(target))), detail::to_vector(target),
+              "the factor solves with the Schur complement", 1e-8);
 }

@@ -137,12 +137,10 @@ bool IterativeEffects::conjugate_gradients(Search& search, Index most_steps) con
 
 // Each round solves for what is left. A round that does not halve a residual is not taken.
 void IterativeEffects::refine_with_factor(Search& search) const {
-  std::call_once(factored_, [&] { factor_ = factor_dummies(*dummies_, *squares_); });
+  std::call_once(factored_, [&] { factor_ = factor_dummies(*dummies_, leading_, *squares_); });
   if (!factor_) return;
   for (VectorXd sizes = sizes_of(search.residual); (sizes.array() > search.goal.array()).any();) {
-    MatrixXd targets = MatrixXd::Zero(dummies_->count, strip_width);
-    targets.bottomRows(others_) = search.residual.transpose();
-    const MatrixXd step = factor_(targets).bottomRows(others_).transpose();
+    const MatrixXd step = factor_(search.residual.transpose()).transpose();
     const MatrixXd image = apply_schur(step);
     const VectorXd after = sizes_of(search.residual - image);
     const VectorXd taken =

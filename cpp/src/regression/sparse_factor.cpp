@@ -11,6 +11,7 @@ using Sparse = Eigen::SparseMatrix<double>;
 constexpr double added_share = 1e-11;         // of the diagonal
 constexpr double most_products_a_row = 2000;  // about what 500 steps of conjugate gradients cost
 constexpr double most_entries = 1e9;          // Eigen counts them in an int
+constexpr double most_links = 64;             // eliminating a dummy costs the square of its links
 
 // The upper triangle of D'D, with its diagonal raised. A dummy that is all zeros gets a 1.
 Sparse raised_products(const Dummies& dummies, const VectorXd& squares) {
@@ -36,6 +37,42 @@ Sparse raised_products(const Dummies& dummies, const VectorXd& squares) {
   return upper;
 }
 
+// Eliminates each leading dummy that meets few others, and returns the upper triangle that is left:
+// the remaining leading dummies, and then all the others. A general ordering would eliminate the
+// same ones first, but in a time that grows faster than the rows.
+Sparse without_small_leaders(const Sparse& upper, Index leading) {
+  std::vector<int> links(leading, 0);
+  for (Index col = leading; col < upper.cols(); ++col) {
+    for (Sparse::InnerIterator entry(upper, col); entry && entry.row() < leading; ++entry)
+      ++links[entry.row()];
+  }
+  const double most = std::min(most_links, most_entries / static_cast<double>(upper.nonZeros()));
+  std::vector<int> places(upper.cols(), -1);
+  int count = 0;
+  for (Index dummy = 0; dummy < upper.cols(); ++dummy) {
+    if (dummy >= leading || links[dummy] > most) places[dummy] = count++;
+  }
+  const VectorXd scales = VectorXd(upper.diagonal()).head(leading).cwiseSqrt().cwiseInverse();
+  Sparse kept(count, count), eliminated(leading, count);
+  eliminated.reserve(upper.nonZeros());
+  for (Index col = 0; col < upper.cols(); ++col) {
+    if (places[col] < 0) continue;
+    kept.startVec(places[col]);
+    eliminated.startVec(places[col]);
+    for (Sparse::InnerIterator entry(upper, col); entry; ++entry) {
+      if (places[entry.row()] < 0) {
+        eliminated.insertBack(entry.row(), places[col]) = entry.value() * scales[entry.row()];
+      } else {
+        kept.insertBack(places[entry.row()], places[col]) = entry.value();
+      }
+    }
+  }
+  kept.finalize();
+  eliminated.finalize();
+  const Sparse explained = Sparse(eliminated.transpose()) * eliminated;
+  return kept - Sparse(explained.triangularView<Eigen::Upper>());
+}
+
 // Counts the factor's multiplications by walking its elimination tree, and stops at the limit.
 bool is_affordable(const Sparse& upper, double most_products) {
   std::vector<Index> parent(upper.cols(), -1), visited_in(upper.cols(), -1);
@@ -59,11 +96,11 @@ bool is_affordable(const Sparse& upper, double most_products) {
 
 }  // namespace
 
-SparseSolver factor_dummies(const Dummies& dummies, const VectorXd& squares) {
+SparseSolver factor_dummies(const Dummies& dummies, Index leading, const VectorXd& squares) {
   const auto rows = static_cast<double>(dummies.rows);
   const auto terms = static_cast<double>(dummies.terms.size());
   if (rows * terms * terms > most_entries) return {};
-  const Sparse upper = raised_products(dummies, squares);
+  const Sparse upper = without_small_leaders(raised_products(dummies, squares), leading);
   Eigen::AMDOrdering<int>::PermutationType from_ordered;
   Eigen::AMDOrdering<int>()(upper.selfadjointView<Eigen::Upper>(), from_ordered);
   const Eigen::AMDOrdering<int>::PermutationType to_ordered = from_ordered.inverse();
@@ -75,13 +112,14 @@ SparseSolver factor_dummies(const Dummies& dummies, const VectorXd& squares) {
   using Factor = Eigen::SimplicialLDLT<Sparse, Eigen::Upper, Eigen::NaturalOrdering<int>>;
   const auto factor = std::make_shared<const Factor>(ordered);
   if (factor->info() != Eigen::Success) return {};
-  return [factor, places = to_ordered.indices()](const MatrixXd& targets) {
+  const Eigen::VectorXi places = to_ordered.indices().tail(dummies.count - leading);
+  return [factor, places](const MatrixXd& targets) {
     MatrixXd solutions(targets.rows(), targets.cols());
-    VectorXd column(targets.rows());
+    VectorXd column = VectorXd::Zero(factor->rows());
     for (Index col = 0; col < targets.cols(); ++col) {
-      for (Index row = 0; row < column.size(); ++row) column[places[row]] = targets(row, col);
+      for (Index row = 0; row < places.size(); ++row) column[places[row]] = targets(row, col);
       const VectorXd solved = factor->solve(column);
-      for (Index row = 0; row < column.size(); ++row) solutions(row, col) = solved[places[row]];
+      for (Index row = 0; row < places.size(); ++row) solutions(row, col) = solved[places[row]];
     }
     return solutions;
   };

@@ -14,7 +14,9 @@ namespace capmetrics::detail {
 // From right-hand sides to approximate solutions, a column each.
 using SparseSolver = std::function<MatrixXd(const MatrixXd&)>;
 
-// `squares` is the diagonal of D'D. The solver is empty if the factor would cost too much.
-SparseSolver factor_dummies(const Dummies& dummies, const VectorXd& squares);
+// Solves with the Schur complement that the first `leading` dummies, which must be orthogonal,
+// leave for the others. `squares` is the diagonal of D'D. The solver is empty if the factor would
+// cost too much.
+SparseSolver factor_dummies(const Dummies& dummies, Index leading, const VectorXd& squares);
 
 }  // namespace capmetrics::detail
