@@ -115,6 +115,27 @@ def two_treated(seed=0):
     return frame.assign(y=frame["x"] + rng.normal(size=1000))
 
 
+def test_a_test_carries_the_doubts_about_what_it_tests():
+    fit = cm.fit_linear(panel(two_treated()), "y", ["x", "treat"], effects=["id", "year"])
+    sound, joint = fit.wald_test("x = 1"), fit.wald_test("x = 1", "treat = 0")
+    assert sound.status == "ok" and repr(sound) == str(sound)
+    assert joint.doubts == fit.doubts and repr(joint).startswith(f"{joint}. Caution: ")
+
+
+def test_every_test_of_a_failed_fit_has_failed():
+    economy = cm.simulate.maintenance(units=30, seed=1)
+    with warns_among_others("did not converge"):
+        fit = cm.fit_maintenance(economy.panel, **economy.arguments, max_iterations=1)
+    tests = [
+        fit.wald_test("psi = 4"),
+        fit.j_stat,
+        fit.robust_test({"psi": 4}),
+        fit.difference_in_j("lag(profit_rate, 1)", equation="investment"),
+        fit.test_constant_depreciation(),
+    ]
+    assert all(each.status == "failed" and "FAILED" in repr(each) for each in tests)
+
+
 @pytest.mark.parametrize("regressors", [["x", "treat"], ["treat", "x"]])
 def test_few_clusters_are_looked_for_in_every_coefficient(regressors):
     fit = cm.fit_linear(panel(two_treated()), "y", regressors, effects=["id", "year"])

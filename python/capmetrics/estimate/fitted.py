@@ -37,6 +37,7 @@ from capmetrics.estimate.inference import (
     critical_value,
     outer_ends,
     t_interval,
+    wald,
 )
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import (
@@ -164,6 +165,10 @@ class Fit:
     @property
     def j_test(self) -> HypothesisTest | None:
         return None
+
+    def with_failures(self, test: HypothesisTest) -> HypothesisTest:
+        """For J, which is itself a check: of the fit's doubts it carries only the fatal ones."""
+        return carrying(test, self.failures)
 
     def quick_checks(self) -> Iterator[Doubt]:
         """Run when the fit is made, and issued as warnings. Only these, and earlier ones, are fatal."""
@@ -303,11 +308,11 @@ class Fit:
             }
         found = {}
         for name, groups in counts.items():
-            wald = self.quantity(terms[name], level)
-            if wald.std_error > 0:
-                error = wald.std_error * math.sqrt(groups / (groups - 1))
+            plain = self.quantity(terms[name], level)
+            if plain.std_error > 0:
+                error = plain.std_error * math.sqrt(groups / (groups - 1))
                 method = "small-sample interval"
-                found[name] = t_interval(name, method, level, wald.estimate, error, groups - 1)
+                found[name] = t_interval(name, method, level, plain.estimate, error, groups - 1)
         return found
 
     def _mapped_interval(self, name: str, term: Expr, level: float) -> Recommendation | None:
@@ -341,8 +346,17 @@ class Fit:
             known[name, level] = better.get(name) or self.wald(name, term, level)
         return {name: known[name, level] for name in terms}
 
-    def doubts_about(self, term: Expr) -> tuple[Doubt, ...]:
-        return concerning(self.doubts, *self.parameters.within(term))
+    def doubts_about(self, *terms: Expr) -> tuple[Doubt, ...]:
+        """With no term, those about the whole fit."""
+        names = (name for term in terms for name in self.parameters.within(term))
+        return concerning(self.doubts, *names)
+
+    def tested(self, test: HypothesisTest, *terms: Expr) -> HypothesisTest:
+        """A test of these terms, or of the model as a whole, with the doubts that concern it."""
+        return carrying(test, self.doubts_about(*terms))
+
+    def wald_test(self, null: str, zeros: list[Expr]) -> HypothesisTest:
+        return self.tested(wald(null, *self.delta(zeros), self.df), *zeros)
 
     def with_doubts(self, found: ConfidenceSet, term: Expr) -> ConfidenceSet:
         return carrying(found, self.doubts_about(term))
@@ -353,8 +367,11 @@ class Fit:
         return self.with_doubts(self.recommend({name: term}, level)[name].interval, term)
 
     def recommended_quantity(self, name: str, term: Expr, level: float) -> Quantity:
-        wald, found = self.quantity(term, level), self.recommend({name: term}, level)[name].interval
-        quantity = Quantity(wald.estimate, wald.std_error, *outer_ends(found))
+        plain, found = (
+            self.quantity(term, level),
+            self.recommend({name: term}, level)[name].interval,
+        )
+        quantity = Quantity(plain.estimate, plain.std_error, *outer_ends(found))
         return carrying(quantity, self.doubts_about(term), found.method)
 
     def rival_intervals(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:

@@ -44,11 +44,36 @@ def p_is(pvalue: float) -> str:
     return "p < 0.0001" if pvalue < 0.0001 else f"p = {pvalue:.4f}"
 
 
+class _Judged:
+    """A verdict that is no dataclass field, so that tuples, tables and equality see only numbers."""
+
+    doubts: tuple[Doubt, ...] = ()
+
+    @property
+    def status(self) -> Status:
+        """The verdict that follows from `doubts`: "ok", "caution" or "failed"."""
+        return status_of(self.doubts)
+
+    def _with_verdict(self, text: str) -> str:
+        return f"{text}. {verdict_line(self.doubts)}" if self.doubts else text
+
+
+J = TypeVar("J", bound=_Judged)
+
+
+def carrying(value: J, doubts: tuple[Doubt, ...], method: str | None = None) -> J:
+    """A copy of a test, a quantity or a set, with these doubts and this kind of interval."""
+    marked = copy.copy(value)
+    vars(marked).update(doubts=doubts, **({"method": method} if method else {}))
+    return marked
+
+
 @dataclass(frozen=True)
-class HypothesisTest:
+class HypothesisTest(_Judged):
     """A statistic that is chi-square(`df`) under `null`, or F(`df`, `df_denominator`).
 
-    `stat` and `pval` are NaN where the test is undefined, and `note` then says why.
+    `stat` and `pval` are NaN where the test is undefined, and `note` then says why. `doubts` are
+    those of the fit that concern the test.
     """
 
     null: str
@@ -79,7 +104,7 @@ class HypothesisTest:
         return f"{self.null}: {law} = {self.stat:.4f}, {p_is(self.pval)}"
 
     def __repr__(self) -> str:
-        return str(self)
+        return self._with_verdict(str(self))
 
 
 def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTest:
@@ -97,27 +122,6 @@ def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTe
         values / scale @ np.linalg.solve(cov / np.outer(scale, scale), values / scale)
     )
     return HypothesisTest(null, statistic if df is None else statistic / count, count, df)
-
-
-class _Judged:
-    """A verdict that is no dataclass field, so that tuples, tables and equality see only numbers."""
-
-    doubts: tuple[Doubt, ...] = ()
-
-    @property
-    def status(self) -> Status:
-        """The verdict that follows from `doubts`: "ok", "caution" or "failed"."""
-        return status_of(self.doubts)
-
-
-J = TypeVar("J", bound=_Judged)
-
-
-def carrying(value: J, doubts: tuple[Doubt, ...], method: str | None = None) -> J:
-    """A copy of a quantity or a set, with these doubts and this kind of interval."""
-    marked = copy.copy(value)
-    vars(marked).update(doubts=doubts, **({"method": method} if method else {}))
-    return marked
 
 
 @dataclass(frozen=True)
@@ -186,7 +190,7 @@ class ConfidenceSet(_Judged):
         return f"{100 * self.level:g}% {self.method} for {self.parameter}: {pieces or 'empty'}"
 
     def __repr__(self) -> str:
-        return f"{self}. {verdict_line(self.doubts)}" if self.doubts else str(self)
+        return self._with_verdict(str(self))
 
 
 def outer_ends(found: ConfidenceSet) -> tuple[float, float]:

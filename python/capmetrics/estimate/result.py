@@ -24,7 +24,7 @@ from capmetrics.estimate.coverage.check import Coverage
 from capmetrics.estimate.coverage.groupings import candidate_groupings
 from capmetrics.estimate.coverage.monte_carlo import replicate
 from capmetrics.estimate.fitted import Fit, fit_of
-from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity, wald
+from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
 from capmetrics.estimate.plots import interval_figures
 from capmetrics.estimate.problem import STOPS
 from capmetrics.estimate.recorded_call import Origin, recording
@@ -287,7 +287,7 @@ class Result:
         if not texts:
             refuse("restrictions", "hold at least one, such as 'sigma = 1'", texts)
         zeros = [zero for text in texts for zero in self._fit.parameters.restrictions(text)]
-        return wald(", ".join(texts), *self._fit.delta(zeros), self.df)
+        return self._fit.wald_test(", ".join(texts), zeros)
 
     def bootstrap(
         self,

@@ -15,7 +15,7 @@ from capmetrics.errors import DataError
 from capmetrics.estimate.gmm.fitted import GmmFit
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest
 from capmetrics.estimate.moment_checks import NO_J
-from capmetrics.estimate.parameters import named_numbers
+from capmetrics.estimate.parameters import named_numbers, symbols
 from capmetrics.estimate.result import Result
 
 METHODS = {
@@ -34,7 +34,8 @@ class GmmResult(Result):
     @property
     def j_stat(self) -> HypothesisTest | None:
         """Hansen's test, n g'Wg with the weights used in estimation. None for a one-step fit."""
-        return self._fit.j_test
+        test = self._fit.j_test
+        return test and self._fit.with_failures(test)
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -206,9 +207,8 @@ class GmmResult(Result):
             starts=[self._fit.estimate.values.tolist()],
         )
         difference = self.j_stat.stat - fewer.solve().objective
-        return HypothesisTest(
-            f"{', '.join(suspects)} are valid instruments", max(difference, 0.0), int((~kept).sum())
-        )
+        null = f"{', '.join(suspects)} are valid instruments"
+        return self._fit.tested(HypothesisTest(null, max(difference, 0.0), int((~kept).sum())))
 
     def robust_test(self, null: Mapping[str, float], kind: RobustKind = "s") -> HypothesisTest:
         """Test values of some parameters, at the CUE objective's global minimum over the others.
@@ -230,7 +230,8 @@ class GmmResult(Result):
         values = named_numbers("null", null, self._fit.problem.names)
         if not values:
             refuse("null", "give a value for at least one parameter", null)
-        return self._fit.robust_test(values, kind)
+        terms = [term for name, term in symbols(self._fit.problem.names).items() if name in values]
+        return self._fit.tested(self._fit.robust_test(values, kind), *terms)
 
     def confidence_set(
         self, parameter: str, kind: RobustKind = "s", level: float = 0.95

@@ -156,7 +156,7 @@ class QuasiDifferencedResult(Result):
     @property
     def j_stat(self) -> HypothesisTest:
         """Hansen's test, n g'Wg with the weights used in estimation."""
-        return self._fit.j_test
+        return self._fit.with_failures(self._fit.j_test)
 
 
 def _read_shares(sample: Sample, cost_shares: Mapping[str, Variable]) -> dict[str, Floats]:

@@ -129,9 +129,8 @@ class EmbodiedResult(Result):
             design, exogenous=[*trends, *design.exogenous, *stock], effects=effects
         ).solve()
         count = len(trends)
-        return wald(
-            "the industries share one trend", fit.values[:count], fit.cov[:count, :count], fit.df
-        )
+        null = "the industries share one trend"
+        return self._fit.tested(wald(null, fit.values[:count], fit.cov[:count, :count], fit.df))
 
     def _variant(self, variant: Variant, sample: Sample | None = None) -> EmbodiedVariant:
         problem = self._fit.problem

@@ -17,7 +17,7 @@ from capmetrics._records import Column
 from capmetrics.data.algebra import column, log, parameter, total
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.fitted import Fit, Linearized
-from capmetrics.estimate.inference import HypothesisTest, wald
+from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.moment_checks import MomentCount
 from capmetrics.estimate.parameters import Parameters, known_name, symbols
@@ -90,12 +90,13 @@ class EmbodiedVariant(Result):
             if each.name in names
             for label in each.labels[1:]
         ]
-        return wald(f"one {' and '.join(names)} for all groups", *self._fit.delta(zeros), self.df)
+        return self._fit.wald_test(f"one {' and '.join(names)} for all groups", zeros)
 
     @property
     def j_stat(self) -> HypothesisTest | None:
         """Hansen's test of the instruments; None without any."""
-        return self._fit.j_test
+        test = self._fit.j_test
+        return test and self._fit.with_failures(test)
 
 
 @dataclass(frozen=True)

@@ -144,9 +144,10 @@ class LongPanelResult(_UnitResult):
         classical = replace(self._fit.problem, dependence=Dependence("classical"))
         i = classical.names.index("sigma")
         ols, iv = classical.as_ols().solve(), classical.solve()
-        return hausman_test(
+        test = hausman_test(
             ols.values[i], math.sqrt(ols.cov[i, i]), iv.values[i], math.sqrt(iv.cov[i, i])
         )
+        return self._fit.tested(test, self._fit.parameters.expressions["sigma"])
 
     def measurement_error(
         self, *, true_sigma: float = 1.0, output_noise_share: float = 0.5

@@ -211,14 +211,8 @@ class MaintenanceResult(GmmResult):
         )
         null, df = "gamma = 0", alone.overidentification
         if df < 1:
-            return HypothesisTest(
-                null, math.nan, 0, note="the investment equation alone needs more instruments"
-            )
+            note = "the investment equation alone needs more instruments"
+            return self._fit.tested(HypothesisTest(null, math.nan, 0, note=note))
         starts = [np.array(start) for start in (self._fit.estimate.values, *problem.starts)]
-        return HypothesisTest(
-            null,
-            min(
-                alone.model.minimize_cue(start, alone.settings.solver).objective for start in starts
-            ),
-            df,
-        )
+        ends = (alone.model.minimize_cue(start, alone.settings.solver) for start in starts)
+        return self._fit.tested(HypothesisTest(null, min(end.objective for end in ends), df))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from capmetrics.estimate.inference import HypothesisTest, Quantity, wald
+from capmetrics.estimate.inference import HypothesisTest, Quantity
 from capmetrics.estimate.result import Result
 from capmetrics.models.production.fitted import ProducerFit
 
@@ -116,5 +116,4 @@ class ProductionResult(Result):
             >>> fit.test_constant_returns().pval < 0.05
             True
         """
-        excess = self._fit.scale - 1
-        return wald("constant returns to scale", *self._fit.delta([excess]), self.df)
+        return self._fit.wald_test("constant returns to scale", [self._fit.scale - 1])
