@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "check.hpp"
+#include "numeric/sparing_solver.hpp"
 
 using namespace capmetrics;
 
@@ -26,18 +27,17 @@ SUITE(unevaluated_last_step) {
   const std::vector<double> start{1};
   const Solution checked = minimize(square_root_of_2, start);
   const int usual = std::exchange(evaluations, 0);
-  expect(checked.last_evaluated == checked.parameters, "by default the end is evaluated");
 
-  SolverOptions sparing;
-  sparing.fastest_shrinking = 1e-4;
-  const Solution spared = minimize(square_root_of_2, start, sparing);
+  detail::SparingOptions sparing{{}, 1e-4};
+  const auto [spared, last_evaluated] = minimize_sparingly(square_root_of_2, start, sparing);
   expect(evaluations == usual - 1, "one evaluation is spared");
-  expect(spared.last_evaluated != spared.parameters, "and the solution says so");
+  expect(last_evaluated != spared.parameters, "and the solution says so");
+  expect(spared.iterations == checked.iterations, "the step is counted");
   expect_near(spared.parameters, {std::numbers::sqrt2}, "the root", 1e-9);
 
   sparing.lower = {std::numbers::sqrt2 + 1e-9};
-  expect(minimize(square_root_of_2, std::vector{2.0}, sparing).parameters == sparing.lower,
-         "the last step never crosses a bound");
+  const auto bounded = minimize_sparingly(square_root_of_2, std::vector{2.0}, sparing);
+  expect(bounded.solution.parameters == sparing.lower, "the last step never crosses a bound");
 }
 
 SUITE(solver) {

@@ -32,9 +32,6 @@ struct SolverOptions {
   std::function<void()> poll;  // called before each evaluation; throw from it to stop the fit
   // Of the first step. At 0 a linear problem takes one step, but a rough start may be thrown far.
   double damping = 0;
-  // Below 1, a last step is taken without evaluating where it ends, if one more shrinking like the
-  // last would meet `tolerance`. Steps are never believed to shrink to less than this share.
-  double fastest_shrinking = 1;
 };
 
 enum class Stop : std::uint8_t {
@@ -50,7 +47,6 @@ struct Solution {
   double objective = 0;
   int iterations = 0;
   Stop stop = Stop::bad_start;
-  std::vector<double> last_evaluated = {};  // `parameters`, or where an unevaluated step began
 };
 
 Solution minimize(const std::function<Evaluation(Values)>& objective, Values start,

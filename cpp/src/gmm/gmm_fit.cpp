@@ -7,6 +7,7 @@
 #include "base/checks.hpp"
 #include "base/parallel.hpp"
 #include "gmm/gmm_objective.hpp"
+#include "numeric/sparing_solver.hpp"
 
 namespace capmetrics {
 namespace {
@@ -17,10 +18,15 @@ constexpr double unidentified = 1e-9;  // the share of a Jacobian column that th
 constexpr double fence = 1e3;
 
 // Where one start led.
-struct Path {
-  Solution solution;
+struct Path : SparedSolution {
   std::vector<double> first_step;
   MatrixXd covariance;  // the one behind the last weights; empty for one-step
+
+  void continue_to(SparedSolution end) {
+    end.solution.iterations += solution.iterations;
+    solution = std::move(end.solution);
+    last_evaluated = std::move(end.last_evaluated);
+  }
 };
 
 bool is_better(const Solution& a, const Solution& b) {
@@ -33,9 +39,8 @@ class Estimator {
   Estimator(const MomentSystem& system, const GmmOptions& options)
       : system_(&system),
         options_(&options),
-        solver_(options.solver),
+        solver_{options.solver, bend()},
         first_whitener_(first_whitener()) {
-    solver_.fastest_shrinking = bend();
     const auto& solver = options.solver;
     for (std::size_t i = 0; i < system.parameters().size(); ++i) {
       const bool fixed =
@@ -57,13 +62,14 @@ class Estimator {
 
   [[nodiscard]] GmmFit fit(const std::vector<std::vector<double>>& starts) const {
     if (starts.empty()) throw DataError("starts must hold at least one start");
-    const Solution first = best_of(
+    const SparedSolution first_end = best_of(
         starts, [&](Values start) { return weighted(first_whitener_, start, first_solver()); });
+    const Solution& first = first_end.solution;
     if (first.stop == Stop::bad_start) refuse_start(*system_, first.parameters);
-    Path path{first, first.parameters, {}};
+    Path path{first_end, first.parameters, {}};
     if (options_->method != GmmMethod::one_step) {
       // Every start shares one weight matrix, so that their objectives can be compared.
-      std::vector<std::vector<double>> later{first.last_evaluated};
+      std::vector<std::vector<double>> later{path.last_evaluated};
       if (starts.size() > 1) later.insert(later.end(), starts.begin(), starts.end());
       reweight(path, later);
       if (options_->method == GmmMethod::two_step && first.stop != Stop::converged) {
@@ -90,10 +96,10 @@ class Estimator {
     return last_values_;
   }
 
-  [[nodiscard]] MomentValues values_at(const Solution& solution) const {
-    MomentValues values = evaluate(solution.last_evaluated);
-    if (solution.parameters == solution.last_evaluated) return values;
-    const VectorXd step = view(solution.parameters) - view(solution.last_evaluated);
+  [[nodiscard]] MomentValues values_at(const Path& path) const {
+    MomentValues values = evaluate(path.last_evaluated);
+    if (path.solution.parameters == path.last_evaluated) return values;
+    const VectorXd step = view(path.solution.parameters) - view(path.last_evaluated);
     for (const Index i : free_) values.means += step[i] * values.jacobian.col(i);
     return values;
   }
@@ -117,27 +123,28 @@ class Estimator {
 
   // Where the first step only sets the weights, its error reaches the estimate times that share,
   // and its Jacobian does not reach the covariance.
-  [[nodiscard]] SolverOptions first_solver() const {
-    SolverOptions solver = solver_;
+  [[nodiscard]] SparingOptions first_solver() const {
+    SparingOptions solver = solver_;
     if (options_->method == GmmMethod::one_step) return solver;
     solver.tolerance /= bend();
     solver.fastest_shrinking *= bend();
     return solver;
   }
 
-  [[nodiscard]] Solution weighted(const MatrixXd& whitener, Values start,
-                                  const SolverOptions& solver) const {
+  [[nodiscard]] SparedSolution weighted(const MatrixXd& whitener, Values start,
+                                        const SparingOptions& solver) const {
     check_size("start", start.size(), std::ssize(system_->parameters()));
-    return minimize([&](Values at) { return weighted_objective(*system_, whitener, evaluate(at)); },
-                    start, solver);
+    return minimize_sparingly(
+        [&](Values at) { return weighted_objective(*system_, whitener, evaluate(at)); }, start,
+        solver);
   }
 
   template <class Solve>
-  static Solution best_of(const std::vector<std::vector<double>>& starts, Solve solve) {
-    Solution best = solve(starts[0]);
+  static SparedSolution best_of(const std::vector<std::vector<double>>& starts, Solve solve) {
+    SparedSolution best = solve(starts[0]);
     for (std::size_t i = 1; i < starts.size(); ++i) {
-      Solution other = solve(starts[i]);
-      if (is_better(other, best)) best = std::move(other);
+      SparedSolution other = solve(starts[i]);
+      if (is_better(other.solution, best.solution)) best = std::move(other);
     }
     return best;
   }
@@ -149,10 +156,8 @@ class Estimator {
   void reweight(Path& path, const std::vector<std::vector<double>>& starts) const {
     path.covariance = covariance_at(path.solution.parameters);
     const MatrixXd efficient = whitener(*system_, path.covariance);
-    const int before = path.solution.iterations;
-    path.solution =
-        best_of(starts, [&](Values start) { return weighted(efficient, start, solver_); });
-    path.solution.iterations += before;
+    path.continue_to(
+        best_of(starts, [&](Values start) { return weighted(efficient, start, solver_); }));
   }
 
   // New weights that call for no step are a fixed point.
@@ -169,11 +174,11 @@ class Estimator {
 
   // The CUE objective levels off as parameters grow, so far enough out any point passes for a
   // minimum. A fence, very wide of the two-step estimate and its error, tells the two apart.
-  [[nodiscard]] SolverOptions fenced(const Path& two_step) const {
+  [[nodiscard]] SparingOptions fenced(const Path& two_step) const {
     const std::vector<double>& center = two_step.solution.parameters;
-    const auto response = sensitivity(whitener(*system_, two_step.covariance),
-                                      values_at(two_step.solution).jacobian, false);
-    SolverOptions solver = solver_;
+    const auto response =
+        sensitivity(whitener(*system_, two_step.covariance), values_at(two_step).jacobian, false);
+    SparingOptions solver = solver_;
     solver.lower.resize(center.size(), -infinity);
     solver.upper.resize(center.size(), infinity);
     if (!response) return solver;
@@ -191,26 +196,25 @@ class Estimator {
   }
 
   void update_continuously(Path& path, std::vector<std::vector<double>> starts) const {
-    const SolverOptions solver = fenced(path);
+    const SparingOptions solver = fenced(path);
     const auto is_fence = [](const std::vector<double>& given, Index i, double value, double end) {
       return value == end && (given.empty() || given[i] != end);
     };
     if (starts.size() == 1) starts.clear();  // a lone start has led to the two-step estimate
     starts.insert(starts.begin(), path.solution.parameters);
-    const int before = path.solution.iterations;
-    path.solution = best_of(starts, [&](Values start) {
+    path.continue_to(best_of(starts, [&](Values start) {
       bool outside = false;
       const auto objective = [&](Values at) { return cue_objective(*system_, at); };
-      Solution found = minimize(objective, start, solver);
+      SparedSolution end = minimize_sparingly(objective, start, solver);
+      Solution& found = end.solution;
       for (const Index i : free_) {
         outside = outside ||
                   is_fence(options_->solver.lower, i, found.parameters[i], solver.lower[i]) ||
                   is_fence(options_->solver.upper, i, found.parameters[i], solver.upper[i]);
       }
       if (outside) found.stop = Stop::diverged;
-      return found;
-    });
-    path.solution.iterations += before;
+      return end;
+    }));
     path.covariance = covariance_at(path.solution.parameters);
   }
 
@@ -278,7 +282,7 @@ class Estimator {
 
   [[nodiscard]] MatrixXd covariance_of(const Path& path) const {
     const std::vector<double>& estimate = path.solution.parameters;
-    const MomentValues values = values_at(path.solution);
+    const MomentValues values = values_at(path);
     const MatrixXd weights =
         path.covariance.size() > 0 ? whitener(*system_, path.covariance) : first_whitener_;
     const auto response =
@@ -308,7 +312,7 @@ class Estimator {
 
   const MomentSystem* system_;
   const GmmOptions* options_;
-  SolverOptions solver_;
+  SparingOptions solver_;
   MatrixXd first_whitener_;
   std::vector<Index> free_;
   mutable std::vector<double> last_point_;

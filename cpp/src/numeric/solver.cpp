@@ -2,6 +2,7 @@
 
 #include "base/checks.hpp"
 #include "numeric/linalg.hpp"
+#include "numeric/sparing_solver.hpp"
 
 namespace capmetrics {
 namespace {
@@ -23,7 +24,7 @@ struct Point {
 class TrustRegion {
  public:
   TrustRegion(const std::function<Evaluation(Values)>& objective, Index size,
-              const SolverOptions& options)
+              const SparingOptions& options)
       : objective_(&objective),
         options_(&options),
         lower_(bounds("lower", options.lower, size, -infinity)),
@@ -40,11 +41,12 @@ class TrustRegion {
     }
   }
 
-  Solution run(const VectorXd& start) {
+  SparedSolution run(const VectorXd& start) {
     point_ = visit(start);
     int iterations = 0;
     const auto finish = [&](Stop stop) {
-      return Solution{to_vector(point_.x), point_.value, iterations, stop, to_vector(point_.x)};
+      return SparedSolution{{to_vector(point_.x), point_.value, iterations, stop},
+                            to_vector(point_.x)};
     };
     if (point_.value == infinity) return finish(Stop::bad_start);
     for (double gain_before = 0;; ++iterations) {
@@ -59,8 +61,8 @@ class TrustRegion {
       if (free_ == free_before && is_last_step(gain, gain_before)) {
         const VectorXd end = point_.x + step();
         if (end == within_bounds(end)) {
-          return {to_vector(end), std::max(point_.value - gain, 0.0), iterations + 1,
-                  Stop::converged, to_vector(point_.x)};
+          const double value = std::max(point_.value - gain, 0.0);
+          return {{to_vector(end), value, iterations + 1, Stop::converged}, to_vector(point_.x)};
         }
       }
       gain_before = gain;
@@ -245,7 +247,7 @@ class TrustRegion {
   }
 
   const std::function<Evaluation(Values)>* objective_;
-  const SolverOptions* options_;
+  const SparingOptions* options_;
   VectorXd lower_;
   VectorXd upper_;
   VectorXd scale_;
@@ -258,9 +260,14 @@ class TrustRegion {
 
 }  // namespace
 
+SparedSolution detail::minimize_sparingly(const std::function<Evaluation(Values)>& objective,
+                                          Values start, const SparingOptions& options) {
+  return TrustRegion(objective, std::ssize(start), options).run(view(start));
+}
+
 Solution minimize(const std::function<Evaluation(Values)>& objective, Values start,
                   const SolverOptions& options) {
-  return TrustRegion(objective, std::ssize(start), options).run(view(start));
+  return minimize_sparingly(objective, start, {options, 1}).solution;
 }
 
 }  // namespace capmetrics

@@ -5,8 +5,8 @@
 //
 // Its parameters are P's coefficients, then E.
 #include "base/checks.hpp"
-#include "capmetrics/solver.hpp"
 #include "numeric/elementary.hpp"
+#include "numeric/sparing_solver.hpp"
 #include "production/first_stage.hpp"
 
 namespace capmetrics::detail {
@@ -197,22 +197,15 @@ class ShareStage final : public FirstStage {
     const MatrixXd at_start = factor_at(start, share);
     if (const Index bad = first_collinear(at_start, width_); bad >= 0)
       refuse_collinear_term(terms_.name(bad, variables));
-    const Solution solution = minimize(
-        [&](Values trial) {
-          const MatrixXd upper =
-              std::ranges::equal(trial, start) ? at_start : factor_at(trial, share);
-          const double* last = &upper(0, width_);
-          return Evaluation{{last, last + width_ + 1},
-                            to_matrix(upper.block(0, 0, width_ + 1, width_)),
-                            std::sqrt(dot(last, last, width_ + 1) / static_cast<double>(rows_))};
-        },
-        start,
-        {.lower = {},
-         .upper = {},
-         .max_iterations = 500,
-         .tolerance = 1e-9,
-         .poll = poll,
-         .fastest_shrinking = 1e-2});
+    const auto objective = [&](Values trial) {
+      const MatrixXd upper = std::ranges::equal(trial, start) ? at_start : factor_at(trial, share);
+      const double* last = &upper(0, width_);
+      return Evaluation{{last, last + width_ + 1},
+                        to_matrix(upper.block(0, 0, width_ + 1, width_)),
+                        std::sqrt(dot(last, last, width_ + 1) / static_cast<double>(rows_))};
+    };
+    const SparingOptions options{{{}, {}, 500, 1e-9, poll}, 0.01};
+    const Solution solution = minimize_sparingly(objective, start, options).solution;
     if (solution.stop != Stop::converged) {
       throw EstimationError(
           "the regression of the share on the inputs did not converge. Lower degree, or look for "

@@ -150,7 +150,7 @@ def _starts(
     investment, profit, discount = map(mean, (firm.investment, firm.profit, firm.discount))
     starts = []
     for curvature in (0.0,) if firm.form == "constant" else _CURVATURES:
-        depreciation = firm.base_depreciation * math.exp(-curvature)
+        depreciation = firm.base_depreciation * np.exp(-curvature)
         growth = 1 - depreciation + investment
         rate, cost_of_capital = (
             investment / growth,
