@@ -6,6 +6,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <chrono>
 #include <span>
 
 #include "capmetrics/capmetrics.hpp"
@@ -99,9 +100,29 @@ struct NewArray {
   std::span<T> span;
 };
 
+// Lets other Python threads run, and keeps this thread's total of the time for which they could.
+class ReleasedGil {
+ public:
+  ReleasedGil() = default;
+  ReleasedGil(const ReleasedGil&) = delete;
+  ReleasedGil& operator=(const ReleasedGil&) = delete;
+  ~ReleasedGil() { seconds() += std::chrono::duration<double>(Clock::now() - start_).count(); }
+
+  static double& seconds() {
+    thread_local double total = 0;
+    return total;
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  py::gil_scoped_release released_;
+  Clock::time_point start_ = Clock::now();
+};
+
 template <class Function>
 auto without_gil(Function function) {
-  const py::gil_scoped_release released;
+  const ReleasedGil released;
   return function();
 }
 

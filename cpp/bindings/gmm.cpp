@@ -32,7 +32,7 @@ void bind_gmm(py::module_& module) {
                          {{"sandwich", GmmErrors::sandwich},
                           {"efficient", GmmErrors::efficient},
                           {"windmeijer", GmmErrors::windmeijer}});
-  const py::call_guard<py::gil_scoped_release> released;
+  const py::call_guard<ReleasedGil> released;
   local_class<GmmModel>(module, "GmmModel")
       .def(py::init(&make_model), "panel"_a, "columns"_a, "parameters"_a, "equations"_a,
            "dependence"_a, "center"_a, "eligible"_a)

@@ -38,6 +38,7 @@ void bind_all(py::module_& module) {
   module.def("set_thread_count", capmetrics::set_thread_count, "threads"_a);
   module.def("sharing_threads", call_within<capmetrics::detail::SharedThreads>, "call"_a);
   module.def("on_one_thread", call_within<capmetrics::detail::SingleThread>, "call"_a);
+  module.def("seconds_without_gil", [] { return ReleasedGil::seconds(); });
   bind_text(module);
   bind_panel(module);
   bind_selection(module);

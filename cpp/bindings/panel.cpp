@@ -32,7 +32,7 @@ void bind_panel(py::module_& module) {
                                return borrowed(self.cast<const Panel&>().periods(), self);
                              })
       .def("has_neighbors", &Panel::has_neighbors)
-      .def("subset", &Panel::subset, py::call_guard<py::gil_scoped_release>(), "rows"_a);
+      .def("subset", &Panel::subset, py::call_guard<ReleasedGil>(), "rows"_a);
 
   module.def(
       "sort_panel",
@@ -70,8 +70,8 @@ void bind_panel(py::module_& module) {
         return filled(panel.rows(), [&](Output out) { running_total(panel, steps, out); });
       },
       "panel"_a, "steps"_a);
-  module.def("window_means", window_means, py::call_guard<py::gil_scoped_release>(), "panel"_a,
-             "columns"_a, "first"_a, "last"_a);
+  module.def("window_means", window_means, py::call_guard<ReleasedGil>(), "panel"_a, "columns"_a,
+             "first"_a, "last"_a);
 }
 
 }  // namespace capmetrics::python

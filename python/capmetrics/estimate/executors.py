@@ -3,6 +3,7 @@
 import pickle
 import sys
 import threading
+import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -26,6 +27,8 @@ Batch = tuple[range, Any]
 
 _BATCHES_PER_WORKER = 8  # enough to even out slow draws, and few enough that each is worth sending
 _KEPT_TASKS = 2
+_SHORT_JOB = 0.003  # seconds. Much of a longer one is in NumPy, which threads can share
+_LEAST_COMPILED_SHARE = 0.4  # of a short job's time; below it two threads were slower than one
 
 # In a worker process: the tasks that it has been sent, by key.
 _received: dict[str, BatchTask[Any]] = {}
@@ -49,6 +52,32 @@ def one_by_one(task: Task[T], seed: int, numbers: range) -> Outcomes[T]:
         except (DataError, EstimationError) as error:
             outcomes.failures[number] = str(error)
     return outcomes
+
+
+class TakingTurns(Generic[T]):
+    """Runs one batch at a time while the jobs are short and mostly Python.
+
+    Side by side, those spend more time passing the interpreter's lock around than they gain. Each
+    batch is judged anew, since groups may differ in size.
+    """
+
+    def __init__(self, task: BatchTask[T]) -> None:
+        self._task, self._turn = task, threading.Lock()
+        self.is_mostly_python = False
+
+    def _judged(self, seed: int, numbers: range) -> T:
+        spent, compiled = time.thread_time(), _core.seconds_without_gil()
+        outcome = self._task(seed, numbers)
+        spent, compiled = time.thread_time() - spent, _core.seconds_without_gil() - compiled
+        is_short = spent < _SHORT_JOB * len(numbers)
+        self.is_mostly_python = is_short and compiled < _LEAST_COMPILED_SHARE * spent
+        return outcome
+
+    def __call__(self, seed: int, numbers: range) -> T:
+        with self._turn:
+            if self.is_mostly_python:
+                return self._judged(seed, numbers)
+        return self._judged(seed, numbers)
 
 
 def _run_batch(task: BatchTask[Any], seed: int, numbers: range) -> Batch:
@@ -146,7 +175,7 @@ def _dispatch(
 ) -> Generator[Batch, None, None]:
     if executor is None:
         with ThreadPoolExecutor(_core.thread_count()) as threads:
-            yield from _on_executor(task, seed, draws, threads)
+            yield from _on_executor(TakingTurns(task), seed, draws, threads)
     elif isinstance(executor, Executor):
         yield from _on_executor(task, seed, draws, executor)
     elif hasattr(executor, "scheduler_info"):
