@@ -81,6 +81,16 @@ def test_results_are_the_same_to_the_bit_at_any_thread_count(frames):
             np.testing.assert_array_equal(one, other)
 
 
+def test_a_summary_does_not_depend_on_numpys_own_threads(frames):
+    script = """
+accounts = cm.Panel(frames[0], unit="firm", time="year")
+print(cm.fit_linear(accounts, "log(output)", ["user_cost"], weights="capex").to_dict())
+"""
+    one, two = (python(JOBS + script, frames, OPENBLAS_NUM_THREADS=count) for count in "12")
+    assert b"effective_clusters" in one
+    assert one == two
+
+
 BOTH_BUILDS = pytest.mark.skipif(
     not (
         _core.cpu_has_avx2()

@@ -11,6 +11,7 @@ from capmetrics import _core
 from capmetrics._arguments import Floats
 from capmetrics._doubts import Doubt
 from capmetrics._messages import listed
+from capmetrics._sums import dot
 from capmetrics.data.store import unit_codes
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.linear.design import Design
@@ -27,7 +28,7 @@ class ClusterWeights(NamedTuple):
 
     @property
     def effective(self) -> float:
-        return float(1 / (self.shares @ self.shares))
+        return float(1 / dot(self.shares, self.shares))
 
     @property
     def is_few(self) -> bool:

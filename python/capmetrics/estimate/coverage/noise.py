@@ -6,6 +6,7 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Floats
+from capmetrics._sums import dot
 from capmetrics.data.algebra import column, lag
 from capmetrics.data.store import unit_codes
 
@@ -16,8 +17,9 @@ def autocorrelation(layout: _core.Panel, values: Floats, periods: int = 1) -> fl
     """Around zero, pooled over units, and 0 where no pair of rows is that far apart."""
     (earlier,) = _core.evaluate(layout, [values], None, [lag(column(0), periods)])
     both = np.isfinite(earlier) & np.isfinite(values)
-    size = np.sqrt((values[both] @ values[both]) * (earlier[both] @ earlier[both]))
-    return float(values[both] @ earlier[both] / size) if size > 0 else 0.0
+    values, earlier = values[both], earlier[both]
+    size = np.sqrt(dot(values, values) * dot(earlier, earlier))
+    return float(dot(values, earlier) / size) if size > 0 else 0.0
 
 
 def _unit_vectors(layout: _core.Panel, shocks: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from capmetrics._arguments import Floats
 from capmetrics._doubts import Doubt
+from capmetrics._sums import dot
 from capmetrics.data.store import Store
 from capmetrics.estimate.gmm.moments import MomentEstimate, MomentProblem
 from capmetrics.estimate.gmm.profiling import Point, ProfiledObjective
@@ -23,7 +24,7 @@ def _carrying_row(problem: MomentProblem, values: Floats, store: Store) -> Doubt
     for equation, own in zip(problem.equations, residuals.T, strict=True):
         row = max(own.argmax(), own.argmin(), key=lambda each: abs(own[each]))
         if own[row]:
-            found.append((own[row] ** 2 / (own @ own), equation.name, row))
+            found.append((own[row] ** 2 / dot(own, own), equation.name, row))
     share, name, row = max(found, default=(0.0, "", 0))
     if not share > 0.5:
         return None

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from capmetrics import _core
 from capmetrics._arguments import as_list, flag, refuse
 from capmetrics._choices import CovType
 from capmetrics._messages import label
@@ -131,7 +132,7 @@ def fit_linear(
         on_sample(sample, instrumented),
         on_sample(sample, excluded),
         [
-            Effect(own[sample.rows], clock if trend else None)
+            Effect(_core.gather_codes(own, sample.rows), clock if trend else None)
             for own, (_, trend) in zip(codes, absorbed, strict=True)
         ],
         None if row_weights is None else sample.take(row_weights),

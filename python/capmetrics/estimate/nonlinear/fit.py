@@ -15,6 +15,7 @@ from capmetrics._choices import CovType
 from capmetrics._core import Expr, Op
 from capmetrics._messages import counted
 from capmetrics._records import Column, Solution, SolverOptions
+from capmetrics._sums import dot
 from capmetrics.data.algebra import column, lag
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Scope, Variable
@@ -212,7 +213,7 @@ def fit_nonlinear(
             f"{design.layout.rows}: {sample.account()}"
         )
     squares = design.outcome.values**2
-    rounding = 1e-24 * float(squares.sum() if design.weights is None else squares @ design.weights)
+    rounding = 1e-24 * (squares.sum() if design.weights is None else dot(squares, design.weights))
     solutions = problem.search(starts)
     if all(each.stop == "bad_start" for each in solutions):
         _refuse_starts(problem, sample, len(starts))

@@ -14,6 +14,7 @@ from capmetrics._core import Expr
 from capmetrics._doubts import verdict_line
 from capmetrics._messages import counted, warn
 from capmetrics._records import Effect
+from capmetrics._sums import dot
 from capmetrics.data.algebra import column, diff, fill, lag, log, total
 from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.store import unit_codes
@@ -94,7 +95,7 @@ class AdjustmentCostResult(GmmResult):
             (changes,) = _core.evaluate(layout, [residual], None, [diff(column(0)) ** 2])
             predicted = observed - residual
             varies = np.ptp(predicted) > 1e-12 * np.abs(observed).max() and np.ptp(observed) > 0
-            found[equation.name, "durbin_watson"] = np.nansum(changes) / (residual @ residual)
+            found[equation.name, "durbin_watson"] = np.nansum(changes) / dot(residual, residual)
             found[equation.name, "correlation"] = (
                 np.corrcoef(observed, predicted)[0, 1] if varies else np.nan
             )

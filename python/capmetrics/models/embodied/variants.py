@@ -14,6 +14,7 @@ from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._messages import warn
 from capmetrics._records import Column
+from capmetrics._sums import dot
 from capmetrics.data.algebra import column, log, parameter, total
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.fitted import Fit, Linearized
@@ -154,7 +155,7 @@ def _share_controls(design: Design, shares: Mapping[str, Floats]) -> list[Column
             .solve()
             .residuals
         )
-        if rest is not None and np.linalg.norm(rest) > 1e-6 * np.linalg.norm(values):
+        if rest is not None and dot(rest, rest) > 1e-12 * dot(values, values):
             found.append(share)
     return found
 

@@ -14,6 +14,7 @@ from capmetrics._arguments import Floats, as_list, fraction, refuse
 from capmetrics._choices import CovType
 from capmetrics._messages import label
 from capmetrics._records import Column, Effect
+from capmetrics._sums import dot
 from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable
@@ -195,7 +196,9 @@ def fit_long_panel(
     ).with_intercept()
     estimate = solve_checked(design)
     around_mean = replace(design, effects=()).without_effects(dk) ** 2
-    total_squares = around_mean.sum() if design.weights is None else around_mean @ design.weights
+    total_squares = (
+        around_mean.sum() if design.weights is None else dot(around_mean, design.weights)
+    )
     estimate.statistics["r2"] = float(1 - estimate.residual_squares / total_squares)
     return LongPanelResult(
         LongPanelFit(
