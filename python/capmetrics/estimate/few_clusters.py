@@ -36,8 +36,10 @@ class ClusterWeights(NamedTuple):
 
     @property
     def heaviest(self) -> str:
-        (label,) = self.labels[[self.shares.argmax()]].to_frame().to_dict("records")
-        return ", ".join(f"{name} {value}" for name, value in label.items())
+        (label,) = self.labels[[self.shares.argmax()]].tolist()
+        values = label if isinstance(self.labels, pd.MultiIndex) else [label]
+        named = zip(self.labels.names, values, strict=True)
+        return ", ".join(f"{name} {value}" for name, value in named)
 
 
 def cluster_weights(
