@@ -107,7 +107,7 @@ def _one_call(name: str, rows: str, path: str) -> None:
     call = make(int(rows)).ours if make else partial(cm.read_panel, path, unit="firm", time="year")
     ctypes.CDLL("libc.so.6").malloc_trim(0)
     peak = peak_bytes(call)
-    print(seconds(call, 1 if int(rows) > LARGER[name][0] else 3), peak)
+    print(seconds(call, 3), peak)
 
 
 def files_and_fits() -> None:
