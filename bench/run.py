@@ -1,6 +1,6 @@
 """Runs the benchmarks, and writes the tables of docs/speed.md to build/speed.md.
 
-Further arguments go to pytest, as in `-k embodied`.
+Further arguments go to pytest, as in `-k embodied`. `-k "ours or peer"` leaves out the other sides.
 """
 
 import json
@@ -52,14 +52,14 @@ def main():
     ]
     for name, sides in times.items():
         ours, floor = sides.pop("ours"), sides.pop("memory floor", None)
-        usual, *restricted = (sides.pop(setting) for setting in SETTINGS)
+        usual, *restricted = (sides.pop(setting, None) for setting in SETTINGS)
         cells = [
             name,
             f"{1000 * ours:.3g}",
             "; ".join(sides),
             "; ".join(f"{each / ours:.2f}" for each in sides.values()),
             f"{ours / floor:.2f} ({1000 * floor:.0f} ms)" if floor else "",
-            *(f"{each / usual:.2f}" for each in restricted),
+            *(f"{each / usual:.2f}" if each and usual else "" for each in restricted),
         ]
         lines.append("| " + " | ".join(cells) + " |")
     target = HERE.parent / "build/speed.md"
