@@ -62,3 +62,12 @@ def fit_by(rows: int = 1_000_000) -> Job:
         rtol=1e-6,
         is_slow=True,
     )
+
+
+def fit_by_period(rows: int) -> Job:
+    """A thousand firms, so more rows are more periods, and every group cuts across all the firms."""
+    firm, period = np.indices((1000, rows // 1000)).reshape(2, -1)
+    x, w, noise = np.random.default_rng(0).normal(size=(3, rows))
+    frame = pd.DataFrame({"firm": firm, "period": period, "x": x, "w": w, "y": 0.5 * x + noise})
+    fit = partial(cm.fit_by, cm.fit_linear, cm.Panel(frame, unit="firm", time="period"))
+    return Job(lambda: summarized(fit("y", ["x", "lag(w)"], where="period > 0", by="period")))

@@ -89,6 +89,7 @@ LARGER = {  # each job at its size in the table of speeds, from which it is made
     ),
     "fit_linear, a sparse third": (10**6, lambda rows: linear_jobs.fit_linear("owner", rows=rows)),
     "fit_by, groups of 1,000 rows": (10**6, linear_jobs.fit_by),
+    "fit_by, a regression for each period": (10**6, linear_jobs.fit_by_period),
     "fit_maintenance": (10**5, lambda rows: fit_jobs.maintenance_summary(rows // 50)),
     "fit_production, acf, and 19 draws": (
         10**5,

@@ -1,6 +1,7 @@
 """`fit_by` gives what `where=` gives, and loses no group."""
 
 import os
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -71,6 +72,67 @@ def test_lags_and_statistics_are_taken_on_the_whole_panel(firms, call):
         for group in range(3):
             where = f"g == {group} and year != 1999"
             same(fits[group], fit(firms, *arguments, **options, where=where))
+
+
+ACROSS_UNITS = {
+    "lags": {"regressors": ["lag(x, 2)", "lead(w)", "x - mean(x, by=id)"], "weights": "lag(w)"},
+    "logs": {"regressors": ["diff(log(x - quantile(x, 0.1)))", "mean(log(x - 1), by=id)"]},
+    "groupings": {"regressors": ["x"], "effects": ["lag(g)"], "cluster": ("lead(g)", "id % 20")},
+    "2sls": {"endogenous": ["x"], "instruments": ["lag(x) + x", "w"], "trends": ["g"]},
+    "hac": {"regressors": ["x"], "cov_type": "hac", "hac_lags": 0},
+    "single precision": {"regressors": ["diff(single)", "diff(triple)"]},
+}
+
+
+@pytest.mark.parametrize("by", ["year", "(id + year) % 4"])
+@pytest.mark.parametrize("case", ACROSS_UNITS)
+def test_regressions_whose_groups_cut_across_units(firms, case, by):
+    options = ACROSS_UNITS[case]
+    firms["single"] = firms["x"].to_numpy(np.float32)
+    firms["triple"] = 3 * firms["x"].to_numpy(np.float32)
+    with quiet():
+        fits = cm.fit_by(cm.fit_linear, firms, "y", **options, by=by, where="id % 7 > 0")
+        for group in [*fits, *fits.failures]:
+            where = f"{by} == {group} and id % 7 > 0"
+            try:
+                expected = cm.fit_linear(firms, "y", **options, where=where)
+            except cm.EstimationError as error:
+                assert fits.failures[group] == str(error)
+                continue
+            same(fits[group], expected)
+            assert fits[group].summary() == expected.summary()
+            assert fits[group].warnings == expected.warnings
+            assert fits[group].sample.tolist() == expected.sample.tolist()
+            close(fits[group].residuals, expected.residuals, 1e-9, 1e-12)
+    is_impossible = case == "single precision" or (case, by) == ("hac", "year")
+    assert (len(fits.failures) > len(fits)) == is_impossible
+
+
+def test_a_regression_for_each_year_does_not_hold_the_panel_once_a_year():
+    ids, years = np.indices((500, 100)).reshape(2, -1)
+    x, y = np.random.default_rng(0).normal(size=(2, ids.size))
+    data = panel(pd.DataFrame({"id": ids, "year": years, "x": x, "y": y}))
+    cm.fit_by(cm.fit_linear, data, "y", ["diff(x)"], by="year % 2")  # loads the modules
+    tracemalloc.start()
+    try:
+        fits = cm.fit_by(cm.fit_linear, data, "y", ["diff(x)"], by="year", where="year > 0")
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held < 4 * len(fits) * ids.size  # half a column of doubles for each year
+
+
+def test_an_expression_that_is_refused_is_refused_once_for_all_groups(firms):
+    with refuses("unknown column 'z'"):
+        cm.fit_by(cm.fit_linear, firms, "y", ["lag(z)"], by="year")
+
+
+def test_a_subset_of_a_groups_panel_stands_for_itself(firms):
+    def fit(part, where):
+        return cm.fit_linear(part.subset("year > 2001"), "y", ["x - mean(x)"])
+
+    fits = cm.fit_by(fit, firms, by="id % 2")
+    same(fits[1], fit(firms.subset("id % 2 == 1"), None))
 
 
 def test_a_group_with_no_result_stops_nothing_and_is_in_every_output(firms, tmp_path):

@@ -74,6 +74,7 @@ def subset(store: Store, rows: Codes, notes: tuple[str, ...] = ()) -> Store:
         calendar=replace(calendar, origin=calendar.origin + first * calendar.step),
         columns={name: reorder(column, rows) for name, column in store.columns.items()},
         notes=(*store.notes, *notes),
+        part=None,
     )
 
 

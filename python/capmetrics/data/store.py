@@ -64,17 +64,26 @@ class StataColumn:
 
 
 class Part(Mapping[Hashable, Any]):
-    """Some whole units of a panel, which stand for that panel in a fit of one group.
+    """Some rows of a panel, which stand for that panel in a fit of one group.
 
-    The fit passes over these units alone, yet its tables line up with the whole panel. As a mapping
+    The fit passes over these rows alone, yet its tables line up with the whole panel. As a mapping
     it holds their columns, each taken from the whole panel when it is asked for.
     """
 
-    def __init__(self, whole: "Store", rows: Codes, shared: dict[str, Any], where: str) -> None:
+    def __init__(
+        self,
+        whole: "Store",
+        rows: Codes,
+        shared: dict[Hashable, Any],
+        where: str,
+        *,
+        has_whole_units: bool = True,
+    ) -> None:
         self.whole = whole
         self.rows = rows  # in the whole panel's sorted order
         self.shared = shared  # what any part has computed on the whole panel
         self.where = where  # the group, as a condition
+        self.has_whole_units = has_whole_units  # if not, lags must be taken on the whole panel
 
     def __getitem__(self, name: Hashable) -> Any:
         return reorder(self.whole.columns[name], self.rows)
@@ -231,6 +240,9 @@ class Store:
     def need_neighbors(self, purpose: str, *, allow_single: bool = False) -> None:
         """Refuse a panel in which no period follows another: its step is probably wrong."""
         self.need_time(purpose)
+        if self.part is not None:
+            self.part.whole.need_neighbors(purpose, allow_single=allow_single)
+            return
         if self.rows == 0 or self.layout.has_neighbors():
             return
         if self.layout.longest_unit == 1:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -12,12 +13,13 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, number, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import collecting, counted, warn
+from capmetrics._messages import counted, warn
 from capmetrics.data import functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
 from capmetrics.data.codes import codes_of
 from capmetrics.data.functions import Call
 from capmetrics.data.parser import Logs, Parser
+from capmetrics.data.parts import computed_once
 from capmetrics.data.precision import EXACT_LIMIT, single_rounding
 from capmetrics.data.store import Part, Store, as_floats
 
@@ -112,6 +114,7 @@ class Scope:
                 )
 
     def allow_shift(self, argument: str) -> None:
+        assert self.store.part is None or self.store.part.has_whole_units
         self.has_shift = True
         self.store.need_neighbors(f"a lag, lead or difference in {argument}")
 
@@ -229,13 +232,8 @@ class Scope:
 
 def _from_whole_panel(part: Part, call: Call, argument: str) -> Floats:
     """A function by group or by unit, which one part shares with all the others."""
-    if call.text not in part.shared:
-        with collecting(silent=True) as warned:
-            found = evaluate(part.whole, f"+{call.text}", argument)[0]
-        part.shared[call.text] = found, warned
-    found, warned = part.shared[call.text]
-    for message in warned:
-        warn(message)
+    text = f"+{call.text}"
+    found = computed_once(part, text, lambda whole: evaluate(whole, text, argument)[0])
     return _core.gather(found, part.rows)
 
 
@@ -262,6 +260,9 @@ def values(store: Store, variable: Variable, argument: str) -> Floats:
 
 def grouping_values(store: Store, text: str, argument: str) -> Floats:
     """Evaluate a grouping. Arithmetic on two identifiers is refused, as a formula of another program."""
+    if (part := store.part) is not None and not part.has_whole_units:
+        compute = partial(grouping_values, text=text, argument=argument)
+        return _core.gather(computed_once(part, ("groups", text, argument), compute), part.rows)
     scope = Scope(store)
     parser = scope.parse(text, argument)
     scope.refuse_rounded(parser.amounts, argument)

@@ -1,7 +1,8 @@
 """Which rows a fit uses, and why each of the others is dropped."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, refuse
 from capmetrics._messages import counted, warn
 from capmetrics.data.groups import Grouping, groups
+from capmetrics.data.parts import computed_once
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable, evaluate
 from capmetrics.errors import EstimationError
@@ -19,6 +21,38 @@ _EXCLUDED = "excluded by where"
 
 def _positions(rows: Mask) -> Codes:
     return _core.find_set(np.packbits(rows, bitorder="little"), int(np.count_nonzero(rows)))
+
+
+def _lost_to_logs(values: Floats, scope: Scope) -> dict[str, Mask]:
+    return {text: rows & np.isnan(values) for text, rows in scope.nonpositive_under_logs().items()}
+
+
+class _Reading(NamedTuple):
+    values: Floats
+    rounding: Floats | None  # the error that single precision left in each value
+    lost_to_logs: dict[str, Mask]  # by the operand that is zero or negative
+
+    def on(self, rows: Codes) -> "_Reading":
+        return _Reading(
+            _core.gather(self.values, rows),
+            None if self.rounding is None else _core.gather(self.rounding, rows),
+            {text: lost[rows] for text, lost in self.lost_to_logs.items()},
+        )
+
+
+def _reading(store: Store, variable: Variable, name: str) -> _Reading:
+    part = store.part
+    if (
+        part is not None
+        and not part.has_whole_units
+        and isinstance(variable, str)
+        and not store.has(variable)
+    ):
+        compute = partial(_reading, variable=variable, name=name)
+        return computed_once(part, ("variable", variable, name), compute).on(part.rows)
+    values, scope, expression = evaluate(store, variable, name)
+    rounding = scope.rounding(expression)
+    return _Reading(values, rounding[0] if rounding else None, _lost_to_logs(values, scope))
 
 
 class Sample:
@@ -36,7 +70,7 @@ class Sample:
         self._outside = 0 if store.part is None else store.part.whole.rows - store.rows
         if where is not None:
             holds, scope, _ = evaluate(store, where, "where")
-            self._drop_for_logs(holds, scope)
+            self.drop_nonpositive_under_logs(_lost_to_logs(holds, scope))
             self.require(holds, "where")
             self.drop(holds == 0, _EXCLUDED)
         self.selected = self.kept.copy()  # the rows that `where` allows
@@ -94,16 +128,11 @@ class Sample:
 
     def evaluate(self, variable: Variable, name: str) -> Floats:
         """A variable in every row of the panel. Only the rows that a log rules out are dropped."""
-        values, scope, expression = evaluate(self.store, variable, name)
-        if (rounding := scope.rounding(expression)) is not None:
-            self._roundings[name] = rounding[0]
-        self._drop_for_logs(values, scope)
+        values, rounding, lost_to_logs = _reading(self.store, variable, name)
+        if rounding is not None:
+            self._roundings[name] = rounding
+        self.drop_nonpositive_under_logs(lost_to_logs)
         return values
-
-    def _drop_for_logs(self, values: Floats, scope: Scope) -> None:
-        self.drop_nonpositive_under_logs(
-            {text: rows & np.isnan(values) for text, rows in scope.nonpositive_under_logs().items()}
-        )
 
     def read(self, variable: Variable, name: str) -> Floats:
         """A variable in every row of the panel. The rows without it are dropped."""

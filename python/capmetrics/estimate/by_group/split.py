@@ -1,4 +1,4 @@
-"""A panel cut into groups, each of which is fitted on its own units alone."""
+"""A panel cut into groups, each of which is fitted on its own part alone."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
@@ -17,6 +17,7 @@ from capmetrics.data.store import Part, Store, reorder
 from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError, EstimationError
 from capmetrics.estimate.fitted import fit_of
+from capmetrics.estimate.linear.fit import fit_linear
 from capmetrics.estimate.result import Result
 
 MOST_GROUPS = 100_000
@@ -70,7 +71,7 @@ class Split:
     where: Floats | None
     where_text: str
     left_out: dict[str, int]  # the rows in no group, by reason
-    shared: dict[str, Any] = field(default_factory=dict)
+    shared: dict[Hashable, Any] = field(default_factory=dict)
 
     def condition(self, number: int) -> str:
         key = self.keys[number]
@@ -78,9 +79,11 @@ class Split:
         tests = [f"{name} == {each!r}" for name, each in zip(self.names, labels, strict=True)]
         return " and ".join([*tests, f"({self.where_text})"] if self.where_text else tests)
 
-    def part(self, number: int) -> Part:
-        rows = whole_units(self.store, self.members[number])
-        return Part(self.store, rows, self.shared, self.condition(number))
+    def part(self, number: int, *, has_whole_units: bool) -> Part:
+        members = self.members[number]
+        rows = whole_units(self.store, members) if has_whole_units else members
+        condition = self.condition(number)
+        return Part(self.store, rows, self.shared, condition, has_whole_units=has_whole_units)
 
     def mask(self, number: int, part: Part) -> Floats:
         members, mask = self.members[number], np.zeros(len(part.rows))
@@ -164,9 +167,12 @@ class GroupTask:
         return result
 
     def __call__(self, _seed: int, numbers: range) -> list[Outcome]:
+        # A regression reaches other rows only through its variables. Its groups may then cut across
+        # units, as years do, without each holding nearly the whole panel.
+        needs_whole_units = self.function is not fit_linear
         outcomes = []
         for number in numbers:
-            part = self.split.part(number)
+            part = self.split.part(number, has_whole_units=needs_whole_units)
             try:
                 with collecting(silent=True):
                     outcomes.append(Outcome(self._fit(number, part), part))
