@@ -1,5 +1,7 @@
 """Cluster weights, the jackknife and the wild interval."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyfixest
@@ -134,6 +136,20 @@ def test_the_wild_interval_inverts_a_bootstrap_that_refits_every_draw(clusters, 
     result = cm.fit_linear(panel(uneven(clusters)), "y", ["x", "w"], **options)
     for end in result.wild_interval(level=0.8).pieces[0]:
         close(result.bootstrap(1999, null={"x": end}).pvalues["x"], 0.2, 0, 0.03)
+
+
+@pytest.mark.parametrize("clusters", [7, 20, 21])
+def test_the_wild_interval_is_the_same_from_dummies_and_from_rows(clusters):
+    result = cm.fit_linear(
+        panel(uneven(clusters)), "y", ["x", "w"], effects=["id", "year"], weights="size"
+    )
+    design = result._fit.problem
+    # Unused codes count as dummies, and so many send the core back to the rows.
+    spaced = [effect._replace(groups=3000 * effect.groups) for effect in design.effects]
+    (by_rows,) = _core.wild_tests(
+        design.layout, replace(design, effects=spaced), np.eye(2, 1), np.zeros(1), 0.95
+    )
+    close(by_rows.pieces, result.wild_interval("x").pieces, 1e-9)
 
 
 def test_the_wild_interval_of_a_sum_is_that_of_its_own_coefficient():

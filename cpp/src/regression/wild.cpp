@@ -71,27 +71,39 @@ void project_by_rows(const ClusteredFit& fit, const double* residuals, const dou
   const Absorbed& data = fit.data();
   const MatrixXd whiten = invert_upper(fit.upper().topLeftCorner(data.exogenous, data.exogenous));
   sums.right.fill(MatrixXd(fit.clusters(), fit.clusters()));
-  parallel(fit.clusters(), 10 * fit.clusters() * data.rows, [&](Index first, Index last) {
-    for (Index h = first; h < last; ++h) {
-      Buffer<> rest(data.rows, 0.0);  // of x_h, after the projection
-      for (const Row row : fit.rows(h)) rest[row] = x[row];
-      MatrixXd along(data.exogenous, 1);
-      for (Index col = 0; col < data.exogenous; ++col)
-        along(col, 0) = dot(data.columns[col], rest.data(), data.rows);
-      along = product(whiten, cross(whiten, along));
-      (void)data.absorber.remove(Columns{rest.data()}, std::array{rest.data()});
-      for (Index col = 0; col < data.exogenous; ++col)
-        add_scaled(-along(col, 0), data.columns[col], data.rows, rest.data());
-      for (Index g = 0; g < fit.clusters(); ++g) {
-        double with_residuals = 0;
-        double with_x = 0;
-        for (const Row row : fit.rows(g)) {
-          with_residuals += rest[row] * residuals[row];
-          with_x += rest[row] * x[row];
-        }
-        sums.right[0](g, h) = (g == h ? sums.own[0][g] : 0) - with_residuals;
-        sums.right[1](g, h) = (g == h ? sums.own[1][g] : 0) - with_x / sums.squares;
+  // `rest` is what the effects leave of x_h.
+  const auto fill_column = [&](Index h, double* rest) {
+    MatrixXd along(data.exogenous, 1);
+    for (Index col = 0; col < data.exogenous; ++col)
+      along(col, 0) = dot(data.columns[col], rest, data.rows);
+    along = product(whiten, cross(whiten, along));
+    for (Index col = 0; col < data.exogenous; ++col)
+      add_scaled(-along(col, 0), data.columns[col], data.rows, rest);
+    for (Index g = 0; g < fit.clusters(); ++g) {
+      double with_residuals = 0;
+      double with_x = 0;
+      for (const Row row : fit.rows(g)) {
+        with_residuals += rest[row] * residuals[row];
+        with_x += rest[row] * x[row];
       }
+      sums.right[0](g, h) = (g == h ? sums.own[0][g] : 0) - with_residuals;
+      sums.right[1](g, h) = (g == h ? sums.own[1][g] : 0) - with_x / sums.squares;
+    }
+  };
+  // The absorber takes four columns in about the time of one.
+  const Blocks batches{fit.clusters(), 4};
+  parallel(batches.count(), 10 * fit.clusters() * data.rows, [&](Index first, Index last) {
+    for (Index batch = first; batch < last; ++batch) {
+      const Index begin = batches.begin(batch);
+      std::vector<Buffer<>> storage(batches.length(batch));
+      std::vector<double*> rests;
+      for (Buffer<>& rest : storage) {
+        rest.assign(data.rows, 0.0);
+        for (const Row row : fit.rows(begin + std::ssize(rests))) rest[row] = x[row];
+        rests.push_back(rest.data());
+      }
+      (void)data.absorber.remove(Columns(rests.begin(), rests.end()), rests);
+      for (Index i = 0; i < std::ssize(rests); ++i) fill_column(begin + i, rests[i]);
     }
   });
 }
