@@ -1,7 +1,9 @@
 """Small builders that the tests share."""
 
+import tracemalloc
 import warnings
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -72,6 +74,18 @@ def lagged(frame, values, periods=1):
 def quiet():
     with warnings.catch_warnings(action="ignore", category=cm.CapmetricsWarning):
         yield
+
+
+@contextmanager
+def traced_memory():
+    """Afterwards `peak` has the most bytes that Python and NumPy held."""
+    used = SimpleNamespace()
+    tracemalloc.start()
+    try:
+        yield used
+        used.peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def warns(text):

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import close, panel, refuses, warns
+from support import close, panel, refuses, traced_memory, warns
 
 import capmetrics as cm
+from capmetrics.data.files import limits
 
 
 def value(data, column, unit, time):
@@ -69,6 +70,21 @@ def test_some_columns_are_those_of_the_whole_file(tmp_path, suffix):
     close(some["c"], [3, np.nan])
     with refuses("'cc'"):
         cm.read_panel(path, unit="id", time="year", columns=["cc"])
+
+
+def test_some_columns_of_a_parquet_file_that_is_too_large_to_read_whole(tmp_path, monkeypatch):
+    items = np.random.default_rng(0).normal(size=(20_000, 100))
+    frame = pd.DataFrame(items).add_prefix("item").assign(id=range(len(items)))
+    frame.to_parquet(path := tmp_path / "t.parquet")
+    cm.read_panel(path, unit="id", columns=["item7"])  # loads the modules
+    monkeypatch.setattr(limits, "check_size", lambda size: None)
+    monkeypatch.setattr(limits, "MAX_BYTES", items.nbytes // 8)
+    with refuses("Name fewer of its columns"):
+        cm.read_panel(path, unit="id")
+    with traced_memory() as used:
+        some = cm.read_panel(path, unit="id", columns=["item7"])
+    assert used.peak < path.stat().st_size / 4
+    close(some["item7"], items[:, 7])
 
 
 def test_a_scale_that_varies_is_kept(read):

@@ -1,14 +1,23 @@
 """`fit_by` gives what `where=` gives, and loses no group."""
 
 import os
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import LOCAL_CLUSTER, SIMULATED_MODELS, close, panel, quiet, ragged, refuses, warns
+from support import (
+    LOCAL_CLUSTER,
+    SIMULATED_MODELS,
+    close,
+    panel,
+    quiet,
+    ragged,
+    refuses,
+    traced_memory,
+    warns,
+)
 
 import capmetrics as cm
 
@@ -113,13 +122,9 @@ def test_a_regression_for_each_year_does_not_hold_the_panel_once_a_year():
     x, y = np.random.default_rng(0).normal(size=(2, ids.size))
     data = panel(pd.DataFrame({"id": ids, "year": years, "x": x, "y": y}))
     cm.fit_by(cm.fit_linear, data, "y", ["diff(x)"], by="year % 2")  # loads the modules
-    tracemalloc.start()
-    try:
+    with traced_memory() as used:
         fits = cm.fit_by(cm.fit_linear, data, "y", ["diff(x)"], by="year", where="year > 0")
-        held = tracemalloc.get_traced_memory()[0]
-    finally:
-        tracemalloc.stop()
-    assert held < 4 * len(fits) * ids.size  # half a column of doubles for each year
+    assert used.peak < 4 * len(fits) * ids.size  # half a column of doubles for each year
 
 
 def test_an_expression_that_is_refused_is_refused_once_for_all_groups(firms):

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from capmetrics import _core
 from capmetrics._arguments import refuse
+from capmetrics.data.files.limits import opened
 from capmetrics.errors import DataError
 
 _MARKS = (
@@ -83,20 +84,13 @@ class Text:
 
     def __init__(self, content: bytes | Path, encoding: str | None, errors: str = "strict") -> None:
         self._content, self._errors = content, errors
-        with self._open() as file:
+        with opened(self._content) as file:
             stated = _marked(file.read(4096)) if encoding is None else known(encoding)
             self.size = file.seek(0, io.SEEK_END)
         self._encoding, self._is_stated = stated or "utf-8", stated is not None
 
-    def _open(self) -> io.BufferedIOBase:
-        return (
-            io.BytesIO(self._content)
-            if isinstance(self._content, bytes)
-            else self._content.open("rb")
-        )
-
     def _stored(self, size: int) -> Iterator[bytes]:
-        with self._open() as file:
+        with opened(self._content) as file:
             while piece := _through_a_line(file, size):
                 yield piece
 

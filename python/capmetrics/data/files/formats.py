@@ -1,6 +1,5 @@
 """Telling a file's format from its content, and handing it to the library that parses it."""
 
-import io
 import os
 import re
 import tempfile
@@ -152,17 +151,20 @@ def _readstat(file: File, encoding: str | None) -> Table:
     return Table(frame, descriptions=about.column_names_to_labels)
 
 
-def _parquet(data: bytes, options: Options) -> Table:
+def _parquet(content: bytes | Path, options: Options) -> Table:
     from pyarrow import parquet  # slow to import, and most files are not Parquet
 
-    with limits.parsing():
-        file = parquet.ParquetFile(io.BytesIO(data))
+    with limits.opened(content) as stream, limits.parsing():
+        file = parquet.ParquetFile(stream)
         limits.check_columns(file.metadata.num_columns)
-        if 8 * file.metadata.num_rows * file.metadata.num_columns > 4 * limits.MAX_BYTES:
+        chosen = options.chosen(file.schema_arrow.names)
+        width = file.metadata.num_columns if chosen is None else len(chosen)
+        if 8 * file.metadata.num_rows * width > 4 * limits.MAX_BYTES:
             raise DataError(
-                f"the Parquet file expands to more than the limit of {4 * limits.MAX_BYTES >> 30} GiB"
+                f"the Parquet file expands to more than the limit of {4 * limits.MAX_BYTES >> 30} "
+                "GiB. Name fewer of its columns in columns"
             )
-        table = file.read(options.chosen(file.schema_arrow.names), use_pandas_metadata=True)
+        table = file.read(chosen, use_pandas_metadata=True)
     frame = arrow_frame(table)
     return Table(frame.reset_index() if any(frame.index.names) else frame)
 
@@ -180,7 +182,7 @@ def read_table(file: File, options: Options) -> Table:
         table = Table(frame, [], labels, about)
     else:
         table = (
-            _parquet(file.data, options) if file.kind == "Parquet" else _readstat(file, encoding)
+            _parquet(file.content, options) if file.kind == "Parquet" else _readstat(file, encoding)
         )
     if chosen := options.chosen(list(table.frame.columns)):
         table.frame = table.frame.reindex(columns=chosen)

@@ -51,6 +51,10 @@ def bytes_of(content: bytes | Path) -> bytes:
     return content if isinstance(content, bytes) else content.read_bytes()
 
 
+def opened(content: bytes | Path) -> io.BufferedIOBase:
+    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+
+
 def gunzip(packed: bytes) -> bytes:
     # Counted before it is kept, so that refusing costs no memory.
     try:
