@@ -55,7 +55,7 @@ def main():
         usual, *restricted = (sides.pop(setting, None) for setting in SETTINGS)
         cells = [
             name,
-            f"{1000 * ours:.3g}",
+            f"{1000 * ours:.3g}" if ours < 0.1 else f"{1000 * ours:,.0f}",
             "; ".join(sides),
             "; ".join(f"{each / ours:.2f}" for each in sides.values()),
             f"{ours / floor:.2f} ({1000 * floor:.0f} ms)" if floor else "",
