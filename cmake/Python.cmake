@@ -54,7 +54,7 @@ target_link_libraries(bindings PRIVATE pybind11::module pybind11::opt_size)
 
 # These gain nothing from AVX2, so they too are built once. None may include Eigen, whose two
 # builds must not meet in one module.
-set(portable "cpp/src/(base/(buffer|parallel|thread_pool)|text/(bytes|number.*)|panel/(groups|panel|sort)|expression/(expression|graph|tape)|regression/effect_rank|measure/(allowances|decay|plausibility|profiles))\\.cpp$")
+set(portable "cpp/src/(base/(buffer|parallel|thread_pool)|text/(bytes|number.*)|panel/(groups|panel|sort)|expression/(expression|graph|tape)|regression/effect_rank|measure/(allowances|decay|plausibility|profiles|user_cost)|models/(adjustment_costs|long_panel|maintenance|row_choice))\\.cpp$")
 set(portable_sources ${capmetrics_sources})
 list(FILTER portable_sources INCLUDE REGEX ${portable})
 list(FILTER capmetrics_sources EXCLUDE REGEX ${portable})

@@ -20,7 +20,7 @@ endfunction()
 # as much as it saves. The two groups take about equally long.
 function(capmetrics_add_sources target)
   foreach(source IN LISTS ARGN)
-    if(source MATCHES "cpp/src/(numeric|regression)/[^/]*$")
+    if(source MATCHES "cpp/src/(numeric|regression|diagnostics|models)/[^/]*$")
       set(group algebra)
     else()
       set(group others)

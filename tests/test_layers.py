@@ -8,8 +8,13 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-CPP_LAYERS = ["base", "text", "numeric", "panel", "expression", "measure", "regression"]
-CPP_MODELS = ["gmm", "embodied", "production"]  # above every layer, and apart from one another
+CPP_LAYERS = ["base", "text", "numeric", "panel", "expression", "measure", "regression", "gmm"]
+CPP_MODELS = [
+    "embodied",
+    "production",
+    "models",
+    "diagnostics",
+]  # above every layer, and apart from one another
 
 
 def includes(folder):

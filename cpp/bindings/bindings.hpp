@@ -6,10 +6,10 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <chrono>
 #include <span>
 
 #include "capmetrics/capmetrics.hpp"
+#include "capmetrics/detail/owned_column.hpp"
 
 namespace py = pybind11;
 
@@ -100,25 +100,18 @@ struct NewArray {
   std::span<T> span;
 };
 
-// Lets other Python threads run, and keeps this thread's total of the time for which they could.
-class ReleasedGil {
- public:
-  ReleasedGil() = default;
-  ReleasedGil(const ReleasedGil&) = delete;
-  ReleasedGil& operator=(const ReleasedGil&) = delete;
-  ~ReleasedGil() { seconds() += std::chrono::duration<double>(Clock::now() - start_).count(); }
+using ReleasedGil = py::gil_scoped_release;
+using NumbersByName = std::map<std::string, double>;
 
-  static double& seconds() {
-    thread_local double total = 0;
-    return total;
-  }
-
- private:
-  using Clock = std::chrono::steady_clock;
-
-  py::gil_scoped_release released_;
-  Clock::time_point start_ = Clock::now();
-};
+// An array that takes over the library's own storage, without a copy.
+template <class T>
+py::array_t<T> adopted(std::vector<T> values) {
+  auto* kept = new std::vector<T>(std::move(values));
+  const py::capsule owner(kept, [](void* each) { delete static_cast<std::vector<T>*>(each); });
+  return py::array_t<T>(std::ssize(*kept), kept->data(), owner);
+}
+py::array_t<double> adopted(const detail::OwnedColumn& column);
+py::list adopted(const std::vector<detail::OwnedColumn>& columns);
 
 template <class Function>
 auto without_gil(Function function) {
@@ -183,6 +176,7 @@ py::object to_record(const Solution& solution);
 py::object to_record(const Regression& regression);
 
 Column read_column(py::handle record);
+Instrument read_instrument(py::handle record);
 Dependence read_dependence(py::handle record);
 Design read_design(py::handle record);
 Decay read_decay(py::handle record);
@@ -197,10 +191,12 @@ void bind_expression(py::module_& module);
 void bind_efficiency(py::module_& module);
 void bind_stocks(py::module_& module);
 void bind_measures(py::module_& module);
-void bind_solver(py::module_& module);
 void bind_regression(py::module_& module);
 void bind_embodied(py::module_& module);
 void bind_production(py::module_& module);
 void bind_gmm(py::module_& module);
+void bind_models(py::module_& module);
+void bind_euler_models(py::module_& module);
+void bind_diagnostics(py::module_& module);
 
 }  // namespace capmetrics::python

@@ -1,12 +1,11 @@
+// gmm.hpp and detail/gmm_access.hpp
 #include "bindings.hpp"
+#include "capmetrics/detail/gmm_access.hpp"
 
 namespace capmetrics::python {
 namespace {
 
 Equation read_equation(py::handle record) {
-  const auto read_instrument = [](py::handle instrument) {
-    return Instrument{field<std::string>(instrument, "name"), field<Expr>(instrument, "value")};
-  };
   return {field<std::string>(record, "name"), field<Expr>(record, "residual"),
           read_each(record.attr("instruments"), read_instrument),
           field<bool>(record, "unit_effects")};
@@ -14,13 +13,17 @@ Equation read_equation(py::handle record) {
 
 GmmModel make_model(const Panel& panel, const std::vector<Values>& columns,
                     const std::vector<std::string>& parameters, py::handle equations,
-                    py::handle dependence, bool center, std::span<const bool> eligible) {
+                    py::handle dependence, bool center, Rows rows) {
   const GmmSystem system{parameters, read_each(equations, read_equation),
                          read_dependence(dependence), center};
-  return without_gil([&] { return GmmModel(panel, columns, system, eligible); });
+  return without_gil([&] { return detail::gmm_model_on(panel, columns, system, rows); });
 }
 
 }  // namespace
+
+Instrument read_instrument(py::handle record) {
+  return {field<std::string>(record, "name"), field<Expr>(record, "value")};
+}
 
 void bind_gmm(py::module_& module) {
   python_enum<GmmMethod>(module, "GmmMethod",
@@ -35,13 +38,14 @@ void bind_gmm(py::module_& module) {
   const py::call_guard<ReleasedGil> released;
   local_class<GmmModel>(module, "GmmModel")
       .def(py::init(&make_model), "panel"_a, "columns"_a, "parameters"_a, "equations"_a,
-           "dependence"_a, "center"_a, "eligible"_a)
+           "dependence"_a, "center"_a, "rows"_a)
       .def_property_readonly("rows", &GmmModel::rows)
       .def_property_readonly("sample", [](const GmmModel& model) { return model.sample(); })
       .def_property_readonly("moment_count", &GmmModel::moment_count)
       .def_property_readonly("lags", &GmmModel::lags)
       .def_property_readonly("clusters", &GmmModel::clusters)
       .def("residuals", &GmmModel::residuals, released, "parameters"_a)
+      .def("thinned", &detail::thinned_model, released, "rows"_a)
       .def("instrument_covariance", &GmmModel::instrument_covariance)
       .def("kleibergen", &GmmModel::kleibergen, released, "parameters"_a, "estimated"_a)
       .def("resample", &GmmModel::resample, released, "panel"_a, "positions"_a, "clusters"_a,

@@ -38,7 +38,6 @@ void bind_all(py::module_& module) {
   module.def("set_thread_count", capmetrics::set_thread_count, "threads"_a);
   module.def("sharing_threads", call_within<capmetrics::detail::SharedThreads>, "call"_a);
   module.def("on_one_thread", call_within<capmetrics::detail::SingleThread>, "call"_a);
-  module.def("seconds_without_gil", [] { return ReleasedGil::seconds(); });
   bind_text(module);
   bind_panel(module);
   bind_selection(module);
@@ -46,11 +45,13 @@ void bind_all(py::module_& module) {
   bind_efficiency(module);
   bind_stocks(module);
   bind_measures(module);
-  bind_solver(module);
   bind_regression(module);
   bind_embodied(module);
   bind_gmm(module);
   bind_production(module);
+  bind_models(module);
+  bind_euler_models(module);
+  bind_diagnostics(module);
 }
 
 }  // namespace

@@ -70,8 +70,6 @@ void bind_panel(py::module_& module) {
         return filled(panel.rows(), [&](Output out) { running_total(panel, steps, out); });
       },
       "panel"_a, "steps"_a);
-  module.def("window_means", window_means, py::call_guard<ReleasedGil>(), "panel"_a, "columns"_a,
-             "first"_a, "last"_a);
 }
 
 }  // namespace capmetrics::python

@@ -1,5 +1,6 @@
 // production.hpp
 #include "bindings.hpp"
+#include "capmetrics/detail/influence.hpp"
 
 namespace capmetrics::python {
 namespace {
@@ -21,7 +22,7 @@ void bind_production(py::module_& module) {
                                  {"gnr", ProductionMethod::gnr}});
   module.def(
       "fit_production",
-      [](py::handle record, Values start, bool by_rows, bool keeps_rows) {
+      [](py::handle record, Values start, bool by_rows, bool keeps_rows, bool keeps_influence) {
         const auto panel = field<Panel>(record, "layout");
         const Production model{field<ProductionMethod>(record, "method"),
                                field<Values>(record, "output"),
@@ -38,7 +39,11 @@ void bind_production(py::module_& module) {
                                field<Values>(record, "survives"),
                                read_each(record.attr("instruments"), read_column)};
         const ProductionSearch search{start, by_rows, interrupt_poll(), keeps_rows};
-        const ProductionFit fit = without_gil([&] { return fit_production(panel, model, search); });
+        Matrix influence;
+        const ProductionFit fit = without_gil([&] {
+          return detail::fit_production_keeping(panel, model, search,
+                                                keeps_influence ? &influence : nullptr);
+        });
         py::list roots;
         for (const ProductionRoot& root : fit.roots) roots.append(root_record(root));
         return make_record(
@@ -48,9 +53,9 @@ void bind_production(py::module_& module) {
                      "elasticities"_a = fit.elasticities,
                      "productivity"_a = Values(fit.productivity), "noise"_a = Values(fit.noise),
                      "pairs"_a = fit.pairs, "candidates"_a = fit.candidates, "exits"_a = fit.exits,
-                     "clusters"_a = fit.clusters, "lags"_a = fit.lags));
+                     "clusters"_a = fit.clusters, "lags"_a = fit.lags, "influence"_a = influence));
       },
-      "problem"_a, "start"_a, "by_rows"_a, "keeps_rows"_a = true);
+      "problem"_a, "start"_a, "by_rows"_a, "keeps_rows"_a = true, "keeps_influence"_a = false);
 }
 
 }  // namespace capmetrics::python

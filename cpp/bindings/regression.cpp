@@ -2,6 +2,7 @@
 #include "bindings.hpp"
 #include "capmetrics/detail/cluster_draws.hpp"
 #include "capmetrics/detail/cluster_inference.hpp"
+#include "capmetrics/detail/general_squares.hpp"
 #include "capmetrics/detail/unit_slopes.hpp"
 
 namespace capmetrics::python {
@@ -105,25 +106,31 @@ void bind_regression(py::module_& module) {
       "panel"_a, "design"_a, "wild"_a);
   module.def(
       "minimize_squares",
-      [](const std::vector<Values>& columns, Values outcome, Values weights, const Expr& model,
+      [](py::handle record, const Expr& model, const std::vector<Values>& columns,
+         const py::function& moving_at, Index moving_columns,
          const std::vector<std::vector<double>>& starts, py::handle solver) {
+        const Design design = read_design(record);
+        const auto refresh = [&](Values parameters, const std::vector<Output>& out) {
+          const py::gil_scoped_acquire held;
+          const py::list found = moving_at(parameters);
+          for (std::size_t i = 0; i < out.size(); ++i) {
+            const auto column = found[i].cast<Values>();
+            if (column.size() != out[i].size()) throw DataError("a moving column has the wrong size");
+            std::ranges::copy(column, out[i].begin());
+          }
+        };
+        const detail::SquaresExtras extras{design.effects, design.instruments, moving_columns, refresh};
         const SolverOptions options = read_solver(solver);
         py::list solutions;
         for (const Solution& each : without_gil([&] {
-               return minimize_squares({outcome, model, columns, weights}, starts, options);
+               return detail::minimize_general_squares(
+                   {design.outcome.values, model, columns, design.weights}, extras, starts, options);
              })) {
           solutions.append(to_record(each));
         }
         return solutions;
       },
-      "columns"_a, "outcome"_a, "weights"_a, "model"_a, "starts"_a, "solver"_a);
-  module.def(
-      "compress",
-      [](const Panel& panel, py::handle record) {
-        const Design design = read_design(record);
-        return without_gil([&] { return compress(panel, design); });
-      },
-      "panel"_a, "design"_a);
+      "design"_a, "model"_a, "columns"_a, "moving_at"_a, "moving_columns"_a, "starts"_a, "solver"_a);
   module.def(
       "cluster_weights",
       [](const Panel& panel, py::handle record, const Matrix& combinations) {

@@ -23,13 +23,6 @@ void bind_selection(py::module_& module) {
       },
       "packed"_a, "count"_a);
   module.def(
-      "mark_young",
-      [](const Panel& panel, Index periods) {
-        return filled<bool>(panel.rows(),
-                            [&](std::span<bool> out) { detail::mark_young(panel, periods, out); });
-      },
-      "panel"_a, "periods"_a);
-  module.def(
       "gather_codes",
       [](Codes codes, Rows rows) {
         return filled<Code>(std::ssize(rows),

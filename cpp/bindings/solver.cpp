@@ -36,15 +36,4 @@ py::object to_record(const Solution& solution) {
   return make_record("Solution", fields);
 }
 
-void bind_solver(py::module_& module) {
-  local_class<Evaluation>(module, "Evaluation").def(py::init<>());
-  module.def(
-      "minimize",
-      [](const py::function& objective, Values start, py::handle solver) {
-        return to_record(minimize([&](Values at) { return objective(at).cast<Evaluation>(); },
-                                  start, read_solver(solver)));
-      },
-      "objective"_a, "start"_a, "solver"_a);
-}
-
 }  // namespace capmetrics::python

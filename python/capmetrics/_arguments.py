@@ -10,7 +10,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from capmetrics._messages import counted, shown, warn
+from capmetrics._messages import Tell, counted, shown, warn
 from capmetrics.errors import DataError
 
 Floats = NDArray[np.float64]
@@ -74,7 +74,7 @@ def check_rates(argument: str, values: Floats | float, low: float = 0.0, high: f
     refuse(argument, f"be a fraction from {low:g} to {high:g}", bad, remedy)
 
 
-def check_interest(argument: str, values: Floats, low: float = -0.5) -> None:
+def check_interest(argument: str, values: Floats, low: float = -0.5, tell: Tell = warn) -> None:
     """Check rates of interest, return or inflation, which really do pass 100% now and then.
 
     Such values are used and counted. Where over 1% of a column is so, it is refused as percentages.
@@ -88,7 +88,7 @@ def check_interest(argument: str, values: Floats, low: float = -0.5) -> None:
     rare = values[extreme]
     if (impossible := (rare <= -1) | np.isinf(rare)).any():
         refuse(argument, "be finite and above -1", rare[impossible][0])
-    warn(
+    tell(
         f"{argument} lies outside {low:g} to 1 in {counted(count, 'row')}, as far as "
         f"{rare[abs(rare).argmax()]:.4g}, and is used as given. If those are percentages, correct them"
     )

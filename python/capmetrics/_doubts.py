@@ -22,10 +22,10 @@ class Doubt:
         fatal: Whether the fit has failed, so that its numbers must not be used.
 
     Examples:
-        >>> economy = cm.simulate.industries(10, seed=1)
+        >>> economy = cm.simulate.industries(4, seed=1)
         >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
-        >>> [(doubt.kind, doubt.parameters) for doubt in fit.doubts]
-        [('few_clusters', ('sigma',))]
+        >>> fit.doubts[0].kind, fit.doubts[0].parameters
+        ('few_clusters', ('sigma',))
     """
 
     kind: str
@@ -37,10 +37,6 @@ class Doubt:
 
     def __str__(self) -> str:
         return f"{self.headline}: {self.detail}. {self.remedy}"
-
-
-# These kinds are about the data, so a result that is derived from another inherits them.
-ABOUT_THE_DATA = frozenset({"rounded_identifiers", "group_changes", "wrong_units"})
 
 
 def status_of(doubts: Sequence[Doubt]) -> Status:

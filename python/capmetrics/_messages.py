@@ -1,11 +1,11 @@
-"""Warnings that a result can keep, and the wording that errors share."""
+"""Issuing warnings, and the wording that error messages share."""
 
 import difflib
 import os
 import sys
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -13,25 +13,21 @@ from typing import Any
 from capmetrics._doubts import Doubt
 from capmetrics.errors import CapmetricsWarning
 
-# Context variables, because warnings.catch_warnings is not safe across threads.
-_collected: ContextVar[list[str | Doubt] | None] = ContextVar("collected", default=None)
-_silent: ContextVar[bool] = ContextVar("silent", default=False)
+Finding = str | Doubt
+"""What reading or checking data can find. Plain text, such as a count of dropped rows, is no doubt."""
+Tell = Callable[[Finding], None]
+"""Where a function that reads data reports its findings: to `warn`, or to a list of its caller's."""
+
+# A context variable, because warnings.catch_warnings is not safe across threads.
+_held_back: ContextVar[list[str] | None] = ContextVar("held_back", default=None)
 _intercepting = threading.RLock()
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-def warn(message: str | Doubt) -> None:
-    """Warn at the caller's own line, and keep the message for the result being built.
-
-    A `Doubt` also counts in that result's verdict. Plain text, such as a count of dropped rows,
-    does not.
-    """
-    collected = _collected.get()
-    if collected is not None:
-        if message in collected:
-            return
-        collected.append(message)
-    if _silent.get():
+def warn(message: Finding) -> None:
+    """Issue a warning at the user's own line. No result learns of a doubt this way."""
+    if (held_back := _held_back.get()) is not None:
+        held_back.append(str(message))
         return
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -40,15 +36,14 @@ def warn(message: str | Doubt) -> None:
 
 
 @contextmanager
-def collecting(*, silent: bool = False) -> Iterator[list[str | Doubt]]:
-    """Gather the warnings of the enclosed code, and with `silent` do not issue them."""
-    messages: list[str | Doubt] = []
-    collected, quiet = _collected.set(messages), _silent.set(silent or _silent.get())
+def silenced() -> Iterator[list[str]]:
+    """Hold back the warnings of the enclosed code, and give their texts."""
+    messages: list[str] = []
+    token = _held_back.set(messages)
     try:
         yield messages
     finally:
-        _collected.reset(collected)
-        _silent.reset(quiet)
+        _held_back.reset(token)
 
 
 @contextmanager

@@ -1,10 +1,10 @@
 """The structures of the C++ API, as records that the bindings read and make field by field."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from capmetrics._arguments import Codes, Floats
-from capmetrics._core import AllowanceTiming, Expr, Gaps, Invested, SeedGrowth
+from capmetrics._arguments import Codes, Floats, Mask
+from capmetrics._core import AllowanceTiming, Expr, Gaps, GmmModel, Invested, Panel, SeedGrowth
 
 
 class Column(NamedTuple):
@@ -21,6 +21,7 @@ class Column(NamedTuple):
 class Effect(NamedTuple):
     groups: Codes
     trend: Floats | None = None  # has a slope in each group
+    grouping: str = ""  # as the user would write it for cluster=, such as "'industry'"
 
 
 TOLERANCE = 1e-8  # the step that a solver may leave, in standard errors
@@ -190,3 +191,78 @@ class ProductionFit(NamedTuple):
     exits: int
     clusters: int
     lags: int
+    influence: Floats  # of each row on each elasticity, if that was asked for
+
+
+class ChosenRows(NamedTuple):
+    rows: Codes
+    dropped: list[tuple[str, Codes, bool]]  # a reason, its rows, and whether it suggests bad data
+
+
+class ModelColumns(NamedTuple):
+    sample: ChosenRows
+    outcome: Column
+    regressors: list[Column]
+    instruments: list[Column]
+
+
+class EulerRequest(NamedTuple):
+    panel: Panel
+    columns: Sequence[Floats]
+    rows: Codes
+    dependence: Any
+    instruments: Sequence[Sequence[Instrument]]  # for each equation
+    fixed: dict[str, float]
+    bounds: dict[str, tuple[float, float]]
+    start: dict[str, float]
+    solver: SolverOptions
+
+
+class PreparedGmm(NamedTuple):
+    model: GmmModel
+    equations: list[Equation]
+    lower: list[float]
+    upper: list[float]
+    starts: list[list[float]]
+    centers: list[float]
+
+
+class AssetTerms(NamedTuple):
+    theta: Expr
+    excess: Expr  # the investment rate less theta
+    capital_elasticity: Expr  # of cost, leaving adjustment costs out
+    investment_elasticity: Expr  # of cost
+
+
+class EquationSides(NamedTuple):
+    actual: Expr
+    predicted: Expr
+    has_intercepts: bool  # one for each unit
+
+
+class CostTerms(NamedTuple):
+    parameters: list[str]
+    regressors: list[str]
+    share: Expr
+    assets: list[AssetTerms]
+    equations: Mapping[str, EquationSides]
+
+
+class GmmPoint(NamedTuple):
+    """A GMM estimate and its weights, as detail/influence.hpp describes them."""
+
+    parameters: Floats
+    is_free: Mask
+    weights: Floats | None = None
+    moment_covariance: Floats | None = None
+    equalizes_equations: bool = False
+
+
+class RowInfluence(NamedTuple):
+    """What each row adds to each parameter, as detail/influence.hpp describes it."""
+
+    influence: list[Floats]
+    leverage: list[Floats]
+    scaled_squares: Floats
+    loading_autocorrelations: list[float]
+    residual_autocorrelation: float

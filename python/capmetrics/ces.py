@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from capmetrics._arguments import fraction, positive, refuse
-from capmetrics.estimate.inference import Quantity, carrying
+from capmetrics.estimate.inference import attach_doubts, quantity_by
 from capmetrics.estimate.ranges import mapped
 from capmetrics.estimate.result import Result
 
@@ -64,8 +64,8 @@ def _at(sigma: float | Result, level: float, function: Callable[[float], float])
     across = mapped(lambda values: np.array([*map(function, values.tolist())]), positive_part)
     ends = (across[0][0], across[-1][1]) if across else (math.nan, math.nan)
     slope = (function(center * (1 + 1e-6)) - function(center * (1 - 1e-6))) / (2e-6 * center)
-    quantity = Quantity(function(center), abs(slope) * found.std_error, *ends)
-    return carrying(quantity, found.doubts, found.method)
+    quantity = quantity_by(found.method, function(center), abs(slope) * found.std_error, ends)
+    return attach_doubts(quantity, lambda: found.doubts)
 
 
 def _exp(power: float) -> float:

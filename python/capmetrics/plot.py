@@ -1,7 +1,7 @@
 """Plots, in matplotlib. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from capmetrics.estimate.by_group.plots import by_group
-from capmetrics.estimate.plots import confidence_set
+from capmetrics.estimate.plots import checks, confidence_set
 from capmetrics.models.adjustment.plots import tfp
 from capmetrics.models.distributed_lag.plots import response
 from capmetrics.models.embodied.plots import gamma_profile
@@ -16,6 +16,7 @@ __all__ = [
     "age_profiles",
     "by_group",
     "capital_accounts",
+    "checks",
     "confidence_set",
     "depreciation",
     "efficiency",

@@ -9,6 +9,7 @@
 #include "capmetrics/filter.hpp"
 #include "capmetrics/gmm.hpp"
 #include "capmetrics/groups.hpp"
+#include "capmetrics/models.hpp"
 #include "capmetrics/nonlinear.hpp"
 #include "capmetrics/panel.hpp"
 #include "capmetrics/production.hpp"
@@ -17,4 +18,5 @@
 #include "capmetrics/solver.hpp"
 #include "capmetrics/stocks.hpp"
 #include "capmetrics/threads.hpp"
+#include "capmetrics/user_cost.hpp"
 #include "capmetrics/vintage.hpp"

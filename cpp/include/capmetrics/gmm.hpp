@@ -70,7 +70,8 @@ struct CueValue {
 
 namespace detail {
 class MomentSystem;
-}
+struct GmmAccess;
+}  // namespace detail
 
 // Holds its own copy of what it needs, and may be used from several threads at once.
 class GmmModel {
@@ -113,6 +114,7 @@ class GmmModel {
                                   Values mean) const;
 
  private:
+  friend struct detail::GmmAccess;
   explicit GmmModel(std::shared_ptr<const detail::MomentSystem> system);
   std::shared_ptr<const detail::MomentSystem> system_;
 };

@@ -65,6 +65,26 @@ void check_finite(std::string_view name, Values values) {
   }
 }
 
+void check_fractions(std::string_view name, Values values, double lowest, double highest) {
+  for (Index row = 0; row < std::ssize(values); ++row) {
+    if (values[row] < lowest || values[row] > highest) {
+      refuse(name, "be a fraction from " + to_text(lowest) + " to " + to_text(highest), values[row],
+             row);
+    }
+  }
+}
+
+void check_interest(std::string_view name, Values values) {
+  Index known = 0, extreme = 0;
+  for (Index row = 0; row < std::ssize(values); ++row) {
+    const double rate = values[row];
+    if (rate <= -1 || rate == infinity) refuse(name, "be finite and above -1", rate, row);
+    known += std::isnan(rate) ? 0 : 1;
+    extreme += rate < -0.5 || rate > 1 ? 1 : 0;
+  }
+  if (100 * extreme > known) check_fractions(name, values, -0.5, 1);
+}
+
 Index count_levels(std::string_view name, Codes codes, Index rows) {
   check_size(name, codes.size(), rows);
   // Storage grows with the largest code, so a stray identifier must not pass for one.

@@ -36,6 +36,12 @@ void check_size(std::string_view name, std::size_t size, Index expected);
 Row check_positions(std::string_view name, Rows positions, Index limit);
 void check_finite(std::string_view name, Values values);
 
+// Throws unless every value that is not missing lies from `lowest` to `highest`.
+void check_fractions(std::string_view name, Values values, double lowest, double highest);
+
+// Interest really does pass 100% now and then, so up to 1% of the values may lie outside -0.5 to 1.
+void check_interest(std::string_view name, Values values);
+
 // Checks that the codes are one for each row and not negative. Returns the largest plus 1.
 Index count_levels(std::string_view name, Codes codes, Index rows);
 

@@ -40,7 +40,7 @@ class Estimator {
       : system_(&system),
         options_(&options),
         solver_{options.solver, bend()},
-        first_whitener_(first_whitener()) {
+        first_whitener_(first_step_whitener(system, options.weights)) {
     const auto& solver = options.solver;
     for (std::size_t i = 0; i < system.parameters().size(); ++i) {
       const bool fixed =
@@ -102,17 +102,6 @@ class Estimator {
     const VectorXd step = view(path.solution.parameters) - view(path.last_evaluated);
     for (const Index i : free_) values.means += step[i] * values.jacobian.col(i);
     return values;
-  }
-
-  [[nodiscard]] MatrixXd first_whitener() const {
-    const Index size = system_->size();
-    if (options_->weights.values.empty()) return MatrixXd::Identity(size, size);
-    const MatrixXd weights = from_matrix("weights", options_->weights, size, size);
-    const auto root = cholesky(weights, 0);
-    if (!root || !weights.isApprox(weights.transpose(), 1e-8)) {
-      throw DataError("weights must be symmetric and positive definite");
-    }
-    return product(*root, system_->basis().transpose());
   }
 
   // A generous guess at the share by which the Jacobian changes over one standard error. Over many

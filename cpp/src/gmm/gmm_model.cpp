@@ -1,5 +1,7 @@
 // GmmModel's view of a MomentSystem, in the user's own instruments.
 #include "base/checks.hpp"
+#include "capmetrics/detail/gmm_access.hpp"
+#include "capmetrics/detail/touched_units.hpp"
 #include "gmm/gmm_objective.hpp"
 
 namespace capmetrics {
@@ -75,6 +77,41 @@ Solution GmmModel::minimize_cue(Values start, const SolverOptions& options) cons
 
 GmmModel GmmModel::resample(const Panel& panel, Rows positions, Codes clusters, Values mean) const {
   return GmmModel(std::make_shared<const MomentSystem>(*system_, panel, positions, clusters, mean));
+}
+
+GmmModel detail::gmm_model_on(const Panel& panel, const std::vector<Values>& columns,
+                              const GmmSystem& system, Rows rows) {
+  TouchedUnits units(panel, rows);
+  std::vector<Values> own_columns;
+  own_columns.reserve(columns.size());
+  for (const Values column : columns) own_columns.push_back(units.take("a column", column));
+  GmmSystem own_system = system;
+  if (!system.dependence.clusters.empty())
+    own_system.dependence.clusters = units.take("clusters", system.dependence.clusters);
+  const auto size = static_cast<std::size_t>(units.panel().rows());
+  const auto eligible = std::make_unique<bool[]>(size);
+  for (const Row row : units.chosen()) eligible[row] = true;
+  return GmmAccess::model_of(std::make_shared<const MomentSystem>(
+      units.panel(), own_columns, own_system, std::span(eligible.get(), size), units.whole_rows()));
+}
+
+std::optional<GmmModel> detail::thinned_model(const GmmModel& model, Index rows) {
+  const Index size = model.sample().rows();
+  if (rows < 2 || size < 2 * rows) return std::nullopt;
+  const double step = static_cast<double>(size - 1) / static_cast<double>(rows - 1);
+  std::vector<Row> positions(rows, static_cast<Row>(size - 1));
+  for (Index i = 0; i + 1 < rows; ++i) positions[i] = static_cast<Row>(static_cast<double>(i) * step);
+  const Codes all_clusters = GmmAccess::system_of(model).score_covariance().clusters();
+  std::vector<Code> clusters;
+  if (!all_clusters.empty()) {
+    for (const Row position : positions) clusters.push_back(all_clusters[position]);
+  }
+  try {
+    return model.resample(model.sample().subset(positions), positions, clusters,
+                          std::vector<double>(model.moment_count(), 0.0));
+  } catch (const EstimationError&) {
+    return std::nullopt;
+  }
 }
 
 }  // namespace capmetrics

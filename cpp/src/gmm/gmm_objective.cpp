@@ -56,6 +56,17 @@ MatrixXd whitener(const MomentSystem& system, const MatrixXd& covariance) {
                         "another or fits exactly, or use fewer instruments");
 }
 
+MatrixXd first_step_whitener(const MomentSystem& system, const Matrix& weights) {
+  const Index size = system.size();
+  if (weights.values.empty()) return MatrixXd::Identity(size, size);
+  const MatrixXd given = from_matrix("weights", weights, size, size);
+  const auto root = cholesky(given, 0);
+  if (!root || !given.isApprox(given.transpose(), 1e-8)) {
+    throw DataError("weights must be symmetric and positive definite");
+  }
+  return product(*root, system.basis().transpose());
+}
+
 Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
                               const MomentValues& values) {
   const double noise = values.spread.cwiseProduct(whitener.colwise().norm().transpose()).minCoeff();

@@ -15,6 +15,9 @@ MatrixXd try_whitener(const MatrixXd& covariance);
 // The same, but a singular S is an error that names the moment.
 MatrixXd whitener(const MomentSystem& system, const MatrixXd& covariance);
 
+// The whitener of the first step's weights, which are the default ones if `weights` is empty.
+MatrixXd first_step_whitener(const MomentSystem& system, const Matrix& weights);
+
 Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
                               const MomentValues& values);
 Evaluation cue_objective(const MomentSystem& system, Values parameters);

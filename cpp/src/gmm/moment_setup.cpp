@@ -94,6 +94,17 @@ void MomentSystem::check_counts() const {
   }
 }
 
+// `clusters` are given on the sample.
+void MomentSystem::set_dependence(Codes clusters) {
+  check_counts();
+  score_covariance_ =
+      ScoreCovariance(sample_, {program_.dependence.type, clusters, program_.dependence.lags});
+  program_.dependence.lags = score_covariance_.lags();
+  check_counts();
+  if (score_covariance_.is_grouped())
+    check_groups(score_covariance_.type(), score_covariance_.groups());
+}
+
 void MomentSystem::demean(double* values) const {
   const Units units(sample_);
   for (Index index = 0; index < sample_.units(); ++index) {
@@ -150,7 +161,8 @@ void MomentSystem::orthonormalize() {
 }
 
 MomentSystem::MomentSystem(const Panel& panel, const std::vector<Values>& columns,
-                           const GmmSystem& system, std::span<const bool> eligible) {
+                           const GmmSystem& system, std::span<const bool> eligible,
+ Rows origins) {
   Graph graph(std::ssize(columns), std::ssize(system.parameters));
   std::vector<Id> ids;
   compile(graph, system, ids);
@@ -162,15 +174,35 @@ MomentSystem::MomentSystem(const Panel& panel, const std::vector<Values>& column
     check_size("clusters", system.dependence.clusters.size(), panel.rows());
     for (const Row row : rows_) clusters.push_back(system.dependence.clusters[row]);
   }
-  check_counts();
-  score_covariance_ =
-      ScoreCovariance(sample_, {system.dependence.type, clusters, system.dependence.lags});
-  program_.dependence.lags = score_covariance_.lags();
-  check_counts();
-  if (score_covariance_.is_grouped())
-    check_groups(score_covariance_.type(), score_covariance_.groups());
+  set_dependence(clusters);
   orthonormalize();
   offset_ = VectorXd::Zero(size());
+  if (origins.empty()) return;
+  for (Row& row : rows_) row = origins[row];
+}
+
+MomentSystem::MomentSystem(const Panel& sample, std::vector<std::string> parameters,
+                           ComputedEquation equation, const std::vector<Column>& instruments,
+                           const Dependence& dependence, Values mean)
+    : rows_(sample.rows()), sample_(sample) {
+  std::iota(rows_.begin(), rows_.end(), 0);
+  const Index count = std::ssize(instruments);
+  program_.parameters = std::move(parameters);
+  program_.dependence = {dependence.type, {}, dependence.lags};
+  program_.equations.push_back({equation.name, false, 0, count, {}});
+  program_.sets.push_back({0, count, 0});
+  for (const Column& each : instruments) {
+    check_size(each.name, each.values.size(), sample.rows());
+    program_.moments.push_back({each.name, 0, size()});
+    instruments_.emplace_back(each.values.begin(), each.values.end());
+  }
+  program_.computed = std::move(equation);
+  set_dependence(dependence.clusters);
+  orthonormalize();
+  offset_ = VectorXd::Zero(count);
+  if (mean.empty()) return;
+  check_size("center", mean.size(), count);
+  offset_ = cross(invert_upper(basis_), view(mean));
 }
 
 MomentSystem::MomentSystem(const MomentSystem& source, const Panel& panel, Rows positions,

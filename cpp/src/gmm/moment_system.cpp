@@ -10,6 +10,7 @@ namespace capmetrics::detail {
 MomentValues MomentSystem::evaluate(Values parameters, const Columns& instruments) const {
   const Index count = std::ssize(program_.parameters);
   check_size("parameters", parameters.size(), count);
+  if (program_.computed) return means_of(program_.computed->with_derivatives(parameters), instruments);
   const Index rows = sample_.rows();
   Columns terms;
   for (const Buffer<>& term : terms_) terms.push_back(term.data());
@@ -60,6 +61,15 @@ MomentValues MomentSystem::evaluate(Values parameters, const Columns& instrument
   return values;
 }
 
+MomentValues MomentSystem::means_of(const MatrixXd& computed, const Columns& instruments) const {
+  const auto n = static_cast<double>(computed.rows());
+  MatrixXd sums = MatrixXd::Zero(size(), computed.cols());
+  add_cross_products(instruments, columns_of(computed), computed.rows(), sums.data(), size());
+  const double squares = dot(computed.data(), computed.data(), computed.rows());
+  return {sums.col(0) / n - offset_, sums.rightCols(sums.cols() - 1) / n,
+          VectorXd::Constant(size(), std::sqrt(squares / n))};
+}
+
 // Demeaned instruments ignore unit effects, so the residuals need no demeaning here.
 MomentValues MomentSystem::evaluate(Values parameters) const {
   Columns instruments;
@@ -71,6 +81,12 @@ Residuals MomentSystem::residuals(Values parameters) const {
   check_size("parameters", parameters.size(), std::ssize(program_.parameters));
   Residuals found(program_.equations.size());
   for (Buffer<>& column : found) column.resize(sample_.rows());
+  if (program_.computed) {
+    const MatrixXd computed = program_.computed->with_derivatives(parameters);
+    std::copy_n(computed.data(), sample_.rows(), found[0].data());
+    program_.computed->remove_effects(found[0].data());
+    return found;
+  }
   Columns terms;
   for (const Index term : program_.value_terms) terms.push_back(terms_[term].data());
   const Blocks blocks{sample_.rows(), tape_rows};
@@ -80,6 +96,31 @@ Residuals MomentSystem::residuals(Values parameters) const {
       runner.run(blocks.begin(block), blocks.length(block));
       for (Index index = 0; index < std::ssize(found); ++index) {
         std::copy_n(runner.output(index), blocks.length(block), &found[index][blocks.begin(block)]);
+      }
+    }
+  });
+  for (std::size_t index = 0; index < found.size(); ++index) {
+    if (program_.equations[index].unit_effects) demean(found[index].data());
+  }
+  return found;
+}
+
+Residuals MomentSystem::derivatives_along(Values parameters, const VectorXd& direction) const {
+  Residuals found(program_.equations.size());
+  for (Buffer<>& column : found) column.assign(sample_.rows(), 0.0);
+  Columns terms;
+  for (const Buffer<>& term : terms_) terms.push_back(term.data());
+  const Blocks blocks{sample_.rows(), tape_rows};
+  parallel(blocks.count(), 20 * blocks.rows, [&](Index first, Index last) {
+    TapeRunner runner(program_.full, terms, parameters, blocks.rows);
+    for (Index block = first; block < last; ++block) {
+      runner.run(blocks.begin(block), blocks.length(block));
+      for (Index index = 0; index < std::ssize(found); ++index) {
+        for (const auto& [parameter, output] : program_.equations[index].slopes) {
+          if (direction[parameter] == 0) continue;  // a fixed parameter's derivative may be NaN
+          add_scaled(direction[parameter], runner.output(output), blocks.length(block),
+                     &found[index][blocks.begin(block)]);
+        }
       }
     }
   });
@@ -122,14 +163,17 @@ MatrixXd MomentSystem::covariance(const Residuals& residuals) const {
     }
     return covariance;
   }
-  const VectorXd center = centers(residuals);
+  return covariance_around(residuals, centers(residuals));
+}
+
+MatrixXd MomentSystem::covariance_around(const Residuals& residuals, const VectorXd& center) const {
   return score_covariance_.sum(size(), [&](Index moment, Index begin, Index count,
                                            double* __restrict out) {
     const double* z = instrument(moment) + begin;
-    const double* e = residual(moment) + begin;
+    const double* e = residuals[equation_of(moment)].data() + begin;
     const double mean = center[moment];
     for (Index i = 0; i < count; ++i) out[i] = z[i] * e[i] - mean;
-  }) / n;
+  }) / static_cast<double>(sample_.rows());
 }
 
 // The derivative of S in the CUE gradient amounts to reweighting the instruments, so one more

@@ -22,10 +22,23 @@ struct MomentValues {
 
 using Residuals = std::vector<Buffer<>>;  // one for each equation
 
+// One equation whose residual no expression can state, as when it holds a capital stock.
+struct ComputedEquation {
+  std::string name;
+  // On the sample: a column with the residual, and then one with each of its derivatives.
+  std::function<MatrixXd(Values parameters)> with_derivatives;
+  // Takes out of a residual the effects that were taken out of the instruments.
+  std::function<void(double* residual)> remove_effects;
+};
+
 class MomentSystem {
  public:
+  // Where `panel` is part of a larger one, `origins` says where each of its rows lies in that.
   MomentSystem(const Panel& panel, const std::vector<Values>& columns, const GmmSystem& system,
-               std::span<const bool> eligible);
+               std::span<const bool> eligible, Rows origins = {});
+  // Every row of `sample` is used. `mean`, unless it is empty, is taken off the moments.
+  MomentSystem(const Panel& sample, std::vector<std::string> parameters, ComputedEquation equation,
+               const std::vector<Column>& instruments, const Dependence& dependence, Values mean);
   MomentSystem(const MomentSystem& source, const Panel& panel, Rows positions, Codes clusters,
                Values mean);
 
@@ -50,6 +63,19 @@ class MomentSystem {
   [[nodiscard]] Residuals residuals(Values parameters) const;
   [[nodiscard]] VectorXd means(const Residuals& residuals) const;
   [[nodiscard]] MatrixXd covariance(const Residuals& residuals) const;
+
+  // The covariance of the instruments times `residuals`, less `center`. It is robust where the
+  // system's own is classical.
+  [[nodiscard]] MatrixXd covariance_around(const Residuals& residuals,
+                                           const VectorXd& center) const;
+
+  // For each equation, its residual's derivative in a direction of the parameters, less any unit
+  // effects.
+  [[nodiscard]] Residuals derivatives_along(Values parameters, const VectorXd& direction) const;
+
+  [[nodiscard]] const double* instrument(Index moment) const {
+    return instruments_[program_.moments[moment].instrument].data();
+  }
 
   // The Jacobian less its regression on the moments, given multipliers S^-1 g. It gives both the
   // exact gradient of the CUE objective and Kleibergen's statistic.
@@ -84,19 +110,19 @@ class MomentSystem {
     std::vector<Index> value_terms;  // where each input of `values` is among those of `full`
     Dependence dependence;
     bool center = false;
+    std::optional<ComputedEquation> computed;  // stands in for the tapes
   };
 
   void compile(Graph& graph, const GmmSystem& system, std::vector<Id>& instrument_ids);
   void read_sample(const Panel& panel, PanelEvaluator& evaluator, std::vector<Id> ids,
                    std::span<const bool> eligible);
   void check_counts() const;
+  void set_dependence(Codes clusters);
   void orthonormalize();
   void demean(double* values) const;
   [[nodiscard]] VectorXd centers(const Residuals& residuals) const;
   [[nodiscard]] MomentValues evaluate(Values parameters, const Columns& instruments) const;
-  [[nodiscard]] const double* instrument(Index moment) const {
-    return instruments_[program_.moments[moment].instrument].data();
-  }
+  [[nodiscard]] MomentValues means_of(const MatrixXd& computed, const Columns& instruments) const;
 
   Program program_;
   std::vector<Row> rows_;

@@ -64,21 +64,6 @@ void find_set(std::span<const std::uint8_t> packed, std::span<Row> out) {
   check_size("out", out.size(), found);
 }
 
-void mark_young(const Panel& panel, Index periods, std::span<bool> out) {
-  check_size("out", out.size(), panel.rows());
-  const Units units(panel);
-  parallel_units(panel, 1, [&](Index first, Index last) {
-    std::fill(out.begin() + panel.offsets()[first], out.begin() + panel.offsets()[last], false);
-    for (Index index = first; index < last; ++index) {
-      const Unit unit = units[index];
-      const Index end = unit.begin + std::min(periods, unit.size());
-      for (Index row = unit.begin; row < end; ++row) {
-        out[row] = !unit.has_gap() || unit.periods[row] - unit.opening.period < periods;
-      }
-    }
-  });
-}
-
 bool all_positive_and_finite(Values values) {
   using Limits = std::numeric_limits<double>;
   std::atomic<bool> passed = true;

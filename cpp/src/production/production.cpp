@@ -3,6 +3,7 @@
 
 #include "base/checks.hpp"
 #include "base/parallel.hpp"
+#include "capmetrics/detail/influence.hpp"
 #include "production/mismeasured.hpp"
 #include "production/root_choice.hpp"
 #include "production/second_stage.hpp"
@@ -204,6 +205,11 @@ MatrixXd fit_polynomials(const Panel& panel, const Production& model,
 
 ProductionFit fit_production(const Panel& panel, const Production& model,
                              const ProductionSearch& search) {
+  return fit_production_keeping(panel, model, search, nullptr);
+}
+
+ProductionFit detail::fit_production_keeping(const Panel& panel, const Production& model,
+                                             const ProductionSearch& search, Matrix* kept_influence) {
   const std::vector<Column> variables = checked_variables(panel, model);
   check_corrections(panel, model);
   const ScoreCovariance covariance(panel, model.dependence);
@@ -221,6 +227,7 @@ ProductionFit fit_production(const Panel& panel, const Production& model,
   const Index size = std::ssize(inputs);
   fit.covariance = {size, size, std::vector<double>(size * size, missing)};
   if (fit.roots.empty()) return fit;
+  if (kept_influence != nullptr) *kept_influence = to_matrix(influence);
   fit.covariance =
       to_matrix(covariance.sum(size, [&](Index i, Index begin, Index count, double* out) {
         std::copy_n(&influence(begin, i), count, out);

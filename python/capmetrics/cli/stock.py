@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import refuse
+from capmetrics._arguments import Codes, refuse
 from capmetrics._messages import counted
 from capmetrics.cli import flags
 from capmetrics.cli.flags import BY_ASSET, NUMBER, TEXT, VARIABLE, WHOLE
 from capmetrics.data.files.writing import as_csv
 from capmetrics.data.panel import Panel, panel_of, store_of
-from capmetrics.data.selection import as_part, rows_where, subset, whole_units
-from capmetrics.data.store import Part
+from capmetrics.data.selection import rows_where, some_rows, subset, whole_units
+from capmetrics.data.store import Store
+from capmetrics.data.variables import values
 from capmetrics.measure.inventory import capital_accounts, perpetual_inventory
 from capmetrics.measure.replacement import replacement_value
 from capmetrics.output.export import write_table
@@ -140,6 +141,20 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
     return lambda panel: perpetual_inventory(panel, **shared, **inventory).to_frame()
 
 
+def _some_units(store: Store, rows: Codes, options: argparse.Namespace) -> Panel:
+    """The units that have one of these rows.
+
+    An expression with a function, such as `mean`, must cover the whole file. So it first becomes a
+    column, whose name is the expression's own text.
+    """
+    columns = {}
+    for name, given in flags.given(options, {**_SHARED, **_INVENTORY, **_ACCOUNTS}).items():
+        for variable in given.values() if isinstance(given, dict) else [given]:
+            if isinstance(variable, str) and "(" in variable and not store.has(variable):
+                columns[variable] = values(store, variable, name)
+    return panel_of(some_rows(store.with_columns(columns), whole_units(store, rows)))
+
+
 def run(options: argparse.Namespace) -> int:
     build = _chosen_stock(options)
     panel = flags.read(options)
@@ -148,7 +163,7 @@ def run(options: argparse.Namespace) -> int:
     else:
         store = store_of(panel)
         rows, _ = rows_where(store, options.where, "--where")
-        stock = build(panel_of(as_part(Part(store, whole_units(store, rows), {}, options.where))))
+        stock = build(_some_units(store, rows, options))
     stock = stock.rename(
         columns=lambda name: (
             options.name

@@ -8,12 +8,12 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, refuse
-from capmetrics._messages import label
-from capmetrics.data.precision import warn_of_rounded_identifiers
+from capmetrics._messages import Tell, label
+from capmetrics.data.precision import rounded_identifiers
 from capmetrics.data.store import Store, unit_codes
 
 # Evaluates an expression, given the argument's name. It is passed in, since expressions use groups too.
-Compute: TypeAlias = Callable[[Store, str, str], Floats]
+Compute: TypeAlias = Callable[[Store, str, str, Tell], Floats]
 
 
 def _factorize(keys: Any) -> tuple[Codes, Any]:
@@ -27,12 +27,12 @@ def _factorize(keys: Any) -> tuple[Codes, Any]:
 
 
 def _interacted(
-    store: Store, parts: tuple[Any, ...], argument: str, compute: Compute
+    store: Store, parts: tuple[Any, ...], argument: str, compute: Compute, tell: Tell
 ) -> tuple[Codes, pd.Index]:
     if not parts or any(isinstance(each, tuple) for each in parts):
         refuse(argument, "hold one or more columns in a tuple", parts)
     each_codes, each_labels = zip(
-        *(codes_of(store, each, argument, compute) for each in parts), strict=True
+        *(codes_of(store, each, argument, compute, tell) for each in parts), strict=True
     )
     known = np.logical_and.reduce([codes >= 0 for codes in each_codes])
     combined = np.zeros(int(known.sum()), np.int32)
@@ -48,18 +48,20 @@ def _interacted(
 
 
 def codes_of(
-    store: Store, variable: Any, argument: str, compute: Compute
+    store: Store, variable: Any, argument: str, compute: Compute, tell: Tell
 ) -> tuple[Codes, pd.Index]:
     """Codes from 0 for a grouping variable, -1 where it is missing, and their labels."""
     if isinstance(variable, tuple):
-        return _interacted(store, variable, argument, compute)
+        return _interacted(store, variable, argument, compute, tell)
     if isinstance(variable, str) and variable == store.unit:
         return unit_codes(store.layout), store.unit_labels
     if isinstance(variable, str) and variable == store.time:
         return store.layout.periods, store.period_labels()
     if isinstance(variable, str):
         found = (
-            store.column(variable) if store.has(variable) else compute(store, variable, argument)
+            store.column(variable)
+            if store.has(variable)
+            else compute(store, variable, argument, tell)
         )
     elif isinstance(variable, pd.Series | np.ndarray):
         found = store.align(variable, argument)
@@ -67,5 +69,6 @@ def codes_of(
         refuse(argument, "be one column or expression, or a tuple of them", variable)
     codes, distinct = _factorize(found)
     labels = pd.Index(distinct, name=label(variable, argument))
-    warn_of_rounded_identifiers(labels, argument)
+    for doubt in rounded_identifiers(labels, argument):
+        tell(doubt)
     return codes, labels

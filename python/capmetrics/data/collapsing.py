@@ -123,7 +123,7 @@ def collapse(
         (collapsed[name],) = scope.evaluate(
             scope.read(f"`{text}`" if store.has(text) else text, argument)
         )
-        scope.warn_of_logs()
+        scope.tell_of_logs()
     notes = store.notes
     if left_out := int(np.count_nonzero(codes < 0)):
         notes += (f"collapse left out {counted(left_out, 'row')} whose group is missing",)

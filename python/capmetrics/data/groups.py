@@ -5,7 +5,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from capmetrics._arguments import Codes
-from capmetrics._messages import label
+from capmetrics._messages import Tell, label, warn
 from capmetrics.data.codes import codes_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, grouping_values
@@ -14,11 +14,20 @@ Grouping: TypeAlias = Variable | tuple[Variable, ...]
 """A variable whose values are the groups, or a tuple of them for every combination."""
 
 
-def groups(store: Store, variable: Grouping, argument: str) -> tuple[Codes, pd.Index]:
+def groups(
+    store: Store, variable: Grouping, argument: str, tell: Tell = warn
+) -> tuple[Codes, pd.Index]:
     """Codes from 0 for a grouping variable, -1 where it is missing, and their labels."""
-    return codes_of(store, variable, argument, grouping_values)
+    return codes_of(store, variable, argument, grouping_values, tell)
 
 
 def group_label(variable: Grouping, otherwise: str) -> str:
     parts = variable if isinstance(variable, tuple) else (variable,)
     return " x ".join(label(each, otherwise) for each in parts)
+
+
+def as_argument(variable: Grouping) -> str:
+    """A grouping as a user would write it in a call."""
+    if isinstance(variable, tuple):
+        return f"({', '.join(map(as_argument, variable))})"
+    return repr(label(variable, "the given groups"))

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from capmetrics import _core
 from capmetrics._arguments import refuse, whole
-from capmetrics._messages import counted, shown, suggestion
+from capmetrics._messages import counted, shown, suggestion, warn
 from capmetrics.data.calendar import Calendar, Ordinals, to_ordinals
-from capmetrics.data.precision import arrow_frame, polars_frame, warn_of_rounded_identifiers
+from capmetrics.data.precision import arrow_frame, polars_frame, rounded_identifiers
 from capmetrics.data.store import Store, raw, reorder
 from capmetrics.data.timetext import fiscal_notes
 from capmetrics.errors import DataError
@@ -126,7 +126,8 @@ def build_store(
     labels = (
         pd.RangeIndex(layout.units) if unit is None else pd.Index(keys[0].take(firsts), name=unit)
     )
-    warn_of_rounded_identifiers(labels, "unit")
+    for doubt in rounded_identifiers(labels, "unit"):
+        warn(doubt)
     return Store(
         layout=layout,
         calendar=Calendar(origin, step, counts_in),

@@ -19,7 +19,7 @@ from capmetrics.data.groups import Grouping
 from capmetrics.data.joining import join_stores
 from capmetrics.data.keys import as_frame, build_store
 from capmetrics.data.selection import rows_where, select_columns, subset
-from capmetrics.data.store import Store
+from capmetrics.data.store import Store, is_by_row
 from capmetrics.data.variables import Variable, values
 
 
@@ -200,7 +200,7 @@ class Panel:
     def __getitem__(self, name: list[Any] | pd.Series | np.ndarray) -> Panel: ...
     def __getitem__(self, name: Any) -> Any:
         """Get a Series by a name or an expression, or a Panel by a list of them or a mask of rows."""
-        if isinstance(name, pd.Series | np.ndarray | pd.Index | list):
+        if isinstance(name, list) or is_by_row(name):
             kind = pd.api.types.infer_dtype(name) if np.ndim(name) == 1 else "boolean"
             is_mask = kind == "boolean" or (
                 kind != "string" and not isinstance(name, list | pd.Index)

@@ -1,14 +1,15 @@
 """What a double cannot hold: whole numbers beyond 2^53, and the digits that single precision lost."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from capmetrics import _core
 from capmetrics._arguments import Floats
 from capmetrics._doubts import Doubt
-from capmetrics._messages import warn
 
 EXACT_LIMIT = 2**53  # a double holds every whole number up to here
 _SINGLE_LIMIT = 2**24
@@ -57,12 +58,12 @@ def _exact_if_long(rounded: Any, exact: Any) -> Any:
     return pd.arrays.IntegerArray(np.array(exact), np.asarray(pd.isna(rounded)))
 
 
-def warn_of_rounded_identifiers(labels: pd.Index, argument: str) -> None:
+def rounded_identifiers(labels: pd.Index, argument: str) -> Iterator[Doubt]:
     if labels.dtype.kind != "f" or labels.empty:
         return
     limit = _SINGLE_LIMIT if labels.dtype.itemsize <= 4 else EXACT_LIMIT
     if abs(labels).max() > limit:
-        warn(
+        yield (
             Doubt(
                 "rounded_identifiers",
                 f"{argument} holds floating-point identifiers beyond {limit}",
@@ -86,3 +87,31 @@ def single_rounding(values: Floats) -> Floats | None:
     if not (single[inexact].view(np.uint32) & 0xFF).any():  # halves and quarters lost nothing
         return None
     return np.where(inexact, np.spacing(np.where(inexact, abs(single), 0)), 0.0) / math.sqrt(12)
+
+
+def rounding_errors(
+    layout: _core.Panel,
+    columns: Sequence[Floats],
+    terms: Sequence[_core.Expr],
+    parameters: Floats | None,
+) -> list[Floats]:
+    """The error that columns of single precision leave in each term. It is empty if there are none."""
+    errors = [single_rounding(each) for each in columns]
+    if all(each is None for each in errors):
+        return []
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(errors), layout.rows))
+    # Two nudges to the same side, so that a condition which tips counts as no error.
+    near, far = (
+        _core.evaluate(
+            layout,
+            [
+                each if error is None else each + size * sign * error
+                for each, error, sign in zip(columns, errors, signs, strict=True)
+            ],
+            parameters,
+            terms,
+        )
+        for size in (1, 2)
+    )
+    with np.errstate(invalid="ignore"):
+        return [np.nan_to_num(b - a, posinf=0, neginf=0) for a, b in zip(near, far, strict=True)]

@@ -10,7 +10,7 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Codes, refuse
 from capmetrics._messages import counted, shown, warn
-from capmetrics.data.store import Part, Store, reorder
+from capmetrics.data.store import Store, reorder
 from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
 
@@ -42,8 +42,10 @@ def whole_units(store: Store, rows: Codes) -> Codes:
     return (np.arange(sizes.sum()) + shifts).astype(np.int32)
 
 
-def as_part(part: Part) -> Store:
-    return replace(_keys_of_rows(part.whole, part.rows), columns=part, part=part)
+def some_rows(store: Store, rows: Codes) -> Store:
+    """These sorted rows as a store of their own, with the same calendar."""
+    columns = {name: reorder(column, rows) for name, column in store.columns.items()}
+    return replace(_keys_of_rows(store, rows), columns=columns)
 
 
 def rows_where(store: Store, condition: Variable, argument: str) -> tuple[Codes, tuple[str, ...]]:
@@ -66,15 +68,13 @@ def rows_where(store: Store, condition: Variable, argument: str) -> tuple[Codes,
 
 
 def subset(store: Store, rows: Codes, notes: tuple[str, ...] = ()) -> Store:
-    kept = _keys_of_rows(store, rows)
+    kept = some_rows(store, rows)
     first, calendar = int(kept.layout.periods.min()), store.calendar
     return replace(
         kept,
         layout=_core.Panel(kept.layout.offsets, kept.layout.periods - np.int32(first)),
         calendar=replace(calendar, origin=calendar.origin + first * calendar.step),
-        columns={name: reorder(column, rows) for name, column in store.columns.items()},
         notes=(*store.notes, *notes),
-        part=None,
     )
 
 

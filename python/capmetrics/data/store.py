@@ -51,6 +51,11 @@ def as_floats(values: Any, argument: str) -> Floats:
     return np.ascontiguousarray(column.to_numpy(np.float64, na_value=np.nan))
 
 
+def is_by_row(value: object) -> bool:
+    """Whether a value is a Series, an array, or anything else that NumPy can read as a vector."""
+    return hasattr(value, "__array__") and getattr(value, "ndim", 1) != 0
+
+
 def unit_codes(layout: _core.Panel) -> Codes:
     return np.repeat(np.arange(layout.units, dtype=np.int32), np.diff(layout.offsets))
 
@@ -61,48 +66,6 @@ class StataColumn:
 
     clock: str | None = None  # the format of its times, such as "tq"
     value_labels: Mapping[int, str] = field(default_factory=dict)
-
-
-class Part(Mapping[Hashable, Any]):
-    """Some rows of a panel, which stand for that panel in a fit of one group.
-
-    The fit passes over these rows alone, yet its tables line up with the whole panel. As a mapping
-    it holds their columns, each taken from the whole panel when it is asked for.
-    """
-
-    def __init__(
-        self,
-        whole: "Store",
-        rows: Codes,
-        shared: dict[Hashable, Any],
-        where: str,
-        *,
-        has_whole_units: bool = True,
-    ) -> None:
-        self.whole = whole
-        self.rows = rows  # in the whole panel's sorted order
-        self.shared = shared  # what any part has computed on the whole panel
-        self.where = where  # the group, as a condition
-        self.has_whole_units = has_whole_units  # if not, lags must be taken on the whole panel
-
-    def __getitem__(self, name: Hashable) -> Any:
-        return reorder(self.whole.columns[name], self.rows)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.whole.columns
-
-    def __iter__(self) -> Iterator[Hashable]:
-        return iter(self.whole.columns)
-
-    def __len__(self) -> int:
-        return len(self.whole.columns)
-
-    def spread(self, values: Any) -> Any:
-        """Values in the caller's order of the whole panel, missing outside this part."""
-        places = self.rows if self.whole.order is None else self.whole.order[self.rows]
-        sources = np.full(self.whole.rows, -1, np.intp)
-        sources[places] = np.arange(len(places))
-        return pd.api.extensions.take(values, sources, allow_fill=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +88,6 @@ class Store:
     notes: tuple[str, ...] = ()
     any_case: bool = False  # a file's columns answer to their names in any letter case
     source: str | None = None  # the name of the file that it was read from
-    part: Part | None = None
 
     @property
     def rows(self) -> int:
@@ -166,8 +128,6 @@ class Store:
 
     def align(self, values: Any, argument: str) -> Any:
         """A Series by its index, or an array by position, as a new array in sorted order."""
-        if self.part is not None and not self._is_own(values):
-            return reorder(self.part.whole.align(values, argument), self.part.rows)
         if not isinstance(values, pd.Series):
             if np.ndim(values) != 1 or len(values) != self.rows:
                 refuse(argument, f"hold one value for each of {self.rows} rows", np.shape(values))
@@ -180,30 +140,22 @@ class Store:
             values = pd.Series(keeping_integers(raw(values)), values.index).reindex(self.index)
         return reorder(raw(values), self.order)
 
-    def _is_own(self, values: Any) -> bool:
-        if isinstance(values, pd.Series):
-            return bool(values.index.equals(self.index))
-        return np.ndim(values) == 1 and len(values) == self.rows
-
     def restore(self, values: Any) -> Any:
         """Back in the caller's order. `values` must be the caller's to keep."""
         return values if self.inverse is None else reorder(values, self.inverse)
 
     def series(self, values: Any, name: Hashable = None) -> pd.Series:
-        restored = self.restore(values) if self.part is None else self.part.spread(values)
+        restored = self.restore(values)
         dtype = object if restored.dtype == object else None
-        return pd.Series(restored, index=self._caller_index(), name=name, dtype=dtype, copy=False)
+        return pd.Series(restored, index=self.index.view(), name=name, dtype=dtype, copy=False)
 
     def frame(self, columns: Mapping[Any, Any]) -> pd.DataFrame:
         parts = {name: self.series(values) for name, values in columns.items()}
-        return pd.DataFrame(parts, index=self._caller_index(), copy=False)
-
-    def _caller_index(self) -> pd.Index:
-        return (self if self.part is None else self.part.whole).index.view()
+        return pd.DataFrame(parts, index=self.index.view(), copy=False)
 
     def with_columns(self, columns: Mapping[Any, Any]) -> "Store":
         names = (*self.names, *(name for name in columns if name not in self.names))
-        return replace(self, names=names, columns={**self.columns, **columns}, part=None)
+        return replace(self, names=names, columns={**self.columns, **columns})
 
     def reading_notes(self) -> tuple[str, ...]:
         """What a report says of the file: its name, and what was left out of it."""
@@ -240,9 +192,6 @@ class Store:
     def need_neighbors(self, purpose: str, *, allow_single: bool = False) -> None:
         """Refuse a panel in which no period follows another: its step is probably wrong."""
         self.need_time(purpose)
-        if self.part is not None:
-            self.part.whole.need_neighbors(purpose, allow_single=allow_single)
-            return
         if self.rows == 0 or self.layout.has_neighbors():
             return
         if self.layout.longest_unit == 1:

@@ -3,7 +3,6 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable
-from functools import partial
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -13,15 +12,14 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, number, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import counted, warn
+from capmetrics._messages import Tell, counted, warn
 from capmetrics.data import functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
 from capmetrics.data.codes import codes_of
 from capmetrics.data.functions import Call
 from capmetrics.data.parser import Logs, Parser
-from capmetrics.data.parts import computed_once
-from capmetrics.data.precision import EXACT_LIMIT, single_rounding
-from capmetrics.data.store import Part, Store, as_floats
+from capmetrics.data.precision import EXACT_LIMIT, rounding_errors
+from capmetrics.data.store import Store, as_floats, is_by_row
 
 Variable: TypeAlias = str | float | pd.Series | np.ndarray
 """A column's name, an expression, a number, a Series (aligned by index) or an array."""
@@ -30,8 +28,8 @@ Variable: TypeAlias = str | float | pd.Series | np.ndarray
 class Scope:
     """The columns and parameters that a set of expressions refers to."""
 
-    def __init__(self, store: Store, parameters: Iterable[str] = ()) -> None:
-        self.store = store
+    def __init__(self, store: Store, parameters: Iterable[str] = (), tell: Tell = warn) -> None:
+        self.store, self._tell = store, tell
         self.columns: list[Floats] = []
         self.named: dict[str, Floats] = {}  # the panel's columns that were read
         self.computed: dict[str, Floats] = {}  # the results of functions of data, by their text
@@ -114,7 +112,6 @@ class Scope:
                 )
 
     def allow_shift(self, argument: str) -> None:
-        assert self.store.part is None or self.store.part.has_whole_units
         self.has_shift = True
         self.store.need_neighbors(f"a lag, lead or difference in {argument}")
 
@@ -134,11 +131,9 @@ class Scope:
         if not call.by:
             return np.zeros(self.store.rows, np.int32)
         by = call.by if len(call.by) > 1 else call.by[0]
-        return codes_of(self.store, by, f"by in {argument}", grouping_values)[0]
+        return codes_of(self.store, by, f"by in {argument}", grouping_values, self._tell)[0]
 
     def call_values(self, call: Call, operands: list[Expr], logs: Logs, argument: str) -> Floats:
-        if call.name not in functions.BY_ROW and self.store.part is not None:
-            return _from_whole_panel(self.store.part, call, argument)
         arrays = self.evaluate(*operands)
         with np.errstate(all="ignore"):
             if call.name in functions.BY_ROW:
@@ -148,7 +143,7 @@ class Scope:
             found = functions.by_group(call, arrays, self.group_codes(call, argument), argument)
         for text, rows in logs:
             if call.name in functions.STATISTICS and (count := np.sum(self.evaluate(rows)[0] == 1)):
-                warn(
+                self._tell(
                     f"{text} is zero or negative under a log, so {call.text} skips "
                     f"{counted(count, 'row')}"
                 )
@@ -189,29 +184,10 @@ class Scope:
         is_column = term.op_value == _core.Op.column.value
         return self.columns[int(term.value)] if is_column else self.evaluate(term)[0]
 
-    def rounding(self, *terms: Term, parameters: Floats | None = None) -> list[Floats] | None:
-        """The error that columns of single precision leave in each term, or None if there are none."""
-        errors = [single_rounding(each) for each in self.columns]
-        if all(each is None for each in errors):
-            return None
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(errors), self.store.rows))
-        # Two nudges to the same side, so that a condition which tips counts as no error.
-        near, far = (
-            _core.evaluate(
-                self.store.layout,
-                [
-                    each if error is None else each + size * sign * error
-                    for each, error, sign in zip(self.columns, errors, signs, strict=True)
-                ],
-                parameters,
-                [as_expr(term) for term in terms],
-            )
-            for size in (1, 2)
-        )
-        with np.errstate(invalid="ignore"):
-            return [
-                np.nan_to_num(b - a, posinf=0, neginf=0) for a, b in zip(near, far, strict=True)
-            ]
+    def rounding(self, term: Expr) -> Floats | None:
+        """The error that columns of single precision leave in a term, or None if there are none."""
+        errors = rounding_errors(self.store.layout, self.columns, [term], None)
+        return errors[0] if errors else None
 
     def nonpositive_under_logs(self) -> dict[str, Mask]:
         """By operand, the rows that are missing because it is zero or negative under a log."""
@@ -222,51 +198,43 @@ class Scope:
                 found[text] = rows | found.get(text, False)
         return found
 
-    def warn_of_logs(self) -> None:
+    def tell_of_logs(self) -> None:
         for text, rows in self.nonpositive_under_logs().items():
-            warn(
+            self._tell(
                 f"{text} is zero or negative under a log, which leaves "
                 f"{counted(rows.sum(), 'row')} missing"
             )
 
 
-def _from_whole_panel(part: Part, call: Call, argument: str) -> Floats:
-    """A function by group or by unit, which one part shares with all the others."""
-    text = f"+{call.text}"
-    found = computed_once(part, text, lambda whole: evaluate(whole, text, argument)[0])
-    return _core.gather(found, part.rows)
-
-
 def _array(store: Store, variable: Any, argument: str) -> Floats:
-    if not isinstance(variable, pd.Series | np.ndarray | list | tuple):
+    if not (isinstance(variable, list | tuple | np.ndarray) or is_by_row(variable)):
         refuse(argument, "be a column name, an expression, a number or a Series", variable)
     with store.naming_rows():
         return as_floats(store.align(variable, argument), argument)
 
 
-def evaluate(store: Store, variable: Variable, argument: str) -> tuple[Floats, Scope, Expr]:
+def evaluate(
+    store: Store, variable: Variable, argument: str, tell: Tell = warn
+) -> tuple[Floats, Scope, Expr]:
     """One value a row. The array may be the panel's own, so it must not be changed."""
-    scope = Scope(store)
+    scope = Scope(store, tell=tell)
     expression = scope.read(variable, argument)
     is_column = isinstance(variable, str) and store.has(variable)
     return scope.columns[0] if is_column else scope.evaluate(expression)[0], scope, expression
 
 
-def values(store: Store, variable: Variable, argument: str) -> Floats:
-    found, scope, _ = evaluate(store, variable, argument)
-    scope.warn_of_logs()
+def values(store: Store, variable: Variable, argument: str, tell: Tell = warn) -> Floats:
+    found, scope, _ = evaluate(store, variable, argument, tell)
+    scope.tell_of_logs()
     return found
 
 
-def grouping_values(store: Store, text: str, argument: str) -> Floats:
+def grouping_values(store: Store, text: str, argument: str, tell: Tell) -> Floats:
     """Evaluate a grouping. Arithmetic on two identifiers is refused, as a formula of another program."""
-    if (part := store.part) is not None and not part.has_whole_units:
-        compute = partial(grouping_values, text=text, argument=argument)
-        return _core.gather(computed_once(part, ("groups", text, argument), compute), part.rows)
-    scope = Scope(store)
+    scope = Scope(store, tell=tell)
     parser = scope.parse(text, argument)
     scope.refuse_rounded(parser.amounts, argument)
-    scope.warn_of_logs()
+    scope.tell_of_logs()
     (found,) = scope.evaluate(parser.expr)
     terms = scope.named | scope.computed
     names = [name for name in terms if name in parser.amounts]
@@ -285,8 +253,8 @@ def grouping_values(store: Store, text: str, argument: str) -> Floats:
     )
 
 
-def compact(store: Store, variable: Variable, argument: str) -> Floats:
+def compact(store: Store, variable: Variable, argument: str, tell: Tell = warn) -> Floats:
     """Evaluate a variable as `values` does, but leave a number as one value, which the kernels repeat."""
     if isinstance(variable, Real):
         return np.array([number(argument, variable)])
-    return values(store, variable, argument)
+    return values(store, variable, argument, tell)

@@ -34,6 +34,10 @@ class Dependence:
         second = None if self.second_clusters is None else recode(self.second_clusters)
         return replace(self, clusters=recode(self.clusters), second_clusters=second)
 
+    def on_sample(self, sample: Sample) -> "Dependence":
+        """The same for the rows that a sample keeps."""
+        return self.recoded(sample.take)
+
     def on(self, rows: Codes) -> "Dependence":
         """The same for some of the rows."""
         return self.recoded(lambda codes: _core.gather_codes(codes, rows))
@@ -50,7 +54,8 @@ class Dependence:
         """What is resampled or flipped as a whole, numbered from 0 with none skipped."""
         if self.clusters is None:
             return unit_codes(layout)
-        return np.unique(self.clusters, return_inverse=True)[1].astype(np.int32)
+        ranks = np.cumsum(np.bincount(self.clusters) > 0, dtype=np.int32) - np.int32(1)
+        return _core.gather_codes(ranks, self.clusters)
 
     def count_groups(self, layout: _core.Panel) -> int:
         """The clusters of the first way, or for Driscoll-Kraay the periods. Otherwise 0."""
@@ -74,13 +79,6 @@ class Dependence:
             "driscoll_kraay": f"Driscoll-Kraay (Bartlett, lags: {lags})",
             "pooled": "autocorrelations pooled over units, with a variance for each unit",
         }[self.kind]
-
-
-def lies_within(groups: Codes, clusters: Codes) -> bool:
-    """Whether each group's rows are all in one cluster."""
-    cluster_of = np.zeros(groups.max() + 1, np.int32)
-    cluster_of[groups] = clusters
-    return bool((cluster_of[groups] == clusters).all())
 
 
 def _clustered(sample: Sample, kind: str, cluster: Clusters, linear: bool) -> Dependence:

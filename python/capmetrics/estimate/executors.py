@@ -3,7 +3,6 @@
 import pickle
 import sys
 import threading
-import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -17,7 +16,7 @@ import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import refuse, whole
-from capmetrics._messages import collecting, warn
+from capmetrics._messages import silenced, warn
 from capmetrics.errors import DataError, EstimationError
 
 T = TypeVar("T")
@@ -25,10 +24,10 @@ Task = Callable[[np.random.Generator], T]
 BatchTask = Callable[[int, range], T]  # from the seed and some draws' numbers, their outcome
 Batch = tuple[range, Any]
 
+THIS_THREAD = object()  # as an executor, it runs every batch on the calling thread
+
 _BATCHES_PER_WORKER = 8  # enough to even out slow draws, and few enough that each is worth sending
 _KEPT_TASKS = 2
-_SHORT_JOB = 0.003  # seconds. Much of a longer one is in NumPy, which threads can share
-_LEAST_COMPILED_SHARE = 0.4  # of a short job's time; below it two threads were slower than one
 
 # In a worker process: the tasks that it has been sent, by key.
 _received: dict[str, BatchTask[Any]] = {}
@@ -47,37 +46,11 @@ def one_by_one(task: Task[T], seed: int, numbers: range) -> Outcomes[T]:
     for number in numbers:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
         try:
-            with collecting(silent=True):
+            with silenced():
                 outcomes.values[number] = task(rng)
         except (DataError, EstimationError) as error:
             outcomes.failures[number] = str(error)
     return outcomes
-
-
-class TakingTurns(Generic[T]):
-    """Runs one batch at a time while the jobs are short and mostly Python.
-
-    Side by side, those spend more time passing the interpreter's lock around than they gain. Each
-    batch is judged anew, since groups may differ in size.
-    """
-
-    def __init__(self, task: BatchTask[T]) -> None:
-        self._task, self._turn = task, threading.Lock()
-        self.is_mostly_python = False
-
-    def _judged(self, seed: int, numbers: range) -> T:
-        spent, compiled = time.thread_time(), _core.seconds_without_gil()
-        outcome = self._task(seed, numbers)
-        spent, compiled = time.thread_time() - spent, _core.seconds_without_gil() - compiled
-        is_short = spent < _SHORT_JOB * len(numbers)
-        self.is_mostly_python = is_short and compiled < _LEAST_COMPILED_SHARE * spent
-        return outcome
-
-    def __call__(self, seed: int, numbers: range) -> T:
-        with self._turn:
-            if self.is_mostly_python:
-                return self._judged(seed, numbers)
-        return self._judged(seed, numbers)
 
 
 def _run_batch(task: BatchTask[Any], seed: int, numbers: range) -> Batch:
@@ -173,9 +146,12 @@ def _on_dask(task: BatchTask[Any], seed: int, draws: int, client: Any) -> Iterat
 def _dispatch(
     task: BatchTask[Any], seed: int, draws: int, executor: Any
 ) -> Generator[Batch, None, None]:
-    if executor is None:
+    if executor is THIS_THREAD:
+        for numbers in _batches(draws, _core.thread_count()):
+            yield numbers, task(seed, numbers)
+    elif executor is None:
         with ThreadPoolExecutor(_core.thread_count()) as threads:
-            yield from _on_executor(TakingTurns(task), seed, draws, threads)
+            yield from _on_executor(task, seed, draws, threads)
     elif isinstance(executor, Executor):
         yield from _on_executor(task, seed, draws, executor)
     elif hasattr(executor, "scheduler_info"):

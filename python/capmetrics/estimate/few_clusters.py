@@ -1,7 +1,6 @@
 """How many clusters an estimate really rests on."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +8,24 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats
-from capmetrics._doubts import Doubt
-from capmetrics._messages import listed
 from capmetrics._sums import dot
 from capmetrics.data.store import unit_codes
-from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.linear.design import Design
+from capmetrics.errors import DataError, EstimationError
+from capmetrics.estimate.fitted import Fit, once_per_fit
+from capmetrics.estimate.linearized import Linearization
+from capmetrics.estimate.parameters import Terms, standard_errors
 
-FEW_CLUSTERS = 40  # effective ones; below this the Wald interval covers too little
+FEW_CLUSTERS = 40  # effective ones; below this the Wald interval can cover too little
 FEW_PERIODS = 20  # the same for Driscoll-Kraay errors, which treat each period as one draw
+
+
+def effective_number(shares: Floats) -> float:
+    """How many equal groups would say as much as groups with these shares, which sum to 1."""
+    return float(1 / dot(shares, shares))
+
+
+def are_few(effective_clusters: float) -> bool:
+    return effective_clusters < FEW_CLUSTERS - 1e-9  # exactly 40 equal clusters are enough
 
 
 class ClusterWeights(NamedTuple):
@@ -28,11 +36,7 @@ class ClusterWeights(NamedTuple):
 
     @property
     def effective(self) -> float:
-        return float(1 / dot(self.shares, self.shares))
-
-    @property
-    def is_few(self) -> bool:
-        return self.effective < FEW_CLUSTERS - 1e-9  # exactly 40 equal clusters are enough
+        return effective_number(self.shares)
 
     @property
     def heaviest(self) -> str:
@@ -42,67 +46,87 @@ class ClusterWeights(NamedTuple):
         return ", ".join(f"{name} {value}" for name, value in named)
 
 
-def cluster_weights(
-    layout: _core.Panel,
-    dependence: Dependence,
-    units: pd.Index,
-    design: Design | None,
-    combinations: Floats,
-) -> list[ClusterWeights]:
-    """For each column of `combinations`. With two-way clusters, those of the more concentrated way.
+@once_per_fit
+def linearization_of(fit: Fit) -> Linearization | None:
+    with suppress(DataError, EstimationError):  # a fit that went astray may have none
+        return fit.linearize()
+    return None
 
-    With a `design`, a share is of sum x^2, as in clusters.hpp. Without, it is of the rows. A design
-    may stack several equations, each with all the rows of `layout`.
+
+def slopes_of(fit: Fit, terms: Terms) -> Floats:
+    """A column for each term, with its derivatives in the estimated parameters."""
+    return _core.linearize(list(terms.values()), fit.estimate.values)[1].T
+
+
+def weights_of(fit: Fit, terms: Terms) -> dict[str, ClusterWeights]:
+    """Each cluster's weight in each term. With two-way clusters, those of the more concentrated way.
+
+    A share is of the squared loadings, as in clusters.hpp, or of the rows where the fit has no
+    linearization. The errors must be clustered, and each term must depend on some estimate.
     """
+    dependence, layout, linear = fit.dependence, fit.problem.layout, linearization_of(fit)
     ways = zip(
         dependence.cluster_names,
         (dependence.clusters, dependence.second_clusters),
-        dependence.cluster_labels or [units],
+        dependence.cluster_labels or [fit.sample.unit_labels],
         strict=False,
     )
     by_way = []
     for name, given, labels in ways:
-        codes = unit_codes(layout) if given is None else given
-        sizes = np.diff(layout.offsets) if given is None else np.bincount(codes)
-        if design is None:
-            shares = np.broadcast_to(
-                sizes[:, None] / len(codes), (len(sizes), combinations.shape[1])
-            )
-        else:
-            stacked = np.tile(codes, design.layout.rows // layout.rows)
-            one_way = replace(design, dependence=Dependence("cluster", stacked))
-            shares = _core.cluster_weights(design.layout, one_way, combinations)
+        sizes = np.diff(layout.offsets) if given is None else np.bincount(given)
+        shares = None
+        if linear is not None:
+            with suppress(DataError, EstimationError):
+                codes = unit_codes(layout) if given is None else given
+                shares = linear.cluster_shares(slopes_of(fit, terms), codes)
+        if shares is None:
+            shares = np.broadcast_to(sizes[:, None] / layout.rows, (len(sizes), len(terms)))
         present = np.flatnonzero(sizes)
         index = labels if len(present) == len(labels) else labels[present]
         if index.nlevels == 1 and index.name != name:
             index = index.rename(name)
         by_way.append([ClusterWeights(each[present], index) for each in shares.T])
     if len(by_way) == 1:
-        return by_way[0]
-    return [min(each, key=lambda way: way.effective) for each in zip(*by_way, strict=True)]
+        return dict(zip(terms, by_way[0], strict=True))
+    fewest = (min(each, key=lambda way: way.effective) for each in zip(*by_way, strict=True))
+    return dict(zip(terms, fewest, strict=True))
 
 
-def few_clusters(weights: Mapping[str, ClusterWeights], remedy: str) -> Doubt:
-    """The doubt for a fit in which some of the parameters in `weights` rest on few clusters."""
-    few = [name for name, each in weights.items() if each.is_few]
-    worst = min(few, key=lambda name: weights[name].effective)
-    own = weights[worst]
-    return Doubt(
-        "few_clusters",
-        "there are few effective clusters"
-        + ("" if few == list(weights) else f" for {listed(few)}"),
-        f"the estimate of {worst} rests on about {own.effective:.1f} out of {len(own.shares)}, and "
-        f"{own.heaviest} alone weighs {own.shares.max():.0%}. Below {FEW_CLUSTERS}, the Wald "
-        "interval is often too short",
-        remedy,
-        tuple(few),
-    )
+def _weights_where_defined(fit: Fit, terms: Terms) -> dict[str, ClusterWeights]:
+    if not fit.dependence.is_clustered or not terms:
+        return {}
+    is_reported = terms is fit.parameters.expressions
+    errors = standard_errors((fit.reported if is_reported else fit.delta([*terms.values()]))[1])
+    defined = {name: terms[name] for name, error in zip(terms, errors, strict=True) if error > 0}
+    return weights_of(fit, defined) if defined else {}
 
 
-def few_periods(periods: int) -> Doubt:
-    return Doubt(
-        "few_periods",
-        "there are few periods for Driscoll-Kraay errors",
-        f"they rest on {periods} periods, and below {FEW_PERIODS} they are often too small",
-        "Cluster by unit and add period effects, or use a longer panel",
-    )
+@once_per_fit
+def reported_weights(fit: Fit) -> dict[str, ClusterWeights]:
+    """For each reported parameter that has a standard error. Empty unless the errors are clustered."""
+    return _weights_where_defined(fit, fit.parameters.expressions)
+
+
+def with_few_clusters(fit: Fit, terms: Terms) -> dict[str, ClusterWeights]:
+    others = {name: each for name, each in terms.items() if name not in fit.parameters.expressions}
+    weights = reported_weights(fit) | _weights_where_defined(fit, others)
+    return {
+        name: weights[name]
+        for name in terms
+        if name in weights and are_few(weights[name].effective)
+    }
+
+
+def count_groups(fit: Fit) -> int:
+    """The clusters, or for Driscoll-Kraay errors the periods."""
+    return fit.dependence.count_groups(fit.problem.layout)
+
+
+def has_few_periods(fit: Fit) -> bool:
+    return fit.dependence.kind == "driscoll_kraay" and count_groups(fit) < FEW_PERIODS
+
+
+def focus_of(fit: Fit) -> str | None:
+    """The parameter that is meant where none is named."""
+    leading = fit.parameters.leading
+    return leading if leading in reported_weights(fit) else fit.parameters.main

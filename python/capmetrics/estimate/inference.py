@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -40,36 +39,55 @@ def two_sided(statistics: Floats, df: Floats | float | None) -> Floats:
     return np.asarray(2 * tails)
 
 
-def p_is(pvalue: float) -> str:
+def p_is(pvalue: float, digits: int | None = None) -> str:
+    """With four decimals, or with so many significant digits."""
+    if digits is not None:
+        return f"p = {pvalue:.{digits}g}"
     return "p < 0.0001" if pvalue < 0.0001 else f"p = {pvalue:.4f}"
 
 
-class _Judged:
-    """A verdict that is no dataclass field, so that tuples, tables and equality see only numbers."""
+class Judged:
+    """A value with a verdict that is no dataclass field, so that tables and equality see only numbers.
 
-    doubts: tuple[Doubt, ...] = ()
+    The checks behind the verdict run when it is first wanted. A simulation that makes an interval in
+    each draw therefore never pays for them.
+    """
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """The doubts of the fit that concern this value."""
+        if callable(found := vars(self).get("_doubts", ())):
+            found = vars(self)["_doubts"] = found()
+        return tuple(found)
 
     @property
     def status(self) -> Status:
         """The verdict that follows from `doubts`: "ok", "caution" or "failed"."""
         return status_of(self.doubts)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or a copy holds the doubts themselves, and not the whole fit."""
+        return {**vars(self), "_doubts": self.doubts}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _doubts=state.get("_doubts", state.get("doubts", ())))
+
     def _with_verdict(self, text: str) -> str:
         return f"{text}. {verdict_line(self.doubts)}" if self.doubts else text
 
 
-J = TypeVar("J", bound=_Judged)
+J = TypeVar("J", bound=Judged)
 
 
-def carrying(value: J, doubts: tuple[Doubt, ...], method: str | None = None) -> J:
-    """A copy of a test, a quantity or a set, with these doubts and this kind of interval."""
-    marked = copy.copy(value)
-    vars(marked).update(doubts=doubts, **({"method": method} if method else {}))
+def attach_doubts(value: J, doubts: Callable[[], tuple[Doubt, ...]]) -> J:
+    """A copy of a test, a quantity or a set, which calls `doubts` when its verdict is first wanted."""
+    marked = object.__new__(type(value))
+    vars(marked).update(vars(value), _doubts=doubts)
     return marked
 
 
 @dataclass(frozen=True)
-class HypothesisTest(_Judged):
+class HypothesisTest(Judged):
     """A statistic that is chi-square(`df`) under `null`, or F(`df`, `df_denominator`).
 
     `stat` and `pval` are NaN where the test is undefined, and `note` then says why. `doubts` are
@@ -94,14 +112,16 @@ class HypothesisTest(_Judged):
         return float(special.fdtrc(self.df, self.df_denominator, self.stat))
 
     def __str__(self) -> str:
+        tested = f'Test of the hypothesis "{self.null}"'
         if math.isnan(self.pval):
-            return f"{self.null}: undefined, because {self.note or 'its variance is'}"
+            return f"{tested}: undefined, because {self.note or 'its variance is undefined'}"
         law = (
             f"chi2({self.df})"
             if self.df_denominator is None
             else f"F({self.df}, {self.df_denominator})"
         )
-        return f"{self.null}: {law} = {self.stat:.4f}, {p_is(self.pval)}"
+        outcome = "rejected" if self.pval < 0.05 else "not rejected"
+        return f"{tested}: {law} = {self.stat:.4f}, {p_is(self.pval)}, so it is {outcome} at 5%"
 
     def __repr__(self) -> str:
         return self._with_verdict(str(self))
@@ -125,7 +145,7 @@ def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTe
 
 
 @dataclass(frozen=True)
-class Quantity(_Judged):
+class Quantity(Judged):
     """An estimate with its standard error and the ends of its interval. `float()` gives the estimate.
 
     Attributes:
@@ -153,8 +173,17 @@ class Quantity(_Judged):
         return f"{text} {verdict_line(self.doubts)}".rstrip()
 
 
+def quantity_by(
+    method: str, estimate: float, std_error: float, ends: tuple[float, float]
+) -> Quantity:
+    """A quantity whose ends are those of the named kind of interval."""
+    quantity = Quantity(estimate, std_error, *ends)
+    vars(quantity)["method"] = method
+    return quantity
+
+
 @dataclass(frozen=True)
-class ConfidenceSet(_Judged):
+class ConfidenceSet(Judged):
     """The values of a parameter that a test does not reject: empty, in pieces or unbounded.
 
     `value in a_set` says whether it holds a value.

@@ -7,6 +7,8 @@ import numpy as np
 
 from capmetrics._arguments import Floats
 from capmetrics._doubts import Doubt
+from capmetrics._messages import listed
+from capmetrics.estimate.checks.records import Check, Outcome, passes, skips
 from capmetrics.estimate.inference import HypothesisTest, chi2_critical, p_is
 from capmetrics.estimate.problem import Problem
 
@@ -44,7 +46,11 @@ class MomentCount(NamedTuple):
         # The critical value is below 3 df + 4, so large samples need not load SciPy.
         return self.independent < 3 * df + 4 and self.independent < chi2_critical(1 - _SIZE, df)
 
-    def doubts(self) -> Iterator[Doubt]:
+    def checks(self) -> Iterator[Outcome]:
+        detail = (
+            f"There are {self.moments} moments for about {self.independent:.0f} independent rows."
+        )
+        yield passes("many_moments", detail, self.moments)
         if self.moments > min(self.independent / 2, self.rows / 4):
             yield Doubt(
                 "many_moments",
@@ -68,8 +74,17 @@ def hansen_test(objective: float, df: int) -> HypothesisTest:
     return HypothesisTest("the moment conditions hold", objective, df, note=note)
 
 
-def j_rejection(test: HypothesisTest | None) -> Iterator[Doubt]:
-    if test is not None and test.pval < _SIZE:
+def check_j(test: HypothesisTest | None, count: MomentCount | None) -> Iterator[Outcome]:
+    if count is None:
+        return
+    if test is None or np.isnan(test.pval):
+        yield from skips("j_rejects", NO_J if test is None else test.note or "J is undefined")
+    elif test.pval >= _SIZE and count.cannot_reject:
+        yield from skips("j_rejects", "J cannot reject in this sample")
+    elif test.pval >= _SIZE:
+        yield passes("j_rejects", f"{test}.", test.stat)
+    else:
+        yield Check("j_rejects", "", "caution", test.stat, detail=f"{test}.")
         yield Doubt(
             "j_rejects",
             "the J test rejects the model",
@@ -93,9 +108,7 @@ def j_notes(
         yield "There is no J test: the fit did not converge."
     elif np.isnan(test.pval):
         yield f"There is no J test: {test.note or 'its statistic is undefined'}."
-    elif test.pval >= _SIZE and count.cannot_reject:
-        yield "J says nothing for the model here, because it cannot reject in this sample."
-    elif test.pval >= _SIZE:
+    elif test.pval >= _SIZE and not count.cannot_reject:
         yield f"The J test finds no evidence against the model at 5% (p = {test.pval:.4f})."
 
 
@@ -116,13 +129,21 @@ def advice_on_hac(problem: Problem, test: HypothesisTest | None, moments: int) -
 
 def at_bounds(
     names: Sequence[str], values: Floats, lower: Sequence[float], upper: Sequence[float]
-) -> Iterator[Doubt]:
-    for name, value, least, most in zip(names, values, lower, upper, strict=True):
-        if least < most and value in (least, most):
-            yield Doubt(
-                "at_bound",
-                f"{name} is at its bound",
-                f"at {value:g}, standard errors and tests do not hold",
-                "Widen the bounds, or fix it there and say so",
-                (name,),
-            )
+) -> Iterator[Outcome]:
+    limits = zip(names, values, lower, upper, strict=True)
+    bounded = {
+        name: (value, least, most)
+        for name, value, least, most in limits
+        if least < most and (least, most) != (-np.inf, np.inf)
+    }
+    if stuck := {name: value for name, (value, *ends) in bounded.items() if value in ends}:
+        is_one = len(stuck) == 1
+        yield Doubt(
+            "at_bound",
+            f"{listed(stuck)} {'is at its bound' if is_one else 'are at their bounds'}",
+            f"at {listed(f'{value:g}' for value in stuck.values())}, standard errors and tests do not hold",
+            f"Widen the bounds, or fix {'it' if is_one else 'them'} there and say so",
+            tuple(stuck),
+        )
+    elif bounded:
+        yield passes("at_bound", "No estimate lies on a bound.")

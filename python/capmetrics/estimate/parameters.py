@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from capmetrics.data.store import Store
 from capmetrics.errors import DataError
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
+Terms = Mapping[str, Expr]  # expressions of the parameters, each under a name of its own
+
+_UNBOUNDED = (-math.inf, math.inf)
 
 
 def symbols(names: Sequence[str]) -> dict[str, Expr]:
@@ -45,11 +48,9 @@ def named_numbers(
     }
 
 
-def limits_of(
-    names: Sequence[str], fixed: Mapping[str, float] | None, bounds: Bounds | None
-) -> tuple[list[float], list[float]]:
-    """Each parameter's lower and upper limit. They are equal for one that is fixed."""
-    limits = dict.fromkeys(names, (-math.inf, math.inf))
+def checked_bounds(bounds: Bounds | None, names: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """A user's dict of bounds by parameter, with an infinite end for no limit."""
+    limits = {}
     if not isinstance(bounds, Mapping | None):
         refuse("bounds", "be a dict from parameters to (lower, upper)", bounds)
     for name, pair in (bounds or {}).items():
@@ -58,11 +59,19 @@ def limits_of(
             refuse(argument, "be (lower, upper), with None for no limit", pair)
         lower, upper = (
             side if end is None else number(argument, end, infinite=True)
-            for end, side in zip(pair, limits[name], strict=True)
+            for end, side in zip(pair, _UNBOUNDED, strict=True)
         )
         if lower > upper:
             refuse(argument, "have its lower end first", pair)
         limits[name] = lower, upper
+    return limits
+
+
+def limits_of(
+    names: Sequence[str], fixed: Mapping[str, float] | None, bounds: Bounds | None
+) -> tuple[list[float], list[float]]:
+    """Each parameter's lower and upper limit. They are equal for one that is fixed."""
+    limits = dict.fromkeys(names, _UNBOUNDED) | checked_bounds(bounds, names)
     limits |= {name: (value, value) for name, value in named_numbers("fixed", fixed, names).items()}
     return [lower for lower, _ in limits.values()], [upper for _, upper in limits.values()]
 
@@ -161,6 +170,16 @@ def standard_errors(cov: Floats) -> Floats:
     return np.sqrt(np.maximum(np.diag(cov), 0))
 
 
+class Scale(NamedTuple):
+    """The sizes that matter in economics, for a parameter that has no units."""
+
+    negligible_gap: float  # between the estimate and a rival
+    widest_interval: float  # that still says something
+
+
+ELASTICITY = Scale(0.05, 0.5)  # of substitution, or of output to an input
+
+
 @dataclass(frozen=True)
 class Parameters:
     """What a result reports, what each is called in words, and which one matters most."""
@@ -168,10 +187,16 @@ class Parameters:
     expressions: Mapping[str, Expr]
     meanings: Mapping[str, str] = field(default_factory=dict)
     main: str | None = None
+    scales: Mapping[str, Scale] = field(default_factory=dict)
+    first_slope: str | None = None  # stands in for `main` in a regression that has none
 
     @property
     def names(self) -> list[str]:
         return list(self.expressions)
+
+    @property
+    def leading(self) -> str | None:
+        return self.main or self.first_slope
 
     @cached_property
     def sources(self) -> dict[str, frozenset[int]]:
@@ -194,6 +219,9 @@ class Parameters:
 
     def meaning(self, name: str) -> str:
         return self.meanings.get(name, self.meanings.get(name.partition("[")[0], ""))
+
+    def scale(self, name: str) -> Scale | None:
+        return self.scales.get(name, self.scales.get(name.partition("[")[0]))
 
     def parse(self, text: str, argument: str) -> Expr:
         if not isinstance(text, str):

@@ -1,4 +1,4 @@
-"""The plot of confidence sets."""
+"""The plots of confidence sets, and of an estimate beside its rivals."""
 
 from __future__ import annotations
 
@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from capmetrics._arguments import as_list
-from capmetrics._doubts import verdict_line
-from capmetrics.estimate.fitted import Fit
-from capmetrics.estimate.inference import ConfidenceSet
-from capmetrics.report.figures import Figure, labelled_axes, show_verdict
+from capmetrics._arguments import as_list, refuse
+from capmetrics._doubts import concerning, verdict_line
+from capmetrics.estimate.few_clusters import focus_of
+from capmetrics.estimate.fitted import Fit, HasFit, fit_of
+from capmetrics.estimate.inference import ConfidenceSet, critical_value, outer_ends
+from capmetrics.estimate.intervals import recommend_one, wald_interval
+from capmetrics.estimate.parameters import known_name
+from capmetrics.estimate.verdict import recommended_set, verdict_of
+from capmetrics.report.figures import Figure, interval_bars, labelled_axes, show_verdict
 
 
 def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = None) -> Any:
@@ -67,6 +71,70 @@ def interval_figures(fit: Fit) -> list[Figure]:
     main = fit.parameters.main
     if main is None or not fit.std_errors[main] > 0:
         return []
-    wald = fit.wald(main, fit.parameters.expressions[main], 0.95).interval
-    sets = list(dict.fromkeys([fit.recommended_set(main, 0.95), wald]))
+    wald = wald_interval(fit, main, fit.parameters.expressions[main], 0.95).interval
+    sets = list(dict.fromkeys([recommended_set(fit, main, 0.95), wald]))
     return [Figure(f"Intervals for {main}", partial(confidence_set, sets), 1.8)]
+
+
+def _compared_parameter(fit: Fit) -> str:
+    """The main parameter, unless a rival disputes only others."""
+    comparisons = verdict_of(fit).comparisons
+    compared = [each.parameter for each in comparisons if each.disagrees]
+    compared = compared or [each.parameter for each in comparisons]
+    usual = focus_of(fit) or fit.parameters.leading or fit.parameters.names[0]
+    return usual if usual in compared or not compared else compared[0]
+
+
+def _draw_checks(fit: Fit, name: str, *, ax: Any) -> Any:
+    verdict, estimate = verdict_of(fit), fit.params[name]
+    rivals = [each for each in verdict.comparisons if each.parameter == name]
+    ax = labelled_axes(ax, f"{name}, with 95% intervals", "")
+    margins = critical_value(0.95, fit.df) * np.array([each.std_error for each in rivals])
+    values = np.array([each.value for each in rivals])
+    lower, upper = outer_ends(recommend_one(fit, name, 0.95).interval)
+    places = np.arange(len(rivals) + 1)
+    colors = ["C0", *("C3" if each.disagrees else "gray" for each in rivals)]
+    ends = [lower, *(values - margins)], [upper, *(values + margins)]
+    interval_bars(ax, places, *ends, color="gray", across=True)
+    ax.scatter([estimate, *values], places, color=colors, zorder=3)
+    ax.axvline(estimate, color="C0", linestyle=":", linewidth=1)
+    labels = [each.rival + (" (disagrees)" if each.disagrees else "") for each in rivals]
+    ax.set_yticks(places, ["this fit" if rivals else "this fit (no rival applies)", *labels])
+    ax.set_ylim(len(places) - 0.5, -0.5)
+    return show_verdict(ax, verdict_line(concerning(verdict.doubts, name)))
+
+
+def checks(result: HasFit[Fit], parameter: str | None = None, *, ax: Any = None) -> Any:
+    """An estimate beside its rivals, each with a 95% interval. A rival that disagrees is red.
+
+    The fit has its recommended interval, and each rival its own Wald interval. Intervals may overlap
+    although a rival disagrees, since the two estimates share most of their noise.
+
+    Args:
+        result: Any fit.
+        parameter: Its name. By default the main parameter, or one that a rival disputes.
+        ax: The matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> economy = cm.simulate.industries(seed=1)
+        >>> ax = cm.plot.checks(cm.fit_lowpass(economy.panel, **economy.arguments))
+    """
+    if not hasattr(result, "checks"):
+        refuse("result", "be the result of one fit", type(result).__name__)
+    fit = fit_of(result)
+    if parameter is None:
+        return _draw_checks(fit, _compared_parameter(fit), ax=ax)
+    return _draw_checks(fit, known_name("parameter", parameter, fit.parameters.names), ax=ax)
+
+
+def check_figures(fit: Fit) -> list[Figure]:
+    """For a report, if any rival was computed."""
+    if not verdict_of(fit).comparisons:
+        return []
+    name = _compared_parameter(fit)
+    return [
+        Figure(f"The estimate of {name} beside its rivals", partial(_draw_checks, fit, name), 2.6)
+    ]

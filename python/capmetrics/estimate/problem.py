@@ -54,6 +54,7 @@ class Estimate:
     floor: Floats | None = None  # a variance below this one's is mere rounding, or negative
     lags: int = 0  # of a HAC or Driscoll-Kraay covariance
     within_r2: float = math.nan  # of the outcome with the effects taken out
+    is_iterative: bool = True  # whether a solver searched for it
 
 
 class Draw(NamedTuple):
@@ -63,6 +64,11 @@ class Draw(NamedTuple):
     positions: Codes
     clusters: Codes | None
     copies: Codes | None = None  # where whole clusters were drawn, which copy each row is in
+
+    @classmethod
+    def of_rows(cls, layout: _core.Panel, dependence: Dependence, rows: Codes) -> "Draw":
+        """Some rows of a sample, each once and in order."""
+        return cls(layout.subset(rows), rows, dependence.on(rows).clusters)
 
 
 class Problem(Protocol):

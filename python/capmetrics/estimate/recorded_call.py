@@ -1,21 +1,32 @@
 """Remembering how a result was made, so that it can be shown and made again."""
 
 import copy
-import functools
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ParamSpec, TypeVar
+from functools import partial
+from typing import Any
 
-from capmetrics import _core
-from capmetrics._doubts import Doubt
-from capmetrics._messages import collecting, shown
-from capmetrics.data.panel import panel_of, store_of
+from capmetrics._messages import shown, silenced
+from capmetrics.data.panel import panel_of
 from capmetrics.data.store import Store
+from capmetrics.estimate.group_mask import GroupMask, group_of
 
-P = ParamSpec("P")
-R = TypeVar("R")
+
+def map_arguments(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Apply `change` to an argument, or to everything in its lists, tuples, dicts and partials."""
+    if isinstance(value, dict):
+        return {key: map_arguments(each, change) for key, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map_arguments(each, change) for each in value)
+    if type(value) is partial:
+        arguments, keywords = map_arguments((value.args, value.keywords), change)
+        return partial(value.func, *arguments, **keywords)
+    return change(value)
+
+
+def own_copy(value: Any) -> Any:
+    """A copy of an array that the caller's later changes do not reach."""
+    return copy.deepcopy(value) if hasattr(value, "shape") else value
 
 
 @dataclass(frozen=True)
@@ -24,83 +35,45 @@ class RecordedCall:
     store: Store
     arguments: Mapping[str, Any]
 
+    @classmethod
+    def of(
+        cls, function: Callable[..., Any], store: Store, arguments: dict[str, Any]
+    ) -> "RecordedCall":
+        if (group := group_of(arguments.get("where"), store)) is None:
+            return cls(function, store, map_arguments(arguments, own_copy))
+        # fit_by has copied its own arguments, once for all groups.
+        is_constant, others = group.reader.is_constant, {**arguments, "where": None}
+        copies = map_arguments(others, lambda each: each if is_constant(each) else own_copy(each))
+        return cls(function, store, {**copies, "where": GroupMask(group)})
+
     def again(self, **changes: Any) -> Any:
         return self.function(panel_of(self.store), **{**self.arguments, **changes})
 
     def silently(self, **changes: Any) -> Any:
         """The same, with warnings kept in the result alone."""
-        with collecting(silent=True):
+        with silenced():
             return self.again(**changes)
 
     def __str__(self) -> str:
-        given, part = self.arguments, self.store.part
-        if part is not None:
-            given = {**given, "where": part.where}
-        arguments = "".join(f", {name}={shown(value, 2000)}" for name, value in given.items())
+        def text(value: Any) -> str:
+            return repr(value) if isinstance(value, GroupMask) else shown(value, 2000)
+
+        arguments = "".join(f", {name}={text(value)}" for name, value in self.arguments.items())
         return f"{self.function.__name__}(panel{arguments})"
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The call that made a fit, and all that was warned of on the way."""
+    """The call that made a fit. A fit that was built by hand has none."""
 
-    call: RecordedCall
+    recorded: RecordedCall | None = None
     steps: tuple[str, ...] = ()  # the methods by which it was derived from that call's result
-    raised: tuple[str | Doubt, ...] = ()
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(map(str, self.raised))
-
-    @property
-    def doubts(self) -> tuple[Doubt, ...]:
-        return tuple(each for each in self.raised if isinstance(each, Doubt))
+    def call(self) -> RecordedCall:
+        if self.recorded is None:
+            raise TypeError("this fit was not made by a function with @fitting")
+        return self.recorded
 
     def __str__(self) -> str:
-        return ".".join([str(self.call), *self.steps])
-
-
-_recording: ContextVar[tuple[Callable[[], Origin], list[str | Doubt]]] = ContextVar("recording")
-
-
-@contextmanager
-def recording(origin: Callable[[], Origin]) -> Iterator[None]:
-    """Make `origin`, with the warnings of the enclosed code, that of any fit made there."""
-    with collecting() as raised:
-        token = _recording.set((origin, raised))
-        try:
-            yield
-        finally:
-            _recording.reset(token)
-
-
-def current_origin() -> Origin:
-    make, raised = _recording.get()
-    origin = make()
-    return Origin(origin.call, origin.steps, tuple(dict.fromkeys([*origin.raised, *raised])))
-
-
-def _snapshot(value: Any) -> Any:
-    """A copy that the caller's later changes do not reach."""
-    if isinstance(value, dict):
-        return {key: _snapshot(each) for key, each in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)(_snapshot(each) for each in value)
-    return copy.deepcopy(value) if hasattr(value, "shape") else value
-
-
-def fitting(function: Callable[P, R]) -> Callable[P, R]:
-    """Record a fit's call and its warnings, for the `Fit` that it makes."""
-    positional = function.__code__.co_varnames[: function.__code__.co_argcount]
-
-    @functools.wraps(function)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
-        def origin() -> Origin:
-            arguments = {**dict(zip(positional, args, strict=False)), **kwargs}
-            store = store_of(arguments.pop("panel"))
-            return Origin(RecordedCall(wrapper, store, _snapshot(arguments)))
-
-        with recording(origin):
-            return _core.sharing_threads(lambda: function(*args, **kwargs))
-
-    return wrapper
+        return ".".join([str(self.recorded or "a fit"), *self.steps])

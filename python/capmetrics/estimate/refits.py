@@ -8,6 +8,7 @@ import pandas as pd
 from capmetrics._doubts import headlines, status_of
 from capmetrics.estimate.fitted import Fit, fit_of
 from capmetrics.estimate.inference import outer_ends
+from capmetrics.estimate.verdict import doubts_of, recommended_set
 from capmetrics.estimate.views import RECOMMENDED_ENDS
 from capmetrics.report.frames import EstimateFrame
 
@@ -26,12 +27,12 @@ def tabulate(
     rows = {}
     for key, fit in fits.items():
         assert fit.parameters.main is not None
-        ends = outer_ends(fit.recommended_set(fit.parameters.main, 0.95))
+        ends = outer_ends(recommended_set(fit, fit.parameters.main, 0.95))
         rows[key] = {
             **describe(fit),
-            "warnings": "; ".join(fit.origin.warnings),
-            "status": status_of(fit.doubts),
+            "warnings": "; ".join(map(str, fit.findings)),
+            "status": status_of(doubts_of(fit)),
             **dict(zip(RECOMMENDED_ENDS, ends, strict=True)),
-            "doubts": headlines(fit.doubts),
+            "doubts": headlines(doubts_of(fit)),
         }
     return EstimateFrame.from_dict(rows, orient="index").rename_axis(index)

@@ -2,70 +2,42 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any, NoReturn, ParamSpec, TypeVar
+from typing import Any, NoReturn
 
 import pandas as pd
 
 from capmetrics._arguments import as_list, flag, refuse
 from capmetrics._choices import BootstrapMethod
-from capmetrics._doubts import ABOUT_THE_DATA, Doubt, Status, status_of, verdict_line
-from capmetrics._messages import shown
+from capmetrics._doubts import Doubt, Status, status_of, verdict_line
 from capmetrics._version import __version__
 from capmetrics.data.groups import Grouping
 from capmetrics.errors import EstimationError
+from capmetrics.estimate import verdict
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
 from capmetrics.estimate.bootstrap.methods import run_bootstrap
 from capmetrics.estimate.coverage.check import Coverage
 from capmetrics.estimate.coverage.groupings import candidate_groupings
 from capmetrics.estimate.coverage.monte_carlo import replicate
-from capmetrics.estimate.fitted import Fit, fit_of
+from capmetrics.estimate.few_clusters import focus_of
+from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
-from capmetrics.estimate.plots import interval_figures
+from capmetrics.estimate.intervals import intervals_to_simulate, other_intervals
+from capmetrics.estimate.plots import check_figures, interval_figures
 from capmetrics.estimate.problem import STOPS
-from capmetrics.estimate.recorded_call import Origin, recording
 from capmetrics.estimate.views import (
     RECOMMENDED_ENDS,
     full_table,
-    other_intervals,
+    statistics_of,
     summarize,
     tidy_table,
     wald_table,
 )
 from capmetrics.report import page
 from capmetrics.report.text import shown_as
-
-P = ParamSpec("P")
-R = TypeVar("R")
-
-
-def deriving(method: Callable[P, R]) -> Callable[P, R]:
-    """Decorate a method that returns a new result, so that it inherits what was said about the data."""
-
-    @functools.wraps(method)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
-        def origin() -> Origin:
-            result: Any = args[0]
-            parent: Fit = fit_of(result)
-            given = [
-                *map(shown, args[1:]),
-                *(f"{name}={shown(each)}" for name, each in kwargs.items()),
-            ]
-            inherited = [each for each in parent.origin.doubts if each.kind in ABOUT_THE_DATA]
-            return Origin(
-                parent.origin.call,
-                (*parent.origin.steps, f"{method.__name__}({', '.join(given)})"),
-                (*parent.sample.alerts, *inherited),
-            )
-
-        with recording(origin):
-            return method(*args, **kwargs)
-
-    return wrapper
 
 
 class Result:
@@ -91,13 +63,21 @@ class Result:
 
     @property
     def status(self) -> Status:
-        """The verdict: "failed" if a doubt is fatal, "caution" if there is any, and else "ok"."""
-        return "failed" if self._fit.failures else status_of(self._fit.doubts)
+        """The verdict: "failed" if a doubt is fatal, "caution" if there is any, and else "ok".
+
+        "ok" means that the checks which `checks()` lists have passed. It cannot vouch for `assumptions`.
+        """
+        return "failed" if self._fit.failures else status_of(self.doubts)
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
         """Every reason not to believe the estimates. Costly checks run when this is first wanted."""
-        return self._fit.doubts
+        return verdict.doubts_of(self._fit)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the estimates rest on that no check can see, a sentence each."""
+        return self._fit.assumptions
 
     @property
     def params(self) -> pd.Series:
@@ -152,13 +132,16 @@ class Result:
 
     @property
     def first_stage_f(self) -> float:
-        """The instruments' F under the fit's own covariance; weak below 8.96. NaN without one."""
-        return self._fit.estimate.statistics.get("first_stage_f", math.nan)
+        """The instruments' F under the fit's own covariance; weak below 8.96. NaN without one.
+
+        In GMM it is the least of the parameters' effective F statistics, which `checks()` lists.
+        """
+        return self._fit.first_stage_f
 
     @property
     def statistics(self) -> dict[str, float]:
         """Every figure at the head of the summary, such as "within_r2" or "effective_clusters[x]"."""
-        return self._fit.statistics()
+        return statistics_of(self._fit)
 
     @property
     def sample(self) -> pd.Series:
@@ -176,7 +159,25 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Every warning that the fit raised."""
-        return self._fit.origin.warnings
+        return tuple(map(str, self._fit.findings))
+
+    def checks(self) -> pd.DataFrame:
+        """The checks behind the verdict: what ran and what it found, and what was skipped and why.
+
+        Returns:
+            A row for each check and parameter. `check` is the kind of doubt that the check can
+            raise, and `parameter` is empty for a check of the whole fit. `outcome` is "passed",
+            "caution", "failed" or "skipped". `statistic` is the figure that was judged, which for a
+            rival is the z of its gap. `rival` is the rival's estimate, in the parameter's units.
+            `detail` says the same in words.
+
+        Examples:
+            >>> economy = cm.simulate.industries(seed=1)
+            >>> checks = cm.fit_lowpass(economy.panel, **economy.arguments).checks()
+            >>> checks.set_index("check").loc["longer_horizon", "outcome"]
+            'passed'
+        """
+        return verdict.checks_table(self._fit)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """The Wald intervals: each estimate, plus and minus a t or normal quantile times its error.
@@ -221,10 +222,10 @@ class Result:
             >>> cm.fit_lowpass(economy.panel, **economy.arguments).recommended_interval().method
             'wild interval'
         """
-        name = self._fit.focus if parameter is None else parameter
+        name = focus_of(self._fit) if parameter is None else parameter
         if name is None:
             raise EstimationError("this fit has no main parameter; name one with parameter=")
-        return self._fit.recommended_set(name, level)
+        return verdict.recommended_set(self._fit, name, level)
 
     def tidy(self, level: float = 0.95, *, recommended: bool = False) -> pd.DataFrame:
         """A row for each parameter, with its verdict.
@@ -241,7 +242,7 @@ class Result:
         Examples:
             >>> economy = cm.simulate.industries(seed=1)
             >>> cm.fit_lowpass(economy.panel, **economy.arguments).tidy()["status"].to_dict()
-            {'sigma': 'caution'}
+            {'sigma': 'ok'}
         """
         if flag("recommended", recommended):
             return full_table(self._fit, level).loc[:, : RECOMMENDED_ENDS[-1]]
@@ -266,7 +267,7 @@ class Result:
             'wild interval'
         """
         term = self._fit.parameters.parse(expression, "expression")
-        return self._fit.recommended_quantity(expression, term, level)
+        return verdict.recommended_quantity(self._fit, expression, term, level)
 
     def wald_test(self, *restrictions: str) -> HypothesisTest:
         """Test restrictions such as `"beta = 1"` jointly: F for least squares, chi-square for GMM.
@@ -287,7 +288,7 @@ class Result:
         if not texts:
             refuse("restrictions", "hold at least one, such as 'sigma = 1'", texts)
         zeros = [zero for text in texts for zero in self._fit.parameters.restrictions(text)]
-        return self._fit.wald_test(", ".join(texts), zeros)
+        return verdict.wald_test(self._fit, ", ".join(texts), zeros)
 
     def bootstrap(
         self,
@@ -324,7 +325,7 @@ class Result:
             >>> fit.bootstrap(99).draws.shape
             (99, 1)
         """
-        self._fit.refuse_failed("bootstrap")
+        verdict.refuse_failed(self._fit, "bootstrap")
         return run_bootstrap(
             self._fit.problem,
             self._fit.estimate,
@@ -379,12 +380,12 @@ class Result:
                 "fit. For your own model, give your own simulator to cm.monte_carlo"
             )
         fit, name = self._fit, self._fit.parameters.main
-        fit.refuse_failed("check_coverage")
+        verdict.refuse_failed(fit, "check_coverage")
         if name is None or not self.std_errors[name] > 0:
             raise EstimationError("check_coverage needs a fit that estimates one main parameter")
         call = fit.origin.call
         world = self._fit.coverage_world(fit, candidate_groupings(call, industry))
-        intervals = fit.rival_intervals(name, level)
+        intervals = intervals_to_simulate(fit, name, level)
         outcomes = replicate(
             world, call.function, intervals, draws, level, seed, executor, progress
         )
@@ -415,7 +416,7 @@ class Result:
             >>> economy = cm.simulate.industries(seed=1)
             >>> fit = cm.fit_lowpass(economy.panel, **economy.arguments)
             >>> fit.to_dict()["status"]
-            'caution'
+            'ok'
         """
         return {
             "version": __version__,
@@ -437,6 +438,7 @@ class Result:
             >>> fit.report("sigma.html")
         """
         figures = self._fit.figures(self) if self._fit.figures else interval_figures(self._fit)
+        figures = [*check_figures(self._fit), *figures]
         page.write_report(
             summarize(self._fit), figures, self._fit.sample.store.reading_notes(), path
         )
@@ -484,7 +486,7 @@ class Result:
         return {"verdict": "Verdict", "inference": "Stars and intervals"}
 
     def __maketables_stat__(self, key: str) -> Any:
-        statistics = self._fit.statistics()
+        statistics = statistics_of(self._fit)
         known = {"N": self.nobs, "se_type": self.cov_type, "status": self.status, **statistics}
         return {**known, "r2_within": statistics.get("within_r2"), **self._verdict_rows()}.get(key)
 

@@ -1,134 +1,138 @@
 """Which rows a fit uses, and why each of the others is dropped."""
 
-from collections.abc import Mapping
-from functools import cached_property, partial
-from typing import NamedTuple
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, refuse
-from capmetrics._messages import counted, warn
+from capmetrics._core import Expr
+from capmetrics._messages import Finding, counted, warn
+from capmetrics._records import ChosenRows
 from capmetrics.data.groups import Grouping, groups
-from capmetrics.data.parts import computed_once
 from capmetrics.data.store import Store
-from capmetrics.data.variables import Scope, Variable, evaluate
+from capmetrics.data.variables import Variable
 from capmetrics.errors import EstimationError
+from capmetrics.estimate.group_mask import group_of
+from capmetrics.estimate.reader import Reader, read_variable
+
+T = TypeVar("T")
 
 _EXCLUDED = "excluded by where"
 
 
-def _positions(rows: Mask) -> Codes:
-    return _core.find_set(np.packbits(rows, bitorder="little"), int(np.count_nonzero(rows)))
+def positions_of(mask: Mask) -> Codes:
+    return _core.find_set(np.packbits(mask, bitorder="little"), int(np.count_nonzero(mask)))
 
 
-def _lost_to_logs(values: Floats, scope: Scope) -> dict[str, Mask]:
-    return {text: rows & np.isnan(values) for text, rows in scope.nonpositive_under_logs().items()}
+def take_rows(values: Any, rows: Codes | None) -> Any:
+    """Some rows of an array. None stands for all, and then the array is not copied."""
+    if rows is None:
+        return values
+    if values.dtype == np.float64:
+        return _core.gather(values, rows)
+    return _core.gather_codes(values, rows) if values.dtype == np.int32 else values[rows]
 
 
-class _Reading(NamedTuple):
-    values: Floats
-    rounding: Floats | None  # the error that single precision left in each value
-    lost_to_logs: dict[str, Mask]  # by the operand that is zero or negative
+class TouchedUnits(NamedTuple):
+    """The units that hold a sample's rows, which are as far as any lag can reach."""
 
-    def on(self, rows: Codes) -> "_Reading":
-        return _Reading(
-            _core.gather(self.values, rows),
-            None if self.rounding is None else _core.gather(self.rounding, rows),
-            {text: lost[rows] for text, lost in self.lost_to_logs.items()},
-        )
+    layout: _core.Panel
+    whole_rows: Codes | None  # where their rows are in the whole panel; None if they are all of it
+    used: Codes | None  # where the sample's rows are among theirs
+
+    def take(self, columns: Sequence[Floats]) -> list[Floats]:
+        return [take_rows(each, self.whole_rows) for each in columns]
+
+    def evaluate(
+        self, own_columns: Sequence[Floats], terms: Sequence[Expr], parameters: Floats | None = None
+    ) -> list[Floats]:
+        """Each term on the sample, from columns that are on these units' rows."""
+        found = _core.evaluate(self.layout, own_columns, parameters, terms)
+        return [take_rows(each, self.used) for each in found]
 
 
-def _reading(store: Store, variable: Variable, name: str) -> _Reading:
-    part = store.part
-    if (
-        part is not None
-        and not part.has_whole_units
-        and isinstance(variable, str)
-        and not store.has(variable)
-    ):
-        compute = partial(_reading, variable=variable, name=name)
-        return computed_once(part, ("variable", variable, name), compute).on(part.rows)
-    values, scope, expression = evaluate(store, variable, name)
-    rounding = scope.rounding(expression)
-    return _Reading(values, rounding[0] if rounding else None, _lost_to_logs(values, scope))
+class _Dropped(NamedTuple):
+    reason: str
+    size: int
+    rows: Codes | None  # None for those that `where` excludes, which may be nearly the whole panel
 
 
 class Sample:
     """The rows of a fit. Each dropped row is counted under the first reason that applies.
 
-    Variables are evaluated on the whole panel, so their lags do not depend on what is dropped.
+    Variables are read on the whole panel, so their lags do not depend on what is dropped. Everything
+    else takes time and memory in proportion to the rows that are kept.
+
+    Attributes:
+        findings: What was found while reading. Each finding was also issued as a warning.
     """
 
-    def __init__(self, store: Store, where: Variable | None = None) -> None:
+    def __init__(self, store: Store, where: Any = None) -> None:
         self.store = store
-        self.kept: Mask = np.ones(store.rows, bool)
-        self.alerts: list[str] = []
+        self.findings: list[Finding] = []
+        self._reader = Reader(store)
+        self._kept: Codes | None = None  # None stands for every row
+        self._layout: _core.Panel | None = store.layout
         self._roundings: dict[str, Floats] = {}
-        self._dropped: list[tuple[str, np.ndarray]] = []
-        self._outside = 0 if store.part is None else store.part.whole.rows - store.rows
-        if where is not None:
-            holds, scope, _ = evaluate(store, where, "where")
-            self.drop_nonpositive_under_logs(_lost_to_logs(holds, scope))
-            self.require(holds, "where")
-            self.drop(holds == 0, _EXCLUDED)
-        self.selected = self.kept.copy()  # the rows that `where` allows
+        self._dropped: list[_Dropped] = []
+        if (group := group_of(where, store)) is not None:
+            self._reader = group.reader if group.reader.store is store else self._reader
+            self._keep(group.rows)
+            self._select(group.allowed, store.rows - len(group.rows))
+        elif where is not None:
+            self._select(self.evaluate(where, "where"), 0)
+        self._selected = self._kept
+
+    def _keep(self, rows: Codes) -> None:
+        self._kept, self._layout = rows, None
+
+    def _select(self, allowed: Floats | None, excluded: int) -> None:
+        """`allowed` is on the whole panel, or else on the rows that are kept."""
+        if allowed is not None:
+            if len(allowed) != self.size:
+                allowed = self.take(allowed)
+            known = np.isfinite(allowed)
+            self._require_finite(allowed, "where")
+            before = self.size
+            if not (holds := allowed[known] != 0).all():
+                self._keep(self._kept_where(holds))
+            excluded += before - self.size
+        if excluded:
+            self._dropped.append(_Dropped(_EXCLUDED, excluded, None))
 
     def narrower(self) -> "Sample":
         """A copy from which more rows may be dropped."""
-        copy = Sample(self.store)
-        copy.kept, copy.alerts, copy._dropped = (
-            self.kept.copy(),
-            list(self.alerts),
-            list(self._dropped),
-        )
-        copy.selected, copy._roundings = self.selected, dict(self._roundings)
-        return copy
+        other = copy.copy(self)
+        other.findings, other._dropped = list(self.findings), list(self._dropped)
+        other._roundings = dict(self._roundings)
+        return other
 
-    @cached_property
-    def selected_units(self) -> Mask:
-        """Those with a row that `where` allows. Defaults treat the others as if they were not there."""
-        layout = self.store.layout
-        if self.selected.all():
-            return np.ones(layout.units, bool)
-        return np.logical_or.reduceat(self.selected, layout.offsets[:-1])
+    # Reading.
 
-    @property
-    def has_several_units(self) -> bool:
-        return bool(np.count_nonzero(self.selected_units) > 1)
+    def record(self, *findings: Finding) -> None:
+        """Keep each new finding for the fit, and warn of it at once, in case the fit then fails."""
+        for finding in findings:
+            if finding not in self.findings:
+                self.findings.append(finding)
+                warn(finding)
 
-    def in_selected_unit(self) -> Mask:
-        return np.repeat(self.selected_units, np.diff(self.store.layout.offsets))
+    def read_with(self, function: Callable[..., T], *arguments: Any) -> T:
+        """`function(store, *arguments, tell)` on the whole panel, once for all groups of `fit_by`."""
+        found, findings = self._reader.read(function, *arguments)
+        self.record(*findings)
+        return found
 
-    def drop(self, rows: Mask, reason: str, *, loudly: bool = False) -> None:
-        dropped = rows & self.kept
-        if not dropped.any():
-            return
-        positions = _positions(dropped)
-        self.kept ^= dropped
-        self._dropped.append((reason, positions))
-        if loudly:
-            self.alerts.append(f"{counted(positions.size, 'row')} dropped: {reason}")
-            warn(self.alerts[-1])
-
-    def drop_units(self, units: Mask, reason: str, *, loudly: bool = False) -> None:
-        if units.any():
-            self.drop(np.repeat(units, np.diff(self.store.layout.offsets)), reason, loudly=loudly)
-
-    def drop_nonpositive_under_logs(self, rows_by_operand: Mapping[str, Mask]) -> None:
-        for text, rows in rows_by_operand.items():
-            self.drop(rows, f"{text} is zero or negative under a log", loudly=True)
-
-    def require(self, values: Floats, name: str) -> None:
-        finite = np.isfinite(values)
-        if not finite.all() and (bad := ~finite & self.kept).any():
-            self.drop(np.isnan(values), f"{name} is missing")
-            self.drop(bad, f"{name} is infinite", loudly=True)
+    def read_quietly(self, function: Callable[..., T], *arguments: Any) -> T:
+        """The same for arguments that the fit has already read and reported on."""
+        return self._reader.read(function, *arguments)[0]
 
     def evaluate(self, variable: Variable, name: str) -> Floats:
         """A variable in every row of the panel. Only the rows that a log rules out are dropped."""
-        values, rounding, lost_to_logs = _reading(self.store, variable, name)
+        values, rounding, lost_to_logs = self.read_with(read_variable, variable, name)
         if rounding is not None:
             self._roundings[name] = rounding
         self.drop_nonpositive_under_logs(lost_to_logs)
@@ -146,29 +150,22 @@ class Sample:
         self.require_positive(values, name)
         return values
 
-    def require_positive(self, values: Floats, name: str) -> None:
-        if not _core.all_positive_and_finite(values):
-            self.require(values, name)
-            self.drop_nonpositive_under_logs({name: values <= 0})
-
     def read_weights(self, weights: Variable | None) -> Floats | None:
         """Analytic weights. A row with none, or with zero, is dropped and counted."""
         if weights is None:
             return None
         values = self.read(weights, "weights")
-        self.refuse_negative_weights(values)
-        self.drop(values == 0, "weights is zero")
+        own = self.take(values)
+        if (negative := own < 0).any():
+            place = f"{counted(negative.sum(), 'row')}, first at {self.locate(negative.argmax())}"
+            refuse("weights", "not be negative", own[negative][0], f"They are in {place}")
+        self.drop(own == 0, "weights is zero")
         return values
 
-    def refuse_negative_weights(self, values: Floats) -> None:
-        if (negative := (values < 0) & self.kept).any():
-            row = int(negative.argmax())
-            refuse(
-                "weights",
-                "not be negative",
-                values[row],
-                f"They are in {counted(negative.sum(), 'row')}, first at {self.store.locate(row)}",
-            )
+    def read_groups(self, variable: Grouping, name: str) -> tuple[Codes, pd.Index]:
+        codes, labels = self.read_with(groups, variable, name)
+        self.drop(self.take(codes) < 0, f"{name} is missing")
+        return codes, labels
 
     def rounding(self, name: str, levels: Floats | None = None) -> float:
         """The typical error that single precision left in a variable; in its log, given its `levels`."""
@@ -176,39 +173,118 @@ class Sample:
             return 0.0
         errors = self.take(self._roundings[name])
         if levels is not None:
-            errors /= np.where(self.take(levels) > 0, self.take(levels), np.inf)
+            errors = errors / np.where(self.take(levels) > 0, self.take(levels), np.inf)
         return float(np.sqrt(np.mean(errors**2)))
 
-    def read_groups(self, variable: Grouping, name: str) -> tuple[Codes, pd.Index]:
-        codes, labels = groups(self.store, variable, name)
-        self.drop(codes < 0, f"{name} is missing")
-        return codes, labels
+    # Dropping.
 
-    @cached_property
-    def rows(self) -> Codes:
-        """The rows that are used. Nothing may be dropped once this has been asked for."""
-        rows = _positions(self.kept)
-        if not rows.size:
-            raise EstimationError(f"no row is left to estimate from: {self.account()}")
-        self.kept.flags.writeable = False
-        return rows
+    def _kept_where(self, mask: Mask) -> Codes:
+        positions = positions_of(mask)
+        return positions if self._kept is None else _core.gather_codes(self._kept, positions)
 
-    @cached_property
-    def layout(self) -> _core.Panel:
-        return self.store.layout.subset(self.rows)
+    def _count_dropped(self, reason: str, rows: Codes, loudly: bool) -> None:
+        self._dropped.append(_Dropped(reason, len(rows), rows))
+        if loudly:
+            self.record(f"{counted(len(rows), 'row')} dropped: {reason}")
+
+    def drop(self, mask: Mask, reason: str, *, loudly: bool = False) -> None:
+        """`mask` has a value for each row that is still kept."""
+        assert len(mask) == self.size
+        if mask.any():
+            self._count_dropped(reason, self._kept_where(mask), loudly)
+            self._keep(self._kept_where(~mask))
+
+    def adopt(self, chosen: ChosenRows) -> None:
+        """Continue from a step of the compiled core that was given `remaining`."""
+        for reason, rows, loudly in chosen.dropped:
+            self._count_dropped(reason, rows, loudly)
+        if chosen.dropped:
+            self._keep(chosen.rows)
+
+    def drop_incomplete(self, mask: Mask, named: Mapping[str, Floats]) -> None:
+        """Drop rows that lack some term of a model, under the name of a missing column if there is one."""
+        for name, values in named.items():
+            if mask.any() and (absent := mask & np.isnan(self.take(values))).any():
+                self.drop(absent, f"{name} is missing")
+                mask = mask[~absent]
+        self.drop(mask, "a lag or lead is absent or missing, or a term is not finite")
+
+    def drop_nonpositive_under_logs(self, rows_by_operand: Mapping[str, Mask]) -> None:
+        """Each mask is on the whole panel."""
+        for text, rows in rows_by_operand.items():
+            self.drop(self.take(rows), f"{text} is zero or negative under a log", loudly=True)
+
+    def _require_finite(self, own: Floats, name: str) -> None:
+        if not np.isfinite(own).all():
+            absent = np.isnan(own)
+            self.drop(absent, f"{name} is missing")
+            self.drop(np.isinf(own[~absent]), f"{name} is infinite", loudly=True)
+
+    def _covering(self, values: Floats) -> Floats:
+        """Values that include the kept rows'. A look at the whole panel can be quicker than a copy."""
+        return values if 4 * self.size > self.store.rows else self.take(values)
+
+    def require(self, values: Floats, name: str) -> None:
+        if not np.isfinite(self._covering(values)).all():
+            self._require_finite(self.take(values), name)
+
+    def require_positive(self, values: Floats, name: str) -> None:
+        if not _core.all_positive_and_finite(self._covering(values)):
+            self._require_finite(self.take(values), name)
+            reason = f"{name} is zero or negative under a log"
+            self.drop(self.take(values) <= 0, reason, loudly=True)
+
+    # The rows that are kept.
 
     @property
-    def unit_labels(self) -> pd.Index:
-        """Of the units that are used. In a cross-section with no unit, the caller's own index."""
-        store, firsts = self.store, self.rows[self.layout.offsets[:-1]]
-        if store.unit is None and store.time is None:
-            return store.index[firsts]
-        if len(firsts) == store.layout.units:
-            return store.unit_labels.view()
-        return store.unit_labels[np.searchsorted(store.layout.offsets, firsts, side="right") - 1]
+    def size(self) -> int:
+        return self.store.rows if self._kept is None else len(self._kept)
 
-    def take(self, values: Floats) -> Floats:
-        return _core.gather(values, self.rows)
+    @property
+    def remaining(self) -> Codes:
+        """The rows that are still kept, of which there may be none."""
+        return np.arange(self.store.rows, dtype=np.int32) if self._kept is None else self._kept
+
+    def need_rows(self) -> None:
+        if not self.size:
+            raise EstimationError(f"no row is left to estimate from: {self.account()}")
+
+    @property
+    def rows(self) -> Codes:
+        """The rows that are used. It is an error if there is none."""
+        self.need_rows()
+        return self.remaining
+
+    @property
+    def layout(self) -> _core.Panel:
+        self.need_rows()
+        if self._layout is None:
+            self._layout = self.store.layout.subset(self.remaining)
+        return self._layout
+
+    def rows_at(self, positions: Any) -> Any:
+        """Where some of the kept rows are in the whole panel."""
+        return positions if self._kept is None else self._kept[positions]
+
+    def positions_of(self, narrower: Codes) -> Any:
+        """Where some of the kept rows are among all of them. None if they are all."""
+        if len(narrower) == self.size:
+            return None
+        return narrower if self._kept is None else np.searchsorted(self._kept, narrower)
+
+    def positions_among(self, wider: Codes) -> Codes | None:
+        """Where the kept rows are among the rows that were kept earlier. None if all still are."""
+        if len(wider) == self.size:
+            return None
+        return np.searchsorted(wider, self.remaining).astype(np.int32)
+
+    def locate(self, position: Any) -> str:
+        """The unit and period of one of the kept rows."""
+        return self.store.locate(int(self.rows_at(position)))
+
+    def take(self, values: Any) -> Any:
+        """The kept rows of an array on the whole panel. The result must not be changed."""
+        return take_rows(values, self._kept)
 
     def expand(self, values: Floats) -> Floats:
         """Spread values from the used rows back over all rows, with NaN in the others."""
@@ -216,25 +292,97 @@ class Sample:
         everywhere[self.rows] = values
         return everywhere
 
+    def mask(self) -> Mask:
+        """For every row of the panel, whether it is kept."""
+        kept = np.zeros(self.store.rows, bool)
+        kept[self.remaining] = True
+        return kept
+
+    def touched_units(self) -> TouchedUnits:
+        found = None if self._kept is None else _core.touched_units(self.store.layout, self._kept)
+        return TouchedUnits(*found) if found else TouchedUnits(self.store.layout, None, self._kept)
+
+    def compute(
+        self, columns: Sequence[Floats], terms: Sequence[Expr], parameters: Floats | None = None
+    ) -> list[Floats]:
+        """Each term on the kept rows, from columns on the whole panel. Lags reach dropped rows too."""
+        units = self.touched_units()
+        return units.evaluate(units.take(columns), terms, parameters)
+
+    def _units_of(self, rows: Any) -> Any:
+        return np.searchsorted(self.store.layout.offsets, rows, side="right") - 1
+
+    @property
+    def units(self) -> Any:
+        """Where the units that are used lie among those of the whole panel."""
+        if self.layout.units == self.store.layout.units:
+            return np.arange(self.layout.units)
+        return self._units_of(self.rows_at(self.layout.offsets[:-1]))
+
+    @property
+    def unit_labels(self) -> pd.Index:
+        """Of the units that are used. In a cross-section with no unit, the caller's own index."""
+        store = self.store
+        if store.unit is None and store.time is None:
+            return store.index[self.rows]
+        if self.layout.units == store.layout.units:
+            return store.unit_labels.view()
+        return store.unit_labels[self.units]
+
+    # The rows that `where` allows. Defaults treat the other units as if they were not there.
+
+    @property
+    def is_restricted(self) -> bool:
+        return self._selected is not None
+
+    @property
+    def selected(self) -> Codes:
+        if self._selected is None:
+            return np.arange(self.store.rows, dtype=np.int32)
+        return self._selected
+
+    @property
+    def selected_units(self) -> Any:
+        if self._selected is None:
+            return np.arange(self.store.layout.units)
+        firsts = self.store.layout.subset(self._selected).offsets[:-1]
+        return self._units_of(self._selected[firsts])
+
+    @property
+    def has_several_units(self) -> bool:
+        if self._selected is None:
+            return self.store.layout.units > 1
+        if not len(self._selected):
+            return False
+        first, last = self._units_of(self._selected[[0, -1]])
+        return bool(first != last)
+
+    def in_selected_unit(self) -> Mask:
+        layout = self.store.layout
+        is_selected = np.zeros(layout.units, bool)
+        is_selected[self.selected_units] = True
+        return np.repeat(is_selected, np.diff(layout.offsets))
+
+    # The account of the rows.
+
     def counts(self) -> dict[str, int]:
-        found = {"used": int(np.count_nonzero(self.kept))}
-        for reason, positions in self._dropped:
-            found[reason] = found.get(reason, 0) + positions.size
-        if self._outside:
-            found = {"used": 0, _EXCLUDED: 0} | found
-            found[_EXCLUDED] += self._outside
+        found = {"used": self.size}
+        for reason, size, _ in self._dropped:
+            found[reason] = found.get(reason, 0) + size
         return found
 
     def account(self) -> str:
         reasons = [
             f"{count} ({reason})" for reason, count in self.counts().items() if reason != "used"
         ]
-        return f"of {counted(self.store.rows + self._outside, 'row')}, dropped {', '.join(reasons) or 'none'}"
+        return f"of {counted(self.store.rows, 'row')}, dropped {', '.join(reasons) or 'none'}"
 
     def statuses(self) -> pd.Series:
         reasons = list(self.counts())
-        codes = np.zeros(self.store.rows, np.int32)
-        for reason, positions in self._dropped:
-            codes[positions] = reasons.index(reason)
-        statuses = self.store.series(pd.Categorical.from_codes(codes, pd.Index(reasons)), "sample")
-        return statuses.fillna(_EXCLUDED) if self._outside else statuses
+        excluded = reasons.index(_EXCLUDED) if _EXCLUDED in reasons else 0
+        codes = np.full(self.store.rows, excluded, np.int32)
+        codes[self.remaining] = 0
+        for reason, _, rows in self._dropped:
+            if rows is not None:
+                codes[rows] = reasons.index(reason)
+        return self.store.series(pd.Categorical.from_codes(codes, pd.Index(reasons)), "sample")

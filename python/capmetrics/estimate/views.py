@@ -9,13 +9,17 @@ import pandas as pd
 
 from capmetrics._doubts import concerning, headlines, status_of
 from capmetrics._messages import listed
+from capmetrics.estimate.few_clusters import focus_of, reported_weights
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import critical_value, outer_ends, two_sided
+from capmetrics.estimate.intervals import other_intervals, recommend
 from capmetrics.estimate.parameters import standard_errors
+from capmetrics.estimate.verdict import doubts_of, verdict_of
 from capmetrics.report.frames import EstimateFrame
 from capmetrics.report.summary import Summary
 
 RECOMMENDED_ENDS = ["recommended_lower", "recommended_upper"]
+_NAME_THEIR_INTERVAL = ("few_clusters", "one_series", "short_sample")  # kinds of doubt
 
 
 def _wald_columns(fit: Fit, level: float) -> dict[str, Any]:
@@ -43,20 +47,20 @@ def tidy_columns(fit: Fit, level: float = 0.95) -> dict[str, Any]:
     names = fit.parameters.names
     return _wald_columns(fit, level) | {
         "meaning": [fit.parameters.meaning(name) for name in names],
-        "status": [status_of(concerning(fit.doubts, name)) for name in names],
+        "status": [status_of(concerning(doubts_of(fit), name)) for name in names],
     }
 
 
 def full_columns(fit: Fit, level: float = 0.95) -> dict[str, Any]:
     """`tidy_columns`, with each parameter's recommended interval and doubts. A failed fit has no p-value."""
-    found = fit.recommend(fit.parameters.expressions, level).values()
+    found = recommend(fit, fit.parameters.expressions, level).values()
     ends = zip(*(outer_ends(each.interval) for each in found), strict=True)
     return {
         **tidy_columns(fit, level),
         **dict(zip(RECOMMENDED_ENDS, map(list, ends), strict=True)),
         "recommended_pvalue": [math.nan if fit.failures else each.pvalue for each in found],
         "recommended_interval": [each.interval.method for each in found],
-        "doubts": [headlines(concerning(fit.doubts, name)) for name in fit.parameters.names],
+        "doubts": [headlines(concerning(doubts_of(fit), name)) for name in fit.parameters.names],
     }
 
 
@@ -84,37 +88,47 @@ def _full_rows(fit: Fit) -> dict[str, dict[str, Any]]:
     }
 
 
-def other_intervals(fit: Fit) -> dict[str, list[str]]:
-    """By kind of recommended interval that is not Wald's, the parameters that have it."""
-    kinds: dict[str, list[str]] = {}
-    for name, found in fit.recommend(fit.parameters.expressions, 0.95).items():
-        if not found.is_wald:
-            kinds.setdefault(found.interval.method, []).append(name)
-    return kinds
+def statistics_of(fit: Fit) -> dict[str, float]:
+    """Every figure at the head of a summary."""
+    found = dict(fit.estimate.statistics)
+    if math.isfinite(fit.first_stage_f):
+        found["first_stage_f"] = fit.first_stage_f
+    if not math.isnan(fit.estimate.within_r2):
+        found["within_r2"] = fit.estimate.within_r2
+    weights = reported_weights(fit)
+    if (focus := focus_of(fit)) in weights:
+        found["effective_clusters"] = weights[str(focus)].effective
+    return found | {f"effective_clusters[{name}]": own.effective for name, own in weights.items()}
 
 
 def _interval_notes(fit: Fit) -> Iterator[str]:
+    """Which intervals the table shows, where no caution has said so."""
     if fit.failures:
         return
-    found = fit.recommend(fit.parameters.expressions, 0.95)
+    found = recommend(fit, fit.parameters.expressions, 0.95)
+    explaining = [each for each in doubts_of(fit) if each.kind in _NAME_THEIR_INTERVAL]
     for method, names in other_intervals(fit).items():
-        yield f"For {listed(names, 10)}, the table shows the {method} and its p-value."
+        if unexplained := [name for name in names if not concerning(explaining, name)]:
+            yield f"For {listed(unexplained, 10)}, the table shows the {method} and its p-value."
         for name in names:
-            if name == fit.focus or len(found[name].interval.pieces) != 1:
-                yield f"Use the {found[name].interval}."
+            if len(found[name].interval.pieces) != 1:
+                yield f"The table gives only the outer ends of the {found[name].interval}."
 
 
 def summarize(fit: Fit) -> Summary:
+    verdict = verdict_of(fit)
     return Summary(
         title=fit.title,
-        failure_heading=fit.failure_heading,
-        doubts=fit.doubts,
+        failure_heading=fit.failure_heading(),
+        doubts=verdict.doubts,
+        checks_passed=len({each.check for each in verdict.checks if each.outcome == "passed"}),
         parameters=_full_rows(fit),
         nobs=fit.nobs,
         errors=fit.estimate.errors + ("; normal" if fit.df is None else f"; t({fit.df})"),
-        statistics=fit.statistics(),
-        notes=[*_interval_notes(fit), *fit.notes()],
-        raised=fit.origin.raised,
+        statistics=statistics_of(fit),
+        notes=[*_interval_notes(fit), *verdict.notes, *fit.notes(verdict.doubts)],
+        assumptions=fit.assumptions,
+        raised=fit.findings,
         sample=fit.sample.counts(),
         call=str(fit.origin),
     )

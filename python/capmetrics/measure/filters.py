@@ -15,7 +15,7 @@ from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
 
 
-def _settings(cutoff: float, half_window: int, one_sided: bool) -> tuple[float, int, bool]:
+def filter_settings(cutoff: float, half_window: int, one_sided: bool) -> tuple[float, int, bool]:
     return (
         number("cutoff", cutoff, infinite=True),
         whole("half_window", half_window, 1),
@@ -28,7 +28,9 @@ def filtered(
 ) -> Floats:
     store.need_neighbors("the low-pass filter")
     with store.naming_rows():
-        smooth = _core.lowpass(store.layout, levels, *_settings(cutoff, half_window, one_sided))
+        smooth = _core.lowpass(
+            store.layout, levels, *filter_settings(cutoff, half_window, one_sided)
+        )
     if store.rows and np.isnan(smooth[:4096]).all() and np.isnan(smooth).all():
         needed = half_window + 1 if one_sided else 2 * half_window + 1
         raise DataError(
@@ -88,7 +90,7 @@ def lowpass_weights(
         >>> cm.lowpass_weights(cutoff=2, half_window=1).tolist()
         [0.0, 1.0, 0.0]
     """
-    weights = _core.lowpass_weights(*_settings(cutoff, half_window, one_sided))
+    weights = _core.lowpass_weights(*filter_settings(cutoff, half_window, one_sided))
     lags = pd.RangeIndex(0 if one_sided else 1 - len(weights), len(weights), name="lag")
     return pd.Series([weights[abs(lag)] for lag in lags], index=lags, name="weight")
 
@@ -122,7 +124,7 @@ def lowpass_gain(
         if frequencies is None
         else np.array(frequencies, np.float64).ravel()
     )
-    gain = _core.lowpass_gain(grid, *_settings(cutoff, half_window, one_sided))
+    gain = _core.lowpass_gain(grid, *filter_settings(cutoff, half_window, one_sided))
     weights = lowpass_weights(cutoff=cutoff, half_window=half_window, one_sided=one_sided)
     weight = gain / (np.pi * (weights**2).sum())  # Parseval's identity gives the integral
     return pd.DataFrame(

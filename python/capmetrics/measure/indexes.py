@@ -12,7 +12,7 @@ from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, as_list, by_asset, choice, indexed, refuse
 from capmetrics._choices import Nonpositive
 from capmetrics._core import Expr, Op
-from capmetrics._messages import collecting, counted, label, warn
+from capmetrics._messages import counted, label, silenced, warn
 from capmetrics.data.algebra import (
     Term,
     apply,
@@ -236,7 +236,7 @@ def _index(
     worth = total(value for _, _, value in components)
     level = known_where(worth, *(quantity for _, quantity, _ in components))
     quantity = chain_levels(terms, growth, level, base)
-    with collecting(silent=True):  # the same rows have been counted for the quantities
+    with silenced():  # the same rows have been counted for the quantities
         prices = [(name, _price(q, value), value) for name, q, value in components]
         lenient = "exclude" if nonpositive == "error" else nonpositive
         inflation = formula(read_links(terms, prices, lenient, signed=signed))

@@ -36,7 +36,7 @@ def _accounts(
     """The growth of output, each input's contribution, and TFP."""
     produced = terms.amount(output, "output")
     terms.logs.append(("output", apply(Op.less_equal, produced, 0)))
-    terms.warn_of_logs()
+    terms.tell_of_logs()
     components = read_components(terms, quantities, values)
     links = read_links(terms, components, nonpositive)
     growth, moves = diff(log(produced)), turnover(components, links)

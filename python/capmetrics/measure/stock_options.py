@@ -3,7 +3,7 @@
 from capmetrics import _core
 from capmetrics._arguments import Floats, choice
 from capmetrics._doubts import Doubt
-from capmetrics._messages import counted, warn
+from capmetrics._messages import Tell, counted, warn
 
 GAP = "a gap (an absent period or a missing value), where the stock is missing or seeded again"
 OFF_BASE = Doubt(
@@ -23,9 +23,9 @@ def negative_investment(name: str = "investment") -> Doubt:
     )
 
 
-def check_sign(investment: Floats, name: str = "investment") -> None:
+def check_sign(investment: Floats, name: str = "investment", tell: Tell = warn) -> None:
     if _core.is_mostly_negative(investment):
-        warn(negative_investment(name))
+        tell(negative_investment(name))
 
 
 def read_policies(invested: str, gaps: str) -> tuple[_core.Invested, _core.Gaps]:

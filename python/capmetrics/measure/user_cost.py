@@ -8,10 +8,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from capmetrics import _core
 from capmetrics._arguments import by_asset, by_share, choice, flag, indexed, refuse
-from capmetrics._core import Expr, Op
+from capmetrics._core import Expr
 from capmetrics._messages import counted, warn
-from capmetrics.data.algebra import Term, apply, fill, lead, less, only_if, total
+from capmetrics.data.algebra import less, only_if, total
 from capmetrics.data.panel import Panel
 from capmetrics.data.variables import Variable
 from capmetrics.measure.terms import Terms
@@ -20,7 +21,7 @@ _GLANCE = 2048  # rows; enough to tell an index's base
 
 
 def _rental_parts(
-    terms: Terms, asset: Any, given: dict[str, Any], tax_rate: Variable, gains_in: Term | None
+    terms: Terms, asset: Any, given: dict[str, Any], tax_rate: Variable, gains_in: Expr | None
 ) -> tuple[Expr, Expr, Expr]:
     """An asset's price, and `taxed` and `rest`, where its nominal rental is `taxed * (r + rest)`.
 
@@ -37,12 +38,9 @@ def _rental_parts(
     credit = terms.rate(given["credit"], indexed("credit", asset))
     depreciation = terms.rate(given["depreciation"], indexed("depreciation", asset))
     price = terms.price(given["asset_price"], indexed("asset_price", asset))
-    rest = depreciation
     if gains_in is not None:
         terms.store.need_neighbors("capital_gains")
-        relative = price / gains_in
-        rest = depreciation - (1 - depreciation) * (lead(relative) / relative - 1)
-    return price, price * (1 - credit - tax * allowances) / (1 - tax), rest
+    return price, *_core.rental_of(price, depreciation, tax, allowances, credit, gains_in)
 
 
 def _check_bases(terms: Terms, prices: Mapping[str, Expr]) -> None:
@@ -107,10 +105,12 @@ def user_cost(
     terms = Terms(panel)
     output = terms.price(output_price, "output_price")
     rate = terms.interest(interest_rate, "interest_rate")
-    gains_in: Term | None = None
+    gains_in = None
     if capital_gains is not None:
         gains_in = (
-            output if choice("capital_gains", capital_gains, ("real", "nominal")) == "real" else 1.0
+            output
+            if choice("capital_gains", capital_gains, ("real", "nominal")) == "real"
+            else Expr(1.0)
         )
     assets = by_share(
         shares,
@@ -119,14 +119,15 @@ def user_cost(
         allowances=allowances,
         credit=credit,
     )
-    weights, costs = [], []
+    weights, rentals = [], []
     for asset, given in assets.items():
         price, taxed, rest = _rental_parts(terms, asset, given, tax_rate, gains_in)
         _check_bases(terms, {indexed("asset_price", asset): price, "output_price": output})
         weights.append(terms.rate(given["shares"], indexed("shares", asset)))
-        unheld = only_if(0, apply(Op.equal, weights[-1], 0))  # needs no price
-        costs.append(fill(unheld, weights[-1] * taxed * (rate + rest)))
-    cost, whole = terms.evaluate(total(costs) / total(weights) / output, total(weights))
+        rentals.append((taxed, rest))
+    cost, whole = terms.evaluate(
+        _core.user_cost_formula(rentals, weights, rate, output), total(weights)
+    )
     terms.check_shares(whole)
     if (cost <= 0).any():
         warn(f"the user cost is zero or negative in {counted((cost <= 0).sum(), 'row')}")
@@ -224,7 +225,11 @@ def ex_post_return(
     worth, wear = [], []
     for asset, given in assets.items():
         _, price, rest = _rental_parts(
-            terms, asset, given, tax_rate, 1.0 if flag("capital_gains", capital_gains) else None
+            terms,
+            asset,
+            given,
+            tax_rate,
+            Expr(1.0) if flag("capital_gains", capital_gains) else None,
         )
         worth.append(price * terms.amount(given["capital"], indexed("capital", asset)))
         wear.append(worth[-1] * rest)

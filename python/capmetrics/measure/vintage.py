@@ -9,7 +9,7 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, flag, number, refuse
-from capmetrics._messages import counted, warn
+from capmetrics._messages import Tell, counted, warn
 from capmetrics._records import Vintages
 from capmetrics.data.algebra import less, only_if
 from capmetrics.data.panel import Panel, store_of
@@ -26,15 +26,16 @@ def read_vintages(
     efficiency: Efficiency,
     initial: Variable | None,
     half_year: bool,
+    tell: Tell = warn,
 ) -> Vintages:
     store.need_neighbors("vintage capital", allow_single=True)
-    prices = compact(store, deflator, "deflator")
-    flows = compact(store, investment, "investment")
-    check_sign(flows)
+    prices = compact(store, deflator, "deflator", tell)
+    flows = compact(store, investment, "investment", tell)
+    check_sign(flows, tell=tell)
     if initial is not None:
-        firsts, stocks = store.layout.offsets[:-1], values(store, initial, "initial")
+        firsts, stocks = store.layout.offsets[:-1], values(store, initial, "initial", tell)
         if _core.is_off_base(store.layout, flows, prices, stocks):
-            warn(OFF_BASE)
+            tell(OFF_BASE)
         flows = np.broadcast_to(flows, store.rows).copy()
         flows[firsts] = stocks[firsts]
         if (flows[firsts] < 0).any():

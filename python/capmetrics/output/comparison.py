@@ -10,9 +10,11 @@ from capmetrics._arguments import PathLike, as_list, flag, refuse, whole
 from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
 from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.fitted import Fit, fit_of
+from capmetrics.estimate.intervals import other_intervals
 from capmetrics.estimate.parameters import known_name
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.views import full_table, other_intervals
+from capmetrics.estimate.verdict import doubts_of
+from capmetrics.estimate.views import full_table
 from capmetrics.report.side_by_side import Entry, Style, side_by_side
 from capmetrics.report.tables import formatted
 
@@ -41,7 +43,7 @@ def _entry(fit: Fit) -> Entry:
         numbers |= {"J": test.stat, "J p-value": test.pval}
     return Entry(
         full_table(fit),
-        fit.doubts,
+        doubts_of(fit),
         other_intervals(fit),
         fit.nobs,
         numbers,

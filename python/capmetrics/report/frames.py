@@ -1,11 +1,11 @@
-"""A DataFrame that prints its numbers before its words."""
+"""Tables of estimates that print their numbers before their words."""
 
 import pandas as pd
 
+from capmetrics._doubts import Doubt, Status, status_of, verdict_line
 from capmetrics.report.summary import WIDTH, figure, wrapped
 
 _MOST_ROWS = 60
-_LONG_TEXTS = ("warnings", "doubts")  # columns that print as footnotes
 
 
 class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
@@ -14,13 +14,15 @@ class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
     In a terminal, pandas would hide columns of numbers to make room for a long text.
     """
 
+    _footnoted: tuple[str, ...] = ("warnings", "doubts")  # columns that print as footnotes
+
     @property
     def _constructor(self) -> type["EstimateFrame"]:
-        return EstimateFrame
+        return type(self)
 
     def __repr__(self) -> str:
         shown, notes = pd.DataFrame(self).copy(), dict[str, int]()
-        for name in _LONG_TEXTS:
+        for name in self._footnoted:
             if list(shown.columns).count(name) == 1:
                 shown[name] = [
                     f"[{notes.setdefault(text, len(notes) + 1)}]"
@@ -33,3 +35,42 @@ class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
         )
         lines = [line.rstrip() for line in table.splitlines()]
         return "\n".join([*lines, *(wrapped(text, f"[{mark}] ") for text, mark in notes.items())])
+
+
+class CheckFrame(EstimateFrame):
+    """The table of a fit's checks."""
+
+    _footnoted = ("detail",)
+
+
+class EstimateSeries(pd.Series):  # type: ignore[misc]
+    """A Series of estimates that keeps their 95% intervals and their verdict in `attrs`."""
+
+    @classmethod
+    def of(
+        cls, values: pd.Series, intervals: dict[str, tuple[float, float]], doubts: tuple[Doubt, ...]
+    ) -> "EstimateSeries":
+        series = cls(values)
+        series.attrs.update(
+            intervals=intervals,
+            doubts=doubts,
+            status=status_of(doubts),
+            verdict=verdict_line(doubts),
+        )
+        return series
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return self.attrs["doubts"]
+
+    @property
+    def status(self) -> Status:
+        return status_of(self.doubts)
+
+    def conf_int(self) -> pd.DataFrame:
+        return pd.DataFrame.from_dict(self.attrs["intervals"], "index", columns=["lower", "upper"])
+
+    def __repr__(self) -> str:
+        table = EstimateFrame(self.conf_int().add_prefix("95% "))
+        table.insert(0, "estimate", self.to_numpy())
+        return "\n".join(filter(None, [repr(table), wrapped(verdict_line(self.doubts))]))

@@ -56,6 +56,7 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
             failure if text else "",
             f"<{title_tag}>{escape(summary.title)}</{title_tag}>",
             caution if summary.caution() else "",
+            f"<p><strong>OK:</strong> {summary.approval()}</p>" if summary.approval() else "",
             "<table "
             f'class="estimates"><thead>{html_rows([HEADINGS], "th")}</thead>'
             f"<tbody>{html_rows(summary.cells())}</tbody></table>",

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from capmetrics._doubts import Doubt, headlines, status_of
+from capmetrics._messages import counted
 
 STATISTICS = {
     "r2": "R2",
@@ -103,11 +104,13 @@ class Summary:
     title: str
     failure_heading: str  # opens the summary if a doubt is fatal
     doubts: Sequence[Doubt]
+    checks_passed: int
     parameters: Mapping[str, Mapping[str, Any]]  # by name, its row of the full table
     nobs: int
     errors: str
     statistics: dict[str, float]
     notes: list[str]
+    assumptions: Sequence[str]
     raised: Sequence[str | Doubt]  # as warnings, while fitting
     sample: dict[str, int]
     call: str
@@ -124,6 +127,7 @@ class Summary:
         found = {
             "Cautions": [f"{each}." for each in self.doubts if not each.fatal],
             "Notes": self.notes,
+            "Assumptions": [] if self.failure() else list(self.assumptions),
             "Warnings": [each for each in self.raised if isinstance(each, str)],
         }
         return {heading: sentences for heading, sentences in found.items() if sentences}
@@ -160,6 +164,14 @@ class Summary:
     def caution(self) -> str:
         return f"{headlines(self.doubts)}." if status_of(self.doubts) == "caution" else ""
 
+    def approval(self) -> str:
+        """What an "ok" rests on, or nothing if there is a doubt."""
+        if self.doubts:
+            return ""
+        if not self.checks_passed:
+            return "no check applies to this fit, and checks() says why."
+        return f"passed {counted(self.checks_passed, 'check')}, which checks() lists."
+
     def _table(self) -> list[str]:
         """The table's lines. The meanings go below it if they do not fit beside it."""
         rows = [list(HEADINGS), *self.cells()]
@@ -179,6 +191,8 @@ class Summary:
         lines.append(self.title)
         if self.caution():
             lines.append(wrapped(f"CAUTION: {self.caution()}"))
+        if self.approval():
+            lines.append(f"OK: {self.approval()}")
         lines += [*(f"{name}: {value}" for name, value in self.facts().items()), "", *self._table()]
         for heading, sentences in self.sections().items():
             lines += ["", heading, *(wrapped(text, "- ") for text in sentences)]
@@ -206,6 +220,7 @@ class Summary:
             "failure": f"{self.failure_heading}: {self.failure()}" if self.failure() else None,
             "doubts": list(dict.fromkeys(each.headline for each in self.doubts)),
             "notes": self.notes,
+            "assumptions": list(self.assumptions),
             "warnings": [str(each) for each in self.raised],
             "sample": self.sample,
             "status": status_of(self.doubts),

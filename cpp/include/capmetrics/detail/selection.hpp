@@ -11,9 +11,6 @@ namespace capmetrics::detail {
 // The positions of the set bits, lowest first in each byte. `out` must have room for exactly those.
 void find_set(std::span<const std::uint8_t> packed, std::span<Row> out);
 
-// Marks the rows that lie fewer than `periods` periods after their unit's first.
-void mark_young(const Panel& panel, Index periods, std::span<bool> out);
-
 // False if any value is missing.
 bool all_positive_and_finite(Values values);
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import choice, refuse, whole
+from capmetrics._core import lies_within
 from capmetrics.data.store import unit_codes
 from capmetrics.errors import DataError
 from capmetrics.estimate.bootstrap.batches import FromSums, Refits, from_rows
 from capmetrics.estimate.bootstrap.draws import BlockDraws, Refit, UnitDraws, WildDraws
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
-from capmetrics.estimate.dependence import lies_within
 from capmetrics.estimate.executors import Task, run_batches, tell_of_failures
 from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.linear.design import Design

@@ -6,7 +6,9 @@ from collections.abc import Hashable, Iterable, Iterator
 from capmetrics._doubts import Doubt
 from capmetrics._messages import counted, listed
 from capmetrics.estimate.by_group.outcomes import Outcomes, group_text
+from capmetrics.estimate.few_clusters import focus_of
 from capmetrics.estimate.fitted import Fit
+from capmetrics.estimate.verdict import doubts_of
 from capmetrics.report.briefing import Briefing
 from capmetrics.report.summary import supported
 
@@ -34,15 +36,24 @@ def _gathered(
     return lines
 
 
+def _ignoring_where(outcomes: Outcomes) -> list[str]:
+    if not outcomes.too_wide:
+        return []
+    return [
+        f"the function ignores where=, so for {_named(outcomes, outcomes.too_wide)} it was given "
+        "every row of the group's units, and not the group's rows alone. Pass where=where on to the fit"
+    ]
+
+
 def gathered_warning(outcomes: Outcomes) -> str:
     unusable = outcomes.unusable()
     raised = [
         (key, each.headline if isinstance(each, Doubt) else each)
         for key, fit in outcomes.fits.items()
-        for each in fit.origin.raised
+        for each in fit.findings
         if key not in unusable
     ]
-    sentences = []
+    sentences = _ignoring_where(outcomes)
     if unusable:
         reasons = "; ".join(_gathered(outcomes, unusable.items(), 3))
         sentences.append(
@@ -60,7 +71,7 @@ def gathered_warning(outcomes: Outcomes) -> str:
 
 def _shown_parameters(outcomes: Outcomes) -> list[str]:
     names = outcomes.parameters
-    focus = next((fit.focus for fit in outcomes.fits.values()), None)
+    focus = next((focus_of(fit) for fit in outcomes.fits.values()), None)
     wanted = sorted(names, key=lambda name: name != focus)[:_MOST_COLUMNS]
     return [name for name in names if name in wanted]
 
@@ -91,11 +102,7 @@ def _notes(outcomes: Outcomes, names: list[str]) -> Iterator[str]:
 def _rows(outcomes: Outcomes) -> dict[str, int]:
     sizes = dict(zip(outcomes.split.keys, map(len, outcomes.split.members), strict=True))
     unusable = outcomes.unusable()
-    used = {
-        key: fit.sample.counts()["used"]
-        for key, fit in outcomes.fits.items()
-        if key not in unusable
-    }
+    used = {key: fit.sample.size for key, fit in outcomes.fits.items() if key not in unusable}
     counts = {
         "used": sum(used.values()),
         "not used by their group's fit, whose summary says why": sum(
@@ -114,14 +121,11 @@ def briefing(outcomes: Outcomes) -> Briefing:
     cautions = [
         (key, doubt.headline)
         for key, fit in fits.items()
-        for doubt in fit.doubts
+        for doubt in doubts_of(fit)
         if statuses[key] == "caution"
     ]
     warnings = [
-        (key, each)
-        for key, fit in fits.items()
-        for each in fit.origin.raised
-        if isinstance(each, str)
+        (key, each) for key, fit in fits.items() for each in fit.findings if isinstance(each, str)
     ]
     return Briefing(
         title=f"{next((fit.title for fit in fits.values()), 'No fit')}, by {outcomes.by}",
@@ -142,7 +146,7 @@ def briefing(outcomes: Outcomes) -> Briefing:
         sections={
             "Failures": _gathered(outcomes, outcomes.unusable().items()),
             "Cautions": _gathered(outcomes, cautions),
-            "Warnings": _gathered(outcomes, warnings),
+            "Warnings": [*_ignoring_where(outcomes), *_gathered(outcomes, warnings)],
             "Notes": list(_notes(outcomes, names)),
         },
         sample=_rows(outcomes),

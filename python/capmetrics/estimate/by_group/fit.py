@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from itertools import chain
+from numbers import Number
 from typing import Any, TypeVar
 
 from capmetrics._arguments import refuse
@@ -15,11 +15,16 @@ from capmetrics.errors import DataError
 from capmetrics.estimate.by_group.briefing import gathered_warning
 from capmetrics.estimate.by_group.outcomes import Outcomes
 from capmetrics.estimate.by_group.result import FitsByGroup
-from capmetrics.estimate.by_group.split import GroupTask, aligned, split
-from capmetrics.estimate.executors import run_numbered
+from capmetrics.estimate.by_group.split import split
+from capmetrics.estimate.by_group.task import GroupTask, unpacked
+from capmetrics.estimate.executors import THIS_THREAD, run_numbered
+from capmetrics.estimate.reader import SharedReader
+from capmetrics.estimate.recorded_call import map_arguments, own_copy
 from capmetrics.estimate.result import Result
 
 R = TypeVar("R", bound=Result)
+
+_THREADED_ROWS = 5000  # in the mean group. Smaller fits are mostly Python, which threads only slow
 
 
 def fit_by(
@@ -38,11 +43,13 @@ def fit_by(
     cannot be fitted stops nothing, and one warning names every group that raised any.
 
     Args:
-        fit: Any of the `cm.fit_` functions.
+        fit: Any of the `cm.fit_` functions, or your own function that takes a panel and `where` and
+            returns a result. It gets the whole panel, and an array that is 1 in the group's rows.
         panel: The data.
         *arguments: Those of `fit`, after the panel.
         by: The groups: a column, an expression, or a tuple of them for every combination.
-        executor: A `concurrent.futures` executor or a Dask `Client`. By default, threads.
+        executor: A `concurrent.futures` executor or a Dask `Client`. By default, threads for large
+            groups.
         progress: Whether to show a bar. By default, on a terminal or in a notebook.
         **options: The keywords of `fit`. `where` restricts every group.
 
@@ -62,14 +69,25 @@ def fit_by(
     """
     if not callable(fit):
         refuse("fit", "be a function such as cm.fit_linear, before the panel", type(fit).__name__)
-    store = store_of(panel)
-    cut = split(store, by, options.pop("where", None))
+    store, where, constants = store_of(panel), options.pop("where", None), list[object]()
+
+    def copied(value: Any) -> Any:
+        """Each group's fit records its arguments, so they are copied once for all."""
+        if value is None or isinstance(value, str | Number):
+            return value
+        constants.append(own_copy(value))
+        return constants[-1]
+
+    fit, arguments, options = map_arguments((fit, arguments, options), copied)
+    cut = split(SharedReader(store, [each for each in constants if not callable(each)]), by, where)
     is_remote = not (executor is None or isinstance(executor, ThreadPoolExecutor))
-    task = GroupTask(fit, cut, aligned(store, arguments), aligned(store, options), is_remote)
+    if executor is None and sum(map(len, cut.members)) < _THREADED_ROWS * len(cut.keys):
+        executor = THIS_THREAD
+    task = GroupTask(fit, cut, arguments, options, is_remote)
     batches = run_numbered(task, len(cut.keys), 0, executor, progress, "group")
+    found = [outcome for batch in batches for outcome in unpacked(batch, cut.reader)]
     results, errors = {}, {}
-    for key, (result, part) in zip(cut.keys, chain.from_iterable(batches), strict=True):
-        part.whole, part.shared = store, cut.shared
+    for key, (result, _) in zip(cut.keys, found, strict=True):
         if isinstance(result, Result):
             results[key] = result
         else:
@@ -78,7 +96,12 @@ def fit_by(
     is_common = not results and len(set(failures.values())) == 1
     if is_common and isinstance(errors[cut.keys[0]], DataError):
         raise errors[cut.keys[0]]
-    outcomes = Outcomes(cut, results, failures)
+    outcomes = Outcomes(
+        cut,
+        results,
+        failures,
+        [key for key, each in zip(cut.keys, found, strict=True) if each.holds_other_rows],
+    )
     if message := gathered_warning(outcomes):
         warn(message)
     return FitsByGroup(outcomes)

@@ -1,6 +1,6 @@
 """What came of each group, and the long table of it."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -25,6 +25,9 @@ class Outcomes:
     split: Split
     results: Mapping[Hashable, Result]
     failures: Mapping[Hashable, str]  # the groups with no result, and why
+    too_wide: Sequence[
+        Hashable
+    ] = ()  # the groups whose function ignored `where`, and used other rows
 
     @property
     def by(self) -> str:

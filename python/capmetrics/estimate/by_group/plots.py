@@ -8,8 +8,10 @@ from capmetrics._arguments import refuse
 from capmetrics._doubts import concerning, headlines
 from capmetrics._messages import counted
 from capmetrics.estimate.by_group.outcomes import Outcomes, group_text, outcomes_of
+from capmetrics.estimate.few_clusters import focus_of
 from capmetrics.estimate.inference import outer_ends
 from capmetrics.estimate.parameters import known_name
+from capmetrics.estimate.verdict import doubts_of, recommended_set
 from capmetrics.report.figures import interval_bars, labelled_axes, literal, show_verdict
 
 _MOST_LABELS = 60
@@ -17,7 +19,7 @@ _MOST_LABELS = 60
 
 def draw(outcomes: Outcomes, parameter: str | None, level: float, *, ax: Any = None) -> Any:
     if parameter is None:
-        parameter = next((fit.focus for fit in outcomes.fits.values()), None)
+        parameter = next((focus_of(fit) for fit in outcomes.fits.values()), None)
     if parameter is None:
         refuse("parameter", f"be given, as one of {outcomes.parameters}", None)
     known_name("parameter", parameter, outcomes.parameters)
@@ -27,12 +29,12 @@ def draw(outcomes: Outcomes, parameter: str | None, level: float, *, ax: Any = N
         for place, key in enumerate(keys)
         if key not in unusable and parameter in outcomes.fits[key].parameters.expressions
     }
-    doubts = {place: concerning(fit.doubts, parameter) for place, fit in fits.items()}
+    doubts = {place: concerning(doubts_of(fit), parameter) for place, fit in fits.items()}
     ax = labelled_axes(
         ax, f"{parameter}, with its recommended {100 * level:g}% interval", outcomes.by
     )
     if fits:
-        ends = [outer_ends(fit.recommended_set(parameter, level)) for fit in fits.values()]
+        ends = [outer_ends(recommended_set(fit, parameter, level)) for fit in fits.values()]
         interval_bars(ax, list(fits), *zip(*ends, strict=True), color="C0", across=True)
         fills = ["white" if doubts[place] else "C0" for place in fits]
         estimates = [fit.params[parameter] for fit in fits.values()]

@@ -11,12 +11,14 @@ import pandas as pd
 
 from capmetrics._arguments import PathLike, flag, refuse
 from capmetrics._doubts import Status
-from capmetrics._messages import collecting, counted, fragment, listed, shown, suggestion, warn
+from capmetrics._messages import counted, fragment, listed, shown, silenced, suggestion, warn
 from capmetrics.data.store import raw
 from capmetrics.errors import DataError
 from capmetrics.estimate.by_group import plots
 from capmetrics.estimate.by_group.briefing import briefing
 from capmetrics.estimate.by_group.outcomes import Outcomes, group_text
+from capmetrics.estimate.few_clusters import focus_of
+from capmetrics.estimate.fitted import fit_of
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.views import RECOMMENDED_ENDS, full_columns, tidy_columns
 from capmetrics.report import page
@@ -125,8 +127,11 @@ class FitsByGroup(Mapping[Any, R]):
             if key in unusable:
                 left_out += len(rows)
                 continue
-            with collecting(silent=True) as messages:
+            with silenced() as messages:
                 found = function(self[key])
+            own = fit_of(self[key]).sample.store
+            if isinstance(found, pd.Series) and own.rows < store.rows and store.index.is_unique:
+                found = found.reindex(store.index)  # the function fitted a subset of its panel
             if not isinstance(found, pd.Series) or not found.index.equals(store.index):
                 refuse("function", "return a Series with the panel's own index", found)
             if messages:
@@ -157,7 +162,7 @@ class FitsByGroup(Mapping[Any, R]):
             >>> economy = cm.simulate.industries(seed=1)
             >>> fits = cm.fit_by(cm.fit_lowpass, economy.panel, **economy.arguments, by="industry % 2")
             >>> fits.summary().splitlines()[1]
-            '2 groups: 0 ok, 2 with a caution, 0 failed.'
+            '2 groups: 2 ok, 0 with a caution, 0 failed.'
         """
         return briefing(self._outcomes).shown()
 
@@ -176,7 +181,7 @@ class FitsByGroup(Mapping[Any, R]):
         told, first = briefing(outcomes), next(iter(outcomes.fits.values()), None)
         figures, call = [], f"fit_by(..., by={outcomes.by!r})"
         if first is not None:
-            name = first.focus or outcomes.parameters[0]
+            name = focus_of(first) or outcomes.parameters[0]
             height = min(1.5 + 0.25 * len(outcomes.split.keys), 16)
             figures = [
                 Figure(

@@ -1,57 +1,21 @@
-"""A panel cut into groups, each of which is fitted on its own part alone."""
+"""A panel's rows, sorted into groups."""
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
-from numbers import Real
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from capmetrics._arguments import Codes, Floats, refuse
-from capmetrics._messages import collecting, counted, label
+from capmetrics._messages import counted, label
 from capmetrics.data.groups import Grouping, groups
-from capmetrics.data.panel import panel_of
-from capmetrics.data.selection import as_part, whole_units
-from capmetrics.data.store import Part, Store, reorder
+from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, values
-from capmetrics.errors import DataError, EstimationError
-from capmetrics.estimate.fitted import fit_of
-from capmetrics.estimate.linear.fit import fit_linear
-from capmetrics.estimate.result import Result
+from capmetrics.estimate.group_mask import Group
+from capmetrics.estimate.reader import SharedReader
 
 MOST_GROUPS = 100_000
 _MANY_GROUPS = 1000  # beyond which groups of a row or two show that `by` is no grouping
-
-
-class _Aligned(NamedTuple):
-    """An argument with a value for each row, in the whole panel's sorted order."""
-
-    values: Any
-    name: Hashable
-
-
-def _each(value: Any, change: Callable[[Any], Any]) -> Any:
-    """Apply `change` to an argument, or to everything in its lists, tuples and dicts."""
-    if isinstance(value, dict):
-        return {key: _each(each, change) for key, each in value.items()}
-    if type(value) in (list, tuple) and not (value and isinstance(value[0], Real)):
-        return type(value)(_each(each, change) for each in value)
-    return change(value)
-
-
-def aligned(store: Store, arguments: Any) -> Any:
-    """Align each Series or array with the panel once, so that a group need only take its own rows."""
-
-    def align(value: Any) -> Any:
-        if isinstance(value, pd.Series | np.ndarray):
-            try:
-                return _Aligned(store.align(value, "an argument"), getattr(value, "name", None))
-            except DataError:  # not by row, as a Series of starting values is not
-                pass
-        return value
-
-    return _each(arguments, align)
 
 
 def _key(label: Any) -> Hashable:
@@ -64,14 +28,17 @@ def _key(label: Any) -> Hashable:
 
 @dataclass(frozen=True)
 class Split:
-    store: Store
+    reader: SharedReader
     names: list[str]  # of the groupings
     keys: list[Hashable]
     members: list[Codes]  # each group's sorted rows
     where: Floats | None
     where_text: str
     left_out: dict[str, int]  # the rows in no group, by reason
-    shared: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def store(self) -> Store:
+        return self.reader.store
 
     def condition(self, number: int) -> str:
         key = self.keys[number]
@@ -79,20 +46,15 @@ class Split:
         tests = [f"{name} == {each!r}" for name, each in zip(self.names, labels, strict=True)]
         return " and ".join([*tests, f"({self.where_text})"] if self.where_text else tests)
 
-    def part(self, number: int, *, has_whole_units: bool) -> Part:
-        members = self.members[number]
-        rows = whole_units(self.store, members) if has_whole_units else members
-        condition = self.condition(number)
-        return Part(self.store, rows, self.shared, condition, has_whole_units=has_whole_units)
-
-    def mask(self, number: int, part: Part) -> Floats:
-        members, mask = self.members[number], np.zeros(len(part.rows))
-        mask[np.searchsorted(part.rows, members)] = 1 if self.where is None else self.where[members]
-        return mask
+    def group(self, number: int) -> Group:
+        rows = self.members[number]
+        allowed = None if self.where is None else self.where[rows]
+        return Group(self.reader, rows, allowed, self.condition(number))
 
 
-def split(store: Store, by: Grouping, where: Variable | None) -> Split:
+def split(reader: SharedReader, by: Grouping, where: Variable | None) -> Split:
     """A group of which `where` leaves no row is no group."""
+    store = reader.store
     by = tuple(by) if isinstance(by, list) else by
     by = by[0] if isinstance(by, tuple) and len(by) == 1 else by
     codes, labels = groups(store, by, "by")
@@ -117,7 +79,7 @@ def split(store: Store, by: Grouping, where: Variable | None) -> Split:
     starts = np.searchsorted(codes[order], [present, present + 1])
     in_a_group = np.append(sizes > 0, False)[codes]
     return Split(
-        store,
+        reader,
         names,
         [_key(each) for each in labels[present]],
         [order[first:last] for first, last in starts.T],
@@ -128,56 +90,3 @@ def split(store: Store, by: Grouping, where: Variable | None) -> Split:
             "excluded by where": int(np.count_nonzero(~selected & ~in_a_group)),
         },
     )
-
-
-class Outcome(NamedTuple):
-    result: Result | DataError | EstimationError
-    part: Part
-
-
-@dataclass(frozen=True)
-class GroupTask:
-    """Fits the groups with the given numbers. It may be sent to another process."""
-
-    function: Callable[..., Result]
-    split: Split
-    arguments: tuple[Any, ...]
-    options: Mapping[str, Any]
-    is_remote: bool
-
-    def _fit(self, number: int, part: Part) -> Result:
-        store = as_part(part)
-
-        def own(value: Any) -> Any:
-            if not isinstance(value, _Aligned):
-                return value
-            rows = store.restore(reorder(value.values, part.rows))
-            return pd.Series(rows, store.index, name=value.name, copy=False)
-
-        result = self.function(
-            panel_of(store),
-            *_each(self.arguments, own),
-            **_each(self.options, own),
-            where=store.restore(self.split.mask(number, part)),
-        )
-        if not isinstance(result, Result):
-            raise TypeError(f"fit must return a result, as cm.fit_linear does; received {result!r}")
-        if self.is_remote:
-            fit_of(result).doubts  # noqa: B018 (the checks should cost the worker's time)
-        return result
-
-    def __call__(self, _seed: int, numbers: range) -> list[Outcome]:
-        # A regression reaches other rows only through its variables. Its groups may then cut across
-        # units, as years do, without each holding nearly the whole panel.
-        needs_whole_units = self.function is not fit_linear
-        outcomes = []
-        for number in numbers:
-            part = self.split.part(number, has_whole_units=needs_whole_units)
-            try:
-                with collecting(silent=True):
-                    outcomes.append(Outcome(self._fit(number, part), part))
-            except (DataError, EstimationError) as error:
-                outcomes.append(Outcome(type(error)(str(error)), part))
-            if self.is_remote:  # the caller has the whole panel, so it need not travel back
-                del part.whole, part.shared
-        return outcomes

@@ -13,6 +13,7 @@ from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.executors import Outcomes
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import WALD, ConfidenceSet
+from capmetrics.estimate.verdict import doubts_of
 
 
 class Coverage(MonteCarlo):
@@ -63,8 +64,9 @@ class Coverage(MonteCarlo):
             f"{name} was inside the {100 * level:g}% {held}, so use {advice}."
         )
         remedies = [] if self.recommended == WALD else world.remedies()
-        self.doubts, self.status = fit.doubts, status_of(fit.doubts)
-        standing = [f"The fit's own caution stands: {headlines(fit.doubts)}."] if fit.doubts else []
+        self.doubts = doubts = doubts_of(fit)
+        self.status = status_of(doubts)
+        standing = [f"The fit's own caution stands: {headlines(doubts)}."] if doubts else []
         self.verdict = " ".join([finding, *remedies, *world.limits(), *standing])
 
     def __str__(self) -> str:

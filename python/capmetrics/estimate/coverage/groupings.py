@@ -5,11 +5,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from capmetrics import _core
 from capmetrics._arguments import Codes
-from capmetrics._messages import collecting
+from capmetrics._messages import silenced
 from capmetrics.data.groups import Grouping, group_label, groups
 from capmetrics.data.store import Store, unit_codes
-from capmetrics.estimate.dependence import lies_within
 from capmetrics.estimate.recorded_call import RecordedCall
 
 
@@ -18,7 +18,7 @@ def _columns_that_group_units(store: Store) -> dict[str, Codes]:
     for name, values in store.columns.items():
         with suppress(TypeError):  # a column of lists groups nothing
             few = pd.Series(values[store.layout.offsets[:-1]]).nunique() <= store.layout.units / 2
-            if few and lies_within(owners, codes := pd.factorize(values)[0].astype(np.int32)):
+            if few and _core.lies_within(owners, codes := pd.factorize(values)[0].astype(np.int32)):
                 found[str(name)] = codes
     return found
 
@@ -38,7 +38,7 @@ def candidate_groupings(call: RecordedCall, industry: Grouping | None) -> dict[s
         call.arguments.get("industry"),
     ]:
         if each is not None:
-            with collecting(silent=True):  # the fit has said what there is to say
+            with silenced():  # the fit has said what there is to say
                 found[group_label(each, "the given groups")] = groups(store, each, "industry")[0]
     found |= _columns_that_group_units(store)
     return {

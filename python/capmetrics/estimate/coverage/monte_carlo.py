@@ -16,6 +16,7 @@ from capmetrics.errors import EstimationError
 from capmetrics.estimate.executors import Outcomes, run_draws
 from capmetrics.estimate.fitted import Fit, HasFit, fit_of
 from capmetrics.estimate.inference import WALD
+from capmetrics.estimate.intervals import wald_interval
 from capmetrics.estimate.problem import STOPS
 from capmetrics.report.frames import EstimateFrame
 
@@ -56,7 +57,9 @@ class _Replicate:
                 dict(economy.truth),
             )
         terms = fit.parameters.expressions
-        found = [(WALD, fit.wald(name, terms[name], self.level).interval) for name in names]
+        found = [
+            (WALD, wald_interval(fit, name, terms[name], self.level).interval) for name in names
+        ]
         found += [(label, make(result)) for label, make in self.intervals.items()]
         params, errors, records = fit.params, fit.std_errors, []
         for label, interval in found:

@@ -27,6 +27,6 @@ class _ProfileTest:
         return fit.profile_holds(self.parameter, value, self.level)
 
 
-def profile_rival(parameter: str, level: float) -> dict[str, Callable[[Any], Any]]:
-    """The profile interval as one of the `rival_intervals` of a fit that has `profile_holds`."""
+def profile_to_simulate(parameter: str, level: float) -> dict[str, Callable[[Any], Any]]:
+    """The profile interval as one of the `intervals_to_simulate` of a fit that has `profile_holds`."""
     return {PROFILE: partial(_ProfileTest, parameter=parameter, level=level)}

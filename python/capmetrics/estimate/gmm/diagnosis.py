@@ -1,14 +1,18 @@
-"""What a GMM fit must tell its user: bounds, and a minimum that misleads."""
+"""What a GMM fit must tell its user: bounds, weak instruments, and a minimum that misleads."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from capmetrics._arguments import Floats
 from capmetrics._doubts import Doubt
+from capmetrics._messages import listed
 from capmetrics._sums import dot
 from capmetrics.data.store import Store
+from capmetrics.estimate.checks.records import Check, Outcome, outcome_if, passes, skips
+from capmetrics.estimate.gmm.minima import place_of
 from capmetrics.estimate.gmm.moments import MomentEstimate, MomentProblem
 from capmetrics.estimate.gmm.profiling import Point, ProfiledObjective
+from capmetrics.estimate.linear.diagnosis import WEAK_F
 from capmetrics.estimate.moment_checks import at_bounds
 
 _CRITICAL = 3.841  # of chi-square(1) at 5%
@@ -51,10 +55,7 @@ def _lower_minimum(problem: MomentProblem, estimate: MomentEstimate) -> Doubt | 
         lowest = Point(found.objective, found.parameters)
     if not objective - lowest.objective > _CRITICAL:
         return None
-    place = ", ".join(
-        f"{name} = {value:.4g}"
-        for name, value in zip(problem.names, lowest.parameters, strict=True)
-    )
+    place = place_of(problem.names, lowest.parameters)
     return Doubt(
         "local_minimum",
         "the fit stopped at a local minimum",
@@ -63,9 +64,35 @@ def _lower_minimum(problem: MomentProblem, estimate: MomentEstimate) -> Doubt | 
     )
 
 
-def diagnose(problem: MomentProblem, estimate: MomentEstimate, store: Store) -> Iterator[Doubt]:
+def diagnose(problem: MomentProblem, estimate: MomentEstimate, store: Store) -> Iterator[Outcome]:
     settings = problem.settings
     yield from at_bounds(problem.names, estimate.values, settings.lower, settings.upper)
+    if settings.method == "cue" and estimate.stop == "converged":
+        yield passes("one_row", "No row holds over half of an equation's squared residuals.")
+        yield passes("local_minimum", "No much lower minimum was found.")
     yield from filter(
         None, [_carrying_row(problem, estimate.values, store), _lower_minimum(problem, estimate)]
     )
+
+
+def weak_instruments(strengths: Mapping[str, float]) -> Iterator[Outcome]:
+    """`strengths` has each free parameter's effective F."""
+    judged = {name: each for name, each in strengths.items() if name != "intercept"}
+    if not judged:
+        yield from skips("weak_instruments", "no parameter has an effective F")
+    for name, strength in judged.items():
+        detail = f"The effective F is {strength:.3f}, against {WEAK_F}."
+        yield Check(
+            "weak_instruments", name, outcome_if(strength < WEAK_F), strength, detail=detail
+        )
+    if weak := tuple(name for name, strength in judged.items() if strength < WEAK_F):
+        worst = min(weak, key=judged.__getitem__)
+        yield Doubt(
+            "weak_instruments",
+            f"the instruments are weak for {listed(weak)}",
+            f"the effective F of {worst} is {judged[worst]:.2f}, below {WEAK_F}. The instruments "
+            "then predict too little of what identifies the parameter, so its estimate can be biased "
+            "and its Wald interval too short",
+            f'Report confidence_set("{worst}"), which allows weak instruments, or find stronger ones',
+            weak,
+        )

@@ -12,15 +12,17 @@ from capmetrics._choices import CovType, GmmErrors, GmmMethod
 from capmetrics._records import Equation
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.variables import Scope, Variable
+from capmetrics.data.variables import Variable
 from capmetrics.estimate.dependence import choose_covariance
-from capmetrics.estimate.gmm.fitted import GmmFit
+from capmetrics.estimate.fitting import fitting
+from capmetrics.estimate.gmm.fitted import MOMENT_ASSUMPTIONS, GmmFit
 from capmetrics.estimate.gmm.instruments import (
+    CONSTANT,
     instruments_by_equation,
-    read_instruments,
-    warn_of_lagged_instruments,
+    lagged_instruments,
+    read_system,
 )
-from capmetrics.estimate.gmm.moments import MomentProblem
+from capmetrics.estimate.gmm.moments import MomentProblem, drop_unusable, explaining_too_few
 from capmetrics.estimate.gmm.precision import refuse_rounded_collinearity
 from capmetrics.estimate.gmm.result import METHODS, GmmResult
 from capmetrics.estimate.gmm.settings import Settings
@@ -28,11 +30,11 @@ from capmetrics.estimate.parameters import (
     Bounds,
     Parameters,
     check_start_keys,
-    named_numbers,
+    known_name,
     symbols,
 )
-from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
+from capmetrics.estimate.starts import every_combination
 
 
 def _starts(start: Any) -> tuple[list[str], list[list[float]]]:
@@ -44,10 +46,11 @@ def _starts(start: Any) -> tuple[list[str], list[list[float]]]:
             start,
         )
     names = [name for name, _ in given[0].items()]
-    starts = [named_numbers("start", each, names) for each in given]
-    if any(len(each) != len(names) for each in starts):
-        refuse("start", "name the same parameters in every dict", start)
-    return names, [[each[name] for name in names] for each in starts]
+    for each in given:
+        if {known_name("start", name, names) for name, _ in each.items()} != set(names):
+            refuse("start", "name the same parameters in every dict", start)
+    ordered = ({name: each[name] for name in names} for each in given)
+    return names, [values for each in ordered for values in every_combination(each)]
 
 
 def _equation_texts(equations: Any) -> dict[str, str]:
@@ -65,7 +68,7 @@ def fit_gmm(
     panel: Panel,
     equations: str | Sequence[str] | Mapping[str, str],
     *,
-    start: Mapping[str, float] | Sequence[Mapping[str, float]],
+    start: Mapping[str, float | Sequence[float]] | Sequence[Mapping[str, float]],
     instruments: Sequence[Variable] | Mapping[str, Sequence[Variable]],
     constant: bool = True,
     method: GmmMethod = "two_step",
@@ -89,8 +92,9 @@ def fit_gmm(
     Args:
         panel: The data.
         equations: Each residual as text, in a list or in a dict by name.
-        start: The start value of every parameter; its keys are what makes a name a parameter. A
-            list of such dicts tries each, and keeps the best.
+        start: The start value of every parameter; its keys are what makes a name a parameter. Lists
+            of values mean every combination, up to 1,000, and a list of such dicts tries each. The
+            best is kept, and `minima` lists the others.
         instruments: One list for all equations, or a dict with a list for each.
         constant: Whether to add a constant to the instruments. It comes first among the moments.
         method: "one_step", "two_step", "iterated" or "cue".
@@ -111,7 +115,7 @@ def fit_gmm(
 
     Returns:
         A `Result` that adds `j_stat`, `confidence_set()`, `robust_test()`, `difference_in_j()`,
-        `moments()` and `objective()`.
+        `minima`, `moments()` and `objective()`.
 
     Raises:
         DataError: If an argument breaks a rule, or names no column.
@@ -150,31 +154,36 @@ def fit_gmm(
         center=center,
     )
 
-    scope = Scope(store, names)
-    system = []
-    for name, own in instruments_by_equation(instruments, list(texts)).items():
-        residual = scope.read(texts[name], name)
-        system.append(
-            Equation(
-                name,
-                residual,
-                read_instruments(scope, own, flag("constant", constant) and name not in demeaned),
-                name in demeaned,
-            )
-        )
-        if name in demeaned:
-            warn_of_lagged_instruments(scope, [texts[name]], own)
-    unused = [name for name in names if name not in scope.used_parameters]
-    if unused:
-        refuse("start", "have only keys that some equation uses", unused)
-
+    has_constant = flag("constant", constant)
     sample = Sample(store, where)
+    lists = instruments_by_equation(instruments, list(texts))
+    reading = sample.read_with(read_system, names, texts, lists)
+    if unused := [name for name in names if name not in reading.scope.used_parameters]:
+        refuse("start", "have only keys that some equation uses", unused)
+    system = []
+    for name, own in reading.instruments.items():
+        first = [CONSTANT] if has_constant and name not in demeaned else []
+        system.append(Equation(name, reading.residuals[name], [*first, *own], name in demeaned))
+        if name in demeaned:
+            given = as_list("instruments", lists[name])
+            sample.record(*sample.read_quietly(lagged_instruments, names, [texts[name]], given))
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags)
-    problem = MomentProblem.build(scope, sample, names, system, dependence, settings).starting_from(
-        starts
+    sample.drop_nonpositive_under_logs(reading.lost_to_logs)
+
+    problem = MomentProblem(
+        store.layout,
+        reading.scope.columns,
+        names,
+        system,
+        sample.remaining,
+        dependence,
+        settings,
+        starts,
     )
+    with explaining_too_few(sample):
+        drop_unusable(sample, problem.model, reading.scope.named)
     estimate = problem.solve()
-    refuse_rounded_collinearity(problem, scope, estimate.values)
+    refuse_rounded_collinearity(problem, sample, estimate.values)
     return GmmResult(
         GmmFit(
             title=METHODS[method][0].upper() + METHODS[method][1:],
@@ -182,6 +191,7 @@ def fit_gmm(
             estimate=estimate,
             parameters=Parameters(symbols(names)),
             sample=sample,
+            assumptions=MOMENT_ASSUMPTIONS,
             effects=(str(store.unit),) if demeaned and store.unit is not None else (),
         ),
     )

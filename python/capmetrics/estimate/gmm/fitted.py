@@ -7,10 +7,13 @@ from functools import cached_property
 from typing import Any
 
 from capmetrics._arguments import choice, refuse
-from capmetrics._doubts import Doubt
-from capmetrics.estimate.coverage.profile_test import PROFILE, profile_rival
-from capmetrics.estimate.fitted import Fit, Linearized
-from capmetrics.estimate.gmm.diagnosis import diagnose
+from capmetrics.errors import DataError, EstimationError
+from capmetrics.estimate.checks.records import Outcome, skips
+from capmetrics.estimate.coverage.profile_test import PROFILE, profile_to_simulate
+from capmetrics.estimate.fitted import Fit
+from capmetrics.estimate.gmm.diagnosis import diagnose, weak_instruments
+from capmetrics.estimate.gmm.linearized import LinearizedMoments
+from capmetrics.estimate.gmm.minima import Minimum, distinct_minima, several_minima
 from capmetrics.estimate.gmm.moments import MomentEstimate, MomentProblem
 from capmetrics.estimate.gmm.profiling import ProfiledObjective
 from capmetrics.estimate.gmm.robust_sets import Inversion
@@ -19,6 +22,12 @@ from capmetrics.estimate.moment_checks import MomentCount, hansen_test
 from capmetrics.estimate.parameters import known_name
 
 _SETS = {"s": "Stock-Wright S set", "k": "Kleibergen K set", "profile": PROFILE}
+
+
+MOMENT_ASSUMPTIONS = (
+    "The instruments are unrelated to the residuals. J can test that only for some of them, given the "
+    "others.",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,14 +49,37 @@ class GmmFit(Fit):
             return None
         return hansen_test(self.estimate.objective, self.problem.overidentification)
 
-    def quick_checks(self) -> Iterator[Doubt]:
+    def linearize(self) -> LinearizedMoments:
+        return LinearizedMoments(self.problem, self.estimate, self.sample)
+
+    @cached_property
+    def _effective_f(self) -> dict[str, float]:
+        """Of each free parameter. It is empty if the Jacobian at the estimate is singular."""
+        try:
+            strengths = zip(self.problem.names, self.linearize().effective_f(), strict=True)
+        except (DataError, EstimationError):
+            return {}
+        return {name: each for name, each in strengths if not math.isnan(each)}
+
+    @property
+    def first_stage_f(self) -> float:
+        return min(self._effective_f.values(), default=math.nan)
+
+    @cached_property
+    def minima(self) -> list[Minimum]:
+        return distinct_minima(self.problem, self.estimate)
+
+    def quick_checks(self) -> Iterator[Outcome]:
         yield from diagnose(self.problem, self.estimate, self.sample.store)
         yield from super().quick_checks()
 
-    def linearized(self) -> Linearized:
-        return Linearized(
-            self.problem.regression_at(self.estimate.values), self.problem.settings.free
-        )
+    def later_checks(self) -> Iterator[Outcome]:
+        yield from super().later_checks()
+        if self.failures:
+            yield from skips("weak_instruments", "the fit has failed")
+            return
+        yield from weak_instruments(self._effective_f)
+        yield from several_minima(self.problem, self.minima)
 
     @cached_property
     def _profile(self) -> ProfiledObjective:
@@ -86,5 +118,5 @@ class GmmFit(Fit):
     def profile_holds(self, parameter: str, value: float, level: float) -> bool:
         return self.robust_test({parameter: value}, "profile").pval >= 1 - level
 
-    def rival_intervals(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
-        return super().rival_intervals(name, level) | profile_rival(name, level)
+    def intervals_to_simulate(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
+        return profile_to_simulate(name, level)

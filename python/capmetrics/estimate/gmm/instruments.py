@@ -1,29 +1,27 @@
-"""Reading the instruments of a system of equations."""
+"""Reading a system's equations and instruments on the whole panel."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from capmetrics._arguments import as_list, refuse
+from capmetrics._arguments import Mask, as_list, refuse
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
-from capmetrics._messages import label, warn
+from capmetrics._messages import Tell, label, listed
 from capmetrics._records import Instrument
+from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable
 
-Instruments = list[Instrument]
-
-
 SHORT_PANEL = 50  # periods; demeaning biases a lagged instrument by about 1 / periods
+CONSTANT = Instrument("constant", Expr(1.0))
 
 
-def read_instruments(scope: Scope, variables: Any, constant: bool) -> Instruments:
-    found = [Instrument("constant", Expr(1.0))] if constant else []
-    for position, variable in enumerate(as_list("instruments", variables)):
-        name = label(variable, f"instruments[{position}]")
-        found.append(Instrument(name, scope.read(variable, "instruments")))
-        if found[-1].value.has_parameter:
-            refuse("instruments", "hold no parameter", name)
-    return found
+class SystemReading(NamedTuple):
+    """The groups of `fit_by` share this, so a fit that needs more columns must extend the scope."""
+
+    scope: Scope
+    residuals: dict[str, Expr]
+    instruments: dict[str, list[Instrument]]  # by equation, with no constant
+    lost_to_logs: dict[str, Mask]
 
 
 def instruments_by_equation(instruments: Any, names: Sequence[str]) -> dict[str, Any]:
@@ -34,28 +32,67 @@ def instruments_by_equation(instruments: Any, names: Sequence[str]) -> dict[str,
     return {name: instruments[name] for name in names}
 
 
-def warn_of_lagged_instruments(
-    scope: Scope, variables: Sequence[Variable], instruments: Any
-) -> None:
-    """Warn if an equation with unit effects is instrumented by lags of its own variables."""
-    store = scope.store
+def _read_instruments(scope: Scope, variables: Any) -> Iterator[Instrument]:
+    for position, variable in enumerate(as_list("instruments", variables)):
+        name, value = (
+            label(variable, f"instruments[{position}]"),
+            scope.read(variable, "instruments"),
+        )
+        if value.has_parameter:
+            refuse("instruments", "hold no parameter", name)
+        yield Instrument(name, value)
+
+
+def read_system(
+    store: Store,
+    parameters: Sequence[str],
+    equations: Mapping[str, str],
+    instruments: Mapping[str, Any],
+    tell: Tell,
+) -> SystemReading:
+    """The user's own residuals, of which there may be none, and each equation's list of instruments."""
+    scope = Scope(store, parameters, tell)
+    residuals = {name: scope.read(text, name) for name, text in equations.items()}
+    by_list: dict[int, list[Instrument]] = {}
+    for own in instruments.values():
+        if id(own) not in by_list:
+            by_list[id(own)] = list(_read_instruments(scope, own))
+    found = {name: by_list[id(own)] for name, own in instruments.items()}
+    return SystemReading(scope, residuals, found, scope.nonpositive_under_logs())
+
+
+def lagged_instruments(
+    store: Store,
+    parameters: Sequence[str],
+    variables: Sequence[Variable],
+    instruments: Sequence[Variable],
+    tell: Tell,
+) -> list[Doubt]:
+    """A doubt if an equation with unit effects is instrumented by lags of its own variables."""
     if store.layout.longest_unit >= SHORT_PANEL:
-        return
+        return []
 
     def columns_of(variable: Variable) -> tuple[set[str], bool]:
-        own = Scope(store, scope.parameters)
+        own = Scope(store, parameters, tell)
         own.read(variable, "instruments")
         return set(own.named) - {store.time, store.unit}, own.has_shift
 
     in_equation = set().union(*(columns_of(variable)[0] for variable in variables))
-    for instrument in as_list("instruments", instruments):
+    lags = []
+    for instrument in instruments:
         columns, shifted = columns_of(instrument)
         if shifted and columns & in_equation:
-            warn(
-                Doubt(
-                    "lagged_instrument",
-                    f"the instrument {instrument} is a lag of a variable in an equation with unit effects",
-                    "if that variable is endogenous, demeaning makes its lags invalid in a panel this short",
-                    "Instead, difference the equation",
-                )
-            )
+            lags.append(instrument)
+    if not lags:
+        return []
+    subject = f"the instrument {lags[0]} is a lag of a variable"
+    if len(lags) > 1:
+        subject = f"the instruments {listed(lags)} are lags of variables"
+    return [
+        Doubt(
+            "lagged_instrument",
+            f"{subject} in an equation with unit effects",
+            "if such a variable is endogenous, demeaning makes its lags invalid in a panel this short",
+            "Instead, difference the equation",
+        )
+    ]

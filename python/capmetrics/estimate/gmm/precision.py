@@ -7,12 +7,13 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import Floats
 from capmetrics._records import Column, Effect, Equation, Instrument
+from capmetrics.data.precision import rounding_errors, single_rounding
 from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Scope
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.sample import Sample, take_rows
 
 
 def _refuse_collinear(columns: Sequence[Column]) -> None:
@@ -30,26 +31,25 @@ def _refuse_collinear(columns: Sequence[Column]) -> None:
     design.refuse_rounded_collinearity(bread)
 
 
-def refuse_rounded_collinearity(problem: MomentProblem, scope: Scope, parameters: Floats) -> None:
+def refuse_rounded_collinearity(problem: MomentProblem, sample: Sample, parameters: Floats) -> None:
     """Among an equation's instruments, or among the derivatives of all the residuals."""
-    if scope.rounding() is None:
+    touched = sample.touched_units()
+    columns = touched.take(problem.columns)
+    if all(single_rounding(each) is None for each in columns):
         return
-    rows, units = problem.model.rows, unit_codes(problem.layout)
+    units = unit_codes(problem.layout)
 
     def read(named: Sequence[Instrument], equation: Equation) -> list[Column]:
         terms = [each.value for each in named]
-        found = [each[rows] for each in scope.evaluate(*terms, parameters=parameters)]
+        found = touched.evaluate(columns, terms, parameters)
         if not all(np.isfinite(each).all() for each in found):
-            found = [np.zeros(len(rows)) for _ in found]
-        errors = scope.rounding(*terms, parameters=parameters) or []
+            found = [np.zeros(sample.size) for _ in found]
+        errors = rounding_errors(touched.layout, columns, terms, parameters)
+        sizes = [float(np.sqrt(np.mean(take_rows(each, touched.used) ** 2))) for each in errors]
+        absorbed = _core.absorb([Effect(units)] if equation.unit_effects else [], found)
         return [
-            Column(each.name, values, rounding=float(np.sqrt(np.mean(error[rows] ** 2))))
-            for each, values, error in zip(
-                named,
-                _core.absorb([Effect(units)] if equation.unit_effects else [], found),
-                errors,
-                strict=True,
-            )
+            Column(each.name, values, rounding=size)
+            for each, values, size in zip(named, absorbed, sizes, strict=True)
         ]
 
     free, blocks = np.flatnonzero(problem.settings.free), []

@@ -17,6 +17,7 @@ from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest
 from capmetrics.estimate.moment_checks import NO_J
 from capmetrics.estimate.parameters import named_numbers, symbols
 from capmetrics.estimate.result import Result
+from capmetrics.estimate.verdict import j_stat_of, with_doubts
 
 METHODS = {
     "one_step": "one-step GMM",
@@ -34,8 +35,21 @@ class GmmResult(Result):
     @property
     def j_stat(self) -> HypothesisTest | None:
         """Hansen's test, n g'Wg with the weights used in estimation. None for a one-step fit."""
-        test = self._fit.j_test
-        return test and self._fit.with_failures(test)
+        return j_stat_of(self._fit)
+
+    @property
+    def minima(self) -> pd.DataFrame:
+        """Each distinct solution: its parameters, its `objective`, and how many `starts` led to it.
+
+        The estimate comes first. Each start is fitted alone, so each objective is that solution's own
+        J, unless the fit is one-step.
+        """
+        rows = [
+            [*each.estimate.values, each.estimate.objective, each.starts]
+            for each in self._fit.minima
+        ]
+        columns = [*self._fit.problem.names, "objective", "starts"]
+        return pd.DataFrame(rows, columns=columns).rename_axis("minimum")
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -197,7 +211,7 @@ class GmmResult(Result):
         fewer = replace(
             problem,
             equations=[each for each in reduced if each.instruments],
-            eligible=self._fit.sample.kept.copy(),
+            eligible=self._fit.sample.rows,
             settings=replace(
                 problem.settings,
                 method="one_step",
@@ -208,7 +222,9 @@ class GmmResult(Result):
         )
         difference = self.j_stat.stat - fewer.solve().objective
         null = f"{', '.join(suspects)} are valid instruments"
-        return self._fit.tested(HypothesisTest(null, max(difference, 0.0), int((~kept).sum())))
+        return with_doubts(
+            HypothesisTest(null, max(difference, 0.0), int((~kept).sum())), self._fit
+        )
 
     def robust_test(self, null: Mapping[str, float], kind: RobustKind = "s") -> HypothesisTest:
         """Test values of some parameters, at the CUE objective's global minimum over the others.
@@ -231,7 +247,7 @@ class GmmResult(Result):
         if not values:
             refuse("null", "give a value for at least one parameter", null)
         terms = [term for name, term in symbols(self._fit.problem.names).items() if name in values]
-        return self._fit.tested(self._fit.robust_test(values, kind), *terms)
+        return with_doubts(self._fit.robust_test(values, kind), self._fit, *terms)
 
     def confidence_set(
         self, parameter: str, kind: RobustKind = "s", level: float = 0.95
@@ -256,7 +272,7 @@ class GmmResult(Result):
             True
         """
         found = self._fit.robust_set(parameter, kind, level)
-        return self._fit.with_doubts(found, self._fit.parameters.expressions[parameter])
+        return with_doubts(found, self._fit, self._fit.parameters.expressions[parameter])
 
     def profile_interval(self, parameter: str, level: float = 0.95) -> ConfidenceSet:
         """The values whose CUE objective is within a chi-square(1) quantile of its minimum.

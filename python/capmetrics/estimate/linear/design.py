@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats
+from capmetrics._arguments import Codes, Floats
 from capmetrics._records import Column, Effect, Regression
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.dependence import Dependence, lies_within
+from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.problem import Draw, Estimate
 
 _ROUNDING_SHARE = 0.01  # of a combination's variance, beyond which it counts as collinear
@@ -67,6 +67,7 @@ class Design:
             floor=fit.bread * (_ZERO_VARIANCE * fit.residual_squares / self.layout.rows),
             lags=fit.lags,
             within_r2=1 - fit.residual_squares / within,
+            is_iterative=False,
             bread=fit.bread,
             residual_squares=fit.residual_squares,
             rank_is_exact=fit.absorbed_is_exact,
@@ -127,15 +128,15 @@ class Design:
     @cached_property
     def _nested_effects(self) -> list[bool]:
         clusters = self.dependence.codes(self.layout)
-        return [lies_within(each.groups, clusters) for each in self.effects]
+        return [_core.lies_within(each.groups, clusters) for each in self.effects]
 
     def _resampled_effect(self, position: int, draw: Draw) -> Effect:
-        groups, trend = self.effects[position]
+        groups, trend, grouping = self.effects[position]
         drawn = groups[draw.positions]
         if draw.copies is not None and self._nested_effects[position]:  # each copy gets its own
             pairs = draw.copies.astype(np.int64) * (int(groups.max()) + 1) + drawn
             drawn = pd.factorize(pairs)[0].astype(np.int32)
-        return Effect(drawn, None if trend is None else trend[draw.positions])
+        return Effect(drawn, None if trend is None else trend[draw.positions], grouping)
 
     def resampled(self, draw: Draw) -> "Design":
         def take(columns: Sequence[Column]) -> list[Column]:
@@ -153,6 +154,10 @@ class Design:
             [self._resampled_effect(position, draw) for position in range(len(self.effects))],
             None if self.weights is None else self.weights[draw.positions],
         )
+
+    def on(self, rows: Codes) -> "Design":
+        """The same regression on some of its rows, which must rise."""
+        return self.resampled(Draw.of_rows(self.layout, self.dependence, rows))
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
         return self.resampled(draw).solve()

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from capmetrics._doubts import Doubt
-from capmetrics._messages import warn
 from capmetrics.data.algebra import parameter
 from capmetrics.errors import EstimationError
+from capmetrics.estimate.checks.records import Check, Outcome, outcome_if
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import wald
 from capmetrics.estimate.linear.design import Design, LeastSquares
@@ -59,30 +60,48 @@ def conditional_f(design: Design, position: int) -> float:
     return test.stat * count / (count - len(others))
 
 
-def weakest_first_stage(*designs: Design) -> float:
-    """Warns if it is weak, or unknown."""
-    stages = [(each, i) for each in designs for i in range(len(each.endogenous))]
-    strengths = [conditional_f(*each) for each in stages]
-    strength = float(np.min(strengths))  # a NaN, if there is one
-    design, weakest = stages[int(np.argmin(strengths))]
-    name = design.endogenous[weakest].name
-    kind = "conditional first-stage F" if len(design.endogenous) > 1 else "first-stage F"
-    instrumented = tuple(each.name for each in design.endogenous)
-    remedy = "Find stronger instruments, or use a confidence_set of fit_gmm, which allows weak ones"
-    if math.isnan(strength):
-        classical = conditional_f(replace(design, dependence=Dependence("classical")), weakest)
-        headline = f"the instruments may be weak for {name}"
-        detail = (
-            f"the {kind} cannot be computed under these errors, as when there are too few clusters "
-            "or periods for the instruments. With classical errors, which usually overstate it, it "
-            f"is {classical:.2f}"
+class FirstStage(NamedTuple):
+    """The weakest first stage of a fit with instruments."""
+
+    strength: float  # its F, or NaN if that cannot be computed
+    classical_strength: float  # computed only if `strength` is NaN
+    weakest: str
+    instrumented: tuple[str, ...]
+
+    @classmethod
+    def of(cls, *designs: Design) -> "FirstStage":
+        stages = [(each, i) for each in designs for i in range(len(each.endogenous))]
+        strengths = [conditional_f(*each) for each in stages]
+        strength = float(np.min(strengths))  # a NaN, if there is one
+        design, weakest = stages[int(np.argmin(strengths))]
+        classical = math.nan
+        if math.isnan(strength):
+            classical = conditional_f(replace(design, dependence=Dependence("classical")), weakest)
+        instrumented = tuple(each.name for each in design.endogenous)
+        return cls(strength, classical, instrumented[weakest], instrumented)
+
+    def checks(self) -> Iterator[Outcome]:
+        kind = "conditional first-stage F" if len(self.instrumented) > 1 else "first-stage F"
+        is_weak = not self.strength >= WEAK_F
+        detail = f"The {kind} is {self.strength:.3f}, against {WEAK_F}."
+        yield Check(
+            "weak_instruments", self.weakest, outcome_if(is_weak), self.strength, detail=detail
         )
-        warn(Doubt("weak_instruments", headline, detail, remedy, instrumented))
-    elif strength < WEAK_F:
-        headline = f"the instruments are weak for {name}"
-        detail = f"the {kind} is {strength:.2f}, below {WEAK_F}"
-        warn(Doubt("weak_instruments", headline, detail, remedy, instrumented))
-    return strength
+        if not is_weak:
+            return
+        headline = f"the instruments are weak for {self.weakest}"
+        detail = f"the {kind} is {self.strength:.2f}, below {WEAK_F}"
+        if math.isnan(self.strength):
+            headline = f"the instruments may be weak for {self.weakest}"
+            detail = (
+                f"the {kind} cannot be computed under these errors, as when there are too few "
+                "clusters or periods for the instruments. With classical errors, which usually "
+                f"overstate it, it is {self.classical_strength:.2f}"
+            )
+        remedy = (
+            "Find stronger instruments, or use a confidence_set of fit_gmm, which allows weak ones"
+        )
+        yield Doubt("weak_instruments", headline, detail, remedy, self.instrumented)
 
 
 def doubts_of_errors(estimate: LeastSquares, names: Sequence[str]) -> Iterator[Doubt]:
@@ -121,20 +140,17 @@ def doubts_of_errors(estimate: LeastSquares, names: Sequence[str]) -> Iterator[D
         )
 
 
-def warn_of_errors(estimate: LeastSquares, names: Sequence[str]) -> None:
-    for doubt in doubts_of_errors(estimate, names):
-        warn(doubt)
-
-
-def solve_checked(design: Design, blocks: Sequence[Design] = ()) -> LeastSquares:
-    """Solve a regression, and warn of undefined errors and weak instruments.
+def solve_regression(
+    design: Design, blocks: Sequence[Design] = ()
+) -> tuple[LeastSquares, FirstStage | None]:
+    """Solve a regression, and its first stages if it has instruments.
 
     Where it stacks separate regressions, the instruments are judged in each of those `blocks`.
     """
     estimate = design.solve()
     design.refuse_rounded_collinearity(estimate.bread)
-    warn_of_errors(estimate, design.names)
     if not design.endogenous:
-        return estimate
-    strength = weakest_first_stage(*(blocks or [design]))
-    return replace(estimate, statistics={**estimate.statistics, "first_stage_f": strength})
+        return estimate, None
+    first_stage = FirstStage.of(*(blocks or [design]))
+    statistics = {**estimate.statistics, "first_stage_f": first_stage.strength}
+    return replace(estimate, statistics=statistics), first_stage

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,17 +12,52 @@ from capmetrics._arguments import as_list, flag, refuse
 from capmetrics._choices import CovType
 from capmetrics._messages import label
 from capmetrics._records import Column, Effect
-from capmetrics.data.groups import Grouping, group_label
+from capmetrics.data.groups import Grouping, as_argument, group_label
 from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Variable
+from capmetrics.estimate.checks.records import Outcome
 from capmetrics.estimate.dependence import Clusters, choose_covariance
+from capmetrics.estimate.fitting import fitting
+from capmetrics.estimate.gmm.instruments import lagged_instruments
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.diagnosis import solve_checked
+from capmetrics.estimate.linear.diagnosis import solve_regression
 from capmetrics.estimate.linear.fitted import LinearFit
 from capmetrics.estimate.linear.result import LinearResult
+from capmetrics.estimate.linear.rivals import SPLIT_PANEL, WILD_ROWS
 from capmetrics.estimate.parameters import Parameters, symbols
-from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
+
+REGRESSION_ASSUMPTIONS = (
+    "The regressors are measured without noise, which would pull their coefficients toward zero, and "
+    "nothing that is left out moves with them.",
+    "Units do not leave the sample because of their outcome.",
+)
+INSTRUMENT_ASSUMPTIONS = (
+    "The instruments are unrelated to the errors. No test can confirm that for all of them at once.",
+    REGRESSION_ASSUMPTIONS[1],
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _OwnRegression(LinearFit):
+    variables: list[Variable]  # the outcome and the endogenous regressors, as they were given
+    instruments: list[Variable]
+
+    def later_checks(self) -> Iterator[Outcome]:
+        yield from super().later_checks()
+        design = self.problem
+        if not design.instruments or design.layout.units == design.layout.rows:
+            return
+        units = unit_codes(design.layout)
+        if any(_core.lies_within(each.groups, units) for each in design.effects):
+            yield from self.sample.read_quietly(
+                lagged_instruments, [], self.variables, self.instruments
+            )
+
+
+def _texts(variables: Sequence[Variable]) -> list[Variable]:
+    return [each for each in variables if isinstance(each, str)]
 
 
 def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: str) -> list[Column]:
@@ -123,17 +159,18 @@ def fit_linear(
     row_weights = sample.read_weights(weights)
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
 
-    clock = sample.layout.periods.astype(np.float64)
+    layout = sample.layout
+    clock = layout.periods.astype(np.float64) if any(trend for _, trend in absorbed) else None
     design = Design(
-        sample.layout,
-        dependence.on(sample.rows),
+        layout,
+        dependence.on_sample(sample),
         on_sample(sample, explained)[0],
         on_sample(sample, exogenous),
         on_sample(sample, instrumented),
         on_sample(sample, excluded),
         [
-            Effect(_core.gather_codes(own, sample.rows), clock if trend else None)
-            for own, (_, trend) in zip(codes, absorbed, strict=True)
+            Effect(sample.take(own), clock if trend else None, as_argument(each))
+            for own, (each, trend) in zip(codes, absorbed, strict=True)
         ],
         None if row_weights is None else sample.take(row_weights),
     )
@@ -141,18 +178,27 @@ def fit_linear(
         design = design.with_intercept()
     if not design.names:
         refuse("regressors", "hold at least one variable", regressors)
-    estimate = solve_checked(design)
+    estimate, first_stage = solve_regression(design)
+    slopes = [each.name for each in (*design.endogenous, *design.exogenous)]
     names = [
         f"{group_label(each, 'groups')}{' (with trends)' if trend else ''}"
         for each, trend in absorbed
     ]
     remarks = (f"Absorbed effects: {', '.join(names)}.",) if names else ()
     return LinearResult(
-        LinearFit(
+        _OwnRegression(
             title=f"{'2SLS' if instrumented else 'OLS'} regression of {design.outcome.name}",
             problem=design,
             estimate=estimate,
-            parameters=Parameters(symbols(design.names)),
+            first_stage=first_stage,
+            parameters=Parameters(
+                symbols(design.names),
+                first_slope=next((name for name in slopes if name != "intercept"), slopes[0]),
+            ),
+            assumptions=INSTRUMENT_ASSUMPTIONS if instrumented else REGRESSION_ASSUMPTIONS,
+            rivals=(WILD_ROWS, SPLIT_PANEL),
+            variables=_texts([outcome, *as_list("endogenous", endogenous)]),
+            instruments=_texts(as_list("instruments", instruments)),
             sample=sample,
             remarks=(*remarks, *weights_remark(weights)),
             effects=tuple(names),

@@ -1,6 +1,6 @@
 """A linear fit, and the wild bootstrap that serves it where a few clusters carry it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from operator import methodcaller
 from typing import Any
@@ -10,11 +10,16 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import confidence
 from capmetrics._core import Expr
+from capmetrics._doubts import Doubt
 from capmetrics._messages import listed
-from capmetrics.estimate.fitted import Fit, Linearized, Terms
+from capmetrics.estimate.checks.records import Outcome
+from capmetrics.estimate.few_clusters import with_few_clusters
+from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import ConfidenceSet, Recommendation
 from capmetrics.estimate.linear.design import Design, LeastSquares
-from capmetrics.estimate.parameters import parameters_in
+from capmetrics.estimate.linear.diagnosis import FirstStage, doubts_of_errors
+from capmetrics.estimate.linearized import LinearizedRegression
+from capmetrics.estimate.parameters import Terms, parameters_in
 
 _WILD = "wild interval"
 
@@ -28,24 +33,16 @@ def is_linear(term: Expr) -> bool:
 class LinearFit(Fit):
     problem: Design
     estimate: LeastSquares
+    first_stage: FirstStage | None = None
 
-    @property
-    def leading(self) -> str:
-        """The main parameter; or else the first endogenous regressor, or the first regressor."""
-        design = self.problem
-        slopes = [
-            each.name
-            for each in (*design.endogenous, *design.exogenous)
-            if each.name != "intercept"
-        ]
-        return self.parameters.main or (slopes or design.names)[0]
+    def linearize(self) -> LinearizedRegression:
+        return LinearizedRegression(self.problem, self.estimate, slice(None))
 
-    @property
-    def focus(self) -> str | None:
-        return self.leading if self.leading in self.reported_weights else self.parameters.main
-
-    def linearized(self) -> Linearized:
-        return Linearized(self.problem.within(self.estimate))
+    def quick_checks(self) -> Iterator[Outcome]:
+        yield from doubts_of_errors(self.estimate, self.problem.names)
+        if self.first_stage is not None:
+            yield from self.first_stage.checks()
+        yield from super().quick_checks()
 
     def why_no_wild(self) -> str:
         if self.problem.endogenous:
@@ -70,7 +67,7 @@ class LinearFit(Fit):
         if self.why_no_wild():
             return {}
         few = {
-            name: terms[name] for name in self.with_few_clusters(terms) if is_linear(terms[name])
+            name: terms[name] for name in with_few_clusters(self, terms) if is_linear(terms[name])
         }
         return self.wild(few, level) if few else {}
 
@@ -85,21 +82,21 @@ class LinearFit(Fit):
         if self.why_no_wild():
             return f"The wild interval {self.why_no_wild()}, so try each way alone"
         terms = self.parameters.expressions
-        others = [name for name in self.with_few_clusters(terms) if not is_linear(terms[name])]
+        others = [name for name in with_few_clusters(self, terms) if not is_linear(terms[name])]
         lacking = f". There is none for {listed(others)}" if others else ""
-        return f"Use the wild interval, which recommended_interval() gives{lacking}"
+        return f"Report the wild interval, which the table shows and recommended_interval() gives{lacking}"
 
-    def rival_intervals(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
+    def intervals_to_simulate(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
         """Name the wild interval itself, since a simulated sample with enough clusters would not use it."""
         if (
-            self.with_few_clusters({name: self.parameters.expressions[name]})
+            with_few_clusters(self, {name: self.parameters.expressions[name]})
             and not self.why_no_wild()
         ):
             return {_WILD: methodcaller("wild_interval", name, level)}
-        return super().rival_intervals(name, level)
+        return {}
 
-    def notes(self) -> Iterator[str]:
-        yield from super().notes()
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
+        yield from super().notes(doubts)
         if len(self.problem.endogenous) > 1:
             yield (
                 "The first-stage F is the least of Sanderson and Windmeijer's conditional ones, "

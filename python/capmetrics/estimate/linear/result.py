@@ -8,10 +8,12 @@ import pandas as pd
 
 from capmetrics._arguments import refuse
 from capmetrics.errors import DataError, EstimationError
-from capmetrics.estimate.few_clusters import ClusterWeights
+from capmetrics.estimate.few_clusters import ClusterWeights, reported_weights, weights_of
 from capmetrics.estimate.inference import ConfidenceSet
+from capmetrics.estimate.intervals import wald_quantity
 from capmetrics.estimate.linear.fitted import LinearFit, is_linear
 from capmetrics.estimate.result import Result
+from capmetrics.estimate.verdict import with_doubts
 
 
 class LinearResult(Result):
@@ -23,18 +25,23 @@ class LinearResult(Result):
 
     _fit: LinearFit
 
+    @property
+    def _leading(self) -> str:
+        parameters = self._fit.parameters
+        return parameters.leading or parameters.names[0]
+
     def _need_clusters(self, purpose: str) -> None:
         if not self._fit.dependence.is_clustered:
             raise DataError(f"{purpose} needs clustered errors, but cov_type is {self.cov_type!r}")
 
     def _leading_weights(self) -> ClusterWeights:
         self._need_clusters("cluster_weights")
-        fit, name = self._fit, self._fit.leading
-        if name in fit.reported_weights:
-            return fit.reported_weights[name]
+        fit, name = self._fit, self._leading
+        if name in reported_weights(fit):
+            return reported_weights(fit)[name]
         if not fit.parameters.sources[name]:
             refuse("parameter", "be an estimated coefficient, or a weighted sum of them", name)
-        return fit.weights_of({name: fit.parameters.expressions[name]})[name]
+        return weights_of(fit, {name: fit.parameters.expressions[name]})[name]
 
     @property
     def cluster_weights(self) -> pd.Series:
@@ -70,13 +77,13 @@ class LinearResult(Result):
             True
         """
         self._need_clusters("wild_interval")
-        fit, name = self._fit, self._fit.leading if parameter is None else parameter
+        fit, name = self._fit, self._leading if parameter is None else parameter
         if reason := fit.why_no_wild():
             raise DataError(f"wild_interval {reason}")
         term = fit.parameters.parse(name, "parameter")
-        error = fit.quantity(term, level).std_error
+        error = wald_quantity(fit, term, level).std_error
         if not is_linear(term) or error == 0:
             refuse("parameter", "be an estimated coefficient, or a weighted sum of them", name)
         if math.isnan(error):
             raise EstimationError(f"there is no wild interval for {name}, whose error is undefined")
-        return fit.with_doubts(fit.wild({name: term}, level)[name].interval, term)
+        return with_doubts(fit.wild({name: term}, level)[name].interval, fit, term)

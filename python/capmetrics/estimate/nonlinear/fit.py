@@ -2,56 +2,41 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from capmetrics._arguments import as_list, number, refuse, whole
+from capmetrics._arguments import Floats, Mask, refuse, whole
 from capmetrics._choices import CovType
 from capmetrics._core import Expr, Op
-from capmetrics._messages import counted
-from capmetrics._records import Column, Solution, SolverOptions
+from capmetrics._messages import Tell, counted
+from capmetrics._records import Solution, SolverOptions
 from capmetrics._sums import dot
 from capmetrics.data.algebra import column, lag
 from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Clusters, choose_covariance
+from capmetrics.estimate.fitting import fitting
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.fit import on_sample, read_named, weights_remark
+from capmetrics.estimate.linear.fit import (
+    REGRESSION_ASSUMPTIONS,
+    on_sample,
+    read_named,
+    weights_remark,
+)
 from capmetrics.estimate.nonlinear.fitted import NonlinearFit
 from capmetrics.estimate.nonlinear.minima import Minimum, distinct_minima, is_lower
 from capmetrics.estimate.nonlinear.problem import CurveProblem, NonlinearEstimate
 from capmetrics.estimate.nonlinear.result import MINIMA_COLUMNS, NonlinearResult
 from capmetrics.estimate.parameters import Bounds, Parameters, check_start_keys, limits_of, symbols
-from capmetrics.estimate.recorded_call import fitting
 from capmetrics.estimate.sample import Sample
+from capmetrics.estimate.starts import every_combination
 
-MOST_STARTS = 1000
 _CAUTIOUS_DAMPING = 1.0
-
-
-def _starts(start: Mapping[str, Any], lower: list[float], upper: list[float]) -> list[list[float]]:
-    """Every combination of the values, each moved inside its bounds."""
-    choices = []
-    for (name, given), least, most in zip(start.items(), lower, upper, strict=True):
-        argument = f"start[{name!r}]"
-        values = [number(argument, each) for each in as_list(argument, given)]
-        if not values:
-            refuse(argument, "be a number, or a list of at least one", given)
-        choices.append(list(dict.fromkeys(min(max(each, least), most) for each in values)))
-    if (count := math.prod(map(len, choices))) > MOST_STARTS:
-        refuse(
-            "start",
-            f"have at most {MOST_STARTS} combinations of values",
-            count,
-            "Shorten its lists",
-        )
-    return [list(each) for each in product(*choices)]
 
 
 def _structure(term: Expr) -> Hashable:
@@ -77,23 +62,30 @@ def _split_off_data(model: Expr, terms: dict[Hashable, Expr], shifts: tuple[int,
     return Expr(op, [_split_off_data(each, terms, shifts) for each in model.operands], model.value)
 
 
-def _read_model(sample: Sample, model: str, names: list[str]) -> tuple[Expr, list[Column]]:
-    """Drops the rows that lack some data of the model."""
+class _ModelReading(NamedTuple):
+    formula: Expr
+    columns: list[Floats]  # what the formula reads
+    named: dict[str, Floats]  # the panel's own columns behind those
+    lost_to_logs: dict[str, Mask]
+
+
+def _read_model(store: Store, model: str, names: list[str], tell: Tell) -> _ModelReading:
     if not isinstance(model, str):
         refuse("model", "be an expression of columns and parameters, as text", model)
-    scope, terms = Scope(sample.store, names), dict[Hashable, Expr]()
+    scope, terms = Scope(store, names, tell), dict[Hashable, Expr]()
     formula = _split_off_data(scope.read(model, "model"), terms)
     if unused := [name for name in names if name not in scope.used_parameters]:
         refuse("start", "have only keys that the model uses", unused)
-    sample.drop_nonpositive_under_logs(scope.nonpositive_under_logs())
     columns = scope.evaluate(*terms.values())
-    unusable = np.zeros(sample.store.rows, bool)
-    for values in columns:
-        unusable |= ~np.isfinite(values)
-    for name, values in scope.named.items():
-        sample.drop(unusable & np.isnan(values), f"{name} is missing")
-    sample.drop(unusable, "a lag or lead is absent or missing, or a term is not finite")
-    return formula, [Column("a term of the model", each) for each in columns]
+    return _ModelReading(formula, columns, scope.named, scope.nonpositive_under_logs())
+
+
+def _drop_incomplete(sample: Sample, reading: _ModelReading) -> None:
+    sample.drop_nonpositive_under_logs(reading.lost_to_logs)
+    unusable = np.zeros(sample.size, bool)
+    for values in reading.columns:
+        unusable |= ~np.isfinite(sample.take(values))
+    sample.drop_incomplete(unusable, reading.named)
 
 
 def _refuse_starts(problem: CurveProblem, sample: Sample, count: int) -> None:
@@ -101,7 +93,7 @@ def _refuse_starts(problem: CurveProblem, sample: Sample, count: int) -> None:
     bad = ~np.isfinite([each.values for each in (step.outcome, *step.exogenous)]).all(axis=0)
     where = (
         f"it or a derivative is not finite in {counted(bad.sum(), 'row')}, such as "
-        f"{sample.store.locate(int(sample.rows[bad.argmax()]))}"
+        f"{sample.locate(bad.argmax())}"
         if bad.any()
         else "its squares overflow"
     )
@@ -117,7 +109,10 @@ def _best(
 ) -> tuple[list[Minimum], NonlinearEstimate]:
     minima = distinct_minima(solutions, rounding)
     best = minima[0].solution if minima else min(solutions, key=lambda each: each.objective)
-    return minima, problem.estimate_at(best)
+    estimate = problem.estimate_at(best)
+    return minima, replace(
+        estimate, statistics={**estimate.statistics, "sum_of_squares": best.objective}
+    )
 
 
 @fitting
@@ -185,7 +180,7 @@ def fit_nonlinear(
     for name in (each for each in names if each in MINIMA_COLUMNS):
         refuse("start", f"have no key among {MINIMA_COLUMNS}", name, "Rename the parameter")
     lower, upper = limits_of(names, fixed, bounds)
-    starts = _starts(start, lower, upper)
+    starts = every_combination(start, list(zip(lower, upper, strict=True)))
     if cov_type == "jackknife":
         refuse(
             "cov_type",
@@ -195,18 +190,19 @@ def fit_nonlinear(
         )
     sample = Sample(store, where)
     explained = read_named(sample, [outcome], "outcome")
-    formula, columns = _read_model(sample, model, names)
+    reading = sample.read_with(_read_model, model, names)
+    _drop_incomplete(sample, reading)
     row_weights = sample.read_weights(weights)
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
     design = Design(
         sample.layout,
-        dependence.on(sample.rows),
+        dependence.on_sample(sample),
         on_sample(sample, explained)[0],
-        on_sample(sample, columns),
         weights=None if row_weights is None else sample.take(row_weights),
     )
     solver = SolverOptions(whole("max_iterations", max_iterations), lower, upper)
-    problem = CurveProblem(design, formula, names, solver, np.array(starts[0]))
+    columns = [sample.take(each) for each in reading.columns]
+    problem = CurveProblem(design, reading.formula, columns, names, solver, np.array(starts[0]))
     if design.layout.rows <= problem.free.sum():
         raise EstimationError(
             f"the model needs more rows than its {problem.free.sum()} free parameters, but has "
@@ -234,6 +230,7 @@ def fit_nonlinear(
             parameters=Parameters(symbols(names)),
             sample=sample,
             remarks=(f"The model is {model}.", *weights_remark(weights)),
+            assumptions=REGRESSION_ASSUMPTIONS,
             solutions=solutions,
             minima=minima,
             rounding=rounding,

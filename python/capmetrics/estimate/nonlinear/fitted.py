@@ -1,7 +1,7 @@
 """A nonlinear fit, and what its other starts say about it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from capmetrics._doubts import Doubt
 from capmetrics._messages import counted, listed
 from capmetrics._records import Solution
-from capmetrics.estimate.fitted import Fit, Linearized
+from capmetrics.estimate.checks.records import Outcome, passes
+from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import chi2_critical
 from capmetrics.estimate.linear.diagnosis import doubts_of_errors
+from capmetrics.estimate.linearized import LinearizedRegression
 from capmetrics.estimate.moment_checks import at_bounds
 from capmetrics.estimate.nonlinear.minima import Minimum, is_lower
 from capmetrics.estimate.nonlinear.problem import CurveProblem, NonlinearEstimate
@@ -26,9 +28,12 @@ class NonlinearFit(Fit):
     minima: list[Minimum]
     rounding: float  # the sum of squares of an exact fit
 
-    def linearized(self) -> Linearized:
-        estimated = self.estimate.estimated
-        return Linearized(self.problem.regression_at(self.estimate.values, estimated), estimated)
+    def linearize(self) -> LinearizedRegression:
+        estimate = self.estimate
+        design = self.problem.regression_at(estimate.values, estimate.estimated)
+        # The checks ask how the outcome itself differs across units, and not the residuals.
+        design = replace(design, outcome=self.problem.design.outcome)
+        return LinearizedRegression(design, estimate.regression, estimate.estimated)
 
     def _place(self, solution: Solution) -> str:
         pairs = zip(self.problem.names, solution.parameters, strict=True)
@@ -55,7 +60,7 @@ class NonlinearFit(Fit):
                 )
                 return
 
-    def quick_checks(self) -> Iterator[Doubt]:
+    def quick_checks(self) -> Iterator[Outcome]:
         yield from super().quick_checks()
         names, estimate, solver = self.problem.names, self.estimate, self.problem.solver
         yield from doubts_of_errors(estimate.regression, list(compress(names, estimate.estimated)))
@@ -70,6 +75,9 @@ class NonlinearFit(Fit):
                 fatal=True,
             )
         elif self.minima:
+            yield passes("not_identified", "The sum of squares rises in every direction.")
+            if len(self.solutions) > 1:
+                yield passes("several_minima", "No other minimum fits about as well.")
             yield from self._disagreement()
             lowest = min(self.solutions, key=lambda each: each.objective)
             if is_lower(lowest, self.minima[0].solution, self.rounding):
@@ -81,14 +89,14 @@ class NonlinearFit(Fit):
                     "Start from there with more max_iterations, or rule it out with bounds",
                 )
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
         stops, count = np.array([each.stop for each in self.solutions]), len(self.solutions)
         skipped = int((stops == "bad_start").sum())
         if count == 1:
             yield "There was one start. Lists of values in start= search for lower minima."
         elif len(self.minima) == 1:
             yield f"{self.minima[0].starts} of the {count} starts reached this minimum, and none another."
-        elif self.minima:
+        elif self.minima and all(each.kind != "several_minima" for each in doubts):
             yield (
                 f"The starts disagree: they reached {len(self.minima)} minima. This is the lowest, "
                 f"from {self.minima[0].starts} of the {count}: see minima."
@@ -97,4 +105,4 @@ class NonlinearFit(Fit):
             yield f"{counted(skipped, 'start')} skipped, where the model cannot be evaluated."
         if count > 1 and (lost := count - skipped - int((stops == "converged").sum())):
             yield f"{counted(lost, 'start')} did not converge."
-        yield from super().notes()
+        yield from super().notes(doubts)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -27,6 +27,15 @@ class NonlinearEstimate(Estimate):
     unidentified: Mask
 
 
+class MovingColumns(Protocol):
+    """Columns that depend on the parameters in a way that no expression can state, as a stock does."""
+
+    @property
+    def count(self) -> int: ...
+    def at(self, values: Floats) -> list[Floats]: ...
+    def resampled(self, draw: Draw) -> Self: ...
+
+
 def _dependent(slopes: Sequence[Column], weights: Floats | None) -> tuple[Mask, Mask]:
     """The derivatives that are in some combination which is zero, and the fewest to leave out."""
     matrix = np.column_stack([each.values for each in slopes])
@@ -45,11 +54,22 @@ def _dependent(slopes: Sequence[Column], weights: Floats | None) -> tuple[Mask, 
 
 @dataclass(frozen=True)
 class CurveProblem:
-    design: Design  # the outcome, weights and errors. Its regressors are the model's columns
+    """outcome = model + effects + error, by least squares or, with instruments, by nonlinear 2SLS.
+
+    Attributes:
+        design: The outcome, weights, effects, errors and excluded instruments. The model's first
+            parameters must be the coefficients of the exogenous regressors, if there are any.
+        columns: What the model reads first. It then reads the exogenous regressors, and then the
+            moving columns.
+    """
+
+    design: Design
     model: Expr
+    columns: list[Floats]
     names: list[str]
     solver: SolverOptions
     start: Floats
+    moving: MovingColumns | None = None
 
     @property
     def layout(self) -> _core.Panel:
@@ -63,38 +83,45 @@ class CurveProblem:
     def free(self) -> Mask:
         return np.less(self.solver.lower, self.solver.upper)
 
-    def evaluate(self, terms: Sequence[Expr], values: Floats) -> list[Floats]:
-        return _core.evaluate(
-            self.layout, [each.values for each in self.design.exogenous], values, terms
-        )
+    @property
+    def _fixed_columns(self) -> list[Floats]:
+        return [*self.columns, *(each.values for each in self.design.exogenous)]
+
+    def _moving_at(self, values: Floats) -> list[Floats]:
+        return [] if self.moving is None else self.moving.at(values)
 
     def search(self, starts: Sequence[Sequence[float]]) -> list[Solution]:
-        design = self.design
-        columns = [each.values for each in design.exogenous]
+        design, count = self.design, 0 if self.moving is None else self.moving.count
+        if design.instruments:
+            design = replace(design, instruments=[*design.exogenous, *design.instruments])
         return _core.minimize_squares(
-            columns, design.outcome.values, design.weights, self.model, starts, self.solver
+            design, self.model, self._fixed_columns, self._moving_at, count, starts, self.solver
         )
 
     def regression_at(self, values: Floats, estimated: Mask) -> Design:
         """The residuals on the derivatives in the `estimated` parameters."""
-        positions = np.flatnonzero(estimated).tolist()
+        design = self.design
+        positions = np.flatnonzero(estimated)[len(design.exogenous) :].tolist()
         terms = [self.model, *(_core.derivative(self.model, i) for i in positions)]
-        fitted, *slopes = self.evaluate(terms, values)
-        return replace(
-            self.design,
-            outcome=self.design.outcome._replace(values=self.design.outcome.values - fitted),
-            exogenous=[
-                Column(self.names[i], each) for i, each in zip(positions, slopes, strict=True)
-            ],
+        columns = [*self._fixed_columns, *self._moving_at(values)]
+        fitted, *found = _core.evaluate(self.layout, columns, values, terms)
+        slopes = [Column(self.names[i], each) for i, each in zip(positions, found, strict=True)]
+        design = replace(
+            design, outcome=design.outcome._replace(values=design.outcome.values - fitted)
         )
+        if design.instruments:
+            return replace(design, endogenous=slopes)
+        return replace(design, exogenous=[*design.exogenous, *slopes])
 
     def estimate_at(self, solution: Solution) -> NonlinearEstimate:
-        values, estimated = solution.parameters, self.free
+        values, estimated, design = solution.parameters, self.free, self.design
         unidentified = np.zeros(len(values), bool)
         step = self.regression_at(values, estimated)
         try:
             regression = step.solve()
         except EstimationError:
+            if design.effects or design.exogenous or design.instruments:
+                raise
             involved, left_out = _dependent(step.exogenous, step.weights)
             if not left_out.any():
                 raise
@@ -105,20 +132,19 @@ class CurveProblem:
         cov[np.ix_(estimated, estimated)] = regression.cov
         floor[np.ix_(estimated, estimated)] = regression.floor
         floor[unidentified, unidentified] = _NO_VARIANCE
-        outcome, weights = self.design.outcome.values, self.design.weights
+        outcome, weights, residuals = design.outcome.values, design.weights, step.outcome.values
+        if design.effects:
+            residuals = design.without_effects(residuals)
         spread = np.average((outcome - np.average(outcome, weights=weights)) ** 2, weights=weights)
-        left = np.average(step.outcome.values**2, weights=weights)
+        left = np.average(residuals**2, weights=weights)
         return NonlinearEstimate(
             values,
             cov,
             regression.errors,
             regression.df,
             solution.stop,
-            step.outcome.values,
-            {
-                "r2": float(1 - left / spread) if spread else math.nan,
-                "sum_of_squares": solution.objective,
-            },
+            residuals,
+            {"r2": float(1 - left / spread) if spread else math.nan},
             floor,
             regression.lags,
             regression=regression,
@@ -133,7 +159,13 @@ class CurveProblem:
         return self.estimate_at(solution)
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
-        estimate = replace(self, design=self.design.resampled(draw), start=original).solve()
+        estimate = replace(
+            self,
+            design=self.design.resampled(draw),
+            columns=[_core.gather(each, draw.positions) for each in self.columns],
+            start=original,
+            moving=self.moving and self.moving.resampled(draw),
+        ).solve()
         if estimate.unidentified.any():
             raise EstimationError("some parameter is not identified in the draw")
         return estimate

@@ -10,7 +10,6 @@ from capmetrics._arguments import Codes, Floats, indexed
 from capmetrics.data.algebra import lead
 from capmetrics.data.store import unit_codes
 from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.adjustment.equations import COST_COLUMN
 from capmetrics.models.adjustment.fitted import AdjustmentFit
 
 
@@ -28,24 +27,24 @@ class AdjustmentWorld(CoverageWorld):
         )
         layout = self.store.layout
         self._errors, self._offsets = {}, {}
-        for name, (actual, predicted) in self._function.sides().items():
+        for name, (actual, predicted, has_intercepts) in self._function.equations.items():
             gap = self._scope.evaluate(actual - predicted, parameters=self._values)[0]
-            used = np.where(fit.sample.kept, unit_codes(layout), np.int32(-1))
-            if name not in ("cost", "markup"):  # only those two have an intercept for each unit
+            used = np.where(fit.sample.mask(), unit_codes(layout), np.int32(-1))
+            if not has_intercepts:
                 used = np.minimum(used, 0)
             counts = np.maximum(np.bincount(used[used >= 0], minlength=layout.units), 1)
             means = _core.group_sums(gap, used, layout.units) / counts
             self._offsets[name] = (
-                means[unit_codes(layout)] if name in ("cost", "markup") else np.zeros(layout.rows)
+                means[unit_codes(layout)] if has_intercepts else np.zeros(layout.rows)
             )
             self._errors[name] = self.noise_like(np.where(used >= 0, gap - means[used], np.nan))
 
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
-        scope, data, sides = self._scope.extended(), self._function.data, self._function.sides()
+        scope, data, sides = self._scope.extended(), self._function.data, self._function.equations
 
         def drawn(name: str) -> Floats:
             return np.asarray(
-                scope.evaluate(sides[name][1], parameters=self._values)[0]
+                scope.evaluate(sides[name].predicted, parameters=self._values)[0]
                 + self._offsets[name]
                 + self._errors[name].draw(rng)
             )
@@ -53,7 +52,7 @@ class AdjustmentWorld(CoverageWorld):
         found: dict[Any, Floats] = {
             "cost": np.exp(drawn("cost")) * scope.evaluate(data.materials_price)[0]
         }
-        scope.columns[COST_COLUMN] = found["cost"]
+        scope.columns[data.cost_column] = found["cost"]
         found["labor_share"] = np.clip(drawn("share"), 0, 1)
         for key, asset in data.assets.items():
             found["next_rental", key] = (

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
+from capmetrics import _core
 from capmetrics._arguments import (
+    Floats,
+    as_list,
     by_asset,
     check_interest,
     check_rates,
@@ -19,24 +23,25 @@ from capmetrics._arguments import (
 from capmetrics._choices import CapitalAt, CovType, GmmMethod
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
-from capmetrics._messages import warn
-from capmetrics._records import Equation, Instrument
-from capmetrics.data.algebra import diff, lag, less, only_if
+from capmetrics._messages import Tell
+from capmetrics.data.algebra import lag, less, only_if
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.dependence import choose_covariance
+from capmetrics.estimate.fitting import fitting
+from capmetrics.estimate.gmm.euler import prepare_euler_model
+from capmetrics.estimate.gmm.fitted import MOMENT_ASSUMPTIONS
 from capmetrics.estimate.gmm.instruments import (
     instruments_by_equation,
-    read_instruments,
-    warn_of_lagged_instruments,
+    lagged_instruments,
+    read_system,
 )
-from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.gmm.precision import refuse_rounded_collinearity
 from capmetrics.estimate.gmm.result import METHODS
 from capmetrics.estimate.gmm.settings import Settings
-from capmetrics.estimate.parameters import Bounds, Parameters, named_numbers, symbols
-from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.parameters import Bounds, Parameters, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.stock_options import check_sign
 from capmetrics.models.adjustment.coverage_world import AdjustmentWorld
@@ -44,7 +49,24 @@ from capmetrics.models.adjustment.equations import MEANINGS, Asset, CostFunction
 from capmetrics.models.adjustment.fitted import AdjustmentFit
 from capmetrics.models.adjustment.result import AdjustmentCostResult
 
-_IN_LEVELS = ("cost", "markup")  # these have an intercept for each unit
+_ASSUMPTIONS = (
+    *MOMENT_ASSUMPTIONS,
+    "Firms minimise cost, and adjusting capital costs them a smooth quadratic in the investment rate.",
+)
+
+
+def _read_trend(store: Store, tell: Tell) -> Floats:
+    return store.layout.periods.astype(np.float64)
+
+
+def _interest_doubts(rates: Floats) -> Iterator[Doubt]:
+    if rates.size and (typical := np.median(rates)) > 0.5:
+        yield Doubt(
+            "wrong_units",
+            f"interest_rate is typically {typical:.3g}",
+            "that looks like a discount factor",
+            "If so, pass 0.05 for 5%",
+        )
 
 
 def _read(
@@ -52,71 +74,48 @@ def _read(
     sample: Sample,
     given: Mapping[str, Any],
     assets: Mapping[Any, Mapping[str, Any]],
+    *,
     at_end: bool,
+    translog: bool,
+    differences: bool,
 ) -> Data:
     def level(variable: Variable, name: str) -> Expr:
         term = scope.data(sample.read_positive(variable, name))
         return only_if(term, less(0, term))  # so that no lead reaches a bad value either
 
-    def rate(name: str, low: float) -> Expr:
-        numbers = sample.read(given[name], name)
-        (check_interest if name == "interest_rate" else check_rates)(
-            name, numbers[sample.kept], low
-        )
-        if name == "interest_rate" and sample.kept.any() and np.median(numbers[sample.kept]) > 0.5:
-            warn(
-                Doubt(
-                    "wrong_units",
-                    f"interest_rate is typically {np.median(numbers[sample.kept]):.3g}",
-                    "that looks like a discount factor",
-                    "If so, pass 0.05 for 5%",
-                )
-            )
-        return scope.data(numbers)
-
     def asset(key: Any, own: Mapping[str, Any]) -> Asset:
         stock = level(own["capital"], indexed("capital", key))
         estimated = isinstance(own["theta"], str) and choice("theta", own["theta"], ("estimate",))
         investment = sample.read(own["investment"], indexed("investment", key))
-        check_sign(investment, indexed("investment", key))
+        check_sign(investment, indexed("investment", key), sample.record)
         return Asset(
+            "" if key is None else str(key),
             lag(stock) if at_end else stock,
             scope.data(investment),
             scope.data(sample.read(own["next_rental"], indexed("next_rental", key))),
             None if estimated else fraction("theta", own["theta"]),
         )
 
+    levels = {
+        name: level(given[name], name) for name in ("cost", "wage", "materials_price", "output")
+    }
+    share = sample.read(given["labor_share"], "labor_share")
+    check_rates("labor_share", sample.take(share))
+    interest = sample.read(given["interest_rate"], "interest_rate")
+    check_interest("interest_rate", sample.take(interest), tell=sample.record)
+    sample.record(*_interest_doubts(sample.take(interest)))
+    price = given["output_price"]
     return Data(
-        **{
-            name: level(given[name], name) for name in ("cost", "wage", "materials_price", "output")
-        },
-        labor_share=rate("labor_share", 0),
-        interest_rate=rate("interest_rate", -0.5),
-        output_price=None
-        if given["output_price"] is None
-        else level(given["output_price"], "output_price"),
-        trend=scope.data(scope.store.layout.periods.astype(np.float64)),
+        **levels,
+        labor_share=scope.data(share),
+        interest_rate=scope.data(interest),
+        output_price=None if price is None else level(price, "output_price"),
+        trend=scope.data(sample.read_with(_read_trend)),
         assets={key: asset(key, own) for key, own in assets.items()},
+        translog=translog,
+        differences=differences,
+        cost_column=int(levels["cost"].operands[0].value),
     )
-
-
-def _starts(problem: MomentProblem, given: Mapping[str, float]) -> list[list[float]]:
-    """The start values: the solution with theta held at zero, where the system is linear."""
-    start = [given.get(name, 0.0) for name in problem.names]
-    thetas = [
-        name.startswith("theta") and free
-        for name, free in zip(problem.names, problem.settings.free, strict=True)
-    ]
-    if not any(thetas):
-        return [start]
-    lower, upper = (
-        np.where(thetas, start, ends).tolist()
-        for ends in (problem.settings.lower, problem.settings.upper)
-    )
-    linear = (
-        problem.starting_from([start], method="one_step", lower=lower, upper=upper).solve().values
-    )
-    return [[given.get(name, value) for name, value in zip(problem.names, linear, strict=True)]]
 
 
 @fitting
@@ -222,52 +221,46 @@ def fit_adjustment_costs(
         "interest_rate": interest_rate,
         "output_price": output_price,
     }
-    scope, sample = Scope(store), Sample(store, where)
+    at_end = choice("capital_at", capital_at, ("start", "end")) == "end"
+    equations = ["cost", "share", *(indexed("euler", key) for key in assets)]
+    equations += [] if output_price is None else ["markup"]
+    lists = instruments_by_equation(instruments, equations)
+    sample = Sample(store, where)
+    reading = sample.read_with(read_system, [], {}, lists)
+    scope = reading.scope.extended()
     data = _read(
-        scope, sample, given, assets, choice("capital_at", capital_at, ("start", "end")) == "end"
+        scope, sample, given, assets, at_end=at_end, translog=translog, differences=not demeaned
     )
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags, default="hac")
-    function = CostFunction(data, translog, {})
+    function = CostFunction(data)
     settings = Settings.checked(
         function.names, method=method, fixed=fixed, bounds=bounds, max_iterations=max_iterations
     )
+    used = [
+        cost,
+        output,
+        *(own[each] for own in assets.values() for each in ("capital", "investment")),
+    ]
+    for name, sides in function.equations.items():
+        if demeaned and sides.has_intercepts:
+            own = as_list("instruments", lists[name])
+            sample.record(*sample.read_quietly(lagged_instruments, [], used, own))
 
-    chosen = {}
-    for name, own in instruments_by_equation(instruments, list(function.sides())).items():
-        has_effects = demeaned and name in _IN_LEVELS
-        chosen[name] = read_instruments(scope, own, not has_effects)
-        if name == "cost":
-            chosen[name].append(Instrument("trend", data.trend))
-        if has_effects:
-            used = [
-                cost,
-                output,
-                *(own[each] for own in assets.values() for each in ("capital", "investment")),
-            ]
-            warn_of_lagged_instruments(scope, used, own)
-
-    def build(function: CostFunction) -> tuple[MomentProblem, list[tuple[Expr, Expr]]]:
-        sides = {
-            name: (diff(a), diff(b)) if name in _IN_LEVELS and not demeaned else (a, b)
-            for name, (a, b) in function.sides().items()
-        }
-        system = [
-            Equation(name, a - b, chosen[name], demeaned and name in _IN_LEVELS)
-            for name, (a, b) in sides.items()
-        ]
-        return MomentProblem.build(
-            scope, sample, function.names, system, dependence, settings
-        ), list(sides.values())
-
-    problem, sides = build(function)
-    if translog:  # the first build has found the sample, whose means are the centres
-        regressors = data.regressors()
-        means = [float(sample.take(each).mean()) for each in scope.evaluate(*regressors.values())]
-        function = CostFunction(data, True, dict(zip(regressors, means, strict=True)))
-        problem, sides = build(function)
-    problem = problem.starting_from(_starts(problem, named_numbers("start", start, function.names)))
+    problem, centers = prepare_euler_model(
+        partial(_core.prepare_adjustment_costs, data),
+        sample=sample,
+        scope=scope,
+        reading=reading,
+        names=function.names,
+        instruments=[reading.instruments[name] for name in function.equations],
+        dependence=dependence,
+        settings=settings,
+        fixed=fixed,
+        bounds=bounds,
+        start=start,
+    )
     estimate = problem.solve()
-    refuse_rounded_collinearity(problem, scope, estimate.values)
+    refuse_rounded_collinearity(problem, sample, estimate.values)
     return AdjustmentCostResult(
         AdjustmentFit(
             title=f"Capital adjustment costs ({METHODS[method]})",
@@ -279,8 +272,8 @@ def fit_adjustment_costs(
             sample=sample,
             effects=(str(store.unit),) if demeaned and store.unit is not None else (),
             coverage_world=AdjustmentWorld,
-            function=function,
+            assumptions=_ASSUMPTIONS,
+            function=CostFunction(data, centers) if centers else function,
             scope=scope,
-            sides=sides,
         )
     )

@@ -7,9 +7,11 @@ import pandas as pd
 
 from capmetrics._arguments import Floats, indexed
 from capmetrics._core import Expr, Op
+from capmetrics._doubts import Doubt
 from capmetrics.data.algebra import apply, less
 from capmetrics.data.variables import Scope
 from capmetrics.estimate.gmm.fitted import GmmFit
+from capmetrics.estimate.intervals import recommend
 from capmetrics.models.adjustment.equations import CostFunction
 
 
@@ -17,13 +19,9 @@ from capmetrics.models.adjustment.equations import CostFunction
 class AdjustmentFit(GmmFit):
     function: CostFunction
     scope: Scope
-    sides: list[tuple[Expr, Expr]]  # as estimated, so differenced where the equation is
 
     def on_sample(self, expressions: Sequence[Expr], parameters: Floats) -> list[Floats]:
-        return [
-            self.sample.take(each)
-            for each in self.scope.evaluate(*expressions, parameters=parameters)
-        ]
+        return self.sample.compute(self.scope.columns, expressions, parameters)
 
     def violations(self, parameters: Floats) -> pd.Series:
         f = self.function
@@ -35,28 +33,27 @@ class AdjustmentFit(GmmFit):
             "concave in prices": less(0, f["beta_ww"] + share**2 - share),
         }
         for key, asset in f.data.assets.items():
-            beta, e = f.of("beta_dk", key), f.capital_elasticity(key) - f.investment_elasticity(key)
+            beta, terms = f.of("beta_dk", key), f.assets[key]
+            e = terms.capital_elasticity - terms.investment_elasticity
             broken[indexed("decreasing in capital", key)] = apply(Op.less_equal, 0, e)
             broken[indexed("convex in capital", key)] = less(
                 e**2
                 - e
                 + f.of("beta_kk", key)
-                + beta * asset.rate * (2 * asset.rate - f.theta(key)),
+                + beta * asset.rate * (2 * asset.rate - terms.theta),
                 0,
             )
-            broken[indexed("convex in investment", key)] = less(
-                beta + beta**2 * f.excess(key) ** 2, 0
-            )
+            broken[indexed("convex in investment", key)] = less(beta + beta**2 * terms.excess**2, 0)
         return pd.Series(
             [each.mean() for each in self.on_sample(list(broken.values()), parameters)],
             list(broken),
         )
 
-    def notes(self) -> Iterator[str]:
-        yield from super().notes()
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
+        yield from super().notes(doubts)
         names = [indexed("beta_dk", key) for key in self.function.data.assets]
         terms = {name: self.parameters.expressions[name] for name in names}
-        for name, found in self.recommend(terms, 0.95).items():
+        for name, found in recommend(self, terms, 0.95).items():
             if found.pvalue >= 0.05:
                 yield (
                     f"{name} is not told apart from zero (p = {found.pvalue:.2f}): these data do "

@@ -20,6 +20,7 @@ from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Variable, values
 from capmetrics.estimate.gmm.result import GmmResult
+from capmetrics.estimate.intervals import wald_quantities
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.measure.aggregation import domar_weights
 from capmetrics.models.adjustment.fitted import AdjustmentFit
@@ -83,9 +84,8 @@ class AdjustmentCostResult(GmmResult):
         layout = self._fit.problem.layout
         found: dict[tuple[str, str], Any] = {}
         residuals = self._fit.problem.model.residuals(parameters)
-        for i, (equation, (actual, _)) in enumerate(
-            zip(self._fit.problem.equations, self._fit.sides, strict=True)
-        ):
+        for i, equation in enumerate(self._fit.problem.equations):
+            actual = self._fit.function.actual_as_estimated(equation.name)
             residual, (observed,) = (
                 np.ascontiguousarray(residuals[:, i]),
                 self._fit.on_sample([actual], parameters),
@@ -165,12 +165,12 @@ class AdjustmentCostResult(GmmResult):
                 f"by is missing in {counted((codes[self._fit.sample.rows] < 0).sum(), 'row')}, which "
                 "belong to no group"
             )
-        codes = np.where(self._fit.sample.kept, codes, np.int32(-1))
+        codes = np.where(self._fit.sample.mask(), codes, np.int32(-1))
         tables = {}
         for key in f.data.assets:
             terms = {
-                "cost": f.investment_elasticity(key),
-                "output": -f.investment_elasticity(key) / f["alpha_y"],
+                "cost": f.assets[key].investment_elasticity,
+                "output": -f.assets[key].investment_elasticity / f["alpha_y"],
             }
             if materials_share is not None:
                 share = values(store, materials_share, "materials_share")
@@ -217,12 +217,12 @@ class AdjustmentCostResult(GmmResult):
         terms = speed_terms(
             f.of("alpha_k", asset),
             f.of("beta_dk", asset),
-            f.theta(asset),
+            f.assets[asset].theta,
             f.of("beta_kk", asset),
             depreciation,
             interest_rate,
         )
-        return self._fit.quantities(terms, level)
+        return wald_quantities(self._fit, terms, level)
 
     def _adjusted(
         self, growth: Variable, scale: bool, disequilibrium: bool
@@ -236,7 +236,7 @@ class AdjustmentCostResult(GmmResult):
                 np.nanmedian(np.abs(measured)),
             )
         terms = [
-            _over_both_periods(f.investment_elasticity(key))
+            _over_both_periods(f.assets[key].investment_elasticity)
             * diff(log(asset.investment))
             / f["alpha_y"]
             for key, asset in data.assets.items()
@@ -252,7 +252,11 @@ class AdjustmentCostResult(GmmResult):
             )
         if flag("disequilibrium", disequilibrium):
             for key, asset in data.assets.items():
-                gap = rentals[key] + f.capital_elasticity(key) - f.investment_elasticity(key)
+                gap = (
+                    rentals[key]
+                    + f.assets[key].capital_elasticity
+                    - f.assets[key].investment_elasticity
+                )
                 terms.append(_over_both_periods(gap) / f["alpha_y"] * diff(log(asset.capital)))
         adjusted = Rowwise.of(scope.data(measured) + total(terms), scope, self._fit.estimate)
         lost = (np.isnan(adjusted.values) & ~np.isnan(measured)).sum()
@@ -342,7 +346,7 @@ class AdjustmentCostResult(GmmResult):
         """
         store = self._fit.sample.store
         measured, adjusted = self._adjusted(growth, scale, disequilibrium)
-        if where is None and not self._fit.sample.selected_units.all():
+        if where is None and len(self._fit.sample.selected_units) < store.layout.units:
             where = store.restore(self._fit.sample.in_selected_unit())
         weights, codes = domar_weights(store, gross_output, value_added, where)
         both = [

@@ -6,9 +6,6 @@ from capmetrics._arguments import Floats, fraction, positive, whole
 from capmetrics.data.economy import autoregression
 
 _BURN_IN = 20
-SLOW_ADJUSTMENT = (
-    "Slow adjustment biases this sigma downward; cm.fit_distributed_lag measures by how much."
-)
 
 
 def capital_demand(

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-from typing import NoReturn
-
-import numpy as np
-
 from capmetrics import _core
-from capmetrics._arguments import Codes, Floats, Mask, flag, refuse, whole
+from capmetrics._arguments import whole
 from capmetrics._choices import CovType
 from capmetrics._core import Expr
 from capmetrics._messages import counted
-from capmetrics._records import Column, Effect
-from capmetrics.data.algebra import diff, log, total
+from capmetrics._records import Effect
+from capmetrics.data.algebra import total
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.variables import Scope, Variable
+from capmetrics.data.variables import Variable
 from capmetrics.estimate.dependence import Clusters, choose_covariance
+from capmetrics.estimate.fitting import fitting
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.diagnosis import solve_checked
+from capmetrics.estimate.linear.diagnosis import solve_regression
 from capmetrics.estimate.linear.fit import weights_remark
-from capmetrics.estimate.parameters import Parameters, symbols
-from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.parameters import ELASTICITY, Parameters, symbols
 from capmetrics.estimate.sample import Sample
+from capmetrics.models.demand.regression import has_time_effects, time_effects_remark
+from capmetrics.models.demand.rivals import (
+    MEAN_GROUP,
+    SIGMA_ASSUMPTIONS,
+    SIGMA_WILD_ROWS,
+    UNIT_TRENDS,
+)
 from capmetrics.models.distributed_lag.coverage_world import coverage_world
 from capmetrics.models.distributed_lag.fitted import DistributedLagFit
 from capmetrics.models.distributed_lag.plots import figures
 from capmetrics.models.distributed_lag.result import DistributedLagResult
 
-_SUMS = {"user_cost": "sigma", "output": "beta"}
 _MEANINGS = {
     "sigma": "long-run elasticity of substitution",
     "beta": "long-run output elasticity of capital",
@@ -35,64 +37,10 @@ _MEANINGS = {
 }
 
 
-class _Growth:
-    """The log growth of capital and output, and the fall of the user cost, in every row of the panel.
-
-    Growth is missing after a gap and in a unit's first row. So rows that all have it follow one
-    another in time, and a lag is a step back in the rows.
-    """
-
-    def __init__(self, sample: Sample, variables: dict[str, Variable]) -> None:
-        scope = Scope(sample.store)
-        self.levels = {
-            name: sample.read_positive(variable, name) for name, variable in variables.items()
-        }
-        for name, levels in self.levels.items():
-            if np.isinf(levels).any():
-                self.levels[name] = np.where(np.isinf(levels), np.nan, levels)
-        rates = {name: diff(log(scope.data(levels))) for name, levels in self.levels.items()}
-        rates["user_cost"] = -rates["user_cost"]
-        self._rates = dict(zip(rates, scope.evaluate(*rates.values()), strict=True))
-        self._known = {name: np.isfinite(each) for name, each in self._rates.items()}
-
-    def known(self, name: str, horizon: int) -> Mask:
-        """What wraps around the panel's ends meets its first row, whose growth is missing."""
-        return np.roll(self._known[name], horizon)
-
-    def columns(self, name: str, horizons: range, rows: Codes) -> list[Floats]:
-        """The current growth, and at every other horizon the growth less that."""
-        earliest = rows - np.int32(horizons[-1])
-        found = [_core.gather(self._rates[name][horizons[-1] - j :], earliest) for j in horizons]
-        for j, each in zip(horizons, found, strict=True):
-            if j:
-                each -= found[horizons.index(0)]
-        return found
-
-
-def _refuse_too_many(lags: int, leads: int, bearable: int) -> NoReturn:
-    hint = (
-        f"With {counted(leads, 'lead')}, this panel can bear at most {counted(bearable, 'lag')}"
-        if bearable >= 0
-        else f"With {counted(leads, 'lead')}, this panel cannot bear even lags=0"
-    )
-    refuse("lags", "leave more rows than there are coefficients", lags, hint)
-
-
-def _drop_incomplete(
-    sample: Sample, growth: _Growth, lags: int, leads: int, time_effects: bool
-) -> None:
-    layout = sample.store.layout
-    usable = sample.kept & growth.known("capital", 0)
-    for horizon in range(-min(leads, layout.span), 0):
-        usable &= growth.known("user_cost", horizon)
-    for horizon in range(lags + 1):
-        usable &= growth.known("user_cost", horizon) & growth.known("output", horizon)
-        spare = np.count_nonzero(usable) - 2 * (horizon + 1) - leads
-        if spare <= layout.span and spare <= (
-            len(np.unique(layout.periods[usable])) if time_effects else 1
-        ):
-            _refuse_too_many(lags, leads, horizon - 1)
-    sample.drop(~usable, "a lag or lead is absent, missing or not positive")
+def _steps(coefficients: list[Expr], horizons: range) -> dict[int, Expr]:
+    """The response at each horizon. The regression's coefficient at horizon 0 is the sum of them all."""
+    steps = dict(zip(horizons, coefficients, strict=True))
+    return steps | {0: steps[0] - total(each for horizon, each in steps.items() if horizon)}
 
 
 def _span_remark(sample: Sample, lags: int, leads: int) -> str:
@@ -158,63 +106,66 @@ def fit_distributed_lag(
     store.need_neighbors("fit_distributed_lag")
     lags, leads = whole("lags", lags, 0), whole("leads", leads, 0)
     sample = Sample(store, where)
-    with_effects = (
-        sample.has_several_units if time_effects is None else flag("time_effects", time_effects)
-    )
-    if with_effects and not sample.has_several_units:
-        refuse("time_effects", "not be True for one series, where they would fit it exactly", True)
-    growth = _Growth(sample, {"capital": capital, "output": output, "user_cost": user_cost})
+    with_effects = has_time_effects(sample, time_effects)
+    given = {"capital": capital, "output": output, "user_cost": user_cost}
+    levels = {name: sample.read_positive(variable, name) for name, variable in given.items()}
     row_weights = sample.read_weights(weights)
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
-    _drop_incomplete(sample, growth, lags, leads, with_effects)
 
-    # With every other horizon taken less the current one, the current coefficient is the sum.
+    columns = _core.distributed_lag_columns(
+        store.layout,
+        levels["capital"],
+        levels["output"],
+        levels["user_cost"],
+        lags,
+        leads,
+        with_effects,
+        sample.remaining,
+    )
+    sample.adopt(columns.sample)
     horizons = {"user_cost": range(-leads, lags + 1), "output": range(lags + 1)}
-    titles = {
-        (name, j): f"{name} at lag {j}" if j else _SUMS[name]
-        for name in _SUMS
-        for j in horizons[name]
-    }
+    roundings = {name: sample.rounding(name, levels[name]) for name in horizons}
+    variables = [name for name, own in horizons.items() for _ in own]
+    regressors = list(zip(variables, columns.regressors, strict=True))
     design = Design(
         sample.layout,
-        dependence.on(sample.rows),
-        Column("capital", growth.columns("capital", range(1), sample.rows)[0]),
-        [
-            Column(titles[name, j], values, rounding=rounding)
-            for name, own in horizons.items()
-            for rounding in [sample.rounding(name, growth.levels[name])]
-            for j, values in zip(own, growth.columns(name, own, sample.rows), strict=True)
-        ],
+        dependence.on_sample(sample),
+        columns.outcome,
+        [each._replace(rounding=roundings[name]) for name, each in regressors],
         effects=[Effect(sample.layout.periods)] if with_effects else [],
         weights=None if row_weights is None else sample.take(row_weights),
     ).with_intercept()
     estimated = symbols(design.names)
-    steps: dict[str, dict[int, Expr]] = {
-        name: {j: estimated[titles[name, j]] for j in horizons[name]} for name in _SUMS
+    steps = {
+        name: _steps(
+            [estimated[each.name] for variable, each in regressors if variable == name], own
+        )
+        for name, own in horizons.items()
     }
-    for own in steps.values():
-        own[0] = own[0] - total(each for j, each in own.items() if j)
     remarks = (
         _span_remark(sample, lags, leads),
-        "Time effects are included." if with_effects else "There are no time effects.",
+        time_effects_remark(with_effects),
         *weights_remark(weights),
     )
     return DistributedLagResult(
         DistributedLagFit(
             title="Elasticity of substitution, distributed lag (OLS)",
             problem=design,
-            estimate=solve_checked(design),
+            estimate=solve_regression(design)[0],
             parameters=Parameters(
                 {name: estimated[name] for name in _MEANINGS if name in estimated},
                 _MEANINGS,
                 "sigma",
+                {"sigma": ELASTICITY},
             ),
             sample=sample,
             remarks=remarks,
+            assumptions=SIGMA_ASSUMPTIONS,
+            rivals=(UNIT_TRENDS, MEAN_GROUP, SIGMA_WILD_ROWS),
             effects=(str(store.time),) if with_effects else (),
             figures=figures,
             coverage_world=coverage_world,
             steps=steps,
-            levels=growth.levels,
+            levels=levels,
         )
     )

@@ -1,6 +1,6 @@
 """A distributed lag, and the check that its adjustment is over."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -11,7 +11,9 @@ from capmetrics._arguments import Floats
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics.data.algebra import total
+from capmetrics.estimate.checks.records import Outcome, passes, skips
 from capmetrics.estimate.inference import outer_ends, two_sided
+from capmetrics.estimate.intervals import recommend, wald_quantities
 from capmetrics.estimate.linear.fitted import LinearFit
 from capmetrics.estimate.views import RECOMMENDED_ENDS
 
@@ -41,9 +43,9 @@ class DistributedLagFit(LinearFit):
         steps = self.steps[variable]
         names = [f"the response to {variable} at {horizon}" for horizon in steps]
         terms = dict(zip(names, accumulate(steps.values()), strict=True))
-        table = self.quantities(terms, level).set_axis(pd.Index(steps, name="horizon"))
+        table = wald_quantities(self, terms, level).set_axis(pd.Index(steps, name="horizon"))
         if recommended:
-            found = self.recommend(terms, level).values()
+            found = recommend(self, terms, level).values()
             table[RECOMMENDED_ENDS] = [outer_ends(each.interval) for each in found]
         return table
 
@@ -52,7 +54,7 @@ class DistributedLagFit(LinearFit):
 
     def tail_tests(self) -> pd.DataFrame:
         tails = {name: total(list(own.values())[-self.tail :]) for name, own in self.steps.items()}
-        table = self.quantities(tails, 0.95)[["estimate", "std_error"]]
+        table = wald_quantities(self, tails, 0.95)[["estimate", "std_error"]]
         statistics = (table["estimate"] / table["std_error"]).to_numpy()
         half = pd.Series(two_sided(statistics, self.df) / 2, table.index)
         return table.assign(pvalue=half.where(table["estimate"] > 0, 1 - half))
@@ -61,8 +63,12 @@ class DistributedLagFit(LinearFit):
     def unfinished(self) -> bool | None:
         return None if self.lags < LEAST_TAIL else bool((self.tail_tests()["pvalue"] < _SIZE).any())
 
-    def later_checks(self) -> Iterator[Doubt]:
-        if self.unfinished:
+    def later_checks(self) -> Iterator[Outcome]:
+        if self.unfinished is None:
+            yield from skips("unfinished", f"there are fewer than {LEAST_TAIL} lags")
+        elif not self.unfinished:
+            yield passes("unfinished", f"Capital shows no response in the last {self.tail} lags.")
+        else:
             yield Doubt(
                 "unfinished",
                 "adjustment is unfinished, so sigma is likely too low",
@@ -72,7 +78,7 @@ class DistributedLagFit(LinearFit):
             )
         yield from super().later_checks()
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
         if self.unfinished is None:
             yield f"With fewer than {LEAST_TAIL} lags there is no test of whether adjustment is over."
         elif not self.unfinished:
@@ -80,4 +86,4 @@ class DistributedLagFit(LinearFit):
                 f"The response in the last {self.tail} lags is not told apart from zero. That does "
                 "not show that adjustment is over: see whether sigma still rises in sweep()."
             )
-        yield from super().notes()
+        yield from super().notes(doubts)

@@ -9,94 +9,50 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, Mask, as_list, fraction, refuse, whole
+from capmetrics._arguments import Floats, as_list, fraction, refuse, whole
 from capmetrics._choices import CovType
-from capmetrics._core import Expr
-from capmetrics._records import Column, Effect, Vintages
-from capmetrics.data.algebra import fill, lag, less
-from capmetrics.data.groups import Grouping, group_label
+from capmetrics._messages import Tell
+from capmetrics._records import Column, Effect
+from capmetrics.data.groups import Grouping, as_argument, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, as_floats
-from capmetrics.data.variables import Scope, Variable, values
+from capmetrics.data.variables import Variable, values
 from capmetrics.estimate.dependence import choose_covariance
+from capmetrics.estimate.fitting import fitting
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.diagnosis import warn_of_errors
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
-from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.sample import Sample
+from capmetrics.estimate.sample import Sample, take_rows
 from capmetrics.measure.efficiency import Efficiency
 from capmetrics.measure.vintage import read_vintages
 from capmetrics.models.embodied.coverage_world import EmbodiedWorld
 from capmetrics.models.embodied.fitted import EmbodiedFit
 from capmetrics.models.embodied.plots import figures
-from capmetrics.models.embodied.problem import INPUTS, MEANINGS, EmbodiedProblem, Histories
+from capmetrics.models.embodied.problem import (
+    DECAY_ASSUMPTION,
+    MEANINGS,
+    SCALES,
+    EmbodiedProblem,
+    Histories,
+)
 from capmetrics.models.embodied.result import EmbodiedResult
+from capmetrics.models.embodied.rivals import RIVALS
 
-SPIKE_LAGS = 7
 
-
-def _born_earlier(store: Store, birth: Variable) -> tuple[Mask, Mask]:
-    """By unit: born before its first row, and with no birth given there."""
+def _read_births(store: Store, birth: Variable, tell: Tell) -> Floats | None:
+    """Each unit's first period of life, or just a period before its first row if it is older."""
+    if isinstance(birth, str) and birth == "first_row":
+        return None
     firsts = store.layout.offsets[:-1]
     opening = store.layout.periods[firsts]
     is_column = isinstance(birth, str) and store.has(birth) and store.resolve(birth) != store.time
-    given = (store.column(str(birth)) if is_column else values(store, birth, "birth"))[firsts]
+    given = (store.column(str(birth)) if is_column else values(store, birth, "birth", tell))[firsts]
     if given.dtype.kind in "iuf":
         born = as_floats(given, "birth")
-        return born < store.calendar.numbers(store.layout.span)[opening], np.isnan(born)
+        is_older = born < store.calendar.numbers(store.layout.span)[opening]
+        return np.where(np.isnan(born), np.nan, opening - is_older)
     codes, times = pd.factorize(given)
-    born = np.array([*(store.calendar.position(time, "birth") for time in times), np.nan])[codes]
-    return born < opening, np.isnan(born)
-
-
-def _drop_incomplete_histories(
-    sample: Sample, vintages: Vintages, birth: Variable | None, min_age: int
-) -> Floats:
-    """Drop the rows whose history of investment is not whole, and return the stock at gamma 0."""
-    store = sample.store
-    firsts = store.layout.offsets[:-1]
-    if birth is None:
-        sample.drop_units(np.isnan(vintages.investment[firsts]), "initial is missing")
-    elif not (isinstance(birth, str) and birth == "first_row"):
-        earlier, unknown = _born_earlier(store, birth)
-        sample.drop_units(unknown, "birth is missing")
-        sample.drop_units(earlier, "born before its first row")
-    with store.naming_rows():
-        stock, _, broken = _core.vintage_capital(store.layout, vintages, 0.0, 0.0, False)
-    if broken:
-        sample.drop(np.isnan(stock), "after a gap in investment")
-    sample.drop(_core.mark_young(store.layout, min_age), "younger than min_age")
-    sample.drop(stock <= 0, "no positive equipment stock")
-    return stock
-
-
-def _spikes(sample: Sample, investment: Floats, stock: Floats, threshold: float) -> list[Column]:
-    scope = Scope(sample.store)
-    flows = np.broadcast_to(investment, stock.shape).copy()
-    (spike,) = scope.evaluate(less(threshold * scope.data(stock), scope.data(flows)))
-    spike[sample.store.layout.offsets[:-1]] = 1  # birth
-    sample.require(spike, "investment")
-    lagged = scope.evaluate(
-        *(fill(lag(scope.data(spike), years), 0) for years in range(SPIKE_LAGS + 1))
-    )
-    return [Column(f"spike[{years}]", each) for years, each in enumerate(lagged)]
-
-
-def _reported(names: list[str]) -> dict[str, Expr]:
-    slope = symbols([*names, "equipment", "gamma"])
-    capital = [slope[name] for name in ("equipment", "structures") if name in slope]
-    in_place = capital[0] + capital[1] if len(capital) == 2 else capital[0]
-    reported = {"gamma": slope["gamma"]}
-    for name in ("equipment", "labor", "materials", "structures"):
-        if name in slope:
-            utilized = "energy" in slope and name in ("equipment", "structures")
-            reported[INPUTS[name]] = (
-                slope[name] * (1 + slope["energy"] / in_place) if utilized else slope[name]
-            )
-    if "energy" in slope:
-        reported["tau"] = 1 + in_place / slope["energy"]
-    return {**reported, **{name: slope[name] for name in names if name not in (*INPUTS, "energy")}}
+    return np.array([*(store.calendar.position(time, "birth") for time in times), np.nan])[codes]
 
 
 def _grid(gamma_range: Any, points: int) -> Floats:
@@ -192,8 +148,15 @@ def fit_embodied(
         )
     grid = _grid(gamma_range, grid_points)
     sample = Sample(store, where)
-    vintages = read_vintages(store, investment, 1, efficiency, initial, half_year)
-    stock = _drop_incomplete_histories(sample, vintages, birth, whole("min_age", min_age, 0, 10**6))
+    vintages = sample.read_with(read_vintages, investment, 1, efficiency, initial, half_year)
+    births = None if birth is None else sample.read_with(_read_births, birth)
+    youngest = whole("min_age", min_age, 0, 10**6)
+    with store.naming_rows():
+        sample.adopt(
+            _core.embodied_rows(
+                store.layout, vintages, births, birth is None, youngest, sample.remaining
+            )
+        )
     given: dict[str, Any] = {
         "output": output,
         "labor": labor,
@@ -210,10 +173,11 @@ def fit_embodied(
     for name in (each.name for each in others):
         if name in (*given, *MEANINGS, "equipment"):
             refuse("controls", "not take the name of an input or a parameter", name)
+    spikes = None
     if spike_threshold is not None:
-        others += _spikes(
-            sample, vintages.investment, stock, fraction("spike_threshold", spike_threshold)
-        )
+        threshold = fraction("spike_threshold", spike_threshold)
+        spikes = _core.spike_columns(store.layout, vintages, threshold, sample.remaining)
+        sample.adopt(spikes.sample)
     industries = None if industry is None else sample.read_groups(industry, "industry")
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags)
 
@@ -224,16 +188,23 @@ def fit_embodied(
         for name, each in zip(levels, logs, strict=True)
     ]
     effects: list[Effect] = [Effect(layout.periods)] if sample.has_several_units else []
-    if industries is not None:
-        industries = _core.gather_codes(industries[0], sample.rows), industries[1]
-        effects.append(Effect(industries[0], layout.periods.astype(np.float64)))
+    if industry is not None and industries is not None:
+        industries = sample.take(industries[0]), industries[1]
+        effects.append(
+            Effect(industries[0], layout.periods.astype(np.float64), as_argument(industry))
+        )
+    others = on_sample(sample, others)
+    if spikes is not None:
+        kept = sample.positions_among(spikes.sample.rows)
+        others += [each._replace(values=take_rows(each.values, kept)) for each in spikes.regressors]
     design = Design(
         layout,
-        dependence.on(sample.rows),
+        dependence.on_sample(sample),
         named[0],
-        [*named[1:], *on_sample(sample, others)],
+        [*named[1:], *others],
         effects=effects,
     ).with_intercept()
+    symbols(design.names)  # refuses a control that is given twice
     problem = EmbodiedProblem(
         design,
         Histories(store.layout, vintages, sample.rows),
@@ -242,7 +213,6 @@ def fit_embodied(
     )
     estimate = problem.solve()
     design.refuse_rounded_collinearity(estimate.bread)
-    warn_of_errors(estimate, [*design.names, "alpha", "gamma"])
     absorbed = {}
     if sample.has_several_units:
         absorbed[str(store.time)] = "year effects"
@@ -254,13 +224,13 @@ def fit_embodied(
             title="Embodied technical change (nonlinear least squares)",
             problem=problem,
             estimate=estimate,
-            parameters=Parameters(_reported(design.names), MEANINGS, "gamma"),
-            sample=sample,
-            remarks=(
-                f"Physical decay is {efficiency!r}, and gamma holds only under it. Absorbed: "
-                f"{'; '.join(absorbed.values()) or 'nothing'}.",
-                "Simultaneity biases this gamma upward; quasi_differenced() measures by how much.",
+            parameters=Parameters(
+                _core.embodied_parameters(design.names), MEANINGS, "gamma", SCALES
             ),
+            sample=sample,
+            remarks=(f"Absorbed: {'; '.join(absorbed.values()) or 'nothing'}.",),
+            assumptions=(DECAY_ASSUMPTION.format(efficiency),),
+            rivals=RIVALS,
             effects=tuple(absorbed),
             figures=figures,
             coverage_world=EmbodiedWorld,

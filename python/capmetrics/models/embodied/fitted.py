@@ -1,7 +1,7 @@
 """An embodied fit, and what its sum of squares says about gamma."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,12 @@ import pandas as pd
 
 from capmetrics._arguments import Codes
 from capmetrics._doubts import Doubt
-from capmetrics.estimate.coverage.profile_test import PROFILE, profile_rival
-from capmetrics.estimate.fitted import Fit, Linearized
+from capmetrics.estimate.checks.records import Outcome, passes
+from capmetrics.estimate.coverage.profile_test import PROFILE, profile_to_simulate
+from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import ConfidenceSet, accepted_pieces, critical_value
+from capmetrics.estimate.linear.diagnosis import doubts_of_errors
+from capmetrics.estimate.linearized import LinearizedRegression
 from capmetrics.models.embodied.problem import EmbodiedEstimate, EmbodiedProblem
 
 
@@ -22,8 +25,8 @@ class EmbodiedFit(Fit):
     estimate: EmbodiedEstimate
     industries: tuple[Codes, pd.Index] | None  # on the sample
 
-    def linearized(self) -> Linearized:
-        return Linearized(self.problem.regression_at(self.estimate.values))
+    def linearize(self) -> LinearizedRegression:
+        return LinearizedRegression.of(self.problem.regression_at(self.estimate.values))
 
     def profile(self) -> pd.Series:
         gammas = pd.Index(self.problem.grid.copy(), name="gamma")
@@ -54,10 +57,11 @@ class EmbodiedFit(Fit):
         limit = self.profile_limit(critical_value(level, self.df))
         return bool(self.problem.profile(np.array([value]))[0] <= limit)
 
-    def rival_intervals(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
-        return profile_rival(name, level)
+    def intervals_to_simulate(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
+        return profile_to_simulate(name, level)
 
-    def quick_checks(self) -> Iterator[Doubt]:
+    def quick_checks(self) -> Iterator[Outcome]:
+        yield from doubts_of_errors(self.estimate, [*self.problem.design.names, "alpha", "gamma"])
         yield from super().quick_checks()
         grid, profile, gamma = self.problem.grid, self.estimate.profile, self.estimate.values[-1]
         at_edge = gamma in (grid[0], grid[-1])
@@ -70,6 +74,9 @@ class EmbodiedFit(Fit):
                 f"To find one, widen the range{cause if gamma == grid[-1] else ''}",
                 ("gamma",),
             )
+        else:
+            yield passes("at_bound", "The minimum lies inside gamma_range.")
+            yield passes("flat_minimum", "Both ends of gamma_range fit clearly worse.")
         if unusable := int(np.isnan(profile).sum()):
             yield Doubt(
                 "negative_stock",
@@ -87,6 +94,6 @@ class EmbodiedFit(Fit):
                 ("gamma",),
             )
 
-    def notes(self) -> Iterator[str]:
-        yield from super().notes()
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
+        yield from super().notes(doubts)
         yield f"{self.profile_interval(0.95)}."

@@ -2,14 +2,26 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, fraction, number
+from capmetrics._core import Expr
+from capmetrics._doubts import Doubt
 from capmetrics._records import Column
+from capmetrics.data.algebra import parameter, total
 from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.inference import critical_value
+from capmetrics.estimate.intervals import wald_quantity
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.verdict import doubts_of
+from capmetrics.models.embodied.fitted import EmbodiedFit
+from capmetrics.models.embodied.problem import INPUTS
+from capmetrics.report.frames import EstimateSeries
 
 
 def trend(layout: _core.Panel, logs: Floats) -> float:
@@ -21,6 +33,69 @@ def trend(layout: _core.Panel, logs: Floats) -> float:
         .solve()
         .values[-1]
     )
+
+
+def _split_terms(fit: EmbodiedFit) -> tuple[Expr, Expr]:
+    """Embodied and disembodied change as functions of the estimates, given the data's trends."""
+    design, histories, values = fit.problem.design, fit.problem.histories, fit.estimate.values
+    layout, elasticity, gamma = (
+        design.layout,
+        parameter(len(values) - 2),
+        parameter(len(values) - 1),
+    )
+    growth, slope = (trend(layout, each) for each in histories.log_stock(values[-1]))
+    adjusted = growth + slope * (gamma - float(values[-1]))
+    inputs = [
+        parameter(position) * trend(layout, each.values)
+        for position, each in enumerate(design.exogenous)
+        if each.name in (*INPUTS, "energy")
+    ]
+    embodied = fit.parameters.expressions["alpha"] * (
+        adjusted - trend(layout, histories.log_stock(0)[0])
+    )
+    return embodied, trend(layout, design.outcome.values) - total(inputs) - elasticity * adjusted
+
+
+def _ratio_interval(fit: EmbodiedFit, top: Expr, bottom: Expr) -> tuple[float, float]:
+    """Fieller's 95% interval, which is unbounded if the denominator may be zero."""
+    (numerator, denominator), cov = fit.delta([top, bottom])
+    noise = critical_value(0.95, fit.df) ** 2 * cov
+    square = denominator**2 - noise[1, 1]
+    if square <= 0:
+        return -math.inf, math.inf
+    middle = (numerator * denominator - noise[0, 1]) / square
+    reach = float(np.sqrt(np.maximum(middle**2 - (numerator**2 - noise[0, 0]) / square, 0)))
+    return middle - reach, middle + reach
+
+
+def _share_doubts(split: pd.Series) -> Iterator[Doubt]:
+    embodied, disembodied, share = split
+    if not 0 <= share <= 1:
+        yield Doubt(
+            "implausible",
+            "the embodied share lies outside 0 to 1",
+            f"it is {share:.2f}, since embodied change is {embodied:.4f} a period and disembodied "
+            f"change {disembodied:.4f}. The usual cause is a biased gamma, which the disembodied part "
+            "then offsets",
+            "Report the two parts and not the share",
+            ("embodied_share",),
+        )
+
+
+def decompose(fit: EmbodiedFit) -> EstimateSeries:
+    embodied, disembodied = _split_terms(fit)
+    parts = [wald_quantity(fit, each, 0.95) for each in (embodied, disembodied)]
+    split = _split(parts[0].estimate, parts[1].estimate)
+    ends = [(each.lower, each.upper) for each in parts]
+    ends.append(_ratio_interval(fit, embodied, embodied + disembodied))
+    intervals = dict(zip(split.index, ends, strict=True))
+    return EstimateSeries.of(split, intervals, (*doubts_of(fit), *_share_doubts(split)))
+
+
+def _split(embodied: float, disembodied: float) -> pd.Series:
+    whole = embodied + disembodied
+    share = embodied / whole if whole else np.nan
+    return pd.Series({"embodied": embodied, "disembodied": disembodied, "embodied_share": share})
 
 
 def technical_change_split(
@@ -46,12 +121,6 @@ def technical_change_split(
     gain = number("adjusted_growth", adjusted_growth) - number(
         "unadjusted_growth", unadjusted_growth
     )
-    embodied = fraction("elasticity", elasticity, low=-1) * gain
-    whole = embodied + number("disembodied", disembodied)
-    return pd.Series(
-        {
-            "embodied": embodied,
-            "disembodied": disembodied,
-            "embodied_share": embodied / whole if whole else np.nan,
-        }
+    return _split(
+        fraction("elasticity", elasticity, low=-1) * gain, number("disembodied", disembodied)
     )

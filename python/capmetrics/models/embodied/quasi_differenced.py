@@ -10,32 +10,36 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import Floats, check_rates, refuse
 from capmetrics._doubts import Doubt
-from capmetrics._messages import warn
 from capmetrics._records import Column, Effect, SolverOptions
-from capmetrics.data.algebra import lag
+from capmetrics.data.algebra import column, lag
 from capmetrics.data.variables import Scope, Variable
+from capmetrics.estimate.checks.records import Outcome
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.fitted import Fit, Linearized
+from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linearized import LinearizedRegression
 from capmetrics.estimate.moment_checks import MomentCount, hansen_test
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
+from capmetrics.estimate.verdict import j_stat_of
 from capmetrics.models.embodied.fitted import EmbodiedFit
-from capmetrics.models.embodied.problem import MEANINGS, Histories
+from capmetrics.models.embodied.problem import MEANINGS, SCALES, Histories
 
 _VARIABLE_INPUTS = ("labor", "materials")
 _ASSUMPTION = (
-    "This assumes that productivity is an AR(1), and that the cost shares are the elasticities of "
-    "labour and materials."
+    "Productivity is an AR(1), and the cost shares are the elasticities of labour and materials."
 )
-_REMARKS = {
-    False: "It also assumes that plants do not differ permanently, which would bias gamma downward "
-    "and which J often misses. plant_effects=True checks that.",
-    True: "Permanent differences between plants are differenced out, at the cost of a large error.",
-}
+_NO_PLANT_EFFECTS = (
+    "Plants do not differ permanently, which would make gamma too low and which J often misses. "
+    "plant_effects=True allows for such differences."
+)
+_PLANT_EFFECTS = (
+    "Permanent differences between plants are differenced out, at the cost of a large "
+    "standard error."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -125,10 +129,13 @@ class QuasiDifferencedFit(Fit):
     def j_test(self) -> HypothesisTest:
         return hansen_test(self.estimate.statistics["j"], int(self.estimate.statistics["j_df"]))
 
-    def linearized(self) -> Linearized:
-        return Linearized(self.problem.regression_at(self.estimate.values))
+    def linearize(self) -> LinearizedRegression:
+        return LinearizedRegression.of(self.problem.regression_at(self.estimate.values))
 
-    def quick_checks(self) -> Iterator[Doubt]:
+    def why_no_influence_checks(self) -> str:
+        return "it does not apply to the quasi-differenced fit"
+
+    def quick_checks(self) -> Iterator[Outcome]:
         (gamma, rho), solver = self.estimate.values[-2:], self.problem.solver
         if gamma in (solver.lower[-2], solver.upper[-2]):
             yield Doubt(
@@ -156,7 +163,9 @@ class QuasiDifferencedResult(Result):
     @property
     def j_stat(self) -> HypothesisTest:
         """Hansen's test, n g'Wg with the weights used in estimation."""
-        return self._fit.with_failures(self._fit.j_test)
+        test = j_stat_of(self._fit)
+        assert test is not None
+        return test
 
 
 def _read_shares(sample: Sample, cost_shares: Mapping[str, Variable]) -> dict[str, Floats]:
@@ -171,15 +180,15 @@ def _read_shares(sample: Sample, cost_shares: Mapping[str, Variable]) -> dict[st
         name: sample.read(cost_shares[name], f"the share of {name}") for name in _VARIABLE_INPUTS
     }
     for name, each in shares.items():
-        check_rates(f"cost_shares[{name!r}]", each[sample.kept])
+        check_rates(f"cost_shares[{name!r}]", sample.take(each))
     return shares
 
 
 def _drop_rows_without_a_past(sample: Sample, periods: int) -> None:
-    scope = Scope(sample.store)
-    used = scope.data(sample.kept.astype(np.float64))
-    for earlier in scope.evaluate(*(lag(used, k) for k in range(1, periods + 1))):
-        sample.drop(earlier != 1, f"one of the {periods} periods before is not in the sample")
+    used = sample.mask().astype(np.float64)
+    earlier = sample.compute([used], [lag(column(0), k) for k in range(1, periods + 1)])
+    lacks_one = np.logical_or.reduce([each != 1 for each in earlier])
+    sample.drop(lacks_one, f"one of the {periods} periods before is not in the sample")
 
 
 def _instruments(
@@ -210,10 +219,12 @@ def _instruments(
     return [*found, Column(f"output at t-{delay + 2}", logs["output"][rows - delay - 2])]
 
 
-def _warn_of_shares(design: Design, shares: Mapping[str, Floats], rows: np.ndarray) -> None:
+def _varying_shares(
+    design: Design, shares: Mapping[str, Floats], rows: np.ndarray
+) -> Iterator[Doubt]:
     for name, each in shares.items():
         if any(abs(design.without_effects(each[rows - k])).max() > 1e-7 for k in (0, 1)):
-            warn(
+            yield (
                 Doubt(
                     "shares_vary",
                     f"the share of {name} varies beyond the fit's effects",
@@ -248,10 +259,10 @@ def fit_quasi_differenced(
         for name, value in zip(parent.design.names, values, strict=False)
         if name not in (*_VARIABLE_INPUTS, "energy", "intercept") and not name.startswith("spike[")
     }
-    positions = np.flatnonzero(sample.kept[whole.rows]).astype(np.int32)
-    draw = Draw(sample.layout, positions, parent.dependence.on(positions).clusters)
+    positions = np.searchsorted(whole.rows, sample.rows).astype(np.int32)
+    draw = Draw.of_rows(parent.layout, parent.dependence, positions)
     design, histories = parent.design.resampled(draw), parent.histories.resampled(draw)
-    _warn_of_shares(design, shares, histories.rows)
+    sample.record(*_varying_shares(design, shares, histories.rows))
     scope = Scope(sample.store)
     paid = [scope.data(shares[name]) * scope.data(logs[name]) for name in _VARIABLE_INPUTS]
     ends, free = parent.grid[[0, -1]], [np.inf] * (len(kept) + 1)
@@ -286,11 +297,19 @@ def fit_quasi_differenced(
             problem=replace(problem, center=estimate.moments),
             estimate=estimate,
             parameters=Parameters(
-                first | estimated, {**MEANINGS, "rho": "persistence of productivity"}, "gamma"
+                first | estimated,
+                {**MEANINGS, "rho": "persistence of productivity"},
+                "gamma",
+                SCALES,
             ),
             sample=sample,
+            assumptions=(
+                *fit.assumptions,
+                _ASSUMPTION,
+                *([] if plant_effects else [_NO_PLANT_EFFECTS]),
+            ),
             remarks=(
-                f"{_ASSUMPTION} {_REMARKS[plant_effects]}",
+                *([_PLANT_EFFECTS] if plant_effects else []),
                 *(["Energy and spikes are left out."] if left_out else []),
             ),
             effects=fit.effects,

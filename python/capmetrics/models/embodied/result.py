@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from capmetrics import _core
 from capmetrics._arguments import (
     Codes,
     Floats,
@@ -22,19 +21,20 @@ from capmetrics._arguments import (
     refuse,
 )
 from capmetrics._records import Column, Effect
-from capmetrics.data.algebra import column, parameter, total
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
+from capmetrics.estimate.fitting import deriving
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, wald
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.problem import Draw
 from capmetrics.estimate.refits import refitted, tabulate
-from capmetrics.estimate.result import Result, deriving
+from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
+from capmetrics.estimate.verdict import with_doubts
 from capmetrics.measure.efficiency import Efficiency, Geometric
 from capmetrics.measure.vintage import average_vintage, read_vintages
 from capmetrics.models.embodied.fitted import EmbodiedFit
-from capmetrics.models.embodied.growth import technical_change_split, trend
+from capmetrics.models.embodied.growth import decompose, trend
 from capmetrics.models.embodied.problem import INPUTS
 from capmetrics.models.embodied.quasi_differenced import (
     QuasiDifferencedResult,
@@ -71,7 +71,7 @@ class EmbodiedResult(Result):
             True
         """
         gamma = self._fit.parameters.expressions["gamma"]
-        return self._fit.with_doubts(self._fit.profile_interval(level), gamma)
+        return with_doubts(self._fit.profile_interval(level), self._fit, gamma)
 
     def test_constant_returns(self) -> HypothesisTest:
         """Test that the elasticities of labour, materials, equipment and structures sum to 1.
@@ -130,13 +130,15 @@ class EmbodiedResult(Result):
         ).solve()
         count = len(trends)
         null = "the industries share one trend"
-        return self._fit.tested(wald(null, fit.values[:count], fit.cov[:count, :count], fit.df))
+        return with_doubts(
+            wald(null, fit.values[:count], fit.cov[:count, :count], fit.df), self._fit
+        )
 
     def _variant(self, variant: Variant, sample: Sample | None = None) -> EmbodiedVariant:
         problem = self._fit.problem
         if sample is not None:
-            positions = np.flatnonzero(sample.kept[self._fit.sample.rows]).astype(np.int32)
-            draw = Draw(sample.layout, positions, problem.dependence.on(positions).clusters)
+            positions = np.searchsorted(self._fit.sample.rows, sample.rows).astype(np.int32)
+            draw = Draw.of_rows(problem.layout, problem.dependence, positions)
             problem = replace(
                 problem,
                 design=problem.design.resampled(draw),
@@ -421,7 +423,10 @@ class EmbodiedResult(Result):
         """Split trend technical change into embodied and disembodied, as fractions per period.
 
         Returns:
-            The figures of `cm.technical_change_split`.
+            The figures of `cm.technical_change_split`, in a Series that also has `conf_int()`,
+            `status` and `doubts`, and prints them. The 95% intervals take the data's trends as given.
+            That of the share is Fieller's, and is unbounded if total change may be zero. The doubts
+            are the fit's, and one more if the share lies outside 0 to 1.
 
         Examples:
             >>> economy = cm.simulate.plants(300, industries=3, seed=1)
@@ -429,23 +434,4 @@ class EmbodiedResult(Result):
             >>> fit.decompose().index.tolist()
             ['embodied', 'disembodied', 'embodied_share']
         """
-        design, values = self._fit.problem.design, self._fit.estimate.values
-        inputs = [
-            (i, each.values)
-            for i, each in enumerate(design.exogenous)
-            if each.name in (*INPUTS, "energy")
-        ]
-        inputs.append((len(values) - 2, self._fit.problem.histories.log_stock(values[-1])[0]))
-        used = total(parameter(position) * column(i + 1) for i, (position, _) in enumerate(inputs))
-        (productivity,) = _core.evaluate(
-            design.layout,
-            [design.outcome.values, *(each for _, each in inputs)],
-            values,
-            [column(0) - used],
-        )
-        return technical_change_split(
-            elasticity=self.params["alpha"],
-            adjusted_growth=self.stock_growth(),
-            unadjusted_growth=self.stock_growth(0),
-            disembodied=trend(design.layout, productivity),
-        )
+        return decompose(self._fit)

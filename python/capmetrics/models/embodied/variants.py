@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,30 +13,68 @@ import pandas as pd
 from capmetrics._arguments import Codes, Floats
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
-from capmetrics._messages import warn
-from capmetrics._records import Column
+from capmetrics._records import Column, SolverOptions
 from capmetrics._sums import dot
 from capmetrics.data.algebra import column, log, parameter, total
+from capmetrics.estimate.checks.records import Outcome
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.fitted import Fit, Linearized
+from capmetrics.estimate.fitted import Fit
+from capmetrics.estimate.gmm.overidentification import overidentification_test
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.linear.design import Design
+from capmetrics.estimate.linear.diagnosis import FirstStage, doubts_of_errors
+from capmetrics.estimate.linearized import LinearizedRegression
 from capmetrics.estimate.moment_checks import MomentCount
+from capmetrics.estimate.nonlinear.problem import CurveProblem, NonlinearEstimate
 from capmetrics.estimate.parameters import Parameters, known_name, symbols
+from capmetrics.estimate.problem import Draw
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
-from capmetrics.models.embodied.problem import (
-    INPUTS,
-    MEANINGS,
-    Coefficient,
-    EmbodiedProblem,
-    Production,
-)
+from capmetrics.estimate.verdict import j_stat_of, wald_test
+from capmetrics.models.embodied.problem import INPUTS, MEANINGS, SCALES, EmbodiedProblem, Histories
+
+
+class Coefficient(NamedTuple):
+    """One value for all rows, or one for each group of them."""
+
+    name: str
+    labels: list[str]
+    codes: Codes | None = None
+
+
+@dataclass(frozen=True)
+class _MovingStock:
+    """In each row: log J, its derivative in gamma, and the gamma at which both were taken."""
+
+    histories: Histories
+    groups: Codes | None  # which gamma each row has, if they differ
+    gammas: int  # they are the last parameters
+    count = 3
+
+    def at(self, values: Floats) -> list[Floats]:
+        gammas, rows = values[-self.gammas :], self.histories.rows
+        if self.groups is None:
+            return [*self.histories.log_stock(gammas[0]), np.full(len(rows), gammas[0])]
+        logs, slopes = np.zeros((2, len(rows)))
+        for group, gamma in enumerate(gammas):
+            own = self.groups == group
+            logs[own], slopes[own] = replace(self.histories, rows=rows[own]).log_stock(gamma)
+        return [logs, slopes, gammas[self.groups]]
+
+    def resampled(self, draw: Draw) -> _MovingStock:
+        groups = None if self.groups is None else self.groups[draw.positions]
+        return replace(self, histories=self.histories.resampled(draw), groups=groups)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class VariantFit(Fit):
-    problem: Production
+    problem: CurveProblem
+    estimate: NonlinearEstimate
+    coefficients: list[Coefficient]
+    first_stage: FirstStage | None
+
+    def _regression(self) -> Design:
+        return self.problem.regression_at(self.estimate.values, self.estimate.estimated)
 
     @property
     def moment_count(self) -> MomentCount | None:
@@ -47,12 +86,31 @@ class VariantFit(Fit):
 
     @cached_property
     def j_test(self) -> HypothesisTest | None:
-        instrumented = self.problem.design.instruments
-        return self.problem.overidentification(self.estimate.values) if instrumented else None
+        return overidentification_test(self._regression()) if self.first_stage else None
 
-    def linearized(self) -> Linearized | None:
-        design = self.problem.regression_at(self.estimate.values)
-        return None if design is None else Linearized(design)
+    def linearize(self) -> LinearizedRegression:
+        design = replace(self._regression(), outcome=self.problem.design.outcome)
+        return LinearizedRegression(design, self.estimate.regression, slice(None))
+
+    def quick_checks(self) -> Iterator[Outcome]:
+        names, solver = self.problem.names, self.problem.solver
+        yield from doubts_of_errors(self.estimate.regression, names)
+        if self.first_stage is not None:
+            yield from self.first_stage.checks()
+        limits = solver.lower[-1], solver.upper[-1]
+        if at_limit := [
+            name
+            for name, value in zip(names, self.estimate.values, strict=True)
+            if name in self.coefficients[-1].labels and value in limits
+        ]:
+            yield Doubt(
+                "at_bound",
+                f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}",
+                "standard errors and tests do not hold there",
+                "Widen gamma_range, or use fewer groups",
+                tuple(at_limit),
+            )
+        yield from super().quick_checks()
 
 
 class EmbodiedVariant(Result):
@@ -75,29 +133,23 @@ class EmbodiedVariant(Result):
             >>> fit.gamma_by_year().test_constancy("gamma").null
             'one gamma for all groups'
         """
-        varying = [each for each in self._fit.problem.coefficients if each.codes is not None]
+        varying = [each for each in self._fit.coefficients if each.codes is not None]
         names = [each.name for each in varying]
         if parameter is not None or not names:
             names = [known_name("parameter (one that varies by group)", str(parameter), names)]
-        estimated = symbols(
-            [
-                *self._fit.problem.design.names,
-                *(label for each in self._fit.problem.coefficients for label in each.labels),
-            ]
-        )
+        estimated = symbols(self._fit.problem.names)
         zeros = [
             estimated[label] - estimated[each.labels[0]]
             for each in varying
             if each.name in names
             for label in each.labels[1:]
         ]
-        return self._fit.wald_test(f"one {' and '.join(names)} for all groups", zeros)
+        return wald_test(self._fit, f"one {' and '.join(names)} for all groups", zeros)
 
     @property
     def j_stat(self) -> HypothesisTest | None:
         """Hansen's test of the instruments; None without any."""
-        test = self._fit.j_test
-        return test and self._fit.with_failures(test)
+        return j_stat_of(self._fit)
 
 
 @dataclass(frozen=True)
@@ -115,33 +167,48 @@ class Variant:
 
 
 def _formula(
-    variant: Variant, names: list[str], inputs: Mapping[str, Floats]
+    variant: Variant,
+    coefficients: Sequence[Coefficient],
+    inputs: Mapping[str, Floats],
+    controls: int,
 ) -> tuple[Expr, list[Floats]]:
-    """sum of elasticity * log input, with capital in use where energy measures its utilisation."""
+    """controls + sum of elasticity * log input, with capital in use where energy measures utilisation.
+
+    The columns are those that are returned, then the controls, then those of `_MovingStock`.
+    """
     data: list[Floats] = []
 
     def known(values: Floats) -> Expr:
         data.append(values)
-        return column(1 + len(names) + len(data))
+        return column(len(data) - 1)
 
-    value = {name: column(2 + i) + parameter(i) for i, name in enumerate(names)}
+    value, position = {}, controls
+    for name, labels, codes in coefficients:
+        own = [parameter(position + i) for i in range(len(labels))]
+        position += len(labels)
+        if codes is not None:
+            own = [each * known((codes == i).astype(np.float64)) for i, each in enumerate(own)]
+        value[name] = total(own)
     logs = {name: known(values) for name, values in inputs.items()}
+    shares = {name: known(values) for name, values in variant.shares.items()}
     if variant.vintage is None:
-        logs["equipment"] = column(0) + column(1) * parameter(len(names) - 1)
+        # The last term is zero, since the columns are always at the current gamma. Its slope is not.
+        stock, slope, gamma = (column(len(data) + controls + i) for i in range(_MovingStock.count))
+        logs["equipment"] = stock + slope * (value["gamma"] - gamma)
     else:
-        form, stock, vintage = variant.vintage
+        form, unadjusted, vintage = variant.vintage
         quality = value["gamma"] * known(vintage)
-        logs["equipment"] = known(stock) + (quality if form == "linear" else log(1 + quality))
+        logs["equipment"] = known(unadjusted) + (quality if form == "linear" else log(1 + quality))
     energy = logs.pop("energy", None)
     if energy is not None:
         for name in set(logs) & {"equipment", "structures"}:
             logs[name] = logs[name] + value["tau"] * (energy - logs[name])  # it holds 1 / tau
     scale = value["scale"] if variant.scale else 1.0
-    return total(
-        (scale * known(variant.shares[name]) if name in variant.shares else value[INPUTS[name]])
-        * each
+    terms = [
+        (scale * shares[name] if name in shares else value[INPUTS[name]]) * each
         for name, each in logs.items()
-    ), data
+    ]
+    return total([*terms, *(parameter(i) * column(len(data) + i) for i in range(controls))]), data
 
 
 def _share_controls(design: Design, shares: Mapping[str, Floats]) -> list[Column]:
@@ -197,46 +264,36 @@ def fit_variant(
         variant.gamma_range or ((-0.9, 1.0) if variant.vintage is None else (-np.inf, np.inf))
     )
     controls = [(i, each) for i, each in enumerate(design.exogenous) if each.name not in inputs]
-    formula, data = _formula(variant, list(starts), inputs)
     kept = [each for _, each in controls]
     shares = _share_controls(replace(design, exogenous=kept), variant.shares)
-    problem = Production(
-        replace(design, exogenous=[*kept, *shares], instruments=variant.instruments),
-        np.array(
-            [
-                *(coefficients[i] for i, _ in controls),
-                *[0.0] * len(shares),
-                *(starts[name] for name in owners),
-            ]
-        ),
-        (
-            [limits[0] if name == "gamma" else -np.inf for name in owners],
-            [limits[1] if name == "gamma" else np.inf for name in owners],
-        ),
-        main.max_iterations,
-        formula,
-        terms,
-        data,
-        None if variant.vintage else main.histories,
-    )
-    estimate = problem.solve_and_diagnose()
+    linear = len(kept) + len(shares)
     labels = [label for each in terms for label in each.labels]
-    estimated = symbols([*problem.design.names, *labels])
-    at_limit = [
-        name
-        for name, value in zip(estimated, estimate.values, strict=True)
-        if name.startswith("gamma") and value in limits
+    formula, data = _formula(variant, terms, inputs, linear)
+    gammas, names = len(terms[-1].labels), [*(each.name for each in (*kept, *shares)), *labels]
+    others = len(names) - gammas
+    start = [
+        *(coefficients[i] for i, _ in controls),
+        *[0.0] * len(shares),
+        *(starts[name] for name in owners),
     ]
-    if at_limit:
-        warn(
-            Doubt(
-                "at_bound",
-                f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}",
-                "standard errors and tests do not hold there",
-                "Widen gamma_range, or use fewer groups",
-                tuple(at_limit),
-            )
-        )
+    problem = CurveProblem(
+        replace(design, exogenous=[*kept, *shares], instruments=variant.instruments),
+        formula,
+        data,
+        names,
+        SolverOptions(
+            main.max_iterations,
+            [-np.inf] * others + [limits[0]] * gammas,
+            [np.inf] * others + [limits[1]] * gammas,
+        ),
+        np.array(start),
+        None if variant.vintage else _MovingStock(main.histories, terms[-1].codes, gammas),
+    )
+    estimate, first_stage = problem.solve(), None
+    if variant.instruments:  # they are judged on the derivatives, which are this model's regressors
+        first_stage = FirstStage.of(problem.regression_at(estimate.values, estimate.estimated))
+        estimate.statistics["first_stage_f"] = first_stage.strength
+    estimated = symbols(names)
     ordered = [*terms[-1].labels, *labels[: -len(terms[-1].labels)], *(each.name for each in kept)]
     reported = {
         name: 1 / estimated[name] if name in labels and name.startswith("tau") else estimated[name]
@@ -248,9 +305,14 @@ def fit_variant(
             title=f"Embodied technical change, {variant.title}",
             problem=problem,
             estimate=estimate,
-            parameters=Parameters(reported, MEANINGS, "gamma" if "gamma" in reported else None),
+            parameters=Parameters(
+                reported, MEANINGS, "gamma" if "gamma" in reported else None, SCALES
+            ),
             sample=sample,
             remarks=variant.remarks + (held if shares else ()),
             effects=parent.effects,
+            assumptions=parent.assumptions,
+            coefficients=terms,
+            first_stage=first_stage,
         ),
     )

@@ -16,5 +16,5 @@ def coverage_world(fit: LongPanelFit, groupings: Mapping[str, Codes]) -> Coverag
     store, params = fit.origin.call.store, fit.params
     fitted = params["beta"] * log_levels(store, output) - params["sigma"] * log_levels(store, cost)
     slopes = np.full(store.layout.units, np.nan)
-    slopes[fit.averages.units] = sigma_weights(fit.problem)
+    slopes[fit.sample.units] = sigma_weights(fit.problem)
     return DemandWorld(fit, groupings, "capital", capital, fitted, slopes[unit_codes(store.layout)])

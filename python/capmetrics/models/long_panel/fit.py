@@ -7,55 +7,38 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, fraction, refuse
+from capmetrics._arguments import as_list, fraction, refuse
 from capmetrics._choices import CovType
 from capmetrics._messages import label
 from capmetrics._records import Column, Effect
 from capmetrics._sums import dot
-from capmetrics.data.groups import Grouping, group_label
+from capmetrics.data.groups import Grouping, as_argument, group_label
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.variables import Variable
+from capmetrics.data.variables import Variable, values
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Clusters, choose_covariance
+from capmetrics.estimate.fitting import fitting
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.diagnosis import solve_checked
-from capmetrics.estimate.linear.fit import weights_remark
-from capmetrics.estimate.parameters import Parameters, named_numbers, symbols
-from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.linear.diagnosis import solve_regression
+from capmetrics.estimate.linear.fit import INSTRUMENT_ASSUMPTIONS, weights_remark
+from capmetrics.estimate.parameters import ELASTICITY, Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
-from capmetrics.models.demand.simulate import SLOW_ADJUSTMENT
+from capmetrics.models.demand.rivals import SIGMA_ASSUMPTIONS
 from capmetrics.models.long_panel.coverage_world import coverage_world
 from capmetrics.models.long_panel.fitted import LongPanelFit
-from capmetrics.models.long_panel.intervals import Averages, read_intervals
+from capmetrics.models.long_panel.intervals import (
+    drop_outside,
+    last_codes,
+    read_intervals,
+    refuse_empty,
+)
 from capmetrics.models.long_panel.result import (
     MEANINGS,
     VARIABLES,
     LongPanelResult,
-    reported_parameters,
 )
-
-
-def _log_changes(averages: Averages, means: Floats, trim: float) -> Floats:
-    """dk, dy and dc for every unit, after dropping those that cannot be used."""
-    for i, name in enumerate(VARIABLES):
-        averages.drop(
-            (means[-2:, :, i] <= 0).any(axis=0),
-            f"the mean of {name} is zero or negative under a log",
-            loudly=True,
-        )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        changes = np.log(means[-1] / means[-2]).T
-    if trim and averages.units.any():
-        low, high = np.quantile(
-            changes[:2, averages.units], [trim, 1 - trim], axis=1, keepdims=True
-        )
-        averages.drop(
-            ((changes[:2] < low) | (changes[:2] > high)).any(axis=0), "the unit is trimmed"
-        )
-    return changes
+from capmetrics.models.long_panel.rivals import RIVALS
 
 
 @fitting
@@ -132,69 +115,56 @@ def fit_long_panel(
         )
 
     sample = Sample(store, where)
-    averages = Averages(sample, windows, sample.selected, np.ones(store.layout.units, bool))
-    inside = np.zeros(store.layout.span, bool)
-    for first, last in windows:
-        inside[max(first, 0) : max(last + 1, 0)] = True
-    if not inside.all():
-        sample.drop(~inside[store.layout.periods], "outside the intervals")
+    drop_outside(sample, windows)
     levels = [
         sample.read(variable, name)
         for variable, name in zip((capital, output, user_cost), VARIABLES, strict=True)
     ]
     industries = None if industry is None else sample.read_groups(industry, "industry")[0]
     dependence = choose_covariance(sample, cov_type, cluster, None, default="robust", linear=True)
-    complete = (
-        averages
-        if industry is None and cluster is None
-        else replace(averages, selected=sample.kept.copy())
-    )
-    means = np.stack([complete.means(levels, i) for i in range(len(windows))])
-    for block, interval in zip(means, intervals, strict=True):
-        if np.isnan(block).all():
-            refuse(
-                "intervals",
-                "not be empty, but no row has capital, output and user_cost in one",
-                tuple(interval),
-            )
-    given = as_list("instruments", instruments)
-    names = [label(each, f"instruments[{i}]") for i, each in enumerate(given)]
-    averages.drop(np.isnan(means).any(axis=(0, 2)), "the unit has no complete row in some interval")
+    refuse_empty(sample, windows, intervals)
     excluded = [
-        averages.first_interval(each, name) for each, name in zip(given, names, strict=True)
+        Column(name, sample.read_with(values, each, name))
+        for position, each in enumerate(as_list("instruments", instruments))
+        for name in [label(each, f"instruments[{position}]")]
     ]
-    unit_weights = None if weights is None else averages.unit_weights(weights)
-    changes = np.ascontiguousarray(
-        _log_changes(averages, means, fraction("trim", trim, high=0.49))[:, averages.units]
-    )
-    if not averages.units.any():
-        raise EstimationError(f"no unit is left to estimate from: {sample.account()}")
+    row_weights = None if weights is None else sample.read_with(values, weights, "weights")
 
-    dk, dy, dc = changes
-    regressors = {"sigma": -dc, "beta": dy}
+    with store.naming_rows():
+        columns, means, changes, unit_weights = _core.long_panel_columns(
+            store.layout,
+            levels,
+            windows,
+            excluded,
+            fraction("trim", trim, high=0.49),
+            held,
+            row_weights,
+            sample.remaining,
+            sample.selected if excluded else sample.remaining[:0],
+        )
+    sample.adopt(columns.sample)
+    if not sample.size:
+        raise EstimationError(f"no unit is left to estimate from: {sample.account()}")
+    dk = changes[:, 0]
     roundings = {
         "sigma": sample.rounding("user_cost", levels[2]),
         "beta": sample.rounding("output", levels[1]),
     }
-    free = [
-        Column(name, values, rounding=roundings[name] / 2)
-        for name, values in regressors.items()
-        if name not in held
-    ]
+    free = [each._replace(rounding=roundings[each.name] / 2) for each in columns.regressors]
+    effects = []
+    if industry is not None and industries is not None:
+        effects = [Effect(last_codes(sample, industries, "industry"), None, as_argument(industry))]
     design = Design(
         _core.Panel.balanced(len(dk), 1),
-        dependence.recoded(lambda codes: averages.last_codes(codes, "cluster")),
-        Column("dk", dk - sum(value * regressors[name] for name, value in held.items())),
+        dependence.recoded(lambda codes: last_codes(sample, codes, "cluster")),
+        columns.outcome,
         exogenous=free if instruments is None else [],
         endogenous=[] if instruments is None else free,
-        instruments=[
-            Column(name, values[averages.units])
-            for name, values in zip(names, excluded, strict=True)
-        ],
-        effects=[] if industries is None else [Effect(averages.last_codes(industries, "industry"))],
-        weights=None if unit_weights is None else unit_weights[averages.units],
+        instruments=columns.instruments,
+        effects=effects,
+        weights=None if weights is None else unit_weights,
     ).with_intercept()
-    estimate = solve_checked(design)
+    estimate, first_stage = solve_regression(design)
     around_mean = replace(design, effects=()).without_effects(dk) ** 2
     total_squares = (
         around_mean.sum() if design.weights is None else dot(around_mean, design.weights)
@@ -206,20 +176,25 @@ def fit_long_panel(
             problem=design,
             estimate=replace(estimate, within_r2=math.nan) if held else estimate,
             parameters=Parameters(
-                reported_parameters(symbols(design.names), held), MEANINGS, "sigma"
+                _core.long_panel_parameters(symbols(design.names), held),
+                MEANINGS,
+                "sigma",
+                {"sigma": ELASTICITY},
             ),
             sample=sample,
             remarks=(
                 "Each observation is one unit."
                 + (" Industry effects are included." if design.effects else ""),
                 *weights_remark(weights),
-                SLOW_ADJUSTMENT,
             ),
+            assumptions=(*INSTRUMENT_ASSUMPTIONS[: bool(design.endogenous)], *SIGMA_ASSUMPTIONS),
+            rivals=RIVALS,
+            first_stage=first_stage,
             effects=() if industry is None else (group_label(industry, "industry"),),
             coverage_world=coverage_world,
-            averages=averages,
+            windows=windows,
             means=means,
-            changes=changes,
+            changes=changes.T,
             fixed=held,
             levels=levels,
         )

@@ -1,19 +1,18 @@
 """A regression in which each observation is one unit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from capmetrics._arguments import Floats
+from capmetrics._doubts import Doubt
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.linear.fitted import LinearFit
-from capmetrics.models.long_panel.intervals import Averages
+from capmetrics.models.long_panel.intervals import Windows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class UnitFit(LinearFit):
-    averages: Averages
-
     @property
     def dependence(self) -> Dependence:
         """The errors' dependence. Each unit is one observation, so robust errors are clustered by unit."""
@@ -24,13 +23,14 @@ class UnitFit(LinearFit):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LongPanelFit(UnitFit):
-    means: Floats  # by interval, unit and variable
+    windows: Windows
+    means: list[Floats]  # for each interval, by unit of the fit and by variable
     changes: Floats  # dk, dy and dc of the units in the fit
     fixed: dict[str, float]
     levels: list[Floats]
 
-    def notes(self) -> Iterator[str]:
-        yield from super().notes()
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
+        yield from super().notes(doubts)
         if math.isnan(self.params["eta"]):
             yield "Returns to scale are undefined, because (1 - sigma) (beta - sigma) is not positive."
         if self.problem.endogenous:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,20 +11,19 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Mask, fraction, positive, refuse
-from capmetrics._core import Expr
 from capmetrics._messages import label, warn
-from capmetrics._records import Column, Effect
-from capmetrics.data.algebra import less, only_if
-from capmetrics.data.variables import Variable
+from capmetrics._records import Column
+from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
 from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.fitting import deriving
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.diagnosis import solve_checked
+from capmetrics.estimate.linear.diagnosis import solve_regression
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.parameters import Parameters, symbols
-from capmetrics.estimate.problem import Draw
-from capmetrics.estimate.result import deriving
+from capmetrics.estimate.sample import positions_of
+from capmetrics.estimate.verdict import with_doubts
 from capmetrics.models.long_panel.fitted import LongPanelFit, UnitFit
 
 VARIABLES = ("capital", "output", "user_cost")
@@ -35,10 +34,6 @@ MEANINGS = {
     "intercept": "growth of capital common to all units",
     "sigma_difference": "the low group's sigma less the high group's",
 }
-
-
-def returns_to_scale(sigma: Expr, beta: Expr) -> Expr:
-    return only_if((1 - sigma) / (beta - sigma), less(0, (1 - sigma) * (beta - sigma)))
 
 
 def hausman_test(ols: float, ols_error: float, iv: float, iv_error: float) -> HypothesisTest:
@@ -55,15 +50,9 @@ def output_noise_bias(beta: float, slope: float, r2: float, noise_share: float) 
     return -beta * slope / (1 - r2) * noise_share
 
 
-def _some_units(design: Design, chosen: Mask) -> Design:
-    positions = np.flatnonzero(chosen).astype(np.int32)
-    clusters = design.dependence.on(positions).clusters
-    return design.resampled(Draw(_core.Panel.balanced(len(positions), 1), positions, clusters))
-
-
 def _half(design: Design, half: str, chosen: Mask) -> Design:
     named = [each._replace(name=f"{each.name}[{half}]") for each in design.endogenous]
-    return _some_units(replace(design, endogenous=named), chosen)
+    return replace(design, endogenous=named).on(positions_of(chosen))
 
 
 class _UnitResult(LinearResult):
@@ -72,7 +61,7 @@ class _UnitResult(LinearResult):
     @property
     def residuals(self) -> pd.Series:
         """The residual of each unit."""
-        units = self._fit.sample.store.unit_labels[self._fit.averages.units]
+        units = self._fit.sample.unit_labels
         return pd.Series(self._fit.estimate.residuals, units, name="residual", copy=True)
 
 
@@ -147,7 +136,7 @@ class LongPanelResult(_UnitResult):
         test = hausman_test(
             ols.values[i], math.sqrt(ols.cov[i, i]), iv.values[i], math.sqrt(iv.cov[i, i])
         )
-        return self._fit.tested(test, self._fit.parameters.expressions["sigma"])
+        return with_doubts(test, self._fit, self._fit.parameters.expressions["sigma"])
 
     def measurement_error(
         self, *, true_sigma: float = 1.0, output_noise_share: float = 0.5
@@ -216,7 +205,7 @@ class LongPanelResult(_UnitResult):
             >>> fit.describe()["percent change"].columns.tolist()
             ['mean', 'median', 'std']
         """
-        means = self._fit.means[:, self._fit.averages.units]
+        means = self._fit.means
         blocks = {
             f"{first} to {last}": block
             for (first, last), block in zip(
@@ -250,18 +239,24 @@ class LongPanelResult(_UnitResult):
             >>> "sigma_difference" in fit.split("output").params
             True
         """
-        if len(self._fit.averages.windows) < 3:
-            refuse(
-                "intervals",
-                "be three or more for a split, the first being set aside for it",
-                len(self._fit.averages.windows),
-            )
-        averages = self._fit.averages.narrower()
-        classifier = averages.first_interval(variable, label(variable, "variable"))[averages.units]
+        fit, name = self._fit, label(variable, "variable")
+        if len(fit.windows) < 3:
+            rule = "be three or more for a split, the first being set aside for it"
+            refuse("intervals", rule, len(fit.windows))
+        sample = fit.sample.narrower()
+        given = sample.read_with(values, variable, name)
+        classifier = _core.interval_means(
+            sample.store.layout, given, fit.windows[0], sample.rows, sample.selected
+        )
+        is_known = ~np.isnan(classifier)
+        reason = f"{name} is missing throughout the first interval"
+        sample.drop(np.repeat(~is_known, np.diff(sample.layout.offsets)), reason)
+        sample.need_rows()
+        classifier = classifier[is_known]
         low = classifier <= np.median(classifier)
         if low.all():
             refuse("variable", "have some units above its median", float(np.median(classifier)))
-        design = _some_units(self._fit.problem, averages.units[self._fit.averages.units])
+        design = fit.problem.on(positions_of(is_known))
         blocks = [_half(design, name, mask) for name, mask in (("low", low), ("high", ~low))]
 
         def halved(columns: Sequence[Column]) -> list[Column]:
@@ -276,7 +271,10 @@ class LongPanelResult(_UnitResult):
             exogenous=halved(design.exogenous),
             endogenous=halved(design.endogenous),
             instruments=halved(design.instruments),
-            effects=[Effect((2 * each.groups + low).astype(np.int32)) for each in design.effects],
+            effects=[
+                each._replace(groups=(2 * each.groups + low).astype(np.int32))
+                for each in design.effects
+            ],
         )
         estimated = symbols(design.names)
         reported = {}
@@ -289,29 +287,24 @@ class LongPanelResult(_UnitResult):
             reported.update(
                 {
                     f"{name}[{half}]": value
-                    for name, value in reported_parameters(own, self._fit.fixed).items()
+                    for name, value in _core.long_panel_parameters(own, self._fit.fixed).items()
                 }
             )
         reported["sigma_difference"] = reported["sigma[low]"] - reported["sigma[high]"]
-        estimate = solve_checked(design, blocks)
+        estimate, first_stage = solve_regression(design, blocks)
         statistics = {name: each for name, each in estimate.statistics.items() if name != "r2"}
         return _UnitResult(
             UnitFit(
                 title=f"{self._fit.title}, split at the median of {label(variable, 'a variable')}",
                 problem=design,
                 estimate=replace(estimate, statistics=statistics, within_r2=math.nan),
-                parameters=Parameters(reported, MEANINGS, "sigma_difference"),
-                sample=averages.sample,
+                parameters=Parameters(
+                    reported, MEANINGS, "sigma_difference", fit.parameters.scales
+                ),
+                sample=sample,
                 remarks=(f"{low.sum()} units are low and {(~low).sum()} are high.",),
                 effects=self._fit.effects,
-                averages=averages,
+                first_stage=first_stage,
+                assumptions=fit.assumptions,
             )
         )
-
-
-def reported_parameters(
-    estimated: Mapping[str, Expr], fixed: Mapping[str, float]
-) -> dict[str, Expr]:
-    known = {**estimated, **{name: Expr(value) for name, value in fixed.items()}}
-    eta = Expr(1.0) if fixed.get("beta") == 1 else returns_to_scale(known["sigma"], known["beta"])
-    return {"sigma": known["sigma"], "beta": known["beta"], "eta": eta, **known}

@@ -16,6 +16,7 @@ MODEL = Model(
         "time_effects": Takes.SWITCH,
         "iv": Takes.TEXT,
         "iv_lag": Takes.WHOLE,
+        "iv_differenced": Takes.SWITCH,
         "by_unit": Takes.SWITCH,
         "periods": Takes.SPAN,
         "weights": Takes.VARIABLE,

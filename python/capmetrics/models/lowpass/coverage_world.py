@@ -9,7 +9,7 @@ from capmetrics.models.lowpass.fitted import LowpassFit
 
 
 def coverage_world(fit: LowpassFit, groupings: Mapping[str, Codes]) -> CoverageWorld:
-    ratio, price = fit.levels
+    ratio, price = (fit.filter.visible(fit.sample.store.layout, each) for each in fit.given_levels)
     fitted = -fit.params["sigma"] * log_levels(fit.origin.call.store, price)
     slopes = fit.sample.expand(sigma_weights(fit.problem))
     world = DemandWorld(fit, groupings, "ratio", ratio, fitted, slopes)

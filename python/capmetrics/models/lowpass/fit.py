@@ -2,76 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
 from typing import Any, Literal
 
-import numpy as np
-
+from capmetrics import _core
 from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
 from capmetrics._choices import CovType
-from capmetrics._records import Column, Effect
-from capmetrics.data.algebra import diff, exp, lag, log
+from capmetrics._records import Column, Effect, ModelColumns
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.store import Store
-from capmetrics.data.variables import Scope, Variable
+from capmetrics.data.variables import Variable
 from capmetrics.estimate.dependence import Clusters, choose_covariance
+from capmetrics.estimate.fitting import fitting
 from capmetrics.estimate.linear.design import Design
-from capmetrics.estimate.linear.diagnosis import solve_checked
-from capmetrics.estimate.linear.fit import weights_remark
-from capmetrics.estimate.parameters import Parameters, symbols
-from capmetrics.estimate.recorded_call import fitting
-from capmetrics.estimate.sample import Sample
-from capmetrics.measure.filters import filtered, lowpass_weights
-from capmetrics.models.demand.simulate import SLOW_ADJUSTMENT
+from capmetrics.estimate.linear.diagnosis import solve_regression
+from capmetrics.estimate.linear.fit import INSTRUMENT_ASSUMPTIONS, weights_remark
+from capmetrics.estimate.parameters import ELASTICITY, Parameters, symbols
+from capmetrics.estimate.sample import Sample, take_rows
+from capmetrics.measure.filters import filter_settings, filtered
+from capmetrics.models.demand.regression import has_time_effects, time_effects_remark
+from capmetrics.models.demand.rivals import SIGMA_ASSUMPTIONS
 from capmetrics.models.lowpass.coverage_world import coverage_world
-from capmetrics.models.lowpass.fitted import LowpassFit
+from capmetrics.models.lowpass.fitted import Filter, LowpassFit
 from capmetrics.models.lowpass.plots import figures
 from capmetrics.models.lowpass.result import LowpassResult
+from capmetrics.models.lowpass.rivals import RIVALS
 from capmetrics.models.lowpass.unit_design import slopes_by_unit
 
 _MEANINGS = {"sigma": "elasticity of substitution", "intercept": "trend growth of the ratio"}
+_INSTRUMENTS = (None, "two_sided", "one_sided")  # in the order of C++'s LowpassInstrument
 
 
-def _levels(
-    sample: Sample, variable: Variable, name: str, outside: np.ndarray | None, in_logs: bool
-) -> Floats:
-    levels = (sample.read_positive if in_logs else sample.read)(variable, name)
-    unusable = np.isinf(levels) if outside is None else np.isinf(levels) | outside
-    return np.where(unusable, np.nan, levels) if unusable.any() else levels
+def _read_periods(sample: Sample, periods: Any) -> tuple[int, int]:
+    """The first and last period that the filter sees. The rows outside them are dropped."""
+    store = sample.store
+    if periods is None:
+        return 0, store.layout.span
+    if len(as_list("periods", periods)) != 2:
+        refuse("periods", "be (first, last)", periods)
+    first, last = store.calendar.window(periods[0], periods[1], "periods")
+    own = sample.take(store.layout.periods)
+    sample.drop((own < first) | (own > last), "outside periods")
+    return first, last
 
 
-def _smoothed(
-    store: Store,
-    levels: Floats,
-    *,
-    cutoff: float,
-    half_window: int,
-    in_logs: bool,
-    one_sided: bool = False,
-) -> Floats:
-    if not in_logs:
-        return filtered(store, levels, cutoff, half_window, one_sided)
-    scope = Scope(store)
-    smooth = filtered(
-        store, scope.evaluate(log(scope.data(levels)))[0], cutoff, half_window, one_sided
+def _filtered_columns(
+    sample: Sample,
+    levels: tuple[Floats, Floats],
+    own: Filter,
+    iv: str | None,
+    iv_lag: int,
+    iv_differenced: bool,
+) -> ModelColumns:
+    columns = _core.lowpass_columns(
+        sample.store.layout,
+        *levels,
+        own.cutoff,
+        own.half_window,
+        own.in_logs,
+        _INSTRUMENTS.index(iv),
+        iv_lag,
+        iv_differenced,
+        own.periods,
+        sample.remaining,
     )
-    return scope.evaluate(exp(scope.data(smooth)))[0]
-
-
-def _log_growth(sample: Sample, smooth: Floats, name: str, lags: Sequence[int]) -> Floats:
-    """Log growth of a filtered level, or with one lag its lagged log. Drops the rows without it."""
-    scope = Scope(sample.store)
-    level = scope.data(smooth)
-    (found,) = scope.evaluate(lag(log(level), lags[0]) if len(lags) == 1 else diff(log(level)))
-    if (smooth <= 0).any():
-        for lagged in scope.evaluate(*(lag(level, periods) for periods in lags)):
-            sample.drop(
-                lagged <= 0,
-                f"a filtered level of {name} is zero or negative under a log",
-                loudly=True,
+    sample.adopt(columns.sample)
+    if not sample.size:  # the filter itself says so if no unit is long enough for its window
+        for each in levels:
+            filtered(
+                sample.store, own.visible(sample.store.layout, each), own.cutoff, own.half_window
             )
-    return found
+    return columns
+
+
+def _remarks(own: Filter, iv: str | None, iv_lag: int) -> list[str]:
+    remarks = [
+        f"Low-pass filter{' of logs' if own.in_logs else ''} with cutoff {own.cutoff:g} and "
+        f"half-window {own.half_window}."
+    ]
+    reach = own.half_window if iv == "one_sided" else 2 * own.half_window
+    if iv is not None and iv_lag < reach + 2:
+        remarks.append(
+            "The instrument's window overlaps the filtered error, so it does not remove "
+            f"simultaneity. It would not overlap with iv='one_sided' and iv_lag={own.half_window + 2}."
+        )
+    return remarks
 
 
 @fitting
@@ -86,6 +99,7 @@ def fit_lowpass(
     time_effects: bool | None = None,
     iv: Literal["two_sided", "one_sided"] | None = None,
     iv_lag: int = 2,
+    iv_differenced: bool = False,
     by_unit: bool = False,
     periods: tuple[Any, Any] | None = None,
     weights: Variable | None = None,
@@ -111,6 +125,8 @@ def fit_lowpass(
         iv: Instrument with the lagged log of the "two_sided" or "one_sided" filtered price.
         iv_lag: That lag. At 2 the instrument's window overlaps the error's, so simultaneity stays;
             one-sided, and at `half_window + 2` or more, it does not.
+        iv_differenced: Instrument with the change in that lagged log. The paper uses its level,
+            with which sigma depends on the base year of each unit's prices.
         by_unit: Estimate a sigma for each unit, with common time effects.
         periods: (first, last): cut the data to these times before filtering, unlike `where`.
         weights: Analytic weights for the rows of the regression, as in `fit_linear`.
@@ -139,77 +155,46 @@ def fit_lowpass(
     store = store_of(panel)
     store.need_neighbors("fit_lowpass")
     sample = Sample(store, where)
-    several = sample.has_several_units
-    if time_effects is not None and flag("time_effects", time_effects) and not several:
-        refuse("time_effects", "not be True for one series, where they would fit it exactly", True)
+    with_effects = has_time_effects(sample, time_effects)
     if flag("by_unit", by_unit) and iv is not None:
         refuse("iv", "be None when by_unit=True", iv)
-    outside = None
-    if periods is not None:
-        if len(as_list("periods", periods)) != 2:
-            refuse("periods", "be (first, last)", periods)
-        first, last = store.calendar.window(periods[0], periods[1], "periods")
-        outside = (store.layout.periods < first) | (store.layout.periods > last)
-        sample.drop(outside, "outside periods")
-
-    quantity, price = (
-        _levels(sample, ratio, "ratio", outside, flag("in_logs", in_logs)),
-        _levels(sample, relative_price, "relative_price", outside, in_logs),
-    )
-    smoothed = partial(_smoothed, store, cutoff=cutoff, half_window=half_window, in_logs=in_logs)
-    growth = _log_growth(sample, smoothed(quantity), "ratio", (0, 1))
-    inflation = _log_growth(sample, smoothed(price), "relative_price", (0, 1))
-    sample.drop(
-        np.isnan(growth) | np.isnan(inflation),
-        "the filter's window, or the one before it, lacks a period or a value",
-    )
-    remarks = [
-        f"Low-pass filter{' of logs' if in_logs else ''} with cutoff {cutoff:g} and "
-        f"half-window {half_window}."
-    ]
+    if flag("iv_differenced", iv_differenced) and iv is None:
+        refuse("iv", "be 'two_sided' or 'one_sided' when iv_differenced=True", iv)
     if iv is not None:
-        one_sided = choice("iv", iv, ("two_sided", "one_sided")) == "one_sided"
-        smooth = smoothed(price, one_sided=one_sided)
-        instrument = _log_growth(sample, smooth, "the instrument", (whole("iv_lag", iv_lag, 1),))
-        sample.require(instrument, "the instrument")
-        if iv_lag < (half_window + 2 if one_sided else 2 * half_window + 2):
-            remarks.append(
-                "The instrument's window overlaps the filtered error, so it does not remove "
-                f"simultaneity. It would not with iv='one_sided' and iv_lag={half_window + 2}."
-            )
+        choice("iv", iv, ("two_sided", "one_sided"))
+    lag = 1 if iv is None else whole("iv_lag", iv_lag, 1)
+    window = _read_periods(sample, periods)
+    own_filter = Filter(
+        *filter_settings(cutoff, half_window, False)[:2], flag("in_logs", in_logs), window
+    )
+    read = sample.read_positive if in_logs else sample.read
+    levels = read(ratio, "ratio"), read(relative_price, "relative_price")
+    columns = _filtered_columns(sample, levels, own_filter, iv, lag, bool(iv_differenced))
     row_weights = sample.read_weights(weights)
-    remarks += weights_remark(weights)
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
 
-    fall = sample.take(inflation)
-    slope = [
-        Column(
-            "sigma",
-            np.negative(fall, out=fall),
-            "relative_price",
-            sample.rounding("relative_price", price) / 2,
-        )
-    ]
-    with_effects = several if time_effects is None else time_effects
+    layout, kept = sample.layout, sample.positions_among(columns.sample.rows)
+
+    def narrowed(column: Column) -> Column:
+        return column._replace(values=take_rows(column.values, kept))
+
+    rounding = sample.rounding("relative_price", levels[1]) / 2
+    slope = narrowed(columns.regressors[0])._replace(source="relative_price", rounding=rounding)
     design = Design(
-        sample.layout,
-        dependence.on(sample.rows),
-        Column("ratio", sample.take(growth)),
-        exogenous=[] if iv else slope,
-        endogenous=slope if iv else [],
-        instruments=[Column("the lagged price", sample.take(instrument))] if iv else [],
-        effects=[Effect(sample.layout.periods)] if with_effects else [],
+        layout,
+        dependence.on_sample(sample),
+        narrowed(columns.outcome),
+        exogenous=[] if iv else [slope],
+        endogenous=[slope] if iv else [],
+        instruments=[narrowed(each) for each in columns.instruments],
+        effects=[Effect(layout.periods)] if with_effects else [],
         weights=None if row_weights is None else sample.take(row_weights),
     )
     if by_unit:
-        design = slopes_by_unit(
-            design,
-            sample.unit_labels,
-            any(each is not None for each in (cov_type, cluster, hac_lags)),
-        )
+        has_chosen_errors = any(each is not None for each in (cov_type, cluster, hac_lags))
+        design = slopes_by_unit(design, sample.unit_labels, has_chosen_errors)
     design = design.with_intercept()
-    remarks.append("Time effects are included." if with_effects else "There are no time effects.")
-    estimate = solve_checked(design)
+    estimate, first_stage = solve_regression(design)
     reported = dict(
         sorted(symbols(design.names).items(), key=lambda entry: entry[0] == "intercept")
     )
@@ -218,15 +203,29 @@ def fit_lowpass(
             title=f"Elasticity of substitution, low-pass filter ({'2SLS' if iv else 'OLS'})",
             problem=design,
             estimate=estimate,
-            parameters=Parameters(reported, _MEANINGS, None if by_unit else "sigma"),
+            first_stage=first_stage,
+            parameters=Parameters(
+                reported,
+                _MEANINGS,
+                None if by_unit else "sigma",
+                {"sigma": ELASTICITY},
+                next(iter(reported)),
+            ),
             sample=sample,
-            remarks=(*remarks, SLOW_ADJUSTMENT),
+            remarks=(
+                *_remarks(own_filter, iv, lag),
+                *weights_remark(weights),
+                time_effects_remark(with_effects),
+            ),
+            assumptions=(*INSTRUMENT_ASSUMPTIONS[: bool(iv)], *SIGMA_ASSUMPTIONS),
+            rivals=RIVALS,
             effects=(str(store.time),) if with_effects else (),
             resampling=() if by_unit else LowpassFit.resampling,
             figures=figures,
             coverage_world=coverage_world,
-            levels=(quantity, price),
-            filter_weights=lowpass_weights(cutoff=cutoff, half_window=half_window).to_numpy(),
+            given_levels=levels,
+            filter=own_filter,
+            instrument_is_a_level=iv is not None and not iv_differenced,
             units=sample.unit_labels if by_unit else None,
         )
     )

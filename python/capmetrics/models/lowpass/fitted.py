@@ -1,43 +1,73 @@
 """A low-pass fit, whose filter leaves one series with little to estimate its error from."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from capmetrics import _core
 from capmetrics._arguments import Floats
+from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
-from capmetrics.data.algebra import diff, log
+from capmetrics.data.algebra import column, diff, log
 from capmetrics.data.store import unit_codes
-from capmetrics.data.variables import Scope
+from capmetrics.estimate.checks.records import Outcome, passes
 from capmetrics.estimate.coverage.noise import autocorrelation
-from capmetrics.estimate.fitted import Terms
 from capmetrics.estimate.inference import Recommendation, t_interval
 from capmetrics.estimate.linear.fitted import LinearFit
+from capmetrics.estimate.parameters import Terms
+from capmetrics.measure.filters import lowpass_weights
 from capmetrics.models.lowpass.filtered_errors import FilteredErrors
+
+
+class Filter(NamedTuple):
+    cutoff: float
+    half_window: int
+    in_logs: bool
+    periods: tuple[int, int]  # the first and last that it sees
+
+    @property
+    def weights(self) -> Floats:
+        return lowpass_weights(cutoff=self.cutoff, half_window=self.half_window).to_numpy()
+
+    def visible(self, layout: _core.Panel, levels: Floats) -> Floats:
+        """A variable as the filter sees it: missing outside its periods, and where it is infinite."""
+        periods = layout.periods
+        is_hidden = np.isinf(levels) | (periods < self.periods[0]) | (periods > self.periods[1])
+        return np.where(is_hidden, np.nan, levels) if is_hidden.any() else levels
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LowpassFit(LinearFit):
-    levels: tuple[Floats, Floats]  # the ratio and the price, before filtering
-    filter_weights: Floats
+    given_levels: tuple[Floats, Floats]  # the ratio and the price, on the whole panel
+    filter: Filter
+    instrument_is_a_level: bool
     units: pd.Index | None  # those with a sigma of their own
+
+    def of_unfiltered_logs(self, function: Callable[[Expr], Expr]) -> list[Floats]:
+        """A function of the log ratio, and the same of the log price, on the sample."""
+        units = self.sample.touched_units()
+        levels = [self.filter.visible(units.layout, each) for each in units.take(self.given_levels)]
+        return units.evaluate(levels, [function(log(column(i))) for i in range(2)])
+
+    def why_no_influence_checks(self) -> str:
+        if self.units is not None:
+            return "the fit has a slope for each unit"
+        return super().why_no_influence_checks()
 
     def _filtered_errors(self, sigma: Floats | float) -> FilteredErrors:
         """A model of the errors, with the persistence of the unfiltered residuals where that is positive."""
-        scope, sample = Scope(self.sample.store), self.sample
-        ratio, price = map(
-            sample.take, scope.evaluate(*(diff(log(scope.data(each))) for each in self.levels))
-        )
+        sample, (ratio, price) = self.sample, self.of_unfiltered_logs(diff)
         growth = ratio + sigma * price
         known = np.isfinite(growth)
         growth = self.problem.without_effects(np.where(known, growth, 0))
         found = autocorrelation(sample.layout, np.where(known, growth, np.nan))
         found += (1 + 3 * found) * sample.layout.units / self.nobs  # Kendall's bias
-        return FilteredErrors.of(self.filter_weights, min(max(found, 0), 0.9))
+        return FilteredErrors.of(self.filter.weights, min(max(found, 0), 0.9))
 
     @cached_property
     def _unit_degrees(self) -> dict[str, int]:
@@ -88,15 +118,23 @@ class LowpassFit(LinearFit):
             return self._series_intervals(level)
         return super().better_intervals(terms, level)
 
-    def later_checks(self) -> Iterator[Doubt]:
+    def later_checks(self) -> Iterator[Outcome]:
         yield from super().later_checks()
+        if self.instrument_is_a_level and self.problem.layout.units > 1:
+            yield Doubt(
+                "depends_on_base",
+                "sigma depends on the base year of each unit's prices",
+                "the instrument is a log level, so rebasing a unit's price index changes the estimate",
+                "Fit again with iv_differenced=True, which no base year can move",
+                ("sigma",),
+            )
         kind = self.dependence.kind
         if self.problem.layout.units == 1:
             yield Doubt(
                 "one_series",
                 "this is one filtered series",
                 "it has few independent observations, so the Wald interval is too short",
-                "Use the filter-adjusted interval, which recommended_interval() gives",
+                "Report the filter-adjusted interval, which the table shows and recommended_interval() gives",
             )
         elif kind in ("classical", "robust") or (self.units is not None and kind != "pooled"):
             yield Doubt(
@@ -107,8 +145,12 @@ class LowpassFit(LinearFit):
                 else "each sigma rests on one filtered series, for which these errors are too small",
                 "Leave cov_type, cluster and hac_lags out",
             )
+        else:
+            yield passes(
+                "errors_too_small", "The errors allow for the filter's serial correlation."
+            )
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
         if self._unit_degrees:
             yield "Each sigma's interval has its own unit's degrees of freedom; the median is shown."
-        yield from super().notes()
+        yield from super().notes(doubts)

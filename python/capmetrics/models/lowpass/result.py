@@ -11,9 +11,11 @@ import pandas as pd
 from capmetrics._arguments import as_list, refuse
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
-from capmetrics.estimate.inference import Quantity, carrying
+from capmetrics.estimate.inference import Quantity
+from capmetrics.estimate.intervals import wald_quantity
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.refits import refitted, tabulate
+from capmetrics.estimate.verdict import with_doubts
 from capmetrics.models.lowpass.aggregation import aggregate_sigma
 from capmetrics.models.lowpass.fitted import LowpassFit
 
@@ -137,4 +139,4 @@ class LowpassResult(LinearResult):
         if fit.units is None:
             raise DataError("aggregate needs a sigma for each industry: fit with by_unit=True")
         term = aggregate_sigma(fit, weights, capital_share, demand_elasticity)
-        return carrying(fit.quantity(term, level, fit.estimate.df), fit.doubts_about(term))
+        return with_doubts(wald_quantity(fit, term, level, fit.estimate.df), fit, term)

@@ -10,7 +10,7 @@ from capmetrics._arguments import refuse
 from capmetrics._records import Column
 from capmetrics.data.store import unit_codes
 from capmetrics.errors import DataError
-from capmetrics.estimate.dependence import Dependence, lies_within
+from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.linear.design import Design, LeastSquares
 
 MAX_SLOPES = 1000
@@ -53,7 +53,7 @@ def slopes_by_unit(design: Design, units: pd.Index, chosen_errors: bool) -> Desi
             **{each.name: getattr(plain, each.name) for each in fields(plain)}, slopes=slopes
         )
     if dependence.is_clustered and any(
-        lies_within(unit_codes(layout), codes)
+        _core.lies_within(unit_codes(layout), codes)
         for codes in (dependence.codes(layout), dependence.second_clusters)
         if codes is not None
     ):

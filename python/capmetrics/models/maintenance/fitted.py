@@ -1,7 +1,7 @@
 """A fit of the maintenance model, which a short sample can lead far astray."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,9 +11,11 @@ from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._messages import counted
 from capmetrics.data.variables import Scope
-from capmetrics.estimate.fitted import Terms
+from capmetrics.estimate.checks.records import Outcome, passes
 from capmetrics.estimate.gmm.fitted import GmmFit
 from capmetrics.estimate.inference import ConfidenceSet, Recommendation, outer_ends
+from capmetrics.estimate.intervals import recommend_one
+from capmetrics.estimate.parameters import Terms
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.models.maintenance.equations import Firm
 
@@ -32,12 +34,12 @@ class MaintenanceFit(GmmFit):
         return self.firm.depreciation(self.firm.intensity)[0]
 
     def on_sample(self, expression: Expr) -> Floats:
-        return self.sample.take(self.scope.evaluate(expression, parameters=self.estimate.values)[0])
+        return self.sample.compute(self.scope.columns, [expression], self.estimate.values)[0]
 
     def path(self) -> Rowwise:
         return Rowwise.of(self.rate, self.scope, self.estimate)
 
-    def quick_checks(self) -> Iterator[Doubt]:
+    def quick_checks(self) -> Iterator[Outcome]:
         yield from super().quick_checks()
         values = self.estimate.values
         if self.firm.form == "second_order" or values[0] < 0:  # else the rate lies from 0 to d0
@@ -60,9 +62,9 @@ class MaintenanceFit(GmmFit):
                 tuple(negative),
             )
 
-    def judged(self, doubt: Doubt) -> Doubt:
+    def restate(self, doubt: Doubt) -> Doubt:
         if doubt.kind not in _FATAL:
-            return super().judged(doubt)
+            return super().restate(doubt)
         simpler = (
             ""
             if self.firm.form == "constant"
@@ -71,7 +73,6 @@ class MaintenanceFit(GmmFit):
         remedy = f"Try {simpler}more units or other instruments. {doubt.remedy}"
         return replace(doubt, remedy=remedy, fatal=True)
 
-    @property
     def failure_heading(self) -> str:
         return "No estimate"
 
@@ -98,18 +99,20 @@ class MaintenanceFit(GmmFit):
     def _psi_profile(self) -> ConfidenceSet | None:
         if self.failures or "psi" not in self._profiled:
             return None
-        found = self.recommend({"psi": self.parameters.expressions["psi"]}, 0.95)["psi"].interval
+        found = recommend_one(self, "psi", 0.95).interval
         return found if found.pieces else None
 
-    def later_checks(self) -> Iterator[Doubt]:
+    def later_checks(self) -> Iterator[Outcome]:
         if self.nobs < SHORT_SAMPLE:
             yield Doubt(
                 "short_sample",
                 "the sample is short",
                 f"below {SHORT_SAMPLE} rows the errors mislead, and Wald intervals cover too little",
-                "Use the profile interval, which recommended_interval() gives. check_coverage() "
-                "shows how it does in data like yours",
+                "Report the profile interval, which the table shows and recommended_interval() gives. "
+                "check_coverage() shows how it does in data like yours",
             )
+        else:
+            yield passes("short_sample", f"There are at least {SHORT_SAMPLE} rows.", self.nobs)
         if (found := self._psi_profile()) and self.params["psi"] not in found:
             yield Doubt(
                 "methods_disagree",
@@ -131,12 +134,9 @@ class MaintenanceFit(GmmFit):
         claim += ", with no upper limit" if most == math.inf else f", and at most {most:.3g}"
         return f"The data do say that {claim}."
 
-    def notes(self) -> Iterator[str]:
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
         if (found := self._psi_profile()) and self.params["psi"] in found:
             yield self._limits_of_psi(found)
-        yield from super().notes()
+        yield from super().notes(doubts)
         if not self.failures:
-            yield (
-                f"Mean depreciation is {self.on_sample(self.rate).mean():.4f}, with "
-                f"base_depreciation set to {self.firm.base_depreciation:g}."
-            )
+            yield f"Mean depreciation is {self.on_sample(self.rate).mean():.4f}."

@@ -13,6 +13,7 @@ from capmetrics.estimate.fitted import fit_of
 from capmetrics.estimate.inference import WALD, outer_ends
 from capmetrics.estimate.plots import interval_figures
 from capmetrics.estimate.rowwise import Rowwise
+from capmetrics.estimate.verdict import recommended_set
 from capmetrics.models.maintenance.result import MaintenanceResult
 from capmetrics.report.figures import Figure, as_times, labelled_axes, show_verdict, whole_years
 
@@ -47,7 +48,7 @@ def depreciation(result: MaintenanceResult, *, level: float = 0.95, ax: Any = No
 
     table = by_period(path).table(as_times(store.period_labels()), level)
     band, method = (table["lower"], table["upper"]), WALD
-    if "gamma" in fit.firm.names and (found := fit.recommended_set("gamma", level)).method != WALD:
+    if "gamma" in fit.firm.names and (found := recommended_set(fit, "gamma", level)).method != WALD:
         # The rate depends on gamma alone, so its band is its range over gamma's interval.
         least, most = np.clip(outer_ends(found), -_FARTHEST, _FARTHEST)
         gammas = np.linspace(least, most, _BAND_POINTS)

@@ -17,7 +17,9 @@ from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
 from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import HypothesisTest
+from capmetrics.estimate.intervals import wald_quantities
 from capmetrics.estimate.refits import refitted, tabulate
+from capmetrics.estimate.verdict import with_doubts
 from capmetrics.measure.inventory import perpetual_inventory
 from capmetrics.models.maintenance.fitted import MaintenanceFit
 
@@ -77,9 +79,9 @@ class MaintenanceResult(GmmResult):
             "range": highest - lowest,
             "response": rate(x.mean() + x.std(ddof=1)) - rate(x.mean()),
         }
-        used = np.where(self._fit.sample.kept, 0, -1).astype(np.int32)
+        used = np.where(self._fit.sample.mask(), 0, -1).astype(np.int32)
         mean = self._fit.path().means(np.ones(len(used)), used, 1).table(pd.Index(["mean"]), level)
-        return pd.concat([mean, self._fit.quantities(terms, level)])
+        return pd.concat([mean, wald_quantities(self._fit, terms, level)])
 
     def adjustment_costs(self, level: float = 0.95) -> pd.DataFrame:
         """The cost per unit spent, at the mean rates: marginal (psi i, xi m) and average (half that).
@@ -106,7 +108,7 @@ class MaintenanceResult(GmmResult):
                     self._fit.on_sample(rate).mean()
                 )
                 terms[f"average_{name}"] = terms[f"marginal_{name}"] / 2
-        return self._fit.quantities(terms, level)
+        return wald_quantities(self._fit, terms, level)
 
     def capital(
         self,
@@ -206,13 +208,13 @@ class MaintenanceResult(GmmResult):
         alone = replace(
             problem,
             equations=problem.equations[:1],
-            eligible=self._fit.sample.kept.copy(),
+            eligible=self._fit.sample.rows,
             settings=replace(problem.settings, lower=lower, upper=upper),
         )
         null, df = "gamma = 0", alone.overidentification
         if df < 1:
             note = "the investment equation alone needs more instruments"
-            return self._fit.tested(HypothesisTest(null, math.nan, 0, note=note))
+            return with_doubts(HypothesisTest(null, math.nan, 0, note=note), self._fit)
         starts = [np.array(start) for start in (self._fit.estimate.values, *problem.starts)]
         ends = (alone.model.minimize_cue(start, alone.settings.solver) for start in starts)
-        return self._fit.tested(HypothesisTest(null, min(end.objective for end in ends), df))
+        return with_doubts(HypothesisTest(null, min(end.objective for end in ends), df), self._fit)

@@ -1,14 +1,14 @@
 """What real plants and real calls get wrong."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from capmetrics._arguments import Floats, Mask, refuse
 from capmetrics._doubts import Doubt
-from capmetrics._messages import counted, warn
+from capmetrics._messages import counted
 from capmetrics._records import Column
 from capmetrics.errors import DataError
 from capmetrics.estimate.sample import Sample
@@ -16,6 +16,9 @@ from capmetrics.estimate.sample import Sample
 _LARGEST_LOG = 40  # e^40 is beyond any plant's accounts, in any currency
 _WILD = 5  # in logs from the median; those of sound Colombian shares reach 4.3
 _NARROW = 0.3  # a spread of logs far below that of real plants
+_SURELY_A_LOG = re.compile(r"(log|ln)[_(]", re.IGNORECASE)
+# As in lny, logK or output_ln, but not liquefied natural gas, logs of timber or logistics.
+_LIKELY_A_LOG = re.compile(r"^ln(?!g(_|$))|^log(?!s?$|s_|isti|ging)|_(ln|log)$", re.IGNORECASE)
 
 
 def check_arguments(method: str, given: Mapping[str, Any], form: str) -> None:
@@ -74,8 +77,8 @@ def refuse_dummies(levels: Mapping[str, Floats]) -> None:
             )
 
 
-def warn_of_wild_rows(logs: Floats, sample: Sample, what: str) -> None:
-    """Warn of rows that lie far from the others.
+def wild_rows(logs: Floats, sample: Sample, what: str) -> Iterator[Doubt]:
+    """Doubt rows that lie far from the others.
 
     `logs` is on the sample. One row in the wrong units can move an elasticity by a tenth.
     """
@@ -91,8 +94,8 @@ def warn_of_wild_rows(logs: Floats, sample: Sample, what: str) -> None:
     if own.all() and own.size > 1:
         place = f"every row of {store.unit} {sample.unit_labels[unit]}"
     else:
-        place = store.locate(int(sample.rows[worst]))
-    warn(
+        place = sample.locate(worst)
+    yield (
         Doubt(
             "wild_rows",
             f"{what} is wild in {counted(wild.sum(), 'row')}",
@@ -108,8 +111,8 @@ def _spread(levels: Floats) -> float:
     return float(np.log(positive).std()) if positive.size else 0.0
 
 
-def warn_of_logs(levels: Mapping[str, Floats], proxy: str | None) -> None:
-    """Warn if the levels look like logs already.
+def already_in_logs(levels: Mapping[str, Floats], proxy: str | None) -> Iterator[Doubt]:
+    """Doubt levels that look like logs already.
 
     Logs are small and close together, and may be negative. `levels` has the output first.
 
@@ -124,7 +127,9 @@ def warn_of_logs(levels: Mapping[str, Floats], proxy: str | None) -> None:
         if np.median(own) > 3 and (spread := _spread(own)) < _NARROW
     }
     output, *inputs = levels
-    if output not in narrow or 2 * len(narrow) <= len(levels):  # else all may be in logs
+    if output in narrow and len(small) == len(levels) and 2 * len(narrow) >= len(levels):
+        narrow = dict.fromkeys(levels, 0.0)  # nothing is large, so all seem to be in logs
+    elif output not in narrow or 2 * len(narrow) <= len(levels):
         widest = max(_spread(own) for own in levels.values()) if narrow else 0
         narrow = {
             name: spread for name, spread in narrow.items() if 5 * spread < widest and widest > 1
@@ -137,9 +142,13 @@ def warn_of_logs(levels: Mapping[str, Floats], proxy: str | None) -> None:
     # A proxy grows with the plant, so in levels it is about as widely spread as output.
     if proxy in small and _spread(small[proxy]) < _spread(levels[output]) / 2:
         narrow[proxy] = 0.0
-    named = [name for name in levels if re.match(r"(log|ln)[_(]", name, re.IGNORECASE)]
+    named = [
+        name
+        for name in levels
+        if _SURELY_A_LOG.match(name) or (name in small and _LIKELY_A_LOG.search(name))
+    ]
     if suspects := [name for name in levels if name in (*narrow, *negative, *named)]:
-        warn(
+        yield (
             Doubt(
                 "wrong_units",
                 f"{', '.join(suspects)} may be in logs already",
@@ -163,10 +172,10 @@ def check_share(share: Floats) -> None:
         )
 
 
-def warn_of_zero_investment(zero: Mask, usable: Mask) -> None:
-    if count := int(np.count_nonzero(zero & usable)):
-        warn(
-            f"{counted(count, 'row')} dropped, {count / usable.sum():.0%} of those that are "
+def zero_investment(zero: Mask) -> Iterator[str]:
+    if count := int(np.count_nonzero(zero)):
+        yield (
+            f"{counted(count, 'row')} dropped, {count / len(zero):.0%} of those that are "
             "complete: the proxy is "
             "zero or negative, and says nothing of productivity. method='lp', with materials for the "
             "proxy, keeps plants that do not invest"

@@ -17,26 +17,28 @@ from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Variable
-from capmetrics.estimate.dependence import Clusters, choose_covariance, lies_within
-from capmetrics.estimate.linear.diagnosis import weakest_first_stage
+from capmetrics.estimate.dependence import Clusters, choose_covariance
+from capmetrics.estimate.fitting import fitting
+from capmetrics.estimate.linear.diagnosis import FirstStage
 from capmetrics.estimate.linear.fit import on_sample, read_named
-from capmetrics.estimate.parameters import Parameters, symbols
-from capmetrics.estimate.recorded_call import fitting
+from capmetrics.estimate.parameters import ELASTICITY, Parameters, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.production import checks
 from capmetrics.models.production.coverage_world import coverage_world
-from capmetrics.models.production.fitted import ProducerFit
+from capmetrics.models.production.fitted import ProducerFit, assumptions_of
 from capmetrics.models.production.plots import figures
 from capmetrics.models.production.problem import ProductionProblem
 from capmetrics.models.production.reading import (
     Inputs,
     named_inputs,
+    read_exits,
     read_instruments,
     read_levels,
     read_share,
-    read_survival,
+    survival,
 )
 from capmetrics.models.production.result import ROOT_COLUMNS, ProductionResult
+from capmetrics.models.production.rivals import rivals_of
 
 _TITLES = {
     "op": "Olley-Pakes",
@@ -57,6 +59,7 @@ def _parameters(problem: ProductionProblem) -> Parameters:
             for each, kind in zip(problem.inputs, kinds, strict=False)
         },
         next((name for name in states if "cap" in name.lower() or name.lower() == "k"), states[0]),
+        {each.name: ELASTICITY for each in problem.inputs},
     )
 
 
@@ -176,10 +179,10 @@ def fit_production(
     shifters = read_named(sample, controls, "controls")
     groupings = as_list("effects", effects)
     codes = [sample.read_groups(each, group_label(each, "an effect"))[0] for each in groupings]
-    survives = read_survival(sample, exit) if has_exit else None
+    exits = read_exits(sample, exit) if has_exit else None
     state_names = [name for name, _ in states]
     excluded = [] if instruments is None else read_instruments(sample, instruments, state_names)
-    dependence = choose_covariance(sample, cov_type, cluster, hac_lags).on(sample.rows)
+    dependence = choose_covariance(sample, cov_type, cluster, hac_lags).on_sample(sample)
     outcome, *logs = _core.gather_logs([*levels, *shares], sample.rows)
     *others, last = (Column(name, own) for name, own in zip(names, logs, strict=False))
     checks.refuse_repeated_input(last, others, method)
@@ -196,23 +199,22 @@ def fit_production(
         law_degree,
         flag("time_effects", time_effects),
         on_sample(sample, shifters),
-        [each[sample.rows] for each in codes],
-        None if survives is None else sample.take(survives),
+        [sample.take(each) for each in codes],
+        survival(sample, exits) if has_exit else None,
         [
             each._replace(values=sample.take(each.values)) if each.values.size else each
             for each in excluded
         ],
     )
     if shares:
-        checks.warn_of_wild_rows(logs[-1], sample, "the share")
+        sample.record(*checks.wild_rows(logs[-1], sample, "the share"))
     parameters = _parameters(problem)
     found = problem.search()
     estimate = problem.estimate_from(found)
-    if not shares:
-        checks.warn_of_wild_rows(found.noise, sample, "output, given the inputs,")
-    if excluded:
-        estimate.statistics["first_stage_f"] = weakest_first_stage(problem.first_stage())
-    keeps_units = dependence.clusters is None or lies_within(
+    first_stage = FirstStage.of(problem.first_stage()) if excluded else None
+    if first_stage is not None:
+        estimate.statistics["first_stage_f"] = first_stage.strength
+    keeps_units = dependence.clusters is None or _core.lies_within(
         unit_codes(sample.layout), dependence.clusters
     )
     return ProductionResult(
@@ -230,6 +232,9 @@ def fit_production(
             resampling=("units",) if keeps_units and dependence.kind != "driscoll_kraay" else (),
             figures=figures,
             coverage_world=coverage_world,
+            assumptions=assumptions_of(problem),
+            rivals=rivals_of(problem),
             found=found,
+            first_stage=first_stage,
         )
     )

@@ -1,16 +1,26 @@
 """A fitted production function, and whether its solution can be believed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics._arguments import Floats
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._messages import counted
-from capmetrics._records import ProductionFit
+from capmetrics._records import ProductionFit, RowInfluence
 from capmetrics.data.algebra import total
+from capmetrics.data.store import unit_codes
 from capmetrics.errors import EstimationError
+from capmetrics.estimate.checks.records import Outcome, passes, skips
 from capmetrics.estimate.fitted import Fit
-from capmetrics.estimate.inference import p_is
+from capmetrics.estimate.inference import outer_ends, p_is
+from capmetrics.estimate.intervals import recommend, wald_quantity
+from capmetrics.estimate.linear.diagnosis import FirstStage
+from capmetrics.models.production.checks import wild_rows
 from capmetrics.models.production.problem import ProductionProblem
 from capmetrics.models.production.reading import share_leaving
 
@@ -28,21 +38,56 @@ _ASSUMPTIONS = {
 }
 
 
+_SCALE_CAUSES = "mismeasured capital (see instruments=), and revenue in place of output"
+
+
+def assumptions_of(problem: ProductionProblem) -> tuple[str, ...]:
+    found = [_ASSUMPTIONS[problem.kind]]
+    if problem.instruments:
+        found.append(
+            "Capital was not cumulated from the instrument, the proxy has no noise and a log-linear "
+            "demand, and productivity is an AR(1)."
+        )
+    else:
+        found.append(
+            "Capital is measured without noise, which would make its elasticity far too low."
+        )
+    if problem.survives is None:
+        found.append("Unlucky plants do not exit, which would make capital's elasticity too low.")
+    return tuple(found)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ProducerFit(Fit):
     problem: ProductionProblem
     found: ProductionFit
+    first_stage: FirstStage | None
 
     @property
     def scale(self) -> Expr:
         """The sum of the elasticities."""
         return total(self.parameters.expressions.values())
 
-    @property
     def failure_heading(self) -> str:
-        return "No admissible root" if self.converged else super().failure_heading
+        return "No admissible root" if self.converged else super().failure_heading()
 
-    def quick_checks(self) -> Iterator[Doubt]:
+    def why_no_influence_checks(self) -> str:
+        return "it does not apply to a production function"
+
+    def influence(self, slopes: Floats) -> RowInfluence:
+        """It includes the first stage. There are no loadings, so every row has the same leverage."""
+        own = self.problem.search(keeps_rows=False, keeps_influence=True).influence
+        columns = [np.einsum("rk,k->r", own, each) for each in slopes.T]
+        ones = np.ones(self.nobs)
+        return RowInfluence(columns, [ones] * len(columns), ones, [], np.nan)
+
+    def quick_checks(self) -> Iterator[Outcome]:
+        if self.problem.kind != "gnr":
+            yield from wild_rows(self.found.noise, self.sample, "output, given the inputs,")
+        yield passes("wild_rows", "No row seems to be in other units.")
+        yield passes("wrong_units", "No variable seems to be in logs already.")
+        if self.first_stage is not None:
+            yield from self.first_stage.checks()
         yield from super().quick_checks()
         found, chooses = self.found, self.problem.chooses_a_root
         if not found.roots:
@@ -58,6 +103,8 @@ class ProducerFit(Fit):
                 fatal=True,
             )
             return
+        if chooses:
+            yield passes("several_roots", "Exactly one root is admissible.")
         if chooses and found.candidates > 1:
             yield Doubt(
                 "several_roots",
@@ -75,7 +122,7 @@ class ProducerFit(Fit):
                 tuple(negative),
             )
 
-    def _shared_growth(self) -> Iterator[Doubt]:
+    def _shared_growth(self) -> Iterator[Outcome]:
         """Doubt a fit whose elasticities move when period effects are added.
 
         Without period effects, growth that all plants share passes for that of their inputs.
@@ -84,12 +131,17 @@ class ProducerFit(Fit):
             return
         try:
             other = replace(self.problem, time_effects=True, root=None).search()
-        except EstimationError:  # there are too few units for period effects
+        except EstimationError:
+            yield from skips("shared_growth", "there are too few units for period effects")
             return
-        values = self.series(other.estimate.elasticities, "with period effects")
+        values = pd.Series(other.estimate.elasticities, self.parameters.names)
         moves = (values - self.params).abs() / self.std_errors
         is_usable = other.roots and (other.candidates or not self.problem.chooses_a_root)
-        if is_usable and (moves > 1).any():
+        if not is_usable:
+            yield from skips("shared_growth", "the fit with period effects has no admissible root")
+        elif not (moves > 1).any():
+            yield passes("shared_growth", "Period effects move no elasticity by a standard error.")
+        else:
             most = moves.idxmax()
             yield Doubt(
                 "shared_growth",
@@ -99,26 +151,70 @@ class ProducerFit(Fit):
                 "Fit again with time_effects=True",
             )
 
-    def later_checks(self) -> Iterator[Doubt]:
-        root = self.found.estimate
-        if self.problem.kind != "gnr" and not self.problem.chooses_a_root and not root.rises:
+    def _returns_to_scale(self) -> Iterator[Outcome]:
+        name, (least, most) = "returns to scale", _USUAL_SCALE
+        lower, upper = outer_ends(recommend(self, {name: self.scale}, 0.95)[name].interval)
+        finding = f"95% interval is [{lower:.3f}, {upper:.3f}]"
+        if upper < least or lower > most:
+            estimate = wald_quantity(self, self.scale, 0.95).estimate
             yield Doubt(
-                "weak_proxy",
-                "productivity does not rise with the proxy",
-                f"given the state inputs, their correlation is {root.correlation:.2f}",
-                "Doubt the proxy, and try another",
+                "implausible",
+                "returns to scale are implausible",
+                f"they are {estimate:.3f}, and their {finding}, wholly outside {least} to {most}. The "
+                f"usual causes are {_SCALE_CAUSES}",
+                "Check how output and the inputs are measured",
             )
+        else:
+            yield passes(
+                "implausible", f"No elasticity is negative, and for returns to scale the {finding}."
+            )
+
+    def _design_doubts(self) -> Iterator[Doubt]:
+        layout = self.problem.layout
+        if layout.units == 1:
+            yield Doubt(
+                "short_sample",
+                "this is one series",
+                f"it has {self.nobs} rows, and the method and its standard errors rest on comparing "
+                "many plants",
+                "Use a panel of plants",
+            )
+        elif any(_core.lies_within(each, unit_codes(layout)) for each in self.problem.effects):
+            yield Doubt(
+                "unit_effects",
+                "an effect for each unit leaves this method little to go on",
+                "capital varies little within a plant, and removing each plant's mean biases the law "
+                "of motion of productivity. Capital's elasticity then tends to be far too low",
+                "Leave that effect out, since productivity already differs by plant",
+            )
+
+    def later_checks(self) -> Iterator[Outcome]:
+        root = self.found.estimate
+        if self.problem.kind != "gnr" and not self.problem.chooses_a_root:
+            finding = f"given the state inputs, their correlation is {root.correlation:.2f}"
+            yield passes(
+                "weak_proxy", f"Productivity rises with the proxy: {finding}.", root.correlation
+            )
+            if not root.rises:
+                headline = "productivity does not rise with the proxy"
+                yield Doubt("weak_proxy", headline, finding, "Doubt the proxy, and try another")
+        yield from self._design_doubts()
         yield from self._shared_growth()
+        if not self.failures:
+            yield from self._returns_to_scale()
         yield from super().later_checks()
+
+    def _negative_rows(self) -> Iterator[str]:
+        """Under "gnr" each row has elasticities of its own."""
+        for name, own in zip(self.parameters.names, self.found.elasticities.T, strict=False):
+            if count := int(np.count_nonzero(own < 0)):
+                yield (
+                    f"The elasticity of {name} is negative in {counted(count, 'row')}, "
+                    f"{count / len(own):.1%} of the sample: see elasticities()."
+                )
 
     def _notes_on_corrections(self) -> Iterator[str]:
         problem = self.problem
-        if problem.instruments:
-            yield (
-                "The instrument is for book values and survey answers. It does not help where capital "
-                "was cumulated from that same investment, and it needs a proxy without noise. "
-                "Productivity must be an AR(1), and the proxy's demand log-linear."
-            )
         if problem.survives is not None and not self.found.exits:
             yield "No plant exits, so there is no probit and nothing to correct."
         elif problem.survives is not None:
@@ -134,21 +230,25 @@ class ProducerFit(Fit):
                 f"elasticity is too low: {remedy} for that."
             )
 
-    def notes(self) -> Iterator[str]:
+    def _notes_on_scale(self) -> Iterator[str]:
+        scale, name = wald_quantity(self, self.scale, 0.95), "returns to scale less 1"
+        test = recommend(self, {name: self.scale - 1}, 0.95)[name]
+        yield (
+            f"Returns to scale are {scale.estimate:.3f} (standard error {scale.std_error:.3f}); against "
+            f"constant returns, {p_is(test.pvalue)}."
+        )
+        if not _USUAL_SCALE[0] <= scale.estimate <= _USUAL_SCALE[1]:
+            yield (
+                f"Returns to scale outside {_USUAL_SCALE[0]} to {_USUAL_SCALE[1]} are hard to "
+                f"believe. The usual causes are {_SCALE_CAUSES}."
+            )
+
+    def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
         kind, roots = self.problem.kind, self.found.roots
         if not self.failures:
-            scale, name = self.quantity(self.scale, 0.95), "returns to scale less 1"
-            test = self.recommend({name: self.scale - 1}, 0.95)[name]
-            yield (
-                f"Returns to scale are {scale.estimate:.3f} (error {scale.std_error:.3f}); against constant "
-                f"returns, {p_is(test.pvalue)}."
-            )
-            if not _USUAL_SCALE[0] <= scale.estimate <= _USUAL_SCALE[1]:
-                yield (
-                    f"Returns to scale outside {_USUAL_SCALE[0]} to {_USUAL_SCALE[1]} are hard to "
-                    "believe. The usual causes are mismeasured capital (see instruments=), and "
-                    "revenue in place of output."
-                )
+            if not any(each.kind == "implausible" and not each.parameters for each in doubts):
+                yield from self._notes_on_scale()
+            yield from self._negative_rows()
         if self.problem.chooses_a_root and roots:
             admissible = sum(root.admissible for root in roots)
             count = counted(len(roots), "root")
@@ -157,11 +257,9 @@ class ProducerFit(Fit):
             yield f"The sum of squares has {len(roots)} local minima, and this is the lowest: see roots."
         ols = zip(self.parameters.names, self.found.ols, strict=True)
         yield f"OLS gives {', '.join(f'{name} {value:.3f}' for name, value in ols)}."
-        treated = (
-            " The free inputs count as state inputs." if kind == "gnr" and self.problem.free else ""
-        )
-        yield f"{_ASSUMPTIONS[kind]}{treated}"
+        if kind == "gnr" and self.problem.free:
+            yield "The free inputs count as state inputs."
         yield from self._notes_on_corrections()
         if self.effects:
             yield f"Effects: {', '.join(self.effects)}."
-        yield from super().notes()
+        yield from super().notes(doubts)

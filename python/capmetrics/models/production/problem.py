@@ -69,9 +69,9 @@ class ProductionProblem:
             instruments=[each for each in self.instruments if each.values.size],
         )
 
-    def search(self, keeps_rows: bool = True) -> ProductionFit:
+    def search(self, keeps_rows: bool = True, keeps_influence: bool = False) -> ProductionFit:
         start = None if self.root is None else self.root.b
-        return _core.fit_production(self, start, by_rows=False, keeps_rows=keeps_rows)
+        return _core.fit_production(self, start, False, keeps_rows, keeps_influence)
 
     def estimate_from(self, found: ProductionFit) -> Estimate:
         rho = {"rho": found.estimate.persistence} if self.instruments else {}

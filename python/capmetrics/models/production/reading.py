@@ -5,10 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from capmetrics._arguments import Floats, as_list, choice, refuse
+from capmetrics._arguments import Codes, Floats, Mask, as_list, choice, refuse
 from capmetrics._messages import label
 from capmetrics._records import Column
-from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Variable
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.production import checks
@@ -26,8 +25,8 @@ def named_inputs(argument: str, given: Inputs) -> Named:
 
 
 def _usable(sample: Sample, values: Floats) -> Floats:
-    rows = sample.kept & np.isfinite(values)
-    return values if rows.all() else values[rows]
+    own = sample.take(values)
+    return own if (is_finite := np.isfinite(own)).all() else own[is_finite]
 
 
 def read_levels(
@@ -40,12 +39,13 @@ def read_levels(
     names = [label(output, "output"), *(name for name, _ in inputs), *filter(None, [proxy_name])]
     usable = {name: _usable(sample, own) for name, own in zip(names, levels, strict=True)}
     checks.refuse_dummies({name: usable[name] for name, _ in inputs})
-    checks.warn_of_logs(usable, proxy_name)
+    sample.record(*checks.already_in_logs(usable, proxy_name))
     for position, ((name, _), own) in enumerate(zip(wanted, levels, strict=True)):
         if method == "op" and position > len(inputs):
             sample.require(own, name)
-            checks.warn_of_zero_investment(own <= 0, sample.kept)
-            sample.drop(own <= 0, "the proxy is zero or negative")
+            is_zero = sample.take(own) <= 0
+            sample.record(*checks.zero_investment(is_zero))
+            sample.drop(is_zero, "the proxy is zero or negative")
         else:
             sample.require_positive(own, name)
     return levels
@@ -58,36 +58,48 @@ def read_share(sample: Sample, share: Variable) -> Floats:
     return values
 
 
-def _last_period(sample: Sample) -> int:
+def _last_periods(sample: Sample, units: Any) -> Codes:
     layout = sample.store.layout
-    return int(layout.periods[layout.offsets[1:] - 1][sample.selected_units].max(initial=0))
+    return layout.periods[layout.offsets[1:][units] - 1]
+
+
+def _last_period(sample: Sample) -> int:
+    return int(_last_periods(sample, sample.selected_units).max(initial=0))
 
 
 def share_leaving(sample: Sample) -> float:
     """Of the units in the sample, those whose rows end before the panel does."""
-    layout = sample.store.layout
-    used = np.unique(unit_codes(layout)[sample.rows])
-    return float(np.mean(layout.periods[layout.offsets[1:] - 1][used] < _last_period(sample)))
+    return float(np.mean(_last_periods(sample, sample.units) < _last_period(sample)))
 
 
-def read_survival(sample: Sample, exit: Any) -> Floats:
-    """Each row's survival: 1 if its unit lives on, 0 if it then closes, and NaN in the last period."""
-    layout = sample.store.layout
-    can_tell = layout.periods < _last_period(sample)
+def _can_tell(sample: Sample) -> Mask:
+    """Whether a plant survives cannot be told in the last period."""
+    return sample.take(sample.store.layout.periods) < _last_period(sample)
+
+
+def read_exits(sample: Sample, exit: Any) -> Floats | None:
+    """A variable that is 1 in a plant's last row before it closes. None stands for every last row."""
     if isinstance(exit, bool | np.bool_):
-        closes = np.zeros(layout.rows)
-        closes[layout.offsets[1:] - 1] = 1
+        return None
+    closes = sample.evaluate(exit, "exit")
+    sample.drop(np.isnan(sample.take(closes)) & _can_tell(sample), "exit is missing")
+    own = sample.take(closes)
+    if (odd := _can_tell(sample) & (own != 0) & (own != 1)).any():
+        rule = "be True, or a variable that is 1 in a plant's last row before it closes and else 0"
+        refuse("exit", rule, own[odd][0], f"It is at {sample.locate(odd.argmax())}")
+    return closes
+
+
+def survival(sample: Sample, exits: Floats | None) -> Floats:
+    """On the sample: 1 if the unit lives on, 0 if it then closes, and NaN in the last period."""
+    layout = sample.layout
+    if exits is None:
+        closes = layout.periods == np.repeat(
+            _last_periods(sample, sample.units), np.diff(layout.offsets)
+        )
     else:
-        closes = sample.evaluate(exit, "exit")
-        sample.drop(np.isnan(closes) & can_tell, "exit is missing")
-        if (odd := sample.kept & can_tell & (closes != 0) & (closes != 1)).any():
-            rule = (
-                "be True, or a variable that is 1 in a plant's last row before it closes and else 0"
-            )
-            refuse(
-                "exit", rule, closes[odd][0], f"It is at {sample.store.locate(int(odd.argmax()))}"
-            )
-    return np.where(can_tell, 1 - closes, np.nan)
+        closes = sample.take(exits)
+    return np.where(_can_tell(sample), 1.0 - closes, np.nan)
 
 
 def read_instruments(sample: Sample, instruments: Any, states: list[str]) -> list[Column]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from capmetrics.estimate.inference import HypothesisTest, Quantity
 from capmetrics.estimate.result import Result
+from capmetrics.estimate.verdict import recommended_quantity, wald_test
 from capmetrics.models.production.fitted import ProducerFit
 
 ROOT_COLUMNS = ("objective", "correlation", "admissible", "chosen")
@@ -20,7 +21,7 @@ class ProductionResult(Result):
     @property
     def ols(self) -> pd.Series:
         """The elasticities by least squares with a constant, which ignores productivity."""
-        return self._fit.series(np.array(self._fit.found.ols), "ols")
+        return pd.Series(self._fit.found.ols, self._fit.parameters.names, name="ols", copy=True)
 
     @property
     def roots(self) -> pd.DataFrame:
@@ -102,7 +103,7 @@ class ProductionResult(Result):
             >>> round(fit.returns_to_scale().estimate, 1)
             0.9
         """
-        return self._fit.recommended_quantity("returns to scale", self._fit.scale, level)
+        return recommended_quantity(self._fit, "returns to scale", self._fit.scale, level)
 
     def test_constant_returns(self) -> HypothesisTest:
         """The Wald test that the elasticities sum to 1.
@@ -116,4 +117,4 @@ class ProductionResult(Result):
             >>> fit.test_constant_returns().pval < 0.05
             True
         """
-        return self._fit.wald_test("constant returns to scale", [self._fit.scale - 1])
+        return wald_test(self._fit, "constant returns to scale", [self._fit.scale - 1])

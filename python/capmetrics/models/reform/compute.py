@@ -39,7 +39,7 @@ def _read(sample: Sample, variable: Variable, name: str, *, zero_allowed: bool =
             numbers[bad][0],
             f"It is so in {counted(bad.sum(), 'row')}, first at {first}",
         )
-    sample.drop(np.isnan(numbers), f"{name} is missing", loudly=True)
+    sample.drop(np.isnan(sample.take(numbers)), f"{name} is missing", loudly=True)
     return numbers
 
 
@@ -47,9 +47,9 @@ def _read_groups(sample: Sample, by: Grouping | None) -> tuple[Any, pd.Index]:
     """The group of each row that is used, and the labels of the table's rows."""
     if by is None:
         return np.zeros(len(sample.rows), np.int32), pd.Index([TOTAL])
-    before = int(sample.kept.sum())
+    before = sample.size
     codes, labels = sample.read_groups(by, "by")
-    if lost := before - int(sample.kept.sum()):
+    if lost := before - sample.size:
         warn(f"{counted(lost, 'row')} dropped: by is missing")
     present, positions = np.unique(codes[sample.rows], return_inverse=True)
     names = labels[present].tolist()

@@ -12,6 +12,7 @@ from capmetrics.estimate.fitted import Fit, fit_of
 from capmetrics.estimate.inference import ConfidenceSet
 from capmetrics.estimate.ranges import Pieces
 from capmetrics.estimate.result import Result
+from capmetrics.estimate.verdict import doubts_of, recommended_set, refuse_failed
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,8 @@ def read_sigma(sigma: Any, level: float) -> Sigma:
     if "sigma" not in fit.parameters.names:
         rule = "be a number, or a result with a parameter named sigma"
         refuse("sigma", rule, fit.parameters.names, "Those are this result's parameters")
-    fit.refuse_failed("tax_reform")
-    value, doubts = float(fit.params["sigma"]), fit.doubts
+    refuse_failed(fit, "tax_reform")
+    value, doubts = float(fit.params["sigma"]), doubts_of(fit)
     if math.isnan(value):
         refuse("sigma", "be a result whose sigma is defined", value)
     if value < 0:
@@ -53,4 +54,4 @@ def read_sigma(sigma: Any, level: float) -> Sigma:
         doubts += (
             Doubt("implausible", "the estimate of sigma is negative", detail, remedy, ("sigma",)),
         )
-    return Sigma(max(value, 0), fit.recommended_set("sigma", level), doubts, fit)
+    return Sigma(max(value, 0), recommended_set(fit, "sigma", level), doubts, fit)

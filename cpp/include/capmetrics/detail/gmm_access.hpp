@@ -1,0 +1,25 @@
+// Ways to make a GmmModel that only the library and its bindings need. It is not installed.
+#pragma once
+
+#include <optional>
+
+#include "capmetrics/gmm.hpp"
+
+namespace capmetrics::detail {
+
+struct GmmAccess {
+  static const MomentSystem& system_of(const GmmModel& model) { return *model.system_; }
+  static GmmModel model_of(std::shared_ptr<const MomentSystem> system) {
+    return GmmModel(std::move(system));
+  }
+};
+
+// The model on a rising choice of rows, in time that follows the units that hold them.
+GmmModel gmm_model_on(const Panel& panel, const std::vector<Values>& columns,
+                      const GmmSystem& system, Rows rows);
+
+// The model on so many evenly spaced rows of its sample, on which a search is cheap. There is none
+// if the sample is under twice as large, or if so few rows cannot support the moments.
+std::optional<GmmModel> thinned_model(const GmmModel& model, Index rows);
+
+}  // namespace capmetrics::detail

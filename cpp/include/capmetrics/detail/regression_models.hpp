@@ -1,0 +1,81 @@
+// The steps of the regression models in models.hpp, which Python calls one by one so that it can
+// put its own labels and checks between them. It is not installed.
+//
+// Each step takes variables on the whole panel and a rising choice of rows, and returns the rows
+// that it can use. Its time follows the units that hold those rows.
+#pragma once
+
+#include "capmetrics/detail/owned_column.hpp"
+#include "capmetrics/models.hpp"
+#include "capmetrics/vintage.hpp"
+
+namespace capmetrics::detail {
+
+struct ChosenRows {
+  std::vector<Row> rows;
+  std::vector<DroppedRows> dropped;
+};
+
+// A model's regression, with a value for each observation. It has no intercept yet.
+struct ModelColumns {
+  ChosenRows sample;
+  OwnedColumn outcome;
+  std::vector<OwnedColumn> regressors;
+  std::vector<OwnedColumn> instruments;  // if there are any, every regressor is endogenous
+};
+
+// A reported parameter, as an expression of the estimated coefficients.
+struct NamedExpr {
+  std::string name;
+  Expr value;
+};
+
+// Reads neither the model's weights nor its time effects.
+ModelColumns lowpass_columns(const Panel& panel, const LowpassModel& model, Rows rows);
+
+// The regressors are the fall of the user cost at each horizon from -leads to lags, and then the
+// growth of output from 0 to lags. Each but the current one is taken less the current one, whose
+// coefficient is then the sum of all: "sigma" or "beta".
+ModelColumns distributed_lag_columns(const Panel& panel, const DistributedLagModel& model,
+                                     bool has_time_effects, Rows rows);
+
+// An observation is a unit of `columns.sample`.
+struct LongPanelColumns {
+  ModelColumns columns;
+  std::vector<Matrix> means;  // for each interval: a column each for capital, output and user cost
+  Matrix changes;             // the log changes of those between the last two intervals
+  std::vector<double> weights;  // empty without any
+};
+
+// `rows` must lie in the intervals, and have capital, output and the user cost. An instrument is
+// averaged over the rows of `allowed`, which need not.
+LongPanelColumns long_panel_columns(const Panel& panel, const LongPanelModel& model, Rows rows,
+                                    Rows allowed);
+
+// For each unit that holds some of `rows`, the mean of its finite values on the rows of `allowed`
+// that lie in the interval, or NaN if it has none.
+std::vector<double> interval_means(const Panel& panel, Values values, PeriodRange interval,
+                                   Rows rows, Rows allowed);
+
+// "sigma", "beta", "eta" and any other coefficient, from those that were estimated or fixed.
+std::vector<NamedExpr> long_panel_parameters(const std::vector<NamedExpr>& estimated,
+                                             const std::map<std::string, double>& fixed);
+
+// The rows whose whole history of investment is known, that are old enough, and that have a stock.
+// `births` has each unit's first period of life; if it is empty, every history is whole.
+// `has_initial` says that each unit's first investment is its initial stock.
+ChosenRows embodied_rows(const Panel& panel, const Vintages& vintages, Values births,
+                         bool has_initial, Index min_age, Rows rows);
+
+// As regressors, a dummy for a spike of investment in each of the last 8 periods.
+ModelColumns spike_columns(const Panel& panel, const Vintages& vintages, double threshold,
+                           Rows rows);
+
+// log J and its derivative in gamma on any rows, in any order. The base is the middle period.
+std::vector<OwnedColumn> log_equipment(const Panel& panel, const Vintages& vintages, double gamma,
+                                       Rows rows);
+
+// The coefficients are those of `regressors`, then that of log J, then gamma.
+std::vector<NamedExpr> embodied_parameters(const std::vector<std::string>& regressors);
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,58 @@
+// The passes over rows that the checks of a verdict need. For the bindings: it is not installed.
+#pragma once
+
+#include <vector>
+
+#include "capmetrics/panel.hpp"
+
+namespace capmetrics::detail {
+
+// Whether the rows of each group all lie in one block.
+bool lies_within(Codes groups, Codes blocks);
+
+// S[b, g] is the sum of influence in block b and group g, and K is S S' with a zero diagonal.
+struct BlockSums {
+  double block_squares = 0;     // the sum of the squared totals of the blocks
+  double group_squares = 0;     // the same for the groups
+  double across_blocks = 0;     // the sum of K, which a covariance by blocks leaves out
+  double effective_groups = 0;  // 1 / the sum of the groups' squared shares of the leverage
+};
+
+// For each parameter, whose influence and leverage have a value for each block and group code.
+std::vector<BlockSums> sums_across_blocks(Codes blocks, Codes groups,
+                                          const std::vector<Values>& influence,
+                                          const std::vector<Values>& leverage);
+
+// The moments of the sum of K when each block's sign is flipped at random.
+struct SignFlipMoments {
+  double variance = 0;  // 2 trace(K^2)
+  // 8 trace(K^3). It is 0, which stands for a normal distribution, where blocks and groups are both
+  // so many and so entangled that it would take over about 1e9 operations.
+  double third = 0;
+};
+
+SignFlipMoments sign_flip_moments(Codes blocks, Codes groups, Values influence);
+
+// For each column, a code for each unit that groups the units which share its value. The value is
+// that of the period with most distinct values, and of those periods the one with most rows. A unit
+// that is absent then is a group of its own. The codes are empty for a column that has more
+// distinct values than half the rows, in that period or in the fullest one.
+std::vector<std::vector<Code>> units_sharing_values(const Panel& panel,
+                                                    const std::vector<Values>& columns);
+
+// Marks the rows in which a regressor is wild, and leaves the other marks as they are. `centred`
+// is the regressor less the effects. A regressor is suspect if it has over two values, and its
+// largest size is above 1 + sqrt(2 log n) times its root mean square. Among the rows where it is
+// not zero as `given`, the wild ones lie over 4 robust standard deviations from the median.
+void mark_wild_rows(Values given, Values centred, std::span<bool> wild);
+
+struct Correlation {
+  double value = 0;
+  Index pairs = 0;
+};
+
+// Over adjacent periods within units, the uncentred correlation of a regressor's change with the
+// earlier residual. It is near 0 unless the regressor responds to past outcomes.
+Correlation change_and_earlier_residual(const Panel& panel, Values regressor, Values residuals);
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,214 @@
+// Sums of influence by block and by group, which show whether independent blocks are correlated.
+//
+// With S the table of those sums, P = S S' and D the diagonal of P, the matrix of interest is
+// K = P - D. Its traces follow from either Gram matrix. With M = S'S and N = S'DS,
+//
+//   trace(K^2) = trace(M^2) - trace(D^2),    trace(K^3) = trace(M^3) - 3 trace(M N) + 2 trace(D^3).
+//
+// Whichever of K and M is cheaper to build is used, a row at a time and without its zeros.
+#include <algorithm>
+
+#include "base/checks.hpp"
+#include "capmetrics/detail/row_checks.hpp"
+#include "regression/dummies.hpp"
+
+namespace capmetrics::detail {
+namespace {
+
+constexpr double most_cube_operations = 1e9;
+constexpr Index most_stored_entries = 20'000'000;
+
+// The rows in the order of their blocks. Blocks that are units come in that order already.
+class RowsByBlock {
+ public:
+  explicit RowsByBlock(Codes blocks) : blocks_(blocks) {
+    const Index levels = count_levels("blocks", blocks, std::ssize(blocks));
+    std::vector<Index> starts;
+    if (!std::ranges::is_sorted(blocks)) sort_by_group(blocks, levels, starts, order_);
+  }
+
+  // Calls use(group, sum) for each cell of S that is not zero, and end_block() after each block.
+  template <class Use, class EndBlock>
+  void each_cell(Codes groups, Index levels, Values values, Use use, EndBlock end_block) const {
+    const auto row_at = [&](Index i) { return order_.empty() ? i : Index{order_[i]}; };
+    std::vector<double> sums(levels, 0.0);
+    const Index rows = std::ssize(blocks_);
+    for (Index begin = 0, end = 0; begin < rows; begin = end) {
+      const Code block = blocks_[row_at(begin)];
+      for (; end < rows && blocks_[row_at(end)] == block; ++end)
+        sums[groups[row_at(end)]] += values[row_at(end)];
+      for (Index i = begin; i < end; ++i) {
+        const Code group = groups[row_at(i)];
+        if (sums[group] != 0) use(group, std::exchange(sums[group], 0.0));
+      }
+      end_block();
+    }
+  }
+
+ private:
+  Codes blocks_;
+  Buffer<Row> order_;
+};
+
+struct SparseRows {
+  struct Entry {
+    Code col;
+    double value;
+  };
+
+  [[nodiscard]] Index rows() const { return std::ssize(starts) - 1; }
+  [[nodiscard]] std::span<const Entry> row(Index i) const {
+    return std::span(entries).subspan(starts[i], starts[i + 1] - starts[i]);
+  }
+  void end_row() { starts.push_back(std::ssize(entries)); }
+
+  // The work of multiplying this matrix's transpose by itself.
+  [[nodiscard]] double gram_cost() const {
+    double cost = 0;
+    for (Index i = 0; i < rows(); ++i) cost += std::pow(static_cast<double>(row(i).size()), 2);
+    return cost;
+  }
+
+  [[nodiscard]] SparseRows transposed(Index cols) const {
+    SparseRows flipped{std::vector<Index>(cols + 1, 0), std::vector<Entry>(entries.size())};
+    for (const Entry& entry : entries) ++flipped.starts[entry.col + 1];
+    for (Index col = 0; col < cols; ++col) flipped.starts[col + 1] += flipped.starts[col];
+    std::vector<Index> next = flipped.starts;
+    for (Index i = 0; i < rows(); ++i) {
+      for (const Entry& entry : row(i))
+        flipped.entries[next[entry.col]++] = {static_cast<Code>(i), entry.value};
+    }
+    return flipped;
+  }
+
+  std::vector<Index> starts{0};
+  std::vector<Entry> entries;
+};
+
+struct GramTraces {
+  double square = 0;    // of A^2
+  double weighted = 0;  // of A times L diag(weights) L'
+  double cube = 0;      // of A^3; NaN if that is too costly
+};
+
+double trace_of_cube(const SparseRows& symmetric) {
+  if (symmetric.gram_cost() > most_cube_operations) return missing;
+  std::vector<double> dense(symmetric.rows(), 0.0);
+  double trace = 0;
+  for (Index i = 0; i < symmetric.rows(); ++i) {
+    for (const auto& entry : symmetric.row(i)) dense[entry.col] = entry.value;
+    for (const auto& entry : symmetric.row(i)) {
+      double closing = 0;
+      for (const auto& next : symmetric.row(entry.col)) closing += next.value * dense[next.col];
+      trace += entry.value * closing;
+    }
+    for (const auto& entry : symmetric.row(i)) dense[entry.col] = 0;
+  }
+  return trace;
+}
+
+// For A = L L', given L and its transpose. Without `weights`, the diagonal of A is set to zero.
+GramTraces gram_traces(const SparseRows& left, const SparseRows& right, Values weights) {
+  GramTraces traces;
+  SparseRows gram;
+  std::vector<double> sums(left.rows(), 0.0), weighted(left.rows(), 0.0);
+  std::vector<Index> last_seen(left.rows(), -1);
+  std::vector<Code> touched;
+  for (Index i = 0; i < left.rows(); ++i) {
+    touched.clear();
+    for (const auto& [middle, value] : left.row(i)) {
+      const double weight = weights.empty() ? 0 : weights[middle];
+      for (const auto& [j, other] : right.row(middle)) {
+        if (std::exchange(last_seen[j], i) != i) touched.push_back(j);
+        sums[j] += value * other;
+        weighted[j] += weight * value * other;
+      }
+    }
+    if (weights.empty()) sums[i] = 0;
+    for (const Code j : touched) {
+      traces.square += sums[j] * sums[j];
+      traces.weighted += sums[j] * weighted[j];
+      if (std::ssize(gram.entries) < most_stored_entries) gram.entries.push_back({j, sums[j]});
+      sums[j] = weighted[j] = 0;
+    }
+    gram.end_row();
+  }
+  traces.cube = std::ssize(gram.entries) < most_stored_entries ? trace_of_cube(gram) : missing;
+  return traces;
+}
+
+}  // namespace
+
+bool lies_within(Codes groups, Codes blocks) {
+  check_size("blocks", blocks.size(), std::ssize(groups));
+  std::vector<Code> block_of(count_levels("groups", groups, std::ssize(groups)));
+  std::vector<char> is_seen(block_of.size(), 0);
+  for (std::size_t row = 0; row < groups.size(); ++row) {
+    const Code group = groups[row];
+    if (is_seen[group] != 0 && block_of[group] != blocks[row]) return false;
+    is_seen[group] = 1;
+    block_of[group] = blocks[row];
+  }
+  return true;
+}
+
+std::vector<BlockSums> sums_across_blocks(Codes blocks, Codes groups,
+                                          const std::vector<Values>& influence,
+                                          const std::vector<Values>& leverage) {
+  const Index rows = std::ssize(blocks), levels = count_levels("groups", groups, rows);
+  check_size("leverage", leverage.size(), std::ssize(influence));
+  for (const Values each : influence) check_size("influence", each.size(), rows);
+  for (const Values each : leverage) check_size("leverage", each.size(), rows);
+  const RowsByBlock ordered(blocks);
+  std::vector<BlockSums> found(influence.size());
+  parallel(std::ssize(found), 8 * rows * std::ssize(found), [&](Index first, Index last) {
+    for (Index parameter = first; parameter < last; ++parameter) {
+      VectorXd totals = VectorXd::Zero(levels), shares = VectorXd::Zero(levels);
+      double cell_squares = 0, block_total = 0, block_squares = 0;
+      ordered.each_cell(
+          groups, levels, influence[parameter],
+          [&](Code group, double sum) {
+            totals[group] += sum;
+            block_total += sum;
+            cell_squares += sum * sum;
+          },
+          [&] {
+            block_squares += block_total * block_total;
+            block_total = 0;
+          });
+      add_by_group(leverage[parameter].data(), groups, shares.data());
+      found[parameter] = {block_squares, totals.squaredNorm(), totals.squaredNorm() - cell_squares,
+                          std::pow(shares.sum(), 2) / shares.squaredNorm()};
+    }
+  });
+  return found;
+}
+
+SignFlipMoments sign_flip_moments(Codes blocks, Codes groups, Values influence) {
+  const Index levels = count_levels("groups", groups, std::ssize(blocks));
+  check_size("influence", influence.size(), std::ssize(blocks));
+  SparseRows by_block;
+  RowsByBlock(blocks).each_cell(
+      groups, levels, influence,
+      [&](Code group, double sum) { by_block.entries.push_back({group, sum}); },
+      [&] { by_block.end_row(); });
+  const SparseRows by_group = by_block.transposed(levels);
+  const auto moments = [](double square, double cube) {
+    return SignFlipMoments{2 * square, std::isnan(cube) ? 0 : 8 * cube};
+  };
+  if (by_group.gram_cost() <= by_block.gram_cost()) {
+    const GramTraces of_k = gram_traces(by_block, by_group, {});
+    return moments(of_k.square, of_k.cube);
+  }
+  std::vector<double> diagonal(by_block.rows(), 0.0);
+  double diagonal_squares = 0, diagonal_cubes = 0;
+  for (Index block = 0; block < by_block.rows(); ++block) {
+    for (const auto& entry : by_block.row(block)) diagonal[block] += entry.value * entry.value;
+    diagonal_squares += std::pow(diagonal[block], 2);
+    diagonal_cubes += std::pow(diagonal[block], 3);
+  }
+  const GramTraces of_m = gram_traces(by_group, by_block, diagonal);
+  return moments(of_m.square - diagonal_squares, of_m.cube - 3 * of_m.weighted + 2 * diagonal_cubes);
+}
+
+}  // namespace capmetrics::detail

@@ -1,0 +1,1 @@
+"""The checks that every fit gets when its verdict is first wanted."""

@@ -1,0 +1,104 @@
+"""Each row's influence on the parameters that are judged, which all the checks of one fit share."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from capmetrics import _core
+from capmetrics._arguments import Codes, Floats
+from capmetrics._records import RowInfluence
+from capmetrics.data.store import unit_codes
+from capmetrics.estimate.checks.records import CannotCheckError
+from capmetrics.estimate.few_clusters import linearization_of, slopes_of
+from capmetrics.estimate.fitted import Fit
+from capmetrics.estimate.linearized import Linearization
+
+FEW_SERIES = 10  # units, below which a fit rests on the time series of each
+
+
+class Totals(NamedTuple):
+    """For each judged parameter, sums over the rows of each unit or cluster."""
+
+    influence: list[Floats]
+    leverage: list[Floats]
+
+
+class Influence:
+    """It lives only while the checks run, so that a result holds no array for each parameter.
+
+    Attributes:
+        names: The parameters that are judged: those with a positive standard error, but the intercept.
+        values: Their estimates.
+        variances: Those that the fit reports.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.layout = fit, fit.problem.layout
+        values, cov = fit.reported
+        judged = {
+            name: (value, variance)
+            for name, value, variance in zip(
+                fit.parameters.names, values.tolist(), np.diag(cov).tolist(), strict=True
+            )
+            if name != "intercept" and 0 < variance < math.inf
+        }
+        self.names = list(judged)
+        self.values = [value for value, _ in judged.values()]
+        self.variances = [variance for _, variance in judged.values()]
+
+    @property
+    def linearization(self) -> Linearization:
+        if (found := linearization_of(self.fit)) is None:
+            raise CannotCheckError("the derivatives at the estimate are collinear or not finite")
+        return found
+
+    @cached_property
+    def slopes(self) -> Floats:
+        expressions = self.fit.parameters.expressions
+        return slopes_of(self.fit, {name: expressions[name] for name in self.names})
+
+    @cached_property
+    def rows(self) -> RowInfluence:
+        is_few = self.layout.units < FEW_SERIES
+        return self.fit.influence(self.slopes) or self.linearization.influence(
+            self.slopes, autocorrelations=is_few
+        )
+
+    @cached_property
+    def units(self) -> Codes:
+        """Each row's unit."""
+        return unit_codes(self.layout)
+
+    @cached_property
+    def clusters(self) -> Codes:
+        """Each row's cluster, numbered from 0 with none skipped. Without clusters, its unit."""
+        dependence = self.fit.dependence
+        return self.units if dependence.clusters is None else dependence.codes(self.layout)
+
+    @cached_property
+    def cluster_sizes(self) -> Floats:
+        if self.clusters is self.units:
+            return np.diff(self.layout.offsets).astype(np.float64)
+        return np.bincount(self.clusters).astype(np.float64)
+
+    def _totals(self, codes: Codes, groups: int) -> Totals:
+        return Totals(
+            [_core.group_sums(each, codes, groups) for each in self.rows.influence],
+            [_core.group_sums(each, codes, groups) for each in self.rows.leverage],
+        )
+
+    @cached_property
+    def by_unit(self) -> Totals:
+        return self._totals(self.units, self.layout.units)
+
+    @cached_property
+    def by_cluster(self) -> Totals:
+        if self.clusters is self.units:
+            return self.by_unit
+        return self._totals(self.clusters, len(self.cluster_sizes))
+
+    def cluster_shares(self, position: int) -> Floats:
+        leverage = self.by_cluster.leverage[position]
+        return leverage / leverage.sum()
