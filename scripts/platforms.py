@@ -64,7 +64,7 @@ def need_debian(*packages: str) -> None:
 
 def conda_environment(name: str, platform: str, *packages: str) -> Path:
     if not shutil.which("micromamba"):
-        sys.exit(f"{name} takes its Python from conda-forge: put micromamba on the path")
+        sys.exit(f"{name} takes its programs from conda-forge: put micromamba on the path")
     prefix = WORK / name / "python"
     shutil.rmtree(prefix, ignore_errors=True)
     options = ["--quiet", "--yes", "--no-pyc", "--prefix", prefix, "--platform", platform]
@@ -223,7 +223,8 @@ def macos() -> None:
         "bindings": "cpp/bindings/*.cpp",
         "tests": "tests/cpp/*.cpp",
     }
-    parse_all(MACOS, {**patterns, "example": "cpp/example/*.cpp"}, *flags)
+    programs = {path.stem: f"cpp/example/{path.name}" for path in ROOT.glob("cpp/example/*.cpp")}
+    parse_all(MACOS, {**patterns, **programs}, *flags)
 
 
 def windows_compile() -> None:
@@ -266,6 +267,18 @@ def newest() -> None:
     test_sdist("very-newest", "python", "all", *without_peers)
 
 
+def r() -> None:
+    """Install the library, and call it from R through Rcpp. R's own compiler builds both sides."""
+    prefix = conda_environment("r", "linux-64", "r-base", "r-rcpp", "cxx-compiler")
+    inside = ["micromamba", "run", "--prefix", prefix]
+    folder, installed = WORK / "r/library", WORK / "r/installed"
+    settings = [f"-DCMAKE_PREFIX_PATH={PACKAGES}", "-DCMAKE_INSTALL_LIBDIR=lib"]
+    run(*inside, "cmake", "-S", ROOT, "-B", folder, "-G", "Ninja", "--log-level=WARNING", *settings)
+    run(*inside, "cmake", "--build", folder, "--parallel", JOBS, "--", "--quiet")
+    run("cmake", "--install", folder, "--prefix", installed)
+    run(*inside, "Rscript", ROOT / "cpp/example/r/lowpass.R", installed)
+
+
 def wheel() -> None:
     """Write a wheel for this Python to dist/. On Linux it runs wherever glibc is 2.28 or later."""
     raw = WORK / "wheel"
@@ -283,7 +296,7 @@ def wheel() -> None:
 
 TARGETS: dict[str, Callable[[], None]] = {
     each.__name__.replace("_", "-"): each
-    for each in (macos, windows_compile, windows, arm64, lowest, newest, wheel)
+    for each in (macos, windows_compile, windows, arm64, lowest, newest, r, wheel)
 }
 
 

@@ -6,7 +6,7 @@
     coverage    the same, with the share of the Python lines that they run
     bench       the benchmarks
     wheel       a wheel in dist/ that can be handed out
-    platforms   tests for other systems, and for the lowest and newest dependencies
+    platforms   tests for other systems, for R, and for the lowest and newest dependencies
 
 It needs only Python and a C++20 compiler. Further arguments go to the job.
 """
@@ -144,7 +144,7 @@ def build_and_test(source: Path, folder: Path, *options: str) -> None:
 
 
 def test_cpp() -> None:
-    """The library's own tests, then the example against the installed library."""
+    """The library's own tests, then the six models and the examples against the installed library."""
     build_and_test(ROOT, BUILD / "library", "-DCAPMETRICS_TESTS=ON")
     run(
         "cmake",
@@ -155,6 +155,7 @@ def test_cpp() -> None:
         "--prefix",
         BUILD / "installed",
     )
+    build_and_test(ROOT / "tests/cpp/installed", BUILD / "models")
     build_and_test(ROOT / "cpp/example", BUILD / "example")
     version = subprocess.check_output([TOOLS / "capmetrics", "--version"], text=True)
     if "avx2" in version:

@@ -7,12 +7,12 @@ namespace capmetrics::python {
 namespace {
 
 py::object influence_record(const detail::RowInfluence& found) {
-  return make_record("RowInfluence",
-                     py::dict("influence"_a = adopted(found.influence),
-                              "leverage"_a = adopted(found.leverage),
-                              "scaled_squares"_a = adopted(found.scaled_squares),
-                              "loading_autocorrelations"_a = found.loading_autocorrelations,
-                              "residual_autocorrelation"_a = found.residual_autocorrelation));
+  return make_record(
+      "RowInfluence",
+      py::dict("influence"_a = adopted(found.influence), "leverage"_a = adopted(found.leverage),
+               "scaled_squares"_a = adopted(found.scaled_squares),
+               "loading_autocorrelations"_a = found.loading_autocorrelations,
+               "residual_autocorrelation"_a = found.residual_autocorrelation));
 }
 
 detail::GmmPoint read_point(py::handle record) {
@@ -40,8 +40,9 @@ void bind_diagnostics(py::module_& module) {
       [](const GmmModel& model, py::handle record, const Matrix& combinations,
          bool with_autocorrelations) {
         const detail::GmmPoint point = read_point(record);
-        return influence_record(without_gil(
-            [&] { return detail::gmm_influence(model, point, combinations, with_autocorrelations); }));
+        return influence_record(without_gil([&] {
+          return detail::gmm_influence(model, point, combinations, with_autocorrelations);
+        }));
       },
       "model"_a, "point"_a, "combinations"_a, "with_autocorrelations"_a);
   module.def(
@@ -68,7 +69,8 @@ void bind_diagnostics(py::module_& module) {
   module.def(
       "sign_flip_moments",
       [](Codes blocks, Codes groups, Values influence) {
-        const auto found = without_gil([&] { return detail::sign_flip_moments(blocks, groups, influence); });
+        const auto found =
+            without_gil([&] { return detail::sign_flip_moments(blocks, groups, influence); });
         return py::make_tuple(found.variance, found.third);
       },
       "blocks"_a, "groups"_a, "influence"_a);
@@ -88,7 +90,8 @@ void bind_diagnostics(py::module_& module) {
       [](const std::vector<Values>& given, const std::vector<Values>& centred) {
         return filled<bool>(std::ssize(given.at(0)), [&](std::span<bool> wild) {
           std::ranges::fill(wild, false);
-          for (std::size_t i = 0; i < given.size(); ++i) detail::mark_wild_rows(given[i], centred.at(i), wild);
+          for (std::size_t i = 0; i < given.size(); ++i)
+            detail::mark_wild_rows(given[i], centred.at(i), wild);
         });
       },
       "given"_a, "centred"_a);

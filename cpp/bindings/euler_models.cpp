@@ -7,7 +7,8 @@ namespace capmetrics::python {
 namespace {
 
 detail::EulerRequest read_request(py::handle record) {
-  ParameterChoices choices{field<NumbersByName>(record, "fixed"), {}, field<NumbersByName>(record, "start")};
+  ParameterChoices choices{
+      field<NumbersByName>(record, "fixed"), {}, field<NumbersByName>(record, "start")};
   for (const auto& [name, ends] : field<py::dict>(record, "bounds")) {
     const auto [lower, upper] = ends.cast<std::pair<double, double>>();
     choices.bounds[name.cast<std::string>()] = {lower, upper};
@@ -64,29 +65,29 @@ py::list instrument_records(const std::vector<Instrument>& instruments) {
 py::list equation_records(const std::vector<Equation>& equations) {
   py::list records;
   for (const Equation& each : equations) {
-    records.append(make_record("Equation",
-                               py::dict("name"_a = each.name, "residual"_a = each.residual,
-                                        "instruments"_a = instrument_records(each.instruments),
-                                        "unit_effects"_a = each.unit_effects)));
+    records.append(
+        make_record("Equation", py::dict("name"_a = each.name, "residual"_a = each.residual,
+                                         "instruments"_a = instrument_records(each.instruments),
+                                         "unit_effects"_a = each.unit_effects)));
   }
   return records;
 }
 
 py::object prepared_record(const detail::PreparedGmm& prepared) {
-  return make_record("PreparedGmm",
-                     py::dict("model"_a = prepared.model,
-                              "equations"_a = equation_records(prepared.equations),
-                              "lower"_a = prepared.lower, "upper"_a = prepared.upper,
-                              "starts"_a = prepared.starts, "centers"_a = prepared.centers));
+  return make_record(
+      "PreparedGmm",
+      py::dict("model"_a = prepared.model, "equations"_a = equation_records(prepared.equations),
+               "lower"_a = prepared.lower, "upper"_a = prepared.upper, "starts"_a = prepared.starts,
+               "centers"_a = prepared.centers));
 }
 
 py::object cost_record(const detail::CostFunction& function) {
   py::list assets;
   for (const detail::AssetTerms& each : function.assets) {
-    assets.append(make_record(
-        "AssetTerms", py::dict("theta"_a = each.theta, "excess"_a = each.excess,
-                               "capital_elasticity"_a = each.capital_elasticity,
-                               "investment_elasticity"_a = each.investment_elasticity)));
+    assets.append(make_record("AssetTerms",
+                              py::dict("theta"_a = each.theta, "excess"_a = each.excess,
+                                       "capital_elasticity"_a = each.capital_elasticity,
+                                       "investment_elasticity"_a = each.investment_elasticity)));
   }
   const py::dict sides;
   for (const detail::EquationSides& each : function.equations) {
@@ -94,10 +95,10 @@ py::object cost_record(const detail::CostFunction& function) {
         "EquationSides", py::dict("actual"_a = each.actual, "predicted"_a = each.predicted,
                                   "has_intercepts"_a = each.has_intercepts));
   }
-  return make_record("CostTerms", py::dict("parameters"_a = function.parameters,
-                                           "regressors"_a = function.regressor_names,
-                                           "share"_a = function.share, "assets"_a = assets,
-                                           "equations"_a = sides));
+  return make_record(
+      "CostTerms",
+      py::dict("parameters"_a = function.parameters, "regressors"_a = function.regressor_names,
+               "share"_a = function.share, "assets"_a = assets, "equations"_a = sides));
 }
 
 }  // namespace
@@ -130,7 +131,9 @@ void bind_euler_models(py::module_& module) {
       "firm"_a, "intensity"_a);
   module.def(
       "maintenance_equations",
-      [](py::handle firm) { return equation_records(detail::maintenance_equations(read_firm(firm))); },
+      [](py::handle firm) {
+        return equation_records(detail::maintenance_equations(read_firm(firm)));
+      },
       "firm"_a);
   module.def(
       "maintenance_instruments",
@@ -144,7 +147,8 @@ void bind_euler_models(py::module_& module) {
       [](py::handle firm_record, py::handle record) {
         const detail::MaintainingFirm firm = read_firm(firm_record);
         const detail::EulerRequest request = read_request(record);
-        return prepared_record(without_gil([&] { return detail::prepare_maintenance(firm, request); }));
+        return prepared_record(
+            without_gil([&] { return detail::prepare_maintenance(firm, request); }));
       },
       "firm"_a, "request"_a);
 }

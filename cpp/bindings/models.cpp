@@ -15,7 +15,8 @@ using Range = std::pair<Index, Index>;
 py::object rows_record(ChosenRows chosen) {
   py::list dropped;
   for (DroppedRows& each : chosen.dropped)
-    dropped.append(py::make_tuple(each.reason, adopted(std::move(each.rows)), each.suggests_bad_data));
+    dropped.append(
+        py::make_tuple(each.reason, adopted(std::move(each.rows)), each.suggests_bad_data));
   return make_record("ChosenRows",
                      py::dict("rows"_a = adopted(std::move(chosen.rows)), "dropped"_a = dropped));
 }
@@ -28,10 +29,10 @@ py::object columns_record(ModelColumns columns) {
   py::list regressors, instruments;
   for (const auto& each : columns.regressors) regressors.append(column_record(each));
   for (const auto& each : columns.instruments) instruments.append(column_record(each));
-  return make_record("ModelColumns", py::dict("sample"_a = rows_record(std::move(columns.sample)),
-                                              "outcome"_a = column_record(columns.outcome),
-                                              "regressors"_a = regressors,
-                                              "instruments"_a = instruments));
+  return make_record("ModelColumns",
+                     py::dict("sample"_a = rows_record(std::move(columns.sample)),
+                              "outcome"_a = column_record(columns.outcome),
+                              "regressors"_a = regressors, "instruments"_a = instruments));
 }
 
 py::dict by_name(const std::vector<NamedExpr>& named) {
@@ -54,7 +55,8 @@ void bind_demand_models(py::module_& module) {
                                  .iv_lag = iv_lag,
                                  .iv_differenced = iv_differenced,
                                  .periods = PeriodRange{periods.first, periods.second}};
-        return columns_record(without_gil([&] { return detail::lowpass_columns(panel, model, rows); }));
+        return columns_record(
+            without_gil([&] { return detail::lowpass_columns(panel, model, rows); }));
       },
       "panel"_a, "ratio"_a, "price"_a, "cutoff"_a, "half_window"_a, "in_logs"_a, "iv"_a, "iv_lag"_a,
       "iv_differenced"_a, "periods"_a, "rows"_a);
@@ -85,7 +87,8 @@ void bind_demand_models(py::module_& module) {
                                    .trim = trim,
                                    .fixed = fixed.cast<NumbersByName>(),
                                    .weights = weights};
-        auto found = without_gil([&] { return detail::long_panel_columns(panel, model, rows, allowed); });
+        auto found =
+            without_gil([&] { return detail::long_panel_columns(panel, model, rows, allowed); });
         py::list means;
         for (const Matrix& each : found.means) means.append(each);
         return py::make_tuple(columns_record(std::move(found.columns)), means, found.changes,
@@ -96,8 +99,8 @@ void bind_demand_models(py::module_& module) {
   module.def(
       "interval_means",
       [](const Panel& panel, Values values, Range interval, Rows rows, Rows allowed) {
-        return adopted(detail::interval_means(panel, values, {interval.first, interval.second}, rows,
-                                              allowed));
+        return adopted(detail::interval_means(panel, values, {interval.first, interval.second},
+                                              rows, allowed));
       },
       "panel"_a, "values"_a, "interval"_a, "rows"_a, "allowed"_a);
   module.def(
@@ -134,12 +137,15 @@ void bind_embodied_steps(py::module_& module) {
       "log_equipment",
       [](const Panel& panel, py::handle record, double gamma, Rows rows) {
         const Vintages vintages = read_vintages(record);
-        return adopted(without_gil([&] { return detail::log_equipment(panel, vintages, gamma, rows); }));
+        return adopted(
+            without_gil([&] { return detail::log_equipment(panel, vintages, gamma, rows); }));
       },
       "panel"_a, "vintages"_a, "gamma"_a, "rows"_a);
   module.def(
       "embodied_parameters",
-      [](const std::vector<std::string>& names) { return by_name(detail::embodied_parameters(names)); },
+      [](const std::vector<std::string>& names) {
+        return by_name(detail::embodied_parameters(names));
+      },
       "regressors"_a);
 }
 
@@ -147,7 +153,8 @@ void bind_embodied_steps(py::module_& module) {
 
 py::array_t<double> adopted(const detail::OwnedColumn& column) {
   auto* kept = new std::shared_ptr<void>(column.storage);
-  const py::capsule owner(kept, [](void* each) { delete static_cast<std::shared_ptr<void>*>(each); });
+  const py::capsule owner(kept,
+                          [](void* each) { delete static_cast<std::shared_ptr<void>*>(each); });
   return py::array_t<double>(std::ssize(column.values), column.values.data(), owner);
 }
 
@@ -172,7 +179,8 @@ void bind_models(py::module_& module) {
       "rental_of",
       [](const Expr& price, const Expr& depreciation, const Expr& tax_rate, const Expr& allowances,
          const Expr& credit, const std::optional<Expr>& gains_in) {
-        const auto rental = detail::rental_of(price, depreciation, tax_rate, allowances, credit, gains_in);
+        const auto rental =
+            detail::rental_of(price, depreciation, tax_rate, allowances, credit, gains_in);
         return py::make_tuple(rental.taxed_price, rental.wear);
       },
       "price"_a, "depreciation"_a, "tax_rate"_a, "allowances"_a, "credit"_a, "gains_in"_a);

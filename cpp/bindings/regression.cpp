@@ -115,22 +115,26 @@ void bind_regression(py::module_& module) {
           const py::list found = moving_at(parameters);
           for (std::size_t i = 0; i < out.size(); ++i) {
             const auto column = found[i].cast<Values>();
-            if (column.size() != out[i].size()) throw DataError("a moving column has the wrong size");
+            if (column.size() != out[i].size())
+              throw DataError("a moving column has the wrong size");
             std::ranges::copy(column, out[i].begin());
           }
         };
-        const detail::SquaresExtras extras{design.effects, design.instruments, moving_columns, refresh};
+        const detail::SquaresExtras extras{design.effects, design.instruments, moving_columns,
+                                           refresh};
         const SolverOptions options = read_solver(solver);
         py::list solutions;
         for (const Solution& each : without_gil([&] {
                return detail::minimize_general_squares(
-                   {design.outcome.values, model, columns, design.weights}, extras, starts, options);
+                   {design.outcome.values, model, columns, design.weights}, extras, starts,
+                   options);
              })) {
           solutions.append(to_record(each));
         }
         return solutions;
       },
-      "design"_a, "model"_a, "columns"_a, "moving_at"_a, "moving_columns"_a, "starts"_a, "solver"_a);
+      "design"_a, "model"_a, "columns"_a, "moving_at"_a, "moving_columns"_a, "starts"_a,
+      "solver"_a);
   module.def(
       "cluster_weights",
       [](const Panel& panel, py::handle record, const Matrix& combinations) {

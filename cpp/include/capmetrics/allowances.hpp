@@ -8,6 +8,7 @@
 
 namespace capmetrics {
 
+// When the allowances are claimed, counted from the purchase.
 enum class AllowanceTiming : std::uint8_t {
   continuous,  // allowances flow, and are discounted, continuously
   full_year,   // a whole year's allowance at once, undiscounted
@@ -17,9 +18,12 @@ enum class AllowanceTiming : std::uint8_t {
 
 // Declining balance at factor / life, switching to straight line when that gives more. A factor
 // of 1 or less is straight line throughout. Each input has one number a row, or a single number.
+// `interest` is a nominal fraction per year, `life` is in years, and z is a fraction of the
+// purchase. Throws DataError if a size is wrong or a value is out of range.
 void declining_balance_value(Values interest, Values life, Values factor, AllowanceTiming timing,
                              Output out);
 
+// How the tax code spreads the deduction of a purchase over the years.
 enum class AllowanceMethod : std::uint8_t {
   none,
   straight_line,
@@ -29,7 +33,8 @@ enum class AllowanceMethod : std::uint8_t {
 };
 
 // z = multiplier (bonus + (1 - bonus) * the discounted allowances). Each field but the schedule has
-// one entry a row, or a single one. A row ignores those that its method has no use for.
+// one entry a row, or a single one. A row ignores those that its method has no use for. Rates and
+// shares are fractions, and lives are in years.
 struct Allowances {
   std::span<const AllowanceMethod> method;  // a row with none has no value
   AllowanceTiming timing = AllowanceTiming::full_year;
@@ -47,6 +52,8 @@ struct Allowances {
   Values schedule = {};    // the fraction allowed in each year
 };
 
+// Writes each row's z, as a fraction of the purchase. Throws DataError if a size is wrong, a value
+// is out of range, or a row lacks what its method needs.
 void allowance_value(const Allowances& allowances, Output out);
 
 }  // namespace capmetrics

@@ -1,5 +1,7 @@
 // Inference when a few clusters carry a regression. Each function takes a design that is clustered
-// one way, and concerns the combination a'b of its coefficients where it takes one.
+// one way, and concerns the combination a'b of its coefficients where it takes one. Each throws
+// what `regress` throws, and DataError for another kind of covariance or a combination of the wrong
+// size.
 #pragma once
 
 #include <cstdint>
@@ -13,14 +15,17 @@ namespace capmetrics {
 // instrumented and without the effects. The effective number of clusters is 1 / sum of share^2.
 std::vector<double> cluster_weights(const Panel& panel, const Design& design, Values combination);
 
-// (G - 1) / G times the sum of (b_g - b)(b_g - b)', b_g being the whole fit without cluster g.
+// (G - 1) / G times the sum of (b_g - b)(b_g - b)', b_g being the whole fit without cluster g. Also
+// throws EstimationError if the fit cannot do without some cluster.
 Matrix jackknife_covariance(const Panel& panel, const Design& design);
 
+// A range of one parameter, in that parameter's units. An end may be infinite.
 struct Interval {
   double lower;
   double upper;
 };
 
+// The confidence level is a fraction. The same seed gives the same interval.
 struct WildOptions {
   double level = 0.95;
   Index draws = 9999;
@@ -29,7 +34,8 @@ struct WildOptions {
 
 // The values of a'b that the restricted wild cluster bootstrap does not reject, in rising pieces,
 // for least squares without instruments. Each draw flips every cluster's residuals under the null
-// by a random sign, or by one of Webb's six weights below 12 clusters.
+// by a random sign, or by one of Webb's six weights below 12 clusters. Also throws EstimationError
+// if the residuals do not vary by cluster.
 std::vector<Interval> wild_interval(const Panel& panel, const Design& design, Values combination,
                                     const WildOptions& options = {});
 

@@ -7,6 +7,7 @@
 
 namespace capmetrics {
 
+// The kinds of standard error.
 enum class Covariance : std::uint8_t {
   classical,
   robust,
@@ -16,6 +17,7 @@ enum class Covariance : std::uint8_t {
   pooled           // regressions only: one autocorrelation function, and a variance for each unit
 };
 
+// A kind of standard error, with its clusters or its lags, which are in periods.
 struct Dependence {
   Covariance type = Covariance::robust;
   Codes clusters;              // one for each row; empty clusters by unit

@@ -33,15 +33,19 @@ struct Decay {
   Codes profile_of_row;  // empty: the first profile, for every row
 };
 
+// Every row loses the fraction `rate` a period. Throws as `geometric_profile` does.
 Decay geometric_decay(double rate);
 
 // D = (1 - rate)^age
+// Throws DataError unless `rate`, a fraction per period, is from 0 to 1.
 Profile geometric_profile(double rate);
 
 // D = 1 - age / life
+// Throws DataError unless `life`, in periods, is positive and finite.
 Profile straight_line_profile(double life);
 
 // D = 1 below `life`
+// Throws DataError unless `life`, in periods, is positive and finite.
 Profile one_hoss_shay_profile(double life);
 
 // D = (L - age) / (L - shape * age) below the life L, averaged over a truncated normal L.
@@ -52,22 +56,24 @@ struct HyperbolicLives {
   double shortest = 0.5;  // the cut-offs, as multiples of `life`
   double longest = 1.5;
 };
+// The profile of those lives, in periods. Throws DataError if a field is out of range.
 Profile hyperbolic_profile(const HyperbolicLives& lives);
 
-// The sum of share * profile. The shares must sum to 1.
+// The sum of share * profile. The shares must sum to 1. Throws DataError otherwise.
 Profile mixed_profile(const std::vector<Profile>& profiles, Values shares);
 
-// Geometric decay and a table imply no lives, and nor does a mixture that holds one.
+// Geometric decay and a table imply no lives, and nor does a mixture that holds one. Never throws.
 bool has_lives(const Profile& profile);
 
-// The share of lives above each age. Throws unless the profile has lives.
+// The share of lives above each age. Throws DataError unless the profile has lives.
 Profile survival_profile(const Profile& profile);
 
 // P(age) = sum_s D(age + s) v^s / sum_s D(s) v^s for each part, with v = 1 / (1 + interest_rate).
-// Throws where that sum diverges.
+// The rate is real, and a fraction per period. Throws DataError where that sum diverges.
 Profile price_profile(const Profile& profile, double interest_rate);
 
-// The profile at whole ages.
+// The profile at whole ages. Ages are in periods, and values are fractions of a new asset's. Throws
+// DataError for a negative age or a wrong size.
 void profile_values(const Profile& profile, Values ages, Output out);
 
 }  // namespace capmetrics

@@ -11,6 +11,7 @@
 
 namespace capmetrics {
 
+// The regression, ready made. `fit_embodied` in models.hpp builds it from a panel's variables.
 struct EmbodiedModel {
   Panel history;  // every period of investment
   Vintages vintages;
@@ -19,16 +20,20 @@ struct EmbodiedModel {
   Design design;  // on `sample`, with exogenous regressors only
 };
 
+// The estimate. Gamma is a fraction per period, and a is an elasticity if the outcome is a log.
 struct EmbodiedFit {
   Regression regression;        // coefficients: the regressors, then a, then gamma
   std::vector<double> profile;  // the sum of squares at each point of the grid
   Solution solution;
 };
 
-// The least sum of squares at each gamma, or NaN where some stock is not positive.
+// The least sum of squares at each gamma, or NaN where some stock is not positive. Gammas are
+// fractions per period. Throws what `regress` throws, and DataError for a gamma of -1 or less.
 std::vector<double> embodied_profile(const EmbodiedModel& model, Values gammas);
 
-// `grid` must rise. Its ends bound gamma.
+// `grid` must rise. Its ends bound gamma. Throws as `embodied_profile` does, and EstimationError if
+// no gamma can be evaluated or the stock is collinear. A search that does not converge is reported
+// in `solution.stop`.
 EmbodiedFit fit_embodied(const EmbodiedModel& model, Values grid, const SolverOptions& options = {},
                          Output residuals = {});
 

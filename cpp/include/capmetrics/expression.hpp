@@ -42,6 +42,8 @@ enum class Op : std::uint8_t {
   fill      // the first operand, or the second where the first is missing
 };
 
+// A formula, in the units of its columns and parameters. Building one throws DataError if it would
+// be nested more than `max_depth` deep, or an operation has the wrong number of operands.
 class Expr {
  public:
   static constexpr int max_depth = 1000;
@@ -56,6 +58,7 @@ class Expr {
   Expr& operator=(const Expr&) = default;
   ~Expr() = default;
 
+  // The parts that it was built from. `identity` is the same in copies. None of these throws.
   [[nodiscard]] Op op() const;
   [[nodiscard]] double value() const;
   [[nodiscard]] const std::vector<Expr>& operands() const;
@@ -67,9 +70,11 @@ class Expr {
   std::shared_ptr<const Node> node_;
 };
 
+// A column or a parameter, by its position from 0. Each throws DataError if that is negative.
 Expr column(Index position);
 Expr parameter(Index position);
 
+// Arithmetic and functions, row by row.
 Expr operator-(const Expr& x);
 Expr operator+(const Expr& x, const Expr& y);
 Expr operator-(const Expr& x, const Expr& y);
@@ -81,24 +86,28 @@ Expr exp(const Expr& x);
 Expr sqrt(const Expr& x);
 Expr abs(const Expr& x);
 
-// By the calendar, within a unit. The operand may hold parameters.
+// By the calendar, within a unit. The operand may hold parameters. Each throws DataError if
+// `periods` is out of range.
 Expr lag(const Expr& x, Index periods = 1);
 Expr lead(const Expr& x, Index periods = 1);
 Expr diff(const Expr& x, Index periods = 1);
 
-// The exact derivative in one parameter.
+// The exact derivative in one parameter. Its units are those of x over those of the parameter.
 Expr derivative(const Expr& x, Index parameter);
 
-// Fills out[i] with expressions[i] in every row.
+// Fills out[i] with expressions[i] in every row. Throws DataError if a size is wrong, or an
+// expression names a column or a parameter that was not given.
 void evaluate(const Panel& panel, const std::vector<Values>& columns, Values parameters,
               const std::vector<Expr>& expressions, const std::vector<Output>& out);
 
+// What `linearize` returns.
 struct Linearization {
   std::vector<double> values;
   Matrix jacobian;  // an expression a row, a parameter a column
 };
 
 // Values and derivatives of expressions that hold parameters alone: the delta method's input.
+// Throws DataError if one holds a column, or a parameter that was not given.
 Linearization linearize(const std::vector<Expr>& expressions, Values parameters);
 
 }  // namespace capmetrics

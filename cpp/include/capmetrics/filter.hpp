@@ -9,19 +9,22 @@
 
 namespace capmetrics {
 
+// The filter. Every function below throws DataError if `cutoff` is below 2, if `half_window`, in
+// periods, is out of range, or if a size is wrong.
 struct Lowpass {
   double cutoff = 8;  // in periods: 2 changes nothing, infinity is a plain moving average
   Index half_window = 3;
   bool one_sided = false;  // lags only, with the weights rescaled to sum to 1
 };
 
-// The weights at distances 0 to half_window.
+// The weights at distances 0 to half_window. They have no units.
 std::vector<double> lowpass_weights(const Lowpass& filter);
 
 // The squared gain at each frequency, in radians per period.
 void lowpass_gain(const Lowpass& filter, Values frequencies, Output out);
 
-// The filtered values, missing wherever the window lacks a period or a value.
+// The filtered values, missing wherever the window lacks a period or a value. They keep the units
+// of `values`.
 void lowpass(const Panel& panel, Values values, const Lowpass& filter, Output out);
 
 }  // namespace capmetrics

@@ -17,11 +17,13 @@
 
 namespace capmetrics {
 
+// A variable that a residual is orthogonal to, with the name that error messages give it.
 struct Instrument {
   std::string name;
   Expr value;  // holds no parameter; the constant is Expr(1.0)
 };
 
+// A residual whose mean, times each instrument, is zero at the true parameters.
 struct Equation {
   std::string name;
   Expr residual;
@@ -29,6 +31,7 @@ struct Equation {
   bool unit_effects = false;  // demean the residual and the instruments by unit
 };
 
+// The equations, and the names of the parameters in the order of their positions.
 struct GmmSystem {
   std::vector<std::string> parameters;
   std::vector<Equation> equations;
@@ -36,14 +39,17 @@ struct GmmSystem {
   bool center = false;    // subtract the mean moments before taking their covariance
 };
 
+// How the weights are updated. `cue` is the continuously updated estimator.
 enum class GmmMethod : std::uint8_t { one_step, two_step, iterated, cue };
 
+// The formula for the covariance of the estimate.
 enum class GmmErrors : std::uint8_t {
   sandwich,
   efficient,  // (G'WG)^-1 / n with the weights used in estimation
   windmeijer  // the same, corrected for the estimated first step; two-step only
 };
 
+// How to estimate. Bounds and fixed parameters go in `solver`.
 struct GmmOptions {
   GmmMethod method = GmmMethod::two_step;
   GmmErrors errors = GmmErrors::sandwich;
@@ -51,12 +57,14 @@ struct GmmOptions {
   SolverOptions solver;
 };
 
+// An estimate, in the units that the equations give the parameters. Check `solution.stop`.
 struct GmmFit {
   Solution solution;         // its objective is J, unless the method is one-step
   Matrix covariance;         // zero for a fixed parameter
   Matrix moment_covariance;  // the one whose inverse gave the weights; empty for one-step
 };
 
+// The means of instrument times residual, and their derivatives with a parameter in each column.
 struct Moments {
   std::vector<double> means;
   Matrix jacobian;
@@ -73,10 +81,14 @@ class MomentSystem;
 struct GmmAccess;
 }  // namespace detail
 
-// Holds its own copy of what it needs, and may be used from several threads at once.
+// Holds its own copy of what it needs, and may be used from several threads at once. Every member
+// that takes parameters throws DataError if their number is wrong. One that inverts the moment
+// covariance throws EstimationError if that is singular.
 class GmmModel {
  public:
   // Uses the eligible rows (all, if that is empty) where every term and instrument is finite.
+  // Throws DataError if a size is wrong or an instrument holds a parameter, and EstimationError if
+  // too few rows are left or instruments are collinear.
   GmmModel(const Panel& panel, const std::vector<Values>& columns, const GmmSystem& system,
            std::span<const bool> eligible = {});
 
@@ -84,12 +96,14 @@ class GmmModel {
   GmmModel& operator=(const GmmModel&) = default;
   ~GmmModel() = default;
 
+  // The rows used, their shape, and the counts of moments, HAC lags and clusters. None throws.
   [[nodiscard]] Rows rows() const;
   [[nodiscard]] const Panel& sample() const;
   [[nodiscard]] Index moment_count() const;
   [[nodiscard]] Index lags() const;
   [[nodiscard]] Index clusters() const;
 
+  // Each of these is evaluated at the given parameters, on the rows used.
   [[nodiscard]] Moments moments(Values parameters) const;
   [[nodiscard]] Matrix moment_covariance(Values parameters) const;
   [[nodiscard]] Matrix residuals(Values parameters) const;  // an equation a column
@@ -101,7 +115,8 @@ class GmmModel {
   // Kleibergen's K, in the directions of the parameters that are marked as estimated.
   [[nodiscard]] double kleibergen(Values parameters, std::span<const bool> estimated) const;
 
-  // Tries every start, and keeps the lowest objective among those that converge.
+  // Tries every start, and keeps the lowest objective among those that converge. Throws
+  // EstimationError if the moments cannot identify the parameters, or no start can be evaluated.
   [[nodiscard]] GmmFit fit(const std::vector<std::vector<double>>& starts,
                            const GmmOptions& options = {}) const;
 
@@ -109,7 +124,7 @@ class GmmModel {
   [[nodiscard]] Solution minimize_cue(Values start, const SolverOptions& options = {}) const;
 
   // A bootstrap draw: the given positions in the sample, laid out as `panel`, with `mean` taken
-  // off the moments.
+  // off the moments. Throws DataError if a size or a position is wrong.
   [[nodiscard]] GmmModel resample(const Panel& panel, Rows positions, Codes clusters,
                                   Values mean) const;
 

@@ -1,4 +1,5 @@
-// Sums, means and running totals over groups of rows.
+// Sums, means and running totals over groups of rows. Results keep the units of their inputs. Each
+// function throws DataError if a size is wrong or a code is out of range.
 #pragma once
 
 #include <vector>

@@ -47,11 +47,11 @@ struct DroppedRows {
 
 // What every model's fit returns.
 struct ModelFit {
-  std::vector<std::string> names;  // of the parameters, derived ones included
-  std::vector<double> estimates;   // NaN where a derived parameter is undefined
-  Matrix covariance;               // by the delta method; zero for a fixed parameter
-  Index observations = 0;          // the rows used, or in the long panel the units
-  std::vector<Row> rows;           // those of the panel that were used
+  std::vector<std::string> names;    // of the parameters, derived ones included
+  std::vector<double> estimates;     // NaN where a derived parameter is undefined
+  Matrix covariance;                 // by the delta method; zero for a fixed parameter
+  Index observations = 0;            // the rows used, or in the long panel the units
+  std::vector<Row> rows;             // those of the panel that were used
   std::vector<DroppedRows> dropped;  // every other row, under the first reason that applies
   Covariance cov_type = Covariance::cluster;
   Index clusters = 0;            // 0 unless the errors are clustered
@@ -130,11 +130,11 @@ ModelFit fit_long_panel(const Panel& panel, const LongPanelModel& model,
 //   diff(log capital) = -sum s_j lag(diff(log user_cost), j) + sum b_j lag(diff(log output), j)
 //                       + time effects.
 struct DistributedLagModel {
-  Values capital = {};    // the real stock
-  Values output = {};     // real
-  Values user_cost = {};  // relative to the price of output
-  Index lags = 10;        // in periods
-  Index leads = 2;        // of the user cost, in periods
+  Values capital = {};                    // the real stock
+  Values output = {};                     // real
+  Values user_cost = {};                  // relative to the price of output
+  Index lags = 10;                        // in periods
+  Index leads = 2;                        // of the user cost, in periods
   std::optional<bool> time_effects = {};  // by default, only when there are several units
   Values weights = {};                    // analytic; a row whose weight is 0 is dropped
 };
@@ -149,10 +149,10 @@ ModelFit fit_distributed_lag(const Panel& panel, const DistributedLagModel& mode
 //   log output = beta log labor + theta log materials + a log J(gamma) + b log structures
 //                + c log energy + controls + effects.
 struct EmbodiedPlants {
-  Values output = {};      // real gross output
-  Values labor = {};       // hours or employees
-  Values materials = {};   // real
-  Values investment = {};  // real, in equipment, with no adjustment for quality
+  Values output = {};       // real gross output
+  Values labor = {};        // hours or employees
+  Values materials = {};    // real
+  Values investment = {};   // real, in equipment, with no adjustment for quality
   Profile efficiency = {};  // physical decay alone, such as geometric_profile(0.06)
   // Give exactly one of the next three. `initial` is a real stock that replaces the investment of
   // each unit's first row. `birth` is the unit's first period of life, which may be negative; a

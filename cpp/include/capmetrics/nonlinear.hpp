@@ -20,7 +20,9 @@ struct NonlinearRegression {
 };
 
 // The minimum that the solver reaches from each start, with exact derivatives. A start at which the
-// model or a derivative is not finite in every row ends with Stop::bad_start.
+// model or a derivative is not finite in every row ends with Stop::bad_start. Parameters have the
+// units that the model gives them. Throws DataError if a size or a weight is wrong, and
+// EstimationError if there are no rows.
 std::vector<Solution> minimize_squares(const NonlinearRegression& regression,
                                        const std::vector<std::vector<double>>& starts,
                                        const SolverOptions& options = {});

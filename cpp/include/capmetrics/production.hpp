@@ -35,6 +35,7 @@
 
 namespace capmetrics {
 
+// The three methods above.
 enum class ProductionMethod : std::uint8_t { proxy, acf, gnr };
 
 // Complete rows only. The second stage uses those that follow their unit's previous period.
@@ -59,6 +60,7 @@ struct Production {
   std::vector<Column> instruments = {};
 };
 
+// How the second stage is solved.
 struct ProductionSearch {
   Values start = {};  // one b. Empty starts from OLS and, but for gnr, from fixed points in a cube
   bool by_rows = false;             // whether every step goes back to the rows, which is slower
@@ -81,6 +83,7 @@ struct ProductionRoot {
   double persistence = 0;  // rho, with instruments; else NaN
 };
 
+// The estimate. Elasticities have no units, and productivity and noise are in logs.
 struct ProductionFit {
   std::vector<ProductionRoot> roots;  // nearest to OLS first; for proxy, the local minima
   // The lowest minimum for proxy without instruments. Otherwise the admissible root with the
@@ -102,6 +105,8 @@ struct ProductionFit {
   Index exits = 0;  // the zeros in `survives`. With none, nothing is corrected
 };
 
+// Throws DataError if a size is wrong, a value is not finite or the options conflict. Throws
+// EstimationError if the rows are too few, or the terms are collinear.
 ProductionFit fit_production(const Panel& panel, const Production& model,
                              const ProductionSearch& search = {});
 

@@ -13,6 +13,7 @@
 
 namespace capmetrics {
 
+// The data of the equation above.
 struct QuasiDifferenced {
   // The design's exogenous columns are the instruments, and its outcome is not used. Each row must
   // follow its unit's row of the period before in the history; with plant effects, two such.
@@ -23,6 +24,7 @@ struct QuasiDifferenced {
   Values center = {};              // subtracted from the moments, as a bootstrap needs
 };
 
+// The estimate. Gamma is a fraction per period, and a and rho have no units.
 struct QuasiDifferencedFit {
   GmmFit gmm;
   std::vector<double> moments;  // their means at the estimate
@@ -31,6 +33,8 @@ struct QuasiDifferencedFit {
   Index lags = 0;
 };
 
+// `start` holds every parameter. Throws DataError if a size is wrong or a row lacks those before
+// it, and otherwise what `GmmModel::fit` throws.
 QuasiDifferencedFit fit_quasi_differenced(const QuasiDifferenced& problem, Values start,
                                           const SolverOptions& options = {});
 

@@ -31,6 +31,7 @@ struct Design {
   Values weights = {};  // analytic and positive: the fit minimises the sum of weight * residual^2
 };
 
+// An estimate. A coefficient has the units of the outcome over those of its regressor.
 struct Regression {
   std::vector<double> coefficients;  // exogenous, then endogenous
   Matrix covariance;
@@ -45,14 +46,18 @@ struct Regression {
   double within_squares = 0;      // of the outcome, with the effects taken out
 };
 
-// Fills `residuals`, which are not weighted, unless it is empty.
+// Fills `residuals`, which are not weighted, unless it is empty. Throws DataError if a size is
+// wrong or a value is not finite. Throws EstimationError if the rows, clusters or instruments are
+// too few, or a regressor is collinear.
 Regression regress(const Panel& panel, const Design& design, Output residuals = {});
 
-// Takes the effects out of each column, in place, and returns their rank.
+// Takes the effects out of each column, in place, and returns their rank. Throws DataError if a
+// size or a code is wrong, and EstimationError if the effects are too weakly connected.
 Index absorb(const std::vector<Effect>& effects, const std::vector<Output>& columns);
 
 // One step of nonlinear least squares or IV, reduced to a few numbers for `minimize`. The outcome
-// holds the residuals, and the regressors the derivatives of the fitted values.
+// holds the residuals, and the regressors the derivatives of the fitted values. Throws DataError if
+// a size is wrong.
 Evaluation compress(const Panel& panel, const Design& design);
 
 }  // namespace capmetrics

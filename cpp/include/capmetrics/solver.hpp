@@ -24,6 +24,7 @@ struct Evaluation {
   double noise = 1;  // the sampling error of one residual: the yardstick for `tolerance`
 };
 
+// Bounds, in the parameters' own units, and when to stop.
 struct SolverOptions {
   std::vector<double> lower;  // empty: no bounds. Equal bounds fix a parameter.
   std::vector<double> upper;
@@ -34,6 +35,7 @@ struct SolverOptions {
   double damping = 0;
 };
 
+// Why the solver stopped.
 enum class Stop : std::uint8_t {
   converged,
   iteration_limit,
@@ -42,6 +44,7 @@ enum class Stop : std::uint8_t {
   bad_start  // the objective is not finite at the start
 };
 
+// Where the solver stopped. It is a minimum only if `stop` is Stop::converged.
 struct Solution {
   std::vector<double> parameters;
   double objective = 0;
@@ -49,6 +52,8 @@ struct Solution {
   Stop stop = Stop::bad_start;
 };
 
+// Throws DataError if the bounds or options are invalid, and passes on what `objective` throws. A
+// failure to converge is reported in `stop`, and not thrown.
 Solution minimize(const std::function<Evaluation(Values)>& objective, Values start,
                   const SolverOptions& options = {});
 

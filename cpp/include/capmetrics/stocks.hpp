@@ -54,11 +54,12 @@ struct StockReport {
 };
 
 // Whether most values that are not zero are negative, as investment is in a cash-flow statement.
-// Like the next, it judges a long column by some thousands of its rows.
+// Like the next, it judges a long column by some thousands of its rows. Never throws.
 bool is_mostly_negative(Values investment);
 
 // Whether `initial` looks as if it was not deflated by an index whose base is 100: in most units
-// the deflator is near 100, and early real investment is about 1% of `initial` or less.
+// the deflator is near 100, and early real investment is about 1% of `initial` or less. Throws
+// DataError if a size is wrong.
 bool is_off_base(const Panel& panel, Values investment, Values deflator, Values initial);
 
 // K_t = (1 - d) K_{t-1} + w investment / deflator, or the sum over vintages under `decay`.
@@ -77,6 +78,9 @@ struct Inventory {
   Unseeded unseeded = Unseeded::missing;
 };
 
+// Writes the real stock, in the units of investment over its deflator. Depreciation is a fraction
+// per period. Throws DataError if a size is wrong, a rate is out of range or a deflator is not
+// positive, and under Gaps::error at a gap.
 StockReport perpetual_inventory(const Panel& panel, const Inventory& inventory, Output capital);
 
 // The three stocks of the national accounts, all real. Each is the inventory under its own profile,
@@ -92,16 +96,19 @@ struct CapitalAccounts {
 
 // `inventory` needs profiles in its `decay`. `interest_rate` is real, and a fraction per period.
 // Python's defaults here are Invested::mid and SeedGrowth::common, which are not Inventory's.
+// Throws as `perpetual_inventory` does.
 StockReport capital_accounts(const Panel& panel, const Inventory& inventory, double interest_rate,
                              const CapitalAccounts& out);
 
+// One kind of asset: its fraction of the stock, its price index, and its depreciation per period.
 struct Asset {
   Values share;
   Values deflator;
   Values depreciation;
 };
 
-// Book values, from which acquisitions and divestitures are inferred.
+// Book values, from which acquisitions and divestitures are inferred. Amounts are in current money,
+// and `threshold` is a fraction.
 struct Accounts {
   Values investment;
   Values net_plant;
@@ -114,8 +121,11 @@ struct Accounts {
   Gaps gaps = Gaps::restart;
 };
 
+// What the change in book value suggests happened in a period.
 enum Event : std::int8_t { no_event, acquisition, divestiture };
 
+// Where `replacement_value` writes each row's stock, its inferred change and event, and whether it
+// was seeded there.
 struct ReplacementValue {
   Output capital;
   Output change;
@@ -123,6 +133,8 @@ struct ReplacementValue {
   std::span<bool> seeded;
 };
 
+// The real stock from company accounts, allowing for acquisitions and divestitures. Throws as
+// `perpetual_inventory` does, and DataError if the assets' shares do not sum to 1.
 StockReport replacement_value(const Panel& panel, const Accounts& accounts,
                               const ReplacementValue& out);
 

@@ -7,6 +7,7 @@ namespace capmetrics {
 // CAPMETRICS_THREADS if it is set, else the CPUs that this process may use.
 int thread_count();
 
+// For the whole process. Throws DataError unless `threads` is from 1 to 1024.
 void set_thread_count(int threads);
 
 }  // namespace capmetrics

@@ -12,10 +12,12 @@
 
 namespace capmetrics {
 
+// Sizes, positions and codes.
 using Index = std::ptrdiff_t;
 using Row = std::int32_t;   // a position in a panel
 using Code = std::int32_t;  // a group, counted from 0
 
+// Views of arrays that the caller owns, and keeps alive during a call.
 using Values = std::span<const double>;
 using Output = std::span<double>;  // must not overlap an input
 using Rows = std::span<const Row>;

@@ -208,7 +208,8 @@ SignFlipMoments sign_flip_moments(Codes blocks, Codes groups, Values influence) 
     diagonal_cubes += std::pow(diagonal[block], 3);
   }
   const GramTraces of_m = gram_traces(by_group, by_block, diagonal);
-  return moments(of_m.square - diagonal_squares, of_m.cube - 3 * of_m.weighted + 2 * diagonal_cubes);
+  return moments(of_m.square - diagonal_squares,
+                 of_m.cube - 3 * of_m.weighted + 2 * diagonal_cubes);
 }
 
 }  // namespace capmetrics::detail

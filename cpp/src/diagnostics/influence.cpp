@@ -75,7 +75,8 @@ RowInfluence influence_of(const Panel& panel, const std::vector<LoadedEquation>&
   std::vector<double> mean_squares;
   mean_squares.reserve(equations.size());
   for (const LoadedEquation& equation : equations)
-    mean_squares.push_back(dot(equation.residuals, equation.residuals, rows) / static_cast<double>(rows));
+    mean_squares.push_back(dot(equation.residuals, equation.residuals, rows) /
+                           static_cast<double>(rows));
 
   const Blocks blocks{rows, 1024};
   parallel(blocks.count(), rows * (parameters + 1) * 4, [&](Index first, Index last) {
@@ -87,7 +88,8 @@ RowInfluence influence_of(const Panel& panel, const std::vector<LoadedEquation>&
       for (std::size_t index = 0; index < equations.size(); ++index) {
         const double* residuals = equations[index].residuals + begin;
         const double mean_square = mean_squares[index];
-        const double scale = mean_square > 0 ? 1 / (mean_square * static_cast<double>(equations.size())) : 0;
+        const double scale =
+            mean_square > 0 ? 1 / (mean_square * static_cast<double>(equations.size())) : 0;
         for (Index i = 0; i < count; ++i) squares[i] += scale * residuals[i] * residuals[i];
         for (Index parameter = 0; parameter < parameters; ++parameter) {
           double* __restrict influence = &found.influence[parameter].values[begin];
@@ -205,7 +207,8 @@ RowInfluence gmm_influence(const GmmModel& model, const GmmPoint& point, const M
   for (Index first = 0; first < system.size();) {
     const Index equation = system.equation_of(first);
     Columns instruments;
-    for (Index moment = first; moment < system.size() && system.equation_of(moment) == equation; ++moment)
+    for (Index moment = first; moment < system.size() && system.equation_of(moment) == equation;
+         ++moment)
       instruments.push_back(system.instrument(moment));
     const Index count = std::ssize(instruments);
     equations.push_back({residuals[equation].data(), instruments, mixing.middleRows(first, count)});
@@ -240,8 +243,10 @@ std::vector<double> effective_f(const GmmModel& model, const GmmPoint& point) {
     const double squares = remainder.squaredNorm();
     const MatrixXd maker = outside + product(remainder, remainder.transpose()) / squares;
     const MatrixXd noise = system.covariance_around(first_stage, VectorXd::Zero(size));
-    const MatrixXd whitened = product(product(jacobian.whitening, noise), jacobian.whitening.transpose());
-    strength = static_cast<double>(system.sample().rows()) * squares / maker.cwiseProduct(whitened).sum();
+    const MatrixXd whitened =
+        product(product(jacobian.whitening, noise), jacobian.whitening.transpose());
+    strength =
+        static_cast<double>(system.sample().rows()) * squares / maker.cwiseProduct(whitened).sum();
   }
   return strengths;
 }

@@ -104,7 +104,8 @@ std::vector<std::vector<Code>> units_sharing_values(const Panel& panel,
     Rows best;
     Index most = 0;
     for (Index period = 0; period < panel.span(); ++period) {
-      const Rows rows = Rows(by_period).subspan(starts[period], starts[period + 1] - starts[period]);
+      const Rows rows =
+          Rows(by_period).subspan(starts[period], starts[period + 1] - starts[period]);
       const Index distinct = count_distinct(columns[col], rows, std::ssize(rows));
       if (std::pair(distinct, rows.size()) <= std::pair(most, best.size())) continue;
       most = distinct;

@@ -15,9 +15,10 @@ constexpr Index block_values = 1024;
 constexpr Index many = 32;  // gammas in one pass
 constexpr Index few = 4;
 
-// The logarithm is most of a scan, so it has one of its own, good to 3e-12. Its base is 2, since
-// the scale of a regressor does not matter. With root 2 times J as m 2^k, log2 J is k plus a series
-// in s = (m - root 2) / (m + root 2). What has no logarithm comes out beyond this limit.
+// The logarithm is most of a scan, so it has one of its own, good to 3e-12: with `take_logs`, the
+// benchmark of fit_embodied takes a third longer. Its base is 2, since the scale of a regressor
+// does not matter. With root 2 times J as m 2^k, log2 J is k plus a series in s = (m - root 2) / (m
+// + root 2). What has no logarithm comes out beyond this limit.
 constexpr double log_limit = 1000;
 
 inline double quick_log(double scaled) {

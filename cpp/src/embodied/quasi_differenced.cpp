@@ -40,42 +40,41 @@ void check_problem(const QuasiDifferenced& problem, Index parameters) {
 
 // On the sample: the residual with its effects, and then its derivative in each parameter.
 MatrixXd residual_and_derivatives(const QuasiDifferenced& problem, Values parameters) {
-    const EmbodiedModel& model = problem.model;
-    const Index linear = std::ssize(problem.regressors);
-    const double elasticity = parameters[linear];
-    const double rho = parameters[linear + 2];
-    const Index rows = model.sample.rows();
-    if (!(parameters[linear + 1] > -1)) return MatrixXd::Constant(rows, linear + 4, missing);
-    Buffer<> stock(model.history.rows());
-    Buffer<> slope(model.history.rows());
-    vintage_capital(model.history, model.vintages, parameters[linear + 1],
-                    static_cast<double>(model.history.span()) / 2, stock, slope);
-    // The weights of w now and in the two periods before, and their derivatives in rho.
-    const double differenced = problem.plant_effects ? 1 : 0;
-    const std::array weights{1.0, -differenced - rho, differenced * rho};
-    const std::array changes{0.0, -1.0, differenced};
-    MatrixXd terms = MatrixXd::Zero(rows, linear + 4);
-    parallel(rows, 100 * rows, [&](Index first, Index last) {
-      for (Index i = first; i < last; ++i) {
-        for (Row lag = 0; lag <= periods_back(problem); ++lag) {
-          const Row row = model.rows[i] - lag;
-          const double weight = weights.at(lag);
-          const double log_stock = std::log(stock[row]);
-          double level = problem.outcome[row] - elasticity * log_stock;
-          for (Index k = 0; k < linear; ++k) {
-            level -= parameters[k] * problem.regressors[k][row];
-            terms(i, 1 + k) -= weight * problem.regressors[k][row];
-          }
-          terms(i, 0) += weight * level;
-          terms(i, linear + 1) -= weight * log_stock;
-          terms(i, linear + 2) -= weight * elasticity * slope[row] / stock[row];
-          terms(i, linear + 3) += changes.at(lag) * level;
+  const EmbodiedModel& model = problem.model;
+  const Index linear = std::ssize(problem.regressors);
+  const double elasticity = parameters[linear];
+  const double rho = parameters[linear + 2];
+  const Index rows = model.sample.rows();
+  if (!(parameters[linear + 1] > -1)) return MatrixXd::Constant(rows, linear + 4, missing);
+  Buffer<> stock(model.history.rows());
+  Buffer<> slope(model.history.rows());
+  vintage_capital(model.history, model.vintages, parameters[linear + 1],
+                  static_cast<double>(model.history.span()) / 2, stock, slope);
+  // The weights of w now and in the two periods before, and their derivatives in rho.
+  const double differenced = problem.plant_effects ? 1 : 0;
+  const std::array weights{1.0, -differenced - rho, differenced * rho};
+  const std::array changes{0.0, -1.0, differenced};
+  MatrixXd terms = MatrixXd::Zero(rows, linear + 4);
+  parallel(rows, 100 * rows, [&](Index first, Index last) {
+    for (Index i = first; i < last; ++i) {
+      for (Row lag = 0; lag <= periods_back(problem); ++lag) {
+        const Row row = model.rows[i] - lag;
+        const double weight = weights.at(lag);
+        const double log_stock = std::log(stock[row]);
+        double level = problem.outcome[row] - elasticity * log_stock;
+        for (Index k = 0; k < linear; ++k) {
+          level -= parameters[k] * problem.regressors[k][row];
+          terms(i, 1 + k) -= weight * problem.regressors[k][row];
         }
+        terms(i, 0) += weight * level;
+        terms(i, linear + 1) -= weight * log_stock;
+        terms(i, linear + 2) -= weight * elasticity * slope[row] / stock[row];
+        terms(i, linear + 3) += changes.at(lag) * level;
       }
-    });
-    return terms;
-  }
-
+    }
+  });
+  return terms;
+}
 
 }  // namespace
 

@@ -100,7 +100,8 @@ std::optional<GmmModel> detail::thinned_model(const GmmModel& model, Index rows)
   if (rows < 2 || size < 2 * rows) return std::nullopt;
   const double step = static_cast<double>(size - 1) / static_cast<double>(rows - 1);
   std::vector<Row> positions(rows, static_cast<Row>(size - 1));
-  for (Index i = 0; i + 1 < rows; ++i) positions[i] = static_cast<Row>(static_cast<double>(i) * step);
+  for (Index i = 0; i + 1 < rows; ++i)
+    positions[i] = static_cast<Row>(static_cast<double>(i) * step);
   const Codes all_clusters = GmmAccess::system_of(model).score_covariance().clusters();
   std::vector<Code> clusters;
   if (!all_clusters.empty()) {

@@ -161,8 +161,7 @@ void MomentSystem::orthonormalize() {
 }
 
 MomentSystem::MomentSystem(const Panel& panel, const std::vector<Values>& columns,
-                           const GmmSystem& system, std::span<const bool> eligible,
- Rows origins) {
+                           const GmmSystem& system, std::span<const bool> eligible, Rows origins) {
   Graph graph(std::ssize(columns), std::ssize(system.parameters));
   std::vector<Id> ids;
   compile(graph, system, ids);

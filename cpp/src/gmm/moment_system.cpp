@@ -10,7 +10,8 @@ namespace capmetrics::detail {
 MomentValues MomentSystem::evaluate(Values parameters, const Columns& instruments) const {
   const Index count = std::ssize(program_.parameters);
   check_size("parameters", parameters.size(), count);
-  if (program_.computed) return means_of(program_.computed->with_derivatives(parameters), instruments);
+  if (program_.computed)
+    return means_of(program_.computed->with_derivatives(parameters), instruments);
   const Index rows = sample_.rows();
   Columns terms;
   for (const Buffer<>& term : terms_) terms.push_back(term.data());

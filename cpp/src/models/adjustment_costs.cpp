@@ -35,9 +35,11 @@ std::vector<SecondOrderTerm> second_order_terms(const CostData& data) {
   for (Index i = 0; i < assets; ++i)
     terms.push_back({k + i, k + i, by_asset("beta_kk", data.assets[i])});
   terms.push_back({t, t, "beta_tt"});
-  for (Index i = 0; i < assets; ++i) terms.push_back({w, k + i, by_asset("beta_wk", data.assets[i])});
+  for (Index i = 0; i < assets; ++i)
+    terms.push_back({w, k + i, by_asset("beta_wk", data.assets[i])});
   terms.push_back({w, t, "beta_wt"});
-  for (Index i = 0; i < assets; ++i) terms.push_back({k + i, t, by_asset("beta_kt", data.assets[i])});
+  for (Index i = 0; i < assets; ++i)
+    terms.push_back({k + i, t, by_asset("beta_kt", data.assets[i])});
   for (Index i = 0; i < assets; ++i) {
     for (Index j = i + 1; j < assets; ++j) {
       terms.push_back(
@@ -222,7 +224,8 @@ ModelFit fit_adjustment_costs(const Panel& panel, const AdjustmentCostModel& mod
   if (!model.output_price.empty()) data.output_price = level("output_price", model.output_price);
   for (const AdjustedAsset& asset : model.assets) {
     if (std::ranges::count(model.assets, asset.name, &AdjustedAsset::name) > 1)
-      throw DataError("each asset must have a name of its own; received \"" + asset.name + "\" twice");
+      throw DataError("each asset must have a name of its own; received \"" + asset.name +
+                      "\" twice");
     if (asset.theta) check_known_rate("theta", *asset.theta);
     const Expr stock = level("capital", asset.capital);
     data.assets.push_back({asset.name, model.capital_at == CapitalAt::end ? lag(stock) : stock,

@@ -70,11 +70,10 @@ void check_enough_rows(const Panel& panel, Rows rows, Rows available,
     rows_left -= rows_with[lags];
     periods_left -= periods_with[lags];
     if (rows_left - 2 * (lags + 1) - model.leads > (has_time_effects ? periods_left : 1)) continue;
-    throw DataError("lags must leave more rows than there are coefficients; received " +
-                    std::to_string(model.lags) + ". With " + counted(model.leads, "lead") +
-                    ", this panel " +
-                    (lags > 0 ? "can bear at most " + counted(lags - 1, "lag")
-                              : "cannot bear even lags=0"));
+    throw DataError(
+        "lags must leave more rows than there are coefficients; received " +
+        std::to_string(model.lags) + ". With " + counted(model.leads, "lead") + ", this panel " +
+        (lags > 0 ? "can bear at most " + counted(lags - 1, "lag") : "cannot bear even lags=0"));
   }
 }
 
@@ -113,7 +112,8 @@ ModelColumns distributed_lag_columns(const Panel& panel, const DistributedLagMod
       const auto [rate, lag] = sources[index];
       const double current_weight = lag == 0 ? 0 : 1;
       const Output out = columns.regressors[index].values;
-      for (Index i = 0; i < size; ++i) out[i] = rate[used[i] - lag] - current_weight * rate[used[i]];
+      for (Index i = 0; i < size; ++i)
+        out[i] = rate[used[i] - lag] - current_weight * rate[used[i]];
     }
   });
   number_in_whole(columns.sample, units);

@@ -18,7 +18,8 @@ constexpr Index spike_lags = 7;
 struct TouchedStock {
   TouchedStock(const Panel& panel, const Vintages& given, Rows rows)
       : units(panel, rows), vintages(given) {
-    if (given.investment.size() != 1) vintages.investment = units.take("investment", given.investment);
+    if (given.investment.size() != 1)
+      vintages.investment = units.take("investment", given.investment);
     if (given.deflator.size() != 1) vintages.deflator = units.take("deflator", given.deflator);
     if (!given.decay.profile_of_row.empty())
       vintages.decay.profile_of_row = units.take("profile_of_row", given.decay.profile_of_row);
@@ -70,12 +71,9 @@ ChosenRows embodied_rows(const Panel& panel, const Vintages& vintages, Values bi
   const Buffer<> stock = touched.at(0, 0);
   const Codes periods = touched.units.panel().periods();
   UnitCursor own(touched.units.panel()), whole(panel);
-  const std::vector<DropReason> reasons{{"initial is missing"},
-                                        {"birth is missing"},
-                                        {"born before its first row"},
-                                        {"after a gap in investment"},
-                                        {"younger than min_age"},
-                                        {"no positive equipment stock"}};
+  const std::vector<DropReason> reasons{
+      {"initial is missing"},        {"birth is missing"},     {"born before its first row"},
+      {"after a gap in investment"}, {"younger than min_age"}, {"no positive equipment stock"}};
   ChosenRows chosen = choose_rows(touched.units.chosen(), reasons, [&](Row row) -> Index {
     const Index first = own.first_row_of(row);
     if (has_initial && std::isnan(touched.investment(first))) return 0;
@@ -206,8 +204,8 @@ void check_plants(const Panel& panel, const EmbodiedPlants& model) {
   if (profile.table.empty() && profile.geometric.empty() && profile.finite.empty())
     throw DataError("efficiency must be given, such as geometric_profile(0.06)");
   for (const Column& control : model.controls) {
-    for (const char* taken : {"labor", "materials", "structures", "energy", "gamma", "alpha", "beta",
-                              "theta", "eta", "tau", "intercept"}) {
+    for (const char* taken : {"labor", "materials", "structures", "energy", "gamma", "alpha",
+                              "beta", "theta", "eta", "tau", "intercept"}) {
       if (control.name != taken) continue;
       throw DataError("controls must not take the name of an input or a parameter; received " +
                       control.name);

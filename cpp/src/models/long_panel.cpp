@@ -49,7 +49,8 @@ class UnitChoice {
 
   template <class Test>
   void drop_if(const DropReason& reason, Test test) {
-    ChosenRows units = choose_rows(kept_, {reason}, [&](Row unit) { return test(unit) ? 0 : usable; });
+    ChosenRows units =
+        choose_rows(kept_, {reason}, [&](Row unit) { return test(unit) ? 0 : usable; });
     kept_ = std::move(units.rows);
     for (DroppedRows& dropped : units.dropped) {
       dropped.rows = all_rows_of(dropped.rows);
@@ -93,7 +94,8 @@ void check_long_panel(const Panel& panel, const LongPanelModel& model) {
   }
   if (!(model.trim >= 0 && model.trim <= 0.49))
     refuse("trim", "be a fraction from 0 to 0.49", model.trim);
-  for (const auto& entry : model.fixed) position_of("a key of fixed", entry.first, {"sigma", "beta"});
+  for (const auto& entry : model.fixed)
+    position_of("a key of fixed", entry.first, {"sigma", "beta"});
   if (!model.weights.empty()) check_size("weights", model.weights.size(), panel.rows());
 }
 
@@ -205,14 +207,16 @@ LongPanelColumns long_panel_columns(const Panel& panel, const LongPanelModel& mo
     const std::string name = demand_variables.at(i);
     units.drop_if({"the mean of " + name + " is zero or negative under a log", true},
                   [&](Row unit) { return after[i][unit] <= 0 || before[i][unit] <= 0; });
-    for (const Row unit : units.kept()) changes[i][unit] = std::log(after[i][unit] / before[i][unit]);
+    for (const Row unit : units.kept())
+      changes[i][unit] = std::log(after[i][unit] / before[i][unit]);
   }
   trim_tails(changes, model.trim, units);
 
   const std::vector<Row>& kept = units.kept();
   const auto column_of = [&](const std::string& name, Values values, double sign) {
     const OwnedColumn made(name, std::ssize(kept));
-    std::ranges::transform(kept, made.values.begin(), [&](Row unit) { return sign * values[unit]; });
+    std::ranges::transform(kept, made.values.begin(),
+                           [&](Row unit) { return sign * values[unit]; });
     return made;
   };
   LongPanelColumns found{{units.finish(), column_of("dk", changes[0], 1), {}, {}},

@@ -66,7 +66,8 @@ ModelColumns lowpass_columns(const Panel& panel, const LowpassModel& model, Rows
     if (model.iv_lag < 1) refuse("iv_lag", "be at least 1", static_cast<double>(model.iv_lag));
     const Smoothed source = smoothed(own, prices, model, model.iv == LowpassInstrument::one_sided);
     earlier = lagged_by(own, source, model.iv_lag);
-    if (model.iv_differenced) earliest = lagged_by(own, source, std::min(model.iv_lag, own.span()) + 1);
+    if (model.iv_differenced)
+      earliest = lagged_by(own, source, std::min(model.iv_lag, own.span()) + 1);
   }
   const auto instrument = [&](Row row) {
     return earlier.logs[row] - (model.iv_differenced ? earliest.logs[row] : 0);

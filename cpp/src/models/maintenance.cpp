@@ -37,7 +37,8 @@ std::vector<Equation> maintenance_equations(const MaintainingFirm& firm) {
   const Expr intensity = firm.maintenance / firm.utilization, psi = parameter(maintains ? 1 : 0);
   const auto [depreciation, slope] = depreciation_at(firm, intensity);
   const Expr per_capital = firm.published ? Expr(1.0) : 1 / (1 - depreciation + firm.investment);
-  const Expr investing = firm.investment * per_capital, maintaining = firm.maintenance * per_capital;
+  const Expr investing = firm.investment * per_capital,
+             maintaining = firm.maintenance * per_capital;
   Expr flow = firm.profit * per_capital + psi / 2 * pow(investing, 2), phi = 1 - depreciation;
   std::vector<NamedExpr> prices{{"investment", 1 + psi * investing}};
   if (maintains) {
@@ -72,7 +73,8 @@ std::vector<Instrument> maintenance_instruments(const MaintainingFirm& firm, boo
   std::vector<Instrument> instruments{{"constant", 1.0}};
   for (const auto& [name, value] : variables) {
     for (Index periods = 1; periods <= longest; ++periods)
-      instruments.push_back({"lag(" + name + ", " + std::to_string(periods) + ")", lag(value, periods)});
+      instruments.push_back(
+          {"lag(" + name + ", " + std::to_string(periods) + ")", lag(value, periods)});
   }
   return instruments;
 }
@@ -115,11 +117,13 @@ std::vector<std::vector<double>> maintenance_starts(const MaintainingFirm& firm,
     const double growth = 1 - depreciation + investment, rate = investment / growth;
     const double cost_of_capital = 1 - discount * (1 - depreciation * (1 + curvature));
     const double psi = std::clamp(
-        (profit / growth - cost_of_capital) / or_one(rate * (cost_of_capital - rate / 2)), 0.5, 20.0);
+        (profit / growth - cost_of_capital) / or_one(rate * (cost_of_capital - rate / 2)), 0.5,
+        20.0);
     std::vector<double> start{psi};
     if (maintains) start = {curvature / or_one(intensity), psi, psi};
     for (const auto* given : {&request.parameters.start, &request.parameters.fixed}) {
-      for (const auto& [name, value] : *given) start[position_of("a parameter", name, names)] = value;
+      for (const auto& [name, value] : *given)
+        start[position_of("a parameter", name, names)] = value;
     }
     if (std::ranges::find(starts, start) == starts.end()) starts.push_back(start);
   }
@@ -139,7 +143,9 @@ std::vector<std::vector<double>> distinct_ends(const PreparedGmm& prepared, GmmO
     for (const std::vector<double>& start : prepared.starts) {
       const Solution found = thinned->fit({start}, first_step).solution;
       const std::vector<double>& end = found.stop == Stop::converged ? found.parameters : start;
-      const auto is_known = [&](const auto& other) { return std::ranges::equal(end, other, is_near); };
+      const auto is_known = [&](const auto& other) {
+        return std::ranges::equal(end, other, is_near);
+      };
       if (std::ranges::none_of(ends, is_known)) ends.push_back(end);
     }
   } catch (const EstimationError&) {

@@ -209,7 +209,8 @@ ProductionFit fit_production(const Panel& panel, const Production& model,
 }
 
 ProductionFit detail::fit_production_keeping(const Panel& panel, const Production& model,
-                                             const ProductionSearch& search, Matrix* kept_influence) {
+                                             const ProductionSearch& search,
+                                             Matrix* kept_influence) {
   const std::vector<Column> variables = checked_variables(panel, model);
   check_corrections(panel, model);
   const ScoreCovariance covariance(panel, model.dependence);
