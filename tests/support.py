@@ -120,6 +120,10 @@ def printed(actual, expected, decimals=6):
     close(actual, expected, 0, 0.51 * 10.0**-decimals)
 
 
+def kinds(result):
+    return {doubt.kind for doubt in result.doubts}
+
+
 def flat(result):
     return " ".join(result.summary().split())
 

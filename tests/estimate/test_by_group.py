@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -12,6 +13,7 @@ from support import (
     SIMULATED_MODELS,
     close,
     panel,
+    printed,
     quiet,
     ragged,
     refuses,
@@ -243,3 +245,41 @@ def test_losing_a_dask_worker_in_mid_run_changes_nothing(firms, tmp_path):
         local = cm.fit_by(fit, firms, by="id // 20")
     assert marker.exists()
     pd.testing.assert_frame_equal(remote.tidy(), local.tidy())
+
+
+def assigns(data, where):
+    data["g"] = "diff(log(materials))"
+    data["w"] = "winsorize(g, 0.05, by=year)"
+    return cm.fit_linear(data, "diff(log(output))", ["w"], where=where)
+
+
+def ignores_where(data, where):
+    return assigns(data, None)
+
+
+def computes_with_where(data, where):
+    return assigns(data, (where > 0) & (data["year"] > 0))
+
+
+@pytest.mark.parametrize("function", [assigns, ignores_where, computes_with_where])
+def test_a_users_function_gives_what_where_gives_whatever_it_assigns(us_manufacturing, function):
+    fits = cm.fit_by(function, us_manufacturing, by="sector", where="sector <= 22")
+    assert "g" not in us_manufacturing.columns
+    printed(fits[21].params["w"], 1.112, 3)
+    same(fits[22], assigns(us_manufacturing, "sector == 22"))
+
+
+def test_ignoring_where_is_warned_of_when_groups_cut_across_units(us_manufacturing):
+    with warns("where"):
+        cm.fit_by(ignores_where, us_manufacturing, by="year > 1980")
+
+
+def test_a_partial_takes_no_more_memory_than_the_fit_itself():
+    data = cm.simulate.producers(2000, 40, seed=1).panel
+    peaks = []
+    for function in (cm.fit_linear, partial(cm.fit_linear)):
+        with traced_memory() as used:
+            fits = cm.fit_by(function, data, "log(output)", ["log(labor)"], by="year")
+        peaks.append(used.peak)
+    assert peaks[1] < 1.5 * peaks[0]
+    same(fits[2010], cm.fit_linear(data, "log(output)", ["log(labor)"], where="year == 2010"))

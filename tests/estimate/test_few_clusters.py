@@ -42,7 +42,7 @@ def test_the_influence_of_us_industries(us_industries):
     wild = result.wild_interval()
     close(wild.pieces, [[0.214, 0.376]], 0, 0.003)
     assert result.recommended_interval() == wild
-    for text in ("Effective clusters: 19.7", "industry 48 alone weighs 18%", str(wild)):
+    for text in ("Effective clusters: 19.7", "industry 48 alone weighs 18%", "0.214 0.376"):
         assert text in flat(result)
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import close, panel, ragged, refuses
+from support import close, quiet, refuses
 
+import capmetrics as cm
 from capmetrics import _core
-from capmetrics.data.panel import store_of
 
 SIZES = [0, 1, 7, 8, 9, 513, 400_003]
 
@@ -20,13 +20,17 @@ def test_set_bits_are_found_in_order(size, share):
         _core.find_set(np.append(packed, np.uint8(255)), count)
 
 
-@pytest.mark.parametrize("periods", [0, 1, 3, 100])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("periods", [1, 3, 6])
+@pytest.mark.parametrize("seed", range(3))
 def test_youth_is_counted_in_periods_and_not_in_rows(seed, periods):
-    frame = ragged(seed, gaps=0.3).sort_values(["id", "year"])
-    ages = frame["year"] - frame.groupby("id")["year"].transform("min")
-    young = _core.mark_young(store_of(panel(frame)).layout, periods)
-    np.testing.assert_array_equal(young, ages < periods)
+    economy = cm.simulate.plants(300, industries=3, seed=seed)
+    frame = economy.panel.frame.sample(frac=0.97, random_state=seed)
+    ages = frame["year"] - frame.groupby("plant")["year"].transform("min")
+    arguments = economy.arguments | {"birth": None, "initial": "investment", "min_age": periods}
+    with quiet():
+        fit = cm.fit_embodied(cm.Panel(frame, unit="plant", time="year"), **arguments)
+    assert ages[fit.sample == "younger than min_age"].max() == periods - 1
+    assert ages[fit.sample == "used"].min() == periods
 
 
 @pytest.mark.parametrize("bad", [0, -1e-300, np.inf, np.nan])

@@ -94,7 +94,7 @@ def test_the_recommended_interval_of_one_series_covers(persistence):
     study = cm.monte_carlo(simulate, cm.fit_lowpass, 400, intervals=rival)
     assert wald_coverage(study) < 0.8
     assert 0.92 <= study.table.loc[("sigma", "recommended"), "coverage"] <= 0.985
-    assert "Use the 95% filter-adjusted interval" in flat(fitted(cm.fit_lowpass, simulate(0)))
+    assert "Report the filter-adjusted interval" in flat(fitted(cm.fit_lowpass, simulate(0)))
 
 
 def test_with_no_filter_and_no_persistence_that_interval_is_students():

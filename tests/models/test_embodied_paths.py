@@ -5,7 +5,7 @@ import pytest
 from support import close, panel, quiet
 
 import capmetrics as cm
-from capmetrics.estimate.result import deriving
+from capmetrics.estimate.fitting import deriving
 from capmetrics.models.embodied.variants import Variant
 
 

@@ -46,7 +46,7 @@ def test_its_report_is_whole_and_self_contained(model, tmp_path):
     economy, result = fitted(model)
     result.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    images = {"long-panel": 1, "adjustment-costs": 1}.get(model.command, 2)
+    images = {"lowpass": 3, "distributed-lag": 3, "adjustment-costs": 1}.get(model.command, 2)
     assert page.count('src="data:image/svg') == page.count("src=") == images
     for text in (
         model.fit.__name__,

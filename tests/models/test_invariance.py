@@ -124,6 +124,9 @@ CASES = {
 
 # How to call each method that needs arguments. The others are called with none.
 CALLS = {
+    "checks": lambda fit, main: {
+        check: rows.set_index("parameter") for check, rows in fit.checks().groupby("check")
+    },
     "derive": lambda fit, main: (
         fit.derive(f"exp(`{main or fit.params.index[0]}`)") if main else None
     ),
@@ -173,6 +176,7 @@ NOT_ESTIMATES = {
     "sample",
     "warnings",
     "doubts",
+    "assumptions",
     "status",
     "stop_reason",
     "cov_type",

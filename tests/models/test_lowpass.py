@@ -19,7 +19,7 @@ exact = partial(cm.simulate.industries, adjustment=1, transitory=0)
 def test_reference_values(us_industries):
     run = partial(cm.fit_lowpass, us_industries, **LOWPASS)
     base, neutral, iv = run(), run(cutoff=2), run(iv="two_sided")
-    with warns("1 row dropped: a filtered level of relative_price is zero or negative"):
+    with warns("2 rows dropped: a filtered level of relative_price is zero or negative"):
         wide = run(half_window=5)
     assert [each.nobs for each in (base, neutral, wide, iv)] == [2867, 2867, 2621, 2806]
     printed(

@@ -123,9 +123,9 @@ def test_a_row_or_a_plant_in_other_units(data, chile):
 
 
 @pytest.mark.parametrize("method", ["lp", "acf"])
-def test_odd_returns_to_scale_get_a_note_and_no_caution(chile, method):
+def test_odd_returns_to_scale_are_implausible_and_their_causes_named(chile, method):
     result = cm.fit_production(chile, **CHILE, method=method, proxy="materials")
-    assert result.status == "ok"
+    assert "implausible" in kinds(result)
     assert (
         "mismeasured capital" in flat(result)
         and "revenue" in flat(result)

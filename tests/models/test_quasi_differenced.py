@@ -113,7 +113,7 @@ def test_it_removes_the_bias_of_least_squares():
     assert parent.conf_int().loc["gamma", "lower"] > 0.1
     assert "quasi_differenced()" in flat(parent)
     assert (abs(result.params - [0.1, 0.12, 0.03, 0.7]) < 3 * result.std_errors).all()
-    assert "plant_effects=True checks that" in flat(result)
+    assert "plant_effects=True allows for them" in flat(result)
     draws = result.bootstrap(49)
     close(draws.std_errors, result.std_errors, 0.35)
     assert (abs(draws.draws.mean() - result.params) < 0.5 * result.std_errors).all()

@@ -188,7 +188,7 @@ def test_the_interval_covers_the_true_change():
 
 
 def test_its_verdict_is_in_each_output(tmp_path):
-    economy = cm.simulate.slow_capital(seed=1)
+    economy = cm.simulate.slow_capital(4, seed=1)
     found = reform(sigma=cm.fit_distributed_lag(economy.panel, **economy.arguments), by="kind")
     found.report(tmp_path / "page.html")
     cm.write_table(found, tmp_path / "table.csv")

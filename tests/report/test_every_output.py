@@ -18,10 +18,11 @@ MEAN = {"equations": "log(output / a)", "start": {"a": 100}, "instruments": []}
 LINE = {"outcome": "log(output)", "regressors": ["log(labor)"]}
 CURVE = {"outcome": "log(output)", "model": "a * capital ** b", "start": {"a": 1, "b": 0}}
 OWN_MODELS = ("gmm", "linear", "nonlinear")
+FOUR_CLUSTERS = {"cluster": "plant % 4"}
 PLANTS = {"units": 600, "energy": False}
 # By command: the fit, and for each status the simulator's options and the fit's.
 CASES = {
-    "lowpass": (cm.simulate.industries, {"ok": ({"units": 80}, {}), "caution": ({}, {})}),
+    "lowpass": (cm.simulate.industries, {"ok": ({"units": 80}, {}), "caution": ({"units": 4}, {})}),
     "long-panel": (cm.simulate.firms, {"ok": ({}, {}), "caution": ({"units": 30}, {})}),
     "distributed-lag": (
         cm.simulate.slow_capital,
@@ -34,7 +35,7 @@ CASES = {
         cm.simulate.plants,
         {
             "ok": (PLANTS, {}),
-            "caution": (PLANTS, {"cluster": "birth"}),
+            "caution": (PLANTS, FOUR_CLUSTERS),
             "failed": (PLANTS, {"max_iterations": 0, "grid_points": 3}),
         },
     ),
@@ -49,7 +50,7 @@ CASES = {
     "adjustment-costs": (
         cm.simulate.adjustment_costs,
         {
-            "ok": ({}, {}),
+            "ok": ({"units": 150}, {}),
             "caution": ({}, {"cov_type": "cluster"}),
             "failed": ({}, {"max_iterations": 0}),
         },
@@ -62,7 +63,7 @@ CASES = {
             "failed": ({"units": 30}, {"max_iterations": 0}),
         },
     ),
-    "linear": (cm.simulate.producers, {"ok": ({}, LINE), "caution": ({"units": 20}, LINE)}),
+    "linear": (cm.simulate.producers, {"ok": ({}, LINE), "caution": ({"units": 4}, LINE)}),
     "nonlinear": (
         cm.simulate.producers,
         {
@@ -75,7 +76,7 @@ CASES = {
         cm.simulate.producers,
         {
             "ok": ({}, MEAN),
-            "caution": ({"units": 20}, MEAN),
+            "caution": ({"units": 4}, MEAN),
             "failed": ({}, {**MEAN, "max_iterations": 1}),
         },
     ),
@@ -172,7 +173,11 @@ def test_the_verdict_is_in_every_output(command, status, tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("status", "options"),
-    [("ok", {}), ("caution", {"cluster": "birth"}), ("failed", {"max_iterations": 0})],
+    [
+        ("ok", {}),
+        ("caution", {"cluster": "plant * (plant < 30)"}),
+        ("failed", {"max_iterations": 0}),
+    ],
 )
 @pytest.mark.parametrize(
     "derive",

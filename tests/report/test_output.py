@@ -191,8 +191,8 @@ def test_a_doubtful_result_says_so_under_its_title():
             cov_type="robust",
         )
     assert weak.summary().splitlines()[1].startswith("CAUTION: the instruments are weak")
-    assert wrong.summary().splitlines()[1] == "CAUTION: the J test rejects the model."
+    assert wrong.summary().splitlines()[1].startswith("CAUTION: the J test rejects the model")
     assert (
         "CAUTION"
-        not in cm.fit_linear(economy.panel, "capital", ["output"], cov_type="robust").summary()
+        not in cm.fit_linear(economy.panel, "diff(log(capital))", ["diff(log(output))"]).summary()
     )

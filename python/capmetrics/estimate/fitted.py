@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import pandas as pd
 
@@ -90,6 +90,8 @@ class Fit(Estimates):
     origin: Origin = field(default_factory=Origin)
 
     # What the checks ask of an estimator.
+
+    is_in_levels: ClassVar[bool] = True  # False for a model of growth rates, which cannot trend
 
     @property
     def dependence(self) -> Dependence:

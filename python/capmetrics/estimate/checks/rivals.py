@@ -100,7 +100,9 @@ def regress(
     other = LinearizedRegression.of(design)
     clusters = found.clusters if rows is None else _core.gather_codes(found.clusters, rows)
     return [
-        RivalEstimate(value, _core.group_sums(each, clusters, len(found.cluster_sizes)), rows=len(each))
+        RivalEstimate(
+            value, _core.group_sums(each, clusters, len(found.cluster_sizes)), rows=len(each)
+        )
         for value, each in zip(
             (other.solved.values @ sums).tolist(), other.influence(sums).influence, strict=True
         )

@@ -66,7 +66,8 @@ def persistent_series(found: Influence) -> Iterator[Outcome]:
         f"the residuals have an autocorrelation of {of_residuals:.2f}, which makes the true standard "
         f"error of {worst} about {factors[worst]:.2f} times the one reported"
     )
-    if layout.rows / layout.units * (1 - of_residuals) < _FEW_INDEPENDENT_PERIODS:
+    independent_periods = layout.rows / layout.units * (1 - of_residuals)
+    if fit.is_in_levels and independent_periods < _FEW_INDEPENDENT_PERIODS:
         yield Doubt(
             "persistent_series",
             "the regression may be spurious",
@@ -78,9 +79,9 @@ def persistent_series(found: Influence) -> Iterator[Outcome]:
     else:
         yield Doubt(
             "persistent_series",
-            "persistent residuals make the interval too short",
+            "persistent residuals make the Wald interval too short",
             finding,
-            "Read the interval as too short by about that factor",
+            "Read the Wald interval as too short by about that factor",
             doubted,
         )
 

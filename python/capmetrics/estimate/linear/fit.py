@@ -29,8 +29,8 @@ from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.sample import Sample
 
 REGRESSION_ASSUMPTIONS = (
-    "The regressors are measured without noise, which would pull their coefficients toward zero, and "
-    "nothing that is left out moves with them.",
+    "Nothing that is left out moves with the regressors.",
+    "The regressors are measured without noise. Noise would pull a coefficient toward zero.",
     "Units do not leave the sample because of their outcome.",
 )
 INSTRUMENT_ASSUMPTIONS = (

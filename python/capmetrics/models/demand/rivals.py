@@ -20,8 +20,8 @@ from capmetrics.estimate.linear.rivals import WILD_ROWS
 
 SIGMA = ("sigma",)
 SIGMA_ASSUMPTIONS = (
-    "The user cost does not rise with the demand for capital, which would make sigma too low.",
-    "The user cost is not capital income divided by a mismeasured stock, which would make sigma too high.",
+    "The user cost does not rise with the demand for capital. If it does, sigma is too low.",
+    "The user cost is not capital income divided by a mismeasured stock. If it is, sigma is too high.",
 )
 _LEAST_VOLATILITY = 0.1  # as a share of the median unit's
 

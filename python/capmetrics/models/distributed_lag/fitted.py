@@ -27,6 +27,8 @@ class DistributedLagFit(LinearFit):
     steps: dict[str, dict[int, Expr]]  # s_j and b_j, by variable and lag
     levels: dict[str, Floats]
 
+    is_in_levels = False
+
     @property
     def lags(self) -> int:
         return max(self.steps["output"])

@@ -33,8 +33,8 @@ _ASSUMPTION = (
     "Productivity is an AR(1), and the cost shares are the elasticities of labour and materials."
 )
 _NO_PLANT_EFFECTS = (
-    "Plants do not differ permanently, which would make gamma too low and which J often misses. "
-    "plant_effects=True allows for such differences."
+    "Plants do not differ permanently. Such differences would make gamma too low, and J often misses "
+    "them: plant_effects=True allows for them."
 )
 _PLANT_EFFECTS = (
     "Permanent differences between plants are differenced out, at the cost of a large "

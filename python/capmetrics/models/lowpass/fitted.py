@@ -48,6 +48,8 @@ class LowpassFit(LinearFit):
     instrument_is_a_level: bool
     units: pd.Index | None  # those with a sigma of their own
 
+    is_in_levels = False
+
     def of_unfiltered_logs(self, function: Callable[[Expr], Expr]) -> list[Floats]:
         """A function of the log ratio, and the same of the log price, on the sample."""
         units = self.sample.touched_units()

@@ -28,6 +28,8 @@ class MaintenanceFit(GmmFit):
     firm: Firm
     scope: Scope
 
+    is_in_levels = False
+
     @property
     def rate(self) -> Expr:
         """Of depreciation."""

@@ -45,15 +45,17 @@ def assumptions_of(problem: ProductionProblem) -> tuple[str, ...]:
     found = [_ASSUMPTIONS[problem.kind]]
     if problem.instruments:
         found.append(
-            "Capital was not cumulated from the instrument, the proxy has no noise and a log-linear "
-            "demand, and productivity is an AR(1)."
+            "Capital was not cumulated from that same investment which instruments it. The fit also "
+            "needs a proxy without noise and with a log-linear demand, and productivity that is an AR(1)."
         )
     else:
         found.append(
-            "Capital is measured without noise, which would make its elasticity far too low."
+            "Capital is measured without noise. Noise would make its elasticity far too low."
         )
     if problem.survives is None:
-        found.append("Unlucky plants do not exit, which would make capital's elasticity too low.")
+        found.append(
+            "Unlucky plants do not exit. Their exit would make capital's elasticity too low."
+        )
     return tuple(found)
 
 
