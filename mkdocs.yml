@@ -51,6 +51,7 @@ nav:
       - Speed: speed.md
       - Python reference: reference.md
       - C++: cpp.md
+      - C++ headers: cpp-headers.md
       - Contributing: contributing.md
 validation:
   omitted_files: warn

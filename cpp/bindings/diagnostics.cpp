@@ -53,6 +53,15 @@ void bind_diagnostics(py::module_& module) {
       },
       "model"_a, "point"_a);
   module.def("lies_within", &detail::lies_within, "groups"_a, "blocks"_a);
+  module.def("count_groups", &detail::count_groups, "groups"_a);
+  module.def("is_constant_within_units", &detail::is_constant_within_units, "panel"_a, "groups"_a);
+  module.def(
+      "unit_sums",
+      [](const Panel& panel, Values values) {
+        return filled<double>(panel.units(),
+                              [&](Output sums) { detail::unit_sums(panel, values, sums); });
+      },
+      "panel"_a, "values"_a);
   module.def(
       "sums_across_blocks",
       [](Codes blocks, Codes groups, const std::vector<Values>& influence,
@@ -97,12 +106,16 @@ void bind_diagnostics(py::module_& module) {
       "given"_a, "centred"_a);
   module.def(
       "change_and_earlier_residual",
-      [](const Panel& panel, Values regressor, Values residuals) {
-        const auto found = without_gil(
-            [&] { return detail::change_and_earlier_residual(panel, regressor, residuals); });
-        return py::make_tuple(found.value, found.pairs);
+      [](const Panel& panel, const std::vector<Values>& regressors, Values residuals) {
+        py::list found;
+        for (const detail::Correlation& each : without_gil([&] {
+               return detail::change_and_earlier_residual(panel, regressors, residuals);
+             })) {
+          found.append(py::make_tuple(each.value, each.pairs));
+        }
+        return found;
       },
-      "panel"_a, "regressor"_a, "residuals"_a);
+      "panel"_a, "regressors"_a, "residuals"_a);
 }
 
 }  // namespace capmetrics::python

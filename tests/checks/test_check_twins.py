@@ -110,7 +110,9 @@ def cells(seed, blocks, groups, rows):
     return *codes, influence, sums, products - np.diag(np.diag(products))
 
 
-@pytest.mark.parametrize("shape", [(40, 5, 300), (5, 40, 300), (300, 200, 400), (1500, 1200, 9000)])
+@pytest.mark.parametrize(
+    "shape", [(40, 5, 300), (700, 12, 4000), (5, 40, 300), (300, 200, 400), (1500, 1200, 9000)]
+)
 def test_sums_across_blocks_and_their_moments(shape):
     blocks, groups, influence, sums, across = cells(0, *shape)
     shares = np.bincount(groups, influence**2) / (influence @ influence)
@@ -159,7 +161,9 @@ def test_feedback_skips_gaps(seed):
         {"change": frame["x"] - lagged(frame, frame["x"]), "earlier": lagged(frame, frame["e"])}
     ).dropna()
     layout = store_of(panel(frame)).layout
-    found = _core.change_and_earlier_residual(layout, frame["x"].to_numpy(), frame["e"].to_numpy())
+    (found,) = _core.change_and_earlier_residual(
+        layout, [frame["x"].to_numpy()], frame["e"].to_numpy()
+    )
     close(found, [pairs.prod(axis=1).sum() / np.sqrt((pairs**2).sum().prod()), len(pairs)])
 
 
@@ -172,3 +176,19 @@ def test_units_that_share_a_value():
     )
     assert pd.factorize(np.asarray(shared))[0].tolist() == [*(np.arange(11) % 3), 3]
     assert not len(distinct)
+
+
+@pytest.mark.parametrize("seed", range(2, 8))
+def test_groups_and_units_in_a_ragged_panel(seed):
+    frame = sample(seed)
+    layout, by_unit = store_of(panel(frame)).layout, frame.groupby("id")
+    close(_core.unit_sums(layout, frame["x"].to_numpy()), by_unit["x"].sum())
+    for groups in (frame["id"] % 3 * 2, frame["id"] + (frame["year"] == 2000), frame["year"]):
+        codes = groups.to_numpy(np.int32)
+        assert _core.count_groups(codes) == groups.nunique()
+        is_constant = groups.groupby(frame["id"]).nunique().max() == 1
+        assert _core.is_constant_within_units(layout, codes) == is_constant
+        assert _core.lies_within(frame["id"].to_numpy(np.int32), codes) == is_constant
+    fullest = frame["year"] == frame["year"].mode()[0]
+    (shared,) = _core.units_sharing_values(layout, [np.where(fullest, frame["id"] % 2, 7.0)])
+    assert len(set(shared)) == 2 + layout.units - fullest.sum()

@@ -22,6 +22,7 @@ from support import (
 )
 
 import capmetrics as cm
+from capmetrics.estimate.fitted import fit_of
 
 
 def same(actual, expected):
@@ -272,6 +273,18 @@ def test_a_users_function_gives_what_where_gives_whatever_it_assigns(us_manufact
 def test_ignoring_where_is_warned_of_when_groups_cut_across_units(us_manufacturing):
     with warns("where"):
         cm.fit_by(ignores_where, us_manufacturing, by="year > 1980")
+
+
+def test_a_small_groups_codes_are_its_own_and_its_clusters_keep_their_labels():
+    data = cm.simulate.producers(400, 5, seed=1).panel
+    options = {"effects": ["plant"], "cluster": "plant // 2"}
+    fit = cm.fit_by(
+        cm.fit_linear, data, "output", ["labor"], **options, by="plant // 20", where="plant < 400"
+    )[15]
+    alone = cm.fit_linear(data.subset("plant // 20 == 15"), "output", ["labor"], **options)
+    same(fit, alone)
+    pd.testing.assert_series_equal(fit.cluster_weights, alone.cluster_weights)
+    assert fit_of(fit).problem.effects[0].groups.max() == 19
 
 
 def test_a_partial_takes_no_more_memory_than_the_fit_itself():

@@ -5,27 +5,35 @@
 //
 //   trace(K^2) = trace(M^2) - trace(D^2),    trace(K^3) = trace(M^3) - 3 trace(M N) + 2 trace(D^3).
 //
-// Whichever of K and M is cheaper to build is used, a row at a time and without its zeros.
+// Whichever of K and M is cheaper to build is used, a row at a time and without its zeros. With few
+// groups and many blocks, as periods and units are, M and N are dense and S need not be stored.
 #include <algorithm>
 
 #include "base/checks.hpp"
 #include "capmetrics/detail/row_checks.hpp"
+#include "numeric/row_blocks.hpp"
 #include "regression/dummies.hpp"
 
 namespace capmetrics::detail {
 namespace {
 
 constexpr double most_cube_operations = 1e9;
+constexpr Index most_dense_groups = 100;
 constexpr Index most_stored_entries = 20'000'000;
 
 // The rows in the order of their blocks. Blocks that are units come in that order already.
 class RowsByBlock {
  public:
-  explicit RowsByBlock(Codes blocks) : blocks_(blocks) {
-    const Index levels = count_levels("blocks", blocks, std::ssize(blocks));
+  explicit RowsByBlock(Codes blocks)
+      : blocks_(blocks), levels_(count_levels("blocks", blocks, std::ssize(blocks))) {
+    Code falls = 0;  // counted to the end, since that loop uses vector instructions
+    for (std::size_t row = 1; row < blocks.size(); ++row)
+      falls |= static_cast<Code>(blocks[row] < blocks[row - 1]);
     std::vector<Index> starts;
-    if (!std::ranges::is_sorted(blocks)) sort_by_group(blocks, levels, starts, order_);
+    if (falls != 0) sort_by_group(blocks, levels_, starts, order_);
   }
+
+  [[nodiscard]] Index levels() const { return levels_; }
 
   // Calls use(group, sum) for each cell of S that is not zero, and end_block() after each block.
   template <class Use, class EndBlock>
@@ -47,6 +55,7 @@ class RowsByBlock {
 
  private:
   Codes blocks_;
+  Index levels_;
   Buffer<Row> order_;
 };
 
@@ -137,20 +146,39 @@ GramTraces gram_traces(const SparseRows& left, const SparseRows& right, Values w
   return traces;
 }
 
-}  // namespace
-
-bool lies_within(Codes groups, Codes blocks) {
-  check_size("blocks", blocks.size(), std::ssize(groups));
-  std::vector<Code> block_of(count_levels("groups", groups, std::ssize(groups)));
-  std::vector<char> is_seen(block_of.size(), 0);
-  for (std::size_t row = 0; row < groups.size(); ++row) {
-    const Code group = groups[row];
-    if (is_seen[group] != 0 && block_of[group] != blocks[row]) return false;
-    is_seen[group] = 1;
-    block_of[group] = blocks[row];
-  }
-  return true;
+SignFlipMoments moments_from(double square_trace, double cube_trace) {
+  return {2 * square_trace, std::isnan(cube_trace) ? 0 : 8 * cube_trace};
 }
+
+SignFlipMoments dense_moments(const RowsByBlock& ordered, Codes groups, Index levels,
+                              Values influence) {
+  MatrixXd some_rows = MatrixXd::Zero(248, levels);  // of S
+  MatrixXd m = MatrixXd::Zero(levels, levels), n = m;
+  double diagonal_squares = 0, diagonal_cubes = 0;
+  Index filled = 0;
+  const auto add_rows = [&] {
+    VectorXd diagonal = VectorXd::Zero(some_rows.rows());
+    for (Index group = 0; group < levels; ++group) diagonal += some_rows.col(group).cwiseAbs2();
+    for (const double value : diagonal) {
+      diagonal_squares += value * value;
+      diagonal_cubes += value * value * value;
+    }
+    add_cross(some_rows, some_rows, m, 0, 0);
+    add_cross(rows_times(some_rows, diagonal.data()), some_rows, n, 0, 0);
+    some_rows.setZero();
+    filled = 0;
+  };
+  ordered.each_cell(
+      groups, levels, influence, [&](Code group, double sum) { some_rows(filled, group) = sum; },
+      [&] {
+        if (++filled == some_rows.rows()) add_rows();
+      });
+  add_rows();
+  const double cube = (product(m, m) - 3 * n).cwiseProduct(m).sum() + 2 * diagonal_cubes;
+  return moments_from(m.squaredNorm() - diagonal_squares, cube);
+}
+
+}  // namespace
 
 std::vector<BlockSums> sums_across_blocks(Codes blocks, Codes groups,
                                           const std::vector<Values>& influence,
@@ -187,18 +215,18 @@ std::vector<BlockSums> sums_across_blocks(Codes blocks, Codes groups,
 SignFlipMoments sign_flip_moments(Codes blocks, Codes groups, Values influence) {
   const Index levels = count_levels("groups", groups, std::ssize(blocks));
   check_size("influence", influence.size(), std::ssize(blocks));
+  const RowsByBlock ordered(blocks);
+  if (levels <= most_dense_groups && ordered.levels() > most_dense_groups)
+    return dense_moments(ordered, groups, levels, influence);
   SparseRows by_block;
-  RowsByBlock(blocks).each_cell(
+  ordered.each_cell(
       groups, levels, influence,
       [&](Code group, double sum) { by_block.entries.push_back({group, sum}); },
       [&] { by_block.end_row(); });
   const SparseRows by_group = by_block.transposed(levels);
-  const auto moments = [](double square, double cube) {
-    return SignFlipMoments{2 * square, std::isnan(cube) ? 0 : 8 * cube};
-  };
   if (by_group.gram_cost() <= by_block.gram_cost()) {
     const GramTraces of_k = gram_traces(by_block, by_group, {});
-    return moments(of_k.square, of_k.cube);
+    return moments_from(of_k.square, of_k.cube);
   }
   std::vector<double> diagonal(by_block.rows(), 0.0);
   double diagonal_squares = 0, diagonal_cubes = 0;
@@ -208,8 +236,8 @@ SignFlipMoments sign_flip_moments(Codes blocks, Codes groups, Values influence) 
     diagonal_cubes += std::pow(diagonal[block], 3);
   }
   const GramTraces of_m = gram_traces(by_group, by_block, diagonal);
-  return moments(of_m.square - diagonal_squares,
-                 of_m.cube - 3 * of_m.weighted + 2 * diagonal_cubes);
+  return moments_from(of_m.square - diagonal_squares,
+                      of_m.cube - 3 * of_m.weighted + 2 * diagonal_cubes);
 }
 
 }  // namespace capmetrics::detail

@@ -54,8 +54,12 @@ std::vector<Row> rows_of_fullest_period(const Panel& panel) {
   const Index fullest = std::ranges::max_element(sizes) - sizes.begin();
   std::vector<Row> rows;
   rows.reserve(sizes[fullest]);
-  for (Index row = 0; row < std::ssize(periods); ++row) {
-    if (periods[row] == fullest) rows.push_back(static_cast<Row>(row));
+  const auto offsets = panel.offsets();
+  for (Index unit = 0; unit < panel.units(); ++unit) {
+    const Index first = offsets[unit];
+    Index row = std::min(first + fullest - periods[first], offsets[unit + 1] - 1);
+    while (row > first && periods[row] > fullest) --row;  // a gap moves it earlier
+    if (row >= first && periods[row] == fullest) rows.push_back(static_cast<Row>(row));
   }
   return rows;
 }
@@ -85,6 +89,26 @@ bool has_two_values(Values values) {
   const auto other = std::ranges::find_if(values, [&](double value) { return value != values[0]; });
   return std::all_of(other, values.end(),
                      [&](double value) { return value == values[0] || value == *other; });
+}
+
+Correlation feedback_of(const Panel& panel, Values regressor, Values residuals) {
+  check_size("the regressor", regressor.size(), panel.rows());
+  check_size("residuals", residuals.size(), panel.rows());
+  const Units units(panel);
+  double products = 0, changes = 0, squares = 0;
+  Index pairs = 0;
+  for (Index index = 0; index < panel.units(); ++index) {
+    const Unit unit = units[index];
+    for (Index row = unit.begin + 1; row < unit.end; ++row) {
+      if (unit.has_gap() && unit.absent_before(row) > 0) continue;
+      const double change = regressor[row] - regressor[row - 1], earlier = residuals[row - 1];
+      products += change * earlier;
+      changes += change * change;
+      squares += earlier * earlier;
+      ++pairs;
+    }
+  }
+  return {changes * squares > 0 ? products / std::sqrt(changes * squares) : 0, pairs};
 }
 
 }  // namespace
@@ -139,24 +163,14 @@ void mark_wild_rows(Values given, Values centred, std::span<bool> wild) {
     wild[row] = wild[row] || (given[row] != 0 && std::abs(centred[row] - median) > reach);
 }
 
-Correlation change_and_earlier_residual(const Panel& panel, Values regressor, Values residuals) {
-  check_size("the regressor", regressor.size(), panel.rows());
-  check_size("residuals", residuals.size(), panel.rows());
-  const Units units(panel);
-  double products = 0, changes = 0, squares = 0;
-  Index pairs = 0;
-  for (Index index = 0; index < panel.units(); ++index) {
-    const Unit unit = units[index];
-    for (Index row = unit.begin + 1; row < unit.end; ++row) {
-      if (unit.has_gap() && unit.absent_before(row) > 0) continue;
-      const double change = regressor[row] - regressor[row - 1], earlier = residuals[row - 1];
-      products += change * earlier;
-      changes += change * change;
-      squares += earlier * earlier;
-      ++pairs;
-    }
-  }
-  return {changes * squares > 0 ? products / std::sqrt(changes * squares) : 0, pairs};
+std::vector<Correlation> change_and_earlier_residual(const Panel& panel,
+                                                     const std::vector<Values>& regressors,
+                                                     Values residuals) {
+  std::vector<Correlation> found(regressors.size());
+  parallel(std::ssize(found), 4 * panel.rows() * std::ssize(found), [&](Index first, Index last) {
+    for (Index i = first; i < last; ++i) found[i] = feedback_of(panel, regressors[i], residuals);
+  });
+  return found;
 }
 
 }  // namespace capmetrics::detail

@@ -36,7 +36,16 @@ class Dependence:
 
     def on_sample(self, sample: Sample) -> "Dependence":
         """The same for the rows that a sample keeps."""
-        return self.recoded(sample.take)
+        ways = [
+            sample.take_groups(each)
+            for each in (self.clusters, self.second_clusters)
+            if each is not None
+        ]
+        if not ways:
+            return self
+        labels = tuple(own[used] for own, (_, used) in zip(self.cluster_labels, ways, strict=False))
+        second = ways[1][0] if len(ways) > 1 else None
+        return replace(self, clusters=ways[0][0], second_clusters=second, cluster_labels=labels)
 
     def on(self, rows: Codes) -> "Dependence":
         """The same for some of the rows."""

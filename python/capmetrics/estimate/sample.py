@@ -286,6 +286,17 @@ class Sample:
         """The kept rows of an array on the whole panel. The result must not be changed."""
         return take_rows(values, self._kept)
 
+    def take_groups(self, codes: Codes) -> tuple[Codes, Codes | slice]:
+        """The kept rows' groups, and which of the panel's groups those codes stand for.
+
+        A few rows of a large panel get new codes, since a fit's work grows with its largest code.
+        """
+        own = self.take(codes)
+        if 4 * self.size > self.store.rows or own.max(initial=0) < self.size:
+            return own, slice(None)
+        used, renumbered = np.unique(own, return_inverse=True)
+        return renumbered.astype(np.int32), used
+
     def expand(self, values: Floats) -> Floats:
         """Spread values from the used rows back over all rows, with NaN in the others."""
         everywhere = np.full(self.store.rows, np.nan)

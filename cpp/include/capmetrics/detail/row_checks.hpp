@@ -10,6 +10,14 @@ namespace capmetrics::detail {
 // Whether the rows of each group all lie in one block.
 bool lies_within(Codes groups, Codes blocks);
 
+// The number of codes that occur.
+Index count_groups(Codes groups);
+
+// Whether each unit's rows all lie in one group.
+bool is_constant_within_units(const Panel& panel, Codes groups);
+
+void unit_sums(const Panel& panel, Values values, Output sums);
+
 // S[b, g] is the sum of influence in block b and group g, and K is S S' with a zero diagonal.
 struct BlockSums {
   double block_squares = 0;     // the sum of the squared totals of the blocks
@@ -51,8 +59,10 @@ struct Correlation {
   Index pairs = 0;
 };
 
-// Over adjacent periods within units, the uncentred correlation of a regressor's change with the
+// Over adjacent periods within units, the uncentred correlation of each regressor's change with the
 // earlier residual. It is near 0 unless the regressor responds to past outcomes.
-Correlation change_and_earlier_residual(const Panel& panel, Values regressor, Values residuals);
+std::vector<Correlation> change_and_earlier_residual(const Panel& panel,
+                                                     const std::vector<Values>& regressors,
+                                                     Values residuals);
 
 }  // namespace capmetrics::detail

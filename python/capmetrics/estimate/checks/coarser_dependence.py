@@ -74,7 +74,7 @@ def _tests(found: Influence, grouping: Grouping) -> Iterator[_Test]:
     """There are none if every group lies inside one block."""
     blocks, groups = _blocks(found, grouping), grouping.codes
     is_by_unit = grouping.is_by_unit and (
-        blocks is found.units or _core.lies_within(found.units, blocks)
+        blocks is found.units or _core.is_constant_within_units(found.layout, blocks)
     )
     if is_by_unit:
         blocks = blocks[found.layout.offsets[:-1]]

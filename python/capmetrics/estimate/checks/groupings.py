@@ -36,10 +36,6 @@ class Grouping(NamedTuple):
     groups: int
 
 
-def _count(codes: Codes) -> int:
-    return int(np.count_nonzero(np.bincount(codes)))
-
-
 def _seems_distinct(values: Any, firsts: Any) -> bool:
     """Whether a random handful of the units all differ.
 
@@ -91,7 +87,7 @@ def _candidates(found: Influence) -> Iterator[tuple[Source, str, Codes, bool]]:
     yield Source.UNIT, str(store.unit), np.arange(layout.units, dtype=np.int32), True
     yield Source.PERIOD, str(store.time), layout.periods, False
     for effect in linear.effects:
-        is_by_unit = _core.lies_within(found.units, effect.groups)
+        is_by_unit = _core.is_constant_within_units(layout, effect.groups)
         codes = effect.groups[firsts] if is_by_unit else effect.groups
         yield Source.EFFECT, effect.grouping, codes, is_by_unit
     if layout.units < 2 * _FEWEST_GROUPS:
@@ -100,8 +96,7 @@ def _candidates(found: Influence) -> Iterator[tuple[Source, str, Codes, bool]]:
     own_units = found.units if layout.rows == sample.size else unit_codes(sample.layout)
     for name, codes in islice(_columns_that_group_units(sample, own_units), _MOST_COLUMNS):
         if means is None and linear.outcome is not None:
-            means = _core.group_sums(linear.outcome, found.units, layout.units)
-            means /= np.diff(layout.offsets)
+            means = _core.unit_sums(layout, linear.outcome) / np.diff(layout.offsets)
         if means is None or not _sorts_the_outcome(codes, means):
             yield Source.COLUMN, name, codes, True
     regressors = [each for each in linear.regressors() if each.name != "intercept"]
@@ -114,7 +109,7 @@ def _candidates(found: Influence) -> Iterator[tuple[Source, str, Codes, bool]]:
 def _is_same(first: Grouping, second: Grouping) -> bool:
     if (first.is_by_unit, first.groups) != (second.is_by_unit, second.groups):
         return False
-    return _core.lies_within(first.codes, second.codes)
+    return np.array_equal(first.codes, second.codes) or _core.lies_within(first.codes, second.codes)
 
 
 def groupings_of(found: Influence) -> Iterator[Grouping]:
@@ -126,7 +121,7 @@ def groupings_of(found: Influence) -> Iterator[Grouping]:
     for source, name, codes, is_by_unit in _candidates(found):
         if any(codes is each.codes for each in known):
             continue
-        grouping = Grouping(source, name, codes, is_by_unit, _count(codes))
+        grouping = Grouping(source, name, codes, is_by_unit, _core.count_groups(codes))
         if grouping.groups >= _FEWEST_GROUPS and not any(
             _is_same(grouping, each) for each in known
         ):

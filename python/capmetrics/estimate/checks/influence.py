@@ -1,14 +1,15 @@
 """Each row's influence on the parameters that are judged, which all the checks of one fit share."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats
-from capmetrics._records import RowInfluence
+from capmetrics._records import Effect, RowInfluence
 from capmetrics.data.store import unit_codes
 from capmetrics.estimate.checks.records import CannotCheckError
 from capmetrics.estimate.few_clusters import linearization_of, slopes_of
@@ -83,21 +84,28 @@ class Influence:
             return np.diff(self.layout.offsets).astype(np.float64)
         return np.bincount(self.clusters).astype(np.float64)
 
-    def _totals(self, codes: Codes, groups: int) -> Totals:
-        return Totals(
-            [_core.group_sums(each, codes, groups) for each in self.rows.influence],
-            [_core.group_sums(each, codes, groups) for each in self.rows.leverage],
-        )
+    def cluster_sums(self, values: Floats) -> Floats:
+        """The sum of a value by row in each cluster."""
+        if self.clusters is self.units:
+            return _core.unit_sums(self.layout, values)
+        return _core.group_sums(values, self.clusters, len(self.cluster_sizes))
+
+    def _totals(self, add_up: Callable[[Floats], Floats]) -> Totals:
+        return Totals([*map(add_up, self.rows.influence)], [*map(add_up, self.rows.leverage)])
 
     @cached_property
     def by_unit(self) -> Totals:
-        return self._totals(self.units, self.layout.units)
+        return self._totals(partial(_core.unit_sums, self.layout))
 
     @cached_property
     def by_cluster(self) -> Totals:
-        if self.clusters is self.units:
-            return self.by_unit
-        return self._totals(self.clusters, len(self.cluster_sizes))
+        return self.by_unit if self.clusters is self.units else self._totals(self.cluster_sums)
+
+    def is_unit_effect(self, effect: Effect) -> bool:
+        """Whether an effect has one group for each unit."""
+        if not _core.is_constant_within_units(self.layout, effect.groups):
+            return False
+        return _core.count_groups(effect.groups[self.layout.offsets[:-1]]) == self.layout.units
 
     def cluster_shares(self, position: int) -> Floats:
         leverage = self.by_cluster.leverage[position]

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capmetrics import _core
 from capmetrics._doubts import Doubt
 from capmetrics._messages import listed
 from capmetrics._sums import dot
@@ -121,7 +120,7 @@ def _widening(clusters: int, restrictions: int) -> float:
 def _clusters_of_each(found: Influence) -> Iterator[_Clusters]:
     fit, sizes = found.fit, found.cluster_sizes
     count, is_gmm = len(sizes), fit.estimate.df is None
-    squares = _core.group_sums(found.rows.scaled_squares, found.clusters, count)
+    squares = found.cluster_sums(found.rows.scaled_squares)
     restrictions = fit.j_test.df if is_gmm and fit.j_test is not None else 0
     widening = _widening(count, restrictions) if is_gmm else 1.0
     volatility = (squares + 2) / (sizes + 2)

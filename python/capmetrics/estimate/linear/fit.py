@@ -169,7 +169,7 @@ def fit_linear(
         on_sample(sample, instrumented),
         on_sample(sample, excluded),
         [
-            Effect(sample.take(own), clock if trend else None, as_argument(each))
+            Effect(sample.take_groups(own)[0], clock if trend else None, as_argument(each))
             for own, (each, trend) in zip(codes, absorbed, strict=True)
         ],
         None if row_weights is None else sample.take(row_weights),

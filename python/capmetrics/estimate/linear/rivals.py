@@ -57,18 +57,12 @@ def _split_panel(found: Influence, names: Sequence[str]) -> RivalEstimates:
     """Dhaene and Jochmans' half-panel jackknife: halves have twice the bias of the whole."""
     own, layout = regression_of(found), found.layout
     design = own.design
-    is_by_unit = [
-        _core.lies_within(each.groups, found.units) and _core.lies_within(found.units, each.groups)
-        for each in design.effects
-    ]
+    is_by_unit = [found.is_unit_effect(each) for each in design.effects]
     if not any(is_by_unit):
         raise CannotCheckError("the fit has no unit effects")
     if layout.longest_unit <= 2 or not layout.has_neighbors():
         raise CannotCheckError("it needs units with three rows or more, in adjacent periods")
-    feedback = [
-        _core.change_and_earlier_residual(layout, each, own.residuals)
-        for each in own.centred_regressors()
-    ]
+    feedback = _core.change_and_earlier_residual(layout, own.centred_regressors(), own.residuals)
     strongest, pairs = max((abs(correlation), pairs) for correlation, pairs in feedback)
     finding = f"a regressor's change has a correlation of {strongest:.2f} with the earlier residual"
     if strongest <= _MOST_FEEDBACK:

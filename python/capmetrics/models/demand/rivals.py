@@ -35,7 +35,7 @@ def _with_equal_units(found: Influence, names: Sequence[str]) -> RivalEstimates:
     """Least squares weighs a unit by the variance of its price. These weights undo that."""
     own, layout = regression_of(found), found.layout
     price = own.centred_regressors()[own.design.names.index("sigma")]
-    variances = _core.group_sums(price**2, found.units, layout.units) / np.diff(layout.offsets)
+    variances = _core.unit_sums(layout, price**2) / np.diff(layout.offsets)
     weights = 1 / np.maximum(variances, _LEAST_VOLATILITY * np.median(variances))[found.units]
     if own.design.weights is not None:
         weights *= own.design.weights
