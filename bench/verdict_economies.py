@@ -87,9 +87,15 @@ def own_lag(seed: int, *, is_lagged: bool) -> Trial:
 
 
 def substitution(
-    seed: int, units: int = 120, *, trend: float = 0, volatile_sigma: float = 0.4, demand: float = 0
+    seed: int,
+    units: int = 120,
+    *,
+    trend: float = 0,
+    volatile_sigma: float = 0.4,
+    demand: float = 0,
+    spread: float = 3,
 ) -> Trial:
-    """Industries whose capital adjusts at once. A quarter have prices three times as volatile.
+    """Industries whose capital adjusts at once. A quarter have prices `spread` times as volatile.
 
     With `trend`, technology favours capital where its price falls fastest. With `demand`, a shock to
     the demand for capital raises its price.
@@ -97,7 +103,7 @@ def substitution(
     rng, shape = np.random.default_rng(seed), (units, 36)
     is_volatile, drift = np.arange(units)[:, None] % 4 == 0, rng.normal(0, 0.015, (units, 1))
     shock = rng.normal(0, 0.015, shape) - trend * drift
-    price = drift + rng.normal(0, 0.025, shape) * (1 + 2 * is_volatile) + demand * shock
+    price = drift + rng.normal(0, 0.025, shape) * np.where(is_volatile, spread, 1) + demand * shock
     sigma = np.where(is_volatile, volatile_sigma, 0.4)
     ratio, price = np.exp(np.cumsum([shock - sigma * price, price], axis=2))
     fit = cm.fit_lowpass(_panel(ratio=ratio, price=price), ratio="ratio", relative_price="price")
@@ -199,7 +205,9 @@ CASES = [
     Case("", "A fifth of a regressor's variance is noise", partial(plants, noise=0.5)),
     Case("", "Rows with a low outcome are absent", partial(plants, exit_below=0)),
     Case(
-        "", "The price of capital rises with the demand for it", partial(substitution, demand=1.5)
+        "",
+        "The price of capital rises with the demand for it",
+        partial(substitution, demand=1.5, spread=1),
     ),
     Case(
         "",

@@ -6,5 +6,8 @@ find_package(capmetrics REQUIRED)
 add_executable(models ../main.cpp ../test_models.cpp)
 target_link_libraries(models PRIVATE capmetrics::capmetrics)
 
+add_executable(fit_file fit_file.cpp)  # which a Python test runs
+target_link_libraries(fit_file PRIVATE capmetrics::capmetrics)
+
 enable_testing()
 add_test(NAME models COMMAND models)

@@ -39,9 +39,9 @@ def _without_wild_rows(found: Influence, names: Sequence[str]) -> RivalEstimates
 WILD_ROWS = Rival(
     "wild_rows",
     _without_wild_rows,
-    headline="a few extreme rows drive the estimate",
+    headline="extreme rows drive the estimate",
     method="on the {rows:,} rows in which no regressor is extreme",
-    cause="a few rows in other units, or outliers",
+    cause="outliers, or rows in other units",
     remedy="Check the regressors' extreme values, and correct them, leave them out with where=, or "
     "use winsorize()",
 )
