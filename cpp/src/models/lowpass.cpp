@@ -93,7 +93,7 @@ ModelColumns lowpass_columns(const Panel& panel, const LowpassModel& model, Rows
   });
 
   const auto column_of = [&](const std::string& name, auto value) {
-    const OwnedColumn made(name, std::ssize(columns.sample.rows));
+    OwnedColumn made(name, std::ssize(columns.sample.rows));
     std::ranges::transform(columns.sample.rows, made.values.begin(), value);
     return made;
   };
