@@ -164,3 +164,27 @@ def capital_accounts() -> Job:
         lambda table: table.to_numpy().T,
         {"numba": partial(lazy("stock_peers.capital_accounts"), offsets, *arrays[:2], _tables())},
     )
+
+
+def benchmarked_inventory() -> Job:
+    """A census every ten years."""
+    frame, _, offsets, arrays = _kernel_data()
+    levels = np.random.default_rng(2).uniform(85, 115, len(frame))
+    known = np.where(frame["year"] % 10 == 0, levels, np.nan)
+    panel = cm.Panel(frame.assign(census=known), unit="firm", time="year")
+    peer = partial(lazy("stock_peers.benchmarked_inventory"), offsets, *arrays[:2], known, RATE)
+    return Job(
+        partial(cm.perpetual_inventory, panel, **FLOWS, depreciation=RATE, benchmarks="census"),
+        peers={"numba": peer},
+    )
+
+
+def hp_trend(rows: int) -> Job:
+    """statsmodels takes one unit at a time, which would last minutes on ten million rows."""
+    frame = _kernel_data()[0][:rows]
+    arguments = frame["capex"].to_numpy(), YEARS, 100
+    peers = {"SciPy's banded solver": partial(lazy("stock_peers.banded_trend"), *arguments)}
+    if rows < 100_000:
+        peers["statsmodels"] = partial(lazy("stock_peers.statsmodels_trend"), *arguments)
+    panel = cm.Panel(frame, unit="firm", time="year")
+    return Job(partial(cm.hp_trend, panel, "capex", smoothing=100), peers=peers)

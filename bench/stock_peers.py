@@ -347,3 +347,50 @@ def capital_accounts(
         offsets, capex, price, mid_year, max(np.median(_trends(offsets, capex, price)), 0), outputs
     )
     return outputs
+
+
+@parallel
+def _benchmarked(offsets, capex, price, known, rate, capital):
+    """Each unit has a benchmark in its first row. Newton's method finds each shift."""
+    for unit in numba.prange(len(offsets) - 1):
+        first, end = offsets[unit], offsets[unit + 1]
+        capital[first] = known[first]
+        for last in range(first + 1, end):
+            if np.isnan(known[last]):
+                continue
+            kept = 1 - rate
+            for _ in range(50):
+                stock, slope = known[first], 0.0
+                for row in range(first + 1, last + 1):
+                    slope = kept * slope + stock
+                    stock = capital[row] = kept * stock + capex[row] / price[row]
+                if abs(stock - known[last]) < 1e-12 * stock:
+                    break
+                kept -= (stock - known[last]) / slope
+            capital[last], first = known[last], last
+        for row in range(first + 1, end):
+            capital[row] = (1 - rate) * capital[row - 1] + capex[row] / price[row]
+
+
+def benchmarked_inventory(
+    offsets: ndarray, capex: ndarray, price: ndarray, known: ndarray, rate: float
+) -> ndarray:
+    capital = np.empty(len(capex))
+    _benchmarked(offsets, capex, price, known, rate, capital)
+    return capital
+
+
+def banded_trend(values: ndarray, periods: int, smoothing: float) -> ndarray:
+    """The panel is balanced, so one factor serves every unit."""
+    from scipy.linalg import solveh_banded
+
+    second = np.diff(np.eye(periods), 2, axis=0)
+    matrix = np.eye(periods) + smoothing * second.T @ second
+    bands = [np.pad(np.diag(matrix, k), (k, 0)) for k in (2, 1, 0)]
+    return solveh_banded(bands, values.reshape(-1, periods).T, check_finite=False).T.ravel()
+
+
+def statsmodels_trend(values: ndarray, periods: int, smoothing: float) -> ndarray:
+    from statsmodels.tsa.filters.hp_filter import hpfilter
+
+    return np.concatenate([hpfilter(each, smoothing)[1] for each in values.reshape(-1, periods)])

@@ -13,6 +13,15 @@ void bind_measures(py::module_& module) {
       },
       "panel"_a, "values"_a, "cutoff"_a, "half_window"_a, "one_sided"_a);
   module.def(
+      "hp_trend",
+      [](const Panel& panel, Values values, double smoothing) {
+        NewArray<> trend(panel.rows());
+        const Index too_short =
+            without_gil([&] { return hp_trend(panel, values, smoothing, trend.span); });
+        return py::make_tuple(trend.array, too_short);
+      },
+      "panel"_a, "values"_a, "smoothing"_a);
+  module.def(
       "lowpass_weights",
       [](double cutoff, Index half_window, bool one_sided) {
         return lowpass_weights({cutoff, half_window, one_sided});

@@ -16,7 +16,8 @@ Inventory read_inventory(py::handle record) {
           .gaps = field<Gaps>(record, "gaps"),
           .seed_growth = field<SeedGrowth>(record, "seed_growth"),
           .growth = field<Values>(record, "growth"),
-          .unseeded = field<bool>(record, "zero_if_unseeded") ? Unseeded::zero : Unseeded::missing};
+          .unseeded = field<bool>(record, "zero_if_unseeded") ? Unseeded::zero : Unseeded::missing,
+          .benchmarks = field<Values>(record, "benchmarks")};
 }
 
 Accounts read_accounts(py::handle record) {
@@ -50,6 +51,12 @@ py::object report_record(const StockReport& report) {
   fields["low_growth"] = report.low_growth;
   fields["mostly_negative"] = report.mostly_negative;
   fields["off_base"] = report.off_base;
+  fields["at_steady_state"] = report.at_steady_state;
+  fields["unreachable"] = report.unreachable;
+  fields["appreciating"] = report.appreciating;
+  fields["before_reach"] = report.before_reach;
+  fields["lowest_shift"] = report.lowest_shift;
+  fields["highest_shift"] = report.highest_shift;
   return make_record("StockReport", fields);
 }
 

@@ -36,6 +36,7 @@ from capmetrics.measure.aggregation import (
 )
 from capmetrics.measure.allowances import allowance_value as allowance_value
 from capmetrics.measure.balancing import ras as ras
+from capmetrics.measure.capital_input import capital_input as capital_input
 from capmetrics.measure.effective_rates import effective_tax_rates as effective_tax_rates
 from capmetrics.measure.efficiency import (
     Efficiency as Efficiency,
@@ -47,6 +48,7 @@ from capmetrics.measure.efficiency import (
     StraightLine as StraightLine,
 )
 from capmetrics.measure.filters import (
+    hp_trend as hp_trend,
     lowpass as lowpass,
     lowpass_gain as lowpass_gain,
     lowpass_weights as lowpass_weights,
@@ -136,6 +138,7 @@ __all__ = [
     "adjustment_speed",
     "allowance_value",
     "capital_accounts",
+    "capital_input",
     "capital_services",
     "ces",
     "chain_index",
@@ -158,6 +161,7 @@ __all__ = [
     "fit_nonlinear",
     "fit_production",
     "growth_accounts",
+    "hp_trend",
     "lowpass",
     "lowpass_gain",
     "lowpass_weights",

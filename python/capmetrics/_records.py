@@ -93,6 +93,7 @@ class Inventory(NamedTuple):
     seed_growth: SeedGrowth
     growth: Floats | None
     zero_if_unseeded: bool
+    benchmarks: Floats | None = None
 
 
 class Asset(NamedTuple):
@@ -127,6 +128,12 @@ class StockReport(NamedTuple):
     low_growth: int
     mostly_negative: bool
     off_base: bool
+    at_steady_state: int
+    unreachable: int
+    appreciating: int
+    before_reach: int
+    lowest_shift: float
+    highest_shift: float
 
 
 class Allowances(NamedTuple):

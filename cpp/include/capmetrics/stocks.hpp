@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 #include <span>
 #include <vector>
 
@@ -51,6 +52,14 @@ struct StockReport {
   Index low_growth = 0;  // the single number in `growth` is below -d / 2, which makes the seed huge
   bool mostly_negative = false;  // as is_mostly_negative finds of investment
   bool off_base = false;         // as is_off_base finds
+  Index at_steady_state = 0;     // some spell was seeded from a steady state
+  Index unreachable =
+      0;  // no rate leads from one benchmark to the next, so the rows between are missing
+  Index appreciating = 0;  // only a negative rate does
+  Index before_reach = 0;  // rows so long before a spell's first benchmark that they are missing
+  // No counts, but the range of what the benchmarks added to depreciation; NaN with no such pair.
+  double lowest_shift = std::numeric_limits<double>::quiet_NaN();
+  double highest_shift = std::numeric_limits<double>::quiet_NaN();
 };
 
 // Whether most values that are not zero are negative, as investment is in a cash-flow statement.
@@ -76,6 +85,11 @@ struct Inventory {
   SeedGrowth seed_growth = SeedGrowth::own;
   Values growth = {};  // for SeedGrowth::given, as fractions per period
   Unseeded unseeded = Unseeded::missing;
+  // Empty, or for each row the real stock where it is known, which must be positive, and else NaN.
+  // The stock equals each one. Between two in a spell, one constant is added to depreciation so
+  // that the first leads to the second; `initial` counts as one. Before the first, the stock runs
+  // backwards while that is stable. It needs geometric decay, and is not for `capital_accounts`.
+  Values benchmarks = {};
 };
 
 // Writes the real stock, in the units of investment over its deflator. Depreciation is a fraction

@@ -80,6 +80,8 @@ class AccountsBuilder {
 
 StockReport capital_accounts(const Panel& panel, const Inventory& inventory, double interest_rate,
                              const CapitalAccounts& out) {
+  if (!inventory.benchmarks.empty())
+    throw DataError("benchmarks must not be given to capital_accounts, whose three stocks differ");
   const std::array outputs{out.gross,       out.net,         out.productive,
                            out.consumption, out.retirements, out.seed_share};
   for (const Output column : outputs) check_size("each output", column.size(), panel.rows());

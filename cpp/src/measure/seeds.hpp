@@ -38,8 +38,11 @@ class Seeder {
         continue;
       }
       if (!spell.follows_gap && !inventory_->initial.empty()) spell.found->without_initial = 1;
-      use(spell, by_own_trend && is_sound(trends[i], spell, 0, rule) ? Seed{0, missing, trends[i]}
-                                                                     : find(spell, rule));
+      const Seed seed = by_own_trend && is_sound(trends[i], spell, 0, rule)
+                            ? Seed{0, missing, trends[i]}
+                            : find(spell, rule);
+      if (seed.period < spell.size() && std::isnan(seed.initial)) spell.found->at_steady_state = 1;
+      use(spell, seed);
     }
   }
 

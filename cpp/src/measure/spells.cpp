@@ -18,6 +18,7 @@ class SpellReader {
                inventory.decay.profiles.empty() ? inventory.depreciation : Values(&no_rate, 1),
                rows),
         initial_("initial", or_else(inventory.initial, missing), rows),
+        benchmarks_("benchmarks", or_else(inventory.benchmarks, missing), rows),
         gaps_(inventory.gaps),
         initial_by_row_(inventory.initial_by_row),
         outputs_(outputs) {
@@ -127,6 +128,14 @@ class SpellReader {
     return std::ssize(real) == size;
   }
 
+  // Interpolation ends a spell at its last investment, but a stock that is known stays known.
+  void keep_benchmarks_past(const Spell& spell) const {
+    for (Index row = spell.row(spell.size() - 1) + 1; row <= holed_rows_.back(); ++row) {
+      check_price("benchmarks", benchmarks_[row], row);
+      for (const Output column : outputs_) column[row] = benchmarks_[row];
+    }
+  }
+
   void read_with_holes(const Unit& unit, const SpellUser& use, StockReport& found) {
     for (const Output column : outputs_) std::fill_n(&column[unit.begin], unit.size(), missing);
     bool started = false;
@@ -140,6 +149,7 @@ class SpellReader {
                         initial,     follows_gap, true,           unit.begin,
                         &found};
       use({&spell, 1});
+      keep_benchmarks_past(spell);
       holed_real_.clear();
       holed_rates_.clear();
       holed_rows_.clear();
@@ -162,8 +172,9 @@ class SpellReader {
       }
       if (holed_real_.empty()) {
         initial = given_seed(unit, row);
-        // A given first stock holds that period's investment already, so it may be missing.
-        if (!complete && (started || std::isnan(initial))) {
+        // A given first stock holds that period's investment already, so it may be missing. So does
+        // a benchmark.
+        if (!complete && (started || std::isnan(initial)) && std::isnan(benchmarks_[row])) {
           if (gaps_ == Gaps::error) refuse_gap(row);
           continue;
         }
@@ -179,6 +190,7 @@ class SpellReader {
   Broadcast deflator_;
   Broadcast rates_;  // 0 where the inventory has profiles
   Broadcast initial_;
+  Broadcast benchmarks_;
   Gaps gaps_;
   bool initial_by_row_;
   std::span<const Output> outputs_;

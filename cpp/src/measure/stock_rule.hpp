@@ -48,6 +48,14 @@ class StockRule {
   // With no tables, the spell's own rates apply. They must outlive the rule.
   StockRule(const DecayTables* tables, Invested invested);
 
+  [[nodiscard]] bool is_geometric() const { return !timed_; }
+  [[nodiscard]] double exposed() const { return exposed_; }  // a
+
+  // By period, under geometric decay.
+  [[nodiscard]] Broadcast rates(const Spell& spell) const {
+    return tables_ == nullptr ? spell.rates : rate_;
+  }
+
   // What the seed rules need to know of the decay in one period.
   struct Wear {
     double first_weight;  // of the period's own investment
@@ -78,9 +86,6 @@ class StockRule {
     Wear wear;
   };
 
-  [[nodiscard]] Broadcast rates(const Spell& spell) const {
-    return tables_ == nullptr ? spell.rates : rate_;
-  }
   [[nodiscard]] const Timed& timed(Index row) const { return (*timed_)[tables_->index(row)]; }
   Values steady_state(Index row, double growth, Index ages);
   void add_vintages(const Spell& spell, Index first, Output stock) const;

@@ -41,14 +41,21 @@ template <class Build, class... Streams>
   return first;
 }
 
+inline void widen_shifts(double lowest, double highest, StockReport& report) {
+  if (!(report.lowest_shift <= lowest)) report.lowest_shift = lowest;
+  if (!(report.highest_shift >= highest)) report.highest_shift = highest;
+}
+
 inline void add_counts(const StockReport& part, StockReport& total) {
   for (const auto count :
        {&StockReport::broken, &StockReport::without_initial, &StockReport::without_seed,
         &StockReport::not_positive, &StockReport::missing_retirements, &StockReport::fell_back,
         &StockReport::fell_back_after_gap, &StockReport::without_seed_after_gap,
-        &StockReport::without_growth, &StockReport::low_growth}) {
+        &StockReport::without_growth, &StockReport::low_growth, &StockReport::at_steady_state,
+        &StockReport::unreachable, &StockReport::appreciating, &StockReport::before_reach}) {
     total.*count += part.*count;
   }
+  if (!std::isnan(part.lowest_shift)) widen_shifts(part.lowest_shift, part.highest_shift, total);
 }
 
 // Calls body(units, first, last, report) on ranges of units, on threads, and adds up the reports.

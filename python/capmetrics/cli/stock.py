@@ -30,7 +30,13 @@ _SHARED = {
     "invested": TEXT,
     "gaps": TEXT,
 }
-_INVENTORY = {"initial": VARIABLE, "seed_periods": WHOLE, "seed_growth": VARIABLE, "unseeded": TEXT}
+_INVENTORY = {
+    "initial": VARIABLE,
+    "seed_periods": WHOLE,
+    "seed_growth": VARIABLE,
+    "unseeded": TEXT,
+    "benchmarks": VARIABLE,
+}
 _NATIONAL = {"efficiency": flags.PROFILE, "interest_rate": NUMBER}
 _ACCOUNTS = {
     "net_plant": VARIABLE,
@@ -100,7 +106,8 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
         )
     if accounts and (inventory or national):
         refuse(
-            "--initial, --seed-periods, --seed-growth, --unseeded, --efficiency and --interest-rate",
+            "--initial, --seed-periods, --seed-growth, --unseeded, --benchmarks, --efficiency "
+            "and --interest-rate",
             "not be given for a stock from accounts",
             [*inventory, *national],
         )
@@ -134,6 +141,12 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
         if "efficiency" not in national:
             refuse(
                 "--efficiency", "stand in for --depreciation when --interest-rate is given", None
+            )
+        if "benchmarks" in inventory:
+            refuse(
+                "--benchmarks",
+                "not be given with --interest-rate, whose three stocks differ",
+                inventory["benchmarks"],
             )
         return partial(capital_accounts, **shared, **inventory, **national)
     if national:

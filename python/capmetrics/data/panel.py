@@ -15,6 +15,7 @@ from capmetrics._choices import Frequency
 from capmetrics._messages import label
 from capmetrics.data.collapsing import collapse
 from capmetrics.data.display import as_arrow, as_html, first_rows, shape
+from capmetrics.data.extending import extend
 from capmetrics.data.groups import Grouping
 from capmetrics.data.joining import join_stores
 from capmetrics.data.keys import as_frame, build_store
@@ -148,6 +149,25 @@ class Panel:
             <Panel: 2 rows, 1 column, 'year' from 2002 to 2003>
         """
         return panel_of(subset(self._store, *rows_where(self._store, condition, "condition")))
+
+    def extend(self, periods: int) -> Panel:
+        """A new panel with empty rows after each unit's last, in which a stock can be projected.
+
+        New times are written as the others are. Text that we cannot continue, such as `2009/10`, gives way
+        in every row to the years or periods that it stands for.
+
+        Args:
+            periods: How many rows to add to each unit. They hold only the unit and the time.
+
+        Returns:
+            The panel, sorted by unit and time, with a fresh index from 0.
+
+        Examples:
+            >>> panel = cm.Panel(pd.DataFrame({"year": [2001, 2002], "x": [1.0, 2.0]}), time="year")
+            >>> panel.extend(1).frame.to_dict("list")
+            {'year': [2001, 2002, 2003], 'x': [1.0, 2.0, nan]}
+        """
+        return panel_of(extend(self._store, whole("periods", periods, 0, 100_000)))
 
     def head(self, n: int = 5) -> pd.DataFrame:
         """The first rows, in the original order.

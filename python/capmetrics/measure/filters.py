@@ -1,4 +1,4 @@
-"""The Baxter-King low-pass filter."""
+"""Trends: the Baxter-King low-pass filter, and that of Hodrick and Prescott."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, flag, number, whole
-from capmetrics._messages import label
+from capmetrics._arguments import Floats, flag, number, refuse, whole
+from capmetrics._messages import counted, label, warn
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, values
@@ -71,6 +71,45 @@ def lowpass(
     store = store_of(panel)
     smooth = filtered(store, values(store, variable, "variable"), cutoff, half_window, one_sided)
     return store.series(smooth, label(variable, "filtered"))
+
+
+def hp_trend(panel: Panel, variable: Variable, *, smoothing: float) -> pd.Series:
+    """The Hodrick-Prescott trend, which reaches both ends of each unit's sample.
+
+    It minimises sum (x - trend)^2 + smoothing * sum (second difference of trend)^2, over every period from
+    a unit's first known value to its last. It bridges missing values and absent periods.
+    New data revise its ends.
+
+    Args:
+        panel: The data.
+        variable: x, usually a log.
+        smoothing: It has no units, and halves a cycle of P periods when it is (2 sin(pi / P))^-4. The usual
+            values are 1600 for quarters, and 100 or 6.25 for years. 0 changes nothing, and infinity gives
+            a straight line.
+
+    Returns:
+        The trend in the variable's units, by the panel's rows. It is missing before the first value and
+        after the last, and in a unit with fewer than three values, which a warning counts.
+
+    Examples:
+        >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2, 3, 4], "x": [1, 2, None, 4]}), time="year")
+        >>> cm.hp_trend(panel, "x", smoothing=100).round(6).tolist()
+        [1.0, 2.0, 3.0, 4.0]
+    """
+    store, weight = store_of(panel), number("smoothing", smoothing, infinite=True)
+    store.need_neighbors("hp_trend")
+    with store.naming_rows():
+        trend, too_short = _core.hp_trend(store.layout, values(store, variable, "variable"), weight)
+    if too_short:
+        warn(f"the trend is missing in {counted(too_short, 'unit')} with fewer than three values")
+    return store.series(trend, label(variable, "trend"))
+
+
+def hp_gain(frequencies: Floats, smoothing: float) -> Floats:
+    """The trend's gain far from the ends of a sample, by frequency in radians per period."""
+    if number("smoothing", smoothing) < 0:
+        refuse("smoothing", "be 0 or more, such as 1600 for quarters", smoothing)
+    return 1 / (1 + smoothing * (2 * np.sin(frequencies / 2)) ** 4)
 
 
 def lowpass_weights(

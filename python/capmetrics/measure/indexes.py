@@ -221,6 +221,22 @@ def _price(quantity: Expr, value: Expr) -> Expr:
     return fill(only_if(apply(Op.abs, value / quantity), has_price), 0 * quantity)
 
 
+def _level(components: list[Component]) -> Expr:
+    """The total value, in the rows that have every quantity."""
+    worth = total(value for _, _, value in components)
+    return known_where(worth, *(quantity for _, quantity, _ in components))
+
+
+def quantity_index(
+    terms: Terms, components: list[Component], links: Sequence[_Link], formula: _Formula, base: Any
+) -> dict[str, Expr]:
+    """Its growth and level, and the price that they imply."""
+    growth = formula(links) + total(turnover(components, links))
+    quantity = chain_levels(terms, growth, _level(components), base)
+    worth = total(value for _, _, value in components)
+    return {"growth": growth, "quantity": quantity, "price": worth / quantity}
+
+
 def _index(
     panel: Panel,
     quantities: Components,
@@ -232,18 +248,13 @@ def _index(
     terms, signed = Terms(panel), formula is not tornqvist_growth
     components = read_components(terms, quantities, values)
     links = read_links(terms, components, nonpositive, signed=signed)
-    growth = formula(links) + total(turnover(components, links))
-    worth = total(value for _, _, value in components)
-    level = known_where(worth, *(quantity for _, quantity, _ in components))
-    quantity = chain_levels(terms, growth, level, base)
+    index = quantity_index(terms, components, links, formula, base)
     with silenced():  # the same rows have been counted for the quantities
         prices = [(name, _price(q, value), value) for name, q, value in components]
         lenient = "exclude" if nonpositive == "error" else nonpositive
         inflation = formula(read_links(terms, prices, lenient, signed=signed))
-        direct = chain_levels(terms, inflation, known_where(1, level), base)
-    return terms.frame(
-        {"growth": growth, "quantity": quantity, "price": worth / quantity, "direct_price": direct}
-    )
+        direct = chain_levels(terms, inflation, known_where(1, _level(components)), base)
+    return terms.frame({**index, "direct_price": direct})
 
 
 def tornqvist(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from numbers import Real
 from typing import Literal
 
@@ -11,7 +12,7 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Floats, choice, fraction, refuse, whole
 from capmetrics._choices import Gaps, Invested, Unseeded
-from capmetrics._messages import warn
+from capmetrics._messages import counted, warn
 from capmetrics._records import Decay, Inventory, StockReport
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
@@ -25,6 +26,7 @@ from capmetrics.measure.stock_options import (
     warn_of_units,
 )
 
+_TREND_YEARS = 5  # the least over which a trend of investment says anything about growth
 _BRIDGE = "gaps='interpolate' or gaps='zero' would carry the stock across"
 
 
@@ -75,10 +77,51 @@ def _read_inventory(
     )
 
 
-def _tell(report: StockReport, inventory: Inventory, stocks: pd.Series | pd.DataFrame) -> None:
+def _read_benchmarks(store: Store, benchmarks: Variable) -> Floats:
+    if isinstance(benchmarks, Real):
+        rule = "be a variable that is missing where the stock is not known"
+        refuse("benchmarks", rule, benchmarks, "For the first period's stock, pass initial")
+    return values(store, benchmarks, "benchmarks")
+
+
+def _tell_of_benchmarks(report: StockReport, stock: pd.Series) -> None:
+    stock.attrs["depreciation_shift"] = (report.lowest_shift, report.highest_shift)
+    remedy = "Check that benchmarks are real, in the deflator's base prices and investment's units"
+    warn_of_units(
+        report.unreachable,
+        "a benchmark that no rate of depreciation can reach from the one before, so the stock is "
+        f"missing between the two. {remedy}",
+    )
+    warn_of_units(
+        report.appreciating,
+        f"a benchmark that only negative depreciation can reach from the one before. {remedy}",
+    )
+    if report.before_reach:
+        warn(
+            f"the stock is missing in {counted(report.before_reach, 'row')} too long before a first "
+            "benchmark, since errors grow at each step backwards. Give initial, or an earlier benchmark"
+        )
+
+
+def _tell_of_short_window(store: Store, report: StockReport, inventory: Inventory) -> None:
+    calendar = store.calendar
+    periods = math.ceil(round(_TREND_YEARS / calendar.years_a_period, 6))
+    is_seasonal = (calendar.freq or "Y")[0] in "QM"
+    if is_seasonal and inventory.seed_growth.name == "own" and inventory.seed_periods < periods:
+        warn_of_units(
+            report.at_steady_state,
+            f"a seed from the trend of only {counted(inventory.seed_periods, 'period')}, which shows the "
+            f"business cycle and not growth. Pass seed_growth='common' with seed_periods={periods}",
+        )
+
+
+def _tell(
+    store: Store, report: StockReport, inventory: Inventory, stocks: pd.Series | pd.DataFrame
+) -> None:
     def at_restarts(count: int) -> str:
         return f". In {count} of them that is at a restart after a gap; {_BRIDGE}" if count else ""
 
+    _tell_of_short_window(store, report, inventory)
     if report.mostly_negative:
         warn(negative_investment())
     if report.off_base:
@@ -86,7 +129,8 @@ def _tell(report: StockReport, inventory: Inventory, stocks: pd.Series | pd.Data
     warn_of_units(report.broken, GAP + (f"; {_BRIDGE}" if inventory.gaps.name == "restart" else ""))
     warn_of_units(
         report.without_initial,
-        "no value of initial in the first period, so the steady state seeds it",
+        "no value of initial in the first period, so the steady state seeds it. A stock that is "
+        "known at a later date goes in benchmarks= of perpetual_inventory",
     )
     cause = (
         "early investment too uneven, or falling too fast, for its own trend to seed the stock"
@@ -131,6 +175,7 @@ def perpetual_inventory(
     gaps: Gaps = "restart",
     seed_growth: Literal["own", "common"] | Variable = "own",
     unseeded: Unseeded = "missing",
+    benchmarks: Variable | None = None,
 ) -> pd.Series:
     """The real end-of-period stock, K_t = (1 - d) K_{t-1} + w * investment_t / deflator_t.
 
@@ -153,13 +198,23 @@ def perpetual_inventory(
             over the window, which falls back too where it is below -d/2.
         unseeded: For a spell whose first window holds only zeros: "missing" until there is
             investment to seed from, or "zero", which suits research and other intangibles.
+        benchmarks: The real end-of-period stock where it is known, which must be positive, and missing
+            elsewhere. The stock equals each one, and a given `initial` counts as one. Between two, one
+            constant is added to d so that the first leads to the second. After the last, the stock runs
+            forwards. Before the first it runs backwards, until errors would have grown fourfold.
+            Depreciation must be geometric.
 
     Returns:
-        The stock in the deflator's base prices, by the caller's rows.
+        The stock in the deflator's base prices, by the caller's rows. With benchmarks,
+        `attrs["depreciation_shift"]` has the least and the most that was added to d.
 
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2, 3], "capex": 20.0}), time="year")
         >>> cm.perpetual_inventory(panel, "capex", deflator=1, depreciation=0.1, initial=100).tolist()
+        [100.0, 110.0, 119.0]
+        >>> panel["census"] = [None, 110, None]
+        >>> stock = cm.perpetual_inventory(panel, "capex", deflator=1, depreciation=0.1, benchmarks="census")
+        >>> stock.round(6).tolist()
         [100.0, 110.0, 119.0]
     """
     store = store_of(panel)
@@ -178,9 +233,13 @@ def perpetual_inventory(
             gaps,
             unseeded,
         )
+        if benchmarks is not None:
+            inventory = inventory._replace(benchmarks=_read_benchmarks(store, benchmarks))
         capital, report = _core.perpetual_inventory(store.layout, inventory)
     stock = store.series(capital, "capital")
-    _tell(report, inventory, stock)
+    _tell(store, report, inventory, stock)
+    if benchmarks is not None:
+        _tell_of_benchmarks(report, stock)
     return stock
 
 
@@ -260,5 +319,5 @@ def capital_accounts(
         scope.data(columns["net"]) * price, scope.data(columns["consumption"]) * price
     )
     accounts = store.frame({**columns, "seed_share": share})
-    _tell(report, inventory, accounts)
+    _tell(store, report, inventory, accounts)
     return accounts

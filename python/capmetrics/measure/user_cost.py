@@ -60,6 +60,18 @@ def _check_bases(terms: Terms, prices: Mapping[str, Expr]) -> None:
         )
 
 
+def check_income_share(terms: Terms, income: Expr, worth: Expr) -> None:
+    """Income is a hundred times too small beside stocks that are valued at a price index of 100."""
+    (shares,) = terms.evaluate(only_if(income / worth, less(0, worth)))
+    known = shares[~np.isnan(shares)]
+    yearly = float(np.median(known)) / terms.store.calendar.years_a_period if known.size else 1.0
+    if yearly < 0.01:
+        warn(
+            f"capital_income is typically {yearly:.2%} of the stocks' value a year, so asset_price seems "
+            "to have a base of 100. If so, divide asset_price by 100"
+        )
+
+
 def user_cost(
     panel: Panel,
     *,
@@ -222,16 +234,20 @@ def ex_post_return(
         allowances=allowances,
         credit=credit,
     )
-    worth, wear = [], []
+    untaxed, worth, wear = [], [], []
     for asset, given in assets.items():
-        _, price, rest = _rental_parts(
+        price, taxed, rest = _rental_parts(
             terms,
             asset,
             given,
             tax_rate,
             Expr(1.0) if flag("capital_gains", capital_gains) else None,
         )
-        worth.append(price * terms.amount(given["capital"], indexed("capital", asset)))
+        stock = terms.amount(given["capital"], indexed("capital", asset))
+        untaxed.append(price * stock)
+        worth.append(taxed * stock)
         wear.append(worth[-1] * rest)
-    surplus = terms.amount(capital_income, "capital_income") - total(wear)
+    income = terms.amount(capital_income, "capital_income")
+    check_income_share(terms, income, total(untaxed))
+    surplus = income - total(wear)
     return terms.series(only_if(surplus / total(worth), less(0, total(worth))), "ex_post_return")

@@ -12,6 +12,7 @@ import pandas as pd
 from capmetrics._arguments import as_list, refuse, whole
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
+from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
 from capmetrics.report.figures import as_times, labelled_axes, literal, whole_years
 
@@ -31,6 +32,7 @@ def stocks(
     stock: pd.Series | pd.DataFrame,
     *,
     units: Sequence[Any] | None = None,
+    benchmarks: Variable | None = None,
     ax: Any = None,
 ) -> Any:
     """Stocks over time on a log scale, with the events and seeds of `replacement_value` marked.
@@ -39,6 +41,7 @@ def stocks(
         panel: The data.
         stock: A Series of stocks, or what `replacement_value` returned.
         units: Those to draw. By default, the first eight.
+        benchmarks: The known stocks to mark, as they were given to `perpetual_inventory`.
         ax: The matplotlib axes to draw on. By default, those of a new figure.
 
     Returns:
@@ -81,6 +84,18 @@ def stocks(
                     label=name,
                     zorder=3,
                 )
+    if benchmarks is not None:
+        known = values(store, benchmarks, "benchmarks")
+        rows = np.isin(owners, positions) & ~np.isnan(known)
+        ax.scatter(
+            clock[periods[rows]],
+            known[rows],
+            s=22,
+            c="black",
+            marker="D",
+            label="benchmark",
+            zorder=3,
+        )
     ax.set_yscale("log")
     whole_years(ax, clock)
     if ax.get_legend_handles_labels()[0]:

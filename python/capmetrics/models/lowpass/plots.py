@@ -7,32 +7,38 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import as_list, need_type
 from capmetrics._doubts import verdict_line
 from capmetrics.errors import DataError
 from capmetrics.estimate.fitted import fit_of
-from capmetrics.measure.filters import lowpass_gain
+from capmetrics.measure.filters import hp_gain, lowpass_gain
 from capmetrics.models.lowpass.result import LowpassResult
 from capmetrics.report.figures import Figure, interval_bars, labelled_axes, literal, show_verdict
 
 
 def gain(
-    cutoffs: Sequence[float] = (4, 8, math.inf), half_window: int = 3, *, ax: Any = None
+    cutoffs: Sequence[float] = (4, 8, math.inf),
+    half_window: int = 3,
+    *,
+    smoothing: float | None = None,
+    ax: Any = None,
 ) -> Any:
     """The low-pass filter's squared gain at each cutoff, which a dotted line marks.
 
     Args:
         cutoffs: The shortest cycles that are kept, in periods.
         half_window: How many periods the filter reaches to each side.
+        smoothing: If given, the squared gain of `hp_trend` with that smoothing is drawn too.
         ax: The matplotlib axes to draw on. By default, those of a new figure.
 
     Returns:
         The axes.
 
     Examples:
-        >>> ax = cm.plot.gain([4, 8])
+        >>> ax = cm.plot.gain([4, 8], smoothing=6.25)
     """
     ax = labelled_axes(ax, "frequency (radians per period)", "squared gain")
     for cutoff in as_list("cutoffs", cutoffs):
@@ -41,6 +47,10 @@ def gain(
             label=f"cutoff {cutoff:g}",
         )
         ax.axvline(2 * math.pi / cutoff, color=line.get_color(), linestyle=":", linewidth=1)
+    if smoothing is not None:
+        frequencies = np.linspace(0, np.pi, 801)
+        squared_gain = hp_gain(frequencies, smoothing) ** 2
+        ax.plot(frequencies, squared_gain, "k--", label=f"Hodrick-Prescott, {smoothing:g}")
     ax.legend(frameon=False)
     return ax
 

@@ -1,0 +1,129 @@
+"""Empty rows after each unit's last, in which a stock can be projected."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capmetrics import _core
+from capmetrics.data.precision import keeping_integers
+from capmetrics.data.store import Store, raw
+
+# How text, or a whole number, may spell a period or a date.
+_PERIOD_FORMATS = (
+    "%Y",
+    "%YQ%q",
+    "%Yq%q",
+    "%Y-Q%q",
+    "%Y Q%q",
+    "Q%q %Y",
+    "%Y%q",
+    "%Y-%m",
+    "%YM%m",
+    "%Ym%m",
+    "%Y%m",
+    "%b %Y",
+)
+_DATE_FORMATS = ("%Y-%m-%d", "%Y%m%d", "%Y/%m/%d")
+
+
+def _with_empty_rows(values: Any, sources: Any) -> Any:
+    """`sources` has each row's place among the old ones, or -1."""
+    is_boolean = isinstance(values, np.ndarray) and values.dtype == bool
+    values = pd.array(values, "boolean") if is_boolean else keeping_integers(values)
+    return pd.api.extensions.take(values, sources, allow_fill=True)
+
+
+def _later_dates(dates: pd.Series, months: Any) -> pd.Series:
+    """The same day of a later month; or its last day, if all the dates are at a month's end."""
+    later, at_month_ends = dates.copy(), bool(dates.dt.is_month_end.all())
+    for count, rows in dates.groupby(months).indices.items():
+        if count:
+            moved = dates.iloc[rows] + pd.DateOffset(months=int(count))
+            later.iloc[rows] = moved + pd.offsets.MonthEnd(0) if at_month_ends else moved
+    return later
+
+
+def _later_times(store: Store, times: pd.Series, periods: Any, ahead: Any) -> pd.Series | None:
+    """The times `ahead` periods after `times`, which are in `periods`, written the same way.
+
+    None if their spelling is not one that can be continued.
+    """
+    calendar = store.calendar
+    months = ahead * round(12 * calendar.years_a_period)
+    if isinstance(times.dtype, pd.PeriodDtype):
+        ordinals = times.array.view(np.int64) + ahead * calendar.step
+        return pd.Series(pd.arrays.PeriodArray(ordinals, dtype=times.dtype))
+    if times.dtype.kind == "M" or pd.api.types.infer_dtype(times) in ("date", "datetime"):
+        dates = pd.to_datetime(
+            times.astype(object) if isinstance(times.dtype, pd.ArrowDtype) else times
+        )
+        later = _later_dates(dates, months)
+        return (later.dt.date if pd.api.types.infer_dtype(times) == "date" else later).astype(
+            times.dtype
+        )
+    text = (times.astype(np.int64) if times.dtype.kind == "f" else times).astype(str)
+    dtype = (
+        times.dtype.categories.dtype
+        if isinstance(times.dtype, pd.CategoricalDtype)
+        else times.dtype
+    )
+    is_number = dtype.kind in "iuf"
+    labels = calendar.labels(np.arange((periods + ahead).max() + 1))
+    for spelling in _PERIOD_FORMATS:
+        spelled = np.asarray(
+            labels.astype(str)
+            if calendar.freq is None
+            else pd.PeriodIndex(labels).strftime(spelling)
+        )
+        if spelled[periods[0]] == text[0] and (spelled[periods] == text).all():
+            later = pd.Series(spelled[periods + ahead])
+            return pd.to_numeric(later) if is_number else later.astype(dtype)
+    for spelling in _DATE_FORMATS:
+        dates = pd.to_datetime(text, format=spelling, errors="coerce")
+        if dates.notna().all():
+            later = _later_dates(dates, months).dt.strftime(spelling)
+            return pd.to_numeric(later) if is_number else later.astype(dtype)
+    return None
+
+
+def extend(store: Store, periods: int) -> Store:
+    """The store in sorted order, with so many more periods in each unit."""
+    store.need_time("extend")
+    if not store.rows:
+        return store
+    old = store.layout
+    offsets = old.offsets + periods * np.arange(old.units + 1)
+    places = np.arange(offsets[-1]) - np.repeat(offsets[:-1] - old.offsets[:-1], np.diff(offsets))
+    latest = np.minimum(places, np.repeat(old.offsets[1:] - 1, np.diff(offsets)))
+    ahead = places - latest
+    layout = _core.Panel(offsets, (old.periods[latest] + ahead).astype(np.int32))
+
+    sources = np.where(ahead > 0, -1, latest)
+    columns = {
+        name: _with_empty_rows(values, sources) if periods else values
+        for name, values in store.columns.items()
+        if name != store.time
+    }
+    time_dtype = store.calendar.labels(old.periods[:1]).dtype
+    if store.time in store.columns:
+        times = pd.Series(store.columns[store.time].take(latest))
+        if (later := _later_times(store, times, old.periods[latest], ahead)) is not None:
+            columns[store.time], time_dtype = raw(later), later.dtype
+    else:
+        last = store.calendar.labels(np.array([layout.span - 1]))
+        holds_last = (
+            last.to_numpy().astype(getattr(store.time_dtype, "numpy_dtype", store.time_dtype))
+            == last
+        )
+        time_dtype = store.time_dtype if holds_last.all() else time_dtype
+    return replace(
+        store,
+        layout=layout,
+        index=pd.RangeIndex(layout.rows),
+        order=None,
+        inverse=None,
+        columns=columns,
+        time_dtype=time_dtype,
+    )
