@@ -94,14 +94,16 @@ def substitution(
     volatile_sigma: float = 0.4,
     demand: float = 0,
     spread: float = 3,
+    drifts: float = 0.015,
 ) -> Trial:
     """Industries whose capital adjusts at once. A quarter have prices `spread` times as volatile.
 
+    `drifts` is the standard deviation of their prices' trends.
     With `trend`, technology favours capital where its price falls fastest. With `demand`, a shock to
     the demand for capital raises its price.
     """
     rng, shape = np.random.default_rng(seed), (units, 36)
-    is_volatile, drift = np.arange(units)[:, None] % 4 == 0, rng.normal(0, 0.015, (units, 1))
+    is_volatile, drift = np.arange(units)[:, None] % 4 == 0, rng.normal(0, drifts, (units, 1))
     shock = rng.normal(0, 0.015, shape) - trend * drift
     price = drift + rng.normal(0, 0.025, shape) * np.where(is_volatile, spread, 1) + demand * shock
     sigma = np.where(is_volatile, volatile_sigma, 0.4)
@@ -157,7 +159,9 @@ CASES = [
     ),
     Case("weak_instruments", "With weak ones", partial(instruments, strength=0.02)),
     Case("few_clusters", "25 alike states", partial(states, spread=0), True),
-    Case("few_clusters", "25 states of very unequal volatility", partial(states, spread=1)),
+    Case(
+        "few_clusters", "25 states of very unequal volatility", partial(states, spread=1, drifts=0)
+    ),
     Case("wild_rows", "A skewed regressor", plants, True),
     Case("wild_rows", "Ten of its 4,000 values are 100 times too large", partial(plants, slips=10)),
     Case(
@@ -207,7 +211,7 @@ CASES = [
     Case(
         "",
         "The price of capital rises with the demand for it",
-        partial(substitution, demand=1.5, spread=1),
+        partial(substitution, demand=1.5, spread=1, drifts=0),
     ),
     Case(
         "",

@@ -5,31 +5,41 @@
 //   it runs backwards, for as long as that is stable
 #pragma once
 
-#include "measure/stock_rule.hpp"
+#include "measure/stretch.hpp"
 
 namespace capmetrics::detail {
 
 // Each thread needs its own copy.
 class BenchmarkRule {
  public:
-  // `benchmarks` has a value for each row of the panel. Throws unless the rule is geometric.
-  BenchmarkRule(Values benchmarks, const StockRule& rule);
+  // The inventory must outlive this. Throws if it has benchmarks, and the rule is not geometric.
+  BenchmarkRule(const Inventory& inventory, const StockRule& rule);
 
-  // Writes the spell's stocks to `capital`. Returns false, and writes nothing, if it has no
-  // benchmark.
-  bool fill(const Spell& spell, const StockRule& rule, Output capital);
+  // Writes the stocks of the spells that have a benchmark. Returns the others, until the next call.
+  Spells fill(Spells spells, const StockRule& rule, Output capital);
 
  private:
   struct Known {
     Index period;
     double stock;
   };
+  struct Started {
+    const Spell* spell;
+    Output stock;
+  };
 
+  // Fills known_, and returns whether the spell has a benchmark.
   bool find_known(const Spell& spell);
 
-  Values benchmarks_;
+  // Writes all but the stocks between benchmarks, for which it adds stretches.
+  void start(const Spell& spell, const StockRule& rule, Output capital);
+
+  const Inventory* inventory_;
   std::vector<Known> known_;
-  std::vector<double> scratch_;
+  std::vector<Started> started_;
+  std::vector<Stretch> stretches_;
+  std::vector<Spell> others_;
+  std::vector<double> scratch_;  // one is enough, since a spell with holes comes alone
 };
 
 }  // namespace capmetrics::detail

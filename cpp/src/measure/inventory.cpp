@@ -16,20 +16,14 @@ StockReport perpetual_inventory(const Panel& panel, const Inventory& inventory, 
           ? nullptr
           : &profiles.emplace(inventory.decay, panel.rows(), panel.span() + 1);
   const StockRule shared(tables, inventory.invested);
-  const bool has_benchmarks = !inventory.benchmarks.empty();
-  if (has_benchmarks) check_size("benchmarks", inventory.benchmarks.size(), panel.rows());
-  const BenchmarkRule benchmarks(inventory.benchmarks, shared);
+  if (!inventory.benchmarks.empty())
+    check_size("benchmarks", inventory.benchmarks.size(), panel.rows());
+  const BenchmarkRule benchmarks(inventory, shared);
   Seeder seeder(panel, inventory);
   return seeder.finish(each_spell(panel, inventory, {&capital, 1}, [&]() -> SpellUser {
-    return [&, rule = shared, benchmarked = benchmarks, others = std::vector<Spell>(),
-            trends = std::vector<Trend>(), scratch = std::vector<double>()](Spells spells) mutable {
-      if (has_benchmarks) {
-        others.clear();
-        for (const Spell& spell : spells) {
-          if (!benchmarked.fill(spell, rule, capital)) others.push_back(spell);
-        }
-        spells = others;
-      }
+    return [&, rule = shared, benchmarked = benchmarks, trends = std::vector<Trend>(),
+            scratch = std::vector<double>()](Spells spells) mutable {
+      spells = benchmarked.fill(spells, rule, capital);
       seeder.each(spells, rule, trends, [&](const Spell& spell, const Seed& seed) {
         const Output stock = spell.place(capital, scratch);
         rule.fill(spell, seed, stock);

@@ -27,12 +27,7 @@ class Seeder {
     if (by_own_trend && !all_given) fit_opening_trends(spells, inventory_->seed_periods, trends);
     for (std::size_t i = 0; i < spells.size(); ++i) {
       const Spell& spell = spells[i];
-      for (const Values column :
-           {inventory_->investment, inventory_->deflator}) {  // of the next batch
-        if (spell.first_row + batch_rows + 32 > std::ssize(column)) continue;
-        for (Index line = 0; line < 4; ++line)
-          prefetch(&column[spell.first_row + batch_rows + 8 * line]);
-      }
+      prefetch_next_batch(*inventory_, spell);
       if (!std::isnan(spell.initial)) {
         use(spell, Seed{0, spell.initial});
         continue;

@@ -44,6 +44,14 @@ struct Spell {
 
 constexpr Index batch_rows = 512;  // so that their real investment stays in the nearest cache
 
+inline void prefetch_next_batch(const Inventory& inventory, const Spell& spell) {
+  for (const Values column : {inventory.investment, inventory.deflator, inventory.benchmarks}) {
+    if (spell.first_row + batch_rows + 32 > std::ssize(column)) continue;
+    for (Index line = 0; line < 4; ++line)
+      prefetch(&column[spell.first_row + batch_rows + 8 * line]);
+  }
+}
+
 using Spells = std::span<const Spell>;
 using SpellUser = std::function<void(Spells)>;
 
