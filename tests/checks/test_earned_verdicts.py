@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIMULATED_MODELS, close, flat, kinds, panel, quiet, refuses
+from support import SIMULATED_MODELS, close, flat, kinds, panel, quiet, refuses, warns_among_others
 
 import capmetrics as cm
 from capmetrics import _core
@@ -84,6 +84,22 @@ def test_production_functions_with_little_to_go_on():
     assert "unit_effects" in kinds(fitted(cm.fit_production, many, effects=["plant"]))
     few = cm.simulate.producers(300, 8, method="lp", seed=1)
     assert "short_sample" in kinds(fitted(cm.fit_production, few, where="plant == 1"))
+
+
+@pytest.mark.parametrize(
+    "command", ["lowpass", "long-panel", "distributed-lag", "embodied", "adjustment-costs"]
+)
+def test_a_log_is_doubted_wherever_a_model_takes_its_own(command):
+    model = SIMULATED_MODELS[command]
+    economy, argument = model.simulate(seed=1), "ratio" if command == "lowpass" else "output"
+    economy.panel["lny"] = f"9 + log({economy.arguments[argument]})"
+    economy.panel["lnk_sales"] = "1e6 * exp(lny)"
+    with warns_among_others("lny may be in logs already"):
+        assert "wrong_units" in kinds(
+            model.fit(economy.panel, **economy.arguments | {argument: "lny"})
+        )
+    for level in ("exp(lny)", "lnk_sales", np.exp(economy.panel["lny"])):
+        assert "wrong_units" not in kinds(fitted(model.fit, economy, **{argument: level}))
 
 
 def test_a_wide_interval_is_uninformative():

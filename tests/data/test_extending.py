@@ -84,7 +84,16 @@ def test_other_columns_keep_their_values():
     close(longer.eval("flag + 1"), [2, 1, np.nan])
 
 
+def test_keys_that_were_the_index_become_columns():
+    frame = pd.DataFrame({"firm": "a", "year": [2001], "x": 1.0}).set_index(["firm", "year"])
+    longer = cm.Panel(frame).extend(1).frame
+    assert longer[["firm", "year"]].to_numpy().tolist() == [["a", 2001], ["a", 2002]]
+
+
 def test_slips():
+    dates = pd.DataFrame({"t": pd.to_datetime(["2001", "2002"]).as_unit("ns")})
+    with refuses("periods must keep the dates within"):
+        cm.Panel(dates, time="t").extend(500)
     for periods in (-1, 1.5, "2"):
         with refuses("periods must"):
             panel(ragged(2)).extend(periods)

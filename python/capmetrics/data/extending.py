@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
+from capmetrics._arguments import refuse
 from capmetrics.data.precision import keeping_integers
 from capmetrics.data.store import Store, raw
 
@@ -109,7 +110,11 @@ def extend(store: Store, periods: int) -> Store:
     time_dtype = store.calendar.labels(old.periods[:1]).dtype
     if store.time in store.columns:
         times = pd.Series(store.columns[store.time].take(latest))
-        if (later := _later_times(store, times, old.periods[latest], ahead)) is not None:
+        try:
+            later = _later_times(store, times, old.periods[latest], ahead)
+        except (pd.errors.OutOfBoundsDatetime, OverflowError):
+            refuse("periods", f"keep the dates within the range of {times.dtype}", periods)
+        if later is not None:
             columns[store.time], time_dtype = raw(later), later.dtype
     else:
         last = store.calendar.labels(np.array([layout.span - 1]))
@@ -118,12 +123,14 @@ def extend(store: Store, periods: int) -> Store:
             == last
         )
         time_dtype = store.time_dtype if holds_last.all() else time_dtype
+    keys_in_index = [key for key in (store.unit, store.time) if key not in (None, *store.names)]
     return replace(
         store,
         layout=layout,
         index=pd.RangeIndex(layout.rows),
         order=None,
         inverse=None,
+        names=(*keys_in_index, *store.names),
         columns=columns,
         time_dtype=time_dtype,
     )

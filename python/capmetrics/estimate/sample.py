@@ -17,6 +17,7 @@ from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.group_mask import group_of
+from capmetrics.estimate.log_names import LARGEST_LOG, in_logs_already, is_named_as_a_log
 from capmetrics.estimate.reader import Reader, read_variable
 
 T = TypeVar("T")
@@ -144,9 +145,24 @@ class Sample:
         self.require(values, name)
         return values
 
-    def read_positive(self, variable: Variable, name: str) -> Floats:
-        """The same for a variable whose log will be taken."""
+    def _evaluate_level(self, variable: Variable, name: str) -> Floats:
         values = self.evaluate(variable, name)
+        # A Series keeps its name through exp, so only text is judged.
+        if isinstance(variable, str) and is_named_as_a_log(variable, is_small=True):
+            is_small = not (abs(self.take(values)) >= LARGEST_LOG).any()
+            if is_named_as_a_log(variable, is_small=is_small):
+                self.record(in_logs_already([variable]))
+        return values
+
+    def read_level(self, variable: Variable, name: str) -> Floats:
+        """The same for a variable that will be averaged or filtered, and then have its log taken."""
+        values = self._evaluate_level(variable, name)
+        self.require(values, name)
+        return values
+
+    def read_positive(self, variable: Variable, name: str) -> Floats:
+        """The same for a variable whose own log will be taken."""
+        values = self._evaluate_level(variable, name)
         self.require_positive(values, name)
         return values
 

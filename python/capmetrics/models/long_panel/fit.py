@@ -117,7 +117,7 @@ def fit_long_panel(
     sample = Sample(store, where)
     drop_outside(sample, windows)
     levels = [
-        sample.read(variable, name)
+        sample.read_level(variable, name)
         for variable, name in zip((capital, output, user_cost), VARIABLES, strict=True)
     ]
     industries = None if industry is None else sample.read_groups(industry, "industry")[0]

@@ -167,7 +167,7 @@ def fit_lowpass(
     own_filter = Filter(
         *filter_settings(cutoff, half_window, False)[:2], flag("in_logs", in_logs), window
     )
-    read = sample.read_positive if in_logs else sample.read
+    read = sample.read_positive if in_logs else sample.read_level
     levels = read(ratio, "ratio"), read(relative_price, "relative_price")
     columns = _filtered_columns(sample, levels, own_filter, iv, lag, bool(iv_differenced))
     row_weights = sample.read_weights(weights)

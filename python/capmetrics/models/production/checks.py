@@ -1,6 +1,5 @@
 """What real plants and real calls get wrong."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,14 +10,11 @@ from capmetrics._doubts import Doubt
 from capmetrics._messages import counted
 from capmetrics._records import Column
 from capmetrics.errors import DataError
+from capmetrics.estimate.log_names import LARGEST_LOG, in_logs_already, is_named_as_a_log
 from capmetrics.estimate.sample import Sample
 
-_LARGEST_LOG = 40  # e^40 is beyond any plant's accounts, in any currency
 _WILD = 5  # in logs from the median; those of sound Colombian shares reach 4.3
 _NARROW = 0.3  # a spread of logs far below that of real plants
-_SURELY_A_LOG = re.compile(r"(log|ln)[_(]", re.IGNORECASE)
-# As in lny, logK or output_ln, but not liquefied natural gas, logs of timber or logistics.
-_LIKELY_A_LOG = re.compile(r"^ln(?!g(_|$))|^log(?!s?$|s_|isti|ging)|_(ln|log)$", re.IGNORECASE)
 
 
 def check_arguments(method: str, given: Mapping[str, Any], form: str) -> None:
@@ -118,9 +114,7 @@ def already_in_logs(levels: Mapping[str, Floats], proxy: str | None) -> Iterator
 
     Investment, which may be the proxy, is sometimes negative in earnest.
     """
-    small = {
-        name: own for name, own in levels.items() if own.size and abs(own).max() < _LARGEST_LOG
-    }
+    small = {name: own for name, own in levels.items() if own.size and abs(own).max() < LARGEST_LOG}
     narrow = {
         name: spread
         for name, own in small.items()
@@ -142,20 +136,9 @@ def already_in_logs(levels: Mapping[str, Floats], proxy: str | None) -> Iterator
     # A proxy grows with the plant, so in levels it is about as widely spread as output.
     if proxy in small and _spread(small[proxy]) < _spread(levels[output]) / 2:
         narrow[proxy] = 0.0
-    named = [
-        name
-        for name in levels
-        if _SURELY_A_LOG.match(name) or (name in small and _LIKELY_A_LOG.search(name))
-    ]
+    named = [name for name in levels if is_named_as_a_log(name, is_small=name in small)]
     if suspects := [name for name in levels if name in (*narrow, *negative, *named)]:
-        yield (
-            Doubt(
-                "wrong_units",
-                f"{', '.join(suspects)} may be in logs already",
-                "fit_production takes levels and takes its own logs",
-                f"If so, pass 'exp({suspects[0]})' and the like",
-            )
-        )
+        yield in_logs_already(suspects)
 
 
 def check_share(share: Floats) -> None:
