@@ -39,7 +39,9 @@ def test_stata_there_and_back(clock, step, first):
         value_labels={"Firm": {1: "Acme"}, "size": {1: "small", 2: "large"}},
     )
     panel = cm.read_panel("in.dta", unit="firm", time="t")
-    panel["capital"] = cm.perpetual_inventory(panel, "capex", deflator=1, depreciation=0.1)
+    panel["capital"] = cm.perpetual_inventory(
+        panel, "capex", deflator=1, depreciation=0.1, seed_periods=60
+    )
     cm.write_table(panel, "python.dta")
     assert main(["stock", "in.dta", *STOCK, "--output", "shell.dta"]) == 0
     for frame, about in map(stata, ("python.dta", "shell.dta")):

@@ -56,7 +56,7 @@ def test_return_ratios():
 
 
 def test_a_result_carries_its_interval_through():
-    economy = cm.simulate.industries(4, seed=1)
+    economy = cm.simulate.industries(5, seed=1)
     fit = cm.fit_lowpass(economy.panel, **economy.arguments)
     found = cm.ces.steady_state(fit, **SOLOW)
     close(

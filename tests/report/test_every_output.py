@@ -50,7 +50,7 @@ CASES = {
     "adjustment-costs": (
         cm.simulate.adjustment_costs,
         {
-            "ok": ({"units": 150}, {}),
+            "ok": ({"units": 100}, {}),
             "caution": ({}, {"cov_type": "cluster"}),
             "failed": ({}, {"max_iterations": 0}),
         },
