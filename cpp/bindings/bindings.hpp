@@ -182,8 +182,9 @@ Design read_design(py::handle record);
 Decay read_decay(py::handle record);
 Vintages read_vintages(py::handle record);
 SolverOptions read_solver(py::handle record);
-std::function<void()> interrupt_poll();  // lets Ctrl-C through
+void let_interrupt_through();  // throws after Ctrl-C
 
+void bind_threads(py::module_& module);
 void bind_text(py::module_& module);
 void bind_panel(py::module_& module);
 void bind_selection(py::module_& module);

@@ -1,7 +1,6 @@
 // The module. One object file serves every instruction set, so it has an entry point for each.
 #include "bindings.hpp"
 #include "capmetrics/detail/error_kinds.hpp"
-#include "capmetrics/detail/thread_scopes.hpp"
 #include "cpu.hpp"
 
 namespace {
@@ -24,20 +23,11 @@ void translate_errors(std::exception_ptr thrown) {  // NOLINT(performance-unnece
   }
 }
 
-template <class Scope>
-py::object call_within(const py::function& call) {
-  const Scope scope;
-  return call();
-}
-
 void bind_all(py::module_& module) {
   using namespace capmetrics::python;
   py::register_local_exception_translator(translate_errors);
   module.def("cpu_has_avx2", cpu_has_avx2);
-  module.def("thread_count", capmetrics::thread_count);
-  module.def("set_thread_count", capmetrics::set_thread_count, "threads"_a);
-  module.def("sharing_threads", call_within<capmetrics::detail::SharedThreads>, "call"_a);
-  module.def("on_one_thread", call_within<capmetrics::detail::SingleThread>, "call"_a);
+  bind_threads(module);
   bind_text(module);
   bind_panel(module);
   bind_selection(module);

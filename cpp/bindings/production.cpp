@@ -38,7 +38,7 @@ void bind_production(py::module_& module) {
                                field<std::vector<Codes>>(record, "effects"),
                                field<Values>(record, "survives"),
                                read_each(record.attr("instruments"), read_column)};
-        const ProductionSearch search{start, by_rows, interrupt_poll(), keeps_rows};
+        const ProductionSearch search{start, by_rows, let_interrupt_through, keeps_rows};
         Matrix influence;
         const ProductionFit fit = without_gil([&] {
           return detail::fit_production_keeping(panel, model, search,

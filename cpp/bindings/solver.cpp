@@ -1,20 +1,9 @@
 // solver.hpp
 #include <array>
-#include <chrono>
 
 #include "bindings.hpp"
 
 namespace capmetrics::python {
-
-std::function<void()> interrupt_poll() {
-  using Clock = std::chrono::steady_clock;
-  return [last = Clock::now()]() mutable {
-    if (Clock::now() - last < std::chrono::milliseconds(50)) return;
-    const py::gil_scoped_acquire held;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    last = Clock::now();
-  };
-}
 
 SolverOptions read_solver(py::handle record) {
   SolverOptions options;
@@ -23,7 +12,7 @@ SolverOptions read_solver(py::handle record) {
   options.max_iterations = field<int>(record, "max_iterations");
   options.tolerance = field<double>(record, "tolerance");
   options.damping = field<double>(record, "damping");
-  options.poll = interrupt_poll();
+  options.poll = let_interrupt_through;
   return options;
 }
 

@@ -108,15 +108,41 @@ def confidence(level: object) -> float:
     return checked
 
 
+def is_foreign_column(value: object) -> bool:
+    """Whether a value is one column of Polars or Arrow."""
+    library = type(value).__module__.partition(".")[0]
+    return library in ("polars", "pyarrow") and hasattr(value, "is_null")
+
+
 def as_list(argument: str, value: Any) -> list[Any]:
-    """A list from a sequence, with a lone text or column standing for a list of one."""
+    """A list from a collection, with a lone text or Series standing for a list of one.
+
+    A set is sorted, so that no result depends on the hashes of its members.
+    """
     if value is None:
         return []
     if isinstance(value, Mapping):
         refuse(argument, "be a list", value)
     if isinstance(value, str) or hasattr(value, "iloc") or not isinstance(value, Iterable):
         return [value]
-    return list(value)
+    return sorted(value, key=_rank) if isinstance(value, set | frozenset) else list(value)
+
+
+def _rank(member: Any) -> tuple[float, str]:
+    return float(member) if isinstance(member, Real) else 0.0, str(member)
+
+
+def variable_list(argument: str, value: Any) -> list[Any]:
+    """A list of variables, in which a lone column of any library stands for a list of one."""
+    return [value] if is_foreign_column(value) else as_list(argument, value)
+
+
+def in_order(argument: str, value: Any) -> list[Any]:
+    """A list whose order has a meaning, as when its members are paired with another argument's."""
+    if isinstance(value, set | frozenset) and len(value) > 1:
+        rule = "be a list or a tuple, since its order matters and a set has no order"
+        refuse(argument, rule, value)
+    return as_list(argument, value)
 
 
 def by_asset(**arguments: Any) -> dict[Any, dict[str, Any]]:

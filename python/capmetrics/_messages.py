@@ -94,7 +94,7 @@ def shown(value: object, limit: int = 80) -> str:
 def label(variable: Any, otherwise: str) -> str:
     """What to call a variable in a table."""
     name = variable if isinstance(variable, str) else getattr(variable, "name", None)
-    return otherwise if name is None else str(name)
+    return otherwise if name is None or str(name) == "" else str(name)
 
 
 def fragment(html: str) -> str:
@@ -110,3 +110,15 @@ def suggestion(name: object, known: Iterable[object]) -> str:
         return f"Did you mean {names[nearest[0]]!r}?"
     first = ", ".join(map(repr, list(names.values())[:12]))
     return f"There are: {first or 'none'}{', ...' if len(names) > 12 else ''}."
+
+
+def without_repeats(tell: Tell = warn) -> Tell:
+    """`tell` for one job, which may read the same variable several times."""
+    told: set[Finding] = set()
+
+    def tell_once(finding: Finding) -> None:
+        if finding not in told:
+            told.add(finding)
+            tell(finding)
+
+    return tell_once

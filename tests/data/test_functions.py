@@ -102,7 +102,10 @@ def test_collapse(seed, by, over_time):
 
 def test_collapse_lags_inside_by_member_and_outside_by_group():
     frame = plants(5).fillna({"sector": 10})
-    cells = panel(frame).collapse({"inside": "sum(lag(w))", "outside": "lag(sum(w))"}, by="sector")
+    with warns("leaves out missing members"):
+        cells = panel(frame).collapse(
+            {"inside": "sum(lag(w))", "outside": "lag(sum(w))"}, by="sector"
+        )
     frame["before"] = lagged(frame, frame["w"])
     totals = frame.groupby(["sector", "year"], as_index=False)[["w", "before"]].sum(min_count=1)
     close(cells["inside"], totals["before"])

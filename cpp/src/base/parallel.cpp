@@ -23,8 +23,10 @@ constexpr int max_threads = 1024;
 constexpr Index ranges_per_thread = 8;
 constexpr Index work_per_thread = 150'000;  // below this, starting a thread costs what it saves
 constexpr Index work_per_kept_thread = 30'000;
+constexpr Index work_between_interrupts = 50'000'000;
 
 std::atomic<int> chosen_threads{0};
+std::atomic<void (*)()> interrupt_check{nullptr};
 thread_local bool stays_single = false;
 thread_local detail::ThreadPool* kept_pool = nullptr;
 
@@ -69,6 +71,12 @@ void set_thread_count(int threads) {
 
 namespace detail {
 
+void set_interrupt_check(void (*check)()) { interrupt_check = check; }
+
+void check_interrupt() {
+  if (const auto check = interrupt_check.load(std::memory_order_relaxed)) check();
+}
+
 namespace {
 
 Index threads_for(Index tasks, Index work) {
@@ -81,8 +89,12 @@ Index threads_for(Index tasks, Index work) {
 
 // Each thread takes the next range as it comes free, so a slow core holds no other up.
 void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body) {
+  const auto run_range = [&](Index range) {
+    check_interrupt();
+    body(tasks * range / ranges, tasks * (range + 1) / ranges);
+  };
   if (threads == 1) {
-    if (tasks > 0) body(0, tasks);
+    for (Index range = 0; range < ranges && tasks > 0; ++range) run_range(range);
     return;
   }
   std::vector<std::exception_ptr> failures(ranges);
@@ -91,7 +103,7 @@ void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body)
     const SingleThread single;
     for (Index range = next++; range < ranges; range = next++) {
       try {
-        body(tasks * range / ranges, tasks * (range + 1) / ranges);
+        run_range(range);
       } catch (...) {
         failures[range] = std::current_exception();
         next = ranges;
@@ -125,7 +137,9 @@ SingleThread::~SingleThread() { stays_single = was_single_; }
 
 void parallel(Index tasks, Index work, const RangeBody& body) {
   const Index threads = threads_for(tasks, work);
-  run_ranges(tasks, threads, std::min(tasks, ranges_per_thread * threads), body);
+  const Index ranges =
+      std::max(threads == 1 ? 1 : ranges_per_thread * threads, work / work_between_interrupts);
+  run_ranges(tasks, threads, std::min(tasks, ranges), body);
 }
 
 void parallel_shares(Index tasks, Index work, const RangeBody& body) {

@@ -11,6 +11,10 @@ namespace capmetrics::detail {
 
 using RangeBody = std::function<void(Index, Index)>;
 
+// Throws if the user has asked to stop. `parallel` does this between its ranges, so only a long
+// loop that never calls `parallel` needs to.
+void check_interrupt();
+
 // Calls body(first, last) on ranges of tasks that together cover them all. `work` is the job's
 // size in simple operations on a row; a small job stays on the calling thread. If several ranges
 // throw, the earliest one's exception is the one rethrown.

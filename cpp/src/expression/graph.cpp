@@ -131,6 +131,9 @@ Id Graph::differentiate(Id id, Index parameter) {
   if (dx == none && dy == none) return none;
   // One reciprocal then serves every parameter.
   const auto inverse = [this](Id of) { return make(Op::divide, constant(1), of); };
+  const auto stays_at_zero = [this, dx, operand = x] {
+    return make(Op::both, make(Op::equal, operand, constant(0)), make(Op::equal, dx, constant(0)));
+  };
   switch (op) {
     case Op::negate:
       return minus(none, dx);
@@ -138,12 +141,9 @@ Id Graph::differentiate(Id id, Index parameter) {
       return times(dx, inverse(x));
     case Op::exp:
       return times(dx, id);
-    case Op::sqrt: {
+    case Op::sqrt:
       // Where the operand is 0 and does not move, the derivative is 0 and not 0 / 0.
-      const Id still =
-          make(Op::both, make(Op::equal, x, constant(0)), make(Op::equal, dx, constant(0)));
-      return times(dx, make(Op::divide, constant(0.5), make(Op::add, id, still)));
-    }
+      return times(dx, make(Op::divide, constant(0.5), make(Op::add, id, stays_at_zero())));
     case Op::abs:
       return times(dx, make(Op::sign, x));
     case Op::add:
@@ -159,7 +159,13 @@ Id Graph::differentiate(Id id, Index parameter) {
       if (dx != none) {
         const Id lower = vertices_[y].op == Op::constant ? constant(vertices_[y].value - 1)
                                                          : make(Op::subtract, y, constant(1));
-        total = times(dx, times(y, power(x, lower)));
+        // A base that stays at 0 has the derivative 0 under a positive exponent, and not 0 * inf.
+        const bool is_smooth_at_zero = vertices_[y].op == Op::constant && vertices_[y].value >= 1;
+        const Id base =
+            is_smooth_at_zero
+                ? x
+                : make(Op::add, x, make(Op::both, stays_at_zero(), make(Op::less, constant(0), y)));
+        total = times(dx, times(y, power(base, lower)));
       }
       if (dy == none) return total;
       // 0 to any positive power is 0, so its derivative is 0 and not 0 * log(0).

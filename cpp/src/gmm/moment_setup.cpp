@@ -135,7 +135,8 @@ void MomentSystem::orthonormalize() {
       throw EstimationError("the instrument " + moment_name(user.first_moment + repeated) +
                             " is collinear with " +
                             (user.unit_effects ? "the unit effects or " : "") +
-                            "the instruments before it, or does not vary. Remove it");
+                            "the instruments before it, or does not vary. " +
+                            advice_on_dependent(upper, norms, repeated));
     }
     upper /= std::sqrt(static_cast<double>(rows));
     const Blocks blocks{rows, 512};

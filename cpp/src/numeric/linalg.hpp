@@ -4,6 +4,7 @@
 #include <Eigen/Core>
 #include <functional>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "capmetrics/types.hpp"
@@ -64,6 +65,10 @@ MatrixXd invert_upper(const MatrixXd& upper);
 // The first column of R that adds nothing to those before it, or -1. `norms` are the sizes against
 // which nothing is judged.
 Index first_dependent(const MatrixXd& upper, const VectorXd& norms, double tolerance);
+
+// What to tell the user about a column that first_dependent found. A column that keeps more than
+// rounding error does not repeat the others: it only varies too little beside its own size.
+std::string advice_on_dependent(const MatrixXd& upper, const VectorXd& norms, Index col);
 
 // The upper-triangular U for which a symmetric matrix is U'U. There is none unless each column
 // keeps more than the share `tolerance` of its diagonal, given those before it.

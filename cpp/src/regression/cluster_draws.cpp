@@ -12,6 +12,7 @@
 #include <memory>
 
 #include "base/checks.hpp"
+#include "base/parallel.hpp"
 #include "regression/clustered_fit.hpp"
 #include "regression/wild_weights.hpp"
 
@@ -90,6 +91,7 @@ class ClusterSums {
     DrawFailures failures;
     Scratch work(*this);
     for (Index i = 0; i < count; ++i) {
+      if (i % 16 == 0) check_interrupt();
       DrawStream stream(seed, first + i);
       double* estimate = &coefficients[i * regressors_];
       try {

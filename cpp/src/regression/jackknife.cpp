@@ -74,7 +74,7 @@ Matrix jackknife_covariance(const Panel& panel, const Design& design) {
   if (fit.has_few_dummies()) sums.emplace(fit);
   const Index clusters = fit.clusters();
   MatrixXd changes(clusters, fit.data().regressors());
-  parallel(clusters, 100 * panel.rows(), [&](Index first, Index last) {
+  parallel(clusters, 100 * panel.rows() * (sums ? 1 : clusters), [&](Index first, Index last) {
     for (Index cluster = first; cluster < last; ++cluster) {
       const MatrixXd upper = sums ? sums->upper(cluster) : refit_without(fit, design, cluster);
       try {

@@ -115,17 +115,18 @@ void Absorbed::append(const std::string& name, const double* values, double norm
 Projection project(const Absorbed& data, const MatrixXd& upper) {
   check_rows(data);
   const Index count = data.regressors();
-  const auto refuse_collinear = [&](Index col, const std::string& others) {
-    throw EstimationError(
-        data.names[col] + " is collinear with " +
-        (data.absorber.rank() > 0 ? "the effects or " : "") + "the " + others +
-        " before it, or does not vary in the sample. Remove it, or what it repeats");
+  const auto refuse_collinear = [&](Index col, const std::string& others,
+                                    const std::string& advice) {
+    throw EstimationError(data.names[col] + " is collinear with " +
+                          (data.absorber.rank() > 0 ? "the effects or " : "") + "the " + others +
+                          " before it, or does not vary in the sample. " + advice);
   };
-  const Index repeated =
-      first_dependent(upper, view(data.norms.data(), data.instruments), collinear);
+  const VectorXd instrument_norms = view(data.norms.data(), data.instruments);
+  const Index repeated = first_dependent(upper, instrument_norms, collinear);
   if (repeated >= 0) {
     refuse_collinear(repeated,
-                     repeated < data.exogenous ? "regressors" : "regressors or instruments");
+                     repeated < data.exogenous ? "regressors" : "regressors or instruments",
+                     advice_on_dependent(upper, instrument_norms, repeated));
   }
   const MatrixXd projected = projected_columns(data, upper, data.instruments);
   const MatrixXd second = r_factor(projected);
@@ -134,7 +135,7 @@ Projection project(const Absorbed& data, const MatrixXd& upper) {
   if (const Index weak = first_dependent(second, norms, collinear); weak >= 0) {
     const MatrixXd plain = r_factor(projected_columns(data, upper, upper.rows()));
     if (first_dependent(plain, norms, collinear) == weak) {
-      refuse_collinear(data.regressor(weak), "regressors");
+      refuse_collinear(data.regressor(weak), "regressors", advice_on_dependent(plain, norms, weak));
     }
     throw EstimationError("the instruments say nothing about " + data.names[data.regressor(weak)] +
                           " beyond the other regressors. Add an instrument that does");

@@ -45,7 +45,7 @@ _SPECS: dict[Takes, Spec] = {
     },
     Takes.SWITCH: flags.SWITCH,
     Takes.SPAN: _SPAN,
-    Takes.SPANS: {**_SPAN, "nargs": "+"},
+    Takes.SPANS: {**_SPAN, "nargs": "+", "action": "extend"},
     Takes.PROFILE: flags.PROFILE,
     Takes.EQUATIONS: {
         "flag": "--equation",
@@ -58,6 +58,7 @@ _SPECS: dict[Takes, Spec] = {
 
 def _specs(model: Model) -> dict[str, Spec]:
     specs = {name: _SPECS[kind] for name, kind in {**model.arguments, **EVERY_FIT}.items()}
+    specs["where"] = flags.CONDITIONS
     if "output" in specs:  # --output names the file to write
         specs["output"] = {**specs["output"], "flag": "--real-output"}
     return specs
@@ -76,8 +77,9 @@ def add_parser(commands: Any) -> None:
         )
         parser.add_argument(
             "--by",
+            action="append",
             metavar="NAME[,NAME]",
-            help="fit each group: a column, an expression, or A,B for every combination",
+            help="fit each group: a column, an expression, or A,B (or the flag twice) for every combination",
         )
         parser.add_argument("--bootstrap", type=int, metavar="DRAWS", help="also bootstrap the fit")
         parser.add_argument("--seed", type=int, default=0, help="for the bootstrap (default: 0)")
@@ -121,7 +123,9 @@ def run(model: Model, options: argparse.Namespace) -> int:
     for name, word in model.named_lists.items():
         if arguments.get(name) == [word]:
             arguments[name] = word
-    panel = flags.read(options)
+    panel = flags.read(options, [*arguments.values(), options.by])
+    if "where" in arguments:
+        arguments["where"] = flags.all_of(arguments["where"], panel)
     for name, kind in {**model.arguments, **EVERY_FIT}.items():
         if name in arguments and kind is Takes.GROUPING:
             arguments[name] = _grouping(arguments[name], panel)
@@ -133,7 +137,8 @@ def run(model: Model, options: argparse.Namespace) -> int:
     if options.by is None:
         return _deliver_one(model.fit(panel, **arguments), options)
     with _executor(options.scheduler) as executor:
-        by = _grouping(options.by, panel)
+        given = [_grouping(each, panel) for each in dict.fromkeys(options.by)]
+        by = tuple(part for each in given for part in (each if isinstance(each, tuple) else [each]))
         return _deliver_groups(
             fit_by(model.fit, panel, by=by, executor=executor, **arguments), options
         )

@@ -5,14 +5,16 @@ import inspect
 import json
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from capmetrics._arguments import refuse
+from capmetrics.data.files.options import Options
 from capmetrics.data.files.writing import TABLE_SUFFIXES, write_text
 from capmetrics.data.panel import Panel
-from capmetrics.data.reading import read_panel
+from capmetrics.data.reading import read_panel, read_with_options
+from capmetrics.data.syntax import names_in
 from capmetrics.errors import DataError
 from capmetrics.measure.efficiency import (
     Efficiency,
@@ -92,26 +94,55 @@ def limits(text: str) -> tuple[str, tuple[float | None, float | None]]:
     return name.strip(), (lower, upper)
 
 
+class OneValue(argparse.Action):
+    """A flag that takes one value. If it is given again, the last value wins, with a note."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        earlier = vars(namespace).setdefault("earlier_values", {})
+        if earlier.get(self.dest, values) != values:
+            print(
+                f"note: {option_string} is given more than once, and the last is used",
+                file=sys.stderr,
+            )
+        earlier[self.dest] = values
+        setattr(namespace, self.dest, values)
+
+
 class Assignments(argparse.Action):
     """NAME=VALUE pairs, as a dict."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        setattr(namespace, self.dest, {**getattr(namespace, self.dest, {}), **dict(values)})
+        _merge(namespace, self.dest, values, option_string)
 
 
-class ByAsset(argparse.Action):
+def _merge(namespace: Any, name: str, pairs: Iterable[tuple[str, Any]], flag: str) -> None:
+    """Add NAME=VALUE pairs to those that the flag has been given before."""
+    merged = getattr(namespace, name, {})
+    if not isinstance(merged, dict):
+        print(f"note: {flag} is given more than once, and the last is used", file=sys.stderr)
+        merged = {}
+    for key, value in pairs:
+        if merged.get(key, value) != value:
+            print(f"note: {flag} gives {key} more than once, and the last is used", file=sys.stderr)
+        merged[key] = value
+    setattr(namespace, name, merged)
+
+
+class ByAsset(OneValue):
     """One variable, or ASSET=VARIABLE for each of several."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
         if all(re.match(r"\w+=[^=]", text) for text in values):
-            setattr(namespace, self.dest, dict(map(assignment, values)))
+            _merge(namespace, self.dest, map(assignment, values), option_string)
+            vars(namespace).setdefault("earlier_values", {})[self.dest] = values
         elif len(values) == 1:
-            setattr(namespace, self.dest, variable(values[0]))
+            super().__call__(parser, namespace, variable(values[0]), option_string)
         else:
             parser.error(f"{option_string} takes one variable, or ASSET=VARIABLE for each asset")
 
 
 VARIABLE: Spec = {"type": variable, "metavar": "EXPR"}
+CONDITIONS: Spec = {"action": "append", "metavar": "EXPR"}
 VARIABLES: Spec = {"nargs": "*", "action": "extend", "metavar": "EXPR"}
 BY_ASSET: Spec = {"nargs": "+", "action": ByAsset, "metavar": "[ASSET=]EXPR"}
 NUMBERS: Spec = {"nargs": "+", "type": assignment, "action": Assignments, "metavar": "NAME=VALUE"}
@@ -181,6 +212,7 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
     parser: argparse.ArgumentParser = commands.add_parser(
         name, help=summary, description=summary, allow_abbrev=False
     )
+    parser.register("action", None, OneValue)
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument(
         "--output",
@@ -211,7 +243,24 @@ def _is_one_file(first: str, second: str) -> bool:
         return paths[0].resolve() == paths[1].resolve()
 
 
-def read(options: argparse.Namespace) -> Panel:
+def all_of(conditions: list[str], panel: Panel) -> str | float:
+    """One condition from each use of --where."""
+    if len(conditions) == 1:
+        return variable(conditions[0])
+    return " and ".join(f"`{each}`" if each in panel else f"({each})" for each in conditions)
+
+
+def _names_used(argument: Any) -> Iterator[str]:
+    """Whatever could be a column's name in a flag's value."""
+    if isinstance(argument, str):
+        yield from (argument, *map(str.strip, argument.split(",")), *names_in(argument))
+    elif isinstance(argument, dict | list):
+        for each in argument.values() if isinstance(argument, dict) else argument:
+            yield from _names_used(each)
+
+
+def read(options: argparse.Namespace, variables: list[Any]) -> Panel:
+    """Read the file. The columns that `variables` name are read even if --columns leaves them out."""
     given_targets = (options.output_file, getattr(options, "report", None))
     targets = [each for each in given_targets if each is not None]
     for target in targets:
@@ -219,7 +268,10 @@ def read(options: argparse.Namespace) -> Panel:
             refuse("the file to write", "not be the file that is read", target)
     if len(targets) == 2 and _is_one_file(*targets):
         refuse("--report", "not be the file of --output", targets[1])
-    panel = read_panel(options.file, **given(options, _READING))
+    reading = {"variable": ["value"], **given(options, _READING)}
+    step, freq = reading.pop("step", 1), reading.pop("freq", None)
+    settings = Options(**reading, columns_if_present=list(_names_used(variables)))
+    panel = read_with_options(options.file, settings, step, freq)
     for note in panel.notes:
         print(f"note: {note}", file=sys.stderr)
     return panel

@@ -58,7 +58,7 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument(
         "--where",
-        metavar="EXPR",
+        **flags.CONDITIONS,
         help="write only the rows where this holds; a unit's stock still builds on its earlier rows",
     )
     timing = {
@@ -170,12 +170,16 @@ def _some_units(store: Store, rows: Codes, options: argparse.Namespace) -> Panel
 
 def run(options: argparse.Namespace) -> int:
     build = _chosen_stock(options)
-    panel = flags.read(options)
+    specs = {**_SHARED, **_INVENTORY, **_ACCOUNTS}
+    variables = flags.given(
+        options, {name: each for name, each in specs.items() if each is not TEXT}
+    )
+    panel = flags.read(options, [variables, options.where])
     if options.where is None:
         stock = build(panel)
     else:
         store = store_of(panel)
-        rows, _ = rows_where(store, options.where, "--where")
+        rows, _ = rows_where(store, flags.all_of(options.where, panel), "--where")
         stock = build(_some_units(store, rows, options))
     stock = stock.rename(
         columns=lambda name: (

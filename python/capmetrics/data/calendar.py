@@ -3,13 +3,15 @@
 import datetime
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from capmetrics._arguments import Floats, number, refuse
+from capmetrics._messages import counted
+from capmetrics.data.fiscal_weeks import ending_months
 from capmetrics.data.timetext import parse_times
 
 Ordinals = NDArray[np.int64]
@@ -114,12 +116,40 @@ def _spacing(months: Ordinals, units: Ordinals, name: str) -> str:
     )
 
 
-def _from_months(months: Ordinals, freq: str) -> tuple[Ordinals, str | None]:
+class Times(NamedTuple):
+    """A column of times as whole numbers."""
+
+    ordinals: Ordinals
+    freq: str | None  # the pandas frequency that they count in; None for plain numbers
+    notes: list[str]
+
+
+def _from_months(months: Ordinals, freq: str) -> Times:
     ordinals = months // _MONTHS_IN[freq]
-    return (ordinals + 1970, None) if freq == "Y" else (ordinals, freq)
+    return Times(ordinals + 1970, None, []) if freq == "Y" else Times(ordinals, freq, [])
 
 
-def _from_numbers(column: pd.Series, freq: str | None) -> tuple[Ordinals, str | None]:
+def _from_days(
+    days: Ordinals, units: Ordinals, freq: str | None, name: object, spacing: int | None
+) -> Times:
+    freq = freq or _spacing(days.astype("M8[D]").astype("M8[M]").astype(np.int64), units, str(name))
+    months, moved = ending_months(days, units, _MONTHS_IN[freq], spacing or _MONTHS_IN[freq])
+    times = _from_months(months, freq)
+    if moved:
+        times.notes.append(
+            f"read {counted(moved, 'date')} in the first week of a period as the end of the period "
+            "before, since those units' dates are whole weeks apart, as in a year of 52 or 53 weeks"
+        )
+    return times
+
+
+def _days_of(months: Ordinals, days_of_month: Any) -> Ordinals:
+    return months.astype("M8[M]").astype("M8[D]").astype(np.int64) + days_of_month - 1
+
+
+def _from_numbers(
+    column: pd.Series, units: Ordinals, freq: str | None, spacing: int | None
+) -> Times:
     if column.dtype.kind == "f":
         values = column.to_numpy(np.float64)
         broken = ~(np.abs(values) < 2**53) | (values != np.floor(values))
@@ -129,7 +159,7 @@ def _from_numbers(column: pd.Series, freq: str | None) -> tuple[Ordinals, str | 
             )
     times = np.ascontiguousarray(column.to_numpy(np.int64))
     if not times.size or not 18_001 <= times[0] <= 22_001_231:
-        return times, None
+        return Times(times, None, [])
     # 200112 to 200201 would pass for a gap, so packed dates are unpacked or refused.
     for scale, parts, code in ((10, 4, "Q"), (100, 12, "M"), (10_000, 12, "D")):
         years, within = times // scale, times % scale // (100 if code == "D" else 1)
@@ -140,39 +170,44 @@ def _from_numbers(column: pd.Series, freq: str | None) -> tuple[Ordinals, str | 
         if freq is None or (code != "D" and freq != code):
             wanted = "'Y', 'Q' or 'M'" if code == "D" else repr(code)
             refuse("freq", f"be {wanted}, since {column.name!r} holds dates like {times[0]}", freq)
-        return _from_months(12 * (years - 1970) + (within - 1) * (12 // parts), freq)
-    return times, None
+        months = 12 * (years - 1970) + (within - 1) * (12 // parts)
+        if code != "D":
+            return _from_months(months, freq)
+        # Some files write 00 or 99 for an unknown day, which must not move the date out of its month.
+        days = np.clip(_days_of(months, times % 100), _days_of(months, 1), _days_of(months + 1, 0))
+        return _from_days(days, units, freq, column.name, spacing)
+    return Times(times, None, [])
 
 
-def to_ordinals(column: pd.Series, units: Ordinals, freq: object) -> tuple[Ordinals, str | None]:
-    """Whole-number times, and the pandas frequency that they count in (None for plain numbers)."""
+def to_ordinals(
+    column: pd.Series, units: Ordinals, freq: object, *, spacing: int | None = None
+) -> Times:
+    """Read a plain column as times. `spacing` is the months between a unit's dates, if not one period."""
     wanted = frequency(freq)
-    argument = f"time ({column.name!r})"
-    if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object)
-        if pd.api.types.infer_dtype(column) != "string":  # Arrow's strings cannot hold all text
-            column = column.infer_objects()
     if isinstance(column.dtype, pd.PeriodDtype):
         periods = pd.PeriodIndex(column)
         own = "Y" if periods.freqstr.lstrip("0123456789")[0] in "YA" else periods.freqstr
         if wanted not in (None, own[0]):
             refuse("freq", f"agree with the Periods in {column.name!r}, {own}", freq)
         if own == "Y":
-            return periods.year.to_numpy(np.int64), None
-        return np.array(periods.array.view(np.int64)), own
+            return Times(periods.year.to_numpy(np.int64), None, [])
+        return Times(np.array(periods.array.view(np.int64)), own, [])
     if column.dtype.kind in "iuf":
-        return _from_numbers(column, wanted)
-    precision = "D"
+        return _from_numbers(column, units, wanted, spacing)
     if column.dtype.kind == "M":
-        months = (12 * (column.dt.year - 1970) + column.dt.month - 1).to_numpy(np.int64)
-    else:
+        days = column.dt.tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64)
+        return _from_days(days, units, wanted, column.name, spacing)
+    argument = f"time ({column.name!r})"
+    try:
         codes, distinct = pd.factorize(column.to_numpy() if column.dtype == object else column)
-        moments = parse_times([str(value) for value in distinct], argument, monthly=wanted == "M")
-        months = np.array([moment.months for moment in moments], np.int64)[codes]
-        precision = moments[0].precision if moments else "Y"
-    if precision != "D" and _MONTHS_IN[wanted or precision] < _MONTHS_IN[precision]:
+    except TypeError:
+        refuse(argument, "hold whole numbers, Periods or dates", column.iloc[0])
+    moments = parse_times([str(value) for value in distinct], argument, monthly=wanted == "M")
+    months = np.array([moment.months for moment in moments], np.int64)
+    precision = moments[0].precision if moments else "Y"
+    if precision == "D":
+        days = _days_of(months, np.array([moment.day for moment in moments]))
+        return _from_days(days[codes], units, wanted, column.name, spacing)
+    if _MONTHS_IN[wanted or precision] < _MONTHS_IN[precision]:
         refuse("freq", f"not be finer than the times in {column.name!r}", freq)
-    return _from_months(
-        months,
-        wanted or (_spacing(months, units, str(column.name)) if precision == "D" else precision),
-    )
+    return _from_months(months[codes], wanted or precision)

@@ -9,8 +9,9 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, refuse
 from capmetrics._messages import Tell, label
+from capmetrics._names import lookalike_labels
 from capmetrics.data.precision import rounded_identifiers
-from capmetrics.data.store import Store, unit_codes
+from capmetrics.data.store import Store, is_by_row, unit_codes
 
 # Evaluates an expression, given the argument's name. It is passed in, since expressions use groups too.
 Compute: TypeAlias = Callable[[Store, str, str, Tell], Floats]
@@ -53,7 +54,7 @@ def codes_of(
     """Codes from 0 for a grouping variable, -1 where it is missing, and their labels."""
     if isinstance(variable, tuple):
         return _interacted(store, variable, argument, compute, tell)
-    if isinstance(variable, str) and variable == store.unit:
+    if isinstance(variable, str) and store.has(variable) and store.resolve(variable) == store.unit:
         return unit_codes(store.layout), store.unit_labels
     if isinstance(variable, str) and variable == store.time:
         return store.layout.periods, store.period_labels()
@@ -63,12 +64,17 @@ def codes_of(
             if store.has(variable)
             else compute(store, variable, argument, tell)
         )
-    elif isinstance(variable, pd.Series | np.ndarray):
+    elif is_by_row(variable):
         found = store.align(variable, argument)
     else:
         refuse(argument, "be one column or expression, or a tuple of them", variable)
-    codes, distinct = _factorize(found)
+    try:
+        codes, distinct = _factorize(found)
+    except TypeError:
+        refuse(argument, "hold numbers, text or times", found[0])
     labels = pd.Index(distinct, name=label(variable, argument))
     for doubt in rounded_identifiers(labels, argument):
         tell(doubt)
+    for warning in lookalike_labels(labels, repr(labels.name)):
+        tell(warning)
     return codes, labels

@@ -9,23 +9,26 @@ import pandas as pd
 
 from capmetrics._arguments import Codes, Floats, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import counted, label, warn
+from capmetrics._messages import Tell, counted, label, silenced, warn, without_repeats
+from capmetrics._names import numbered_repeats
 from capmetrics.data import functions
 from capmetrics.data.functions import Call
 from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.keys import build_store
+from capmetrics.data.kinds import raw
 from capmetrics.data.layouts.reshape import joined
 from capmetrics.data.parser import Logs
-from capmetrics.data.store import Store, raw
+from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope
 
 
 class _Cells(Scope):
     """Names outside every statistic, where there is one value for each cell."""
 
-    def __init__(self, cells: Store, members: Store, codes: Codes) -> None:
-        super().__init__(cells)
-        self.members = members
+    def __init__(self, cells: Store, members: Store, codes: Codes, by: str, tell: Tell) -> None:
+        super().__init__(cells, tell=tell)
+        self.members, self.tell = members, tell
+        self.by = by  # the cells, as a group function's by= would name them
         self.codes = codes  # each member's cell, or -1
 
     def lookup(self, name: str, quoted: bool, argument: str) -> Expr:
@@ -43,7 +46,7 @@ class _Members(Scope):
     """Names inside one outermost statistic, where there is a value for each row of the members."""
 
     def __init__(self, cells: _Cells, outermost: Call) -> None:
-        super().__init__(cells.members)
+        super().__init__(cells.members, tell=cells.tell)
         self._cells, self._outermost = cells, outermost
 
     def group_codes(self, call: Call, argument: str) -> Codes:
@@ -51,11 +54,35 @@ class _Members(Scope):
             return self._cells.codes
         return super().group_codes(call, argument)
 
+    def _tell_of_whole_panel(self, call: Call) -> None:
+        cells = self._cells
+        if call.name in functions.STATISTICS and call.by is None and cells.store.rows > 1:
+            cells.tell(
+                f"{call.text} inside {self._outermost.text} covers the whole panel, and not one group in "
+                f"one period. For each cell's own, give it by={cells.by}. For the whole panel's, by=()"
+            )
+
+    def _tell_of_partial_sums(self, call: Call, operand: Expr) -> None:
+        cells, absent = self._cells, np.isnan(self.view(operand))
+        with_missing, with_known = (
+            np.bincount(cells.codes[rows & (cells.codes >= 0)], minlength=cells.store.rows) > 0
+            for rows in (absent, ~absent)
+        )
+        if (partial := with_missing & with_known).any():
+            cells.tell(
+                f"{call.text} leaves out missing members in {counted(partial.sum(), 'cell')}, first at "
+                f"{cells.store.locate(int(partial.argmax()))}, so those totals cover fewer rows than "
+                "the others. Use fill(x, 0) if missing means zero, or else interpolate(x) or subset()"
+            )
+
     def compute(
         self, call: Call, operands: list[Expr], logs: Logs, argument: str
     ) -> tuple[Expr, Logs]:
         if call is not self._outermost:
+            self._tell_of_whole_panel(call)
             return super().compute(call, operands, logs, argument)
+        if call.name == "sum":
+            self._tell_of_partial_sums(call, operands[0])
         used = self._cells.codes >= 0
         codes, found = (
             self._cells.codes[used],
@@ -87,7 +114,7 @@ def _cells_of(store: Store, by: Grouping | None, over_time: bool) -> tuple[Store
         return build_store(pd.DataFrame(index=[0]), None, None, 1, None), np.zeros(
             store.rows, np.int32
         )
-    names: list[Any] = [label(each, "group") for each in groupings]
+    names: list[Any] = numbered_repeats((label(each, "group") for each in groupings), [time])
     periods = () if time is None else (store.layout.periods.astype(np.int64),)
     codes, labels = groups(store, (*groupings, *map(store.restore, periods)), "by")
     frame = pd.DataFrame({name: labels.get_level_values(i) for i, name in enumerate(names)})
@@ -96,12 +123,19 @@ def _cells_of(store: Store, by: Grouping | None, over_time: bool) -> tuple[Store
             frame[name] = column.astype(np.int64)
     unit = "_".join(names) or None
     if len(names) > 1:
+        (unit,) = numbered_repeats([unit], [time])
         frame[unit] = joined(frame, names, "by")
     if time is not None:
         frame[time] = raw(pd.Series(store.calendar.labels(labels.get_level_values(-1).to_numpy())))
-    cells = build_store(frame, unit, time, 1 if time is None else store.calendar.step, None)
+    with silenced():  # the groups' labels have been checked above
+        cells = build_store(frame, unit, time, 1 if time is None else store.calendar.step, None)
     places = np.arange(cells.rows, dtype=np.int32) if cells.inverse is None else cells.inverse
     return replace(cells, any_case=store.any_case), np.append(places, np.int32(-1))[codes]
+
+
+def _as_written(store: Store, grouping: Any) -> str:
+    text = label(grouping, "group")
+    return f"`{text}`" if store.has(text) and not text.isidentifier() else text
 
 
 def collapse(
@@ -112,14 +146,16 @@ def collapse(
     cells, codes = _cells_of(store, by, over_time)
     if not cells.rows:
         refuse("by", "be known in at least one row", by)
-    collapsed = {}
+    keys = [*_groupings(store, by, cells.time is not None), *filter(None, [cells.time])]
+    by_cell = f"({', '.join(_as_written(store, each) for each in keys)})"
+    collapsed, tell = {}, without_repeats()
     for name, text in columns.items():
         argument = f"columns[{name!r}]"
         if not (isinstance(name, str) and isinstance(text, str)):
             refuse(argument, "be a name with an expression, such as 'sum(capital)'", text)
         if name in cells.names:
             refuse("columns", "not have the name of a group or of the time", name)
-        scope = _Cells(cells, store, codes)
+        scope = _Cells(cells, store, codes, by_cell, tell)
         (collapsed[name],) = scope.evaluate(
             scope.read(f"`{text}`" if store.has(text) else text, argument)
         )

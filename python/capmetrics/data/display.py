@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from capmetrics._messages import counted, fragment
+from capmetrics.data.kinds import to_arrow
 from capmetrics.data.store import Store, reorder
 
 
@@ -39,7 +40,7 @@ def _gaps(store: Store) -> str:
 def first_rows(store: Store, count: int) -> pd.DataFrame:
     places = np.arange(min(count, store.rows), dtype=np.int32)
     rows = places if store.inverse is None else store.inverse[places]
-    columns = {name: reorder(store.column(name), rows) for name in store.names}
+    columns = {name: reorder(store.given_column(name), rows) for name in store.names}
     return pd.DataFrame(columns, store.index[places])
 
 
@@ -50,18 +51,8 @@ def as_html(store: Store) -> str:
     return fragment(f"<p>{lines}</p>{table}")
 
 
-def _arrow_column(column: pd.Series) -> Any:
-    """Convert a column to Arrow. Periods and mixtures, for which it has no type, go as text."""
-    if not isinstance(column.dtype, pd.PeriodDtype):
-        try:
-            return pa.array(column, from_pandas=True)
-        except (pa.ArrowInvalid, pa.ArrowTypeError):
-            pass
-    return pa.array(column.astype("string"), from_pandas=True)
-
-
 def as_arrow(store: Store) -> Any:
     """Convert a panel to an Arrow table, with its keys, and with nulls for missing values."""
     keys = [name for name in (store.unit, store.time) if name is not None]
     names = [*(name for name in keys if name not in store.names), *store.names]
-    return pa.table({str(name): _arrow_column(store.series(store.column(name))) for name in names})
+    return pa.table({str(name): to_arrow(store.series(store.given_column(name))) for name in names})

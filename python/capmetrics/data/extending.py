@@ -8,8 +8,9 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import refuse
+from capmetrics.data.kinds import raw
 from capmetrics.data.precision import keeping_integers
-from capmetrics.data.store import Store, raw
+from capmetrics.data.store import Store
 
 # How text, or a whole number, may spell a period or a date.
 _PERIOD_FORMATS = (
@@ -56,14 +57,8 @@ def _later_times(store: Store, times: pd.Series, periods: Any, ahead: Any) -> pd
     if isinstance(times.dtype, pd.PeriodDtype):
         ordinals = times.array.view(np.int64) + ahead * calendar.step
         return pd.Series(pd.arrays.PeriodArray(ordinals, dtype=times.dtype))
-    if times.dtype.kind == "M" or pd.api.types.infer_dtype(times) in ("date", "datetime"):
-        dates = pd.to_datetime(
-            times.astype(object) if isinstance(times.dtype, pd.ArrowDtype) else times
-        )
-        later = _later_dates(dates, months)
-        return (later.dt.date if pd.api.types.infer_dtype(times) == "date" else later).astype(
-            times.dtype
-        )
+    if times.dtype.kind == "M":
+        return _later_dates(times, months).astype(times.dtype)
     text = (times.astype(np.int64) if times.dtype.kind == "f" else times).astype(str)
     dtype = (
         times.dtype.categories.dtype
@@ -118,11 +113,11 @@ def extend(store: Store, periods: int) -> Store:
             columns[store.time], time_dtype = raw(later), later.dtype
     else:
         last = store.calendar.labels(np.array([layout.span - 1]))
-        holds_last = (
-            last.to_numpy().astype(getattr(store.time_dtype, "numpy_dtype", store.time_dtype))
-            == last
-        )
+        holds_last = last.to_numpy().astype(store.time_dtype) == last
         time_dtype = store.time_dtype if holds_last.all() else time_dtype
+    dtypes = dict(store.given_dtypes)
+    if time_dtype != store.time_dtype:
+        dtypes.pop(store.time, None)
     keys_in_index = [key for key in (store.unit, store.time) if key not in (None, *store.names)]
     return replace(
         store,
@@ -133,4 +128,5 @@ def extend(store: Store, periods: int) -> Store:
         names=(*keys_in_index, *store.names),
         columns=columns,
         time_dtype=time_dtype,
+        given_dtypes=dtypes,
     )

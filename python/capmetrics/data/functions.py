@@ -20,7 +20,7 @@ class Call(NamedTuple):
     name: str
     text: str  # as it was written
     setting: float | str = 0.0  # the quantile, the share or the time
-    by: tuple[str, ...] = ()
+    by: tuple[str, ...] | None = None  # None if it was left out
 
 
 def _choose(chosen: Floats, condition: Floats, otherwise: Floats) -> Floats:
@@ -65,8 +65,7 @@ def _weighted_mean(values: Floats, weights: Floats, codes: Codes, argument: str)
     return _statistic("sum", weights * values, codes) / _statistic("sum", weights, codes)
 
 
-def by_group(call: Call, operands: Sequence[Floats], codes: Codes, argument: str) -> Floats:
-    """Compute a group function, skipping missing values. A row whose code is -1 has no group."""
+def _of_each_group(call: Call, operands: Sequence[Floats], codes: Codes, argument: str) -> Floats:
     values, *weights = operands
     fraction = float(call.setting)
     if weights:
@@ -81,6 +80,23 @@ def by_group(call: Call, operands: Sequence[Floats], codes: Codes, argument: str
     else:
         found = _statistic(call.name, values, codes, fraction)
     return np.where(codes < 0, np.nan, found)
+
+
+def by_group(
+    call: Call, operands: Sequence[Floats], codes: Codes, argument: str
+) -> tuple[Floats, int]:
+    """Compute a group function, and count the infinite values that it skipped.
+
+    It skips missing values. It skips a group's infinite values too, if they would leave a result that is
+    not finite. A row whose code is -1 has no group.
+    """
+    found = _of_each_group(call, operands, codes, argument)
+    infinite = np.any([np.isinf(each) for each in operands], axis=0) & (codes >= 0)
+    if not infinite.any():
+        return found, 0
+    skipped = infinite & np.isin(codes, codes[infinite & ~np.isfinite(found)])
+    finite = [np.where(skipped, np.nan, each) for each in operands]
+    return _of_each_group(call, finite, codes, argument), int(skipped.sum())
 
 
 def _at(store: Store, values: Floats, time: float | str, argument: str) -> Floats:
@@ -110,8 +126,11 @@ def _interpolate(store: Store, values: Floats) -> Floats:
     return np.where(absent, between, values)
 
 
-def by_unit(call: Call, values: Floats, store: Store, argument: str) -> Floats:
+def by_unit(call: Call, values: Floats, store: Store, argument: str) -> tuple[Floats, int]:
+    """Compute a function of each unit's series, and count the infinite values that it skipped."""
     store.need_time(f"{call.name}() in {argument}")
-    if call.name == "at" and store.rows:
-        return _at(store, values, call.setting, argument)
-    return _interpolate(store, values)
+    if call.name != "at" or not store.rows:
+        return _interpolate(store, values), 0
+    found = _at(store, values, call.setting, argument)
+    skipped = np.isinf(found)
+    return np.where(skipped, np.nan, found), int(skipped[store.layout.offsets[:-1]].sum())

@@ -11,6 +11,7 @@ from capmetrics import _core
 from capmetrics._arguments import Floats, refuse
 from capmetrics._messages import counted, warn
 from capmetrics.data.calendar import Ordinals
+from capmetrics.data.kinds import plain
 from capmetrics.data.precision import keeping_integers
 from capmetrics.data.store import Store, unit_codes
 from capmetrics.errors import DataError
@@ -84,8 +85,8 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
     else:
         rows = lookup.rows(last)
         joined = {
-            name: pd.api.extensions.take(
-                keeping_integers(other.column(name)), rows, allow_fill=True
+            name: plain(
+                pd.api.extensions.take(keeping_integers(other.column(name)), rows, allow_fill=True)
             )
             for name in names
         }
@@ -108,8 +109,10 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
             raise DataError(
                 f"both panels have a column {name!r}, with different values; rename one"
             )
+    dtypes = {} if lookup.months < months else other.given_dtypes
     return replace(
         store.with_columns(joined),
+        given_dtypes={**{name: dtypes.get(name) for name in joined}, **store.given_dtypes},
         descriptions={**other.descriptions, **store.descriptions},
         stata={**other.stata, **store.stata},
         notes=store.notes + other.notes,

@@ -1,40 +1,21 @@
 """Checking a frame's keys and sorting it, once."""
 
 from collections.abc import Hashable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from capmetrics import _core
 from capmetrics._arguments import refuse, whole
 from capmetrics._messages import counted, shown, suggestion, warn
+from capmetrics._names import lookalike_labels
 from capmetrics.data.calendar import Calendar, Ordinals, to_ordinals
-from capmetrics.data.precision import arrow_frame, polars_frame, rounded_identifiers
-from capmetrics.data.store import Store, raw, reorder
+from capmetrics.data.kinds import given_dtype, plain, plain_series, raw
+from capmetrics.data.precision import rounded_identifiers
+from capmetrics.data.store import Store, reorder
 from capmetrics.data.timetext import fiscal_notes
 from capmetrics.errors import DataError
-
-
-def as_frame(table: Any) -> pd.DataFrame:
-    if isinstance(table, pd.DataFrame):
-        return table
-    if type(table).__module__.startswith("polars"):
-        table = table.collect() if hasattr(table, "collect") else table
-        if hasattr(table, "get_columns"):
-            return polars_frame(table)
-    if hasattr(table, "to_pandas") and hasattr(table, "schema"):
-        return (
-            arrow_frame(table)
-            if hasattr(table.schema, "names")
-            else pd.DataFrame(table.to_pandas())
-        )
-    if hasattr(table, "__arrow_c_stream__") and not isinstance(table, pd.Series):
-        with suppress(pa.ArrowInvalid):  # the stream of one column is no table
-            return arrow_frame(pa.table(table))
-    refuse("frame", "be a pandas, Polars or Arrow table", type(table).__name__)
 
 
 def _key(frame: pd.DataFrame, name: Hashable, argument: str, level: int | None) -> pd.Series:
@@ -50,6 +31,7 @@ def _key(frame: pd.DataFrame, name: Hashable, argument: str, level: int | None) 
         raise DataError(
             f"{argument} names the unknown column {shown(name)}. {suggestion(name, frame.columns)}"
         )
+    column = plain_series(column)
     if not (isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu"):
         absent = column.isna().to_numpy()
         if absent.any():
@@ -64,7 +46,10 @@ def _key(frame: pd.DataFrame, name: Hashable, argument: str, level: int | None) 
 def _unit_ordinals(column: pd.Series) -> Ordinals:
     if column.dtype.kind == "i":
         return np.ascontiguousarray(column.to_numpy(np.int64))
-    return pd.factorize(column, sort=True)[0].astype(np.int64, copy=False)
+    try:
+        return pd.factorize(column, sort=True)[0].astype(np.int64, copy=False)
+    except TypeError:
+        refuse(f"unit ({column.name!r})", "hold numbers or text", column.iloc[0])
 
 
 def _duplicates(units: Ordinals, times: Ordinals, keys: list[pd.Series]) -> DataError | None:
@@ -108,16 +93,18 @@ def build_store(
         keys.append(_key(frame, unit, "unit", 0 if from_index else None))
         units = _unit_ordinals(keys[0])
     if time is None:
-        times, counts_in = np.zeros(rows, np.int64), None
+        times, counts_in, notes = np.zeros(rows, np.int64), None, []
     else:
         keys.append(_key(frame, time, "time", 1 if from_index else None))
-        times, counts_in = to_ordinals(keys[-1], units, freq)
+        times, counts_in, notes = to_ordinals(keys[-1], units, freq)
+        if rows and not counts_in:
+            notes += fiscal_notes(keys[-1].iloc[0])
     try:
         layout, origin, order = _core.sort_panel(units, times, step)
     except DataError as error:
         raise _duplicates(units, times, keys) or error from None
 
-    columns = {name: raw(column) for name, column in frame.items() if name not in (unit, time)}
+    columns = {name: plain(column) for name, column in frame.items() if name not in (unit, time)}
     if copy or order is not None:
         columns = {name: reorder(values, order) for name, values in columns.items()}
     if time is not None and (keys[-1].dtype.kind not in "iuf" or freq is not None):
@@ -126,8 +113,8 @@ def build_store(
     labels = (
         pd.RangeIndex(layout.units) if unit is None else pd.Index(keys[0].take(firsts), name=unit)
     )
-    for doubt in rounded_identifiers(labels, "unit"):
-        warn(doubt)
+    for finding in (*rounded_identifiers(labels, "unit"), *lookalike_labels(labels, repr(unit))):
+        warn(finding)
     return Store(
         layout=layout,
         calendar=Calendar(origin, step, counts_in),
@@ -139,8 +126,11 @@ def build_store(
         inverse=None if order is None else _core.invert_order(order),
         names=tuple(frame.columns),
         columns=columns,
-        notes=tuple(
-            fiscal_notes(keys[-1].iloc[0]) if rows and time is not None and not counts_in else ()
-        ),
+        notes=tuple(notes),
+        given_dtypes={
+            name: dtype
+            for name, column in frame.items()
+            if (dtype := given_dtype(column)) is not None
+        },
         time_dtype=None if time is None else keys[-1].dtype,
     )

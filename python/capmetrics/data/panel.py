@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, overload
 
@@ -13,12 +12,14 @@ import pandas as pd
 from capmetrics._arguments import flag, refuse, whole
 from capmetrics._choices import Frequency
 from capmetrics._messages import label
+from capmetrics.data.assigning import assign
 from capmetrics.data.collapsing import collapse
 from capmetrics.data.display import as_arrow, as_html, first_rows, shape
 from capmetrics.data.extending import extend
 from capmetrics.data.groups import Grouping
 from capmetrics.data.joining import join_stores
-from capmetrics.data.keys import as_frame, build_store
+from capmetrics.data.keys import build_store
+from capmetrics.data.kinds import as_frame, plain
 from capmetrics.data.selection import rows_where, select_columns, subset
 from capmetrics.data.store import Store, is_by_row
 from capmetrics.data.variables import Variable, values
@@ -211,7 +212,7 @@ class Panel:
         return panel_of(collapse(self._store, columns, by, flag("over_time", over_time)))
 
     def _own(self, name: Hashable) -> Any:
-        column = self._store.column(name, "the key")
+        column = self._store.given_column(name)
         return column.copy() if self._store.inverse is None else column
 
     @overload
@@ -221,13 +222,17 @@ class Panel:
     def __getitem__(self, name: Any) -> Any:
         """Get a Series by a name or an expression, or a Panel by a list of them or a mask of rows."""
         if isinstance(name, list) or is_by_row(name):
-            kind = pd.api.types.infer_dtype(name) if np.ndim(name) == 1 else "boolean"
+            is_flat = isinstance(name, list) or getattr(name, "ndim", 1) == 1
+            kind = pd.api.types.infer_dtype(plain(name)) if is_flat and len(name) else "boolean"
+            kind = "empty" if isinstance(name, list) and not name else kind
             is_mask = kind == "boolean" or (
                 kind != "string" and not isinstance(name, list | pd.Index)
             )
             if is_mask:
                 return panel_of(subset(self._store, *rows_where(self._store, name, "the mask")))
-            return panel_of(select_columns(self._store, list(name)))
+            return panel_of(
+                select_columns(self._store, list(plain(name)) if is_by_row(name) else name)
+            )
         if isinstance(name, slice) or not isinstance(name, Hashable):
             refuse("a panel's key", "be a name, an expression, a list of them or a mask", name)
         if isinstance(name, str) and not self._store.has(name):
@@ -235,22 +240,8 @@ class Panel:
         return self._store.series(self._own(name), name)
 
     def __setitem__(self, name: str, variable: Variable) -> None:
-        """Add or replace a column. A Series aligns by index, and text is an expression."""
-        store = self._store
-        if not isinstance(name, str):
-            refuse("a column's name", "be text", name)
-        name = store.resolve(name) or name
-        if name in (store.unit, store.time):
-            refuse("the column assigned", "not be the unit or the time; make a new Panel", name)
-        if isinstance(variable, str) and store.has(variable):
-            column = store.column(variable)
-        elif np.ndim(variable) == 0:
-            column = values(store, variable, name)
-        else:
-            column = store.align(variable, name)
-        kept = {key: text for key, text in store.descriptions.items() if key != name}
-        stata = {key: own for key, own in store.stata.items() if key != name}
-        self._store = replace(store.with_columns({name: column}), descriptions=kept, stata=stata)
+        """Add or replace a column. A pandas Series aligns by index, and text is an expression."""
+        self._store = assign(self._store, name, variable)
 
     def __contains__(self, name: Hashable) -> bool:
         return self._store.has(name)

@@ -2,7 +2,6 @@
 
 import ast
 import operator
-import re
 from collections.abc import Callable
 from typing import Any, NoReturn, Protocol
 
@@ -12,10 +11,7 @@ from capmetrics.data import signatures
 from capmetrics.data.algebra import apply, diff, fill, lag
 from capmetrics.data.functions import Call
 from capmetrics.data.precision import EXACT_LIMIT
-from capmetrics.errors import DataError
-
-MAX_LENGTH = 20_000
-MAX_DEPTH = 200
+from capmetrics.data.syntax import MAX_DEPTH, MAX_LENGTH, Syntax
 
 _ARITHMETIC = {
     ast.Add: Op.add,
@@ -37,9 +33,6 @@ _COMPARISONS: dict[type, tuple[Op, bool, Callable[[Any, Any], Any]]] = {
     ast.Eq: (Op.equal, False, operator.eq),
     ast.NotEq: (Op.not_equal, False, operator.ne),
 }
-_TOKENS = r"""`[^`]*`|"[^"]*"|'[^']*'|[\s^#]"""
-
-
 Logs = list[tuple[str, Expr]]
 
 
@@ -80,59 +73,24 @@ class Parser:
     """
 
     def __init__(self, text: str, names: Names, argument: str) -> None:
-        self._text, self._names, self._argument = text, names, argument
-        self._quoted: dict[str, str] = {}
+        self._names, self._argument = names, argument
+        self._syntax = Syntax(text, argument)
+        self._source = self._syntax.source
         self._visits = 0
-        self._prefix = "quoted"
-        while self._prefix in text:
-            self._prefix += "_"
         self.logs: Logs = []
         self.amounts: set[str] = set()
         self.equated: set[str] = set()
         self.has_multiple = False  # whether something is multiplied or divided by a number
-        self.expr = self._visit(self._tree(), 0)
-
-    def _refuse(self, problem: str) -> NoReturn:
-        raise DataError(f"{self._argument} {problem}; received {shown(self._text)}") from None
-
-    def _substitute(self, match: re.Match[str]) -> str:
-        token = match.group()
-        if token == "^":
-            self._refuse("must use ** for a power, not ^")
-        if token == "#":  # Python would drop the rest as a comment
-            self._refuse("must put a name that holds # in backticks")
-        if token[0] == "`":
-            placeholder = f"{self._prefix}{len(self._quoted)}"
-            self._quoted[placeholder] = token[1:-1]
-            return f" {placeholder} "
-        return " " if token.isspace() else token
-
-    def _tree(self) -> ast.expr:
-        if len(self._text) > MAX_LENGTH:
-            self._refuse(f"must be at most {MAX_LENGTH} characters long")
-        source = re.sub(_TOKENS, self._substitute, self._text).strip()
-        try:
-            return ast.parse(source, mode="eval").body
-        except (RecursionError, MemoryError):
-            self._refuse(f"must nest at most {MAX_DEPTH} deep")
-        except (SyntaxError, ValueError) as error:
-            if "nested" in str(error):
-                self._refuse(f"must nest at most {MAX_DEPTH} deep")
+        tree = self._syntax.tree()
+        if tree is None:
             self._refuse(
                 "must be a column or a valid expression, with backticks around a name that has "
-                f"spaces or symbols{self._names.hint(self._text)}"
+                f"spaces or symbols{names.hint(text)}"
             )
+        self.expr = self._visit(tree, 0)
 
-    def _source(self, node: ast.expr) -> str:
-        def restore(match: re.Match[str]) -> str:
-            return f"`{self._quoted.get(match.group(), match.group())}`"
-
-        if isinstance(node, ast.Name):
-            return self._quoted.get(node.id, node.id)
-        try:
-            return re.sub(self._prefix + r"\d+", restore, ast.unparse(node))
-        except RecursionError:
-            return self._text
+    def _refuse(self, problem: str) -> NoReturn:
+        self._syntax.refuse(problem)
 
     def _condition(self, node: ast.expr, depth: int, *, is_equated: bool = False) -> Expr:
         outside, self.amounts = self.amounts, set()
@@ -154,11 +112,9 @@ class Parser:
                 if abs(value) > 1.7e308:
                     self._refuse("must hold finite numbers")
                 return Expr(float(value))
-            case ast.Name(id=name):
-                self.amounts.add(self._quoted.get(name, name))
-                return self._names.lookup(
-                    self._quoted.get(name, name), name in self._quoted, self._argument
-                )
+            case ast.Name():
+                self.amounts.add(name := self._source(node))
+                return self._names.lookup(name, self._syntax.is_quoted(node), self._argument)
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 scales = isinstance(op, ast.Mult | ast.Div) and ast.Constant in (
                     type(left),
@@ -189,8 +145,8 @@ class Parser:
             case ast.Compare(left, ops, comparators):
                 links = zip([left, *comparators], ops, comparators, strict=False)
                 return _join(Op.both, [self._compare(*link, depth) for link in links])
-            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                return self._call(name, arguments, depth)
+            case ast.Call(func=ast.Name() as function, args=arguments, keywords=[]):
+                return self._call(self._source(function), arguments, depth)
         self._refuse(
             "may hold only numbers, names, + - * / // % **, comparisons, and, or, not, if with "
             "else, and the functions " + ", ".join(_EVERY_FUNCTION)
@@ -202,9 +158,9 @@ class Parser:
         inner = outer.inside(call, self._argument)
         self._names, self.amounts = inner, set()
         match nodes:
-            case [ast.Name(id=name)] if call.name in ("missing", "count"):
-                quoted = name in self._quoted
-                operands = [inner.presence(self._source(nodes[0]), quoted, self._argument)]
+            case [ast.Name() as name] if call.name in ("missing", "count"):
+                quoted = self._syntax.is_quoted(name)
+                operands = [inner.presence(self._source(name), quoted, self._argument)]
             case _:
                 operands = [self._visit(each, depth) for each in nodes]
         if any(each.has_parameter for each in operands):

@@ -31,33 +31,6 @@ def keeping_integers(column: Any) -> Any:
     )
 
 
-def arrow_frame(table: Any) -> pd.DataFrame:
-    """Convert an Arrow table to pandas. Whole numbers stay whole, even with a null among them."""
-    frame = pd.DataFrame(table.to_pandas())
-    for name, column in zip(table.schema.names, table.columns, strict=True):
-        if str(column.type) in ("int64", "uint64") and column.null_count and name in frame:
-            frame[name] = _exact_if_long(frame[name].to_numpy(), column.fill_null(0).to_numpy())
-    return frame
-
-
-def polars_frame(table: Any) -> pd.DataFrame:
-    """Convert a Polars table to pandas, column by column."""
-    columns = {}
-    for column in table.get_columns():
-        columns[column.name] = column.to_numpy()
-        if column.dtype.is_integer() and column.null_count():
-            columns[column.name] = _exact_if_long(
-                columns[column.name], column.fill_null(0).to_numpy()
-            )
-    return pd.DataFrame(columns)
-
-
-def _exact_if_long(rounded: Any, exact: Any) -> Any:
-    if not has_long_integers(exact):
-        return rounded
-    return pd.arrays.IntegerArray(np.array(exact), np.asarray(pd.isna(rounded)))
-
-
 def rounded_identifiers(labels: pd.Index, argument: str) -> Iterator[Doubt]:
     if labels.dtype.kind != "f" or labels.empty:
         return

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import PathLike, as_list
+from capmetrics._arguments import PathLike, as_list, in_order
 from capmetrics._choices import DecimalMark, Frequency
 from capmetrics._messages import counted
 from capmetrics.data.calendar import frequency
 from capmetrics.data.files.formats import open_file, read_table, reading
 from capmetrics.data.files.grid import Table
 from capmetrics.data.files.missing import blank_values
-from capmetrics.data.files.options import Options, is_eurostat
+from capmetrics.data.files.options import Options, find_column, is_eurostat
 from capmetrics.data.keys import build_store
 from capmetrics.data.layouts import eurostat
 from capmetrics.data.layouts.arrangement import (
@@ -58,7 +58,7 @@ def to_panel(
 
 
 def clean_times(column: pd.Series, day_first: bool | None, freq: str | None = None) -> pd.Series:
-    """Times written as text, as years, Periods or dates. A date keeps only its month."""
+    """Times written as text, as years, Periods or dates."""
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.PeriodDtype) or column.isna().any():
         return column
     codes, distinct = pd.factorize(column)
@@ -148,8 +148,13 @@ def read_panel(
         day_first,
         as_list("missing", missing),
         None if columns is None else as_list("columns", columns),
-        as_list("variable", variable),
+        in_order("variable", variable),
     )
+    return read_with_options(path, options, step, freq)
+
+
+def read_with_options(path: PathLike, options: Options, step: int, freq: str | None) -> Panel:
+    time, variable = options.time, list(options.variable) or ["value"]
     with reading(path):
         file = open_file(path)
         table = read_table(file, options)
@@ -164,17 +169,18 @@ def read_panel(
         if not is_cut:
             for name in options.text_columns:
                 named_column(name, table, "text_columns")
-        table, unit = with_keys(table, as_list("unit", unit), time)
-        table = one_row_a_period(
-            table, unit, time, as_list("variable", variable) or ["value"], 1 if packed else 2, freq
-        )
+        table, unit = with_keys(table, in_order("unit", options.unit), time)
+        table = one_row_a_period(table, unit, time, variable, 1 if packed else 2, freq)
         if options.columns is not None and not is_cut:
             wanted = [named_column(name, table, "columns") for name in options.columns]
+            wanted += [
+                find_column(name, table.frame.columns) for name in options.columns_if_present
+            ]
             kept = [name for name in table.frame if name in (unit, time, *wanted)]
             table.frame = table.frame.reindex(columns=kept)
         if time in table.frame.columns and table.frame[time].dtype.kind == "O":
             first = table.frame[time].iloc[0]
-            table.frame[time] = clean_times(table.frame[time], day_first, freq)
+            table.frame[time] = clean_times(table.frame[time], options.day_first, freq)
             table.notes += fiscal_notes(first) if table.frame[time].dtype.kind == "i" else []
         try:
             return to_panel(table, unit, time, step, freq, Path(path).name)

@@ -86,6 +86,6 @@ def bind(name: str, node: ast.Call, source: Callable[[ast.expr], str], refuse: R
     )
     value = _setting(name, given[setting], refuse) if setting else 0.0
     return Bound(
-        Call(name, text, value, groupings),
+        Call(name, text, value, groupings if "by" in given else None),
         [given[each] for each in (*operands, "weights") if each in given],
     )

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Codes, Floats, refuse
+from capmetrics._arguments import Codes, Floats, is_foreign_column, refuse
 from capmetrics._messages import shown, suggestion
+from capmetrics._names import in_another_case, in_another_form
 from capmetrics.data.calendar import Calendar
+from capmetrics.data.kinds import as_given, plain, raw
 from capmetrics.data.precision import keeping_integers
 from capmetrics.errors import DataError
 
@@ -27,12 +29,8 @@ def reorder(values: Any, positions: Codes | None) -> Any:
     return values.take(positions)
 
 
-def raw(column: pd.Series) -> Any:
-    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
-
-
 def as_floats(values: Any, argument: str) -> Floats:
-    """Numbers as contiguous floats, with NaN for any kind of missing. Text is an error."""
+    """A plain column's numbers as contiguous floats, with NaN for any kind of missing. Text is an error."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
         return np.ascontiguousarray(values, np.float64)
     column = pd.Series(values, copy=False)
@@ -54,6 +52,13 @@ def as_floats(values: Any, argument: str) -> Floats:
 def is_by_row(value: object) -> bool:
     """Whether a value is a Series, an array, or anything else that NumPy can read as a vector."""
     return hasattr(value, "__array__") and getattr(value, "ndim", 1) != 0
+
+
+def _shape(values: Any) -> tuple[int, ...]:
+    try:
+        return np.shape(values)
+    except ValueError:  # a list of lists whose lengths differ
+        return ()
 
 
 def unit_codes(layout: _core.Panel) -> Codes:
@@ -81,8 +86,9 @@ class Store:
     order: Codes | None  # the caller's row that comes i-th; None if the rows came sorted
     inverse: Codes | None
     names: tuple[Hashable, ...]  # the columns of .frame
-    columns: Mapping[Hashable, Any]  # a key that the layout can restore is left out
+    columns: Mapping[Hashable, Any]  # plain arrays; a key that the layout can restore is left out
     time_dtype: Any = np.int64
+    given_dtypes: Mapping[Hashable, Any] = field(default_factory=dict)  # for handing columns back
     descriptions: Mapping[str, str] = field(default_factory=dict)
     stata: Mapping[str, StataColumn] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -97,10 +103,10 @@ class Store:
         """The column that a name means, or None."""
         if name in self.columns or name in (self.unit, self.time):
             return name
-        if not (self.any_case and isinstance(name, str)):
+        if not isinstance(name, str):
             return None
-        matches = [each for each in self.names if str(each).casefold() == name.casefold()]
-        return matches[0] if len(matches) == 1 else None
+        found = in_another_form(name, dict.fromkeys((*self.names, self.unit, self.time)))
+        return in_another_case(name, self.names) if found is None and self.any_case else found
 
     def has(self, name: object) -> bool:
         return self.resolve(name) is not None
@@ -117,6 +123,10 @@ class Store:
             return raw(pd.Series(self.unit_labels.repeat(np.diff(self.layout.offsets))))
         return raw(pd.Series(self.calendar.labels(self.layout.periods)).astype(self.time_dtype))
 
+    def given_column(self, name: Hashable) -> Any:
+        """A column in the dtype in which the caller gave it."""
+        return as_given(self.column(name, "the key"), self.given_dtypes.get(self.resolve(name)))
+
     def numbers(self, name: Hashable, argument: str) -> Floats:
         if self.time is not None and self.resolve(name) == self.time:
             return _core.gather(self.calendar.numbers(self.layout.span), self.layout.periods)
@@ -127,18 +137,19 @@ class Store:
             return as_floats(values, f"{argument} (column {name!r})")
 
     def align(self, values: Any, argument: str) -> Any:
-        """A Series by its index, or an array by position, as a new array in sorted order."""
+        """A pandas Series by its index, or any other column by position, as a new plain array, sorted."""
         if not isinstance(values, pd.Series):
-            if np.ndim(values) != 1 or len(values) != self.rows:
-                refuse(argument, f"hold one value for each of {self.rows} rows", np.shape(values))
-            values = pd.Series(values)
-        elif not values.index.equals(self.index):
+            shape = (len(values),) if is_foreign_column(values) else _shape(values)
+            if shape != (self.rows,):
+                refuse(argument, f"hold one value for each of {self.rows} rows", shape or values)
+        column = plain(values)
+        if isinstance(values, pd.Series) and not values.index.equals(self.index):
             if not (values.index.is_unique and self.index.is_unique):
                 refuse(argument, "have the panel's own index, since labels repeat", "another index")
             if self.rows and not self.index.isin(values.index).any():
                 refuse(argument, "share index labels with the panel", list(values.index[:3]))
-            values = pd.Series(keeping_integers(raw(values)), values.index).reindex(self.index)
-        return reorder(raw(values), self.order)
+            column = plain(pd.Series(keeping_integers(column), values.index).reindex(self.index))
+        return reorder(column, self.order)
 
     def restore(self, values: Any) -> Any:
         """Back in the caller's order. `values` must be the caller's to keep."""
@@ -155,7 +166,8 @@ class Store:
 
     def with_columns(self, columns: Mapping[Any, Any]) -> "Store":
         names = (*self.names, *(name for name in columns if name not in self.names))
-        return replace(self, names=names, columns={**self.columns, **columns})
+        dtypes = {name: each for name, each in self.given_dtypes.items() if name not in columns}
+        return replace(self, names=names, columns={**self.columns, **columns}, given_dtypes=dtypes)
 
     def reading_notes(self) -> tuple[str, ...]:
         """What a report says of the file: its name, and what was left out of it."""

@@ -22,6 +22,8 @@ _CLOCK = r"(?:[ t]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|[+-]\d\d:?\d\d)?)
 _NAME = r"(?P<month>[a-z]{3,9})"
 _FORMS = (
     rf"{_YEAR}(?:[.,]0+)?",
+    r"(?P<year>\d{4}) ?(?:年度?|년)",  # as Chinese, Japanese and Korean write a year, and a month
+    r"(?P<year>\d{4}) ?[年년] ?(?P<month>\d\d?) ?[月월]",
     rf"{_YEAR}{_SEP}q(?P<quarter>[1-4])",
     rf"q(?P<quarter>[1-4]){_SEP}{_YEAR}",
     rf"{_YEAR}(?: ?-?m|[-/])(?P<month>\d\d?)",

@@ -12,7 +12,8 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, number, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import Tell, counted, warn
+from capmetrics._messages import Tell, counted, shown, warn, without_repeats
+from capmetrics._names import in_another_form
 from capmetrics.data import functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
 from capmetrics.data.codes import codes_of
@@ -29,7 +30,7 @@ class Scope:
     """The columns and parameters that a set of expressions refers to."""
 
     def __init__(self, store: Store, parameters: Iterable[str] = (), tell: Tell = warn) -> None:
-        self.store, self._tell = store, tell
+        self.store, self._tell = store, without_repeats(tell)
         self.columns: list[Floats] = []
         self.named: dict[str, Floats] = {}  # the panel's columns that were read
         self.computed: dict[str, Floats] = {}  # the results of functions of data, by their text
@@ -46,7 +47,8 @@ class Scope:
         return copy
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_positions": {}}  # addresses mean nothing in another process
+        # Addresses mean nothing in another process.
+        return {**vars(self), "_positions": {}, "_tell": warn}
 
     def data(self, values: Floats) -> Expr:
         if id(values) not in self._positions:
@@ -54,10 +56,17 @@ class Scope:
             self.columns.append(values)
         return self._positions[id(values)]
 
+    def _parameter_named(self, name: str) -> str | None:
+        if name in self.parameters:
+            return name
+        if not self.parameters or self.store.resolve(name) == name:
+            return None
+        return in_another_form(name, self.parameters)
+
     def lookup(self, name: str, quoted: bool, argument: str) -> Expr:
-        if not quoted and name in self.parameters:
-            self.used_parameters.add(name)
-            return parameter(self.parameters[name])
+        if not quoted and (own := self._parameter_named(name)) is not None:
+            self.used_parameters.add(own)
+            return parameter(self.parameters[own])
         if name not in self.named:
             if self.parameters and not self.store.has(name):
                 argument += ", whose parameters are the keys of start,"
@@ -75,10 +84,11 @@ class Scope:
             side = (periods > last).astype(np.int8) - (periods < first)
             return self.data(test(side, 0).astype(np.float64))
         codes, labels = pd.factorize(store.column(name, argument))
-        if pd.Index(np.asarray(labels)).dtype.kind in "iufb":
+        if labels.dtype.kind == "M" and len(text) <= len("2001-12-31"):
+            labels = pd.DatetimeIndex(labels).date
+        elif labels.dtype.kind in "iufb" and len(labels):
             # A file may spell its identifiers 1.0 and 2.0, which are read as whole numbers.
-            is_whole = pd.Index(np.asarray(labels)).dtype.kind in "iu"
-            if not (is_whole and re.fullmatch(r"-?\d+\.0+", text)):
+            if not (labels.dtype.kind in "iu" and re.fullmatch(r"-?\d+\.0+", text)):
                 refuse(argument, f"compare the numbers in {name!r} with a number, not text", text)
             labels = [f"{label}.{text.partition('.')[2]}" for label in labels]
         outcomes = [float(test(str(label), text)) for label in labels]
@@ -139,8 +149,15 @@ class Scope:
             if call.name in functions.BY_ROW:
                 return functions.BY_ROW[call.name](*arrays)
             if call.name in functions.BY_UNIT:
-                return functions.by_unit(call, arrays[0], self.store, argument)
-            found = functions.by_group(call, arrays, self.group_codes(call, argument), argument)
+                found, skipped = functions.by_unit(call, arrays[0], self.store, argument)
+            else:
+                codes = self.group_codes(call, argument)
+                found, skipped = functions.by_group(call, arrays, codes, argument)
+        if skipped:
+            self._tell(
+                f"{call.text} skips {counted(skipped, 'infinite value')}, which would make its result "
+                "infinite. Look for a division by zero"
+            )
         for text, rows in logs:
             if call.name in functions.STATISTICS and (count := np.sum(self.evaluate(rows)[0] == 1)):
                 self._tell(
@@ -163,7 +180,26 @@ class Scope:
         parser = Parser(text, self, argument)
         self.logs += [entry for entry in parser.logs if not entry[1].has_parameter]
         self.refuse_rounded(parser.equated, argument)
+        self._tell_of_hidden_infinities(parser, text)
         return parser
+
+    def _tell_of_hidden_infinities(self, parser: Parser, text: str) -> None:
+        """Warn where an infinite value leaves a finite result, as it does in a denominator."""
+        for name in sorted(parser.amounts & self.named.keys()):
+            numbers = self.named[name]
+            if not (infinite := np.isinf(numbers)).any():
+                continue
+            if not parser.expr.has_parameter:
+                blanked = np.where(infinite, np.nan, numbers)
+                columns = [blanked if each is numbers else each for each in self.columns]
+                (without,) = _core.evaluate(self.store.layout, columns, None, [parser.expr])
+                if not (np.isfinite(self.evaluate(parser.expr)[0]) & np.isnan(without)).any():
+                    continue
+            self._tell(
+                f"{name} is infinite in {counted(infinite.sum(), 'row')}, first at "
+                f"{self.store.locate(int(infinite.argmax()))}, and {shown(text)} uses it. Correct it, "
+                "or make it missing"
+            )
 
     def read(self, variable: Variable, argument: str) -> Expr:
         if isinstance(variable, str):
@@ -226,6 +262,15 @@ def evaluate(
 def values(store: Store, variable: Variable, argument: str, tell: Tell = warn) -> Floats:
     found, scope, _ = evaluate(store, variable, argument, tell)
     scope.tell_of_logs()
+    return found
+
+
+def finite_values(store: Store, variable: Variable, argument: str, tell: Tell = warn) -> Floats:
+    """The same, for a formula in which one infinite value would spoil other rows."""
+    found = values(store, variable, argument, tell)
+    if (infinite := np.isinf(found)).any():
+        row = int(infinite.argmax())
+        refuse(argument, "be finite or missing", found[row], f"It is at {store.locate(row)}")
     return found
 
 

@@ -28,6 +28,8 @@ THIS_THREAD = object()  # as an executor, it runs every batch on the calling thr
 
 _BATCHES_PER_WORKER = 8  # enough to even out slow draws, and few enough that each is worth sending
 _KEPT_TASKS = 2
+_UNKNOWN_WORKERS = 64  # assumed of an executor that does not say how many it has
+_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
 
 # In a worker process: the tasks that it has been sent, by key.
 _received: dict[str, BatchTask[Any]] = {}
@@ -53,9 +55,14 @@ def one_by_one(task: Task[T], seed: int, numbers: range) -> Outcomes[T]:
     return outcomes
 
 
-def _run_batch(task: BatchTask[Any], seed: int, numbers: range) -> Batch:
-    """Run some draws on this thread alone, since batches already run side by side."""
-    return numbers, _core.on_one_thread(partial(task, seed, numbers))
+def _run_batch(
+    task: BatchTask[Any], seed: int, numbers: range, is_stopped: Callable[[], bool] | None = None
+) -> Batch:
+    """Run some draws on this thread alone, since batches already run side by side.
+
+    The compiled core raises KeyboardInterrupt soon after `is_stopped` turns true.
+    """
+    return numbers, _core.on_one_thread(partial(task, seed, numbers), is_stopped)
 
 
 def _run_remotely(key: str, payload: bytes | None, seed: int, numbers: range) -> Batch | None:
@@ -79,8 +86,8 @@ def _batches(draws: int, workers: int) -> list[range]:
 def _on_executor(
     task: BatchTask[Any], seed: int, draws: int, executor: Executor
 ) -> Iterator[Batch]:
-    workers = getattr(executor, "_max_workers", None) or _core.thread_count()
-    key, payload = uuid.uuid4().hex, None
+    workers = getattr(executor, "_max_workers", None) or max(_UNKNOWN_WORKERS, _core.thread_count())
+    key, payload, stopped = uuid.uuid4().hex, None, threading.Event()
     if not isinstance(executor, ThreadPoolExecutor):
         try:
             payload = pickle.dumps(task)
@@ -93,7 +100,7 @@ def _on_executor(
 
     def submit(numbers: range, with_data: bool) -> None:
         if payload is None:
-            running[executor.submit(_run_batch, task, seed, numbers)] = numbers
+            running[executor.submit(_run_batch, task, seed, numbers, stopped.is_set)] = numbers
         else:
             running[
                 executor.submit(_run_remotely, key, payload if with_data else None, seed, numbers)
@@ -105,7 +112,7 @@ def _on_executor(
         while waiting and len(running) < workers:
             submit(waiting.pop(), True)
         while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _WAKE_SECONDS, FIRST_COMPLETED).done:
                 numbers, batch = running.pop(future), future.result()
                 if batch is None:
                     submit(numbers, True)
@@ -114,6 +121,7 @@ def _on_executor(
                     submit(waiting.pop(), False)
                 yield batch
     finally:
+        stopped.set()
         for future in running:
             future.cancel()
 

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, number, refuse
+from capmetrics._arguments import Floats, in_order, number, refuse
 from capmetrics._core import Expr, Op
 from capmetrics._messages import shown, suggestion
+from capmetrics._names import in_another_form
 from capmetrics.data.algebra import column, parameter
 from capmetrics.data.functions import Call
 from capmetrics.data.parser import Parser
 from capmetrics.data.store import Store
+from capmetrics.data.syntax import RESERVED_WORDS
 from capmetrics.errors import DataError
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -55,7 +57,7 @@ def checked_bounds(bounds: Bounds | None, names: Sequence[str]) -> dict[str, tup
         refuse("bounds", "be a dict from parameters to (lower, upper)", bounds)
     for name, pair in (bounds or {}).items():
         argument = f"bounds[{known_name('bounds', name, names)!r}]"
-        if len(as_list(argument, pair)) != 2:
+        if len(in_order(argument, pair)) != 2:
             refuse(argument, "be (lower, upper), with None for no limit", pair)
         lower, upper = (
             side if end is None else number(argument, end, infinite=True)
@@ -81,6 +83,10 @@ def check_start_keys(store: Store, names: Sequence[str]) -> None:
     for name in names:
         if not isinstance(name, str) or not name.isidentifier():
             refuse("start", "have plain names as its keys", name)
+        if name in RESERVED_WORDS:
+            refuse(
+                "start", "have no key that is reserved in expressions", name, "Rename the parameter"
+            )
         if store.resolve(name) == name:
             refuse("start", "have no key that is also a column", name, "Rename the parameter")
 
@@ -243,6 +249,8 @@ class Parameters:
     # What the parser asks of its names. There are no columns here, so backticks quote a parameter.
 
     def lookup(self, name: str, quoted: bool, argument: str) -> Expr:
+        if name not in self.expressions:
+            name = in_another_form(name, self.expressions) or name
         return self.expressions[known_name(argument, name, self.names)]
 
     def compare_text(

@@ -11,7 +11,7 @@ from capmetrics._messages import counted, warn
 from capmetrics.data.algebra import lag, lead
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store, unit_codes
-from capmetrics.data.variables import Scope, Variable, values
+from capmetrics.data.variables import Scope, Variable, finite_values, values
 
 
 def _warn_of_turnover(layout: _core.Panel, included: Mask, stays: Mask, goes_on: Mask) -> None:
@@ -49,12 +49,12 @@ def domar_weights(
     )
     _warn_of_turnover(store.layout, included, stays, goes_on)
     codes = np.where(stays, periods, np.int32(-1))
-    added = scope.data(values(store, value_added, "value_added"))
+    added = scope.data(finite_values(store, value_added, "value_added"))
     now, before = (
         scope.data(_core.group_sums(each, codes, store.layout.span)[periods])
         for each in scope.evaluate(added, lag(added))
     )
-    output = scope.data(values(store, gross_output, "gross_output"))
+    output = scope.data(finite_values(store, gross_output, "gross_output"))
     (weights,) = scope.evaluate((output / now + lag(output) / before) / 2)
     return np.where(stays, weights, np.nan), codes
 
@@ -92,7 +92,7 @@ def domar_aggregate(
     store = store_of(panel)
     weights, codes = domar_weights(store, gross_output, value_added, where)
     return pd.Series(
-        weighted_by_period(store, values(store, growth, "growth"), weights, codes),
+        weighted_by_period(store, finite_values(store, growth, "growth"), weights, codes),
         store.period_labels(),
         name="growth",
     )
@@ -177,7 +177,7 @@ def downstream_demand(
     np.fill_diagonal(matrix, 0)
     rows, periods = unit_codes(store.layout), store.layout.periods
     activity = np.full((len(buyers), store.layout.span), np.nan)
-    activity[rows, periods] = values(store, growth, "growth")
+    activity[rows, periods] = finite_values(store, growth, "growth")
     activity[len(units) :] = finals.reindex(store.period_labels()).to_numpy(np.float64).T
     demand = matrix @ np.nan_to_num(activity, nan=0.0)
     demand[(matrix != 0) @ np.isnan(activity)] = np.nan

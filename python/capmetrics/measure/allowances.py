@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, check_interest, choice, fraction, refuse
+from capmetrics._arguments import (
+    Floats,
+    check_interest,
+    choice,
+    fraction,
+    in_order,
+    refuse,
+)
 from capmetrics._records import Allowances
 from capmetrics.data.store import as_floats
 from capmetrics.errors import DataError
@@ -58,7 +65,7 @@ def _check_one_method(method: str, given: dict[str, Any]) -> None:
 def _read_schedule(schedule: Sequence[float] | None, is_needed: bool) -> Floats:
     if schedule is None and is_needed:
         refuse("schedule", "be given for method='schedule', and only then", schedule)
-    shares = [fraction("schedule", share) for share in as_list("schedule", schedule)]
+    shares = [fraction("schedule", share) for share in in_order("schedule", schedule)]
     if schedule is not None and (not shares or sum(shares) > 1.005):
         refuse("schedule", "hold yearly fractions of the cost that sum to at most 1", sum(shares))
     return np.array(shares, np.float64)

@@ -18,6 +18,7 @@ from capmetrics._arguments import (
     as_list,
     check_rates,
     fraction,
+    in_order,
     number,
     positive,
     refuse,
@@ -209,7 +210,7 @@ class Hyperbolic(Efficiency):
         _life(self.life)
         fraction("shape", self.shape)
         fraction("spread", self.spread)
-        limits = tuple(number("limits", limit) for limit in as_list("limits", self.limits))
+        limits = tuple(number("limits", limit) for limit in in_order("limits", self.limits))
         if len(limits) != 2 or not 0 <= limits[0] <= 1 <= limits[1] <= 10 or limits[0] == limits[1]:
             refuse("limits", "be two multiples of life, from 0 to 1 and from 1 to 10", self.limits)
         object.__setattr__(self, "limits", limits)
@@ -241,7 +242,7 @@ class EfficiencyTable(_TableFields):
     """
 
     def __init__(self, table: Any, by: str | Sequence[str] | None = None) -> None:
-        keys = tuple(as_list("by", by))
+        keys = tuple(in_order("by", by))
         if isinstance(table, pd.DataFrame):
             if [str(age) for age in table.columns] != [str(age) for age in range(table.shape[1])]:
                 refuse("table", "have the ages 0, 1, 2, ... as its columns", list(table.columns))
@@ -293,7 +294,7 @@ def _checked(figures: Any) -> Efficiency | tuple[float, ...]:
     table = np.array(
         [
             number("table", value)
-            for value in as_list(
+            for value in in_order(
                 "table", list(figures) if isinstance(figures, pd.Series) else figures
             )
         ]

@@ -12,7 +12,8 @@ from capmetrics._messages import counted, label, warn
 from capmetrics.data.calendar import to_ordinals
 from capmetrics.data.joining import Lookup, month_spans
 from capmetrics.data.panel import Panel, store_of
-from capmetrics.data.variables import Variable, values
+from capmetrics.data.store import unit_codes
+from capmetrics.data.variables import Variable, finite_values, values
 
 
 def fiscal_year_average(
@@ -58,7 +59,8 @@ def fiscal_year_average(
     if ends is not None and ends.dtype.kind not in "iuf":
         known = ends.notna().to_numpy()
         last = decembers.copy()
-        last[known] = to_ordinals(ends[known].rename(year_end), decembers[known], "M")[0]
+        units = unit_codes(store.layout).astype(np.int64)[known]
+        last[known] = to_ordinals(ends[known].rename(year_end), units, "M", spacing=12).ordinals
     else:
         month = values(store, year_end, "year_end")
         known = ~np.isnan(month)
@@ -67,7 +69,7 @@ def fiscal_year_average(
             refuse("year_end", "be a month from 1 to 12, or a column of dates", month[bad][0])
         whole = np.where(known, month, 12).astype(np.int64)
         last = decembers - 12 + whole + np.where(whole <= 5, 12, 0)
-    mean = lookup.mean([values(source, variable, "variable")], last, 12)[0]
+    mean = lookup.mean([finite_values(source, variable, "variable")], last, 12)[0]
     mean[~known] = np.nan
     if np.isnan(mean).any():
         warn(

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Codes, Floats, as_list, by_asset, choice, indexed, refuse
+from capmetrics._arguments import (
+    Codes,
+    Floats,
+    by_asset,
+    choice,
+    in_order,
+    indexed,
+    refuse,
+)
 from capmetrics._choices import Nonpositive
 from capmetrics._core import Expr, Op
 from capmetrics._messages import counted, label, silenced, warn
@@ -44,7 +52,7 @@ def read_components(terms: Terms, quantities: Any, values: Any) -> list[Componen
             for key, given in by_asset(quantities=quantities, values=values).items()
         ]
     else:
-        first, second = as_list("quantities", quantities), as_list("values", values)
+        first, second = in_order("quantities", quantities), in_order("values", values)
         if not first or len(first) != len(second):
             refuse(
                 "values",

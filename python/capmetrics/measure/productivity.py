@@ -9,7 +9,7 @@ import pandas as pd
 from capmetrics._arguments import by_asset, choice, indexed, refuse
 from capmetrics._choices import Nonpositive
 from capmetrics._core import Expr, Op
-from capmetrics.data.algebra import apply, diff, lag, log, total
+from capmetrics.data.algebra import apply, diff, lag, less, log, only_if, total
 from capmetrics.data.panel import Panel
 from capmetrics.data.variables import Variable
 from capmetrics.measure.indexes import (
@@ -130,6 +130,17 @@ def growth_accounts(
     return terms.frame(dict(columns))
 
 
+def _is_usable(stock: Expr, rental: Expr) -> Expr:
+    return apply(Op.less_equal, 0, stock) * apply(Op.less_equal, 0, rental)
+
+
+def _usable_rent(stock: Expr, rental: Expr, nonpositive: str) -> Expr:
+    """An asset's rental price. It is 0 where the asset is left out, or missing if the user chose that."""
+    if nonpositive == "missing":
+        return only_if(rental, less(0, stock) * _is_usable(stock, rental))
+    return rental * _is_usable(stock, rental)
+
+
 def capital_services(
     panel: Panel,
     *,
@@ -137,6 +148,7 @@ def capital_services(
     rental: Mapping[str, Variable],
     investment: Mapping[str, Variable],
     depreciation: Mapping[str, Variable],
+    nonpositive: Nonpositive = "exclude",
 ) -> pd.DataFrame:
     """Aggregate capital weighted by rentals, with the investment and depreciation that match it.
 
@@ -150,6 +162,9 @@ def capital_services(
         rental: By asset, the user cost in current prices.
         investment: By asset, real investment.
         depreciation: By asset, a fraction per period.
+        nonpositive: For a stock of zero or less, or a negative rental, as in `tornqvist`. Under "exclude",
+            an asset with a negative stock or rental has no weight in that row or in its links. An asset
+            whose stock is zero enters `capital` at its rental price.
 
     Returns:
         `capital` and `investment`, in the units of the first period's total stock;
@@ -168,37 +183,42 @@ def capital_services(
     assets = by_asset(
         capital=capital, rental=rental, investment=investment, depreciation=depreciation
     )
-    stocks = {
-        asset: terms.price(given["capital"], indexed("capital", asset))
-        for asset, given in assets.items()
-    }
-    rentals = {
-        a: stocks[a] * terms.price(given["rental"], indexed("rental", a))
-        for a, given in assets.items()
-    }
-    weights = {asset: value / total(rentals.values()) for asset, value in rentals.items()}
-    symmetric = tornqvist_growth(
-        read_links(terms, [(str(a), stocks[a], rentals[a]) for a in assets], "error")
+    stocks, prices = (
+        {asset: terms.amount(given[name], indexed(name, asset)) for asset, given in assets.items()}
+        for name in ("capital", "rental")
     )
+    components = [(str(asset), stocks[asset], stocks[asset] * prices[asset]) for asset in assets]
+    links = read_links(terms, components, nonpositive)
+    rents = {asset: _usable_rent(stocks[asset], prices[asset], nonpositive) for asset in assets}
+    # An asset whose stock or rental is negative in either period is left out of the link.
+    weights = {
+        asset: lag(rents[asset]) * _is_usable(stocks[asset], prices[asset]) for asset in assets
+    }
     level = chain_levels(
         terms,
-        log(total(lag(weights[a] / stocks[a]) * stocks[a] for a in assets)),
-        known_where(total(stocks.values()), *rentals.values()),
+        log(
+            total(weights[asset] * stocks[asset] for asset in assets)
+            / total(weights[asset] * lag(stocks[asset]) for asset in assets)
+        ),
+        known_where(total(stocks.values()), *rents.values()),
     )
-    rate = total(
-        weights[a] * terms.investment(assets[a]["investment"], indexed("investment", a)) / stocks[a]
-        for a in assets
+    income = total(rents[asset] * stocks[asset] for asset in assets)
+    added = total(
+        rents[asset] * terms.investment(given["investment"], indexed("investment", asset))
+        for asset, given in assets.items()
     )
-    wear = total(
-        weights[a] * terms.rate(assets[a]["depreciation"], indexed("depreciation", a))
-        for a in assets
+    worn = total(
+        rents[asset]
+        * stocks[asset]
+        * terms.rate(given["depreciation"], indexed("depreciation", asset))
+        for asset, given in assets.items()
     )
     return terms.frame(
         {
             "capital": level,
-            "investment": level * rate,
-            "depreciation": wear,
-            "rental": total(rentals.values()) / level,
-            "tornqvist_growth": symmetric,
+            "investment": level * added / income,
+            "depreciation": worn / income,
+            "rental": total(value for _, _, value in components) / level,
+            "tornqvist_growth": tornqvist_growth(links) + total(turnover(components, links)),
         }
     )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from capmetrics._arguments import PathLike, as_list, flag, refuse, whole
+from capmetrics._arguments import PathLike, as_list, flag, in_order, refuse, whole
 from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
 from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.fitted import Fit, fit_of
@@ -26,7 +26,7 @@ def _named(results: Any) -> dict[str, Result]:
             for name, each in results.items()
         }
     else:
-        named = {f"({i})": each for i, each in enumerate(as_list("results", results), 1)}
+        named = {f"({i})": each for i, each in enumerate(in_order("results", results), 1)}
     if not named or not all(isinstance(each, Result) for each in named.values()):
         refuse("results", "be a list of results, or a dict of them by heading", results)
     return named

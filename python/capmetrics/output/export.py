@@ -8,6 +8,7 @@ import pandas as pd
 
 from capmetrics._arguments import PathLike, refuse
 from capmetrics.data.files.writing import write_frame
+from capmetrics.data.kinds import index_as_columns
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.estimate.fitted import fit_of
 from capmetrics.estimate.result import Result
@@ -57,10 +58,9 @@ def write_table(table: Panel | Result | Tabled | pd.DataFrame | pd.Series, path:
     elif not isinstance(table, pd.DataFrame | pd.Series):
         refuse("table", "be a Panel, a Result, a DataFrame or a Series", type(table).__name__)
     frame = pd.DataFrame(table)
-    repeated = [name for name in frame.index.names if name is not None and name in frame.columns]
     positional = frame.index.names == [None] and frame.index.dtype.kind in "iu"
     write_frame(
-        frame.reset_index(drop=positional or len(repeated) == frame.index.nlevels),
+        frame.reset_index(drop=True) if positional else index_as_columns(frame),
         path,
         store.descriptions if store else {},
         store.stata if store else {},

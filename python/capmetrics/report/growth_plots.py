@@ -47,6 +47,8 @@ def growth_accounts(
     store = store_of(panel)
     if not isinstance(accounts, pd.DataFrame) or not {"output", "tfp"} <= set(accounts):
         refuse("accounts", "be the frame from cm.growth_accounts", accounts)
+    if not store.rows:
+        refuse("panel", "have at least one row to draw", "an empty panel")
     if unit is not None and units is not None:
         refuse("unit", "not be given with units", unit)
     chosen = as_list("units", units) or list(store.unit_labels[:1] if unit is None else [unit])

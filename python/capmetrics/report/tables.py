@@ -9,25 +9,11 @@ from typing import Any, NamedTuple
 
 from capmetrics._arguments import PathLike, choice, refuse
 from capmetrics.data.files.writing import replacing, write_sheet, write_text
+from capmetrics.report import latex
 from capmetrics.report.summary import align
 from capmetrics.report.text import shown_as
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".xlsx": "excel"}
-_LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "`": r"\textasciigrave{}",
-    "\n": " ",
-    "\r": " ",
-}
 
 
 class Number(NamedTuple):
@@ -102,7 +88,7 @@ def _markdown(table: Table) -> str:
 def _latex(table: Table) -> str:
     def escape(cell: str | Number) -> str:
         if isinstance(cell, str) or math.isnan(cell.value):
-            return "".join(_LATEX.get(character, character) for character in str(cell))
+            return latex.escaped(str(cell))
         number = re.sub(
             r"e([-+])0*(\d+)", r"{\\times}10^{\1\2}", str(cell).removesuffix(cell.suffix)
         )
@@ -181,6 +167,8 @@ def formatted(table: Table, path: PathLike | None, format: str | None) -> str:
         format = _FORMATS[choice("the suffix of path", Path(path).suffix.lower(), _FORMATS)]
     format = choice("format", format or "text", _FORMATS.values())
     text = {"markdown": _markdown, "latex": _latex, "html": _html}.get(format, _text)(table)
+    if format == "latex":
+        latex.tell_of_other_scripts(text)
     if format == "excel":
         if path is None:
             refuse("path", "be given for format='excel'", None)

@@ -7,6 +7,10 @@ namespace capmetrics::detail {
 
 class ThreadPool;
 
+// Long calls run `check` often, on any thread, and stop with the exception that it throws. The
+// bindings use this for Ctrl-C. Set it once, before any other call.
+void set_interrupt_check(void (*check)());
+
 // While this lives, this thread's calls share one pool, whose threads start when first needed.
 // None outlives it, so a process may fork between calls to the library.
 class SharedThreads {

@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from capmetrics._messages import shown
+from capmetrics._messages import counted, listed, shown
 from capmetrics.data.files.numbers import STORED, Scan, Spelling, scan, text_and_offsets
-from capmetrics.data.files.options import Options, folded, is_eurostat
+from capmetrics.data.files.options import Options, is_eurostat
 from capmetrics.data.files.rows import Rows
 from capmetrics.data.timetext import is_time
 from capmetrics.errors import DataError
@@ -19,6 +19,7 @@ _ABSENT = (Spelling.BLANK, Spelling.MISSING)
 _DIGITS = (Spelling.CODE, Spelling.WHOLE, Spelling.ROUNDED)
 _MARKS = {".": Spelling.POINT, ",": Spelling.COMMA}
 _DOUBTFUL = {",": Spelling.MAYBE_COMMA, ".": Spelling.MAYBE_POINT}
+_DASHES = pa.array(["-", "--", "\u2013", "\u2014", "\u2212"])
 _LONGEST_AMOUNT = 16  # digits; longer ones that a double would round are identifiers
 
 
@@ -62,10 +63,11 @@ class _Column:
     """A column that is being read, block by block. Its text is kept only while it looks like text."""
 
     def __init__(self, name: str, options: Options, always_text: bool, rows: int) -> None:
-        self.name, self.is_key = name, folded(name) in options.keys
+        self.name, self.is_key = name, options.is_key(name)
         self.is_text = always_text or options.is_text(name)
-        self._stays_text = folded(name) in map(folded, options.text_columns)
+        self._stays_text = options.stays_text(name)
         self.counts = [0] * (STORED + 1)
+        self.dashes = 0
         self.texts: list[Any] | None = []
         self._values, self._spellings = np.empty(rows), np.empty(rows, np.uint8)
 
@@ -96,6 +98,9 @@ class _Column:
         self._values[start:end], self._spellings[start:end] = block.values, block.spellings
         for kind, count in enumerate(block.counts):
             self.counts[kind] += count
+        if block.counts[Spelling.MISSING]:
+            marks = cleaned(texts.filter(block.spellings == Spelling.MISSING))
+            self.dashes += pc.sum(pc.is_in(marks, _DASHES)).as_py() or 0
         if self.texts is not None and (self.holds_text or _only(self.counts, *_ABSENT)):
             self.texts.append(cleaned(texts))
         else:
@@ -237,6 +242,16 @@ def _text(column: _Column, is_quoted: Callable[[str], bool], find: _Find) -> Any
     )
 
 
+def _notes_on_dashes(columns: Sequence[_Column]) -> list[str]:
+    dashes = {each.name: each.dashes for each in columns if each.dashes}
+    if not dashes:
+        return []
+    return [
+        f"read a dash as missing in {counted(sum(dashes.values()), 'cell')} of {listed(dashes)}. Some "
+        "publishers write a dash for zero: if so, use fill(x, 0)"
+    ]
+
+
 def typed_columns(
     names: Sequence[str | None],
     wanted: Sequence[int],
@@ -245,8 +260,8 @@ def typed_columns(
     expected_rows: int = 0,
     trust_points: bool = True,
     is_quoted: Callable[[str], bool] = lambda _: False,
-) -> pd.DataFrame:
-    """The columns at the `wanted` positions. One without a name is left out if it is blank."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """The columns at the `wanted` positions, and notes on them. A blank one without a name is left out."""
 
     def gathered(positions: Sequence[int]) -> dict[int, _Column]:
         flagged = is_eurostat(names[0])
@@ -274,7 +289,7 @@ def typed_columns(
         # The columns that were not asked for may be all that shows what 1.234 means.
         others = gathered(sorted(set(range(len(names))) - set(wanted))).values()
         in_file |= _marks_in([each for each in others if not each.holds_text])
-    typed = {}
+    typed, notes = {}, _notes_on_dashes(numeric)
     for i in list(columns):
         column = columns.pop(i)
 
@@ -286,4 +301,4 @@ def typed_columns(
         else:
             mark = options.decimal or _decimal_mark(column, in_file, trust_points, find)
             typed[column.name] = _numbers(column, mark, find)
-    return pd.DataFrame(typed, copy=False)
+    return pd.DataFrame(typed, copy=False), notes

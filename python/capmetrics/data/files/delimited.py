@@ -237,7 +237,7 @@ def _read(text: Text, options: Options) -> Table:
         len(cells) for _, cells in lines[header.position :] if len(cells) >= len(header.names)
     )
     start, last_line = ends[header.last_position]
-    width = widths.most_common(1)[0][0]
+    width = widths.most_common(1)[0][0] if widths else len(header.names)
     body = _Body(text, delimiter, width, start, last_line + 1, header.wanted, len(header.names))
     # Semicolons go with decimal commas, so there a lone 1.234 may well be a thousand and more.
     return table_from_rows(

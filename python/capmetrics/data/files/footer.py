@@ -8,10 +8,12 @@ from capmetrics.data.files.numbers import Spelling, is_number, spelling
 from capmetrics.data.files.rows import Rows
 from capmetrics.data.timetext import is_time
 
-_WORD = r"(notes?|sources?|footnotes?)"
+# The last are "note" and "source" in Chinese and Japanese.
+_WORD = r"(notes?|sources?|footnotes?|[备備附]?[注註]释?|(数据|资料|資料)?[来來]源|出[所典])"
 _OPENING = re.compile(rf"#|\*|\(\w\)|{_WORD}\b", re.IGNORECASE)  # a firm's name may also start so
-_MARKER = re.compile(rf"[#*]+ |\*|\(\w\)|{_WORD} ?\d*\s*([:.]|$)", re.IGNORECASE)
-_SENTENCE = re.compile(r".*(: | [a-z]+ .*[a-z]{4}\.$)")
+_MARKER = re.compile(rf"[#*]+ |\*|\(\w\)|{_WORD} ?\d*\s*([:.\uff1a]|$)", re.IGNORECASE)
+# \uff1a and \u3002 are the full-width colon and full stop, after which no space is written.
+_SENTENCE = re.compile(r".*(: |\uff1a|\u3002$| [a-z]+ .*[a-z]{4}\.$)")
 _STATISTIC = re.compile(
     r"\b(mean|average|avg|median|total|sum|since)s?\b|^\d{4}\S* ?(-|\u2013|to) ?\d{4}",
     re.IGNORECASE,

@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,10 +14,12 @@ from capmetrics.data.files import limits
 from capmetrics.data.files.delimited import read_delimited
 from capmetrics.data.files.encoding import known
 from capmetrics.data.files.grid import Table, table_from_sheet
+from capmetrics.data.files.missing import tell_of_coded_answers
 from capmetrics.data.files.options import Options
+from capmetrics.data.files.scratch import scratch_folder
 from capmetrics.data.files.stata import read_stata
 from capmetrics.data.files.workbooks import OLD_EXCEL, Workbook
-from capmetrics.data.precision import arrow_frame
+from capmetrics.data.kinds import arrow_frame, index_as_columns
 from capmetrics.errors import DataError
 
 _SUFFIXES = {
@@ -134,12 +135,13 @@ def open_file(path: PathLike) -> File:
     return File(content, kind)
 
 
-def _readstat(file: File, encoding: str | None) -> Table:
+def _readstat(file: File, encoding: str | None) -> tuple[Table, dict[str, Any]]:
+    """The table, and the labels of its columns' values."""
     pyreadstat = optional("pyreadstat", "sas-spss", f"Reading {file.kind}")
     data = file.data
     if file.kind == "SAS transport" and len(data) % 80:
         raise DataError("the SAS transport file is truncated")
-    with tempfile.TemporaryDirectory() as folder, limits.parsing():
+    with scratch_folder() as folder, limits.parsing():
         copy = Path(folder, "table")
         copy.write_bytes(data)
         try:
@@ -148,7 +150,7 @@ def _readstat(file: File, encoding: str | None) -> Table:
             if not re.search("codec|encoding|character set", str(error)):
                 raise
             refuse("encoding", "be the file's own, such as 'cp1252'", encoding, str(error))
-    return Table(frame, descriptions=about.column_names_to_labels)
+    return Table(frame, descriptions=about.column_names_to_labels), about.variable_value_labels
 
 
 def _parquet(content: bytes | Path, options: Options) -> Table:
@@ -166,7 +168,7 @@ def _parquet(content: bytes | Path, options: Options) -> Table:
             )
         table = file.read(chosen, use_pandas_metadata=True)
     frame = arrow_frame(table)
-    return Table(frame.reset_index() if any(frame.index.names) else frame)
+    return Table(index_as_columns(frame) if any(frame.index.names) else frame)
 
 
 def read_table(file: File, options: Options) -> Table:
@@ -175,19 +177,21 @@ def read_table(file: File, options: Options) -> Table:
     if file.kind == "text":
         return read_delimited(file.content, options)
     if file.kind == "Excel":
-        return table_from_sheet(Workbook(file.data).chosen(options.sheet), options)
+        return table_from_sheet(Workbook(file.data).chosen(options), options)
     encoding = None if options.encoding is None else known(options.encoding)
     if file.kind == "Stata":
         frame, labels, about = read_stata(file.data, encoding)
         table = Table(frame, [], labels, about)
+        value_labels = {name: own.value_labels for name, own in about.items()}
+    elif file.kind == "Parquet":
+        table, value_labels = _parquet(file.content, options), {}
     else:
-        table = (
-            _parquet(file.content, options) if file.kind == "Parquet" else _readstat(file, encoding)
-        )
+        table, value_labels = _readstat(file, encoding)
     if chosen := options.chosen(list(table.frame.columns)):
         table.frame = table.frame.reindex(columns=chosen)
     if table.frame.empty:
         raise DataError("the file has no rows of data")
+    tell_of_coded_answers(table.frame, value_labels, options)
     table.descriptions = {
         name: " ".join(text.split()) for name, text in table.descriptions.items() if text
     }

@@ -15,7 +15,7 @@ from capmetrics.data.files.header import Header, read_header
 from capmetrics.data.files.limits import check_columns
 from capmetrics.data.files.missing import blank_cells
 from capmetrics.data.files.numbers import Spelling, spelling
-from capmetrics.data.files.options import Options, folded
+from capmetrics.data.files.options import Options, find_column
 from capmetrics.data.files.rows import Line, Rows
 from capmetrics.data.store import StataColumn
 from capmetrics.errors import DataError
@@ -57,16 +57,15 @@ class _Body:
     """The rows of data, which may be read more than once."""
 
     def __init__(
-        self, header: Header, blocks: Callable[[], Iterator[Rows]], options: Options
+        self, header: Header, blocks: Callable[[], Iterator[Rows]], options: Options, is_sheet: bool
     ) -> None:
         self._number, self._cells, self._names = header.number, header.cells, header.names
-        self._last_number = header.number + len(header.labels)
-        self._blocks, self._options = blocks, options
-        names = [folded(name or "") for name in header.names]
-        has_time = options.time is not None and folded(options.time) in names
-        self._time = names.index(folded(options.time)) if has_time else None
+        self._last_number = header.number + header.last_position - header.position
+        self._blocks, self._options, self._is_sheet = blocks, options, is_sheet
+        time = find_column(options.time, filter(None, header.names))
+        self._time = header.names.index(time) if time is not None and time in header.names else None
         self._wanted = header.wanted
-        self._values = [i for i in self._wanted if names[i] not in options.keys]
+        self._values = [i for i in self._wanted if not options.is_key(header.names[i] or "")]
         self.left_out: dict[str, int] = {}
         self.marked_missing = 0
 
@@ -92,9 +91,14 @@ class _Body:
                     "Is the file truncated, or is that row a note?"
                 )
             if stray := next(filter(None, cells[width:]), None):
+                cause = (
+                    "Give every column a name in that one row, or pass header_row"
+                    if self._is_sheet
+                    else "Is a separator unquoted inside a value, or a decimal comma?"
+                )
                 raise DataError(
                     f"row {number} has more fields than the header in row {self._number}, from "
-                    f"{shown(stray)} on. Is a separator unquoted inside a value, or a decimal comma?"
+                    f"{shown(stray)} on. {cause}"
                 )
 
     def blocks(self) -> Iterator[Rows]:
@@ -123,17 +127,22 @@ def table_from_rows(
     expected_rows: int = 0,
     trust_points: bool = True,
     is_quoted: Callable[[str], bool] = lambda _: False,
+    is_sheet: bool = False,
 ) -> Table:
-    body = _Body(header, blocks, options)
-    frame = typed_columns(
+    options = options.for_header([name for name in header.names if name is not None])
+    body = _Body(header, blocks, options, is_sheet)
+    frame, notes_on_cells = typed_columns(
         header.names, header.wanted, body.blocks, options, expected_rows, trust_points, is_quoted
     )
-    left_out = {"above the header": header.position, **body.left_out}
+    left_out = {"above the header": header.lines_above, **body.left_out}
     notes = [
         f"left out {counted(count, 'line')} {where}" for where, count in left_out.items() if count
     ]
     return Table(
-        frame, notes + header.notes(), header.descriptions(), marked_missing=body.marked_missing
+        frame,
+        notes + header.notes() + notes_on_cells,
+        header.descriptions(),
+        marked_missing=body.marked_missing,
     )
 
 
@@ -142,4 +151,4 @@ def table_from_sheet(lines: Sequence[Line], options: Options) -> Table:
     width = max(len(cells) for _, cells in lines[header.position :])
     check_columns(width)
     rows = Rows.of_sheet(lines[header.last_position + 1 :], width)
-    return table_from_rows(header, lambda: iter([rows]), options)
+    return table_from_rows(header, lambda: iter([rows]), options, is_sheet=True)

@@ -14,6 +14,7 @@ from capmetrics.errors import DataError
 
 HEADER_SEARCH = 100  # lines
 _MOST_LABEL_ROWS = 3
+_MOST_NAMED_LABEL_ROWS = 10
 _SAMPLE = 20  # lines of data, from which a column is judged to hold numbers
 
 
@@ -25,10 +26,15 @@ class Header:
     names: list[str | None]  # a repeated one has a suffix
     labels: list[list[str]]  # the rows of labels or units below it
     wanted: list[int]  # the columns that must be read
+    other_half: int = 0  # -1 or 1 if the times are on the line above or below the other names
+
+    @property
+    def lines_above(self) -> int:
+        return self.position + min(self.other_half, 0)
 
     @property
     def last_position(self) -> int:
-        return self.position + len(self.labels)
+        return self.position + max(self.other_half, 0) + len(self.labels)
 
     def descriptions(self) -> dict[str, str]:
         said = {
@@ -75,6 +81,9 @@ def find_header(lines: Sequence[Line], options: Options) -> int:
             )
         return found[0]
     top = [cells for _, cells in lines[:HEADER_SEARCH]]
+    for position, cells in enumerate(top):
+        if options.is_known_header(cells):
+            return position
     named = [_count_keys(cells, options.keys) for cells in top]
     if max(named) > 0:
         return max(range(len(top)), key=lambda i: (named[i], _filled(top[i]) > 1 + named[i], -i))
@@ -151,14 +160,51 @@ def _label_rows(header: list[str], below: list[list[str]], options: Options) -> 
     return []
 
 
+def _named_label_rows(
+    header: list[str], below: list[list[str]], options: Options
+) -> list[list[str]]:
+    """Rows of labels that have their own name where the data have their time, such as `transform,5,5`."""
+    if options.time is None or folded(header[0]) != folded(options.time):
+        return []
+    units = [i for i, name in enumerate(header) if i and folded(name) in options.keys]
+
+    def is_named(row: list[str]) -> bool:
+        is_word = spelling(row[0]) == Spelling.TEXT and not any(map(str.isdigit, row[0]))
+        return is_word and row != header and not any(row[i] for i in units if i < len(row))
+
+    rows = list(takewhile(is_named, below[:_MOST_NAMED_LABEL_ROWS]))
+    if len(rows) == len(below) or not is_value(below[len(rows)][0]):
+        return []
+    return [["", *(cell and f"{row[0].rstrip(':')}: {cell}" for cell in row[1:])] for row in rows]
+
+
+def _with_times_from(names: list[str], other: list[str]) -> list[str] | None:
+    """One header from two lines, if `other` holds only times, to the right of all the names."""
+    start = next(i for i, cell in enumerate(other) if cell) if any(other) else 0
+    times = [cell for cell in other if cell]
+    # A caption such as "Year" may stand over the first of the times.
+    if not start or len(times) < 2 or any(names[start + 1 :]) or not any(names[:start]):
+        return None
+    if any(map(is_value, names)) or not all(is_time(cell) or unmarked(cell) for cell in times):
+        return None
+    return [*names[:start], *[""] * (start - len(names)), *other[start:]]
+
+
 def read_header(lines: Sequence[Line], options: Options) -> Header:
     position = find_header(lines, options)
     cells, *below = (
         [text_of(cell) for cell in line[1]] for line in lines[position : position + _SAMPLE]
     )
-    number = lines[position][0]
-    labels = [] if is_eurostat(cells[0]) else _label_rows(cells, below, options)
+    other_half = 0
+    if position and (both := _with_times_from(cells, [*map(text_of, lines[position - 1][1])])):
+        cells, other_half = both, -1
+    elif below and (both := _with_times_from(cells, below[0])):
+        cells, below, other_half = both, below[1:], 1
+    number, labels = lines[position][0], []
+    if not is_eurostat(cells[0]):
+        labels, named = _label_rows(cells, below, options), _named_label_rows(cells, below, options)
+        labels = named if len(named) > len(labels) else labels
     names = _names(cells, number)
     chosen = options.chosen([name or "" for name in names])
     wanted = [i for i, name in enumerate(names) if chosen is None or name in chosen]
-    return Header(position, number, cells, names, labels, wanted)
+    return Header(position, number, cells, names, labels, wanted, other_half)

@@ -1,19 +1,27 @@
 """The user's own marks for a missing value, such as n.s. or -999."""
 
-from contextlib import suppress
+import re
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from capmetrics._messages import listed, warn
 from capmetrics.data.files.columns import cleaned
 from capmetrics.data.files.numbers import Scan, Spelling
-from capmetrics.data.files.options import Options, folded
+from capmetrics.data.files.options import Options
 from capmetrics.data.files.rows import Rows
+from capmetrics.data.kinds import plain_series, raw
 from capmetrics.data.precision import keeping_integers
-from capmetrics.data.store import raw
+
+_NO_ANSWER = re.compile(
+    r"n.t know|unknown|refus|missing|no (answer|response)|not (appl|avail|stated|reported|asked)",
+    re.IGNORECASE,
+)
 
 
 def blank_cells(rows: Rows, positions: list[int], options: Options) -> tuple[Rows, int]:
@@ -35,16 +43,15 @@ def blank_cells(rows: Rows, positions: list[int], options: Options) -> tuple[Row
 
 def blank_values(frame: pd.DataFrame, options: Options) -> int:
     """Make marked values missing, in place, and count them. A number matches however it is written."""
-    numbers = []
-    for text in options.missing_texts:
-        with suppress(ValueError):
-            numbers.append(float(text))
-    count = 0
-    for name, column in list(frame.items()):
-        if folded(name) in options.keys or column.dtype.kind not in "iufO":
+    numbers, count = options.missing_numbers, 0
+    texts = [*options.missing_texts, *(f"{each:.15g}" for each in numbers)]
+    options = options.for_header(frame.columns)
+    for name, given in list(frame.items()):
+        column = plain_series(given)
+        if options.is_key(name) or column.dtype.kind not in "iufO":
             continue
         if column.dtype.kind == "O":
-            marked = column.isin(options.missing_texts)
+            marked = column.isin(texts)
         else:
             marked = column.isin(
                 np.array(numbers, np.float32 if column.dtype == np.float32 else float)
@@ -53,3 +60,41 @@ def blank_values(frame: pd.DataFrame, options: Options) -> int:
             frame[name] = pd.Series(keeping_integers(raw(column)), column.index).mask(marked)
             count += int(marked.sum())
     return count
+
+
+def _stands_for_no_answer(code: float, label: str) -> bool:
+    return code < 0 or bool(re.fullmatch(r"9+[5-9]", f"{code:.0f}") or _NO_ANSWER.search(label))
+
+
+def tell_of_coded_answers(
+    frame: pd.DataFrame, value_labels: Mapping[str, Mapping[Any, str]], options: Options
+) -> None:
+    """Warn of codes such as -9, "Don't know", in a column whose other values are amounts."""
+    found = {}
+    for name, labels in value_labels.items():
+        if (
+            not labels
+            or name not in frame
+            or options.is_key(name)
+            or frame[name].dtype.kind not in "iuf"
+        ):
+            continue
+        present = set(frame[name].dropna().unique().tolist()) - set(options.missing_numbers)
+        labelled = present.intersection(labels)
+        codes = sorted(code for code in labelled if _stands_for_no_answer(code, labels[code]))
+        if codes and len(present) - len(labelled) > len(labelled) - len(codes):
+            found[name] = {code: labels[code] for code in codes}
+    if not found:
+        return
+    examples = [
+        f"{code:.15g} ({label!r}) in {name}"
+        for name, own in found.items()
+        for code, label in own.items()
+    ]
+    marks = ", ".join(
+        f"{code:.15g}" for code in sorted({code for own in found.values() for code in own})
+    )
+    warn(
+        f"some labelled codes stand among amounts, and are read as amounts: {listed(examples)}. "
+        f"If they mean that the value is not known, pass missing=[{marks}]"
+    )

@@ -50,9 +50,23 @@ def scan(cells: Any) -> Scan:
     return scan_all([cells])[0]
 
 
-def spelling(cell: str) -> int:
+def _read_cell(cell: str) -> tuple[float, int]:
     text = np.frombuffer(cell.encode(errors="replace"), np.uint8)
-    return int(_core.read_numbers([(text, np.array([0, text.size], np.int32))], 1)[1][0])
+    values, spellings, _ = _core.read_numbers([(text, np.array([0, text.size], np.int32))], 1)
+    return float(values[0]), int(spellings[0])
+
+
+def spelling(cell: str) -> int:
+    return _read_cell(cell)[1]
+
+
+def value_of(cell: str, decimal: str | None) -> float | None:
+    """The number in one cell. None for text, and for 1,234 unless the decimal mark is known."""
+    value, kind = _read_cell(cell)
+    mark = {Spelling.MAYBE_COMMA: ",", Spelling.MAYBE_POINT: "."}.get(Spelling(kind))
+    if kind <= Spelling.TEXT or (mark is not None and decimal is None):
+        return None
+    return value if mark in (None, decimal) else round(1000 * value, 2)
 
 
 def is_number(cell: str | float) -> bool:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
 
 from capmetrics._arguments import as_list, choice, flag, refuse, whole
+from capmetrics._names import in_another_form
+from capmetrics.data.files.numbers import value_of
 
 _YEAR = re.compile(r"\d{4}")
 
@@ -36,6 +38,9 @@ class Options:
     missing: Sequence[str | float] = ()
     columns: Sequence[str] | None = None
     variable: Sequence[str] = ()
+    columns_if_present: Collection[str] = ()  # read beside `columns`, if the file has them
+    known_headers: Sequence[Collection[str]] = ()  # each holds names that mark a source's header
+    namesakes: Collection[str] = ()  # columns that differ from a key or a text column only in case
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -61,6 +66,18 @@ class Options:
     def missing_texts(self) -> list[str]:
         return [str(mark).strip() for mark in self.missing]
 
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        """The marks for a missing value that are numbers, with either decimal mark."""
+        numbers = []
+        for text in self.missing_texts:
+            try:
+                numbers.append(float(text))
+            except ValueError:
+                if (found := value_of(text, self.decimal)) is not None:
+                    numbers.append(found)
+        return numbers
+
     def chosen(self, header: Sequence[Any]) -> list[Any] | None:
         """The file's columns that must be read for `columns`, or None for all of them.
 
@@ -71,13 +88,26 @@ class Options:
         wanted = [find_column(name, header) for name in self.columns]
         if not set(wanted) <= set(header):
             return None
+        wanted += [find_column(name, header) for name in self.columns_if_present]
         needed = self.keys | set(map(folded, self.variable))
         is_wide = self.time is not None and folded(self.time) not in map(folded, header)
         if needed.intersection(map(folded, header)) - self.keys and not is_wide:
             needed |= {folded(name) for name in header if re.match(r"(obs_)?value\b", folded(name))}
-        if is_wide and not any(_YEAR.search(str(name)) for name in wanted):
+        if is_wide and not any(_YEAR.search(str(name)) for name in self.columns):
             needed |= {folded(name) for name in header if _YEAR.search(str(name))}
         return [name for name in header if name in wanted or folded(name) in needed]
+
+    def for_header(self, header: Collection[Any]) -> "Options":
+        """These options for a table that has, say, both the unit `id` and a variable `ID`."""
+        named = [*as_list("unit", self.unit), self.time, *self.text_columns]
+        exact = {folded(name) for name in named if name is not None and name in header}
+        return replace(
+            self, namesakes=[name for name in header if folded(name) in exact and name not in named]
+        )
+
+    def is_known_header(self, cells: Iterable[Any]) -> bool:
+        names = set(map(folded, cells)) if self.known_headers else set()
+        return any(names.issuperset(each) for each in self.known_headers)
 
     @cached_property
     def keys(self) -> set[str]:
@@ -85,9 +115,15 @@ class Options:
             folded(name) for name in (*as_list("unit", self.unit), self.time) if name is not None
         }
 
+    def is_key(self, name: object) -> bool:
+        return folded(name) in self.keys and name not in self.namesakes
+
+    def stays_text(self, name: object) -> bool:
+        return folded(name) in map(folded, self.text_columns) and name not in self.namesakes
+
     def is_text(self, name: object) -> bool:
         """Whether a column is exempt from being read as numbers."""
-        return folded(name) in self.keys or folded(name) in map(folded, self.text_columns)
+        return self.is_key(name) or self.stays_text(name)
 
 
 def find_column(name: object, columns: Iterable[Any]) -> Any:
@@ -96,4 +132,6 @@ def find_column(name: object, columns: Iterable[Any]) -> Any:
     if name in columns:
         return name
     matches = [column for column in columns if folded(column) == folded(name)]
+    if len(matches) != 1 and isinstance(name, str):
+        return in_another_form(name, columns) or name
     return matches[0] if len(matches) == 1 else name

@@ -62,39 +62,54 @@ def _first_days(periods: pd.Series, clock: str) -> pd.Series:
     )
 
 
+def _valid_names(names: list[str]) -> dict[str, str]:
+    """The name that each column gets in Stata, which allows 32 letters, digits and underscores."""
+    # pandas renames columns as it writes them, and then cannot find their labels.
+    with intercepting(pd.errors.InvalidColumnName) as caught:
+        empty = pd.DataFrame(np.zeros((1, len(names))), columns=names)
+        empty.to_stata(trial := io.BytesIO(), write_index=False, version=118)
+    for each in caught:
+        warn(each)
+    valid = pd.read_stata(io.BytesIO(trial.getvalue())).columns if caught else names
+    return dict(zip(names, valid, strict=True))
+
+
 def write_stata(
     frame: pd.DataFrame,
     path: Path,
     descriptions: Mapping[str, str],
     about: Mapping[str, StataColumn],
 ) -> None:
-    columns, clocks, meanings = {}, {}, {}
-    for name, column in frame.items():
-        own = about.get(name, StataColumn())
+    """Write a frame of plain columns."""
+    columns, clocks, meanings, labels = {}, {}, {}, {}
+    for name, valid in _valid_names(list(frame.columns)).items():
+        column, own = frame[name], about.get(name, StataColumn())
         if isinstance(column.dtype, pd.PeriodDtype):
-            clocks[name] = _CLOCKS.get(column.array.freqstr[0], "td")
-            column = _first_days(column, clocks[name])
+            clocks[valid] = _CLOCKS.get(column.array.freqstr[0], "td")
+            column = _first_days(column, clocks[valid])
         elif column.dtype.kind == "M":
             column = column.dt.tz_localize(None)
             days = (column.dropna() == column.dropna().dt.normalize()).all()
-            clocks[name] = own.clock or ("td" if days else "tc")
-        elif column.dtype.kind == "O":
-            column = column.astype(object).map(lambda value: "" if pd.isna(value) else str(value))
+            clocks[valid] = own.clock or ("td" if days else "tc")
+        elif column.dtype.kind not in "iufb":
+            column = column.astype(object).map(
+                lambda value: "" if pd.isna(value) is True else str(value)
+            )
         elif column.dtype.kind == "f" and np.isinf(column).any():
             refuse(f"column {name!r}", "be finite or missing, since Stata has no infinity", np.inf)
         elif has_long_integers(column.array):
             # Stata's doubles would round them.
             column = column.astype("string").fillna("").astype(object)
         elif own.value_labels:
-            meanings[name] = dict(own.value_labels)
-        columns[name] = column
-    with intercepting(pd.errors.InvalidColumnName, pd.errors.PossiblePrecisionLoss) as caught:
+            meanings[valid] = dict(own.value_labels)
+        columns[valid], labels[valid] = column, descriptions.get(name, name)[:80]
+    with intercepting(pd.errors.PossiblePrecisionLoss) as caught:
         pd.DataFrame(columns).to_stata(
             path,
             write_index=False,
             version=118,
             convert_dates=clocks,
-            variable_labels={name: descriptions.get(name, name)[:80] for name in columns},
+            variable_labels=labels,
             value_labels=meanings,
         )
     for each in caught:

@@ -5,6 +5,7 @@ import html
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -12,8 +13,9 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from capmetrics._arguments import optional, refuse
 from capmetrics._messages import suggestion
+from capmetrics.data.files.header import HEADER_SEARCH
 from capmetrics.data.files.limits import MAX_SHEET_CELLS, open_zip, parsing
-from capmetrics.data.files.options import find_column
+from capmetrics.data.files.options import Options, find_column
 from capmetrics.data.files.rows import Cell, Line
 from capmetrics.errors import DataError
 
@@ -113,19 +115,29 @@ class Workbook:
                 lines.append((number, values))
         return lines
 
-    def chosen(self, sheet: str | int | None) -> list[Line]:
-        """The sheet that was asked for, or else the only one that holds data."""
-        if sheet is None:
-            filled = []
-            # The World Bank adds sheets of metadata.
-            for name in [
-                each for each in self.names if "metadata" not in each.lower()
-            ] or self.names:
-                if lines := self.lines(name):
-                    filled.append(lines)
-                if len(filled) > 1:
-                    refuse("sheet", f"say which sheet to read, of {self.names[:12]}", None)
-            return filled[0] if filled else []
+    def _only_sheet(self, options: Options) -> list[Line]:
+        """The only sheet that holds data, or the only one with the header that a source is known to have."""
+        filled, has_others = [], False
+        # The World Bank adds sheets of metadata.
+        for name in [each for each in self.names if "metadata" not in each.lower()] or self.names:
+            lines = self.lines(name)
+            is_wanted = not options.known_headers or any(
+                options.is_known_header(cells) for _, cells in lines[:HEADER_SEARCH]
+            )
+            if lines and is_wanted:
+                filled.append(lines)
+            elif lines:
+                has_others = True
+            if len(filled) > 1:
+                refuse("sheet", f"say which sheet to read, of {self.names[:12]}", None)
+        if has_others and not filled:
+            return self._only_sheet(replace(options, known_headers=()))
+        return filled[0] if filled else []
+
+    def chosen(self, options: Options) -> list[Line]:
+        """The sheet that was asked for, or else the only one that can be meant."""
+        if (sheet := options.sheet) is None:
+            return self._only_sheet(options)
         by_position = {str(i): name for i, name in enumerate(self.names)}
         named = find_column(sheet, self.names) if isinstance(sheet, str) else None
         found = named if named in self.names else by_position.get(str(sheet))

@@ -1,27 +1,34 @@
 """Writing tables so that text stays text, and a file is replaced only by a complete one."""
 
+import datetime
 import os
 import re
 import shutil
-import tempfile
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from capmetrics._arguments import PathLike, optional, refuse
 from capmetrics.data.files.numbers import is_number
+from capmetrics.data.files.scratch import removed_afterwards, scratch_folder
 from capmetrics.data.files.stata import write_stata
+from capmetrics.data.kinds import intervals_as_text, is_text, plain_frame
 from capmetrics.data.store import StataColumn
 from capmetrics.errors import DataError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".dta", ".xlsx", ".parquet")
 _STREAMS = [("dev", "stdout"), ("dev", "stderr"), ("dev", "fd")]
 _EXCEL_DIGITS = 15
+_FIRST_EXCEL_DAY = datetime.datetime(
+    1900, 3, 1
+)  # Excel counts a 29 February 1900, and nothing before 1900
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 
@@ -45,7 +52,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         and not given.is_dir()
         and (not given.is_file() or given.parts[1:3] in _STREAMS)
     ):
-        with tempfile.TemporaryDirectory() as temporary:
+        with scratch_folder() as temporary:
             yield (scratch := Path(temporary, given.name))
             with scratch.open("rb") as whole, given.open("ab") as stream:
                 shutil.copyfileobj(whole, stream)
@@ -54,10 +61,10 @@ def replacing(path: PathLike) -> Iterator[Path]:
     if not target.parent.is_dir() or target.is_dir():
         refuse("path", "be a file in a folder that exists", os.fspath(path))
     folder = target.with_name(f".capmetrics-{uuid.uuid4().hex[:8]}")
-    with _naming(path, "Choose a folder in which you may write"):
-        # On Windows a file keeps the access of the folder that it was made in, so that is not private.
-        folder.mkdir(0o777 if os.name == "nt" else 0o700)
-    try:
+    with removed_afterwards(folder):
+        with _naming(path, "Choose a folder in which you may write"):
+            # On Windows a file keeps the access of the folder that it was made in, so that is not private.
+            folder.mkdir(0o777 if os.name == "nt" else 0o700)
         yield (scratch := folder / given.name)
         with _naming(
             path, "If it is open in Excel or another program, close the file and try again"
@@ -65,8 +72,6 @@ def replacing(path: PathLike) -> Iterator[Path]:
             if target.exists():
                 shutil.copymode(target, scratch)
             scratch.replace(target)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_text(text: str, path: PathLike) -> None:
@@ -86,18 +91,15 @@ def _inert(value: Any) -> Any:
 
 def as_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
     """Write to `path`, or without one return the text."""
-    texts = {
-        name: column.astype(object).map(_inert)
-        for name, column in frame.items()
-        if column.dtype.kind == "O"
-    }
+    frame = plain_frame(frame)
+    for name, column in list(frame.items()):
+        if is_text(column):
+            frame[name] = column.astype(object).map(_inert)
     delimiter = (
         "\t" if path is not None and path.name.lower().endswith((".tsv", ".tsv.gz")) else ","
     )
     return (
-        frame.assign(**texts)
-        .rename(columns=_inert)
-        .to_csv(path, index=False, sep=delimiter, lineterminator="\n")
+        frame.rename(columns=_inert).to_csv(path, index=False, sep=delimiter, lineterminator="\n")
         or ""
     )
 
@@ -127,12 +129,39 @@ def write_sheet(rows: Sequence[Sequence[Any]], path: Path) -> None:
     book.save(path)
 
 
+def _excel_cell(value: Any) -> Any:
+    """A value that Excel can hold. It has no time zones and no dates before 1900."""
+    if isinstance(value, datetime.datetime) and value is not pd.NaT:
+        local = value.replace(tzinfo=None)
+        day = local.date() if local.time() == datetime.time() else local
+        return day.isoformat() if local < _FIRST_EXCEL_DAY else day
+    is_simple = isinstance(value, str | Number | np.bool_ | datetime.time | datetime.timedelta)
+    if is_simple and not isinstance(value, complex):
+        return value
+    return None if pd.isna(value) is True else str(value)
+
+
 def _for_excel(column: pd.Series) -> list[Any]:
-    """A column's cells for Excel. It keeps 15 digits, so longer identifiers go as text."""
+    """A plain column's cells for Excel. It keeps 15 digits, so longer identifiers go as text."""
     limit = 10**_EXCEL_DIGITS
     long = column.dtype.kind in "iu" and ((column >= limit) | (column <= -limit)).any()
-    as_text = long or isinstance(column.dtype, pd.PeriodDtype)
-    return (column.astype("string") if as_text else column).astype(object).tolist()
+    cells = (column.astype("string") if long else column).astype(object).tolist()
+    return cells if column.dtype.kind in "iufb" else [*map(_excel_cell, cells)]
+
+
+def _for_parquet(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with each column as it was given, unless Parquet has no type for it."""
+    frame = frame.copy(deep=False)
+    for name, column in plain_frame(frame).items():
+        if isinstance(frame[name].dtype, pd.SparseDtype) or intervals_as_text(column) is not column:
+            frame[name] = intervals_as_text(column)
+        elif frame[name].dtype == object or column.dtype.kind == "c":
+            try:
+                pa.array(frame[name], from_pandas=True)
+            except (pa.ArrowException, OverflowError, TypeError):
+                is_mixed = is_text(column) or column.dtype.kind == "c"
+                frame[name] = column.astype("string") if is_mixed else column
+    return frame
 
 
 def write_frame(
@@ -158,9 +187,9 @@ def write_frame(
         )
     with replacing(path) as scratch:
         if name.endswith(".dta"):
-            write_stata(frame, scratch, descriptions, stata)
+            write_stata(plain_frame(frame), scratch, descriptions, stata)
         elif name.endswith(".parquet"):
-            frame.to_parquet(scratch, index=False)
+            _for_parquet(frame).to_parquet(scratch, index=False)
         elif name.endswith(".xlsx"):
             if len(frame) >= _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
                 refuse(
@@ -168,7 +197,7 @@ def write_frame(
                     f"have under {_EXCEL_ROWS} rows and {_EXCEL_COLUMNS} columns",
                     frame.shape,
                 )
-            columns = [_for_excel(column) for _, column in frame.items()]
+            columns = [_for_excel(column) for _, column in plain_frame(frame).items()]
             write_sheet([list(frame.columns), *zip(*columns, strict=True)], scratch)
         else:
             as_csv(frame, scratch)

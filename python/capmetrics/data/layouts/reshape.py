@@ -43,7 +43,16 @@ def joined(frame: pd.DataFrame, names: Sequence[str], argument: str) -> pd.Serie
                 counted(frame[name].isna().sum(), "missing value"),
             )
     first, *others = (frame[name].astype(str) for name in names)
-    return first.str.cat(others, sep="_") if others else first
+    if not others:
+        return first
+    labels = first.str.cat(others, sep="_")
+    if any("_" in each for part in (first, *others) for each in part.unique()):
+        examples = labels[~pd.concat([first, *others], axis=1).duplicated()]
+        if examples.duplicated().any():
+            rule = "keep its combinations distinct when they are joined by _"
+            remedy = "Two combinations would have that label. Replace the _ in one of the columns"
+            refuse(argument, rule, examples[examples.duplicated()].iloc[0], remedy)
+    return labels
 
 
 def time_columns(frame: pd.DataFrame) -> list[str]:
@@ -58,7 +67,11 @@ def splitting_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
         if name not in keys and frame[name].dtype.kind == "O" and _concept(name) not in _FLAGS
     ]
     steady = _steady(frame, keys, labels)
-    return [name for name in labels if name not in steady]
+    varying = [name for name in labels if name not in steady]
+    # A code that holds the unit's own name, as AMECO's SERIES does, would give each unit its own columns.
+    has_units = len(keys) > 1 and frame[keys[0]].nunique() > 1
+    shared = [name for name in varying if not (has_units and _steady(frame, [name], keys[:1]))]
+    return shared or varying
 
 
 def _steady(frame: pd.DataFrame, keys: list[str], names: list[str]) -> list[str]:

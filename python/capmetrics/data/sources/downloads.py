@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 from capmetrics._arguments import PathLike, flag, optional, refuse
 from capmetrics._version import __version__
 from capmetrics.data.files.formats import reading
+from capmetrics.data.files.scratch import scratch_folder
 from capmetrics.errors import DataError
 
 
@@ -46,10 +46,11 @@ def reading_source(
         with reading(kept):
             yield kept
         return
+    source = re.sub(r"^http://(?=data\.nber\.org/)", "https://", source)
     fetch = pooch.HTTPDownloader(headers={"User-Agent": _user_agent(contact)})
     by_hand = f"Open {source} in a browser, save the file by hand, and pass its path"
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+    with scratch_folder(folder) as scratch:
         fresh = Path(scratch, kept.name)
         try:
             fetch(source, str(fresh), None)

@@ -15,6 +15,7 @@ from capmetrics.data.reading import clean_times, to_panel
 from capmetrics.data.store import as_floats
 from capmetrics.errors import DataError
 
+_HEADERS = [["observation_date"], ["date"]]
 _HOLIDAYS = 4  # days on end that a daily series may miss
 
 
@@ -67,7 +68,7 @@ def read_fred(
         name: What to call a lone series. By default its FRED code, in lower case.
         freq: "Y", "Q" or "M". A finer series, such as a daily one, is averaged over each period, and
             is missing where it does not cover the whole period.
-        sheet: For a workbook.
+        sheet: For a workbook that has series on several sheets, one for each frequency.
         decimal: As in `read_panel`, for an export that a spreadsheet has saved again.
         day_first: Likewise.
         encoding: Likewise.
@@ -82,9 +83,8 @@ def read_fred(
         [29.58, nan]
     """
     with reading(path):
-        table = read_table(
-            open_file(path), Options(sheet=sheet, decimal=decimal, encoding=encoding)
-        )
+        options = Options(sheet=sheet, decimal=decimal, encoding=encoding, known_headers=_HEADERS)
+        table = read_table(open_file(path), options)
         codes = list(table.frame.columns)
         if len(codes) < 2 or folded(codes[0]) not in ("date", "observation_date"):
             raise DataError(

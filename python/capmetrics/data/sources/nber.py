@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from typing import Literal
 
-from capmetrics._arguments import PathLike
+from capmetrics._arguments import PathLike, refuse
 from capmetrics._choices import DecimalMark
 from capmetrics._messages import counted
 from capmetrics.data.files.options import Options
@@ -14,7 +15,8 @@ from capmetrics.data.sources.downloads import reading_source
 from capmetrics.data.sources.shared import lowercase_table
 from capmetrics.errors import DataError
 
-ADDRESS = "http://data.nber.org/nberces/nberces5811/sic5811.dta"
+ADDRESS = "http://data.nber.org/nberces/nberces5811/sic5811.dta"  # fetched over https
+_ADDRESS_OF_2018 = "https://data.nber.org/nberces/nberces5818v1/nberces5818v1_s1987.dta"
 
 _CURRENT, _REAL = "millions of current dollars", "millions of dollars of the base year"
 _COLUMNS = {
@@ -52,6 +54,7 @@ _COLUMNS = {
 def read_nber_ces(
     path: PathLike = ADDRESS,
     *,
+    release: Literal[2011, 2018] = 2011,
     cache: PathLike | None = None,
     contact: str | None = None,
     refresh: bool = False,
@@ -63,7 +66,8 @@ def read_nber_ces(
     Values are in millions of dollars. Rows that hold no data at all are left out and counted.
 
     Args:
-        path: A file or an address. By default the 1958-2011 release is downloaded.
+        path: A file or an address. By default the file by SIC industry is downloaded, over https.
+        release: The last year of the release to download: 2011 or 2018. Both start in 1958.
         cache: The folder for downloads. By default, the user's cache.
         contact: Your e-mail address, sent with a download, since some publishers ask for one. By
             default, the environment's CAPMETRICS_CONTACT.
@@ -78,6 +82,11 @@ def read_nber_ces(
     Examples:
         >>> panel = cm.sources.read_nber_ces("sic5811.dta")  # doctest: +SKIP
     """
+    if release not in (2011, 2018):
+        refuse("release", "be 2011 or 2018", release)
+    if release == 2018 and path != ADDRESS:
+        refuse("release", "not be given with path, which says what to read", release)
+    path = _ADDRESS_OF_2018 if release == 2018 else path
     with reading_source(path, cache, contact, refresh) as path:
         table = lowercase_table(
             path,

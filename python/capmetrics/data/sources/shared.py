@@ -1,7 +1,8 @@
 """What the source readers have in common."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -23,9 +24,9 @@ def plain_name(text: str) -> str:
 
 
 def lowercase_table(
-    path: PathLike, options: Options, source: str, required: Iterable[str]
+    path: PathLike, options: Options, source: str, required: Collection[str]
 ) -> Table:
-    table = read_table(open_file(path), options)
+    table = read_table(open_file(path), replace(options, known_headers=[required]))
     table.frame = table.frame.rename(columns=folded)
     table.descriptions = {folded(name): text for name, text in table.descriptions.items()}
     absent = [name for name in required if name not in table.frame.columns]
@@ -87,7 +88,7 @@ def years_across(
             [(number, [row[i] for i in years]) for number, row in body], len(years)
         )
         names = [f"{year} of sheet {sheet}" for year in years.values()]
-        numbers = typed_columns(names, range(len(names)), partial(iter, [block]), Options())
+        numbers, _ = typed_columns(names, range(len(names)), partial(iter, [block]), Options())
         for name, column in numbers.items():
             if column.dtype.kind not in "if":
                 raise DataError(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._doubts import Status, headlines
+from capmetrics._names import numbered_repeats
 from capmetrics.estimate.by_group.split import Split
 from capmetrics.estimate.fitted import Fit, fit_of
 from capmetrics.estimate.result import Result
@@ -80,7 +81,7 @@ class Outcomes:
         levels = [keys] if is_single else [list(each) for each in zip(*keys, strict=True)]
         index = pd.MultiIndex.from_arrays(
             [*(levels or [[]] * len(self.split.names)), columns.pop("parameter")],
-            names=[*self.split.names, "parameter"],
+            names=[*numbered_repeats(self.split.names, ["parameter"]), "parameter"],
         )
         return EstimateFrame(columns, index)
 

@@ -12,7 +12,7 @@ import pandas as pd
 from capmetrics._arguments import PathLike, flag, refuse
 from capmetrics._doubts import Status
 from capmetrics._messages import counted, fragment, listed, shown, silenced, suggestion, warn
-from capmetrics.data.store import raw
+from capmetrics.data.kinds import raw
 from capmetrics.errors import DataError
 from capmetrics.estimate.by_group import plots
 from capmetrics.estimate.by_group.briefing import briefing

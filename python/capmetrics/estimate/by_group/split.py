@@ -8,6 +8,7 @@ import numpy as np
 
 from capmetrics._arguments import Codes, Floats, refuse
 from capmetrics._messages import counted, label
+from capmetrics._names import numbered_repeats
 from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, values
@@ -62,7 +63,9 @@ def split(reader: SharedReader, by: Grouping, where: Variable | None) -> Split:
     selected = np.ones(store.rows, bool) if allowed is None else (allowed != 0) & ~np.isnan(allowed)
     sizes = np.bincount(codes[selected & (codes >= 0)], minlength=len(labels))
     present = np.flatnonzero(sizes)
-    names = [label(each, "group") for each in (by if isinstance(by, tuple) else [by])]
+    names = numbered_repeats(
+        label(each, "group") for each in (by if isinstance(by, tuple) else [by])
+    )
     if not present.size:
         refuse("by", "be known in at least one row that where allows", " x ".join(names))
     if present.size > MOST_GROUPS or (

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import Codes
+from capmetrics._arguments import Codes, is_foreign_column
 from capmetrics.data.panel import Panel, panel_of, store_of
 from capmetrics.data.selection import some_rows, whole_units
 from capmetrics.data.store import Store, reorder
@@ -34,7 +34,7 @@ class _SomeUnits(Panel):
 
     def from_whole(self, value: Any) -> Any:
         """Cut a Series or an array with a value for each row of the whole panel down to these units."""
-        if isinstance(value, pd.Series | np.ndarray):
+        if isinstance(value, pd.Series | np.ndarray) or is_foreign_column(value):
             with suppress(DataError):  # it is not by row, as a Series of start values is not
                 own = reorder(store_of(self.whole).align(value, "an argument"), self.rows)
                 return self._store.series(own, getattr(value, "name", None))
@@ -42,7 +42,7 @@ class _SomeUnits(Panel):
 
     def to_whole(self, value: Any) -> Any:
         """The reverse, with missing values in the other units."""
-        if isinstance(value, pd.Series | np.ndarray):
+        if isinstance(value, pd.Series | np.ndarray) or is_foreign_column(value):
             with suppress(DataError):
                 own, whole = self._store.align(value, "an argument"), store_of(self.whole)
                 sources = np.full(whole.rows, -1, np.intp)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import Codes, Floats, as_list, indexed
+from capmetrics._arguments import Codes, Floats, indexed, variable_list
 from capmetrics.data.economy import Economy
 from capmetrics.data.groups import group_label
 from capmetrics.data.panel import panel_of
@@ -100,7 +100,7 @@ class CoverageWorld(ABC):
         if instruments is None or isinstance(instruments, str):
             return instruments
         names = []
-        for each in as_list("instruments", instruments):
+        for each in variable_list("instruments", instruments):
             names.append(f"simulated instrument {len(columns)}")
             columns[names[-1]] = values(redrawn, each, "instruments")
         return names

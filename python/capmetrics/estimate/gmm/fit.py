@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from capmetrics._arguments import as_list, choice, flag, refuse
+from capmetrics._arguments import as_list, choice, flag, in_order, refuse, variable_list
 from capmetrics._choices import CovType, GmmErrors, GmmMethod
 from capmetrics._records import Equation
 from capmetrics.data.groups import Grouping
@@ -57,7 +57,9 @@ def _equation_texts(equations: Any) -> dict[str, str]:
     if isinstance(equations, Mapping):
         texts = dict(equations)
     else:
-        texts = {f"equation {i}": text for i, text in enumerate(as_list("equations", equations), 1)}
+        texts = {
+            f"equation {i}": text for i, text in enumerate(in_order("equations", equations), 1)
+        }
     if not texts or not all(isinstance(each, str) for each in (*texts, *texts.values())):
         refuse("equations", "be a list of residuals as text, or a dict of them by name", equations)
     return texts
@@ -157,6 +159,8 @@ def fit_gmm(
     has_constant = flag("constant", constant)
     sample = Sample(store, where)
     lists = instruments_by_equation(instruments, list(texts))
+    for own in lists.values() if weights is not None else ():
+        in_order("instruments", own)  # they are paired with the rows of weights
     reading = sample.read_with(read_system, names, texts, lists)
     if unused := [name for name in names if name not in reading.scope.used_parameters]:
         refuse("start", "have only keys that some equation uses", unused)
@@ -165,7 +169,7 @@ def fit_gmm(
         first = [CONSTANT] if has_constant and name not in demeaned else []
         system.append(Equation(name, reading.residuals[name], [*first, *own], name in demeaned))
         if name in demeaned:
-            given = as_list("instruments", lists[name])
+            given = variable_list("instruments", lists[name])
             sample.record(*sample.read_quietly(lagged_instruments, names, [texts[name]], given))
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags)
     sample.drop_nonpositive_under_logs(reading.lost_to_logs)

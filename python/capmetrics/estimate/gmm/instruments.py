@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from capmetrics._arguments import Mask, as_list, refuse
+from capmetrics._arguments import Mask, refuse, variable_list
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._messages import Tell, label, listed
@@ -33,7 +33,7 @@ def instruments_by_equation(instruments: Any, names: Sequence[str]) -> dict[str,
 
 
 def _read_instruments(scope: Scope, variables: Any) -> Iterator[Instrument]:
-    for position, variable in enumerate(as_list("instruments", variables)):
+    for position, variable in enumerate(variable_list("instruments", variables)):
         name, value = (
             label(variable, f"instruments[{position}]"),
             scope.read(variable, "instruments"),

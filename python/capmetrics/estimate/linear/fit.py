@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import as_list, flag, refuse
+from capmetrics._arguments import flag, refuse, variable_list
 from capmetrics._choices import CovType
 from capmetrics._messages import label
+from capmetrics._names import numbered_repeats
 from capmetrics._records import Column, Effect
 from capmetrics.data.groups import Grouping, as_argument, group_label
 from capmetrics.data.panel import Panel, store_of
@@ -62,8 +63,10 @@ def _texts(variables: Sequence[Variable]) -> list[Variable]:
 
 def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: str) -> list[Column]:
     """A list of variables in every row of the panel, under the names that the user gave."""
-    given = as_list(argument, variables)
+    given = variable_list(argument, variables)
     names = [label(variable, f"{argument}[{i}]") for i, variable in enumerate(given)]
+    if len({id(each) for each in given if not isinstance(each, str)}) == len(given):
+        names = numbered_repeats(names)  # a Series keeps its name through log and arithmetic
     return [
         Column(name, sample.read(variable, name))
         for name, variable in zip(names, given, strict=True)
@@ -150,11 +153,11 @@ def fit_linear(
     excluded = read_named(sample, instruments, "instruments")
     if excluded and not instrumented:
         refuse("endogenous", "name a regressor when instruments are given", endogenous)
-    absorbed = [(each, False) for each in as_list("effects", effects)] + [
-        (each, True) for each in as_list("trends", trends)
+    absorbed = [(each, False) for each in variable_list("effects", effects)] + [
+        (each, True) for each in variable_list("trends", trends)
     ]
     codes = [sample.read_groups(each, group_label(each, "an effect"))[0] for each, _ in absorbed]
-    if as_list("trends", trends):
+    if variable_list("trends", trends):
         store.need_time("trends")
     row_weights = sample.read_weights(weights)
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags, linear=True)
@@ -197,8 +200,8 @@ def fit_linear(
             ),
             assumptions=INSTRUMENT_ASSUMPTIONS if instrumented else REGRESSION_ASSUMPTIONS,
             rivals=(WILD_ROWS, SPLIT_PANEL),
-            variables=_texts([outcome, *as_list("endogenous", endogenous)]),
-            instruments=_texts(as_list("instruments", instruments)),
+            variables=_texts([outcome, *variable_list("endogenous", endogenous)]),
+            instruments=_texts(variable_list("instruments", instruments)),
             sample=sample,
             remarks=(*remarks, *weights_remark(weights)),
             effects=tuple(names),

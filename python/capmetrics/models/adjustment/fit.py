@@ -11,7 +11,6 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import (
     Floats,
-    as_list,
     by_asset,
     check_interest,
     check_rates,
@@ -19,6 +18,7 @@ from capmetrics._arguments import (
     fraction,
     indexed,
     refuse,
+    variable_list,
 )
 from capmetrics._choices import CapitalAt, CovType, GmmMethod
 from capmetrics._core import Expr
@@ -243,7 +243,7 @@ def fit_adjustment_costs(
     ]
     for name, sides in function.equations.items():
         if demeaned and sides.has_intercepts:
-            own = as_list("instruments", lists[name])
+            own = variable_list("instruments", lists[name])
             sample.record(*sample.read_quietly(lagged_instruments, [], used, own))
 
     problem, centers = prepare_euler_model(

@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, check_rates, confidence, flag, indexed, refuse
+from capmetrics._arguments import (
+    Floats,
+    as_list,
+    check_rates,
+    confidence,
+    flag,
+    in_order,
+    indexed,
+    refuse,
+)
 from capmetrics._core import Expr
 from capmetrics._doubts import verdict_line
 from capmetrics._messages import counted, warn
@@ -357,7 +366,10 @@ class AdjustmentCostResult(GmmResult):
             columns = self._growth_columns(both[0].values, both[1], level)
             return self._with_verdict(pd.DataFrame(columns, store.period_labels()))
         tables, clock = [], np.arange(store.layout.span)
-        for first, last in as_list("periods", periods):
+        for part in as_list("periods", periods):
+            if len(ends := in_order("periods", part)) != 2:
+                refuse("periods", "hold pairs (first, last)", part)
+            first, last = ends
             start, stop = store.calendar.window(first, last, "periods")
             if start < 0 or stop >= len(clock):
                 refuse("periods", "lie within the panel", (first, last))

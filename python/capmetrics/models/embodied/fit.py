@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, fraction, refuse, whole
+from capmetrics._arguments import Floats, fraction, in_order, refuse, whole
 from capmetrics._choices import CovType
 from capmetrics._messages import Tell
 from capmetrics._records import Column, Effect
@@ -56,7 +56,7 @@ def _read_births(store: Store, birth: Variable, tell: Tell) -> Floats | None:
 
 
 def _grid(gamma_range: Any, points: int) -> Floats:
-    ends = [fraction("gamma_range", end, low=-0.9) for end in as_list("gamma_range", gamma_range)]
+    ends = [fraction("gamma_range", end, low=-0.9) for end in in_order("gamma_range", gamma_range)]
     if len(ends) != 2 or ends[0] >= ends[1]:
         refuse("gamma_range", "be (lowest, highest)", gamma_range)
     return np.linspace(ends[0], ends[1], whole("grid_points", points, 3, 100_000))

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from capmetrics import _core
-from capmetrics._arguments import as_list, fraction, refuse
+from capmetrics._arguments import fraction, refuse, variable_list
 from capmetrics._choices import CovType
 from capmetrics._messages import label
 from capmetrics._records import Column, Effect
@@ -125,7 +125,7 @@ def fit_long_panel(
     refuse_empty(sample, windows, intervals)
     excluded = [
         Column(name, sample.read_with(values, each, name))
-        for position, each in enumerate(as_list("instruments", instruments))
+        for position, each in enumerate(variable_list("instruments", instruments))
         for name in [label(each, f"instruments[{position}]")]
     ]
     row_weights = None if weights is None else sample.read_with(values, weights, "weights")

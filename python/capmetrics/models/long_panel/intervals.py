@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from capmetrics._arguments import Codes, as_list, refuse
+from capmetrics._arguments import Codes, in_order, refuse
 from capmetrics._doubts import Doubt
 from capmetrics._messages import counted
 from capmetrics.data.store import Store
@@ -17,7 +17,7 @@ Windows = Sequence[tuple[int, int]]  # the first and last period of each interva
 
 def read_intervals(store: Store, intervals: Any) -> Windows:
     store.need_time("intervals")
-    given = as_list("intervals", intervals)
+    given = in_order("intervals", intervals)
     if len(given) < 2 or not all(
         isinstance(each, tuple | list) and len(each) == 2 for each in given
     ):

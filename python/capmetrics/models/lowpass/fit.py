@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, as_list, choice, flag, refuse, whole
+from capmetrics._arguments import Floats, choice, flag, in_order, refuse, whole
 from capmetrics._choices import CovType
 from capmetrics._records import Column, Effect, ModelColumns
 from capmetrics.data.panel import Panel, store_of
@@ -36,7 +36,7 @@ def _read_periods(sample: Sample, periods: Any) -> tuple[int, int]:
     store = sample.store
     if periods is None:
         return 0, store.layout.span
-    if len(as_list("periods", periods)) != 2:
+    if len(in_order("periods", periods)) != 2:
         refuse("periods", "be (first, last)", periods)
     first, last = store.calendar.window(periods[0], periods[1], "periods")
     own = sample.take(store.layout.periods)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from capmetrics._arguments import as_list, refuse
+from capmetrics._arguments import as_list, in_order, refuse
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
 from capmetrics.estimate.inference import Quantity
@@ -94,7 +94,7 @@ class LowpassResult(LinearResult):
             periods = [(times[start], times[middle - 1]), (times[middle], times[stop])]
 
         def within_own(part: Any) -> tuple[Any, Any]:
-            if len(as_list("periods", part)) != 2:
+            if len(in_order("periods", part)) != 2:
                 refuse("periods", "hold pairs (first, last)", part)
             start, stop = store.calendar.window(part[0], part[1], "periods")
             if start > last or stop < first:

@@ -35,7 +35,7 @@ def check_arguments(method: str, given: Mapping[str, Any], form: str) -> None:
             "form",
             f"not be given with method={method!r}",
             form,
-            "That method is always Cobb-Douglas",
+            "The methods 'op', 'lp' and 'acf' are Cobb-Douglas only. Only 'gnr' fits a more flexible form",
         )
 
 

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import as_list, choice, flag, refuse, whole
+from capmetrics._arguments import choice, flag, refuse, variable_list, whole
 from capmetrics._choices import CovType, ProductionMethod
 from capmetrics._messages import label
 from capmetrics._records import Column
@@ -25,17 +25,16 @@ from capmetrics.estimate.parameters import ELASTICITY, Parameters, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.production import checks
 from capmetrics.models.production.coverage_world import coverage_world
+from capmetrics.models.production.exits import mass_exit, read_exits, read_last_seen, survival
 from capmetrics.models.production.fitted import ProducerFit, assumptions_of
 from capmetrics.models.production.plots import figures
 from capmetrics.models.production.problem import ProductionProblem
 from capmetrics.models.production.reading import (
     Inputs,
     named_inputs,
-    read_exits,
     read_instruments,
     read_levels,
     read_share,
-    survival,
 )
 from capmetrics.models.production.result import ROOT_COLUMNS, ProductionResult
 from capmetrics.models.production.rivals import rivals_of
@@ -112,8 +111,8 @@ def fit_production(
             coefficients are not reported. Lag one that plants choose, such as exporting.
         effects: Groups, such as industries, that each get an effect. A tuple is every combination.
         exit: Correct for the exit of unproductive plants, by a probit of survival. With True, a row
-            survives if its unit has a later one. Or give a variable that is 1 in a plant's last row
-            before it closes. It is not for "gnr".
+            survives if its unit has a later row in which the output, an input or the proxy is known. Or
+            give a variable that is 1 in a plant's last row before it closes. It is not for "gnr".
         instruments: For state inputs that are measured with noise, under "lp" or "acf": a dict such
             as `{"capital": "lag(log(investment))"}`. Both stages are then linear. It does not help
             where capital was cumulated from that same investment.
@@ -147,8 +146,8 @@ def fit_production(
     store = store_of(panel)
     store.need_neighbors("fit_production")
     choice("method", method, _TITLES)
-    choice("form", form, ("polynomial", "cobb_douglas"))
     checks.check_arguments(method, {"proxy": proxy, "flexible": flexible, "share": share}, form)
+    choice("form", form, ("polynomial", "cobb_douglas"))
     degree = whole("degree", degree, 1)
     law_degree = whole("law_degree", law_degree, 1)
     has_exit = bool(exit) if isinstance(exit, bool | np.bool_) else exit is not None
@@ -177,9 +176,11 @@ def fit_production(
     names = [name for name, _ in inputs] + ([] if proxy is None else [label(proxy, "the proxy")])
     shares = [] if share is None else [read_share(sample, share)]
     shifters = read_named(sample, controls, "controls")
-    groupings = as_list("effects", effects)
+    groupings = variable_list("effects", effects)
     codes = [sample.read_groups(each, group_label(each, "an effect"))[0] for each in groupings]
-    exits = read_exits(sample, exit) if has_exit else None
+    observed = [output, *(each for _, each in inputs), *([] if proxy is None else [proxy])]
+    last_seen = sample.read_quietly(read_last_seen, observed)
+    exits = read_exits(sample, exit, last_seen) if has_exit else None
     state_names = [name for name, _ in states]
     excluded = [] if instruments is None else read_instruments(sample, instruments, state_names)
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags).on_sample(sample)
@@ -200,12 +201,14 @@ def fit_production(
         flag("time_effects", time_effects),
         on_sample(sample, shifters),
         [sample.take(each) for each in codes],
-        survival(sample, exits) if has_exit else None,
+        survival(sample, exits, last_seen) if has_exit else None,
         [
             each._replace(values=sample.take(each.values)) if each.values.size else each
             for each in excluded
         ],
     )
+    if problem.survives is not None:
+        sample.record(*mass_exit(sample, problem.survives))
     if shares:
         sample.record(*checks.wild_rows(logs[-1], sample, "the share"))
     parameters = _parameters(problem)
@@ -236,5 +239,6 @@ def fit_production(
             rivals=rivals_of(problem),
             found=found,
             first_stage=first_stage,
+            last_seen=last_seen,
         )
     )

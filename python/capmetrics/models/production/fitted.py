@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats
+from capmetrics._arguments import Codes, Floats
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._messages import counted
@@ -21,8 +21,8 @@ from capmetrics.estimate.inference import outer_ends, p_is
 from capmetrics.estimate.intervals import recommend, wald_quantity
 from capmetrics.estimate.linear.diagnosis import FirstStage
 from capmetrics.models.production.checks import wild_rows
+from capmetrics.models.production.exits import share_leaving
 from capmetrics.models.production.problem import ProductionProblem
-from capmetrics.models.production.reading import share_leaving
 
 _USUAL_SCALE = (0.6, 1.3)
 _MANY_LEAVE = 0.1  # of the units
@@ -64,6 +64,7 @@ class ProducerFit(Fit):
     problem: ProductionProblem
     found: ProductionFit
     first_stage: FirstStage | None
+    last_seen: Codes  # for each unit of the panel, its last period with data
 
     @property
     def scale(self) -> Expr:
@@ -88,6 +89,8 @@ class ProducerFit(Fit):
             yield from wild_rows(self.found.noise, self.sample, "output, given the inputs,")
         yield passes("wild_rows", "No row seems to be in other units.")
         yield passes("wrong_units", "No variable seems to be in logs already.")
+        if self.problem.survives is not None:
+            yield passes("mass_exit", "In no period do nearly all plants exit.")
         if self.first_stage is not None:
             yield from self.first_stage.checks()
         yield from super().quick_checks()
@@ -224,7 +227,7 @@ class ProducerFit(Fit):
                 f"Exit is corrected for, by a probit on {counted(self.found.exits, 'exit')}. The "
                 "correction is partial, and does not undo a survey's cut-off by size."
             )
-        elif (share := share_leaving(self.sample)) >= _MANY_LEAVE:
+        elif (share := share_leaving(self.sample, self.last_seen)) >= _MANY_LEAVE:
             can_correct = problem.kind != "gnr" and not problem.instruments
             remedy = "exit=True corrects" if can_correct else "this fit cannot correct"
             yield (

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from capmetrics._arguments import Codes, Floats, Mask, as_list, choice, refuse
+from capmetrics._arguments import Floats, choice, refuse, variable_list
 from capmetrics._messages import label
 from capmetrics._records import Column
 from capmetrics.data.variables import Variable
@@ -20,7 +20,7 @@ def named_inputs(argument: str, given: Inputs) -> Named:
     if isinstance(given, Mapping):
         return [(str(name), variable) for name, variable in given.items()]
     is_one = isinstance(given, np.ndarray) and given.ndim == 1
-    variables = [given] if is_one else as_list(argument, given)
+    variables = [given] if is_one else variable_list(argument, given)
     return [(label(each, f"{argument}[{i}]"), each) for i, each in enumerate(variables)]
 
 
@@ -56,50 +56,6 @@ def read_share(sample: Sample, share: Variable) -> Floats:
     checks.check_share(_usable(sample, values))
     sample.require_positive(values, "share")
     return values
-
-
-def _last_periods(sample: Sample, units: Any) -> Codes:
-    layout = sample.store.layout
-    return layout.periods[layout.offsets[1:][units] - 1]
-
-
-def _last_period(sample: Sample) -> int:
-    return int(_last_periods(sample, sample.selected_units).max(initial=0))
-
-
-def share_leaving(sample: Sample) -> float:
-    """Of the units in the sample, those whose rows end before the panel does."""
-    return float(np.mean(_last_periods(sample, sample.units) < _last_period(sample)))
-
-
-def _can_tell(sample: Sample) -> Mask:
-    """Whether a plant survives cannot be told in the last period."""
-    return sample.take(sample.store.layout.periods) < _last_period(sample)
-
-
-def read_exits(sample: Sample, exit: Any) -> Floats | None:
-    """A variable that is 1 in a plant's last row before it closes. None stands for every last row."""
-    if isinstance(exit, bool | np.bool_):
-        return None
-    closes = sample.evaluate(exit, "exit")
-    sample.drop(np.isnan(sample.take(closes)) & _can_tell(sample), "exit is missing")
-    own = sample.take(closes)
-    if (odd := _can_tell(sample) & (own != 0) & (own != 1)).any():
-        rule = "be True, or a variable that is 1 in a plant's last row before it closes and else 0"
-        refuse("exit", rule, own[odd][0], f"It is at {sample.locate(odd.argmax())}")
-    return closes
-
-
-def survival(sample: Sample, exits: Floats | None) -> Floats:
-    """On the sample: 1 if the unit lives on, 0 if it then closes, and NaN in the last period."""
-    layout = sample.layout
-    if exits is None:
-        closes = layout.periods == np.repeat(
-            _last_periods(sample, sample.units), np.diff(layout.offsets)
-        )
-    else:
-        closes = sample.take(exits)
-    return np.where(_can_tell(sample), 1.0 - closes, np.nan)
 
 
 def read_instruments(sample: Sample, instruments: Any, states: list[str]) -> list[Column]:

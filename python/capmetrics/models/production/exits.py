@@ -1,0 +1,96 @@
+"""When each plant was last seen, and so whether it survives a period.
+
+A plant is seen in a row that holds its output, an input or the proxy. The empty rows of a rectangular file
+are therefore not survival.
+"""
+
+from collections.abc import Iterator, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from capmetrics._arguments import Codes, Floats, Mask, refuse
+from capmetrics._doubts import Doubt
+from capmetrics._messages import Tell
+from capmetrics.data.store import Store
+from capmetrics.data.variables import Scope, Variable
+from capmetrics.estimate.sample import Sample
+
+_NEARLY_ALL = 0.8  # of the plants in one period
+_FEWEST_PLANTS = 10
+
+
+def read_last_seen(store: Store, variables: Sequence[Variable], tell: Tell) -> Codes:
+    """Each unit's last period with data behind some of these variables, or -1.
+
+    The columns are judged, and not the expressions, since a lag has a value in the first empty row.
+    """
+    scope, layout = Scope(store, tell=tell), store.layout
+    columns = []
+    for variable in variables:
+        term = scope.read(variable, "an input")
+        if not isinstance(variable, str | Real):
+            columns.append(scope.view(term))
+    keys = (store.unit, store.time)
+    columns += [own for name, own in scope.named.items() if store.resolve(name) not in keys]
+    last_rows = layout.offsets[1:] - 1
+    if not columns or any(not np.isnan(each[last_rows]).any() for each in columns):
+        return layout.periods[last_rows]
+    is_seen = ~np.logical_and.reduce([np.isnan(each) for each in columns])
+    return np.maximum.reduceat(np.where(is_seen, layout.periods, np.int32(-1)), layout.offsets[:-1])
+
+
+def _final_period(sample: Sample, last_seen: Codes) -> int:
+    return int(last_seen[sample.selected_units].max(initial=0))
+
+
+def share_leaving(sample: Sample, last_seen: Codes) -> float:
+    """Of the units in the sample, the share that are last seen before the data end."""
+    return float(np.mean(last_seen[sample.units] < _final_period(sample, last_seen)))
+
+
+def _can_tell(sample: Sample, last_seen: Codes) -> Mask:
+    """Whether a plant survives cannot be told in the last period."""
+    return sample.take(sample.store.layout.periods) < _final_period(sample, last_seen)
+
+
+def read_exits(sample: Sample, exit: Any, last_seen: Codes) -> Floats | None:
+    """A variable that is 1 in a plant's last row before it closes. None stands for every last row."""
+    if isinstance(exit, bool | np.bool_):
+        return None
+    closes = sample.evaluate(exit, "exit")
+    sample.drop(np.isnan(sample.take(closes)) & _can_tell(sample, last_seen), "exit is missing")
+    own = sample.take(closes)
+    if (odd := _can_tell(sample, last_seen) & (own != 0) & (own != 1)).any():
+        rule = "be True, or a variable that is 1 in a plant's last row before it closes and else 0"
+        refuse("exit", rule, own[odd][0], f"It is at {sample.locate(odd.argmax())}")
+    return closes
+
+
+def survival(sample: Sample, exits: Floats | None, last_seen: Codes) -> Floats:
+    """On the sample: 1 if the unit lives on, 0 if it then closes, and NaN in the last period."""
+    layout = sample.layout
+    if exits is None:
+        closes = layout.periods >= np.repeat(last_seen[sample.units], np.diff(layout.offsets))
+    else:
+        closes = sample.take(exits)
+    return np.where(_can_tell(sample, last_seen), 1.0 - closes, np.nan)
+
+
+def mass_exit(sample: Sample, survives: Floats) -> Iterator[Doubt]:
+    """Doubt a period after which nearly all plants leave."""
+    periods = sample.layout.periods
+    present = np.bincount(periods, ~np.isnan(survives))
+    leaving = np.bincount(periods, survives == 0)
+    suspect = (present >= _FEWEST_PLANTS) & (leaving >= _NEARLY_ALL * present)
+    if suspect.any():
+        period = int(np.where(suspect, leaving, 0).argmax())
+        time = sample.store.period_labels()[period]
+        yield Doubt(
+            "mass_exit",
+            f"nearly all plants exit after {time}",
+            f"{leaving[period]:.0f} of {present[period]:.0f} count as closing then. The usual cause is "
+            "a few stray rows after the survey's last period, or a new set of identifiers",
+            "Remove the later rows with panel.subset, or give exit a variable that marks true closures",
+        )
