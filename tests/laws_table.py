@@ -35,8 +35,7 @@ class Call:
     scaled: tuple = ()  # names of the result's columns or parameters; "" is a lone Series
     in_units_too: tuple = ()  # those that change with the units in some other way
     rebased: tuple = ()  # prices that each unit may have on its own base
-    # Where empty rows may stand with no effect. The docs say why they matter elsewhere.
-    empty_rows: tuple = ("before", "between", "after")
+    dated: tuple = ()  # columns of the result that count periods from the panel's first
 
 
 def keyed(economy, share_absent=0.03):
@@ -198,7 +197,7 @@ CALLS = {
     "Panel.eval": method(
         cm.Panel.eval,
         {
-            "expression": "lag({capex}) / {capital} + winsorize({rate}, 0.1, by={year}) "
+            "expression": "lag({capex}) / {capital} + sd({rate}, by={year}) "
             "+ ({sector} == 'oil') + mean({tax}, by=({sector}, {year}), weights={labor})"
         },
         units=("capex", "capital"),
@@ -206,12 +205,12 @@ CALLS = {
     "Panel.__setitem__": method(assigned, {"name": "new", "variable": "{capex}"}),
     "Panel.subset": method(cm.Panel.subset, {"condition": "{rate} > 0.1"}),
     "Panel.head": Call(cm.Panel.head, {"self": Made(partial(panel, accounts)), "n": 2}),
-    "Panel.extend": method(cm.Panel.extend, {"periods": 2}, empty_rows=()),
+    "Panel.extend": method(cm.Panel.extend, {"periods": 2}),
     "Panel.join": method(cm.Panel.join, {"other": Made(monthly), "on": None}),
     "Panel.collapse": method(
         cm.Panel.collapse,
         {
-            "columns": {"total": "sum({capital})", "typical": "median({rate})"},
+            "columns": {"total": "sum({capital})", "typical": "mean({rate})"},
             "by": "{sector}",
             "over_time": False,
         },
@@ -263,7 +262,7 @@ CALLS = {
         accounts,
         {**STOCK, "depreciation": 0.15, **same("net_plant", "gross_plant", "retirements")},
         units=("capex", "net_plant", "gross_plant", "retirements"),
-        scaled=("capital",),
+        scaled=("capital", "change"),
     ),
     "vintage_capital": on_panel(
         cm.vintage_capital,
@@ -272,7 +271,7 @@ CALLS = {
         units=("capex", "capital"),
         scaled=("",),
     ),
-    "vintage_details": on_panel(cm.vintage_details, accounts, VINTAGES),
+    "vintage_details": on_panel(cm.vintage_details, accounts, VINTAGES, dated=("average_vintage",)),
     # Prices and taxes.
     "user_cost": on_panel(
         cm.user_cost,
@@ -311,7 +310,7 @@ CALLS = {
         accounts,
         {
             **{"tax_rate": "{tax}", "allowances": 0.6, "depreciation": "{rate}"},
-            **{"interest_rate": 0.05, "inflation": 0.02, "debt_share": 0.3},
+            **{"interest_rate": 0.05, "inflation": 0.02, "first_allowance": 0.1},
         },
     ),
     "tax_reform": on_panel(

@@ -45,6 +45,31 @@ def number(argument: str, value: object, *, infinite: bool = False) -> float:
     return float(value)
 
 
+def number_array(argument: str, value: Any) -> Floats:
+    """A new array from a number, a list or a table of numbers."""
+    if isinstance(value, set | frozenset):
+        value = in_order(argument, value)
+    try:
+        if hasattr(value, "iloc"):
+            return np.array(value.to_numpy(np.float64, na_value=np.nan))
+        return np.array(value, np.float64)
+    except (TypeError, ValueError):
+        refuse(argument, "hold numbers", value)
+
+
+def file_path(argument: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike):
+        refuse(argument, "be a file's path", value)
+    return str(os.fspath(value))
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        refuse("seed", "be a whole number of 0 or more, a NumPy generator or None", seed)
+
+
 def positive(argument: str, value: object) -> float:
     checked = number(argument, value)
     if checked <= 0:

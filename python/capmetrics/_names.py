@@ -42,12 +42,12 @@ def numbered_repeats(names: Iterable[Any], taken: Iterable[Any] = ()) -> list[An
 
 
 def lookalike_labels(labels: Any, argument: str) -> Iterator[str]:
-    """A warning if some labels differ only in their capitals, outer spaces or Unicode form."""
+    """A warning if some labels differ only in their capitals, outer spaces, a final full stop or Unicode form."""
     if labels.dtype.kind != "O" or labels.nlevels > 1:
         return
     texts = [each for each in labels.tolist() if isinstance(each, str)]
     together = unicodedata.normalize("NFKC", "\0".join(texts)).casefold()
-    folded = [*map(str.strip, together.split("\0"))]
+    folded = [each.strip().rstrip(".") for each in together.split("\0")]
     repeats = len(folded) - len(set(folded))
     if not repeats or len(folded) != len(texts):
         return
@@ -60,6 +60,6 @@ def lookalike_labels(labels: Any, argument: str) -> Iterator[str]:
     spell = ascii if normalized(first) == normalized(second) else repr
     others = f", and so do {repeats - 1} more" if repeats > 1 else ""
     yield (
-        f"{spell(first)} and {spell(second)} in {argument} differ only in capitals, spaces or Unicode "
-        f"form{others}. They are kept apart. If they mean the same, spell them alike"
+        f"{spell(first)} and {spell(second)} in {argument} differ only in capitals, spaces, a full stop or "
+        f"Unicode form{others}. They are kept apart. If they mean the same, spell them alike"
     )

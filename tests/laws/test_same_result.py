@@ -181,12 +181,13 @@ def test_columns_given_as_values(name, kind):
 @pytest.mark.parametrize("suffix", [".csv", ".tsv.gz", ".dta", ".parquet", ".xlsx"])
 def test_written_and_read_back(name, suffix, tmp_path_factory):
     frame = CALLS[name].data()
-    check(name, outcome(name, saved(CALLS[name].data, suffix, tmp_path_factory), frame[KEYS]))
+    read_back = saved(CALLS[name].data, suffix, tmp_path_factory.getbasetemp())
+    check(name, outcome(name, read_back, frame[KEYS]))
 
 
 @cache
-def saved(data, suffix, folders):
-    path = folders.mktemp("laws") / f"table{suffix}"
+def saved(data, suffix, folder):
+    path = folder / f"{data.__name__}{suffix}"
     cm.write_table(as_panel(data().convert_dtypes(dtype_backend="pyarrow")), path)
     return cm.read_panel(path, unit="id", time="year")
 
@@ -254,10 +255,9 @@ def test_rows_that_hold_only_their_keys(name, place):
     assert len(empty)
     padded = pd.concat([frame, empty], ignore_index=True)
     found = outcome(name, as_panel(padded), padded[KEYS])
-    if place in CALLS[name].empty_rows:
-        check(name, found, more_rows=True)
-    else:
-        assert not found.equals(expected(name))
+    is_dated = found.index.get_level_values(-1).isin(CALLS[name].dated)
+    found = found.mask(is_dated, found - (frame["year"].min() - padded["year"].min()))
+    check(name, found, more_rows=True)
 
 
 @pytest.mark.parametrize("name", [name for name in ON_PANELS if CALLS[name].units])

@@ -11,8 +11,10 @@ namespace capmetrics::detail {
 template <class Use>
 void each_block(Index rows, Use use) {
   const Blocks blocks{rows, 248};  // not a power of 2, so that columns use different cache lines
-  for (Index block = 0; block < blocks.count(); ++block)
+  for (Index block = 0; block < blocks.count(); ++block) {
+    if (block % 16 == 0) check_interrupt();
     use(blocks.begin(block), blocks.length(block));
+  }
 }
 
 // By a dot product, because Eigen's plain sum rounds differently as the address changes.

@@ -99,6 +99,7 @@ MatrixXd fold_on_threads(Index rows, Index width, FoldRows fold_rows) {
     for (Index task = first; task < last; ++task) {
       const Blocks blocks{tasks.length(task), block_rows};
       for (Index index = 0; index < blocks.count(); ++index) {
+        if (width > 100) check_interrupt();  // a task of so many columns can take seconds
         fold_rows(partial[task], tasks.begin(task) + blocks.begin(index), blocks.length(index),
                   block);
       }

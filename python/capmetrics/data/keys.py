@@ -10,7 +10,7 @@ from capmetrics import _core
 from capmetrics._arguments import refuse, whole
 from capmetrics._messages import counted, shown, suggestion, warn
 from capmetrics._names import lookalike_labels
-from capmetrics.data.calendar import Calendar, Ordinals, to_ordinals
+from capmetrics.data.calendar import Calendar, Ordinals, Times, to_ordinals
 from capmetrics.data.kinds import given_dtype, plain, plain_series, raw
 from capmetrics.data.precision import rounded_identifiers
 from capmetrics.data.store import Store, reorder
@@ -19,8 +19,6 @@ from capmetrics.errors import DataError
 
 
 def _key(frame: pd.DataFrame, name: Hashable, argument: str, level: int | None) -> pd.Series:
-    if not isinstance(name, Hashable):
-        refuse(argument, "name one column", name)
     if level is not None:
         column = pd.Series(frame.index.get_level_values(level), name=name)
     elif name in frame.columns:
@@ -75,6 +73,9 @@ def build_store(
 ) -> Store:
     """Check a frame's keys, and sort it. Without `copy`, the store may share the frame's memory."""
     step = whole("step", step, 1)
+    for argument, name in (("unit", unit), ("time", time)):
+        if not isinstance(name, Hashable):
+            refuse(argument, "name one column", name)
     if not frame.columns.is_unique:
         refuse("frame", "name each column once", list(frame.columns[frame.columns.duplicated()]))
     from_index = unit is None and time is None and frame.index.nlevels == 2
@@ -93,7 +94,7 @@ def build_store(
         keys.append(_key(frame, unit, "unit", 0 if from_index else None))
         units = _unit_ordinals(keys[0])
     if time is None:
-        times, counts_in, notes = np.zeros(rows, np.int64), None, []
+        times, counts_in, notes = Times(np.zeros(rows, np.int64), None, [])
     else:
         keys.append(_key(frame, time, "time", 1 if from_index else None))
         times, counts_in, notes = to_ordinals(keys[-1], units, freq)
@@ -113,8 +114,10 @@ def build_store(
     labels = (
         pd.RangeIndex(layout.units) if unit is None else pd.Index(keys[0].take(firsts), name=unit)
     )
-    for finding in (*rounded_identifiers(labels, "unit"), *lookalike_labels(labels, repr(unit))):
-        warn(finding)
+    for doubt in rounded_identifiers(labels, "unit"):
+        warn(doubt)
+    for warning in lookalike_labels(labels, repr(unit)):
+        warn(warning)
     return Store(
         layout=layout,
         calendar=Calendar(origin, step, counts_in),

@@ -62,6 +62,13 @@ def _from_polars(column: Any) -> Any:
     return _from_arrow(array.dictionary_decode() if is_coded else array)
 
 
+def _blanked(objects: Any, absent: Any) -> Any:
+    """A copy with None for every kind of missing value."""
+    copy = objects.copy()
+    copy[absent] = None
+    return copy
+
+
 def _is_whole(number: Any) -> bool:
     """Whether a number is stored as a whole one, or is an identifier that a float would round."""
     if not isinstance(number, Decimal):
@@ -82,7 +89,7 @@ def _from_number_objects(objects: Any, absent: Any) -> Any:
         for dtype in (np.int64, np.uint64):
             if np.iinfo(dtype).min <= min(wholes) and max(wholes) <= np.iinfo(dtype).max:
                 return _with_missing(np.array(wholes, dtype), absent)
-        return np.where(absent, None, [str(each) for each in wholes])
+        return _blanked(np.array([*map(str, wholes)], object), absent)
     return np.where(absent, np.nan, objects).astype(np.float64)
 
 
@@ -103,7 +110,7 @@ def _from_objects(objects: Any) -> Any:
         return pd.Categorical(objects)
     if kind not in ("date", "datetime", "datetime64", "period"):
         return objects
-    times = np.where(absent, None, objects)
+    times = _blanked(objects, absent)
     if all(type(each) is datetime.date for each in objects[~absent]):
         return times.astype("M8[s]")
     return raw(pd.Series(times).infer_objects())
@@ -191,26 +198,20 @@ def given_dtype(column: Any) -> Any:
 
 
 def as_given(values: Any, dtype: Any) -> Any:
-    """A plain column in the dtype that `given_dtype` found."""
-    if dtype is None or (dtype := _reachable(values, dtype)) is None:
+    """A plain column in the dtype that `given_dtype` found, unless it has gained values beyond that dtype."""
+    if isinstance(dtype, str):
+        return np.asarray(values, "M8[D]").astype(object) if values.dtype.kind == "M" else values
+    if dtype is None or values.dtype == dtype:
         return values
-    if isinstance(dtype, str):
-        return np.asarray(values, "M8[D]").astype(object)
-    if isinstance(dtype, pd.ArrowDtype):
-        return pd.arrays.ArrowExtensionArray(
-            pa.array(pd.Series(values), from_pandas=True).cast(dtype.pyarrow_dtype)
-        )
-    return raw(pd.Series(values, copy=False).astype(dtype))
-
-
-def _reachable(values: Any, dtype: Any) -> Any:
-    """The dtype, or None if the values have it already, or have gained some that it cannot hold."""
-    if isinstance(dtype, str):
-        return dtype if values.dtype.kind == "M" else None
-    if isinstance(dtype, pd.CategoricalDtype) and values.dtype != dtype:
-        known = pd.Series(values).dropna()
-        return dtype if known.isin(dtype.categories).all() else None
-    return None if values.dtype == dtype else dtype
+    column = pd.Series(values, copy=False)
+    if isinstance(dtype, pd.CategoricalDtype) and not column.dropna().isin(dtype.categories).all():
+        return values
+    with suppress(ValueError, TypeError, pa.ArrowNotImplementedError):
+        if not isinstance(dtype, pd.ArrowDtype):
+            return raw(column.astype(dtype))
+        array = pa.array(column, from_pandas=True).cast(dtype.pyarrow_dtype)
+        return pd.arrays.ArrowExtensionArray(array)
+    return values
 
 
 def _short_as_floats(values: Any) -> Any:

@@ -12,7 +12,7 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, number, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import Tell, counted, shown, warn, without_repeats
+from capmetrics._messages import Tell, counted, warn, without_repeats
 from capmetrics._names import in_another_form
 from capmetrics.data import functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
@@ -180,10 +180,10 @@ class Scope:
         parser = Parser(text, self, argument)
         self.logs += [entry for entry in parser.logs if not entry[1].has_parameter]
         self.refuse_rounded(parser.equated, argument)
-        self._tell_of_hidden_infinities(parser, text)
+        self._tell_of_hidden_infinities(parser)
         return parser
 
-    def _tell_of_hidden_infinities(self, parser: Parser, text: str) -> None:
+    def _tell_of_hidden_infinities(self, parser: Parser) -> None:
         """Warn where an infinite value leaves a finite result, as it does in a denominator."""
         for name in sorted(parser.amounts & self.named.keys()):
             numbers = self.named[name]
@@ -195,11 +195,7 @@ class Scope:
                 (without,) = _core.evaluate(self.store.layout, columns, None, [parser.expr])
                 if not (np.isfinite(self.evaluate(parser.expr)[0]) & np.isnan(without)).any():
                     continue
-            self._tell(
-                f"{name} is infinite in {counted(infinite.sum(), 'row')}, first at "
-                f"{self.store.locate(int(infinite.argmax()))}, and {shown(text)} uses it. Correct it, "
-                "or make it missing"
-            )
+            self._tell(infinite_values(self.store, name, infinite))
 
     def read(self, variable: Variable, argument: str) -> Expr:
         if isinstance(variable, str):
@@ -240,6 +236,13 @@ class Scope:
                 f"{text} is zero or negative under a log, which leaves "
                 f"{counted(rows.sum(), 'row')} missing"
             )
+
+
+def infinite_values(store: Store, name: str, infinite: Mask) -> str:
+    return (
+        f"{name} is infinite in {counted(infinite.sum(), 'row')}, first at "
+        f"{store.locate(int(infinite.argmax()))}. Correct those values, or make them missing"
+    )
 
 
 def _array(store: Store, variable: Any, argument: str) -> Floats:

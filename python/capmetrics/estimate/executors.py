@@ -186,6 +186,8 @@ def run_numbered(
 
     if progress is None:
         progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not isinstance(progress, int | np.bool_):
+        refuse("progress", "be True, False or None", progress)
     done = {}
     with (
         tqdm(total=draws, unit=noun, disable=not progress, leave=False) as bar,

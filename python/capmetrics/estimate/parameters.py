@@ -92,7 +92,7 @@ def check_start_keys(store: Store, names: Sequence[str]) -> None:
 
 
 def known_name(argument: str, name: str, known: Sequence[str]) -> str:
-    if name not in known:
+    if not isinstance(name, str) or name not in known:
         raise DataError(
             f"{argument} names the unknown parameter {shown(name)}. {suggestion(name, known)}"
         )

@@ -36,6 +36,12 @@ def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = N
         >>> ax = cm.plot.confidence_set(fit.recommended_interval())
     """
     drawn = [sets] if isinstance(sets, ConfidenceSet) else as_list("sets", sets)
+    if not drawn or not all(isinstance(each, ConfidenceSet) for each in drawn):
+        refuse(
+            "sets",
+            "be a confidence set, such as recommended_interval() gives, or a list of them",
+            sets,
+        )
     ends = [
         end for each in drawn for piece in each.pieces for end in piece if math.isfinite(end)
     ] or [0.0]

@@ -14,7 +14,7 @@ from capmetrics._messages import Finding, counted, warn
 from capmetrics._records import ChosenRows
 from capmetrics.data.groups import Grouping, groups
 from capmetrics.data.store import Store
-from capmetrics.data.variables import Variable
+from capmetrics.data.variables import Variable, infinite_values
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.group_mask import group_of
 from capmetrics.estimate.log_names import LARGEST_LOG, in_logs_already, is_named_as_a_log
@@ -220,6 +220,8 @@ class Sample:
     def drop_incomplete(self, mask: Mask, named: Mapping[str, Floats]) -> None:
         """Drop rows that lack some term of a model, under the name of a missing column if there is one."""
         for name, values in named.items():
+            if mask.any() and np.isinf(self.take(values)).any():
+                self.record(infinite_values(self.store, name, np.isinf(values)))
             if mask.any() and (absent := mask & np.isnan(self.take(values))).any():
                 self.drop(absent, f"{name} is missing")
                 mask = mask[~absent]

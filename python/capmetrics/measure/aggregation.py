@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Codes, Floats, Mask, fraction, refuse
+from capmetrics._arguments import Codes, Floats, Mask, fraction, need_type, number_array, refuse
 from capmetrics._messages import counted, warn
 from capmetrics.data.algebra import lag, lead
 from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.presence import every_column, holds_data
 from capmetrics.data.store import Store, unit_codes
 from capmetrics.data.variables import Scope, Variable, finite_values, values
 
@@ -35,7 +36,9 @@ def domar_weights(
     included = (
         np.ones(store.rows, bool) if where is None else np.abs(values(store, where, "where")) > 0
     )
-    if store.has("is_aggregate") and (store.numbers("is_aggregate", "panel") * included).any():
+    columns = every_column(store, {"gross_output": gross_output, "value_added": value_added})
+    included &= holds_data(store, columns)
+    if store.has("is_aggregate") and store.numbers("is_aggregate", "panel")[included].any():
         refuse(
             "where",
             "leave out the aggregates that overlap their parts",
@@ -71,7 +74,8 @@ def domar_aggregate(
 
     The weights are averaged over the two periods of each growth rate, and sum to more than 1.
     Both periods' weights cover the industries that are in both, and a warning counts entries and
-    exits. A period is missing if one of those industries lacks a value in it.
+    exits. A period is missing if one of those industries lacks a value in it. A row that holds
+    only its keys counts as absent.
 
     Args:
         panel: The data, by industry.
@@ -105,6 +109,11 @@ def weighted_by_period(store: Store, numbers: Floats, weights: Floats, codes: Co
         scope.evaluate(scope.data(numbers) * scope.data(weights))[0], codes, span
     )
     return np.where(np.bincount(codes[codes >= 0], minlength=span) > 0, sums, np.nan)
+
+
+def _table_of_numbers(argument: str, table: pd.DataFrame) -> pd.DataFrame:
+    need_type(argument, table, pd.DataFrame)
+    return pd.DataFrame(number_array(argument, table), table.index, table.columns)
 
 
 def downstream_demand(
@@ -145,11 +154,10 @@ def downstream_demand(
         sales.index.is_unique and sales.columns.is_unique
     ):
         refuse("sales", "be a DataFrame that lists each seller and each buyer once", sales)
-    if not (sales.to_numpy(np.float64) >= 0).all():
+    sales = _table_of_numbers("sales", sales)
+    if (unusable := ~(np.isfinite(sales) & (sales >= 0)).to_numpy()).any():
         refuse(
-            "sales",
-            "hold numbers of 0 or more, with none missing",
-            sales.to_numpy(np.float64).min(),
+            "sales", "hold numbers of 0 or more, with none missing", sales.to_numpy()[unusable][0]
         )
     if not units.isin(sales.index).all():
         refuse(
@@ -157,7 +165,11 @@ def downstream_demand(
             "have a row for every unit of the panel",
             f"none for {units[~units.isin(sales.index)][0]}",
         )
-    finals = pd.DataFrame() if final_growth is None else final_growth
+    finals = (
+        pd.DataFrame() if final_growth is None else _table_of_numbers("final_growth", final_growth)
+    )
+    if np.isinf(finals.to_numpy()).any():
+        refuse("final_growth", "be finite or missing", np.inf)
     unknown = [
         buyer for buyer in sales.columns if buyer not in units and buyer not in finals.columns
     ]

@@ -15,14 +15,22 @@ from capmetrics._arguments import (
     choice,
     fraction,
     in_order,
+    is_foreign_column,
     refuse,
 )
 from capmetrics._records import Allowances
+from capmetrics.data.kinds import plain
 from capmetrics.data.store import as_floats
 from capmetrics.errors import DataError
 
 _METHODS = ("straight_line", "declining_balance", "expensing", "schedule")
 _WRITTEN_DOWN = _METHODS[:2]
+
+
+def _one_or_a_column(argument: str, value: Any) -> Any:
+    if not is_foreign_column(value) and np.ndim(value) > 1:
+        refuse(argument, "be one value, or a list or a column of them", value)
+    return plain(value if is_foreign_column(value) or np.ndim(value) else [value])
 
 
 def _broadcast(arguments: dict[str, Any]) -> tuple[dict[str, Floats], pd.Index | None]:
@@ -33,7 +41,7 @@ def _broadcast(arguments: dict[str, Any]) -> tuple[dict[str, Floats], pd.Index |
     for name, own in indexes.items():
         if not own.equals(index):
             refuse(name, f"have the same index as {next(iter(indexes))}", "another index")
-    arrays = [as_floats(np.atleast_1d(value), name) for name, value in arguments.items()]
+    arrays = [as_floats(_one_or_a_column(name, value), name) for name, value in arguments.items()]
     sizes = {array.size for array in arrays} - {1}
     if len(sizes) > 1:
         refuse(", ".join(arguments), "be numbers or have one length", sorted(sizes))
@@ -46,7 +54,7 @@ def _method_codes(method: Any) -> Any:
     """Each row's position in C++'s AllowanceMethod, where 0 is a missing one."""
     if np.ndim(method) == 0:
         return 1 + _METHODS.index(choice("method", method, _METHODS))
-    codes, names = pd.factorize(np.asarray(method, object))
+    codes, names = pd.factorize(_one_or_a_column("method", method))
     known = np.array([*(_method_codes(name) for name in names), 0])[codes]
     return pd.Series(known, method.index) if isinstance(method, pd.Series) else known
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import Floats, positive, refuse, whole
+from capmetrics._arguments import Floats, number_array, positive, refuse, whole
 from capmetrics.errors import EstimationError
 
 
@@ -17,7 +17,7 @@ def _margin(argument: str, totals: Any, labels: pd.Index) -> Floats:
         if len(given) != len(labels) or set(given.index) != set(labels):
             refuse(argument, f"have the table's labels, {list(labels)}", list(given.index))
         totals = given[labels]
-    margin = np.asarray(totals, np.float64)
+    margin = number_array(argument, totals)
     if margin.shape != (len(labels),) or not (np.isfinite(margin) & (margin >= 0)).all():
         refuse(argument, f"hold {len(labels)} totals of 0 or more", margin.tolist())
     return margin
@@ -50,8 +50,11 @@ def ras(
         >>> cm.ras([[1, 1], [1, 1]], row_totals=[1, 3], column_totals=[2, 2]).values.tolist()
         [[0.5, 0.5], [1.5, 1.5]]
     """
-    frame = pd.DataFrame(start)
-    table = frame.to_numpy(np.float64, copy=True)
+    try:
+        frame = pd.DataFrame(start)
+    except (TypeError, ValueError):
+        refuse("start", "be a table of numbers", start)
+    table = number_array("start", frame)
     if not table.size or not (np.isfinite(table) & (table >= 0)).all():
         refuse("start", "hold numbers of 0 or more", table.min() if table.size else start)
     rows = _margin("row_totals", row_totals, frame.index)

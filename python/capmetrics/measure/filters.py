@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, flag, number, refuse, whole
+from capmetrics._arguments import Floats, flag, number, number_array, refuse, whole
 from capmetrics._messages import counted, label, warn
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
@@ -161,8 +161,10 @@ def lowpass_gain(
     grid = (
         np.linspace(0, np.pi, 201)
         if frequencies is None
-        else np.array(frequencies, np.float64).ravel()
+        else number_array("frequencies", frequencies).ravel()
     )
+    if np.isinf(grid).any():
+        refuse("frequencies", "be finite", frequencies)
     gain = _core.lowpass_gain(grid, *filter_settings(cutoff, half_window, one_sided))
     weights = lowpass_weights(cutoff=cutoff, half_window=half_window, one_sided=one_sided)
     weight = gain / (np.pi * (weights**2).sum())  # Parseval's identity gives the integral

@@ -13,6 +13,7 @@ from capmetrics._messages import Tell, counted, warn
 from capmetrics._records import Vintages
 from capmetrics.data.algebra import less, only_if
 from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.presence import every_column, split_at_first_data
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable, compact, values
 from capmetrics.measure.efficiency import Efficiency, decay_of
@@ -26,15 +27,17 @@ def read_vintages(
     efficiency: Efficiency,
     initial: Variable | None,
     half_year: bool,
+    layout: _core.Panel,
     tell: Tell = warn,
 ) -> Vintages:
+    """Each unit of `layout` is one history of investment."""
     store.need_neighbors("vintage capital", allow_single=True)
     prices = compact(store, deflator, "deflator", tell)
     flows = compact(store, investment, "investment", tell)
     check_sign(flows, tell=tell)
     if initial is not None:
-        firsts, stocks = store.layout.offsets[:-1], values(store, initial, "initial", tell)
-        if _core.is_off_base(store.layout, flows, prices, stocks):
+        firsts, stocks = layout.offsets[:-1], values(store, initial, "initial", tell)
+        if _core.is_off_base(layout, flows, prices, stocks):
             tell(OFF_BASE)
         flows = np.broadcast_to(flows, store.rows).copy()
         flows[firsts] = stocks[firsts]
@@ -46,23 +49,40 @@ def read_vintages(
     return Vintages(flows, prices, decay_of(efficiency, store), flag("half_year", half_year))
 
 
-def average_vintage(store: Store, vintages: Vintages) -> tuple[Floats, Floats]:
+def average_vintage(store: Store, layout: _core.Panel, vintages: Vintages) -> tuple[Floats, Floats]:
     """The stock at gamma 0, and its mean vintage in periods from the panel's first."""
     with store.naming_rows():
-        stock, weighted, _ = _core.vintage_capital(store.layout, vintages, 0.0, 0.0, True)
+        stock, weighted, _ = _core.vintage_capital(layout, vintages, 0.0, 0.0, True)
     scope = Scope(store)
     level = scope.data(stock)
     return stock, scope.evaluate(only_if(scope.data(weighted) / level, less(0, level)))[0]
 
 
+def _histories(store: Store, investment: Variable, initial: Variable | None) -> _core.Panel:
+    columns = every_column(store, {"investment": investment, "initial": initial})
+    return split_at_first_data(store, columns)
+
+
 def _build(
-    store: Store, vintages: Vintages, gamma: float, base_year: Any, derivative: bool
+    store: Store,
+    layout: _core.Panel,
+    vintages: Vintages,
+    gamma: float,
+    base_year: Any,
+    derivative: bool,
 ) -> tuple[Floats, Floats]:
     base = store.calendar.position(base_year, "base_year")
     with store.naming_rows():
         stock, slope, broken = _core.vintage_capital(
-            store.layout, vintages, number("gamma", gamma), base, derivative
+            layout, vintages, number("gamma", gamma), base, derivative
         )
+    if layout.units > store.layout.units:  # the empty rows before a unit's first data are no gap
+        is_empty_start = ~np.isin(layout.offsets[1:], store.layout.offsets)
+        broken -= int(np.isnan(stock[layout.offsets[1:] - 1])[is_empty_start].sum())
+        before_data = np.repeat(is_empty_start, np.diff(layout.offsets))
+        stock[before_data] = np.nan
+        if derivative:
+            slope[before_data] = np.nan
     if broken:
         warn(
             f"the investment history of {counted(broken, 'unit')} has a gap, after which the "
@@ -108,8 +128,9 @@ def vintage_capital(
         [0.0, 5.0, 8.0]
     """
     store = store_of(panel)
-    vintages = read_vintages(store, investment, deflator, efficiency, initial, half_year)
-    return store.series(_build(store, vintages, gamma, base_year, False)[0], "capital")
+    layout = _histories(store, investment, initial)
+    vintages = read_vintages(store, investment, deflator, efficiency, initial, half_year, layout)
+    return store.series(_build(store, layout, vintages, gamma, base_year, False)[0], "capital")
 
 
 def vintage_details(
@@ -147,7 +168,8 @@ def vintage_details(
         [nan, 0.0, 0.5]
     """
     store = store_of(panel)
-    vintages = read_vintages(store, investment, deflator, efficiency, initial, half_year)
-    stock, slope = _build(store, vintages, gamma, base_year, True)
-    mean = average_vintage(store, vintages)[1]
+    layout = _histories(store, investment, initial)
+    vintages = read_vintages(store, investment, deflator, efficiency, initial, half_year, layout)
+    stock, slope = _build(store, layout, vintages, gamma, base_year, True)
+    mean = average_vintage(store, layout, vintages)[1]
     return store.frame({"capital": stock, "derivative": slope, "average_vintage": mean})

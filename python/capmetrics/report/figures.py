@@ -1,13 +1,14 @@
 """What every plot shares. matplotlib is imported only when one is drawn."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import optional
+from capmetrics._arguments import optional, refuse
+from capmetrics.data.store import Store
 
 
 class Figure(NamedTuple):
@@ -16,6 +17,26 @@ class Figure(NamedTuple):
     caption: str
     draw: Callable[..., Any]  # takes `ax`
     height: float = 4  # in inches
+
+
+def need_columns(argument: str, table: Any, columns: Iterable[str], origin: str) -> None:
+    """Refuse anything but a DataFrame with these columns. `origin` says where such a table comes from."""
+    if not isinstance(table, pd.DataFrame) or not set(columns) <= set(table):
+        refuse(argument, f"be {origin}", table)
+
+
+def unit_positions(store: Store, units: list[Any], argument: str) -> Any:
+    """Where some units are among the panel's. An empty list stands for the first."""
+    if not store.rows:
+        refuse("panel", "have at least one row to draw", "an empty panel")
+    for label in units:
+        if not isinstance(label, Hashable) or label not in store.unit_labels:
+            refuse(
+                argument,
+                "be units of the panel" if argument == "units" else "be a unit of the panel",
+                label,
+            )
+    return store.unit_labels.get_indexer(units) if units else np.zeros(1, np.intp)
 
 
 def labelled_axes(ax: Any, xlabel: str, ylabel: str) -> Any:

@@ -11,7 +11,7 @@ import pandas as pd
 from capmetrics._arguments import as_list, refuse
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
-from capmetrics.report.figures import labelled_axes, literal
+from capmetrics.report.figures import labelled_axes, literal, need_columns, unit_positions
 
 _MOST_LABELS = 12
 
@@ -45,17 +45,12 @@ def growth_accounts(
         'log growth, % a period'
     """
     store = store_of(panel)
-    if not isinstance(accounts, pd.DataFrame) or not {"output", "tfp"} <= set(accounts):
-        refuse("accounts", "be the frame from cm.growth_accounts", accounts)
-    if not store.rows:
-        refuse("panel", "have at least one row to draw", "an empty panel")
+    need_columns("accounts", accounts, ["output", "tfp"], "the frame from cm.growth_accounts")
     if unit is not None and units is not None:
         refuse("unit", "not be given with units", unit)
-    chosen = as_list("units", units) or list(store.unit_labels[:1] if unit is None else [unit])
-    for label in chosen:
-        if label not in store.unit_labels:
-            refuse("unit" if units is None else "units", "be of the panel", label)
-    positions, owners = store.unit_labels.get_indexer(chosen), unit_codes(store.layout)
+    chosen = as_list("units", units) if unit is None else [unit]
+    positions = unit_positions(store, chosen, "unit" if units is None else "units")
+    owners = unit_codes(store.layout)
     table = 100 * pd.DataFrame({name: store.align(accounts[name], "accounts") for name in accounts})
     if units is None:
         own = owners == positions[0]
@@ -63,7 +58,7 @@ def growth_accounts(
         labels = store.period_labels()[table.index]
     else:
         table = table.dropna().groupby(pd.Series(owners)).mean().reindex(positions)
-        table, labels = table.reset_index(drop=True), chosen
+        table, labels = table.reset_index(drop=True), store.unit_labels[positions]
     ax = labelled_axes(ax, str(store.time) if units is None else "", "log growth, % a period")
     above, below = np.zeros((2, len(table)))
     for name, column in table.drop(columns="output").items():

@@ -80,14 +80,11 @@ def _as_math(character: str) -> str | None:
 
 def _letter(character: str, accents: str) -> str:
     """One character with the accents that follow it, such as the hat of an estimate."""
-    base, *marks = unicodedata.normalize("NFD", character + accents)
+    parts = unicodedata.normalize("NFD", character + accents)
+    base, marks = parts[0], parts[1:]
+    # An accent that has not merged with its Latin letter is a mathematical one.
     is_math = base in _MATH or (bool(accents) and base.isalnum() and base.isascii())
-    if (
-        marks
-        and is_math
-        and character not in _MATH.keys() - {base}
-        and set(marks) <= _ACCENTS.keys()
-    ):
+    if marks and is_math and set(marks) <= _ACCENTS.keys():
         formula = _MATH.get(base, base)
         for mark in marks:
             formula = rf"\{_ACCENTS[mark]}{{{formula}}}"

@@ -14,7 +14,14 @@ from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
-from capmetrics.report.figures import as_times, labelled_axes, literal, whole_years
+from capmetrics.report.figures import (
+    as_times,
+    labelled_axes,
+    literal,
+    need_columns,
+    unit_positions,
+    whole_years,
+)
 
 _MOST_UNITS = 8
 
@@ -52,19 +59,20 @@ def stocks(
         >>> ax = cm.plot.stocks(economy.panel, cm.replacement_value(economy.panel, **economy.arguments))
     """
     store = store_of(panel)
-    frame = stock if isinstance(stock, pd.DataFrame) else stock.to_frame("capital")
+    frame = stock.to_frame("capital") if isinstance(stock, pd.Series) else stock
+    need_columns(
+        "stock", frame, ["capital"], "a Series of stocks, or what replacement_value returns"
+    )
     columns = {name: np.asarray(store.align(frame[name], "stock")) for name in frame}
-    chosen = store.unit_labels[:_MOST_UNITS] if units is None else pd.Index(as_list("units", units))
-    if not chosen.isin(store.unit_labels).all():
-        refuse("units", "be units of the panel", list(chosen[~chosen.isin(store.unit_labels)]))
+    wanted = list(store.unit_labels[:_MOST_UNITS]) if units is None else as_list("units", units)
+    positions = unit_positions(store, wanted, "units")
     ax = labelled_axes(ax, str(store.time), "real capital stock")
     clock, owners, periods = (
         as_times(store.period_labels()),
         unit_codes(store.layout),
         store.layout.periods,
     )
-    positions = store.unit_labels.get_indexer(chosen)
-    for label, position in zip(chosen, positions, strict=True):
+    for label, position in zip(store.unit_labels[positions], positions, strict=True):
         path = np.full(len(clock), np.nan)  # so that a gap breaks the line
         path[periods[owners == position]] = columns["capital"][owners == position]
         ax.plot(clock, path, label=literal(label) if store.unit is not None else None)
@@ -124,9 +132,11 @@ def efficiency(
         if isinstance(profiles, Mapping)
         else {repr(each): each for each in as_list("profiles", profiles)}
     )
+    if not named or not all(map(callable, named.values())):
+        refuse("profiles", "be a list or a dict of profiles, such as cm.Geometric(0.1)", profiles)
     ax = labelled_axes(ax, "age (periods)", "efficiency")
     for name, profile in named.items():
-        ax.plot(profile(np.arange(ages + 1)), marker=".", label=literal(name))
+        ax.plot(profile(np.arange(whole("ages", ages) + 1)), marker=".", label=literal(name))
     ax.legend(fontsize="small", frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
     return ax
 
@@ -154,11 +164,8 @@ def capital_accounts(
         >>> ax = cm.plot.capital_accounts(panel, accounts)
     """
     store, names = store_of(panel), ["gross", "productive", "net", "seed_share"]
-    if not isinstance(accounts, pd.DataFrame) or not set(names) <= set(accounts):
-        refuse("accounts", "be the frame from cm.capital_accounts", accounts)
-    if unit is not None and unit not in store.unit_labels:
-        refuse("unit", "be a unit of the panel", unit)
-    position = 0 if unit is None else store.unit_labels.get_loc(unit)
+    need_columns("accounts", accounts, names, "the frame from cm.capital_accounts")
+    (position,) = unit_positions(store, [] if unit is None else [unit], "unit")
     rows, clock = unit_codes(store.layout) == position, as_times(store.period_labels())
     paths = pd.DataFrame(
         {name: store.align(accounts[name], "accounts")[rows] for name in names},

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from capmetrics._arguments import PathLike, choice, refuse
+from capmetrics._arguments import PathLike, choice, file_path, refuse
 from capmetrics.data.files.writing import replacing, write_sheet, write_text
 from capmetrics.report import latex
 from capmetrics.report.summary import align
@@ -164,8 +164,9 @@ def _excel(table: Table, path: PathLike) -> None:
 def formatted(table: Table, path: PathLike | None, format: str | None) -> str:
     """The table in a format, which is written to `path` too."""
     if format is None and path is not None:
-        format = _FORMATS[choice("the suffix of path", Path(path).suffix.lower(), _FORMATS)]
-    format = choice("format", format or "text", _FORMATS.values())
+        suffix = Path(file_path("path", path)).suffix.lower()
+        format = _FORMATS[choice("the suffix of path", suffix, _FORMATS)]
+    format = choice("format", "text" if format is None else format, _FORMATS.values())
     text = {"markdown": _markdown, "latex": _latex, "html": _html}.get(format, _text)(table)
     if format == "latex":
         latex.tell_of_other_scripts(text)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from capmetrics._arguments import fraction, number
+from capmetrics._arguments import fraction, generator, number
 from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.models.demand.simulate import capital_demand
 
@@ -46,7 +46,7 @@ def firm_accounts(
         >>> bool(np.allclose(stock["capital"], economy.panel["true_capital"]))
         True
     """
-    rng, shape = np.random.default_rng(seed), shape_of(units, periods)
+    rng, shape = generator(seed), shape_of(units, periods)
     demand = capital_demand(rng, shape, number("sigma", sigma), 1.0, 1.0, 0.0, 0.02)
     price = (1 + _INFLATION) ** np.arange(periods)
     luck = rng.uniform(size=shape)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from capmetrics._arguments import PathLike, optional, refuse
+from capmetrics._arguments import PathLike, file_path, optional, refuse
 from capmetrics.data.files import limits
 from capmetrics.data.files.delimited import read_delimited
 from capmetrics.data.files.encoding import known
@@ -51,8 +51,7 @@ class File(NamedTuple):
 @contextmanager
 def reading(path: Any) -> Iterator[None]:
     """Name the file in every error."""
-    if not isinstance(path, str | os.PathLike):
-        refuse("path", "be a file's path", path)
+    file_path("path", path)
     try:
         yield
     except (ImportError, MemoryError, Warning):

@@ -11,11 +11,11 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from capmetrics._arguments import optional, refuse
+from capmetrics._arguments import as_list, optional, refuse
 from capmetrics._messages import suggestion
 from capmetrics.data.files.header import HEADER_SEARCH
 from capmetrics.data.files.limits import MAX_SHEET_CELLS, open_zip, parsing
-from capmetrics.data.files.options import Options, find_column
+from capmetrics.data.files.options import Options, find_column, folded
 from capmetrics.data.files.rows import Cell, Line
 from capmetrics.errors import DataError
 
@@ -116,7 +116,7 @@ class Workbook:
         return lines
 
     def _only_sheet(self, options: Options) -> list[Line]:
-        """The only sheet that holds data, or the only one with the header that a source is known to have."""
+        """The only sheet that holds data, or the only one with the header that `options` expects."""
         filled, has_others = [], False
         # The World Bank adds sheets of metadata.
         for name in [each for each in self.names if "metadata" not in each.lower()] or self.names:
@@ -137,7 +137,10 @@ class Workbook:
     def chosen(self, options: Options) -> list[Line]:
         """The sheet that was asked for, or else the only one that can be meant."""
         if (sheet := options.sheet) is None:
-            return self._only_sheet(options)
+            # A sheet without the unit's column could not be read with these options anyway.
+            units = [folded(name) for name in as_list("unit", options.unit)]
+            headers = options.known_headers or ([units] if units else [])
+            return self._only_sheet(replace(options, known_headers=headers))
         by_position = {str(i): name for i, name in enumerate(self.names)}
         named = find_column(sheet, self.names) if isinstance(sheet, str) else None
         found = named if named in self.names else by_position.get(str(sheet))

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from capmetrics._arguments import PathLike, optional, refuse
+from capmetrics._arguments import PathLike, file_path, optional, refuse
 from capmetrics.data.files.numbers import is_number
 from capmetrics.data.files.scratch import removed_afterwards, scratch_folder
 from capmetrics.data.files.stata import write_stata
@@ -45,7 +45,7 @@ def _naming(path: PathLike, remedy: str) -> Iterator[None]:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch file that takes the place of `path` once it is whole."""
-    given = Path(path).expanduser()
+    given = Path(file_path("path", path)).expanduser()
     # A pipe or a device is written to, and stays what it is.
     if (
         given.exists()
@@ -170,7 +170,7 @@ def write_frame(
     descriptions: Mapping[str, str],
     stata: Mapping[str, StataColumn],
 ) -> None:
-    name = Path(path).name.lower()
+    name = Path(file_path("path", path)).name.lower()
     if not name.endswith(TABLE_SUFFIXES):
         refuse("path", f"end in one of {', '.join(TABLE_SUFFIXES)}", os.fspath(path))
     frame = frame.set_axis(

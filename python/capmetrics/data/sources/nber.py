@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Literal
 
-from capmetrics._arguments import PathLike, refuse
+from capmetrics._arguments import PathLike, refuse, whole
 from capmetrics._choices import DecimalMark
 from capmetrics._messages import counted
 from capmetrics.data.files.options import Options
@@ -82,7 +82,7 @@ def read_nber_ces(
     Examples:
         >>> panel = cm.sources.read_nber_ces("sic5811.dta")  # doctest: +SKIP
     """
-    if release not in (2011, 2018):
+    if whole("release", release) not in (2011, 2018):
         refuse("release", "be 2011 or 2018", release)
     if release == 2018 and path != ADDRESS:
         refuse("release", "not be given with path, which says what to read", release)
@@ -114,10 +114,10 @@ def read_nber_ces(
             columns={code: "industry", **{name: _COLUMNS[name][0] for name in known}}
         )
         frame["year"] = clean_times(frame["year"], None)
-        whole = {
+        integers = {
             name: "int64"
             for name in ("industry", "year")
             if frame[name].dtype.kind in "if" and (frame[name] % 1 == 0).all()
         }
-        table.frame = frame.astype(whole).reset_index(drop=True)
+        table.frame = frame.astype(integers).reset_index(drop=True)
         return to_panel(table, "industry", "year")

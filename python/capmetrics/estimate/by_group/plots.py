@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from capmetrics._arguments import refuse
+from capmetrics._arguments import confidence, refuse
 from capmetrics._doubts import concerning, headlines
 from capmetrics._messages import counted
 from capmetrics.estimate.by_group.outcomes import Outcomes, group_text, outcomes_of
@@ -31,7 +31,7 @@ def draw(outcomes: Outcomes, parameter: str | None, level: float, *, ax: Any = N
     }
     doubts = {place: concerning(doubts_of(fit), parameter) for place, fit in fits.items()}
     ax = labelled_axes(
-        ax, f"{parameter}, with its recommended {100 * level:g}% interval", outcomes.by
+        ax, f"{parameter}, with its recommended {100 * confidence(level):g}% interval", outcomes.by
     )
     if fits:
         ends = [outer_ends(recommended_set(fit, parameter, level)) for fit in fits.values()]

@@ -150,6 +150,10 @@ def replicate(
     for name, function in (("simulate", simulate), ("fit", fit)):
         if not callable(function):
             refuse(name, "be a function", function)
+    if intervals is not None and not (
+        isinstance(intervals, Mapping) and all(map(callable, intervals.values()))
+    ):
+        refuse("intervals", "be a dict from names to functions of a result", intervals)
     return run_draws(
         _Replicate(simulate, fit, dict(intervals or {}), confidence(level)),
         draws,

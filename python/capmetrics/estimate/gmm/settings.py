@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, Mask, choice, flag, whole
+from capmetrics._arguments import Floats, Mask, choice, flag, number_array, whole
 from capmetrics._records import TOLERANCE, SolverOptions
 from capmetrics.estimate.parameters import Bounds, limits_of
 
@@ -45,7 +45,7 @@ class Settings:
             upper,
             whole("max_iterations", max_iterations),
             choice("errors", errors, _core.GmmErrors.__members__),
-            None if weights is None else np.array(weights, np.float64, ndmin=2),
+            None if weights is None else np.atleast_2d(number_array("weights", weights)),
             flag("center", center),
         )
 

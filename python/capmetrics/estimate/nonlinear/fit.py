@@ -181,7 +181,7 @@ def fit_nonlinear(
         refuse("start", f"have no key among {MINIMA_COLUMNS}", name, "Rename the parameter")
     lower, upper = limits_of(names, fixed, bounds)
     starts = every_combination(start, list(zip(lower, upper, strict=True)))
-    if cov_type == "jackknife":
+    if str(cov_type) == "jackknife":
         refuse(
             "cov_type",
             "be 'jackknife' only in a linear fit",

@@ -6,7 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from capmetrics.report.figures import as_times, labelled_axes, show_verdict, whole_years
+from capmetrics.report.figures import (
+    as_times,
+    labelled_axes,
+    need_columns,
+    show_verdict,
+    whole_years,
+)
 
 
 def tfp(table: pd.DataFrame, *, ax: Any = None) -> Any:
@@ -24,6 +30,9 @@ def tfp(table: pd.DataFrame, *, ax: Any = None) -> Any:
         >>> fit = cm.fit_adjustment_costs(economy.panel, **economy.arguments)
         >>> ax = cm.plot.tfp(fit.aggregate_tfp(0.01, gross_output="output", value_added="output / 2"))
     """
+    need_columns(
+        "table", table, ["measured", "adjusted", "lower", "upper"], "what aggregate_tfp returns"
+    )
     ax = labelled_axes(ax, str(table.index.name or ""), "TFP growth")
     times = as_times(table.index)
     ax.plot(times, table["measured"], color="gray", linestyle="--", label="measured")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from capmetrics._arguments import Floats, by_asset, fraction, indexed, number, positive
+from capmetrics._arguments import Floats, by_asset, fraction, generator, indexed, number, positive
 from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_panel
 from capmetrics.errors import EstimationError
 
@@ -137,7 +137,7 @@ def adjustment_costs(
         >>> cm.simulate.adjustment_costs(seed=1).truth["beta_dk"]
         1.1
     """
-    rng, (units, periods) = np.random.default_rng(seed), shape_of(units, periods)
+    rng, (units, periods) = generator(seed), shape_of(units, periods)
     assets = by_asset(beta_dk=beta_dk, alpha_k=alpha_k, depreciation=depreciation, theta=theta)
     alpha = -np.array(
         [positive("-alpha_k", -number("alpha_k", own["alpha_k"])) for own in assets.values()]

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from capmetrics._arguments import number
+from capmetrics._arguments import generator, number
 from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.models.demand.simulate import capital_demand
 
@@ -47,7 +45,7 @@ def slow_capital(
     """
     truth = {"sigma": number("sigma", sigma), "beta": number("beta", beta)}
     columns = capital_demand(
-        np.random.default_rng(seed),
+        generator(seed),
         shape_of(units, periods),
         truth["sigma"],
         truth["beta"],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from capmetrics import _core
 from capmetrics._arguments import Floats, fraction, in_order, refuse, whole
 from capmetrics._choices import CovType
 from capmetrics._messages import Tell
-from capmetrics._records import Column, Effect
+from capmetrics._records import Column, Effect, Vintages
 from capmetrics.data.groups import Grouping, as_argument, group_label
 from capmetrics.data.panel import Panel, store_of
+from capmetrics.data.presence import columns_behind, split_at_first_data
 from capmetrics.data.store import Store, as_floats
 from capmetrics.data.variables import Variable, values
 from capmetrics.estimate.dependence import choose_covariance
@@ -39,12 +40,12 @@ from capmetrics.models.embodied.result import EmbodiedResult
 from capmetrics.models.embodied.rivals import RIVALS
 
 
-def _read_births(store: Store, birth: Variable, tell: Tell) -> Floats | None:
+def _read_births(store: Store, layout: _core.Panel, birth: Variable, tell: Tell) -> Floats | None:
     """Each unit's first period of life, or just a period before its first row if it is older."""
     if isinstance(birth, str) and birth == "first_row":
         return None
-    firsts = store.layout.offsets[:-1]
-    opening = store.layout.periods[firsts]
+    firsts = layout.offsets[:-1]
+    opening = layout.periods[firsts]
     is_column = isinstance(birth, str) and store.has(birth) and store.resolve(birth) != store.time
     given = (store.column(str(birth)) if is_column else values(store, birth, "birth", tell))[firsts]
     if given.dtype.kind in "iuf":
@@ -53,6 +54,21 @@ def _read_births(store: Store, birth: Variable, tell: Tell) -> Floats | None:
         return np.where(np.isnan(born), np.nan, opening - is_older)
     codes, times = pd.factorize(given)
     return np.array([*(store.calendar.position(time, "birth") for time in times), np.nan])[codes]
+
+
+def _read_histories(
+    store: Store,
+    observed: Mapping[str, Any],
+    efficiency: Efficiency,
+    birth: Variable | None,
+    half_year: bool,
+    tell: Tell,
+) -> tuple[_core.Panel, Vintages, Floats | None]:
+    """Each plant's investment and birth. Its history starts at its first row with any `observed` data."""
+    layout = split_at_first_data(store, columns_behind(store, observed))
+    investment, initial = observed["investment"], observed["initial"]
+    vintages = read_vintages(store, investment, 1, efficiency, initial, half_year, layout, tell)
+    return layout, vintages, None if birth is None else _read_births(store, layout, birth, tell)
 
 
 def _grid(gamma_range: Any, points: int) -> Floats:
@@ -148,13 +164,21 @@ def fit_embodied(
         )
     grid = _grid(gamma_range, grid_points)
     sample = Sample(store, where)
-    vintages = sample.read_with(read_vintages, investment, 1, efficiency, initial, half_year)
-    births = None if birth is None else sample.read_with(_read_births, birth)
+    observed = {
+        "investment": investment,
+        "initial": initial,
+        "output": output,
+        "labor": labor,
+        "materials": materials,
+    }
+    histories, vintages, births = sample.read_with(
+        _read_histories, observed, efficiency, birth, half_year
+    )
     youngest = whole("min_age", min_age, 0, 10**6)
     with store.naming_rows():
         sample.adopt(
             _core.embodied_rows(
-                store.layout, vintages, births, birth is None, youngest, sample.remaining
+                histories, vintages, births, birth is None, youngest, sample.remaining
             )
         )
     given: dict[str, Any] = {
@@ -176,7 +200,7 @@ def fit_embodied(
     spikes = None
     if spike_threshold is not None:
         threshold = fraction("spike_threshold", spike_threshold)
-        spikes = _core.spike_columns(store.layout, vintages, threshold, sample.remaining)
+        spikes = _core.spike_columns(histories, vintages, threshold, sample.remaining)
         sample.adopt(spikes.sample)
     industries = None if industry is None else sample.read_groups(industry, "industry")
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags)
@@ -207,7 +231,7 @@ def fit_embodied(
     symbols(design.names)  # refuses a control that is given twice
     problem = EmbodiedProblem(
         design,
-        Histories(store.layout, vintages, sample.rows),
+        Histories(histories, vintages, sample.rows),
         grid,
         whole("max_iterations", max_iterations),
     )

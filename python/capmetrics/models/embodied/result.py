@@ -202,7 +202,8 @@ class EmbodiedResult(Result):
         )
 
     def _mean_vintage(self, form: str, sample: Sample) -> tuple[str, Floats, Floats]:
-        stock, vintage = average_vintage(sample.store, self._fit.problem.histories.vintages)
+        histories = self._fit.problem.histories
+        stock, vintage = average_vintage(sample.store, histories.layout, histories.vintages)
         return (
             choice("form", form, ("linear", "log")),
             np.log(sample.take(stock)),
@@ -407,6 +408,7 @@ class EmbodiedResult(Result):
                 efficiency or given["efficiency"],
                 given.get("initial"),
                 histories.vintages.half_year,
+                histories.layout,
             )
             histories = replace(histories, vintages=vintages)
         logs = histories.log_stock(

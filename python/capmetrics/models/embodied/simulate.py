@@ -6,7 +6,7 @@ import copy
 
 import numpy as np
 
-from capmetrics._arguments import flag, fraction, number, whole
+from capmetrics._arguments import flag, fraction, generator, need_type, number, whole
 from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_panel
 from capmetrics.measure.efficiency import Efficiency, Hyperbolic
 
@@ -59,7 +59,8 @@ def plants(
         >>> sorted(cm.simulate.plants(100, seed=1).truth)
         ['alpha', 'beta', 'eta', 'gamma', 'tau', 'theta']
     """
-    rng, shape = np.random.default_rng(seed), shape_of(units, periods, 5)
+    need_type("efficiency", efficiency, Efficiency)
+    rng, shape = generator(seed), shape_of(units, periods, 5)
     years = np.arange(periods)
     born = rng.integers(0, periods - 3, (units, 1))
     age = years - born

@@ -103,7 +103,7 @@ def fit_long_panel(
     store = store_of(panel)
     windows = read_intervals(store, intervals)
     held = named_numbers("fixed", fixed, ("sigma", "beta"))
-    if cov_type in ("hac", "driscoll_kraay") or hac_lags is not None:
+    if str(cov_type) in ("hac", "driscoll_kraay") or hac_lags is not None:
         refuse(
             "cov_type",
             "be 'classical', 'robust', 'cluster' or 'jackknife', with no hac_lags, for this cross-section",
@@ -169,7 +169,9 @@ def fit_long_panel(
     total_squares = (
         around_mean.sum() if design.weights is None else dot(around_mean, design.weights)
     )
-    estimate.statistics["r2"] = float(1 - estimate.residual_squares / total_squares)
+    estimate.statistics["r2"] = (
+        float(1 - estimate.residual_squares / total_squares) if total_squares else float("nan")
+    )
     return LongPanelResult(
         LongPanelFit(
             title=f"Elasticity of substitution, long panel ({'2SLS' if design.endogenous else 'OLS'})",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from capmetrics._arguments import number
+from capmetrics._arguments import generator, number
 from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.models.demand.simulate import capital_demand
 
@@ -45,7 +45,7 @@ def firms(
     """
     shape = shape_of(units, periods)
     columns = capital_demand(
-        np.random.default_rng(seed),
+        generator(seed),
         shape,
         number("sigma", sigma),
         number("beta", beta),

@@ -10,13 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capmetrics._arguments import as_list, need_type
+from capmetrics._arguments import as_list, need_type, refuse
 from capmetrics._doubts import verdict_line
 from capmetrics.errors import DataError
 from capmetrics.estimate.fitted import fit_of
 from capmetrics.measure.filters import hp_gain, lowpass_gain
 from capmetrics.models.lowpass.result import LowpassResult
-from capmetrics.report.figures import Figure, interval_bars, labelled_axes, literal, show_verdict
+from capmetrics.report.figures import (
+    Figure,
+    interval_bars,
+    labelled_axes,
+    literal,
+    need_columns,
+    show_verdict,
+)
 
 
 def gain(
@@ -51,6 +58,8 @@ def gain(
         frequencies = np.linspace(0, np.pi, 801)
         squared_gain = hp_gain(frequencies, smoothing) ** 2
         ax.plot(frequencies, squared_gain, "k--", label=f"Hodrick-Prescott, {smoothing:g}")
+    if not ax.lines:
+        refuse("cutoffs", "hold at least one cutoff", cutoffs)
     ax.legend(frameon=False)
     return ax
 
@@ -78,6 +87,7 @@ def sigma_grid(grid: LowpassResult | pd.DataFrame, *, ax: Any = None) -> Any:
         >>> ax = cm.plot.sigma_grid(fit.grid([2, 8], [3]))
     """
     table = grid.grid() if isinstance(grid, LowpassResult) else grid
+    need_columns("grid", table, ["sigma"], "a low-pass fit, or its grid()")
     ax = labelled_axes(ax, "cutoff (periods)", "sigma")
     cutoffs, windows = (table.index.unique(level) for level in (0, 1))
     for i, window in enumerate(windows):

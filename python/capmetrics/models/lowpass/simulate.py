@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from capmetrics._arguments import number, refuse
+from capmetrics._arguments import generator, number, refuse
 from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.models.demand.simulate import capital_demand
 
@@ -53,7 +53,7 @@ def industries(
         else {"sigma": float(sigmas[0, 0])}
     )
     columns = capital_demand(
-        np.random.default_rng(seed), shape, sigmas, 1.0, adjustment, transitory, noise, stages
+        generator(seed), shape, sigmas, 1.0, adjustment, transitory, noise, stages
     )
     return Economy(
         to_panel(columns, "industry", 1959),

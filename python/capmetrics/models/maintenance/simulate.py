@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from capmetrics._arguments import Floats, flag, fraction, number, positive
+from capmetrics._arguments import Floats, flag, fraction, generator, number, positive
 from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.errors import EstimationError
 from capmetrics.models.maintenance.markov import Chain, Process
@@ -166,7 +166,7 @@ def maintenance(
         {'gamma': 20.0, 'psi': 4.0, 'xi': 4.0}
     """
     shape, sd = shape_of(units, periods), fraction("shocks", shocks, high=0.05)
-    if gamma != 0:
+    if number("gamma", gamma) != 0:
         positive("gamma", gamma)
     use = Process(0.8, 0.03, 0.6) if flag("utilization", utilization) else Process(1, 0, 0)
     technology = Technology(
@@ -180,7 +180,7 @@ def maintenance(
         (sd, sd if gamma else 0),
     )
     technology = _shared(technology.investing_at(0.07))
-    columns = technology.draw(np.random.default_rng(seed), shape)
+    columns = technology.draw(generator(seed), shape)
     arguments: dict[str, Any] = {
         name: name
         for name in ("investment_rate", "maintenance_rate", "profit_rate", "discount_factor")

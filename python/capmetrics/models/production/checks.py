@@ -30,7 +30,7 @@ def check_arguments(method: str, given: Mapping[str, Any], form: str) -> None:
     for name in needed:
         if given[name] is None:
             refuse(name, f"be given with method={method!r}", None)
-    if form != "polynomial" and method != "gnr":
+    if str(form) != "polynomial" and method != "gnr":
         refuse(
             "form",
             f"not be given with method={method!r}",

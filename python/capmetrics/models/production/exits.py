@@ -4,8 +4,7 @@ A plant is seen in a row that holds its output, an input or the proxy. The empty
 are therefore not survival.
 """
 
-from collections.abc import Iterator, Sequence
-from numbers import Real
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,32 +12,22 @@ import numpy as np
 from capmetrics._arguments import Codes, Floats, Mask, refuse
 from capmetrics._doubts import Doubt
 from capmetrics._messages import Tell
+from capmetrics.data.presence import all_hold_data, columns_behind, holds_data
 from capmetrics.data.store import Store
-from capmetrics.data.variables import Scope, Variable
+from capmetrics.data.variables import Variable
 from capmetrics.estimate.sample import Sample
 
 _NEARLY_ALL = 0.8  # of the plants in one period
 _FEWEST_PLANTS = 10
 
 
-def read_last_seen(store: Store, variables: Sequence[Variable], tell: Tell) -> Codes:
-    """Each unit's last period with data behind some of these variables, or -1.
-
-    The columns are judged, and not the expressions, since a lag has a value in the first empty row.
-    """
-    scope, layout = Scope(store, tell=tell), store.layout
-    columns = []
-    for variable in variables:
-        term = scope.read(variable, "an input")
-        if not isinstance(variable, str | Real):
-            columns.append(scope.view(term))
-    keys = (store.unit, store.time)
-    columns += [own for name, own in scope.named.items() if store.resolve(name) not in keys]
-    last_rows = layout.offsets[1:] - 1
-    if not columns or any(not np.isnan(each[last_rows]).any() for each in columns):
+def read_last_seen(store: Store, variables: Mapping[str, Variable | None], _tell: Tell) -> Codes:
+    """Each unit's last period with data behind some of these variables, or -1."""
+    layout, columns = store.layout, columns_behind(store, variables)
+    if all_hold_data(columns, last_rows := layout.offsets[1:] - 1):
         return layout.periods[last_rows]
-    is_seen = ~np.logical_and.reduce([np.isnan(each) for each in columns])
-    return np.maximum.reduceat(np.where(is_seen, layout.periods, np.int32(-1)), layout.offsets[:-1])
+    seen = np.where(holds_data(store, columns), layout.periods, np.int32(-1))
+    return np.maximum.reduceat(seen, layout.offsets[:-1])
 
 
 def _final_period(sample: Sample, last_seen: Codes) -> int:

@@ -154,7 +154,7 @@ def fit_production(
     checks.check_corrections(method, has_exit, instruments, (degree, law_degree))
     if form == "cobb_douglas" and degree != 2:
         refuse("degree", "not be given with form='cobb_douglas'", degree)
-    if cov_type == "classical":
+    if str(cov_type) == "classical":
         refuse("cov_type", "be 'cluster', 'robust', 'hac' or 'driscoll_kraay'", cov_type)
     frees, states = named_inputs("free", free), named_inputs("state", state)
     if not states:
@@ -178,7 +178,7 @@ def fit_production(
     shifters = read_named(sample, controls, "controls")
     groupings = variable_list("effects", effects)
     codes = [sample.read_groups(each, group_label(each, "an effect"))[0] for each in groupings]
-    observed = [output, *(each for _, each in inputs), *([] if proxy is None else [proxy])]
+    observed = {"the output": output, **dict(inputs), "the proxy": proxy}
     last_seen = sample.read_quietly(read_last_seen, observed)
     exits = read_exits(sample, exit, last_seen) if has_exit else None
     state_names = [name for name, _ in states]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from capmetrics._arguments import Floats, Mask, choice, fraction, refuse
+from capmetrics._arguments import Floats, Mask, choice, fraction, generator, refuse
 from capmetrics._choices import ProductionMethod
 from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_panel
 
@@ -81,7 +81,7 @@ def producers(
     for name, value in shares.items():
         if fraction(name, value) == 1:
             refuse(name, "be below 1", value)
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     units, periods = shape_of(units, periods)
     shape = (units, _BURN_IN + periods)
     omega = autoregression(rng, shape, persistence, _PRODUCTIVITY_SD)
