@@ -195,6 +195,7 @@ void bind_measures(py::module_& module);
 void bind_regression(py::module_& module);
 void bind_embodied(py::module_& module);
 void bind_production(py::module_& module);
+void bind_firms(py::module_& module);
 void bind_gmm(py::module_& module);
 void bind_models(py::module_& module);
 void bind_euler_models(py::module_& module);

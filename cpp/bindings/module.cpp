@@ -39,6 +39,7 @@ void bind_all(py::module_& module) {
   bind_embodied(module);
   bind_gmm(module);
   bind_production(module);
+  bind_firms(module);
   bind_models(module);
   bind_euler_models(module);
   bind_diagnostics(module);

@@ -37,7 +37,8 @@ void bind_production(py::module_& module) {
                                read_each(record.attr("controls"), read_column),
                                field<std::vector<Codes>>(record, "effects"),
                                field<Values>(record, "survives"),
-                               read_each(record.attr("instruments"), read_column)};
+                               read_each(record.attr("instruments"), read_column),
+                               field<bool>(record, "interactions")};
         const ProductionSearch search{start, by_rows, let_interrupt_through, keeps_rows};
         Matrix influence;
         const ProductionFit fit = without_gil([&] {

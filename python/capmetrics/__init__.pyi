@@ -37,6 +37,9 @@ from capmetrics.measure.aggregation import (
 from capmetrics.measure.allowances import allowance_value as allowance_value
 from capmetrics.measure.balancing import ras as ras
 from capmetrics.measure.capital_input import capital_input as capital_input
+from capmetrics.measure.decomposition import (
+    productivity_decomposition as productivity_decomposition,
+)
 from capmetrics.measure.effective_rates import effective_tax_rates as effective_tax_rates
 from capmetrics.measure.efficiency import (
     Efficiency as Efficiency,
@@ -59,6 +62,7 @@ from capmetrics.measure.inventory import (
     capital_accounts as capital_accounts,
     perpetual_inventory as perpetual_inventory,
 )
+from capmetrics.measure.misallocation import misallocation as misallocation
 from capmetrics.measure.productivity import (
     capital_services as capital_services,
     growth_accounts as growth_accounts,
@@ -86,6 +90,8 @@ from capmetrics.models.embodied.quasi_differenced import (
 )
 from capmetrics.models.embodied.result import EmbodiedResult as EmbodiedResult
 from capmetrics.models.embodied.variants import EmbodiedVariant as EmbodiedVariant
+from capmetrics.models.investment_q.fit import fit_investment_q as fit_investment_q
+from capmetrics.models.investment_q.result import InvestmentQResult as InvestmentQResult
 from capmetrics.models.long_panel.fit import fit_long_panel as fit_long_panel
 from capmetrics.models.long_panel.result import LongPanelResult as LongPanelResult
 from capmetrics.models.lowpass.fit import fit_lowpass as fit_lowpass
@@ -119,6 +125,7 @@ __all__ = [
     "GmmResult",
     "Hyperbolic",
     "HypothesisTest",
+    "InvestmentQResult",
     "LinearResult",
     "LongPanelResult",
     "LowpassResult",
@@ -154,6 +161,7 @@ __all__ = [
     "fit_distributed_lag",
     "fit_embodied",
     "fit_gmm",
+    "fit_investment_q",
     "fit_linear",
     "fit_long_panel",
     "fit_lowpass",
@@ -166,9 +174,11 @@ __all__ = [
     "lowpass_gain",
     "lowpass_weights",
     "maintenance_ratios",
+    "misallocation",
     "monte_carlo",
     "perpetual_inventory",
     "plot",
+    "productivity_decomposition",
     "ras",
     "read_panel",
     "replacement_value",

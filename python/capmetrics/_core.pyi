@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 from enum import Enum, IntEnum
-from typing import Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from capmetrics._records import (
     ChosenRows,
     Column,
     CostTerms,
+    CumulantFit,
     Effect,
     Equation,
     EulerRequest,
@@ -449,3 +450,21 @@ def mark_wild_rows(given: Sequence[_Floats], centred: Sequence[_Floats]) -> NDAr
 def change_and_earlier_residual(
     panel: Panel, regressors: Sequence[_Floats], residuals: _Floats
 ) -> list[tuple[float, int]]: ...
+def fit_investment_q(panel: Panel, design: object, order: int) -> CumulantFit: ...
+def decompose_productivity(
+    panel: Panel,
+    productivity: _Floats,
+    weights: _Floats,
+    groups: _Codes | None,
+    dates: _Codes | None,
+) -> dict[str, NDArray[Any]]: ...
+def measure_misallocation(
+    value_added: _Floats,
+    capital: _Floats,
+    wage_bill: _Floats,
+    capital_share: _Floats,
+    cells: _Codes,
+    periods: _Codes,
+    demand_elasticity: float,
+    trim: float,
+) -> dict[str, NDArray[Any]]: ...

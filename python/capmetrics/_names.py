@@ -42,7 +42,7 @@ def numbered_repeats(names: Iterable[Any], taken: Iterable[Any] = ()) -> list[An
 
 
 def lookalike_labels(labels: Any, argument: str) -> Iterator[str]:
-    """A warning if some labels differ only in their capitals, outer spaces, a final full stop or Unicode form."""
+    """A warning if some labels differ only in capitals, outer spaces, a final full stop or Unicode form."""
     if labels.dtype.kind != "O" or labels.nlevels > 1:
         return
     texts = [each for each in labels.tolist() if isinstance(each, str)]

@@ -273,3 +273,21 @@ class RowInfluence(NamedTuple):
     scaled_squares: Floats
     loading_autocorrelations: list[float]
     residual_autocorrelation: float
+
+
+class CumulantFit(NamedTuple):
+    """C++'s InvestmentQFit, with the residuals."""
+
+    estimates: Floats
+    covariance: Floats
+    ols_slope: float
+    ols_std_error: float
+    j: float
+    j_degrees_of_freedom: int
+    third_cumulants: Floats
+    third_covariance: Floats
+    identification: float
+    first_stage_f: float
+    bread: Floats
+    clusters: int
+    residuals: Floats

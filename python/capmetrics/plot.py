@@ -10,6 +10,7 @@ from capmetrics.models.maintenance.plots import depreciation
 from capmetrics.models.production.plots import productivity, roots
 from capmetrics.models.reform.plots import tax_reform
 from capmetrics.report.growth_plots import growth_accounts
+from capmetrics.report.reallocation_plots import misallocation, productivity_decomposition
 from capmetrics.report.stock_plots import age_profiles, capital_accounts, efficiency, stocks
 
 __all__ = [
@@ -23,7 +24,9 @@ __all__ = [
     "gain",
     "gamma_profile",
     "growth_accounts",
+    "misallocation",
     "productivity",
+    "productivity_decomposition",
     "response",
     "roots",
     "sigma_by_unit",

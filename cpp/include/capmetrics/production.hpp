@@ -58,6 +58,9 @@ struct Production {
   // For mismeasured state inputs: one for each, with no values where an input instruments itself.
   // It is not for gnr or with `survives`, and the degrees do not apply.
   std::vector<Column> instruments = {};
+  // For gnr: the share's polynomial also gets every product of distinct inputs that its degree
+  // leaves out, as in the authors' own program. It is not for Cobb-Douglas.
+  bool interactions = false;
 };
 
 // How the second stage is solved.

@@ -28,6 +28,8 @@ std::vector<Column> checked_variables(const Panel& panel, const Production& mode
       Monomials::count(std::ssize(variables), model.degree) > 2000) {
     refuse("degree", "be from 1 to 8, and give at most 2000 terms", model.degree);
   }
+  if (model.interactions && (!gnr || model.degree == 0 || variables.size() > 8))
+    throw DataError("interactions need gnr in its polynomial form, with at most 8 inputs");
   if (model.law_degree < 1 || model.law_degree > highest_degree)
     refuse("law_degree", "be from 1 to 8", model.law_degree);
   if (model.dependence.type == Covariance::classical ||

@@ -12,6 +12,19 @@
 namespace capmetrics::detail {
 namespace {
 
+Monomials share_terms(const Production& model, Index inputs) {
+  Monomials terms(inputs, model.degree);
+  if (model.interactions) terms.add_distinct_products();
+  return terms;
+}
+
+// The derivative in another input of the integral of an interaction: `lower` times m.
+struct InteractionSlope {
+  Index term;
+  Index input;
+  Index lower;
+};
+
 class ShareStage final : public FirstStage {
  public:
   ShareStage(const Production& model, const std::vector<Column>& variables,
@@ -20,17 +33,23 @@ class ShareStage final : public FirstStage {
         rows_(std::ssize(model.output)),
         flexible_(std::ssize(variables) - 1),
         inputs_(variables, rows_),
-        terms_(flexible_ + 1, model.degree),
+        terms_(share_terms(model, flexible_ + 1)),
         others_(flexible_, std::max(model.degree, 1)),
         width_(terms_.size()) {
     for (Index term = 0; term < width_; ++term) {
       integral_factors_.push_back(inputs_.spreads[flexible_] / (terms_.power(term, flexible_) + 1));
     }
+    for (Index term = terms_.up_to(model.degree); term < width_; ++term) {
+      for (Index input = 0; input < flexible_; ++input) {
+        if (terms_.power(term, input) > 0)
+          interaction_slopes_.push_back({term, input, terms_.without(term, input)});
+      }
+    }
     solve(model.share, variables, poll);
     parts_.resize(rows_, others_.size());
     noise.resize(rows_);
     jacobian = MatrixXd::Zero(width_ + 1, width_ + 1);
-    mean_terms_.resize(width_ + others_.size());
+    mean_terms_.resize(width_ + others_.size() + interaction_slopes_.size());
     const auto rows = static_cast<double>(rows_);
     each_block(rows_, [&](Index begin, Index count) {
       const MatrixXd inputs = inputs_.at(begin, count), terms = all_terms(inputs);
@@ -127,13 +146,16 @@ class ShareStage final : public FirstStage {
   }
 
  private:
-  // P's terms and then Q's, each with its constant.
+  // P's terms and then Q's, each with its constant, and then the slopes of the interactions.
   [[nodiscard]] MatrixXd all_terms(const MatrixXd& points) const {
-    MatrixXd block(points.rows(), width_ + others_.size());
+    MatrixXd block(points.rows(), width_ + others_.size() + std::ssize(interaction_slopes_));
     block.col(0).setOnes();
     terms_.fill(points, block, 1);
     block.col(width_).setOnes();
     others_.fill(points, block, width_ + 1);
+    Index col = width_ + others_.size();
+    for (const InteractionSlope& slope : interaction_slopes_)
+      multiply_each(&block(0, slope.lower), &points(0, flexible_), block.rows(), &block(0, col++));
     return block;
   }
 
@@ -171,6 +193,11 @@ class ShareStage final : public FirstStage {
         const Index col = others_.times(lower, input);
         use(input, width_ + col, per_log * others_.power(col, input), width_ + lower);
       }
+    }
+    Index column = width_ + others_.size();
+    for (const InteractionSlope& slope : interaction_slopes_) {
+      const double factor = integral_factors_[slope.term] / inputs_.spreads[slope.input];
+      use(slope.input, slope.term, factor / mean_ratio_, column++);
     }
   }
 
@@ -221,6 +248,7 @@ class ShareStage final : public FirstStage {
   Monomials terms_;   // of P
   Monomials others_;  // of Q, the polynomial in the other inputs whose coefficients are b
   Index width_;
+  std::vector<InteractionSlope> interaction_slopes_;
   MatrixXd parts_;
   std::vector<double> coefficients_;
   std::vector<double> integral_factors_;  // the integral of a term is the term times m times this

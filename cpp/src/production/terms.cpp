@@ -28,6 +28,32 @@ double Monomials::count(Index variables, int degree) {
   return terms;
 }
 
+Index Monomials::child(Index parent, Index variable) const {
+  for (Index term = 1; term < size(); ++term) {
+    if (parent_[term] == parent && last_[term] == variable) return term;
+  }
+  return -1;
+}
+
+void Monomials::add_distinct_products() {
+  std::vector<Index> products{0};
+  for (std::size_t place = 0; place < products.size(); ++place) {
+    const Index parent = products[place];
+    for (Index variable = parent == 0 ? 0 : last_[parent] + 1; variable < variables_; ++variable) {
+      if (child(parent, variable) < 0) {
+        parent_.push_back(parent);
+        last_.push_back(variable);
+      }
+      products.push_back(child(parent, variable));
+    }
+  }
+}
+
+Index Monomials::without(Index term, Index variable) const {
+  if (last_[term] == variable) return parent_[term];
+  return child(without(parent_[term], variable), last_[term]);
+}
+
 int Monomials::power(Index term, Index variable) const {
   int found = 0;
   for (; term > 0; term = parent_[term]) found += last_[term] == variable;

@@ -18,6 +18,12 @@ class Monomials {
   Monomials(Index variables, int degree);
   static double count(Index variables, int degree);
 
+  // Appends every product of distinct variables that the degree leaves out. They come after
+  // up_to(degree), and `times` does not lead to them.
+  void add_distinct_products();
+  // The product of the same distinct variables as this term, but for one of them.
+  [[nodiscard]] Index without(Index term, Index variable) const;
+
   [[nodiscard]] Index size() const { return std::ssize(parent_); }
   [[nodiscard]] Index up_to(int degree) const { return ends_[degree]; }
   [[nodiscard]] Index below_highest() const { return std::ssize(times_) / variables_; }
@@ -34,6 +40,8 @@ class Monomials {
   [[nodiscard]] MatrixXd at(const MatrixXd& variables) const;  // every term
 
  private:
+  [[nodiscard]] Index child(Index parent, Index variable) const;  // or -1 if there is none
+
   Index variables_;
   std::vector<Index> parent_{0};  // each term is its parent times its last variable
   std::vector<Index> last_{0};

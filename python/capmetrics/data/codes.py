@@ -17,7 +17,7 @@ from capmetrics.data.store import Store, is_by_row, unit_codes
 Compute: TypeAlias = Callable[[Store, str, str, Tell], Floats]
 
 
-def _factorize(keys: Any) -> tuple[Codes, Any]:
+def factorize(keys: Any) -> tuple[Codes, Any]:
     """Whole numbers in a short range, as most industry codes are, need no hashing."""
     if isinstance(keys, np.ndarray) and keys.dtype == np.int64:
         codes, distinct = _core.rank_keys(np.require(keys, requirements=["C", "A"]))
@@ -38,7 +38,7 @@ def _interacted(
     known = np.logical_and.reduce([codes >= 0 for codes in each_codes])
     combined = np.zeros(int(known.sum()), np.int32)
     for codes, labels in zip(each_codes, each_labels, strict=True):
-        combined = _factorize(combined.astype(np.int64) * len(labels) + codes[known])[0]
+        combined = factorize(combined.astype(np.int64) * len(labels) + codes[known])[0]
     examples = np.zeros(combined.max(initial=-1) + 1, np.intp)
     examples[combined] = np.flatnonzero(known)
     found = np.full(store.rows, -1, np.int32)
@@ -69,7 +69,7 @@ def codes_of(
     else:
         refuse(argument, "be one column or expression, or a tuple of them", variable)
     try:
-        codes, distinct = _factorize(found)
+        codes, distinct = factorize(found)
     except TypeError:
         refuse(argument, "hold numbers, text or times", found[0])
     labels = pd.Index(distinct, name=label(variable, argument))

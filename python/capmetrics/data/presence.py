@@ -1,7 +1,6 @@
 """Telling a unit's own rows from the empty ones that fill a file out to a rectangle."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,9 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Mask
-from capmetrics.data.store import Store
-from capmetrics.data.variables import Scope, Variable
+from capmetrics.data.store import Store, is_by_row
+from capmetrics.data.syntax import names_in
+from capmetrics.data.variables import Variable
 
 
 def columns_behind(store: Store, variables: Mapping[str, Variable | None]) -> list[Any]:
@@ -18,15 +18,14 @@ def columns_behind(store: Store, variables: Mapping[str, Variable | None]) -> li
 
     Columns are judged in place of expressions, since a lag has a value in an empty row.
     """
-    scope, columns = Scope(store, tell=lambda _: None), []
+    keys, columns = (None, store.unit, store.time), []
     for argument, variable in variables.items():
-        if variable is None or isinstance(variable, Real):
-            continue
-        term = scope.read(variable, argument)
-        if not isinstance(variable, str):
-            columns.append(scope.view(term))
-    keys = (store.unit, store.time)
-    return columns + [own for name, own in scope.named.items() if store.resolve(name) not in keys]
+        if isinstance(variable, str):
+            names = [variable] if store.has(variable) else names_in(variable)
+            columns += [store.column(name) for name in names if store.resolve(name) not in keys]
+        elif is_by_row(variable) or isinstance(variable, list | tuple):
+            columns.append(store.align(variable, argument))
+    return columns
 
 
 def every_column(store: Store, variables: Mapping[str, Variable | None]) -> list[Any]:

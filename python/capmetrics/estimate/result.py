@@ -205,7 +205,7 @@ class Result:
 
         Then it is the wild interval (least squares with few effective clusters), the small-sample
         interval (GMM or a production function with few), the filter-adjusted interval (one filtered
-        series) or the profile interval (maintenance, below 1,000 rows).
+        series), the profile interval (maintenance, below 1,000 rows) or Fieller's (mismeasured q).
 
         Args:
             level: As a fraction.

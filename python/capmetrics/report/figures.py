@@ -47,6 +47,27 @@ def labelled_axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     return ax
 
 
+def legend_beside(ax: Any) -> None:
+    """Put the legend to the right of the axes, where it covers no data."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def stacked_bars(ax: Any, terms: pd.DataFrame, total: pd.Series) -> None:
+    """A bar at each place of the index, with positive terms above zero and negative ones below it."""
+    above, below = np.zeros((2, len(terms)))
+    for name, column in terms.items():
+        heights = column.fillna(0).to_numpy()
+        ax.bar(
+            terms.index, heights, bottom=np.where(heights < 0, below, above), label=literal(name)
+        )
+        above, below = above + np.maximum(heights, 0), below + np.minimum(heights, 0)
+    ax.plot(total, "ko", markersize=3, label=literal(total.name))
+    ax.axhline(0, color="black", linewidth=0.5)
+    ax.use_sticky_edges = False
+    legend_beside(ax)
+
+
 def show_verdict(ax: Any, verdict: str) -> Any:
     """Write a verdict above the axes, where it is published with the plot. Returns the axes."""
     if verdict:

@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import as_list, refuse
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import unit_codes
-from capmetrics.report.figures import labelled_axes, literal, need_columns, unit_positions
+from capmetrics.report.figures import (
+    labelled_axes,
+    literal,
+    need_columns,
+    stacked_bars,
+    unit_positions,
+)
 
 _MOST_LABELS = 12
 
@@ -60,16 +65,7 @@ def growth_accounts(
         table = table.dropna().groupby(pd.Series(owners)).mean().reindex(positions)
         table, labels = table.reset_index(drop=True), store.unit_labels[positions]
     ax = labelled_axes(ax, str(store.time) if units is None else "", "log growth, % a period")
-    above, below = np.zeros((2, len(table)))
-    for name, column in table.drop(columns="output").items():
-        heights = column.to_numpy()
-        ax.bar(
-            table.index, heights, bottom=np.where(heights < 0, below, above), label=literal(name)
-        )
-        above, below = above + np.maximum(heights, 0), below + np.minimum(heights, 0)
-    ax.plot(table["output"], "ko", markersize=3, label="output")
-    ax.axhline(0, color="black", linewidth=0.5)
+    stacked_bars(ax, table.drop(columns="output"), table["output"])
     shown = slice(None, None, len(table) // _MOST_LABELS + 1 if units is None else 1)
     ax.set_xticks(table.index[shown], [literal(label) for label in labels[shown]])
-    ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

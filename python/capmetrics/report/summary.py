@@ -15,6 +15,7 @@ STATISTICS = {
     "r2": "R2",
     "within_r2": "Within R2",
     "sum_of_squares": "Sum of squares",
+    "ols_slope": "Least-squares slope",
     "first_stage_f": "First-stage F",
     "effective_clusters": "Effective clusters",
     "second_stage_rows": "Rows in the second stage",

@@ -95,12 +95,16 @@ class Design:
 
     def without_effects(self, column: Floats) -> Floats:
         """A column less its fit on the effects, or less its mean."""
-        alone = Design(
-            self.layout,
-            Dependence("classical"),
-            Column("a column", column),
-            effects=self.effects,
-            weights=self.weights,
+        return replace(self, exogenous=()).without_regressors(column)
+
+    def without_regressors(self, column: Floats) -> Floats:
+        """A column less its fit on the exogenous regressors, and on the effects or a constant."""
+        alone = replace(
+            self,
+            dependence=Dependence("classical"),
+            outcome=Column("a column", column),
+            endogenous=(),
+            instruments=(),
         )
         return _core.regress(self.layout, alone.with_intercept())[1]
 

@@ -13,7 +13,7 @@ MODEL = Model(
         **dict.fromkeys(("state", "free"), Takes.VARIABLES),
         **dict.fromkeys(("method", "form"), Takes.TEXT),
         **dict.fromkeys(("degree", "law_degree"), Takes.WHOLE),
-        "time_effects": Takes.SWITCH,
+        **dict.fromkeys(("time_effects", "interactions"), Takes.SWITCH),
         "controls": Takes.VARIABLES,
         "effects": Takes.GROUPINGS,
         "exit": Takes.SWITCH_OR_VARIABLE,

@@ -76,6 +76,7 @@ def fit_production(
     degree: int = 2,
     law_degree: int = 3,
     form: Literal["polynomial", "cobb_douglas"] = "polynomial",
+    interactions: bool = False,
     time_effects: bool = False,
     controls: Sequence[Variable] = (),
     effects: Sequence[Grouping] = (),
@@ -106,6 +107,9 @@ def fit_production(
         degree: Of the first stage's polynomial, and for "gnr" of the production function's.
         law_degree: Of the polynomial in last period's productivity.
         form: For "gnr", "polynomial" or "cobb_douglas".
+        interactions: For "gnr" with a polynomial, add to the share's polynomial every product of distinct
+            inputs that `degree` leaves out, as the authors' program does. With three inputs and degree 2,
+            that is the one term labour x capital x materials.
         time_effects: Whether productivity has an effect for each period.
         controls: Variables that shift output, such as a dummy. They are used as given, and their
             coefficients are not reported. Lag one that plants choose, such as exporting.
@@ -154,6 +158,8 @@ def fit_production(
     checks.check_corrections(method, has_exit, instruments, (degree, law_degree))
     if form == "cobb_douglas" and degree != 2:
         refuse("degree", "not be given with form='cobb_douglas'", degree)
+    if flag("interactions", interactions) and (method != "gnr" or form != "polynomial"):
+        refuse("interactions", "be False, unless method='gnr' with form='polynomial'", interactions)
     if str(cov_type) == "classical":
         refuse("cov_type", "be 'cluster', 'robust', 'hac' or 'driscoll_kraay'", cov_type)
     frees, states = named_inputs("free", free), named_inputs("state", state)
@@ -206,6 +212,7 @@ def fit_production(
             each._replace(values=sample.take(each.values)) if each.values.size else each
             for each in excluded
         ],
+        interactions,
     )
     if problem.survives is not None:
         sample.record(*mass_exit(sample, problem.survives))

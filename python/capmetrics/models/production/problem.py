@@ -31,6 +31,7 @@ class ProductionProblem:
     effects: list[Codes]
     survives: Floats | None  # 1, 0, or NaN in a row that cannot tell
     instruments: list[Column]  # none, or one for each state input, with no values if it needs none
+    interactions: bool = False
     root: ProductionRoot | None = None  # the estimate, from which a bootstrap draw starts
 
     @property

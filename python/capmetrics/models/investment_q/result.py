@@ -1,0 +1,27 @@
+"""The result of `fit_investment_q`."""
+
+from __future__ import annotations
+
+from capmetrics.estimate.inference import HypothesisTest
+from capmetrics.estimate.result import Result
+from capmetrics.estimate.verdict import j_stat_of
+from capmetrics.models.investment_q.fitted import MismeasuredQFit
+
+
+class InvestmentQResult(Result):
+    """The result of `fit_investment_q`. `statistics["ols_slope"]` is the slope of least squares.
+
+    Its `residuals` are those at measured q, so they hold beta times the noise too.
+    """
+
+    _fit: MismeasuredQFit
+
+    @property
+    def j_stat(self) -> HypothesisTest | None:
+        """The test that all the cumulants give one beta. At order 3 it has no degrees of freedom."""
+        return j_stat_of(self._fit)
+
+    @property
+    def identification_test(self) -> HypothesisTest:
+        """Wald's test that both third cumulants are zero. beta is identified only if they are not."""
+        return self._fit.identification_test
