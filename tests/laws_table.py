@@ -96,6 +96,11 @@ def producers():
     return keyed(S.producers(150, 6, method="op", exit=0.1, seed=1))
 
 
+@cache
+def investors():
+    return keyed(S.investment_q(150, 6, seed=1))
+
+
 def panel(data):
     return cm.Panel(data(), unit="id", time="year")
 
@@ -393,6 +398,24 @@ CALLS = {
     "downstream_demand": on_panel(
         cm.downstream_demand, accounts, {"growth": "{rate}", "sales": Made(input_output_table)}
     ),
+    "productivity_decomposition": on_panel(
+        cm.productivity_decomposition,
+        producers,
+        {
+            **{"productivity": "log({output} / {labor})", "weights": "{materials}"},
+            **{"method": "melitz_polanec", "periods": None},
+        },
+        units=("materials", "labor"),
+    ),
+    "misallocation": on_panel(
+        cm.misallocation,
+        accounts,
+        {
+            **{"value_added": "{output}", "capital": "{capital}", "wage_bill": "{wages}"},
+            **{"capital_share": 0.3, "demand_elasticity": 3, "by": "{sector}", "trim": 0.01},
+        },
+        units=("output", "capital"),
+    ),
     "lowpass": on_panel(
         cm.lowpass, accounts, {"variable": "{output}", **FILTER}, units=("output",), scaled=("",)
     ),
@@ -535,6 +558,15 @@ CALLS = {
             **{"proxy": "{materials}", "method": "lp", "exit": True},
         },
     ),
+    "fit_investment_q": on_panel(
+        cm.fit_investment_q,
+        investors,
+        {
+            **same("investment_rate", "q"),
+            **{"controls": ["lag({cash_flow})"], "effects": ["{id}", "{year}"], "order": 4},
+        },
+        units=("investment_rate", "q", "cash_flow"),
+    ),
     "monte_carlo": Call(
         cm.monte_carlo,
         {"simulate": partial(S.industries, 5, 12), "fit": cm.fit_lowpass, "draws": 2, "seed": 0},
@@ -599,6 +631,8 @@ CALLS = {
                 "panel": Made(partial(panel, accounts)),
                 "accounts": of("growth_accounts"),
             },
+            "misallocation": {"table": of("misallocation")},
+            "productivity_decomposition": {"table": of("productivity_decomposition")},
             "productivity": {"result": of("fit_production")},
             "response": {"result": of("fit_distributed_lag")},
             "roots": {"result": of("fit_production")},
