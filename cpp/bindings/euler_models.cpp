@@ -39,7 +39,8 @@ detail::CostData read_cost_data(py::handle record) {
           field<Expr>(record, "trend"),
           read_each(record.attr("assets").attr("values")(), read_asset),
           field<bool>(record, "translog"),
-          field<bool>(record, "differences")};
+          field<bool>(record, "differences"),
+          field<bool>(record, "markup_in_levels")};
 }
 
 detail::MaintainingFirm read_firm(py::handle record) {

@@ -64,7 +64,9 @@ def _at(sigma: float | Result, level: float, function: Callable[[float], float])
     across = mapped(lambda values: np.array([*map(function, values.tolist())]), positive_part)
     ends = (across[0][0], across[-1][1]) if across else (math.nan, math.nan)
     slope = (function(center * (1 + 1e-6)) - function(center * (1 - 1e-6))) / (2e-6 * center)
-    quantity = quantity_by(found.method, function(center), abs(slope) * found.std_error, ends)
+    quantity = quantity_by(
+        found.method, level, function(center), abs(slope) * found.std_error, ends
+    )
     return attach_doubts(quantity, lambda: found.doubts)
 
 

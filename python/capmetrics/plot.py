@@ -9,6 +9,7 @@ from capmetrics.models.lowpass.plots import gain, sigma_by_unit, sigma_grid
 from capmetrics.models.maintenance.plots import depreciation
 from capmetrics.models.production.plots import productivity, roots
 from capmetrics.models.reform.plots import tax_reform
+from capmetrics.output.coefficient_plot import coefficients
 from capmetrics.report.growth_plots import growth_accounts
 from capmetrics.report.reallocation_plots import misallocation, productivity_decomposition
 from capmetrics.report.stock_plots import age_profiles, capital_accounts, efficiency, stocks
@@ -18,6 +19,7 @@ __all__ = [
     "by_group",
     "capital_accounts",
     "checks",
+    "coefficients",
     "confidence_set",
     "depreciation",
     "efficiency",

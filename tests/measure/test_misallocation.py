@@ -102,7 +102,9 @@ def test_it_agrees_with_pandas_and_counts_every_row(trim):
     frame = plants(1500).assign(id=np.arange(1500) // 5, year=2001 + np.arange(1500) % 5)
     frame = frame.eval("g = id % 3").eval("a = 0.2 + 0.1 * g").sample(frac=0.9, random_state=0)
     frame.iloc[:4, 0], frame.iloc[4:7, 1] = -1, np.nan
-    with warns_among_others("3 rows where capital is missing, 4 rows where value_added is zero or negative"):
+    with warns_among_others(
+        "3 rows where capital is missing, 4 rows where value_added is zero or negative"
+    ):
         table = measure(frame, "a", 4, by="g", trim=trim)
     assert sum(table.attrs["sample"].values()) == len(frame)
     for year, rows in frame.dropna().query("r > 0").groupby("year"):

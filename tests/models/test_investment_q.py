@@ -172,7 +172,9 @@ def firms():
 def test_the_set_for_the_cost_holds_the_reciprocals_of_the_set_for_beta(firms):
     fit = cm.fit_investment_q(firms, **MAIN)
     ((low, high),) = fit.recommended_interval(parameter="beta").pieces
-    close(fit.recommended_interval(parameter="adjustment_cost").pieces, [(1 / high, 1 / low)], 1e-10)
+    close(
+        fit.recommended_interval(parameter="adjustment_cost").pieces, [(1 / high, 1 / low)], 1e-10
+    )
 
 
 def test_a_negative_slope_is_implausible(firms):

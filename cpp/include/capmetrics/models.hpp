@@ -160,10 +160,11 @@ struct EmbodiedPlants {
   Values initial = {};
   Values birth = {};
   bool born_in_first_row = false;
-  Values structures = {};  // optional: the real stock at work during the period
-  Values energy = {};      // optional: real use, which stands for utilisation
-  Codes industry = {};     // optional: an effect and a trend for each; negative where missing
-  Index min_age = 3;       // rows so few periods after their unit's first are left out
+  Values structures = {};       // optional: the real stock at work during the period
+  Values energy = {};           // optional: real use, which stands for utilisation
+  Codes industry = {};          // optional: an effect and a trend for each; negative where missing
+  bool industry_trends = true;  // false leaves each industry an effect alone
+  Index min_age = 3;            // rows so few periods after their unit's first are left out
   std::vector<Column> controls = {};  // further regressors, used as given
   // Adds dummies for investment above this fraction of the stock, now and in the last 7 periods.
   std::optional<double> spike_threshold = {};
@@ -223,6 +224,7 @@ struct AdjustmentCostModel {
   bool translog = false;  // add second-order terms, centred on the sample's means
   // Remove the intercepts of the cost and markup equations by differences, not by unit means.
   bool differences = false;
+  bool markup_in_levels = false;  // with `differences`, the markup equation keeps its unit means
   ParameterChoices parameters = {};
   int max_iterations = 200;  // in each step
 };

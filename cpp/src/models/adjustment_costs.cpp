@@ -136,8 +136,9 @@ std::vector<Equation> cost_equations(const CostData& data, const CostFunction& f
   check_size("instruments", request.instruments.size(), std::ssize(function.equations));
   std::vector<Equation> equations;
   for (const EquationSides& sides : function.equations) {
-    const bool is_demeaned = sides.has_intercepts && !data.differences;
-    const bool is_differenced = sides.has_intercepts && data.differences;
+    const bool in_levels = !data.differences || (data.markup_in_levels && sides.name == "markup");
+    const bool is_demeaned = sides.has_intercepts && in_levels;
+    const bool is_differenced = sides.has_intercepts && !in_levels;
     std::vector<Instrument> instruments = request.instruments[equations.size()];
     if (!is_demeaned) instruments.insert(instruments.begin(), {"constant", 1.0});
     if (sides.name == "cost") instruments.push_back({"trend", data.trend});
@@ -218,7 +219,8 @@ ModelFit fit_adjustment_costs(const Panel& panel, const AdjustmentCostModel& mod
                 .trend = add_column(request.columns, clock),
                 .assets = {},
                 .translog = model.translog,
-                .differences = model.differences};
+                .differences = model.differences,
+                .markup_in_levels = model.markup_in_levels};
   check_fractions("labor_share", on_rows(model.labor_share, choice.rows()), 0, 1);
   check_interest("interest_rate", on_rows(model.interest_rate, choice.rows()));
   if (!model.output_price.empty()) data.output_price = level("output_price", model.output_price);

@@ -259,7 +259,8 @@ ModelFit fit_embodied(const Panel& panel, const EmbodiedPlants& model, const Fit
   const std::vector<Code> industries = on_rows(model.industry, rows);
   std::vector<Effect> effects;
   if (choice.has_several_units()) effects.push_back({sample.periods(), {}});
-  if (!industries.empty()) effects.push_back({industries, clock});
+  if (!industries.empty())
+    effects.push_back({industries, model.industry_trends ? Values(clock) : Values()});
   const ModelDesign design(columns, effects, dependence, on_rows(dependence.clusters, rows), {});
 
   SolverOptions solver;

@@ -41,9 +41,9 @@ BY_ROW: dict[str, Callable[..., Floats]] = {
     "missing": lambda values: np.isnan(values).astype(np.float64),
     "fill": _fill,
 }
-STATISTICS = ("mean", "sum", "count", "sd", "median", "quantile", "min", "max")
+STATISTICS = ("mean", "sum", "count", "sd", "median", "quantile", "min", "max", "corr")
 BY_GROUP = (*STATISTICS, "winsorize")
-BY_UNIT = ("at", "interpolate")
+BY_UNIT = ("at", "interpolate", "cumsum", "cumprod")
 
 
 def _statistic(name: str, values: Floats, codes: Codes, fraction: float = 0.5) -> Floats:
@@ -65,11 +65,26 @@ def _weighted_mean(values: Floats, weights: Floats, codes: Codes, argument: str)
     return _statistic("sum", weights * values, codes) / _statistic("sum", weights, codes)
 
 
+def _correlation(x: Floats, y: Floats, codes: Codes) -> Floats:
+    """Pearson's correlation on the rows that have both. It is missing where either is constant."""
+    absent = np.isnan(x) | np.isnan(y)
+
+    def standardized(values: Floats) -> Floats:
+        values = np.where(absent, np.nan, values)
+        spread = _statistic("max", values, codes) - _statistic("min", values, codes)
+        return (values - _statistic("mean", values, codes)) / np.where(spread > 0, spread, np.nan)
+
+    x, y = standardized(x), standardized(y)
+    xy, xx, yy = (_statistic("sum", product, codes) for product in (x * y, x * x, y * y))
+    return np.clip(xy / np.sqrt(xx * yy), -1, 1)
+
+
 def _of_each_group(call: Call, operands: Sequence[Floats], codes: Codes, argument: str) -> Floats:
-    values, *weights = operands
-    fraction = float(call.setting)
-    if weights:
-        found = _weighted_mean(values, weights[0], codes, argument)
+    values, fraction = operands[0], float(call.setting)
+    if call.name == "corr":
+        found = _correlation(values, operands[1], codes)
+    elif len(operands) == 2:
+        found = _weighted_mean(values, operands[1], codes, argument)
     elif call.name == "winsorize":
         # An infinite value is a tail like any other, but it would make the quantile beside it NaN.
         finite = np.clip(values, -np.finfo(float).max / 4, np.finfo(float).max / 4)
@@ -126,9 +141,27 @@ def _interpolate(store: Store, values: Floats) -> Floats:
     return np.where(absent, between, values)
 
 
+def _accumulate(store: Store, values: Floats, name: str) -> Floats:
+    """A running sum or product, from each unit's first known value until its first gap."""
+    units, known = unit_codes(store.layout), np.isfinite(values)
+    rows = pd.DataFrame(
+        {
+            "value": np.where(known, values, np.nan),
+            "period": np.where(known, store.layout.periods, np.nan),
+            "known": known.astype(np.int64),
+        }
+    ).groupby(units, sort=False)
+    # With no gap so far, there has been a known value in every period since the first one.
+    elapsed = store.layout.periods - rows["period"].transform("min")
+    return np.where(rows["known"].cumsum() == elapsed + 1, rows["value"].transform(name), np.nan)
+
+
 def by_unit(call: Call, values: Floats, store: Store, argument: str) -> tuple[Floats, int]:
     """Compute a function of each unit's series, and count the infinite values that it skipped."""
     store.need_time(f"{call.name}() in {argument}")
+    if call.name in ("cumsum", "cumprod"):
+        store.need_neighbors(f"{call.name}() in {argument}", allow_single=True)
+        return _accumulate(store, values, call.name), int(np.isinf(values).sum())
     if call.name != "at" or not store.rows:
         return _interpolate(store, values), 0
     found = _at(store, values, call.setting, argument)

@@ -1,4 +1,4 @@
-"""Matching one panel's rows to another's by the calendar."""
+"""Matching one panel's rows to another's by the calendar, or by a key alone."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -11,6 +11,7 @@ from capmetrics import _core
 from capmetrics._arguments import Floats, refuse
 from capmetrics._messages import counted, warn
 from capmetrics.data.calendar import Ordinals
+from capmetrics.data.keys import build_store
 from capmetrics.data.kinds import plain
 from capmetrics.data.precision import keeping_integers
 from capmetrics.data.store import Store, unit_codes
@@ -28,6 +29,40 @@ def month_spans(store: Store) -> tuple[Ordinals, int]:
     return np.array(labels.asfreq("M", "end").array.view(np.int64)), months
 
 
+def _positions(store: Store, key: Hashable, labels: pd.Index) -> Any:
+    """For each row of `store`, where its key is among the other side's labels, or -1."""
+    positions = labels.get_indexer(pd.Index(store.column(key, "on")))
+    if store.rows and (positions < 0).all():
+        raise DataError(
+            f"no value of {key!r} is a {labels.name!r} of the other panel. Is one text and "
+            "the other numbers?"
+        )
+    return positions
+
+
+def _keyed(table: Store, store: Store, on: Hashable | None) -> Store:
+    """A table with no time, with the column that it is matched by as its unit."""
+    key = store.unit if on is None else on
+    if key is None:
+        refuse("on", "name the column by which to match a table that has no time", None)
+    if table.unit is not None:
+        return table
+    frame = table.frame({name: table.given_column(name).copy() for name in table.names})
+    names = [table.resolve(key), key, store.resolve(key)]
+    found = [name for name in names if name is not None and name in (*frame, *frame.index.names)]
+    if not found:
+        remedy = "Or name the table's own key, with cm.Panel(table, unit=...)"
+        refuse("on", "be a column of the other table too", key, remedy)
+    try:
+        keyed = build_store(frame, found[0], None, 1, None)
+    except DataError as error:
+        raise DataError(
+            f"other has no time, so it is matched by {found[0]!r} alone, and {error}. If it has a "
+            "row for each period, give it as cm.Panel(table, unit=..., time=...)"
+        ) from None
+    return replace(keyed, descriptions=table.descriptions, stata=table.stata, notes=table.notes)
+
+
 class Lookup:
     """Finds, for each row of `store`, the row of `other` that holds a given month."""
 
@@ -42,12 +77,7 @@ class Lookup:
             key = store.unit if on is None else on
             if key is None:
                 refuse("on", f"name the column that holds the other panel's {other.unit!r}", None)
-            self._units = other.unit_labels.get_indexer(pd.Index(store.column(key, "on")))
-            if store.rows and (self._units < 0).all():
-                raise DataError(
-                    f"no value of {key!r} is a {other.unit!r} of the other panel. Is one text and "
-                    "the other numbers?"
-                )
+            self._units = _positions(store, key, other.unit_labels)
         ends, self.months = month_spans(other)
         self._phase = int(ends[0]) % self.months if ends.size else 0
         self._rows = pd.MultiIndex.from_arrays([unit_codes(other.layout), ends])
@@ -74,16 +104,20 @@ def _key(store: Store, on: Hashable | None, row: int) -> str:
 
 
 def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
-    lookup = Lookup(store, other, on)
-    last, months = month_spans(store)
+    if other.time is None:
+        other, is_averaged = _keyed(other, store, on), False
+        rows = _positions(store, store.unit if on is None else on, other.unit_labels)
+    else:
+        lookup = Lookup(store, other, on)
+        last, months = month_spans(store)
+        rows, is_averaged = lookup.rows(last), lookup.months < months
     names = [name for name in other.names if name not in (other.unit, other.time)]
-    if lookup.months < months:
+    if is_averaged:
         means = lookup.mean([other.numbers(name, "other") for name in names], last, months)
         joined = dict(zip(names, means, strict=True))
         matched = ~np.isnan(lookup.mean([np.ones(other.rows)], last, months)[0])
         begun = np.any([lookup.rows(last - back) >= 0 for back in range(months)], axis=0)
     else:
-        rows = lookup.rows(last)
         joined = {
             name: plain(
                 pd.api.extensions.take(keeping_integers(other.column(name)), rows, allow_fill=True)
@@ -109,7 +143,7 @@ def join_stores(store: Store, other: Store, on: Hashable | None) -> Store:
             raise DataError(
                 f"both panels have a column {name!r}, with different values; rename one"
             )
-    dtypes = {} if lookup.months < months else other.given_dtypes
+    dtypes = {} if is_averaged else other.given_dtypes
     return replace(
         store.with_columns(joined),
         given_dtypes={**{name: dtypes.get(name) for name in joined}, **store.given_dtypes},

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, overload
 
@@ -14,6 +14,7 @@ from capmetrics._choices import Frequency
 from capmetrics._messages import label
 from capmetrics.data.assigning import assign
 from capmetrics.data.collapsing import collapse
+from capmetrics.data.describing import describe
 from capmetrics.data.display import as_arrow, as_html, first_rows, shape
 from capmetrics.data.extending import extend
 from capmetrics.data.groups import Grouping
@@ -111,15 +112,18 @@ class Panel:
             found = found.copy()
         return store.series(found, label(expression, "value"))
 
-    def join(self, other: Panel, *, on: Hashable | None = None) -> Panel:
+    def join(self, other: Panel | pd.DataFrame, *, on: Hashable | None = None) -> Panel:
         """A new panel with the columns of `other` added, matched by time and by its unit, if any.
 
         A finer series, such as a monthly price beside yearly data, is averaged over each period,
-        and is missing where the period is not complete. Columns that both panels have must agree.
+        and is missing where the period is not complete. A table with no time, such as a rate for each
+        industry, is matched by `on` alone. Columns that both sides have must agree.
 
         Args:
-            other: One series, or a panel.
+            other: One series, a panel, or a table with no time and one row for each key. That table
+                may be a Panel or a DataFrame.
             on: The column here that holds the other panel's unit. By default, this panel's unit.
+                A table that has no unit must have a column of this name too.
 
         Returns:
             The joined panel, with this one's rows. A warning counts those that found no match.
@@ -129,8 +133,12 @@ class Panel:
             >>> prices = cm.Panel(pd.DataFrame({"year": [2001, 2002], "p": [1.0, 1.1]}), time="year")
             >>> cm.Panel(firms, unit="firm", time="year").join(prices)["p"].tolist()
             [1.0, 1.1]
+            >>> rates = pd.DataFrame({"firm": ["b", "a"], "rate": [0.2, 0.1]})
+            >>> cm.Panel(firms, unit="firm", time="year").join(rates)["rate"].tolist()
+            [0.1, 0.2]
         """
-        return panel_of(join_stores(self._store, store_of(other, "other"), on))
+        table = Panel(other) if isinstance(other, pd.DataFrame) else other
+        return panel_of(join_stores(self._store, store_of(table, "other"), on))
 
     def subset(self, condition: Variable) -> Panel:
         """The rows where a condition holds, as a new panel with the same keys and index labels.
@@ -185,13 +193,31 @@ class Panel:
         """
         return first_rows(self._store, whole("n", n, 0))
 
+    def describe(self, variables: Sequence[Variable] | Variable | None = None) -> pd.DataFrame:
+        """A table of summary statistics. Missing values are skipped, and infinite ones with a warning.
+
+        Args:
+            variables: Columns or expressions. By default every column of numbers but the unit and
+                the time.
+
+        Returns:
+            A row for each variable: the `count` of its values, their `mean`, `sd` (which divides by
+            n - 1), `min`, `median` and `max`, and the number of `units` that have a value.
+
+        Examples:
+            >>> frame = pd.DataFrame({"firm": [1, 1, 2], "year": [2001, 2002, 2001], "x": [1, 2, 3]})
+            >>> cm.Panel(frame, unit="firm", time="year").describe().loc["x"].tolist()
+            [3.0, 2.0, 1.0, 1.0, 2.0, 3.0, 2.0]
+        """
+        return describe(self._store, variables)
+
     def collapse(
         self, columns: Mapping[str, str], *, by: Grouping | None = None, over_time: bool = False
     ) -> Panel:
         """A panel of groups by time, such as sectors from plants.
 
         The outermost statistics of each expression (`sum`, `mean`, `count`, `sd`, `median`,
-        `quantile`, `min`, `max`) are taken over the rows of one group in one period, and skip
+        `quantile`, `min`, `max`, `corr`) are taken over the rows of one group in one period, and skip
         missing values. What stands outside them acts on the new panel, so `diff(log(sum(x)))` is
         the growth of a group's total.
 

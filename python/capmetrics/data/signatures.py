@@ -17,7 +17,8 @@ _ARGUMENTS: dict[str, tuple[tuple[str, ...], str | None]] = {
     "quantile": (("x",), "q"),
     "winsorize": (("x",), "share"),
     "at": (("x",), "time"),
-    "interpolate": (("x",), None),
+    "corr": (("x", "y"), None),
+    **dict.fromkeys(("interpolate", "cumsum", "cumprod"), (("x",), None)),
 }
 NAMES = tuple(_ARGUMENTS)
 _ROW_FORMS = {"min": "minimum", "max": "maximum"}

@@ -174,12 +174,17 @@ class Quantity(Judged):
 
 
 def quantity_by(
-    method: str, estimate: float, std_error: float, ends: tuple[float, float]
+    method: str, level: float, estimate: float, std_error: float, ends: tuple[float, float]
 ) -> Quantity:
-    """A quantity whose ends are those of the named kind of interval."""
+    """A quantity whose ends are those of the named kind of interval, at that level."""
     quantity = Quantity(estimate, std_error, *ends)
-    vars(quantity)["method"] = method
+    vars(quantity).update(method=method, _level=level)
     return quantity
+
+
+def level_of(quantity: Quantity) -> float | None:
+    """The confidence level of the quantity's interval, or None for one that a user built."""
+    return vars(quantity).get("_level")
 
 
 @dataclass(frozen=True)
@@ -220,6 +225,18 @@ class ConfidenceSet(Judged):
 
     def __repr__(self) -> str:
         return self._with_verdict(str(self))
+
+
+def around(found: ConfidenceSet, estimate: float) -> ConfidenceSet:
+    """A copy of a set that remembers the point estimate, which a plot of the set marks."""
+    marked = object.__new__(ConfidenceSet)
+    vars(marked).update(vars(found), _estimate=float(estimate))
+    return marked
+
+
+def estimate_of(found: ConfidenceSet) -> float:
+    """The point estimate that `around` gave the set, or NaN."""
+    return vars(found).get("_estimate", math.nan)
 
 
 def outer_ends(found: ConfidenceSet) -> tuple[float, float]:

@@ -17,7 +17,14 @@ from capmetrics.estimate.few_clusters import (
     with_few_clusters,
 )
 from capmetrics.estimate.fitted import Estimates, Fit, once_per_fit
-from capmetrics.estimate.inference import WALD, Quantity, Recommendation, critical_value, t_interval
+from capmetrics.estimate.inference import (
+    WALD,
+    Quantity,
+    Recommendation,
+    critical_value,
+    quantity_by,
+    t_interval,
+)
 from capmetrics.estimate.parameters import Terms, as_function, parameters_in, standard_errors
 from capmetrics.estimate.ranges import mapped
 
@@ -27,7 +34,9 @@ def wald_quantity(fit: Estimates, term: Expr, level: float, df: float | None = N
     (value,), cov = fit.delta([term])
     error = float(standard_errors(cov)[0])
     margin = critical_value(level, df or fit.df) * error
-    return Quantity(float(value), error, float(value - margin), float(value + margin))
+    return quantity_by(
+        WALD, level, float(value), error, (float(value - margin), float(value + margin))
+    )
 
 
 def wald_quantities(fit: Estimates, terms: Terms, level: float) -> pd.DataFrame:

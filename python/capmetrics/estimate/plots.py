@@ -13,15 +13,30 @@ from capmetrics._arguments import as_list, refuse
 from capmetrics._doubts import concerning, verdict_line
 from capmetrics.estimate.few_clusters import focus_of
 from capmetrics.estimate.fitted import Fit, HasFit, fit_of
-from capmetrics.estimate.inference import ConfidenceSet, critical_value, outer_ends
+from capmetrics.estimate.inference import (
+    ConfidenceSet,
+    around,
+    critical_value,
+    estimate_of,
+    outer_ends,
+)
 from capmetrics.estimate.intervals import recommend_one, wald_interval
 from capmetrics.estimate.parameters import known_name
 from capmetrics.estimate.verdict import recommended_set, verdict_of
-from capmetrics.report.figures import Figure, interval_bars, labelled_axes, show_verdict
+from capmetrics.report.figures import (
+    Figure,
+    interval_bars,
+    labelled_axes,
+    literal,
+    show_verdict,
+    zero_line,
+)
 
 
 def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = None) -> Any:
-    """Confidence sets, one above the other. An arrow marks an end that is unbounded.
+    """Confidence sets, one above the other, with a point at the estimate and a line at zero.
+
+    An arrow marks an end that is unbounded.
 
     Args:
         sets: One `ConfidenceSet`, or a list of them.
@@ -42,9 +57,8 @@ def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = N
             "be a confidence set, such as recommended_interval() gives, or a list of them",
             sets,
         )
-    ends = [
-        end for each in drawn for piece in each.pieces for end in piece if math.isfinite(end)
-    ] or [0.0]
+    points = [end for each in drawn for piece in each.pieces for end in piece]
+    ends = [point for point in (0.0, *points, *map(estimate_of, drawn)) if math.isfinite(point)]
     margin = 0.15 * (max(ends) - min(ends)) or 1.0
     low, high = min(ends) - margin, max(ends) + margin
     ax = labelled_axes(ax, ", ".join(dict.fromkeys(each.parameter for each in drawn)), "")
@@ -67,19 +81,30 @@ def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = N
                     color=f"C{row}",
                     markersize=11,
                 )
-    ax.set_yticks(range(len(drawn)), [f"{each.level:.0%} {each.method}" for each in drawn])
+    ax.scatter([*map(estimate_of, drawn)], range(len(drawn)), color="black", zorder=3)
+    zero_line(ax, across=True)
+    is_mixed = len({each.parameter for each in drawn}) > 1
+    labels = [
+        (f"{each.parameter}\n" if is_mixed else "") + f"{100 * each.level:g}% {each.method}"
+        for each in drawn
+    ]
+    ax.set_yticks(range(len(drawn)), [*map(literal, labels)])
     ax.set(xlim=(low - margin / 3, high + margin / 3), ylim=(len(drawn) - 0.5, -0.5))
     return show_verdict(ax, verdict_line([doubt for each in drawn for doubt in each.doubts]))
 
 
 def interval_figures(fit: Fit) -> list[Figure]:
-    """The Wald interval of the main parameter, beside the recommended one if that differs."""
-    main = fit.parameters.main
-    if main is None or not fit.std_errors[main] > 0:
-        return []
-    wald = wald_interval(fit, main, fit.parameters.expressions[main], 0.95).interval
-    sets = list(dict.fromkeys([recommended_set(fit, main, 0.95), wald]))
-    return [Figure(f"Intervals for {main}", partial(confidence_set, sets), 1.8)]
+    """The main parameter's Wald interval, beside the recommended one if that differs.
+
+    Where the main parameter is indexed, as `beta_dk[equipment]` is, each index gets a figure.
+    """
+    figures, family = [], (fit.parameters.main or "").partition("[")[0]
+    for name, term in fit.parameters.expressions.items():
+        if family and name.partition("[")[0] == family and fit.std_errors[name] > 0:
+            wald = around(wald_interval(fit, name, term, 0.95).interval, fit.params[name])
+            sets = list(dict.fromkeys([recommended_set(fit, name, 0.95), wald]))
+            figures.append(Figure(f"Intervals for {name}", partial(confidence_set, sets), 1.8))
+    return figures
 
 
 def _compared_parameter(fit: Fit) -> str:
@@ -103,6 +128,7 @@ def _draw_checks(fit: Fit, name: str, *, ax: Any) -> Any:
     ends = [lower, *(values - margins)], [upper, *(values + margins)]
     interval_bars(ax, places, *ends, color="gray", across=True)
     ax.scatter([estimate, *values], places, color=colors, zorder=3)
+    zero_line(ax, across=True)
     ax.axvline(estimate, color="C0", linestyle=":", linewidth=1)
     labels = [each.rival + ("\n(disagrees)" if each.disagrees else "") for each in rivals]
     ax.set_yticks(places, ["this fit" if rivals else "this fit\n(no rival applies)", *labels])

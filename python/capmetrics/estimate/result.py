@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, NoReturn
 
 import pandas as pd
@@ -338,6 +339,7 @@ class Result:
             null=null,
             executor=executor,
             progress=progress,
+            doubts=partial(verdict.doubts_of, self._fit),
         )
 
     def check_coverage(

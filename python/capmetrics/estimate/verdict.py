@@ -23,6 +23,7 @@ from capmetrics.estimate.inference import (
     HypothesisTest,
     J,
     Quantity,
+    around,
     attach_doubts,
     outer_ends,
     quantity_by,
@@ -131,6 +132,11 @@ def with_doubts(value: J, fit: Fit, *terms: Expr) -> J:
     return attach_doubts(value, partial(doubts_about, fit, *terms))
 
 
+def judged_set(found: ConfidenceSet, fit: Fit, term: Expr) -> ConfidenceSet:
+    """A confidence set for a term, with the term's estimate and doubts."""
+    return with_doubts(around(found, fit.delta([term])[0][0]), fit, term)
+
+
 def j_stat_of(fit: Fit) -> HypothesisTest | None:
     """J is itself a check, so of the fit's doubts it has only the fatal ones."""
     test = fit.j_test
@@ -144,12 +150,12 @@ def wald_test(fit: Fit, null: str, zeros: list[Expr]) -> HypothesisTest:
 def recommended_set(fit: Fit, name: str, level: float) -> ConfidenceSet:
     """The recommended interval of a parameter, or of any expression of them, with its doubts."""
     term = fit.parameters.parse(name, "parameter")
-    return with_doubts(recommend(fit, {name: term}, level)[name].interval, fit, term)
+    return judged_set(recommend(fit, {name: term}, level)[name].interval, fit, term)
 
 
 def recommended_quantity(fit: Fit, name: str, term: Expr, level: float) -> Quantity:
     plain, found = wald_quantity(fit, term, level), recommend(fit, {name: term}, level)[name]
     quantity = quantity_by(
-        found.interval.method, plain.estimate, plain.std_error, outer_ends(found.interval)
+        found.interval.method, level, plain.estimate, plain.std_error, outer_ends(found.interval)
     )
     return with_doubts(quantity, fit, term)

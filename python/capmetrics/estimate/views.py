@@ -76,7 +76,7 @@ def full_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
     return _by_parameter(fit, full_columns(fit, level))
 
 
-def _full_rows(fit: Fit) -> dict[str, dict[str, Any]]:
+def full_rows(fit: Fit) -> dict[str, dict[str, Any]]:
     """`full_table` in plain values. Making the DataFrame would be most of a summary's time."""
     columns = full_columns(fit)
     return {
@@ -122,7 +122,7 @@ def summarize(fit: Fit) -> Summary:
         failure_heading=fit.failure_heading(),
         doubts=verdict.doubts,
         checks_passed=len({each.check for each in verdict.checks if each.outcome == "passed"}),
-        parameters=_full_rows(fit),
+        parameters=full_rows(fit),
         nobs=fit.nobs,
         errors=fit.estimate.errors + ("; normal" if fit.df is None else f"; t({fit.df})"),
         statistics=statistics_of(fit),

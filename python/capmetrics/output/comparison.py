@@ -6,20 +6,24 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from capmetrics._arguments import PathLike, as_list, flag, in_order, refuse, whole
+from capmetrics._arguments import PathLike, flag, in_order, refuse, whole
+from capmetrics._core import Expr
+from capmetrics._doubts import status_of
 from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
 from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.fitted import Fit, fit_of
-from capmetrics.estimate.intervals import other_intervals
-from capmetrics.estimate.parameters import known_name
+from capmetrics.estimate.inference import outer_ends
+from capmetrics.estimate.intervals import recommend, wald_quantity
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.verdict import doubts_of
-from capmetrics.estimate.views import full_table
-from capmetrics.report.side_by_side import Entry, Style, side_by_side
+from capmetrics.estimate.verdict import doubts_about, doubts_of
+from capmetrics.estimate.views import full_rows
+from capmetrics.output.rows import RowPlan
+from capmetrics.report.side_by_side import STAR_SIZES, Cell, Entry, Style, side_by_side
 from capmetrics.report.tables import formatted
 
 
-def _named(results: Any) -> dict[str, Result]:
+def named_results(results: Any) -> dict[str, Result]:
+    """The results by their headings."""
     if isinstance(results, Mapping):
         named = {
             group_text(name) if isinstance(results, FitsByGroup) else str(name): each
@@ -32,7 +36,49 @@ def _named(results: Any) -> dict[str, Result]:
     return named
 
 
-def _entry(fit: Fit) -> Entry:
+def _derived_cell(fit: Fit, expression: str, term: Expr, *, with_stars: bool) -> Cell:
+    """The numbers that `derive` gives. Stars count the levels whose interval excludes zero."""
+
+    def count_stars() -> int:
+        if not with_stars or fit.failures or not quantity.std_error > 0:
+            return 0
+        if not math.isnan(found.pvalue):
+            return sum(found.pvalue < size for size in STAR_SIZES)
+        sets = [recommend(fit, terms, 1 - size)[expression].interval for size in STAR_SIZES]
+        return sum(bool(each.pieces) and 0 not in each for each in sets)
+
+    terms = {expression: term}
+    quantity, found = wald_quantity(fit, term, 0.95), recommend(fit, terms, 0.95)[expression]
+    return Cell(
+        quantity.estimate,
+        quantity.std_error,
+        outer_ends(found.interval),
+        None if found.is_wald else found.interval.method,
+        count_stars(),
+        status_of(doubts_about(fit, term)),
+    )
+
+
+def _cells(fit: Fit, plan: RowPlan, *, with_stars: bool) -> dict[str, Cell]:
+    """One fit's cells, by the label of their row."""
+    rows, intervals = full_rows(fit), recommend(fit, fit.parameters.expressions, 0.95)
+    cells = {}
+    for label, (name, term) in plan.terms_of(fit).items():
+        if (row := rows.get(name)) is None:
+            cells[label] = _derived_cell(fit, name, term, with_stars=with_stars)
+            continue
+        cells[label] = Cell(
+            row["estimate"],
+            row["std_error"],
+            (row["recommended_lower"], row["recommended_upper"]),
+            None if intervals[name].is_wald else row["recommended_interval"],
+            sum(row["recommended_pvalue"] < size for size in STAR_SIZES) if with_stars else 0,
+            row["status"],
+        )
+    return cells
+
+
+def _entry(fit: Fit, plan: RowPlan, style: Style) -> Entry:
     test, statistics = fit.j_test, fit.estimate.statistics
     numbers = {
         "R2": statistics.get("r2", math.nan),
@@ -42,9 +88,8 @@ def _entry(fit: Fit) -> Entry:
     if test is not None and test.df:
         numbers |= {"J": test.stat, "J p-value": test.pval}
     return Entry(
-        full_table(fit),
+        _cells(fit, plan, with_stars=style.stars),
         doubts_of(fit),
-        other_intervals(fit),
         fit.nobs,
         numbers,
         fit.effects,
@@ -62,6 +107,8 @@ def compare(
     digits: int = 3,
     stars: bool = False,
     intervals: bool = False,
+    labels: Mapping[str, str] | None = None,
+    derived: Mapping[str, str] | None = None,
 ) -> str:
     """A table of several results side by side, each with its verdict.
 
@@ -72,10 +119,15 @@ def compare(
         path: A file to write as well: `.txt`, `.md`, `.tex`, `.html` or `.xlsx`.
         format: "text", "markdown", "latex" (which needs booktabs), "html" or "excel". By default
             that of `path`, or else text. For Excel the text form is what is returned.
-        parameters: Which to show, and in what order. By default all.
-        digits: Decimal places. An estimate and its error get more where so few would hide the error.
+        parameters: Which rows to show, and in what order, by a parameter's name or a row's label.
+            By default all. Derived rows that are not named here come last.
+        digits: Decimal places. A cell gets more where so few would hide its standard error.
         stars: Mark p-values below 0.1, 0.05 and 0.01. They follow the recommended interval.
         intervals: Show recommended 95% intervals in place of standard errors.
+        labels: The text to print for a parameter, as `{"lag(q)": "Tobin's q"}`. Parameters of
+            different results that have the same label share a row.
+        derived: Extra rows, as `{"Long run": "b / (1 - a)"}`: a label and an expression for
+            `derive`. The cell is empty for a result that lacks a parameter of the expression.
 
     Returns:
         The table.
@@ -85,14 +137,17 @@ def compare(
         >>> fits = {f"p = {p}": cm.fit_lowpass(economy.panel, **economy.arguments, cutoff=p) for p in (2, 8)}
         >>> cm.compare(fits, format="markdown").splitlines()[0]
         '|  | p = 2 | p = 8 |'
+        >>> table = cm.compare(fits, labels={"sigma": "Elasticity"}, derived={"Inverse": "1 / sigma"})
+        >>> [line.split()[0] for line in table.splitlines()[2:5:2]]
+        ['Elasticity', 'Inverse']
     """
-    entries = {heading: _entry(fit_of(each)) for heading, each in _named(results).items()}
-    known = list(dict.fromkeys(name for each in entries.values() for name in each.estimates.index))
-    wanted = known if parameters is None else as_list("parameters", parameters)
+    fits = {heading: fit_of(each) for heading, each in named_results(results).items()}
+    plan = RowPlan(fits, parameters, labels, derived)
     style = Style(
         whole("digits", digits, 0, 15), flag("stars", stars), flag("intervals", intervals)
     )
-    table = side_by_side(entries, [known_name("parameters", name, known) for name in wanted], style)
+    entries = {heading: _entry(fit, plan, style) for heading, fit in fits.items()}
+    table = side_by_side(entries, plan.rows, style)
     if isinstance(results, FitsByGroup):
         by = outcomes_of(results).by
         table.header[0] = by

@@ -53,6 +53,17 @@ def legend_beside(ax: Any) -> None:
         ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
+def zero_line(ax: Any, *, across: bool = False) -> None:
+    """Mark zero on the vertical axis, or on the horizontal one if the intervals lie `across`."""
+    (ax.axvline if across else ax.axhline)(0, color="black", linewidth=0.5)
+
+
+def in_percent(axis: Any) -> None:
+    """Label an axis of fractions in percent. The data stay fractions, so a user can add to the plot."""
+    ticker = optional("matplotlib.ticker", "plot", "Plotting")
+    axis.set_major_formatter(ticker.PercentFormatter(xmax=1))
+
+
 def stacked_bars(ax: Any, terms: pd.DataFrame, total: pd.Series) -> None:
     """A bar at each place of the index, with positive terms above zero and negative ones below it."""
     above, below = np.zeros((2, len(terms)))
@@ -63,7 +74,7 @@ def stacked_bars(ax: Any, terms: pd.DataFrame, total: pd.Series) -> None:
         )
         above, below = above + np.maximum(heights, 0), below + np.minimum(heights, 0)
     ax.plot(total, "ko", markersize=3, label=literal(total.name))
-    ax.axhline(0, color="black", linewidth=0.5)
+    zero_line(ax)
     ax.use_sticky_edges = False
     legend_beside(ax)
 
@@ -90,7 +101,8 @@ def interval_bars(
     for own, tip, arrow in zip(ends, shown, "<>" if across else "v^", strict=True):
         if (unbounded := np.isinf(own)).any():
             points = np.asarray(places)[unbounded], tip[unbounded]
-            ax.scatter(*(points[::-1] if across else points), marker=arrow, color=color, s=15)
+            colors = color if isinstance(color, str) else list(np.asarray(color)[unbounded])
+            ax.scatter(*(points[::-1] if across else points), marker=arrow, color=colors, s=15)
 
 
 def literal(text: object) -> str:

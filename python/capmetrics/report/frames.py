@@ -1,11 +1,29 @@
 """Tables of estimates that print their numbers before their words."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from capmetrics._doubts import Doubt, Status, status_of, verdict_line
 from capmetrics.report.summary import WIDTH, figure, wrapped
 
 _MOST_ROWS = 60
+
+
+def with_footnotes(
+    frame: pd.DataFrame, columns: Iterable[str]
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The frame with a footnote's mark in place of each text of these columns, and the footnotes."""
+    marked, notes = pd.DataFrame(frame).copy(), dict[str, int]()
+    for name in columns:
+        if list(marked.columns).count(name) == 1:
+            marked[name] = [
+                f"[{notes.setdefault(text, len(notes) + 1)}]"
+                if isinstance(text, str) and text
+                else ""
+                for text in marked[name]
+            ]
+    return marked, notes
 
 
 class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
@@ -21,15 +39,7 @@ class EstimateFrame(pd.DataFrame):  # type: ignore[misc]
         return type(self)
 
     def __repr__(self) -> str:
-        shown, notes = pd.DataFrame(self).copy(), dict[str, int]()
-        for name in self._footnoted:
-            if list(shown.columns).count(name) == 1:
-                shown[name] = [
-                    f"[{notes.setdefault(text, len(notes) + 1)}]"
-                    if isinstance(text, str) and text
-                    else ""
-                    for text in shown[name]
-                ]
+        shown, notes = with_footnotes(self, self._footnoted)
         table = shown.to_string(
             line_width=WIDTH, max_rows=_MOST_ROWS, float_format=lambda value: figure(value, 4)
         )
@@ -71,6 +81,11 @@ class EstimateSeries(pd.Series):  # type: ignore[misc]
         return pd.DataFrame.from_dict(self.attrs["intervals"], "index", columns=["lower", "upper"])
 
     def __repr__(self) -> str:
-        table = EstimateFrame(self.conf_int().add_prefix("95% "))
-        table.insert(0, "estimate", self.to_numpy())
-        return "\n".join(filter(None, [repr(table), wrapped(verdict_line(self.doubts))]))
+        lines = [repr(with_intervals(self)), wrapped(verdict_line(self.doubts))]
+        return "\n".join(filter(None, lines))
+
+
+def with_intervals(series: EstimateSeries) -> EstimateFrame:
+    table = EstimateFrame(series.conf_int().add_prefix("95% "))
+    table.insert(0, "estimate", series.to_numpy())
+    return table

@@ -10,6 +10,7 @@ from capmetrics.report.figures import (
     literal,
     show_verdict,
     whole_years,
+    zero_line,
 )
 
 
@@ -20,7 +21,7 @@ def bars(table: pd.DataFrame, verdict: str, *, ax: Any = None) -> Any:
     interval_bars(ax, places, percent["lower"], percent["upper"], color="black", across=True)
     ax.set_yticks(places, [literal(label) for label in table.index])
     ax.set_ylim(len(table) - 0.5, -0.5)
-    ax.axvline(0, color="black", linewidth=0.5)
+    zero_line(ax, across=True)
     return show_verdict(ax, verdict)
 
 
@@ -29,6 +30,6 @@ def path(table: pd.DataFrame, verdict: str, *, ax: Any = None) -> Any:
     ax = labelled_axes(ax, "periods since the reform", "change in capital, %")
     ax.plot(percent["capital"], marker="o", markersize=3)
     ax.fill_between(percent.index, percent["lower"], percent["upper"], alpha=0.2, linewidth=0)
-    ax.axhline(0, color="gray", linestyle=":", linewidth=1)
+    zero_line(ax)
     whole_years(ax, table.index)
     return show_verdict(ax, verdict)

@@ -5,24 +5,32 @@ from collections.abc import Iterator, Mapping, Sequence
 from string import ascii_lowercase
 from typing import NamedTuple
 
-import pandas as pd
-
-from capmetrics._doubts import Doubt, status_of, verdict_line
+from capmetrics._doubts import Doubt, Status, status_of, verdict_line
 from capmetrics._messages import listed
 from capmetrics.report.summary import supported
-from capmetrics.report.tables import Number, Row, Table
+from capmetrics.report.tables import Number, Row, Table, rounded
 
-_STARS = (0.1, 0.05, 0.01)
+STAR_SIZES = (0.1, 0.05, 0.01)
 _STATISTICS = ("R2", "Within R2", "First-stage F", "J", "J p-value")
 _MOST_INTERVALS = 4  # in one footnote
+
+
+class Cell(NamedTuple):
+    """What one result has in one row."""
+
+    estimate: float
+    std_error: float
+    interval: tuple[float, float]  # the ends of the recommended 95% interval
+    method: str | None  # the kind of that interval, or None for Wald's
+    stars: int
+    status: Status
 
 
 class Entry(NamedTuple):
     """One column of the table."""
 
-    estimates: pd.DataFrame  # a row for each parameter, with its recommended interval
+    cells: Mapping[str, Cell]  # by the label of the row
     doubts: Sequence[Doubt]
-    other_intervals: Mapping[str, list[str]]  # by kind that is not Wald's, its parameters
     nobs: int
     statistics: Mapping[str, float]
     effects: Sequence[str]
@@ -36,57 +44,50 @@ class Style(NamedTuple):
     intervals: bool
 
 
-def _digits(values: Sequence[float], error: float, digits: int) -> list[str]:
-    """All to the same place: `digits`, or further where those would hide the error."""
-    if 0 < error < 10.0**-digits:
-        return supported(values, error)
+def _digits(values: Sequence[float], std_error: float, digits: int) -> list[str]:
+    """Round all values to `digits` places, or to more where so few would hide the standard error."""
+    if 0 < std_error < 10.0**-digits:
+        return supported(values, std_error)
 
     def shown(value: float) -> str:
         if math.isnan(value):
             return "undefined"
-        # With no error to show the scale, a small number must not pass for zero.
-        hidden = not error > 0 and 0 < abs(value) < 0.5 * 10.0**-digits
-        return f"{value:.1e}" if hidden else f"{value:z.{digits}f}"
+        return f"{value:z.{digits}f}" if std_error > 0 else rounded(value, digits)
 
     return [shown(each) for each in values]
 
 
-def _interval(row: pd.Series, digits: int) -> str:
-    ends = row[["recommended_lower", "recommended_upper"]].tolist()
-    lower, upper = _digits(ends, row["std_error"], digits)
-    return "undefined" if math.isnan(ends[0]) else f"[{lower}, {upper}]"
+def _interval(cell: Cell, digits: int) -> str:
+    lower, upper = _digits(cell.interval, cell.std_error, digits)
+    return "undefined" if math.isnan(cell.interval[0]) else f"[{lower}, {upper}]"
 
 
-def _cells(entry: Entry, name: str, mark: str, style: Style) -> Row:
-    """An estimate, and what stands below it."""
-    if name not in entry.estimates.index:
+def _two_lines(cell: Cell | None, mark: str, style: Style) -> Row:
+    """An estimate, and the standard error or the interval that stands below it."""
+    if cell is None:
         return ["", ""]
-    row = entry.estimates.loc[name]
-    estimate, error = row["estimate"], row["std_error"]
-    texts = _digits([estimate, error], error, style.digits)
-    stars = sum(row["recommended_pvalue"] < size for size in _STARS) if style.stars else 0
-    top = Number(estimate, texts[0], stars=stars, mark="" if row["status"] == "ok" else mark)
-    if error == 0:
+    texts = _digits([cell.estimate, cell.std_error], cell.std_error, style.digits)
+    mark = "" if cell.status == "ok" else mark
+    top = Number(cell.estimate, texts[0], stars=cell.stars, mark=mark)
+    if cell.std_error == 0:
         return [top, "(fixed)"]
     if style.intervals:
-        return [top, _interval(row, style.digits)]
-    return [top, Number(error, texts[1], bracketed=True)]
+        return [top, _interval(cell, style.digits)]
+    return [top, Number(cell.std_error, texts[1], bracketed=True)]
 
 
-def _footnote(entry: Entry, parameters: Sequence[str], style: Style) -> str:
+def _footnote(entry: Entry, style: Style) -> str:
     sentences = [verdict_line(entry.doubts)]
     if status_of(entry.doubts) == "failed":
         return sentences[0]
-    for method, names in entry.other_intervals.items():
-        shown = [name for name in names if name in parameters]
-        if shown and style.intervals:
+    for method in dict.fromkeys(cell.method for cell in entry.cells.values() if cell.method):
+        shown = {label: cell for label, cell in entry.cells.items() if cell.method == method}
+        if style.intervals:
             sentences.append(f"It shows the {method} for {listed(shown)}.")
-        elif shown:
-            ends = (
-                f"{_interval(entry.estimates.loc[name], style.digits)} for {name}" for name in shown
-            )
+        else:
+            ends = (f"{_interval(cell, style.digits)} for {label}" for label, cell in shown.items())
             sentences.append(f"The 95% {method} is {listed(ends, _MOST_INTERVALS)}.")
-        if shown and style.stars:
+        if style.stars:
             sentences.append(f"Stars follow the {method}.")
     return " ".join(filter(None, sentences))
 
@@ -122,15 +123,16 @@ def _facts(entries: Sequence[Entry], marks: Sequence[str], digits: int) -> Itera
         yield ["Verdict", *map(verdict, entries, marks)]
 
 
-def side_by_side(entries: Mapping[str, Entry], parameters: Sequence[str], style: Style) -> Table:
+def side_by_side(entries: Mapping[str, Entry], labels: Sequence[str], style: Style) -> Table:
     columns = list(entries.values())
-    footnotes = [_footnote(each, parameters, style) for each in columns]
+    footnotes = [_footnote(each, style) for each in columns]
     letters = {text: _letter(i) for i, text in enumerate(dict.fromkeys(filter(None, footnotes)))}
     marks = [letters.get(text, "") for text in footnotes]
     estimates: list[Row] = []
-    for name in parameters:
-        pairs = [_cells(each, name, mark, style) for each, mark in zip(columns, marks, strict=True)]
-        estimates += [[name, *(top for top, _ in pairs)], ["", *(below for _, below in pairs)]]
+    for label in labels:
+        cells = (each.cells.get(label) for each in columns)
+        pairs = [_two_lines(cell, mark, style) for cell, mark in zip(cells, marks, strict=True)]
+        estimates += [[label, *(top for top, _ in pairs)], ["", *(below for _, below in pairs)]]
     key = (
         "Recommended 95% intervals in brackets."
         if style.intervals

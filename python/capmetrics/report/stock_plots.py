@@ -16,7 +16,9 @@ from capmetrics.data.variables import Variable, values
 from capmetrics.errors import DataError
 from capmetrics.report.figures import (
     as_times,
+    in_percent,
     labelled_axes,
+    legend_beside,
     literal,
     need_columns,
     unit_positions,
@@ -106,8 +108,7 @@ def stocks(
         )
     ax.set_yscale("log")
     whole_years(ax, clock)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(ax)
     return ax
 
 
@@ -134,7 +135,8 @@ def efficiency(
     )
     if not named or not all(map(callable, named.values())):
         refuse("profiles", "be a list or a dict of profiles, such as cm.Geometric(0.1)", profiles)
-    ax = labelled_axes(ax, "age (periods)", "efficiency")
+    ax = labelled_axes(ax, "age (periods)", "efficiency, % of a new asset")
+    in_percent(ax.yaxis)
     for name, profile in named.items():
         ax.plot(profile(np.arange(whole("ages", ages) + 1)), marker=".", label=literal(name))
     ax.legend(fontsize="small", frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
@@ -187,7 +189,7 @@ def capital_accounts(
     if store.unit is not None:
         ax.set_title(literal(store.unit_labels[position]))
     whole_years(ax, clock)
-    ax.legend(frameon=False)
+    legend_beside(ax)
     return ax
 
 
@@ -212,10 +214,11 @@ def age_profiles(
         refuse("efficiency", "be a profile, such as cm.Hyperbolic(15)", efficiency)
     grid = np.arange(whole("ages", ages, 1) + 1)
     price = efficiency.price(grid, interest_rate=interest_rate)
-    ax = labelled_axes(ax, "age (periods)", "share of a new asset")
+    ax = labelled_axes(ax, "age (periods)", "% of a new asset")
+    in_percent(ax.yaxis)
     with suppress(DataError):
         ax.plot(efficiency.survival(grid), color="C0", marker=".", label="survival (gross)")
     ax.plot(efficiency(grid), color="C1", marker=".", label="efficiency (productive)")
     ax.plot(price, color="C2", marker=".", label="price (net)")
-    ax.legend(frameon=False)
+    legend_beside(ax)
     return ax

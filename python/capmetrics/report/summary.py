@@ -13,6 +13,8 @@ from capmetrics._messages import counted
 
 STATISTICS = {
     "r2": "R2",
+    "r2[low]": "R2 of the low half",
+    "r2[high]": "R2 of the high half",
     "within_r2": "Within R2",
     "sum_of_squares": "Sum of squares",
     "ols_slope": "Least-squares slope",

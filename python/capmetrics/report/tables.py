@@ -14,6 +14,7 @@ from capmetrics.report.summary import align
 from capmetrics.report.text import shown_as
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".xlsx": "excel"}
+_ROWS_ON_A_PAGE = 45  # of LaTeX's article class; a tabular with more would run off the page
 
 
 class Number(NamedTuple):
@@ -42,6 +43,16 @@ class Table(NamedTuple):
     estimates: list[Row]
     facts: list[Row]
     notes: list[str]
+    alignment: str = ""  # "l", "c" or "r" for each column; by default "l" and then all "c"
+
+    @property
+    def columns(self) -> str:
+        return self.alignment or "l" + "c" * (len(self.header) - 1)
+
+
+def rounded(value: float, digits: int) -> str:
+    """A number with so many decimals. One that would pass for zero is in scientific notation."""
+    return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10.0**-digits else f"{value:z.{digits}f}"
 
 
 def _text_lines(table: Table) -> list[str]:
@@ -52,8 +63,9 @@ def _text_lines(table: Table) -> list[str]:
             len(cell.mark) + 3 if isinstance(cell := row[column], Number) and cell.mark else 0
             for row in rows
         ]
+        widest = max(marks)
         for row, mark in zip(cells, marks, strict=True):
-            row[column] += " " * (max(marks) - mark)
+            row[column] += " " * (widest - mark)
     return align(cells)
 
 
@@ -74,15 +86,9 @@ def _markdown(table: Table) -> str:
         "| " + " | ".join(escape(str(cell)) for cell in row) + " |"
         for row in (table.header, *table.estimates, *table.facts)
     ]
-    return "\n".join(
-        [
-            lines[0],
-            "|:--" + "|--:" * (len(table.header) - 1) + "|",
-            *lines[1:],
-            "",
-            "  \n".join(map(escape, table.notes)),
-        ]
-    )
+    rule = "".join("|:--" if side == "l" else "|--:" for side in table.columns) + "|"
+    notes = ["", "  \n".join(map(escape, table.notes))] if table.notes else []
+    return "\n".join([lines[0], rule, *lines[1:], *notes])
 
 
 def _latex(table: Table) -> str:
@@ -101,23 +107,27 @@ def _latex(table: Table) -> str:
     width = len(table.header)
     # Footnotes wrap to about the table's own width, at half an em for each character.
     ems = max(len(line) for line in _text_lines(table)) // 2
-    column = "l" if len(table.notes) == 1 else f"p{{{max(ems, 20)}em}}"
+    is_key_alone = len(table.notes) == 1 and table.facts
+    column = "l" if is_key_alone else f"p{{{max(ems, 20)}em}}"
     notes = [
         f"\\multicolumn{{{width}}}{{{column}}}{{\\footnotesize {escape(each)}}}"
         for each in table.notes
     ]
+    is_long = not table.facts and len(table.estimates) > _ROWS_ON_A_PAGE
+    environment = "longtable" if is_long else "tabular"
     return "\n".join(
         [
-            f"\\begin{{tabular}}{{l{'c' * (width - 1)}}}",
+            *([r"% This table needs \usepackage{booktabs,longtable}."] if is_long else []),
+            f"\\begin{{{environment}}}{{{table.columns}}}",
             r"\toprule",
             *lines([table.header]),
             r"\midrule",
+            *([r"\endhead"] if is_long else []),
             *lines(table.estimates),
-            r"\midrule",
-            *lines(table.facts),
+            *([r"\midrule", *lines(table.facts)] if table.facts else []),
             r"\bottomrule",
-            " \\\\\n".join(notes),
-            r"\end{tabular}",
+            *([" \\\\\n".join(notes)] if notes else []),
+            f"\\end{{{environment}}}",
         ]
     )
 
@@ -131,13 +141,14 @@ def html_rows(rows: Sequence[Sequence[Any]], tag: str = "td") -> str:
 
 def _html(table: Table) -> str:
     notes = "<br>".join(map(html.escape, table.notes))
-    return (
-        f"<table>\n<thead>{html_rows([table.header], 'th')}</thead>\n<tbody>\n"
-        f"{html_rows(table.estimates)}\n</tbody>\n"
-        f"<tbody>\n{html_rows(table.facts)}\n</tbody>\n"
-        "<tfoot><tr><td "
-        f'colspan="{len(table.header)}">{notes}</td></tr></tfoot>\n</table>'
-    )
+    parts = [
+        f"<table>\n<thead>{html_rows([table.header], 'th')}</thead>",
+        f"<tbody>\n{html_rows(table.estimates)}\n</tbody>",
+        table.facts and f"<tbody>\n{html_rows(table.facts)}\n</tbody>",
+        notes and f'<tfoot><tr><td colspan="{len(table.header)}">{notes}</td></tr></tfoot>',
+        "</table>",
+    ]
+    return "\n".join(map(str, filter(None, parts)))
 
 
 def _excel(table: Table, path: PathLike) -> None:

@@ -47,6 +47,7 @@ struct CostData {
   std::vector<CostAsset> assets;
   bool translog = false;
   bool differences = false;
+  bool markup_in_levels = false;
 };
 
 // One equation, as the value in the data and the value that the model predicts.

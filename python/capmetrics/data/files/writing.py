@@ -164,22 +164,22 @@ def _for_parquet(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
+def with_text_headings(frame: pd.DataFrame) -> pd.DataFrame:
+    headings = [
+        " ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in frame
+    ]
+    return frame.set_axis(headings, axis=1)
+
+
 def write_frame(
     frame: pd.DataFrame,
     path: PathLike,
     descriptions: Mapping[str, str],
     stata: Mapping[str, StataColumn],
 ) -> None:
+    """Write to a file whose name ends in one of `TABLE_SUFFIXES`."""
     name = Path(file_path("path", path)).name.lower()
-    if not name.endswith(TABLE_SUFFIXES):
-        refuse("path", f"end in one of {', '.join(TABLE_SUFFIXES)}", os.fspath(path))
-    frame = frame.set_axis(
-        [
-            " ".join(map(str, each)) if isinstance(each, tuple) else str(each)
-            for each in frame.columns
-        ],
-        axis=1,
-    )
+    frame = with_text_headings(frame)
     if not frame.columns.is_unique:
         raise DataError(
             "each column must have its own name; "

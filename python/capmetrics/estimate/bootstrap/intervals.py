@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any, get_args
 
@@ -13,10 +13,11 @@ import pandas as pd
 from capmetrics._arguments import Floats, choice, confidence
 from capmetrics._choices import BootstrapKind
 from capmetrics._core import Expr
+from capmetrics._doubts import Doubt, concerning
 from capmetrics._messages import warn
 from capmetrics.errors import DataError
 from capmetrics.estimate.bootstrap.batches import Refits
-from capmetrics.estimate.inference import Quantity
+from capmetrics.estimate.inference import Judged, Quantity, attach_doubts, quantity_by
 from capmetrics.estimate.parameters import Parameters, delta, delta_by_draw, standard_errors
 from capmetrics.estimate.problem import Estimate
 from capmetrics.report.summary import align, plain, supported
@@ -48,8 +49,10 @@ class Bootstrap:
         parameters: Parameters,
         refits: Refits,
         null: Mapping[str, float],
+        doubts: Callable[[], tuple[Doubt, ...]],
     ) -> None:
         self.method = method
+        self._verdict = attach_doubts(Judged(), doubts)  # that of the fit, found when first wanted
         self.failures = dict(refits.failures)
         self._original = Estimate(
             estimate.values, estimate.cov, estimate.errors, floor=estimate.floor
@@ -175,7 +178,7 @@ class Bootstrap:
             kind: As in `conf_int`.
 
         Returns:
-            Its `estimate`, `std_error`, `lower` and `upper`.
+            Its `estimate`, `std_error`, `lower` and `upper`, with the fit's doubts about it.
 
         Examples:
             >>> economy = cm.simulate.industries(seed=1)
@@ -184,12 +187,15 @@ class Bootstrap:
             >>> draws.derive("1 / sigma").lower > 1
             True
         """
-        values, errors = self._evaluate([self._parameters.parse(expression, "expression")])
+        term = self._parameters.parse(expression, "expression")
+        values, errors = self._evaluate([term])
         self._warn_of_undefined([expression], (values, errors))
         lower, upper = self._ends(values[:, 0], errors[:, 0], level, kind)
-        return Quantity(
-            float(values[0, 0]), float(pd.Series(values[1:, 0]).std()), float(lower), float(upper)
-        )
+        estimate, std_error = float(values[0, 0]), float(pd.Series(values[1:, 0]).std())
+        method, ends = f"{kind} bootstrap interval", (float(lower), float(upper))
+        quantity = quantity_by(method, level, estimate, std_error, ends)
+        names = self._parameters.within(term)
+        return attach_doubts(quantity, lambda: concerning(self._verdict.doubts, *names))
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as plain values for JSON.

@@ -1,7 +1,7 @@
 """Choosing how to resample a fit, and running the draws."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from capmetrics._arguments import choice, refuse, whole
 from capmetrics._core import lies_within
+from capmetrics._doubts import Doubt
 from capmetrics.data.store import unit_codes
 from capmetrics.errors import DataError
 from capmetrics.estimate.bootstrap.batches import FromSums, Refits, from_rows
@@ -89,6 +90,7 @@ def run_bootstrap(
     null: Mapping[str, float] | None,
     executor: Any,
     progress: bool | None,
+    doubts: Callable[[], tuple[Doubt, ...]],
 ) -> Bootstrap:
     if not allowed:
         raise DataError(
@@ -132,4 +134,4 @@ def run_bootstrap(
     batches = sums or partial(from_rows, task, len(estimate.values))
     refits = Refits.joined(run_batches(batches, draws, seed, executor, progress))
     tell_of_failures(refits.failures, draws)
-    return Bootstrap(method, estimate, parameters, refits, imposed)
+    return Bootstrap(method, estimate, parameters, refits, imposed, doubts)

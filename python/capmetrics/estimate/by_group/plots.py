@@ -12,7 +12,7 @@ from capmetrics.estimate.few_clusters import focus_of
 from capmetrics.estimate.inference import outer_ends
 from capmetrics.estimate.parameters import known_name
 from capmetrics.estimate.verdict import doubts_of, recommended_set
-from capmetrics.report.figures import interval_bars, labelled_axes, literal, show_verdict
+from capmetrics.report.figures import interval_bars, labelled_axes, literal, show_verdict, zero_line
 
 _MOST_LABELS = 60
 
@@ -42,6 +42,7 @@ def draw(outcomes: Outcomes, parameter: str | None, level: float, *, ax: Any = N
     labelled = range(0, len(keys), -(-len(keys) // _MOST_LABELS))
     labels = [group_text(key) + (" (failed)" if key in unusable else "") for key in keys]
     ax.set_yticks(labelled, [literal(labels[place]) for place in labelled])
+    zero_line(ax, across=True)
     ax.set_ylim(len(keys) - 0.5, -0.5)
     verdicts = []
     if unusable:

@@ -12,7 +12,7 @@ from capmetrics.estimate.coverage.monte_carlo import MonteCarlo
 from capmetrics.estimate.coverage.world import CoverageWorld
 from capmetrics.estimate.executors import Outcomes
 from capmetrics.estimate.fitted import Fit
-from capmetrics.estimate.inference import WALD, ConfidenceSet
+from capmetrics.estimate.inference import WALD, ConfidenceSet, around
 from capmetrics.estimate.verdict import doubts_of
 
 
@@ -43,8 +43,9 @@ class Coverage(MonteCarlo):
             np.nanquantile((wald["estimate"] - wald["truth"]).abs() / wald["std_error"], level)
         )
         estimate, margin = fit.params[name], multiple * fit.std_errors[name]
-        self.calibrated = ConfidenceSet(
-            name, "calibrated interval", level, ((estimate - margin, estimate + margin),)
+        pieces = ((estimate - margin, estimate + margin),)
+        self.calibrated = around(
+            ConfidenceSet(name, "calibrated interval", level, pieces), estimate
         )
         slack = max(0.03, 2 * math.sqrt(level * (1 - level) / len(wald)))
         good = coverage[coverage >= level - slack]

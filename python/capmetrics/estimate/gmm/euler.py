@@ -45,15 +45,15 @@ def prepare_euler_model(
     )
     with explaining_too_few(sample):
         prepared = prepare(request)
-    drop_unusable(sample, prepared.model, reading.scope.named)
     problem = MomentProblem(
         request.panel,
         scope.columns,
         names,
         prepared.equations,
-        sample.remaining,
+        prepared.model.rows,
         dependence,
         replace(settings, lower=prepared.lower, upper=prepared.upper),
         prepared.starts,
-    )
-    return problem.with_model(prepared.model), prepared.centers
+    ).with_model(prepared.model)
+    drop_unusable(sample, problem, reading.scope.named)
+    return problem, prepared.centers

@@ -185,7 +185,7 @@ def fit_gmm(
         starts,
     )
     with explaining_too_few(sample):
-        drop_unusable(sample, problem.model, reading.scope.named)
+        drop_unusable(sample, problem, reading.scope.named)
     estimate = problem.solve()
     refuse_rounded_collinearity(problem, sample, estimate.values)
     return GmmResult(

@@ -10,6 +10,7 @@ from capmetrics._messages import Tell, label, listed
 from capmetrics._records import Instrument
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable
+from capmetrics.estimate.sample import Sample
 
 SHORT_PANEL = 50  # periods; demeaning biases a lagged instrument by about 1 / periods
 CONSTANT = Instrument("constant", Expr(1.0))
@@ -59,6 +60,16 @@ def read_system(
             by_list[id(own)] = list(_read_instruments(scope, own))
     found = {name: by_list[id(own)] for name, own in instruments.items()}
     return SystemReading(scope, residuals, found, scope.nonpositive_under_logs())
+
+
+def tell_of_costly_instruments(sample: Sample, available: int) -> None:
+    """Warn if the instruments have cost over half of the `available` rows, which had all else."""
+    if 0 < sample.size < available / 2:
+        sample.record(
+            f"the instruments are missing in {available - sample.size} of the {available} rows that "
+            f"have the model's other variables, so the fit uses only {sample.size}. If long lags are the "
+            "cause, use shorter ones, or put 0 where a lag is absent, as in fill(lag(x, 5), 0)"
+        )
 
 
 def lagged_instruments(

@@ -13,6 +13,7 @@ from capmetrics._arguments import Codes, Floats
 from capmetrics._records import Equation
 from capmetrics.errors import EstimationError, TooFewRows
 from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.gmm.instruments import tell_of_costly_instruments
 from capmetrics.estimate.gmm.settings import Settings
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.sample import Sample
@@ -29,12 +30,19 @@ def explaining_too_few(sample: Sample) -> Iterator[None]:
         raise
 
 
-def drop_unusable(sample: Sample, model: _core.GmmModel, named: Mapping[str, Floats]) -> None:
+def drop_unusable(sample: Sample, problem: "MomentProblem", named: Mapping[str, Floats]) -> None:
     """Drop the rows in which the model cannot be evaluated. `named` has the panel's columns behind it."""
-    if (positions := sample.positions_of(model.rows)) is not None:
-        unusable = np.ones(sample.size, bool)
-        unusable[positions] = False
-        sample.drop_incomplete(unusable, named)
+    if (positions := sample.positions_of(problem.model.rows)) is None:
+        return
+    available = 0
+    if len(positions) < sample.size / 2:
+        residuals = [equation.residual for equation in problem.equations]
+        at_start = sample.compute(problem.columns, residuals, np.array(problem.starts[0]))
+        available = int(np.isfinite(at_start).all(axis=0).sum())
+    unusable = np.ones(sample.size, bool)
+    unusable[positions] = False
+    sample.drop_incomplete(unusable, named)
+    tell_of_costly_instruments(sample, available)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

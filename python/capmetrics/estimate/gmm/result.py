@@ -17,7 +17,7 @@ from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest
 from capmetrics.estimate.moment_checks import NO_J
 from capmetrics.estimate.parameters import named_numbers, symbols
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.verdict import j_stat_of, with_doubts
+from capmetrics.estimate.verdict import j_stat_of, judged_set, with_doubts
 
 METHODS = {
     "one_step": "one-step GMM",
@@ -272,7 +272,7 @@ class GmmResult(Result):
             True
         """
         found = self._fit.robust_set(parameter, kind, level)
-        return with_doubts(found, self._fit, self._fit.parameters.expressions[parameter])
+        return judged_set(found, self._fit, self._fit.parameters.expressions[parameter])
 
     def profile_interval(self, parameter: str, level: float = 0.95) -> ConfidenceSet:
         """The values whose CUE objective is within a chi-square(1) quantile of its minimum.

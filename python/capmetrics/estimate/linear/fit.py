@@ -20,7 +20,7 @@ from capmetrics.data.variables import Variable
 from capmetrics.estimate.checks.records import Outcome
 from capmetrics.estimate.dependence import Clusters, choose_covariance
 from capmetrics.estimate.fitting import fitting
-from capmetrics.estimate.gmm.instruments import lagged_instruments
+from capmetrics.estimate.gmm.instruments import lagged_instruments, tell_of_costly_instruments
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_regression
 from capmetrics.estimate.linear.fitted import LinearFit
@@ -71,6 +71,14 @@ def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: s
         Column(name, sample.read(variable, name))
         for name, variable in zip(names, given, strict=True)
     ]
+
+
+def read_instruments(sample: Sample, instruments: Sequence[Variable] | None) -> list[Column]:
+    """Read these after the model's other variables, so that the rows they cost can be counted."""
+    available = sample.size
+    columns = read_named(sample, instruments, "instruments")
+    tell_of_costly_instruments(sample, available)
+    return columns
 
 
 def on_sample(sample: Sample, columns: Sequence[Column]) -> list[Column]:
@@ -150,7 +158,7 @@ def fit_linear(
     explained = read_named(sample, [outcome], "outcome")
     exogenous = read_named(sample, regressors, "regressors")
     instrumented = read_named(sample, endogenous, "endogenous")
-    excluded = read_named(sample, instruments, "instruments")
+    excluded = read_instruments(sample, instruments)
     if excluded and not instrumented:
         refuse("endogenous", "name a regressor when instruments are given", endogenous)
     absorbed = [(each, False) for each in variable_list("effects", effects)] + [

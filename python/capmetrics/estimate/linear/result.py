@@ -13,7 +13,7 @@ from capmetrics.estimate.inference import ConfidenceSet
 from capmetrics.estimate.intervals import wald_quantity
 from capmetrics.estimate.linear.fitted import LinearFit, is_linear
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.verdict import with_doubts
+from capmetrics.estimate.verdict import judged_set
 
 
 class LinearResult(Result):
@@ -86,4 +86,4 @@ class LinearResult(Result):
             refuse("parameter", "be an estimated coefficient, or a weighted sum of them", name)
         if math.isnan(error):
             raise EstimationError(f"there is no wild interval for {name}, whose error is undefined")
-        return with_doubts(fit.wild({name: term}, level)[name].interval, fit, term)
+        return judged_set(fit.wild({name: term}, level)[name].interval, fit, term)

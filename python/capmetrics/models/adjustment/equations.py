@@ -47,6 +47,7 @@ class Data:
     assets: Mapping[Hashable, Asset]
     translog: bool
     differences: bool
+    markup_in_levels: bool  # although the cost equation is differenced
     cost_column: int  # where cost is among the fit's columns
 
 
@@ -68,7 +69,11 @@ class CostFunction:
     def of(self, name: str, key: Hashable) -> Expr:
         return self[indexed(name, key)]
 
+    def is_differenced(self, equation: str) -> bool:
+        stays = self.data.markup_in_levels and equation == "markup"
+        return self.equations[equation].has_intercepts and self.data.differences and not stays
+
     def actual_as_estimated(self, equation: str) -> Expr:
         """The data's side of an equation, differenced where the fit differences it."""
-        actual, _, has_intercepts = self.equations[equation]
-        return diff(actual) if has_intercepts and self.data.differences else actual
+        actual = self.equations[equation].actual
+        return diff(actual) if self.is_differenced(equation) else actual

@@ -77,7 +77,7 @@ def _read(
     *,
     at_end: bool,
     translog: bool,
-    differences: bool,
+    effects: str,
 ) -> Data:
     def level(variable: Variable, name: str) -> Expr:
         term = scope.data(sample.read_positive(variable, name))
@@ -113,7 +113,8 @@ def _read(
         trend=scope.data(sample.read_with(_read_trend)),
         assets={key: asset(key, own) for key, own in assets.items()},
         translog=translog,
-        differences=differences,
+        differences=effects != "unit",
+        markup_in_levels=effects == "cost_differences",
         cost_column=int(levels["cost"].operands[0].value),
     )
 
@@ -136,7 +137,7 @@ def fit_adjustment_costs(
     output_price: Variable | None = None,
     method: GmmMethod = "two_step",
     form: Literal["first_order", "translog"] = "first_order",
-    effects: Literal["unit", "differences"] = "unit",
+    effects: Literal["unit", "differences", "cost_differences"] = "unit",
     theta: float | str | Mapping[str, float | str] = 0.0,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
@@ -172,7 +173,8 @@ def fit_adjustment_costs(
         method: As in `fit_gmm`.
         form: "first_order", or "translog" for second-order terms centred on the sample means.
         effects: Remove the intercepts of the cost and markup equations by "unit" means, or by
-            "differences".
+            "differences". "cost_differences" differences the cost equation alone, as Groth's
+            Table 6 does.
         theta: The investment rate that costs nothing, or "estimate".
         fixed: Parameters to hold at given values.
         bounds: As in `fit_gmm`.
@@ -204,7 +206,7 @@ def fit_adjustment_costs(
     store = store_of(panel)
     store.need_neighbors("fit_adjustment_costs")
     translog = choice("form", form, ("first_order", "translog")) == "translog"
-    demeaned = choice("effects", effects, ("unit", "differences")) == "unit"
+    choice("effects", effects, ("unit", "differences", "cost_differences"))
     if instruments is None:
         refuse("instruments", "be given, since this model has no default ones", None)
     if len({isinstance(each, Mapping) for each in (capital, investment, next_rental)}) > 1:
@@ -228,9 +230,7 @@ def fit_adjustment_costs(
     sample = Sample(store, where)
     reading = sample.read_with(read_system, [], {}, lists)
     scope = reading.scope.extended()
-    data = _read(
-        scope, sample, given, assets, at_end=at_end, translog=translog, differences=not demeaned
-    )
+    data = _read(scope, sample, given, assets, at_end=at_end, translog=translog, effects=effects)
     dependence = choose_covariance(sample, cov_type, cluster, hac_lags, default="hac")
     function = CostFunction(data)
     settings = Settings.checked(
@@ -241,10 +241,14 @@ def fit_adjustment_costs(
         output,
         *(own[each] for own in assets.values() for each in ("capital", "investment")),
     ]
-    for name, sides in function.equations.items():
-        if demeaned and sides.has_intercepts:
-            own = variable_list("instruments", lists[name])
-            sample.record(*sample.read_quietly(lagged_instruments, [], used, own))
+    demeaned = [
+        name
+        for name, sides in function.equations.items()
+        if sides.has_intercepts and not function.is_differenced(name)
+    ]
+    for name in demeaned:
+        own = variable_list("instruments", lists[name])
+        sample.record(*sample.read_quietly(lagged_instruments, [], used, own))
 
     problem, centers = prepare_euler_model(
         partial(_core.prepare_adjustment_costs, data),

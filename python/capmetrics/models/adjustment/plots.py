@@ -8,10 +8,13 @@ import pandas as pd
 
 from capmetrics.report.figures import (
     as_times,
+    in_percent,
     labelled_axes,
+    legend_beside,
     need_columns,
     show_verdict,
     whole_years,
+    zero_line,
 )
 
 
@@ -33,11 +36,13 @@ def tfp(table: pd.DataFrame, *, ax: Any = None) -> Any:
     need_columns(
         "table", table, ["measured", "adjusted", "lower", "upper"], "what aggregate_tfp returns"
     )
-    ax = labelled_axes(ax, str(table.index.name or ""), "TFP growth")
+    ax = labelled_axes(ax, str(table.index.name or ""), "TFP growth, % a period")
+    in_percent(ax.yaxis)
+    zero_line(ax)
     times = as_times(table.index)
     ax.plot(times, table["measured"], color="gray", linestyle="--", label="measured")
     ax.plot(times, table["adjusted"], label="adjusted")
-    ax.fill_between(times, table["lower"], table["upper"], alpha=0.2, label="band")
+    ax.fill_between(times, table["lower"], table["upper"], alpha=0.2, label="interval")
     whole_years(ax, table.index)
-    ax.legend(frameon=False)
+    legend_beside(ax)
     return show_verdict(ax, table.attrs.get("verdict", ""))

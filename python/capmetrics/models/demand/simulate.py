@@ -1,8 +1,10 @@
 """CES demand for capital, approached slowly and seen through noise."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from capmetrics._arguments import Floats, fraction, positive, whole
+from capmetrics._arguments import Codes, Floats, fraction, positive, whole
 from capmetrics.data.economy import autoregression
 
 _BURN_IN = 20
@@ -17,13 +19,24 @@ def capital_demand(
     transitory: float,
     noise: float,
     stages: int = 1,
+    industries: Codes | None = None,
+    industry_share: float = 0.0,
 ) -> dict[str, Floats]:
-    """Capital, output and the user cost, by unit and year."""
+    """Capital, output and the user cost, by unit and year.
+
+    `industry_share` of the variance of each shock to the user cost is common to a unit's industry.
+    """
+
+    def cost_shocks(draw: Callable[[tuple[int, int]], Floats]) -> Floats:
+        if industries is None or not industry_share:
+            return draw(long)
+        shared = draw((int(industries.max()) + 1, long[1]))[industries]
+        return np.sqrt(1 - industry_share) * draw(long) + np.sqrt(industry_share) * shared
+
     speed = positive("adjustment", fraction("adjustment", adjustment))
     long = (shape[0], shape[1] + _BURN_IN)
-    lasting = np.cumsum(
-        autoregression(rng, long, 0.6, 0.035) + rng.normal(0, 0.01, long[1]), axis=1
-    )
+    changes = cost_shocks(lambda size: autoregression(rng, size, 0.6, 0.035))
+    lasting = np.cumsum(changes + rng.normal(0, 0.01, long[1]), axis=1)
     output = rng.normal(5, 1, (shape[0], 1)) + np.cumsum(
         0.02 + autoregression(rng, long, 0.4, 0.03), axis=1
     )
@@ -33,7 +46,8 @@ def capital_demand(
             capital[:, t] = capital[:, t - 1] + speed * (capital[:, t] - capital[:, t - 1])
     spread = fraction("noise", noise) * rng.uniform(0.5, 1.5, (shape[0], 1))
     capital += np.cumsum(spread * rng.normal(size=long) + rng.normal(0, 0.01, long[1]), axis=1)
-    cost = np.log(0.15) + lasting + rng.normal(0, fraction("transitory", transitory), long)
+    passing = cost_shocks(lambda size: rng.normal(0, fraction("transitory", transitory), size))
+    cost = np.log(0.15) + lasting + passing
     return {
         name: np.exp(logs[:, _BURN_IN:])
         for name, logs in {"capital": capital, "output": output, "user_cost": cost}.items()

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from capmetrics._arguments import need_type
 from capmetrics._doubts import verdict_line
 from capmetrics.models.distributed_lag.result import DistributedLagResult
-from capmetrics.report.figures import Figure, labelled_axes, show_verdict, whole_years
+from capmetrics.report.figures import Figure, labelled_axes, show_verdict, whole_years, zero_line
 
 
 def response(
@@ -48,7 +48,7 @@ def response(
         alpha=0.2,
         linewidth=0,
     )
-    ax.axhline(0, color="gray", linestyle=":", linewidth=1)
+    zero_line(ax)
     whole_years(ax, table.index)
     return show_verdict(ax, verdict_line(result.doubts))
 

@@ -13,6 +13,7 @@ MODEL = Model(
         **variables("initial", "birth", "structures", "energy"),
         "efficiency": Takes.PROFILE,
         "industry": Takes.GROUPING,
+        "industry_trends": Takes.SWITCH,
         "min_age": Takes.WHOLE,
         "controls": Takes.VARIABLES,
         "spike_threshold": Takes.NUMBER,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics import _core
-from capmetrics._arguments import Floats, fraction, in_order, refuse, whole
+from capmetrics._arguments import Floats, flag, fraction, in_order, refuse, whole
 from capmetrics._choices import CovType
 from capmetrics._messages import Tell
 from capmetrics._records import Column, Effect, Vintages
@@ -92,6 +92,7 @@ def fit_embodied(
     structures: Variable | None = None,
     energy: Variable | None = None,
     industry: Grouping | None = None,
+    industry_trends: bool = True,
     min_age: int = 3,
     controls: Sequence[Variable] = (),
     spike_threshold: float | None = None,
@@ -124,6 +125,7 @@ def fit_embodied(
         structures: The real stock at work during the year.
         energy: Real energy use, which stands for utilisation.
         industry: Absorb an effect and a trend for each, beside the year effects.
+        industry_trends: With False, each industry has an effect and no trend.
         min_age: Leave out younger rows. Age is 0 in a unit's first row.
         controls: Further regressors, used as given.
         spike_threshold: Add dummies for investment above this fraction of the stock, such as 0.2,
@@ -162,7 +164,7 @@ def fit_embodied(
             "be given, since a row needs its unit's whole investment history",
             "both" if birth is not None else "neither",
         )
-    grid = _grid(gamma_range, grid_points)
+    grid, has_trends = _grid(gamma_range, grid_points), flag("industry_trends", industry_trends)
     sample = Sample(store, where)
     observed = {
         "investment": investment,
@@ -214,9 +216,8 @@ def fit_embodied(
     effects: list[Effect] = [Effect(layout.periods)] if sample.has_several_units else []
     if industry is not None and industries is not None:
         industries = sample.take(industries[0]), industries[1]
-        effects.append(
-            Effect(industries[0], layout.periods.astype(np.float64), as_argument(industry))
-        )
+        clock = layout.periods.astype(np.float64) if has_trends else None
+        effects.append(Effect(industries[0], clock, as_argument(industry)))
     others = on_sample(sample, others)
     if spikes is not None:
         kept = sample.positions_among(spikes.sample.rows)
@@ -240,7 +241,9 @@ def fit_embodied(
     absorbed = {}
     if sample.has_several_units:
         absorbed[str(store.time)] = "year effects"
-    if industry is not None:
+    if industry is not None and not has_trends:
+        absorbed[group_label(industry, "industry")] = "an effect for each industry"
+    elif industry is not None:
         name = f"{group_label(industry, 'industry')} (with trends)"
         absorbed[name] = "an effect and a trend for each industry"
     return EmbodiedResult(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,14 @@ from capmetrics._arguments import Floats, fraction, number
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
 from capmetrics._records import Column
-from capmetrics.data.algebra import parameter, total
+from capmetrics.data.algebra import Term, total
 from capmetrics.estimate.dependence import Dependence
+from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import critical_value
 from capmetrics.estimate.intervals import wald_quantity
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.verdict import doubts_of
-from capmetrics.models.embodied.fitted import EmbodiedFit
-from capmetrics.models.embodied.problem import INPUTS
+from capmetrics.models.embodied.problem import Histories
 from capmetrics.report.frames import EstimateSeries
 
 
@@ -35,28 +35,16 @@ def trend(layout: _core.Panel, logs: Floats) -> float:
     )
 
 
-def _split_terms(fit: EmbodiedFit) -> tuple[Expr, Expr]:
-    """Embodied and disembodied change as functions of the estimates, given the data's trends."""
-    design, histories, values = fit.problem.design, fit.problem.histories, fit.estimate.values
-    layout, elasticity, gamma = (
-        design.layout,
-        parameter(len(values) - 2),
-        parameter(len(values) - 1),
-    )
-    growth, slope = (trend(layout, each) for each in histories.log_stock(values[-1]))
-    adjusted = growth + slope * (gamma - float(values[-1]))
-    inputs = [
-        parameter(position) * trend(layout, each.values)
-        for position, each in enumerate(design.exogenous)
-        if each.name in (*INPUTS, "energy")
-    ]
-    embodied = fit.parameters.expressions["alpha"] * (
-        adjusted - trend(layout, histories.log_stock(0)[0])
-    )
-    return embodied, trend(layout, design.outcome.values) - total(inputs) - elasticity * adjusted
+def _growth_of_equipment(fit: Fit, histories: Histories, gamma: Expr) -> tuple[Expr, Expr]:
+    """Embodied change, and the trend of log J to first order around the estimate of gamma."""
+    layout, estimate = fit.problem.layout, float(fit.params["gamma"])
+    growth, slope = (trend(layout, each) for each in histories.log_stock(estimate))
+    adjusted = growth + slope * (gamma - estimate)
+    unadjusted = trend(layout, histories.log_stock(0)[0])
+    return fit.parameters.expressions["alpha"] * (adjusted - unadjusted), adjusted
 
 
-def _ratio_interval(fit: EmbodiedFit, top: Expr, bottom: Expr) -> tuple[float, float]:
+def _ratio_interval(fit: Fit, top: Expr, bottom: Expr) -> tuple[float, float]:
     """Fieller's 95% interval, which is unbounded if the denominator may be zero."""
     (numerator, denominator), cov = fit.delta([top, bottom])
     noise = critical_value(0.95, fit.df) ** 2 * cov
@@ -82,8 +70,21 @@ def _share_doubts(split: pd.Series) -> Iterator[Doubt]:
         )
 
 
-def decompose(fit: EmbodiedFit) -> EstimateSeries:
-    embodied, disembodied = _split_terms(fit)
+def decompose(
+    fit: Fit,
+    histories: Histories,
+    output: Floats,
+    inputs: Iterable[tuple[Term, Floats]],
+    equipment: Expr,
+) -> EstimateSeries:
+    """The split as a function of the estimates, given the trends of the data on the fit's sample.
+
+    `inputs` pairs each input's coefficient with its log, and `equipment` is the coefficient of log J.
+    """
+    layout, gamma = fit.problem.layout, fit.parameters.expressions["gamma"]
+    embodied, adjusted = _growth_of_equipment(fit, histories, gamma)
+    explained = [coefficient * trend(layout, logs) for coefficient, logs in inputs]
+    disembodied = trend(layout, output) - total([equipment * adjusted, *explained])
     parts = [wald_quantity(fit, each, 0.95) for each in (embodied, disembodied)]
     split = _split(parts[0].estimate, parts[1].estimate)
     ends = [(each.lower, each.upper) for each in parts]

@@ -11,7 +11,13 @@ from capmetrics.estimate.fitted import fit_of
 from capmetrics.estimate.inference import critical_value
 from capmetrics.estimate.plots import interval_figures
 from capmetrics.models.embodied.result import EmbodiedResult
-from capmetrics.report.figures import Figure, labelled_axes, show_verdict
+from capmetrics.report.figures import (
+    Figure,
+    in_percent,
+    labelled_axes,
+    legend_beside,
+    show_verdict,
+)
 
 
 def gamma_profile(result: EmbodiedResult, *, level: float = 0.95, ax: Any = None) -> Any:
@@ -32,7 +38,9 @@ def gamma_profile(result: EmbodiedResult, *, level: float = 0.95, ax: Any = None
     """
     need_type("result", result, EmbodiedResult)
     fit = fit_of(result)
-    ax = labelled_axes(ax, "gamma", "sum of squared residuals")
+    ax = labelled_axes(ax, "gamma, % a period", "sum of squared residuals")
+    in_percent(ax.xaxis)
+    ax.locator_params(axis="x", nbins=5)
     ax.plot(result.profile)
     ax.axhline(
         fit.profile_limit(critical_value(level, result.df)),
@@ -41,7 +49,7 @@ def gamma_profile(result: EmbodiedResult, *, level: float = 0.95, ax: Any = None
         label=f"{level:.0%} profile interval",
     )
     ax.plot(result.params["gamma"], fit.estimate.residual_squares, "ko", label="estimate")
-    ax.legend(frameon=False)
+    legend_beside(ax)
     return show_verdict(ax, verdict_line(result.doubts))
 
 

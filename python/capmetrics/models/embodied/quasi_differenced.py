@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, check_rates, refuse
 from capmetrics._doubts import Doubt
 from capmetrics._records import Column, Effect, SolverOptions
-from capmetrics.data.algebra import column, lag
+from capmetrics.data.algebra import Term, column, lag
 from capmetrics.data.variables import Scope, Variable
 from capmetrics.estimate.checks.records import Outcome
 from capmetrics.estimate.dependence import Dependence
@@ -26,6 +27,7 @@ from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
 from capmetrics.estimate.verdict import j_stat_of
 from capmetrics.models.embodied.fitted import EmbodiedFit
+from capmetrics.models.embodied.growth import decompose
 from capmetrics.models.embodied.problem import MEANINGS, SCALES, Histories
 
 _VARIABLE_INPUTS = ("labor", "materials")
@@ -119,6 +121,8 @@ class QuasiDifferences:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class QuasiDifferencedFit(Fit):
     problem: QuasiDifferences
+    log_output: Floats  # this and each input's log are on the whole panel
+    inputs: list[tuple[Term, Floats]]  # with its elasticity; equipment is not among them
 
     @property
     def moment_count(self) -> MomentCount:
@@ -142,7 +146,8 @@ class QuasiDifferencedFit(Fit):
                 "at_bound",
                 "gamma is at the edge of gamma_range",
                 f"{gamma:g} is not an estimate, and its error does not hold",
-                "Widen gamma_range, or check the cost shares",
+                "Check the cost shares. Or give fit_embodied a wider gamma_range, and call "
+                "quasi_differenced on its result",
                 ("gamma",),
             )
         if not abs(rho) < 1:
@@ -166,6 +171,26 @@ class QuasiDifferencedResult(Result):
         test = j_stat_of(self._fit)
         assert test is not None
         return test
+
+    def decompose(self) -> pd.Series:
+        """Split trend technical change into embodied and disembodied, as fractions per period.
+
+        The formulas are those of `cm.technical_change_split`. The elasticities of labour and
+        materials are their cost shares, averaged over this fit's rows.
+
+        Returns:
+            A Series with intervals and a verdict, as from the `decompose` of `fit_embodied`.
+
+        Examples:
+            >>> economy = cm.simulate.plants(300, industries=3, energy=False, seed=1)
+            >>> fit = cm.fit_embodied(economy.panel, **economy.arguments)
+            >>> fit.quasi_differenced(cost_shares={"labor": 0.32, "materials": 0.53}).decompose().size
+            3
+        """
+        fit, take = self._fit, self._fit.sample.take
+        inputs = [(elasticity, take(logs)) for elasticity, logs in fit.inputs]
+        equipment = fit.parameters.expressions["alpha"]
+        return decompose(fit, fit.problem.histories, take(fit.log_output), inputs, equipment)
 
 
 def _read_shares(sample: Sample, cost_shares: Mapping[str, Variable]) -> dict[str, Floats]:
@@ -249,7 +274,13 @@ def fit_quasi_differenced(
         )
     sample = whole.narrower()
     shares = _read_shares(sample, cost_shares)
+    available = sample.size
     _drop_rows_without_a_past(sample, 2 + plant_effects)
+    if 0 < sample.size < available / 2:
+        sample.record(
+            f"the method's lags cost {available - sample.size} of the {available} rows, so the fit uses "
+            f"only {sample.size}. Lower min_age in fit_embodied, or use a longer panel"
+        )
     logs = {
         each.name: whole.expand(each.values)
         for each in (parent.design.outcome, *parent.design.exogenous)
@@ -290,6 +321,11 @@ def fit_quasi_differenced(
     first = {
         name: estimated[name] for name in ("gamma", "alpha", "eta", "rho") if name in estimated
     }
+    inputs: list[tuple[Term, Floats]] = [
+        (float(sample.take(shares[name]).mean()), logs[name]) for name in _VARIABLE_INPUTS
+    ]
+    if "structures" in kept:
+        inputs.append((estimated["eta"], logs["structures"]))
     left_out = len(kept) + 2 + ("intercept" in logs) < len(parent.design.names)
     return QuasiDifferencedResult(
         QuasiDifferencedFit(
@@ -313,5 +349,7 @@ def fit_quasi_differenced(
                 *(["Energy and spikes are left out."] if left_out else []),
             ),
             effects=fit.effects,
+            log_output=logs["output"],
+            inputs=inputs,
         )
     )

@@ -12,26 +12,24 @@ import pandas as pd
 from capmetrics._arguments import (
     Codes,
     Floats,
-    as_list,
     check_rates,
     choice,
     flag,
-    fraction,
     number,
     refuse,
 )
 from capmetrics._records import Column, Effect
+from capmetrics.data.algebra import parameter
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
 from capmetrics.estimate.fitting import deriving
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, wald
-from capmetrics.estimate.linear.fit import on_sample, read_named
+from capmetrics.estimate.linear.fit import on_sample, read_instruments
 from capmetrics.estimate.problem import Draw
-from capmetrics.estimate.refits import refitted, tabulate
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
-from capmetrics.estimate.verdict import with_doubts
-from capmetrics.measure.efficiency import Efficiency, Geometric
+from capmetrics.estimate.verdict import judged_set, with_doubts
+from capmetrics.measure.efficiency import Efficiency
 from capmetrics.measure.vintage import average_vintage, read_vintages
 from capmetrics.models.embodied.fitted import EmbodiedFit
 from capmetrics.models.embodied.growth import decompose, trend
@@ -40,6 +38,7 @@ from capmetrics.models.embodied.quasi_differenced import (
     QuasiDifferencedResult,
     fit_quasi_differenced,
 )
+from capmetrics.models.embodied.sweep import depreciation_sweep
 from capmetrics.models.embodied.variants import EmbodiedVariant, Variant, fit_variant
 
 
@@ -71,7 +70,7 @@ class EmbodiedResult(Result):
             True
         """
         gamma = self._fit.parameters.expressions["gamma"]
-        return with_doubts(self._fit.profile_interval(level), self._fit, gamma)
+        return judged_set(self._fit.profile_interval(level), self._fit, gamma)
 
     def test_constant_returns(self) -> HypothesisTest:
         """Test that the elasticities of labour, materials, equipment and structures sum to 1.
@@ -279,7 +278,7 @@ class EmbodiedResult(Result):
             choice("cost_shares", name, present): sample.read(each, f"the share of {name}")
             for name, each in (cost_shares or {}).items()
         }
-        excluded = read_named(sample, instruments, "instruments")
+        excluded = read_instruments(sample, instruments)
         if not excluded:
             refuse("instruments", "hold at least one instrument", instruments)
         for name, values in shares.items():
@@ -334,18 +333,21 @@ class EmbodiedResult(Result):
         )
 
     def depreciation_sweep(
-        self, rate: float, fractions: Sequence[float] = (0, 0.25, 0.5, 0.75, 1)
+        self, rate: Variable, fractions: Sequence[float] = (0, 0.25, 0.5, 0.75, 1)
     ) -> pd.DataFrame:
         """Fit again with geometric decay at each fraction of `rate`, an economic depreciation rate.
 
         Only (1 + gamma) / (1 - decay) is identified, so this shows the trade-off and cannot choose.
 
         Args:
-            rate: As a fraction per period.
+            rate: As a fraction per period: a number, or a variable such as each industry's rate in
+                each year. A vintage then decays for all its life at the rate of the row in which it
+                was bought.
             fractions: The shares of it that are taken for physical decay.
 
         Returns:
-            A row for each fraction, with `decay`, `gamma`, their sum and the verdict.
+            A row for each fraction, with `decay`, `gamma`, their sum and the verdict. For a variable
+            rate, `decay` is its mean over the fit's rows, times the fraction.
 
         Examples:
             >>> economy = cm.simulate.plants(300, industries=3, seed=1)
@@ -353,24 +355,7 @@ class EmbodiedResult(Result):
             >>> fit.depreciation_sweep(0.12, [0, 0.5])["decay"].tolist()
             [0.0, 0.06]
         """
-        fits = {
-            part: refitted(
-                self._fit,
-                efficiency=Geometric(fraction("rate", rate) * fraction("fractions", part)),
-            )
-            for part in as_list("fractions", fractions)
-        }
-
-        def describe(fit: EmbodiedFit) -> dict[str, float]:
-            decay, gamma = fit.origin.call.arguments["efficiency"].rate, fit.params["gamma"]
-            return {
-                "decay": decay,
-                "gamma": gamma,
-                "std_error": fit.std_errors["gamma"],
-                "decay_plus_gamma": decay + gamma,
-            }
-
-        return tabulate(fits, describe, "fraction")
+        return depreciation_sweep(self._fit, rate, fractions)
 
     def stock_growth(
         self,
@@ -436,4 +421,11 @@ class EmbodiedResult(Result):
             >>> fit.decompose().index.tolist()
             ['embodied', 'disembodied', 'embodied_share']
         """
-        return decompose(self._fit)
+        fit, design = self._fit, self._fit.problem.design
+        inputs = [
+            (parameter(position), each.values)
+            for position, each in enumerate(design.exogenous)
+            if each.name in (*INPUTS, "energy")
+        ]
+        equipment = parameter(len(design.exogenous))
+        return decompose(fit, fit.problem.histories, design.outcome.values, inputs, equipment)

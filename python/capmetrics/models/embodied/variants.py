@@ -107,7 +107,8 @@ class VariantFit(Fit):
                 "at_bound",
                 f"{', '.join(at_limit)} ended at the limit of {limits[0]} or {limits[1]}",
                 "standard errors and tests do not hold there",
-                "Widen gamma_range, or use fewer groups",
+                "Give fit_embodied a wider gamma_range, and call this method on its result. Or use more "
+                "instruments, or fewer groups",
                 tuple(at_limit),
             )
         yield from super().quick_checks()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,14 @@ def output_noise_bias(beta: float, slope: float, r2: float, noise_share: float) 
 def _half(design: Design, half: str, chosen: Mask) -> Design:
     named = [each._replace(name=f"{each.name}[{half}]") for each in design.endogenous]
     return replace(design, endogenous=named).on(positions_of(chosen))
+
+
+def _r2_of_half(design: Design, residuals: Any, chosen: Mask) -> float:
+    """The R2 that the half's own regression has, since the halves share no coefficient."""
+    weights = None if design.weights is None else design.weights[chosen]
+    outcome = design.outcome.values[chosen]
+    variance = np.average((outcome - np.average(outcome, weights=weights)) ** 2, weights=weights)
+    return float(1 - np.average(residuals[chosen] ** 2, weights=weights) / variance)
 
 
 class _UnitResult(LinearResult):
@@ -231,7 +240,8 @@ class LongPanelResult(_UnitResult):
             variable: What to split by, such as a measure of size or of cash flow.
 
         Returns:
-            A result with each half's coefficients, and `sigma_difference`.
+            A result with each half's coefficients, and `sigma_difference`. Its `statistics` has
+            each half's R2, as "r2[low]" and "r2[high]".
 
         Examples:
             >>> economy = cm.simulate.firms(seed=1)
@@ -293,6 +303,8 @@ class LongPanelResult(_UnitResult):
         reported["sigma_difference"] = reported["sigma[low]"] - reported["sigma[high]"]
         estimate, first_stage = solve_regression(design, blocks)
         statistics = {name: each for name, each in estimate.statistics.items() if name != "r2"}
+        for half, mask in (("low", low), ("high", ~low)):
+            statistics[f"r2[{half}]"] = _r2_of_half(design, estimate.residuals, mask)
         return _UnitResult(
             UnitFit(
                 title=f"{self._fit.title}, split at the median of {label(variable, 'a variable')}",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from capmetrics._arguments import generator, number
+from capmetrics._arguments import fraction, generator, number
 from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.models.demand.simulate import capital_demand
 
@@ -19,6 +19,7 @@ def firms(
     stages: int = 1,
     transitory: float = 0.04,
     noise: float = 0.05,
+    industry_share: float = 0.0,
     seed: Seed = None,
 ) -> Economy:
     """Firms for `fit_long_panel`, whose desired log K is beta log Y - sigma log C.
@@ -33,6 +34,9 @@ def firms(
             hump-shaped.
         transitory: The standard deviation of noise in the log user cost, which capital ignores.
         noise: The typical yearly shock to log capital, which lasts.
+        industry_share: The fraction of the variance of the user cost's shocks that a firm shares with
+            its industry, of which there are 20. At 1 the user cost is set by industry, and a fit
+            needs `cluster="industry"`.
         seed: For the random numbers.
 
     Returns:
@@ -44,6 +48,7 @@ def firms(
         [(1974, 1980), (1981, 1986), (1987, 1992)]
     """
     shape = shape_of(units, periods)
+    industries = np.arange(shape[0], dtype=np.int32) % 20
     columns = capital_demand(
         generator(seed),
         shape,
@@ -53,6 +58,8 @@ def firms(
         transitory,
         noise,
         stages,
+        industries,
+        fraction("industry_share", industry_share),
     )
     last, length = 1973 + periods, periods // 3
     intervals = [
@@ -60,7 +67,9 @@ def firms(
         (last - 2 * length + 1, last - length),
         (last - length + 1, last),
     ]
-    panel = to_panel({**columns, "industry": np.arange(units)[:, None] % 20 + 1}, "firm", 1974)
+    panel = to_panel(
+        {**columns, "industry": industries[:, None].astype(np.int64) + 1}, "firm", 1974
+    )
     return Economy(
         panel,
         {"sigma": sigma, "beta": beta},

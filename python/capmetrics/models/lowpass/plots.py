@@ -20,9 +20,11 @@ from capmetrics.report.figures import (
     Figure,
     interval_bars,
     labelled_axes,
+    legend_beside,
     literal,
     need_columns,
     show_verdict,
+    zero_line,
 )
 
 
@@ -60,7 +62,7 @@ def gain(
         ax.plot(frequencies, squared_gain, "k--", label=f"Hodrick-Prescott, {smoothing:g}")
     if not ax.lines:
         refuse("cutoffs", "hold at least one cutoff", cutoffs)
-    ax.legend(frameon=False)
+    legend_beside(ax)
     return ax
 
 
@@ -101,8 +103,9 @@ def sigma_grid(grid: LowpassResult | pd.DataFrame, *, ax: Any = None) -> Any:
         ax.plot(
             places[doubtful], own["sigma"].to_numpy()[doubtful], "o", color="white", markersize=3.5
         )
+    zero_line(ax)
     ax.set_xticks(range(len(cutoffs)), [f"{cutoff:g}" for cutoff in cutoffs])
-    ax.legend(frameon=False)
+    legend_beside(ax)
     doubts = "; ".join(dict.fromkeys(filter(None, table.get("doubts", ()))))
     return show_verdict(ax, doubts and f"Caution at the hollow points: {doubts}.")
 
@@ -140,6 +143,7 @@ def sigma_by_unit(result: LowpassResult, *, level: float = 0.95, ax: Any = None)
     ax.plot(table["estimate"], range(len(table)), "o", markersize=3)
     interval_bars(ax, range(len(table)), *_interval_ends(table), color="C0", across=True)
     ax.set_yticks(range(len(table)), [literal(label) for label in table.index], fontsize="x-small")
+    zero_line(ax, across=True)
     ax.axvline(1, color="gray", linestyle=":", linewidth=1)
     return show_verdict(ax, verdict_line(result.doubts))
 

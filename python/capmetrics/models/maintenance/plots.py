@@ -15,7 +15,15 @@ from capmetrics.estimate.plots import interval_figures
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.estimate.verdict import recommended_set
 from capmetrics.models.maintenance.result import MaintenanceResult
-from capmetrics.report.figures import Figure, as_times, labelled_axes, show_verdict, whole_years
+from capmetrics.report.figures import (
+    Figure,
+    as_times,
+    in_percent,
+    labelled_axes,
+    legend_beside,
+    show_verdict,
+    whole_years,
+)
 
 _BAND_POINTS = 21
 _FARTHEST = 1e6  # stands for an unbounded gamma
@@ -56,11 +64,12 @@ def depreciation(result: MaintenanceResult, *, level: float = 0.95, ax: Any = No
         rates = (fit.scope.evaluate(fit.rate, parameters=each)[0] for each in points)
         paths = np.array([by_period(Rowwise(each, [], fit.estimate)).values for each in rates])
         band, method = (paths.min(axis=0), paths.max(axis=0)), found.method
-    ax = labelled_axes(ax, str(store.time), "depreciation rate")
+    ax = labelled_axes(ax, str(store.time), "depreciation rate, % a period")
+    in_percent(ax.yaxis)
     ax.plot(table["estimate"], label="estimate")
     ax.fill_between(table.index, *band, alpha=0.2, label=f"{level:.0%} {method}")
     whole_years(ax, table.index)
-    ax.legend(frameon=False)
+    legend_beside(ax)
     return show_verdict(ax, verdict_line(result.doubts))
 
 

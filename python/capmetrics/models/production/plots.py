@@ -10,7 +10,13 @@ import numpy as np
 from capmetrics._arguments import need_type
 from capmetrics._doubts import verdict_line
 from capmetrics.models.production.result import ProductionResult
-from capmetrics.report.figures import Figure, labelled_axes, literal, show_verdict
+from capmetrics.report.figures import (
+    Figure,
+    labelled_axes,
+    legend_beside,
+    literal,
+    show_verdict,
+)
 
 _SHOWN = (-1.0, 2.0)  # roots far beyond this would squeeze the others into a point
 
@@ -57,7 +63,7 @@ def roots(result: ProductionResult, *, ax: Any = None) -> Any:
     ax.set_xticks(places, [literal(name) for name in names])
     if ((result.params > _SHOWN[0]) & (result.params < _SHOWN[1])).all():
         ax.set_ylim(np.clip(ax.get_ylim(), *_SHOWN))
-    ax.legend(frameon=False)
+    legend_beside(ax)
     return show_verdict(ax, verdict_line(result.doubts))
 
 

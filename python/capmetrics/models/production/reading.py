@@ -9,6 +9,7 @@ from capmetrics._arguments import Floats, choice, refuse, variable_list
 from capmetrics._messages import label
 from capmetrics._records import Column
 from capmetrics.data.variables import Variable
+from capmetrics.estimate.gmm.instruments import tell_of_costly_instruments
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.production import checks
 
@@ -64,9 +65,11 @@ def read_instruments(sample: Sample, instruments: Any, states: list[str]) -> lis
         rule = "be a dict from a state input to its instrument"
         refuse("instruments", rule, instruments, "As in {'capital': 'lag(log(investment))'}")
     found = {name: Column(name, np.empty(0)) for name in states}
+    available = sample.size
     for name, variable in instruments.items():
         text = label(variable, f"the instrument of {name}")
         found[choice("a key of instruments", name, states)] = Column(
             text, sample.read(variable, text)
         )
+    tell_of_costly_instruments(sample, available)
     return list(found.values())

@@ -14,6 +14,7 @@ from capmetrics.data.groups import Grouping, group_label
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.variables import Variable, values
 from capmetrics.errors import EstimationError
+from capmetrics.estimate.inference import Quantity
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.reform.economy import Demand
@@ -65,7 +66,7 @@ def tax_reform(
     before: Variable,
     after: Variable,
     capital: Variable,
-    sigma: float | Result,
+    sigma: float | Result | Quantity,
     capital_share: float | None = None,
     by: Grouping | None = None,
     level: float = 0.95,
@@ -81,9 +82,9 @@ def tax_reform(
         before: The user cost under the old law, such as from `user_cost`.
         after: That under the new law, in the same units.
         capital: The stock K, in money.
-        sigma: The elasticity of substitution: a number, or any result that has a `sigma`. The
-            interval is then the range of the answer over its recommended interval, cut at 0, and
-            its doubts carry over.
+        sigma: The elasticity of substitution: a number, any result that has a `sigma`, or a
+            quantity such as `fit.derive("-b / (1 - a)")`. For an estimate, the reform's interval is
+            the range of the answer over the estimate's interval, cut at 0, and its doubts carry over.
         capital_share: Capital's share of output, as a fraction.
         by: The groups of the table.
         level: Of the interval, as a fraction.

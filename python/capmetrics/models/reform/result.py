@@ -135,14 +135,16 @@ class TaxReform:
     def _assumptions(self) -> Iterator[str]:
         sigma, share, store = self._sigma, self._demand.capital_share, self._sample.store
         meaning = f"Sigma, the response of capital to its cost, is {sigma.value:.3g}"
-        if sigma.fit is None or sigma.interval is None:
+        if sigma.interval is None:
             yield f"{meaning}. It was given and not estimated, so there is no interval."
         else:
             lower, upper = outer_ends(sigma.interval)
+            source = "a quantity derived from a fit"
+            if sigma.fit is not None:
+                source = f"{sigma.fit.title}, on {sigma.fit.nobs} observations"
             yield (
                 f"{meaning}, with the {sigma.interval.method} [{lower:.3g}, {upper:.3g}]. Its source: "
-                f"{sigma.fit.title}, on {sigma.fit.nobs} observations. The intervals here reflect that "
-                "error alone."
+                f"{source}. The intervals here reflect only the sampling error of sigma."
             )
         if share is None:
             yield "Output is held fixed. Give capital_share to let output and wages respond."
@@ -225,7 +227,7 @@ class TaxReform:
         )
 
     def _file_table(self) -> pd.DataFrame:
-        table = self._table.assign(status=self.status, doubts=headlines(self.doubts))
+        table = self.table.assign(status=self.status, doubts=headlines(self.doubts))
         return table.set_axis(pd.Index(map(str, table.index), name=table.index.name or "group"))
 
     def __str__(self) -> str:
