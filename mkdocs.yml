@@ -12,8 +12,9 @@ nav:
       - Substitution in US industries: studies/substitution.md
       - Capital accounts for Canada: studies/accounts.md
       - Productivity of Chilean plants: studies/productivity.md
+      - Reallocation among Colombian plants: studies/reallocation.md
       - A cut in the US corporate tax: studies/tax-reform.md
-      - A fit that fails: studies/failed-fit.md
+      - A fit that the data reject: studies/failed-fit.md
   - Data:
       - Panels and expressions: panels.md
       - Files and sources: files.md
@@ -23,6 +24,7 @@ nav:
       - User cost: measures/user-cost.md
       - Tax: measures/tax.md
       - Indexes and productivity: measures/productivity.md
+      - Reallocation and misallocation: measures/reallocation.md
   - Models:
       - Substitution by low-pass filter: models/lowpass.md
       - Substitution in a long panel: models/long-panel.md
@@ -30,6 +32,7 @@ nav:
       - Embodied technical change: models/embodied.md
       - Production functions: models/production.md
       - Adjustment costs: models/adjustment-costs.md
+      - Investment and q: models/investment-q.md
       - Maintenance: models/maintenance.md
       - Linear regression: models/linear.md
       - Nonlinear least squares and CES: models/nonlinear.md
@@ -40,6 +43,7 @@ nav:
       - Inference: inference.md
       - Two biases: biases.md
       - What has been checked: validation.md
+      - Published results: published.md
       - References: references.md
   - The software:
       - Tables, plots and reports: output.md

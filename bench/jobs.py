@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import firm_jobs as firms
 import fit_jobs as fits
 import linear_jobs as linear
 import stock_jobs as stocks
@@ -42,6 +43,9 @@ def all_jobs(data_folder: str | None) -> dict[str, Callable[[], Job]]:
         "fit_by and its summary, 1,000 groups of 1,000 rows": linear.fit_by,
         "fit_production, acf, 100,000 rows, and 199 draws": partial(fits.production_draws, "acf"),
         "fit_production, gnr, 100,000 rows, and 199 draws": partial(fits.production_draws, "gnr"),
+        "fit_investment_q, 1M rows": firms.fit_investment_q,
+        "productivity_decomposition, 1M rows": firms.productivity_decomposition,
+        "misallocation, 1M rows": firms.misallocation,
         "read_panel, 5 of 400 columns": read_some_columns,
         "read_panel, a CSV of 1M rows": partial(read_csv, "clean"),
         "read_panel, with semicolons and decimal commas": partial(read_csv, "semicolons"),

@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import file_jobs
+import firm_jobs
 import fit_jobs
 import linear_jobs
 import numpy as np
@@ -90,6 +91,9 @@ LARGER = {  # each job at its size in the table of speeds, from which it is made
     "fit_linear, a sparse third": (10**6, lambda rows: linear_jobs.fit_linear("owner", rows=rows)),
     "fit_by, groups of 1,000 rows": (10**6, linear_jobs.fit_by),
     "fit_by, a regression for each period": (10**6, linear_jobs.fit_by_period),
+    "fit_investment_q": (10**6, firm_jobs.fit_investment_q),
+    "productivity_decomposition": (10**6, firm_jobs.productivity_decomposition),
+    "misallocation": (10**6, firm_jobs.misallocation),
     "fit_maintenance": (10**5, lambda rows: fit_jobs.maintenance_summary(rows // 50)),
     "fit_production, acf, and 19 draws": (
         10**5,

@@ -210,6 +210,7 @@ CALLS = {
     "Panel.__setitem__": method(assigned, {"name": "new", "variable": "{capex}"}),
     "Panel.subset": method(cm.Panel.subset, {"condition": "{rate} > 0.1"}),
     "Panel.head": Call(cm.Panel.head, {"self": Made(partial(panel, accounts)), "n": 2}),
+    "Panel.describe": method(cm.Panel.describe, {"variables": ["{capex}", "log({price})"]}),
     "Panel.extend": method(cm.Panel.extend, {"periods": 2}),
     "Panel.join": method(cm.Panel.join, {"other": Made(monthly), "on": None}),
     "Panel.collapse": method(
@@ -231,7 +232,9 @@ CALLS = {
             **{"decimal": ".", "day_first": None, "encoding": None, "columns": None, "missing": ()},
         },
     ),
-    "write_table": Call(cm.write_table, {"table": Made(accounts), "path": "written.csv"}),
+    "write_table": Call(
+        cm.write_table, {"table": Made(accounts), "path": "written.csv", "digits": 2}
+    ),
     # Stocks.
     "perpetual_inventory": on_panel(
         cm.perpetual_inventory,
@@ -573,7 +576,14 @@ CALLS = {
     ),
     "compare": Call(
         cm.compare,
-        {"results": [of("fit_lowpass")], "format": "latex", "parameters": ["sigma"], "digits": 2},
+        {
+            "results": [of("fit_lowpass")],
+            "format": "latex",
+            "parameters": ["sigma"],
+            "digits": 2,
+            "labels": {"sigma": "Elasticity"},
+            "derived": {"Inverse": "1 / sigma"},
+        },
     ),
     # Formulas.
     "adjustment_speed": Call(
@@ -622,6 +632,7 @@ CALLS = {
                 "accounts": of("capital_accounts"),
             },
             "checks": {"result": of("fit_lowpass")},
+            "coefficients": {"results": [of("fit_lowpass")], "labels": {"sigma": "Elasticity"}},
             "confidence_set": {"sets": of("fit_lowpass", lambda fit: fit.recommended_interval())},
             "depreciation": {"result": of("fit_maintenance")},
             "efficiency": {"profiles": [LIFE]},

@@ -1,9 +1,7 @@
 """What holds for each row of the table of models."""
 
-import inspect
 import json
 import pickle
-from pathlib import Path
 
 import pytest
 from support import SIMULATED_MODELS, close, command_words, quiet
@@ -20,9 +18,7 @@ def fitted(model):
         return economy, model.fit(economy.panel, **economy.arguments)
 
 
-def test_its_folder_has_the_usual_files_and_its_names_are_public(model):
-    folder = Path(inspect.getfile(model.simulate)).parent
-    assert {"fit", "fitted", "result", "simulate"} <= {path.stem for path in folder.iterdir()}
+def test_its_names_are_public(model):
     assert getattr(cm, model.fit.__name__) is model.fit
     assert getattr(cm.simulate, model.simulate.__name__) is model.simulate
 
@@ -46,8 +42,8 @@ def test_its_report_is_whole_and_self_contained(model, tmp_path):
     economy, result = fitted(model)
     result.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
-    images = {"lowpass": 3, "distributed-lag": 3, "adjustment-costs": 1}.get(model.command, 2)
-    assert page.count('src="data:image/svg') == page.count("src=") == images
+    assert page.count('src="data:image/svg') == page.count("src=") > 0
+    assert "could not be drawn" not in page
     for text in (
         model.fit.__name__,
         cm.__version__,

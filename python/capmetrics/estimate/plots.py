@@ -128,8 +128,8 @@ def _draw_checks(fit: Fit, name: str, *, ax: Any) -> Any:
     ends = [lower, *(values - margins)], [upper, *(values + margins)]
     interval_bars(ax, places, *ends, color="gray", across=True)
     ax.scatter([estimate, *values], places, color=colors, zorder=3)
-    zero_line(ax, across=True)
     ax.axvline(estimate, color="C0", linestyle=":", linewidth=1)
+    zero_line(ax, across=True)
     labels = [each.rival + ("\n(disagrees)" if each.disagrees else "") for each in rivals]
     ax.set_yticks(places, ["this fit" if rivals else "this fit\n(no rival applies)", *labels])
     ax.set_ylim(len(places) - 0.5, -0.5)

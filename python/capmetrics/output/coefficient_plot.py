@@ -77,7 +77,7 @@ def coefficients(
             ax.plot([], [], "o-", color=color, label=literal(heading))
         for label, (name, term) in plan.terms_of(fit).items():
             doubts = doubts_about(fit, term)
-            all_doubts += doubts
+            all_doubts += map(plan.relabelled, doubts)
             ends = outer_ends(recommend_one(fit, name, 0.95).interval)
             fill = "white" if doubts else color
             points.append((rows[label] + offsets[number], fit.params[name], *ends, color, fill))

@@ -89,7 +89,7 @@ def _entry(fit: Fit, plan: RowPlan, style: Style) -> Entry:
         numbers |= {"J": test.stat, "J p-value": test.pval}
     return Entry(
         _cells(fit, plan, with_stars=style.stars),
-        doubts_of(fit),
+        [*map(plan.relabelled, doubts_of(fit))],
         fit.nobs,
         numbers,
         fit.effects,

@@ -1,10 +1,13 @@
 """The rows of a table or a plot of several fits: their labels, and what each fit puts in them."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from capmetrics._arguments import as_list, refuse
 from capmetrics._core import Expr
+from capmetrics._doubts import Doubt
 from capmetrics.errors import DataError
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.parameters import Parameters, known_name, parameters_in, symbols
@@ -54,6 +57,19 @@ class RowPlan:
         if not any(needed <= fit.parameters.expressions.keys() for fit in fits.values()):
             refuse(argument, "use parameters that at least one result has together", expression)
         return needed
+
+    def relabelled(self, doubt: Doubt) -> Doubt:
+        """The doubt, with the parameters in its headline called by their labels."""
+        names = [name for name in doubt.parameters if self._labels.get(name, name) != name]
+        if not names:
+            return doubt
+        any_name = "|".join(map(re.escape, sorted(doubt.parameters, key=len, reverse=True)))
+        headline = re.sub(
+            rf"(?<!\S)(?:{any_name})(?![^\s,])",
+            lambda found: self._labels.get(found[0], found[0]),
+            doubt.headline,
+        )
+        return replace(doubt, headline=headline)
 
     def terms_of(self, fit: Fit) -> dict[str, tuple[str, Expr]]:
         """By the label of each row that the fit has: the parameter or expression, and its term."""

@@ -143,8 +143,8 @@ def sigma_by_unit(result: LowpassResult, *, level: float = 0.95, ax: Any = None)
     ax.plot(table["estimate"], range(len(table)), "o", markersize=3)
     interval_bars(ax, range(len(table)), *_interval_ends(table), color="C0", across=True)
     ax.set_yticks(range(len(table)), [literal(label) for label in table.index], fontsize="x-small")
-    zero_line(ax, across=True)
     ax.axvline(1, color="gray", linestyle=":", linewidth=1)
+    zero_line(ax, across=True)
     return show_verdict(ax, verdict_line(result.doubts))
 
 

@@ -1,0 +1,154 @@
+"""Mismeasured q, the decomposition of productivity and misallocation, beside plain NumPy or pandas."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from job import Job
+
+import capmetrics as cm
+
+YEARS, INDUSTRIES, CAPITAL_SHARE, ELASTICITY, TRIM = 10, 50, 1 / 3, 3, 0.01
+
+
+def _numpy_cumulants(
+    rate: np.ndarray, q: np.ndarray, cash: np.ndarray, firm: np.ndarray
+) -> list[float]:
+    """beta, the control's coefficient, rho2 and tau2, and then their clustered standard errors."""
+    rows, starts = len(q), np.flatnonzero(np.diff(firm, prepend=-1))
+    y0, x0, z = (each - each.mean() for each in (rate, q, cash))
+    zz = z @ z
+
+    def fitted(values: np.ndarray) -> np.ndarray:
+        return values.mean() + z * (z @ values / zz)
+
+    def mean_and_influence(values: np.ndarray, correction: np.ndarray | None = None) -> tuple:
+        mean = values.mean()
+        sums = np.add.reduceat(
+            values - mean if correction is None else values - mean - correction, starts
+        )
+        return mean, sums / rows
+
+    on_y, on_x = z @ y0 / zz, z @ x0 / zz
+    y, x = y0 - on_y * z, x0 - on_x * z
+    yy, xy, xx = y * y, x * y, x * x
+    fitted_xy = fitted(xy)
+    top, d_top = mean_and_influence(yy * x, 2 * y * fitted_xy + x * fitted(yy))
+    bottom, d_bottom = mean_and_influence(xx * y, y * fitted(xx) + 2 * x * fitted_xy)
+    (vy, d_vy), (c, d_c), (vx, d_vx), (ty, d_ty), (tx, d_tx) = (
+        mean_and_influence(each) for each in (yy, xy, xx, y0 * y0, x0 * x0)
+    )
+    beta = top / bottom
+    d_beta = (d_top - beta * d_bottom) / bottom
+    d_control = np.add.reduceat(z * (y - beta * x), starts) / zz - on_x * d_beta
+    unexplained, noise = (vy - beta * c) / ty, (vx - c / beta) / tx
+    d_rho2 = (d_vy - beta * d_c - c * d_beta - unexplained * d_ty) / ty
+    d_tau2 = (d_vx - d_c / beta + c * d_beta / beta**2 - noise * d_tx) / tx
+    std_errors = [np.sqrt(each @ each) for each in (d_beta, d_control, d_rho2, d_tau2)]
+    return [beta, on_y - beta * on_x, 1 - unexplained, 1 - noise, *std_errors]
+
+
+def fit_investment_q(rows: int = 1_000_000) -> Job:
+    panel = cm.simulate.investment_q(rows // YEARS, YEARS, seed=0).panel
+    columns = [panel[name].to_numpy() for name in ("investment_rate", "q", "cash_flow", "firm")]
+    model = {"investment_rate": "investment_rate", "q": "q", "controls": ["cash_flow"]}
+    return Job(
+        partial(cm.fit_investment_q, panel, **model),
+        lambda fit: pd.concat([fit.params, fit.std_errors]).drop("adjustment_cost"),
+        {"NumPy": partial(_numpy_cumulants, *columns)},
+        rtol=1e-7,
+    )
+
+
+def _plants(rows: int) -> pd.DataFrame:
+    """A tenth of the rows of a balanced panel are absent, which makes entry and exit."""
+    rng, units = np.random.default_rng(0), rows // (YEARS - 1)
+    kept = np.sort(rng.permutation(units * YEARS)[:rows])
+    plant, year = np.divmod(kept, YEARS)
+    size = rng.normal(size=units)[plant]
+    levels = {
+        name: np.exp(size + rng.normal(0, 0.4, rows)) for name in ("output", "capital", "wages")
+    }
+    keys = {"plant": plant, "year": year, "industry": plant % INDUSTRIES}
+    return pd.DataFrame({**keys, **levels, "tfp": 0.2 * size + rng.normal(0, 0.3, rows)})
+
+
+def _numpy_melitz_polanec(frame: pd.DataFrame) -> np.ndarray:
+    """The rows are sorted by plant and year, as a user who wanted speed would keep them."""
+    plant, year, industry, weight, p = (
+        frame[name].to_numpy() for name in ("plant", "year", "industry", "output", "tfp")
+    )
+    follows = (np.diff(plant) == 0) & (np.diff(year) == 1)
+    cell, weighted = industry * YEARS + year, weight * p
+
+    def by_cell(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, values, INDUSTRIES * YEARS).reshape(INDUSTRIES, YEARS)
+
+    def means(chosen: np.ndarray, dates: slice) -> tuple[np.ndarray, np.ndarray]:
+        sums = [
+            by_cell(each)[:, dates]
+            for each in (p * chosen, chosen, weighted * chosen, weight * chosen)
+        ]
+        return sums[0] / sums[1], sums[2] / sums[3]
+
+    whole = by_cell(weighted) / by_cell(weight)
+    mean0, level0 = means(np.append(follows, False), slice(None, -1))
+    mean1, level1 = means(np.append(False, follows), slice(1, None))
+    terms = [
+        mean1 - mean0,
+        level1 - level0 - mean1 + mean0,
+        whole[:, 1:] - level1,
+        level0 - whole[:, :-1],
+    ]
+    return np.column_stack([each.ravel() for each in terms])
+
+
+def productivity_decomposition(rows: int = 1_000_000) -> Job:
+    frame = _plants(rows)
+    panel = cm.Panel(frame, unit="plant", time="year")
+    arguments = {"productivity": "tfp", "weights": "output", "method": "melitz_polanec"}
+    return Job(
+        partial(cm.productivity_decomposition, panel, **arguments, by="industry"),
+        lambda table: table[["mean", "covariance", "entry", "exit"]],
+        {"NumPy": partial(_numpy_melitz_polanec, frame)},
+        rtol=1e-6,
+    )
+
+
+def _pandas_misallocation(frame: pd.DataFrame) -> np.ndarray:
+    def log_products(rows: pd.DataFrame) -> pd.DataFrame:
+        levels = rows[["output", "capital", "wages"]]
+        shares = np.log(levels / levels.groupby(rows["cell"]).transform("sum"))
+        mrpk, mrpl = shares["output"] - shares["capital"], shares["output"] - shares["wages"]
+        tfpr = CAPITAL_SHARE * mrpk + (1 - CAPITAL_SHARE) * mrpl
+        term = np.exp(shares["output"] + (ELASTICITY - 1) * tfpr)
+        return pd.DataFrame({"mrpk": mrpk, "mrpl": mrpl, "tfpr": tfpr, "term": term})
+
+    rows = frame.assign(cell=frame["industry"] * YEARS + frame["year"])
+    first = log_products(rows)
+    tfpq = np.log(first["term"] / first["term"].groupby(rows["cell"]).transform("mean"))
+    kept = np.ones(len(rows), bool)
+    for values in (first["tfpr"], tfpq):
+        ends = values.groupby(rows["year"]).quantile([TRIM, 1 - TRIM]).unstack().to_numpy()
+        kept &= values.between(*ends[rows["year"]].T).to_numpy()
+    cells = log_products(rows := rows[kept]).groupby(rows["cell"])
+    gain = cells["term"].sum() ** (1 / (ELASTICITY - 1)) - 1
+    return np.column_stack([cells[["mrpk", "mrpl", "tfpr"]].std(), gain])
+
+
+def misallocation(rows: int = 1_000_000) -> Job:
+    frame = _plants(rows)
+    return Job(
+        partial(
+            cm.misallocation,
+            cm.Panel(frame, unit="plant", time="year"),
+            value_added="output",
+            capital="capital",
+            wage_bill="wages",
+            capital_share=CAPITAL_SHARE,
+            demand_elasticity=ELASTICITY,
+            by="industry",
+        ),
+        lambda table: table.drop("total", level=0)[["sd_mrpk", "sd_mrpl", "sd_tfpr", "gain"]],
+        {"pandas": partial(_pandas_misallocation, frame)},
+    )
