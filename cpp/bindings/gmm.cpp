@@ -1,5 +1,6 @@
-// gmm.hpp and detail/gmm_access.hpp
+// gmm.hpp, detail/gmm_access.hpp and detail/cue_profile.hpp
 #include "bindings.hpp"
+#include "capmetrics/detail/cue_profile.hpp"
 #include "capmetrics/detail/gmm_access.hpp"
 
 namespace capmetrics::python {
@@ -17,6 +18,50 @@ GmmModel make_model(const Panel& panel, const std::vector<Values>& columns,
   const GmmSystem system{parameters, read_each(equations, read_equation),
                          read_dependence(dependence), center};
   return without_gil([&] { return detail::gmm_model_on(panel, columns, system, rows); });
+}
+
+detail::CueProfile make_profile(const GmmModel& model, py::handle record) {
+  using Numbers = std::vector<double>;
+  const detail::ProfileRequest request{
+      field<Numbers>(record, "center"),
+      field<Numbers>(record, "scales"),
+      field<Numbers>(record, "lower"),
+      field<Numbers>(record, "upper"),
+      field<std::vector<Numbers>>(record, "starts"),
+      static_cast<detail::Shortcut>(field<int>(record, "allowed"))};
+  return without_gil([&] { return detail::CueProfile(model, request); });
+}
+
+template <class Objective>
+py::tuple cue_of(const Objective& objective, Values parameters) {
+  const CueValue found = without_gil([&] { return objective.cue(parameters); });
+  return py::make_tuple(found.objective, Values(found.gradient));
+}
+
+void bind_cue_profile(py::module_& module) {
+  using detail::CueProfile, detail::Shortcut;
+  python_enum<Shortcut>(module, "Shortcut",
+                        {{"none", Shortcut::none},
+                         {"sums", Shortcut::sums},
+                         {"interpolated_sums", Shortcut::interpolated_sums}},
+                        "IntEnum");
+  local_class<CueProfile>(module, "CueProfile")
+      .def(py::init(&make_profile), "model"_a, "request"_a)
+      .def_property_readonly(
+          "shortcut",
+          [](const CueProfile& profile) { return static_cast<int>(profile.shortcut()); })
+      .def("cue", &cue_of<CueProfile>, "parameters"_a)
+      .def("kleibergen", &CueProfile::kleibergen, py::call_guard<ReleasedGil>(), "parameters"_a,
+           "tested"_a, "others"_a)
+      .def(
+          "minimize",
+          [](const CueProfile& profile, const std::vector<detail::HeldValues>& cases) {
+            py::list found;
+            for (const auto& point : without_gil([&] { return profile.minimize(cases); }))
+              found.append(py::make_tuple(point.objective, Values(point.parameters)));
+            return found;
+          },
+          "cases"_a);
 }
 
 }  // namespace
@@ -57,13 +102,7 @@ void bind_gmm(py::module_& module) {
             return py::make_tuple(Values(found.means), found.jacobian);
           },
           "parameters"_a)
-      .def(
-          "cue",
-          [](const GmmModel& model, Values parameters) {
-            const CueValue found = without_gil([&] { return model.cue(parameters); });
-            return py::make_tuple(found.objective, Values(found.gradient));
-          },
-          "parameters"_a)
+      .def("cue", &cue_of<GmmModel>, "parameters"_a)
       .def(
           "minimize_cue",
           [](const GmmModel& model, Values start, py::handle solver) {
@@ -80,6 +119,7 @@ void bind_gmm(py::module_& module) {
             return py::make_tuple(to_record(fit.solution), fit.covariance, fit.moment_covariance);
           },
           "starts"_a, "method"_a, "errors"_a, "weights"_a, "solver"_a);
+  bind_cue_profile(module);
 }
 
 }  // namespace capmetrics::python

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, IntEnum
 from typing import Any, Protocol, TypeAlias, TypeVar
 
@@ -22,6 +22,7 @@ from capmetrics._records import (
     PreparedGmm,
     ProductionFit,
     Profile,
+    ProfileRequest,
     Regression,
     RowInfluence,
     Solution,
@@ -327,6 +328,20 @@ class GmmModel:
     def resample(
         self, panel: Panel, positions: _Codes, clusters: _Codes | None, mean: _Floats
     ) -> GmmModel: ...
+
+class Shortcut(IntEnum):
+    none = ...
+    sums = ...
+    interpolated_sums = ...
+
+class CueProfile:
+    shortcut: int
+    def __init__(self, model: GmmModel, request: ProfileRequest) -> None: ...
+    def cue(self, parameters: _Floats) -> tuple[float, _Floats]: ...
+    def kleibergen(
+        self, parameters: _Floats, tested: NDArray[np.bool_], others: NDArray[np.bool_]
+    ) -> float: ...
+    def minimize(self, cases: Sequence[Mapping[int, float]]) -> list[tuple[float, _Floats]]: ...
 
 class ProductionMethod(Enum):
     proxy = ...

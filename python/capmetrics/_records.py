@@ -241,6 +241,15 @@ class AssetTerms(NamedTuple):
     investment_elasticity: Expr  # of cost
 
 
+class ProfileRequest(NamedTuple):
+    center: Sequence[float]
+    scales: Sequence[float]
+    lower: Sequence[float]
+    upper: Sequence[float]
+    starts: Sequence[Sequence[float]]
+    allowed: int  # a Shortcut
+
+
 class EquationSides(NamedTuple):
     actual: Expr
     predicted: Expr

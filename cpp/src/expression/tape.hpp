@@ -19,6 +19,9 @@ class Tape {
 
   [[nodiscard]] const std::vector<Id>& inputs() const { return inputs_; }
 
+  // The outputs of a tape that reads no data.
+  [[nodiscard]] std::vector<double> scalar_outputs(Values parameters) const;
+
  private:
   friend class TapeRunner;
 

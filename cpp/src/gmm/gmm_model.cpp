@@ -50,25 +50,12 @@ Matrix GmmModel::instrument_covariance() const {
 }
 
 CueValue GmmModel::cue(Values parameters) const {
-  const Evaluation found = cue_objective(*system_, parameters);
-  if (found.residuals.empty()) return {missing, std::vector<double>(parameters.size(), missing)};
-  const MatrixXd jacobian =
-      from_matrix("the Jacobian", found.jacobian, moment_count(), std::ssize(parameters));
-  const VectorXd whitened = view(found.residuals);
-  return {whitened.squaredNorm(), to_vector(2 * cross(jacobian, whitened))};
+  return value_and_gradient(cue_objective(*system_, parameters), std::ssize(parameters));
 }
 
 double GmmModel::kleibergen(Values parameters, std::span<const bool> estimated) const {
   check_size("estimated", estimated.size(), std::ssize(parameters));
-  const Evaluation found = cue_objective(*system_, parameters);
-  if (found.residuals.empty()) return missing;
-  Columns columns;
-  for (Index i = 0; i < std::ssize(estimated); ++i) {
-    if (estimated[i]) columns.push_back(&found.jacobian.values[i * moment_count()]);
-  }
-  const Index count = std::ssize(columns);
-  columns.push_back(found.residuals.data());
-  return r_factor(columns, moment_count()).col(count).head(count).squaredNorm();
+  return kleibergen_statistic(cue_objective(*system_, parameters), estimated);
 }
 
 Solution GmmModel::minimize_cue(Values start, const SolverOptions& options) const {

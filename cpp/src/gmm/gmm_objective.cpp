@@ -7,13 +7,6 @@ namespace {
 
 constexpr double singular = 1e-13;  // the share of a moment's variance that the others leave
 
-Evaluation whitened(const MomentSystem& system, const MatrixXd& whitener, const VectorXd& means,
-                    const MatrixXd& jacobian, double noise) {
-  const double root = std::sqrt(static_cast<double>(system.sample().rows()));
-  return {to_vector(root * product(whitener, means)), to_matrix(root * product(whitener, jacobian)),
-          noise};
-}
-
 Index count_not_finite(const MomentSystem& system, Index equation, Values parameters) {
   const Residuals residuals = system.residuals(parameters);
   return std::ranges::count_if(residuals[equation],
@@ -39,6 +32,13 @@ std::string suspects(const MomentSystem& system, Index equation, Values start, I
 }
 
 }  // namespace
+
+Evaluation whitened(const MomentSystem& system, const MatrixXd& whitener, const VectorXd& means,
+                    const MatrixXd& jacobian, double noise) {
+  const double root = std::sqrt(static_cast<double>(system.sample().rows()));
+  return {to_vector(root * product(whitener, means)), to_matrix(root * product(whitener, jacobian)),
+          noise};
+}
 
 MatrixXd try_whitener(const MatrixXd& covariance) {
   const auto root = cholesky(covariance, singular);
@@ -74,15 +74,35 @@ Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whiten
   return whitened(system, whitener, values.means, values.jacobian, std::min(noise, 1.0));
 }
 
-Evaluation cue_objective(const MomentSystem& system, Values parameters) {
+Evaluation cue_objective(const MomentSystem& system, Values parameters, bool with_jacobian) {
   const Residuals residuals = system.residuals(parameters);
   const VectorXd means = system.means(residuals);
   if (!means.allFinite()) return {};
   const MatrixXd whitener = try_whitener(system.covariance(residuals));
   if (whitener.size() == 0) return {};
+  if (!with_jacobian) return whitened(system, whitener, means, MatrixXd(system.size(), 0), 1);
   const VectorXd multipliers = cross(whitener, product(whitener, means));
   return whitened(system, whitener, means,
                   system.purged_jacobian(parameters, residuals, multipliers), 1);
+}
+
+CueValue value_and_gradient(const Evaluation& cue, Index parameters) {
+  if (cue.residuals.empty()) return {missing, std::vector<double>(parameters, missing)};
+  const VectorXd residuals = view(cue.residuals);
+  const MatrixXd jacobian = from_matrix("the Jacobian", cue.jacobian, residuals.size(), parameters);
+  return {residuals.squaredNorm(), to_vector(2 * cross(jacobian, residuals))};
+}
+
+double kleibergen_statistic(const Evaluation& cue, std::span<const bool> estimated) {
+  if (cue.residuals.empty()) return missing;
+  check_size("estimated", estimated.size(), cue.jacobian.cols);
+  Columns columns;
+  for (Index i = 0; i < std::ssize(estimated); ++i) {
+    if (estimated[i]) columns.push_back(&cue.jacobian.values[i * cue.jacobian.rows]);
+  }
+  const Index count = std::ssize(columns);
+  columns.push_back(cue.residuals.data());
+  return r_factor(columns, cue.jacobian.rows).col(count).head(count).squaredNorm();
 }
 
 void refuse_start(const MomentSystem& system, Values start) {

@@ -45,6 +45,7 @@ void MomentSystem::compile(Graph& graph, const GmmSystem& system, std::vector<Id
           {equation.instruments[i].name + " in " + equation.name, position, set->second + i});
     }
   }
+  program_.residuals = outputs;
   program_.values = Tape(graph, outputs, Tape::Inputs::free_of_parameters);
   for (std::size_t equation = 0; equation < system.equations.size(); ++equation) {
     for (Index parameter = 0; parameter < std::ssize(system.parameters); ++parameter) {
@@ -139,20 +140,7 @@ void MomentSystem::orthonormalize() {
                             advice_on_dependent(upper, norms, repeated));
     }
     upper /= std::sqrt(static_cast<double>(rows));
-    const Blocks blocks{rows, 512};
-    parallel(blocks.count(), rows * set.count * set.count / 2, [&](Index first, Index last) {
-      for (Index block = first; block < last; ++block) {
-        for (Index col = 0; col < set.count; ++col) {
-          double* own = &instruments_[set.first + col][blocks.begin(block)];
-          const Index count = blocks.length(block);
-          for (Index earlier = 0; earlier < col; ++earlier) {
-            add_scaled(-upper(earlier, col), columns[earlier] + blocks.begin(block), count, own);
-          }
-          const double scale = 1 / upper(col, col);
-          for (Index i = 0; i < count; ++i) own[i] *= scale;
-        }
-      }
-    });
+    divide_by_upper(std::span(instruments_).subspan(set.first, set.count), upper);
     for (const CompiledEquation& equation : program_.equations) {
       if (program_.moments[equation.first_moment].instrument != set.first) continue;
       change.block(equation.first_moment, equation.first_moment, set.count, set.count) = upper;
@@ -163,10 +151,11 @@ void MomentSystem::orthonormalize() {
 
 MomentSystem::MomentSystem(const Panel& panel, const std::vector<Values>& columns,
                            const GmmSystem& system, std::span<const bool> eligible, Rows origins) {
-  Graph graph(std::ssize(columns), std::ssize(system.parameters));
+  const auto graph = std::make_shared<Graph>(std::ssize(columns), std::ssize(system.parameters));
   std::vector<Id> ids;
-  compile(graph, system, ids);
-  PanelEvaluator evaluator(graph, panel, columns, {});
+  compile(*graph, system, ids);
+  program_.graph = graph;
+  PanelEvaluator evaluator(*graph, panel, columns, {});
   read_sample(panel, evaluator, ids, eligible);
 
   std::vector<Code> clusters;

@@ -7,14 +7,29 @@
 
 namespace capmetrics::detail {
 
+std::optional<std::vector<SeparatedExpression>> MomentSystem::separated(
+    const std::vector<bool>& is_inner) const {
+  if (!program_.graph) return std::nullopt;
+  return separate(*program_.graph, program_.residuals, program_.full.inputs(), is_inner);
+}
+
+Columns MomentSystem::data_columns() const {
+  Columns columns;
+  for (const Buffer<>& term : terms_) columns.push_back(term.data());
+  return columns;
+}
+
+void MomentSystem::remove_unit_effects(Index equation, double* values) const {
+  if (program_.equations[equation].unit_effects) demean(values);
+}
+
 MomentValues MomentSystem::evaluate(Values parameters, const Columns& instruments) const {
   const Index count = std::ssize(program_.parameters);
   check_size("parameters", parameters.size(), count);
   if (program_.computed)
     return means_of(program_.computed->with_derivatives(parameters), instruments);
   const Index rows = sample_.rows();
-  Columns terms;
-  for (const Buffer<>& term : terms_) terms.push_back(term.data());
+  const Columns terms = data_columns();
 
   Columns distinct;
   for (const InstrumentSet& set : program_.sets) {
@@ -100,17 +115,15 @@ Residuals MomentSystem::residuals(Values parameters) const {
       }
     }
   });
-  for (std::size_t index = 0; index < found.size(); ++index) {
-    if (program_.equations[index].unit_effects) demean(found[index].data());
-  }
+  for (Index index = 0; index < std::ssize(found); ++index)
+    remove_unit_effects(index, found[index].data());
   return found;
 }
 
 Residuals MomentSystem::derivatives_along(Values parameters, const VectorXd& direction) const {
   Residuals found(program_.equations.size());
   for (Buffer<>& column : found) column.assign(sample_.rows(), 0.0);
-  Columns terms;
-  for (const Buffer<>& term : terms_) terms.push_back(term.data());
+  const Columns terms = data_columns();
   const Blocks blocks{sample_.rows(), tape_rows};
   parallel(blocks.count(), 20 * blocks.rows, [&](Index first, Index last) {
     TapeRunner runner(program_.full, terms, parameters, blocks.rows);
@@ -125,9 +138,8 @@ Residuals MomentSystem::derivatives_along(Values parameters, const VectorXd& dir
       }
     }
   });
-  for (std::size_t index = 0; index < found.size(); ++index) {
-    if (program_.equations[index].unit_effects) demean(found[index].data());
-  }
+  for (Index index = 0; index < std::ssize(found); ++index)
+    remove_unit_effects(index, found[index].data());
   return found;
 }
 

@@ -9,6 +9,7 @@
 
 #include "capmetrics/gmm.hpp"
 #include "expression/evaluator.hpp"
+#include "expression/separation.hpp"
 #include "expression/tape.hpp"
 #include "regression/score_covariance.hpp"
 
@@ -82,6 +83,14 @@ class MomentSystem {
   [[nodiscard]] MatrixXd purged_jacobian(Values parameters, const Residuals& residuals,
                                          const VectorXd& multipliers) const;
 
+  // What TermSums needs in order to condense the rows. The separated terms read `data_columns`.
+  [[nodiscard]] std::optional<std::vector<SeparatedExpression>> separated(
+      const std::vector<bool>& is_inner) const;
+  [[nodiscard]] Columns data_columns() const;
+  void remove_unit_effects(Index equation, double* values) const;
+  [[nodiscard]] bool is_centered() const { return program_.center; }
+  [[nodiscard]] const VectorXd& offset() const { return offset_; }
+
  private:
   struct Moment {
     std::string name;
@@ -105,6 +114,8 @@ class MomentSystem {
     std::vector<CompiledEquation> equations;
     std::vector<Moment> moments;
     std::vector<InstrumentSet> sets;
+    std::shared_ptr<const Graph> graph;
+    std::vector<Id> residuals;       // in that graph
     Tape values;                     // the residuals
     Tape full;                       // the residuals, then their derivatives
     std::vector<Index> value_terms;  // where each input of `values` is among those of `full`

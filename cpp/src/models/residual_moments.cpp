@@ -5,10 +5,12 @@
 namespace capmetrics::detail {
 namespace {
 
+constexpr Index moment_block_rows = 1024;
+
 // Calls use(begin, count) for each block of rows, on threads.
 template <class Use>
 void each_block_on_threads(Index rows, Index work_a_row, Use use) {
-  const Blocks blocks{rows, 1024};
+  const Blocks blocks{rows, moment_block_rows};
   parallel(blocks.count(), rows * work_a_row, [&](Index first, Index last) {
     for (Index block = first; block < last; ++block) use(blocks.begin(block), blocks.length(block));
   });
@@ -56,17 +58,19 @@ void ResidualMoments::product(int i, int j, Index begin, Index count, double* ou
 }
 
 void ResidualMoments::take_means() {
-  means_.resize(powers_.size());
-  parallel(std::ssize(powers_), rows_ * order_ * std::ssize(powers_), [&](Index first, Index last) {
-    std::vector<double> block(256);
-    for (Index place = first; place < last; ++place) {
-      each_block(rows_, [&](Index begin, Index count) {
-        product(powers_[place].first, powers_[place].second, begin, count, block.data());
-        means_[place] += mean_of(block.data(), count) * static_cast<double>(count);
-      });
-      means_[place] /= static_cast<double>(rows_);
+  const Index count = std::ssize(powers_);
+  MatrixXd by_block(count, Blocks{rows_, moment_block_rows}.count());
+  each_block_on_threads(rows_, order_ * count, [&](Index begin, Index length) {
+    VectorXd values(length);
+    for (Index place = 0; place < count; ++place) {
+      product(powers_[place].first, powers_[place].second, begin, length, values.data());
+      by_block(place, begin / moment_block_rows) =
+          mean_of(values.data(), length) * static_cast<double>(length) / static_cast<double>(rows_);
     }
   });
+  means_.assign(count, 0.0);
+  for (Index block = 0; block < by_block.cols(); ++block)
+    add_scaled(1, &by_block(0, block), count, means_.data());
 }
 
 // F(v) is v, less v without the effects, plus the fit of that remainder on the controls.

@@ -17,4 +17,13 @@ std::vector<Eigenpair> real_eigenpairs(const MatrixXd& matrix) {
   return found;
 }
 
+std::vector<Eigenpair> symmetric_eigenpairs(const MatrixXd& matrix) {
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(matrix);
+  if (solver.info() != Eigen::Success) throw EstimationError("the eigenvalues did not converge");
+  std::vector<Eigenpair> found(matrix.rows());
+  for (Index i = 0; i < matrix.rows(); ++i)
+    found[i] = {solver.eigenvalues()[i], solver.eigenvectors().col(i)};
+  return found;
+}
+
 }  // namespace capmetrics::detail

@@ -1,4 +1,4 @@
-// The real eigenvalues of a small matrix that need not be symmetric.
+// Eigenvalues and eigenvectors of small matrices.
 #pragma once
 
 #include "numeric/linalg.hpp"
@@ -10,6 +10,10 @@ struct Eigenpair {
   VectorXd vector;
 };
 
+// The real ones of a matrix that need not be symmetric.
 std::vector<Eigenpair> real_eigenpairs(const MatrixXd& matrix);
+
+// Those of a symmetric matrix, in rising order, with orthonormal vectors.
+std::vector<Eigenpair> symmetric_eigenpairs(const MatrixXd& matrix);
 
 }  // namespace capmetrics::detail

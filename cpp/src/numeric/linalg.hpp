@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "base/buffer.hpp"
 #include "capmetrics/types.hpp"
 
 namespace capmetrics::detail {
@@ -57,6 +58,9 @@ MatrixXd r_factor(const Columns& columns, Index rows);
 // many rows as the block has, from `begin` on.
 using BlockFiller = std::function<void(Index begin, MatrixXd& block)>;
 MatrixXd r_factor(Index rows, Index width, const BlockFiller& fill);
+
+// Replaces long columns X by X U^-1. If U is their R factor, that makes them orthonormal.
+void divide_by_upper(std::span<Buffer<>> columns, const MatrixXd& upper);
 
 MatrixXd solve_upper(const MatrixXd& upper, MatrixXd targets);
 MatrixXd solve_cholesky(const MatrixXd& upper, MatrixXd targets);  // (U'U)^-1 targets

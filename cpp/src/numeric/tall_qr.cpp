@@ -129,4 +129,21 @@ MatrixXd r_factor(Index rows, Index width, const BlockFiller& fill) {
                          });
 }
 
+void divide_by_upper(std::span<Buffer<>> columns, const MatrixXd& upper) {
+  const Index width = std::ssize(columns);
+  const Blocks blocks{columns.empty() ? 0 : std::ssize(columns[0]), 512};
+  parallel(blocks.count(), blocks.rows * width * width / 2, [&](Index first, Index last) {
+    for (Index block = first; block < last; ++block) {
+      const Index begin = blocks.begin(block), count = blocks.length(block);
+      for (Index col = 0; col < width; ++col) {
+        double* own = &columns[col][begin];
+        for (Index earlier = 0; earlier < col; ++earlier)
+          add_scaled(-upper(earlier, col), &columns[earlier][begin], count, own);
+        const double scale = 1 / upper(col, col);
+        for (Index i = 0; i < count; ++i) own[i] *= scale;
+      }
+    }
+  });
+}
+
 }  // namespace capmetrics::detail

@@ -16,14 +16,15 @@ LawOfMotion::LawOfMotion(const Pairs& pairs, Values b)
     : pairs_(&pairs), b_(b), powers_(pairs.moving) {
   for (int k = 1; k <= pairs.fixed_powers; ++k) powers_.push_back({0, k});
   const Index width = size() + (pairs.minimizes ? 2 : 1);
-  const MatrixXd upper = r_factor(pairs.size(), width, [&](Index begin, MatrixXd& block) {
+  const auto fill = [&](Index begin, MatrixXd& block) {
     const Index count = block.rows();
     pairs.shifters.fill(begin, block);
     fill_powers(Pairs::omega(pairs.before(begin, count), b), begin, 0, 0, block, shifters());
     block.col(size()) = Pairs::omega(pairs.now(begin, count), b);
-    if (pairs.minimizes) block.col(size() + 1) = -pairs.noise(begin, count);
-  });
-  coefficients_ = coefficients_from(upper, size());
+    if (pairs.minimizes) block.col(size() + 1) = pairs.noise(begin, count);
+  };
+  coefficients_ = coefficients_from(pairs.shifters.factor(width, fill, &within_), size());
+  if (pairs.minimizes) coefficients_.col(1) *= -1;  // lambda takes G's fit out of the noise
 }
 
 void LawOfMotion::fill_powers(const VectorXd& w, Index begin, int in_w, int in_p, MatrixXd& block,
@@ -47,7 +48,10 @@ LawOfMotion::Block LawOfMotion::at(Index begin, Index count) const {
   block.terms.resize(count, size());
   pairs_->shifters.fill(begin, block.terms);
   fill_powers(w, begin, 0, 0, block.terms, shifters());
-  block.e = Pairs::omega(block.now, b_) - weighted_sum(block.terms, gamma);
+  within_.replace(begin, block.terms);
+  block.e = Pairs::omega(block.now, b_);
+  within_.replace(begin, block.e, size());
+  block.e -= weighted_sum(block.terms, gamma);
 
   // Returns the powers' derivatives, and sets those of g and l.
   const auto differentiate = [&](int in_w, int in_p, VectorXd Slopes::* slope) {
@@ -60,7 +64,9 @@ LawOfMotion::Block LawOfMotion::at(Index begin, Index count) const {
   block.in_w = differentiate(1, 0, &Slopes::w);
   if (pairs_->survival != nullptr) block.in_p = differentiate(0, 1, &Slopes::p);
   if (!pairs_->minimizes) return block;
-  block.s = block.e + pairs_->noise(begin, count) + weighted_sum(block.terms, lambda);
+  VectorXd noise = pairs_->noise(begin, count);
+  within_.replace(begin, noise, size() + 1);
+  block.s = block.e + noise + weighted_sum(block.terms, lambda);
   differentiate(2, 0, &Slopes::ww);
   if (pairs_->survival != nullptr) differentiate(1, 1, &Slopes::wp);
   return block;

@@ -18,7 +18,7 @@ class LawOfMotion {
 
   struct Block {
     MatrixXd now, before;  // the parts
-    MatrixXd terms;        // G: the shifters, and then the powers
+    MatrixXd terms;        // G: the shifters and then the powers, less the absorbed effects
     MatrixXd in_w;         // the derivatives of the powers alone
     MatrixXd in_p;         // empty without survival
     VectorXd e;
@@ -40,6 +40,7 @@ class LawOfMotion {
   const Pairs* pairs_;
   Values b_;
   std::vector<Pairs::Power> powers_;
+  WithoutEffects within_;  // G, omega and any noise
   MatrixXd coefficients_;  // gamma, and beside it lambda where b minimises
 };
 

@@ -133,7 +133,7 @@ class LinearStages {
 
   void solve_first(Values output) {
     const Index rows = std::ssize(output), width = std::ssize(regressors_);
-    check_first_stage_rows(rows, shifters_.size() + width);
+    check_first_stage_rows(rows, shifters_.absorbed() + shifters_.size() + width);
     MatrixXd all(rows, 2 * width + 1);
     for (Index col = 0; col < width; ++col) {
       all.col(col) = view(regressors_[col], rows);
@@ -163,7 +163,7 @@ class LinearStages {
 
   void prepare_second(const Shifters& shifters) {
     const Index size = parts_.cols();
-    check_second_stage_rows(pairs(), shifters.size() + size);
+    check_second_stage_rows(pairs(), shifters.absorbed() + shifters.size() + size);
     now_ = shifters.taken_out_of(at_rows(columns_of(parts_), pairs_, 0));
     before_ = shifters.taken_out_of(at_rows(columns_of(parts_), pairs_, 1));
     MatrixXd instruments(pairs(), size);

@@ -37,8 +37,8 @@ Pairs::Pairs(const Panel& panel, const Production& model, const FirstStage& firs
     for (int j = 1; j + k <= law_degree; ++j) moving.push_back({j, k});
   }
   for (const double* part : first.parts) means_.push_back(mean_of(part, first.rows()));
-  check_second_stage_rows(size(),
-                          shifters.size() + fixed_powers + std::ssize(moving) + parts() - 1);
+  check_second_stage_rows(size(), shifters.absorbed() + shifters.size() + fixed_powers +
+                                      std::ssize(moving) + parts() - 1);
   if (survival == nullptr) return;
   std::vector<double> lagged(size());
   for (Index pair = 0; pair < size(); ++pair) lagged[pair] = survival->probability(rows[pair] - 1);

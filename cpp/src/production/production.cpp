@@ -200,7 +200,7 @@ MatrixXd fit_polynomials(const Panel& panel, const Production& model,
   if (search.keeps_rows) fit.noise = first->noise;
   if (search.keeps_rows || gnr)
     first->describe_rows(fit.estimate.b, fit);  // gnr's errors need them
-  return fit.roots.empty() ? MatrixXd() : stacked_influence(*first, pairs, fit);
+  return fit.roots.empty() ? MatrixXd() : stacked_influence(*first, shifters, pairs, fit);
 }
 
 }  // namespace

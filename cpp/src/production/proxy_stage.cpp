@@ -22,11 +22,12 @@ class ProxyStage final : public FirstStage {
         before_(shifters_->size() + linear_),
         width_(before_ + terms_.size() - 1) {
     const Index rows = std::ssize(model.output);
-    check_first_stage_rows(rows, width_);
-    const MatrixXd upper = r_factor(rows, width_ + 1, [&](Index begin, MatrixXd& block) {
+    check_first_stage_rows(rows, shifters.absorbed() + width_);
+    const auto fill_with_output = [&](Index begin, MatrixXd& block) {
       fill(begin, block);
       copy_rows({output_.data()}, begin, block, width_);
-    });
+    };
+    const MatrixXd upper = shifters.factor(width_ + 1, fill_with_output, &within_);
     if (const Index bad = first_collinear(upper, width_); bad >= 0) {
       refuse_collinear_term(bad < before_ ? inputs_[bad - shifters_->size()].name
                                           : terms_.name(bad - before_ + 1, named_));
@@ -39,11 +40,12 @@ class ProxyStage final : public FirstStage {
     noise.resize(rows);
     const Values coefficients(coefficients_.data(), width_);
     each_block(rows, [&](Index begin, Index count) {
-      const MatrixXd x = regressors(begin, count);
-      const VectorXd h = weighted_sum(x, coefficients.subspan(before_), before_);
+      MatrixXd block(count, width_ + 1);
+      fill_with_output(begin, block);
+      const VectorXd h = weighted_sum(block, coefficients.subspan(before_), before_);
       std::copy_n(h.data(), count, &h_[begin]);
-      VectorXd::Map(&noise[begin], count) =
-          view(&output_[begin], count) - h - weighted_sum(x, coefficients.first(before_));
+      within_.replace(begin, block);
+      VectorXd::Map(&noise[begin], count) = block.col(width_) - weighted_sum(block, coefficients);
     });
     parts.push_back(h_.data());
     parts.insert(parts.end(), curved_.given.begin(), curved_.given.end() - 1);
@@ -93,6 +95,7 @@ class ProxyStage final : public FirstStage {
   [[nodiscard]] MatrixXd regressors(Index begin, Index count) const {
     MatrixXd block(count, width_);
     fill(begin, block);
+    within_.replace(begin, block);
     return block;
   }
 
@@ -106,6 +109,7 @@ class ProxyStage final : public FirstStage {
   const Shifters* shifters_;
   Index before_;  // the regressors before the polynomial's
   Index width_;
+  WithoutEffects within_;  // the regressors, and then output
   MatrixXd coefficients_;
   Buffer<> h_;
 };

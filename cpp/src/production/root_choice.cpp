@@ -37,11 +37,10 @@ RootJudge::RootJudge(const Production& model, const Shifters& shifters, const Co
   for (const Column& state : model.state) columns.push_back(state.values.data());
   columns.push_back(model.proxy.values.data());
   columns.insert(columns.end(), parts.begin(), parts.end());
-  const MatrixXd upper =
-      r_factor(std::ssize(model.output), fixed + kept, [&](Index begin, MatrixXd& block) {
-        shifters.fill(begin, block);
-        copy_rows(columns, begin, block, shifters.size());
-      });
+  const MatrixXd upper = shifters.factor(fixed + kept, [&](Index begin, MatrixXd& block) {
+    shifters.fill(begin, block);
+    copy_rows(columns, begin, block, shifters.size());
+  });
   upper_ = upper.block(fixed, fixed, kept, kept);
 }
 

@@ -68,7 +68,7 @@ SecondStage::SecondStage(const Pairs& pairs, bool by_rows, Index starts)
 MatrixXd SecondStage::decompose(Index width, const ColumnFiller& fill) const {
   const Index shifters = pairs_->shifters.size(), fixed = shifters + pairs_->fixed_powers;
   const Index kept = width + last_columns();
-  const MatrixXd upper = r_factor(pairs_->size(), fixed + kept, [&](Index begin, MatrixXd& block) {
+  const MatrixXd upper = pairs_->shifters.factor(fixed + kept, [&](Index begin, MatrixXd& block) {
     pairs_->shifters.fill(begin, block);
     if (fixed > shifters) copy_rows({pairs_->probabilities(0)}, begin, block, shifters);
     for (Index col = shifters + 1; col < fixed; ++col)

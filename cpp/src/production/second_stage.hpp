@@ -30,6 +30,7 @@ class SecondStage {
 };
 
 // Each row's influence on each elasticity at `fit.estimate`: a row for each, and a column for each.
-MatrixXd stacked_influence(const FirstStage& first, const Pairs& pairs, const ProductionFit& fit);
+MatrixXd stacked_influence(const FirstStage& first, const Shifters& first_shifters,
+                           const Pairs& pairs, const ProductionFit& fit);
 
 }  // namespace capmetrics::detail

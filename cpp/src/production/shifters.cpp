@@ -1,56 +1,63 @@
 #include "production/shifters.hpp"
 
-#include <set>
+#include <unordered_map>
 
 namespace capmetrics::detail {
 namespace {
 
-constexpr Index most_shifters = 1000;  // each is a column of both stages
-
-Renumbered period_dummies(const Panel& panel, const Production& model, Rows rows) {
-  if (!model.time_effects) return {{}, 1};
-  if (rows.empty()) return renumber("periods", panel.periods(), panel.rows());
-  std::vector<Code> periods;
-  for (const Row row : rows) periods.push_back(panel.periods()[row]);
-  return renumber("periods", periods, std::ssize(periods));
-}
+constexpr Index most_controls = 1000;  // each is a column of both stages
+// A column of which the effects leave less than this share of the squares is only rounding.
+constexpr double absorbed_whole = 1e-18;
 
 }  // namespace
 
-Shifters::Shifters(const Panel& panel, const Production& model)
-    : count_(panel.rows()), periods_(period_dummies(panel, model, {})) {
-  add_terms(model, 0);
-  drop_repeated();
+Shifters::Shifters(const Panel& panel, const Production& model) : count_(panel.rows()) {
+  choose(panel, model, 0);
 }
 
 Shifters::Shifters(const Panel& panel, const Production& model, Rows rows)
-    : rows_(rows.begin(), rows.end()),
-      count_(std::ssize(rows)),
-      periods_(period_dummies(panel, model, rows)) {
-  if (rows.empty()) return;
-  add_terms(model, 0);
-  add_terms(model, 1);
-  drop_repeated();
+    : rows_(rows.begin(), rows.end()), count_(std::ssize(rows)) {
+  if (!rows.empty()) choose(panel, model, 1);
 }
 
-void Shifters::add_terms(const Production& model, Index lag) {
-  const auto row_at = [&](Index position) { return rows_.empty() ? position : rows_[position]; };
-  for (const Codes groups : model.effects) {
-    std::set<Code> present;
-    bool is_new = lag == 0;  // the lag of a group that no unit leaves is that group
-    for (Index position = 0; position < count_; ++position) {
-      present.insert(groups[row_at(position) - lag]);
-      is_new = is_new || groups[row_at(position) - lag] != groups[row_at(position)];
+// The groups of the row `lag` before each position, numbered from 0 as they first appear.
+std::vector<Code> Shifters::groups_at(Codes groups, Index lag) const {
+  std::unordered_map<Code, Code> numbers;
+  std::vector<Code> found(count_);
+  for (Index position = 0; position < count_; ++position) {
+    const auto next = static_cast<Code>(numbers.size());
+    found[position] = numbers.try_emplace(groups[row_at(position) - lag], next).first->second;
+  }
+  return found;
+}
+
+void Shifters::choose(const Panel& panel, const Production& model, Index longest_lag) {
+  if (std::ssize(model.controls) > most_controls)
+    refuse("controls", "number at most 1000", static_cast<double>(model.controls.size()));
+  for (Index lag = 0; lag <= longest_lag; ++lag) {
+    for (const Codes groups : model.effects) {
+      // The lag of a group that no unit leaves is that group.
+      std::vector<Code> own = groups_at(groups, lag);
+      if (std::ranges::find(effects_, own) == effects_.end()) effects_.push_back(std::move(own));
     }
-    if (!is_new) continue;
-    for (const Code group : present) terms_.push_back({lag, nullptr, 0, groups.data(), group});
+    for (const Column& control : model.controls)
+      controls_.push_back({lag, control.values.data(), control.values[row_at(0) - lag]});
   }
-  for (const Column& control : model.controls)
-    terms_.push_back({lag, control.values.data(), control.values[row_at(0) - lag], nullptr, 0});
-  if (lag == 0 && std::ssize(terms_) > most_shifters) {
-    refuse("effects and controls", "have at most 1000 groups and columns in all",
-           static_cast<double>(terms_.size()));
+  if (model.time_effects) {
+    std::vector<Code> periods(count_);
+    for (Index position = 0; position < count_; ++position)
+      periods[position] = panel.periods()[row_at(position)];
+    periods_ = renumber("periods", periods, count_);
   }
+  if (!effects_.empty()) {
+    if (model.time_effects) effects_.emplace_back(periods_.codes.begin(), periods_.codes.end());
+    periods_ = {{}, 0};
+    std::vector<Effect> all;
+    all.reserve(effects_.size());
+    for (const std::vector<Code>& groups : effects_) all.push_back({groups, {}});
+    absorber_.emplace(all, count_);
+  }
+  drop_repeated();
 }
 
 void Shifters::fill(Index begin, MatrixXd& block) const {
@@ -59,26 +66,44 @@ void Shifters::fill(Index begin, MatrixXd& block) const {
   for (Index i = 0; i < count && !periods_.codes.empty(); ++i)
     block(i, periods_.codes[begin + i]) = 1;
   Index col = periods_.levels;
-  for (const Term& term : terms_) {
+  for (const Control& control : controls_) {
     double* out = &block(0, col++);
-    for (Index i = 0; i < count; ++i) {
-      const Index row = (rows_.empty() ? begin + i : rows_[begin + i]) - term.lag;
-      if (term.values != nullptr) {
-        out[i] = term.values[row] - term.origin;
-      } else {
-        out[i] = term.groups[row] == term.group ? 1 : 0;
-      }
-    }
+    for (Index i = 0; i < count; ++i)
+      out[i] = control.values[row_at(begin + i) - control.lag] - control.origin;
   }
+}
+
+WithoutEffects Shifters::without_effects(Index width, const BlockFiller& fill) const {
+  if (!absorber_) return {};
+  MatrixXd columns(count_, width), block;
+  each_block(count_, [&](Index begin, Index count) {
+    block.resize(count, width);
+    fill(begin, block);
+    columns.middleRows(begin, count) = block;
+  });
+  std::vector<double*> out(width);
+  for (Index col = 0; col < width; ++col) out[col] = &columns(0, col);
+  const VectorXd squares = absorber_->remove(columns_of(columns), out);
+  for (Index col = 0; col < width; ++col) {
+    if (dot(out[col], out[col], count_) < absorbed_whole * squares[col]) columns.col(col).setZero();
+  }
+  return {std::move(columns)};
+}
+
+MatrixXd Shifters::factor(Index width, const BlockFiller& fill, WithoutEffects* kept) const {
+  if (!absorber_) return r_factor(count_, width, fill);
+  WithoutEffects found = without_effects(width, fill);
+  MatrixXd upper = r_factor(columns_of(found.columns), count_);
+  if (kept != nullptr) *kept = std::move(found);
+  return upper;
 }
 
 // Gram-Schmidt on the R of all the columns, which keeps their inner products.
 void Shifters::drop_repeated() {
-  if (terms_.empty()) return;
+  if (controls_.empty()) return;
   const Index width = size();
-  MatrixXd basis =
-      r_factor(count_, width, [&](Index begin, MatrixXd& block) { fill(begin, block); });
-  std::vector<Term> kept;
+  MatrixXd basis = factor(width, [&](Index begin, MatrixXd& block) { fill(begin, block); });
+  std::vector<Control> kept;
   Index found = 0;
   for (Index col = 0; col < width; ++col) {
     double* own = &basis(0, col);
@@ -89,22 +114,26 @@ void Shifters::drop_repeated() {
     if (!(left > 1e-13 * whole)) continue;
     for (Index row = 0; row < width; ++row) basis(row, found) = own[row] / std::sqrt(left);
     ++found;
-    if (col >= periods_.levels) kept.push_back(terms_[col - periods_.levels]);
+    if (col >= periods_.levels) kept.push_back(controls_[col - periods_.levels]);
   }
-  terms_ = std::move(kept);
+  controls_ = std::move(kept);
 }
 
 MatrixXd Shifters::taken_out_of(MatrixXd columns) const {
   const Index width = size();
-  const MatrixXd upper =
-      r_factor(count_, width + columns.cols(), [&](Index begin, MatrixXd& block) {
-        fill(begin, block);
-        copy_rows(columns_of(columns), begin, block, width);
-      });
-  const MatrixXd coefficients = coefficients_from(upper, width);
+  const auto fill_all = [&](Index begin, MatrixXd& block) {
+    fill(begin, block);
+    copy_rows(columns_of(columns), begin, block, width);
+  };
+  WithoutEffects within;
+  const MatrixXd coefficients =
+      coefficients_from(factor(width + columns.cols(), fill_all, &within), width);
+  within.replace(0, columns, width);
+  if (width == 0) return columns;
   each_block(count_, [&](Index begin, Index count) {
     MatrixXd block(count, width);
     fill(begin, block);
+    within.replace(begin, block);
     for (Index col = 0; col < columns.cols(); ++col)
       add_scaled(-1, weighted_sum(block, Values(&coefficients(0, col), width)).data(), count,
                  &columns(begin, col));

@@ -8,6 +8,10 @@
 // lambda on g's equations gives the total derivative. With l = G'lambda and s = r + l, a row gives
 //
 //   G e,    G s,    and s (x - dg/dw lagged x) + dl/dw e lagged x.
+//
+// Absorbed effects have no unknowns here. Instead, whatever multiplies e or s in an equation has
+// those effects taken out. That makes the equation insensitive to them, so they need no column in
+// the Jacobian. The first stage's effects still move the noise in s: see `through_first_effects`.
 #include "production/law_of_motion.hpp"
 #include "production/second_stage.hpp"
 
@@ -26,7 +30,12 @@ class StackedEquations {
         at_b_(at_pi_ + (pairs.survival == nullptr ? 0 : pairs.survival->size())),
         at_gamma_(at_b_ + inputs_),
         at_lambda_(at_gamma_ + law_.size()),
-        size_(at_lambda_ + (pairs.minimizes ? law_.size() : 0)) {}
+        size_(at_lambda_ + (pairs.minimizes ? law_.size() : 0)) {
+    const auto fill = [&](Index begin, MatrixXd& block) {
+      block = plain_multipliers(law_.at(begin, block.rows()));
+    };
+    within_ = pairs.shifters.without_effects(pairs.minimizes ? 2 * inputs_ : inputs_, fill);
+  }
 
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] Index at_b() const { return at_b_; }
@@ -45,7 +54,7 @@ class StackedEquations {
       if (pairs_->minimizes) {
         add_minimum_equations(span, law, of, sum);
       } else {
-        add_cross(of.e, instruments(law), sum, 0, at_b_);
+        add_cross(of.e, multipliers(span, law), sum, 0, at_b_);
       }
     });
     return sum;
@@ -75,6 +84,25 @@ class StackedEquations {
       }
     });
     return totals;
+  }
+
+  // What each row adds to the same weighted equations by moving the first stage's absorbed effects.
+  // With v the equations' derivative in each row's noise, that is -noise times v's fit on them.
+  [[nodiscard]] MatrixXd through_first_effects(const MatrixXd& weights,
+                                               const Shifters& first_shifters) const {
+    MatrixXd slopes = MatrixXd::Zero(first_->rows(), weights.cols());
+    each_block_of_pairs([&](const Span& span) {
+      const LawOfMotion::Block law = law_.at(span.begin, span.count);
+      const MatrixXd own =
+          product(multipliers(span, law).leftCols(inputs_), weights.middleRows(at_b_, inputs_)) +
+          product(law.terms, weights.bottomRows(law_.size()));
+      for (Index i = 0; i < span.count; ++i) slopes.row(pairs_->rows[span.begin + i]) = own.row(i);
+    });
+    const auto fill = [&](Index begin, MatrixXd& block) {
+      block = slopes.middleRows(begin, block.rows());
+    };
+    const MatrixXd left = first_shifters.without_effects(slopes.cols(), fill).columns;
+    return rows_times(left - slopes, first_->noise.data());
   }
 
  private:
@@ -121,16 +149,23 @@ class StackedEquations {
     return parts.middleCols(1, inputs_);
   }
 
-  [[nodiscard]] MatrixXd instruments(const LawOfMotion::Block& law) const {
-    MatrixXd block = inputs(law.now);
+  // What multiplies the residuals in b's equations. That is z for e. Where b minimises, it is
+  // x - dg/dw lagged x for s, and then dl/dw lagged x for e.
+  [[nodiscard]] MatrixXd plain_multipliers(const LawOfMotion::Block& law) const {
+    MatrixXd block(law.now.rows(), pairs_->minimizes ? 2 * inputs_ : inputs_);
+    block.leftCols(inputs_) = inputs(law.now);
     const Index lagged = pairs_->lagged_instruments;
     block.leftCols(lagged) = law.before.middleCols(1, lagged);
+    if (!pairs_->minimizes) return block;
+    block.leftCols(inputs_) -= rows_times(inputs(law.before), law.g.w.data());
+    block.rightCols(inputs_) = rows_times(inputs(law.before), law.l.w.data());
     return block;
   }
 
-  // x - dg/dw lagged x
-  [[nodiscard]] MatrixXd net_inputs(const LawOfMotion::Block& law) const {
-    return inputs(law.now) - rows_times(inputs(law.before), law.g.w.data());
+  [[nodiscard]] MatrixXd multipliers(const Span& span, const LawOfMotion::Block& law) const {
+    MatrixXd block = plain_multipliers(law);
+    within_.replace(span.begin, block);
+    return block;
   }
 
   [[nodiscard]] Gradients gradients(const Span& span, const LawOfMotion::Block& law) const {
@@ -171,8 +206,8 @@ class StackedEquations {
     of_s += of.e;
     of_s.rightCols(law_.size()) = law.terms;
     add_rows_times(of.w, law.l.w, of_s, 0);
-    // The gradient of what multiplies lagged x in b's equations, with s held still.
-    MatrixXd of_rest = rows_times(of.e, law.l.w.data());
+    // The gradient of what multiplies lagged x in b's equations, with s and e held still.
+    MatrixXd of_rest = MatrixXd::Zero(span.count, size_);
     add_rows_times(of.w, law.e.cwiseProduct(law.l.ww) - law.s.cwiseProduct(law.g.ww), of_rest, 0);
     add_rows_times(law.in_w, law.e, of_rest, at_lambda_ + law_.shifters());
     add_rows_times(law.in_w, -law.s, of_rest, at_gamma_ + law_.shifters());
@@ -182,7 +217,9 @@ class StackedEquations {
                      at_pi_);
     }
     add_law_equations(law, law.s, of_s, of, sum, at_lambda_);
-    add_cross(of_s, net_inputs(law), sum, 0, at_b_);
+    const MatrixXd factors = multipliers(span, law);
+    add_cross(of_s, factors.leftCols(inputs_), sum, 0, at_b_);
+    add_cross(of.e, factors.rightCols(inputs_), sum, 0, at_b_);
     add_cross(of_rest, inputs(law.before), sum, 0, at_b_);
   }
 
@@ -191,12 +228,10 @@ class StackedEquations {
     const LawOfMotion::Block law = law_.at(span.begin, span.count);
     MatrixXd scores = MatrixXd::Zero(span.count, size_ - at_b_);
     add_rows_times(law.terms, law.e, scores, inputs_);
-    if (!pairs_->minimizes) {
-      add_rows_times(instruments(law), law.e, scores, 0);
-      return scores;
-    }
-    add_rows_times(net_inputs(law), law.s, scores, 0);
-    add_rows_times(inputs(law.before), law.l.w.cwiseProduct(law.e), scores, 0);
+    const MatrixXd factors = multipliers(span, law);
+    add_rows_times(factors.rightCols(inputs_), law.e, scores, 0);
+    if (!pairs_->minimizes) return scores;
+    add_rows_times(factors.leftCols(inputs_), law.s, scores, 0);
     add_rows_times(law.terms, law.s, scores, inputs_ + law_.size());
     return scores;
   }
@@ -206,12 +241,14 @@ class StackedEquations {
   LawOfMotion law_;
   Index inputs_;  // the size of b
   Index at_pi_, at_b_, at_gamma_, at_lambda_, size_;
+  WithoutEffects within_;  // the multipliers
 };
 
 }  // namespace
 
 // An elasticity with slopes d moves by -d' J^-1 times a row's equations.
-MatrixXd stacked_influence(const FirstStage& first, const Pairs& pairs, const ProductionFit& fit) {
+MatrixXd stacked_influence(const FirstStage& first, const Shifters& first_shifters,
+                           const Pairs& pairs, const ProductionFit& fit) {
   const StackedEquations equations(first, pairs, fit.estimate.b);
   const MatrixXd slopes = first.elasticity_slopes(fit.estimate.b);
   const Index size = equations.size(), inputs = slopes.rows(), rows = first.rows();
@@ -223,8 +260,10 @@ MatrixXd stacked_influence(const FirstStage& first, const Pairs& pairs, const Pr
       system(j < first_unknowns ? j : j - first_unknowns + equations.at_b(), size + i) =
           -slopes(i, j);
   }
-  MatrixXd influence =
-      equations.weighted_scores(coefficients_from(r_factor(std::move(system)), size));
+  const MatrixXd weights = coefficients_from(r_factor(std::move(system)), size);
+  MatrixXd influence = equations.weighted_scores(weights);
+  if (pairs.minimizes && first_shifters.absorbed() > 0)
+    influence += equations.through_first_effects(weights, first_shifters);
   // A mean of elasticities varies with the rows too.
   for (Index i = 0; i < fit.elasticities.cols; ++i) {
     for (Index row = 0; row < rows; ++row) {

@@ -1,7 +1,6 @@
 """Running many draws on threads, processes or a Dask cluster, with the same answer on each."""
 
 import pickle
-import sys
 import threading
 import uuid
 from collections import Counter
@@ -17,6 +16,7 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import refuse, whole
 from capmetrics._messages import silenced, warn
+from capmetrics._progress import is_watched
 from capmetrics.errors import DataError, EstimationError
 
 T = TypeVar("T")
@@ -185,7 +185,7 @@ def run_numbered(
     from tqdm.auto import tqdm
 
     if progress is None:
-        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        progress = is_watched()
     if not isinstance(progress, int | np.bool_):
         refuse("progress", "be True, False or None", progress)
     done = {}

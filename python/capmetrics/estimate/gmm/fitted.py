@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from capmetrics import _core
 from capmetrics._arguments import choice, refuse
 from capmetrics.errors import DataError, EstimationError
 from capmetrics.estimate.checks.records import Outcome, skips
@@ -87,7 +88,8 @@ class GmmFit(Fit):
 
     @cached_property
     def _inversions(self) -> list[Inversion]:
-        return [Inversion(self._profile, i) for i in range(len(self.problem.names))]
+        profile = ProfiledObjective(self.problem, self.estimate, _core.Shortcut.interpolated_sums)
+        return [Inversion(profile, i) for i in range(len(self.problem.names))]
 
     def _free_position(self, name: str) -> int:
         position = self.problem.names.index(known_name("parameter", name, self.problem.names))

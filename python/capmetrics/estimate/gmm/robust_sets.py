@@ -2,52 +2,65 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
-from capmetrics.estimate.gmm.profiling import FARTHEST, Point, ProfiledObjective
+from capmetrics._progress import LateBar
+from capmetrics.estimate.gmm.profiling import Point, ProfiledObjective
 from capmetrics.estimate.inference import accepted_pieces
 
 # Distances from the estimate in standard errors, even in angle.
 _NEAR = 3 * np.tan(np.linspace(0, np.pi / 2, 29)[1:-1])
 _TAIL = 1e3
+_FARTHEST = 1e6  # standard errors from the estimate, which stands for infinity
+_BATCH = 16  # values that are searched between two updates of the progress bar
 
 
 class Inversion:
-    """The tests of every value of one parameter."""
+    """The tests of every value of one parameter. Its points serve every kind and level of set."""
 
     def __init__(self, profile: ProfiledObjective, position: int) -> None:
         self._profile, self._position = profile, position
         settings = profile.problem.settings
         self._ends = settings.lower[position], settings.upper[position]
         self._points: dict[float, Point] = {}
+        self._statistics: dict[tuple[str, float], float] = {}
 
-    def _statistic(self, kind: str, value: float) -> float:
-        held = {self._position: float(value)}
-        if value not in self._points:
-            self._points[value] = self._profile.at(held)
-        return self._profile.statistic(kind, self._points[value], held)
+    def _search(self, values: list[float], bar: LateBar) -> None:
+        """Minimise over the other parameters at each new value. A batch of values runs on threads."""
+        new = [value for value in values if value not in self._points]
+        for first in range(0, len(new), _BATCH):
+            batch = new[first : first + _BATCH]
+            points = self._profile.at_each([{self._position: float(value)} for value in batch])
+            self._points.update(zip(batch, points, strict=True))
+            bar.advance(len(batch))
 
-    @cached_property
-    def _grid(self) -> list[float]:
+    def _statistic(self, kind: str, value: float, bar: LateBar) -> float:
+        if (kind, value) not in self._statistics:
+            self._search([value], bar)
+            point, held = self._points[value], {self._position: float(value)}
+            self._statistics[kind, value] = self._profile.statistic(kind, point, held)
+        return self._statistics[kind, value]
+
+    def _first_grid(self, bar: LateBar) -> list[float]:
         profile, position = self._profile, self._position
         center, scale = profile.center[position], profile.scales[position]
-        decades = math.ceil(math.log10(FARTHEST * max(1, abs(center) / scale)))
+        decades = math.ceil(math.log10(_FARTHEST * max(1, abs(center) / scale)))
         distances = np.array([*_NEAR, 1e2, 3e2, *10.0 ** np.arange(3, decades + 1)])
         values = [center, *(center - scale * distances), *(center + scale * distances)]
         values += [start[position] for start in profile.problem.starts]
-        if abs(center) < 3 * scale:  # the error is then too coarse a step on the way to zero
+        if abs(center) < 3 * scale:  # a standard error is then too coarse a step toward zero
             values += [0, *(center * np.geomspace(1e-6, 0.5, 12))]
         if not math.isnan(profile.minimum.objective):
             values.append(profile.minimum.parameters[position])
         ordered = np.unique(np.clip(values, *self._ends))
-        apart = np.diff(ordered, prepend=-np.inf) > 1e-9 * abs(ordered)
+        grid = ordered[np.diff(ordered, prepend=-np.inf) > 1e-9 * abs(ordered)].tolist()
+        self._search(grid, bar)
         # Overflow far out says nothing about the data.
         return [
             value
-            for value in ordered[apart].tolist()
-            if abs(value - center) < _TAIL * scale or not math.isnan(self._statistic("s", value))
+            for value in grid
+            if abs(value - center) < _TAIL * scale or not math.isnan(self._points[value].objective)
         ]
 
     @staticmethod
@@ -70,15 +83,19 @@ class Inversion:
         return sorted({*grid, *bottoms})
 
     def pieces(self, kind: str, critical: float) -> tuple[tuple[float, float], ...]:
-        def excess(value: float) -> float:
-            return self._statistic(kind, value) - critical
+        def objective(value: float) -> float:
+            return self._statistic("s", value, bar)
 
-        grid = self._grid
-        if (
-            kind == "k"
-        ):  # K is zero wherever S is level, at its peaks too, which makes narrow pieces
-            grid = self._refined(grid, lambda value: -self._statistic("s", value), -math.inf)
-            grid = self._refined(grid, lambda value: self._statistic("s", value), -math.inf)
-        grid = self._refined(grid, excess, 0)
-        grid = self._refined(grid, lambda value: -excess(value), 0)
-        return accepted_pieces(np.array(grid), np.array([*map(excess, grid)]), excess, self._ends)
+        def excess(value: float) -> float:
+            return self._statistic(kind, value, bar) - critical
+
+        with LateBar("point") as bar:
+            grid = self._first_grid(bar)
+            # K is zero wherever S is level, at its peaks too, and that makes narrow pieces.
+            if kind == "k":
+                grid = self._refined(grid, lambda value: -objective(value), -math.inf)
+                grid = self._refined(grid, objective, -math.inf)
+            grid = self._refined(grid, excess, 0)
+            grid = self._refined(grid, lambda value: -excess(value), 0)
+            heights = np.array([*map(excess, grid)])
+            return accepted_pieces(np.array(grid), heights, excess, self._ends)
