@@ -12,15 +12,23 @@ YEARS, INDUSTRIES, CAPITAL_SHARE, ELASTICITY, TRIM = 10, 50, 1 / 3, 3, 0.01
 
 
 def _numpy_cumulants(
-    rate: np.ndarray, q: np.ndarray, cash: np.ndarray, firm: np.ndarray
+    rate: np.ndarray, q: np.ndarray, cash: np.ndarray, firm: np.ndarray, effects: bool
 ) -> list[float]:
     """beta, the control's coefficient, rho2 and tau2, and then their clustered standard errors."""
     rows, starts = len(q), np.flatnonzero(np.diff(firm, prepend=-1))
-    y0, x0, z = (each - each.mean() for each in (rate, q, cash))
+
+    def fit_of_effects(values: np.ndarray) -> np.ndarray:
+        """Exact for a balanced panel alone. Ours takes any panel."""
+        if not effects:
+            return values.mean()
+        table = values.reshape(-1, YEARS)
+        return (table.mean(axis=1, keepdims=True) + (table.mean(axis=0) - table.mean())).ravel()
+
+    y0, x0, z = (each - fit_of_effects(each) for each in (rate, q, cash))
     zz = z @ z
 
     def fitted(values: np.ndarray) -> np.ndarray:
-        return values.mean() + z * (z @ values / zz)
+        return fit_of_effects(values) + z * (z @ values / zz)
 
     def mean_and_influence(values: np.ndarray, correction: np.ndarray | None = None) -> tuple:
         mean = values.mean()
@@ -48,14 +56,14 @@ def _numpy_cumulants(
     return [beta, on_y - beta * on_x, 1 - unexplained, 1 - noise, *std_errors]
 
 
-def fit_investment_q(rows: int = 1_000_000) -> Job:
+def fit_investment_q(rows: int = 1_000_000, *, effects: bool = False) -> Job:
     panel = cm.simulate.investment_q(rows // YEARS, YEARS, seed=0).panel
     columns = [panel[name].to_numpy() for name in ("investment_rate", "q", "cash_flow", "firm")]
     model = {"investment_rate": "investment_rate", "q": "q", "controls": ["cash_flow"]}
     return Job(
-        partial(cm.fit_investment_q, panel, **model),
+        partial(cm.fit_investment_q, panel, **model, effects=["firm", "year"] if effects else []),
         lambda fit: pd.concat([fit.params, fit.std_errors]).drop("adjustment_cost"),
-        {"NumPy": partial(_numpy_cumulants, *columns)},
+        {"NumPy": partial(_numpy_cumulants, *columns, effects)},
         rtol=1e-7,
     )
 

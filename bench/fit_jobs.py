@@ -206,3 +206,12 @@ def production_draws(method: str, rows: int = 100_000, draws: int = 199) -> Job:
         rtol=1e-6,
         is_slow=True,
     )
+
+
+def production_effects(groups: int) -> Job:
+    """No peer has these effects. beside.py compares the answer with an earlier version's."""
+    economy = cm.simulate.producers(2400, seed=0)
+    fit = partial(
+        cm.fit_production, economy.panel, **economy.arguments, effects=[f"plant % {groups}"]
+    )
+    return Job(fit, lambda result: [*result.params, *result.std_errors], rtol=1e-6)

@@ -213,3 +213,78 @@ def acf(levels: np.ndarray) -> np.ndarray:
         (end.x for end in ends if abs(end.fun).max() < 1e-9), key=lambda b: linalg.norm(b - ols)
     )
     return next(b for b in roots if b.min() >= 0 and rises_with_proxy(b))
+
+
+def _cost_scores(parameters, outcomes, regressors, instruments):
+    """Each equation's instruments times its residual, by unit, year and moment."""
+    residuals = (y - x @ parameters for y, x in zip(outcomes, regressors, strict=True))
+    return jnp.concatenate(
+        [z * e[..., None] for z, e in zip(instruments, residuals, strict=True)], -1
+    )
+
+
+def _hac_whitened(parameters, *data):
+    scores, lags = _cost_scores(parameters, *data), 2
+    covariance = jnp.einsum("uti,utj->ij", scores, scores)
+    for lag in range(1, lags + 1):
+        products = jnp.einsum("uti,utj->ij", scores[:, lag:], scores[:, :-lag])
+        covariance += (1 - lag / (lags + 1)) * (products + products.T)
+    return jax.scipy.linalg.solve_triangular(
+        jnp.linalg.cholesky(covariance), scores.sum((0, 1)), lower=True
+    )
+
+
+_cue_and_gradient = jax.jit(jax.value_and_grad(lambda *given: (_hac_whitened(*given) ** 2).sum()))
+
+
+def adjustment_cue(columns: dict[str, np.ndarray]) -> np.ndarray:
+    """CUE with HAC weights, from the two-step estimate. Each column is by unit and year.
+
+    The search is BFGS in the two-step estimate's own standard units, where it needs few steps.
+    """
+
+    def at(name: str, shift: int = 0) -> np.ndarray:
+        return columns[name][:, 2 + shift : columns[name].shape[1] - 2 + shift]
+
+    def demeaned(*values: np.ndarray) -> np.ndarray:
+        stacked = np.stack(values, -1)
+        return stacked - stacked.mean(axis=1, keepdims=True)
+
+    rate, next_rate = (at("investment", k) / at("capital", k) for k in (0, 1))
+    growth, next_growth = (at("capital", k + 1) / at("capital", k) for k in (0, 1))
+    today = (1 + at("interest_rate")) * growth * at("cost") / at("cost", 1) * rate
+    zero, one, trend = np.zeros_like(rate), np.ones_like(rate), at("year").astype(float)
+    lagged = at("demand_growth", -2), at("oil_growth", -2)
+    logs = [
+        np.log(each) for each in (at("wage") / at("materials_price"), at("output"), at("capital"))
+    ]
+    outcomes = [
+        demeaned(np.log(at("cost") / at("materials_price")))[..., 0],
+        at("labor_share"),
+        at("next_rental") * at("capital", 1) / at("cost", 1),
+    ]
+    regressors = [
+        demeaned(*logs, trend, rate**2 / 2),
+        np.stack([one, zero, zero, zero, zero], -1),
+        np.stack([zero, zero, -one, zero, next_growth * next_rate - today], -1),
+    ]
+    instruments = [demeaned(*lagged, trend), *[np.stack([one, *lagged], -1)] * 2]
+    flat = [z.reshape(-1, z.shape[-1]) for z in instruments]
+    slopes = np.vstack([z.T @ x.reshape(len(z), -1) for z, x in zip(flat, regressors, strict=True)])
+    targets = np.concatenate([z.T @ y.ravel() for z, y in zip(flat, outcomes, strict=True)])
+    data = jax.tree.map(jnp.asarray, (outcomes, regressors, instruments))
+
+    def step(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        weighted = linalg.solve(covariance, slopes, assume_a="pos").T
+        variance = linalg.inv(weighted @ slopes)
+        return variance @ weighted @ targets, linalg.cholesky(variance / 2, lower=True)
+
+    first = step(linalg.block_diag(*(z.T @ z for z in flat)))[0]
+    scores = np.asarray(_cost_scores(first, *data)).reshape(len(flat[0]), -1)
+    start, scale = step(scores.T @ scores)
+
+    def objective(moved: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = _cue_and_gradient(start + scale @ moved, *data)
+        return float(value), scale.T @ np.asarray(gradient)
+
+    return start + scale @ optimize.minimize(objective, np.zeros(len(start)), jac=True, tol=1e-5).x

@@ -16,9 +16,16 @@ setFixest_nthreads(0)
 setFixest_notes(FALSE)
 rows <- read.csv(commandArgs(TRUE)[1])
 requests <- file("stdin", "r")
-while (length(model <- readLines(requests, 1))) {
-  fit <- summary(feols(as.formula(model), rows, cluster = ~firm))
-  cat(format(c(coef(fit), se(fit)), digits = 17), "\\n")
+while (length(request <- readLines(requests, 1))) {
+  parts <- strsplit(request, ";")[[1]]
+  if (length(parts) == 1) {
+    fit <- summary(feols(as.formula(parts[1]), rows, cluster = ~firm))
+    numbers <- c(coef(fit), se(fit))
+  } else {
+    fits <- summary(feols(as.formula(parts[1]), rows, cluster = ~firm, split = parts[2]))
+    numbers <- unlist(lapply(as.list(fits), function(fit) c(rbind(coef(fit), se(fit)))))
+  }
+  cat(format(unname(numbers), digits = 17), "\\n")
   flush(stdout())
 }
 """
@@ -51,9 +58,12 @@ class Fixest:
         atexit.register(process.communicate)
         return process
 
-    def fit(self, formula: str) -> list[float]:
-        """The coefficients, and then their errors, clustered by firm."""
+    def fit(self, formula: str, split: str = "") -> list[float]:
+        """The coefficients, and then their standard errors, clustered by firm.
+
+        With `split`, each group's coefficients in turn, each followed by its standard error.
+        """
         process = self._process = self._process or self._start()
         assert process.stdin and process.stdout
-        print(formula, file=process.stdin, flush=True)
+        print(formula, split, sep=";", file=process.stdin, flush=True)
         return [float(word) for word in process.stdout.readline().split()]

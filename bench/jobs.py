@@ -6,6 +6,7 @@ from functools import partial
 import firm_jobs as firms
 import fit_jobs as fits
 import linear_jobs as linear
+import set_jobs as sets
 import stock_jobs as stocks
 from file_jobs import read_csv, read_some_columns
 from job import Job
@@ -35,6 +36,11 @@ def all_jobs(data_folder: str | None) -> dict[str, Callable[[], Job]]:
         "fit_maintenance, two-step, 50 rows": partial(fits.fit_maintenance, 1, seed=2),
         "fit_maintenance, two-step, 100,000 rows": partial(fits.fit_maintenance, 2000, seed=0),
         "fit_maintenance and its summary, 100,000 rows": partial(fits.maintenance_summary, 2000),
+        "fit_adjustment_costs, CUE, 100,000 rows": sets.adjustment_cue,
+        "fit_maintenance and a K set, 100,000 rows": sets.maintenance_k_set,
+        "fit_adjustment_costs and an S set, 27 x 31": sets.adjustment_s_set,
+        "fit_gmm, linear, and an S set, 1,000 rows": partial(sets.linear_s_set, 1000),
+        "fit_gmm, linear, and an S set, 100,000 rows": partial(sets.linear_s_set, 100_000),
         "fit_linear and its summary, 1M rows, two effects": linear.fit_linear,
         "fit_linear and its summary, a third effect at random": partial(
             linear.fit_linear, "random"
@@ -43,7 +49,13 @@ def all_jobs(data_folder: str | None) -> dict[str, Callable[[], Job]]:
         "fit_by and its summary, 1,000 groups of 1,000 rows": linear.fit_by,
         "fit_production, acf, 100,000 rows, and 199 draws": partial(fits.production_draws, "acf"),
         "fit_production, gnr, 100,000 rows, and 199 draws": partial(fits.production_draws, "gnr"),
+        "fit_production, 24,000 rows, effects of 100 groups": partial(fits.production_effects, 100),
+        "fit_production, 24,000 rows, effects of 900 groups": partial(fits.production_effects, 900),
+        "fit_by and compare, 200 fits": partial(linear.compare, 200),
+        "fit_by and compare, 2,000 fits": partial(linear.compare, 2000),
+        "name in a list of 300, 200,000 rows": linear.membership,
         "fit_investment_q, 1M rows": firms.fit_investment_q,
+        "fit_investment_q, 1M rows, two effects": partial(firms.fit_investment_q, effects=True),
         "productivity_decomposition, 1M rows": firms.productivity_decomposition,
         "misallocation, 1M rows": firms.misallocation,
         "read_panel, 5 of 400 columns": read_some_columns,

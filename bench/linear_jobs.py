@@ -44,21 +44,14 @@ def fit_linear(*more_effects: str, rows: int = 1_000_000) -> Job:
     )
 
 
-def _pyfixest_by_sector(frame: pd.DataFrame) -> np.ndarray:
-    import pyfixest
-
-    fits = pyfixest.feols("y ~ x + w | firm + year", frame, {"CRV1": "firm"}, split="sector")
-    by_sector = sorted(fits.to_list(), key=lambda fit: fit._sample_split_value)
-    return np.concatenate([np.column_stack([fit.coef(), fit.se()]) for fit in by_sector])
-
-
 def fit_by(rows: int = 1_000_000) -> Job:
     frame = firms(rows)
     fit = partial(cm.fit_by, cm.fit_linear, cm.Panel(frame, unit="firm", time="year"))
+    peer = partial(fixest.Fixest(frame).fit, "y ~ x + w | firm + year", "sector")
     return Job(
         lambda: summarized(fit("y", ["x", "w"], effects=["firm", "year"], by="sector")),
-        lambda fits: fits.tidy()[["estimate", "std_error"]],
-        {"pyfixest's split": partial(_pyfixest_by_sector, frame)},
+        lambda fits: fits.tidy()[["estimate", "std_error"]].to_numpy().ravel(),
+        {"fixest's split": peer} if fixest.is_installed() else {},
         rtol=1e-6,
         is_slow=True,
     )
@@ -71,3 +64,24 @@ def fit_by_period(rows: int) -> Job:
     frame = pd.DataFrame({"firm": firm, "period": period, "x": x, "w": w, "y": 0.5 * x + noise})
     fit = partial(cm.fit_by, cm.fit_linear, cm.Panel(frame, unit="firm", time="period"))
     return Job(lambda: summarized(fit("y", ["x", "lag(w)"], where="period > 0", by="period")))
+
+
+def compare(count: int) -> Job:
+    """The fits are made anew in each call, since a fit keeps its verdict once that is known."""
+    panel = cm.Panel(firms(100 * count), unit="firm", time="year")
+
+    def ours() -> tuple:
+        fits = cm.fit_by(cm.fit_linear, panel, "y", ["x", "w"], by="firm // 10")
+        return fits, cm.compare(fits)
+
+    return Job(ours, lambda found: found[0].tidy()["estimate"], is_slow=True)
+
+
+def membership(rows: int = 200_000, members: int = 300) -> Job:
+    names = pd.Series(np.random.default_rng(0).integers(5000, size=rows)).map("firm {}".format)
+    chosen = [f"firm {number}" for number in range(members)]
+    panel = cm.Panel(names.to_frame("name"))
+    return Job(
+        partial(panel.eval, f"name in {chosen}"),
+        peers={"pandas' isin": partial(names.isin, chosen)},
+    )

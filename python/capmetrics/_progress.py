@@ -1,13 +1,15 @@
 """Progress bars, which appear on a terminal or in a notebook."""
 
 import sys
-import time
+import threading
 from collections.abc import Collection, Iterator
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_PATIENCE = 2.0  # seconds
+PATIENCE = 2.0  # seconds before a bar appears
+_REFRESH = 0.25
+_screen = threading.Lock()  # held by the outermost piece of work, so that only one bar shows
 
 
 def is_watched() -> bool:
@@ -16,33 +18,55 @@ def is_watched() -> bool:
 
 
 class LateBar:
-    """A progress bar for work that is usually quick. It appears only after two seconds."""
+    """A progress bar for work that is usually quick. It appears only after two seconds.
 
-    def __init__(self, noun: str, total: int | None = None) -> None:
-        self._noun, self._total, self._done = noun, total, 0
-        self._due = time.monotonic() + _PATIENCE
-        self._bar: Any = None
+    It shows the time that has passed, and with a `noun` the steps that `advance` has counted. A thread
+    draws it, because the work may stay inside the compiled core for a long time. A bar with no
+    `description` shows nothing, and only keeps the bars of the enclosed work from showing.
+    """
+
+    def __init__(self, description: str = "", noun: str = "", total: int | None = None) -> None:
+        self._description, self._noun, self._total = description, noun, total
+        self._steps, self._has_screen = 0, False
+        self._painter: threading.Thread | None = None
 
     def advance(self, steps: int = 1) -> None:
-        self._done += steps
-        if self._bar is not None:
-            self._bar.update(steps)
-        elif time.monotonic() >= self._due and is_watched():
-            from tqdm.auto import tqdm
+        self._steps += steps
 
-            self._bar = tqdm(total=self._total, initial=self._done, unit=self._noun, leave=False)
+    def _paint(self) -> None:
+        if self._finished.wait(PATIENCE):
+            return
+        from tqdm.auto import tqdm
+
+        style: dict[str, Any] = {"unit": self._noun, "total": self._total, "initial": self._steps}
+        if not self._noun:
+            style = {"bar_format": "{desc}: {elapsed}"}
+        with tqdm(desc=self._description, leave=False, **style) as bar:
+            while not self._finished.wait(_REFRESH):
+                bar.n = self._steps
+                bar.refresh()
 
     def __enter__(self) -> "LateBar":
+        self._has_screen = is_watched() and _screen.acquire(blocking=False)
+        if self._has_screen and self._description:
+            self._finished = threading.Event()
+            self._painter = threading.Thread(target=self._paint, daemon=True)
+            self._painter.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        try:
+            if self._painter is not None:
+                self._finished.set()
+                self._painter.join()
+        finally:
+            if self._has_screen:
+                _screen.release()
 
 
-def with_late_bar(items: Collection[T], noun: str) -> Iterator[T]:
-    """The items, with a progress bar if working through them takes over two seconds."""
-    with LateBar(noun, len(items)) as bar:
+def with_late_bar(items: Collection[T], description: str) -> Iterator[T]:
+    """The items, each a fit, with a progress bar if working through them takes over two seconds."""
+    with LateBar(description, "fit", len(items)) as bar:
         for item in items:
             yield item
             bar.advance()

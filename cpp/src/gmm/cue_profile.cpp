@@ -37,6 +37,12 @@ double height_of(const ProfilePoint& point) {
   return point.objective;
 }
 
+// The objective alone, or NaN.
+double cue_height(const CueSurface& surface, Values parameters) {
+  const Evaluation found = surface.cue(parameters, false);
+  return found.residuals.empty() ? missing : view(found.residuals).squaredNorm();
+}
+
 void keep_lower(ProfilePoint& best, ProfilePoint other) {
   if (best.parameters.empty() || height_of(other) < height_of(best)) best = std::move(other);
 }
@@ -98,8 +104,8 @@ class ProfileSearch {
     for (Index i = 0; i < away.size(); ++i) {
       const Index own = free_[i];
       away[i] = best.parameters[own] - origin[own];
-      const double near = std::min(request_->scales[own], std::abs(origin[own]) + 1);
-      is_far = is_far || std::abs(away[i]) > 10 * near;
+      const double reach = std::min(request_->scales[own], std::abs(origin[own]) + 1);
+      is_far = is_far || std::abs(away[i]) > 10 * reach;
     }
     if (is_far) sweep(best, origin, {away}, in_shares);
     return best;
@@ -113,9 +119,8 @@ class ProfileSearch {
   }
 
   [[nodiscard]] ProfilePoint probe(std::vector<double> parameters) const {
-    const Evaluation found = surface_->cue(parameters, false);
-    const bool is_known = !found.residuals.empty();
-    return {is_known ? view(found.residuals).squaredNorm() : missing, std::move(parameters)};
+    const double objective = cue_height(*surface_, parameters);
+    return {objective, std::move(parameters)};
   }
 
   [[nodiscard]] ProfilePoint descend(Values start) const {
@@ -182,6 +187,31 @@ class ProfileSearch {
   std::vector<Index> free_;
 };
 
+// A minimum may lie at infinity, and a search then ends at values such as 1e15. The derivative
+// along the ray is there smaller than its own rounding error, so K would be noise. K has a limit
+// along the ray, which a point a million times the parameter's size away gives to about six digits.
+// This returns that point, provided that the objective there is as good as the same.
+std::vector<double> nearer_than_infinity(const CueSurface& surface, const ProfileRequest& request,
+                                         Values parameters, std::span<const bool> movable) {
+  constexpr double farthest = 1e6, ordinary = 100;  // in multiples of a parameter's size
+  const auto distance = [&](std::size_t i) {
+    const double size = request.scales[i] + std::abs(request.center[i]);
+    return movable[i] ? std::abs(parameters[i] - request.center[i]) / size : 0;
+  };
+  const std::vector<double> given(parameters.begin(), parameters.end());
+  double greatest = 0;
+  for (std::size_t i = 0; i < given.size(); ++i) greatest = std::max(greatest, distance(i));
+  if (greatest <= farthest) return given;
+  std::vector<double> nearer = given;
+  for (std::size_t i = 0; i < given.size(); ++i) {
+    if (distance(i) <= ordinary) continue;
+    const double share = std::max(farthest / greatest, ordinary / distance(i));
+    nearer[i] = request.center[i] + share * (given[i] - request.center[i]);
+  }
+  const double before = cue_height(surface, given), after = cue_height(surface, nearer);
+  return std::abs(after - before) <= 1e-2 * (1 + before) ? nearer : given;
+}
+
 }  // namespace
 
 CueProfile::CueProfile(const GmmModel& model, ProfileRequest request)
@@ -212,7 +242,8 @@ double CueProfile::kleibergen(Values parameters, std::span<const bool> tested,
     check_size("parameters", size, std::ssize(request_.center));
   const auto both = std::make_unique<bool[]>(tested.size());
   std::ranges::transform(tested, others, both.get(), std::logical_or());
-  const Evaluation found = surface_->cue(parameters);
+  const Evaluation found =
+      surface_->cue(nearer_than_infinity(*surface_, request_, parameters, others));
   // The others' own part is zero at an exact minimum, and would otherwise pass for evidence.
   const double rise = kleibergen_statistic(found, {both.get(), tested.size()}) -
                       kleibergen_statistic(found, others);

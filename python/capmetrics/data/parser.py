@@ -41,11 +41,15 @@ class Names(Protocol):
 
     def lookup(self, name: str, quoted: bool, argument: str) -> Expr: ...
     def compare_text(
-        self, name: str, test: Callable[[Any, Any], Any], text: str, argument: str
-    ) -> Expr: ...
+        self, name: str, test: Callable[[Any, Any], Any], texts: list[str], argument: str
+    ) -> Expr:
+        """Whether a column passes the test against any of the texts. Several go only with `==`."""
+
     def compare_whole(
-        self, name: str, test: Callable[[Any, Any], Any], number: int, argument: str
-    ) -> Expr: ...
+        self, name: str, test: Callable[[Any, Any], Any], numbers: list[int], argument: str
+    ) -> Expr:
+        """The same for whole numbers that are too long for a double."""
+
     def allow_shift(self, argument: str) -> None: ...
     def hint(self, text: str) -> str: ...
     def inside(self, call: Call, argument: str) -> "DataNames":
@@ -174,6 +178,26 @@ class Parser:
         result, self.logs[known:] = inner.compute(call, operands, self.logs[known:], self._argument)
         return result
 
+    def _membership(self, name: ast.Name, members: list[ast.expr], depth: int) -> Expr:
+        """Texts are looked up all at once, as are whole numbers too long for a double."""
+        texts, long_numbers, tests = [], [], []
+        for member in members:
+            match member:
+                case ast.Constant(value=str() as text):
+                    texts.append(text)
+                case ast.Constant(value=int() as whole) if EXACT_LIMIT <= whole < 2**64:
+                    long_numbers.append(whole)
+                case _:
+                    tests.append(self._compare(name, ast.Eq(), member, depth))
+        column = self._source(name)
+        if texts:
+            tests.append(self._names.compare_text(column, operator.eq, texts, self._argument))
+        if long_numbers:
+            tests.append(
+                self._names.compare_whole(column, operator.eq, long_numbers, self._argument)
+            )
+        return _join(Op.either, tests)
+
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, depth: int) -> Expr:
         if (
             isinstance(op, ast.In | ast.NotIn)
@@ -182,25 +206,23 @@ class Parser:
         ):
             if not isinstance(left, ast.Name):
                 self._refuse("must have a column to the left of 'in'")
-            found = _join(
-                Op.either, [self._compare(left, ast.Eq(), each, depth) for each in right.elts]
-            )
+            found = self._membership(left, right.elts, depth)
             return found if isinstance(op, ast.In) else apply(Op.equal, found, 0)
         if type(op) not in _COMPARISONS:
             self._refuse("must compare with <, <=, >, >=, ==, != or 'in' and a list")
         code, swapped, test = _COMPARISONS[type(op)]
         match left, right:
             case ast.Name(), ast.Constant(value=str() as text):
-                return self._names.compare_text(self._source(left), test, text, self._argument)
+                return self._names.compare_text(self._source(left), test, [text], self._argument)
             case ast.Constant(value=str() as text), ast.Name():
                 return self._names.compare_text(
-                    self._source(right), lambda a, b: test(b, a), text, self._argument
+                    self._source(right), lambda a, b: test(b, a), [text], self._argument
                 )
             case ast.Name(), ast.Constant(value=int() as whole) if EXACT_LIMIT <= whole < 2**64:
-                return self._names.compare_whole(self._source(left), test, whole, self._argument)
+                return self._names.compare_whole(self._source(left), test, [whole], self._argument)
             case ast.Constant(value=int() as whole), ast.Name() if EXACT_LIMIT <= whole < 2**64:
                 return self._names.compare_whole(
-                    self._source(right), lambda a, b: test(b, a), whole, self._argument
+                    self._source(right), lambda a, b: test(b, a), [whole], self._argument
                 )
         is_equated = code in (Op.equal, Op.not_equal)
         operands = [self._condition(each, depth, is_equated=is_equated) for each in (left, right)]

@@ -1,7 +1,6 @@
 """Whatever a user gives for a variable, as numbers on the panel's rows."""
 
 import difflib
-import re
 from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any, TypeAlias
@@ -14,7 +13,7 @@ from capmetrics._arguments import Codes, Floats, Mask, number, refuse
 from capmetrics._core import Expr
 from capmetrics._messages import Tell, counted, warn, without_repeats
 from capmetrics._names import in_another_form
-from capmetrics.data import functions
+from capmetrics.data import comparisons, functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
 from capmetrics.data.codes import codes_of
 from capmetrics.data.functions import Call
@@ -74,38 +73,14 @@ class Scope:
         return self.data(self.named[name])
 
     def compare_text(
-        self, name: str, test: Callable[[Any, Any], Any], text: str, argument: str
+        self, name: str, test: Callable[[Any, Any], Any], texts: list[str], argument: str
     ) -> Expr:
-        store = self.store
-        if store.time is not None and store.resolve(name) == store.time:
-            # A year in a quarterly panel is a range: == is inside it, and > is after its end.
-            first, last = store.calendar.window(text, text, argument)
-            periods = store.layout.periods
-            side = (periods > last).astype(np.int8) - (periods < first)
-            return self.data(test(side, 0).astype(np.float64))
-        codes, labels = pd.factorize(store.column(name, argument))
-        if labels.dtype.kind == "M" and len(text) <= len("2001-12-31"):
-            labels = pd.DatetimeIndex(labels).date
-        elif labels.dtype.kind in "iufb" and len(labels):
-            # A file may spell its identifiers 1.0 and 2.0, which are read as whole numbers.
-            if not (labels.dtype.kind in "iu" and re.fullmatch(r"-?\d+\.0+", text)):
-                refuse(argument, f"compare the numbers in {name!r} with a number, not text", text)
-            labels = [f"{label}.{text.partition('.')[2]}" for label in labels]
-        outcomes = [float(test(str(label), text)) for label in labels]
-        return self.data(np.array([*outcomes, np.nan])[codes])
+        return self.data(comparisons.with_texts(self.store, name, test, texts, argument))
 
     def compare_whole(
-        self, name: str, test: Callable[[Any, Any], Any], number: int, argument: str
+        self, name: str, test: Callable[[Any, Any], Any], numbers: list[int], argument: str
     ) -> Expr:
-        """Compare a column with a whole number that is too long for a double, exactly."""
-        column = self.store.column(name, argument)
-        codes, labels = pd.factorize(
-            column
-            if column.dtype.kind in "iuf"
-            else pd.to_numeric(pd.Series(column), errors="coerce", dtype_backend="numpy_nullable")
-        )
-        outcomes = [float(test(label, number)) for label in labels.tolist()]
-        return self.data(np.array([*outcomes, np.nan])[codes])
+        return self.data(comparisons.with_long_numbers(self.store, name, test, numbers, argument))
 
     def refuse_rounded(self, names: Iterable[str], argument: str) -> None:
         """Refuse columns of identifiers in which two values would become one as doubles."""

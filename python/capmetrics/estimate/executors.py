@@ -16,7 +16,7 @@ import numpy as np
 from capmetrics import _core
 from capmetrics._arguments import refuse, whole
 from capmetrics._messages import silenced, warn
-from capmetrics._progress import is_watched
+from capmetrics._progress import LateBar, is_watched
 from capmetrics.errors import DataError, EstimationError
 
 T = TypeVar("T")
@@ -190,6 +190,7 @@ def run_numbered(
         refuse("progress", "be True, False or None", progress)
     done = {}
     with (
+        LateBar(),
         tqdm(total=draws, unit=noun, disable=not progress, leave=False) as bar,
         closing(_dispatch(task, seed, draws, executor)) as batches,
     ):

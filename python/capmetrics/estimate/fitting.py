@@ -7,6 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from capmetrics import _core
 from capmetrics._messages import shown, warn
+from capmetrics._progress import LateBar
 from capmetrics.data.panel import store_of
 from capmetrics.estimate.fitted import Fit, fit_of
 from capmetrics.estimate.recorded_call import Origin, RecordedCall
@@ -35,7 +36,8 @@ def fitting(function: Callable[P, R]) -> Callable[P, R]:
             store = store_of(arguments.pop("panel"))
             return _judged(result, Origin(RecordedCall.of(wrapper, store, arguments)))
 
-        return _core.sharing_threads(fit)
+        with LateBar("Fitting"):
+            return _core.sharing_threads(fit)
 
     return wrapper
 
@@ -49,6 +51,7 @@ def deriving(method: Callable[P, R]) -> Callable[P, R]:
         origin = fit_of(parent).origin
         given = [*map(shown, args[1:]), *(f"{name}={shown(each)}" for name, each in kwargs.items())]
         step = f"{method.__name__}({', '.join(given)})"
-        return _judged(method(*args, **kwargs), replace(origin, steps=(*origin.steps, step)))
+        with LateBar("Fitting"):
+            return _judged(method(*args, **kwargs), replace(origin, steps=(*origin.steps, step)))
 
     return wrapper

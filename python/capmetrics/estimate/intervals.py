@@ -10,6 +10,7 @@ import pandas as pd
 
 from capmetrics._arguments import confidence
 from capmetrics._core import Expr, Op
+from capmetrics._progress import LateBar
 from capmetrics.estimate.few_clusters import (
     FEW_CLUSTERS,
     count_groups,
@@ -101,7 +102,8 @@ def recommend(fit: Fit, terms: Terms, level: float) -> dict[str, Recommendation]
         if (name, level) not in known and (found := _mapped_interval(fit, name, term, level)):
             known[name, level] = found
     if new := {name: term for name, term in terms.items() if (name, level) not in known}:
-        better = _small_sample_intervals(fit, new, level) | fit.better_intervals(new, level)
+        with LateBar("Finding intervals"):
+            better = _small_sample_intervals(fit, new, level) | fit.better_intervals(new, level)
         for name, term in new.items():
             known[name, level] = better.get(name) or wald_interval(fit, name, term, level)
     return {name: known[name, level] for name in terms}

@@ -254,14 +254,14 @@ class Parameters:
         return self.expressions[known_name(argument, name, self.names)]
 
     def compare_text(
-        self, name: str, test: Callable[[Any, Any], Any], text: str, argument: str
+        self, name: str, test: Callable[[Any, Any], Any], texts: list[str], argument: str
     ) -> NoReturn:
-        refuse(argument, "hold no text", text)
+        refuse(argument, "hold no text", texts[0])
 
     def compare_whole(
-        self, name: str, test: Callable[[Any, Any], Any], number: int, argument: str
+        self, name: str, test: Callable[[Any, Any], Any], numbers: list[int], argument: str
     ) -> NoReturn:
-        refuse(argument, "compare no parameter with an identifier", number)
+        refuse(argument, "compare no parameter with an identifier", numbers[0])
 
     def allow_shift(self, argument: str) -> NoReturn:
         raise DataError(f"{argument} may hold only parameters, which have no lags")

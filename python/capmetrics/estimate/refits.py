@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from capmetrics._doubts import headlines, status_of
+from capmetrics._progress import with_late_bar
 from capmetrics.estimate.fitted import Fit, fit_of
 from capmetrics.estimate.inference import outer_ends
 from capmetrics.estimate.verdict import doubts_of, recommended_set
@@ -25,7 +26,7 @@ def tabulate(
 ) -> pd.DataFrame:
     """A row for each fit: what `describe` says, the verdict, and the main parameter's 95% interval."""
     rows = {}
-    for key, fit in fits.items():
+    for key, fit in with_late_bar(fits.items(), "Checking"):
         assert fit.parameters.main is not None
         ends = outer_ends(recommended_set(fit, fit.parameters.main, 0.95))
         rows[key] = {

@@ -10,6 +10,7 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt, concerning
+from capmetrics._progress import LateBar
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.checks import standard_errors
 from capmetrics.estimate.checks.coarser_dependence import coarser_dependence
@@ -84,7 +85,7 @@ def _rows(checks: list[Check], doubts: list[Doubt]) -> Iterator[Check]:
 
 
 def _judge(fit: Fit, *, in_full: bool) -> Verdict:
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), LateBar("Checking"):
         said = _core.sharing_threads(
             lambda: [
                 *fit.quick_outcomes,

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from capmetrics._arguments import PathLike, flag, in_order, refuse, whole
 from capmetrics._core import Expr
 from capmetrics._doubts import status_of
+from capmetrics._progress import with_late_bar
 from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
 from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.fitted import Fit, fit_of
@@ -146,7 +147,8 @@ def compare(
     style = Style(
         whole("digits", digits, 0, 15), flag("stars", stars), flag("intervals", intervals)
     )
-    entries = {heading: _entry(fit, plan, style) for heading, fit in fits.items()}
+    columns = with_late_bar(fits.items(), "Checking")
+    entries = {heading: _entry(fit, plan, style) for heading, fit in columns}
     table = side_by_side(entries, plan.rows, style)
     if isinstance(results, FitsByGroup):
         by = outcomes_of(results).by

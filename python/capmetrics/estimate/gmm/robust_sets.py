@@ -89,7 +89,7 @@ class Inversion:
         def excess(value: float) -> float:
             return self._statistic(kind, value, bar) - critical
 
-        with LateBar("point") as bar:
+        with LateBar("Searching for the set", "point") as bar:
             grid = self._first_grid(bar)
             # K is zero wherever S is level, at its peaks too, and that makes narrow pieces.
             if kind == "k":
