@@ -68,10 +68,10 @@ def fit_by_period(rows: int) -> Job:
 
 def compare(count: int) -> Job:
     """The fits are made anew in each call, since a fit keeps its verdict once that is known."""
-    panel = cm.Panel(firms(100 * count), unit="firm", time="year")
+    panel = cm.Panel(firms(1000 * count), unit="firm", time="year")
 
     def ours() -> tuple:
-        fits = cm.fit_by(cm.fit_linear, panel, "y", ["x", "w"], by="firm // 10")
+        fits = cm.fit_by(cm.fit_linear, panel, "y", ["x", "w"], by="sector")
         return fits, cm.compare(fits)
 
     return Job(ours, lambda found: found[0].tidy()["estimate"], is_slow=True)

@@ -242,8 +242,9 @@ double CueProfile::kleibergen(Values parameters, std::span<const bool> tested,
     check_size("parameters", size, std::ssize(request_.center));
   const auto both = std::make_unique<bool[]>(tested.size());
   std::ranges::transform(tested, others, both.get(), std::logical_or());
+  const SharedThreads threads;
   const Evaluation found =
-      surface_->cue(nearer_than_infinity(*surface_, request_, parameters, others));
+      surface_->cue_for_kleibergen(nearer_than_infinity(*surface_, request_, parameters, others));
   // The others' own part is zero at an exact minimum, and would otherwise pass for evidence.
   const double rise = kleibergen_statistic(found, {both.get(), tested.size()}) -
                       kleibergen_statistic(found, others);

@@ -1,5 +1,7 @@
 #include "gmm/cue_surface.hpp"
 
+#include <algorithm>
+
 #include "gmm/gmm_objective.hpp"
 
 namespace capmetrics::detail {
@@ -16,7 +18,7 @@ bool is_worth_summing(const MomentSystem& system, const SeparatedMoments& moment
   const Index rows = system.sample().rows(), features = moments.features();
   const Index groups =
       system.score_covariance().is_grouped() ? system.score_covariance().levels() : 0;
-  const Index from_sums = features * features * (is_interpolated ? 16 : 1);
+  const Index from_sums = features * features * (is_interpolated ? 40 : 1);
   const Index from_rows = rows * system.size() * (system.size() + moments.terms());
   return features <= (is_interpolated ? most_interpolated_features : most_features) &&
          from_sums <= from_rows / (is_interpolated ? 2 : 1) &&
@@ -39,15 +41,14 @@ CueSurface::CueSurface(const MomentSystem& system, const ProfileRequest& request
     auto moments = std::make_unique<const SeparatedMoments>(system, *residuals, inner);
     if (!is_worth_summing(system, *moments, inner >= 0)) return;
     if (inner >= 0) {
-      interpolated_ = std::make_unique<const InterpolatedSums>(
-          *moments, inner, request.center, request.scales[inner], request.lower[inner],
-          request.upper[inner]);
+      interpolated_ =
+          std::make_unique<const InterpolatedSums>(*moments, request.center, request.scales[inner],
+                                                   request.lower[inner], request.upper[inner]);
     } else {
       sums_ = moments->sum(request.center, basis_);
       if (!sums_.covariance.allFinite() || !basis_.allFinite()) return;
     }
     moments_ = std::move(moments);
-    inner_ = inner;
     return;
   }
 }
@@ -57,19 +58,21 @@ Shortcut CueSurface::shortcut() const {
   return interpolated_ ? Shortcut::interpolated_sums : Shortcut::sums;
 }
 
-std::pair<const TermSums*, const MatrixXd*> CueSurface::sums_at(Values parameters,
-                                                                TermSums& scratch) const {
+SumsAt CueSurface::sums_at(Values parameters, TermSums& sums, TermSums* slopes) const {
   if (!moments_) return {};
-  if (!interpolated_) return {&sums_, &basis_};
-  const MatrixXd* basis = interpolated_->find(parameters[inner_], scratch);
-  return {basis == nullptr ? nullptr : &scratch, basis};
+  if (!interpolated_) return {&sums_, &basis_, nullptr};
+  return interpolated_->find(parameters[moments_->inner()], sums, slopes);
 }
 
 Evaluation CueSurface::cue(Values parameters, bool with_jacobian) const {
-  TermSums scratch;
-  const auto [sums, basis] = sums_at(parameters, scratch);
-  if (sums == nullptr) return cue_objective(*system_, parameters, with_jacobian);
-  return moments_->cue(parameters, *sums, *basis, with_jacobian);
+  TermSums sums, slopes;
+  const SumsAt at = sums_at(parameters, sums, with_jacobian ? &slopes : nullptr);
+  if (at.sums == nullptr) return cue_objective(*system_, parameters, with_jacobian);
+  return moments_->cue(parameters, at, with_jacobian);
+}
+
+Evaluation CueSurface::cue_for_kleibergen(Values parameters) const {
+  return interpolated_ ? cue_objective(*system_, parameters) : cue(parameters);
 }
 
 std::vector<MatrixXd> CueSurface::residual_products(Values parameters,
@@ -77,8 +80,10 @@ std::vector<MatrixXd> CueSurface::residual_products(Values parameters,
   TermSums scratch;
   const Index size = 1 + std::ssize(free), rows = system_->sample().rows();
   std::vector<MatrixXd> found(system_->equation_count(), MatrixXd::Zero(size, size));
-  if (const auto [sums, basis] = sums_at(parameters, scratch); sums != nullptr) {
-    const std::vector<MatrixXd> all = moments_->residual_products(parameters, *sums, *basis);
+  const bool needs_rows = interpolated_ && std::ranges::count(free, moments_->inner()) > 0;
+  if (const SumsAt at = needs_rows ? SumsAt() : sums_at(parameters, scratch, nullptr);
+      at.sums != nullptr) {
+    const std::vector<MatrixXd> all = moments_->residual_products(parameters, at);
     const auto place = [&](Index i) { return i == 0 ? 0 : 1 + free[i - 1]; };
     for (std::size_t equation = 0; equation < all.size(); ++equation) {
       for (Index j = 0; j < size; ++j) {

@@ -20,6 +20,9 @@ class CueSurface {
   // The objective is the squared norm of the residuals. They are empty where it is undefined.
   [[nodiscard]] Evaluation cue(Values parameters, bool with_jacobian = true) const;
 
+  // The same with the Jacobian that Kleibergen's K needs, which interpolated sums cannot give.
+  [[nodiscard]] Evaluation cue_for_kleibergen(Values parameters) const;
+
   // For each equation, the mean products of its residual and its derivatives in the parameters that
   // `free` lists, in that order.
   [[nodiscard]] std::vector<MatrixXd> residual_products(Values parameters,
@@ -28,13 +31,11 @@ class CueSurface {
   [[nodiscard]] Shortcut shortcut() const;
 
  private:
-  // Sums for these parameters, or null if the rows must be read. `scratch` may come to hold them.
-  [[nodiscard]] std::pair<const TermSums*, const MatrixXd*> sums_at(Values parameters,
-                                                                    TermSums& scratch) const;
+  // It has no sums where the rows must be read. The last two arguments may come to hold them.
+  [[nodiscard]] SumsAt sums_at(Values parameters, TermSums& sums, TermSums* slopes) const;
 
   const MomentSystem* system_;
   std::unique_ptr<const SeparatedMoments> moments_;
-  Index inner_ = -1;
   std::unique_ptr<const InterpolatedSums> interpolated_;
   TermSums sums_;  // these two serve where there is no inner parameter
   MatrixXd basis_;

@@ -1,11 +1,11 @@
 // The sums of term_sums.hpp, for a model in which one parameter cannot be separated from the data.
 //
 // The sums are smooth functions of that inner parameter. So they are taken at a few of its values,
-// and a polynomial through those gives the rest to about ten digits. The parameter's line is cut
-// into pieces, each about a doubling long. A piece is computed when a search first enters it, at
-// Chebyshev points, whose polynomial reveals its own error in its last coefficients. A piece that
-// is not accurate enough is halved. If that does not help, as at a kink, the caller must use the
-// rows.
+// and a polynomial through those gives the rest to about nine digits. The parameter's line is cut
+// into pieces, over each of which the parameter about quadruples. A piece is computed when a search
+// first enters it, at Chebyshev points, whose polynomial reveals its own error in its last
+// coefficients. A piece that is not accurate enough is halved. If that does not help, as at a kink,
+// the caller must use the rows.
 //
 // The pieces are fixed in advance, so no value depends on the order of the calls.
 #pragma once
@@ -21,19 +21,19 @@ class InterpolatedSums {
  public:
   // The inner parameter lies from `lower` to `upper`. `center` has every parameter's estimate, and
   // `scale` is the inner one's standard error. `moments` must outlive this.
-  InterpolatedSums(const SeparatedMoments& moments, Index inner, std::vector<double> center,
-                   double scale, double lower, double upper);
+  InterpolatedSums(const SeparatedMoments& moments, std::vector<double> center, double scale,
+                   double lower, double upper);
 
-  // Sets `sums` for a value of the inner parameter, and returns their basis. It returns null where
-  // the sums cannot be interpolated. It may be called from several threads at once.
-  const MatrixXd* find(double value, TermSums& sums) const;
+  // Fills `sums`, and unless it is null `slopes`, for a value of the inner parameter. The result
+  // has no sums where they cannot be interpolated. It may be called from several threads at once.
+  SumsAt find(double value, TermSums& sums, TermSums* slopes) const;
 
  private:
   struct Piece {
     std::mutex building;
     bool is_built = false;
     MatrixXd basis;
-    std::vector<TermSums> nodes;  // empty if the polynomial is not accurate enough
+    std::vector<TermSums> series;  // Chebyshev's coefficients; empty if they are not accurate
   };
 
   [[nodiscard]] double position(double value) const { return std::asinh(value / unit_); }
@@ -41,11 +41,10 @@ class InterpolatedSums {
   void build(Piece& piece, double from, double to) const;
 
   const SeparatedMoments* moments_;
-  Index inner_;
   std::vector<double> center_;
   double lower_;
   double upper_;
-  double unit_;  // within this distance of zero the pieces are equally long, and do not double
+  double unit_;  // within this distance of zero the pieces are equally long, and do not grow
   mutable std::mutex listing_;
   mutable std::map<std::pair<int, Index>, Piece> pieces_;
 };

@@ -32,28 +32,21 @@ MatrixXd summed_products(const Columns& left, const Columns& right, Index rows) 
 
 SeparatedMoments::SeparatedMoments(const MomentSystem& system,
                                    const std::vector<SeparatedExpression>& residuals, Index inner)
-    : system_(&system) {
+    : system_(&system), inner_(inner) {
   const Index count = std::ssize(system.parameters());
   Graph graph(std::ssize(system.data_columns()), count);
   const Expr nothing = 0.0;
   const Id zero = graph.add(nothing);
   std::vector<Id> terms, coefficients;
-  const auto add_term = [&](Id term) {
-    terms.push_back(term);
-    coefficients.resize(coefficients.size() + 1 + count, zero);
-    return std::span(coefficients).last(1 + count);
-  };
   for (const SeparatedExpression& residual : residuals) {
     for (const SeparatedPart& part : residual) {
-      const Id term = graph.add(part.term), coefficient = graph.add(part.coefficient);
-      const std::span<Id> own = add_term(term);
-      own[0] = coefficient;
+      const Id coefficient = graph.add(part.coefficient);
+      terms.push_back(graph.add(part.term));
+      coefficients.push_back(coefficient);
       for (Index parameter = 0; parameter < count; ++parameter) {
         const Id slope = graph.derivative(coefficient, parameter);
-        if (slope != none) own[1 + parameter] = slope;
+        coefficients.push_back(slope == none ? zero : slope);
       }
-      const Id slope = inner < 0 ? none : graph.derivative(term, inner);
-      if (slope != none) add_term(slope)[1 + inner] = coefficient;
     }
     first_term_.push_back(std::ssize(terms));
   }
@@ -178,11 +171,11 @@ MatrixXd SeparatedMoments::coefficients(Values parameters, const MatrixXd& basis
   return found;
 }
 
-Evaluation SeparatedMoments::cue(Values parameters, const TermSums& sums, const MatrixXd& basis,
-                                 bool with_jacobian) const {
+Evaluation SeparatedMoments::cue(Values parameters, SumsAt at, bool with_jacobian) const {
+  const TermSums& sums = *at.sums;
   const Index size = system_->size(), ones = features();
   const Index slopes = with_jacobian ? std::ssize(parameters) : 0;
-  const MatrixXd weights = coefficients(parameters, basis, slopes);
+  const MatrixXd weights = coefficients(parameters, *at.basis, slopes);
   // Turns a number for each feature into one for each moment, by a column of the coefficients.
   const auto combine = [&](const double* by_feature, Index col, double* by_moment) {
     std::fill_n(by_moment, size, 0.0);
@@ -197,7 +190,9 @@ Evaluation SeparatedMoments::cue(Values parameters, const TermSums& sums, const 
   const VectorXd centers = system_->is_centered() ? means : system_->offset();
   means -= system_->offset();
 
-  MatrixXd with_moments = -sums.covariance.col(ones) * centers.transpose();  // features by moments
+  MatrixXd with_moments(ones + 1, size);  // each feature's covariance with each moment
+  for (Index moment = 0; moment < size; ++moment)
+    with_moments.col(moment) = -centers[moment] * sums.covariance.col(ones);
   for (Index feature = 0; feature < ones; ++feature) {
     const auto [moment, term] = factors_[feature];
     add_scaled(weights(term, 0), &sums.covariance(0, feature), ones + 1, &with_moments(0, moment));
@@ -209,26 +204,37 @@ Evaluation SeparatedMoments::cue(Values parameters, const TermSums& sums, const 
   }
   const MatrixXd whitener = try_whitener(covariance);
   if (whitener.size() == 0) return {};
-
   MatrixXd jacobian(size, slopes);
-  if (with_jacobian) {
-    // Each feature's mean, less its regression on the moments, as in purged_jacobian.
-    const VectorXd explained = product(with_moments, cross(whitener, product(whitener, means)));
-    const double mean_factor = 1 + (system_->is_centered() ? explained[ones] : 0);
-    const VectorXd purged = mean_factor * sums.means - explained.head(ones);
-    for (Index col = 0; col < slopes; ++col) combine(purged.data(), 1 + col, &jacobian(0, col));
+  if (!with_jacobian) return whitened(*system_, whitener, means, jacobian, 1);
+
+  // Each feature's mean, less its regression on the moments, as in purged_jacobian.
+  const VectorXd multipliers = cross(whitener, product(whitener, means));
+  const VectorXd explained = product(with_moments, multipliers);
+  const double mean_factor = 1 + (system_->is_centered() ? explained[ones] : 0);
+  const VectorXd purged = mean_factor * sums.means - explained.head(ones);
+  for (Index col = 0; col < slopes; ++col) combine(purged.data(), 1 + col, &jacobian(0, col));
+  if (inner_ >= 0) {
+    // The derivative of the means, less half that of their covariance times the multipliers.
+    VectorXd loadings(ones + 1);
+    for (Index feature = 0; feature < ones; ++feature)
+      loadings[feature] =
+          weights(factors_[feature].second, 0) * multipliers[factors_[feature].first];
+    loadings[ones] = -centers.dot(multipliers);
+    const VectorXd half = product(at.slopes->covariance, loadings) / 2;
+    const VectorXd moved = mean_factor * at.slopes->means - half.head(ones);
+    combine(moved.data(), 0, &jacobian(0, inner_));
+    jacobian.col(inner_) += half[ones] * centers;
   }
   return whitened(*system_, whitener, means, jacobian, 1);
 }
 
-std::vector<MatrixXd> SeparatedMoments::residual_products(Values parameters, const TermSums& sums,
-                                                          const MatrixXd& basis) const {
-  const MatrixXd weights = coefficients(parameters, basis, std::ssize(parameters));
+std::vector<MatrixXd> SeparatedMoments::residual_products(Values parameters, SumsAt at) const {
+  const MatrixXd weights = coefficients(parameters, *at.basis, std::ssize(parameters));
   std::vector<MatrixXd> found;
   for (Index equation = 0; equation < system_->equation_count(); ++equation) {
     const Index first = first_term_[equation], count = terms_of(equation);
     const MatrixXd own = weights.middleRows(first, count);
-    found.push_back(cross(own, product(sums.products.block(first, first, count, count), own)));
+    found.push_back(cross(own, product(at.sums->products.block(first, first, count, count), own)));
   }
   return found;
 }

@@ -24,13 +24,22 @@ struct TermSums {
   MatrixXd products;    // the mean products of the terms themselves
 };
 
+// The sums at one value of the parameters, with their basis U. If the terms depend on an inner
+// parameter, `slopes` has the sums' derivatives in it.
+struct SumsAt {
+  const TermSums* sums = nullptr;
+  const MatrixXd* basis = nullptr;
+  const TermSums* slopes = nullptr;
+};
+
 class SeparatedMoments {
  public:
-  // `inner` is a free parameter that the terms depend on, or -1. Their derivatives in that
-  // parameter become further terms. `system` must outlive this.
+  // `inner` is a free parameter that the terms depend on, or -1. `system` must outlive this.
   SeparatedMoments(const MomentSystem& system, const std::vector<SeparatedExpression>& residuals,
                    Index inner);
 
+  [[nodiscard]] Index inner() const { return inner_; }
+  [[nodiscard]] Index rows() const { return system_->sample().rows(); }
   [[nodiscard]] Index terms() const { return first_term_.back(); }
   [[nodiscard]] Index features() const { return first_feature_.back(); }
 
@@ -38,13 +47,14 @@ class SeparatedMoments {
   // to U; otherwise the given U is used, so that sums at several parameters can be interpolated.
   [[nodiscard]] TermSums sum(Values parameters, MatrixXd& basis) const;
 
-  // The same as cue_objective on the rows. Without `with_jacobian`, the Jacobian is left empty.
-  [[nodiscard]] Evaluation cue(Values parameters, const TermSums& sums, const MatrixXd& basis,
-                               bool with_jacobian) const;
+  // The same as cue_objective on the rows. Without `with_jacobian`, the Jacobian is left empty. Its
+  // column for an inner parameter gives the exact gradient, but not Kleibergen's K: the sums show
+  // only the symmetric part of that derivative's covariance with the moments.
+  [[nodiscard]] Evaluation cue(Values parameters, SumsAt at, bool with_jacobian) const;
 
-  // For each equation, the mean products of its residual and its derivative in each parameter.
-  [[nodiscard]] std::vector<MatrixXd> residual_products(Values parameters, const TermSums& sums,
-                                                        const MatrixXd& basis) const;
+  // For each equation, the mean products of its residual and its derivative in each parameter. The
+  // derivative in an inner parameter is left at zero.
+  [[nodiscard]] std::vector<MatrixXd> residual_products(Values parameters, SumsAt at) const;
 
  private:
   [[nodiscard]] Index terms_of(Index equation) const {
@@ -57,6 +67,7 @@ class SeparatedMoments {
   [[nodiscard]] MatrixXd coefficients(Values parameters, const MatrixXd& basis, Index slopes) const;
 
   const MomentSystem* system_;
+  Index inner_;
   std::vector<Index> first_term_{0};              // by equation
   std::vector<Index> first_feature_{0};           // by moment
   std::vector<std::pair<Index, Index>> factors_;  // each feature's moment and term

@@ -12,6 +12,7 @@ import pandas as pd
 from capmetrics._arguments import PathLike, as_list, in_order
 from capmetrics._choices import DecimalMark, Frequency
 from capmetrics._messages import counted
+from capmetrics._progress import LateBar
 from capmetrics.data.calendar import frequency
 from capmetrics.data.files.formats import open_file, read_table, reading
 from capmetrics.data.files.grid import Table
@@ -155,7 +156,7 @@ def read_panel(
 
 def read_with_options(path: PathLike, options: Options, step: int, freq: str | None) -> Panel:
     time, variable = options.time, list(options.variable) or ["value"]
-    with reading(path):
+    with reading(path), LateBar("Reading"):
         file = open_file(path)
         table = read_table(file, options)
         table.notes[:0] = file.notes

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from capmetrics._arguments import as_list, choice, flag
+from capmetrics._progress import with_late_bar
 from capmetrics.errors import DataError
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.refits import refitted, tabulate
@@ -93,7 +94,7 @@ class DistributedLagResult(LinearResult):
         """
         default = sorted({round(self._fit.lags * share) for share in (0, 0.2, 0.4, 0.7, 1, 1.5, 2)})
         fits = {}
-        for count in default if lags is None else as_list("lags", lags):
+        for count in with_late_bar(default if lags is None else as_list("lags", lags), "Fitting"):
             try:
                 fits[count] = refitted(self._fit, lags=count)
             except DataError:

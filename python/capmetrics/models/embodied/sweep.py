@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capmetrics._arguments import Codes, Floats, as_list, check_rates, fraction, refuse
+from capmetrics._progress import with_late_bar
 from capmetrics._records import Decay, GeometricPart, Profile
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, values
@@ -67,7 +68,8 @@ def depreciation_sweep(
             part: _GeometricByVintage(share * distinct, codes.astype(np.int32))
             for part, share in parts
         }
-    fits = {part: refitted(fit, efficiency=profile) for part, profile in profiles.items()}
+    cases = with_late_bar(profiles.items(), "Fitting")
+    fits = {part: refitted(fit, efficiency=profile) for part, profile in cases}
     decays = {fits[part]: share * mean_rate for part, share in parts}
 
     def describe(each: EmbodiedFit) -> dict[str, float]:

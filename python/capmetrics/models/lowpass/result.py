@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
 from capmetrics._arguments import as_list, in_order, refuse
+from capmetrics._progress import with_late_bar
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
 from capmetrics.estimate.inference import Quantity
@@ -50,10 +52,10 @@ class LowpassResult(LinearResult):
         """
         if self._fit.units is not None:
             refuse("by_unit", "be False for a grid", True)
+        filters = [*product(as_list("cutoffs", cutoffs), as_list("half_windows", half_windows))]
         fits = {
             (cutoff, half_window): refitted(self._fit, cutoff=cutoff, half_window=half_window)
-            for cutoff in as_list("cutoffs", cutoffs)
-            for half_window in as_list("half_windows", half_windows)
+            for cutoff, half_window in with_late_bar(filters, "Fitting")
         }
 
         def describe(fit: LowpassFit) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from capmetrics._arguments import as_list, fraction
 from capmetrics._core import Expr
+from capmetrics._progress import with_late_bar
 from capmetrics.data.panel import panel_of
 from capmetrics.data.variables import Variable
 from capmetrics.errors import DataError
@@ -173,7 +174,7 @@ class MaintenanceResult(GmmResult):
             >>> fit.sweep([0.1, 0.15]).index.tolist()
             [0.1, 0.15]
         """
-        bases = as_list("base_depreciations", base_depreciations)
+        bases = with_late_bar(as_list("base_depreciations", base_depreciations), "Fitting")
         fits = {base: refitted(self._fit, base_depreciation=base) for base in bases}
 
         def describe(fit: MaintenanceFit) -> dict[str, Any]:
