@@ -11,10 +11,50 @@ import capmetrics as cm
 YEARS, INDUSTRIES, CAPITAL_SHARE, ELASTICITY, TRIM = 10, 50, 1 / 3, 3, 0.01
 
 
-def _numpy_cumulants(
+def _plain_cumulants(frame: pd.DataFrame, controls: list[str], effects: list[str]) -> list[float]:
+    """The formulas as they read, for any controls and any order of rows. The panel must be balanced."""
+    firms, rows = pd.factorize(frame["firm"])[0], len(frame)
+    groups = [pd.factorize(frame[name])[0] for name in effects]
+
+    def without_effects(values: np.ndarray) -> np.ndarray:
+        values = values - values.mean()
+        for codes in groups:
+            values = values - (np.bincount(codes, values) / np.bincount(codes))[codes]
+        return values
+
+    y0, x0, *columns = (
+        without_effects(frame[name].to_numpy()) for name in ("investment_rate", "q", *controls)
+    )
+    z = np.column_stack(columns)
+    inverse = np.linalg.inv(z.T @ z)
+
+    def fitted(values: np.ndarray) -> np.ndarray:
+        return values - without_effects(values) + z @ (inverse @ (z.T @ values))
+
+    on_y, on_x = inverse @ (z.T @ y0), inverse @ (z.T @ x0)
+    y, x = y0 - z @ on_y, x0 - z @ on_x
+    products = [y**2 * x, y * x**2, y**2, y * x, x**2, y0**2, x0**2]
+    top, bottom, vy, c, vx, ty, tx = means = [each.mean() for each in products]
+    d_top, d_bottom, d_vy, d_c, d_vx, d_ty, d_tx = (
+        each - mean for each, mean in zip(products, means, strict=True)
+    )
+    fitted_xy = fitted(products[3])
+    d_top -= 2 * y * fitted_xy + x * fitted(products[2])
+    d_bottom -= y * fitted(products[4]) + 2 * x * fitted_xy
+    beta = top / bottom
+    d_beta = (d_top - beta * d_bottom) / bottom
+    d_controls = rows * (z * (y - beta * x)[:, None]) @ inverse - np.outer(d_beta, on_x)
+    unexplained, noise = (vy - beta * c) / ty, (vx - c / beta) / tx
+    d_rho2 = (d_vy - beta * d_c - c * d_beta - unexplained * d_ty) / ty
+    d_tau2 = (d_vx - d_c / beta + c * d_beta / beta**2 - noise * d_tx) / tx
+    sums = [np.bincount(firms, each) / rows for each in (d_beta, *d_controls.T, d_rho2, d_tau2)]
+    return [beta, *(on_y - beta * on_x), 1 - unexplained, 1 - noise, *map(np.linalg.norm, sums)]
+
+
+def _tuned_cumulants(
     rate: np.ndarray, q: np.ndarray, cash: np.ndarray, firm: np.ndarray, effects: bool
 ) -> list[float]:
-    """beta, the control's coefficient, rho2 and tau2, and then their clustered standard errors."""
+    """The same numbers, in the fastest NumPy that we found for one control and rows sorted by firm."""
     rows, starts = len(q), np.flatnonzero(np.diff(firm, prepend=-1))
 
     def fit_of_effects(values: np.ndarray) -> np.ndarray:
@@ -59,11 +99,15 @@ def _numpy_cumulants(
 def fit_investment_q(rows: int = 1_000_000, *, effects: bool = False) -> Job:
     panel = cm.simulate.investment_q(rows // YEARS, YEARS, seed=0).panel
     columns = [panel[name].to_numpy() for name in ("investment_rate", "q", "cash_flow", "firm")]
+    absorbed = ["firm", "year"] if effects else []
     model = {"investment_rate": "investment_rate", "q": "q", "controls": ["cash_flow"]}
     return Job(
-        partial(cm.fit_investment_q, panel, **model, effects=["firm", "year"] if effects else []),
+        partial(cm.fit_investment_q, panel, **model, effects=absorbed),
         lambda fit: pd.concat([fit.params, fit.std_errors]).drop("adjustment_cost"),
-        {"NumPy": partial(_numpy_cumulants, *columns, effects)},
+        {
+            "plain NumPy": partial(_plain_cumulants, panel.frame, ["cash_flow"], absorbed),
+            "tuned NumPy": partial(_tuned_cumulants, *columns, effects),
+        },
         rtol=1e-7,
     )
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import close, refuses, series, warns
+from support import close, refuses, series, traced_memory, warns
 
 import capmetrics as cm
 
@@ -121,3 +121,14 @@ def test_random_arithmetic_is_numpys_to_the_bit(rows):
         with np.errstate(all="ignore"):
             expected = eval(parts[-1], {"abs": abs, **columns})
         np.testing.assert_array_equal(data.eval(parts[-1]), expected)
+
+
+def test_a_long_list_of_texts_is_looked_up_in_one_pass():
+    names = pd.Series(np.random.default_rng(0).integers(900, size=50_000)).map("firm {}".format)
+    names[::100] = None
+    chosen = [f"firm {number}" for number in range(300)]
+    firms = cm.Panel(names.to_frame("name"))
+    with traced_memory() as used:
+        found = firms.eval(f"name not in {chosen}")
+    close(found, (~names.isin(chosen)).astype(float).where(names.notna()))
+    assert used.peak < 40 * 8 * len(names)  # a column for each text would be 300 of them

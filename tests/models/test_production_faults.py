@@ -317,3 +317,16 @@ def test_each_variable_is_evaluated_once(monkeypatch):
     )
     fit(cm.simulate.producers(100, method="gnr", seed=1)).summary()
     assert sorted(seen) == ["capital", "labor", "materials", "output", "share"]
+
+
+@pytest.mark.parametrize("method", ["lp", "acf", "gnr"])
+def test_thousands_of_groups_are_absorbed(method):
+    """A shift of output by group changes no elasticity and no standard error."""
+    economy = cm.simulate.producers(6000, method=method, seed=1)
+    model = {**economy.arguments, "effects": ["plant % 1500"]}
+    shifted = {**model, "output": "output * (1 + plant % 1500 / 100)"}
+    with quiet():
+        first, second = (cm.fit_production(economy.panel, **each) for each in (model, shifted))
+    if method != "gnr":  # whose search starts from least squares without the effects
+        close(second.std_errors, first.std_errors, 1e-5)
+    close(second.params, first.params, 1e-5)

@@ -3,6 +3,7 @@
 #include "base/checks.hpp"
 #include "base/parallel.hpp"
 #include "base/renumbering.hpp"
+#include "numeric/packet.hpp"
 #include "panel/panel_storage.hpp"
 #include "regression/dummies.hpp"
 
@@ -10,6 +11,23 @@ namespace capmetrics::detail {
 namespace {
 
 constexpr Index block_rows = 512;
+
+// Row r of `totals` gets the sums of the block's rows from ends[r - 1] up to ends[r]. Four columns
+// at a time keep four additions in flight.
+void sum_each_run(const MatrixXd& block, const std::vector<Index>& ends, MatrixXd& totals) {
+  constexpr Index ways = 4;
+  for (Index first = 0; first < block.cols(); first += ways) {
+    const auto col = [&](Index way) { return std::min(first + way, block.cols() - 1); };
+    std::array<const double*, ways> columns{};
+    unrolled<ways>([&](Index way) { columns[way] = &block(0, col(way)); });
+    for (Index run = 0, row = 0; run < std::ssize(ends); ++run) {
+      std::array<double, ways> sums{};
+      for (; row < ends[run]; ++row)
+        unrolled<ways>([&](Index way) { sums[way] += columns[way][row]; });
+      unrolled<ways>([&](Index way) { totals(run, col(way)) = sums[way]; });
+    }
+  }
+}
 
 }  // namespace
 
@@ -37,10 +55,12 @@ ScoreCovariance::ScoreCovariance(const Panel& panel, const Dependence& dependenc
         std::fill_n(&clusters_[row], stride, index);
     }
     clusters_.resize(panel.rows());
+    is_sorted_by_cluster_ = true;
   } else if (type_ == Covariance::cluster) {
     levels_ = count_levels("clusters", dependence.clusters, panel.rows());
     clusters_.assign(dependence.clusters.begin(), dependence.clusters.end());
     groups_ = count_present(clusters_, levels_);
+    is_sorted_by_cluster_ = std::ranges::is_sorted(clusters_);
   }
   if (type_ != Covariance::hac && type_ != Covariance::driscoll_kraay) return;
 
@@ -125,6 +145,53 @@ MatrixXd ScoreCovariance::sum_rows(Index width, const Scores& scores) const {
   return total + total.transpose();
 }
 
+// Each cluster is one run of rows, so threads can take whole clusters, and no table of all the
+// clusters' totals is needed.
+MatrixXd ScoreCovariance::sum_runs(Index width, const Scores& scores,
+                                   const MatrixXd* mixing) const {
+  const Blocks tasks{panel_.rows(), 32 * block_rows};
+  const auto task_begin = [&](Index task) -> Index {
+    if (task == 0 || task == tasks.count()) return task == 0 ? 0 : tasks.rows;
+    return std::ranges::upper_bound(clusters_, clusters_[tasks.begin(task) - 1]) -
+           clusters_.begin();
+  };
+  const Index size = mixing == nullptr ? width : mixing->cols();
+  std::vector<MatrixXd> partial(tasks.count(), MatrixXd::Zero(size, size));
+  parallel(tasks.count(), 2 * tasks.rows * width, [&](Index first, Index last) {
+    MatrixXd block(std::min(block_rows, tasks.rows), width), totals(block.rows(), width);
+    std::vector<Index> ends;
+    for (Index task = first; task < last; ++task) {
+      VectorXd unfinished = VectorXd::Zero(width);  // the total so far of a cluster that goes on
+      for (Index begin = task_begin(task), end = task_begin(task + 1); begin < end;
+           begin += block_rows) {
+        const Index count = std::min(block_rows, end - begin);
+        const Code* codes = &clusters_[begin];
+        ends.resize(count);
+        Index runs = 0;
+        for (Index row = 1; row < count; ++row) {
+          ends[runs] = row;
+          runs += static_cast<Index>(codes[row] != codes[row - 1]);
+        }
+        ends[runs++] = count;
+        ends.resize(runs);
+        for (Index col = 0; col < width; ++col) scores(col, begin, count, &block(0, col));
+        sum_each_run(block, ends, totals);
+        totals.row(0) += unfinished.transpose();
+        unfinished.setZero();
+        if (begin + count < end && codes[count] == codes[count - 1])
+          unfinished = totals.row(--runs);
+        MatrixXd finished = totals.topRows(runs);
+        if (mixing != nullptr) finished = product(finished, *mixing);
+        const Columns columns = columns_of(finished);
+        add_cross_products(columns, columns, runs, partial[task].data(), size);
+      }
+    }
+  });
+  MatrixXd total = MatrixXd::Zero(size, size);
+  for (const MatrixXd& part : partial) total += part;
+  return 0.5 * (total + total.transpose());
+}
+
 MatrixXd ScoreCovariance::group_totals(Index width, const Scores& scores) const {
   const Codes codes = group_codes();
   MatrixXd totals = MatrixXd::Zero(levels_, width);
@@ -157,6 +224,7 @@ MatrixXd ScoreCovariance::sum_totals(const MatrixXd& totals) const {
 }
 
 MatrixXd ScoreCovariance::sum(Index width, const Scores& scores) const {
+  if (has_many_runs()) return sum_runs(width, scores, nullptr);
   return is_grouped() ? sum_totals(group_totals(width, scores)) : sum_rows(width, scores);
 }
 
@@ -165,6 +233,7 @@ MatrixXd ScoreCovariance::sum_groups(ColumnSpan columns, Values residuals,
   const Scores products = [&](Index col, Index begin, Index count, double* __restrict out) {
     for (Index i = 0; i < count; ++i) out[i] = columns[col][begin + i] * residuals[begin + i];
   };
+  if (has_many_runs()) return sum_runs(std::ssize(columns), products, &mixing);
   return sum_totals(product(group_totals(std::ssize(columns), products), mixing));
 }
 

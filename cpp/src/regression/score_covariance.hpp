@@ -47,6 +47,9 @@ class ScoreCovariance {
 
  private:
   [[nodiscard]] MatrixXd sum_rows(Index width, const Scores& scores) const;
+  // With few clusters the table of their totals is small, and threads share the scores instead.
+  [[nodiscard]] bool has_many_runs() const { return is_sorted_by_cluster_ && groups_ > 100; }
+  [[nodiscard]] MatrixXd sum_runs(Index width, const Scores& scores, const MatrixXd* mixing) const;
   [[nodiscard]] MatrixXd group_totals(Index width, const Scores& scores) const;
   [[nodiscard]] Codes group_codes() const {
     return type_ == Covariance::cluster ? clusters() : panel_.periods();
@@ -61,6 +64,7 @@ class ScoreCovariance {
   Index lags_ = 0;
   Index groups_ = 0;
   Index levels_ = 0;
+  bool is_sorted_by_cluster_ = false;
   Buffer<Code> clusters_;
   Buffer<> clock_;  // periods, with units set so far apart that no lag reaches across
 };
