@@ -2,6 +2,7 @@
 
 import datetime
 import html
+import inspect
 import io
 import re
 from collections.abc import Iterator
@@ -27,6 +28,12 @@ _FILLED = rb' r="%s"[^>]*(?<!/)>(?!</)'
 _VERBATIM = re.compile(
     rb' r="([A-Z]+)(\d+)"(?:[^>]*t="e"[^>]*>(?:<[\w:]*f[^>]*>[^<]*(?:</[\w:]*f>)?)?<[\w:]*v>(#[^<]*)'
     rb'|(?![^>]*t="s")[^>]*><[\w:]*v>(-?\d{16,}))<'
+)
+# Newer versions of calamine warn unless they are told whether to load the ranges of merged cells.
+_VALUES_ONLY = (
+    {"load_merged_cells": False}
+    if "load_merged_cells" in inspect.signature(CalamineWorkbook.get_sheet_by_name).parameters
+    else {}
 )
 
 
@@ -94,7 +101,7 @@ class Workbook:
         height = max(map(int, set(re.findall(_FILLED % rb"[A-Z]+(\d{4,})", markup))), default=999)
         if width * height > MAX_SHEET_CELLS:
             raise DataError(f"sheet {name!r} has more than the limit of {MAX_SHEET_CELLS} cells")
-        rows = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        rows = self._book.get_sheet_by_name(name, **_VALUES_ONLY).to_python(skip_empty_area=False)
         if b't="e"' in markup or re.search(rb"v>-?\d{16}", markup):
             for letters, row, error, digits in _VERBATIM.findall(markup):
                 if error or abs(int(digits)) >= 2**53:
