@@ -6,26 +6,41 @@ extra_css: [style.css]
 hooks: [scripts/typeset.py]
 nav:
   - Getting started: index.md
-  - Which method?: methods.md
-  - Recipes: recipes.md
-  - Worked studies:
+  - Tutorials:
       - Substitution in US industries: studies/substitution.md
       - Capital accounts for Canada: studies/accounts.md
       - Productivity of Chilean plants: studies/productivity.md
       - Reallocation among Colombian plants: studies/reallocation.md
       - A cut in the US corporate tax: studies/tax-reform.md
       - A fit that the data reject: studies/failed-fit.md
-  - Data:
-      - Panels and expressions: panels.md
-      - Files and sources: files.md
-  - Measures:
+  - How-to guides:
+      - Choose a method: methods.md
+      - Recipes: recipes.md
+      - Read files and official sources: files.md
+      - Fit each group: groups.md
+      - Make tables, plots and reports: output.md
+      - Use the command line: command-line.md
+      - Call it from C++: cpp.md
+      - Come from Stata or R: stata-and-r.md
+      - Use several machines: large-data.md
+      - Upgrade: upgrading.md
+      - Contribute: contributing.md
+  - Explanation:
+      - Verdicts: verdicts.md
+      - Inference: inference.md
+      - Two biases: biases.md
+      - Corrections to the five papers: corrections.md
+      - What has been checked: validation.md
+      - Published results: published.md
+      - Speed: speed.md
+  - "Reference: measures":
       - Capital stocks: measures/stocks.md
       - Capital accounts: measures/accounts.md
       - User cost: measures/user-cost.md
       - Tax: measures/tax.md
       - Indexes and productivity: measures/productivity.md
       - Reallocation and misallocation: measures/reallocation.md
-  - Models:
+  - "Reference: models":
       - Substitution by low-pass filter: models/lowpass.md
       - Substitution in a long panel: models/long-panel.md
       - Substitution by distributed lag: models/distributed-lag.md
@@ -37,26 +52,12 @@ nav:
       - Linear regression: models/linear.md
       - Nonlinear least squares and CES: models/nonlinear.md
       - Your own equations: models/gmm.md
-      - One fit for each group: groups.md
-  - Trust:
-      - Verdicts: verdicts.md
-      - Inference: inference.md
-      - Two biases: biases.md
-      - What has been checked: validation.md
-      - Published results: published.md
-      - References: references.md
-  - The software:
-      - Tables, plots and reports: output.md
-      - The command line: command-line.md
-      - From Stata or R: stata-and-r.md
-      - Past one machine: large-data.md
-      - Platforms: platforms.md
-      - What is new: upgrading.md
-      - Speed: speed.md
-      - Python reference: reference.md
-      - C++: cpp.md
+  - "Reference: the software":
+      - Panels and expressions: panels.md
+      - Python functions: reference.md
       - C++ headers: cpp-headers.md
-      - Contributing: contributing.md
+      - Platforms: platforms.md
+      - Papers and data: references.md
 validation:
   omitted_files: warn
   anchors: warn

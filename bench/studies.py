@@ -39,7 +39,7 @@ MODELS = {
     "Low-pass, 35 x 38": (
         "sigma",
         cm.fit_lowpass,
-        ("White errors", {"cov_type": "robust"}),
+        ("White", {"cov_type": "robust"}),
         RECOMMENDED,
         {
             "sigma 0.4": partial(simulate.industries, **EXACT),
@@ -50,7 +50,7 @@ MODELS = {
     "Long panel, 1,860 firms": (
         "sigma",
         cm.fit_long_panel,
-        ("classical errors", {"cov_type": "classical"}),
+        ("classical", {"cov_type": "classical"}),
         {},
         {
             "sigma 0.4": partial(simulate.firms, **EXACT),
@@ -61,7 +61,7 @@ MODELS = {
     "Embodied, 24,000 plant-years": (
         "gamma",
         cm.fit_embodied,
-        ("HAC errors", {"cov_type": "hac"}),
+        ("HAC", {"cov_type": "hac"}),
         {},
         {"gamma 0.10": simulate.plants, "gamma 0.04": partial(simulate.plants, gamma=0.04)},
     ),
@@ -206,7 +206,8 @@ VARIANTS = {
 
 def variants(draws):
     print(
-        "| Variant | Within 3 errors, HAC | clustered | J rejects at 5%, HAC | clustered | Failed |"
+        "| Variant | Within 3 standard errors, HAC | clustered | J rejects at 5%, HAC | "
+        "clustered | Failed |"
         "\n|---|--:|--:|--:|--:|--:|"
     )
     for label, (economy, fit, world, options) in VARIANTS.items():

@@ -19,6 +19,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from derive_data import DERIVED, write_derived
+
 import capmetrics as cm
 from capmetrics.cli import main as command
 
@@ -27,7 +29,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLE = re.compile(
     r"^```(python|sh)\n(.*?)^```\n(\n```output\n.*?^```\n)?", re.MULTILINE | re.DOTALL
 )
-_DATA_FILES = [
+DATA_FILES = [
     "official/sic5811.dta",
     "official/WTISPLC.csv",
     "official/pwt91_capital_detail.dta",
@@ -50,8 +52,6 @@ _DATA_FILES = [
     "tidy/growth_countries.csv",
     "tidy/us_assets.csv",
     "tidy/us_firms.csv.gz",
-    "tidy/us_industries.csv",
-    "tidy/us_manufacturing.csv.gz",
 ]
 _STYLE = {"figure.figsize": (6.4, 3.4), "savefig.dpi": 120}
 
@@ -72,9 +72,12 @@ def refreshed(text: str, data: Callable[[], Path], names: dict[str, Any]) -> str
 
     def run(example: re.Match[str]) -> str:
         language, code, output = example.groups()
-        for file in map(Path, _DATA_FILES):
+        for file in map(Path, DATA_FILES):
             if file.name in code and not Path(file.name).exists():
                 shutil.copyfile(data() / file, file.name)
+        for name in DERIVED:
+            if name in code and not Path(name).exists():
+                write_derived(name, data() / "official", Path())
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             if language == "python":
                 exec(code, names)

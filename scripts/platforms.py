@@ -31,7 +31,7 @@ NEWEST_WITH_PEERS = "3.14"  # the newest Python for which pyfixest has wheels
 WINDOWS, ARM64, MACOS = "x86_64-windows-gnu", "aarch64-linux-gnu.2.28", "aarch64-macos.11.0"
 JOBS = str(os.cpu_count() or 1)
 OWN_TESTS = [
-    "tests/test_anywhere.py",
+    "tests/test_smoke.py",
     "tests/measure/test_stocks.py",
     "tests/measure/test_filters.py",
 ]

@@ -163,6 +163,7 @@ def test_stocks(run):
     )
 
 
+@pytest.mark.slow
 def test_files_reports_and_the_bootstrap_on_a_scheduler(run, tmp_path):
     command = ["fit", "lowpass", "t.csv", *LOWPASS, "user_cost", "--bootstrap", 20, "--seed", 3]
     run(*command, "--output", "local.json", "--report", "r.html")

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from absolute_links import with_absolute_links
-from manual import EXAMPLE, PAGES, ROOT, pictures, refreshed
+from derive_data import DERIVED, write_derived
+from manual import DATA_FILES, EXAMPLE, PAGES, ROOT, pictures, refreshed
 from support import printed, quiet
 
 import capmetrics as cm
@@ -41,11 +42,29 @@ def run_page(request, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", list(filter(examples, PAGES[1:])), ids=lambda page: f"{page.parent.name}/{page.stem}"
 )
 def test_a_pages_examples_run_and_print_what_it_shows(page, run_page):
     assert "cm" in run_page(page)
+
+
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: f"{page.parent.name}/{page.stem}")
+def test_a_page_that_reads_data_says_so_at_its_top(page):
+    code = "".join(example[1] for example in examples(page))
+    top = page.read_text(encoding="utf-8").split("```")[0].split("\n## ")[0]
+    reads_data = any(Path(file).name in code for file in [*DATA_FILES, *DERIVED])
+    assert "**Data.**" in top or not reads_data
+
+
+@pytest.mark.parametrize("name", DERIVED)
+def test_a_derived_file_equals_the_copy_that_was_made_independently(name, data, tmp_path):
+    with quiet():
+        write_derived(name, data / "official", tmp_path)
+    ours = pd.read_csv(tmp_path / name).sort_values(["industry", "year"], ignore_index=True)
+    theirs = pd.read_csv(data / "tidy" / name)[ours.columns]
+    pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, rtol=1e-6)
 
 
 def test_the_readmes_links_can_be_made_absolute():
@@ -77,9 +96,7 @@ def test_the_readmes_first_example_needs_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(examples(PAGES[0])[0][1], names)
-    cost = (1 - 0.21 * 0.8) / 0.79 * 0.65 / (1 - 0.35 * 0.8)
-    total = names["reform"].table.loc["total"]
-    assert total["lower"] < cost**-0.4 - 1 < total["upper"]
+    assert 0.4 in names["fit"].recommended_interval()
 
 
 def test_the_readme_turns_an_official_file_into_a_table(run_page):

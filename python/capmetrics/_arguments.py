@@ -100,9 +100,10 @@ def check_rates(argument: str, values: Floats | float, low: float = 0.0, high: f
 
 
 def check_interest(argument: str, values: Floats, low: float = -0.5, tell: Tell = warn) -> None:
-    """Check rates of interest, return or inflation, which really do pass 100% now and then.
+    """Check rates of interest, return or inflation, which in real data sometimes exceed 100%.
 
-    Such values are used and counted. Where over 1% of a column is so, it is refused as percentages.
+    Such values are used and counted. If over 1% of a column is that large, the column is refused as
+    percentages.
     """
     extreme = (values < low) | (values > 1)
     count = int(np.count_nonzero(extreme))

@@ -18,7 +18,7 @@ class Doubt:
         headline: What is wrong, in a few words.
         detail: The evidence.
         remedy: What to do about it.
-        parameters: Those that it concerns. It is empty for the whole fit.
+        parameters: The parameters that the doubt concerns. Empty if it concerns the whole fit.
         fatal: Whether the fit has failed, so that its numbers must not be used.
 
     Examples:

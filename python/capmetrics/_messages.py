@@ -25,7 +25,7 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 def warn(message: Finding) -> None:
-    """Issue a warning at the user's own line. No result learns of a doubt this way."""
+    """Issue a warning that points at the user's own line. Doubts reach a result as return values instead."""
     if (held_back := _held_back.get()) is not None:
         held_back.append(str(message))
         return
@@ -37,7 +37,7 @@ def warn(message: Finding) -> None:
 
 @contextmanager
 def silenced() -> Iterator[list[str]]:
-    """Hold back the warnings of the enclosed code, and give their texts."""
+    """Suppress the warnings of the enclosed code, and collect their texts."""
     messages: list[str] = []
     token = _held_back.set(messages)
     try:
@@ -50,8 +50,9 @@ def silenced() -> Iterator[list[str]]:
 def intercepting(*categories: type[Warning], module: str = "") -> Iterator[list[str]]:
     """Gather another library's warnings, of these kinds and from this thread, in place of showing them.
 
-    Python's filters are the whole process's. So these match nothing else, other threads' warnings
-    pass through, and the lock keeps two threads from restoring each other's filters.
+    Python's filters are the whole process's. So the filters added here match nothing else, other
+    threads' warnings pass through, and the lock keeps two threads from restoring each other's
+    filters.
     """
     messages: list[str] = []
     with _intercepting, warnings.catch_warnings():
@@ -92,7 +93,7 @@ def shown(value: object, limit: int = 80) -> str:
 
 
 def label(variable: Any, otherwise: str) -> str:
-    """What to call a variable in a table."""
+    """The name of a variable in a table."""
     name = variable if isinstance(variable, str) else getattr(variable, "name", None)
     return otherwise if name is None or str(name) == "" else str(name)
 
@@ -113,7 +114,7 @@ def suggestion(name: object, known: Iterable[object]) -> str:
 
 
 def without_repeats(tell: Tell = warn) -> Tell:
-    """`tell` for one job, which may read the same variable several times."""
+    """Wrap a reporting function so that it reports each finding once, however often a variable is read."""
     told: set[Finding] = set()
 
     def tell_once(finding: Finding) -> None:

@@ -10,8 +10,8 @@ from capmetrics._core import AllowanceTiming, Expr, Gaps, GmmModel, Invested, Pa
 class Column(NamedTuple):
     name: str
     values: Floats
-    source: str = ""  # the argument that it comes from, where errors should name that instead
-    rounding: float = 0.0  # the typical error of its values, if they came from single precision
+    source: str = ""  # the argument to name in error messages, if it differs from `name`
+    rounding: float = 0.0  # the typical rounding error of values that came from single precision
 
     @property
     def label(self) -> str:
@@ -198,7 +198,7 @@ class ProductionFit(NamedTuple):
     exits: int
     clusters: int
     lags: int
-    influence: Floats  # of each row on each elasticity, if that was asked for
+    influence: Floats  # each row's influence on each elasticity, if requested
 
 
 class ChosenRows(NamedTuple):

@@ -163,7 +163,7 @@ def marginal_product(
 
 
 def _widening(saving: float, growth: float, depreciation: float) -> tuple[float, float]:
-    """n + d, and the log of that over the saving rate."""
+    """Return n + d, and log((n + d) / saving rate)."""
     rate = positive(
         "growth + depreciation",
         fraction("growth", growth, low=-0.5) + fraction("depreciation", depreciation),

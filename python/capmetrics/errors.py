@@ -12,7 +12,7 @@ class EstimationError(ValueError):
 
 
 class CapmetricsWarning(UserWarning):
-    """A result exists, but something about it should be known before it is used."""
+    """A result was computed, but has a problem that the user should know about before using it."""
 
 
 class TooFewRows(EstimationError):

@@ -35,7 +35,11 @@ SUITE(thread_pool) {
   expect(reported == 0, "the earliest range's error is the one thrown");
 
   const detail::SingleThread single;
-  std::atomic<int> ranges = 0;
-  detail::parallel(1000, heavy, [&](Index /*first*/, Index /*last*/) { ++ranges; });
-  expect(ranges == 1, "a single thread takes the whole job");
+  // A heavy job still comes in several ranges, so that Ctrl-C can stop it between them.
+  std::atomic<Index> on_this_thread = 0;
+  const auto caller = std::this_thread::get_id();
+  detail::parallel(1000, heavy, [&](Index first, Index last) {
+    if (std::this_thread::get_id() == caller) on_this_thread += last - first;
+  });
+  expect(on_this_thread == 1000, "a single thread takes the whole job");
 }

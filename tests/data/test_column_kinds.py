@@ -157,6 +157,7 @@ def test_the_labels_of_eu_klems_survive_stata(data, tmp_path):
     assert labels == [accounts.descriptions.get(name, name)[:80] for name in accounts.columns]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
 def test_a_write_ended_by_sigterm_leaves_nothing_behind(tmp_path):
     script = """

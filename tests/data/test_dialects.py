@@ -83,6 +83,7 @@ def check(path, rows, place, oddity, rng):
     pd.testing.assert_frame_equal(found, frame.assign(**{name: column}), check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oddity", ODDITIES, ids=lambda each: each[1][:8])
 @pytest.mark.parametrize(("rows", "piece"), [(30, delimited.PIECE), (400, 256), (6000, 2**14)])
 def test_every_dialect_gives_the_same_panel(tmp_path, monkeypatch, rows, piece, oddity):
@@ -92,11 +93,13 @@ def test_every_dialect_gives_the_same_panel(tmp_path, monkeypatch, rows, piece, 
         check(tmp_path / "t.csv", rows, place, oddity, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", range(3))
 def test_a_file_of_several_pieces_of_the_real_size(tmp_path, place):
     check(tmp_path / "t.csv", 160_000, place, ODDITIES[[0, 12, 1][place]], random.Random(place))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("piece", [64, delimited.PIECE])
 @pytest.mark.parametrize(
     ("line", "message"),

@@ -21,6 +21,7 @@ def read(request, tmp_path, monkeypatch):
     return last_name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "encoding", ["cp1250", "cp1252", "cp1255", "latin-1", "iso8859-7", "cp437"]
 )
@@ -30,12 +31,14 @@ def test_every_character_of_a_code_page(read, encoding):
     assert read(name.encode(encoding), encoding=encoding) == name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "shift_jis"])
 def test_characters_of_several_bytes(read, encoding):
     name = "日本製鉄" * 300
     assert read(name.encode(encoding.removesuffix("-sig")), encoding=encoding) == name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [b"Soci\xe9t\xe9", b"\xed\xa0\x80x", b"\xc0\xafx", b"\x81x"])
 def test_what_is_not_utf8_is_windows_1252_however_late(read, name):
     with warns("Windows-1252"):
@@ -48,6 +51,7 @@ def test_a_byte_that_a_stated_encoding_lacks_is_located(read, encoding, byte):
         read(b"ab" + byte + b"cd", encoding=encoding)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", [None, "cp1252", "shift_jis"])
 def test_a_null_character_is_binary_data(read, encoding):
     with refuses("binary data"):

@@ -90,7 +90,7 @@ def test_keys_that_were_the_index_become_columns():
     assert longer[["firm", "year"]].to_numpy().tolist() == [["a", 2001], ["a", 2002]]
 
 
-def test_slips():
+def test_bad_arguments_are_refused():
     dates = pd.DataFrame({"t": pd.to_datetime(["2001", "2002"]).as_unit("ns")})
     with refuses("periods must keep the dates within"):
         cm.Panel(dates, time="t").extend(500)

@@ -57,6 +57,7 @@ def test_functions_by_row(seed):
         close(panel(frame).eval(text), values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3, 4])
 @pytest.mark.parametrize("keys", [[], ["year"], ["sector"], ["sector", "year"]])
 def test_functions_by_group(seed, keys):
@@ -118,7 +119,7 @@ def test_a_column_may_have_a_functions_name():
     assert cm.Panel(pd.DataFrame({"mean": [1, 3]})).eval("mean - mean(mean)").tolist() == [-1, 1]
 
 
-def test_slips_get_a_clear_answer():
+def test_mistakes_get_a_clear_answer():
     data = panel(plants(2))
     with refuses("'sectr'.*'sector'"):
         data.eval("mean(x, by=sectr)")

@@ -266,6 +266,7 @@ def test_hushing_a_library_hides_no_warning_of_another_thread():
     assert caught == ["here"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's memory limit")
 def test_limits_refuse_under_a_memory_cap(tmp_path):
     member = gzip.compress(b"0" * 2**24)

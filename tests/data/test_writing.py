@@ -79,6 +79,7 @@ def test_an_output_has_the_format_of_its_name_or_is_refused(capsys):
         assert file.readline() == b"firm\tt\tcapex\tcapital\n"
 
 
+@pytest.mark.slow
 def test_a_name_survives_a_terminal_that_cannot_show_it():
     command = [sys.executable, "-m", "capmetrics", "stock", "in.csv", *STOCK]
     assert (

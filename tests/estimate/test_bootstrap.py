@@ -43,6 +43,7 @@ def fitted(name, **options):
     return fit(economy.panel, **economy.arguments, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ECONOMIES)
 def test_resampling_units_agrees_with_clustered_errors(name):
     fit = fitted(name, **({} if name == "long-panel" else {"cov_type": "cluster"}))
@@ -96,6 +97,7 @@ def test_a_draw_equals_the_whole_fit_on_resampled_units(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("impose", [True, False])
 def test_the_wild_cluster_bootstrap_agrees_with_wildboottest(impose):
     rng = np.random.default_rng(3)
@@ -155,6 +157,7 @@ def test_failed_draws_are_counted():
     assert f"{len(bootstrap.failures)} failed" in bootstrap.summary()
 
 
+@pytest.mark.slow
 def test_threads_processes_and_dask_give_identical_draws():
     fits = [fitted(name) for name in ("lowpass", "embodied", "adjustment-costs")]
     expected = [fit.bootstrap(24, seed=5).draws for fit in fits]
@@ -171,6 +174,7 @@ def test_threads_processes_and_dask_give_identical_draws():
                 )
 
 
+@pytest.mark.slow
 def test_losing_a_dask_worker_in_mid_run_changes_nothing(tmp_path):
     parent, marker = os.getpid(), tmp_path / "ended"
 
@@ -196,6 +200,7 @@ def test_losing_a_dask_worker_in_mid_run_changes_nothing(tmp_path):
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_data_is_sent_once_to_each_worker():
     sent = []
 

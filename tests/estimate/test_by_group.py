@@ -96,6 +96,7 @@ ACROSS_UNITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["year", "(id + year) % 4"])
 @pytest.mark.parametrize("case", ACROSS_UNITS)
 def test_regressions_whose_groups_cut_across_units(firms, case, by):
@@ -184,6 +185,7 @@ def test_combine_takes_each_row_from_its_own_group():
     assert combined[data["g"] == 2].isna().all()
 
 
+@pytest.mark.slow
 def test_a_groups_result_can_be_refitted(firms):
     with quiet():
         group = cm.fit_by(cm.fit_linear, firms, "y", ["lag(x)"], by="g")[1]
@@ -201,6 +203,7 @@ def test_a_groups_result_can_be_refitted(firms):
     close(checks[0]["bias"], checks[1]["bias"], 0, 0.01)
 
 
+@pytest.mark.slow
 def test_processes_give_what_threads_do(firms):
     call = (cm.fit_linear, firms, "y", ["lag(x - mean(x, by=year))"])
     with quiet(), ProcessPoolExecutor(2, get_context("spawn")) as pool:
@@ -209,7 +212,7 @@ def test_processes_give_what_threads_do(firms):
     assert (remote.summary(), remote[0].summary()) == (local.summary(), local[0].summary())
 
 
-def test_slips_get_a_clear_answer(firms):
+def test_mistakes_get_a_clear_answer(firms):
     with refuses("'gg'"):
         cm.fit_by(cm.fit_linear, firms, "y", ["x"], by="gg")
     with refuses("'z'"):
@@ -230,6 +233,7 @@ def test_notebooks_show_tables_in_which_names_stay_text():
     assert isinstance(fits.summary(), str)
 
 
+@pytest.mark.slow
 def test_losing_a_dask_worker_in_mid_run_changes_nothing(firms, tmp_path):
     distributed = pytest.importorskip("distributed")
     parent, marker = os.getpid(), tmp_path / "ended"

@@ -120,6 +120,7 @@ def test_k_is_not_rounding_noise_where_the_other_parameters_run_to_infinity():
     assert np.ptp(statistics) < 1e-3 * statistics[0]
 
 
+@pytest.mark.slow
 def test_sets_do_not_depend_on_the_number_of_threads():
     script = (
         "import capmetrics as cm; economy = cm.simulate.maintenance(400, seed=1); "

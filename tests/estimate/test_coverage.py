@@ -26,6 +26,7 @@ def test_the_runner_on_a_normal_mean():
     close(table["coverage_error"], np.sqrt(table["coverage"] * (1 - table["coverage"]) / 800))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulate", "fit", "good"),
     [

@@ -201,6 +201,7 @@ def explicit(frame, effects, trend, weights):
 
 
 # The effects besides the largest are solved directly up to 1,500 columns, and iteratively beyond.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "groups"),
     list(enumerate([12, 30, 127, 128, 129, 600, 1400, 1499, 1500, 1501, 1700, 1700, 2100, 3100])),

@@ -196,6 +196,7 @@ def test_rescaling_changes_no_test_statistic(frame, method, column, factor):
     close(statistics(frame.assign(**{column: frame[column] * factor})), statistics(frame), 1e-6)
 
 
+@pytest.mark.slow
 def test_the_s_set_covers_where_the_wald_interval_does_not():
     covered, wald, unbounded = [], [], []
     for seed in range(1000):
@@ -351,7 +352,7 @@ def test_each_failure_is_named(frame, options, message):
     [
         ({"start": {"a": 0, "b": 0, "x": 1}}, "also a column"),
         ({"start": {"a": 0, "b": 0, "c": 1}}, "some equation uses"),
-        ({"start": {"a": 0}}, "keys of start, names the unknown column 'b'"),
+        ({"start": {"a": 0}}, "uses 'b', which is neither a column nor a key of start"),
         ({"instruments": ["b * z"]}, "hold no parameter"),
         ({"method": "cue", "errors": "windmeijer"}, "two-step"),
         ({"bounds": {"c": (0, 1)}}, "unknown parameter"),

@@ -29,6 +29,7 @@ def in_own_pool(fit):
         fit.bootstrap(10**7, executor=pool)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "job"),
     [

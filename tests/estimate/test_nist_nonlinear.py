@@ -80,6 +80,7 @@ def least_squares(frame, equation, start, iterations):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("iterations", [200, 20_000])
 @pytest.mark.parametrize("which", [0, 1])
 def test_no_problem_converges_to_a_wrong_answer(data, which, iterations):

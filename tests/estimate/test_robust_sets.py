@@ -77,6 +77,7 @@ def test_a_value_is_in_the_k_set_exactly_when_the_test_accepts_it(seed):
         assert (b in found) == (result.robust_test({"b": b}, "k").pval >= 0.05), b
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["s", "k", "profile"])
 @pytest.mark.parametrize("seed", range(4))
 def test_sets_and_tests_agree_with_a_weak_parameter_profiled_out(seed, kind):

@@ -56,6 +56,7 @@ def wald_coverage(study):
     return study.table.loc[("sigma", "Wald interval"), "coverage"]
 
 
+@pytest.mark.slow
 def test_the_unit_bootstrap_gives_each_copy_its_own_effect():
     rng, held, ratios = np.random.default_rng(0), [], []
     for _ in range(300):
@@ -87,6 +88,7 @@ def test_bootstraps_that_would_cut_the_dependence_are_refused():
         demeaned.bootstrap(9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("persistence", [0, 0.6])
 def test_the_recommended_interval_of_one_series_covers(persistence):
     simulate = partial(industries, units=1, persistence=persistence)
@@ -117,6 +119,7 @@ def test_a_sigma_for_each_unit_is_covered_in_short_units_too():
     assert 0.92 <= shares.iloc[10:].mean() <= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulate", "fit", "advice"),
     [

@@ -236,6 +236,7 @@ def test_few_periods_under_driscoll_kraay_get_the_same():
     )
 
 
+@pytest.mark.slow
 def test_slow_quarterly_adjustment_is_found_unfinished():
     found = []
     for seed in range(20):

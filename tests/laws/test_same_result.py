@@ -43,6 +43,8 @@ def numbers(found, keys, names=None):
         table = found.tidy()[["estimate", "std_error"]].assign(nobs=found.nobs)
         table.index = map(str, range(len(labels))) if is_named else labels
         return table.T.stack(future_stack=True)
+    if isinstance(found, pd.DataFrame) and {"count", "median"} <= set(found.columns):
+        found = found.set_axis([f"variable {i}" for i in range(len(found))])  # from describe()
     if isinstance(found, cm.TaxReform):
         found = found.table
     if isinstance(found, cm.Panel):

@@ -70,7 +70,7 @@ def test_a_benchmark_inside_a_gap():
     close(stock(absent, 0.2, gaps="interpolate"), [100, 110, 134.39])
 
 
-def test_slips_are_refused():
+def test_mistakes_are_refused():
     for bad in (0, -5, np.inf):
         with refuses("benchmarks must be positive and finite.*year 2002"):
             stock(series(i=20.0, b=[100, bad, NAN]))

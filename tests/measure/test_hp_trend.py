@@ -68,7 +68,7 @@ def test_us_investment(data):
     printed(bridged[years == 2009].iloc[0], 7.817516)
 
 
-def test_slips():
+def test_bad_arguments_are_refused():
     for smoothing in (-1, NAN, "1600"):
         with refuses("smoothing must"):
             cm.hp_trend(series(x=[1.0, 2, 3]), "x", smoothing=smoothing)

@@ -49,7 +49,7 @@ def test_reference_values(us_manufacturing):
     )
     printed(result.j_stat.stat, 88.0250, 4)
     assert "the J test rejects" in flat(result)
-    assert "beta_dk is not told apart from zero" in flat(result)
+    assert "beta_dk is not significantly different from zero" in flat(result)
 
 
 def gradient(function, x):
@@ -211,6 +211,7 @@ def test_each_variant_recovers_its_parameters(world, options):
     assert result.j_stat.pval > 0.01
 
 
+@pytest.mark.slow
 def test_clustering_gives_j_its_mean_where_hac_does_not():
     """Differenced errors cancel over time, which Bartlett weights overlook. J has the mean df."""
     found = {"hac": [], "cluster": []}
@@ -227,6 +228,7 @@ def test_clustering_gives_j_its_mean_where_hac_does_not():
     assert advice not in flat(results["cluster"])
 
 
+@pytest.mark.slow
 def test_the_size_of_j():
     assert (
         0.02

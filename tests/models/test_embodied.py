@@ -142,6 +142,7 @@ def test_the_profile_and_its_interval(frame):
     )
 
 
+@pytest.mark.slow
 def test_variants_agree_with_scipy(frame):
     e, result = Explicit(frame), fit(panel(frame), **FULL)
     years = e.years.shape[1]

@@ -38,6 +38,7 @@ def test_its_command_gives_the_same_estimates(model, tmp_path, capsys):
     close(list(json.loads(capsys.readouterr().out)["params"].values()), result.params)
 
 
+@pytest.mark.slow
 def test_its_report_is_whole_and_self_contained(model, tmp_path):
     economy, result = fitted(model)
     result.report(tmp_path / "page.html")
@@ -53,7 +54,7 @@ def test_its_report_is_whole_and_self_contained(model, tmp_path):
         assert text in page
 
 
-def test_its_coverage_world_holds_the_estimates_as_the_truth(model):
+def test_its_coverage_simulator_holds_the_estimates_as_the_truth(model):
     result = fitted(model)[1]
     with quiet():
         table = result.check_coverage(4).table

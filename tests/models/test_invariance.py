@@ -254,6 +254,7 @@ def original(case):
     return frame, kept, panel.unit, everything(case, kept, kept.index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["order", "labels", "units", "where"])
 @pytest.mark.parametrize("case", CASES)
 def test_the_numbers_do_not_change(case, change):

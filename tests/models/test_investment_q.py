@@ -145,6 +145,7 @@ def draws(**options):
             yield cm.fit_investment_q(economy.panel, **economy.arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("firm_effects", [False, True])
 def test_it_recovers_the_slope_and_its_interval_covers(firm_effects):
     found = [

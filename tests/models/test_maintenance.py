@@ -167,6 +167,7 @@ def test_each_variant_recovers_its_parameters(world, options):
         assert len(result.moments()) == 62
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gamma", [20, 0])
 def test_the_size_of_j(gamma):
     world = partial(cm.simulate.maintenance, 200, 12, gamma=gamma)
@@ -177,6 +178,7 @@ def test_the_size_of_j(gamma):
     )
 
 
+@pytest.mark.slow
 def test_short_series_converge_around_the_truth():
     with quiet():
         fits = [fitted(cm.simulate.maintenance(seed=seed)) for seed in range(200)]
@@ -307,6 +309,7 @@ def test_default_fits_and_their_sets_stay_where_the_firm_has_an_optimum():
     assert negative > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cov_type", [None, "classical", "robust", "cluster", "hac", "driscoll_kraay"]
 )

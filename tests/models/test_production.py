@@ -108,6 +108,7 @@ def test_the_false_root_is_listed_and_not_chosen():
     close(fit.params, [0.6, 0.3], atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_interval_covers(method):
     study = cm.monte_carlo(
@@ -154,6 +155,7 @@ def test_rows_line_up_and_no_gap_is_bridged():
     close(fit.test_constant_returns().stat, ((scale.estimate - 1) / scale.std_error) ** 2)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_counts_draws_without_a_root_and_is_the_same_anywhere(chile):
     fit = cm.fit_production(chile, **CHILE, method="acf", proxy="materials")
     with (

@@ -324,9 +324,10 @@ def test_thousands_of_groups_are_absorbed(method):
     """A shift of output by group changes no elasticity and no standard error."""
     economy = cm.simulate.producers(6000, method=method, seed=1)
     model = {**economy.arguments, "effects": ["plant % 1500"]}
+    if method == "gnr":  # its effects join only the law of motion, which cancels a shift if linear
+        model["law_degree"] = 1
     shifted = {**model, "output": "output * (1 + plant % 1500 / 100)"}
     with quiet():
         first, second = (cm.fit_production(economy.panel, **each) for each in (model, shifted))
-    if method != "gnr":  # whose search starts from least squares without the effects
-        close(second.std_errors, first.std_errors, 1e-5)
+    close(second.std_errors, first.std_errors, 1e-5)
     close(second.params, first.params, 1e-5)

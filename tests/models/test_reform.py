@@ -177,6 +177,7 @@ def test_missing_rows_are_counted_and_a_group_with_no_capital_is_missing():
     assert "1 after is missing" in flat(found)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_true_change():
     truth, covered = reform(sigma=0.4, capital_share=0.3).table.loc["total", "capital"], []
     for seed in range(500):

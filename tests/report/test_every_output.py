@@ -144,6 +144,7 @@ def check_outputs(fit, status, folder, plots=()):
         plt.close(ax.figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "status"),
     [(command, status) for command, own in CASES.items() for status in own[1]],

@@ -1,4 +1,4 @@
-// How errors may depend on one another, for regressions and GMM alike.
+// How disturbances may be correlated across rows, for regressions and GMM alike.
 #pragma once
 
 #include <cstdint>

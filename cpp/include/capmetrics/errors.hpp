@@ -1,4 +1,4 @@
-// What the library throws. It never prints, and never carries on after bad input.
+// What the library throws. The library never prints, and never carries on after bad input.
 #pragma once
 
 #include <stdexcept>

@@ -2,7 +2,7 @@
 //
 // The moments are instrument times residual, on the rows that all equations share. The first
 // step weights them by the block-diagonal (Z'Z / n)^-1. J is n g'Wg with the weights used in
-// estimation. Errors are a sandwich with the moment covariance at the final estimate.
+// estimation. Standard errors are a sandwich with the moment covariance at the final estimate.
 #pragma once
 
 #include <cstdint>

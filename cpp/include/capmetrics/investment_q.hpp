@@ -45,7 +45,7 @@ struct InvestmentQFit {
   double identification = 0;  // chi-square(2), under the hypothesis that both are zero
   double first_stage_f = 0;   // the squared t ratio of k(1, 2). Below 8.96, q has little skewness
   Matrix bread;               // (X'X)^-1 of the controls and q, without the effects
-  Index clusters = 0;         // 0 for robust errors
+  Index clusters = 0;         // 0 for robust standard errors
 };
 
 // Fills `residuals` with y - beta x, unless it is empty. Throws DataError if a size or an option is

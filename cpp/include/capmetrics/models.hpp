@@ -27,7 +27,7 @@
 
 namespace capmetrics {
 
-// The rows that a fit may use, and how its errors may depend on one another.
+// The rows that a fit may use, and how its disturbances may be correlated across rows.
 struct FitOptions {
   // Empty for all rows. Otherwise a row is left out where this is 0 or NaN. Lags, filters and
   // stocks still use such a row.
@@ -54,7 +54,7 @@ struct ModelFit {
   std::vector<Row> rows;             // those of the panel that were used
   std::vector<DroppedRows> dropped;  // every other row, under the first reason that applies
   Covariance cov_type = Covariance::cluster;
-  Index clusters = 0;            // 0 unless the errors are clustered
+  Index clusters = 0;            // 0 unless the standard errors are clustered
   Index lags = 0;                // of a HAC or Driscoll-Kraay covariance
   Index degrees_of_freedom = 0;  // of the t distribution; 0 for GMM, which uses the normal
   // Hansen's J, which is chi-square if the model is true. It is empty for least squares and for
@@ -67,7 +67,7 @@ struct ModelFit {
   // One parameter's estimate. Throws DataError, and lists the names, if there is no such parameter.
   [[nodiscard]] double estimate(std::string_view name) const;
 
-  // Its standard error, in the same units. Throws as `estimate` does.
+  // One parameter's standard error, in that parameter's units. Throws as `estimate` does.
   [[nodiscard]] double std_error(std::string_view name) const;
 };
 
@@ -98,8 +98,8 @@ struct LowpassModel {
   Values weights = {};                      // analytic; a row whose weight is 0 is dropped
 };
 
-// Estimates "sigma", which has no units, and without time effects an "intercept". The errors are
-// clustered by unit, or for one series HAC.
+// Estimates "sigma", which has no units, and without time effects an "intercept". The standard
+// errors are clustered by unit, or for one series HAC.
 ModelFit fit_lowpass(const Panel& panel, const LowpassModel& model, const FitOptions& options = {});
 
 // Chirinko, Fazzari and Meyer (2002). With d for the log change in a unit's mean between the last
@@ -121,7 +121,7 @@ struct LongPanelModel {
 
 // Estimates "sigma", "beta" and the returns to scale "eta" = (1 - sigma) / (beta - sigma), none of
 // which has units, and without industries an "intercept". Each unit is one observation, so the
-// errors are robust. A unit's industry and cluster are those of its last row.
+// standard errors are robust. A unit's industry and cluster are those of its last row.
 ModelFit fit_long_panel(const Panel& panel, const LongPanelModel& model,
                         const FitOptions& options = {});
 
@@ -140,7 +140,8 @@ struct DistributedLagModel {
 };
 
 // Estimates "sigma" and "beta", the sums of the s_j and of the b_j, which have no units, and
-// without time effects an "intercept". The errors are clustered by unit, or for one series HAC.
+// without time effects an "intercept". The standard errors are clustered by unit, or for one series
+// HAC.
 ModelFit fit_distributed_lag(const Panel& panel, const DistributedLagModel& model,
                              const FitOptions& options = {});
 
@@ -176,8 +177,8 @@ struct EmbodiedPlants {
 
 // Estimates "gamma", the fraction by which each vintage is better than the last, and the output
 // elasticities "alpha" (equipment), "beta", "theta" and "eta" (structures). With energy it adds
-// "tau" = 1 + (a + b) / c, and alpha and eta are a and b times tau / (tau - 1). The errors are
-// clustered by unit, or for one series HAC.
+// "tau" = 1 + (a + b) / c, and alpha and eta are a and b times tau / (tau - 1). The standard errors
+// are clustered by unit, or for one series HAC.
 ModelFit fit_embodied(const Panel& panel, const EmbodiedPlants& model,
                       const FitOptions& options = {});
 
@@ -185,7 +186,7 @@ ModelFit fit_embodied(const Panel& panel, const EmbodiedPlants& model,
 struct ParameterChoices {
   std::map<std::string, double> fixed = {};
   std::map<std::string, Interval> bounds = {};  // an infinite end is no limit
-  std::map<std::string, double> start = {};     // never needed
+  std::map<std::string, double> start = {};     // optional start values
 };
 
 // When in the period a stock is measured.
@@ -230,7 +231,7 @@ struct AdjustmentCostModel {
 };
 
 // Estimates "alpha_w", "alpha_y", "alpha_k", "beta_dk" and the others above. None has units, except
-// that "alpha_t" is per period. The errors and weights are HAC.
+// that "alpha_t" is per period. The standard errors and weights are HAC.
 ModelFit fit_adjustment_costs(const Panel& panel, const AdjustmentCostModel& model,
                               const FitOptions& options = {});
 
@@ -267,7 +268,8 @@ struct MaintenanceModel {
 };
 
 // Estimates "gamma", "psi" and "xi", or under constant depreciation "psi" alone. Each is per unit
-// of its rate. The errors and weights are HAC. Below 1,000 rows the standard errors are too small.
+// of its rate. The standard errors and weights are HAC. Below 1,000 rows the standard errors are
+// too small.
 ModelFit fit_maintenance(const Panel& panel, const MaintenanceModel& model,
                          const FitOptions& options = {});
 

@@ -1,7 +1,7 @@
 // Nonlinear least squares: the parameters that minimise the sum of weight * (outcome - model)^2.
 //
-// Errors follow from `regress`, with the residuals as its outcome and the model's derivatives as
-// its regressors.
+// Standard errors follow from `regress`, with the residuals as its outcome and the model's
+// derivatives as its regressors.
 #pragma once
 
 #include <vector>

@@ -23,7 +23,7 @@
 // 2SLS, and omega_t - c - rho omega_{t-1} is orthogonal to the state inputs or their instruments,
 // to last period's proxy and, for acf, to last period's free inputs.
 //
-// Errors come from all the estimating equations stacked, with no small-sample factor.
+// Standard errors come from all the estimating equations stacked, with no small-sample factor.
 #pragma once
 
 #include <cstdint>
@@ -65,7 +65,8 @@ struct Production {
 
 // How the second stage is solved.
 struct ProductionSearch {
-  Values start = {};  // one b. Empty starts from OLS and, but for gnr, from fixed points in a cube
+  Values start =
+      {};  // one b. If empty, starts from OLS and, except for gnr, from fixed points in a cube
   bool by_rows = false;             // whether every step goes back to the rows, which is slower
   std::function<void()> poll = {};  // called between steps of the fit; throw from it to stop
   bool keeps_rows = true;  // false may leave out the fit's `productivity` and `noise`, for speed
@@ -76,7 +77,8 @@ struct ProductionRoot {
   std::vector<double> b;
   std::vector<double> elasticities;  // for gnr, their means
   double objective = 0;              // for proxy the sum of squares, else the largest mean moment
-  // Of omega and the proxy, given the state inputs, effects and controls. It is NaN for gnr.
+  // The correlation of omega and the proxy, given the state inputs, effects and controls. It is NaN
+  // for gnr.
   double correlation = 0;
   double distance = 0;  // from the elasticities of OLS
   // Omega rises with the proxy, and no elasticity is negative, or none is below -0.05 and their sum

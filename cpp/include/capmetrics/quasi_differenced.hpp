@@ -3,7 +3,7 @@
 //   w = outcome - regressors - a log J(gamma),
 //
 // two-step GMM makes w_t - rho w_{t-1} orthogonal to the instruments, the effects being taken out
-// of both. Errors are the sandwich, with no small-sample factor.
+// of both. Standard errors are the sandwich, with no small-sample factor.
 #pragma once
 
 #include <vector>

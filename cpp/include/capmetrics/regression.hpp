@@ -1,6 +1,6 @@
 // Least squares and two-stage least squares by QR, with effects absorbed and never expanded.
 //
-// Small-sample factors are n / (n - k) for robust errors and G / (G - 1) (n - 1) / (n - k)
+// Small-sample factors are n / (n - k) for robust standard errors and G / (G - 1) (n - 1) / (n - k)
 // otherwise, G being the clusters or, for HAC and Driscoll-Kraay, the periods. Effects nested in
 // the clusters are left out of k. With two-way clusters G is the smaller count, and a variance can
 // come out negative.

@@ -31,7 +31,8 @@ struct SolverOptions {
   int max_iterations = 200;
   double tolerance = 1e-8;     // the step that is left, in standard errors
   std::function<void()> poll;  // called before each evaluation; throw from it to stop the fit
-  // Of the first step. At 0 a linear problem takes one step, but a rough start may be thrown far.
+  // The damping of the first step. At 0 a linear problem takes one step, but a rough start may be
+  // thrown far.
   double damping = 0;
 };
 

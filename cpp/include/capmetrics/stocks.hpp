@@ -48,7 +48,7 @@ struct StockReport {
   Index fell_back_after_gap = 0;     // of those, at a restart
   Index without_seed_after_gap = 0;  // of `without_seed`, at a restart
   Index without_growth = 0;  // `growth` was missing throughout a window, so the stock is too
-  double common_growth = 0;  // no count, but the rate that SeedGrowth::common found
+  double common_growth = 0;  // not a count: the rate that SeedGrowth::common found
   Index low_growth = 0;  // the single number in `growth` is below -d / 2, which makes the seed huge
   bool mostly_negative = false;  // as is_mostly_negative finds of investment
   bool off_base = false;         // as is_off_base finds
@@ -57,13 +57,13 @@ struct StockReport {
       0;  // no rate leads from one benchmark to the next, so the rows between are missing
   Index appreciating = 0;  // only a negative rate does
   Index before_reach = 0;  // rows so long before a spell's first benchmark that they are missing
-  // No counts, but the range of what the benchmarks added to depreciation; NaN with no such pair.
+  // Not counts: the range of what the benchmarks added to depreciation; NaN with no such pair.
   double lowest_shift = std::numeric_limits<double>::quiet_NaN();
   double highest_shift = std::numeric_limits<double>::quiet_NaN();
 };
 
 // Whether most values that are not zero are negative, as investment is in a cash-flow statement.
-// Like the next, it judges a long column by some thousands of its rows. Never throws.
+// A long column is judged from a few thousand of its rows. Never throws.
 bool is_mostly_negative(Values investment);
 
 // Whether `initial` looks as if it was not deflated by an index whose base is 100: in most units
@@ -104,7 +104,7 @@ struct CapitalAccounts {
   Output net;          // by price
   Output productive;   // by efficiency
   Output consumption;  // investment less the change in the net stock; missing in a seeded row
-  Output retirements;  // the same for the gross stock
+  Output retirements;  // investment less the change in the gross stock
   Output seed_share;   // the part of the productive stock that is still its seed
 };
 

@@ -59,8 +59,8 @@ inline void prefetch_row(const double* values, Index row) { prefetch(values + ro
 
 constexpr Index rows_ahead = 256;
 
-// Asks for what a pass over the rows begin to end of some columns will want a little later. The
-// processor does so too, but stops at each page.
+// Prefetches the data that follow the rows from `begin` to `end` in some columns. The processor's
+// own prefetcher stops at each page boundary.
 template <class... Streams>
 void prefetch_ahead(Index rows, Index begin, Index end, const Streams&... streams) {
   constexpr Index per_line = 8;

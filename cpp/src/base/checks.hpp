@@ -39,7 +39,8 @@ void check_finite(std::string_view name, Values values);
 // Throws unless every value that is not missing lies from `lowest` to `highest`.
 void check_fractions(std::string_view name, Values values, double lowest, double highest);
 
-// Interest really does pass 100% now and then, so up to 1% of the values may lie outside -0.5 to 1.
+// Interest rates in real data sometimes exceed 100%, so up to 1% of the values may lie outside -0.5
+// to 1.
 void check_interest(std::string_view name, Values values);
 
 // Checks that the codes are one for each row and not negative. Returns the largest plus 1.
@@ -51,7 +52,7 @@ inline void check_known_rate(std::string_view name, double value) {
   if (!(value >= 0 && value <= 1)) refuse_rate(name, value, -1);
 }
 
-// These three let a missing value through.
+// The next three checks accept a missing value.
 inline void check_rate(std::string_view name, double value, Index row = -1) {
   if (value < 0 || value > 1) refuse_rate(name, value, row);
 }

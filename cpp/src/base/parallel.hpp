@@ -23,7 +23,7 @@ void check_interrupt();
 // result for each task, and add those in order afterwards.
 void parallel(Index tasks, Index work, const RangeBody& body);
 
-// The same with one range a thread, for a body that costs much however short its range is.
+// Like `parallel`, but with one range for each thread. Use it for a body with a large fixed cost.
 void parallel_shares(Index tasks, Index work, const RangeBody& body);
 
 // Rows cut into pieces of a fixed size.

@@ -1,5 +1,18 @@
-// In every estimator a loading is a weighted sum of the instruments' columns. So each estimator
-// supplies only those weights, and one loop over the rows serves all.
+// Each row's influence on an estimate. To first order,
+//
+//   estimate - truth = sum over rows i and equations of loading_i * residual_i,
+//
+// and a row's term in this sum is its influence. A clustered variance is the sum of the squared
+// cluster totals of the influence. So the checks of a standard error, and the comparison of two
+// estimators, need nothing else from a fit.
+//
+// With Z the instruments, X the regressors, W the GMM weights and G the Jacobian of the moments,
+//
+//   least squares and 2SLS:   loadings = X (X'X)^-1, with X replaced by its first-stage fit,
+//   GMM:                      loadings = -Z W G (G'WG)^-1 / n.
+//
+// In both cases the loadings are the instruments times a small matrix, called `mixing` below. So each
+// estimator supplies only that matrix, and one loop over the rows serves all estimators.
 #include "capmetrics/detail/influence.hpp"
 
 #include "base/checks.hpp"

@@ -1,4 +1,14 @@
-// One pass gives every cross-product of log J that the sum of squares needs, so no column is built.
+// The embodied model's least sum of squares at each gamma of a grid.
+//
+// The sum of squares can have several local minima in gamma, so the fit scans a grid before it
+// refines. Given gamma, the model is a linear regression of y on x = log J(gamma), other regressors
+// and effects. With M the residual maker of the other regressors and the effects,
+//
+//   sum of squares = y'My - (x'My)^2 / x'Mx.
+//
+// M does not depend on gamma. So each gamma needs only x'x and the products of x with the outcome,
+// the regressors and the dummies. One pass over the rows gives these products for up to 32 gammas,
+// one in each vector lane, and x is never stored as a column.
 #include "embodied/gamma_scan.hpp"
 
 #include <bit>
@@ -15,10 +25,11 @@ constexpr Index block_values = 1024;
 constexpr Index many = 32;  // gammas in one pass
 constexpr Index few = 4;
 
-// The logarithm is most of a scan, so it has one of its own, good to 3e-12: with `take_logs`, the
-// benchmark of fit_embodied takes a third longer. Its base is 2, since the scale of a regressor
-// does not matter. With root 2 times J as m 2^k, log2 J is k plus a series in s = (m - root 2) / (m
-// + root 2). What has no logarithm comes out beyond this limit.
+// Logarithms take most of a scan's time, so the scan has its own logarithm, accurate to 3e-12: with
+// `take_logs`, the benchmark of fit_embodied takes a third longer. Its base is 2, since the scale
+// of a regressor does not matter. With root 2 times J as m 2^k, log2 J is k plus a series in s = (m
+// - root 2) / (m
+// + root 2). A value that has no logarithm gives a result beyond `log_limit`.
 constexpr double log_limit = 1000;
 
 inline double quick_log(double scaled) {
@@ -78,7 +89,7 @@ class Sums {
   MatrixXd release() { return std::move(sums_); }
 
  private:
-  // Also adds their squares.
+  // Replaces the stocks by their logarithms, and adds up the squares of the logarithms.
   void take_quick_logs(double* __restrict logs, Index count) {
     std::array<double, Width> squares{};
     for (double* row = logs; row < logs + count * Width; row += Width) {

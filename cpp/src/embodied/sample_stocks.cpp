@@ -44,7 +44,7 @@ void SampleStocks::find_histories(Index first, Index last) {
     const bool is_run = all_runs || count_breaks(own) == 0;
     const Row lowest = is_run ? own.front() : *std::min_element(own.begin(), own.end());
     const Row highest = is_run ? own.back() : *std::max_element(own.begin(), own.end());
-    // Outside a bootstrap draw, it is at or just after the one before.
+    // Except in a bootstrap draw, each unit's history is at or just after the previous unit's.
     for (int tries = 0; tries < 4 && offsets[found + 1] <= lowest; ++tries) ++found;
     if (lowest < offsets[found] || lowest >= offsets[found + 1]) {
       found = std::upper_bound(offsets.begin(), offsets.end(), lowest) - offsets.begin() - 1;

@@ -26,7 +26,7 @@ class StockExpansion {
   // removed. It is not finite if some stock at the centre is not positive.
   [[nodiscard]] MatrixXd upper(double gamma) const;
 
-  // Those two columns, the derivative times `factor`, and their norms with the effects in.
+  // log J, its derivative times `factor`, and the norms of both before the effects are removed.
   struct Regressors {
     Buffer<> log_stock;
     Buffer<> response;

@@ -62,7 +62,7 @@ void PanelEvaluator::fill(const std::vector<Id>& ids, const std::vector<Output>&
 std::vector<Lagged> PanelEvaluator::as_lags(const std::vector<Id>& ids) {
   const auto is_shift = [&](Id id) { return (*graph_)[id].op == Op::shift; };
   const auto source = [&](Id id) { return is_shift(id) ? (*graph_)[id].left : id; };
-  // Computed together, they share their subexpressions.
+  // Expressions that are computed together share their subexpressions.
   std::map<Id, Buffer<>> computed;
   std::vector<Id> wanted;
   std::vector<Output> targets;

@@ -5,7 +5,8 @@
 
 namespace capmetrics::detail {
 
-// Evaluates vertices over a whole panel. Lags are kept until it is destroyed, since they recur.
+// Evaluates vertices over a whole panel. Lags recur, so they are cached for the evaluator's
+// lifetime.
 class PanelEvaluator {
  public:
   PanelEvaluator(const Graph& graph, const Panel& panel, const std::vector<Values>& columns,

@@ -11,7 +11,7 @@ constexpr Id max_vertices = 200'000;
 }
 
 Id Graph::make(Op op, Id left, Id right, double value) {
-  // As a product it is just as exact, and the tape keeps it in registers.
+  // A square is written as a product, which is as exact and which the tape keeps in registers.
   if (op == Op::negate) return make(Op::multiply, constant(-1), left);
   if ((op == Op::add || op == Op::multiply) && right < left) std::swap(left, right);
   const auto [entry, is_new] =

@@ -60,7 +60,7 @@ class Separator {
     }
   }
 
-  // It is empty if the vertex cannot be separated.
+  // The result is empty if the vertex cannot be separated.
   [[nodiscard]] SeparatedExpression parts(Id id) const {
     SeparatedExpression found;
     for (const auto& [factors, term] : expansions_[id]) {
@@ -77,7 +77,7 @@ class Separator {
   [[nodiscard]] Expansion expand(Id id) const {
     const Vertex& vertex = (*graph_)[id];
     if (!has_outer_[id]) return {{Monomial(), whole_[id]}};
-    const Expansion found = expand_arithmetic(vertex);
+    Expansion found = expand_arithmetic(vertex);
     if (!vertex.has_data && (found.empty() || found.size() > most_terms))
       return {{Monomial{id}, Expr(1.0)}};
     return found;

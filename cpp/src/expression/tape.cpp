@@ -1,4 +1,19 @@
-// Compiling a tape: the order of its steps, and where their values live.
+// Compiles an expression graph to a tape: a list of steps that computes the graph's outputs.
+//
+// A GMM fit evaluates the same residuals and derivatives on every row, many times. Evaluating one
+// operation at a time on whole columns would spend most of its time on memory traffic. The tape
+// instead runs all the operations on one strip of rows, which is small enough for the vector
+// registers. Each step has the form
+//
+//   held = held (operation) operand,
+//
+// with an optional load before it and an optional store after it. Three choices keep the tape short:
+//
+// - A vertex that reads no data is the same in every row, so it is computed once, as a scalar.
+// - The other vertices are ordered depth first, so that most steps can use the held strip.
+// - A stored value's slot is reused after the value's last read, so the slots stay in the cache.
+//
+// Derivatives need no extra machinery, because graph.cpp adds them to the graph as vertices.
 #include "expression/tape.hpp"
 
 #include "expression/operations.hpp"

@@ -43,7 +43,7 @@ class Tape {
     call = 64  // any other operation, from memory to memory
   };
 
-  // These name vertices until assign_slots makes them slots.
+  // A step's fields are vertices at first, and `assign_slots` turns them into slots.
   struct Step {
     Action action;
     Op op;

@@ -47,8 +47,8 @@ void keep_lower(ProfilePoint& best, ProfilePoint other) {
   if (best.parameters.empty() || height_of(other) < height_of(best)) best = std::move(other);
 }
 
-// Directions of length 1 in a metric: its eigenvectors, and for up to three parameters their
-// diagonals too.
+// Unit search directions: the metric's eigenvectors, plus their diagonals for up to three
+// parameters.
 Directions unit_directions(const MatrixXd& metric) {
   const VectorXd scales = metric.diagonal().cwiseSqrt().cwiseInverse();
   Directions found;
@@ -190,7 +190,7 @@ class ProfileSearch {
 // A minimum may lie at infinity, and a search then ends at values such as 1e15. The derivative
 // along the ray is there smaller than its own rounding error, so K would be noise. K has a limit
 // along the ray, which a point a million times the parameter's size away gives to about six digits.
-// This returns that point, provided that the objective there is as good as the same.
+// This returns that point, provided that the objective there is nearly the same.
 std::vector<double> nearer_than_infinity(const CueSurface& surface, const ProfileRequest& request,
                                          Values parameters, std::span<const bool> movable) {
   constexpr double farthest = 1e6, ordinary = 100;  // in multiples of a parameter's size
@@ -198,7 +198,7 @@ std::vector<double> nearer_than_infinity(const CueSurface& surface, const Profil
     const double size = request.scales[i] + std::abs(request.center[i]);
     return movable[i] ? std::abs(parameters[i] - request.center[i]) / size : 0;
   };
-  const std::vector<double> given(parameters.begin(), parameters.end());
+  std::vector<double> given(parameters.begin(), parameters.end());
   double greatest = 0;
   for (std::size_t i = 0; i < given.size(); ++i) greatest = std::max(greatest, distance(i));
   if (greatest <= farthest) return given;
@@ -245,7 +245,8 @@ double CueProfile::kleibergen(Values parameters, std::span<const bool> tested,
   const SharedThreads threads;
   const Evaluation found =
       surface_->cue_for_kleibergen(nearer_than_infinity(*surface_, request_, parameters, others));
-  // The others' own part is zero at an exact minimum, and would otherwise pass for evidence.
+  // Subtract the part of K that belongs to the other parameters. It is zero at an exact minimum,
+  // and at an inexact one it would inflate K.
   const double rise = kleibergen_statistic(found, {both.get(), tested.size()}) -
                       kleibergen_statistic(found, others);
   return rise < 0 ? 0 : rise;

@@ -20,7 +20,8 @@ class CueSurface {
   // The objective is the squared norm of the residuals. They are empty where it is undefined.
   [[nodiscard]] Evaluation cue(Values parameters, bool with_jacobian = true) const;
 
-  // The same with the Jacobian that Kleibergen's K needs, which interpolated sums cannot give.
+  // Like `cue`, but with the Jacobian that Kleibergen's K needs, which interpolated sums cannot
+  // give.
   [[nodiscard]] Evaluation cue_for_kleibergen(Values parameters) const;
 
   // For each equation, the mean products of its residual and its derivatives in the parameters that
@@ -31,7 +32,8 @@ class CueSurface {
   [[nodiscard]] Shortcut shortcut() const;
 
  private:
-  // It has no sums where the rows must be read. The last two arguments may come to hold them.
+  // The sums at some parameters, or none if the rows must be read. The last two arguments may be
+  // used to store the sums.
   [[nodiscard]] SumsAt sums_at(Values parameters, TermSums& sums, TermSums* slopes) const;
 
   const MomentSystem* system_;

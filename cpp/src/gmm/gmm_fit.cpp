@@ -17,7 +17,7 @@ using namespace detail;
 constexpr double unidentified = 1e-9;  // the share of a Jacobian column that the others leave
 constexpr double fence = 1e3;
 
-// Where one start led.
+// The result of the search from one start.
 struct Path : SparedSolution {
   std::vector<double> first_step;
   MatrixXd covariance;  // the one behind the last weights; empty for one-step
@@ -110,8 +110,8 @@ class Estimator {
     return std::min(1.0, 10 / std::sqrt(static_cast<double>(system_->sample().rows())));
   }
 
-  // Where the first step only sets the weights, its error reaches the estimate times that share,
-  // and its Jacobian does not reach the covariance.
+  // If the first step only sets the weights, it may be solved less precisely: its error reaches the
+  // estimate only times `bend`.
   [[nodiscard]] SparingOptions first_solver() const {
     SparingOptions solver = solver_;
     if (options_->method == GmmMethod::one_step) return solver;
@@ -162,7 +162,8 @@ class Estimator {
   }
 
   // The CUE objective levels off as parameters grow, so far enough out any point passes for a
-  // minimum. A fence, very wide of the two-step estimate and its error, tells the two apart.
+  // minimum. Bounds that lie very many standard errors from the two-step estimate separate such
+  // points from true minima.
   [[nodiscard]] SparingOptions fenced(const Path& two_step) const {
     const std::vector<double>& center = two_step.solution.parameters;
     const auto response =

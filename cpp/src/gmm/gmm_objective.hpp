@@ -12,7 +12,7 @@ namespace capmetrics::detail {
 // The whitener of S^-1, or an empty matrix if S is singular.
 MatrixXd try_whitener(const MatrixXd& covariance);
 
-// The same, but a singular S is an error that names the moment.
+// The whitener of S^-1. A singular S throws an exception that names the moment.
 MatrixXd whitener(const MomentSystem& system, const MatrixXd& covariance);
 
 // The whitener of the first step's weights, which are the default ones if `weights` is empty.

@@ -64,7 +64,8 @@ std::pair<ByDegree, ByDegree> polynomials_at(double point, double stretch) {
 // repeats others, and is only rounding.
 VectorXd variances_of(const TermSums& sums) { return sums.covariance.diagonal().cwiseMax(1e-2); }
 
-// It judges the last two coefficients, since an even or an odd function has only one of them.
+// Judges the accuracy by the last two coefficients, since one of the two is zero for an even or an
+// odd function.
 bool is_accurate(const std::vector<TermSums>& series, const VectorXd& least_variances, Index rows) {
   const VectorXd sizes = least_variances.cwiseSqrt();
   const MatrixXd for_covariances = covariance_tolerance * product(sizes, sizes.transpose());

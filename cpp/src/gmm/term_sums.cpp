@@ -102,7 +102,8 @@ MatrixXd SeparatedMoments::orthonormal_basis(const Columns& terms) const {
   return basis;
 }
 
-// Homoskedastic errors make each entry a product of two means: the instruments', and the terms'.
+// Homoskedastic disturbances make each entry a product of two means: the instruments', and the
+// terms'.
 MatrixXd SeparatedMoments::classical_covariance(const MatrixXd& products) const {
   Columns instruments;
   for (Index i = 0; i < system_->size(); ++i) instruments.push_back(system_->instrument(i));

@@ -151,7 +151,7 @@ void allowance_value(const Allowances& allowances, Output out) {
 void declining_balance_value(Values interest, Values life, Values factor, AllowanceTiming timing,
                              Output out) {
   for (const auto& [name, values] : {std::pair("life", life), std::pair("factor", factor)})
-    (void)Broadcast(name, values, std::ssize(out));  // here, unlike there, neither may be left out
+    (void)Broadcast(name, values, std::ssize(out));  // here neither may be left out
   const AllowanceMethod method = AllowanceMethod::declining_balance;
   allowance_value({{&method, 1}, timing, interest, life, {}, factor}, out);
 }

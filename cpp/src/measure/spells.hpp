@@ -7,7 +7,7 @@
 
 namespace capmetrics::detail {
 
-// It borrows from its reader. `real` and `rates` have an entry for each period.
+// A spell borrows its arrays from its reader. `real` and `rates` have an entry for each period.
 struct Spell {
   Values real;  // investment
   Broadcast rates;

@@ -14,7 +14,8 @@ struct Trend {
 // Least squares on the logs of the positive values, if there are at least three.
 Trend fit_log_trend(Values investment);
 
-// The same for a window whose values must all be positive; with fewer than three, their mean.
+// The trend of a window whose values must all be positive. With fewer than three values, their
+// mean.
 Trend window_trend(Values window);
 
 // window_trend over the first `periods` of each spell.

@@ -76,12 +76,11 @@ ModelColumns lowpass_columns(const Panel& panel, const LowpassModel& model, Rows
   const auto under_log = [](const std::string& name) {
     return DropReason{"a filtered level of " + name + " is zero or negative under a log", true};
   };
-  const std::vector<DropReason> reasons{
-      under_log("ratio"),
-      under_log("relative_price"),
-      {"the filter's window, or the one before it, lacks a period or a value"},
-      under_log("the instrument"),
-      {"the instrument is missing"}};
+  const std::vector<DropReason> reasons{under_log("ratio"),
+                                        under_log("relative_price"),
+                                        {"too close to the start, the end or a gap for the filter"},
+                                        under_log("the instrument"),
+                                        {"the instrument is missing"}};
   ModelColumns columns;
   columns.sample = choose_rows(units.chosen(), reasons, [&](Row row) -> Index {
     if (std::isnan(ratio.growth(row) + price.growth(row))) {

@@ -165,7 +165,7 @@ void keep_best_start(PreparedGmm& prepared, const SolverOptions& solver) {
     prepared.starts = {prepared.model.fit(prepared.starts, first_step).solution.parameters};
 }
 
-// One firm's rate may well exceed 1, so a percentage is told by what most rows look like.
+// One firm's rate may well exceed 1, so percentages are detected from the typical row.
 void refuse_mostly_above(const std::string& name, const std::vector<double>& values, double limit) {
   const auto is_above = [&](double value) { return value > limit; };
   if (2 * std::ranges::count_if(values, is_above) <= std::ssize(values)) return;

@@ -77,6 +77,7 @@ void ResidualMoments::take_means() {
 void ResidualMoments::fit_products() {
   const Index count = position(order_, 0);
   std::vector<double*> columns;
+  columns.reserve(count);
   for (Index place = 0; place < count; ++place)
     columns.push_back(fitted_.emplace_back(rows_).data());
   each_block_on_threads(rows_, 2 * count, [&](Index begin, Index length) {

@@ -34,7 +34,7 @@ class ResidualMoments {
   [[nodiscard]] Statistic whole_variance(Variable variable) const;
   [[nodiscard]] Statistic coefficient(Variable variable, Index control) const;
 
-  // Of all the means, in the order of a statistic's gradient.
+  // The covariance of all the means, in the order of a statistic's gradient.
   [[nodiscard]] MatrixXd covariance(const ScoreCovariance& dependence) const;
 
  private:

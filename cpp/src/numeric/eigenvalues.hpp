@@ -13,7 +13,7 @@ struct Eigenpair {
 // The real ones of a matrix that need not be symmetric.
 std::vector<Eigenpair> real_eigenpairs(const MatrixXd& matrix);
 
-// Those of a symmetric matrix, in rising order, with orthonormal vectors.
+// The eigenvalues of a symmetric matrix, in rising order, with orthonormal vectors.
 std::vector<Eigenpair> symmetric_eigenpairs(const MatrixXd& matrix);
 
 }  // namespace capmetrics::detail

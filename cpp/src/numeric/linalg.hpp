@@ -51,11 +51,11 @@ MatrixXd cross(const MatrixXd& left, const MatrixXd& right);  // left' right
 // The square, upper-triangular R of a QR decomposition.
 MatrixXd r_factor(MatrixXd matrix);
 
-// The same for long columns, block by block and on threads.
+// The R factor of long columns, computed block by block and on threads.
 MatrixXd r_factor(const Columns& columns, Index rows);
 
-// The same for rows that are never held all at once. On any thread, fill(begin, block) writes as
-// many rows as the block has, from `begin` on.
+// The R factor of rows that are never held in memory all at once. On any thread, fill(begin, block)
+// writes as many rows as the block has, from `begin` on.
 using BlockFiller = std::function<void(Index begin, MatrixXd& block)>;
 MatrixXd r_factor(Index rows, Index width, const BlockFiller& fill);
 

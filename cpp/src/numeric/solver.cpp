@@ -1,3 +1,21 @@
+// Minimises the sum of squares |r(x)|^2 within bounds, by Levenberg and Marquardt's method. With J
+// the Jacobian of r, each step solves
+//
+//   (J'J + C + damping D^2) step = -J'r.
+//
+// - D holds the norms of J's columns, so the steps do not depend on the parameters' units.
+// - The damping sets the size of the trust region. It falls after a step that lowers the objective
+//   about as much as predicted, and rises after a step that does not.
+// - C estimates the curvature that Gauss-Newton leaves out, the sum of r_i times r_i's Hessian. It
+//   is learned from successive gradients (Dennis, Gay and Welsch 1981), and is used only while it
+//   predicts better. C matters where the residuals stay large, as in a GMM model that is rejected.
+// - Without C the step comes from a QR factorisation, because forming J'J would square the condition
+//   number.
+// - A parameter that lies on a bound, with a gradient that points outward, is held for that step.
+//
+// The search has converged when a full Gauss-Newton step would move the estimate by less than
+// `tolerance` standard errors. Near the minimum, rounding can hide the change in the objective. The
+// last steps are then judged by whether the gradient shrinks.
 #include "capmetrics/solver.hpp"
 
 #include "base/checks.hpp"

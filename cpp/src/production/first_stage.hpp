@@ -1,4 +1,5 @@
-// What the second stage and the errors need of either first stage, whose parameters are called a.
+// What the second stage and the standard errors need of either first stage, whose parameters are
+// called a.
 #pragma once
 
 #include <memory>

@@ -199,7 +199,7 @@ MatrixXd fit_polynomials(const Panel& panel, const Production& model,
   fit.pairs = pairs.size();
   if (search.keeps_rows) fit.noise = first->noise;
   if (search.keeps_rows || gnr)
-    first->describe_rows(fit.estimate.b, fit);  // gnr's errors need them
+    first->describe_rows(fit.estimate.b, fit);  // gnr's standard errors need the rows
   return fit.roots.empty() ? MatrixXd() : stacked_influence(*first, shifters, pairs, fit);
 }
 

@@ -171,7 +171,7 @@ class ShareStage final : public FirstStage {
     return ratios;
   }
 
-  // Of P over m.
+  // The integral of P over m.
   [[nodiscard]] VectorXd integral(const MatrixXd& terms, const double* m) const {
     const VectorXd weights = view(coefficients_).cwiseProduct(view(integral_factors_));
     return weighted_sum(terms, Values(weights.data(), width_)).cwiseProduct(view(m, terms.rows()));

@@ -1,3 +1,19 @@
+// Removes fixed effects from a column x: the result is the residual of x on the dummies D,
+//
+//   x - D c,   where D'D c = D'x.
+//
+// By the Frisch-Waugh-Lovell theorem, a regression of such residuals on one another gives the same
+// slopes as the regression with all the dummies. D is never stored, since a row's group says which
+// of its entries are not zero.
+//
+// Split D into A, the dummies of the effect with the most groups, and B, the other dummies. A'A is
+// diagonal, so A can be eliminated exactly. With L = A'B,
+//
+//   (B'B - L' (A'A)^-1 L) c_B = B'x - L' (A'A)^-1 A'x,     c_A = (A'A)^-1 (A'x - L c_B).
+//
+// The matrix on the left is the Schur complement. With firm and year effects it has one row for each
+// year, so it is small. Up to 1,500 rows it is factored directly, which needs no iteration and
+// reveals how many dummies are redundant. A larger system goes to iterative_effects.hpp.
 #include "regression/absorber.hpp"
 
 #include "base/checks.hpp"

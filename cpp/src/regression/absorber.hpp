@@ -1,12 +1,4 @@
-// Takes effects out of a column x exactly, as x - D c with D'D c = D'x, and never writes out D.
-//
-// Split the dummies into A, those of the effect with most groups, and B, the others. A'A is
-// diagonal, so with L = A'B
-//
-//   (B'B - L' (A'A)^-1 L) c_B = B'x - L' (A'A)^-1 A'x,     c_A = (A'A)^-1 (A'x - L c_B).
-//
-// The matrix on the left, the Schur complement, is factored where B has few groups. Otherwise the
-// system goes to iterative_effects.hpp.
+// Removes fixed effects from columns without storing their dummies. absorber.cpp has the method.
 #pragma once
 
 #include "capmetrics/regression.hpp"

@@ -9,7 +9,7 @@
 
 namespace capmetrics::detail {
 
-// Throws unless the errors are clustered in one way, in two clusters or more.
+// Throws unless the standard errors are clustered in one way, in two clusters or more.
 void check_one_way(const ScoreCovariance& pairs, const Design& design);
 
 class ClusteredFit {

@@ -20,7 +20,8 @@ Residue inverse_of(Residue value) {
   return inverse;
 }
 
-// A double is a whole number times a power of 2, and 2^31 is 1 here.
+// A double is a whole number times a power of 2. 2^31 is 1 modulo the prime, so the exponent can be
+// reduced modulo 31.
 Residue residue_of(double value) {
   int exponent = 0;
   const auto whole = static_cast<Residue>(std::ldexp(std::frexp(std::abs(value), &exponent), 53));

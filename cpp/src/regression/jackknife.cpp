@@ -38,7 +38,7 @@ class SumsWithout {
   VectorXd sizes_;
 };
 
-// The same from the rows that remain.
+// The R factor of the regression without one cluster, computed from the rows that remain.
 MatrixXd refit_without(const ClusteredFit& fit, const Design& design, Index cluster) {
   const Absorbed& data = fit.data();
   std::vector<Row> kept;

@@ -70,7 +70,7 @@ class ScoreCovariance {
 };
 
 // Refuses one cluster, or one period under HAC or Driscoll-Kraay. Scores sum to zero at an
-// estimate, so the errors of a lone group would be zero.
+// estimate, so the standard errors from a lone group would be zero.
 void check_groups(Covariance type, Index groups);
 
 // Residual autocorrelations shared by all units, scaled by each unit's own variance.
@@ -85,7 +85,8 @@ struct PooledErrors {
   std::vector<double> correlation;
 };
 
-// The sandwich under those errors. `influence` gives each row's weight in each coefficient.
+// The sandwich's middle term under pooled autocorrelations. `influence` gives each row's weight in
+// each coefficient.
 MatrixXd pooled_sum(const Panel& panel, Values residuals, Index width, const Scores& influence);
 
 }  // namespace capmetrics::detail

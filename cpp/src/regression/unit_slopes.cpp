@@ -139,7 +139,7 @@ class UnitSlopes {
     std::vector<double> diagonal(size_), along(levels_);
     MatrixXd mixed = MatrixXd::Zero(levels_, size_), shared = MatrixXd::Zero(levels_, levels_);
     each_unit([&](Index i, const Unit& unit) {
-      std::ranges::fill(along, 0.0);  // D'V x, V being the errors' covariance
+      std::ranges::fill(along, 0.0);  // D'V x, V being the disturbances' covariance
       double own = 0;                 // x'V x
       for (Index row = unit.begin; row < unit.end; ++row) {
         double spread = 0;

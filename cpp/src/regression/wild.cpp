@@ -1,10 +1,18 @@
-// The restricted wild cluster bootstrap, from sums by cluster (Roodman, Nielsen, MacKinnon and Webb
-// 2019). Let a'b = x'y, and let d be the estimate less the value tested. Under that null the
-// residuals are u = e + d x / x'x. A draw with signs v moves the estimate by the sum of v_g
-// x_g'u_g, and leaves cluster h the score
+// The confidence interval of the restricted wild cluster bootstrap (Roodman, Nielsen, MacKinnon and
+// Webb 2019). A value is inside the interval if the bootstrap t test does not reject it. Refitting
+// 9,999 draws at every trial value would be far too slow, so the draws are reduced to sums by
+// cluster.
 //
-//   x_h'u_h v_h - sum over g of (x_h' P u_g) v_g,     P projecting on the regressors and effects.
+// Write the estimate as a'b = x'y, for a column x. Let e be the residuals, and d the estimate minus
+// the value that is tested. The residuals under that null hypothesis are u = e + d x / x'x. A draw
+// multiplies the residuals of each cluster g by a random sign v_g. The draw moves the estimate by
+// the sum of v_g x_g'u_g, and gives cluster h the score
 //
+//   x_h'u_h v_h - sum over g of (x_h' P u_g) v_g,
+//
+// where P projects on the regressors and the effects. The move and the scores are both linear in d.
+// So a draw's t statistic is a linear function of d over the square root of a quadratic one, and
+// five numbers for each draw give that statistic at every d.
 // Both are linear in d, so five numbers for each draw give its t statistic at every d.
 #include <array>
 #include <numeric>

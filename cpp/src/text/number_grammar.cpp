@@ -193,7 +193,8 @@ Number read_decorated(string_view cell) {
   return number;
 }
 
-// Of words, only infinity and the marks that start with an n mean anything.
+// The only words with a meaning are infinity and the marks for a missing value, which start with an
+// n.
 bool is_plainly_word(string_view cell) {
   const char first = cell.empty() ? ' ' : static_cast<char>(cell.front() | 0x20);
   return first >= 'a' && first <= 'z' &&

@@ -13,9 +13,9 @@ from capmetrics.cli import flags
 from capmetrics.cli.flags import Spec
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel
-from capmetrics.estimate.by_group.briefing import briefing
 from capmetrics.estimate.by_group.fit import fit_by
 from capmetrics.estimate.by_group.outcomes import group_text, outcomes_of
+from capmetrics.estimate.by_group.overview import overview
 from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.result import Result
 from capmetrics.models.model import EVERY_FIT, Model, Takes
@@ -158,7 +158,7 @@ def _deliver_groups(fits: FitsByGroup[Result], options: argparse.Namespace) -> i
         partial(write_table, fits),
     )
     if fits.status != "ok":
-        print(f"capmetrics: {briefing(outcomes_of(fits)).findings[0]}", file=sys.stderr)
+        print(f"capmetrics: {overview(outcomes_of(fits)).findings[0]}", file=sys.stderr)
     return 3 if outcomes_of(fits).unusable() else 0
 
 

@@ -26,7 +26,7 @@ from capmetrics.measure.efficiency import (
 
 Spec = Mapping[str, Any]  # keywords for add_argument
 
-# Plain text under one of these names would pass for something that it is not.
+# Plain text must not be written to a file with one of these suffixes, which promise another format.
 _OTHER_FORMATS = tuple(
     ".xls .xlsm .xlsb .ods .sav .zsav .por .sas7bdat .xpt .rds .rda .rdata .mat .feather .arrow .pq .h5 .pkl "
     ".gz .bz2 .xz .zst .zip .7z .tar .pdf .doc .docx .html .htm .xml .tex .png".split()
@@ -188,7 +188,7 @@ def _help(function: Callable[..., Any], name: str) -> str:
 def add_flags(
     parser: Any, function: Callable[..., Any], specs: Mapping[str, Spec], *, require: bool = True
 ) -> None:
-    """A flag for each keyword, with the function's own help. One not given keeps its own default."""
+    """Add a flag for each keyword, with help from the docstring. An absent flag keeps the default."""
     for name, spec in specs.items():
         required = (
             require
@@ -251,7 +251,7 @@ def all_of(conditions: list[str], panel: Panel) -> str | float:
 
 
 def _names_used(argument: Any) -> Iterator[str]:
-    """Whatever could be a column's name in a flag's value."""
+    """The words in a flag's value that could be the names of columns."""
     if isinstance(argument, str):
         yield from (argument, *map(str.strip, argument.split(",")), *names_in(argument))
     elif isinstance(argument, dict | list):

@@ -23,7 +23,7 @@ def _names_read(store: Store, variable: Any) -> set[Hashable]:
 
 
 def _target(store: Store, name: str, read: set[Hashable]) -> Hashable:
-    """The column to write.
+    """The name of the column to write.
 
     A file's columns answer to any letter case. But in k = K / L, the two spellings mean two variables.
     """

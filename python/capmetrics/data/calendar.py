@@ -45,7 +45,7 @@ class Calendar:
         return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(self.freq)))
 
     def numbers(self, span: int) -> Floats:
-        """What each period is worth in an expression. A quarter is a year and a fraction."""
+        """The numeric value of each period in an expression. A quarter is a year plus a fraction."""
         if self.freq is None:
             return self._ordinals(np.arange(span)).astype(np.float64)
         labels = pd.PeriodIndex(self.labels(np.arange(span)))
@@ -56,7 +56,7 @@ class Calendar:
 
     @property
     def years_a_period(self) -> float:
-        """Times that are plain numbers are taken for years."""
+        """The length of one period in years. Times that are plain numbers count as years."""
         return self.step * self._months() / 12
 
     def position(self, label: Any, argument: str, *, end: bool = False) -> float:

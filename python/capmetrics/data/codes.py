@@ -18,7 +18,7 @@ Compute: TypeAlias = Callable[[Store, str, str, Tell], Floats]
 
 
 def factorize(keys: Any) -> tuple[Codes, Any]:
-    """Whole numbers in a short range, as most industry codes are, need no hashing."""
+    """Number the distinct values from 0. Whole numbers in a short range are numbered without hashing."""
     if isinstance(keys, np.ndarray) and keys.dtype == np.int64:
         codes, distinct = _core.rank_keys(np.require(keys, requirements=["C", "A"]))
         if distinct.size:

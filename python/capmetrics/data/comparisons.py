@@ -26,7 +26,7 @@ def _passes(test: Test, labels: Iterable[Any], values: Collection[Any]) -> list[
 
 
 def _with_times(store: Store, test: Test, texts: list[str], argument: str) -> Floats:
-    """A year in a quarterly panel is a range: == is inside it, and > is after its end."""
+    """Compare a column of times with a text. In a quarterly panel a year is a range of quarters."""
     periods, passes = np.arange(store.layout.span), np.zeros(store.layout.span, bool)
     for text in texts:
         first, last = store.calendar.window(text, text, argument)

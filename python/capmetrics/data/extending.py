@@ -31,7 +31,10 @@ _DATE_FORMATS = ("%Y-%m-%d", "%Y%m%d", "%Y/%m/%d")
 
 
 def _with_empty_rows(values: Any, sources: Any) -> Any:
-    """`sources` has each row's place among the old ones, or -1."""
+    """Insert empty rows.
+
+    `sources` gives each new row's position among the old rows, or -1 for an empty row.
+    """
     is_boolean = isinstance(values, np.ndarray) and values.dtype == bool
     values = pd.array(values, "boolean") if is_boolean else keeping_integers(values)
     return pd.api.extensions.take(values, sources, allow_fill=True)
@@ -85,7 +88,7 @@ def _later_times(store: Store, times: pd.Series, periods: Any, ahead: Any) -> pd
 
 
 def extend(store: Store, periods: int) -> Store:
-    """The store in sorted order, with so many more periods in each unit."""
+    """The store in sorted order, with `periods` empty rows after each unit's last row."""
     store.need_time("extend")
     if not store.rows:
         return store

@@ -1,4 +1,4 @@
-"""The one door for data: every column becomes one of a few plain kinds, whatever its library or dtype.
+"""Converting every column to one of a few plain kinds, whatever its library or dtype.
 
 | Kind          | Held as                                                              |
 |---------------|----------------------------------------------------------------------|

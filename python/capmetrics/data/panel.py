@@ -182,7 +182,7 @@ class Panel:
         """The first rows, in the original order.
 
         Args:
-            n: How many.
+            n: The number of rows.
 
         Returns:
             A DataFrame with every column.

@@ -48,7 +48,9 @@ class Names(Protocol):
     def compare_whole(
         self, name: str, test: Callable[[Any, Any], Any], numbers: list[int], argument: str
     ) -> Expr:
-        """The same for whole numbers that are too long for a double."""
+        """Compare a column with whole numbers that are too long for a double, as `compare_text` does for
+        text.
+        """
 
     def allow_shift(self, argument: str) -> None: ...
     def hint(self, text: str) -> str: ...
@@ -60,7 +62,7 @@ class DataNames(Names, Protocol):
     """Names that stand for columns."""
 
     def presence(self, name: str, quoted: bool, argument: str) -> Expr:
-        """Missing where a column is. The column may hold text."""
+        """An expression that is missing where the column is missing. The column may hold text."""
 
     def compute(
         self, call: Call, operands: list[Expr], logs: Logs, argument: str

@@ -40,7 +40,8 @@ def rounded_identifiers(labels: pd.Index, argument: str) -> Iterator[Doubt]:
             Doubt(
                 "rounded_identifiers",
                 f"{argument} holds floating-point identifiers beyond {limit}",
-                "there neighbouring whole numbers round to one value, so some may have merged",
+                "at that size neighbouring whole numbers round to one value, so some may have "
+                "merged",
                 "Store them as integers or text",
             )
         )
@@ -49,7 +50,7 @@ def rounded_identifiers(labels: pd.Index, argument: str) -> Iterator[Doubt]:
 def single_rounding(values: Floats) -> Floats | None:
     """The typical rounding error of each value, if the column was once held in single precision.
 
-    That is told from the values, since readers and users widen such columns to doubles.
+    The precision is detected from the values, since readers and users widen such columns to doubles.
     """
     with np.errstate(over="ignore"):
         for part in (values[:_GLANCE], values):
@@ -73,7 +74,8 @@ def rounding_errors(
     if all(each is None for each in errors):
         return []
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(errors), layout.rows))
-    # Two nudges to the same side, so that a condition which tips counts as no error.
+    # Perturb the columns twice in the same direction, so that a condition which flips is not
+    # mistaken for rounding error.
     near, far = (
         _core.evaluate(
             layout,

@@ -1,4 +1,4 @@
-"""Telling a unit's own rows from the empty ones that fill a file out to a rectangle."""
+"""Distinguishing a unit's own rows from the empty rows that fill a file out to a rectangle."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -44,7 +44,7 @@ def holds_data(store: Store, columns: Sequence[Any]) -> Mask:
 
 
 def all_hold_data(columns: Sequence[Any], rows: Any) -> bool:
-    """A quick test of a few rows, which spares a pass over all of them."""
+    """Whether every row holds data, from a quick test that avoids a full pass over the rows."""
     return not columns or any(not pd.isna(column[rows]).any() for column in columns)
 
 

@@ -75,7 +75,7 @@ class StataColumn:
 
 @dataclass(frozen=True, eq=False)
 class Store:
-    """Never changed once made, so a result can keep the one that it was fitted to."""
+    """A panel's columns in sorted order. A store never changes, so a result can keep its own."""
 
     layout: _core.Panel
     calendar: Calendar
@@ -152,7 +152,7 @@ class Store:
         return reorder(column, self.order)
 
     def restore(self, values: Any) -> Any:
-        """Back in the caller's order. `values` must be the caller's to keep."""
+        """Put sorted values back in the caller's row order. `values` may be returned without a copy."""
         return values if self.inverse is None else reorder(values, self.inverse)
 
     def series(self, values: Any, name: Hashable = None) -> pd.Series:

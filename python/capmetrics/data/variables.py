@@ -11,7 +11,7 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, number, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import Tell, counted, warn, without_repeats
+from capmetrics._messages import Tell, counted, shown, suggestion, warn, without_repeats
 from capmetrics._names import in_another_form
 from capmetrics.data import comparisons, functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
@@ -20,6 +20,7 @@ from capmetrics.data.functions import Call
 from capmetrics.data.parser import Logs, Parser
 from capmetrics.data.precision import EXACT_LIMIT, rounding_errors
 from capmetrics.data.store import Store, as_floats, is_by_row
+from capmetrics.errors import DataError
 
 Variable: TypeAlias = str | float | pd.Series | np.ndarray
 """A column's name, an expression, a number, a Series (aligned by index) or an array."""
@@ -68,7 +69,10 @@ class Scope:
             return parameter(self.parameters[own])
         if name not in self.named:
             if self.parameters and not self.store.has(name):
-                argument += ", whose parameters are the keys of start,"
+                raise DataError(
+                    f"{argument} uses {shown(name)}, which is neither a column nor a key of start. "
+                    f"{suggestion(name, [*self.store.names, *self.parameters])}"
+                )
             self.named[name] = self.store.numbers(name, argument)
         return self.data(self.named[name])
 
@@ -244,7 +248,7 @@ def values(store: Store, variable: Variable, argument: str, tell: Tell = warn) -
 
 
 def finite_values(store: Store, variable: Variable, argument: str, tell: Tell = warn) -> Floats:
-    """The same, for a formula in which one infinite value would spoil other rows."""
+    """Evaluate a variable and refuse infinite values, for a formula in which one would spoil other rows."""
     found = values(store, variable, argument, tell)
     if (infinite := np.isinf(found)).any():
         row = int(infinite.argmax())
@@ -253,7 +257,7 @@ def finite_values(store: Store, variable: Variable, argument: str, tell: Tell = 
 
 
 def grouping_values(store: Store, text: str, argument: str, tell: Tell) -> Floats:
-    """Evaluate a grouping. Arithmetic on two identifiers is refused, as a formula of another program."""
+    """Evaluate a grouping. Reject 'firm + year', which is R's syntax and here would add the identifiers."""
     scope = Scope(store, tell=tell)
     parser = scope.parse(text, argument)
     scope.refuse_rounded(parser.amounts, argument)

@@ -1,4 +1,4 @@
-"""Settling how errors may depend on one another."""
+"""Choosing the kind of covariance: how the disturbances may be correlated across rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -35,7 +35,7 @@ class Dependence:
         return replace(self, clusters=recode(self.clusters), second_clusters=second)
 
     def on_sample(self, sample: Sample) -> "Dependence":
-        """The same for the rows that a sample keeps."""
+        """This covariance, restricted to the rows that a sample keeps."""
         ways = [
             sample.take_groups(each)
             for each in (self.clusters, self.second_clusters)
@@ -48,7 +48,7 @@ class Dependence:
         return replace(self, clusters=ways[0][0], second_clusters=second, cluster_labels=labels)
 
     def on(self, rows: Codes) -> "Dependence":
-        """The same for some of the rows."""
+        """This covariance, restricted to the given rows."""
         return self.recoded(lambda codes: _core.gather_codes(codes, rows))
 
     @property
@@ -60,7 +60,7 @@ class Dependence:
         return _core.Covariance["cluster" if self.is_clustered else self.kind]
 
     def codes(self, layout: _core.Panel) -> Codes:
-        """What is resampled or flipped as a whole, numbered from 0 with none skipped."""
+        """The cluster of each row for resampling, numbered from 0 with no number skipped."""
         if self.clusters is None:
             return unit_codes(layout)
         ranks = np.cumsum(np.bincount(self.clusters) > 0, dtype=np.int32) - np.int32(1)

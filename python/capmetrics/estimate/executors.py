@@ -181,7 +181,7 @@ def run_batches(
 def run_numbered(
     task: BatchTask[T], draws: int, seed: int, executor: Any, progress: bool | None, noun: str
 ) -> list[T]:
-    """The same for any numbered jobs, which the progress bar calls by `noun`."""
+    """Run numbered jobs in batches, and return the outcomes in order. The progress bar calls a job `noun`."""
     from tqdm.auto import tqdm
 
     if progress is None:

@@ -16,7 +16,8 @@ from capmetrics.estimate.linearized import Linearization
 from capmetrics.estimate.parameters import Terms, standard_errors
 
 FEW_CLUSTERS = 40  # effective ones; below this the Wald interval can cover too little
-FEW_PERIODS = 20  # the same for Driscoll-Kraay errors, which treat each period as one draw
+# The limit for Driscoll-Kraay standard errors, which treat each period as one cluster.
+FEW_PERIODS = 20
 
 
 def effective_number(shares: Floats) -> float:
@@ -48,7 +49,8 @@ class ClusterWeights(NamedTuple):
 
 @once_per_fit
 def linearization_of(fit: Fit) -> Linearization | None:
-    with suppress(DataError, EstimationError):  # a fit that went astray may have none
+    # A fit that did not converge may have no linearization.
+    with suppress(DataError, EstimationError):
         return fit.linearize()
     return None
 
@@ -62,7 +64,7 @@ def weights_of(fit: Fit, terms: Terms) -> dict[str, ClusterWeights]:
     """Each cluster's weight in each term. With two-way clusters, those of the more concentrated way.
 
     A share is of the squared loadings, as in clusters.hpp, or of the rows where the fit has no
-    linearization. The errors must be clustered, and each term must depend on some estimate.
+    linearization. The standard errors must be clustered, and each term must depend on some estimate.
     """
     dependence, layout, linear = fit.dependence, fit.problem.layout, linearization_of(fit)
     ways = zip(
@@ -103,7 +105,7 @@ def _weights_where_defined(fit: Fit, terms: Terms) -> dict[str, ClusterWeights]:
 
 @once_per_fit
 def reported_weights(fit: Fit) -> dict[str, ClusterWeights]:
-    """For each reported parameter that has a standard error. Empty unless the errors are clustered."""
+    """The clusters' weights in each reported parameter. Empty unless the standard errors are clustered."""
     return _weights_where_defined(fit, fit.parameters.expressions)
 
 
@@ -118,7 +120,7 @@ def with_few_clusters(fit: Fit, terms: Terms) -> dict[str, ClusterWeights]:
 
 
 def count_groups(fit: Fit) -> int:
-    """The clusters, or for Driscoll-Kraay errors the periods."""
+    """The number of clusters, or for Driscoll-Kraay standard errors the number of periods."""
     return fit.dependence.count_groups(fit.problem.layout)
 
 
@@ -126,7 +128,7 @@ def has_few_periods(fit: Fit) -> bool:
     return fit.dependence.kind == "driscoll_kraay" and count_groups(fit) < FEW_PERIODS
 
 
-def focus_of(fit: Fit) -> str | None:
-    """The parameter that is meant where none is named."""
+def default_parameter(fit: Fit) -> str | None:
+    """The parameter to use when the user names none."""
     leading = fit.parameters.leading
     return leading if leading in reported_weights(fit) else fit.parameters.main

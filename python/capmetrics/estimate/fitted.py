@@ -16,7 +16,7 @@ from capmetrics._messages import Finding
 from capmetrics._records import RowInfluence
 from capmetrics.estimate import moment_checks
 from capmetrics.estimate.checks.records import Check, Outcome, passes
-from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.inference import HypothesisTest, Recommendation
 from capmetrics.estimate.linearized import Linearization
@@ -85,8 +85,10 @@ class Fit(Estimates):
     rivals: Sequence[Any] = ()  # each a Rival of checks/rivals.py
     effects: tuple[str, ...] = ()  # the absorbed ones, by name
     resampling: tuple[str, ...] = ("units", "wild", "block")  # the bootstraps that are valid
-    figures: Callable[[Any], list[Figure]] | None = None  # from its result
-    coverage_world: Callable[[Any, Mapping[str, Codes]], CoverageWorld] | None = None  # from itself
+    # Makes the report's figures from the result.
+    figures: Callable[[Any], list[Figure]] | None = None
+    # Builds the simulator from this fit.
+    coverage_simulator: Callable[[Any, Mapping[str, Codes]], CoverageSimulator] | None = None
     origin: Origin = field(default_factory=Origin)
 
     # What the checks ask of an estimator.
@@ -98,7 +100,10 @@ class Fit(Estimates):
         return self.problem.dependence
 
     def linearize(self) -> Linearization | None:
-        """The fit near its estimate, which gives each row's influence. It may raise an error."""
+        """The linear approximation of the fit at its estimate, which gives each row's influence.
+
+        May raise.
+        """
         return None
 
     def influence(self, slopes: Floats) -> RowInfluence | None:
@@ -125,7 +130,7 @@ class Fit(Estimates):
     # The checks of this kind of fit. Those that every fit gets are in verdict.py.
 
     def quick_checks(self) -> Iterator[Outcome]:
-        """Run when the fit is made, and issued as warnings. Only these can be fatal."""
+        """The checks that run when the fit is made. They issue warnings, and only they can be fatal."""
         if (count := self.moment_count) is not None:
             yield from count.checks()
         if not self.converged:
@@ -136,7 +141,7 @@ class Fit(Estimates):
             yield passes("not_converged", "The solver reached a minimum.")
 
     def later_checks(self) -> Iterator[Outcome]:
-        """Run once, when the verdict is first wanted. They issue no warning."""
+        """The checks that run once, when the verdict is first needed. They issue no warning."""
         if self.converged:
             yield from moment_checks.check_j(self.j_test, self.moment_count)
 
@@ -164,7 +169,7 @@ class Fit(Estimates):
         return "No estimate" if self.converged else "Not converged"
 
     def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
-        """What a reader should know that none of the doubts says."""
+        """Findings that a reader should know and that no doubt already states."""
         if (count := self.moment_count) is not None:
             test = self.j_test
             yield from moment_checks.j_notes(test, count, doubts, converged=self.converged)

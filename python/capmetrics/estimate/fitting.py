@@ -16,8 +16,8 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def _judged(result: Any, origin: Origin) -> Any:
-    """The result with its origin. The sample has already warned of its own findings."""
+def _record_and_warn(result: Any, origin: Origin) -> Any:
+    """Record the call in the result, and warn of the quick checks' doubts."""
     fit: Fit = replace(fit_of(result), origin=origin)
     for finding in fit.findings[len(fit.sample.findings) :]:
         warn(finding)
@@ -34,7 +34,7 @@ def fitting(function: Callable[P, R]) -> Callable[P, R]:
             result = function(*args, **kwargs)
             arguments = {**dict(zip(positional, args, strict=False)), **kwargs}
             store = store_of(arguments.pop("panel"))
-            return _judged(result, Origin(RecordedCall.of(wrapper, store, arguments)))
+            return _record_and_warn(result, Origin(RecordedCall.of(wrapper, store, arguments)))
 
         with LateBar("Fitting"):
             return _core.sharing_threads(fit)
@@ -52,6 +52,8 @@ def deriving(method: Callable[P, R]) -> Callable[P, R]:
         given = [*map(shown, args[1:]), *(f"{name}={shown(each)}" for name, each in kwargs.items())]
         step = f"{method.__name__}({', '.join(given)})"
         with LateBar("Fitting"):
-            return _judged(method(*args, **kwargs), replace(origin, steps=(*origin.steps, step)))
+            return _record_and_warn(
+                method(*args, **kwargs), replace(origin, steps=(*origin.steps, step))
+            )
 
     return wrapper

@@ -40,14 +40,14 @@ def two_sided(statistics: Floats, df: Floats | float | None) -> Floats:
 
 
 def p_is(pvalue: float, digits: int | None = None) -> str:
-    """With four decimals, or with so many significant digits."""
+    """Format a p-value with four decimals, or with `digits` significant digits."""
     if digits is not None:
         return f"p = {pvalue:.{digits}g}"
     return "p < 0.0001" if pvalue < 0.0001 else f"p = {pvalue:.4f}"
 
 
-class Judged:
-    """A value with a verdict that is no dataclass field, so that tables and equality see only numbers.
+class HasDoubts:
+    """A value that carries a verdict. The verdict is not a dataclass field, so equality ignores it.
 
     The checks behind the verdict run when it is first wanted. A simulation that makes an interval in
     each draw therefore never pays for them.
@@ -76,7 +76,7 @@ class Judged:
         return f"{text}. {verdict_line(self.doubts)}" if self.doubts else text
 
 
-J = TypeVar("J", bound=Judged)
+J = TypeVar("J", bound=HasDoubts)
 
 
 def attach_doubts(value: J, doubts: Callable[[], tuple[Doubt, ...]]) -> J:
@@ -87,7 +87,7 @@ def attach_doubts(value: J, doubts: Callable[[], tuple[Doubt, ...]]) -> J:
 
 
 @dataclass(frozen=True)
-class HypothesisTest(Judged):
+class HypothesisTest(HasDoubts):
     """A statistic that is chi-square(`df`) under `null`, or F(`df`, `df_denominator`).
 
     `stat` and `pval` are NaN where the test is undefined, and `note` then says why. `doubts` are
@@ -131,7 +131,9 @@ def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTe
     """The test that all of `values` are zero."""
     count = len(values)
     if not (np.isfinite(values).all() and np.isfinite(cov).all()):
-        return HypothesisTest(null, math.nan, count, df, "a parameter or its error is undefined")
+        return HypothesisTest(
+            null, math.nan, count, df, "a parameter or its standard error is undefined"
+        )
     scale = np.sqrt(np.maximum(np.diag(cov), 0))
     if not scale.all() or np.linalg.eigvalsh(cov / np.outer(scale, scale))[0] < 1e-12:
         raise EstimationError(
@@ -145,16 +147,16 @@ def wald(null: str, values: Floats, cov: Floats, df: int | None) -> HypothesisTe
 
 
 @dataclass(frozen=True)
-class Quantity(Judged):
+class Quantity(HasDoubts):
     """An estimate with its standard error and the ends of its interval. `float()` gives the estimate.
 
     Attributes:
         estimate: The value at the fit's estimates.
-        std_error: By the delta method.
+        std_error: The standard error, by the delta method.
         lower: The lower end of the interval.
         upper: Its upper end.
         method: The kind of interval, which is Wald's unless the fit recommends another.
-        doubts: Those of the fit that concern this quantity.
+        doubts: The fit's doubts that concern this quantity.
     """
 
     estimate: float
@@ -169,7 +171,7 @@ class Quantity(Judged):
     def __repr__(self) -> str:
         numbers = (self.estimate, self.std_error, self.lower, self.upper)
         estimate, error, lower, upper = supported(numbers, self.std_error)
-        text = f"{estimate} (error {error}; {self.method} [{lower}, {upper}])"
+        text = f"{estimate} (standard error {error}; {self.method} [{lower}, {upper}])"
         return f"{text} {verdict_line(self.doubts)}".rstrip()
 
 
@@ -188,17 +190,17 @@ def level_of(quantity: Quantity) -> float | None:
 
 
 @dataclass(frozen=True)
-class ConfidenceSet(Judged):
+class ConfidenceSet(HasDoubts):
     """The values of a parameter that a test does not reject: empty, in pieces or unbounded.
 
     `value in a_set` says whether it holds a value.
 
     Attributes:
-        parameter: Its name.
+        parameter: The parameter's name.
         method: The kind of set, such as "wild interval".
-        level: As a fraction.
+        level: The confidence level, as a fraction.
         pieces: The (lower, upper) ends of each piece, in rising order.
-        doubts: Those of the fit that concern the parameter.
+        doubts: The fit's doubts that concern the parameter.
     """
 
     parameter: str
@@ -240,7 +242,7 @@ def estimate_of(found: ConfidenceSet) -> float:
 
 
 def outer_ends(found: ConfidenceSet) -> tuple[float, float]:
-    """NaN for an empty set."""
+    """The lowest and highest value in a set, or NaN for an empty set."""
     return (found.pieces[0][0], found.pieces[-1][1]) if found.pieces else (math.nan, math.nan)
 
 
@@ -255,7 +257,7 @@ class Recommendation(NamedTuple):
 def t_interval(
     name: str, method: str, level: float, estimate: float, error: float, df: float | None
 ) -> Recommendation:
-    """The estimate plus and minus a critical value of t(df) times the error."""
+    """The estimate plus and minus a critical value of t(df) times the standard error."""
     margin = critical_value(level, df) * error
     statistic = estimate / error if error > 0 else math.nan
     return Recommendation(

@@ -95,7 +95,7 @@ def _known_intervals(fit: Fit) -> dict[tuple[str, float], Recommendation]:
 
 
 def recommend(fit: Fit, terms: Terms, level: float) -> dict[str, Recommendation]:
-    """The interval to report for each term. It is found once."""
+    """The interval to report for each term. Each interval is computed once and cached."""
     known = _known_intervals(fit)
     confidence(level)
     for name, term in terms.items():
@@ -110,7 +110,7 @@ def recommend(fit: Fit, terms: Terms, level: float) -> dict[str, Recommendation]
 
 
 def recommend_one(fit: Fit, name: str, level: float) -> Recommendation:
-    """For one reported parameter."""
+    """The interval to report for one reported parameter."""
     return recommend(fit, {name: fit.parameters.expressions[name]}, level)[name]
 
 
@@ -124,7 +124,7 @@ def other_intervals(fit: Fit) -> dict[str, list[str]]:
 
 
 def intervals_to_simulate(fit: Fit, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
-    """Those besides Wald's that `check_coverage` judges: by name, a function of a result."""
+    """The intervals besides Wald's that `check_coverage` judges, as functions of a result, by name."""
     found, own = recommend_one(fit, name, level), fit.intervals_to_simulate(name, level)
     if found.is_wald:
         return own

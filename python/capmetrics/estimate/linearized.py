@@ -14,7 +14,7 @@ from capmetrics.estimate.linear.design import Design, LeastSquares
 
 
 class Linearization(Protocol):
-    """In each method, a column of `slopes` has one term's derivatives in the estimated parameters."""
+    """A fit's linear approximation. In each method, a column of `slopes` holds one term's derivatives."""
 
     def influence(self, slopes: Floats, *, autocorrelations: bool = False) -> RowInfluence: ...
 
@@ -53,7 +53,7 @@ class LinearizedRegression:
 
     @property
     def residuals(self) -> Floats:
-        """They are not weighted."""
+        """The residuals, without weights."""
         assert self.solved.residuals is not None
         return self.solved.residuals
 

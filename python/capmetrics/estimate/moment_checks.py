@@ -18,7 +18,7 @@ _MANY_UNITS = 100
 
 
 class MomentCount(NamedTuple):
-    """The moments, beside the information that there is to weigh them with."""
+    """The number of moments, and the number of independent rows from which their weights are estimated."""
 
     moments: int
     overidentifying: int
@@ -56,7 +56,8 @@ class MomentCount(NamedTuple):
                 "many_moments",
                 "there are too many moments for the sample",
                 f"{self.moments}, for {self.rows} rows that count as about {self.independent:.0f} "
-                "independent ones. Estimates are then biased, errors too small and J weak",
+                "independent rows. The estimates are then biased, the standard errors are too "
+                "small, and the J test has little power",
                 "Use fewer instruments, or more clusters",
             )
         if self.cannot_reject:
@@ -89,7 +90,7 @@ def check_j(test: HypothesisTest | None, count: MomentCount | None) -> Iterator[
             "j_rejects",
             "the J test rejects the model",
             f"with {p_is(test.pval)}, some equation or instrument is wrong for these data, so the "
-            "estimates and their errors should not be trusted",
+            "estimates and their standard errors should not be trusted",
             "Try other instruments, or another specification",
         )
 
@@ -103,7 +104,7 @@ def j_notes(
     elif test.df == 0:
         yield "There is no J test: the model is exactly identified."
     elif any(each.kind == "one_row" for each in doubts) and not test.pval < _SIZE:
-        yield "J says nothing for the model here, because one row carries the fit."
+        yield "J is no evidence for the model here, because one row dominates the fit."
     elif not converged:
         yield "There is no J test: the fit did not converge."
     elif np.isnan(test.pval):
@@ -122,8 +123,8 @@ def advice_on_hac(problem: Problem, test: HypothesisTest | None, moments: int) -
     ):
         yield (
             f"With {units} units, cov_type='cluster' gives a more reliable J. HAC weights discount "
-            "serial correlation, and more units do not repair that: J rejects too often if errors "
-            "persist, and too seldom if they are differenced."
+            "serial correlation, and more units do not repair that: J rejects too often if the "
+            "disturbances persist, and too seldom if they are differenced."
         )
 
 

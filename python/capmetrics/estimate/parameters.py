@@ -153,7 +153,7 @@ def _on_columns(expression: Expr, used: dict[int, int]) -> Expr:
 
 
 def delta_by_draw(expression: Expr, values: Floats, covs: Floats) -> tuple[Floats, Floats]:
-    """One expression's value and error in each draw. `values` has a row, and `covs` a matrix, for each."""
+    """One expression's value and standard error in each draw, from each draw's `values` and `covs`."""
     used: dict[int, int] = {}
     terms = [_on_columns(expression, used)]
     at = np.array(list(used), np.intp)
@@ -179,8 +179,8 @@ def standard_errors(cov: Floats) -> Floats:
 class Scale(NamedTuple):
     """The sizes that matter in economics, for a parameter that has no units."""
 
-    negligible_gap: float  # between the estimate and a rival
-    widest_interval: float  # that still says something
+    negligible_gap: float  # the largest gap to a rival's estimate that is ignored
+    widest_interval: float  # the widest 95% interval that counts as informative
 
 
 ELASTICITY = Scale(0.05, 0.5)  # of substitution, or of output to an input
@@ -210,7 +210,7 @@ class Parameters:
         return {name: parameters_in(each) for name, each in self.expressions.items()}
 
     def resting_on(self, names: Sequence[str]) -> tuple[str, ...]:
-        """Those of `names` that are reported, and every reported one that is derived from them."""
+        """The reported parameters that are among `names`, or are derived from one of `names`."""
         bases = {self.sources[name] for name in names if self.sources.get(name)}
         return tuple(
             name

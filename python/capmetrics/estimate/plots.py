@@ -11,7 +11,7 @@ import numpy as np
 
 from capmetrics._arguments import as_list, refuse
 from capmetrics._doubts import concerning, verdict_line
-from capmetrics.estimate.few_clusters import focus_of
+from capmetrics.estimate.few_clusters import default_parameter
 from capmetrics.estimate.fitted import Fit, HasFit, fit_of
 from capmetrics.estimate.inference import (
     ConfidenceSet,
@@ -40,7 +40,7 @@ def confidence_set(sets: ConfidenceSet | Sequence[ConfidenceSet], *, ax: Any = N
 
     Args:
         sets: One `ConfidenceSet`, or a list of them.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -112,7 +112,7 @@ def _compared_parameter(fit: Fit) -> str:
     comparisons = verdict_of(fit).comparisons
     compared = [each.parameter for each in comparisons if each.disagrees]
     compared = compared or [each.parameter for each in comparisons]
-    usual = focus_of(fit) or fit.parameters.leading or fit.parameters.names[0]
+    usual = default_parameter(fit) or fit.parameters.leading or fit.parameters.names[0]
     return usual if usual in compared or not compared else compared[0]
 
 
@@ -144,8 +144,8 @@ def checks(result: HasFit[Fit], parameter: str | None = None, *, ax: Any = None)
 
     Args:
         result: Any fit.
-        parameter: Its name. By default the main parameter, or one that a rival disputes.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        parameter: The parameter's name. By default the main parameter, or one that a rival disputes.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -163,7 +163,7 @@ def checks(result: HasFit[Fit], parameter: str | None = None, *, ax: Any = None)
 
 
 def check_figures(fit: Fit) -> list[Figure]:
-    """For a report, if any rival was computed."""
+    """The plot of rivals for a report, if any rival was computed."""
     if not verdict_of(fit).comparisons:
         return []
     name = _compared_parameter(fit)

@@ -86,7 +86,7 @@ class Reading(NamedTuple):
     """One variable in every row of the panel."""
 
     values: Floats
-    rounding: Floats | None  # the error that single precision left in each value
+    rounding: Floats | None  # the rounding error that single precision left in each value
     lost_to_logs: dict[str, Mask]  # the rows that a log leaves missing, by its operand
 
 

@@ -50,7 +50,7 @@ class RecordedCall:
         return self.function(panel_of(self.store), **{**self.arguments, **changes})
 
     def silently(self, **changes: Any) -> Any:
-        """The same, with warnings kept in the result alone."""
+        """Repeat the call, and keep its warnings in the result instead of issuing them."""
         with silenced():
             return self.again(**changes)
 

@@ -23,7 +23,7 @@ from capmetrics.estimate.bootstrap.methods import run_bootstrap
 from capmetrics.estimate.coverage.check import Coverage
 from capmetrics.estimate.coverage.groupings import candidate_groupings
 from capmetrics.estimate.coverage.monte_carlo import replicate
-from capmetrics.estimate.few_clusters import focus_of
+from capmetrics.estimate.few_clusters import default_parameter
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest, Quantity
 from capmetrics.estimate.intervals import intervals_to_simulate, other_intervals
@@ -181,7 +181,7 @@ class Result:
         return verdict.checks_table(self._fit)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """The Wald intervals: each estimate, plus and minus a t or normal quantile times its error.
+        """The Wald intervals: each estimate, plus and minus a t or normal quantile times its standard error.
 
         Where the verdict doubts them, use `recommended_interval`.
 
@@ -202,14 +202,14 @@ class Result:
     def recommended_interval(
         self, level: float = 0.95, *, parameter: str | None = None
     ) -> ConfidenceSet:
-        """The interval to report. It is Wald's, unless that is known to cover too little here.
+        """The interval to report: the Wald interval, unless it is known to cover too little for this fit.
 
         Then it is the wild interval (least squares with few effective clusters), the small-sample
         interval (GMM or a production function with few), the filter-adjusted interval (one filtered
         series), the profile interval (maintenance, below 1,000 rows) or Fieller's (mismeasured q).
 
         Args:
-            level: As a fraction.
+            level: The confidence level, as a fraction.
             parameter: Any parameter, or an expression of them. By default the model's main one. In
                 a clustered `fit_linear` that is the first endogenous regressor, or else the first
                 regressor. In a production function it is the first state input whose name holds
@@ -223,7 +223,7 @@ class Result:
             >>> cm.fit_lowpass(economy.panel, **economy.arguments).recommended_interval().method
             'wild interval'
         """
-        name = focus_of(self._fit) if parameter is None else parameter
+        name = default_parameter(self._fit) if parameter is None else parameter
         if name is None:
             raise EstimationError("this fit has no main parameter; name one with parameter=")
         return verdict.recommended_set(self._fit, name, level)
@@ -232,7 +232,7 @@ class Result:
         """A row for each parameter, with its verdict.
 
         Args:
-            level: Of the intervals, as a fraction.
+            level: The confidence level of the intervals, as a fraction.
             recommended: Add `recommended_lower` and `recommended_upper`, the outer ends of each
                 parameter's `recommended_interval`.
 
@@ -250,14 +250,14 @@ class Result:
         return tidy_table(self._fit, level)
 
     def derive(self, expression: str, level: float = 0.95) -> Quantity:
-        """Any expression of the parameters, with its delta-method error and its interval.
+        """Any expression of the parameters, with its delta-method standard error and its interval.
 
         The interval is Wald's where the fit recommends no other. Otherwise a function of one
         parameter gets the range of its values over that parameter's recommended interval.
 
         Args:
             expression: Such as `"1 / sigma"`. Put backticks around a name with spaces or symbols.
-            level: Of the interval, as a fraction.
+            level: The confidence level of the interval, as a fraction.
 
         Returns:
             The quantity, which carries the doubts about the parameters in it.
@@ -305,10 +305,10 @@ class Result:
         """Refit on resampled data. The point estimate never changes.
 
         Args:
-            draws: How many.
-            method: "units" resamples whole units, or clusters where the errors have them; "wild"
+            draws: The number of bootstrap draws.
+            method: "units" resamples whole units, or whole clusters if the fit has clusters; "wild"
                 flips the signs of each cluster's residuals, in a linear fit; "block" resamples
-                runs of periods. By default "block" for one series or Driscoll-Kraay errors, "wild"
+                runs of periods. By default "block" for one series or Driscoll-Kraay standard errors, "wild"
                 for a linear fit with at most 30 clusters, and "units" otherwise.
             seed: Each draw has its own stream from it, so any executor gives the same answer.
             block_length: In periods. By default the cube root of their number, rounded up, and at
@@ -362,7 +362,7 @@ class Result:
             draws: How many samples.
             industry: The groups whose units may share shocks. By default it tries the fit's own
                 industries and clusters, and every column that is constant within units.
-            level: Of the intervals.
+            level: The confidence level of the intervals, as a fraction.
             seed: As in `bootstrap`.
             executor: As in `bootstrap`.
             progress: As in `bootstrap`.
@@ -376,7 +376,7 @@ class Result:
             >>> "coverage" in fit.check_coverage(20).table
             True
         """
-        if self._fit.coverage_world is None:
+        if self._fit.coverage_simulator is None:
             raise EstimationError(
                 "check_coverage needs one of the built-in models, since it must simulate from the "
                 "fit. For your own model, give your own simulator to cm.monte_carlo"
@@ -386,12 +386,12 @@ class Result:
         if name is None or not self.std_errors[name] > 0:
             raise EstimationError("check_coverage needs a fit that estimates one main parameter")
         call = fit.origin.call
-        world = self._fit.coverage_world(fit, candidate_groupings(call, industry))
+        simulator = self._fit.coverage_simulator(fit, candidate_groupings(call, industry))
         intervals = intervals_to_simulate(fit, name, level)
         outcomes = replicate(
-            world, call.function, intervals, draws, level, seed, executor, progress
+            simulator, call.function, intervals, draws, level, seed, executor, progress
         )
-        return Coverage(outcomes, level, fit, name, world)
+        return Coverage(outcomes, level, fit, name, simulator)
 
     def summary(self) -> str:
         """The verdict, the estimates, every warning, and the account of the rows, as text.

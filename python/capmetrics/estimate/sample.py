@@ -92,7 +92,7 @@ class Sample:
         self._kept, self._layout = rows, None
 
     def _select(self, allowed: Floats | None, excluded: int) -> None:
-        """`allowed` is on the whole panel, or else on the rows that are kept."""
+        """Keep the allowed rows. `allowed` has a value for each row of the panel, or for each kept row."""
         if allowed is not None:
             if len(allowed) != self.size:
                 allowed = self.take(allowed)
@@ -128,7 +128,7 @@ class Sample:
         return found
 
     def read_quietly(self, function: Callable[..., T], *arguments: Any) -> T:
-        """The same for arguments that the fit has already read and reported on."""
+        """Like `read_with`, but without warnings, for arguments that the fit has already read."""
         return self._reader.read(function, *arguments)[0]
 
     def evaluate(self, variable: Variable, name: str) -> Floats:
@@ -155,13 +155,13 @@ class Sample:
         return values
 
     def read_level(self, variable: Variable, name: str) -> Floats:
-        """The same for a variable that will be averaged or filtered, and then have its log taken."""
+        """Like `read`, for a variable that will be averaged or filtered before its log is taken."""
         values = self._evaluate_level(variable, name)
         self.require(values, name)
         return values
 
     def read_positive(self, variable: Variable, name: str) -> Floats:
-        """The same for a variable whose own log will be taken."""
+        """Like `read`, for a variable whose log will be taken."""
         values = self._evaluate_level(variable, name)
         self.require_positive(values, name)
         return values
@@ -204,7 +204,7 @@ class Sample:
             self.record(f"{counted(len(rows), 'row')} dropped: {reason}")
 
     def drop(self, mask: Mask, reason: str, *, loudly: bool = False) -> None:
-        """`mask` has a value for each row that is still kept."""
+        """Drop the rows that `mask` marks. `mask` has a value for each row that is still kept."""
         assert len(mask) == self.size
         if mask.any():
             self._count_dropped(reason, self._kept_where(mask), loudly)
@@ -228,7 +228,7 @@ class Sample:
         self.drop(mask, "a lag or lead is absent or missing, or a term is not finite")
 
     def drop_nonpositive_under_logs(self, rows_by_operand: Mapping[str, Mask]) -> None:
-        """Each mask is on the whole panel."""
+        """Drop the rows in which a log's operand is not positive. Each mask covers the whole panel."""
         for text, rows in rows_by_operand.items():
             self.drop(self.take(rows), f"{text} is zero or negative under a log", loudly=True)
 
@@ -239,7 +239,7 @@ class Sample:
             self.drop(np.isinf(own[~absent]), f"{name} is infinite", loudly=True)
 
     def _covering(self, values: Floats) -> Floats:
-        """Values that include the kept rows'. A look at the whole panel can be quicker than a copy."""
+        """Values that include the kept rows' values. Scanning the whole panel can be quicker than a copy."""
         return values if 4 * self.size > self.store.rows else self.take(values)
 
     def require(self, values: Floats, name: str) -> None:
@@ -269,7 +269,7 @@ class Sample:
 
     @property
     def rows(self) -> Codes:
-        """The rows that are used. It is an error if there is none."""
+        """The rows that are used. Raises an exception if no row is left."""
         self.need_rows()
         return self.remaining
 
@@ -350,7 +350,7 @@ class Sample:
 
     @property
     def unit_labels(self) -> pd.Index:
-        """Of the units that are used. In a cross-section with no unit, the caller's own index."""
+        """The labels of the units that are used. In a cross-section with no unit, the caller's index."""
         store = self.store
         if store.unit is None and store.time is None:
             return store.index[self.rows]

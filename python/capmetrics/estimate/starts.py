@@ -13,7 +13,7 @@ MOST_STARTS = 1000
 def every_combination(
     start: Mapping[str, Any], limits: Sequence[tuple[float, float]] | None = None
 ) -> list[list[float]]:
-    """Of each parameter's value or list of values. With `limits`, each is first moved inside its own."""
+    """Every combination of the parameters' start values. With `limits`, each value is first clipped."""
     choices = []
     for position, (name, given) in enumerate(start.items()):
         argument = f"start[{name!r}]"

@@ -123,35 +123,35 @@ def refuse_failed(fit: Fit, purpose: str) -> None:
 
 
 def doubts_about(fit: Fit, *terms: Expr) -> tuple[Doubt, ...]:
-    """With no term, those about the whole fit."""
+    """The fit's doubts that concern these terms. With no terms, the doubts about the whole fit."""
     names = (name for term in terms for name in fit.parameters.within(term))
     return concerning(doubts_of(fit), *names)
 
 
-def with_doubts(value: J, fit: Fit, *terms: Expr) -> J:
-    """A test, quantity or set of these terms, or of the model as a whole, with their doubts."""
+def attach_fit_doubts(value: J, fit: Fit, *terms: Expr) -> J:
+    """Attach to a test, quantity or set the fit's doubts about these terms, or about the whole fit."""
     return attach_doubts(value, partial(doubts_about, fit, *terms))
 
 
-def judged_set(found: ConfidenceSet, fit: Fit, term: Expr) -> ConfidenceSet:
+def attach_set_doubts(found: ConfidenceSet, fit: Fit, term: Expr) -> ConfidenceSet:
     """A confidence set for a term, with the term's estimate and doubts."""
-    return with_doubts(around(found, fit.delta([term])[0][0]), fit, term)
+    return attach_fit_doubts(around(found, fit.delta([term])[0][0]), fit, term)
 
 
 def j_stat_of(fit: Fit) -> HypothesisTest | None:
-    """J is itself a check, so of the fit's doubts it has only the fatal ones."""
+    """The fit's J test. J is itself a check, so it carries only the fit's fatal doubts."""
     test = fit.j_test
     return test and attach_doubts(test, partial(tuple, fit.failures))
 
 
 def wald_test(fit: Fit, null: str, zeros: list[Expr]) -> HypothesisTest:
-    return with_doubts(wald(null, *fit.delta(zeros), fit.df), fit, *zeros)
+    return attach_fit_doubts(wald(null, *fit.delta(zeros), fit.df), fit, *zeros)
 
 
 def recommended_set(fit: Fit, name: str, level: float) -> ConfidenceSet:
     """The recommended interval of a parameter, or of any expression of them, with its doubts."""
     term = fit.parameters.parse(name, "parameter")
-    return judged_set(recommend(fit, {name: term}, level)[name].interval, fit, term)
+    return attach_set_doubts(recommend(fit, {name: term}, level)[name].interval, fit, term)
 
 
 def recommended_quantity(fit: Fit, name: str, term: Expr, level: float) -> Quantity:
@@ -159,4 +159,4 @@ def recommended_quantity(fit: Fit, name: str, term: Expr, level: float) -> Quant
     quantity = quantity_by(
         found.interval.method, level, plain.estimate, plain.std_error, outer_ends(found.interval)
     )
-    return with_doubts(quantity, fit, term)
+    return attach_fit_doubts(quantity, fit, term)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capmetrics._doubts import concerning, headlines, status_of
 from capmetrics._messages import listed
-from capmetrics.estimate.few_clusters import focus_of, reported_weights
+from capmetrics.estimate.few_clusters import default_parameter, reported_weights
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import critical_value, outer_ends, two_sided
 from capmetrics.estimate.intervals import other_intervals, recommend
@@ -96,8 +96,8 @@ def statistics_of(fit: Fit) -> dict[str, float]:
     if not math.isnan(fit.estimate.within_r2):
         found["within_r2"] = fit.estimate.within_r2
     weights = reported_weights(fit)
-    if (focus := focus_of(fit)) in weights:
-        found["effective_clusters"] = weights[str(focus)].effective
+    if (default := default_parameter(fit)) in weights:
+        found["effective_clusters"] = weights[str(default)].effective
     return found | {f"effective_clusters[{name}]": own.effective for name, own in weights.items()}
 
 

@@ -118,7 +118,7 @@ def _both(first: Term, second: Term) -> Expr:
 def read_links(
     terms: Terms, components: list[Component], nonpositive: str, *, signed: bool = False
 ) -> list[_Link]:
-    """Applies the rule for unusable components.
+    """Read each component's links between periods, and apply the rule for unusable components.
 
     With `signed`, one whose value is negative in both periods, such as imports, is usable.
     """

@@ -38,7 +38,7 @@ def _read_growth(store: Store, seed_growth: Variable) -> tuple[_core.SeedGrowth,
     growth = values(
         store, seed_growth, "seed_growth (which is 'own', 'common', a number or a variable)"
     )
-    # One plant may well double in a year, so a percentage is told by what most rows look like.
+    # One plant may well double in a year, so percentages are detected from the typical row.
     known = abs(growth[np.isfinite(growth)])
     if known.size and np.median(known) > 0.5:
         refuse(

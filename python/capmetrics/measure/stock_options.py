@@ -9,7 +9,8 @@ GAP = "a gap (an absent period or a missing value), where the stock is missing o
 OFF_BASE = Doubt(
     "wrong_units",
     "the deflator's base looks wrong",
-    "it is near 100, and real investment is then about 1% of initial or less in most units",
+    "the deflator is near 100, and real investment is then about 1% of initial or less in most "
+    "units",
     "Divide the deflator by 100, or deflate initial too, as in initial='book / deflator'",
 )
 
@@ -18,7 +19,8 @@ def negative_investment(name: str = "investment") -> Doubt:
     return Doubt(
         "wrong_units",
         f"most {name} is negative",
-        "a cash-flow statement signs spending that way, but here it takes capital away",
+        "a cash-flow statement shows spending as negative, but here negative investment lowers "
+        "the stock",
         "If these are purchases, turn the sign, as in '-capex'",
     )
 

@@ -61,7 +61,7 @@ def _check_bases(terms: Terms, prices: Mapping[str, Expr]) -> None:
 
 
 def check_income_share(terms: Terms, income: Expr, worth: Expr) -> None:
-    """Income is a hundred times too small beside stocks that are valued at a price index of 100."""
+    """Warn if income looks a hundred times too small, as it does when prices have a base of 100."""
     (shares,) = terms.evaluate(only_if(income / worth, less(0, worth)))
     known = shares[~np.isnan(shares)]
     yearly = float(np.median(known)) / terms.store.calendar.years_a_period if known.size else 1.0

@@ -30,7 +30,7 @@ def read_vintages(
     layout: _core.Panel,
     tell: Tell = warn,
 ) -> Vintages:
-    """Each unit of `layout` is one history of investment."""
+    """Read investment by vintage. Each unit of `layout` is one history of investment."""
     store.need_neighbors("vintage capital", allow_single=True)
     prices = compact(store, deflator, "deflator", tell)
     flows = compact(store, investment, "investment", tell)

@@ -45,7 +45,7 @@ def coefficients(
         parameters: Which to draw, and in what order. By default all but an intercept.
         labels: The text to print for a parameter, as in `cm.compare`. Parameters of different
             results that have the same label share a row.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

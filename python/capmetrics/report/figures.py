@@ -106,7 +106,7 @@ def interval_bars(
 
 
 def literal(text: object) -> str:
-    """matplotlib reads $...$ as mathematics, and hides a label that starts with an underscore."""
+    """Escape a label. matplotlib reads $...$ as mathematics, and hides labels that start with _."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 

@@ -55,7 +55,7 @@ def productivity_decomposition(table: pd.DataFrame, *, group: Any = None, ax: An
     Args:
         table: What `cm.productivity_decomposition` returned.
         group: The one to draw, if the table was made with `by`. By default the first.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -87,7 +87,7 @@ def misallocation(table: pd.DataFrame, *, group: Any = None, ax: Any = None) -> 
     Args:
         table: What `cm.misallocation` returned.
         group: The industry to draw, if the table was made with `by`. By default the total.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

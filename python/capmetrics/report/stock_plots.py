@@ -51,7 +51,7 @@ def stocks(
         stock: A Series of stocks, or what `replacement_value` returned.
         units: Those to draw. By default, the first eight.
         benchmarks: The known stocks to mark, as they were given to `perpetual_inventory`.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -120,7 +120,7 @@ def efficiency(
     Args:
         profiles: A list of profiles, or a dict of them by label.
         ages: The last age to draw, in periods.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -154,7 +154,7 @@ def capital_accounts(
         panel: The data.
         accounts: What `cm.capital_accounts` returned for that panel.
         unit: The unit to draw.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -202,7 +202,7 @@ def age_profiles(
         efficiency: A profile, such as `cm.Hyperbolic(15)`.
         interest_rate: r, real, as a fraction per period.
         ages: The last age to draw, in periods.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

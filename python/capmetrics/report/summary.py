@@ -1,4 +1,4 @@
-"""What a result has to say, apart from how it is shown."""
+"""The content of a result's summary, apart from its format."""
 
 import math
 import textwrap
@@ -46,7 +46,7 @@ def _magnitude(value: float, digits: int) -> int:
 
 
 def supported(values: Sequence[float], error: float) -> list[str]:
-    """Each value down to the place of the error's second digit."""
+    """Round each value to the place of the standard error's second digit."""
     if not 0 < error < math.inf:
         return [figure(each, 6) for each in values]
     place = _magnitude(error, 2) - 1
@@ -136,7 +136,7 @@ class Summary:
         return {heading: sentences for heading, sentences in found.items() if sentences}
 
     def facts(self) -> dict[str, str]:
-        found = {"Observations": str(self.nobs), "Errors": self.errors}
+        found = {"Observations": str(self.nobs), "Standard errors": self.errors}
         for name, value in self.statistics.items():
             if name in STATISTICS:
                 found[STATISTICS[name]] = figure(value)
@@ -168,7 +168,7 @@ class Summary:
         return f"{headlines(self.doubts)}." if status_of(self.doubts) == "caution" else ""
 
     def approval(self) -> str:
-        """What an "ok" rests on, or nothing if there is a doubt."""
+        """The sentence that says how many checks an "ok" fit passed. Empty if there is a doubt."""
         if self.doubts:
             return ""
         if not self.checks_passed:

@@ -6,7 +6,7 @@ from capmetrics._messages import fragment
 
 
 class Shown(str):
-    """A string like any other, except that a prompt shows its lines and a notebook its table."""
+    """A string that prints its lines at a prompt, and shows as a table in a notebook."""
 
     _html: str | None = None
 

@@ -34,7 +34,7 @@ def firm_accounts(
         sigma: The elasticity of substitution.
         acquisitions: The chance of one, for each firm and year.
         divestitures: The chance of one.
-        seed: For the random numbers.
+        seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which

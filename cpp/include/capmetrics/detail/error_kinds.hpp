@@ -1,4 +1,4 @@
-// Kinds of error that the Python side tells apart. For the bindings: it is not installed.
+// Kinds of exception that the Python side distinguishes. For the bindings: it is not installed.
 #pragma once
 
 #include "capmetrics/errors.hpp"

@@ -9,7 +9,7 @@ namespace capmetrics::detail {
 
 struct SquaresExtras {
   std::vector<Effect> effects = {};
-  // With any, the objective is the sum of squares of the residuals' projection on them.
+  // With instruments, the objective is the sum of squares of the residuals' projection on them.
   std::vector<Column> instruments = {};
   // Columns that no expression can compute, such as a stock at the current gamma. They come after
   // the regression's own, and `refresh` rewrites them before each evaluation.

@@ -18,8 +18,9 @@ struct GmmAccess {
 GmmModel gmm_model_on(const Panel& panel, const std::vector<Values>& columns,
                       const GmmSystem& system, Rows rows);
 
-// The model on so many evenly spaced rows of its sample, on which a search is cheap. There is none
-// if the sample is under twice as large, or if so few rows cannot support the moments.
+// The model on a given number of evenly spaced rows of its sample, on which a search is cheap.
+// There is none if the sample is under twice as large, or if so few rows cannot support the
+// moments.
 std::optional<GmmModel> thinned_model(const GmmModel& model, Index rows);
 
 }  // namespace capmetrics::detail

@@ -11,8 +11,8 @@ class ThreadPool;
 // bindings use this for Ctrl-C. Set it once, before any other call.
 void set_interrupt_check(void (*check)());
 
-// While this lives, this thread's calls share one pool, whose threads start when first needed.
-// None outlives it, so a process may fork between calls to the library.
+// While this object exists, this thread's calls share one pool, whose threads start when first
+// needed. None outlives it, so a process may fork between calls to the library.
 class SharedThreads {
  public:
   SharedThreads();
@@ -24,8 +24,8 @@ class SharedThreads {
   std::unique_ptr<ThreadPool> pool_;  // null inside another of these
 };
 
-// While this lives, this thread's calls use no other. It is for a thread that is itself one of
-// several workers, each of which would otherwise start a full set.
+// While this object exists, this thread's calls use no other thread. It is for a thread that is
+// itself one of several workers, each of which would otherwise start a full set.
 class SingleThread {
  public:
   SingleThread();

@@ -5,8 +5,8 @@
 
 namespace capmetrics::detail {
 
-// What `regress` gives for a column of x in each unit, with pooled errors. The design's last
-// exogenous column is x. It has either one effect, without a trend, or a constant as its first
+// What `regress` gives for a column of x in each unit, with pooled standard errors. The design's
+// last exogenous column is x. It has either one effect, without a trend, or a constant as its first
 // column.
 Regression regress_unit_slopes(const Panel& panel, const Design& design, Output residuals);
 

@@ -50,7 +50,10 @@ def _lengthened(values: Any, length: int) -> Any:
 
 
 def _whole_decimals(cells: Any) -> Any:
-    """Identifiers written as 1.0 and 2.0, as whole numbers. None if any is not so, or two would merge."""
+    """Convert identifiers written as 1.0 and 2.0 to whole numbers.
+
+    None if one is not whole, or two would merge.
+    """
     pattern = r"^(0|-?[1-9]\d{0,14})[.,]00?$"
     for part in (cells[:1], cells):  # the first cell rules most columns out
         if not pc.all(pc.match_substring_regex(part, pattern)).as_py():
@@ -113,7 +116,8 @@ class _Column:
         values = self._values[: sum(self.counts)]
         grouped = _DOUBTFUL["," if mark == "." else "."]
         if self.counts[grouped]:
-            # These have six digits at most, so this is exact, and for a percentage too.
+            # Ambiguous cells such as 1.234 have at most six digits, so rescaling them is exact,
+            # even as percentages.
             rows = self.rows_with(grouped)
             values[rows] = np.rint(values[rows] * 1e5) / 100
         whole = _only(self.counts, Spelling.CODE, Spelling.WHOLE, Spelling.NEGATIVE)
@@ -188,7 +192,7 @@ _Find = Callable[[Any], tuple[str, int]]
 
 
 def _marks_in(columns: Sequence[_Column]) -> set[str]:
-    """The decimal marks of which some cell leaves no doubt."""
+    """The decimal marks that at least one cell uses unambiguously."""
     return {mark for mark, kind in _MARKS.items() if any(each.counts[kind] for each in columns)}
 
 
@@ -197,7 +201,7 @@ def _is_doubtful(column: _Column) -> bool:
 
 
 def _decimal_mark(column: _Column, in_file: set[str], trust_points: bool, find: _Find) -> str:
-    """The column's own evidence, then the whole file's. With neither, 1.234 is trusted or refused."""
+    """Choose the decimal mark from the column's cells, or else from the whole file's cells."""
     own = _marks_in([column])
     if len(own) > 1:
         examples = (
@@ -279,7 +283,7 @@ def typed_columns(
         i: each for i, each in columns.items() if names[i] or not _only(each.counts, Spelling.BLANK)
     }
     late = {i: each for i, each in columns.items() if each.holds_text and each.texts is None}
-    if late:  # these began as numbers
+    if late:  # columns that looked like numbers at first, and turned out to be text
         again = zip(*([rows.texts[i] for i in late] for rows in blocks()), strict=True)
         for column, texts in zip(late.values(), again, strict=True):
             column.texts = [*map(cleaned, texts)]

@@ -39,7 +39,7 @@ def _fields(lines: Any, delimiter: str) -> Any:
 
 
 def _delimiter(head: str) -> str:
-    """The one that cuts most lines into the same number of fields."""
+    """The delimiter that cuts the most lines into the same number of fields."""
 
     def agreement(delimiter: str) -> int:
         if delimiter not in head:
@@ -118,7 +118,7 @@ class _Parsed(NamedTuple):
 
 @dataclass(frozen=True)
 class _Body:
-    """What follows the header."""
+    """The rows that follow the header."""
 
     text: Text
     delimiter: str

@@ -51,7 +51,7 @@ def _marked(head: bytes) -> str | None:
 
 
 def _through_a_line(file: io.BufferedIOBase, size: int) -> bytes:
-    """Looking ahead for the line's end saves copying the piece to add that end to it."""
+    """Read a piece that ends with a whole line. Looking ahead for the line's end avoids copying the piece."""
     start = file.tell()
     file.seek(start + size)
     size += len(file.readline(size))
@@ -61,7 +61,7 @@ def _through_a_line(file: io.BufferedIOBase, size: int) -> bytes:
 
 @cache
 def _upper_half(name: str, errors: str) -> list[str]:
-    """A byte that is an error has the null character."""
+    """The characters for bytes 128 to 255. A byte that cannot be decoded gets the null character."""
     handler = "ignore" if errors == "strict" else errors
     return [bytes([byte]).decode(name, handler) or "\0" for byte in range(128, 256)]
 

@@ -1,4 +1,4 @@
-"""Telling the notes below a table from its last rows."""
+"""Separating the notes below a table from the table's last rows."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -84,7 +84,10 @@ class Footer:
         )
 
     def without(self, blocks: Iterable[Rows], header_number: int) -> Iterator[Rows]:
-        """Lines that may be notes wait until data follow them, or the file ends."""
+        """Yield the lines that are data.
+
+        A possible note is held back until data follow it or the file ends.
+        """
         waiting: list[Rows] = []
         last: Rows | None = None
         recent = [header_number - 1, header_number]  # the numbers of the last lines let through

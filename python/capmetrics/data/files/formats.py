@@ -1,4 +1,4 @@
-"""Telling a file's format from its content, and handing it to the library that parses it."""
+"""Detecting a file's format from its content, and passing the file to the library that parses it."""
 
 import os
 import re

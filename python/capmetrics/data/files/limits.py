@@ -39,7 +39,7 @@ def check_expansion(expanded: int, packed: int) -> None:
 
 
 def read_head(path: Path) -> bytes:
-    """Enough of a file to tell its format, once its size has been checked."""
+    """Check a file's size, and read enough of its start to detect its format."""
     if not path.is_file():
         raise DataError("it is a folder, not a file" if path.is_dir() else "there is no such file")
     check_size(path.stat().st_size)
@@ -69,7 +69,7 @@ def gunzip(packed: bytes) -> bytes:
 
 
 def open_zip(packed: bytes) -> zipfile.ZipFile:
-    """zipfile never yields more than a member's declared size, so checking that is enough."""
+    """Open a zip archive after checking its members' declared sizes, which zipfile never exceeds."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(packed))
     except zipfile.BadZipFile as error:
@@ -80,7 +80,7 @@ def open_zip(packed: bytes) -> zipfile.ZipFile:
 
 @contextmanager
 def parsing() -> Iterator[None]:
-    """Around another library's parser, which may raise anything at all on a damaged file."""
+    """Turn any exception from another library's parser into a DataError about a damaged file."""
     try:
         yield
     except (DataError, ImportError, MemoryError, Warning, KeyboardInterrupt, SystemExit):

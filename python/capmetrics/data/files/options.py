@@ -20,7 +20,7 @@ def folded(name: object) -> str:
 
 
 def is_eurostat(first_column: object) -> bool:
-    """Eurostat's TSV packs its keys into the first column, as in freq,unit,geo\\TIME_PERIOD."""
+    """Whether this is Eurostat's TSV, whose first column holds several keys: freq,unit,geo\\TIME_PERIOD."""
     return bool(re.fullmatch(r"\w+(,\w+)*\\time(_period)?", folded(first_column)))
 
 

@@ -28,7 +28,7 @@ def bare(text: str) -> str:
 
 
 def bare_cells(row: list[str]) -> list[str]:
-    """`bare` for each cell. In a wide file that call would be much of the search for the header."""
+    """Apply `bare` to every cell without a call for each, which would be slow in a wide file."""
     return list(map(bare if '="' in "".join(row) else str.strip, row))
 
 
@@ -42,7 +42,7 @@ def _scan_sheet(cells: list[Cell]) -> Scan:
 
 
 class ByColumn(Generic[_Out]):
-    """Something for each column. What is not `known` is made when it is first wanted."""
+    """A value for each column. A value that is not in `known` is computed when first needed."""
 
     def __init__(self, width: int, make: Callable[[int], _Out], known: dict[int, _Out]) -> None:
         self._width, self._make, self._known = width, make, known
@@ -84,7 +84,7 @@ class Rows:
         return len(self.numbers)
 
     def __getitem__(self, rows: Any) -> "Rows":
-        """By a slice or a mask."""
+        """Select rows by a slice or a mask."""
         numbers = self.numbers[rows]
         chosen = rows if isinstance(rows, slice) else pa.array(rows)
         kept = np.intersect1d(numbers, list(self.irregular)).tolist() if self.irregular else []

@@ -1,4 +1,4 @@
-"""Stata files, there and back: times keep their format, and labels survive."""
+"""Reading and writing Stata files, so that times keep their format and labels are kept."""
 
 import io
 import re
@@ -29,7 +29,7 @@ def read_stata(
         pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader,
     ):
         labels, frame, meanings = reader.variable_labels(), reader.read(), reader.value_labels()
-        # pandas has no public name for these two.
+        # pandas has no public name for these two attributes.
         about = zip(frame.columns, reader._fmtlist, reader._lbllist, strict=True)
 
     # Before Stata 14 a file names no encoding, and pandas takes it for Latin-1.

@@ -34,7 +34,7 @@ _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 @contextmanager
 def _naming(path: PathLike, remedy: str) -> Iterator[None]:
-    """Make a refusal by the system name the user's path, and not our scratch one."""
+    """Make an operating system's error name the user's path instead of the scratch file."""
     try:
         yield
     except PermissionError as error:

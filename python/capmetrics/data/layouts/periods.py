@@ -41,7 +41,7 @@ def unmark_header(table: Table) -> Table:
         if is_stray and name not in renamed and not is_time(str(name)):
             warn(
                 f"the column {name!r} is kept beside the series, and not as one of its periods. "
-                "If it is one, give it the time alone as its name"
+                "If the column is a period, rename it to the time alone"
             )
     return replace(table, frame=frame.rename(columns=renamed))
 

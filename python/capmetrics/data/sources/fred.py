@@ -70,8 +70,8 @@ def read_fred(
             is missing where it does not cover the whole period.
         sheet: For a workbook that has series on several sheets, one for each frequency.
         decimal: As in `read_panel`, for an export that a spreadsheet has saved again.
-        day_first: Likewise.
-        encoding: Likewise.
+        day_first: As in `read_panel`.
+        encoding: As in `read_panel`.
 
     Returns:
         The panel. Its `descriptions` give each column's units, and its `notes` count what was left

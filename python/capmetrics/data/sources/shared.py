@@ -99,7 +99,7 @@ def years_across(
 
 
 def stacked(numbers: pd.DataFrame, keys: dict[str, pd.Series], sheet: str) -> pd.Series:
-    """Indexed by the keys and the year."""
+    """Stack a table with years across into one Series, indexed by the keys and the year."""
     long = pd.concat([pd.DataFrame(keys), numbers], axis=1).melt(list(keys), var_name="year")
     series = long.astype({"year": int}).set_index([*keys, "year"])["value"]
     if not series.index.is_unique:

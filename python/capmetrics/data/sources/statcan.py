@@ -45,7 +45,10 @@ def _code_range(member: str) -> tuple[str, str] | None:
 
 
 def _overlaps(dimension: str, members: list[str]) -> set[str]:
-    """The members that contain others. The data file has no hierarchy, so their names must tell."""
+    """The members that contain others.
+
+    The data file has no hierarchy, so this is inferred from their names.
+    """
     if len(members) < 2:
         return set()
     found = {each for each in members if re.match(r"(total|all)\b|canada$", each, re.IGNORECASE)}

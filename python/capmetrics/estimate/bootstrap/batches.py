@@ -52,7 +52,7 @@ class FromSums:
         if not isinstance(problem, Design) or (wild is not None and problem.endogenous):
             return None
         layout = problem.layout
-        # Robust errors are clustered ones, where each unit is one row.
+        # If each unit is one row, robust standard errors equal clustered ones.
         if problem.dependence.kind == "robust" and layout.units == layout.rows:
             problem = replace(problem, dependence=Dependence("cluster"))
         if problem.dependence.kind != "cluster":

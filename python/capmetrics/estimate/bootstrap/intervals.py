@@ -1,4 +1,4 @@
-"""The errors, intervals and p-values that follow from a bootstrap's draws."""
+"""The standard errors, intervals and p-values that follow from a bootstrap's draws."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from capmetrics._doubts import Doubt, concerning
 from capmetrics._messages import warn
 from capmetrics.errors import DataError
 from capmetrics.estimate.bootstrap.batches import Refits
-from capmetrics.estimate.inference import Judged, Quantity, attach_doubts, quantity_by
+from capmetrics.estimate.inference import HasDoubts, Quantity, attach_doubts, quantity_by
 from capmetrics.estimate.parameters import Parameters, delta, delta_by_draw, standard_errors
 from capmetrics.estimate.problem import Estimate
 from capmetrics.report.summary import align, plain, supported
@@ -33,7 +33,7 @@ class Bootstrap:
 
     Attributes:
         method: "units", "wild" or "block".
-        failures: Why each failed draw failed, by its number. These are in no interval.
+        failures: Why each failed draw failed, by its number. Failed draws are left out of every interval.
 
     Examples:
         >>> economy = cm.simulate.industries(seed=1)
@@ -52,7 +52,8 @@ class Bootstrap:
         doubts: Callable[[], tuple[Doubt, ...]],
     ) -> None:
         self.method = method
-        self._verdict = attach_doubts(Judged(), doubts)  # that of the fit, found when first wanted
+        # The fit's verdict, computed when first needed.
+        self._verdict = attach_doubts(HasDoubts(), doubts)
         self.failures = dict(refits.failures)
         self._original = Estimate(
             estimate.values, estimate.cov, estimate.errors, floor=estimate.floor
@@ -63,7 +64,7 @@ class Bootstrap:
             self._warn_of_undefined(parameters.names, self._reported)
 
     def _evaluate(self, expressions: list[Expr]) -> tuple[Floats, Floats]:
-        """Values and errors: a row for the original fit, then one for each draw."""
+        """Values and standard errors: a row for the original fit, then a row for each draw."""
         original = self._original
         own, cov = delta(expressions, original.values, original.cov, original.floor)
         values, errors = zip(
@@ -149,7 +150,7 @@ class Bootstrap:
         """Intervals, with the columns `lower` and `upper`.
 
         Args:
-            level: As a fraction.
+            level: The confidence level, as a fraction.
             kind: "studentized" (from the quantiles of the draws' t statistics), "symmetric" (from
                 those of their absolute values) or "percentile".
 
@@ -170,7 +171,7 @@ class Bootstrap:
     def derive(
         self, expression: str, level: float = 0.95, kind: BootstrapKind = "studentized"
     ) -> Quantity:
-        """Any expression of the parameters, with its bootstrap error and interval.
+        """Any expression of the parameters, with its bootstrap standard error and interval.
 
         Args:
             expression: Such as `"1 / sigma"`.
@@ -201,7 +202,7 @@ class Bootstrap:
         """The summary as plain values for JSON.
 
         Returns:
-            A dict with the method, the counts of draws, the errors and each kind of interval.
+            A dict with the method, the counts of draws, the standard errors and each kind of interval.
 
         Examples:
             >>> economy = cm.simulate.industries(seed=1)
@@ -226,7 +227,7 @@ class Bootstrap:
         return found
 
     def summary(self) -> str:
-        """Errors and 95% intervals, and how many draws failed.
+        """Standard errors and 95% intervals, and how many draws failed.
 
         Returns:
             A string, which a notebook shows as a table.

@@ -42,7 +42,7 @@ def _block_length(problem: Problem, estimate: Estimate, given: int | None) -> in
 
 
 def _refuse_unsound(problem: Problem, method: str) -> None:
-    """Refuse a bootstrap that would break the dependence which the fit's own errors allow for."""
+    """Refuse a bootstrap that would break the dependence which the fit's standard errors allow for."""
     dependence, layout = problem.dependence, problem.layout
     if dependence.second_clusters is not None:
         refuse(
@@ -57,7 +57,8 @@ def _refuse_unsound(problem: Problem, method: str) -> None:
     ):
         refuse(
             "method",
-            "not be 'block' when the errors are clustered, since blocks of periods cut the clusters up",
+            "not be 'block' when the standard errors are clustered, since blocks of periods cut "
+            "the clusters up",
             method,
             "Leave method and block_length out, or fit with cov_type='driscoll_kraay'",
         )
@@ -94,7 +95,8 @@ def run_bootstrap(
 ) -> Bootstrap:
     if not allowed:
         raise DataError(
-            "this fit has no bootstrap: each kind would break what the fit rests on, or cover less "
+            "this fit has no bootstrap: each kind of resampling would break the fit's "
+            "assumptions, or cover less "
             "often than its own conf_int does"
         )
     if not isinstance(problem, Design):

@@ -12,8 +12,8 @@ from capmetrics._messages import warn
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.errors import DataError
-from capmetrics.estimate.by_group.briefing import gathered_warning
 from capmetrics.estimate.by_group.outcomes import Outcomes
+from capmetrics.estimate.by_group.overview import gathered_warning
 from capmetrics.estimate.by_group.result import FitsByGroup
 from capmetrics.estimate.by_group.split import split
 from capmetrics.estimate.by_group.task import GroupTask, unpacked
@@ -40,13 +40,13 @@ def fit_by(
 
     Each group gets the result that `fit(panel, ..., where=<that group>)` would give. So lags, stocks
     and functions such as `winsorize` are taken first, also where a unit changes group. A group that
-    cannot be fitted stops nothing, and one warning names every group that raised any.
+    cannot be fitted stops nothing, and a single warning names every group that raised a warning.
 
     Args:
         fit: Any of the `cm.fit_` functions, or your own function that takes a panel and `where` and
             returns a result. It gets the whole panel, and an array that is 1 in the group's rows.
         panel: The data.
-        *arguments: Those of `fit`, after the panel.
+        *arguments: The positional arguments of `fit` that follow the panel.
         by: The groups: a column, an expression, or a tuple of them for every combination.
         executor: A `concurrent.futures` executor or a Dask `Client`. By default, threads for large
             groups.
@@ -72,7 +72,7 @@ def fit_by(
     store, where, constants = store_of(panel), options.pop("where", None), list[object]()
 
     def copied(value: Any) -> Any:
-        """Each group's fit records its arguments, so they are copied once for all."""
+        """Copy an argument once for all groups, because each group's fit keeps a record of its arguments."""
         if value is None or isinstance(value, str | Number):
             return value
         constants.append(own_copy(value))

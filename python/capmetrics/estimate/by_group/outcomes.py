@@ -1,4 +1,4 @@
-"""What came of each group, and the long table of it."""
+"""The outcome of each group's fit, and the long table of all the outcomes."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass

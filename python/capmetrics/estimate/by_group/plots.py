@@ -8,7 +8,7 @@ from capmetrics._arguments import confidence, refuse
 from capmetrics._doubts import concerning, headlines
 from capmetrics._messages import counted
 from capmetrics.estimate.by_group.outcomes import Outcomes, group_text, outcomes_of
-from capmetrics.estimate.few_clusters import focus_of
+from capmetrics.estimate.few_clusters import default_parameter
 from capmetrics.estimate.inference import outer_ends
 from capmetrics.estimate.parameters import known_name
 from capmetrics.estimate.verdict import doubts_of, recommended_set
@@ -19,7 +19,7 @@ _MOST_LABELS = 60
 
 def draw(outcomes: Outcomes, parameter: str | None, level: float, *, ax: Any = None) -> Any:
     if parameter is None:
-        parameter = next((focus_of(fit) for fit in outcomes.fits.values()), None)
+        parameter = next((default_parameter(fit) for fit in outcomes.fits.values()), None)
     if parameter is None:
         refuse("parameter", f"be given, as one of {outcomes.parameters}", None)
     known_name("parameter", parameter, outcomes.parameters)
@@ -62,8 +62,8 @@ def by_group(
     Args:
         fits: What `fit_by` returned.
         parameter: By default the model's main one.
-        level: Of the intervals, as a fraction.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        level: The confidence level of the intervals, as a fraction.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

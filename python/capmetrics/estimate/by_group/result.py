@@ -15,9 +15,9 @@ from capmetrics._messages import counted, fragment, listed, shown, silenced, sug
 from capmetrics.data.kinds import raw
 from capmetrics.errors import DataError
 from capmetrics.estimate.by_group import plots
-from capmetrics.estimate.by_group.briefing import briefing
 from capmetrics.estimate.by_group.outcomes import Outcomes, group_text
-from capmetrics.estimate.few_clusters import focus_of
+from capmetrics.estimate.by_group.overview import overview
+from capmetrics.estimate.few_clusters import default_parameter
 from capmetrics.estimate.fitted import fit_of
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.views import RECOMMENDED_ENDS, full_columns, tidy_columns
@@ -84,7 +84,7 @@ class FitsByGroup(Mapping[Any, R]):
         """Every result's `tidy()` as one long table.
 
         Args:
-            level: Of the intervals, as a fraction.
+            level: The confidence level of the intervals, as a fraction.
             recommended: Add the ends of each recommended interval.
 
         Returns:
@@ -164,7 +164,7 @@ class FitsByGroup(Mapping[Any, R]):
             >>> fits.summary().splitlines()[1]
             '2 groups: 2 ok, 0 with a caution, 0 failed.'
         """
-        return briefing(self._outcomes).shown()
+        return overview(self._outcomes).shown()
 
     def report(self, path: PathLike) -> None:
         """Write the summary, and a plot of the main parameter, as one self-contained HTML page.
@@ -178,10 +178,10 @@ class FitsByGroup(Mapping[Any, R]):
             >>> fits.report("groups.html")
         """
         outcomes = self._outcomes
-        told, first = briefing(outcomes), next(iter(outcomes.fits.values()), None)
+        told, first = overview(outcomes), next(iter(outcomes.fits.values()), None)
         figures, call = [], f"fit_by(..., by={outcomes.by!r})"
         if first is not None:
-            name = focus_of(first) or outcomes.parameters[0]
+            name = default_parameter(first) or outcomes.parameters[0]
             height = min(1.5 + 0.25 * len(outcomes.split.keys), 16)
             figures = [
                 Figure(
@@ -203,4 +203,4 @@ class FitsByGroup(Mapping[Any, R]):
         return f"<FitsByGroup: {counted(len(groups), 'group')} by {self._outcomes.by}, {len(failed)} failed>"
 
     def _repr_html_(self) -> str:
-        return fragment(briefing(self._outcomes).html("h4", "strong"))
+        return fragment(overview(self._outcomes).html("h4", "strong"))

@@ -16,7 +16,8 @@ from capmetrics.estimate.group_mask import Group
 from capmetrics.estimate.reader import SharedReader
 
 MOST_GROUPS = 100_000
-_MANY_GROUPS = 1000  # beyond which groups of a row or two show that `by` is no grouping
+# With more groups than this, groups of one or two rows suggest a mistake in `by`.
+_MANY_GROUPS = 1000
 
 
 def _key(label: Any) -> Hashable:
@@ -54,7 +55,7 @@ class Split:
 
 
 def split(reader: SharedReader, by: Grouping, where: Variable | None) -> Split:
-    """A group of which `where` leaves no row is no group."""
+    """Sort the rows into groups. A group in which `where` leaves no row is left out."""
     store = reader.store
     by = tuple(by) if isinstance(by, list) else by
     by = by[0] if isinstance(by, tuple) and len(by) == 1 else by

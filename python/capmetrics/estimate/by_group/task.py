@@ -85,7 +85,7 @@ class GroupTask:
     )
 
     def _fit_with_where(self, group: Group) -> Result | None:
-        """None if the function ignores `where`."""
+        """Fit one group by passing `where`. Returns None if the user's function ignores `where`."""
         where, panel = GroupMask(group), panel_of(group.reader.store)
         try:
             result = self.function(panel, *self.arguments, **self.options, where=where)
@@ -109,7 +109,8 @@ class GroupTask:
         if not isinstance(result, Result):
             raise TypeError(f"fit must return a result, as cm.fit_linear does; received {result!r}")
         if self.is_remote:
-            verdict_of(fit_of(result))  # the checks should cost the worker's time
+            # Run the checks here, in the worker, and not later in the caller.
+            verdict_of(fit_of(result))
         return Outcome(result, holds_other_rows)
 
     def __call__(self, _seed: int, numbers: range) -> list[Outcome] | bytes:

@@ -41,7 +41,7 @@ class _SomeUnits(Panel):
         return value
 
     def to_whole(self, value: Any) -> Any:
-        """The reverse, with missing values in the other units."""
+        """Spread values of these units over the whole panel, with missing values in the other units."""
         if isinstance(value, pd.Series | np.ndarray) or is_foreign_column(value):
             with suppress(DataError):
                 own, whole = self._store.align(value, "an argument"), store_of(self.whole)

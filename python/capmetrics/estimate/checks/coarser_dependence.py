@@ -71,7 +71,7 @@ def _blocks(found: Influence, grouping: Grouping) -> Codes:
 
 
 def _tests(found: Influence, grouping: Grouping) -> Iterator[_Test]:
-    """There are none if every group lies inside one block."""
+    """The tests of one grouping. There are none if every group lies inside one block."""
     blocks, groups = _blocks(found, grouping), grouping.codes
     is_by_unit = grouping.is_by_unit and (
         blocks is found.units or _core.is_constant_within_units(found.layout, blocks)
@@ -130,7 +130,7 @@ def _doubt(found: Influence, doubted: list[_Test]) -> Doubt:
     )
     also = f". Rows are also correlated within {listed(others)}" if others else ""
     cause = (
-        "a unit's errors persist for longer than the covariance allows"
+        "a unit's disturbances persist for longer than the covariance allows"
         if grouping.source is Source.UNIT
         else "the units of a group share shocks that the model leaves out"
     )
@@ -149,7 +149,7 @@ def _doubt(found: Influence, doubted: list[_Test]) -> Doubt:
 
 
 def coarser_dependence(found: Influence, *, in_full: bool) -> Iterator[Outcome | Note]:
-    """A p-value can be costly. Unless `in_full`, it is computed only where it could raise a doubt."""
+    """Test every grouping. A costly p-value is computed only if it could raise a doubt, or if `in_full`."""
     tests = [test for grouping in groupings_of(found) for test in _tests(found, grouping)]
     if not tests:
         raise CannotCheckError("no grouping of the rows is coarser than the covariance allows for")

@@ -54,7 +54,7 @@ def _is_constant_within_units(values: Any, units: Codes) -> bool:
 
 
 def _columns_that_group_units(sample: Sample, units: Codes) -> Iterator[tuple[str, Codes]]:
-    """Those that are constant and known within the sample's units, with few enough values."""
+    """The columns that are constant and known within each unit, and have few enough distinct values."""
     glance = sample.rows_at(np.arange(min(_GLANCE, sample.size)))
     firsts = sample.rows_at(sample.layout.offsets[:-1])
     for name, values in sample.store.columns.items():

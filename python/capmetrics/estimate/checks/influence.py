@@ -27,12 +27,12 @@ class Totals(NamedTuple):
 
 
 class Influence:
-    """It lives only while the checks run, so that a result holds no array for each parameter.
+    """Each row's influence on one fit. It is discarded after the checks, to keep the result small.
 
     Attributes:
-        names: The parameters that are judged: those with a positive standard error, but the intercept.
+        names: The parameters that are checked: all with a positive standard error, except the intercept.
         values: Their estimates.
-        variances: Those that the fit reports.
+        variances: The variances that the fit reports.
     """
 
     def __init__(self, fit: Fit) -> None:

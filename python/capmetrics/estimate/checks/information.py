@@ -1,4 +1,4 @@
-"""Whether an estimate says anything."""
+"""Whether an estimate's interval is narrow enough to be informative."""
 
 from collections.abc import Iterator
 

@@ -66,8 +66,8 @@ class Rival:
         method: How the rival differs, to follow "sigma is 0.42". It may hold "{rows}".
         cause: The usual cause of a gap.
         remedy: What to do.
-        parameters: Those to compare. By default, all that are judged.
-        negligible_gap: In place of the parameter's own.
+        parameters: The parameters to compare. By default, all that are checked.
+        negligible_gap: The largest gap to ignore, in place of the parameter's default.
         only_if_higher: Whether a lower value has an innocent explanation.
         is_always_noted: Whether a note gives the value where it raises no doubt.
     """
@@ -205,7 +205,7 @@ def _doubt(gaps: Sequence[_Gap]) -> Doubt:
 
 
 def _report(gaps: Sequence[_Gap]) -> Iterator[Outcome | Note | Comparison]:
-    """For the gaps of one rival."""
+    """The rows, notes and doubts for one rival's gaps."""
     for gap in gaps:
         rival, value = gap.rival, gap.other.value
         detail = (

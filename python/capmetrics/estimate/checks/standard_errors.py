@@ -41,9 +41,13 @@ def persistent_series(found: Influence) -> Iterator[Outcome]:
     """Whether this is a regression of one trending series on another."""
     fit, layout = found.fit, found.layout
     if layout.units >= FEW_SERIES or not layout.has_neighbors():
-        raise CannotCheckError(f"it applies to time series of fewer than {FEW_SERIES} units")
+        raise CannotCheckError(
+            f"this check applies only to time series of fewer than {FEW_SERIES} units"
+        )
     if fit.dependence.kind not in ("classical", "robust", "hac"):
-        raise CannotCheckError("it applies to classical, robust and HAC errors")
+        raise CannotCheckError(
+            "this check applies only to classical, robust and HAC standard errors"
+        )
     of_residuals = found.rows.residual_autocorrelation
     if math.isnan(of_residuals):
         raise CannotCheckError("the residuals are all zero")
@@ -86,11 +90,12 @@ def persistent_series(found: Influence) -> Iterator[Outcome]:
 
 
 class _Clusters(NamedTuple):
-    """What the clusters do to one parameter's interval."""
+    """How the clusters affect one parameter's interval."""
 
     effective: float
     shortfall: float  # the true standard error over the expected value of the reported one
-    widening: float  # the same for an interval from GMM weights that were estimated; else 1
+    # How much wider a GMM interval must be because its weights were estimated; else 1.
+    widening: float
 
     @property
     def are_too_few(self) -> bool:
@@ -147,7 +152,7 @@ def _few_clusters_doubt(fit: Fit, few: Sequence[str], judged: int, worst: str, w
 def few_clusters(found: Influence) -> Iterator[Outcome]:
     """Whether the clusters are so few, or so unequal, that the standard error falls short."""
     if not found.fit.dependence.is_clustered:
-        raise CannotCheckError("the errors are not clustered")
+        raise CannotCheckError("the standard errors are not clustered")
     judged = dict(zip(found.names, _clusters_of_each(found), strict=True))
     for name, own in judged.items():
         widening = f", and the interval by {own.widening:.4f}" if own.widening != 1 else ""
@@ -165,7 +170,7 @@ def few_clusters_by_count(fit: Fit) -> Iterator[Outcome]:
     """The plain rule of 40 effective clusters, for a fit that has no influence to judge them by."""
     weights = reported_weights(fit)
     if not weights:
-        raise CannotCheckError("the errors are not clustered")
+        raise CannotCheckError("the standard errors are not clustered")
     for name, own in weights.items():
         detail = f"There are {own.effective:.3f} effective clusters, against {FEW_CLUSTERS}."
         outcome = outcome_if(are_few(own.effective))
@@ -181,11 +186,12 @@ def few_periods(fit: Fit) -> Iterator[Outcome]:
         return
     periods = count_groups(fit)
     if not has_few_periods(fit):
-        yield passes("few_periods", f"The errors rest on {periods} periods.", periods)
+        yield passes("few_periods", f"The standard errors rest on {periods} periods.", periods)
         return
     yield Doubt(
         "few_periods",
-        "there are few periods for Driscoll-Kraay errors",
-        f"they rest on {periods} periods, and below {FEW_PERIODS} they are often too small",
+        "there are few periods for Driscoll-Kraay standard errors",
+        f"the standard errors rest on {periods} periods, and below {FEW_PERIODS} they are often "
+        "too small",
         "Cluster by unit and add period effects, or use a longer panel",
     )

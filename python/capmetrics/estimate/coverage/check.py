@@ -9,7 +9,7 @@ import numpy as np
 
 from capmetrics._doubts import headlines, status_of
 from capmetrics.estimate.coverage.monte_carlo import MonteCarlo
-from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
 from capmetrics.estimate.executors import Outcomes
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.inference import WALD, ConfidenceSet, around
@@ -22,10 +22,10 @@ class Coverage(MonteCarlo):
     Attributes:
         verdict: How often the intervals held the truth, which to use, what to change in the fit,
             and what the simulation could not imitate.
-        recommended: The name of that interval.
+        recommended: The name of the interval to use.
         calibrated: The estimate plus and minus as many standard errors as the simulation needed.
-        status: That of the fit, which no simulation from its own estimates can improve.
-        doubts: Those of the fit.
+        status: The fit's own status, which a simulation from the fit's estimates cannot improve.
+        doubts: The fit's own doubts.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class Coverage(MonteCarlo):
         level: float,
         fit: Fit,
         name: str,
-        world: CoverageWorld,
+        simulator: CoverageSimulator,
     ) -> None:
         super().__init__(outcomes, level)
         coverage = self.table.xs(name)["coverage"]
@@ -49,7 +49,7 @@ class Coverage(MonteCarlo):
         )
         slack = max(0.03, 2 * math.sqrt(level * (1 - level) / len(wald)))
         good = coverage[coverage >= level - slack]
-        if world.wald_is_erratic and len(good) > 1:
+        if simulator.wald_is_erratic and len(good) > 1:
             good = good.drop(WALD)
         self.recommended = str(good.index[0]) if len(good) else self.calibrated.method
         held = " and the ".join(f"{kind} in {share:.0%}" for kind, share in coverage.items())
@@ -64,11 +64,11 @@ class Coverage(MonteCarlo):
             f"If the model is true, then of {len(wald)} samples like yours{failed} the true "
             f"{name} was inside the {100 * level:g}% {held}, so use {advice}."
         )
-        remedies = [] if self.recommended == WALD else world.remedies()
+        remedies = [] if self.recommended == WALD else simulator.remedies()
         self.doubts = doubts = doubts_of(fit)
         self.status = status_of(doubts)
         standing = [f"The fit's own caution stands: {headlines(doubts)}."] if doubts else []
-        self.verdict = " ".join([finding, *remedies, *world.limits(), *standing])
+        self.verdict = " ".join([finding, *remedies, *simulator.limits(), *standing])
 
     def __str__(self) -> str:
         return self.verdict

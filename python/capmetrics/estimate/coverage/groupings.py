@@ -38,7 +38,7 @@ def candidate_groupings(call: RecordedCall, industry: Grouping | None) -> dict[s
         call.arguments.get("industry"),
     ]:
         if each is not None:
-            with silenced():  # the fit has said what there is to say
+            with silenced():  # the fit has already issued these warnings
                 found[group_label(each, "the given groups")] = groups(store, each, "industry")[0]
     found |= _columns_that_group_units(store)
     return {

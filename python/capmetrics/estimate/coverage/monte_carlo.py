@@ -87,8 +87,8 @@ class MonteCarlo:
         draws: A row for each successful draw, parameter and kind of interval.
         failures: Why each failed draw failed, by its number. A fit whose `status` is
             "failed" is one of them.
-        j_rejection: How often the J test rejected, at one less the level. NaN without one.
-        level: That of the intervals.
+        j_rejection: How often the J test rejected, at a size of 1 - level. NaN if the fit has no J test.
+        level: The confidence level of the intervals, as a fraction.
     """
 
     def __init__(self, outcomes: Outcomes[_Replication], level: float) -> None:
@@ -185,7 +185,7 @@ def monte_carlo(
         draws: How many samples.
         intervals: Others to judge beside the Wald one: by name, a function from a result to a
             `ConfidenceSet`.
-        level: Of the Wald intervals.
+        level: The confidence level of the Wald intervals, as a fraction.
         seed: Each draw has its own stream from it, so any executor gives the same answer.
         executor: As in `Result.bootstrap`.
         progress: As in `Result.bootstrap`.

@@ -14,7 +14,7 @@ _PRIOR_ROWS = 10  # a unit's own variance counts for as much as the pooled one w
 
 
 def autocorrelation(layout: _core.Panel, values: Floats, periods: int = 1) -> float:
-    """Around zero, pooled over units, and 0 where no pair of rows is that far apart."""
+    """The uncentred autocorrelation, pooled over units. It is 0 if no two rows are that far apart."""
     (earlier,) = _core.evaluate(layout, [values], None, [lag(column(0), periods)])
     both = np.isfinite(earlier) & np.isfinite(values)
     values, earlier = values[both], earlier[both]

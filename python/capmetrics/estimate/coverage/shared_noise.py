@@ -92,7 +92,9 @@ class SharedNoise:
         periods = np.where(np.isfinite(residuals * direction), layout.periods, np.int32(-1))
 
         def concert(values: Floats) -> float:
-            """Near 1 where units are independent."""
+            """How strongly the residuals move together across units, as a ratio that is near 1 under
+            independence.
+            """
             sums, squares = (
                 _core.group_sums((values * direction) ** power, periods, layout.span)
                 for power in (1, 2)

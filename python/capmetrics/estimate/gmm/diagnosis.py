@@ -37,8 +37,8 @@ def _carrying_row(problem: MomentProblem, values: Floats, store: Store) -> Doubt
         "one row carries the fit",
         f"one row, at {store.locate(int(problem.model.rows[row]))}, holds {share:.1%} of the "
         f"squared residuals of {name if name.startswith('equation') else f'the {name} equation'}. A "
-        "continuously updated fit can lower its objective by blowing up one residual, which makes "
-        "the errors tiny and J small",
+        "continuously updated fit can lower its objective by blowing up one residual, which "
+        "makes the standard errors tiny and J small",
         "Check that row, use where= to leave that row out, or compare with method='two_step'",
     )
 
@@ -48,9 +48,9 @@ def _lower_minimum(problem: MomentProblem, estimate: MomentEstimate) -> Doubt | 
     objective = estimate.objective
     if problem.settings.method != "cue" or estimate.stop != "converged" or objective < _CRITICAL:
         return None
-    pilot = problem.pilot(_SEARCH_ROWS)
-    lowest = ProfiledObjective(pilot, estimate).minimum
-    if pilot is not problem and math.isfinite(lowest.objective):
+    subsample = problem.subsample(_SEARCH_ROWS)
+    lowest = ProfiledObjective(subsample, estimate).minimum
+    if subsample is not problem and math.isfinite(lowest.objective):
         found = problem.model.minimize_cue(lowest.parameters, problem.settings.solver)
         lowest = Point(found.objective, found.parameters)
     if not objective - lowest.objective > _CRITICAL:
@@ -76,7 +76,7 @@ def diagnose(problem: MomentProblem, estimate: MomentEstimate, store: Store) -> 
 
 
 def weak_instruments(strengths: Mapping[str, float]) -> Iterator[Outcome]:
-    """`strengths` has each free parameter's effective F."""
+    """Check for weak instruments. `strengths` holds each free parameter's effective F."""
     judged = {name: each for name, each in strengths.items() if name != "intercept"}
     if not judged:
         yield from skips("weak_instruments", "no parameter has an effective F")

@@ -26,8 +26,8 @@ _SETS = {"s": "Stock-Wright S set", "k": "Kleibergen K set", "profile": PROFILE}
 
 
 MOMENT_ASSUMPTIONS = (
-    "The instruments are unrelated to the residuals. J can test that only for some of them, given the "
-    "others.",
+    "The instruments are unrelated to the residuals. J can test this only for some instruments, "
+    "given that the others are valid.",
 )
 
 
@@ -55,7 +55,7 @@ class GmmFit(Fit):
 
     @cached_property
     def _effective_f(self) -> dict[str, float]:
-        """Of each free parameter. It is empty if the Jacobian at the estimate is singular."""
+        """The effective F of each free parameter. Empty if the Jacobian at the estimate is singular."""
         try:
             strengths = zip(self.problem.names, self.linearize().effective_f(), strict=True)
         except (DataError, EstimationError):

@@ -17,7 +17,10 @@ CONSTANT = Instrument("constant", Expr(1.0))
 
 
 class SystemReading(NamedTuple):
-    """The groups of `fit_by` share this, so a fit that needs more columns must extend the scope."""
+    """A system's columns and expressions.
+
+    All groups of `fit_by` share one, so copy its scope to add columns.
+    """
 
     scope: Scope
     residuals: dict[str, Expr]
@@ -63,7 +66,7 @@ def read_system(
 
 
 def tell_of_costly_instruments(sample: Sample, available: int) -> None:
-    """Warn if the instruments have cost over half of the `available` rows, which had all else."""
+    """Warn if missing instruments lose over half of the `available` rows, which had every other variable."""
     if 0 < sample.size < available / 2:
         sample.record(
             f"the instruments are missing in {available - sample.size} of the {available} rows that "

@@ -38,7 +38,7 @@ class LinearizedMoments:
         return _core.effective_f(self.problem.model, self._point)
 
     def cluster_shares(self, slopes: Floats, clusters: Codes) -> Floats:
-        """Those of system 2SLS, whose weights do not depend on the clusters that they describe."""
+        """The clusters' shares under system 2SLS, whose weights do not depend on the clusters."""
         point = GmmPoint(self.estimate.values, self.problem.settings.free, equalizes_equations=True)
         leverage = _core.gmm_influence(self.problem.model, point, slopes, False).leverage
         sums = np.column_stack(

@@ -48,7 +48,7 @@ def drop_unusable(sample: Sample, problem: "MomentProblem", named: Mapping[str, 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MomentEstimate(Estimate):
     objective: float
-    moment_cov: Floats  # the one whose inverse gave the weights
+    moment_cov: Floats  # the moment covariance whose inverse gave the weights
 
 
 @dataclass(frozen=True)
@@ -140,8 +140,11 @@ class MomentProblem:
     def solve(self) -> MomentEstimate:
         return self._solve(self.model, self.starts)
 
-    def pilot(self, rows: int) -> "MomentProblem":
-        """The problem on so many evenly spaced rows, for a search. A small one is its own pilot."""
+    def subsample(self, rows: int) -> "MomentProblem":
+        """The problem on `rows` evenly spaced rows, for a cheap search.
+
+        A small problem is returned as it is.
+        """
         thinned = self.model.thinned(rows)
         return self if thinned is None else self.with_model(thinned)
 

@@ -32,7 +32,7 @@ def _refuse_collinear(columns: Sequence[Column]) -> None:
 
 
 def refuse_rounded_collinearity(problem: MomentProblem, sample: Sample, parameters: Floats) -> None:
-    """Among an equation's instruments, or among the derivatives of all the residuals."""
+    """Refuse instruments, or derivatives of the residuals, that are collinear up to rounding."""
     touched = sample.touched_units()
     columns = touched.take(problem.columns)
     if all(single_rounding(each) is None for each in columns):

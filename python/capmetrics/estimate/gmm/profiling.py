@@ -59,7 +59,10 @@ class ProfiledObjective:
         return self.at({})
 
     def at_each(self, cases: Sequence[Mapping[int, float]]) -> list[Point]:
-        """Each case gives the held values, by the positions of their parameters."""
+        """Minimise the objective in each case.
+
+        A case gives the held values by their parameters' positions.
+        """
         return [Point(*found) for found in self.compiled.minimize(cases)]
 
     def at(self, held: Mapping[int, float]) -> Point:

@@ -17,7 +17,7 @@ from capmetrics.estimate.inference import ConfidenceSet, HypothesisTest
 from capmetrics.estimate.moment_checks import NO_J
 from capmetrics.estimate.parameters import named_numbers, symbols
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.verdict import j_stat_of, judged_set, with_doubts
+from capmetrics.estimate.verdict import attach_fit_doubts, attach_set_doubts, j_stat_of
 
 METHODS = {
     "one_step": "one-step GMM",
@@ -174,7 +174,7 @@ class GmmResult(Result):
         Both use this fit's rows and moment covariance, so the difference cannot be negative.
 
         Args:
-            instruments: The suspect ones, as they were written.
+            instruments: The instruments to test, as they were written in the fit.
             equation: The equation in which they are suspect. By default, all.
 
         Returns:
@@ -222,7 +222,7 @@ class GmmResult(Result):
         )
         difference = self.j_stat.stat - fewer.solve().objective
         null = f"{', '.join(suspects)} are valid instruments"
-        return with_doubts(
+        return attach_fit_doubts(
             HypothesisTest(null, max(difference, 0.0), int((~kept).sum())), self._fit
         )
 
@@ -247,7 +247,7 @@ class GmmResult(Result):
         if not values:
             refuse("null", "give a value for at least one parameter", null)
         terms = [term for name, term in symbols(self._fit.problem.names).items() if name in values]
-        return with_doubts(self._fit.robust_test(values, kind), self._fit, *terms)
+        return attach_fit_doubts(self._fit.robust_test(values, kind), self._fit, *terms)
 
     def confidence_set(
         self, parameter: str, kind: RobustKind = "s", level: float = 0.95
@@ -258,12 +258,12 @@ class GmmResult(Result):
         side, and a piece that reaches the end of that counts as unbounded.
 
         Args:
-            parameter: Its name.
+            parameter: The parameter's name.
             kind: "s", "k" or "profile", as in `robust_test`.
             level: The confidence level, as a fraction.
 
         Returns:
-            The set. Its `pieces` are its intervals, and `value in` it works.
+            A `ConfidenceSet`. `pieces` lists its intervals, and `value in the_set` tests a value.
 
         Examples:
             >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
@@ -272,17 +272,17 @@ class GmmResult(Result):
             True
         """
         found = self._fit.robust_set(parameter, kind, level)
-        return judged_set(found, self._fit, self._fit.parameters.expressions[parameter])
+        return attach_set_doubts(found, self._fit, self._fit.parameters.expressions[parameter])
 
     def profile_interval(self, parameter: str, level: float = 0.95) -> ConfidenceSet:
         """The values whose CUE objective is within a chi-square(1) quantile of its minimum.
 
         Args:
-            parameter: Its name.
+            parameter: The parameter's name.
             level: The confidence level, as a fraction.
 
         Returns:
-            The set. Its `pieces` are its intervals, and `value in` it works.
+            A `ConfidenceSet`. `pieces` lists its intervals, and `value in the_set` tests a value.
 
         Examples:
             >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})

@@ -65,7 +65,7 @@ class Inversion:
 
     @staticmethod
     def _refined(grid: list[float], curve: Callable[[float], float], above: float) -> list[float]:
-        """The grid, and the bottom of each dip of `curve` that the grid sees only higher than `above`."""
+        """The grid, plus the minimum of each dip of `curve` whose grid points all lie above `above`."""
         from scipy.optimize import minimize_scalar
 
         heights, bottoms = [curve(value) for value in grid], []
@@ -91,7 +91,8 @@ class Inversion:
 
         with LateBar("Searching for the set", "point") as bar:
             grid = self._first_grid(bar)
-            # K is zero wherever S is level, at its peaks too, and that makes narrow pieces.
+            # K is zero at every stationary point of S, including its maxima, so the K set has
+            # narrow pieces there.
             if kind == "k":
                 grid = self._refined(grid, lambda value: -objective(value), -math.inf)
                 grid = self._refined(grid, objective, -math.inf)

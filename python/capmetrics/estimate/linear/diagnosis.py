@@ -1,4 +1,4 @@
-"""What a regression must tell its user: weak instruments, and errors that do not exist."""
+"""What a regression must tell its user: weak instruments, and undefined standard errors."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -94,9 +94,9 @@ class FirstStage(NamedTuple):
         if math.isnan(self.strength):
             headline = f"the instruments may be weak for {self.weakest}"
             detail = (
-                f"the {kind} cannot be computed under these errors, as when there are too few "
-                "clusters or periods for the instruments. With classical errors, which usually "
-                f"overstate it, it is {self.classical_strength:.2f}"
+                f"the {kind} cannot be computed under this cov_type, as when there are too few "
+                "clusters or periods for the instruments. With classical standard errors, which "
+                f"usually overstate the F, it is {self.classical_strength:.2f}"
             )
         remedy = (
             "Find stronger instruments, or use a confidence_set of fit_gmm, which allows weak ones"
@@ -124,7 +124,7 @@ def doubts_of_errors(estimate: LeastSquares, names: Sequence[str]) -> Iterator[D
                 Doubt(
                     "undefined_error",
                     f"the variance of {', '.join(affected)} is {state}",
-                    f"{cause}. Its error is undefined",
+                    f"{cause}. The standard error is undefined",
                     "Choose another cov_type, or other clusters",
                     affected,
                 )
@@ -134,8 +134,10 @@ def doubts_of_errors(estimate: LeastSquares, names: Sequence[str]) -> Iterator[D
             Doubt(
                 "tangled_effects",
                 "the effects are too many and too tangled to count exactly",
-                "any further redundant ones are counted as estimated, which makes the errors too large",
-                "Read the errors as upper bounds, or leave out an effect that others repeat",
+                "some redundant effects may be counted as estimated, which makes the standard "
+                "errors too large",
+                "Read the standard errors as upper bounds, or leave out an effect that others "
+                "repeat",
             )
         )
 

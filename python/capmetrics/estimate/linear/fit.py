@@ -35,7 +35,8 @@ REGRESSION_ASSUMPTIONS = (
     "Units do not leave the sample because of their outcome.",
 )
 INSTRUMENT_ASSUMPTIONS = (
-    "The instruments are unrelated to the errors. No test can confirm that for all of them at once.",
+    "The instruments are unrelated to the disturbances. No test can confirm this for all the "
+    "instruments at once.",
     REGRESSION_ASSUMPTIONS[1],
 )
 
@@ -74,7 +75,7 @@ def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: s
 
 
 def read_instruments(sample: Sample, instruments: Sequence[Variable] | None) -> list[Column]:
-    """Read these after the model's other variables, so that the rows they cost can be counted."""
+    """Read the instruments. Call this after reading the other variables, so that lost rows can be counted."""
     available = sample.size
     columns = read_named(sample, instruments, "instruments")
     tell_of_costly_instruments(sample, available)

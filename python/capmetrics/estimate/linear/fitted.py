@@ -50,7 +50,7 @@ class LinearFit(Fit):
         return "" if self.dependence.second_clusters is None else "needs one-way clusters"
 
     def wild(self, terms: Terms, level: float) -> dict[str, Recommendation]:
-        """The wild interval of each term. The terms must be linear, and have errors."""
+        """The wild interval of each term. The terms must be linear, and have standard errors."""
         origin = np.zeros(len(self.estimate.values))
         constants, combinations = _core.linearize(list(terms.values()), origin)
         design = replace(self.problem, dependence=self.dependence)

@@ -13,7 +13,7 @@ from capmetrics.estimate.inference import ConfidenceSet
 from capmetrics.estimate.intervals import wald_quantity
 from capmetrics.estimate.linear.fitted import LinearFit, is_linear
 from capmetrics.estimate.result import Result
-from capmetrics.estimate.verdict import judged_set
+from capmetrics.estimate.verdict import attach_set_doubts
 
 
 class LinearResult(Result):
@@ -32,7 +32,9 @@ class LinearResult(Result):
 
     def _need_clusters(self, purpose: str) -> None:
         if not self._fit.dependence.is_clustered:
-            raise DataError(f"{purpose} needs clustered errors, but cov_type is {self.cov_type!r}")
+            raise DataError(
+                f"{purpose} needs clustered standard errors, but cov_type is {self.cov_type!r}"
+            )
 
     def _leading_weights(self) -> ClusterWeights:
         self._need_clusters("cluster_weights")
@@ -66,10 +68,10 @@ class LinearResult(Result):
 
         Args:
             parameter: A coefficient, or a weighted sum such as `"a + b"`. By default the main one.
-            level: As a fraction.
+            level: The confidence level, as a fraction.
 
         Returns:
-            The set. Its `pieces` are its intervals, and `value in` it works.
+            A `ConfidenceSet`. `pieces` lists its intervals, and `value in the_set` tests a value.
 
         Examples:
             >>> economy = cm.simulate.industries(adjustment=1, transitory=0, seed=1)
@@ -85,5 +87,7 @@ class LinearResult(Result):
         if not is_linear(term) or error == 0:
             refuse("parameter", "be an estimated coefficient, or a weighted sum of them", name)
         if math.isnan(error):
-            raise EstimationError(f"there is no wild interval for {name}, whose error is undefined")
-        return judged_set(fit.wild({name: term}, level)[name].interval, fit, term)
+            raise EstimationError(
+                f"there is no wild interval for {name}, whose standard error is undefined"
+            )
+        return attach_set_doubts(fit.wild({name: term}, level)[name].interval, fit, term)

@@ -47,7 +47,7 @@ WILD_ROWS = Rival(
 )
 
 _NICKELL = {
-    "headline": "unit effects bias a regressor that responds to past outcomes",
+    "headline": "unit effects bias the coefficient of a regressor that responds to past outcomes",
     "cause": "a lagged outcome among the regressors, in a short panel (Nickell's bias)",
     "remedy": "Difference the equation and instrument it with earlier lags, as fit_gmm can",
 }
@@ -61,7 +61,9 @@ def _split_panel(found: Influence, names: Sequence[str]) -> RivalEstimates:
     if not any(is_by_unit):
         raise CannotCheckError("the fit has no unit effects")
     if layout.longest_unit <= 2 or not layout.has_neighbors():
-        raise CannotCheckError("it needs units with three rows or more, in adjacent periods")
+        raise CannotCheckError(
+            "this check needs units with three rows or more, in adjacent periods"
+        )
     feedback = _core.change_and_earlier_residual(layout, own.centred_regressors(), own.residuals)
     strongest, pairs = max((abs(correlation), pairs) for correlation, pairs in feedback)
     finding = f"a regressor's change has a correlation of {strongest:.2f} with the earlier residual"

@@ -134,7 +134,7 @@ def fit_nonlinear(
     """Least squares for outcome = model + error, where the model is any expression.
 
     It minimises sum weight * (outcome - model)^2 by Levenberg and Marquardt's method, with exact
-    derivatives. Errors are those of the linear regression on the derivatives at the estimate.
+    derivatives. The standard errors are those of the linear regression on the derivatives at the estimate.
 
     Args:
         panel: The data.
@@ -148,7 +148,7 @@ def fit_nonlinear(
         weights: Analytic weights, as in `fit_linear`.
         max_iterations: The solver's limit for each start.
         where: Restricts the sample, after lags are taken.
-        cov_type: As in `fit_linear`, but for the jackknife.
+        cov_type: As in `fit_linear`, except that "jackknife" is not available.
         cluster: What to cluster by, as in `fit_linear`.
         hac_lags: The lags of a HAC or Driscoll-Kraay covariance.
 

@@ -17,12 +17,12 @@ class Minimum(NamedTuple):
 
 
 def is_lower(first: Solution, second: Solution, rounding: float) -> bool:
-    """By more than the solver's tolerance, and than `rounding`, the sum of squares of an exact fit."""
+    """Whether one sum of squares is below another by more than the solver's tolerance and `rounding`."""
     return first.objective < second.objective * (1 - _SAME_HEIGHT) - rounding
 
 
 def distinct_minima(solutions: Sequence[Solution], rounding: float) -> list[Minimum]:
-    """The lowest first. Of those that are equally low, the one from the earliest start leads."""
+    """The distinct minima, lowest first. In a tie, the minimum from the earliest start comes first."""
     found: list[Minimum] = []
     for solution in (each for each in solutions if each.stop == "converged"):
         for position, (known, starts) in enumerate(found):

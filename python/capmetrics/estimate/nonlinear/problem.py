@@ -17,7 +17,7 @@ from capmetrics.estimate.linear.design import Design, LeastSquares
 from capmetrics.estimate.problem import Draw, Estimate
 
 _COLLINEAR = 1e-9  # the share of a derivative that the others leave, as in a linear fit
-_NO_VARIANCE = 1e200  # as a floor, it leaves the error of a parameter undefined
+_NO_VARIANCE = 1e200  # as a floor, it leaves a parameter's standard error undefined
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,7 +57,7 @@ class CurveProblem:
     """outcome = model + effects + error, by least squares or, with instruments, by nonlinear 2SLS.
 
     Attributes:
-        design: The outcome, weights, effects, errors and excluded instruments. The model's first
+        design: The outcome, weights, effects, covariance and excluded instruments. The model's first
             parameters must be the coefficients of the exogenous regressors, if there are any.
         columns: What the model reads first. It then reads the exogenous regressors, and then the
             moving columns.

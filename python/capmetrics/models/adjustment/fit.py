@@ -44,7 +44,7 @@ from capmetrics.estimate.gmm.settings import Settings
 from capmetrics.estimate.parameters import Bounds, Parameters, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.stock_options import check_sign
-from capmetrics.models.adjustment.coverage_world import AdjustmentWorld
+from capmetrics.models.adjustment.coverage_simulator import AdjustmentSimulator
 from capmetrics.models.adjustment.equations import MEANINGS, Asset, CostFunction, Data
 from capmetrics.models.adjustment.fitted import AdjustmentFit
 from capmetrics.models.adjustment.result import AdjustmentCostResult
@@ -64,7 +64,7 @@ def _interest_doubts(rates: Floats) -> Iterator[Doubt]:
         yield Doubt(
             "wrong_units",
             f"interest_rate is typically {typical:.3g}",
-            "that looks like a discount factor",
+            "such a value looks like a discount factor",
             "If so, pass 0.05 for 5%",
         )
 
@@ -178,7 +178,7 @@ def fit_adjustment_costs(
         theta: The investment rate that costs nothing, or "estimate".
         fixed: Parameters to hold at given values.
         bounds: As in `fit_gmm`.
-        start: Start values, which are never needed.
+        start: Optional start values, by parameter.
         max_iterations: The solver's limit in each step.
         where: Restricts the sample, after lags and leads are taken.
         cov_type: As in `fit_gmm`; by default HAC.
@@ -275,7 +275,7 @@ def fit_adjustment_costs(
             ),
             sample=sample,
             effects=(str(store.unit),) if demeaned and store.unit is not None else (),
-            coverage_world=AdjustmentWorld,
+            coverage_simulator=AdjustmentSimulator,
             assumptions=_ASSUMPTIONS,
             function=CostFunction(data, centers) if centers else function,
             scope=scope,

@@ -56,7 +56,8 @@ class AdjustmentFit(GmmFit):
         for name, found in recommend(self, terms, 0.95).items():
             if found.pvalue >= 0.05:
                 yield (
-                    f"{name} is not told apart from zero (p = {found.pvalue:.2f}): these data do "
+                    f"{name} is not significantly different from zero (p = {found.pvalue:.2f}): "
+                    "these data do "
                     "not show adjustment costs."
                 )
         broken = self.violations(self.estimate.values)

@@ -23,7 +23,7 @@ def tfp(table: pd.DataFrame, *, ax: Any = None) -> Any:
 
     Args:
         table: What `aggregate_tfp` returned.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

@@ -147,7 +147,7 @@ class AdjustmentCostResult(GmmResult):
             by: A sector, or any grouping. By default, all rows together.
             weights: By default gross output, in current prices if `output_price` was given.
             materials_share: Materials over gross output, for the elasticity of value added.
-            level: Of the intervals.
+            level: The confidence level of the intervals, as a fraction.
 
         Returns:
             A row for each elasticity, and each group if `by` is given, with `estimate`,
@@ -202,7 +202,7 @@ class AdjustmentCostResult(GmmResult):
         asset: Hashable = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """`cm.adjustment_speed` at the estimates, with delta-method errors, for one asset.
+        """`cm.adjustment_speed` at the estimates, with delta-method standard errors, for one asset.
 
         Args:
             depreciation: d, as a fraction per period.
@@ -303,7 +303,7 @@ class AdjustmentCostResult(GmmResult):
                 name means a column of the panel as it was when fitted.
             scale: Also take out the effect of returns to scale, (gamma - 1) times input growth.
             disequilibrium: Also allow for the gap between capital's rental and its shadow price.
-            level: Of the band, which reflects only the error in the parameters.
+            level: The confidence level of the band, which reflects only the sampling error of the parameters.
 
         Returns:
             By the panel's rows: `measured`, `adjustment` and `adjusted` growth, and the last one's

@@ -127,7 +127,7 @@ def adjustment_costs(
         theta: The investment rate that costs nothing.
         beta_kk: A second-order term in each log K.
         noise: The size of the shocks and errors, as a fraction. At 0 every equation holds exactly.
-        seed: For the random numbers.
+        seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which

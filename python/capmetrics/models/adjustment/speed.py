@@ -53,7 +53,7 @@ def adjustment_speed(
     """The roots of the linearised Euler equation, G12 m^2 + ((1 + r) G22 + G11) m + (1 + r) G12 = 0.
 
     G(K, K') is variable cost given this period's capital and the next's. Rates are fractions per
-    period. A result's `speed` method gives the same with errors.
+    period. A result's `speed` method gives the same figures with standard errors.
 
     Args:
         alpha_k: The elasticity of variable cost to capital, which is negative.

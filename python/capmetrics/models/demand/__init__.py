@@ -1,1 +1,1 @@
-"""What the three models of the demand for capital share: an economy, and a world for `check_coverage`."""
+"""What the three models of the demand for capital share: simulators, and rival estimators."""

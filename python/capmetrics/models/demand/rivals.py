@@ -32,7 +32,7 @@ def _with_unit_effects(found: Influence, names: Sequence[str]) -> RivalEstimates
 
 
 def _with_equal_units(found: Influence, names: Sequence[str]) -> RivalEstimates:
-    """Least squares weighs a unit by the variance of its price. These weights undo that."""
+    """Refit with equal weight on each unit. Least squares weights a unit by the variance of its price."""
     own, layout = regression_of(found), found.layout
     price = own.centred_regressors()[own.design.names.index("sigma")]
     variances = _core.unit_sums(layout, price**2) / np.diff(layout.offsets)

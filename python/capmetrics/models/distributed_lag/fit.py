@@ -25,7 +25,7 @@ from capmetrics.models.demand.rivals import (
     SIGMA_WILD_ROWS,
     UNIT_TRENDS,
 )
-from capmetrics.models.distributed_lag.coverage_world import coverage_world
+from capmetrics.models.distributed_lag.coverage_simulator import coverage_simulator
 from capmetrics.models.distributed_lag.fitted import DistributedLagFit
 from capmetrics.models.distributed_lag.plots import figures
 from capmetrics.models.distributed_lag.result import DistributedLagResult
@@ -164,7 +164,7 @@ def fit_distributed_lag(
             rivals=(UNIT_TRENDS, MEAN_GROUP, SIGMA_WILD_ROWS),
             effects=(str(store.time),) if with_effects else (),
             figures=figures,
-            coverage_world=coverage_world,
+            coverage_simulator=coverage_simulator,
             steps=steps,
             levels=levels,
         )

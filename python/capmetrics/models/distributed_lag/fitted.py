@@ -35,7 +35,7 @@ class DistributedLagFit(LinearFit):
 
     @property
     def tail(self) -> int:
-        """Three years' worth of lags, but at most a third of them, and at least three."""
+        """The number of last lags to test: three years of lags, but at least 3 and at most a third of all."""
         calendar = self.sample.store.calendar
         if calendar.freq is None:
             return LEAST_TAIL
@@ -85,7 +85,8 @@ class DistributedLagFit(LinearFit):
             yield f"With fewer than {LEAST_TAIL} lags there is no test of whether adjustment is over."
         elif not self.unfinished:
             yield (
-                f"The response in the last {self.tail} lags is not told apart from zero. That does "
+                f"The response in the last {self.tail} lags is not significantly different from "
+                "zero. That does "
                 "not show that adjustment is over: see whether sigma still rises in sweep()."
             )
         yield from super().notes(doubts)

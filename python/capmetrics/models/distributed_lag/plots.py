@@ -21,10 +21,10 @@ def response(
     """Capital's elasticity to "user_cost" or "output" by horizon, with its recommended band.
 
     Args:
-        result: Of `fit_distributed_lag`.
+        result: A result of `fit_distributed_lag`.
         variable: "user_cost" or "output".
         level: The confidence level, as a fraction.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

@@ -34,7 +34,7 @@ class DistributedLagResult(LinearResult):
 
         Args:
             variable: "user_cost" or "output".
-            level: Of the band, as a fraction.
+            level: The confidence level of the band, as a fraction.
             recommended: Add `recommended_lower` and `recommended_upper`, as in `tidy`.
 
         Returns:
@@ -52,8 +52,8 @@ class DistributedLagResult(LinearResult):
     def test_unfinished(self) -> pd.DataFrame:
         """By variable: the sum of the last coefficients, and its one-sided p-value against 0.
 
-        The last are three years' worth, but at most a third of the lags, and at least three. Where
-        time is whole numbers, they are three.
+        The test uses the last three years of lags, but at most a third of all the lags, and at
+        least three. If time is a plain integer, it uses the last three lags.
 
         Returns:
             A row for the user cost, and one for output.

@@ -33,7 +33,7 @@ def slow_capital(
             hump-shaped.
         transitory: The standard deviation of noise in the log user cost, which capital ignores.
         noise: The typical yearly shock to log capital, which lasts.
-        seed: For the random numbers.
+        seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which

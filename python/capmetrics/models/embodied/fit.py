@@ -26,7 +26,7 @@ from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.sample import Sample, take_rows
 from capmetrics.measure.efficiency import Efficiency
 from capmetrics.measure.vintage import read_vintages
-from capmetrics.models.embodied.coverage_world import EmbodiedWorld
+from capmetrics.models.embodied.coverage_simulator import EmbodiedSimulator
 from capmetrics.models.embodied.fitted import EmbodiedFit
 from capmetrics.models.embodied.plots import figures
 from capmetrics.models.embodied.problem import (
@@ -260,7 +260,7 @@ def fit_embodied(
             rivals=RIVALS,
             effects=tuple(absorbed),
             figures=figures,
-            coverage_world=EmbodiedWorld,
+            coverage_simulator=EmbodiedSimulator,
             industries=industries,
         )
     )

@@ -70,7 +70,7 @@ class EmbodiedFit(Fit):
             yield Doubt(
                 "at_bound",
                 "the minimum lies at the edge of gamma_range",
-                f"{gamma:g} is not an estimate, and its error does not hold",
+                f"{gamma:g} is not an estimate, and its standard error does not hold",
                 f"To find one, widen the range{cause if gamma == grid[-1] else ''}",
                 ("gamma",),
             )

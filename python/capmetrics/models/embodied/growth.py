@@ -105,7 +105,7 @@ def technical_change_split(
     """Split technical change: embodied = elasticity * (adjusted_growth - unadjusted_growth).
 
     Args:
-        elasticity: That of output to equipment.
+        elasticity: The elasticity of output to equipment.
         adjusted_growth: The trend growth of equipment in efficiency units.
         unadjusted_growth: The same with gamma = 0.
         disembodied: The trend growth of TFP. All three are in the same units, as is the result.

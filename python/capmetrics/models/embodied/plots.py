@@ -24,9 +24,9 @@ def gamma_profile(result: EmbodiedResult, *, level: float = 0.95, ax: Any = None
     """The sum of squares over gamma, with the estimate and the level that bounds its interval.
 
     Args:
-        result: Of `fit_embodied`.
+        result: A result of `fit_embodied`.
         level: The confidence level, as a fraction.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

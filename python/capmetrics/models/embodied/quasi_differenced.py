@@ -137,7 +137,7 @@ class QuasiDifferencedFit(Fit):
         return LinearizedRegression.of(self.problem.regression_at(self.estimate.values))
 
     def why_no_influence_checks(self) -> str:
-        return "it does not apply to the quasi-differenced fit"
+        return "this check does not apply to the quasi-differenced fit"
 
     def quick_checks(self) -> Iterator[Outcome]:
         (gamma, rho), solver = self.estimate.values[-2:], self.problem.solver
@@ -145,7 +145,7 @@ class QuasiDifferencedFit(Fit):
             yield Doubt(
                 "at_bound",
                 "gamma is at the edge of gamma_range",
-                f"{gamma:g} is not an estimate, and its error does not hold",
+                f"{gamma:g} is not an estimate, and its standard error does not hold",
                 "Check the cost shares. Or give fit_embodied a wider gamma_range, and call "
                 "quasi_differenced on its result",
                 ("gamma",),

@@ -28,7 +28,7 @@ from capmetrics.estimate.linear.fit import on_sample, read_instruments
 from capmetrics.estimate.problem import Draw
 from capmetrics.estimate.result import Result
 from capmetrics.estimate.sample import Sample
-from capmetrics.estimate.verdict import judged_set, with_doubts
+from capmetrics.estimate.verdict import attach_fit_doubts, attach_set_doubts
 from capmetrics.measure.efficiency import Efficiency
 from capmetrics.measure.vintage import average_vintage, read_vintages
 from capmetrics.models.embodied.fitted import EmbodiedFit
@@ -61,7 +61,7 @@ class EmbodiedResult(Result):
             level: The confidence level, as a fraction.
 
         Returns:
-            The set. Its `pieces` are its intervals, and `value in` it works.
+            A `ConfidenceSet`. `pieces` lists its intervals, and `value in the_set` tests a value.
 
         Examples:
             >>> economy = cm.simulate.plants(300, industries=3, seed=1)
@@ -70,7 +70,7 @@ class EmbodiedResult(Result):
             True
         """
         gamma = self._fit.parameters.expressions["gamma"]
-        return judged_set(self._fit.profile_interval(level), self._fit, gamma)
+        return attach_set_doubts(self._fit.profile_interval(level), self._fit, gamma)
 
     def test_constant_returns(self) -> HypothesisTest:
         """Test that the elasticities of labour, materials, equipment and structures sum to 1.
@@ -129,7 +129,7 @@ class EmbodiedResult(Result):
         ).solve()
         count = len(trends)
         null = "the industries share one trend"
-        return with_doubts(
+        return attach_fit_doubts(
             wald(null, fit.values[:count], fit.cov[:count, :count], fit.df), self._fit
         )
 
@@ -307,14 +307,14 @@ class EmbodiedResult(Result):
 
         With w = log y - share_L log L - share_M log M - alpha log J(gamma) - eta log S - controls,
         two-step GMM makes w_t - rho w_{t-1} orthogonal to capital and controls at t and t-1, to
-        labour and materials at t-1 and t-2, and to output at t-2. The fit's effects and errors
-        carry over, and its energy and spikes do not. The result has `j_stat`.
+        labour and materials at t-1 and t-2, and to output at t-2. The fit's effects and kind of
+        standard error carry over, and its energy and spikes do not. The result has `j_stat`.
 
         Args:
             cost_shares: The fractions for "labor" and "materials", taken as their elasticities.
                 Give typical values, by industry say, and not each row's own.
             plant_effects: Allow plants to differ permanently, by differencing w and taking every
-                instrument a period earlier. The error is several times as large.
+                instrument a period earlier. The standard error is then several times as large.
 
         Returns:
             A result with gamma, the elasticities of capital, rho and `j_stat`.

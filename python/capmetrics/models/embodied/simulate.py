@@ -40,7 +40,7 @@ def plants(
         periods: How many years.
         gamma: The rate of embodied technical change, as a fraction.
         efficiency: Physical decay.
-        industries: How many.
+        industries: The number of industries.
         exit_rate: The chance that a plant closes in a year.
         noise: The standard deviation of the shock to log output.
         energy: Whether utilisation varies with energy use, with tau = 2.2.
@@ -49,7 +49,7 @@ def plants(
             noise besides. Pass `energy=False` for `quasi_differenced`.
         permanent: The standard deviation of lasting differences in log productivity, by which
             larger plants are the more productive.
-        seed: For the random numbers.
+        seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_embodied`

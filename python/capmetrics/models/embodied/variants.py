@@ -123,7 +123,7 @@ class EmbodiedVariant(Result):
         """Test that a coefficient is the same in every group. By default, all that vary.
 
         Args:
-            parameter: Its name, such as "gamma".
+            parameter: The parameter's name, such as "gamma".
 
         Returns:
             The test, with its `stat`, `df` and `pval`.
@@ -193,7 +193,8 @@ def _formula(
     logs = {name: known(values) for name, values in inputs.items()}
     shares = {name: known(values) for name, values in variant.shares.items()}
     if variant.vintage is None:
-        # The last term is zero, since the columns are always at the current gamma. Its slope is not.
+        # The last term is zero, because the columns are always at the current gamma. It supplies
+        # the derivative in gamma.
         stock, slope, gamma = (column(len(data) + controls + i) for i in range(_MovingStock.count))
         logs["equipment"] = stock + slope * (value["gamma"] - gamma)
     else:

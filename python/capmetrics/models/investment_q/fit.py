@@ -17,7 +17,7 @@ from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.sample import Sample
-from capmetrics.models.investment_q.coverage_world import InvestmentQWorld
+from capmetrics.models.investment_q.coverage_simulator import InvestmentQWorld
 from capmetrics.models.investment_q.fitted import ASSUMPTIONS, MismeasuredQFit
 from capmetrics.models.investment_q.plots import figures
 from capmetrics.models.investment_q.problem import CumulantProblem
@@ -66,12 +66,12 @@ def fit_investment_q(
         q: Measured q at the start of the period. Lag a q that is dated at the period's end.
         controls: Regressors that are measured without noise, such as cash flow over capital.
         effects: Groups, such as firms and years, that each get an effect. A tuple is every combination.
-        order: Of the highest cumulants: 3, 4 or 5. Orders 4 and 5 add equations, and so give a J test,
-            but their Wald intervals cover less often.
+        order: The order of the highest cumulants: 3, 4 or 5. Orders 4 and 5 add equations, and so
+            give a J test, but their Wald intervals cover less often.
         where: Restricts the sample, after lags are taken.
         cov_type: "cluster" or "robust". By default, clustered by unit if there are several.
         cluster: What to cluster by.
-        hac_lags: It must be None, since this estimator has no HAC errors.
+        hac_lags: It must be None, since this estimator has no HAC standard errors.
 
     Returns:
         A `Result` with `j_stat`, `identification_test` and `first_stage_f`. Its `params` are `beta`, each
@@ -100,7 +100,7 @@ def fit_investment_q(
     if cov_type is not None:
         choice("cov_type", cov_type, ("cluster", "robust"))
     if hac_lags is not None:
-        refuse("hac_lags", "be None, since the errors are robust or clustered", hac_lags)
+        refuse("hac_lags", "be None, since the standard errors are robust or clustered", hac_lags)
     sample = Sample(store, where)
     given = {"investment_rate": investment_rate, "q": q}
     main = [Column(name, sample.read(variable, name)) for name, variable in given.items()]
@@ -141,6 +141,6 @@ def fit_investment_q(
             effects=names,
             resampling=("units",),
             figures=figures,
-            coverage_world=InvestmentQWorld,
+            coverage_simulator=InvestmentQWorld,
         )
     )

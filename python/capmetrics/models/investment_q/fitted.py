@@ -28,7 +28,7 @@ class MismeasuredQFit(Fit):
     estimate: CumulantEstimate
 
     def why_no_influence_checks(self) -> str:
-        return "it does not apply to the cumulant estimator"
+        return "this check does not apply to the cumulant estimator"
 
     def remedy_for_few_clusters(self) -> str:
         return "Compare with bootstrap(), or use more clusters"

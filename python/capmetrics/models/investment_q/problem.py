@@ -12,7 +12,7 @@ from capmetrics.estimate.problem import Draw, Estimate
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CumulantEstimate(Estimate):
-    """Its values are beta, the controls' coefficients, rho2 and tau2."""
+    """An estimate whose values are beta, the controls' coefficients, rho2 and tau2."""
 
     found: CumulantFit
 

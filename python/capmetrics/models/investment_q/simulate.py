@@ -55,7 +55,7 @@ def investment_q(
         periods: How many years.
         beta: The slope of the investment rate on true q.
         quality: The share of measured q's variance that is true q, apart from any firm effects.
-        skewness: That of true q. At 0, beta is not identified.
+        skewness: The skewness of true q. At 0, beta is not identified.
         firm_effects: Whether each firm has its own mean q, and a related effect on its investment.
         seed: A number or a NumPy generator.
 

@@ -25,7 +25,7 @@ from capmetrics.estimate.linear.fit import INSTRUMENT_ASSUMPTIONS, weights_remar
 from capmetrics.estimate.parameters import ELASTICITY, Parameters, named_numbers, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.demand.rivals import SIGMA_ASSUMPTIONS
-from capmetrics.models.long_panel.coverage_world import coverage_world
+from capmetrics.models.long_panel.coverage_simulator import coverage_simulator
 from capmetrics.models.long_panel.fitted import LongPanelFit
 from capmetrics.models.long_panel.intervals import (
     drop_outside,
@@ -193,7 +193,7 @@ def fit_long_panel(
             rivals=RIVALS,
             first_stage=first_stage,
             effects=() if industry is None else (group_label(industry, "industry"),),
-            coverage_world=coverage_world,
+            coverage_simulator=coverage_simulator,
             windows=windows,
             means=means,
             changes=changes.T,

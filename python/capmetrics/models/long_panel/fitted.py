@@ -15,7 +15,10 @@ from capmetrics.models.long_panel.intervals import Windows
 class UnitFit(LinearFit):
     @property
     def dependence(self) -> Dependence:
-        """The errors' dependence. Each unit is one observation, so robust errors are clustered by unit."""
+        """The kind of covariance.
+
+        Each unit is one observation, so "robust" is the same as clustering by unit.
+        """
         if self.problem.dependence.kind != "robust":
             return self.problem.dependence
         return Dependence("cluster", cluster_names=(str(self.sample.store.unit),))

@@ -24,7 +24,7 @@ from capmetrics.estimate.linear.diagnosis import solve_regression
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.sample import positions_of
-from capmetrics.estimate.verdict import with_doubts
+from capmetrics.estimate.verdict import attach_fit_doubts
 from capmetrics.models.long_panel.fitted import LongPanelFit, UnitFit
 
 VARIABLES = ("capital", "output", "user_cost")
@@ -124,7 +124,7 @@ class LongPanelResult(_UnitResult):
         )
 
     def hausman(self) -> HypothesisTest:
-        """Compare sigma by IV and by OLS on the same units, with classical errors.
+        """Compare sigma by IV and by OLS on the same units, with classical standard errors.
 
         Returns:
             The test, with its `stat`, `df` and `pval`. It is undefined if IV's variance is the
@@ -145,7 +145,7 @@ class LongPanelResult(_UnitResult):
         test = hausman_test(
             ols.values[i], math.sqrt(ols.cov[i, i]), iv.values[i], math.sqrt(iv.cov[i, i])
         )
-        return with_doubts(test, self._fit, self._fit.parameters.expressions["sigma"])
+        return attach_fit_doubts(test, self._fit, self._fit.parameters.expressions["sigma"])
 
     def measurement_error(
         self, *, true_sigma: float = 1.0, output_noise_share: float = 0.5

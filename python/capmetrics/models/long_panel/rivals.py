@@ -21,7 +21,7 @@ def _earlier_changes(found: Influence) -> tuple[Design, Codes, Floats, dict[str,
     fit = found.fit
     assert isinstance(fit, LongPanelFit)
     if len(fit.means) < 3:
-        raise CannotCheckError("it needs three intervals or more")
+        raise CannotCheckError("this check needs three intervals or more")
     changes = np.log(fit.means[-2] / fit.means[-3])
     units = positions_of(np.isfinite(changes.sum(axis=1)))
     capital, output, cost = np.ascontiguousarray(changes[units].T)
@@ -57,7 +57,7 @@ def _less_earlier_change(found: Influence, names: Sequence[str]) -> RivalEstimat
 
 RIVALS = (
     longer_horizon(_with_earlier_change),
-    # Slow adjustment makes this one lower, so only a higher value counts.
+    # Slow adjustment makes this rival's estimate lower, so only a higher value counts.
     replace(
         UNIT_TRENDS,
         estimate=_less_earlier_change,

@@ -37,7 +37,7 @@ def firms(
         industry_share: The fraction of the variance of the user cost's shocks that a firm shares with
             its industry, of which there are 20. At 1 the user cost is set by industry, and a fit
             needs `cluster="industry"`.
-        seed: For the random numbers.
+        seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_long_panel`

@@ -11,10 +11,10 @@ _NEGLIGIBLE = 1e-3  # an autocorrelation
 
 @dataclass(frozen=True)
 class FilteredErrors:
-    """Errors that are an AR(1) passed through the filter, so that only their size is unknown.
+    """Disturbances that are an AR(1) passed through the filter, so that only their variance is unknown.
 
     With W their correlation matrix and M the residual maker, e'e / tr(MW) is unbiased for that
-    size. It has about tr(MW)^2 / tr(MWMW) degrees of freedom (Satterthwaite 1946).
+    variance. It has about tr(MW)^2 / tr(MWMW) degrees of freedom (Satterthwaite 1946).
     """
 
     correlations: Floats  # by distance, with distance 0 in the middle

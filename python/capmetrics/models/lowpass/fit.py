@@ -20,7 +20,7 @@ from capmetrics.estimate.sample import Sample, take_rows
 from capmetrics.measure.filters import filter_settings, filtered
 from capmetrics.models.demand.regression import has_time_effects, time_effects_remark
 from capmetrics.models.demand.rivals import SIGMA_ASSUMPTIONS
-from capmetrics.models.lowpass.coverage_world import coverage_world
+from capmetrics.models.lowpass.coverage_simulator import coverage_simulator
 from capmetrics.models.lowpass.fitted import Filter, LowpassFit
 from capmetrics.models.lowpass.plots import figures
 from capmetrics.models.lowpass.result import LowpassResult
@@ -81,7 +81,8 @@ def _remarks(own: Filter, iv: str | None, iv_lag: int) -> list[str]:
     reach = own.half_window if iv == "one_sided" else 2 * own.half_window
     if iv is not None and iv_lag < reach + 2:
         remarks.append(
-            "The instrument's window overlaps the filtered error, so it does not remove "
+            "The instrument's window overlaps the filtered disturbance, so the instrument does "
+            "not remove "
             f"simultaneity. It would not overlap with iv='one_sided' and iv_lag={own.half_window + 2}."
         )
     return remarks
@@ -222,7 +223,7 @@ def fit_lowpass(
             effects=(str(store.time),) if with_effects else (),
             resampling=() if by_unit else LowpassFit.resampling,
             figures=figures,
-            coverage_world=coverage_world,
+            coverage_simulator=coverage_simulator,
             given_levels=levels,
             filter=own_filter,
             instrument_is_a_level=iv is not None and not iv_differenced,

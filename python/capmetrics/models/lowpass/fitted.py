@@ -1,4 +1,4 @@
-"""A low-pass fit, whose filter leaves one series with little to estimate its error from."""
+"""A low-pass fit. After filtering, one series has few independent observations for a standard error."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -62,7 +62,9 @@ class LowpassFit(LinearFit):
         return super().why_no_influence_checks()
 
     def _filtered_errors(self, sigma: Floats | float) -> FilteredErrors:
-        """A model of the errors, with the persistence of the unfiltered residuals where that is positive."""
+        """A model of the disturbances, with the persistence of the unfiltered residuals where that is
+        positive.
+        """
         sample, (ratio, price) = self.sample, self.of_unfiltered_logs(diff)
         growth = ratio + sigma * price
         known = np.isfinite(growth)
@@ -135,21 +137,23 @@ class LowpassFit(LinearFit):
             yield Doubt(
                 "one_series",
                 "this is one filtered series",
-                "it has few independent observations, so the Wald interval is too short",
+                "the filtered series has few independent observations, so the Wald interval is "
+                "too short",
                 "Report the filter-adjusted interval, which the table shows and recommended_interval() gives",
             )
         elif kind in ("classical", "robust") or (self.units is not None and kind != "pooled"):
             yield Doubt(
                 "errors_too_small",
-                "the errors are likely too small",
-                "these errors ignore the serial correlation that the filter creates"
+                "the standard errors are likely too small",
+                "these standard errors ignore the serial correlation that the filter creates"
                 if self.units is None
-                else "each sigma rests on one filtered series, for which these errors are too small",
+                else "each sigma rests on one filtered series, for which these standard errors "
+                "are too small",
                 "Leave cov_type, cluster and hac_lags out",
             )
         else:
             yield passes(
-                "errors_too_small", "The errors allow for the filter's serial correlation."
+                "errors_too_small", "The standard errors allow for the filter's serial correlation."
             )
 
     def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:

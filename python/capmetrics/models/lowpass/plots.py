@@ -41,7 +41,7 @@ def gain(
         cutoffs: The shortest cycles that are kept, in periods.
         half_window: How many periods the filter reaches to each side.
         smoothing: If given, the squared gain of `hp_trend` with that smoothing is drawn too.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -67,7 +67,7 @@ def gain(
 
 
 def _interval_ends(grid: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """A table that has only errors gets two of them each way."""
+    """The ends of each interval. Without them in the table, use two standard errors on each side."""
     if "recommended_lower" in grid:
         return grid["recommended_lower"], grid["recommended_upper"]
     return grid["sigma"] - 2 * grid["std_error"], grid["sigma"] + 2 * grid["std_error"]
@@ -78,7 +78,7 @@ def sigma_grid(grid: LowpassResult | pd.DataFrame, *, ax: Any = None) -> Any:
 
     Args:
         grid: A result of `fit_lowpass`, or the table of its `grid()`.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -114,9 +114,9 @@ def sigma_by_unit(result: LowpassResult, *, level: float = 0.95, ax: Any = None)
     """Each industry's sigma and interval, in order, from a fit with `by_unit=True`.
 
     Args:
-        result: Of `fit_lowpass`.
+        result: A result of `fit_lowpass`.
         level: The confidence level, as a fraction.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

@@ -17,7 +17,7 @@ from capmetrics.estimate.inference import Quantity
 from capmetrics.estimate.intervals import wald_quantity
 from capmetrics.estimate.linear.result import LinearResult
 from capmetrics.estimate.refits import refitted, tabulate
-from capmetrics.estimate.verdict import with_doubts
+from capmetrics.estimate.verdict import attach_fit_doubts
 from capmetrics.models.lowpass.aggregation import aggregate_sigma
 from capmetrics.models.lowpass.fitted import LowpassFit
 
@@ -116,7 +116,7 @@ class LowpassResult(LinearResult):
         demand_elasticity: Variable | Mapping[Any, float] | None = None,
         level: float = 0.95,
     ) -> Quantity:
-        """The economy's sigma from each industry's, with an error from their full covariance.
+        """The economy's sigma from each industry's, with a standard error from their full covariance.
 
         sigma = [sum w_i sigma_i (1 - m_i) + sum w_i e_i m_i - e m] / (1 - m), where m and e are the
         w-weighted means of the capital shares m_i and the demand elasticities e_i. Without
@@ -141,4 +141,4 @@ class LowpassResult(LinearResult):
         if fit.units is None:
             raise DataError("aggregate needs a sigma for each industry: fit with by_unit=True")
         term = aggregate_sigma(fit, weights, capital_share, demand_elasticity)
-        return with_doubts(wald_quantity(fit, term, level, fit.estimate.df), fit, term)
+        return attach_fit_doubts(wald_quantity(fit, term, level, fit.estimate.df), fit, term)

@@ -59,6 +59,6 @@ def slopes_by_unit(design: Design, units: pd.Index, chosen_errors: bool) -> Desi
     ):
         raise DataError(
             "cov_type must not cluster by unit when by_unit=True: each slope rests on one "
-            "cluster, so its error would be far too small. Leave cov_type and cluster out"
+            "cluster, so its standard error would be far too small. Leave cov_type and cluster out"
         )
     return written_out(design, slopes)

@@ -30,7 +30,7 @@ from capmetrics.estimate.gmm.settings import Settings
 from capmetrics.estimate.parameters import Bounds, Parameters, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.measure.stock_options import check_sign
-from capmetrics.models.maintenance.coverage_world import MaintenanceWorld
+from capmetrics.models.maintenance.coverage_simulator import MaintenanceSimulator
 from capmetrics.models.maintenance.equations import FORMS, MEANINGS, Firm
 from capmetrics.models.maintenance.fitted import MaintenanceFit
 from capmetrics.models.maintenance.plots import figures
@@ -40,7 +40,7 @@ from capmetrics.models.maintenance.result import MaintenanceResult
 def _check_rate(store: Store, numbers: Floats, name: str, tell: Tell) -> None:
     """Check the units of one of the model's rates, on the whole panel.
 
-    One firm's rate may well exceed 1, so a percentage is told by what most rows look like.
+    One firm's rate may well exceed 1, so percentages are detected from the typical row.
     """
     known = numbers
     lowest, highest = known.min(initial=np.inf), known.max(initial=-np.inf)
@@ -79,7 +79,7 @@ def _check_rate(store: Store, numbers: Floats, name: str, tell: Tell) -> None:
             Doubt(
                 "wrong_units",
                 f"{name} is typically {np.median(known):.3g} of the stock",
-                "that is far more than firms spend",
+                "such a rate is far more than firms spend",
                 "If that is a percentage, divide it by 100",
             )
         )
@@ -108,13 +108,13 @@ def _wrong_equations(firm: Firm) -> Iterator[Doubt]:
             "wrong_equations",
             "equations='published' has the paper's sign error and leaves out capital's growth",
             "its estimates are wrong even on exact data",
-            "It is for comparison only: report equations='derived'",
+            "Use 'published' for comparison only, and report equations='derived'",
         )
     if firm.chooses_utilization:
         yield Doubt(
             "wrong_equations",
             "with utilization_chosen, the first-order conditions mark a saddle point",
-            "they are not those of a maximum, unless gamma m/u exceeds about 3 + 1/(xi m)",
+            "the conditions do not describe a maximum, unless gamma m/u exceeds about 3 + 1/(xi m)",
             "Leave utilization_chosen out, so that utilisation is data",
         )
 
@@ -273,11 +273,11 @@ def fit_maintenance(
             parameters=Parameters(symbols(firm.names), MEANINGS, "psi"),
             sample=sample,
             figures=figures,
-            coverage_world=MaintenanceWorld,
+            coverage_simulator=MaintenanceSimulator,
             assumptions=(
                 *MOMENT_ASSUMPTIONS,
-                f"base_depreciation is {base_depreciation:g}, which the data can hardly tell from "
-                "the other parameters. sweep() shows how much it matters.",
+                f"base_depreciation is {base_depreciation:g}, and is held fixed because the data "
+                "identify it only weakly. sweep() shows how much the value matters.",
             ),
             firm=replace(firm, center=centers[0]) if centers else firm,
             scope=scope,

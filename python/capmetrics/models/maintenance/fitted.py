@@ -32,7 +32,7 @@ class MaintenanceFit(GmmFit):
 
     @property
     def rate(self) -> Expr:
-        """Of depreciation."""
+        """The rate of depreciation."""
         return self.firm.depreciation(self.firm.intensity)[0]
 
     def on_sample(self, expression: Expr) -> Floats:
@@ -59,7 +59,7 @@ class MaintenanceFit(GmmFit):
             yield Doubt(
                 "implausible",
                 f"the estimate of {' and '.join(negative)} is negative",
-                "there a firm has no optimum",
+                "with that value a firm has no optimum",
                 "Use the default bounds",
                 tuple(negative),
             )
@@ -109,7 +109,8 @@ class MaintenanceFit(GmmFit):
             yield Doubt(
                 "short_sample",
                 "the sample is short",
-                f"below {SHORT_SAMPLE} rows the errors mislead, and Wald intervals cover too little",
+                f"below {SHORT_SAMPLE} rows the standard errors mislead, and Wald intervals cover "
+                "too little",
                 "Report the profile interval, which the table shows and recommended_interval() gives. "
                 "check_coverage() shows how it does in data like yours",
             )

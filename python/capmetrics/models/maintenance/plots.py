@@ -33,9 +33,9 @@ def depreciation(result: MaintenanceResult, *, level: float = 0.95, ax: Any = No
     """The estimated depreciation rate with its recommended band. In a panel, its mean in each period.
 
     Args:
-        result: Of `fit_maintenance`.
+        result: A result of `fit_maintenance`.
         level: The confidence level, as a fraction.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

@@ -20,7 +20,7 @@ from capmetrics.estimate.gmm.result import GmmResult
 from capmetrics.estimate.inference import HypothesisTest
 from capmetrics.estimate.intervals import wald_quantities
 from capmetrics.estimate.refits import refitted, tabulate
-from capmetrics.estimate.verdict import with_doubts
+from capmetrics.estimate.verdict import attach_fit_doubts
 from capmetrics.measure.inventory import perpetual_inventory
 from capmetrics.models.maintenance.fitted import MaintenanceFit
 
@@ -160,7 +160,7 @@ class MaintenanceResult(GmmResult):
         )
 
     def sweep(self, base_depreciations: Sequence[float] = (0.1, 0.15, 0.2)) -> pd.DataFrame:
-        """Fit again at each base depreciation, which the data can hardly tell from gamma.
+        """Fit again at each base depreciation, which the data identify only weakly apart from gamma.
 
         Args:
             base_depreciations: Values of d0, as fractions per period.
@@ -215,7 +215,9 @@ class MaintenanceResult(GmmResult):
         null, df = "gamma = 0", alone.overidentification
         if df < 1:
             note = "the investment equation alone needs more instruments"
-            return with_doubts(HypothesisTest(null, math.nan, 0, note=note), self._fit)
+            return attach_fit_doubts(HypothesisTest(null, math.nan, 0, note=note), self._fit)
         starts = [np.array(start) for start in (self._fit.estimate.values, *problem.starts)]
         ends = (alone.model.minimize_cue(start, alone.settings.solver) for start in starts)
-        return with_doubts(HypothesisTest(null, min(end.objective for end in ends), df), self._fit)
+        return attach_fit_doubts(
+            HypothesisTest(null, min(end.objective for end in ends), df), self._fit
+        )

@@ -155,7 +155,7 @@ def maintenance(
         base_depreciation: The fraction lost with no maintenance.
         utilization: Whether utilisation varies, outside the firm's control.
         shocks: The standard deviation of the shocks to the two adjustment costs.
-        seed: For the random numbers.
+        seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_maintenance`

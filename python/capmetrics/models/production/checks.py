@@ -1,4 +1,4 @@
-"""What real plants and real calls get wrong."""
+"""Checks for common mistakes in plant data and in calls of `fit_production`."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -21,7 +21,7 @@ def check_arguments(method: str, given: Mapping[str, Any], form: str) -> None:
     needed = ("flexible", "share") if method == "gnr" else ("proxy",)
     hints = {
         "proxy": "'gnr' takes the flexible input and its share instead",
-        "flexible": "It is for method='gnr'. The others take value added, and a proxy",
+        "flexible": "This argument is for method='gnr'. The other methods take value added and a proxy",
         "share": "It is for method='gnr'",
     }
     for name, value in given.items():
@@ -43,7 +43,12 @@ def check_corrections(
     method: str, has_exit: bool, instruments: Any, degrees: tuple[int, int]
 ) -> None:
     if has_exit and method == "gnr":
-        refuse("exit", "not be given with method='gnr'", True, "It is for 'op', 'lp' and 'acf'")
+        refuse(
+            "exit",
+            "not be given with method='gnr'",
+            True,
+            "This argument is for the methods 'op', 'lp' and 'acf'",
+        )
     if instruments is None:
         return
     if method not in ("lp", "acf"):
@@ -112,7 +117,7 @@ def already_in_logs(levels: Mapping[str, Floats], proxy: str | None) -> Iterator
 
     Logs are small and close together, and may be negative. `levels` has the output first.
 
-    Investment, which may be the proxy, is sometimes negative in earnest.
+    Investment, which may be the proxy, can really be negative.
     """
     small = {name: own for name, own in levels.items() if own.size and abs(own).max() < LARGEST_LOG}
     narrow = {
@@ -151,7 +156,7 @@ def check_share(share: Floats) -> None:
             "share",
             "be spending on the flexible input over revenue, and so below 1 in most rows",
             float(np.median(share)),
-            "That is its median. Is it a percentage, or upside down?",
+            "That value is the median share. Is the share a percentage, or revenue over spending?",
         )
 
 

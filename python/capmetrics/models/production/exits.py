@@ -40,7 +40,7 @@ def share_leaving(sample: Sample, last_seen: Codes) -> float:
 
 
 def _can_tell(sample: Sample, last_seen: Codes) -> Mask:
-    """Whether a plant survives cannot be told in the last period."""
+    """Whether survival is observable in each row. It is not observable in the last period."""
     return sample.take(sample.store.layout.periods) < _final_period(sample, last_seen)
 
 
@@ -68,7 +68,7 @@ def survival(sample: Sample, exits: Floats | None, last_seen: Codes) -> Floats:
 
 
 def mass_exit(sample: Sample, survives: Floats) -> Iterator[Doubt]:
-    """Doubt a period after which nearly all plants leave."""
+    """Raise a doubt if nearly all plants leave after one period."""
     periods = sample.layout.periods
     present = np.bincount(periods, ~np.isnan(survives))
     leaving = np.bincount(periods, survives == 0)

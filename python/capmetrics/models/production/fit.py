@@ -24,7 +24,7 @@ from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import ELASTICITY, Parameters, symbols
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.production import checks
-from capmetrics.models.production.coverage_world import coverage_world
+from capmetrics.models.production.coverage_simulator import coverage_simulator
 from capmetrics.models.production.exits import mass_exit, read_exits, read_last_seen, survival
 from capmetrics.models.production.fitted import ProducerFit, assumptions_of
 from capmetrics.models.production.plots import figures
@@ -241,7 +241,7 @@ def fit_production(
             + tuple(group_label(each, "groups") for each in groupings),
             resampling=("units",) if keeps_units and dependence.kind != "driscoll_kraay" else (),
             figures=figures,
-            coverage_world=coverage_world,
+            coverage_simulator=coverage_simulator,
             assumptions=assumptions_of(problem),
             rivals=rivals_of(problem),
             found=found,

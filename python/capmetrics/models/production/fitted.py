@@ -75,10 +75,10 @@ class ProducerFit(Fit):
         return "No admissible root" if self.converged else super().failure_heading()
 
     def why_no_influence_checks(self) -> str:
-        return "it does not apply to a production function"
+        return "this check does not apply to a production function"
 
     def influence(self, slopes: Floats) -> RowInfluence:
-        """It includes the first stage. There are no loadings, so every row has the same leverage."""
+        """Each row's influence, first stage included. With no loadings, every row has the same leverage."""
         own = self.problem.search(keeps_rows=False, keeps_influence=True).influence
         columns = [np.einsum("rk,k->r", own, each) for each in slopes.T]
         ones = np.ones(self.nobs)
@@ -101,8 +101,8 @@ class ProducerFit(Fit):
             yield Doubt(
                 "no_admissible_root",
                 f"no root is admissible, of the {len(found.roots)} found",
-                "each has implausible elasticities, or productivity that does not rise with the "
-                "proxy. This is the one nearest to OLS, and may be false",
+                "each root has implausible elasticities, or productivity that does not rise with "
+                "the proxy. The root shown is the nearest to OLS, and may be false",
                 "See roots, and try another proxy"
                 + ("" if self.problem.instruments else " or a lower degree"),
                 fatal=True,
@@ -114,8 +114,9 @@ class ProducerFit(Fit):
             yield Doubt(
                 "several_roots",
                 f"{found.candidates} roots are admissible",
-                "this is the one whose productivity goes most closely with the proxy, or of several "
-                "that tie the nearest to OLS. The errors do not reflect that choice",
+                "the chosen root is the one whose productivity is most correlated with the "
+                "proxy; in a tie, the root nearest to OLS. The standard errors do not reflect "
+                "this choice",
                 "See roots, and report the others too",
             )
         if negative := [name for name, value in self.params.items() if value < 0]:
@@ -151,7 +152,8 @@ class ProducerFit(Fit):
             yield Doubt(
                 "shared_growth",
                 "growth or shocks that plants share seem to bias the elasticities",
-                f"with an effect for each period, that of {most} is {values[most]:.3f} and not "
+                f"with an effect for each period, the elasticity of {most} is {values[most]:.3f} "
+                "and not "
                 f"{self.params[most]:.3f}",
                 "Fit again with time_effects=True",
             )
@@ -187,7 +189,7 @@ class ProducerFit(Fit):
         elif any(_core.lies_within(each, unit_codes(layout)) for each in self.problem.effects):
             yield Doubt(
                 "unit_effects",
-                "an effect for each unit leaves this method little to go on",
+                "an effect for each unit leaves this method too little variation",
                 "capital varies little within a plant, and removing each plant's mean biases the law "
                 "of motion of productivity. Capital's elasticity then tends to be far too low",
                 "Leave that effect out, since productivity already differs by plant",
@@ -210,7 +212,7 @@ class ProducerFit(Fit):
         yield from super().later_checks()
 
     def _negative_rows(self) -> Iterator[str]:
-        """Under "gnr" each row has elasticities of its own."""
+        """Count the rows with a negative elasticity. Under "gnr" each row has its own elasticities."""
         for name, own in zip(self.parameters.names, self.found.elasticities.T, strict=False):
             if count := int(np.count_nonzero(own < 0)):
                 yield (

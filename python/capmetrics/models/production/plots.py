@@ -25,8 +25,8 @@ def roots(result: ProductionResult, *, ax: Any = None) -> Any:
     """Each input's elasticity in every root, under that root's number, beside that of OLS.
 
     Args:
-        result: Of `fit_production`.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        result: A result of `fit_production`.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.
@@ -71,8 +71,8 @@ def productivity(result: ProductionResult, *, ax: Any = None) -> Any:
     """The distribution of log productivity around its median, without its outermost half percent.
 
     Args:
-        result: Of `fit_production`.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+        result: A result of `fit_production`.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

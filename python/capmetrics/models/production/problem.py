@@ -49,7 +49,7 @@ class ProductionProblem:
         return self.kind == "acf" or bool(self.instruments)
 
     def regression(self, outcome: Column, exogenous: list[Column]) -> Design:
-        """A linear one with this fit's controls and effects, which come after `exogenous`."""
+        """A linear regression with this fit's controls and effects, which come after `exogenous`."""
         periods = self.layout.periods if self.time_effects else np.zeros(self.layout.rows, np.int32)
         effects = [Effect(groups) for groups in (periods, *self.effects)]
         design = Design(self.layout, self.dependence, outcome, effects=effects)

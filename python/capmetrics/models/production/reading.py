@@ -33,7 +33,7 @@ def _usable(sample: Sample, values: Floats) -> Floats:
 def read_levels(
     sample: Sample, output: Variable, inputs: Named, proxy: Variable | None, method: str
 ) -> list[Floats]:
-    """Output, the inputs, and any proxy. Slips are told before the rows that they spoil are dropped."""
+    """Read output, the inputs and any proxy. Warn about wrong units before dropping invalid rows."""
     wanted = [("output", output), *inputs, *([] if proxy is None else [("proxy", proxy)])]
     levels = [sample.evaluate(variable, name) for name, variable in wanted]
     proxy_name = None if proxy is None else label(proxy, "the proxy")
@@ -60,7 +60,7 @@ def read_share(sample: Sample, share: Variable) -> Floats:
 
 
 def read_instruments(sample: Sample, instruments: Any, states: list[str]) -> list[Column]:
-    """One for each state input, with no values for one that has none."""
+    """Read an instrument for each state input. An input without an instrument gets an empty column."""
     if not isinstance(instruments, Mapping) or not instruments:
         rule = "be a dict from a state input to its instrument"
         refuse("instruments", rule, instruments, "As in {'capital': 'lag(log(investment))'}")

@@ -89,7 +89,7 @@ class ProductionResult(Result):
         )
 
     def returns_to_scale(self, level: float = 0.95) -> Quantity:
-        """The sum of the elasticities, with its error and interval.
+        """The sum of the elasticities, with its standard error and interval.
 
         Args:
             level: The confidence level, as a fraction.

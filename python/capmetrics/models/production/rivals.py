@@ -16,7 +16,7 @@ def _by_acf(found: Influence, names: Sequence[str]) -> RivalEstimates:
     problem = found.fit.problem
     assert isinstance(problem, ProductionProblem)
     if problem.controls or problem.effects or problem.survives is not None:
-        raise CannotCheckError("it applies without controls, effects or exit")
+        raise CannotCheckError("this check applies only without controls, effects or exit")
     other = replace(problem, kind="acf", root=None).search(keeps_rows=False, keeps_influence=True)
     if not other.candidates:
         raise CannotCheckError('"acf" has no admissible root in these data')

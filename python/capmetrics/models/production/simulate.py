@@ -62,7 +62,7 @@ def producers(
         growth: The fraction by which output, materials and capital grow each year in all plants.
         exit: About the share of plants that close each year. Large ones survive lower productivity.
         premium: What being an `exporter`, which large plants more often are, adds to log output.
-        seed: For the random numbers.
+        seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
         The plants, with the true elasticities and the arguments of `fit_production`.
@@ -119,7 +119,7 @@ def producers(
     logs |= {"materials": m, "output": y + error}
     logs = {name: each[:, _BURN_IN:].copy() for name, each in logs.items()}
     size = (logs["capital"] - logs["capital"].mean()) / (logs["capital"].std() or 1.0)
-    # These draw after all else, so that a seed gives the same plants with and without them.
+    # Measurement noise is drawn last, so that a seed gives the same plants with and without it.
     present = _survivors(omega[:, _BURN_IN:], size, fraction("exit", exit, high=0.4))
     exporters = {}
     if fraction("premium", premium, low=-1):

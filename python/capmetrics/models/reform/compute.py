@@ -21,7 +21,7 @@ from capmetrics.models.reform.economy import Demand
 from capmetrics.models.reform.result import TOTAL, TaxReform
 from capmetrics.models.reform.sigma import read_sigma
 
-_MOST_CHANGE = 20  # a typical factor beyond this is a slip of units, and no reform
+_MOST_CHANGE = 20  # a typical factor beyond this suggests a mistake in units
 
 
 def _read(sample: Sample, variable: Variable, name: str, *, zero_allowed: bool = False) -> Floats:
@@ -87,7 +87,7 @@ def tax_reform(
             the range of the answer over the estimate's interval, cut at 0, and its doubts carry over.
         capital_share: Capital's share of output, as a fraction.
         by: The groups of the table.
-        level: Of the interval, as a fraction.
+        level: The confidence level of the interval, as a fraction.
 
     Returns:
         The reform, with its `table`, verdict, `summary()`, `report()` and `path()`.

@@ -20,9 +20,9 @@ from capmetrics.estimate.sample import Sample
 from capmetrics.models.reform.economy import Demand
 from capmetrics.models.reform.sigma import Sigma
 from capmetrics.report import page, reform_plots
-from capmetrics.report.briefing import Briefing
 from capmetrics.report.figures import Figure
 from capmetrics.report.frames import EstimateFrame
+from capmetrics.report.overview import Overview
 
 TOTAL = "total"
 _LEFT_OUT = (
@@ -62,14 +62,14 @@ class TaxReform:
 
         It has the change in the `user_cost` and in `capital`, and the `lower` and `upper` ends of
         the latter's interval. With `capital_share` it has the whole economy's `output` and `wage`.
-        A number for sigma has no error, so both ends equal the change. `upper` is infinite where the
+        A number for sigma has no sampling error, so both ends equal the change. `upper` is infinite where the
         interval for sigma sets no limit, and a group with no capital is missing.
         """
         return EstimateFrame(self._table.copy())
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
-        """Those of the fit, and any about the reform's own interval."""
+        """The fit's doubts, and any doubt about the reform's own interval."""
         lower, upper = self._table.loc[TOTAL, ["lower", "upper"]]
         if math.isfinite(upper) and lower > -1:
             return self._sigma.doubts
@@ -136,7 +136,7 @@ class TaxReform:
         sigma, share, store = self._sigma, self._demand.capital_share, self._sample.store
         meaning = f"Sigma, the response of capital to its cost, is {sigma.value:.3g}"
         if sigma.interval is None:
-            yield f"{meaning}. It was given and not estimated, so there is no interval."
+            yield f"{meaning}. Sigma was given and not estimated, so there is no interval."
         else:
             lower, upper = outer_ends(sigma.interval)
             source = "a quantity derived from a fit"
@@ -154,7 +154,7 @@ class TaxReform:
             yield f"The rows of all {store.layout.span} periods count alike. For one year, use panel.subset."
         yield _LEFT_OUT
 
-    def _briefing(self) -> Briefing:
+    def _overview(self) -> Overview:
         headings = {"user_cost": "user cost", "capital": "capital"}
         if self._sigma.interval is not None:
             headings |= {end: f"{100 * self._level:g}% {end}" for end in ("lower", "upper")}
@@ -162,7 +162,7 @@ class TaxReform:
             [str(label), *map(_percent, row)]
             for label, row in self._table[list(headings)].iterrows()
         ]
-        return Briefing(
+        return Overview(
             title="The effect of a tax reform on capital",
             caution=headlines(self.doubts),
             findings=list(self._findings()),
@@ -186,7 +186,7 @@ class TaxReform:
             >>> reform.summary().splitlines()[0]
             'The effect of a tax reform on capital'
         """
-        return self._briefing().shown()
+        return self._overview().shown()
 
     def report(self, path: PathLike) -> None:
         """Write the summary and its plots as one self-contained HTML page.
@@ -210,16 +210,16 @@ class TaxReform:
         if self._sigma.responses(self._level) is not None:
             figures.append(
                 Figure(
-                    "The way there, at fixed output",
+                    "The path of capital over time, at fixed output",
                     partial(reform_plots.path, self.path(), verdict),
                     3,
                 )
             )
-        briefing = self._briefing()
+        overview = self._overview()
         source = f"sigma={self._sigma.value:g}" if fit is None else f"sigma={fit.origin}"
         page.write_page(
-            briefing.title,
-            briefing.html("h1", "h2"),
+            overview.title,
+            overview.html("h1", "h2"),
             figures,
             self._sample.store.reading_notes(),
             f"tax_reform(panel, ..., {source})",
@@ -237,4 +237,4 @@ class TaxReform:
         return f"<TaxReform: capital {_percent(self._table.loc[TOTAL, 'capital'])}, {self.status}>"
 
     def _repr_html_(self) -> str:
-        return fragment(self._briefing().html("h4", "strong"))
+        return fragment(self._overview().html("h4", "strong"))

@@ -68,7 +68,10 @@ def read_sigma(sigma: Any, level: float) -> Sigma:
     if not isinstance(sigma, Result):
         if number("sigma (a number, a derived quantity, or a result that has one)", sigma) < 0:
             refuse(
-                "sigma", "be 0 or more", sigma, "It is the size of the elasticity, without its sign"
+                "sigma",
+                "be 0 or more",
+                sigma,
+                "sigma is the size of the elasticity, without its sign",
             )
         return Sigma(float(sigma))
     fit = fit_of(sigma)

@@ -1,4 +1,4 @@
-"""The coverage world of the two models of the demand for capital."""
+"""The simulator with which `check_coverage` tests the models of the demand for capital."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from capmetrics._arguments import Codes, Floats
 from capmetrics.data.algebra import column, diff, log
 from capmetrics.data.store import Store, unit_codes
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.linear.design import Design
@@ -33,7 +33,7 @@ def sigma_weights(design: Design) -> Floats:
     return rest if design.weights is None else rest * design.weights
 
 
-class DemandWorld(CoverageWorld):
+class DemandSimulator(CoverageSimulator):
     """log level = fitted + noise whose growth is like the residual's.
 
     `slopes` holds the `sigma_weights` in each row of the panel.

@@ -71,6 +71,7 @@ def test_a_signature_is_short_and_offers_its_choices(path):
     assert all("Literal" in str(hints[name]) for name in CHOICES if name in hints)
 
 
+@pytest.mark.slow
 def test_jedi_gives_a_signature_and_a_docstring_for_every_name(monkeypatch):
     jedi = pytest.importorskip("jedi")
     # Jedi cannot see through the finder of an editable install, so it is pointed at the files.

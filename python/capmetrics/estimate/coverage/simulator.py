@@ -1,4 +1,4 @@
-"""The simulated world of a coverage check, in which a fit's parameters are the truth."""
+"""The simulator of a coverage check, which treats a fit's estimates as the true parameters."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -17,11 +17,11 @@ from capmetrics.estimate.coverage.shared_noise import SharedNoise
 from capmetrics.estimate.recorded_call import RecordedCall
 
 
-class CoverageWorld(ABC):
+class CoverageSimulator(ABC):
     """The user's own panel, with what the model explains drawn afresh."""
 
     common_remedy = ""  # the arguments that allow for shocks to all units, if the fit does not
-    wald_is_erratic = False  # whether its coverage turns on parameters that the data hardly tell
+    wald_is_erratic = False  # whether coverage depends on weakly identified parameters
 
     def __init__(
         self, call: RecordedCall, params: pd.Series, groupings: Mapping[str, Codes]
@@ -55,10 +55,10 @@ class CoverageWorld(ABC):
         return advice
 
     def limits(self) -> list[str]:
-        """What the world does not imitate."""
+        """The features of the data that the simulator does not imitate."""
         erratic = (
-            "It takes the estimates for the truth, and in a sample this short the Wald interval's "
-            "coverage varies widely with that."
+            "The simulation treats the estimates as the truth. In a sample this short, the Wald "
+            "interval's coverage depends strongly on the true values."
         )
         limits = self._limits_of_dependence()
         return [erratic, *limits] if self.wald_is_erratic else limits
@@ -68,7 +68,8 @@ class CoverageWorld(ABC):
             return []
         if not self._noises:
             return [
-                "Its units are independent, so it cannot see the effect of shocks that they share."
+                "The simulated units are independent, so the check cannot see the effect of "
+                "shocks that units share."
             ]
         if any(each.own.joint is not None for each in self._noises):
             return [
@@ -78,13 +79,14 @@ class CoverageWorld(ABC):
             ]
         if not self._groupings:
             return [
-                "With no industry=, and no column that groups the units, it cannot see shocks that "
+                "With no industry=, and no column that groups the units, the check cannot see "
+                "shocks that "
                 "groups of units share unless they are large."
             ]
         return [
-            "It looked for shocks that all units share, and for those within "
-            f"{' or '.join(self._groupings)}. It cannot see those of other groups: name one with "
-            "industry=."
+            "The check looked for shocks that all units share, and for shocks within "
+            f"{' or '.join(self._groupings)}. It cannot see shocks within other groups: name such "
+            "a grouping with industry=."
         ]
 
     @abstractmethod

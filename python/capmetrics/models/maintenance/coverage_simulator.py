@@ -1,4 +1,4 @@
-"""A world in which a maintenance fit is the truth, and firms solve their problem."""
+"""A simulator in which a maintenance fit's estimates are true, and firms solve their problem."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,7 +12,7 @@ from capmetrics.data.store import unit_codes
 from capmetrics.data.variables import values
 from capmetrics.errors import EstimationError
 from capmetrics.estimate.coverage.noise import autocorrelation
-from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
 from capmetrics.estimate.refits import refitted
 from capmetrics.models.maintenance.fitted import SHORT_SAMPLE, MaintenanceFit
 from capmetrics.models.maintenance.markov import Process
@@ -40,7 +40,7 @@ def _solvable(technology: Technology, rate: float) -> Technology:
     )
 
 
-class MaintenanceWorld(CoverageWorld):
+class MaintenanceSimulator(CoverageSimulator):
     """Firms that solve their problem, facing processes like those in the data."""
 
     def __init__(self, fit: MaintenanceFit, groupings: Mapping[str, Codes]) -> None:

@@ -9,12 +9,12 @@ from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, indexed
 from capmetrics.data.algebra import lead
 from capmetrics.data.store import unit_codes
-from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
 from capmetrics.models.adjustment.fitted import AdjustmentFit
 
 
-class AdjustmentWorld(CoverageWorld):
-    """Keeps capital, investment, output and input prices. Draws cost, the share, rentals and the price."""
+class AdjustmentSimulator(CoverageSimulator):
+    """Keeps capital, investment, output and input prices, and draws the other variables afresh."""
 
     common_remedy = "cov_type='driscoll_kraay'"
 

@@ -1,4 +1,4 @@
-"""What a figure needs before it goes into a briefing."""
+"""What a figure needs before it is published."""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from capmetrics._arguments import Codes
 from capmetrics.data.algebra import lag, log, total
 from capmetrics.data.variables import Scope
-from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.demand.coverage_world import DemandWorld, sigma_weights
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
+from capmetrics.models.demand.coverage_simulator import DemandSimulator, sigma_weights
 from capmetrics.models.distributed_lag.fitted import DistributedLagFit
 
 
-def coverage_world(fit: DistributedLagFit, groupings: Mapping[str, Codes]) -> CoverageWorld:
+def coverage_simulator(fit: DistributedLagFit, groupings: Mapping[str, Codes]) -> CoverageSimulator:
     scope, design = Scope(fit.origin.call.store), fit.problem
     logs = {name: log(scope.data(fit.levels[name])) for name in fit.steps}
     logs["user_cost"] = -logs["user_cost"]
@@ -19,7 +19,7 @@ def coverage_world(fit: DistributedLagFit, groupings: Mapping[str, Codes]) -> Co
     )
     (fitted,) = scope.evaluate(total(terms), parameters=fit.estimate.values)
     slopes = fit.sample.expand(sigma_weights(design))
-    world = DemandWorld(fit, groupings, "capital", fit.levels["capital"], fitted, slopes)
+    simulator = DemandSimulator(fit, groupings, "capital", fit.levels["capital"], fitted, slopes)
     if not design.effects:
-        world.common_remedy = "time_effects=True"
-    return world
+        simulator.common_remedy = "time_effects=True"
+    return simulator

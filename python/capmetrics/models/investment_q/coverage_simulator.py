@@ -9,14 +9,14 @@ import numpy as np
 from capmetrics._arguments import Codes, Floats
 from capmetrics.data.store import unit_codes
 from capmetrics.errors import EstimationError
-from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
 from capmetrics.models.investment_q.fitted import MismeasuredQFit
 from capmetrics.models.investment_q.simulate import skewed_series
 
 _MOST_PERSISTENCE = 0.9
 
 
-class InvestmentQWorld(CoverageWorld):
+class InvestmentQWorld(CoverageSimulator):
     """True q has the variance, skewness and persistence that the fit implies. The rest is normal."""
 
     wald_is_erratic = True  # its coverage depends on the true skewness, which is poorly estimated
@@ -41,7 +41,10 @@ class InvestmentQWorld(CoverageWorld):
         self._persistence = min(max(float(lagged), 0), _MOST_PERSISTENCE)
 
     def limits(self) -> list[str]:
-        own = "It draws true q from a gamma distribution and normal noise, so it cannot see heavier tails."
+        own = (
+            "The simulation draws true q from a gamma distribution and the noise from a normal one, "
+            "so it cannot show the effect of heavier tails."
+        )
         return [own, *self._limits_of_dependence()]
 
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:

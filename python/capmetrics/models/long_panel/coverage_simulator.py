@@ -6,15 +6,17 @@ import numpy as np
 
 from capmetrics._arguments import Codes
 from capmetrics.data.store import unit_codes
-from capmetrics.estimate.coverage.world import CoverageWorld
-from capmetrics.models.demand.coverage_world import DemandWorld, log_levels, sigma_weights
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
+from capmetrics.models.demand.coverage_simulator import DemandSimulator, log_levels, sigma_weights
 from capmetrics.models.long_panel.fitted import LongPanelFit
 
 
-def coverage_world(fit: LongPanelFit, groupings: Mapping[str, Codes]) -> CoverageWorld:
+def coverage_simulator(fit: LongPanelFit, groupings: Mapping[str, Codes]) -> CoverageSimulator:
     capital, output, cost = fit.levels
     store, params = fit.origin.call.store, fit.params
     fitted = params["beta"] * log_levels(store, output) - params["sigma"] * log_levels(store, cost)
     slopes = np.full(store.layout.units, np.nan)
     slopes[fit.sample.units] = sigma_weights(fit.problem)
-    return DemandWorld(fit, groupings, "capital", capital, fitted, slopes[unit_codes(store.layout)])
+    return DemandSimulator(
+        fit, groupings, "capital", capital, fitted, slopes[unit_codes(store.layout)]
+    )

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from capmetrics._arguments import Codes, Floats
-from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
 from capmetrics.models.embodied.fitted import EmbodiedFit
 
 
-class EmbodiedWorld(CoverageWorld):
+class EmbodiedSimulator(CoverageSimulator):
     def __init__(self, fit: EmbodiedFit, groupings: Mapping[str, Codes]) -> None:
         super().__init__(fit.origin.call, fit.params, groupings)
         assert fit.estimate.residuals is not None

@@ -11,7 +11,7 @@ from capmetrics.report.text import Shown, shown_as
 
 
 @dataclass(frozen=True)
-class Briefing:
+class Overview:
     title: str
     caution: str
     findings: Sequence[str]

@@ -1,4 +1,4 @@
-"""Inputs to stocks, indexes and user costs that once gave a wrong number in silence."""
+"""Inputs to stocks, indexes and user costs that are easy to get wrong, and must be flagged."""
 
 from functools import partial
 

@@ -6,10 +6,10 @@ from collections.abc import Hashable, Iterable, Iterator
 from capmetrics._doubts import Doubt
 from capmetrics._messages import counted, listed
 from capmetrics.estimate.by_group.outcomes import Outcomes, group_text
-from capmetrics.estimate.few_clusters import focus_of
+from capmetrics.estimate.few_clusters import default_parameter
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.verdict import doubts_of
-from capmetrics.report.briefing import Briefing
+from capmetrics.report.overview import Overview
 from capmetrics.report.summary import supported
 
 _MOST_ROWS = 60
@@ -26,7 +26,7 @@ def _named(outcomes: Outcomes, keys: Iterable[Hashable]) -> str:
 def _gathered(
     outcomes: Outcomes, said: Iterable[tuple[Hashable, str]], most: int = _MOST_TEXTS
 ) -> list[str]:
-    """Each text once, after the groups that it was said of."""
+    """Each distinct text once, after the names of the groups that it applies to."""
     by_text: dict[str, list[Hashable]] = defaultdict(list)
     for key, text in said:
         by_text[text].append(key)
@@ -71,8 +71,8 @@ def gathered_warning(outcomes: Outcomes) -> str:
 
 def _shown_parameters(outcomes: Outcomes) -> list[str]:
     names = outcomes.parameters
-    focus = next((focus_of(fit) for fit in outcomes.fits.values()), None)
-    wanted = sorted(names, key=lambda name: name != focus)[:_MOST_COLUMNS]
+    default = next((default_parameter(fit) for fit in outcomes.fits.values()), None)
+    wanted = sorted(names, key=lambda name: name != default)[:_MOST_COLUMNS]
     return [name for name in names if name in wanted]
 
 
@@ -114,7 +114,7 @@ def _rows(outcomes: Outcomes) -> dict[str, int]:
     return {reason: count for reason, count in counts.items() if count or reason == "used"}
 
 
-def briefing(outcomes: Outcomes) -> Briefing:
+def overview(outcomes: Outcomes) -> Overview:
     keys, names, fits = outcomes.split.keys, _shown_parameters(outcomes), outcomes.fits
     statuses = {key: outcomes.status(key) for key in keys}
     tally = Counter(statuses.values())
@@ -127,7 +127,7 @@ def briefing(outcomes: Outcomes) -> Briefing:
     warnings = [
         (key, each) for key, fit in fits.items() for each in fit.findings if isinstance(each, str)
     ]
-    return Briefing(
+    return Overview(
         title=f"{next((fit.title for fit in fits.values()), 'No fit')}, by {outcomes.by}",
         caution=f"{tally['failed']} of {counted(len(keys), 'group')} failed"
         if tally["failed"]

@@ -12,12 +12,12 @@ from capmetrics._records import Column
 from capmetrics.data.algebra import lag
 from capmetrics.data.variables import Scope
 from capmetrics.estimate.coverage.noise import Noise, autocorrelation
-from capmetrics.estimate.coverage.world import CoverageWorld
+from capmetrics.estimate.coverage.simulator import CoverageSimulator
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.models.production.fitted import ProducerFit
 
 
-class _ProductionWorld(CoverageWorld):
+class _ProductionSimulator(CoverageSimulator):
     def __init__(self, fit: ProducerFit, groupings: Mapping[str, Codes]) -> None:
         super().__init__(fit.origin.call, fit.params, groupings)
         self._problem, self._expand = fit.problem, fit.sample.expand
@@ -46,14 +46,14 @@ class _ProductionWorld(CoverageWorld):
 
     def limits(self) -> list[str]:
         return [
-            "Its productivity is an AR(1) that is independent across units and does not move "
-            "the state inputs or cause exit, and its inputs are measured exactly.",
+            "In the simulation, productivity is an AR(1) that is independent across units. It "
+            "does not move the state inputs or cause exit, and the inputs are measured exactly.",
             *super().limits(),
         ]
 
 
-class _ProxyWorld(_ProductionWorld):
-    """The coverage world of the methods with a proxy.
+class _ProxySimulator(_ProductionSimulator):
+    """The coverage simulator of the methods with a proxy.
 
     Free inputs follow the new productivity as they did the old. The proxy is a linear function of it.
     """
@@ -86,8 +86,8 @@ class _ProxyWorld(_ProductionWorld):
         return {name: np.exp(each) for name, each in logs.items()}
 
 
-class _ShareWorld(_ProductionWorld):
-    """The coverage world of "gnr".
+class _ShareSimulator(_ProductionSimulator):
+    """The coverage simulator of "gnr".
 
     Every input is the user's own, so the true mean elasticities are the estimates.
     """
@@ -106,5 +106,5 @@ class _ShareWorld(_ProductionWorld):
         }
 
 
-def coverage_world(fit: ProducerFit, groupings: Mapping[str, Codes]) -> CoverageWorld:
-    return (_ShareWorld if fit.problem.kind == "gnr" else _ProxyWorld)(fit, groupings)
+def coverage_simulator(fit: ProducerFit, groupings: Mapping[str, Codes]) -> CoverageSimulator:
+    return (_ShareSimulator if fit.problem.kind == "gnr" else _ProxySimulator)(fit, groupings)
