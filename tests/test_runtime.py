@@ -12,6 +12,8 @@ from support import close
 
 from capmetrics import _core
 
+pytestmark = pytest.mark.slow
+
 JOBS = """
 import pickle, sys, warnings
 import numpy as np, pandas as pd, capmetrics as cm
@@ -74,7 +76,6 @@ def answers(frames, **environment):
     )
 
 
-@pytest.mark.slow
 def test_results_are_the_same_to_the_bit_at_any_thread_count(frames):
     serial = answers(frames, CAPMETRICS_THREADS="1")
     for threads in ("2", "5"):
@@ -101,7 +102,6 @@ BOTH_BUILDS = pytest.mark.skipif(
 )
 
 
-@pytest.mark.slow
 @BOTH_BUILDS
 def test_the_instruction_sets_agree(frames):
     pairs = list(
@@ -117,7 +117,6 @@ def test_the_instruction_sets_agree(frames):
         close(one, other, 1e-8)
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
 def test_python_threads_and_forked_children_give_the_serial_answer(frames):
     script = """
@@ -133,7 +132,6 @@ print(all(np.array_equal(a, b, equal_nan=True) for each in found for a, b in zip
     assert python(JOBS + script, frames, CAPMETRICS_THREADS="2").strip() == b"True"
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="threads are counted in /proc")
 def test_no_thread_outlives_a_fit_even_one_that_fails(frames):
     script = """
@@ -216,7 +214,6 @@ GMM = (
 )
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's count of peak memory")
 @pytest.mark.parametrize(
     ("setup", "job", "limit"),

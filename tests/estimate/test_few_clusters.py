@@ -166,7 +166,7 @@ def test_what_has_no_wild_interval_says_why():
     for options, message in (
         ({"endogenous": ["x"], "instruments": ["z"]}, "not for 2SLS"),
         ({"cluster": ["id", "year"]}, "one-way"),
-        ({"cov_type": "robust"}, "needs clustered errors"),
+        ({"cov_type": "robust"}, "needs clustered standard errors"),
     ):
         with quiet():
             result = cm.fit_linear(data, "y", ["w"], **options)

@@ -15,6 +15,8 @@ from support import quiet
 
 import capmetrics as cm
 
+pytestmark = pytest.mark.slow
+
 every_call = pytest.mark.parametrize("name", ON_PANELS)
 # The same few examples in every run. Raise max_examples to search further.
 LAW_SETTINGS = settings(

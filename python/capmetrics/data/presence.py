@@ -44,7 +44,7 @@ def holds_data(store: Store, columns: Sequence[Any]) -> Mask:
 
 
 def all_hold_data(columns: Sequence[Any], rows: Any) -> bool:
-    """Whether every row holds data, from a quick test that avoids a full pass over the rows."""
+    """Whether one column has a value in all of `rows`. This quick test avoids a pass over the panel."""
     return not columns or any(not pd.isna(column[rows]).any() for column in columns)
 
 
