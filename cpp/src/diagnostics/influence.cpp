@@ -11,8 +11,8 @@
 //   least squares and 2SLS:   loadings = X (X'X)^-1, with X replaced by its first-stage fit,
 //   GMM:                      loadings = -Z W G (G'WG)^-1 / n.
 //
-// In both cases the loadings are the instruments times a small matrix, called `mixing` below. So each
-// estimator supplies only that matrix, and one loop over the rows serves all estimators.
+// In both cases the loadings are the instruments times a small matrix, called `mixing` below. So
+// each estimator supplies only that matrix, and one loop over the rows serves all estimators.
 #include "capmetrics/detail/influence.hpp"
 
 #include "base/checks.hpp"

@@ -7,7 +7,7 @@
 //
 //   held = held (operation) operand,
 //
-// with an optional load before it and an optional store after it. Three choices keep the tape short:
+// with an optional load before it and an optional store after it. Three choices keep a tape short:
 //
 // - A vertex that reads no data is the same in every row, so it is computed once, as a scalar.
 // - The other vertices are ordered depth first, so that most steps can use the held strip.

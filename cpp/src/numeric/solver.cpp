@@ -9,7 +9,7 @@
 // - C estimates the curvature that Gauss-Newton leaves out, the sum of r_i times r_i's Hessian. It
 //   is learned from successive gradients (Dennis, Gay and Welsch 1981), and is used only while it
 //   predicts better. C matters where the residuals stay large, as in a GMM model that is rejected.
-// - Without C the step comes from a QR factorisation, because forming J'J would square the condition
+// - Without C the step comes from a QR factorisation, because J'J would square the condition
 //   number.
 // - A parameter that lies on a bound, with a gradient that points outward, is held for that step.
 //

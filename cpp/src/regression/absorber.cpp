@@ -11,8 +11,8 @@
 //
 //   (B'B - L' (A'A)^-1 L) c_B = B'x - L' (A'A)^-1 A'x,     c_A = (A'A)^-1 (A'x - L c_B).
 //
-// The matrix on the left is the Schur complement. With firm and year effects it has one row for each
-// year, so it is small. Up to 1,500 rows it is factored directly, which needs no iteration and
+// The matrix on the left is the Schur complement. With firm and year effects it has one row for
+// each year, so it is small. Up to 1,500 rows it is factored directly, which needs no iteration and
 // reveals how many dummies are redundant. A larger system goes to iterative_effects.hpp.
 #include "regression/absorber.hpp"
 
