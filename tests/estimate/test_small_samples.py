@@ -171,4 +171,4 @@ def test_instruments_follow_a_redrawn_column():
             for each in (None, ["lag(profit_rate)", "lag(discount_factor)"])
         ]
     close(*(each.draws["estimate"] for each in checks), 1e-6)
-    assert "units are independent" in str(checks[0])
+    assert "The simulated units are independent" in str(checks[0])

@@ -116,13 +116,12 @@ USES = {
 
 
 def numbers_in(use):
-    """The numbers with six or seven decimals in one test or constant, given as "file::name"."""
+    """The numbers with six or seven decimals in one test, given as "file::name"."""
     file, name = use.split("::")
     lines = (Path(__file__).parents[1] / file).read_text(encoding="utf-8").splitlines(keepends=True)
     for node in ast.parse("".join(lines)).body:
-        names = [getattr(node, "name", None), *map(ast.unparse, getattr(node, "targets", []))]
-        if name in names:
-            first = min(each.lineno for each in [node, *getattr(node, "decorator_list", [])])
+        if isinstance(node, ast.FunctionDef) and node.name == name:
+            first = min(each.lineno for each in [node, *node.decorator_list])
             return re.findall(r"-?\d+\.\d{6,7}\b", "".join(lines[first - 1 : node.end_lineno]))
     raise LookupError(f"{file} has no {name}")
 

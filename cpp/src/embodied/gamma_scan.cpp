@@ -27,9 +27,11 @@ constexpr Index few = 4;
 
 // Logarithms take most of a scan's time, so the scan has its own logarithm, accurate to 3e-12: with
 // `take_logs`, the benchmark of fit_embodied takes a third longer. Its base is 2, since the scale
-// of a regressor does not matter. With root 2 times J as m 2^k, log2 J is k plus a series in s = (m
-// - root 2) / (m
-// + root 2). A value that has no logarithm gives a result beyond `log_limit`.
+// of a regressor does not matter. Write sqrt(2) J as m 2^k. Then log2 J is k plus a series in
+//
+//   s = (m - sqrt(2)) / (m + sqrt(2)).
+//
+// A value that has no logarithm gives a result beyond `log_limit`.
 constexpr double log_limit = 1000;
 
 inline double quick_log(double scaled) {

@@ -111,13 +111,17 @@ class Store:
     def has(self, name: object) -> bool:
         return self.resolve(name) is not None
 
+    def known_names(self) -> list[Hashable]:
+        """The keys and the columns, from which an error message suggests a name."""
+        return [each for each in (self.unit, self.time, *self.names) if each is not None]
+
     def column(self, name: Hashable, argument: str = "the expression") -> Any:
         if self.resolve(name) in self.columns:
             return self.columns[self.resolve(name)]
         if not self.has(name):
-            known = [each for each in (self.unit, self.time, *self.names) if each is not None]
             raise DataError(
-                f"{argument} names the unknown column {shown(name)}. {suggestion(name, known)}"
+                f"{argument} names the unknown column {shown(name)}. "
+                f"{suggestion(name, self.known_names())}"
             )
         if self.resolve(name) == self.unit:
             return raw(pd.Series(self.unit_labels.repeat(np.diff(self.layout.offsets))))

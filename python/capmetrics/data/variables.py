@@ -71,7 +71,7 @@ class Scope:
             if self.parameters and not self.store.has(name):
                 raise DataError(
                     f"{argument} uses {shown(name)}, which is neither a column nor a key of start. "
-                    f"{suggestion(name, [*self.store.names, *self.parameters])}"
+                    f"{suggestion(name, [*self.store.known_names(), *self.parameters])}"
                 )
             self.named[name] = self.store.numbers(name, argument)
         return self.data(self.named[name])

@@ -16,7 +16,7 @@ from capmetrics.models.investment_q.simulate import skewed_series
 _MOST_PERSISTENCE = 0.9
 
 
-class InvestmentQWorld(CoverageSimulator):
+class InvestmentQSimulator(CoverageSimulator):
     """True q has the variance, skewness and persistence that the fit implies. The rest is normal."""
 
     wald_is_erratic = True  # its coverage depends on the true skewness, which is poorly estimated

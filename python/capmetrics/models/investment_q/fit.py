@@ -17,7 +17,7 @@ from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.fit import on_sample, read_named
 from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.sample import Sample
-from capmetrics.models.investment_q.coverage_simulator import InvestmentQWorld
+from capmetrics.models.investment_q.coverage_simulator import InvestmentQSimulator
 from capmetrics.models.investment_q.fitted import ASSUMPTIONS, MismeasuredQFit
 from capmetrics.models.investment_q.plots import figures
 from capmetrics.models.investment_q.problem import CumulantProblem
@@ -141,6 +141,6 @@ def fit_investment_q(
             effects=names,
             resampling=("units",),
             figures=figures,
-            coverage_simulator=InvestmentQWorld,
+            coverage_simulator=InvestmentQSimulator,
         )
     )
