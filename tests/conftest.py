@@ -62,6 +62,14 @@ def read(tmp_path):
     return read
 
 
+@pytest.fixture(autouse=True)
+def _close_figures():
+    """Matplotlib warns once 20 figures are open, so no test may leave figures to the next one."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _stay_on_this_machine():
     """No test or example may listen on another address than 127.0.0.1, or reach for one."""

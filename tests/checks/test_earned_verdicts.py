@@ -6,7 +6,6 @@ import pickle
 import warnings
 from functools import partial
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -126,7 +125,7 @@ def test_the_checks_are_silent_and_agree_with_the_verdict(model):
         table = fit.checks()
         assert set(table.loc[table["outcome"].isin(["caution", "failed"]), "check"]) == kinds(fit)
     assert fit.warnings == raised and fit.assumptions
-    plt.close(cm.plot.checks(fit).figure)
+    assert cm.plot.checks(fit).get_yticklabels()
 
 
 @pytest.mark.parametrize("model", SIMULATED_MODELS.values(), ids=SIMULATED_MODELS)
@@ -170,6 +169,5 @@ def test_the_plot_puts_the_estimate_beside_its_rivals(tmp_path):
     ax = cm.plot.checks(fit)
     close(ax.collections[-1].get_offsets()[:, 0], [fit.params["sigma"], *rivals["rival"]])
     assert "longer_horizon\n(disagrees)" in [each.get_text() for each in ax.get_yticklabels()]
-    plt.close(ax.figure)
     with refuses("parameter"):
         cm.plot.checks(fit, "gamma")

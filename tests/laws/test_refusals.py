@@ -39,8 +39,6 @@ def test_every_public_function_is_in_the_table():
 @pytest.fixture(autouse=True)
 def _scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    yield
-    plt.close("all")
 
 
 def raw_error(action):

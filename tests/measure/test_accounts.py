@@ -194,10 +194,9 @@ def test_the_command_and_the_plots(tmp_path):
     close(pd.read_csv(tmp_path / "out.csv")["capital"], found["productive"])
     assert main(words) == main([*words, "--depreciation", "0.1", "--interest-rate", "0.04"]) == 2
 
-    figure, axes = plt.subplots(3)
+    _, axes = plt.subplots(3)
     lines = cm.plot.capital_accounts(data, found, ax=axes[0]).lines
     close([each.get_ydata() for each in lines], found[["gross", "productive", "net"]].T)
     lines = cm.plot.age_profiles(cm.OneHossShay(2), interest_rate=0, ages=2, ax=axes[1]).lines
     close([each.get_ydata() for each in lines], [[1, 1, 0], [1, 1, 0], [1, 0.5, 0]])
     assert len(cm.plot.age_profiles(cm.Geometric(0.1), interest_rate=0, ax=axes[2]).lines) == 2
-    plt.close(figure)

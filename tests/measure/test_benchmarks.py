@@ -3,7 +3,6 @@
 import json
 from itertools import pairwise
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -238,4 +237,3 @@ def test_the_command_and_the_plot(tmp_path, capsys):
     assert "--benchmarks must not be given" in capsys.readouterr().err
     ax = cm.plot.stocks(data, stock(data), benchmarks="b")
     close(ax.collections[0].get_offsets(), [[2001, 100], [2003, 119]])
-    plt.close(ax.figure)

@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from support import close, lagged, panel, printed, quiet, ragged, refuses
@@ -66,7 +65,6 @@ def test_the_plot_stacks_gains_above_zero_and_losses_below():
     close(tops, np.maximum(own, 0).sum(axis=1))
     means = cm.plot.growth_accounts(data, found, units=[3, 2]).lines[0].get_ydata()
     close(means, 100 * found["output"].groupby(data["plant"]).mean()[[3, 2]])
-    plt.close("all")
     with refuses("per must be one of 'capital', 'labor'"):
         cm.growth_accounts(data, output="output", **parts, per="labour")
     with refuses("none 'output' or 'tfp'"):

@@ -2,7 +2,6 @@
 
 from fractions import Fraction
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from statsmodels.tsa.filters.hp_filter import hpfilter
@@ -81,6 +80,5 @@ def test_bad_arguments_are_refused():
 def test_the_plotted_gain_is_what_the_trend_does_to_a_wave():
     ax = cm.plot.gain([8], smoothing=1600)
     frequency, squared_gain = ax.lines[-1].get_xydata()[40]
-    plt.close(ax.figure)
     wave = np.cos(frequency * np.arange(-400, 401))
     close(cm.hp_trend(series(x=wave), "x", smoothing=1600)[400] ** 2, squared_gain, 1e-9)

@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -205,4 +204,3 @@ def test_its_verdict_is_in_each_output(tmp_path):
         *(ax.get_title("left") for ax in plots),
     ):
         assert "few effective clusters" in " ".join(text.split())
-    plt.close("all")

@@ -4,7 +4,6 @@ import json
 import re
 
 import maketables
-import matplotlib.pyplot as plt
 import openpyxl
 import pandas as pd
 import pytest
@@ -141,7 +140,6 @@ def check_outputs(fit, status, folder, plots=()):
     ):
         ax = plot(fit)
         assert tells(ax.get_title("left"))
-        plt.close(ax.figure)
 
 
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 """What a figure needs before it is published."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from laws_table import CALLS, run
@@ -12,12 +11,6 @@ WITH_INTERVALS = (
     "by_group checks coefficients confidence_set response sigma_by_unit sigma_grid tax_reform tfp"
 )
 IN_PERCENT = "age_profiles depreciation efficiency gamma_profile growth_accounts tax_reform tfp"
-
-
-@pytest.fixture(autouse=True)
-def _closing_figures():
-    yield
-    plt.close("all")
 
 
 def drawn(name):

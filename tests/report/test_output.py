@@ -145,7 +145,6 @@ def test_plots_draw_their_numbers_on_the_given_axes():
     pieces = cm.ConfidenceSet("psi", "S set", 0.95, ((-np.inf, 0), (2, 3)))
     assert "<" in [line.get_marker() for line in cm.plot.confidence_set(pieces, ax=axes[5]).lines]
     figure.canvas.draw()
-    plt.close(figure)
 
 
 @pytest.mark.parametrize(
