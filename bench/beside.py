@@ -1,6 +1,6 @@
 """Times the jobs beside an earlier commit of capmetrics, and checks that the answers agree.
 
-The commit is built once, under build/. Each side has a process of its own, and they take turns.
+The commit is built once, under build/. Each version runs in its own process, and the two take turns.
 """
 
 import argparse
@@ -44,7 +44,7 @@ def _import_from(folder: Path | None) -> None:
     warnings.simplefilter("ignore")
     if folder is not None:
         sys.path.insert(0, str(folder))
-        sys.meta_path.insert(0, PathFinder)  # ahead of an editable install's own finder
+        sys.meta_path.insert(0, PathFinder)  # takes priority over an editable install's import hook
         import capmetrics
 
         if not Path(capmetrics.__file__).is_relative_to(folder):
@@ -64,7 +64,8 @@ def row(name: str, folder: Path) -> str:
     ):
         try:
             expected = earlier.submit(_answer, name).result()[0]
-        except (AttributeError, TypeError) as error:  # a function or an argument that came later
+        # The old commit lacks this function or argument.
+        except (AttributeError, TypeError) as error:
             return f"| {name} | | | | cannot run there: {error} |"
         answer, rtol, is_slow = current.submit(_answer, name).result()
         is_same = np.allclose(answer, expected, rtol, 1e-12, equal_nan=True)

@@ -41,7 +41,7 @@ def gamma_fits(seed: int, **options: float) -> Fits:
     )
 
 
-# The truth, the share of the draws that it gets, and the fits.
+# Each economy's true value, its share of the total number of draws, and the fits to run.
 ECONOMIES = {
     "sigma 0.4, speed 0.6": (0.4, 1, partial(sigma_fits, adjustment=0.6)),
     "sigma 0.4, speed 0.3": (0.4, 1, partial(sigma_fits, adjustment=0.3)),

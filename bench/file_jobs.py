@@ -19,7 +19,7 @@ def _sparse_file() -> pd.DataFrame:
 
 
 def read_csv(kind: str) -> Job:
-    """pandas is told all that we have to work out."""
+    """pandas is given the options that read_panel has to detect."""
     folder = tempfile.TemporaryDirectory()
     frame = _sparse_file() if kind == "sparse" else accounts(1_000_000)
     written: dict[str, Any] = {"sep": ";", "decimal": ","} if kind == "semicolons" else {}
@@ -45,7 +45,7 @@ def read_csv(kind: str) -> Job:
 
 
 def read_some_columns(rows: int = 50_000) -> Job:
-    """The two keys and three more, of 400."""
+    """Read the two keys and three other columns, out of 400 columns."""
     folder = tempfile.TemporaryDirectory()
     items = np.random.default_rng(0).lognormal(3, 2, (rows, 398)).round(3)
     frame = accounts(rows)[["firm", "year"]].join(pd.DataFrame(items).add_prefix("item"))

@@ -12,7 +12,10 @@ YEARS, INDUSTRIES, CAPITAL_SHARE, ELASTICITY, TRIM = 10, 50, 1 / 3, 3, 0.01
 
 
 def _plain_cumulants(frame: pd.DataFrame, controls: list[str], effects: list[str]) -> list[float]:
-    """The formulas as they read, for any controls and any order of rows. The panel must be balanced."""
+    """A direct translation of the formulas, for any controls and any order of rows.
+
+    The panel must be balanced.
+    """
     firms, rows = pd.factorize(frame["firm"])[0], len(frame)
     groups = [pd.factorize(frame[name])[0] for name in effects]
 
@@ -58,7 +61,10 @@ def _tuned_cumulants(
     rows, starts = len(q), np.flatnonzero(np.diff(firm, prepend=-1))
 
     def fit_of_effects(values: np.ndarray) -> np.ndarray:
-        """Exact for a balanced panel alone. Ours takes any panel."""
+        """Remove two effects by demeaning.
+
+        This is exact only in a balanced panel, while capmetrics takes any panel.
+        """
         if not effects:
             return values.mean()
         table = values.reshape(-1, YEARS)

@@ -128,7 +128,7 @@ def maintenance(rates, start):
 
 
 def wild_pvalue(rows: pd.DataFrame, null: float) -> float:
-    """The package's own class, which spares it a statsmodels fit and a table."""
+    """Use the package's own class directly, so that the peer skips a statsmodels fit and a table."""
     regressors = np.column_stack([rows["dp"], pd.get_dummies(rows["year"]).to_numpy(float)])
     test = WildboottestCL(
         X=regressors,
@@ -169,7 +169,7 @@ def statspai_acf(logs: pd.DataFrame) -> list[float]:
 
 
 def acf(levels: np.ndarray) -> np.ndarray:
-    """The same starts and the same choice of root, without errors.
+    """Use our starts and our choice of root, and compute no standard errors.
 
     `levels` runs over y, l, k and m, units and years.
     """

@@ -1,4 +1,4 @@
-"""R's fixest in a process that stays up, so that a call is timed without R's start or the data's trip."""
+"""Runs fixest in one long-lived R process, so that timings exclude starting R and sending the data."""
 
 import atexit
 import shutil

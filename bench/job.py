@@ -16,7 +16,7 @@ BOOKS = {**FLOWS, "depreciation": RATE, "net_plant": "net", "gross_plant": "gros
 @dataclass
 class Job:
     ours: Callable
-    answer: Callable = np.asarray  # from what ours returns to what the peers do
+    answer: Callable = np.asarray  # converts our result to the form that the peers return
     peers: dict[str, Callable] = field(default_factory=dict)
     memory_floor: Callable | None = None
     rtol: float = 1e-9

@@ -1,4 +1,4 @@
-"""What each fault of real plants does to capital's elasticity, and what its remedy does.
+"""How each common fault in plant data changes capital's elasticity, with and without its remedy.
 
 python bench/production_faults.py prints the table of docs/models/production.md.
 """

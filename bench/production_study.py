@@ -1,4 +1,7 @@
-"""How often fit_production picks the true root, and covers. Prints the table of docs/models/production.md."""
+"""How often fit_production picks the true root, and how often its interval covers.
+
+Prints the table of docs/models/production.md.
+"""
 
 import warnings
 

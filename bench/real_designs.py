@@ -2,8 +2,8 @@
 
 CAPMETRICS_DATA=folder python bench/real_designs.py
 
-The estimate is the truth. A draw flips the sign of each unit's residuals, or gives each unit the
-standardised residuals of another, at its own scale.
+The estimate on the real data serves as the true value. A draw flips the sign of each unit's
+residuals, or gives each unit the standardised residuals of another, at its own scale.
 """
 
 import argparse
@@ -44,7 +44,7 @@ def swapped(residuals: np.ndarray, scales: np.ndarray, rng: np.random.Generator)
 
 
 def lowpass(panel: cm.Panel, price: str) -> Design:
-    """The filtered regression itself, since levels cannot be had back from it."""
+    """Simulate the filtered regression directly, since the levels cannot be recovered from filtered data."""
     fit = cm.fit_lowpass(panel, ratio="capital / output", relative_price=price)
     panel["smooth"] = cm.lowpass(panel, price)
     residuals = by_unit(panel, fit.residuals)
@@ -62,7 +62,7 @@ def lowpass(panel: cm.Panel, price: str) -> Design:
 
 
 def long_panel(panel: cm.Panel, price: str) -> Design:
-    """A unit has one residual. Its scale is that of its yearly ones."""
+    """In the long panel each unit has one residual. Its scale is taken from the unit's yearly residuals."""
     arguments = {
         "capital": "capital",
         "output": "output",

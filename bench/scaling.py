@@ -141,7 +141,8 @@ def importing():
         "import pandas, time; start = time.perf_counter(); import capmetrics; "
         "print(time.perf_counter() - start)"
     )
-    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an install has its bytecode
+    # An installed package has compiled bytecode.
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
     found = statistics.median(
         float(subprocess.check_output([sys.executable, "-c", script], env=environment))
         for _ in range(9)

@@ -8,14 +8,15 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import lru_cache
 
-# The usual settings get a process too: one that has also run the peers has memory to reuse, which
+# The default settings also get a fresh process. A process that has run the peers has memory to
+# reuse, which
 # can halve a kernel's time.
 SETTINGS = {
     "as usual": {},
     "without AVX2": {"CAPMETRICS_ISA": "baseline"},
     "on one thread": {"CAPMETRICS_THREADS": "1"},
 }
-# The sides take turns, so that a slow spell of the machine falls on all of them.
+# The sides take turns, so that a slow spell of the machine affects all of them.
 TURNS, SLOW_TURNS = 5, 3
 LEAST_CALLS, LEAST_SECONDS = 3, 0.3  # in one turn
 

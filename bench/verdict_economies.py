@@ -49,7 +49,7 @@ def one_series(seed: int, persistence: float) -> Trial:
 
 
 def instruments(seed: int, strength: float) -> Trial:
-    """800 firms, and three instruments for a regressor that moves with the error."""
+    """800 firms, and three instruments for a regressor that is correlated with the disturbance."""
     error, own, *z = np.random.default_rng(seed).normal(size=(5, 800, 1))
     x, named = strength * sum(z) + error + 0.4 * own, {f"z{i}": each for i, each in enumerate(z)}
     panel = _panel(y=SLOPE * x + error, x=x, **named)
@@ -61,20 +61,20 @@ def instruments(seed: int, strength: float) -> Trial:
 
 
 def states(seed: int, spread: float) -> Trial:
-    """25 states over 15 years. `spread` is that of the log of their volatility."""
+    """25 states over 15 years. `spread` is the standard deviation of the log of their volatility."""
     rng = np.random.default_rng(seed)
     scale = np.exp(spread * rng.normal(size=(25, 1)))
     x, error = (scale * _persistent(rng, 25, 15, 0.5) for _ in range(2))
     return _within(y=SLOPE * x + error, x=x)
 
 
-def plants(seed: int, *, slips: int = 0, noise: float = 0, exit_below: float = -np.inf) -> Trial:
-    """400 plants over 10 years. A slip records x 100 times too large."""
+def plants(seed: int, *, outliers: int = 0, noise: float = 0, exit_below: float = -np.inf) -> Trial:
+    """400 plants over 10 years. In `outliers` of the rows, x is recorded 100 times too large."""
     rng = np.random.default_rng(seed)
     x, error = rng.gamma(4, 0.5, (400, 10)), rng.normal(size=(400, 10))
     y = SLOPE * x + error
     recorded = x + noise * rng.normal(size=x.shape)
-    recorded.flat[rng.choice(x.size, slips, replace=False)] *= 100
+    recorded.flat[rng.choice(x.size, outliers, replace=False)] *= 100
     return _within(y=np.where(y < exit_below, np.nan, y), x=recorded)
 
 
@@ -142,35 +142,47 @@ _producers = partial(simulated, cm.simulate.producers, cm.fit_production, units=
 CASES = [
     Case(
         "coarser_dependence",
-        "Prices are regional, and errors are not",
+        "Prices are correlated within regions, and disturbances are not",
         partial(regional_shocks, size=0),
         True,
     ),
-    Case("coarser_dependence", "Errors are regional too", partial(regional_shocks, size=0.5)),
+    Case(
+        "coarser_dependence",
+        "Disturbances are correlated within regions too",
+        partial(regional_shocks, size=0.5),
+    ),
     Case(
         "persistent_series",
         "One series, with autocorrelations of 0.3",
         partial(one_series, persistence=0.3),
         True,
     ),
-    Case("persistent_series", "Of 0.95", partial(one_series, persistence=0.95)),
+    Case(
+        "persistent_series",
+        "One series, with autocorrelations of 0.95",
+        partial(one_series, persistence=0.95),
+    ),
     Case(
         "weak_instruments", "GMM with strong instruments", partial(instruments, strength=0.3), True
     ),
-    Case("weak_instruments", "With weak ones", partial(instruments, strength=0.02)),
-    Case("few_clusters", "25 alike states", partial(states, spread=0), True),
+    Case("weak_instruments", "GMM with weak instruments", partial(instruments, strength=0.02)),
+    Case("few_clusters", "25 states of equal volatility", partial(states, spread=0), True),
     Case(
         "few_clusters", "25 states of very unequal volatility", partial(states, spread=1, drifts=0)
     ),
     Case("wild_rows", "A skewed regressor", plants, True),
-    Case("wild_rows", "Ten of its 4,000 values are 100 times too large", partial(plants, slips=10)),
+    Case(
+        "wild_rows",
+        "Ten of the regressor's 4,000 values are 100 times too large",
+        partial(plants, outliers=10),
+    ),
     Case(
         "split_panel",
         "A persistent regressor, with firm effects",
         partial(own_lag, is_lagged=False),
         True,
     ),
-    Case("split_panel", "It is the outcome's lag", partial(own_lag, is_lagged=True)),
+    Case("split_panel", "The lagged outcome, with firm effects", partial(own_lag, is_lagged=True)),
     Case(
         "longer_horizon",
         "150 industries that adjust at once",
@@ -179,10 +191,14 @@ CASES = [
     ),
     Case(
         "longer_horizon",
-        "They close a fifth of the gap a year",
+        "150 industries that close a fifth of the gap a year",
         _industries(units=150, adjustment=0.2),
     ),
-    Case("longer_horizon", "Only 35 of those", _industries(adjustment=0.2)),
+    Case(
+        "longer_horizon",
+        "35 industries that close a fifth of the gap a year",
+        _industries(adjustment=0.2),
+    ),
     Case("unit_trends", "120 industries whose prices have their own trends", substitution, True),
     Case(
         "unit_trends",
@@ -191,21 +207,27 @@ CASES = [
     ),
     Case(
         "mean_group",
-        "The same with 300 industries, and one sigma",
+        "300 industries with the same sigma",
         partial(substitution, units=300),
         True,
     ),
     Case(
         "mean_group",
-        "Sigma is 0.1 in the volatile quarter",
+        "Sigma is 0.1 in the quarter of industries with volatile prices",
         partial(substitution, units=300, volatile_sigma=0.1),
     ),
     Case("idle_equipment", "Plants whose inputs ignore productivity", _embodied(), True),
-    Case("idle_equipment", "They invest when productive", _embodied(simultaneity=0.6)),
+    Case(
+        "idle_equipment", "Plants that invest when they are productive", _embodied(simultaneity=0.6)
+    ),
     Case(
         "acf", '`"lp"` on plants that meet its assumptions', _producers("labor", method="lp"), True
     ),
-    Case("acf", "Their materials follow output", _producers("labor", {"method": "lp"})),
+    Case(
+        "acf",
+        '`"lp"` on plants whose materials are proportional to output',
+        _producers("labor", {"method": "lp"}),
+    ),
     Case("", "A fifth of a regressor's variance is noise", partial(plants, noise=0.5)),
     Case("", "Rows with a low outcome are absent", partial(plants, exit_below=0)),
     Case(
@@ -223,5 +245,5 @@ CASES = [
         "Capital has 20% noise, in a production function",
         _producers("capital", method="lp", capital_noise=0.2),
     ),
-    Case("", "Unlucky plants exit", _producers("capital", method="op", exit=0.08)),
+    Case("", "Plants with low productivity exit", _producers("capital", method="op", exit=0.08)),
 ]

@@ -1,14 +1,24 @@
-"""Makes the two derived data files that the manual's examples read, from the publishers' own files.
+"""Makes the derived data files that the manual's examples read, from the publishers' own files.
 
     python scripts/derive_data.py [FOLDER]
 
-FOLDER, by default the current folder, must hold `industry-production-account-experimental.xlsx` and
-`sic5811.dta`. The script writes `us_industries.csv` and `us_manufacturing.csv.gz` beside them.
+    File                      Needs
+    us_industries.csv         industry-production-account-experimental.xlsx, in FOLDER
+    us_manufacturing.csv.gz   sic5811.dta, in FOLDER
+    us_assets.csv             pip install cost-of-capital-calculator
+
+FOLDER is by default the current folder, and the files are written to it. The script writes every file
+whose source it finds, and says which sources it lacks. docs/references.md says where to find them.
 """
 
 import argparse
+import importlib.util
+import json
+import sys
 from collections.abc import Callable
 from pathlib import Path
+
+import pandas as pd
 
 import capmetrics as cm
 
@@ -17,13 +27,27 @@ _KINDS = {
     "capital": ["it", "software", "rd", "art", "other"],
     "labor": ["college", "noncollege"],
 }
+# The calculator's names for the methods of tax depreciation, as our method and its factor.
+_TAX_METHODS = {
+    "DB 200%": ("declining_balance", 2.0),
+    "DB 150%": ("declining_balance", 1.5),
+    "SL": ("straight_line", None),
+    "Expensing": ("expensing", None),
+}
 
 
-def us_industries(workbook: Path) -> cm.Panel:
+def _source(folder: Path, name: str) -> Path:
+    if not (folder / name).exists():
+        raise FileNotFoundError(f"{folder.resolve()} lacks {name}")
+    return folder / name
+
+
+def us_industries(folder: Path) -> cm.Panel:
     """The 61 private industries of the BEA-BLS account, in millions of 2009 dollars.
 
     Capital and labour are Tornqvist indexes of their kinds. Each price is value over quantity.
     """
+    workbook = _source(folder, "industry-production-account-experimental.xlsx")
     panel = cm.sources.read_bea_bls(workbook).subset("industry <= 61")
     components = {
         "output": (["gross_output_quantity"], ["gross_output"]),
@@ -39,12 +63,12 @@ def us_industries(workbook: Path) -> cm.Panel:
     return panel[["name", *components, *(f"{name}_price" for name in components)]]
 
 
-def us_manufacturing(database: Path) -> cm.Panel:
+def us_manufacturing(folder: Path) -> cm.Panel:
     """The 452 NBER-CES industries that have data in every year, in constant prices.
 
     `labor` is the payroll over the hourly wage of production workers, and so counts hours.
     """
-    everything = cm.sources.read_nber_ces(database)
+    everything = cm.sources.read_nber_ces(_source(folder, "sic5811.dta"))
     years = everything["year"].nunique()
     panel = everything.subset(f"count(shipments, by=industry) == {years}")
     columns = {
@@ -62,16 +86,48 @@ def us_manufacturing(database: Path) -> cm.Panel:
     return panel[[*columns, "materials_price", "capital", "structures"]]
 
 
-# Each derived file, the publisher's file that it comes from, and the function that derives it.
-DERIVED: dict[str, tuple[str, Callable[[Path], cm.Panel]]] = {
-    "us_industries.csv": ("industry-production-account-experimental.xlsx", us_industries),
-    "us_manufacturing.csv.gz": ("sic5811.dta", us_manufacturing),
+def us_assets(_folder: Path) -> cm.Panel:
+    """The 92 kinds of US corporate asset in the Cost-of-Capital-Calculator, with their tax rules.
+
+    Stocks are in millions of dollars. Land, inventories and artistic originals are left out.
+    """
+    package = importlib.util.find_spec("ccc")
+    if package is None or package.origin is None:
+        raise FileNotFoundError("the package cost-of-capital-calculator is not installed")
+    source = Path(package.origin).parent
+    holdings = pd.read_csv(source / "ccc_asset_data.csv").query("tax_treat == 'corporate'")
+    rules = json.loads((source / "tax_depreciation_rules.json").read_text(encoding="utf-8"))
+    rows = []
+    for code, held in holdings.groupby("bea_asset_code"):
+        if code in ("LAND", "INV") or str(code).startswith("AE"):
+            continue
+        rule = rules[code]["value"][0]["value"]
+        method, factor = _TAX_METHODS[rule["method"]]
+        rows.append(
+            {
+                "code": code,
+                "asset": held["asset_name"].iloc[0],
+                "kind": held["major_asset_group"].iloc[0],
+                "stock": round(held["assets"].sum() / 1e6),
+                "depreciation": round(held["delta"].iloc[0], 5),
+                "method": method,
+                "factor": factor,
+                "life": None if method == "expensing" else rule["life"],
+            }
+        )
+    return cm.Panel(pd.DataFrame(rows))
+
+
+# Each derived file, and the function that derives it from a folder of the publishers' files.
+DERIVED: dict[str, Callable[[Path], cm.Panel]] = {
+    "us_industries.csv": us_industries,
+    "us_manufacturing.csv.gz": us_manufacturing,
+    "us_assets.csv": us_assets,
 }
 
 
 def write_derived(name: str, publishers_folder: Path, target_folder: Path) -> None:
-    source, derive = DERIVED[name]
-    cm.write_table(derive(publishers_folder / source), target_folder / name)
+    cm.write_table(DERIVED[name](publishers_folder), target_folder / name)
 
 
 def main() -> None:
@@ -80,12 +136,15 @@ def main() -> None:
     )
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     folder = parser.parse_args().folder
-    absent = [source for source, _ in DERIVED.values() if not (folder / source).exists()]
-    if absent:
-        parser.error(f"{folder.resolve()} lacks {' and '.join(absent)}: see docs/references.md")
+    skipped = []
     for name in DERIVED:
-        write_derived(name, folder, folder)
-        print(f"Wrote {folder / name}")
+        try:
+            write_derived(name, folder, folder)
+            print(f"Wrote {folder / name}")
+        except FileNotFoundError as absent:
+            skipped.append(f"Did not write {name}, because {absent}.")
+    if skipped:
+        sys.exit("\n".join(skipped))
 
 
 if __name__ == "__main__":

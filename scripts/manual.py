@@ -39,7 +39,6 @@ DATA_FILES = [
     "official/US_output_17i.xlsx",
     "tidy/aggregate_q.csv",
     "tidy/aggregate_q_published.csv",
-    "tidy/ameco_capital.csv",
     "tidy/colombia_plants.csv",
     "tidy/erickson_whited.csv",
     "tidy/erickson_whited_published.csv",
@@ -48,9 +47,6 @@ DATA_FILES = [
     "tidy/occupations.csv",
     "tidy/occupations_published.csv",
     "tidy/chile_plants.csv",
-    "tidy/german_industry.csv",
-    "tidy/growth_countries.csv",
-    "tidy/us_assets.csv",
     "tidy/us_firms.csv.gz",
 ]
 _STYLE = {"figure.figsize": (6.4, 3.4), "savefig.dpi": 120}

@@ -39,7 +39,10 @@ FILE_TESTS = [f"tests/data/test_{name}.py" for name in ("reading", "writing", "e
 
 
 def run(*command: object, **variables: object) -> None:
-    """Python under Wine cannot write to a file as its stream, so every command gets a pipe."""
+    """Run a command.
+
+    Its output goes through a pipe, because Python under Wine cannot write its output to a file.
+    """
     environment = {**os.environ, **{name: str(value) for name, value in variables.items()}}
     with subprocess.Popen(
         [str(word) for word in command],
@@ -93,7 +96,7 @@ def pip_install(*arguments: object) -> None:
 
 
 def lowest_versions(*extras: str) -> list[str]:
-    """Each of the product's requirements, pinned at its floor."""
+    """Each of the product's requirements, pinned at its lowest allowed version."""
     needed = [
         *PROJECT["dependencies"],
         *(each for name in extras for each in requirements(PROJECT, name)),
@@ -164,7 +167,7 @@ def test_under_wine(work: Path, python: Path) -> None:
 
 
 def arm64() -> None:
-    """Under qemu. Tests that start a process cannot run there."""
+    """Test for arm64 under qemu. Tests that start a process cannot run there."""
     need_debian("qemu-user", "libc6-arm64-cross")
     work, qemu = WORK / "arm64", ["qemu-aarch64", "-L", "/usr/aarch64-linux-gnu"]
     run_cpp_tests(ARM64, work / "cpp", qemu)
@@ -212,7 +215,7 @@ def parse_all(target: str, patterns: dict[str, str], *flags: str) -> None:
 
 
 def macos() -> None:
-    """Parse every source with Apple's marks of what macOS 11 lacks, which Zig turns off by default."""
+    """Parse every source with Apple's availability checks for macOS 11, which Zig turns off by default."""
     marks = "_LIBCPP_HAS_VENDOR_AVAILABILITY_ANNOTATIONS"
     flags = [f"-U{marks}", f"-D{marks}=1"]
     control = "#include <charconv>\nvoid f(char* text) { std::to_chars(text, text + 9, 0.5); }\n"
@@ -235,7 +238,7 @@ def windows_compile() -> None:
 
 
 def lowest() -> None:
-    """The whole suite, with every dependency of the product at its floor."""
+    """The whole suite, with every dependency of the product at its lowest allowed version."""
     python = conda_environment("lowest", "linux-64", f"python={OLDEST_PYTHON}") / "bin/python"
     pip_install(
         "--python",

@@ -111,7 +111,8 @@ def install(job: Job) -> None:
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     needed = [*settings["project"]["dependencies"], *requirements(settings["project"], job.extra)]
     print("Installing what capmetrics needs", flush=True)
-    # Apart from capmetrics, because a package that comes as source needs its build isolated.
+    # Install these separately from capmetrics, because a package that comes as source needs build
+    # isolation.
     run(*pip, "--quiet", *settings["build-system"]["requires"], "cmake>=3.21", "ninja", *needed)
     if not job.instruction_sets:
         return

@@ -111,7 +111,7 @@ def same(*names):
 
 @cache
 def result(name):
-    """What one of the calls below gives."""
+    """The result of one of the calls below."""
     call = CALLS[name]
     with quiet():
         return run(call, panel(call.data))

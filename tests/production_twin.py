@@ -33,7 +33,9 @@ def independent(columns):
 
 
 def arranged(frame, time_effects, controls, effects):
-    """The rows with a past, those pasts, and the two stages' constants, effects and controls."""
+    """The rows that have a previous period, the rows of those periods, and the two stages' constants, effects
+    and controls.
+    """
     before = lagged(frame, np.arange(len(frame)))
     now = np.flatnonzero(~np.isnan(before))
     before = before[now].astype(int)
@@ -61,7 +63,7 @@ def clustered_errors(frame, scores, theta):
 
 
 def fit(frame, method, start, time_effects, law_degree=2, controls=(), effects=(), exit=False):
-    """Estimates and clustered errors, for labour and capital and then materials under "gnr"."""
+    """Estimates and clustered standard errors, for labour and capital and then materials under "gnr"."""
     y, labor, k, m = logs(frame, "output", "labor", "capital", "materials")
     now, before, fixed, fixed_now = arranged(frame, time_effects, controls, effects)
     if method == "gnr":
@@ -199,7 +201,7 @@ def fit(frame, method, start, time_effects, law_degree=2, controls=(), effects=(
 
 
 def mismeasured(frame, method, time_effects, controls=()):
-    """Labour, capital and rho, and their errors, where `z` instruments capital."""
+    """The estimates for labour, capital and rho, and their standard errors, where `z` instruments capital."""
     y, labor, k, m = logs(frame, "output", "labor", "capital", "materials")
     now, before, fixed, fixed_now = arranged(frame, time_effects, controls, ())
     z = frame["z"].to_numpy()

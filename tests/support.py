@@ -33,7 +33,10 @@ def panel(frame):
 
 
 def ragged(seed, *names, missing=0.08, gaps=0.08):
-    """A shuffled frame with uneven units, gaps and missing values. Seed 0 has no row, and 1 has one."""
+    """A shuffled frame with uneven units, gaps and missing values.
+
+    With seed 0 the frame has no row, and with seed 1 it has one row.
+    """
     rng = np.random.default_rng(seed)
     keys = [(0, 1990)][:seed]
     if seed > 1:
@@ -78,7 +81,7 @@ def quiet():
 
 @contextmanager
 def traced_memory():
-    """Afterwards `peak` has the most bytes that Python and NumPy held."""
+    """Measure memory. Afterwards, `peak` is the largest number of bytes that Python and NumPy held."""
     used = SimpleNamespace()
     tracemalloc.start()
     try:
@@ -108,7 +111,10 @@ def fails(text):
 
 
 def close(actual, expected, rtol=1e-12, atol=0.0):
-    """A value near 0 keeps the rounding of its larger neighbours, which differs by processor."""
+    """Assert that two arrays are close.
+
+    A value near 0 may have the rounding error of the larger values, which differs by processor.
+    """
     expected = np.asarray(expected, float)
     scale = np.abs(expected[np.isfinite(expected)]).max(initial=0)
     rounding = min(rtol, 4 * np.finfo(float).eps) * scale
@@ -116,7 +122,7 @@ def close(actual, expected, rtol=1e-12, atol=0.0):
 
 
 def printed(actual, expected, decimals=6):
-    """Equal to a figure that was printed with so many decimals."""
+    """Assert that a value equals a figure that was printed with the given number of decimals."""
     close(actual, expected, 0, 0.51 * 10.0**-decimals)
 
 

@@ -62,8 +62,9 @@ def test_a_page_that_reads_data_says_so_at_its_top(page):
 def test_a_derived_file_equals_the_copy_that_was_made_independently(name, data, tmp_path):
     with quiet():
         write_derived(name, data / "official", tmp_path)
-    ours = pd.read_csv(tmp_path / name).sort_values(["industry", "year"], ignore_index=True)
-    theirs = pd.read_csv(data / "tidy" / name)[ours.columns]
+    keys = ["code"] if name == "us_assets.csv" else ["industry", "year"]
+    ours = pd.read_csv(tmp_path / name).sort_values(keys, ignore_index=True)
+    theirs = pd.read_csv(data / "tidy" / name).sort_values(keys, ignore_index=True)[ours.columns]
     pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, rtol=1e-6)
 
 

@@ -24,9 +24,11 @@ def test_table_2_of_gandhi_navarro_and_rivers(page):
     printed(table.loc[311, "ours"].iloc[:3], [0.215192, 0.118735, 0.672176])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["our_std_error", "our_bootstrap"])
 def test_their_standard_errors_up_to_rounding_and_simulation_error(page, column):
-    # Theirs have two decimals, and a bootstrap of a few hundred draws errs by up to about 15%.
+    # The published standard errors have two decimals. A bootstrap of a few hundred draws has a
+    # simulation error of up to about 15%.
     close(page["gnr"][column], page["gnr"]["gnr_std_error"], 0.15, 0.005)
 
 

@@ -1,4 +1,4 @@
-"""Each kernel again, in plain NumPy and pandas, straight from its definition."""
+"""A plain NumPy or pandas version of each C++ kernel, written straight from its definition."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ def trend(investment):
 
 
 def seed_trend(window, growth, rate, first_weight, steady_stock):
-    """I and g. A growth of None is the window's own."""
+    """The steady state's investment I and growth g. If growth is None, the window's own trend is used."""
     if growth is not None:
         return window.sum() / ((1 + growth) ** np.arange(len(window))).sum(), growth
     if len(window) >= 3 and (window > 0).all():

@@ -145,7 +145,7 @@ py::class_<T> local_class(py::module_& module, const char* name) {
   return py::class_<T>(module, name, py::module_local());
 }
 
-// One of Python's own enumerations, which costs far less to compile than a py::enum_.
+// Makes a Python enum.Enum class, which costs far less to compile than a py::enum_.
 template <class T>
 void python_enum(py::module_& module, const char* name,
                  std::initializer_list<std::pair<const char*, T>> members,
@@ -156,7 +156,7 @@ void python_enum(py::module_& module, const char* name,
       py::module_::import("enum").attr(base)(name, values, "module"_a = "capmetrics._core");
 }
 
-// A structure crosses as a Python record whose fields have the same names (see _records.py). Its
+// Python passes a structure as a record whose fields have the same names (see _records.py). Its
 // spans borrow from the record's arrays for the length of the call.
 template <class T>
 T field(py::handle record, const char* name) {
@@ -170,7 +170,7 @@ auto read_each(py::handle records, Read read) {
   return all;
 }
 
-// An output crosses as a record of that module too, made from a dict of its fields.
+// Returns a structure to Python as a record of _records.py, made from a dict of its fields.
 py::object make_record(const char* name, const py::dict& fields);
 py::object to_record(const Solution& solution);
 py::object to_record(const Regression& regression);

@@ -181,7 +181,7 @@ void bind_models(py::module_& module) {
          const Expr& credit, const std::optional<Expr>& gains_in) {
         const auto rental =
             detail::rental_of(price, depreciation, tax_rate, allowances, credit, gains_in);
-        return py::make_tuple(rental.taxed_price, rental.wear);
+        return py::make_tuple(rental.taxed_price, rental.net_depreciation);
       },
       "price"_a, "depreciation"_a, "tax_rate"_a, "allowances"_a, "credit"_a, "gains_in"_a);
   module.def(

@@ -12,7 +12,8 @@ struct TextColumn {
 };
 
 // Each column is a pair of its text and its offsets. One call takes them all, so that a thread
-// gives up the GIL only once, and the results lie in two large arrays, a column after a column.
+// gives up the GIL only once, and the results are stored in two large arrays, one column after
+// another.
 py::tuple read_columns(const py::list& pairs, Index rows) {
   std::vector<TextColumn> columns;
   for (const py::handle pair : pairs) {

@@ -1,4 +1,4 @@
-// threads.hpp, and how Ctrl-C reaches a long call.
+// Bindings for threads.hpp, and the way in which Ctrl-C reaches a long call.
 //
 // Python delivers a signal to its main thread alone. A worker thread is stopped through the
 // function `is_stopped`, which its batch of work brings along.

@@ -64,12 +64,12 @@ struct BestChoice {
   double investment = 0;
   double maintenance = 0;
   double growth = 1;
-  double worth = 1;  // of a unit of new capital, at which this choice is the best
+  double worth = 1;  // the value of new capital at which this choice is optimal
   double value = 0;  // the maximum
 
   explicit BestChoice(double investment_rate) : investment(investment_rate) {
     const double gamma = 20, psi = 4, xi = 4;
-    for (int step = 0; step < 40; ++step) {  // maintain until it costs what it saves in investment
+    for (int step = 0; step < 40; ++step) {  // equate maintenance's cost and saving
       growth = 1 - 0.1 * std::exp(-gamma * maintenance) + investment;
       const double saving = 0.1 * gamma * (1 + psi * investment / growth);
       maintenance = std::log(saving / (1 + xi * maintenance / growth)) / gamma;
@@ -81,7 +81,8 @@ struct BestChoice {
   }
 };
 
-// Such firms, with the profits that make their investment the best. The rates have small errors.
+// Simulates such firms, with profits chosen so that their investment is optimal. The rates have
+// small errors.
 inline Columns maintaining_firms(int firms, int years) {
   Shocks shock(2);
   Columns columns;

@@ -22,7 +22,7 @@ bool run() {
   const cm::Index years = 30;
   const cm::Panel panel = cm::Panel::balanced(firms, years);
 
-  // Firm f invests f + 1 each year, so its stock stays at that over the depreciation rate.
+  // Firm f invests f + 1 each year, so its stock stays at (f + 1) / the depreciation rate.
   std::vector<double> investment(panel.rows());
   for (cm::Index row = 0; row < panel.rows(); ++row) {
     const cm::Index firm = row / years;

@@ -20,7 +20,7 @@ void estimate_sigma(const example::Table& data) {
   const cm::Panel& panel = data.panel();
   const std::vector<double> depreciation{0.1};
 
-  // A firm's stock starts from its book value, and starts from it again after a gap.
+  // A firm's stock starts from its book value, and restarts from its book value after a gap.
   const std::vector<double> book_value = deflated(data["net_plant"], data["asset_price"]);
   std::vector<double> capital(panel.rows());
   const cm::StockReport report = cm::perpetual_inventory(panel,

@@ -10,7 +10,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from capmetrics._messages import Tell, counted, shown, warn
+from capmetrics._messages import FindingHandler, counted, shown, warn
 from capmetrics.errors import DataError
 
 Floats = NDArray[np.float64]
@@ -46,7 +46,7 @@ def number(argument: str, value: object, *, infinite: bool = False) -> float:
 
 
 def number_array(argument: str, value: Any) -> Floats:
-    """A new array from a number, a list or a table of numbers."""
+    """Convert a number, a list or a table of numbers to a new array."""
     if isinstance(value, set | frozenset):
         value = in_order(argument, value)
     try:
@@ -99,7 +99,9 @@ def check_rates(argument: str, values: Floats | float, low: float = 0.0, high: f
     refuse(argument, f"be a fraction from {low:g} to {high:g}", bad, remedy)
 
 
-def check_interest(argument: str, values: Floats, low: float = -0.5, tell: Tell = warn) -> None:
+def check_interest(
+    argument: str, values: Floats, low: float = -0.5, on_finding: FindingHandler = warn
+) -> None:
     """Check rates of interest, return or inflation, which in real data sometimes exceed 100%.
 
     Such values are used and counted. If over 1% of a column is that large, the column is refused as
@@ -114,7 +116,7 @@ def check_interest(argument: str, values: Floats, low: float = -0.5, tell: Tell 
     rare = values[extreme]
     if (impossible := (rare <= -1) | np.isinf(rare)).any():
         refuse(argument, "be finite and above -1", rare[impossible][0])
-    tell(
+    on_finding(
         f"{argument} lies outside {low:g} to 1 in {counted(count, 'row')}, as far as "
         f"{rare[abs(rare).argmax()]:.4g}, and is used as given. If those are percentages, correct them"
     )
@@ -141,7 +143,7 @@ def is_foreign_column(value: object) -> bool:
 
 
 def as_list(argument: str, value: Any) -> list[Any]:
-    """A list from a collection, with a lone text or Series standing for a list of one.
+    """Convert a collection to a list. A single string or Series becomes a list of one item.
 
     A set is sorted, so that no result depends on the hashes of its members.
     """
@@ -159,12 +161,12 @@ def _rank(member: Any) -> tuple[float, str]:
 
 
 def variable_list(argument: str, value: Any) -> list[Any]:
-    """A list of variables, in which a lone column of any library stands for a list of one."""
+    """Convert to a list of variables. A single column of any library becomes a list of one item."""
     return [value] if is_foreign_column(value) else as_list(argument, value)
 
 
 def in_order(argument: str, value: Any) -> list[Any]:
-    """A list whose order has a meaning, as when its members are paired with another argument's."""
+    """Convert to a list and refuse a set, for an argument that is paired with another by position."""
     if isinstance(value, set | frozenset) and len(value) > 1:
         rule = "be a list or a tuple, since its order matters and a set has no order"
         refuse(argument, rule, value)
@@ -174,7 +176,7 @@ def in_order(argument: str, value: Any) -> list[Any]:
 def by_asset(**arguments: Any) -> dict[Any, dict[str, Any]]:
     """Regroup arguments that are dicts by asset. A plain value serves every asset.
 
-    Where none is a dict there is one asset, whose key is None.
+    If no argument is a dict, there is one asset, whose key is None.
     """
     dicts = {name: value for name, value in arguments.items() if isinstance(value, Mapping)}
     if not dicts:
@@ -192,7 +194,10 @@ def by_asset(**arguments: Any) -> dict[Any, dict[str, Any]]:
 
 
 def by_share(shares: Any, **arguments: Any) -> dict[Any, dict[str, Any]]:
-    """Arrange the arguments by asset, as `by_asset` does. Only a lone asset may leave "shares" out."""
+    """Arrange the arguments by asset, as `by_asset` does.
+
+    "shares" may be left out only if there is one asset.
+    """
     assets = by_asset(shares=1 if shares is None else shares, **arguments)
     if len(assets) > 1 and not isinstance(shares, Mapping):
         refuse("shares", "be a dict by asset when there are several", shares)

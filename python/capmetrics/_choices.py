@@ -1,4 +1,4 @@
-"""The words that an argument may be, as types, so that editors offer them."""
+"""The allowed values of each string argument, as Literal types, so that editors can offer them."""
 
 from typing import Literal, TypeAlias
 

@@ -30,7 +30,8 @@ ISA, _module = _load()
 globals().update({name: value for name, value in vars(_module).items() if name[0] != "_"})
 
 
-# Pickles name these functions and not a build, so workers may have other processors.
+# A pickle refers to these functions and not to one compiled build. A worker with a different
+# processor can therefore load it.
 def _make_layout(offsets: Any, periods: Any) -> Any:
     return _module.Panel(offsets, periods)
 

@@ -14,9 +14,9 @@ from capmetrics._doubts import Doubt
 from capmetrics.errors import CapmetricsWarning
 
 Finding = str | Doubt
-"""What reading or checking data can find. Plain text, such as a count of dropped rows, is no doubt."""
-Tell = Callable[[Finding], None]
-"""Where a function that reads data reports its findings: to `warn`, or to a list of its caller's."""
+"""A doubt, or plain text that does not affect the verdict, such as a count of dropped rows."""
+FindingHandler = Callable[[Finding], None]
+"""Where a function that reads data reports its findings: to `warn`, or to a list that its caller keeps."""
 
 # A context variable, because warnings.catch_warnings is not safe across threads.
 _held_back: ContextVar[list[str] | None] = ContextVar("held_back", default=None)
@@ -48,11 +48,11 @@ def silenced() -> Iterator[list[str]]:
 
 @contextmanager
 def intercepting(*categories: type[Warning], module: str = "") -> Iterator[list[str]]:
-    """Gather another library's warnings, of these kinds and from this thread, in place of showing them.
+    """Collect another library's warnings of the given kinds from this thread, and do not show them.
 
-    Python's filters are the whole process's. So the filters added here match nothing else, other
-    threads' warnings pass through, and the lock keeps two threads from restoring each other's
-    filters.
+    Python's warning filters are shared by the whole process. So the filters added here match only
+    the given kinds, and other threads' warnings pass through. The lock keeps two threads from
+    restoring each other's filters.
     """
     messages: list[str] = []
     with _intercepting, warnings.catch_warnings():
@@ -75,7 +75,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
-    """Names in a sentence: "a, b and c", or the first few and a count of the rest."""
+    """Join names for a sentence, as "a, b and c". A long list is cut, with a count of the rest."""
     words = [str(name) for name in names]
     if len(words) > most + 1:
         words[most:] = [f"{len(words) - most} more"]
@@ -83,7 +83,7 @@ def listed(names: Iterable[object], most: int = 5) -> str:
 
 
 def shown(value: object, limit: int = 80) -> str:
-    """A value as an error message quotes it: on one line, and not too long."""
+    """Format a value for an error message, on one line and with a limited length."""
     if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
         value = value.item()
     elif isinstance(getattr(value, "shape", None), tuple):  # a profile's shape is a number
@@ -99,12 +99,12 @@ def label(variable: Any, otherwise: str) -> str:
 
 
 def fragment(html: str) -> str:
-    """HTML for a notebook, which must not take a $ in a name for mathematics."""
+    """Wrap HTML for a notebook, so that a $ in a name is not typeset as mathematics."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:
-    """A sentence with the nearest known name, or else the first few."""
+    """A sentence that suggests the most similar known name, or else lists the first few names."""
     names = {str(each).lower(): str(each) for each in known}
     nearest = difflib.get_close_matches(str(name).lower()[:200], names, n=1)
     if nearest:
@@ -113,13 +113,13 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     return f"There are: {first or 'none'}{', ...' if len(names) > 12 else ''}."
 
 
-def without_repeats(tell: Tell = warn) -> Tell:
+def without_repeats(on_finding: FindingHandler = warn) -> FindingHandler:
     """Wrap a reporting function so that it reports each finding once, however often a variable is read."""
     told: set[Finding] = set()
 
-    def tell_once(finding: Finding) -> None:
+    def report_once(finding: Finding) -> None:
         if finding not in told:
             told.add(finding)
-            tell(finding)
+            on_finding(finding)
 
-    return tell_once
+    return report_once

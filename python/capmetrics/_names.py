@@ -6,7 +6,7 @@ from typing import Any
 
 
 def normalized(name: str) -> str:
-    """The name in one Unicode form: that of Python's own identifiers, if the name could be one."""
+    """Normalise a name's Unicode form. A valid identifier gets the form that Python uses."""
     return unicodedata.normalize("NFKC" if name.isidentifier() else "NFC", name)
 
 
@@ -23,12 +23,12 @@ def in_another_form(name: str, known: Collection[Any]) -> Any:
 
 
 def in_another_case(name: str, known: Collection[Any]) -> Any:
-    """The one known name that is `name` in other capitals, or None."""
+    """The one known name that differs from `name` only in letter case, or None."""
     return _only([each for each in known if str(each).casefold() == name.casefold()])
 
 
 def numbered_repeats(names: Iterable[Any], taken: Iterable[Any] = ()) -> list[Any]:
-    """The names, with _2, _3 and so on after each one that is taken or has come before."""
+    """Make names unique, by adding _2, _3 and so on to a name that is repeated or already taken."""
     names, seen, distinct = list(names), set(taken), []
     reserved = set(names)
     for name in names:
@@ -60,6 +60,8 @@ def lookalike_labels(labels: Any, argument: str) -> Iterator[str]:
     spell = ascii if normalized(first) == normalized(second) else repr
     others = f", and so do {repeats - 1} more" if repeats > 1 else ""
     yield (
-        f"{spell(first)} and {spell(second)} in {argument} differ only in capitals, spaces, a full stop or "
-        f"Unicode form{others}. They are kept apart. If they mean the same, spell them alike"
+        f"{spell(first)} and {spell(second)} in {argument} differ only in letter case, spaces, a "
+        "full stop or "
+        f"Unicode form{others}. They are treated as different names. If they mean the same, give "
+        "them the same spelling"
     )

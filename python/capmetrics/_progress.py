@@ -22,7 +22,7 @@ class LateBar:
 
     It shows the time that has passed, and with a `noun` the steps that `advance` has counted. A thread
     draws it, because the work may stay inside the compiled core for a long time. A bar with no
-    `description` shows nothing, and only keeps the bars of the enclosed work from showing.
+    `description` shows nothing, and only suppresses the bars of the enclosed work.
     """
 
     def __init__(self, description: str = "", noun: str = "", total: int | None = None) -> None:
@@ -65,7 +65,7 @@ class LateBar:
 
 
 def with_late_bar(items: Collection[T], description: str) -> Iterator[T]:
-    """The items, each a fit, with a progress bar if working through them takes over two seconds."""
+    """Yield the items, and show a progress bar if the loop over them takes more than two seconds."""
     with LateBar(description, "fit", len(items)) as bar:
         for item in items:
             yield item

@@ -20,11 +20,11 @@ class Column(NamedTuple):
 
 class Effect(NamedTuple):
     groups: Codes
-    trend: Floats | None = None  # has a slope in each group
+    trend: Floats | None = None  # a variable that gets its own slope in each group
     grouping: str = ""  # as the user would write it for cluster=, such as "'industry'"
 
 
-TOLERANCE = 1e-8  # the step that a solver may leave, in standard errors
+TOLERANCE = 1e-8  # a solver stops when its next step is smaller, in standard errors
 
 
 class SolverOptions(NamedTuple):
@@ -237,8 +237,8 @@ class PreparedGmm(NamedTuple):
 class AssetTerms(NamedTuple):
     theta: Expr
     excess: Expr  # the investment rate less theta
-    capital_elasticity: Expr  # of cost, leaving adjustment costs out
-    investment_elasticity: Expr  # of cost
+    capital_elasticity: Expr  # elasticity of cost to capital, without adjustment costs
+    investment_elasticity: Expr  # elasticity of cost to investment
 
 
 class ProfileRequest(NamedTuple):
@@ -247,13 +247,13 @@ class ProfileRequest(NamedTuple):
     lower: Sequence[float]
     upper: Sequence[float]
     starts: Sequence[Sequence[float]]
-    allowed: int  # a Shortcut
+    allowed: int  # the value of a member of Shortcut
 
 
 class EquationSides(NamedTuple):
     actual: Expr
     predicted: Expr
-    has_intercepts: bool  # one for each unit
+    has_intercepts: bool  # whether each unit has its own intercept
 
 
 class CostTerms(NamedTuple):
@@ -285,7 +285,7 @@ class RowInfluence(NamedTuple):
 
 
 class CumulantFit(NamedTuple):
-    """C++'s InvestmentQFit, with the residuals."""
+    """The fields of C++'s InvestmentQFit, and the residuals."""
 
     estimates: Floats
     covariance: Floats

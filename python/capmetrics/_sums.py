@@ -1,7 +1,8 @@
-"""Sums over rows that stay out of NumPy's BLAS.
+"""Sums over rows that avoid NumPy's BLAS library.
 
-For long vectors `@` wakes the threads of that library. They ignore our count of threads, keep a core
-busy for a tenth of a second afterwards, and make the rounding depend on how many they are.
+For long vectors, `@` starts BLAS's own threads. Those threads ignore our thread count, and keep a
+core busy for a tenth of a second afterwards. They also make rounding depend on the number of
+threads.
 """
 
 import numpy as np

@@ -37,9 +37,10 @@ _LARGEST_SIGMA = 1e9  # stands for an interval with no upper end
 
 
 class CriticalValues(NamedTuple):
-    """The sigmas beyond which there is no steady state.
+    """The two values of sigma beyond which the economy has no steady state.
 
-    Growth is perpetual above `growth`, and decline below `decline`. NaN where that cannot happen.
+    If sigma is above `growth`, the economy grows for ever. If sigma is below `decline`, it shrinks
+    for ever. A value is NaN if no sigma leads to that outcome.
     """
 
     growth: float
@@ -47,7 +48,7 @@ class CriticalValues(NamedTuple):
 
 
 class ReturnRatio(NamedTuple):
-    """The poor country's return over the rich one's: with the capital share held fixed, and exactly."""
+    """The poor country's return to capital divided by the rich country's, computed in two ways."""
 
     fixed_share: Any
     exact: Any
@@ -75,7 +76,7 @@ def _exp(power: float) -> float:
 
 
 def _log_mean(rho: float, weight: float, log_x: float) -> float:
-    """log (weight x^rho + 1 - weight)^(1/rho), accurate as rho nears 0; NaN where none exists."""
+    """The log of (weight x^rho + 1 - weight)^(1/rho), or NaN if undefined. It is accurate near rho = 0."""
     power = rho * log_x
     if power == 0:
         return weight * log_x
@@ -111,7 +112,8 @@ def output(sigma: float | Result, *, capital: float, weight: float, level: float
         level: The confidence level, as a fraction.
 
     Returns:
-        A number. For a result, a `Quantity` with the range over sigma's recommended interval.
+        A number. If `sigma` is a result, a `Quantity`, whose interval is the range of this function
+        over sigma's recommended interval.
 
     Examples:
         >>> round(cm.ces.output(1, capital=8, weight=1 / 3), 9)
@@ -132,7 +134,8 @@ def average_product(
         level: The confidence level, as a fraction.
 
     Returns:
-        A number. For a result, a `Quantity` with the range over sigma's recommended interval.
+        A number. If `sigma` is a result, a `Quantity`, whose interval is the range of this function
+        over sigma's recommended interval.
 
     Examples:
         >>> round(cm.ces.average_product(1, capital=8, weight=1 / 3), 9)
@@ -153,7 +156,8 @@ def marginal_product(
         level: The confidence level, as a fraction.
 
     Returns:
-        A number. For a result, a `Quantity` with the range over sigma's recommended interval.
+        A number. If `sigma` is a result, a `Quantity`, whose interval is the range of this function
+        over sigma's recommended interval.
 
     Examples:
         >>> round(cm.ces.marginal_product(0.5, capital=1, weight=0.3), 9)
@@ -162,7 +166,7 @@ def marginal_product(
     return _at(sigma, level, lambda s: weight * _exp(_log_average(s, capital, weight) / s))
 
 
-def _widening(saving: float, growth: float, depreciation: float) -> tuple[float, float]:
+def _break_even_rate(saving: float, growth: float, depreciation: float) -> tuple[float, float]:
     """Return n + d, and log((n + d) / saving rate)."""
     rate = positive(
         "growth + depreciation",
@@ -182,8 +186,7 @@ def steady_state(
 ) -> Any:
     """Solow's capital per worker, k = ((1 - phi) / (((n + d) / s)^rho - phi))^(1/rho).
 
-    It is infinite under perpetual growth, and 0 under perpetual decline. `growth` is n, that of
-    labour.
+    It is infinite under perpetual growth, and 0 under perpetual decline. n is the growth of labour.
 
     Args:
         sigma: The elasticity of substitution: a number, or a result that has one.
@@ -194,13 +197,14 @@ def steady_state(
         level: The confidence level, as a fraction.
 
     Returns:
-        A number. For a result, a `Quantity` with the range over sigma's recommended interval.
+        A number. If `sigma` is a result, a `Quantity`, whose interval is the range of this function
+        over sigma's recommended interval.
 
     Examples:
         >>> round(cm.ces.steady_state(1, weight=0.5, saving=0.2, growth=0.02, depreciation=0.08), 9)
         4.0
     """
-    log_ratio = _widening(saving, growth, depreciation)[1]
+    log_ratio = _break_even_rate(saving, growth, depreciation)[1]
 
     def level_of(s: float) -> float:
         found = _log_mean(_rho(s), 1 / (1 - _share("weight", weight)), log_ratio)
@@ -231,13 +235,14 @@ def convergence_speed(
         level: The confidence level, as a fraction.
 
     Returns:
-        A number. For a result, a `Quantity` with the range over sigma's recommended interval.
+        A number. If `sigma` is a result, a `Quantity`, whose interval is the range of this function
+        over sigma's recommended interval.
 
     Examples:
         >>> round(cm.ces.convergence_speed(1, weight=0.5, saving=0.2, growth=0.02, depreciation=0.08), 9)
         0.05
     """
-    rate, log_ratio = _widening(saving, growth, depreciation)
+    rate, log_ratio = _break_even_rate(saving, growth, depreciation)
     return _at(
         sigma,
         level,
@@ -265,7 +270,7 @@ def critical_values(
         >>> round(cm.ces.critical_values(weight=0.5, saving=0.4, growth=0, depreciation=0.1).growth, 9)
         2.0
     """
-    surplus = -_widening(saving, growth, depreciation)[1]
+    surplus = -_break_even_rate(saving, growth, depreciation)[1]
     weighted = surplus + math.log(_share("weight", weight))
     return CriticalValues(
         surplus / weighted if weighted > 0 else math.nan,
@@ -279,8 +284,8 @@ def return_ratio(
     """How many times higher the return to capital is in a country that is `income_ratio` times poorer.
 
     `fixed_share` is income_ratio^((1 - share) / (share sigma)), which is exact only at sigma = 1.
-    `exact` lets the share move, from `capital_share` in the rich country. It is NaN where even no
-    capital at all would not make a country that poor.
+    `exact` lets the share move, from `capital_share` in the rich country. `exact` is NaN if even a
+    country with no capital would not be that poor.
 
     Args:
         sigma: The elasticity of substitution: a number, or a result that has one.

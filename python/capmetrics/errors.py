@@ -1,8 +1,8 @@
-"""What the library raises and warns."""
+"""The library's exceptions, and its category of warning."""
 
 
 class DataError(ValueError):
-    """An argument or a file breaks a rule. The message names both."""
+    """An argument or a file breaks a rule. The message names the argument or file, and the rule."""
 
     _row: int = -1  # set by the compiled core, in the panel's sorted order
 

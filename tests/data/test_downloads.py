@@ -1,4 +1,4 @@
-"""Against a server of our own."""
+"""Downloading and caching, tested against a local server."""
 
 import http.server
 import threading

@@ -1,4 +1,4 @@
-"""Text is recoded and checked piece by piece. Python's own codecs say what must come of it."""
+"""Text is recoded and checked piece by piece. Python's own codecs give the expected text."""
 
 import pytest
 from support import refuses, warns

@@ -106,7 +106,7 @@ def test_log_and_exp_are_accurate_over_the_whole_range():
 
 @pytest.mark.parametrize("rows", [1, 23, 24, 47, 48, 49, 288, 289, 1000])
 def test_random_arithmetic_is_numpys_to_the_bit(rows):
-    """The counts of rows fall on each side of a strip and of a block."""
+    """The numbers of rows lie just below and just above the sizes of a strip and of a block."""
     rng = np.random.default_rng(rows)
     columns = {name: rng.uniform(0.5, 2, rows) for name in "abc"}
     data = cm.Panel(pd.DataFrame(columns))

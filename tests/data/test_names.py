@@ -68,7 +68,7 @@ def test_a_parameter_may_have_any_name_that_is_not_reserved(name):
 )
 def test_units_and_groups_that_look_alike_stay_apart_with_a_warning(labels):
     frame = pd.DataFrame({"firm": labels, "year": [2001, 2002], "x": [1.0, 2.0]})
-    with warns("differ only in capitals, spaces, a full stop or Unicode form"):
+    with warns("differ only in letter case, spaces, a full stop or Unicode form"):
         firms = cm.Panel(frame, unit="firm", time="year")
     assert "2 units" in repr(firms)
     with warns("in 'firm' differ only") as caught:

@@ -80,6 +80,7 @@ def test_the_lowpass_reference_comes_from_the_official_workbook(data):
     printed([fit.params["sigma"], fit.std_errors["sigma"], fit.r2], [0.290837, 0.035561, 0.368169])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "sheet", "code", "column"),
     [

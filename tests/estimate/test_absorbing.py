@@ -1,4 +1,4 @@
-"""Absorbing and grouped errors at every width and shape that the vector kernels tell apart."""
+"""Absorbed effects and clustered standard errors, at every width and shape that has its own vector code."""
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1501, 1502, 1503, 30_000])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_absorbing_leaves_the_residuals_on_explicit_dummies(shape, rows):
@@ -76,6 +77,7 @@ def many_groups(kind, rng):
     return pd.DataFrame({"id": unit, "year": np.arange(7200) % 3, "owner": owner})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "effects", "trends"),
     [

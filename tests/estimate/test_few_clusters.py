@@ -42,7 +42,11 @@ def test_the_influence_of_us_industries(us_industries):
     wild = result.wild_interval()
     close(wild.pieces, [[0.214, 0.376]], 0, 0.003)
     assert result.recommended_interval() == wild
-    for text in ("Effective clusters: 19.7", "industry 48 alone weighs 18%", "0.214 0.376"):
+    for text in (
+        "Effective clusters: 19.7",
+        "industry 48 alone has a weight of 18%",
+        "0.214 0.376",
+    ):
         assert text in flat(result)
 
 
@@ -116,6 +120,7 @@ def test_the_jackknife_is_whole_refits(options, clusters):
     close(result.cov, shifts.T @ shifts * (clusters - 1) / clusters, 1e-6, 1e-12)
 
 
+@pytest.mark.slow
 def test_wildboottest_rejects_at_the_ends_of_the_wild_interval():
     frame = uneven(25)
     regressors = pd.get_dummies(frame["year"], prefix="in", dtype=float).assign(

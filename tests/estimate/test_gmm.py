@@ -123,6 +123,7 @@ def twin_objective(frame, kind, effects, center):
     return moments, z.T @ z / n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("effects", "center"), [(False, False), (True, False), (True, True)])
 def test_estimators_match_a_numpy_twin(frame, kind, effects, center):
@@ -378,7 +379,8 @@ def test_ctrl_c_stops_a_long_fit(request, monkeypatch):
     data, solve = panel(simulated(2000)), MomentProblem._solve
 
     def solve_and_interrupt(*arguments):
-        # Only once the core has begun: Python ignores an interrupt that lands in a finalizer.
+        # Send the interrupt only after the core has started, because Python ignores an interrupt
+        # that lands in a finalizer.
         threading.Timer(0.5, _thread.interrupt_main).start()
         return solve(*arguments)
 

@@ -1,6 +1,6 @@
 """Ctrl-C ends a long call, and an executor is kept busy.
 
-No test times the stop. Each job would run for hours, and so would an eighth of it.
+No test measures how long stopping takes. Instead, even an eighth of each job would run for hours.
 """
 
 import _thread

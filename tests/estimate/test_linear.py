@@ -47,7 +47,7 @@ COVARIANCES = {
         {"vcov": "DK", "vcov_kwargs": {"time_id": "year", "panel_id": "id", "lag": 3}},
     ),
 }
-# pyfixest has no HAC errors for 2SLS. linearmodels has, in the next test.
+# pyfixest has no HAC standard errors for 2SLS. The next test checks them against linearmodels.
 CASES = [
     (kind, iv)
     for kind in COVARIANCES

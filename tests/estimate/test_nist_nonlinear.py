@@ -122,7 +122,7 @@ def test_least_squares_gives_the_certified_estimates_and_errors(data):
                 np.argsort(np.abs([*certified.values()])),
             )
             close(result.params.abs().iloc[ours], np.abs([*certified.values()])[theirs], 1e-6)
-            # Lanczos1 fits to rounding, which its errors then reflect.
+            # Lanczos1 fits to rounding, so its standard errors reflect only rounding.
             tolerance = 1e-2 if path.stem == "Lanczos1" else 1e-5
             close(result.std_errors.iloc[ours], np.array([*errors.values()])[theirs], tolerance)
             close(result.statistics["sum_of_squares"], squares, tolerance)

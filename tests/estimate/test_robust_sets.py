@@ -39,7 +39,9 @@ def objective(residuals, z):
 
 
 def least_over_directions(columns, z, rng):
-    """The objective ignores scale, so the sphere holds every value of the others, and infinity."""
+    """The objective does not depend on scale, so a sphere covers every value of the other parameters,
+    including infinity.
+    """
     starts = sorted(
         rng.normal(size=(300, columns.shape[1])), key=lambda mix: objective(columns @ mix, z)
     )

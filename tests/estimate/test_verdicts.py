@@ -1,4 +1,4 @@
-"""Inputs on which a caution was once missing, or reached only the summary."""
+"""Inputs that must get a caution, and every output that must show the caution."""
 
 import dataclasses
 

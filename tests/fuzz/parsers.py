@@ -68,7 +68,9 @@ def time(data):
 
 
 def layout(data):
-    """read_panel would hide any other exception behind a DataError, so its cause is looked at."""
+    """read_panel would hide any other exception behind a DataError, so this function inspects the error's
+    cause.
+    """
     source = atheris.FuzzedDataProvider(data)
     keys = {
         "unit": source.PickValueInList([None, "id"]),

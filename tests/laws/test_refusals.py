@@ -13,11 +13,12 @@ import capmetrics as cm
 
 BAD_VALUES = [None, np.nan, np.inf, -1, 0, 2.5, True, "", "no such", [], [None], ["a", 1]]
 BAD_VALUES += [{"a", "b"}, {}, {"a": None}, object(), np.ones((2, 2)), pd.DataFrame({"a": ["b"]})]
-NOT_OURS = {"self", "ax", "executor"}  # Python, matplotlib or the executor itself judges these
+# Python, matplotlib or the executor validates these arguments.
+NOT_OURS = {"self", "ax", "executor"}
 
 
 def public_functions():
-    """All that a user calls with data or settings. The other classes are results, which we build."""
+    """Everything that a user calls with data or settings. The other classes are results, which we build."""
     for module, prefix in ((cm, ""), *((getattr(cm, each), f"{each}.") for each in MODULES)):
         for name in module.__all__:
             found = getattr(module, name)

@@ -289,7 +289,7 @@ def test_any_base_for_each_units_prices(name, seed):
 @every_call
 @pytest.mark.parametrize("value", [np.inf, -np.inf])
 def test_an_infinite_value_is_never_used_in_silence(name, value):
-    """It is refused, or a warning names it, or it shows in the result, or nothing depends on it."""
+    """An infinite value must be refused, be named in a warning, show in the result, or have no effect."""
     frame, silent = CALLS[name].data(), []
     for column in [each for each in used_columns(name) if frame[each].dtype.kind == "f"]:
         changed = frame.copy()

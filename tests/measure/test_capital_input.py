@@ -68,6 +68,7 @@ def by_asset(text):
     return {asset: text.format(asset) for asset in ASSETS}
 
 
+@pytest.mark.slow
 def test_the_published_index_of_eu_klems(klems):
     with quiet():
         found = cm.capital_input(

@@ -28,7 +28,7 @@ def plants(count, seed=0, spread=0.3):
 
 
 def test_two_plants():
-    with warns("one plant carries over a quarter"):
+    with warns("one plant makes up over a quarter"):
         row = measure(pd.DataFrame({"r": 1, "k": [1, 3], "w": 1}), 0.5, trim=0).iloc[0]
     shown = ["gain", "capital_gain", "sd_mrpk", "largest_share"]
     printed(row[shown], [0.154701, 0.115355, 0.776836, 0.75])

@@ -114,6 +114,7 @@ def test_what_cannot_be_seeded_or_turns_negative_is_warned_of():
         stock(series(i=[1.0, -50]), seed_periods=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("missing", [0, 0.05])
 @pytest.mark.parametrize("assets", [[(1, "p", 0.1)], [(0.3, "p", 0.05), (0.7, "q", 0.2)]])

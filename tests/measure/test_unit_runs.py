@@ -1,4 +1,7 @@
-"""Ordinary units take a short cut. Irregular ones among them must not be missed, or disturb them."""
+"""Ordinary units take a fast loop.
+
+An irregular unit among them must be noticed, and must not affect its neighbours.
+"""
 
 import numpy as np
 import pandas as pd

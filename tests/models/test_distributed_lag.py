@@ -65,6 +65,7 @@ def test_the_response_is_that_of_the_economy(stages):
     close(cm.plot.response(result).lines[0].get_ydata(), result.response()["estimate"])
 
 
+@pytest.mark.slow
 def test_it_recovers_what_the_low_pass_fit_misses():
     rival = {"recommended": lambda result: result.recommended_interval()}
     table = cm.monte_carlo(

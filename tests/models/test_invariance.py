@@ -293,6 +293,7 @@ def test_the_numbers_do_not_change(case, change):
     assert sum(map(len, found.values())) > 20
 
 
+@pytest.mark.slow
 def test_every_method_is_compared_in_some_case():
     found = [original(case)[3] for case in CASES]
     compared = {name for each in found for name, values in each.items() if len(values)}

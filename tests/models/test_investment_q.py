@@ -159,6 +159,7 @@ def test_it_recovers_the_slope_and_its_interval_covers(firm_effects):
     assert is_ok.mean() >= 0.95
 
 
+@pytest.mark.slow
 def test_no_skewness_is_cautioned():
     share = np.mean(["little_skewness" in kinds(fit) for fit in draws(skewness=0)])
     print(share)

@@ -103,6 +103,7 @@ def test_the_filter_undoes_much_of_the_attenuation():
     assert table[2, 3] < 0.2 < 0.3 < table[8, 3] < 0.4
 
 
+@pytest.mark.slow
 def test_erratum_white_errors_cover_too_little():
     def coverage(**options):
         return (

@@ -106,7 +106,8 @@ def test_the_published_chosen_and_second_order_equations_as_algebra():
 
 @pytest.mark.parametrize(("curvature", "is_maximum"), [(1.7, False), (12.5, False), (13.5, True)])
 def test_erratum_chosen_utilization_is_a_saddle_unless_curvature_is_extreme(curvature, is_maximum):
-    # With xi m = 0.1 the boundary is 3 + 1 / 0.1. Value is linear in u but for depreciation.
+    # With xi m = 0.1 the boundary is 3 + 1 / 0.1. Apart from depreciation, the firm's value is
+    # linear in u.
     m, xi, h = 0.025, 4, 1e-5
     gamma = curvature / m
     scale = (1 + xi * m) / (gamma * np.exp(-curvature))
@@ -285,6 +286,7 @@ def test_depreciation_outside_zero_to_one_is_warned_of():
         fitted(cm.simulate.maintenance(seed=1), fixed={"gamma": -70})
 
 
+@pytest.mark.slow
 def test_default_fits_and_their_sets_stay_where_the_firm_has_an_optimum():
     negative = 0
     for seed in range(60):

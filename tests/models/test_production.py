@@ -51,11 +51,11 @@ def test_chile_as_in_table_1_of_prodests_vignette(chile, method, proxy, estimate
     printed(fit.params, estimates)
     if errors:
         close(fit.std_errors, errors, 0.01)
-    assert ("Doubt the proxy" in flat(fit)) == (method == "op")
+    assert ("Try another proxy" in flat(fit)) == (method == "op")
 
 
 def test_five_roots_and_none_admissible(chile):
-    with warns("no root is admissible, of the 5"):
+    with warns("no root is admissible, out of 5"):
         fit = cm.fit_production(chile, **CHILE, method="acf", proxy="investment", degree=3)
     printed(fit.params, [0.663297, 0.768527, 0.205056])
     assert (

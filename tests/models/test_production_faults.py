@@ -178,9 +178,7 @@ def test_the_reference_values_with_instruments(chile, method, expected, with_eff
         roots,
     )
     printed(found(time_effects=True).params["capital"], with_effects)
-    assert "cumulated from that same investment" in flat(result) and "proxy without noise" in flat(
-        result
-    )
+    assert "not built from the investment" in flat(result) and "proxy without noise" in flat(result)
 
 
 def plants(method, units=150, **options):
@@ -247,6 +245,7 @@ def test_instruments_match_their_twin(method, time_effects):
     close(result.std_errors, errors[:2], 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "remedy"),
     [

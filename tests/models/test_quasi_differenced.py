@@ -35,6 +35,7 @@ def test_reference_values(us_manufacturing):
     assert "the J test rejects" in flat(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 1])
 def test_it_agrees_with_two_step_gmm_in_numpy(delay):
     economy = responsive(1500, industries=1, noise=0.05)
@@ -113,7 +114,7 @@ def test_it_removes_the_bias_of_least_squares():
     assert parent.conf_int().loc["gamma", "lower"] > 0.1
     assert "quasi_differenced()" in flat(parent)
     assert (abs(result.params - [0.1, 0.12, 0.03, 0.7]) < 3 * result.std_errors).all()
-    assert "plant_effects=True allows for them" in flat(result)
+    assert "plant_effects=True allows for such differences" in flat(result)
     draws = result.bootstrap(49)
     close(draws.std_errors, result.std_errors, 0.35)
     assert (abs(draws.draws.mean() - result.params) < 0.5 * result.std_errors).all()

@@ -1,6 +1,6 @@
 """The reference estimates of the production functions, in NumPy and SciPy.
 
-Each search starts near the solution that the tests name. Their errors, which are compared to 1%, are
+Each search starts near the solution that the tests name. The standard errors, which are compared to 1%, are
 those of the formulas in production_twin.py.
 """
 

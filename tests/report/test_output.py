@@ -34,7 +34,7 @@ def test_text_and_markdown(fits):
     rows = [line.split() for line in cm.compare(fits).splitlines()]
     assert rows[2][:2] == ["intercept", f"{first.params['intercept']:.3f}"]
     assert rows[3][0] == f"({first.std_errors['intercept']:.3f})"
-    assert "e-0" in rows[2][2]  # a small number does not pass for zero
+    assert "e-0" in rows[2][2]  # a small number is not printed as zero
     markdown = cm.compare(fits, format="markdown")
     assert "<script>" not in markdown
     assert {len(re.findall(r"(?<!\\)\|", line)) for line in markdown.splitlines()[:-2]} == {4}

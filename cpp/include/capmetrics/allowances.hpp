@@ -33,19 +33,20 @@ enum class AllowanceMethod : std::uint8_t {
 };
 
 // z = multiplier (bonus + (1 - bonus) * the discounted allowances). Each field but the schedule has
-// one entry a row, or a single one. A row ignores those that its method has no use for. Rates and
-// shares are fractions, and lives are in years.
+// one entry a row, or a single one. Each row ignores the fields that its method does not use. Rates
+// and shares are fractions, and lives are in years.
 struct Allowances {
-  std::span<const AllowanceMethod> method;  // a row with none has no value
+  std::span<const AllowanceMethod> method;  // a row with no method gets NaN
   AllowanceTiming timing = AllowanceTiming::full_year;
   Values interest_rate;  // nominal
-  // Straight line and declining balance need one of the next two in a row, and NaN in the other. At
-  // a `rate`, a straight line lasts 1 / rate years, and a declining balance never switches.
+  // Straight line and declining balance need either `life` or `rate` in each row, with NaN in the
+  // other. Given a `rate`, a straight line lasts 1 / rate years, and a declining balance never
+  // switches.
   Values life = {};
   Values rate = {};
   Values factor = {};  // the declining rate times the life; 2 if it is empty
-  // Replaces the first allowance, unless it is NaN. The method then runs on the rest from the
-  // second year, with a life that is a year shorter. It needs AllowanceTiming::full_year.
+  // Replaces the first allowance, unless it is NaN. The method then applies to the remainder from
+  // the second year on, with a life that is a year shorter. It needs AllowanceTiming::full_year.
   Values first_year = {};
   Values bonus = {};       // deducted at once
   Values multiplier = {};  // 1.3 for a deduction of 130%

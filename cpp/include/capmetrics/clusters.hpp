@@ -1,7 +1,7 @@
-// Inference when a few clusters carry a regression. Each function takes a design that is clustered
-// one way, and concerns the combination a'b of its coefficients where it takes one. Each throws
-// what `regress` throws, and DataError for another kind of covariance or a combination of the wrong
-// size.
+// Inference when a few clusters dominate a regression. Each function takes a design with one-way
+// clusters. A function that takes a `combination` a concerns a'b, where b holds the coefficients.
+// Each throws what `regress` throws, and DataError for another kind of covariance or a combination
+// of the wrong size.
 #pragma once
 
 #include <cstdint>
@@ -11,12 +11,13 @@
 
 namespace capmetrics {
 
-// By cluster code, its share of the sum of x^2, where x = X (X'X)^-1 a and X holds the regressors,
-// instrumented and without the effects. The effective number of clusters is 1 / sum of share^2.
+// Each cluster's share of the sum of x^2, indexed by cluster code, where x = X (X'X)^-1 a and X
+// holds the regressors, instrumented and without the effects. The effective number of clusters is 1
+// / sum of share^2.
 std::vector<double> cluster_weights(const Panel& panel, const Design& design, Values combination);
 
 // (G - 1) / G times the sum of (b_g - b)(b_g - b)', b_g being the whole fit without cluster g. Also
-// throws EstimationError if the fit cannot do without some cluster.
+// throws EstimationError if leaving out some cluster makes the regressors collinear.
 Matrix jackknife_covariance(const Panel& panel, const Design& design);
 
 // A range of one parameter, in that parameter's units. An end may be infinite.

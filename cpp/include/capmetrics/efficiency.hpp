@@ -19,7 +19,7 @@ struct Profile {
     double share = 1;
     std::vector<double> efficiency;
     std::vector<double> survival;  // empty where the lives are not known
-    double life = 0;               // where every asset has the same one, and else 0
+    double life = 0;               // if every asset has the same life, and otherwise 0
     bool is_step = false;          // efficiency is 1 below that life, and then falls to 0 at once
   };
   std::vector<double> table;
@@ -62,7 +62,8 @@ Profile hyperbolic_profile(const HyperbolicLives& lives);
 // The sum of share * profile. The shares must sum to 1. Throws DataError otherwise.
 Profile mixed_profile(const std::vector<Profile>& profiles, Values shares);
 
-// Geometric decay and a table imply no lives, and nor does a mixture that holds one. Never throws.
+// Whether the profile says when assets retire. Geometric decay and a table do not, and nor does a
+// mixture that contains either. Never throws.
 bool has_lives(const Profile& profile);
 
 // The share of lives above each age. Throws DataError unless the profile has lives.

@@ -1,7 +1,8 @@
 // Nonlinear least squares for  outcome = a log J(gamma) + regressors + effects.
 //
 // Given gamma the model is linear. The effects and the regressors are therefore projected out
-// once, the sum of squares is scanned over a grid for its global minimum, and that is refined.
+// once, the sum of squares is scanned over a grid for its global minimum, and that minimum is then
+// refined.
 #pragma once
 
 #include <vector>
@@ -11,7 +12,7 @@
 
 namespace capmetrics {
 
-// The regression, ready made. `fit_embodied` in models.hpp builds it from a panel's variables.
+// The prepared regression. `fit_embodied` in models.hpp builds it from a panel's variables.
 struct EmbodiedModel {
   Panel history;  // every period of investment
   Vintages vintages;

@@ -4,7 +4,7 @@
 //   const Expr residual = delta * lead(ret) * pow(lead(growth), alpha - 1) - 1;
 //
 // An Expr holds no data. It is compiled to a graph in which each distinct subexpression appears
-// once, derivatives are exact, and whatever holds no parameter is computed a single time.
+// once, derivatives are exact, and a subexpression without parameters is computed only once.
 #pragma once
 
 #include <cstdint>
@@ -86,8 +86,8 @@ Expr exp(const Expr& x);
 Expr sqrt(const Expr& x);
 Expr abs(const Expr& x);
 
-// By the calendar, within a unit. The operand may hold parameters. Each throws DataError if
-// `periods` is out of range.
+// Lags, leads and differences follow the calendar, within a unit. The operand may hold parameters.
+// Each throws DataError if `periods` is out of range.
 Expr lag(const Expr& x, Index periods = 1);
 Expr lead(const Expr& x, Index periods = 1);
 Expr diff(const Expr& x, Index periods = 1);
@@ -103,7 +103,7 @@ void evaluate(const Panel& panel, const std::vector<Values>& columns, Values par
 // What `linearize` returns.
 struct Linearization {
   std::vector<double> values;
-  Matrix jacobian;  // an expression a row, a parameter a column
+  Matrix jacobian;  // a row for each expression, a column for each parameter
 };
 
 // Values and derivatives of expressions that hold parameters alone: the delta method's input.

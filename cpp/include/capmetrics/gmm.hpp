@@ -61,7 +61,7 @@ struct GmmOptions {
 struct GmmFit {
   Solution solution;         // its objective is J, unless the method is one-step
   Matrix covariance;         // zero for a fixed parameter
-  Matrix moment_covariance;  // the one whose inverse gave the weights; empty for one-step
+  Matrix moment_covariance;  // the matrix whose inverse gave the weights; empty for one-step
 };
 
 // The means of instrument times residual, and their derivatives with a parameter in each column.
@@ -82,8 +82,8 @@ struct GmmAccess;
 }  // namespace detail
 
 // Holds its own copy of what it needs, and may be used from several threads at once. Every member
-// that takes parameters throws DataError if their number is wrong. One that inverts the moment
-// covariance throws EstimationError if that is singular.
+// that takes parameters throws DataError if their number is wrong. A member that inverts the moment
+// covariance throws EstimationError if the covariance is singular.
 class GmmModel {
  public:
   // Uses the eligible rows (all, if that is empty) where every term and instrument is finite.
@@ -106,7 +106,7 @@ class GmmModel {
   // Each of these is evaluated at the given parameters, on the rows used.
   [[nodiscard]] Moments moments(Values parameters) const;
   [[nodiscard]] Matrix moment_covariance(Values parameters) const;
-  [[nodiscard]] Matrix residuals(Values parameters) const;  // an equation a column
+  [[nodiscard]] Matrix residuals(Values parameters) const;  // a column for each equation
   [[nodiscard]] CueValue cue(Values parameters) const;
 
   // The block-diagonal Z'Z / n, whose inverse is the default first-step weights.

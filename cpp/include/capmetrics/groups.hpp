@@ -12,7 +12,7 @@ namespace capmetrics {
 void group_sums(Values values, Codes codes, Output sums);
 
 // Each column's mean by unit over periods first to last, on the rows where all the columns are
-// finite. One row a unit, NaN where it has no such row.
+// finite. The result has a row for each unit, which is NaN if the unit has no such period.
 Matrix window_means(const Panel& panel, const std::vector<Values>& columns, Index first,
                     Index last);
 

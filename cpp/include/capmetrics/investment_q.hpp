@@ -25,7 +25,7 @@ struct InvestmentQ {
   Column q;
   std::vector<Column> controls = {};
   std::vector<Effect> effects = {};
-  int order = 3;                                      // of the highest cumulants: 3, 4 or 5
+  int order = 3;  // the order of the highest cumulants: 3, 4 or 5
   Dependence dependence = {Covariance::cluster, {}};  // robust or clustered
 };
 
@@ -35,7 +35,7 @@ struct InvestmentQFit {
   // of measured q that is not noise.
   std::vector<double> estimates;
   Matrix covariance;
-  double ols_slope = 0;  // on measured q, which the noise pulls toward zero
+  double ols_slope = 0;  // the slope on measured q, which noise biases toward zero
   double ols_std_error = 0;
   double j = 0;  // chi-square, with 0, 2 or 5 degrees of freedom at orders 3, 4 and 5
   Index j_degrees_of_freedom = 0;

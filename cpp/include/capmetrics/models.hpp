@@ -47,11 +47,11 @@ struct DroppedRows {
 
 // What every model's fit returns.
 struct ModelFit {
-  std::vector<std::string> names;    // of the parameters, derived ones included
+  std::vector<std::string> names;    // the parameters' names, including derived parameters
   std::vector<double> estimates;     // NaN where a derived parameter is undefined
   Matrix covariance;                 // by the delta method; zero for a fixed parameter
   Index observations = 0;            // the rows used, or in the long panel the units
-  std::vector<Row> rows;             // those of the panel that were used
+  std::vector<Row> rows;             // the rows of the panel that were used
   std::vector<DroppedRows> dropped;  // every other row, under the first reason that applies
   Covariance cov_type = Covariance::cluster;
   Index clusters = 0;            // 0 unless the standard errors are clustered
@@ -110,7 +110,8 @@ struct LongPanelModel {
   Values capital = {};    // the real stock
   Values output = {};     // real
   Values user_cost = {};  // relative to the price of output
-  // Two or more, in order and apart. A unit needs a complete row in each.
+  // Two or more intervals, in order and not overlapping. A unit needs a complete row in each
+  // interval.
   std::vector<PeriodRange> intervals = {};
   std::vector<Column> instruments = {};  // averaged over the first of three or more intervals
   Codes industry = {};                   // an effect for each; negative where it is missing
@@ -162,10 +163,10 @@ struct EmbodiedPlants {
   Values birth = {};
   bool born_in_first_row = false;
   Values structures = {};       // optional: the real stock at work during the period
-  Values energy = {};           // optional: real use, which stands for utilisation
+  Values energy = {};           // optional: real energy use, a proxy for utilisation
   Codes industry = {};          // optional: an effect and a trend for each; negative where missing
-  bool industry_trends = true;  // false leaves each industry an effect alone
-  Index min_age = 3;            // rows so few periods after their unit's first are left out
+  bool industry_trends = true;  // false gives each industry an effect but no trend
+  Index min_age = 3;            // drop rows fewer than this many periods after the unit's first
   std::vector<Column> controls = {};  // further regressors, used as given
   // Adds dummies for investment above this fraction of the stock, now and in the last 7 periods.
   std::optional<double> spike_threshold = {};
@@ -198,7 +199,8 @@ struct AdjustedAsset {
   Values investment = {};  // real, in the stock's prices
   // At t, the user cost of the capital at work in t + 1, in current prices.
   Values next_rental = {};
-  // The investment rate that costs nothing, as a fraction. Set it to std::nullopt to estimate it.
+  // The investment rate that has no adjustment cost, as a fraction. Set it to std::nullopt to
+  // estimate it.
   std::optional<double> theta = 0.0;
   std::string name = {};  // needed with several assets; it gives names such as "beta_dk[name]"
 };
@@ -258,7 +260,8 @@ struct MaintenanceModel {
   Values utilization = {};  // u, a fraction; 1 if it is empty
   // Used as given, beside a constant. By default, one lag of profit and of the discount factor.
   std::optional<std::vector<Column>> instruments = {};
-  // The paper's instead: five lags of those two, of i and m, and of the squares of i and m.
+  // Use the paper's instruments instead: five lags of profit, of the discount factor, of i and m,
+  // and of the squares of i and m.
   bool paper_instruments = false;
   GmmMethod method = GmmMethod::cue;
   DepreciationForm depreciation = DepreciationForm::exponential;

@@ -11,7 +11,7 @@
 
 namespace capmetrics {
 
-// Complete rows only. The model holds no lag: give one as a column.
+// Complete rows only. The model may not contain a lag, so pass any lagged variable as a column.
 struct NonlinearRegression {
   Values outcome;
   Expr model;

@@ -25,7 +25,7 @@ class Panel {
   // For the library's own use.
   explicit Panel(std::shared_ptr<detail::PanelStorage> storage);
 
-  // Copies share their storage. There is no move, so no Panel is ever left without any.
+  // Copies share their storage. There is no move, so a Panel is never left without storage.
   Panel(const Panel&) = default;
   Panel& operator=(const Panel&) = default;
   ~Panel() = default;

@@ -2,8 +2,8 @@
 //
 //   y = f(inputs) + omega + noise,    omega_t = g(omega_{t-1}) + innovation.
 //
-// A first stage takes the noise out and leaves h, such that omega = h - x'b. The second finds b,
-// with g the least-squares fit of omega_t on a polynomial in omega_{t-1}.
+// The first stage removes the noise and gives h, such that omega = h - x'b. The second stage finds
+// b, with g the least-squares fit of omega_t on a polynomial in omega_{t-1}.
 //
 //   proxy  (Olley-Pakes, Levinsohn-Petrin) h is a polynomial in the state inputs x and the proxy,
 //          fitted beside the free inputs. b minimises the sum of (innovation + noise)^2.
@@ -13,8 +13,8 @@
 //          the noise and that elasticity's integral. x holds the terms of a polynomial in the other
 //          inputs, and b makes the innovation orthogonal to them.
 //
-// Period effects, other effects and controls join both stages' regressions, and are no part of h. g
-// takes the last two at t and at t - 1. For gnr they join g alone.
+// Period effects, other effects and controls enter the regressions of both stages, and are not part
+// of h. The other effects and the controls enter g at both t and t - 1. For gnr they enter only g.
 //
 // With `survives`, g is a complete polynomial in omega_{t-1} and in the probability of survival at
 // t - 1, from a probit on the first stage's polynomial (Olley and Pakes).
@@ -38,7 +38,8 @@ namespace capmetrics {
 // The three methods above.
 enum class ProductionMethod : std::uint8_t { proxy, acf, gnr };
 
-// Complete rows only. The second stage uses those that follow their unit's previous period.
+// Complete rows only. The second stage uses the rows whose unit also has a row in the previous
+// period.
 struct Production {
   ProductionMethod method = ProductionMethod::acf;
   Values output;
@@ -52,14 +53,14 @@ struct Production {
   Dependence dependence = {Covariance::cluster, {}};
   std::vector<Column> controls = {};
   std::vector<Codes> effects = {};
-  // To correct for exit: 1 where the unit lives on, 0 in its last row before it closes, and NaN in
-  // a row that cannot tell, such as one of the last period. It is not for gnr.
+  // To correct for exit: 1 where the unit lives on, 0 in its last row before it closes, and NaN
+  // where survival is unknown, as in the last period. Not allowed with gnr.
   Values survives = {};
   // For mismeasured state inputs: one for each, with no values where an input instruments itself.
-  // It is not for gnr or with `survives`, and the degrees do not apply.
+  // Not allowed with gnr or with `survives`. The polynomial degrees are ignored.
   std::vector<Column> instruments = {};
   // For gnr: the share's polynomial also gets every product of distinct inputs that its degree
-  // leaves out, as in the authors' own program. It is not for Cobb-Douglas.
+  // leaves out, as in the authors' own program. Not allowed with Cobb-Douglas.
   bool interactions = false;
 };
 
@@ -67,7 +68,7 @@ struct Production {
 struct ProductionSearch {
   Values start =
       {};  // one b. If empty, starts from OLS and, except for gnr, from fixed points in a cube
-  bool by_rows = false;             // whether every step goes back to the rows, which is slower
+  bool by_rows = false;             // whether every step reads the rows again, which is slower
   std::function<void()> poll = {};  // called between steps of the fit; throw from it to stop
   bool keeps_rows = true;  // false may leave out the fit's `productivity` and `noise`, for speed
 };
@@ -80,9 +81,10 @@ struct ProductionRoot {
   // The correlation of omega and the proxy, given the state inputs, effects and controls. It is NaN
   // for gnr.
   double correlation = 0;
-  double distance = 0;  // from the elasticities of OLS
-  // Omega rises with the proxy, and no elasticity is negative, or none is below -0.05 and their sum
-  // is at least 0.5. With instruments, none is above 1.2 either, and |rho| < 1.
+  double distance = 0;  // the distance from the OLS elasticities
+  // True if omega rises with the proxy and the elasticities are plausible. They are plausible if
+  // none is negative, or if none is below -0.05 and their sum is at least 0.5. With instruments, it
+  // is also required that none is above 1.2 and that |rho| < 1.
   bool admissible = false;
   bool rises = false;      // the correlation is above 0.1
   double persistence = 0;  // rho, with instruments; else NaN
@@ -91,10 +93,11 @@ struct ProductionRoot {
 // The estimate. Elasticities have no units, and productivity and noise are in logs.
 struct ProductionFit {
   std::vector<ProductionRoot> roots;  // nearest to OLS first; for proxy, the local minima
-  // The lowest minimum for proxy without instruments. Otherwise the admissible root with the
-  // highest correlation, passing over any whose elasticities sum to under 0.5 if there is another.
-  // Those within 0.05 of it tie, and the nearest to OLS wins. With none admissible it is the first.
-  // Where there is no root it is the closest approach to one, and the covariance is NaN.
+  // For proxy without instruments, the lowest minimum. Otherwise the estimate is chosen among the
+  // admissible roots. Roots whose elasticities sum to under 0.5 are set aside, unless no other root
+  // is admissible. Among the roots whose correlation is within 0.05 of the highest, the one nearest
+  // to OLS is chosen. If no root is admissible, the estimate is the first root. If there is no root
+  // at all, it is the point that comes closest to a root, and the covariance is NaN.
   ProductionRoot estimate;
   Matrix covariance;
   std::vector<double> ols;
@@ -104,10 +107,11 @@ struct ProductionFit {
   Index pairs = 0;  // the rows of the second stage
   Index clusters = 0;
   Index lags = 0;
-  // The admissible roots that the choice was among. With instruments and several, the root with the
-  // largest rho is not one of them, since it mistakes capital for productivity.
+  // The number of admissible roots that the estimate was chosen from. With instruments and several
+  // admissible roots, the root with the largest rho is not counted, since it mistakes capital for
+  // productivity.
   Index candidates = 0;
-  Index exits = 0;  // the zeros in `survives`. With none, nothing is corrected
+  Index exits = 0;  // the zeros in `survives`. With no exit, there is no correction
 };
 
 // Throws DataError if a size is wrong, a value is not finite or the options conflict. Throws

@@ -15,11 +15,12 @@ namespace capmetrics {
 
 // The data of the equation above.
 struct QuasiDifferenced {
-  // The design's exogenous columns are the instruments, and its outcome is not used. Each row must
-  // follow its unit's row of the period before in the history; with plant effects, two such.
+  // The design's exogenous columns are the instruments, and its outcome is not used. For each row,
+  // the history must also have the unit's previous period. With plant effects it must have the
+  // previous two periods.
   EmbodiedModel model;
   Values outcome;                  // in every row of the history, as are the regressors
-  std::vector<Values> regressors;  // whose coefficients come first, then a, gamma and rho
+  std::vector<Values> regressors;  // their coefficients come first, then a, gamma and rho
   bool plant_effects = false;      // whether w is replaced by its first difference
   Values center = {};              // subtracted from the moments, as a bootstrap needs
 };
@@ -33,8 +34,8 @@ struct QuasiDifferencedFit {
   Index lags = 0;
 };
 
-// `start` holds every parameter. Throws DataError if a size is wrong or a row lacks those before
-// it, and otherwise what `GmmModel::fit` throws.
+// `start` holds every parameter. Throws DataError if a size is wrong or a row lacks its previous
+// periods, and otherwise what `GmmModel::fit` throws.
 QuasiDifferencedFit fit_quasi_differenced(const QuasiDifferenced& problem, Values start,
                                           const SolverOptions& options = {});
 

@@ -1,4 +1,4 @@
-// How the allocation of inputs among plants bears on aggregate productivity.
+// How the allocation of inputs among plants affects aggregate productivity.
 #pragma once
 
 #include <vector>
@@ -12,8 +12,8 @@ namespace capmetrics {
 struct ProductivityData {
   Values productivity;
   Values weights;
-  Codes groups = {};  // negative where it is not known. Empty puts all units in one group
-  Codes dates = {};  // the periods to compare, rising. Empty is all from the first data to the last
+  Codes groups = {};  // negative if unknown. If empty, all units form one group
+  Codes dates = {};   // the periods to compare, in order. If empty, every period with data
 };
 
 // One group at one date, and its change since the date before. Terms have the units of
@@ -26,9 +26,9 @@ struct ProductivityTerms {
   double unweighted_mean = 0;  // Olley and Pakes' covariance is the rest of P
 
   Index survivors = 0;  // present in the group at both dates
-  Index entrants = 0;   // at this date alone
-  Index exiters = 0;    // at the earlier date alone
-  double change = 0;    // of P
+  Index entrants = 0;   // present only at this date
+  Index exiters = 0;    // present only at the earlier date
+  double change = 0;    // the change in P
 
   // entry = sum s1 (p1 - B1) over entrants, and exit = -sum s0 (p0 - B0) over exiters. `temporary`
   // is the part of both that comes from entrants seen by the earlier date, in any group, and from
@@ -40,7 +40,7 @@ struct ProductivityTerms {
   };
 
   // Melitz and Polanec (2015): B is the survivors' weighted mean at each date.
-  double mean_change = 0;        // of the survivors' unweighted mean
+  double mean_change = 0;        // the change in the survivors' unweighted mean
   double covariance_change = 0;  // B1 - B0 - mean_change
   Turnover against_survivors;
 
@@ -81,11 +81,11 @@ struct Misallocation {
   double sd_tfpr = 0;
   double gain = 0;           // (sum s TFPR^(e-1))^(1/(e-1)) - 1, from moving both inputs
   double capital_gain = 0;   // (sum s MRPK^(h/(1-h)))^((1-h) e/(e-1)) - 1, with h = a (e-1)/e
-  double largest_share = 0;  // of one plant in the sum behind `gain`
+  double largest_share = 0;  // the largest plant's share of the sum in `gain`
 };
 
-// One for each code of a cell. Throws DataError if a size is wrong, a value is out of its range, or
-// a cell has two capital shares or two periods.
+// Returns one entry for each cell code. Throws DataError if a size is wrong, a value is out of its
+// range, or a cell has two capital shares or two periods.
 std::vector<Misallocation> measure_misallocation(const Plants& plants);
 
 }  // namespace capmetrics

@@ -42,7 +42,7 @@ struct Regression {
   Index degrees_of_freedom = 0;
   Index clusters = 0;
   Index lags = 0;
-  bool absorbed_is_exact = true;  // else the effects were too tangled to rank, and it is a bound
+  bool absorbed_is_exact = true;  // if false, `absorbed` is only an upper bound on the rank
   double within_squares = 0;      // of the outcome, with the effects taken out
 };
 

@@ -21,7 +21,7 @@ namespace capmetrics {
 struct Evaluation {
   std::vector<double> residuals;
   Matrix jacobian;
-  double noise = 1;  // the sampling error of one residual: the yardstick for `tolerance`
+  double noise = 1;  // the sampling error of one residual, which scales `tolerance`
 };
 
 // Bounds, in the parameters' own units, and when to stop.
@@ -29,10 +29,10 @@ struct SolverOptions {
   std::vector<double> lower;  // empty: no bounds. Equal bounds fix a parameter.
   std::vector<double> upper;
   int max_iterations = 200;
-  double tolerance = 1e-8;     // the step that is left, in standard errors
+  double tolerance = 1e-8;     // stop when the next step is smaller, in standard errors
   std::function<void()> poll;  // called before each evaluation; throw from it to stop the fit
-  // The damping of the first step. At 0 a linear problem takes one step, but a rough start may be
-  // thrown far.
+  // The damping of the first step. With 0, a linear problem is solved in one step, but the first
+  // step from a poor start may overshoot far.
   double damping = 0;
 };
 

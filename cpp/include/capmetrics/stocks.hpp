@@ -22,40 +22,40 @@ enum class Gaps : std::uint8_t { restart, interpolate, zero, error };
 // with no gap, and its window is its first `seed_periods`.
 enum class SeedGrowth : std::uint8_t {
   // The trend of log investment in the window. It falls back to g = 0 and the window's mean if some
-  // value is not positive, if g < -d / 2, or if the seed would be below the first investment's
-  // part.
+  // value is not positive, if g < -d / 2, or if the seed would be less than w times the first
+  // investment.
   own,
   common,  // the median trend of all whole spells, or 0 if that is negative
-  // The mean of Inventory::growth in the window. Growth by row falls back as `own` does if that is
+  // The mean of Inventory::growth in the window. Growth by row falls back to g = 0 if its mean is
   // below -d / 2. A single number is used as it is.
   given
 };
 
 // The stock of a spell whose first window holds only zeros, as research spending often does.
 enum class Unseeded : std::uint8_t {
-  missing,  // until there is investment to seed from
+  missing,  // missing until there is investment to compute a seed from
   zero
 };
 
 // What a caller should tell its user. Each field counts units, unless it says rows.
 struct StockReport {
   Index broken = 0;                  // the stock is missing or seeded again because of a gap
-  Index without_initial = 0;         // `initial` was missing, so the steady state stood in
+  Index without_initial = 0;         // `initial` was missing, so the steady state was used
   Index without_seed = 0;            // some rows had nothing to seed from
   Index not_positive = 0;            // the stock fell below zero (replacement value: to zero)
   Index missing_retirements = 0;     // rows
-  Index fell_back = 0;               // its own trend, or its growth by row, could not seed it
-  Index fell_back_after_gap = 0;     // of those, at a restart
-  Index without_seed_after_gap = 0;  // of `without_seed`, at a restart
+  Index fell_back = 0;               // the seed used g = 0, because the unit's own g was unusable
+  Index fell_back_after_gap = 0;     // the part of `fell_back` that is at a restart
+  Index without_seed_after_gap = 0;  // the part of `without_seed` that is at a restart
   Index without_growth = 0;  // `growth` was missing throughout a window, so the stock is too
   double common_growth = 0;  // not a count: the rate that SeedGrowth::common found
   Index low_growth = 0;  // the single number in `growth` is below -d / 2, which makes the seed huge
-  bool mostly_negative = false;  // as is_mostly_negative finds of investment
-  bool off_base = false;         // as is_off_base finds
+  bool mostly_negative = false;  // the result of is_mostly_negative on investment
+  bool off_base = false;         // the result of is_off_base
   Index at_steady_state = 0;     // some spell was seeded from a steady state
   Index unreachable =
       0;  // no rate leads from one benchmark to the next, so the rows between are missing
-  Index appreciating = 0;  // only a negative rate does
+  Index appreciating = 0;  // only a negative rate connects two benchmarks
   Index before_reach = 0;  // rows so long before a spell's first benchmark that they are missing
   // Not counts: the range of what the benchmarks added to depreciation; NaN with no such pair.
   double lowest_shift = std::numeric_limits<double>::quiet_NaN();
@@ -86,9 +86,10 @@ struct Inventory {
   Values growth = {};  // for SeedGrowth::given, as fractions per period
   Unseeded unseeded = Unseeded::missing;
   // Empty, or for each row the real stock where it is known, which must be positive, and else NaN.
-  // The stock equals each one. Between two in a spell, one constant is added to depreciation so
-  // that the first leads to the second; `initial` counts as one. Before the first, the stock runs
-  // backwards while that is stable. It needs geometric decay, and is not for `capital_accounts`.
+  // The stock equals each benchmark, and `initial` counts as a benchmark. Between two benchmarks in
+  // a spell, one constant is added to depreciation so that the stock connects them. Before the
+  // first benchmark, the stock is computed backwards for as long as that is reliable. Benchmarks
+  // need geometric decay, and are not allowed in `capital_accounts`.
   Values benchmarks = {};
 };
 

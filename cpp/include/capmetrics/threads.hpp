@@ -1,5 +1,5 @@
 // Large jobs run on short-lived threads, so a forked child inherits none. Work is cut into pieces
-// that do not depend on the thread count, so neither do the results.
+// that do not depend on the thread count, so results are identical for any number of threads.
 #pragma once
 
 namespace capmetrics {

@@ -26,7 +26,7 @@ struct PricedAsset {
   // The present value of tax depreciation per unit invested. It may be empty only without a tax.
   Values allowances = {};
   Values credit = {};  // the investment tax credit, as a fraction; 0 if it is empty
-  Values share = {};   // the asset's fraction of the stock; it may be empty for a lone asset
+  Values share = {};   // the asset's fraction of the stock; it may be empty if there is one asset
 };
 
 // The inputs of `user_cost`. The user cost of several assets is their mean, weighted by `share`.

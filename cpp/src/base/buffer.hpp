@@ -1,5 +1,5 @@
-// Row-sized storage that is not cleared when made, and asks for huge pages when large: first
-// touching ordinary pages costs more than most kernels here do.
+// Storage for one value a row, which is not cleared when it is allocated. A large buffer asks for
+// huge pages, because the first write to ordinary pages costs more than most of our kernels do.
 #pragma once
 
 #include <algorithm>

@@ -87,7 +87,8 @@ void check_interest(std::string_view name, Values values) {
 
 Index count_levels(std::string_view name, Codes codes, Index rows) {
   check_size(name, codes.size(), rows);
-  // Storage grows with the largest code, so a stray identifier must not pass for one.
+  // Storage grows with the largest code, so refuse a huge value, which is probably an identifier
+  // and not a code.
   return Index{check_positions(name, codes, std::max<Index>(4 * rows, 10'000'000))} + 1;
 }
 

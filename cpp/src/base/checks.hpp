@@ -32,7 +32,7 @@ inline bool all_finite(const double* x, Index count) {
 }
 
 void check_size(std::string_view name, std::size_t size, Index expected);
-// Returns the highest, or -1 if there is none.
+// Checks that the positions are in range. Returns the highest position, or -1 if there are none.
 Row check_positions(std::string_view name, Rows positions, Index limit);
 void check_finite(std::string_view name, Values values);
 
@@ -65,7 +65,7 @@ inline void check_amount(std::string_view name, double value, Index row) {
   if (std::abs(value) == infinity) refuse(name, "be finite or missing", value, row);
 }
 
-// Watches the prices that pass through it, with no branch in the loop that uses them.
+// Checks each price that a loop uses, without adding a branch to that loop.
 class PriceCheck {
  public:
   explicit PriceCheck(double first) : lowest_(first), total_(first) {}
@@ -76,7 +76,7 @@ class PriceCheck {
     return price;
   }
 
-  // Whether every one was positive and finite.
+  // Whether every price was positive and finite.
   [[nodiscard]] bool passed() const { return lowest_ > 0 && total_ < infinity; }
 
  private:
@@ -107,7 +107,7 @@ class Broadcast {
   Index stride_;
 };
 
-// Stands in for an optional input that was not given.
+// Returns a default value in place of an optional input that was not given.
 inline Values or_else(Values values, const double& fallback) {
   return values.empty() ? Values(&fallback, 1) : values;
 }

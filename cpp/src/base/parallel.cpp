@@ -87,7 +87,7 @@ Index threads_for(Index tasks, Index work) {
   return std::max<Index>(1, std::min({Index{thread_count()}, tasks, worthwhile}));
 }
 
-// Each thread takes the next range as it comes free, so a slow core holds no other up.
+// Each thread takes the next range as it comes free, so a slow core does not delay the others.
 void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body) {
   const auto run_range = [&](Index range) {
     check_interrupt();

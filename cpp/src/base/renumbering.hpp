@@ -1,4 +1,4 @@
-// Codes without unused values, for what keeps a column for each.
+// Renumbering codes so that none is unused, for code that allocates a column for each value.
 #pragma once
 
 #include <vector>

@@ -10,7 +10,8 @@
 namespace capmetrics::detail {
 namespace {
 
-// Leaves the core to its other hardware thread for a moment, and then to any thread that waits.
+// One step of a spin wait: pauses briefly for the core's other hardware thread, and later yields to
+// any waiting thread.
 void rest() {
 #if defined(__x86_64__) || defined(_M_X64)
   for (int i = 0; i < 64; ++i) _mm_pause();

@@ -1,4 +1,4 @@
-// Threads that help the one which owns them, and end when it destroys the pool.
+// A pool of threads that help the thread which owns the pool. They end when the pool is destroyed.
 #pragma once
 
 #include <atomic>
@@ -21,8 +21,8 @@ class ThreadPool {
 
   [[nodiscard]] Index size() const { return std::ssize(threads_); }
 
-  // Runs `job` here and on up to `helpers` threads, and returns when all have finished. Once it has
-  // returned anywhere it must have nothing left to start, and it must not throw.
+  // Runs `job` here and on up to `helpers` threads, and returns when all have finished. `job` must
+  // not throw, and must return only when no work is left for another thread to start.
   void run(Index helpers, const std::function<void()>& job);
 
  private:
@@ -34,7 +34,8 @@ class ThreadPool {
   std::mutex lock_;
   std::condition_variable offered_;
   std::condition_variable finished_;
-  // These change only under the lock. They are atomic so that they can be watched without it.
+  // These members change only under the lock. They are atomic so that threads can poll them without
+  // the lock.
   const std::function<void()>* job_ = nullptr;
   std::atomic<Index> vacancies_ = 0;
   std::atomic<Index> working_ = 0;

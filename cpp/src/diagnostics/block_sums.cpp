@@ -26,7 +26,7 @@ class RowsByBlock {
  public:
   explicit RowsByBlock(Codes blocks)
       : blocks_(blocks), levels_(count_levels("blocks", blocks, std::ssize(blocks))) {
-    Code falls = 0;  // counted to the end, since that loop uses vector instructions
+    Code falls = 0;  // no early exit, so that the loop can use vector instructions
     for (std::size_t row = 1; row < blocks.size(); ++row)
       falls |= static_cast<Code>(blocks[row] < blocks[row - 1]);
     std::vector<Index> starts;
@@ -95,9 +95,9 @@ struct SparseRows {
 };
 
 struct GramTraces {
-  double square = 0;    // of A^2
-  double weighted = 0;  // of A times L diag(weights) L'
-  double cube = 0;      // of A^3; NaN if that is too costly
+  double square = 0;    // the trace of A^2
+  double weighted = 0;  // the trace of A L diag(weights) L'
+  double cube = 0;      // the trace of A^3; NaN if that is too costly
 };
 
 double trace_of_cube(const SparseRows& symmetric) {
@@ -152,7 +152,7 @@ SignFlipMoments moments_from(double square_trace, double cube_trace) {
 
 SignFlipMoments dense_moments(const RowsByBlock& ordered, Codes groups, Index levels,
                               Values influence) {
-  MatrixXd some_rows = MatrixXd::Zero(248, levels);  // of S
+  MatrixXd some_rows = MatrixXd::Zero(248, levels);  // a batch of rows of S
   MatrixXd m = MatrixXd::Zero(levels, levels), n = m;
   double diagonal_squares = 0, diagonal_cubes = 0;
   Index filled = 0;

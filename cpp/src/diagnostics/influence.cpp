@@ -28,7 +28,7 @@ namespace {
 struct LoadedEquation {
   const double* residuals;
   Columns instruments;
-  MatrixXd mixing;  // an instrument a row, and a parameter a column
+  MatrixXd mixing;  // a row for each instrument, a column for each parameter
 };
 
 void fill_loadings(const LoadedEquation& equation, Index parameter, Index begin, Index count,

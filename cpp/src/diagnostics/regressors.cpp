@@ -1,4 +1,4 @@
-// What the checks of a verdict ask about one regressor's values.
+// Statistics of one regressor's values, which the checks of a verdict need.
 #include <algorithm>
 #include <bit>
 
@@ -58,7 +58,8 @@ std::vector<Row> rows_of_fullest_period(const Panel& panel) {
   for (Index unit = 0; unit < panel.units(); ++unit) {
     const Index first = offsets[unit];
     Index row = std::min(first + fullest - periods[first], offsets[unit + 1] - 1);
-    while (row > first && periods[row] > fullest) --row;  // a gap moves it earlier
+    while (row > first && periods[row] > fullest)
+      --row;  // after a gap, the period is in an earlier row
     if (row >= first && periods[row] == fullest) rows.push_back(static_cast<Row>(row));
   }
   return rows;
@@ -157,7 +158,7 @@ void mark_wild_rows(Values given, Values centred, std::span<bool> wild) {
   }
   const double median = median_of(values);
   for (double& value : values) value = std::abs(value - median);
-  constexpr double normal_scale = 1.4826;  // turns a median absolute deviation into a standard one
+  constexpr double normal_scale = 1.4826;  // median absolute deviation to standard deviation
   const double reach = 4 * normal_scale * median_of(values);
   for (Index row = 0; row < rows; ++row)
     wild[row] = wild[row] || (given[row] != 0 && std::abs(centred[row] - median) > reach);

@@ -73,8 +73,7 @@ class Concentrated {
   StockExpansion expansion_;
 };
 
-// The minimum of the polynomial through the grid's best points, which leaves the solver little to
-// do.
+// A starting value: the minimum of the polynomial through the grid's best points.
 double first_guess(Values grid, Values squares) {
   const Index size = std::ssize(grid);
   Index best = -1;

@@ -37,7 +37,8 @@ constexpr double log_limit = 1000;
 inline double quick_log(double scaled) {
   constexpr unsigned mantissa_bits = 52;
   constexpr std::uint64_t exponent = std::uint64_t{0x7ff} << mantissa_bits;
-  // These interpolate 2 atanh(s) / (s log 2) in s^2, at the Chebyshev points of its range.
+  // These coefficients interpolate 2 atanh(s) / (s log 2) in s^2, at the Chebyshev points of its
+  // range.
   constexpr std::array c{2.885390081789986, 0.961796673452607, 0.5770835658261082,
                          0.4116737764040895, 0.3407118600411937};
   const auto bits = std::bit_cast<std::uint64_t>(scaled);
@@ -52,8 +53,8 @@ inline double quick_log(double scaled) {
   return multiply_add(s, multiply_add(multiply_add(high, z, c[1]), z, c[0]), k);
 }
 
-// The sums over some rows, with a row of the matrix for each gamma. Its columns are the squares of
-// log J, its products with the data's columns, and those with the dummies.
+// The sums over some rows, with a row of the matrix for each gamma. The columns are the sum of
+// squares of log J, its products with the data's columns, and its products with the dummies.
 template <Index Width>
 class Sums {
   using Lanes = Packets<Width>;
@@ -64,7 +65,7 @@ class Sums {
         sums_(MatrixXd::Zero(Width, 1 + std::ssize(data.columns) + data.absorber.dummies().count)) {
   }
 
-  // Takes the stocks of the rows from `begin` on, and leaves their logarithms.
+  // Adds the rows from `begin` on to the sums. Their stocks are overwritten by their logarithms.
   [[CAPMETRICS_NEVER_INLINE, CAPMETRICS_FLATTEN]] void add(double* logs, Index begin, Index count) {
     for (const double* column : data_->columns)
       prefetch_ahead(data_->rows, begin, begin + count, column);
@@ -136,7 +137,7 @@ template <Index Width>
     for (; first < last && offsets[first] - begin < block_rows; ++first) {
       stocks.fill<Packets<Width>>(first, quality, scratch, &held[(offsets[first] - begin) * Width]);
     }
-    // Only long units need cutting, to stay in the fastest cache.
+    // Only long units need to be cut into blocks, so that a block stays in the fastest cache.
     const Blocks blocks{offsets[first] - begin, 2 * block_rows};
     for (Index block = 0; block < blocks.count(); ++block) {
       sums.add(&held[blocks.begin(block) * Width], begin + blocks.begin(block),

@@ -1,10 +1,7 @@
-// The embodied model's least sum of squares at many values of gamma, side by side in vectors. With
-// y and x = log J(gamma) both cleared of the regressors and the effects,
-//
-//   sum of squares = y'y - (x'y)^2 / x'x.
-//
-// This form is quick but loses digits, so it only finds the basin. StockExpansion refines it, and
-// the tests compare the two.
+// The embodied model's sum of squares at many values of gamma, which are computed together in
+// vector registers. gamma_scan.cpp has the method. The method is quick but loses digits, so it only
+// locates the global minimum roughly. StockExpansion refines that minimum, and the tests compare
+// the two.
 #pragma once
 
 #include "embodied/sample_stocks.hpp"

@@ -1,4 +1,4 @@
-// The quasi-differenced residual and its derivatives, which the GMM engine then estimates from.
+// The quasi-differenced residual and its derivatives, for the GMM engine.
 #include "capmetrics/quasi_differenced.hpp"
 
 #include <array>
@@ -83,7 +83,8 @@ QuasiDifferencedFit fit_quasi_differenced(const QuasiDifferenced& problem, Value
   const SharedThreads threads;
   check_problem(problem, std::ssize(start));
   const Absorbed data(problem.model.sample, problem.model.design);
-  (void)project(data, r_factor(data.columns, data.rows));  // names a collinear instrument
+  (void)project(data, r_factor(data.columns,
+                               data.rows));  // throws an error that names any collinear instrument
   std::vector<Column> instruments;
   instruments.reserve(data.exogenous);
   for (Index i = 0; i < data.exogenous; ++i)

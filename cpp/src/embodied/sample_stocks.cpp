@@ -5,7 +5,7 @@
 namespace capmetrics::detail {
 namespace {
 
-// How many rows do not follow the one before.
+// Counts the rows that do not directly follow the previous row.
 Row count_breaks(Rows rows) {
   Row breaks = 0;
   for (std::size_t i = 1; i < rows.size(); ++i) breaks += rows[i] != rows[i - 1] + 1 ? 1 : 0;
@@ -57,7 +57,8 @@ void SampleStocks::find_histories(Index first, Index last) {
     histories_[index] = unit;
     is_tail_[index] = is_run ? 1 : 0;
   }
-  // One look at all the rows that these histories span is quicker than one at each.
+  // Checking all the rows that these histories span in one pass is quicker than checking each
+  // history.
   const auto own = std::span(histories_).subspan(first, last - first);
   Index begin = own[0].begin;
   Index end = 0;

@@ -8,13 +8,14 @@ namespace capmetrics::detail {
 
 class SampleStocks {
  public:
-  // Checks the model's histories. The model must outlive this.
+  // Checks the model's histories. The model must outlive this object.
   explicit SampleStocks(const EmbodiedModel& model);
 
   [[nodiscard]] const Panel& sample() const { return model_->sample; }
   [[nodiscard]] Index periods() const { return model_->history.span(); }
 
-  // The base period only adds a constant. The middle one keeps the powers furthest from overflow.
+  // The base period only adds a constant. The middle period keeps the powers of 1 + gamma furthest
+  // from overflow.
   [[nodiscard]] double from_base(Index period) const {
     return static_cast<double>(period) - static_cast<double>(periods()) / 2;
   }
@@ -40,8 +41,8 @@ class SampleStocks {
   const EmbodiedModel* model_;
   Units sample_;
   VintageSum sum_;
-  Buffer<Unit> histories_;     // of each unit in the sample, up to its last row there
-  std::vector<char> is_tail_;  // whether the unit's rows are the last of those, in order
+  Buffer<Unit> histories_;     // each unit's history, up to its last row in the sample
+  std::vector<char> is_tail_;  // whether the unit's sample rows are the last rows of its history
 };
 
 }  // namespace capmetrics::detail

@@ -9,9 +9,10 @@ namespace {
 constexpr Index orders = 4;  // the third derivative only measures the error
 constexpr Index task_rows = 512;
 constexpr double widest_radius = 1e-4;
-constexpr double tolerance = 1e-9;  // the error in the derivative, against its part that is new
+constexpr double tolerance = 1e-9;  // relative to the part of the derivative that is not collinear
 
-// From J and its three derivatives in each row to those of log J. The level stays J.
+// Converts the three derivatives of J in each row to the derivatives of log J. The level is left as
+// J.
 void to_log_derivatives(const double* __restrict stocks, Index count, double* __restrict levels,
                         double* __restrict first, double* __restrict second,
                         double* __restrict third) {

@@ -3,7 +3,7 @@
 //   x(gamma) = x + h x' + h^2 x'' / 2
 //
 // to well within the solver's tolerance, so one pass over the rows serves all the steps of a
-// refinement. The third derivative sets how far that holds.
+// refinement. The third derivative determines how far from the centre the expansion is accurate.
 #pragma once
 
 #include <array>
@@ -15,11 +15,11 @@ namespace capmetrics::detail {
 
 class StockExpansion {
  public:
-  // Both must outlive this.
+  // Both arguments must outlive this object.
   StockExpansion(const SampleStocks& stocks, const Absorbed& data)
       : stocks_(&stocks), data_(&data) {}
 
-  // Makes the expansion hold at gamma, by moving its centre there if it does not yet.
+  // Moves the centre to gamma, unless the expansion is already accurate at gamma.
   void cover(double gamma);
 
   // The R factor of the regressors, log J, its derivative and the outcome, with the effects
@@ -42,9 +42,9 @@ class StockExpansion {
   const Absorbed* data_;
   double centre_ = missing;
   double radius_ = 0;
-  std::array<Buffer<>, 3> derivatives_;  // of log J, from the 0th
-  VectorXd squares_;                     // of those, with the effects in
-  MatrixXd upper_;                       // of the regressors, those three and the outcome
+  std::array<Buffer<>, 3> derivatives_;  // log J and its first two derivatives
+  VectorXd squares_;                     // their sums of squares, before the effects are removed
+  MatrixXd upper_;  // the R factor of the regressors, `derivatives_` and the outcome
 };
 
 }  // namespace capmetrics::detail

@@ -18,7 +18,8 @@ inline Expr total(std::span<const Expr> terms) {
   return total(terms.first(terms.size() / 2)) + total(terms.subspan(terms.size() / 2));
 }
 
-// Adds a column to those that some expressions read, and returns the expression that reads it.
+// Appends a column to the list that some expressions read, and returns the expression that reads
+// it.
 inline Expr add_column(std::vector<Values>& columns, Values values) {
   columns.push_back(values);
   return column(std::ssize(columns) - 1);

@@ -14,7 +14,7 @@ class PanelEvaluator {
 
   void fill(const std::vector<Id>& ids, const std::vector<Output>& out);
 
-  // Each vertex as a lag of a column, which lives as long as the evaluator.
+  // Returns each vertex as a lag of a column. The columns live as long as the evaluator.
   std::vector<Lagged> as_lags(const std::vector<Id>& ids);
 
  private:

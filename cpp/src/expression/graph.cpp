@@ -68,7 +68,7 @@ Id Graph::add(const Expr& expression) {
   }
   Id id = none;
   if (op == Op::shift && !vertices_[left].has_data) {
-    // Even a constant has no lag where the row does not exist.
+    // The lag of a constant is also missing where the earlier row does not exist.
     id = make(Op::add, left, make(Op::shift, constant(0), none, value));
   } else if (op == Op::shift) {
     id = shifted(left, value);
@@ -129,7 +129,7 @@ Id Graph::differentiate(Id id, Index parameter) {
   const Id dx = derivative(x, parameter);
   const Id dy = derivative(y, parameter);
   if (dx == none && dy == none) return none;
-  // One reciprocal then serves every parameter.
+  // Use a reciprocal, which the derivatives in all the parameters can share.
   const auto inverse = [this](Id of) { return make(Op::divide, constant(1), of); };
   const auto stays_at_zero = [this, dx, operand = x] {
     return make(Op::both, make(Op::equal, operand, constant(0)), make(Op::equal, dx, constant(0)));
@@ -179,7 +179,7 @@ Id Graph::differentiate(Id id, Index parameter) {
       return make(Op::fill, first, dy == none ? constant(0) : dy);
     }
     default:
-      return none;  // conditions and signs are steps
+      return none;  // conditions and signs are step functions
   }
 }
 

@@ -28,8 +28,8 @@ class Graph {
  public:
   Graph(Index columns, Index parameters) : columns_(columns), parameters_(parameters) {}
 
-  // Lags are pushed down to the data, so whatever holds a parameter needs only its own row.
-  // `expression` must outlive the calls to add.
+  // Lags are pushed down to the data, so a vertex that depends on a parameter reads only the
+  // current row. `expression` must outlive the calls to add.
   Id add(const Expr& expression);
 
   // The derivative, or `none` where it is identically zero.
@@ -47,7 +47,8 @@ class Graph {
   Id shifted(Id id, double periods);
   Id differentiate(Id id, Index parameter);
 
-  // Arithmetic on derivatives, where `none` is zero. Signs move outward, where most cancel.
+  // Arithmetic on derivatives, where `none` is zero. Minus signs are moved to the outside of a
+  // product, where most of them cancel.
   [[nodiscard]] Id opposite(Id id) const;  // x if the vertex is -x, else none
   Id plus(Id left, Id right);
   Id minus(Id left, Id right);

@@ -49,13 +49,14 @@ std::vector<double> Tape::scalars(Values parameters) const {
 std::vector<double> Tape::scalar_outputs(Values parameters) const {
   const std::vector<double> values = scalars(parameters);
   std::vector<double> found(outputs_.size());
-  // With no data, slot i is filled by broadcast i.
+  // If the tape reads no data, broadcast i fills slot i.
   for (std::size_t i = 0; i < found.size(); ++i) found[i] = values[broadcasts_[outputs_[i]].first];
   return found;
 }
 
-// Depth first, so that most steps follow one of their operands. `position` gets each vertex's place
-// in the list that it joins: the inputs, the scalar steps or the steps.
+// Orders the vertices depth first, so that most steps come right after one of their operands.
+// `position` gets each vertex's index in its own list, which is one of the inputs, the scalar steps
+// or the steps.
 void Tape::schedule(const Graph& graph, Id id, std::vector<int>& position) {
   std::vector<Id> pending{id};
   while (!pending.empty()) {

@@ -1,5 +1,6 @@
 // Part of a graph as a list of steps, run on one strip of rows at a time. A strip fits in the
-// vector registers, so a value goes to memory only if the next step is not its one user.
+// vector registers, so a value is stored in memory only if some step other than the next one uses
+// it.
 #pragma once
 
 #include "base/buffer.hpp"
@@ -47,9 +48,9 @@ class Tape {
   struct Step {
     Action action;
     Op op;
-    int load;  // what replaces the held strip first, if anything
+    int load;  // the slot to load into the held strip first, if any
     int operand;
-    int store;  // where the result goes, if anywhere
+    int store;  // the slot to store the result in, if any
   };
 
   [[nodiscard]] std::vector<double> scalars(Values parameters) const;
@@ -60,9 +61,9 @@ class Tape {
                     const std::vector<int>& position);
 
   Inputs kind_ = Inputs::columns_and_shifts;
-  std::vector<Id> inputs_;                       // these take the first slots
+  std::vector<Id> inputs_;                       // the inputs take the first slots
   Index moving_slots_ = 0;                       // the inputs, then the computed outputs
-  std::vector<ScalarStep> scalar_steps_;         // on positions in their own list
+  std::vector<ScalarStep> scalar_steps_;         // their operands are positions in this same list
   std::vector<std::pair<int, int>> broadcasts_;  // a scalar, and the slot that is filled with it
   std::vector<Step> steps_;
   std::vector<int> outputs_;
@@ -90,11 +91,12 @@ class TapeRunner {
   std::vector<const double*> inputs_;
   Index rows_;
   Buffer<> storage_;
-  std::vector<double*> own_;           // each slot's storage; an input's is for a last, short strip
-  std::vector<const double*> blocks_;  // where each slot is for the block in hand
-  std::vector<const double*> reads_;   // and for the strip in hand
-  std::vector<double*> writes_;        // the same, for a slot that is computed
-  std::vector<const double*> fetches_;  // the lines of every column's first strip
+  std::vector<double*>
+      own_;  // each slot's storage. An input uses its own only for a short last strip
+  std::vector<const double*> blocks_;   // each slot's address in the current block
+  std::vector<const double*> reads_;    // each slot's address in the current strip
+  std::vector<double*> writes_;         // the same address, for a slot that is written
+  std::vector<const double*> fetches_;  // the cache lines of every column's first strip
 };
 
 }  // namespace capmetrics::detail

@@ -23,7 +23,7 @@ struct Reader {
 TapeRunner::TapeRunner(const Tape& tape, std::vector<const double*> inputs, Values parameters,
                        Index rows, const std::vector<const double*>& others)
     : tape_(&tape), inputs_(std::move(inputs)), rows_(rows), own_(tape.slots_) {
-  // An output lasts for a block, and anything else for a strip.
+  // An output is stored for a whole block. Any other value is stored for only one strip.
   const Index width = std::min(tape_rows, (rows / strip_rows + 1) * strip_rows);
   std::vector<Index> widths(tape.slots_, strip_rows);
   for (const int slot : tape.outputs_) widths[slot] = width;
@@ -40,7 +40,7 @@ TapeRunner::TapeRunner(const Tape& tape, std::vector<const double*> inputs, Valu
     std::fill_n(own_[slot], widths[slot], scalars[scalar]);
   }
 
-  // One line at each step, so that waiting for memory overlaps the arithmetic.
+  // Prefetch one cache line at each step, so that waiting for memory overlaps the arithmetic.
   constexpr Index per_line = 8;
   if (rows < strip_rows) return;
   for (const auto* columns : {&std::as_const(inputs_), &others}) {
@@ -83,7 +83,8 @@ void TapeRunner::run_strip(Index ahead, Packets... held) const {
       Reader first{reads[step.load]};
       ((held = first.next()), ...);
     }
-    // Bits tested in order of frequency are predicted better than the one jump of a switch.
+    // Test the action's bits in order of frequency. The processor predicts those branches better
+    // than the single jump of a switch.
     const auto is = [&](Action action) {
       return (static_cast<unsigned>(step.action) & static_cast<unsigned>(action)) != 0;
     };

@@ -4,8 +4,8 @@
 // local search from the estimate is not enough. The objective is also sampled along rays, and a new
 // local search starts from each of the lowest valleys that the rays cross. There are three sweeps:
 //
-//   1. Rays that turn the residuals evenly. In a linear model the objective depends only on the
-//      direction of the residuals, so these rays see all of it.
+//   1. Rays along which the residuals change direction evenly. In a linear model the objective
+//      depends only on that direction, so these rays cover the whole objective.
 //   2. Rays along each parameter, in standard errors, for models that are not linear.
 //   3. If the best point lies far away, the opposite ray. A valley that runs off to infinity
 //      continues from the other side.
@@ -26,7 +26,8 @@ namespace {
 
 constexpr int local_steps = 60;
 constexpr std::size_t restarts = 3;  // from the lowest valleys of one sweep
-constexpr std::array in_residuals{0.2, 0.45, 0.8, 1.3, 2.2, 5.0, 30.0, 1e4};  // about even in angle
+constexpr std::array in_residuals{0.2, 0.45, 0.8,  1.3,
+                                  2.2, 5.0,  30.0, 1e4};  // about evenly spaced in angle
 constexpr std::array in_std_errors{1.0, 3.0, 10.0, 100.0, 1e4};
 constexpr std::array in_shares{1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0};
 
@@ -38,7 +39,7 @@ double height_of(const ProfilePoint& point) {
 }
 
 // The objective alone, or NaN.
-double cue_height(const CueSurface& surface, Values parameters) {
+double objective_at(const CueSurface& surface, Values parameters) {
   const Evaluation found = surface.cue(parameters, false);
   return found.residuals.empty() ? missing : view(found.residuals).squaredNorm();
 }
@@ -65,7 +66,7 @@ Directions unit_directions(const MatrixXd& metric) {
   return found;
 }
 
-// One minimisation, within bounds that hold some of the parameters.
+// One minimisation, with some of the parameters held fixed by their bounds.
 class ProfileSearch {
  public:
   ProfileSearch(const CueSurface& surface, const ProfileRequest& request, const HeldValues& held)
@@ -119,7 +120,7 @@ class ProfileSearch {
   }
 
   [[nodiscard]] ProfilePoint probe(std::vector<double> parameters) const {
-    const double objective = cue_height(*surface_, parameters);
+    const double objective = objective_at(*surface_, parameters);
     return {objective, std::move(parameters)};
   }
 
@@ -208,7 +209,7 @@ std::vector<double> nearer_than_infinity(const CueSurface& surface, const Profil
     const double share = std::max(farthest / greatest, ordinary / distance(i));
     nearer[i] = request.center[i] + share * (given[i] - request.center[i]);
   }
-  const double before = cue_height(surface, given), after = cue_height(surface, nearer);
+  const double before = objective_at(surface, given), after = objective_at(surface, nearer);
   return std::abs(after - before) <= 1e-2 * (1 + before) ? nearer : given;
 }
 

@@ -8,7 +8,8 @@ namespace capmetrics::detail {
 namespace {
 
 constexpr Index most_features = 600;
-constexpr Index most_interpolated_features = 150;      // hundreds of their covariances are kept
+constexpr Index most_interpolated_features =
+    150;  // hundreds of covariance matrices of this size are kept
 constexpr Index most_stored_values = Index{1} << 28U;  // 2 GiB of terms and of totals by cluster
 
 // Whether an evaluation from the sums is cheaper than one from the rows, and the pass fits in

@@ -14,7 +14,8 @@ namespace capmetrics::detail {
 
 class CueSurface {
  public:
-  // `system` must outlive this. Fixed parameters must always have their values in `request.center`.
+  // `system` must outlive this object. Fixed parameters must always have their values in
+  // `request.center`.
   CueSurface(const MomentSystem& system, const ProfileRequest& request);
 
   // The objective is the squared norm of the residuals. They are empty where it is undefined.
@@ -39,7 +40,7 @@ class CueSurface {
   const MomentSystem* system_;
   std::unique_ptr<const SeparatedMoments> moments_;
   std::unique_ptr<const InterpolatedSums> interpolated_;
-  TermSums sums_;  // these two serve where there is no inner parameter
+  TermSums sums_;  // this and the next member are used if there is no inner parameter
   MatrixXd basis_;
 };
 

@@ -14,13 +14,13 @@ namespace {
 
 using namespace detail;
 
-constexpr double unidentified = 1e-9;  // the share of a Jacobian column that the others leave
+constexpr double unidentified = 1e-9;  // the least unexplained share of a Jacobian column
 constexpr double fence = 1e3;
 
 // The result of the search from one start.
 struct Path : SparedSolution {
   std::vector<double> first_step;
-  MatrixXd covariance;  // the one behind the last weights; empty for one-step
+  MatrixXd covariance;  // the inverse of the last weights; empty for one-step
 
   void continue_to(SparedSolution end) {
     end.solution.iterations += solution.iterations;
@@ -39,7 +39,7 @@ class Estimator {
   Estimator(const MomentSystem& system, const GmmOptions& options)
       : system_(&system),
         options_(&options),
-        solver_{options.solver, bend()},
+        solver_{options.solver, nonlinearity()},
         first_whitener_(first_step_whitener(system, options.weights)) {
     const auto& solver = options.solver;
     for (std::size_t i = 0; i < system.parameters().size(); ++i) {
@@ -104,19 +104,19 @@ class Estimator {
     return values;
   }
 
-  // A generous guess at the share by which the Jacobian changes over one standard error. Over many
-  // rows it is small, and a pass at the end of a tiny last step would show nothing new.
-  [[nodiscard]] double bend() const {
+  // A generous guess at the share by which the Jacobian changes over one standard error. With many
+  // rows that share is small, so the objective need not be evaluated again after a tiny last step.
+  [[nodiscard]] double nonlinearity() const {
     return std::min(1.0, 10 / std::sqrt(static_cast<double>(system_->sample().rows())));
   }
 
-  // If the first step only sets the weights, it may be solved less precisely: its error reaches the
-  // estimate only times `bend`.
+  // If the first step only sets the weights, it may be solved less precisely: its error affects the
+  // estimate only after being multiplied by `nonlinearity`.
   [[nodiscard]] SparingOptions first_solver() const {
     SparingOptions solver = solver_;
     if (options_->method == GmmMethod::one_step) return solver;
-    solver.tolerance /= bend();
-    solver.fastest_shrinking *= bend();
+    solver.tolerance /= nonlinearity();
+    solver.fastest_shrinking *= nonlinearity();
     return solver;
   }
 
@@ -149,7 +149,7 @@ class Estimator {
         best_of(starts, [&](Values start) { return weighted(efficient, start, solver_); }));
   }
 
-  // New weights that call for no step are a fixed point.
+  // Iterates the weights until new weights no longer move the estimate.
   void iterate(Path& path) const {
     for (int round = 0; round < options_->solver.max_iterations; ++round) {
       const int before = path.solution.iterations;
@@ -161,10 +161,10 @@ class Estimator {
     path.solution.stop = Stop::iteration_limit;
   }
 
-  // The CUE objective levels off as parameters grow, so far enough out any point passes for a
-  // minimum. Bounds that lie very many standard errors from the two-step estimate separate such
+  // The CUE objective levels off as parameters grow, so any point that is far enough out looks like
+  // a minimum. Bounds that lie very many standard errors from the two-step estimate separate such
   // points from true minima.
-  [[nodiscard]] SparingOptions fenced(const Path& two_step) const {
+  [[nodiscard]] SparingOptions with_distant_bounds(const Path& two_step) const {
     const std::vector<double>& center = two_step.solution.parameters;
     const auto response =
         sensitivity(whitener(*system_, two_step.covariance), values_at(two_step).jacobian, false);
@@ -186,11 +186,12 @@ class Estimator {
   }
 
   void update_continuously(Path& path, std::vector<std::vector<double>> starts) const {
-    const SparingOptions solver = fenced(path);
+    const SparingOptions solver = with_distant_bounds(path);
     const auto is_fence = [](const std::vector<double>& given, Index i, double value, double end) {
       return value == end && (given.empty() || given[i] != end);
     };
-    if (starts.size() == 1) starts.clear();  // a lone start has led to the two-step estimate
+    if (starts.size() == 1)
+      starts.clear();  // a single start has already led to the two-step estimate
     starts.insert(starts.begin(), path.solution.parameters);
     path.continue_to(best_of(starts, [&](Values start) {
       bool outside = false;
@@ -208,8 +209,8 @@ class Estimator {
     path.covariance = covariance_at(path.solution.parameters);
   }
 
-  // (G'WG)^-1 G'W, which turns an error in the moments into one in the free parameters. A fit
-  // that did not converge may have wandered where this does not exist, and then gets none.
+  // (G'WG)^-1 G'W, which maps an error in the moments to the error in the free parameters. Returns
+  // nothing if a fit did not converge and the matrix does not exist at its last point.
   [[nodiscard]] std::optional<MatrixXd> sensitivity(const MatrixXd& whitener,
                                                     const MatrixXd& jacobian,
                                                     bool converged) const {
@@ -252,7 +253,8 @@ class Estimator {
            product(product(slope, first_variance), slope.transpose());
   }
 
-  // Moments that sum to zero within every cluster or period leave a variance of mere rounding.
+  // Moments that sum to zero within every cluster or period give a variance that is only rounding
+  // error.
   void refuse_zero_variance(Values estimate, const MatrixXd& response,
                             const MatrixXd& variance) const {
     const Index rows = system_->sample().rows();

@@ -5,7 +5,7 @@
 namespace capmetrics::detail {
 namespace {
 
-constexpr double singular = 1e-13;  // the share of a moment's variance that the others leave
+constexpr double singular = 1e-13;  // the least unexplained share of a moment's variance
 
 Index count_not_finite(const MomentSystem& system, Index equation, Values parameters) {
   const Residuals residuals = system.residuals(parameters);
@@ -13,7 +13,8 @@ Index count_not_finite(const MomentSystem& system, Index equation, Values parame
                                [](double value) { return !std::isfinite(value); });
 }
 
-// The start values whose change alone would mend some of the `bad` rows, or else all of them.
+// Names the start values whose change alone would make some of the `bad` rows finite. If there are
+// none, names all the start values.
 std::string suspects(const MomentSystem& system, Index equation, Values start, Index bad) {
   std::string some;
   std::string all;
@@ -70,7 +71,8 @@ MatrixXd first_step_whitener(const MomentSystem& system, const Matrix& weights) 
 Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
                               const MomentValues& values) {
   const double noise = values.spread.cwiseProduct(whitener.colwise().norm().transpose()).minCoeff();
-  // Unit effects inflate the residuals' spread, but efficient weights never leave more than 1.
+  // Unit effects inflate the residuals' spread. Under efficient weights the sampling error is at
+  // most 1, so cap it there.
   return whitened(system, whitener, values.means, values.jacobian, std::min(noise, 1.0));
 }
 

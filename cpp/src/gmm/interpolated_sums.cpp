@@ -10,11 +10,11 @@ namespace {
 constexpr Index degree = 18;
 constexpr double piece_length = 2 * std::numbers::ln2;
 constexpr int most_halvings = 3;
-// The error that is allowed in a covariance, beside the features' least variance in the piece.
+// The error that is allowed in a covariance, relative to the features' smallest variance in the
+// piece.
 constexpr double covariance_tolerance = 1e-9;
 constexpr double mean_tolerance = 3e-7;  // in standard errors of a feature's mean
-constexpr double widest_ratio =
-    1e4;  // of a variance at the two ends; beyond it the tolerance fails
+constexpr double widest_ratio = 1e4;  // the largest ratio of a variance at the two ends of a piece
 
 using ByDegree = std::array<double, degree + 1>;
 
@@ -35,7 +35,7 @@ void blend(const std::vector<TermSums>& all, const ByDegree& weights, TermSums& 
   blend_member(&TermSums::products);
 }
 
-// From the values at the nodes to the coefficients, by a discrete cosine transform.
+// Converts the values at the nodes to Chebyshev coefficients, by a discrete cosine transform.
 std::vector<TermSums> chebyshev_series(const std::vector<TermSums>& nodes) {
   const auto halved_at_ends = [](Index i) { return i == 0 || i == degree ? 0.5 : 1.0; };
   std::vector<TermSums> series(degree + 1);
@@ -60,8 +60,8 @@ std::pair<ByDegree, ByDegree> polynomials_at(double point, double stretch) {
   return {values, slopes};
 }
 
-// The basis makes a typical feature's variance 1. One that is far smaller belongs to a term that
-// repeats others, and is only rounding.
+// The basis makes a typical feature's variance 1. A far smaller variance belongs to a term that is
+// collinear with others, and is only rounding error.
 VectorXd variances_of(const TermSums& sums) { return sums.covariance.diagonal().cwiseMax(1e-2); }
 
 // Judges the accuracy by the last two coefficients, since one of the two is zero for an even or an
@@ -85,7 +85,8 @@ InterpolatedSums::InterpolatedSums(const SeparatedMoments& moments, std::vector<
       center_(std::move(center)),
       lower_(lower),
       upper_(upper),
-      // Bounds that exclude zero suggest a pole there, which only ever shorter pieces can approach.
+      // Bounds that exclude zero suggest a pole there, so the pieces must get shorter and shorter
+      // toward zero.
       unit_(lower > 0 || upper < 0 ? std::min(std::abs(lower), std::abs(upper)) / 4 : scale) {}
 
 void InterpolatedSums::build(Piece& piece, double from, double to) const {
@@ -97,7 +98,8 @@ void InterpolatedSums::build(Piece& piece, double from, double to) const {
     nodes[node] = moments_->sum(parameters, piece.basis);
     return nodes[node].covariance.allFinite() && nodes[node].products.allFinite();
   };
-  // The middle sets the basis. The ends then show at little cost whether the piece is hopeless.
+  // The middle of the piece sets the basis. The two ends then show cheaply whether interpolation
+  // must fail.
   if (!sum_at(degree / 2) || !sum_at(0) || !sum_at(degree)) return;
   const VectorXd ratios = variances_of(nodes[0]).cwiseQuotient(variances_of(nodes[degree]));
   if (ratios.maxCoeff() > widest_ratio || ratios.minCoeff() < 1 / widest_ratio) return;

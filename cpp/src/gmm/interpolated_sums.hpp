@@ -20,7 +20,7 @@ namespace capmetrics::detail {
 class InterpolatedSums {
  public:
   // The inner parameter lies from `lower` to `upper`. `center` has every parameter's estimate, and
-  // `scale` is the inner one's standard error. `moments` must outlive this.
+  // `scale` is the inner parameter's standard error. `moments` must outlive this object.
   InterpolatedSums(const SeparatedMoments& moments, std::vector<double> center, double scale,
                    double lower, double upper);
 

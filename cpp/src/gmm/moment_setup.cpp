@@ -62,7 +62,7 @@ void MomentSystem::compile(Graph& graph, const GmmSystem& system, std::vector<Id
   }
 }
 
-// `ids` are those of the instruments.
+// `ids` are the vertices of the instruments.
 void MomentSystem::read_sample(const Panel& panel, PanelEvaluator& evaluator, std::vector<Id> ids,
                                std::span<const bool> eligible) {
   const Index instruments = std::ssize(ids);

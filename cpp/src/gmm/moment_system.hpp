@@ -4,7 +4,7 @@
 //
 // Instruments are made orthonormal when the system is built. The default first-step weights are
 // then the identity, and the moment covariance is as well conditioned as the model allows.
-// Everything here is in those coordinates; `basis` leads back to the user's.
+// Everything here is in those coordinates; `basis` converts back to the user's instruments.
 #pragma once
 
 #include "capmetrics/gmm.hpp"
@@ -34,7 +34,8 @@ struct ComputedEquation {
 
 class MomentSystem {
  public:
-  // Where `panel` is part of a larger one, `origins` says where each of its rows lies in that.
+  // If `panel` is part of a larger panel, `origins` gives the position of each of its rows in the
+  // larger panel.
   MomentSystem(const Panel& panel, const std::vector<Values>& columns, const GmmSystem& system,
                std::span<const bool> eligible, Rows origins = {});
   // Every row of `sample` is used. `mean`, unless it is empty, is taken off the moments.
@@ -57,7 +58,7 @@ class MomentSystem {
     return program_.moments[moment].name;
   }
 
-  // The user's moments are basis' times ours.
+  // The user's moments are basis' times the orthonormalised moments.
   [[nodiscard]] const MatrixXd& basis() const { return basis_; }
 
   [[nodiscard]] MomentValues evaluate(Values parameters) const;
@@ -107,7 +108,7 @@ class MomentSystem {
   struct InstrumentSet {
     Index first;
     Index count;
-    Index equation;  // the first that uses it
+    Index equation;  // the first equation that uses these instruments
   };
   struct Program {
     std::vector<std::string> parameters;
@@ -115,13 +116,13 @@ class MomentSystem {
     std::vector<Moment> moments;
     std::vector<InstrumentSet> sets;
     std::shared_ptr<const Graph> graph;
-    std::vector<Id> residuals;       // in that graph
+    std::vector<Id> residuals;       // vertices of `graph`
     Tape values;                     // the residuals
     Tape full;                       // the residuals, then their derivatives
     std::vector<Index> value_terms;  // where each input of `values` is among those of `full`
     Dependence dependence;
     bool center = false;
-    std::optional<ComputedEquation> computed;  // stands in for the tapes
+    std::optional<ComputedEquation> computed;  // if set, it is used in place of the tapes
   };
 
   void compile(Graph& graph, const GmmSystem& system, std::vector<Id>& instrument_ids);
@@ -139,7 +140,7 @@ class MomentSystem {
   std::vector<Row> rows_;
   Panel sample_ = Panel::balanced(0, 1);
   ScoreCovariance score_covariance_{sample_, {}};
-  std::vector<Buffer<>> terms_;  // what holds no parameter, on the sample
+  std::vector<Buffer<>> terms_;  // the subexpressions without parameters, on the sample
   std::vector<Buffer<>> instruments_;
   MatrixXd basis_;
   VectorXd offset_;  // taken off the moments of a bootstrap draw

@@ -7,8 +7,8 @@
 namespace capmetrics::detail {
 namespace {
 
-// The sums over rows of left[i] * right[j], on threads and in an order that does not depend on
-// them.
+// The sums over rows of left[i] * right[j], computed on threads, in an order that does not depend
+// on their number.
 MatrixXd summed_products(const Columns& left, const Columns& right, Index rows) {
   const Index height = std::ssize(left), width = std::ssize(right);
   const Blocks tasks{rows, 8192};
@@ -84,8 +84,8 @@ std::vector<Buffer<>> SeparatedMoments::term_columns(Values parameters) const {
   return columns;
 }
 
-// The sums are exact under any invertible U. So where a term repeats those before it, its own size
-// can stand in for the zero on the diagonal.
+// The sums are exact under any invertible U. So if a term is collinear with earlier terms, its norm
+// can replace the zero on the diagonal.
 MatrixXd SeparatedMoments::orthonormal_basis(const Columns& terms) const {
   const Index rows = system_->sample().rows();
   MatrixXd basis = MatrixXd::Zero(std::ssize(terms), std::ssize(terms));

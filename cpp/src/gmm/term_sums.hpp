@@ -34,7 +34,7 @@ struct SumsAt {
 
 class SeparatedMoments {
  public:
-  // `inner` is a free parameter that the terms depend on, or -1. `system` must outlive this.
+  // `inner` is a free parameter that the terms depend on, or -1. `system` must outlive this object.
   SeparatedMoments(const MomentSystem& system, const std::vector<SeparatedExpression>& residuals,
                    Index inner);
 
@@ -73,7 +73,7 @@ class SeparatedMoments {
   std::vector<std::pair<Index, Index>> factors_;  // each feature's moment and term
   std::vector<Index> columns_read_;  // the system's data column behind each input of `terms_`
   Tape terms_;
-  Tape coefficients_;  // for each term: its coefficient, and that one's derivatives
+  Tape coefficients_;  // each term's coefficient, and the coefficient's derivatives
 };
 
 }  // namespace capmetrics::detail

@@ -109,7 +109,7 @@ class Rules {
     return first + (1 - first) * over_life(row, declines, 1) / (1 + interest_[row]);
   }
 
-  // The value at the start of what is left after some years.
+  // The present value of the allowances that remain after some years.
   [[nodiscard]] double over_life(Index row, bool declines, double years_gone) const {
     const double interest = interest_[row], rate = rate_[row];
     const AllowanceTiming timing = given_->timing;
@@ -151,7 +151,8 @@ void allowance_value(const Allowances& allowances, Output out) {
 void declining_balance_value(Values interest, Values life, Values factor, AllowanceTiming timing,
                              Output out) {
   for (const auto& [name, values] : {std::pair("life", life), std::pair("factor", factor)})
-    (void)Broadcast(name, values, std::ssize(out));  // here neither may be left out
+    (void)Broadcast(name, values,
+                    std::ssize(out));  // checks the size; these inputs are required here
   const AllowanceMethod method = AllowanceMethod::declining_balance;
   allowance_value({{&method, 1}, timing, interest, life, {}, factor}, out);
 }

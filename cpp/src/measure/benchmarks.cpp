@@ -4,8 +4,8 @@ namespace capmetrics::detail {
 namespace {
 
 // Each step back divides the benchmark's error by 1 - d, and subtracts investment that has errors
-// of its own. So it stops before either has grown fourfold. Returns the first period that has a
-// stock.
+// of its own. So the recursion stops before either error has grown fourfold. Returns the first
+// period that has a stock.
 Index run_backwards(const Spell& spell, const Broadcast& rates, double exposed, Index period,
                     Output stock) {
   constexpr double least_share = 0.25;
@@ -81,7 +81,8 @@ Spells BenchmarkRule::fill(Spells spells, const StockRule& rule, Output capital)
       others_.push_back(spell);
     }
   }
-  // Each search waits on its own last result. Taken in turns, several run at once in the processor.
+  // Each step of a search depends on the step before. Interleaving several searches lets the
+  // processor overlap them.
   for (bool is_unfinished = true; std::exchange(is_unfinished, false);) {
     for (Stretch& stretch : stretches_) is_unfinished |= stretch.improve();
   }

@@ -9,13 +9,15 @@
 
 namespace capmetrics::detail {
 
-// Each thread needs its own copy.
+// Each thread needs its own copy of this class.
 class BenchmarkRule {
  public:
-  // The inventory must outlive this. Throws if it has benchmarks, and the rule is not geometric.
+  // The inventory must outlive this object. Throws if it has benchmarks, and the rule is not
+  // geometric.
   BenchmarkRule(const Inventory& inventory, const StockRule& rule);
 
-  // Writes the stocks of the spells that have a benchmark. Returns the others, until the next call.
+  // Writes the stocks of the spells that have a benchmark. Returns the other spells, which stay
+  // valid until the next call.
   Spells fill(Spells spells, const StockRule& rule, Output capital);
 
  private:
@@ -31,7 +33,8 @@ class BenchmarkRule {
   // Fills known_, and returns whether the spell has a benchmark.
   bool find_known(const Spell& spell);
 
-  // Writes all but the stocks between benchmarks, for which it adds stretches.
+  // Writes every stock except those between two benchmarks. For each such pair, adds a Stretch to
+  // be solved later.
   void start(const Spell& spell, const StockRule& rule, Output capital);
 
   const Inventory* inventory_;
@@ -39,7 +42,7 @@ class BenchmarkRule {
   std::vector<Started> started_;
   std::vector<Stretch> stretches_;
   std::vector<Spell> others_;
-  std::vector<double> scratch_;  // one is enough, since a spell with holes comes alone
+  std::vector<double> scratch_;  // one is enough, since a spell with absent periods is passed alone
 };
 
 }  // namespace capmetrics::detail

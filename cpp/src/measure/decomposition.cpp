@@ -16,7 +16,7 @@ constexpr Index most_group_dates = 5'000'000;
 struct ShareSums {
   Index units = 0;
   double shares = 0;
-  double weighted = 0;  // of share times productivity
+  double weighted = 0;  // the sum of share times productivity
 
   void add(double share, double productivity) {
     ++units;
@@ -32,7 +32,7 @@ struct GroupLevel {
   double productivity = 0;
 };
 
-// From the date before to this one.
+// Sums for the change from the previous date to this date.
 struct GroupChange {
   ShareSums survivors_before, survivors, entrants, exiters, returning, interrupted;
   double growth = 0, within = 0, cross = 0;

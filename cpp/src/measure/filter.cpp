@@ -17,8 +17,8 @@ using namespace detail;
 constexpr Index max_half_window = 100'000;
 constexpr Index block_rows = 256;  // so that the passes over a block stay in the nearest cache
 
-// Weights multiply distances from the centre value, so a constant comes back exactly. `Taps`
-// distances go in one pass.
+// Weights multiply distances from the centre value, so a constant comes back exactly. One pass over
+// the rows applies `Taps` of the weights.
 template <int Taps, bool OneSided>
 void add_taps(const double* __restrict values, const double* weights, Index nearest, Index count,
               double* __restrict out) {
@@ -38,7 +38,8 @@ void add_taps(const double* __restrict values, const double* weights, Index near
 template <bool OneSided>
 void convolve(const double* values, const std::vector<double>& weights, Index count, double* out) {
   const Index half_window = std::ssize(weights) - 1;
-  // Large arrays share their alignment, and a load then waits for the store just before it.
+  // Write to a local block first. Large arrays have the same alignment, which makes the processor
+  // delay each load until the previous store has finished.
   alignas(64) std::array<double, block_rows> sums;
   std::copy_n(values, count, sums.begin());
   Index h = 1;
@@ -112,7 +113,8 @@ void lowpass(const Panel& panel, Values values, const Lowpass& filter, Output ou
   const Index behind = filter.half_window;
   const Index ahead = filter.one_sided ? 0 : behind;
   const Units units(panel);
-  // Convolving straight across units keeps the vectors full. Each spell's ends are blanked after.
+  // Convolving straight across units keeps the vectors full. The ends of each spell are set to
+  // missing afterwards.
   parallel_units(panel, behind, [&](Index first, Index last) {
     while (first < last) {
       const Index begin = units[first].begin;

@@ -71,9 +71,9 @@ class TrendFactor {
     double coupling = 0;
     double slope = 0;
     double determinant = 0;
-    double inverse = 0;  // of the pivot plus the smoothing
+    double inverse = 0;  // 1 / (the pivot + the smoothing)
     double kept = 0;     // the weight of the next slope in this one
-    double pulled = 0;   // that of the next level
+    double pulled = 0;   // the weight of the next level in this slope
   };
 
   static Step moved(const Step& step) {

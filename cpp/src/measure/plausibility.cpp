@@ -1,5 +1,5 @@
-// Signs and bases that are almost surely a slip. A stock is built as fast as memory can be read, so
-// these look at a sample and add no pass over the rows.
+// Checks for investment with the wrong sign, and for a deflator with the wrong base. A stock is
+// built as fast as memory can be read, so these checks use a sample and add no pass over the rows.
 #include <algorithm>
 #include <numbers>
 
@@ -11,7 +11,8 @@ namespace {
 
 using namespace detail;
 
-// Calls visit(i) for every position, or for a sample that falls in step with no unit's length.
+// Calls visit(i) for every position, or for a sample whose spacing does not line up with the units'
+// lengths.
 template <class Visit>
 void visit_sample(Index count, Visit visit) {
   constexpr Index most = 2048;

@@ -1,4 +1,4 @@
-// Making profiles, and those that follow from them.
+// Constructing efficiency profiles, and deriving survival and price profiles from them.
 #include <algorithm>
 #include <array>
 #include <numbers>

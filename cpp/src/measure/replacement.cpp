@@ -17,9 +17,9 @@ constexpr double share_rounding = 0.01;  // published shares seldom add up exact
 
 // The asset mix of one row, reduced to three factors.
 struct Mix {
-  double survival;  // on last year's stock
-  double seed;      // on net plant
-  double change;    // on this year's change
+  double survival;  // multiplies last year's stock
+  double seed;      // multiplies net plant
+  double change;    // multiplies this year's change
 
   [[nodiscard]] double next_stock(double stock, double amount) const {
     return multiply_add(stock, survival, amount * change);
@@ -52,7 +52,7 @@ struct Books {
   Optional depreciation;
   double threshold;
 
-  // Needs the year before to be the row before.
+  // The previous row must be the previous year.
   [[nodiscard]] Change classify(Index row, double invested, double retired) const {
     const double before = gross[row - 1];
     const double growth = gross[row] - before;
@@ -179,7 +179,8 @@ class ReplacementBuilder {
     out_.seeded[row] = seeded;
   }
 
-  // One pass, for as long as units have one asset, one seed a spell and no value missing.
+  // The fast loop. It goes on for as long as the units have one asset, one seed in each spell and
+  // no missing value.
   template <class Required, class Optional>
   Index build_run(const Units& units, Index first, Index last, StockReport& report,
                   const Books<Required, Optional> books, Required prices, Optional rates) const {
@@ -188,8 +189,9 @@ class ReplacementBuilder {
     std::int8_t* events = out_.event.data();
     bool* seeded = out_.seeded.data();
     const auto build_spell = [=, exposed = exposed_](const Unit& unit, Index& unknown) {
-      const double near_threshold = 0.99 * books.threshold;  // spares most rows the divisions
-      double lowest = 1 / prices[unit.begin];                // of the stocks and inverse prices
+      const double near_threshold =
+          0.99 * books.threshold;  // a cheap first test, which saves most rows a division
+      double lowest = 1 / prices[unit.begin];  // the lowest stock or inverse price
       double stock = capital[unit.begin] = books.net[unit.begin] * lowest;
       if (!(stock > 0 && rates[unit.begin] >= 0) || books.largest(unit.begin) == infinity)
         return false;
@@ -198,7 +200,7 @@ class ReplacementBuilder {
       std::fill_n(seeded + unit.begin, unit.size(), false);
       seeded[unit.begin] = true;
       double before = books.gross[unit.begin];
-      double largest = 0;  // of the books' amounts, passing over missing ones
+      double largest = 0;  // the largest book value, ignoring missing values
       for (Index row = unit.begin + 1; row < unit.end; ++row) {
         const bool is_unknown = std::isnan(books.retirements[row]);
         const double retired = is_unknown ? 0 : books.retirements[row];

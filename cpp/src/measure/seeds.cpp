@@ -91,7 +91,7 @@ Seed Seeder::find(const Spell& spell, StockRule& rule) {
       found.without_growth = 1;
       continue;
     }
-    if (is_given && falls_too_fast(trend.growth, rule.wear(spell, period))) {
+    if (is_given && falls_too_fast(trend.growth, rule.decay_rates(spell, period))) {
       fell_back = !growth_.is_single();
       if (fell_back) {
         trend = trend_at(0, window);
@@ -101,7 +101,7 @@ Seed Seeder::find(const Spell& spell, StockRule& rule) {
     }
     if (fell_back) found.fell_back = 1;
     if (fell_back && spell.follows_gap) found.fell_back_after_gap = 1;
-    const double rate = rule.wear(spell, period).slowest_rate;
+    const double rate = rule.decay_rates(spell, period).slowest_rate;
     if (trend.growth + rate > 1e-12) return {period, missing, trend};
 
     const std::scoped_lock held(lock_);

@@ -14,11 +14,11 @@ namespace capmetrics::detail {
 // Shared by the threads of one call.
 class Seeder {
  public:
-  // The panel and the inventory must outlive this.
+  // The panel and the inventory must outlive this object.
   Seeder(const Panel& panel, const Inventory& inventory);
 
-  // Calls use(spell, seed) for each, and marks what the user should know of the seed. `rule` and
-  // `trends` are the thread's own.
+  // Calls use(spell, seed) for each spell, and records in the report any fault in the seed. `rule`
+  // and `trends` are the thread's own.
   template <class Use>
   void each(Spells spells, StockRule& rule, std::vector<Trend>& trends, Use use) {
     const bool by_own_trend = inventory_->seed_growth == SeedGrowth::own;
@@ -52,21 +52,23 @@ class Seeder {
     bool follows_gap = false;
   };
 
-  static constexpr double slack = 1e-12;  // a trend that is exactly at a limit lands on either side
+  static constexpr double slack =
+      1e-12;  // rounding can put a trend that is exactly at a limit on either side
 
-  static bool falls_too_fast(double growth, const StockRule::Wear& wear) {
-    return growth < -wear.typical_rate / 2 - slack;
+  static bool falls_too_fast(double growth, const StockRule::DecayRates& decay_rates) {
+    return growth < -decay_rates.typical_rate / 2 - slack;
   }
 
-  // Whether a window's own trend may seed it.
+  // Whether a window's own trend may be used for the seed.
   static bool is_sound(const Trend& trend, const Spell& spell, Index period, StockRule& rule) {
-    const StockRule::Wear wear = rule.wear(spell, period);
-    return !falls_too_fast(trend.growth, wear) && trend.growth + wear.slowest_rate > slack &&
+    const StockRule::DecayRates decay_rates = rule.decay_rates(spell, period);
+    return !falls_too_fast(trend.growth, decay_rates) &&
+           trend.growth + decay_rates.slowest_rate > slack &&
            rule.steady_stock(spell, period, trend) >=
-               (1 - slack) * wear.first_weight * spell.real[period];
+               (1 - slack) * decay_rates.first_weight * spell.real[period];
   }
 
-  // Where the first window's own trend is not wanted, or not sound.
+  // Finds the seed if the first window's own trend is not wanted, or cannot be used.
   Seed find(const Spell& spell, StockRule& rule);
   [[nodiscard]] double given_growth(const Spell& spell, Index period, Index size) const;
 

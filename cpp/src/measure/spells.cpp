@@ -172,8 +172,8 @@ class SpellReader {
       }
       if (holed_real_.empty()) {
         initial = given_seed(unit, row);
-        // A given first stock holds that period's investment already, so it may be missing. So does
-        // a benchmark.
+        // A given first stock, or a benchmark, already includes its period's investment. So that
+        // investment may be missing.
         if (!complete && (started || std::isnan(initial)) && std::isnan(benchmarks_[row])) {
           if (gaps_ == Gaps::error) refuse_gap(row);
           continue;

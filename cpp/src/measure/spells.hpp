@@ -12,12 +12,13 @@ struct Spell {
   Values real;  // investment
   Broadcast rates;
   Index first_row;
-  const Index* rows;  // null if consecutive; else an absent period has the row before it
-  double initial;     // the stock that was given for the first period, or missing
+  const Index*
+      rows;  // each period's row, or null if consecutive. An absent period has the previous row
+  double initial;  // the stock that was given for the first period, or missing
   bool follows_gap;
   bool may_be_negative;
   Index unit_begin;
-  StockReport* found;  // what was amiss in its unit
+  StockReport* found;  // where to record the faults of its unit
 
   [[nodiscard]] Index size() const { return std::ssize(real); }
   [[nodiscard]] Index row(Index period) const {
@@ -27,14 +28,15 @@ struct Spell {
     return period == 0 || row(period) != row(period - 1);
   }
 
-  // Where to put a column's values by period: in the column itself, if that lines up.
+  // Returns storage for a column's values by period. That is the column itself, if no period is
+  // absent.
   [[nodiscard]] Output place(Output column, std::vector<double>& scratch) const {
     if (rows == nullptr) return column.subspan(first_row, real.size());
     scratch.resize(real.size());
     return scratch;
   }
 
-  // Copies them from that place to the rows that exist.
+  // Copies the values from `place` to the rows that exist.
   void write(Values values, Output column) const {
     for (Index period = 0; rows != nullptr && period < size(); ++period) {
       if (exists(period)) column[rows[period]] = values[period];
@@ -55,8 +57,9 @@ inline void prefetch_next_batch(const Inventory& inventory, const Spell& spell) 
 using Spells = std::span<const Spell>;
 using SpellUser = std::function<void(Spells)>;
 
-// Checks the rows, and passes every spell to a user that make_user() gave for the thread. They come
-// a few dozen at a time. Each of `outputs` is missing in the rows that belong to no spell.
+// Checks the rows, and passes every spell to a callback. Each thread gets its own callback from
+// make_user(). The spells come a few dozen at a time. Each of `outputs` is missing in the rows that
+// belong to no spell.
 StockReport each_spell(const Panel& panel, const Inventory& inventory,
                        std::span<const Output> outputs,
                        const std::function<SpellUser()>& make_user);

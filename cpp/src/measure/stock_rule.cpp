@@ -57,8 +57,8 @@ StockRule::StockRule(const DecayTables* tables, Invested invested)
   timed_ = std::make_shared<const std::vector<Timed>>(std::move(all));
 }
 
-// What is left, at each age, of all investment up to a steady state's first period, per unit of
-// that period's.
+// How much of a steady state's first stock is left after each number of periods, per unit of the
+// first period's investment.
 Values StockRule::steady_state(Index row, double growth, Index ages) {
   const Timed& own = timed(row);
   if (&own == steady_profile_ && growth == steady_growth_ && ages <= std::ssize(steady_))

@@ -34,7 +34,8 @@ inline double steady_multiple(double growth, double rate, double exposed) {
   return (1 - exposed * rate) * (1 + growth) / (growth + rate);
 }
 
-// A seeded stock goes missing only for want of a rate, which counts as a gap.
+// After its seed, a stock can be missing only because a depreciation rate is missing. That counts
+// as a gap.
 inline void note_bad_stocks(Values stock, const Spell& spell, const Seed& seed) {
   if (!spell.may_be_negative) return;
   if (std::ranges::any_of(stock, [](double value) { return value < 0; }))
@@ -45,7 +46,7 @@ inline void note_bad_stocks(Values stock, const Spell& spell, const Seed& seed) 
 // Each thread needs its own copy, since it remembers its last steady state.
 class StockRule {
  public:
-  // With no tables, the spell's own rates apply. They must outlive the rule.
+  // Without tables, the spell's own rates apply. The tables must outlive the rule.
   StockRule(const DecayTables* tables, Invested invested);
 
   [[nodiscard]] bool is_geometric() const { return !timed_; }
@@ -57,13 +58,13 @@ class StockRule {
   }
 
   // What the seed rules need to know of the decay in one period.
-  struct Wear {
-    double first_weight;  // of the period's own investment
+  struct DecayRates {
+    double first_weight;  // the weight of the period's own investment
     double typical_rate;  // 1 / sum D, or the slowest geometric rate if that is lower
-    double slowest_rate;  // the steady state exists if growth exceeds minus this
+    double slowest_rate;  // the steady state exists if growth + this rate is positive
   };
-  [[nodiscard]] Wear wear(const Spell& spell, Index period) const {
-    if (timed_) return timed(spell.row(period)).wear;
+  [[nodiscard]] DecayRates decay_rates(const Spell& spell, Index period) const {
+    if (timed_) return timed(spell.row(period)).decay_rates;
     const double own = rates(spell)[period];
     return {1 - exposed_ * own, own, own};
   }
@@ -75,7 +76,7 @@ class StockRule {
 
   // The stock in each period, missing before the seed.
   void fill(const Spell& spell, const Seed& seed, Output stock);
-  // What is left of the seed alone.
+  // Writes the part of each period's stock that comes from the seed.
   void fill_seed(const Spell& spell, const Seed& seed, Output left);
 
  private:
@@ -83,7 +84,7 @@ class StockRule {
   struct Timed {
     std::vector<double> padded;  // with a vector's width of zeros at each end
     std::vector<double> finite;  // without the geometric parts
-    Wear wear;
+    DecayRates decay_rates;
   };
 
   [[nodiscard]] const Timed& timed(Index row) const { return (*timed_)[tables_->index(row)]; }

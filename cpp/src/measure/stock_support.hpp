@@ -6,7 +6,7 @@
 
 namespace capmetrics::detail {
 
-// The part of a period's depreciation that its own investment suffers.
+// The fraction of a period's depreciation that applies to that period's own investment.
 inline double exposure(Invested invested) {
   if (invested == Invested::end) return 0;
   return invested == Invested::mid ? 0.5 : 1;

@@ -1,7 +1,7 @@
 // The periods between two benchmarks, and the search for the shift in depreciation that joins them.
 //
-// While the stocks stay positive, each falls as the shift rises. So there is at most one root, and
-// bisection can guard Halley's method.
+// As long as the stocks are positive, each stock falls as the shift rises. So there is at most one
+// root, and bisection can guard Halley's method.
 #pragma once
 
 #include "measure/stock_rule.hpp"
@@ -12,7 +12,7 @@ namespace capmetrics::detail {
 class Stretch {
  public:
   // `real` and `rates` run from the period after the first benchmark to that of the second. `stock`
-  // starts a period earlier, and holds the benchmarks at its two ends.
+  // starts a period earlier, and has the two benchmarks at its ends.
   Stretch(Values real, const Broadcast& rates, double exposed, Output stock, StockReport& found)
       : real_(real), rates_(rates), exposed_(exposed), stock_(stock), found_(&found) {
     without_stride(rates_, [&](auto own) { start(own); });
@@ -41,7 +41,7 @@ class Stretch {
  private:
   [[nodiscard]] Index size() const { return std::ssize(real_); }
 
-  // The first guess takes the stock to move in a straight line.
+  // The first guess assumes that the stock moves in a straight line.
   template <class Rates>
   void start(Rates rates) {
     double invested = 0, total_rate = 0, lowest = rates[0], highest = rates[0];

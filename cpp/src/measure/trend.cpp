@@ -43,9 +43,11 @@ constexpr Index trend_lanes = 16;
 constexpr Index longest_short = 8;
 using Lanes = std::array<double, trend_lanes>;
 
-// A few positive values of like size cannot overflow a product, so the line takes two logarithms
-// and not one a value, and those go in vectors across the spells. Other spells come out missing.
-// Without this, the logarithms take longer than the whole recursion.
+// Fits the log trends of several short windows at once. The product of a few positive values of
+// similar size cannot overflow. So each trend needs only the logs of two products, and not the log
+// of every value. Those logs are vectorised across the spells. The result is missing for a spell
+// that does not qualify. Without this shortcut, the logs would take longer than the whole
+// recursion.
 void fit_short_trends(Spells spells, Index periods, Trend* trends) {
   std::array<Lanes, longest_short> real;
   Lanes counts{};
@@ -53,7 +55,8 @@ void fit_short_trends(Spells spells, Index periods, Trend* trends) {
     const Values own = spells[std::min(i, std::ssize(spells) - 1)].real;
     const Index count = std::min(periods, std::ssize(own));
     counts[i] = static_cast<double>(count);
-    // Past a short spell's end its first value stands in, which multiplies nothing.
+    // Beyond the end of a short spell, read its first value again. That value does not enter the
+    // products.
     for (Index t = 0; t < periods; ++t) real[t][i] = own[t < count ? t : 0];
   }
   Lanes scale{};
@@ -74,7 +77,7 @@ void fit_short_trends(Spells spells, Index periods, Trend* trends) {
     const double count = counts[i], middle = (count - 1) / 2, squares = count * count - 1;
     const double inverse = 1 / (count * squares);
     const double slope = (logs[trend_lanes + i] - middle * logs[i]) * 12 * inverse;
-    // Too short a spell must not send the exponential a missing value, which is slow.
+    // Avoid a missing value for a spell that is too short, because exp is slow on missing values.
     logs[i] = count < 3 ? 0 : logs[i] * squares * inverse - slope * middle;
     logs[trend_lanes + i] = count < 3 ? 0 : slope;
   }

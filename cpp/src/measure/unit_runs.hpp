@@ -1,4 +1,5 @@
-// Building stocks unit by unit: runs of ordinary units in a tight loop, and the rest with care.
+// Building stocks unit by unit: a fast loop handles runs of ordinary units, and general code
+// handles the others.
 #pragma once
 
 #include <mutex>
@@ -27,8 +28,8 @@ inline void prefetch_row(Single /*values*/, Index /*row*/) {}
 inline void prefetch_row(const Broadcast& values, Index row) { prefetch(values.from(row).data()); }
 
 // Calls build(unit) from unit `first` on, and returns the first unit for which that is false.
-// `streams` are the columns that it passes over. Inlined, the loop would
-// lose its registers to the rare cases.
+// `streams` are the columns that it passes over. This function is not inlined, because the code for
+// the rare cases would then take the loop's registers.
 template <class Build, class... Streams>
 [[CAPMETRICS_NEVER_INLINE]] Index while_ordinary(const Units units, Index first, const Index last,
                                                  Build build, const Streams... streams) {
@@ -73,8 +74,9 @@ StockReport sum_reports(const Panel& panel, Body body) {
   return total;
 }
 
-// The builder's build_ordinary(units, first, last, report) goes as far as it can and says where it
-// stopped, and its build_any(unit, report) takes that unit.
+// Alternates between two methods of the builder. build_ordinary(units, first, last, report) builds
+// ordinary units and returns the first unit that is not ordinary. build_any(unit, report) then
+// builds that unit.
 template <class Builder>
 StockReport build_units(const Panel& panel, const Builder& builder) {
   return sum_reports(panel, [&](const Units& units, Index first, Index last, StockReport& report) {

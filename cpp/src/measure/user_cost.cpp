@@ -22,7 +22,8 @@ Expr user_cost_formula(const std::vector<Rental>& rentals, const std::vector<Exp
   for (std::size_t i = 0; i < rentals.size(); ++i) {
     // An asset that is not held needs no price.
     const Expr zero_if_not_held = only_if(0.0, Expr(Op::equal, {shares[i], 0.0}));
-    const Expr cost = shares[i] * rentals[i].taxed_price * (interest_rate + rentals[i].wear);
+    const Expr cost =
+        shares[i] * rentals[i].taxed_price * (interest_rate + rentals[i].net_depreciation);
     costs.emplace_back(Op::fill, std::vector<Expr>{zero_if_not_held, cost});
   }
   return total(costs) / total(shares) / output_price;

@@ -24,7 +24,7 @@ struct VintageBuilder {
   const VintageSum* sum;
   double gamma;
   const double* quality;  // by period
-  const double* slope;    // of quality, in gamma
+  const double* slope;    // the derivative of quality with respect to gamma
   Output capital;
   Output derivative;
 

@@ -70,7 +70,7 @@ class VintageSum {
     }
   }
 
-  // Whether check would pass. It may say no to rows that would.
+  // A quick test that `check` would pass. It may return false even for valid rows.
   [[nodiscard]] bool is_valid(Index begin, Index end) const {
     const auto within = [&](const Broadcast& values, double low) {
       return all_within(low, std::numeric_limits<double>::max(), values.from(begin).data(),
@@ -102,12 +102,12 @@ class VintageSum {
       const Index ages = std::min(size - t, std::ssize(table));
       if (first_weight > 0) add(0, first_weight);
       for (Index age = 1; age < ages; ++age) add(age, table[age]);
-      // Missing investment ends the history for good, as it does in the recursion.
+      // After missing investment the stock stays missing, as it does in the recursion.
       if (std::isnan(real)) std::fill(out + (t + 1) * width, out + size * width, missing);
     }
   }
 
-  // The same for a geometric profile, with `out` beginning at the unit's row `skipped`.
+  // Like `fill`, for a geometric profile, with `out` beginning at the unit's row `skipped`.
   template <class Lanes>
   void recur(const Unit& unit, Index skipped, Index size, const double* quality,
              double* __restrict out) const {

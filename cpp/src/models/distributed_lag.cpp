@@ -1,7 +1,7 @@
 // The distributed lag: growth of capital on leads and lags of the growth of its determinants.
 //
-// Growth is missing in a unit's first row and after a gap. So rows that all have it follow one
-// another in time, and a lag is a step back in the rows.
+// Growth is missing in a unit's first row and after a gap. So consecutive rows with known growth
+// are consecutive in time, and a lag is simply an earlier row.
 #include <algorithm>
 
 #include "base/buffer.hpp"
@@ -52,7 +52,7 @@ std::string counted(Index count, const std::string& noun) {
   return std::to_string(count) + " " + noun + (count == 1 ? "" : "s");
 }
 
-// Throws, and says how many lags would do, unless there are more rows than coefficients.
+// Throws, and says how many lags are possible, unless there are more rows than coefficients.
 void check_enough_rows(const Panel& panel, Rows rows, Rows available,
                        const DistributedLagModel& model, bool has_time_effects) {
   const Index most = std::min(model.lags, panel.longest_unit());

@@ -43,7 +43,7 @@ struct TouchedStock {
   Vintages vintages;
 };
 
-// Finds the unit of each of some rising rows.
+// Finds the unit of each row, for rows that are given in rising order.
 class UnitCursor {
  public:
   explicit UnitCursor(const Panel& panel) : offsets_(panel.offsets()) {}

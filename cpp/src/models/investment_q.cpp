@@ -135,7 +135,8 @@ InvestmentQFit fit_investment_q(const Panel& panel, const InvestmentQ& model, Ou
   if (model.effects.empty()) design.effects.push_back({one_group, {}});
   const Absorbed data(panel, design);
   const MatrixXd upper = r_factor(data.columns, data.rows);
-  const Projection least_squares = project(data, upper);  // names a collinear control, or q
+  const Projection least_squares =
+      project(data, upper);  // throws an error that names any collinear variable
   if (first_dependent(upper, view(data.norms), 1e-9) >= 0) {
     throw EstimationError(model.investment_rate.name +
                           " does not vary, or q, the controls and the effects explain it exactly");

@@ -87,7 +87,7 @@ namespace {
 constexpr double most_curvature = 5;
 constexpr double least_curvature = 1e-3;  // the maintenance equation divides by gamma
 
-constexpr Index long_sample = 1000;  // rows, from which the first step of GMM is precise
+constexpr Index long_sample = 1000;  // with this many rows, the first step of GMM is precise
 constexpr Index thinned_rows = 4096;
 
 double or_one(double value) { return value == 0 ? 1 : value; }
@@ -130,11 +130,11 @@ std::vector<std::vector<double>> maintenance_starts(const MaintainingFirm& firm,
   return starts;
 }
 
-// Runs the first step from each start on a thinned sample, and returns the distinct ends.
+// Runs the first step from each start on a thinned sample, and returns the distinct solutions.
 std::vector<std::vector<double>> distinct_ends(const PreparedGmm& prepared, GmmOptions first_step) {
   const std::optional<GmmModel> thinned = thinned_model(prepared.model, thinned_rows);
   if (!thinned) return prepared.starts;
-  first_step.solver.tolerance = 1e-3;  // each end is only a start
+  first_step.solver.tolerance = 1e-3;  // these solutions serve only as starting values
   const auto is_near = [](double a, double b) {
     return std::abs(a - b) <= std::max(1e-3 * std::max(std::abs(a), std::abs(b)), 1e-8);
   };
@@ -154,7 +154,8 @@ std::vector<std::vector<double>> distinct_ends(const PreparedGmm& prepared, GmmO
   return ends;
 }
 
-// In a long sample the costly later steps need only the best end of the first.
+// In a long sample, the costly later steps need to start only from the best solution of the first
+// step.
 void keep_best_start(PreparedGmm& prepared, const SolverOptions& solver) {
   if (prepared.model.sample().rows() < long_sample || prepared.starts.size() == 1) return;
   GmmOptions first_step{.method = GmmMethod::one_step, .weights = {}, .solver = solver};

@@ -21,8 +21,8 @@ class ResidualMoments {
  public:
   enum Variable : std::uint8_t { outcome, q };
 
-  // `data` has the controls, q and the outcome, in that order, and must outlive this. `upper` is
-  // the R factor of those columns.
+  // `data` has the controls, q and the outcome, in that order, and must outlive this object.
+  // `upper` is the R factor of those columns.
   ResidualMoments(const Absorbed& data, const MatrixXd& upper, int order);
 
   // The standard deviation by which y or x was divided.

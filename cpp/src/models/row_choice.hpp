@@ -15,7 +15,7 @@ struct DropReason {
 
 constexpr Index usable = -1;  // what a test of a row returns in place of a reason's position
 
-// Keeps the rows for which reason_of(row) is `usable`, and files each other one under its reason.
+// Keeps the rows for which reason_of(row) is `usable`, and records each other row under its reason.
 template <class ReasonOf>
 ChosenRows choose_rows(Rows rows, const std::vector<DropReason>& reasons, ReasonOf reason_of) {
   ChosenRows chosen;
@@ -65,7 +65,7 @@ class RowChoice {
   // Throws an EstimationError, which counts the dropped rows, if none is left.
   void need_rows() const;
 
-  // A fit with no estimates yet.
+  // Returns a fit that has its used and dropped rows, but no estimates yet.
   [[nodiscard]] ModelFit account() const;
 
  private:

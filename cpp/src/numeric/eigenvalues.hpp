@@ -10,7 +10,7 @@ struct Eigenpair {
   VectorXd vector;
 };
 
-// The real ones of a matrix that need not be symmetric.
+// The real eigenpairs of a matrix that need not be symmetric.
 std::vector<Eigenpair> real_eigenpairs(const MatrixXd& matrix);
 
 // The eigenvalues of a symmetric matrix, in rising order, with orthonormal vectors.

@@ -9,8 +9,8 @@
 namespace capmetrics::detail {
 namespace {
 
-// Eigen's vector log and exp took most of a nonlinear fit. These have no branch, so the compiler
-// vectorises them, and they round alike wherever a value stands.
+// Eigen's vector log and exp took most of a nonlinear fit. The versions here have no branch, so the
+// compiler vectorises them. Their result for a value does not depend on its position in the array.
 constexpr double ln2_high = 0x1.62e42fep-1;  // short enough to be exact times any exponent
 constexpr double ln2_low = 0x1.f473de6af278fp-30;
 constexpr unsigned mantissa_bits = 52;
@@ -55,7 +55,8 @@ inline double ordinary_exp(double x) {
   return (1 + multiply_add(r * r, series, r)) * scale;
 }
 
-// `ordinary` holds from low to high. Other values, missing ones too, go to `general`.
+// Applies `ordinary` to the values from low to high, and `general` to all other values, including
+// missing values.
 template <class Ordinary, class General>
 void in_range(double low, double high, const double* __restrict x, Index count,
               double* __restrict out, Ordinary ordinary, General general) {

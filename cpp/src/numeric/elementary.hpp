@@ -18,7 +18,8 @@ inline double multiply_add(double a, double b, double c) {
 #endif
 }
 
-// out[i] = log x[i], missing at zero and below. A result does not depend on where its value stands.
+// out[i] = log x[i], missing at zero and below. The result for a value does not depend on its
+// position in the array.
 void take_logs(const double* x, Index count, double* out);
 void take_exps(const double* x, Index count, double* out);
 

@@ -34,8 +34,8 @@ MatrixXd cross(const MatrixXd& left, const MatrixXd& right) { return left.transp
 MatrixXd r_factor(MatrixXd matrix) {
   MatrixXd upper = MatrixXd::Zero(matrix.cols(), matrix.cols());
   if (matrix.size() == 0) return upper;
-  // Eigen's reflections one by one: its blocked QR gains nothing at these sizes, and is slow to
-  // compile.
+  // Apply Eigen's Householder reflections one by one. Eigen's blocked QR gains nothing at these
+  // sizes, and is slow to compile.
   VectorXd work(matrix.cols());
   for (Index col = 0; col < std::min(matrix.rows(), matrix.cols()); ++col) {
     const Index below = matrix.rows() - col;

@@ -66,16 +66,17 @@ MatrixXd solve_upper(const MatrixXd& upper, MatrixXd targets);
 MatrixXd solve_cholesky(const MatrixXd& upper, MatrixXd targets);  // (U'U)^-1 targets
 MatrixXd invert_upper(const MatrixXd& upper);
 
-// The first column of R that adds nothing to those before it, or -1. `norms` are the sizes against
-// which nothing is judged.
+// The first column of R that is collinear with the columns before it, or -1. Each column's
+// remainder is compared with its entry in `norms`.
 Index first_dependent(const MatrixXd& upper, const VectorXd& norms, double tolerance);
 
-// What to tell the user about a column that first_dependent found. A column that keeps more than
-// rounding error does not repeat the others: it only varies too little beside its own size.
+// What to tell the user about a column that first_dependent found. If the column's remainder is
+// larger than rounding error, the column is not truly collinear. It only varies too little relative
+// to its level.
 std::string advice_on_dependent(const MatrixXd& upper, const VectorXd& norms, Index col);
 
-// The upper-triangular U for which a symmetric matrix is U'U. There is none unless each column
-// keeps more than the share `tolerance` of its diagonal, given those before it.
+// The upper-triangular U for which a symmetric matrix is U'U. Returns nothing if some pivot is no
+// more than the share `tolerance` of its diagonal entry.
 std::optional<MatrixXd> cholesky(const MatrixXd& matrix, double tolerance);
 
 }  // namespace capmetrics::detail

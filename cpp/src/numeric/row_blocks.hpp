@@ -43,8 +43,8 @@ inline MatrixXd rows_times(MatrixXd block, const double* factors) {
   return block;
 }
 
-// The sum of the block's columns from `first_col` on, each times its weight. Three at a time
-// spare most of the loads and stores of the sum.
+// The sum of the block's columns from `first_col` on, each times its weight. Adding three columns
+// at a time avoids most of the loads and stores of the sum.
 inline VectorXd weighted_sum(const MatrixXd& block, Values weights, Index first_col = 0) {
   VectorXd sum = VectorXd::Zero(block.rows());
   const auto term = [&](Index i) { return weights[i] * block.col(first_col + i); };

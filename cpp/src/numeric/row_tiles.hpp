@@ -8,7 +8,8 @@
 
 namespace capmetrics::detail {
 
-// As many columns as a packet holds, from `first` on. The last one stands in for any beyond it.
+// As many columns as a packet holds, from `first` on. If there are too few columns, the last column
+// is repeated.
 template <class Pointer>
 std::array<Pointer, Packet::size> lanes_from(std::span<const Pointer> columns, Index first) {
   std::array<Pointer, Packet::size> lanes{};

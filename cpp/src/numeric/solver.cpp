@@ -28,13 +28,13 @@ namespace {
 using namespace detail;
 
 constexpr double least_damping = 1e-20;  // keeps a step defined where the Jacobian loses rank
-constexpr double rounding = 1e-11;       // the share of the objective that its own error may hide
+constexpr double rounding = 1e-11;  // a relative change in the objective below this may be rounding
 
 struct Point {
   VectorXd x;
   VectorXd residuals;
   MatrixXd jacobian;
-  VectorXd gradient;  // half of it
+  VectorXd gradient;  // half the gradient of the objective
   double value = infinity;
   double noise = 1;
 };
@@ -135,7 +135,7 @@ class TrustRegion {
     free_.clear();
     for (Index i = 0; i < point_.x.size(); ++i) {
       const double norm = point_.jacobian.col(i).norm();
-      scale_[i] = std::max(norm, 0.5 * scale_[i]);  // forgets a wild start, but not at once
+      scale_[i] = std::max(norm, 0.5 * scale_[i]);  // gradually forgets the scales of a poor start
       const bool held = (point_.x[i] <= lower_[i] && point_.gradient[i] >= 0) ||
                         (point_.x[i] >= upper_[i] && point_.gradient[i] <= 0);
       if (!held && norm > 0) free_.push_back(i);
@@ -156,15 +156,17 @@ class TrustRegion {
     return r_factor(std::move(stacked));
   }
 
-  // What a full Gauss-Newton step would take off the objective. The point's own scales count, since
-  // beside older ones a derivative that has all but vanished would pass for a minimum.
+  // What a full Gauss-Newton step would take off the objective. This uses the scales of the current
+  // point. With the scales of earlier points, a derivative that has nearly vanished would look like
+  // a minimum.
   [[nodiscard]] double gauss_newton_gain(const Point& point) const {
     const Index size = std::ssize(free_);
     const VectorXd norms = point.jacobian.colwise().norm().transpose();
     return damped_factor(point, norms, least_damping).col(size).head(size).squaredNorm();
   }
 
-  // An exact fit leaves residuals that are only the rounding of the terms that cancel in them.
+  // Whether the fit is exact, so that the residuals are only the rounding error of the terms that
+  // cancel in them.
   [[nodiscard]] bool at_rounding() const {
     return std::sqrt(point_.value) <= 1e-12 * scale_.cwiseProduct(point_.x).norm();
   }
@@ -238,7 +240,8 @@ class TrustRegion {
   }
 
   // Once the objective cannot register a step, only a shrinking gradient shows progress.
-  // Gauss-Newton may overshoot or creep there, so every trial, kept or not, teaches the curvature.
+  // Gauss-Newton may overshoot or creep there, so every trial step updates the curvature, even if
+  // the step is rejected.
   bool advance_by_gradient(double gain) {
     damping_ = least_damping;
     use_curvature_ = true;
@@ -254,8 +257,8 @@ class TrustRegion {
     return false;
   }
 
-  // A derivative that is next to nothing, often mere rounding, asks for a huge step in its
-  // parameter at any damping. This holds every step to about the parameter's own size.
+  // A derivative that is nearly zero, often only rounding error, gives its parameter a huge step at
+  // any damping. This method limits every step to about the parameter's own size.
   bool advance_cautiously() {
     const VectorXd sizes = point_.x.cwiseAbs().cwiseMax(1.0);
     scale_ = scale_.cwiseMax(std::sqrt(point_.value) * sizes.cwiseInverse());

@@ -1,7 +1,8 @@
 // `minimize` for an objective whose every evaluation is a pass over many rows.
 //
-// The last evaluation of a search mostly confirms a tiny step. Here that step is taken unevaluated,
-// if one more shrinking like the one before it would meet the tolerance.
+// The last evaluation of a search mostly confirms a tiny step. This solver takes the last step
+// without evaluating the objective afterwards. It does so if the next step would meet the
+// tolerance, assuming that the steps keep shrinking at the same rate.
 #pragma once
 
 #include "capmetrics/solver.hpp"
@@ -9,7 +10,8 @@
 namespace capmetrics::detail {
 
 struct SparingOptions : SolverOptions {
-  // A step is never believed to shrink to less than this share of the last. At 1 nothing is spared.
+  // The next step is assumed to be at least this share of the last step. With 1, no evaluation is
+  // saved.
   double fastest_shrinking = 1;
 };
 

@@ -58,7 +58,7 @@ template <Index Count>
 void fold(MatrixXd& upper, Columns columns, Index rows, MatrixXd& work) {
   static constexpr std::array reflect_some{reflect<1>, reflect<2>, reflect<3>};
   const Index width = upper.cols(), at_once = std::ssize(reflect_some);
-  VectorXd dots = VectorXd::Zero(width);  // of the reflector with each column
+  VectorXd dots = VectorXd::Zero(width);  // the dot product of the reflector with each column
   VectorXd weights(width);
   std::vector<double*> outs(width);
   for (Index col = 0; col < width; ++col) outs[col] = &work(0, col);

@@ -24,7 +24,7 @@ void require_finite(const double* __restrict values, Index rows, char* __restric
   }
 }
 
-// Neighbours in the sample that read neighbours in the panel.
+// Consecutive rows of the sample that read consecutive rows of the panel.
 struct Run {
   Row source;
   Row count;
@@ -62,7 +62,7 @@ std::vector<Row> LaggedColumns::complete_rows(const std::vector<Index>& required
   std::vector<char> usable(rows_, 1);
   std::copy(eligible.begin(), eligible.end(), usable.begin());
   std::map<const double*, bool> is_finite;
-  std::map<Index, std::vector<char>> finite_by_lag;  // empty where every row is
+  std::map<Index, std::vector<char>> finite_by_lag;  // empty if every row is finite
   for (const Index position : required) {
     const auto [values, periods] = columns_[position];
     const auto [own, is_new] = is_finite.try_emplace(values);

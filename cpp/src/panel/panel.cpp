@@ -120,7 +120,7 @@ Panel Panel::subset(Rows rows) const {
   kept->offsets.reserve(std::min(units(), std::ssize(rows)) + 1);
   for (Index position = 0; position < std::ssize(rows);) {
     while (*unit_end <= rows[position]) ++unit_end;
-    // A unit is usually kept to its end, which one look confirms.
+    // Usually all of a unit's remaining rows are kept, and a single comparison confirms that.
     const Index most = std::min(position + *unit_end - rows[position], std::ssize(rows));
     position = rows[most - 1] < *unit_end
                    ? most

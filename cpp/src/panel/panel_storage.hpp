@@ -15,11 +15,11 @@ struct Opening {
   bool has_gap;
 };
 
-// Whoever fills this vouches for the rules in Panel's constructor.
+// Code that fills this structure must itself obey the rules that Panel's constructor checks.
 struct PanelStorage {
   Buffer<Index> offsets{0};
   Buffer<Code> periods;
-  Buffer<Opening> openings;  // from here on, Panel fills it in
+  Buffer<Opening> openings;  // Panel fills this member and the later ones
   Index span = 0;
   Index longest_unit = 0;
 };
@@ -42,13 +42,13 @@ struct Unit {
   [[nodiscard]] Index size() const { return end - begin; }
   [[nodiscard]] bool has_gap() const { return opening.has_gap; }
 
-  // Gaps come in company, so a unit with one asks for the periods some rows further on.
+  // If one unit has a gap, the next units often do too. So prefetch the periods some rows ahead.
   void prefetch_periods(Index rows, Index ahead) const {
     for (Index line = 0; has_gap() && line < 4; ++line)
       prefetch(periods + std::min(begin + ahead + 16 * line, rows - 1));
   }
 
-  // The row after the last that follows `row` with no absent period.
+  // One past the last row of the run of consecutive periods that starts at `row`.
   [[nodiscard]] Index end_of_run(Index row) const {
     if (!has_gap() || periods[end - 1] - periods[row] == end - 1 - row) return end;
     // A binary search without a branch, which would be mispredicted.

@@ -53,7 +53,8 @@ void find_set(std::span<const std::uint8_t> packed, std::span<Row> out) {
     std::array<Row, byte_bits> rows{};
     for (Index i = 0; i < byte_bits; ++i)
       rows[i] = static_cast<Row>(byte * byte_bits) + bits.positions[i];
-    // Writing all eight, and then overwriting the spare ones, needs no branch on the data.
+    // Write all eight positions, and overwrite the unused ones later. That needs no branch on the
+    // data.
     if (found + byte_bits <= std::ssize(out)) {
       std::copy(rows.begin(), rows.end(), &out[found]);
     } else if (found + bits.count <= std::ssize(out)) {

@@ -141,7 +141,8 @@ void sort_dense(Keys units, const KeyRange& range, const Clock& clock, std::span
   out.offsets = std::move(starts);
 }
 
-// Where that table would be mostly empty: counts by unit, then sorts each unit's few rows.
+// For a panel whose table would be mostly empty. Counts the rows of each unit, and then sorts each
+// unit's few rows.
 void sort_sparse(Keys units, const KeyRange& range, const Clock& clock, std::span<Row> order,
                  PanelStorage& out) {
   const Index rows = std::ssize(units);

@@ -1,11 +1,11 @@
-// What the second stage and the standard errors need of either first stage, whose parameters are
-// called a.
+// The interface of a first stage, for the second stage and the standard errors. The first stage's
+// parameters are called a.
 #pragma once
 
 #include <memory>
 
 #include "capmetrics/production.hpp"
-#include "production/shifters.hpp"
+#include "production/covariates.hpp"
 
 namespace capmetrics::detail {
 
@@ -35,12 +35,12 @@ class FirstStage {
 
   Columns parts;  // h, then each x: omega = h - x'b
   std::vector<double> noise;
-  MatrixXd jacobian;  // of the sum of the estimating equations
+  MatrixXd jacobian;  // the Jacobian of the summed estimating equations
 };
 
-// `shifters` must outlive the stage. `variables` are the free inputs, the state inputs, and the
+// `covariates` must outlive the stage. `variables` are the free inputs, the state inputs, and the
 // proxy or flexible input.
-std::unique_ptr<FirstStage> proxy_stage(const Shifters& shifters, const Production& model,
+std::unique_ptr<FirstStage> proxy_stage(const Covariates& covariates, const Production& model,
                                         const std::vector<Column>& variables);
 std::unique_ptr<FirstStage> share_stage(const Production& model,
                                         const std::vector<Column>& variables,

@@ -3,7 +3,7 @@
 namespace capmetrics::detail {
 namespace {
 
-// What differentiating x^power so many times puts in front of it.
+// The constant factor that arises from differentiating x^power the given number of times.
 double falling_factorial(int power, int times) {
   double factor = 1;
   for (int i = 0; i < times; ++i) factor *= power - i;
@@ -18,12 +18,12 @@ LawOfMotion::LawOfMotion(const Pairs& pairs, Values b)
   const Index width = size() + (pairs.minimizes ? 2 : 1);
   const auto fill = [&](Index begin, MatrixXd& block) {
     const Index count = block.rows();
-    pairs.shifters.fill(begin, block);
-    fill_powers(Pairs::omega(pairs.before(begin, count), b), begin, 0, 0, block, shifters());
+    pairs.covariates.fill(begin, block);
+    fill_powers(Pairs::omega(pairs.before(begin, count), b), begin, 0, 0, block, covariates());
     block.col(size()) = Pairs::omega(pairs.now(begin, count), b);
     if (pairs.minimizes) block.col(size() + 1) = pairs.noise(begin, count);
   };
-  coefficients_ = coefficients_from(pairs.shifters.factor(width, fill, &within_), size());
+  coefficients_ = coefficients_from(pairs.covariates.factor(width, fill, &within_), size());
   if (pairs.minimizes) coefficients_.col(1) *= -1;  // lambda takes G's fit out of the noise
 }
 
@@ -46,8 +46,8 @@ LawOfMotion::Block LawOfMotion::at(Index begin, Index count) const {
   block.before = pairs_->before(begin, count);
   const VectorXd w = Pairs::omega(block.before, b_);
   block.terms.resize(count, size());
-  pairs_->shifters.fill(begin, block.terms);
-  fill_powers(w, begin, 0, 0, block.terms, shifters());
+  pairs_->covariates.fill(begin, block.terms);
+  fill_powers(w, begin, 0, 0, block.terms, covariates());
   within_.replace(begin, block.terms);
   block.e = Pairs::omega(block.now, b_);
   within_.replace(begin, block.e, size());
@@ -57,8 +57,8 @@ LawOfMotion::Block LawOfMotion::at(Index begin, Index count) const {
   const auto differentiate = [&](int in_w, int in_p, VectorXd Slopes::* slope) {
     MatrixXd powers(count, std::ssize(powers_));
     fill_powers(w, begin, in_w, in_p, powers, 0);
-    block.g.*slope = weighted_sum(powers, gamma.subspan(shifters()));
-    if (pairs_->minimizes) block.l.*slope = weighted_sum(powers, lambda.subspan(shifters()));
+    block.g.*slope = weighted_sum(powers, gamma.subspan(covariates()));
+    if (pairs_->minimizes) block.l.*slope = weighted_sum(powers, lambda.subspan(covariates()));
     return powers;
   };
   block.in_w = differentiate(1, 0, &Slopes::w);

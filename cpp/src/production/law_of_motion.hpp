@@ -8,7 +8,7 @@ namespace capmetrics::detail {
 
 class LawOfMotion {
  public:
-  // `pairs` and `b` must outlive this.
+  // `pairs` and `b` must outlive this object.
   LawOfMotion(const Pairs& pairs, Values b);
 
   // A polynomial's derivatives in w and p.
@@ -18,17 +18,17 @@ class LawOfMotion {
 
   struct Block {
     MatrixXd now, before;  // the parts
-    MatrixXd terms;        // G: the shifters and then the powers, less the absorbed effects
+    MatrixXd terms;        // G: the covariates and then the powers, less the absorbed effects
     MatrixXd in_w;         // the derivatives of the powers alone
     MatrixXd in_p;         // empty without survival
     VectorXd e;
     Slopes g;
-    VectorXd s;  // these two only where b minimises
+    VectorXd s;  // this member and the next are set only if b minimises a sum of squares
     Slopes l;
   };
 
-  [[nodiscard]] Index size() const { return shifters() + std::ssize(powers_); }
-  [[nodiscard]] Index shifters() const { return pairs_->shifters.size(); }
+  [[nodiscard]] Index size() const { return covariates() + std::ssize(powers_); }
+  [[nodiscard]] Index covariates() const { return pairs_->covariates.size(); }
   [[nodiscard]] Block at(Index begin, Index count) const;
 
  private:
@@ -41,7 +41,7 @@ class LawOfMotion {
   Values b_;
   std::vector<Pairs::Power> powers_;
   WithoutEffects within_;  // G, omega and any noise
-  MatrixXd coefficients_;  // gamma, and beside it lambda where b minimises
+  MatrixXd coefficients_;  // gamma, and also lambda if b minimises a sum of squares
 };
 
 }  // namespace capmetrics::detail

@@ -1,4 +1,5 @@
-// Noise does not pass through a polynomial, so both stages are linear. With the shifters taken out,
+// Instruments cannot remove measurement error from a polynomial, so both stages are linear. With
+// the covariates taken out,
 //
 //   a = (W'X)^-1 W'y,    X the inputs and the proxy,    W the same with the instruments in place,
 //
@@ -7,8 +8,9 @@
 //
 //   (Z'V_{t-1})^-1 Z'V_t,
 //
-// with the eigenvalue rho. So the real ones are all the roots. Both stages are exactly identified,
-// and a row moves (b, rho) by -J^-1 (z e + Z'(X_t - rho X_{t-1}) da), da being its effect on a.
+// with the eigenvalue rho. So the real eigenvectors give all the roots. Both stages are exactly
+// identified, and a row moves (b, rho) by -J^-1 (z e + Z'(X_t - rho X_{t-1}) da), da being its
+// effect on a.
 #include "production/mismeasured.hpp"
 
 #include "numeric/eigenvalues.hpp"
@@ -18,7 +20,7 @@
 namespace capmetrics::detail {
 namespace {
 
-// Some columns at some rows, each less `lag` rows.
+// The given columns, at `lag` rows before each of the given rows.
 MatrixXd at_rows(const Columns& columns, Rows rows, Index lag) {
   MatrixXd found(std::ssize(rows), std::ssize(columns));
   for (Index col = 0; col < found.cols(); ++col) {
@@ -54,7 +56,7 @@ MatrixXd normalized(MatrixXd columns, const std::vector<std::string>& names) {
 class LinearStages {
  public:
   LinearStages(const Panel& panel, const Production& model, const std::vector<Column>& variables)
-      : shifters_(panel, model),
+      : covariates_(panel, model),
         pairs_(following_rows(panel)),
         free_(std::ssize(model.free)),
         linear_(model.method == ProductionMethod::proxy ? free_ : 0) {
@@ -67,10 +69,10 @@ class LinearStages {
       names_.push_back(instrument.name);
     }
     solve_first(model.output);
-    prepare_second(Shifters(panel, model, pairs_));
+    prepare_second(Covariates(panel, model, pairs_));
   }
 
-  [[nodiscard]] const Shifters& shifters() const { return shifters_; }
+  [[nodiscard]] const Covariates& covariates() const { return covariates_; }
   [[nodiscard]] const MatrixXd& parts() const { return parts_; }
   [[nodiscard]] const VectorXd& noise() const { return noise_; }
   [[nodiscard]] Index pairs() const { return std::ssize(pairs_); }
@@ -100,7 +102,7 @@ class LinearStages {
   [[nodiscard]] MatrixXd influence(const ProductionRoot& root) const {
     const Index size = std::ssize(root.b);
     const double rho = root.persistence;
-    MatrixXd slopes(pairs(), size + 1);  // of minus the innovation, in b and then rho
+    MatrixXd slopes(pairs(), size + 1);  // minus the innovation's derivatives in b and rho
     slopes.leftCols(size) = now_.rightCols(size) - rho * before_.rightCols(size);
     slopes.col(size) = product(before_, direction(root));
     const MatrixXd inverse =
@@ -133,14 +135,14 @@ class LinearStages {
 
   void solve_first(Values output) {
     const Index rows = std::ssize(output), width = std::ssize(regressors_);
-    check_first_stage_rows(rows, shifters_.absorbed() + shifters_.size() + width);
+    check_first_stage_rows(rows, covariates_.absorbed() + covariates_.size() + width);
     MatrixXd all(rows, 2 * width + 1);
     for (Index col = 0; col < width; ++col) {
       all.col(col) = view(regressors_[col], rows);
       all.col(width + col) = view(exogenous_[col], rows);
     }
     all.col(2 * width) = view(output);
-    const MatrixXd within = shifters_.taken_out_of(all);
+    const MatrixXd within = covariates_.taken_out_of(all);
     for (Index col = 0; col < width; ++col) {
       if (!(within.col(width + col).norm() > 1e-9 * all.col(width + col).norm()))
         throw EstimationError(names_[col] +
@@ -161,21 +163,21 @@ class LinearStages {
     parts_.rightCols(size - 1) = all.middleCols(linear_, size - 1);
   }
 
-  void prepare_second(const Shifters& shifters) {
+  void prepare_second(const Covariates& covariates) {
     const Index size = parts_.cols();
-    check_second_stage_rows(pairs(), shifters.absorbed() + shifters.size() + size);
-    now_ = shifters.taken_out_of(at_rows(columns_of(parts_), pairs_, 0));
-    before_ = shifters.taken_out_of(at_rows(columns_of(parts_), pairs_, 1));
+    check_second_stage_rows(pairs(), covariates.absorbed() + covariates.size() + size);
+    now_ = covariates.taken_out_of(at_rows(columns_of(parts_), pairs_, 0));
+    before_ = covariates.taken_out_of(at_rows(columns_of(parts_), pairs_, 1));
     MatrixXd instruments(pairs(), size);
     for (Index col = 0; col < size; ++col) {
       const bool is_state = linear_ + col >= free_ && col + 1 < size;
       instruments.col(col) = at_rows({exogenous_[linear_ + col]}, pairs_, is_state ? 0 : 1);
     }
     instruments_ =
-        normalized(shifters.taken_out_of(instruments), {names_.begin() + linear_, names_.end()});
+        normalized(covariates.taken_out_of(instruments), {names_.begin() + linear_, names_.end()});
   }
 
-  Shifters shifters_;
+  Covariates covariates_;
   std::vector<Row> pairs_;
   Index free_;
   Index linear_;        // the free inputs whose elasticities the first stage gives
@@ -194,7 +196,7 @@ class LinearStages {
 MatrixXd fit_mismeasured(const Panel& panel, const Production& model,
                          const std::vector<Column>& variables, ProductionFit& fit) {
   const LinearStages stages(panel, model, variables);
-  const RootJudge judge(model, stages.shifters(), columns_of(stages.parts()), fit.ols);
+  const RootJudge judge(model, stages.covariates(), columns_of(stages.parts()), fit.ols);
   for (const ProductionRoot& root : stages.roots()) fit.roots.push_back(judge.judged(root));
   if (fit.roots.empty()) {
     fit.estimate =

@@ -27,7 +27,7 @@ Pairs::Pairs(const Panel& panel, const Production& model, const FirstStage& firs
              const Survival* probit)
     : rows(following_rows(panel)),
       survival(probit),
-      shifters(panel, model, rows),
+      covariates(panel, model, rows),
       law_degree(model.law_degree),
       fixed_powers(probit == nullptr ? 0 : model.law_degree),
       lagged_instruments(model.method == ProductionMethod::acf ? std::ssize(model.free) : 0),
@@ -37,7 +37,7 @@ Pairs::Pairs(const Panel& panel, const Production& model, const FirstStage& firs
     for (int j = 1; j + k <= law_degree; ++j) moving.push_back({j, k});
   }
   for (const double* part : first.parts) means_.push_back(mean_of(part, first.rows()));
-  check_second_stage_rows(size(), shifters.absorbed() + shifters.size() + fixed_powers +
+  check_second_stage_rows(size(), covariates.absorbed() + covariates.size() + fixed_powers +
                                       std::ssize(moving) + parts() - 1);
   if (survival == nullptr) return;
   std::vector<double> lagged(size());

@@ -1,4 +1,5 @@
-// The rows of the second stage: those that follow their unit's previous period.
+// The observations of the second stage. Each is a pair: a row, and the same unit's row in the
+// previous period.
 #pragma once
 
 #include "production/first_stage.hpp"
@@ -13,7 +14,7 @@ void check_second_stage_rows(Index rows, Index unknowns);
 // much of a bootstrap draw's time.
 class Pairs {
  public:
-  // `probit` may be null. It and `first` must outlive this.
+  // `probit` may be null. It and `first` must outlive this object.
   Pairs(const Panel& panel, const Production& model, const FirstStage& first,
         const Survival* probit);
 
@@ -29,7 +30,7 @@ class Pairs {
   [[nodiscard]] VectorXd noise(Index begin, Index count) const;
   [[nodiscard]] const double* probabilities(Index begin) const { return &probabilities_[begin]; }
 
-  // From a block of `now` or of `before`.
+  // Computes productivity from a block that `now` or `before` returned.
   [[nodiscard]] static VectorXd omega(const MatrixXd& parts, Values b);
 
   // g's terms w^j p^c, w being lagged omega and p the probability of survival.
@@ -41,12 +42,12 @@ class Pairs {
   std::vector<Row> rows;
   const Survival* survival;
   double probability_scale = 1;  // p has been centred, and multiplied by this
-  Shifters shifters;
+  Covariates covariates;
   int law_degree;
   std::vector<Power> moving;  // the terms that hold w, by c and then by j
   Index fixed_powers;         // the terms in p alone
   Index lagged_instruments;   // how many of x, from the first on, are instrumented by their lags
-  bool minimizes;             // whether b minimises a sum of squares, and solves no moments
+  bool minimizes;             // true if b minimises a sum of squares; false if it solves moments
 
  private:
   [[nodiscard]] MatrixXd parts_at(Index begin, Index count, Index lag, Index spare_cols) const;

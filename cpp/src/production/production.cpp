@@ -69,7 +69,7 @@ void check_corrections(const Panel& panel, const Production& model) {
   }
 }
 
-// Least squares with a constant, which is left out of what is returned.
+// The slopes of least squares with a constant. The constant is not returned.
 std::vector<double> ols_slopes(const double* outcome, const Columns& regressors, Index rows) {
   const Index size = std::ssize(regressors);
   const MatrixXd upper = r_factor(rows, size + 2, [&](Index begin, MatrixXd& block) {
@@ -171,13 +171,13 @@ MatrixXd fit_polynomials(const Panel& panel, const Production& model,
                          const std::vector<Column>& variables, const ProductionSearch& search,
                          ProductionFit& fit) {
   const bool gnr = model.method == ProductionMethod::gnr;
-  const Shifters shifters(panel, model);
+  const Covariates covariates(panel, model);
   const auto first =
-      gnr ? share_stage(model, variables, search.poll) : proxy_stage(shifters, model, variables);
+      gnr ? share_stage(model, variables, search.poll) : proxy_stage(covariates, model, variables);
   fit.exits = std::ranges::count(model.survives, 0.0);
   const auto survival = fit.exits > 0 ? std::make_unique<Survival>(model, variables) : nullptr;
   const Pairs pairs(panel, model, *first, survival.get());
-  const RootJudge judge(model, shifters, first->parts, fit.ols);
+  const RootJudge judge(model, covariates, first->parts, fit.ols);
 
   const Index size = std::ssize(first->parts) - 1;
   std::vector<std::vector<double>> starts(1);
@@ -190,7 +190,7 @@ MatrixXd fit_polynomials(const Panel& panel, const Production& model,
   } else {
     starts[0].assign(fit.ols.end() - size, fit.ols.end());
     add_spread_starts(size, starts);
-    if (survival && pairs.minimizes) {  // there the global minimum is often wild
+    if (survival && pairs.minimizes) {  // with exit, the global minimum is often implausible
       search_roots(*first, Pairs(panel, model, *first, nullptr), judge, starts, search, fit);
       starts = {fit.estimate.b};
     }
@@ -200,7 +200,7 @@ MatrixXd fit_polynomials(const Panel& panel, const Production& model,
   if (search.keeps_rows) fit.noise = first->noise;
   if (search.keeps_rows || gnr)
     first->describe_rows(fit.estimate.b, fit);  // gnr's standard errors need the rows
-  return fit.roots.empty() ? MatrixXd() : stacked_influence(*first, shifters, pairs, fit);
+  return fit.roots.empty() ? MatrixXd() : stacked_influence(*first, covariates, pairs, fit);
 }
 
 }  // namespace

@@ -1,5 +1,5 @@
-// Least squares of y on the shifters, on the inputs that enter linearly, and on a polynomial, which
-// is h. Only the proxy method has linear inputs, its free ones.
+// Least squares of y on the covariates, on the inputs that enter linearly, and on a polynomial,
+// which is h. Only the proxy method has linear inputs, its free ones.
 #include "base/buffer.hpp"
 #include "base/checks.hpp"
 #include "production/first_stage.hpp"
@@ -9,7 +9,7 @@ namespace {
 
 class ProxyStage final : public FirstStage {
  public:
-  ProxyStage(const Shifters& shifters, const Production& model,
+  ProxyStage(const Covariates& covariates, const Production& model,
              const std::vector<Column>& variables)
       : output_(model.output),
         inputs_(variables.begin(), variables.end() - 1),
@@ -18,18 +18,18 @@ class ProxyStage final : public FirstStage {
         straight_({variables.begin(), variables.begin() + linear_}, std::ssize(model.output)),
         curved_(named_, std::ssize(model.output)),
         terms_(std::ssize(named_), model.degree),
-        shifters_(&shifters),
-        before_(shifters_->size() + linear_),
+        covariates_(&covariates),
+        before_(covariates_->size() + linear_),
         width_(before_ + terms_.size() - 1) {
     const Index rows = std::ssize(model.output);
-    check_first_stage_rows(rows, shifters.absorbed() + width_);
+    check_first_stage_rows(rows, covariates.absorbed() + width_);
     const auto fill_with_output = [&](Index begin, MatrixXd& block) {
       fill(begin, block);
       copy_rows({output_.data()}, begin, block, width_);
     };
-    const MatrixXd upper = shifters.factor(width_ + 1, fill_with_output, &within_);
+    const MatrixXd upper = covariates.factor(width_ + 1, fill_with_output, &within_);
     if (const Index bad = first_collinear(upper, width_); bad >= 0) {
-      refuse_collinear_term(bad < before_ ? inputs_[bad - shifters_->size()].name
+      refuse_collinear_term(bad < before_ ? inputs_[bad - covariates_->size()].name
                                           : terms_.name(bad - before_ + 1, named_));
     }
     coefficients_ = coefficients_from(upper, width_);
@@ -69,14 +69,15 @@ class ProxyStage final : public FirstStage {
   [[nodiscard]] std::vector<double> elasticities(Values b) const override {
     std::vector<double> all(linear_ + b.size());
     for (Index i = 0; i < linear_; ++i)
-      all[i] = coefficients_(shifters_->size() + i) / straight_.spreads[i];
+      all[i] = coefficients_(covariates_->size() + i) / straight_.spreads[i];
     std::copy(b.begin(), b.end(), all.begin() + linear_);
     return all;
   }
 
   [[nodiscard]] MatrixXd elasticity_slopes(Values b) const override {
     MatrixXd slopes = MatrixXd::Zero(std::ssize(inputs_), width_ + std::ssize(b));
-    for (Index i = 0; i < linear_; ++i) slopes(i, shifters_->size() + i) = 1 / straight_.spreads[i];
+    for (Index i = 0; i < linear_; ++i)
+      slopes(i, covariates_->size() + i) = 1 / straight_.spreads[i];
     for (Index i = 0; i < std::ssize(b); ++i) slopes(linear_ + i, width_ + i) = 1;
     return slopes;
   }
@@ -87,8 +88,8 @@ class ProxyStage final : public FirstStage {
 
  private:
   void fill(Index begin, MatrixXd& block) const {
-    shifters_->fill(begin, block);
-    block.middleCols(shifters_->size(), linear_) = straight_.at(begin, block.rows());
+    covariates_->fill(begin, block);
+    block.middleCols(covariates_->size(), linear_) = straight_.at(begin, block.rows());
     terms_.fill(curved_.at(begin, block.rows()), block, before_);
   }
 
@@ -106,7 +107,7 @@ class ProxyStage final : public FirstStage {
   Standardized straight_;
   Standardized curved_;
   Monomials terms_;
-  const Shifters* shifters_;
+  const Covariates* covariates_;
   Index before_;  // the regressors before the polynomial's
   Index width_;
   WithoutEffects within_;  // the regressors, and then output
@@ -136,9 +137,9 @@ void refuse_collinear_term(const std::string& name) {
                         "that repeats others, or lower degree");
 }
 
-std::unique_ptr<FirstStage> proxy_stage(const Shifters& shifters, const Production& model,
+std::unique_ptr<FirstStage> proxy_stage(const Covariates& covariates, const Production& model,
                                         const std::vector<Column>& variables) {
-  return std::make_unique<ProxyStage>(shifters, model, variables);
+  return std::make_unique<ProxyStage>(covariates, model, variables);
 }
 
 }  // namespace capmetrics::detail

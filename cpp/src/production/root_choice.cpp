@@ -7,7 +7,8 @@ namespace {
 
 constexpr double least_correlation = 0.1;
 constexpr double tied_correlation = 0.05;
-constexpr double least_elasticity = -0.05;  // sampling error, around an input that does nothing
+constexpr double least_elasticity =
+    -0.05;  // allows for sampling error around a true elasticity of 0
 constexpr double least_scale = 0.5;
 constexpr double most_instrumented_elasticity = 1.2;
 
@@ -24,22 +25,22 @@ double distance_between(Values first, Values second) {
   return std::sqrt(squares);
 }
 
-RootJudge::RootJudge(const Production& model, const Shifters& shifters, const Columns& parts,
+RootJudge::RootJudge(const Production& model, const Covariates& covariates, const Columns& parts,
                      Values ols)
     : has_proxy_(model.method != ProductionMethod::gnr),
       is_instrumented_(!model.instruments.empty()),
       minimizes_(model.method == ProductionMethod::proxy && !is_instrumented_),
       ols_(ols) {
   if (!has_proxy_) return;
-  const Index states = std::ssize(model.state), fixed = shifters.size() + states,
+  const Index states = std::ssize(model.state), fixed = covariates.size() + states,
               kept = 1 + std::ssize(parts);
   Columns columns;
   for (const Column& state : model.state) columns.push_back(state.values.data());
   columns.push_back(model.proxy.values.data());
   columns.insert(columns.end(), parts.begin(), parts.end());
-  const MatrixXd upper = shifters.factor(fixed + kept, [&](Index begin, MatrixXd& block) {
-    shifters.fill(begin, block);
-    copy_rows(columns, begin, block, shifters.size());
+  const MatrixXd upper = covariates.factor(fixed + kept, [&](Index begin, MatrixXd& block) {
+    covariates.fill(begin, block);
+    copy_rows(columns, begin, block, covariates.size());
   });
   upper_ = upper.block(fixed, fixed, kept, kept);
 }

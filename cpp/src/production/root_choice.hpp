@@ -1,7 +1,7 @@
 // Which of the second stage's solutions make economic sense, and which is the estimate.
 #pragma once
 
-#include "production/shifters.hpp"
+#include "production/covariates.hpp"
 
 namespace capmetrics::detail {
 
@@ -10,12 +10,14 @@ double distance_between(Values first, Values second);
 class RootJudge {
  public:
   // `parts` holds h and then each x, for every row. `ols` has the elasticities of least squares.
-  RootJudge(const Production& model, const Shifters& shifters, const Columns& parts, Values ols);
+  RootJudge(const Production& model, const Covariates& covariates, const Columns& parts,
+            Values ols);
 
   // Completes a root that has its b, its elasticities and its persistence.
   [[nodiscard]] ProductionRoot judged(ProductionRoot root) const;
 
-  // Orders the fit's roots, of which there must be one, and sets its estimate and candidates.
+  // Sorts the fit's roots, of which there must be at least one, and sets its estimate and
+  // candidates.
   void choose(ProductionFit& fit) const;
 
  private:
@@ -25,7 +27,7 @@ class RootJudge {
   bool is_instrumented_;
   bool minimizes_;
   Values ols_;
-  MatrixXd upper_;  // the R of the proxy and the parts, without the shifters and the state inputs
+  MatrixXd upper_;  // the R of the proxy and the parts, without the covariates and the state inputs
 };
 
 }  // namespace capmetrics::detail

@@ -1,6 +1,7 @@
 // With u = (h, x) and c = (1, -b), productivity is omega = u'c. Let w be its lag, p the probability
-// of survival, and G the terms w^j p^k of g. Every column below has had the shifters and the powers
-// of p alone taken out, since those do not move with b. The innovation is what G leaves of omega:
+// of survival, and G the terms w^j p^k of g. Every column below has had the covariates and the
+// powers of p alone taken out, since those do not move with b. The innovation is what G leaves of
+// omega:
 //
 //   e = M omega,    M = I - G (G'G)^-1 G',    gamma = (G'G)^-1 G' omega.
 //
@@ -66,13 +67,13 @@ SecondStage::SecondStage(const Pairs& pairs, bool by_rows, Index starts)
 
 // The R of some columns, this period's parts and any noise, with g's fixed terms taken out of each.
 MatrixXd SecondStage::decompose(Index width, const ColumnFiller& fill) const {
-  const Index shifters = pairs_->shifters.size(), fixed = shifters + pairs_->fixed_powers;
+  const Index covariates = pairs_->covariates.size(), fixed = covariates + pairs_->fixed_powers;
   const Index kept = width + last_columns();
-  const MatrixXd upper = pairs_->shifters.factor(fixed + kept, [&](Index begin, MatrixXd& block) {
-    pairs_->shifters.fill(begin, block);
-    if (fixed > shifters) copy_rows({pairs_->probabilities(0)}, begin, block, shifters);
-    for (Index col = shifters + 1; col < fixed; ++col)
-      multiply_each(&block(0, col - 1), &block(0, shifters), block.rows(), &block(0, col));
+  const MatrixXd upper = pairs_->covariates.factor(fixed + kept, [&](Index begin, MatrixXd& block) {
+    pairs_->covariates.fill(begin, block);
+    if (fixed > covariates) copy_rows({pairs_->probabilities(0)}, begin, block, covariates);
+    for (Index col = covariates + 1; col < fixed; ++col)
+      multiply_each(&block(0, col - 1), &block(0, covariates), block.rows(), &block(0, col));
     fill(begin, block, fixed);
     block.middleCols(fixed + width, parts_) = pairs_->now(begin, block.rows());
     if (pairs_->minimizes) block.rightCols(1) = pairs_->noise(begin, block.rows());

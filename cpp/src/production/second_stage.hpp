@@ -29,8 +29,9 @@ class SecondStage {
   MatrixXd compressed_;
 };
 
-// Each row's influence on each elasticity at `fit.estimate`: a row for each, and a column for each.
-MatrixXd stacked_influence(const FirstStage& first, const Shifters& first_shifters,
+// Each row's influence on each elasticity at `fit.estimate`: a row for each observation, and a
+// column for each elasticity.
+MatrixXd stacked_influence(const FirstStage& first, const Covariates& first_covariates,
                            const Pairs& pairs, const ProductionFit& fit);
 
 }  // namespace capmetrics::detail

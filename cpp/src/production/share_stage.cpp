@@ -100,7 +100,8 @@ class ShareStage final : public FirstStage {
     return block;
   }
 
-  // Each elasticity is linear in P's coefficients over E and in b, so its slopes give it.
+  // Each elasticity is linear in b and in P's coefficients divided by E, so it can be computed from
+  // its derivatives.
   [[nodiscard]] std::vector<double> elasticities(Values b) const override {
     const MatrixXd slopes = elasticity_slopes(b);
     std::vector<double> means(slopes.rows());
@@ -245,14 +246,14 @@ class ShareStage final : public FirstStage {
   Index rows_;
   Index flexible_;  // the position of m, after the other inputs
   Standardized inputs_;
-  Monomials terms_;   // of P
-  Monomials others_;  // of Q, the polynomial in the other inputs whose coefficients are b
+  Monomials terms_;   // the terms of P
+  Monomials others_;  // the terms of Q, the polynomial in the other inputs with coefficients b
   Index width_;
   std::vector<InteractionSlope> interaction_slopes_;
   MatrixXd parts_;
   std::vector<double> coefficients_;
   std::vector<double> integral_factors_;  // the integral of a term is the term times m times this
-  std::vector<double> mean_terms_;        // of all_terms
+  std::vector<double> mean_terms_;        // the column means of all_terms
   double mean_ratio_ = 0;                 // E
 };
 

@@ -1,6 +1,6 @@
 // The sandwich of all the estimating equations: the first stage's in a, the probit's in pi, the
 // second stage's in b, and g's in gamma. With w lagged omega, p the probability of survival, G(w,
-// p) the shifters and powers, and e = omega - G'gamma, a row gives
+// p) the covariates and powers, and e = omega - G'gamma, a row gives
 //
 //   G e,    and z e for instruments z.
 //
@@ -34,7 +34,7 @@ class StackedEquations {
     const auto fill = [&](Index begin, MatrixXd& block) {
       block = plain_multipliers(law_.at(begin, block.rows()));
     };
-    within_ = pairs.shifters.without_effects(pairs.minimizes ? 2 * inputs_ : inputs_, fill);
+    within_ = pairs.covariates.without_effects(pairs.minimizes ? 2 * inputs_ : inputs_, fill);
   }
 
   [[nodiscard]] Index size() const { return size_; }
@@ -89,7 +89,7 @@ class StackedEquations {
   // What each row adds to the same weighted equations by moving the first stage's absorbed effects.
   // With v the equations' derivative in each row's noise, that is -noise times v's fit on them.
   [[nodiscard]] MatrixXd through_first_effects(const MatrixXd& weights,
-                                               const Shifters& first_shifters) const {
+                                               const Covariates& first_covariates) const {
     MatrixXd slopes = MatrixXd::Zero(first_->rows(), weights.cols());
     each_block_of_pairs([&](const Span& span) {
       const LawOfMotion::Block law = law_.at(span.begin, span.count);
@@ -101,7 +101,7 @@ class StackedEquations {
     const auto fill = [&](Index begin, MatrixXd& block) {
       block = slopes.middleRows(begin, block.rows());
     };
-    const MatrixXd left = first_shifters.without_effects(slopes.cols(), fill).columns;
+    const MatrixXd left = first_covariates.without_effects(slopes.cols(), fill).columns;
     return rows_times(left - slopes, first_->noise.data());
   }
 
@@ -193,7 +193,7 @@ class StackedEquations {
   void add_law_equations(const LawOfMotion::Block& law, const VectorXd& residual,
                          const MatrixXd& of_residual, const Gradients& of, MatrixXd& sum,
                          Index first_equation) const {
-    const Index first_power = first_equation + law_.shifters();
+    const Index first_power = first_equation + law_.covariates();
     add_cross(of_residual, law.terms, sum, 0, first_equation);
     add_cross(of.w, rows_times(law.in_w, residual.data()), sum, 0, first_power);
     add_cross(of.p, rows_times(law.in_p, residual.data()), sum, at_pi_, first_power);
@@ -206,11 +206,11 @@ class StackedEquations {
     of_s += of.e;
     of_s.rightCols(law_.size()) = law.terms;
     add_rows_times(of.w, law.l.w, of_s, 0);
-    // The gradient of what multiplies lagged x in b's equations, with s and e held still.
+    // The gradient of what multiplies lagged x in b's equations, with s and e held fixed.
     MatrixXd of_rest = MatrixXd::Zero(span.count, size_);
     add_rows_times(of.w, law.e.cwiseProduct(law.l.ww) - law.s.cwiseProduct(law.g.ww), of_rest, 0);
-    add_rows_times(law.in_w, law.e, of_rest, at_lambda_ + law_.shifters());
-    add_rows_times(law.in_w, -law.s, of_rest, at_gamma_ + law_.shifters());
+    add_rows_times(law.in_w, law.e, of_rest, at_lambda_ + law_.covariates());
+    add_rows_times(law.in_w, -law.s, of_rest, at_gamma_ + law_.covariates());
     if (pairs_->survival != nullptr) {
       add_rows_times(of.p, law.l.p, of_s, at_pi_);
       add_rows_times(of.p, law.e.cwiseProduct(law.l.wp) - law.s.cwiseProduct(law.g.wp), of_rest,
@@ -247,7 +247,7 @@ class StackedEquations {
 }  // namespace
 
 // An elasticity with slopes d moves by -d' J^-1 times a row's equations.
-MatrixXd stacked_influence(const FirstStage& first, const Shifters& first_shifters,
+MatrixXd stacked_influence(const FirstStage& first, const Covariates& first_covariates,
                            const Pairs& pairs, const ProductionFit& fit) {
   const StackedEquations equations(first, pairs, fit.estimate.b);
   const MatrixXd slopes = first.elasticity_slopes(fit.estimate.b);
@@ -262,8 +262,8 @@ MatrixXd stacked_influence(const FirstStage& first, const Shifters& first_shifte
   }
   const MatrixXd weights = coefficients_from(r_factor(std::move(system)), size);
   MatrixXd influence = equations.weighted_scores(weights);
-  if (pairs.minimizes && first_shifters.absorbed() > 0)
-    influence += equations.through_first_effects(weights, first_shifters);
+  if (pairs.minimizes && first_covariates.absorbed() > 0)
+    influence += equations.through_first_effects(weights, first_covariates);
   // A mean of elasticities varies with the rows too.
   for (Index i = 0; i < fit.elasticities.cols; ++i) {
     for (Index row = 0; row < rows; ++row) {

@@ -22,12 +22,12 @@ class Survival {
   // pi.
   [[nodiscard]] MatrixXd scores(Index begin, Index count) const;
   [[nodiscard]] MatrixXd probability_slopes(Index begin, Index count) const;
-  [[nodiscard]] const MatrixXd& jacobian() const { return jacobian_; }  // of the sum of the scores
+  [[nodiscard]] const MatrixXd& jacobian() const { return jacobian_; }  // of the summed scores
 
  private:
   void solve();
   double move_to(const MatrixXd& coefficients);  // returns the log likelihood
-  [[nodiscard]] double pull(Index row) const;    // m, or 0 in a row that cannot tell
+  [[nodiscard]] double pull(Index row) const;    // m, or 0 in a row where survival is unknown
 
   Values survives_;
   Standardized variables_;

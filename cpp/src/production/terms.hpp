@@ -21,13 +21,14 @@ class Monomials {
   // Appends every product of distinct variables that the degree leaves out. They come after
   // up_to(degree), and `times` does not lead to them.
   void add_distinct_products();
-  // The product of the same distinct variables as this term, but for one of them.
+  // The term that results from removing one variable from a product of distinct variables.
   [[nodiscard]] Index without(Index term, Index variable) const;
 
   [[nodiscard]] Index size() const { return std::ssize(parent_); }
   [[nodiscard]] Index up_to(int degree) const { return ends_[degree]; }
   [[nodiscard]] Index below_highest() const { return std::ssize(times_) / variables_; }
-  // The term that is this one, of less than the highest degree, times a variable.
+  // The term that results from multiplying a term by a variable. The term must be below the highest
+  // degree.
   [[nodiscard]] Index times(Index term, Index variable) const {
     return times_[term * variables_ + variable];
   }
@@ -49,8 +50,8 @@ class Monomials {
   std::vector<Index> times_;
 };
 
-// Variables less their means and over their spreads, so that their powers are far from collinear.
-// They are made a block at a time, from columns that must outlive this.
+// Variables that are centred and scaled, so that their powers are far from collinear.
+// They are made a block at a time, from columns that must outlive this object.
 struct Standardized {
   Standardized(const std::vector<Column>& columns, Index rows);
 

@@ -25,7 +25,7 @@ namespace detail {
 namespace {
 
 constexpr Index max_direct = 1500;
-constexpr double redundant = 1e-10;  // the share of a dummy's square that the others leave
+constexpr double redundant = 1e-10;  // the least unexplained share of a dummy's sum of squares
 
 struct Measured {
   const Code* groups = nullptr;
@@ -50,7 +50,8 @@ Measured measure(const Effect& effect, Index rows, Values roots) {
     return found;
   }
   check_size("an effect's trend", trend.size(), rows);
-  // Measured from one of its own values, a trend that is constant in a group is exactly zero there.
+  // Subtract one of the group's own values first, so that a trend which is constant in the group
+  // becomes exactly zero.
   VectorXd origins = VectorXd::Zero(levels);
   VectorXd means = VectorXd::Zero(levels);
   for (Index row = 0; row < rows;) {
@@ -201,7 +202,8 @@ VectorXd Absorber::remove(ColumnSpan columns, std::span<double* const> out) cons
   const auto [sums, squares] = dummies_.sums(columns);
   const MatrixXd coefficients = solve(sums);
   dummies_.subtract(coefficients, columns, out);
-  // Where the effects took nearly everything, a second round removes the rounding they left.
+  // If the effects explain nearly all of a column, absorb it a second time to remove the rounding
+  // error.
   const VectorXd taken = column_dots(sums, coefficients);
   std::vector<double*> again;
   for (Index col = 0; col < taken.size(); ++col) {

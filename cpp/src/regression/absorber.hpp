@@ -18,11 +18,13 @@ class Absorber {
   // A term for each effect, and one for each trend, centred within each group.
   [[nodiscard]] const Dummies& dummies() const { return dummies_; }
 
-  // Where it is not exact, each further effect is taken to lose one group.
+  // The rank of the dummies. If it cannot be counted exactly, each effect after the first is
+  // assumed to have one redundant group.
   [[nodiscard]] Index rank() const { return rank_; }
   [[nodiscard]] bool rank_is_exact() const { return rank_is_exact_; }
 
-  // A column may be its own output. Returns their sums of squares as they were.
+  // Removes the effects. A column may be its own output. Returns the columns' original sums of
+  // squares.
   [[nodiscard]] VectorXd remove(ColumnSpan columns, std::span<double* const> out) const;
 
   // The sum of squares that the dummies D explain in each of several x, given D'x.
@@ -42,10 +44,10 @@ class Absorber {
   Index leading_ = 0;  // dummies of the leading effect, which come first
   Index rank_ = 0;
   bool rank_is_exact_ = true;
-  VectorXd squares_;          // of each dummy
+  VectorXd squares_;          // each dummy's sum of squares
   VectorXd inverse_squares_;  // 0 for a dummy that is all zeros
 
-  std::optional<IterativeEffects> iterative_;  // without it, what follows is used
+  std::optional<IterativeEffects> iterative_;  // if empty, the dense factor below is used
   EffectProducts products_;
   std::vector<Index> pivots_;
   MatrixXd factor_;  // upper triangle, in pivot order

@@ -21,7 +21,7 @@ namespace {
 
 constexpr double most_sums = 3e7;
 constexpr Index most_dummies = 2000;
-constexpr double cost_of_a_refit = 1e6;  // in multiplications, beside those on its rows
+constexpr double cost_of_a_refit = 1e6;  // the fixed cost of a refit, in multiplications
 
 // SplitMix64, which costs nothing to seed for each draw.
 class DrawStream {
@@ -53,7 +53,7 @@ class ClusterSums {
         width_(dummies_ + own_),
         regressors_(fit_.data().regressors()) {}
 
-  // Returns false if the sums are too many.
+  // Returns false if there would be too many sums.
   bool prepare(Values wild) {
     const auto count = static_cast<double>(clusters_ * width_);
     if (dummies_ > most_dummies || count * static_cast<double>(regressors_ + own_) > most_sums)
@@ -215,7 +215,7 @@ class ClusterSums {
     factor_ = solve(work, wild, center_.data());
     score(work);
     own_scores_ = work.scores;
-    // The outcome's column, and any dummy that others repeat, are no part of the projection.
+    // The outcome's column, and any redundant dummy, are left out of the projection.
     MatrixXd whiten = work.root;
     const auto is_idle = [&](Index col) { return col == width_ - 1 || work.root(col, col) == 0; };
     for (Index col = 0; col < width_; ++col) whiten(col, col) = is_idle(col) ? 1 : whiten(col, col);
@@ -255,7 +255,7 @@ class ClusterSums {
   MatrixXd sums_;    // a row for each cluster, and a column for each entry of the envelope
   Columns columns_;  // those that a draw's weights multiply: of sums_, or of flipped_
 
-  std::vector<double> center_;  // from here on, for wild draws alone
+  std::vector<double> center_;  // this member and the later ones are only for wild draws
   double factor_ = 1;
   MatrixXd own_scores_;
   MatrixXd flipped_;             // R^-T W_g'u_g

@@ -88,7 +88,8 @@ MatrixXd ClusteredFit::block(Index cluster, ColumnSpan columns) const {
   for (Index col = 0; col < dummies_; ++col) targets[col] = &block(0, col);
   const VectorXd before =
       Absorber(local, size, roots).remove(Columns(targets.begin(), targets.end()), targets);
-  // Rounding that is left of a dummy which the nested effects repeat must not pass for a dummy.
+  // If the nested effects make a dummy redundant, only rounding error is left of it. Treat that
+  // dummy as zero.
   for (Index col = 0; col < dummies_; ++col) {
     if (dot(targets[col], targets[col], size) <= 1e-20 * before[col])
       std::fill_n(targets[col], size, 0.0);

@@ -1,8 +1,9 @@
 // A regression seen cluster by cluster, for the jackknife and the wild bootstrap.
 //
-// Both must take the effects out again. Those nested in the clusters can be taken out within each
-// cluster, once and for all. The others cross clusters, and are carried as explicit dummies. Where
-// they are too many for that, the callers go back to the rows once for each cluster.
+// Both methods must absorb the effects again for each draw or omitted cluster. An effect that is
+// nested in the clusters needs to be absorbed only once, within each cluster. The other effects
+// cross the clusters, and are kept as explicit dummies. If there are too many such dummies, the
+// callers instead pass over the rows once for each cluster.
 #pragma once
 
 #include "regression/least_squares.hpp"
@@ -14,7 +15,7 @@ void check_one_way(const ScoreCovariance& pairs, const Design& design);
 
 class ClusteredFit {
  public:
-  // The design must outlive this.
+  // The design must outlive this object.
   ClusteredFit(const Panel& panel, const Design& design);
 
   [[nodiscard]] const Absorbed& data() const { return data_; }
@@ -28,7 +29,7 @@ class ClusteredFit {
     return Rows(order_).subspan(starts_[cluster], starts_[cluster + 1] - starts_[cluster]);
   }
 
-  // x = X (X'X)^-1 a, so that a'b = x'y. `mixing` is that of mixing_of.
+  // x = X (X'X)^-1 a, so that a'b = x'y. `mixing` comes from mixing_of.
   [[nodiscard]] Buffer<> influence(const MatrixXd& mixing, Index combination) const;
 
   // Whether explicit dummies are less work than a pass over the rows for each cluster.
@@ -58,13 +59,14 @@ class ClusteredFit {
   std::vector<Index> starts_;
   std::vector<Effect> nested_;
   std::vector<Effect> crossing_;
-  std::vector<Index> levels_;  // of the crossing effects
+  std::vector<Index> levels_;  // the number of groups in each effect that crosses the clusters
   Index dummies_ = 0;
 };
 
-// Overwrites a symmetric matrix with the upper-triangular U for which it is U'U. A column that
-// keeps next to nothing of its entry in `sizes` gets a row of zeros, which Eigen's factors cannot
-// do. Given `tops`, a column must be zero above its entry there, and below the diagonal.
+// Overwrites a symmetric matrix with the upper-triangular U for which it is U'U. A column whose
+// pivot is negligible relative to its entry in `sizes` gets a row of zeros, which Eigen's
+// factorisations cannot do. If `tops` is given, each column must be zero above the row that `tops`
+// gives, and below the diagonal.
 void semidefinite_cholesky(MatrixXd& matrix, const VectorXd& sizes,
                            std::span<const Index> tops = {});
 

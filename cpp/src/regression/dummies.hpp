@@ -36,7 +36,7 @@ void sort_by_group(Codes groups, Index levels, std::vector<Index>& starts, Buffe
 struct Term {
   const Code* groups;
   const double* weights;  // null for ones
-  Index offset;           // of its first group among all the dummies
+  Index offset;           // the position of its first group among all the dummies
 
   [[nodiscard]] double weight(Index row) const { return weights == nullptr ? 1 : weights[row]; }
 };
@@ -51,7 +51,7 @@ struct Dummies {
 
   struct Sums {
     MatrixXd by_dummy;  // D' times the columns
-    VectorXd squares;   // of each column
+    VectorXd squares;   // each column's sum of squares
   };
   [[nodiscard]] Sums sums(ColumnSpan columns) const;
 

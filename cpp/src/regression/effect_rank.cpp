@@ -45,7 +45,8 @@ class Elimination {
   [[nodiscard]] Index rank() const { return rank_; }
   [[nodiscard]] Index work() const { return work_; }
 
-  // A row that is new makes a pivot of its lowest free dummy.
+  // Adds a row. If the row is independent of the earlier rows, its lowest free dummy becomes a
+  // pivot.
   void add(Combination& row) {
     for (const Entry entry : row) refresh(entry.dummy);
     substitute(row);
@@ -66,7 +67,8 @@ class Elimination {
     return is_pivot_[dummy] != 0 && fresh_at_[dummy] < rank_;
   }
 
-  // Rewrites a pivot, and those that it leans on, in the dummies that are free now.
+  // Rewrites a pivot, and the pivots that it depends on, in terms of the dummies that are still
+  // free.
   void refresh(std::uint32_t first) {
     pending_.assign(1, first);
     while (!pending_.empty()) {
@@ -129,8 +131,9 @@ std::optional<Index> effect_rank(const std::vector<Effect>& effects, Index rows)
     dummies += sized.back().levels * (effect.trend.empty() ? 1 : 2);
   }
   std::ranges::sort(sized, std::greater<>(), &Sized::levels);
-  // Each further effect repeats the constant. Once the rows so far show that it repeats nothing
-  // else, the later rows can add only new groups of the first effect.
+  // Each effect after the first has at least one redundant dummy, because its dummies sum to the
+  // constant. Once the rows so far show that there is no other redundancy, later rows can raise the
+  // rank only through new groups of the first effect.
   Index most_beyond_first = 0;
   for (const Sized& each : std::span(sized).subspan(1)) {
     const Index terms = each.effect->trend.empty() ? 1 : 2;

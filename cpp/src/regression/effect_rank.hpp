@@ -12,8 +12,8 @@
 
 namespace capmetrics::detail {
 
-// The effects must have been checked. There is no answer where three large effects cross so freely
-// that the work would far exceed that of the regression.
+// The effects must have been checked. Returns nothing if three large effects overlap so much that
+// the work would far exceed that of the regression.
 std::optional<Index> effect_rank(const std::vector<Effect>& effects, Index rows);
 
 }  // namespace capmetrics::detail

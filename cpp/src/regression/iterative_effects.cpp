@@ -121,7 +121,7 @@ bool IterativeEffects::conjugate_gradients(Search& search, Index most_steps) con
     const VectorXd plain = row_dots(direction, direction * squares_->tail(others_).asDiagonal());
     VectorXd lengths = VectorXd::Zero(strip_width);
     for (Index x = 0; x < strip_width; ++x) {
-      // What is left is rounding that lies in the redundant dummies.
+      // The remaining residual is rounding error in the directions of the redundant dummies.
       if (!(curvatures[x] > 1e-13 * plain[x])) search.goal[x] = infinity;
       if (sizes[x] > search.goal[x]) lengths[x] = sizes[x] / curvatures[x];
     }
@@ -135,7 +135,8 @@ bool IterativeEffects::conjugate_gradients(Search& search, Index most_steps) con
   return true;
 }
 
-// Each round solves for what is left. A round that does not halve a residual is not taken.
+// Iterative refinement: each round solves for the remaining residual. A round is discarded unless
+// it halves the residual.
 void IterativeEffects::refine_with_factor(Search& search) const {
   std::call_once(factored_, [&] { factor_ = factor_dummies(*dummies_, leading_, *squares_); });
   if (!factor_) return;

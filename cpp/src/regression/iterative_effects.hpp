@@ -17,7 +17,7 @@ namespace capmetrics::detail {
 class IterativeEffects {
  public:
   // The first `leading` dummies are those of the first `leading_terms` terms. `dummies` and
-  // `squares`, the diagonal of D'D, must outlive this.
+  // `squares`, the diagonal of D'D, must outlive this object.
   IterativeEffects(const Dummies& dummies, Index leading_terms, Index leading,
                    const VectorXd& squares);
 
@@ -29,7 +29,7 @@ class IterativeEffects {
   struct Search {
     MatrixXd solution;
     MatrixXd residual;
-    VectorXd goal;  // for the size of each residual
+    VectorXd goal;  // the size at which each residual has converged
   };
 
   // Given c_B, takes (A'A)^-1 L c_B off `leading`, and returns B'(A leading + B c_B).
@@ -50,7 +50,7 @@ class IterativeEffects {
   Index leading_terms_;
   Index leading_;
   Index others_;
-  std::vector<Index> starts_;  // of each leading group in `by_group_`
+  std::vector<Index> starts_;  // where each leading group starts in `by_group_`
   Buffer<Row> by_group_;
   mutable std::once_flag factored_;
   mutable SparseSolver factor_;

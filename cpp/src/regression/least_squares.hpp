@@ -47,13 +47,14 @@ struct Projection {
   double outcome_squares = 0;
 };
 
-// `upper` is the R factor of the data's columns. Throws an error that names any that is collinear.
+// `upper` is the R factor of the data's columns. Throws an error that names any collinear column.
 Projection project(const Absorbed& data, const MatrixXd& upper);
 
 // For each column a of `combinations`, the weights of the instruments' columns in x = X (X'X)^-1 a.
 MatrixXd mixing_of(const Projection& projection, const Matrix& combinations);
 
-// The outcome less the first regressors, one for each coefficient, times those.
+// Writes the outcome minus the coefficients times the first regressors, one regressor for each
+// coefficient.
 void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output residuals);
 
 // Whether each of an effect's groups lies within one cluster.

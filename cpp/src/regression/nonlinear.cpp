@@ -68,7 +68,7 @@ class SumOfSquares {
   Panel panel_;
   std::vector<Values> columns_;
   Absorbed fixed_;           // the instruments, weighted and without the effects
-  std::vector<Expr> terms_;  // the residual's derivatives, and then itself
+  std::vector<Expr> terms_;  // the residual's derivatives, and then the residual
   std::vector<Buffer<>> storage_;
   std::vector<Output> moving_;
   std::vector<Output> outputs_;

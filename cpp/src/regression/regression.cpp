@@ -8,7 +8,7 @@ namespace capmetrics {
 namespace detail {
 namespace {
 
-constexpr double collinear = 1e-9;  // the share of a column's norm that the others leave
+constexpr double collinear = 1e-9;  // the least unexplained share of a column's norm
 
 double centered_squares(Values values) {
   if (values.empty()) return 0;

@@ -46,7 +46,8 @@ ScoreCovariance::ScoreCovariance(const Panel& panel, const Dependence& dependenc
   const Units units(panel);
   if (type_ == Covariance::cluster && dependence.clusters.empty()) {
     groups_ = levels_ = panel.units();
-    // Each unit may overwrite a little of the next, so that a short one is a single store.
+    // Each unit may write a little past its end, so that a short unit takes a single vector store.
+    // The next unit then overwrites that part.
     constexpr Index stride = 16;
     clusters_.resize(panel.rows() + stride);
     for (Code index = 0; index < levels_; ++index) {
@@ -87,8 +88,8 @@ double ScoreCovariance::bartlett(Index distance) const {
   return 1 - static_cast<double>(distance) / static_cast<double>(lags_ + 1);
 }
 
-// Adds the weighted values of earlier rows. `values` and `out` point at row `begin`. Any row
-// within the lags by the calendar is within as many rows.
+// Adds the weighted values of earlier rows. `values` and `out` point at row `begin`. A row that is
+// k periods earlier is at most k rows earlier.
 void ScoreCovariance::add_earlier(const double* __restrict values, Index begin, Index count,
                                   double* __restrict out) const {
   const double* clock = clock_.data() + begin;
@@ -100,8 +101,9 @@ void ScoreCovariance::add_earlier(const double* __restrict values, Index begin, 
   }
 }
 
-// Each row's scores are paired with half of its own and the weighted ones of earlier rows. That and
-// its transpose make the whole. With no lags, a triangle is enough.
+// Multiplies each row's scores by the sum of half its own scores and the weighted scores of earlier
+// rows. That matrix plus its transpose is the full sum. With no lags, only one triangle is
+// computed.
 MatrixXd ScoreCovariance::sum_rows(Index width, const Scores& scores) const {
   const Blocks tasks{panel_.rows(), block_rows * std::max<Index>(16, width / 8)};
   const Index capacity = std::min(panel_.rows(), block_rows);

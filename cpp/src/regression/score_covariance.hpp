@@ -26,9 +26,10 @@ class ScoreCovariance {
   [[nodiscard]] Covariance type() const { return type_; }
   [[nodiscard]] Index lags() const { return lags_; }
 
-  // Clusters that hold a row; for HAC and Driscoll-Kraay, periods that do.
+  // The number of clusters that have a row. For HAC and Driscoll-Kraay, the number of periods that
+  // have a row.
   [[nodiscard]] Index groups() const { return groups_; }
-  [[nodiscard]] Index levels() const { return levels_; }  // the largest code, and 1
+  [[nodiscard]] Index levels() const { return levels_; }  // the largest code plus 1
   [[nodiscard]] Codes clusters() const { return clusters_; }
 
   [[nodiscard]] MatrixXd sum(Index width, const Scores& scores) const;
@@ -38,7 +39,7 @@ class ScoreCovariance {
     return type_ == Covariance::cluster || type_ == Covariance::driscoll_kraay;
   }
 
-  // The sum where the errors are grouped, and the scores are the residuals times columns * mixing.
+  // The sum for a grouped covariance, when the scores are the residuals times columns * mixing.
   [[nodiscard]] MatrixXd sum_groups(ColumnSpan columns, Values residuals,
                                     const MatrixXd& mixing) const;
 

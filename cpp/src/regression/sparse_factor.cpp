@@ -8,7 +8,7 @@ namespace {
 
 using Sparse = Eigen::SparseMatrix<double>;
 
-constexpr double added_share = 1e-11;         // of the diagonal
+constexpr double added_share = 1e-11;         // the share of the diagonal that is added to it
 constexpr double most_products_a_row = 2000;  // about what 500 steps of conjugate gradients cost
 constexpr double most_entries = 1e9;          // Eigen counts them in an int
 constexpr double most_links = 64;             // eliminating a dummy costs the square of its links

@@ -1,8 +1,8 @@
 // A sparse Cholesky factor of D'D, for effects that conjugate gradients absorb too slowly.
 //
-// Those are the effects whose groups are linked by few rows, as owners are when firms seldom change
-// hands. For the same reason their factor is sparse. D'D is singular, so a tiny share of its
-// diagonal is added, and the caller refines each solution.
+// Conjugate gradients are slow if the groups are linked by few rows, as owners are when firms
+// seldom change hands. For the same reason, the factor of such effects is sparse. D'D is singular,
+// so a tiny share of its diagonal is added, and the caller refines each solution.
 #pragma once
 
 #include <functional>
@@ -11,7 +11,7 @@
 
 namespace capmetrics::detail {
 
-// From right-hand sides to approximate solutions, a column each.
+// Maps right-hand sides to approximate solutions, with one column for each system.
 using SparseSolver = std::function<MatrixXd(const MatrixXd&)>;
 
 // Solves with the Schur complement that the first `leading` dummies, which must be orthogonal,

@@ -4,8 +4,8 @@
 //
 //   a = (E'E)^-1 E'y,    b_i = x_i'y_i / S_i - p_i'a.
 //
-// So b_i errs by x_i'e_i / S_i - C_i E'e, with C = P (E'E)^-1, and the covariance of all the slopes
-// is a diagonal plus a matrix whose rank is twice the number of effects.
+// So the error in b_i is x_i'e_i / S_i - C_i E'e, with C = P (E'E)^-1, and the covariance of all
+// the slopes is a diagonal plus a matrix whose rank is twice the number of effects.
 #include "capmetrics/detail/unit_slopes.hpp"
 
 #include <numeric>
@@ -167,7 +167,7 @@ class UnitSlopes {
   Index size_;
   Index levels_ = 1;
   std::vector<Code> groups_;
-  std::vector<double> roots_;  // of the weights, which x and y include
+  std::vector<double> roots_;  // the square roots of the weights, which x and y include
   std::vector<double> x_;
   std::vector<double> y_;
   std::vector<double> squares_;  // S

@@ -13,7 +13,6 @@
 // where P projects on the regressors and the effects. The move and the scores are both linear in d.
 // So a draw's t statistic is a linear function of d over the square root of a quadratic one, and
 // five numbers for each draw give that statistic at every d.
-// Both are linear in d, so five numbers for each draw give its t statistic at every d.
 #include <array>
 #include <numeric>
 #include <random>
@@ -55,7 +54,7 @@ void project_by_dummies(const ClusteredFit& fit, const Columns& extra, std::span
                          &products[i](0, cluster), dummies + count);
     }
   }
-  // The regressors are already clear of the dummies, so the two are whitened apart.
+  // The regressors are already orthogonal to the dummies, so the two sets are whitened separately.
   semidefinite_cholesky(gram, gram.diagonal());
   MatrixXd root = MatrixXd::Zero(dummies + count, dummies + count);
   root.topLeftCorner(dummies, dummies) = gram;
@@ -204,7 +203,8 @@ WildTest wild_test(const WildSums& sums, double estimate, double null, const Wil
 
   const auto pvalue = [&](double value) {
     const double d = estimate - value;
-    const double observed = (1 - 1e-9) * d * d / variance;  // a draw that flips no sign ties
+    const double observed =
+        (1 - 1e-9) * d * d / variance;  // so that a draw which flips no sign ties with the data
     Index larger = 0;
     for (const WildDraw& draw : draws) {
       const double move = draw.move + d * draw.more;
@@ -214,7 +214,8 @@ WildTest wild_test(const WildSums& sums, double estimate, double null, const Wil
     return static_cast<double>(larger + 1) / static_cast<double>(options.draws + 1);
   };
   const auto accepts = [&](double value) { return pvalue(value) > 1 - options.level + 1e-13; };
-  // The grid is in standard errors: quarters near the estimate, then ever wider, to about 100,000.
+  // The grid is in standard errors. Its steps are 0.25 near the estimate, and then widen until it
+  // reaches about 100,000.
   constexpr int reach = 48;
   const auto grid = [&](int step) {
     return estimate + std::sqrt(variance) * std::sinh(step / 4.0);

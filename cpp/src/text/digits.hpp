@@ -1,4 +1,4 @@
-// From a run of digits to the nearest double.
+// Converting a run of digits to the nearest double.
 #pragma once
 
 #include <algorithm>
@@ -20,10 +20,10 @@ using NumberText = std::array<char, longest_number + 16>;
 
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
-// The digits of a body, read as one whole number, whatever separates them.
+// A number's digits, read as one whole number and ignoring any separators.
 struct Digits {
   std::string_view body;
-  std::uint64_t whole = 0;  // right only up to 18 digits
+  std::uint64_t whole = 0;  // valid only up to 18 digits
   std::size_t count = 0;
   std::size_t last_separator = 0;
 };
@@ -43,8 +43,8 @@ constexpr std::array<std::uint64_t, 9> whole_tens{
     if (const char c = cell[end]; c != '.' && c != ',' && c != ' ' && c != '\'') break;
     last_separator = end++;
     ++separators;
-    // Long runs follow a decimal mark. They are taken a word at a time, and the last word ends with
-    // the cell, so that no branch depends on their length.
+    // Long runs of digits usually follow a decimal mark. They are read eight bytes at a time. The
+    // last eight bytes end where the cell ends, so that no branch depends on the run's length.
     while (std::endian::native == std::endian::little && cell.size() >= 8 && end < cell.size()) {
       const std::size_t count = std::min<std::size_t>(cell.size() - end, 8);
       std::uint64_t word = 0;
@@ -70,14 +70,14 @@ constexpr std::array<std::uint64_t, 9> whole_tens{
   return std::strtod(text.data(), nullptr);
 }
 
-// The double nearest to digits * 10^exponent, so that 7.1% is the very number that 0.071 is. One
-// division of two exact numbers rounds correctly, at a tenth of strtod's cost.
+// The double nearest to digits * 10^exponent, so that 7.1% gives exactly the same double as 0.071.
+// One division of two exact numbers rounds correctly, at a tenth of strtod's cost.
 [[CAPMETRICS_ALWAYS_INLINE]] inline double scaled(const Digits& digits, int exponent) {
   if (digits.count <= 15 && exponent == 0)
     return static_cast<double>(static_cast<std::int64_t>(digits.whole));
   if (digits.count <= 18 && exponent <= 0 && -exponent < std::ssize(exact_tens)) {
     if constexpr (std::numeric_limits<long double>::digits == 64) {
-      // Rounding again to 53 bits is safe, unless the 11 bits dropped are just one half.
+      // Rounding again to 53 bits is safe, unless the 11 dropped bits are exactly one half.
       const long double quotient =
           static_cast<long double>(static_cast<std::int64_t>(digits.whole)) / exact_tens[-exponent];
       std::uint16_t low_bits = 0;

@@ -35,8 +35,9 @@ string_view trimmed(string_view cell) {
   return cell;
 }
 
-// In lower case, with typographic spaces, signs and currencies as their plain likes, and out of the
-// quotation marks that the parser leaves after a space or after Excel's = sign.
+// Simplifies a cell. Letters become lower case, and typographic spaces, signs and currencies become
+// their ASCII equivalents. Quotation marks that the parser left after a space or after Excel's =
+// sign are removed.
 string_view simplified(string_view cell, NumberText& out) {
   constexpr std::array<std::pair<string_view, char>, 11> likes{
       {{"\xc2\xa0", ' '},
@@ -98,7 +99,8 @@ bool is_grouped(string_view whole, char by) {
   return in_groups(3) || (by == ',' && first <= 2 && in_groups(2));
 }
 
-// The number of decimals, or -1 if digits and separators are no number under this mark.
+// The number of decimals, or -1 if the digits and separators do not form a number with this decimal
+// mark.
 int decimals_under(char mark, string_view body) {
   const string_view whole = body.substr(0, body.find(mark));
   const string_view fraction = body.substr(std::min(whole.size() + 1, body.size()));
@@ -126,7 +128,7 @@ std::optional<int> read_exponent(string_view text) {
   return down ? -exponent : exponent;
 }
 
-// Digits, separators and an exponent, times 10^shift.
+// Reads the body of a number (digits, separators and an exponent), and multiplies it by 10^shift.
 [[CAPMETRICS_ALWAYS_INLINE]] inline Number read_body(string_view cell, int shift) {
   const Digits digits = leading_digits(cell);
   const string_view body = digits.body;
@@ -162,7 +164,7 @@ std::optional<int> read_exponent(string_view text) {
           scaled(digits, shift - std::max(by_point, by_comma))};
 }
 
-// A body among signs, brackets, a currency and a percent sign.
+// Reads a number whose body may be surrounded by signs, brackets, a currency and a percent sign.
 Number read_decorated(string_view cell) {
   const std::size_t length = cell.size();
   const bool trailing = take_back(cell, '-'), bracket = take_front(cell, '(');
@@ -201,7 +203,7 @@ bool is_plainly_word(string_view cell) {
          ((first != 'i' && first != 'n') || cell.size() > "infinity"sv.size());
 }
 
-// Out of line, so that its scratch space costs the bare numbers nothing.
+// Out of line, so that its scratch space does not slow down the reading of plain numbers.
 [[CAPMETRICS_NEVER_INLINE]] Number read_unusual(string_view cell) {
   cell = trimmed(cell);
   if (cell.size() >= longest_number || is_plainly_word(cell)) return {};

@@ -1,4 +1,4 @@
-// What one cell says, in any of the spellings of detail/numbers.hpp.
+// Reading one cell as a number, in any of the spellings of detail/numbers.hpp.
 #pragma once
 
 #include <limits>

@@ -58,7 +58,8 @@ void read_filled(std::string_view text, Offsets offsets, Output values, Spelling
   count_spellings(spellings, counts);
 }
 
-// An empty cell takes no text, so without their offsets the others are a column of their own.
+// An empty cell has no text. So leaving out the offsets of the empty cells gives a valid column of
+// the other cells.
 void read_around_blanks(std::string_view text, Offsets offsets, Output values, Spellings spellings,
                         SpellingCounts& counts) {
   std::array<std::uint16_t, cells_at_once> rows;

@@ -22,15 +22,15 @@ using Byte = std::uint8_t;
 
 constexpr Byte code_of(Spelling spelling) { return static_cast<Byte>(spelling); }
 
-// Each step is a short loop over a strip of cells. Only the second takes them one at a time, so it
-// does the least it can. The others have no branch and keep to one width, bytes or doubles, so that
-// the compiler vectorises them.
+// Each step is a short loop over a strip of cells. Only the second step handles the cells one at a
+// time, so it does as little as possible. The other steps have no branch and use one element type,
+// bytes or doubles, so that the compiler vectorises them.
 class PlainStrip {
  public:
   static constexpr Index capacity = 256;
-  static constexpr std::int32_t window = 32;  // bytes, which end where the cell does
+  static constexpr std::int32_t window = 32;  // the bytes that are read, ending where the cell ends
 
-  // Touches the text from a window and a byte before each cell's end to a byte after it.
+  // Reads the text from `window` + 1 bytes before each cell's end to one byte after that end.
   void read(std::string_view text, const std::int32_t* offsets, Index cells, double* values,
             Byte* spellings) {
     for (Index i = 0; i < cells; ++i)
@@ -52,7 +52,7 @@ class PlainStrip {
   }
 
  private:
-  static constexpr Byte longest_whole = 15;                  // digits, of which a double holds all
+  static constexpr Byte longest_whole = 15;  // a double holds this many digits exactly
   static constexpr Byte longest_marked = exact_tens.size();  // with the mark
 
   static __m256i load(const char* bytes) {
@@ -83,11 +83,12 @@ class PlainStrip {
     const __m256i zeros = _mm256_set1_epi8('0');
     const __m256i own =
         _mm256_and_si256(_mm256_xor_si256(load(end - window), zeros), last_bytes(size));
-    // Whatever is above 9 reaches its byte's top bit.
+    // The addition sets the top bit of every byte that is not a digit.
     const std::uint32_t others =
         _mm256_movemask_epi8(_mm256_adds_epu8(own, _mm256_set1_epi8(128 - 10)));
     const Index decimals = std::countl_zero(others);
-    // What precedes the mark moves up a place, over it. A minus sorts below 0, and becomes one.
+    // The digits before the decimal mark move one place to the right, and overwrite the mark. A
+    // minus sign has a lower code than '0', and becomes a zero.
     const __m256i moved =
         _mm256_subs_epu8(_mm256_and_si256(load(end - window - 1), last_bytes(size - 1)), zeros);
     const __m128i eights = in_eights(_mm256_blendv_epi8(moved, own, last_bytes(decimals)));
@@ -98,7 +99,7 @@ class PlainStrip {
     std::memcpy(&openings_[2 * i], begin, 2);
   }
 
-  // As arithmetic, since compilers turn nested conditions into branches.
+  // Chooses by arithmetic, since compilers turn nested conditions into branches.
   static Byte choose(bool condition, Byte yes, Byte no) {
     return no ^ ((yes ^ no) & -Byte{condition});
   }
@@ -124,14 +125,16 @@ class PlainStrip {
     scales_[i] = choose(is_marked, decimals_[i], 0) + choose(negative, exact_tens.size(), 0);
   }
 
-  // AVX2 has no such conversion, so the number is made the low bits of 2^52.
+  // AVX2 cannot convert a 64-bit integer to a double. So the integer is placed in the low bits of
+  // 2^52, and 2^52 is subtracted.
   static double as_double(std::uint64_t small) {
     return std::bit_cast<double>(small | std::bit_cast<std::uint64_t>(0x1p52)) - 0x1p52;
   }
 
-  // The digits and their quotient are each held as the sum of two doubles, to about 100 bits. That
-  // is rounded when a little larger and a little smaller: the two differ only if it lies so near
-  // the middle of two doubles that the grammar must decide.
+  // The digits and their quotient are each held as the sum of two doubles, to about 100 bits. The
+  // quotient is rounded twice: once after a tiny increase, and once after a tiny decrease. The two
+  // results differ only if the quotient is almost halfway between two doubles. Such a cell is left
+  // to the general grammar.
   [[nodiscard]] std::pair<double, double> value(Index i) const {
     const std::uint64_t front = eights_[2 * i], back = eights_[2 * i + 1];
     const double high = std::fma(as_double(front >> 32), 1e8, as_double(back & 0xffffffff)),
@@ -153,8 +156,8 @@ class PlainStrip {
   std::array<std::uint64_t, 2 * capacity> eights_;
   std::array<double, capacity> divisors_;
   std::array<Byte, 2 * capacity> openings_;  // each cell's first two bytes
-  std::array<char, capacity> marks_;         // its last byte that is no digit
-  std::array<Byte, capacity> others_;        // how many are none
+  std::array<char, capacity> marks_;         // each cell's last byte that is not a digit
+  std::array<Byte, capacity> others_;        // how many of each cell's bytes are not digits
   std::array<Byte, capacity> sizes_, decimals_, scales_, spellings_;
 };
 
@@ -166,7 +169,7 @@ void read_plain_numbers([[maybe_unused]] std::string_view text,
                         [[maybe_unused]] Output values, std::span<std::uint8_t> spellings) {
   std::ranges::fill(spellings, static_cast<std::uint8_t>(Spelling::text));
 #ifdef __AVX2__
-  // Cells too near either end of the text are left.
+  // Cells too near either end of the text are left to the general grammar.
   const auto ends = offsets.subspan(1);
   const Index first = std::ranges::upper_bound(ends, Index{PlainStrip::window}) - ends.begin();
   const Index last = std::ranges::lower_bound(ends, std::ssize(text)) - ends.begin();

@@ -1,5 +1,5 @@
 // Most cells are digits, with at most a minus and a decimal mark. With AVX2 those are read many at
-// a time, to the very values and spellings that number_grammar.cpp gives them.
+// a time, with exactly the values and spellings that number_grammar.cpp would give them.
 #pragma once
 
 #include "capmetrics/detail/numbers.hpp"
@@ -7,7 +7,7 @@
 namespace capmetrics::detail {
 
 // As read_numbers, for offsets that have passed its checks and leave no cell empty. Each cell that
-// is left to the grammar is spelled as text; without AVX2, all are.
+// is left to the grammar gets the spelling `text`. Without AVX2, every cell is left to the grammar.
 void read_plain_numbers(std::string_view text, std::span<const std::int32_t> offsets, Output values,
                         std::span<std::uint8_t> spellings);
 

@@ -41,7 +41,7 @@ def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return 0, or 2 for bad input, 3 for a fit that failed and 130 for Ctrl-C."""
+    """Run the command, and return its exit code: 0, 2 for bad input, 3 for a failed fit or 130 for Ctrl-C."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", CapmetricsWarning)
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             status: int = options.run(options)
             sys.stdout.flush()
             return status
-    except BrokenPipeError:  # the reader, such as head, has seen enough
+    except BrokenPipeError:  # the next program in a pipe, such as head, stopped reading
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (DataError, EstimationError, ImportError, OSError) as error:

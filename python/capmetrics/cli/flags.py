@@ -89,7 +89,7 @@ def limits(text: str) -> tuple[str, tuple[float | None, float | None]]:
     try:
         lower, upper = (float(end) if end.strip() else None for end in ends.split(":"))
     except ValueError:
-        rule = "give NAME=LOWER:UPPER, with nothing for no limit"
+        rule = "give NAME=LOWER:UPPER, and leave a side empty for no limit"
         raise argparse.ArgumentTypeError(f"{rule}; received {text!r}") from None
     return name.strip(), (lower, upper)
 
@@ -109,7 +109,7 @@ class OneValue(argparse.Action):
 
 
 class Assignments(argparse.Action):
-    """NAME=VALUE pairs, as a dict."""
+    """A flag that takes NAME=VALUE pairs, and stores them in a dict."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
         _merge(namespace, self.dest, values, option_string)
@@ -129,7 +129,7 @@ def _merge(namespace: Any, name: str, pairs: Iterable[tuple[str, Any]], flag: st
 
 
 class ByAsset(OneValue):
-    """One variable, or ASSET=VARIABLE for each of several."""
+    """A flag that takes one variable, or ASSET=VARIABLE for each of several assets."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
         if all(re.match(r"\w+=[^=]", text) for text in values):
@@ -244,7 +244,7 @@ def _is_one_file(first: str, second: str) -> bool:
 
 
 def all_of(conditions: list[str], panel: Panel) -> str | float:
-    """One condition from each use of --where."""
+    """Join the conditions of every --where flag with "and"."""
     if len(conditions) == 1:
         return variable(conditions[0])
     return " and ".join(f"`{each}`" if each in panel else f"({each})" for each in conditions)
@@ -283,7 +283,7 @@ def deliver(
     plain: Callable[[], Any],
     write_table: Callable[[str], None],
 ) -> None:
-    """Print, or write the file that --output names, in the form that its name or --json asks for."""
+    """Print a result, or write it to the --output file. The file's suffix or --json sets the format."""
     path: str | None = options.output_file
     if path is not None and path.lower().endswith(TABLE_SUFFIXES):
         write_table(path)
@@ -295,7 +295,7 @@ def deliver(
     if path is None:
         try:
             print(content)
-        except UnicodeEncodeError:  # no name may be lost to the terminal's code page
+        except UnicodeEncodeError:  # the terminal's code page lacks a character of some name
             sys.stdout.buffer.write(f"{content}\n".encode())
     else:
         write_text(content + "\n", path)

@@ -155,7 +155,7 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
 
 
 def _some_units(store: Store, rows: Codes, options: argparse.Namespace) -> Panel:
-    """The units that have one of these rows.
+    """Select the units that have at least one of these rows.
 
     An expression with a function, such as `mean`, must cover the whole file. So it first becomes a
     column, whose name is the expression's own text.

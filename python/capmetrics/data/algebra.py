@@ -57,7 +57,7 @@ def fill(x: Term, otherwise: Term) -> Expr:
 
 
 def total(terms: Iterable[Term]) -> Expr:
-    """The sum, as a balanced tree so that a long one does not nest deeply."""
+    """Add expressions as a balanced tree, so that a long sum does not nest deeply."""
     parts = [as_expr(term) for term in terms]
     if len(parts) <= 1:
         return parts[0] if parts else Expr(0.0)

@@ -16,7 +16,7 @@ from capmetrics.data.variables import Variable, values
 
 
 def _names_read(store: Store, variable: Any) -> set[Hashable]:
-    """The names from which a variable is made, as they are written. A Series knows at most its own."""
+    """The column names that a variable uses, as written. For a Series, only its own name is known."""
     if not isinstance(variable, str):
         return {variable.name} if isinstance(variable, pd.Series) else set()
     return {variable} if store.has(variable) else set(names_in(variable))
@@ -25,7 +25,8 @@ def _names_read(store: Store, variable: Any) -> set[Hashable]:
 def _target(store: Store, name: str, read: set[Hashable]) -> Hashable:
     """The name of the column to write.
 
-    A file's columns answer to any letter case. But in k = K / L, the two spellings mean two variables.
+    The names of a file's columns match in any letter case. But in k = K / L, the two spellings mean
+    two variables.
     """
     if store.resolve(name) == name or not store.any_case:
         return name
@@ -49,7 +50,8 @@ def assign(store: Store, name: str, variable: Variable) -> Store:
         column = values(store, variable, name)
     if target != name and not any(store.resolve(each) == target for each in read):
         warn(
-            f"{name!r} replaces the column {target!r}, since a file's columns answer to any letter case. "
+            f"{name!r} replaces the column {target!r}, since the names of a file's columns match "
+            "in any letter case. "
             f"To keep both, choose another name. To replace it without this warning, write {target!r}"
         )
     changed = store.with_columns({target: column})

@@ -60,7 +60,10 @@ class Calendar:
         return self.step * self._months() / 12
 
     def position(self, label: Any, argument: str, *, end: bool = False) -> float:
-        """Where a time falls, in periods. A year or quarter stands for its start, or its end."""
+        """Convert a time to a period number.
+
+        A longer time, such as a year, gives its first or last period.
+        """
         if self.freq is None:
             if isinstance(label, str):
                 label = parse_times([label], argument)[0].year
@@ -77,7 +80,7 @@ class Calendar:
         ) / self.step
 
     def window(self, first: Any, last: Any, argument: str) -> tuple[int, int]:
-        """The first and last period inside two times, both included."""
+        """The first and last period between two times, including both."""
         start, stop = self.position(first, argument), self.position(last, argument, end=True)
         if start > stop:
             refuse(
@@ -96,11 +99,11 @@ def frequency(freq: object) -> str | None:
 
 
 def _spacing(months: Ordinals, units: Ordinals, name: str) -> str:
-    """The frequency of dates, if their spacing within units leaves no doubt."""
+    """The frequency of the dates, if their spacing within units shows it unambiguously."""
     order = np.lexsort((months, units))
     steps = np.diff(months[order])[np.diff(units[order]) == 0]
     if steps.size and not steps.any():
-        return "M"  # the dates repeat within a month, which the check for duplicates will say
+        return "M"  # several dates share a month, and the check for duplicates will report them
     steps = steps[steps > 0]
     if steps.size:
         usual = int(np.bincount(steps).argmax())
@@ -110,7 +113,7 @@ def _spacing(months: Ordinals, units: Ordinals, name: str) -> str:
                 return code
     refuse(
         "freq",
-        f"be given, because the spacing of the dates in {name!r} leaves doubt",
+        f"be given, because the spacing of the dates in {name!r} does not show the frequency",
         None,
         "Pass freq='Y', 'Q' or 'M'",
     )
@@ -120,7 +123,7 @@ class Times(NamedTuple):
     """A column of times as whole numbers."""
 
     ordinals: Ordinals
-    freq: str | None  # the pandas frequency that they count in; None for plain numbers
+    freq: str | None  # the pandas frequency of the ordinals; None for plain numbers
     notes: list[str]
 
 
@@ -160,7 +163,8 @@ def _from_numbers(
     times = np.ascontiguousarray(column.to_numpy(np.int64))
     if not times.size or not 18_001 <= times[0] <= 22_001_231:
         return Times(times, None, [])
-    # 200112 to 200201 would pass for a gap, so packed dates are unpacked or refused.
+    # As plain numbers, the months 200112 and 200201 would be 89 periods apart. So dates that are
+    # packed into a number are unpacked, or refused.
     for scale, parts, code in ((10, 4, "Q"), (100, 12, "M"), (10_000, 12, "D")):
         years, within = times // scale, times % scale // (100 if code == "D" else 1)
         if years.min() < 1800 or years.max() > 2200 or within.min() < 1 or within.max() > parts:

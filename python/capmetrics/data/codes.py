@@ -8,13 +8,13 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, refuse
-from capmetrics._messages import Tell, label
+from capmetrics._messages import FindingHandler, label
 from capmetrics._names import lookalike_labels
 from capmetrics.data.precision import rounded_identifiers
 from capmetrics.data.store import Store, is_by_row, unit_codes
 
 # Evaluates an expression, given the argument's name. It is passed in, since expressions use groups too.
-Compute: TypeAlias = Callable[[Store, str, str, Tell], Floats]
+Compute: TypeAlias = Callable[[Store, str, str, FindingHandler], Floats]
 
 
 def factorize(keys: Any) -> tuple[Codes, Any]:
@@ -28,12 +28,16 @@ def factorize(keys: Any) -> tuple[Codes, Any]:
 
 
 def _interacted(
-    store: Store, parts: tuple[Any, ...], argument: str, compute: Compute, tell: Tell
+    store: Store,
+    parts: tuple[Any, ...],
+    argument: str,
+    compute: Compute,
+    on_finding: FindingHandler,
 ) -> tuple[Codes, pd.Index]:
     if not parts or any(isinstance(each, tuple) for each in parts):
         refuse(argument, "hold one or more columns in a tuple", parts)
     each_codes, each_labels = zip(
-        *(codes_of(store, each, argument, compute, tell) for each in parts), strict=True
+        *(codes_of(store, each, argument, compute, on_finding) for each in parts), strict=True
     )
     known = np.logical_and.reduce([codes >= 0 for codes in each_codes])
     combined = np.zeros(int(known.sum()), np.int32)
@@ -49,11 +53,11 @@ def _interacted(
 
 
 def codes_of(
-    store: Store, variable: Any, argument: str, compute: Compute, tell: Tell
+    store: Store, variable: Any, argument: str, compute: Compute, on_finding: FindingHandler
 ) -> tuple[Codes, pd.Index]:
     """Codes from 0 for a grouping variable, -1 where it is missing, and their labels."""
     if isinstance(variable, tuple):
-        return _interacted(store, variable, argument, compute, tell)
+        return _interacted(store, variable, argument, compute, on_finding)
     if isinstance(variable, str) and store.has(variable) and store.resolve(variable) == store.unit:
         return unit_codes(store.layout), store.unit_labels
     if isinstance(variable, str) and variable == store.time:
@@ -62,7 +66,7 @@ def codes_of(
         found = (
             store.column(variable)
             if store.has(variable)
-            else compute(store, variable, argument, tell)
+            else compute(store, variable, argument, on_finding)
         )
     elif is_by_row(variable):
         found = store.align(variable, argument)
@@ -74,7 +78,7 @@ def codes_of(
         refuse(argument, "hold numbers, text or times", found[0])
     labels = pd.Index(distinct, name=label(variable, argument))
     for doubt in rounded_identifiers(labels, argument):
-        tell(doubt)
+        on_finding(doubt)
     for warning in lookalike_labels(labels, repr(labels.name)):
-        tell(warning)
+        on_finding(warning)
     return codes, labels

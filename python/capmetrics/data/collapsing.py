@@ -1,4 +1,7 @@
-"""A panel of groups, from a panel of their members."""
+"""`Panel.collapse`: aggregating the units of a panel into a panel of groups.
+
+A cell is one group in one period.
+"""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -9,7 +12,7 @@ import pandas as pd
 
 from capmetrics._arguments import Codes, Floats, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import Tell, counted, label, silenced, warn, without_repeats
+from capmetrics._messages import FindingHandler, counted, label, silenced, warn, without_repeats
 from capmetrics._names import numbered_repeats
 from capmetrics.data import functions
 from capmetrics.data.functions import Call
@@ -23,17 +26,19 @@ from capmetrics.data.variables import Scope
 
 
 class _Cells(Scope):
-    """Names outside every statistic, where there is one value for each cell."""
+    """Resolves the names outside any statistic, where an expression has one value for each cell."""
 
-    def __init__(self, cells: Store, members: Store, codes: Codes, by: str, tell: Tell) -> None:
-        super().__init__(cells, tell=tell)
-        self.members, self.tell = members, tell
+    def __init__(
+        self, cells: Store, members: Store, codes: Codes, by: str, on_finding: FindingHandler
+    ) -> None:
+        super().__init__(cells, on_finding=on_finding)
+        self.members, self.on_finding = members, on_finding
         self.by = by  # the cells, as a group function's by= would name them
         self.codes = codes  # each member's cell, or -1
 
     def lookup(self, name: str, quoted: bool, argument: str) -> Expr:
         if not self.store.has(name):
-            self.members.column(name, argument)  # refuses an unknown one
+            self.members.column(name, argument)  # raises if the column is unknown
             rule = "have each column inside a statistic, such as sum(x) or mean(x)"
             refuse(argument, rule, name)
         return super().lookup(name, quoted, argument)
@@ -43,10 +48,10 @@ class _Cells(Scope):
 
 
 class _Members(Scope):
-    """Names inside one outermost statistic, where there is a value for each row of the members."""
+    """Resolves the names inside an outermost statistic, where an expression has a value for each row."""
 
     def __init__(self, cells: _Cells, outermost: Call) -> None:
-        super().__init__(cells.members, tell=cells.tell)
+        super().__init__(cells.members, on_finding=cells.on_finding)
         self._cells, self._outermost = cells, outermost
 
     def group_codes(self, call: Call, argument: str) -> Codes:
@@ -54,22 +59,23 @@ class _Members(Scope):
             return self._cells.codes
         return super().group_codes(call, argument)
 
-    def _tell_of_whole_panel(self, call: Call) -> None:
+    def _warn_of_whole_panel(self, call: Call) -> None:
         cells = self._cells
         if call.name in functions.STATISTICS and call.by is None and cells.store.rows > 1:
-            cells.tell(
+            cells.on_finding(
                 f"{call.text} inside {self._outermost.text} covers the whole panel, and not one group in "
-                f"one period. For each cell's own, give it by={cells.by}. For the whole panel's, by=()"
+                f"one period. For a value in each group and period, give it by={cells.by}. For "
+                "one value in the whole panel, give it by=()"
             )
 
-    def _tell_of_partial_sums(self, call: Call, operand: Expr) -> None:
+    def _warn_of_partial_sums(self, call: Call, operand: Expr) -> None:
         cells, absent = self._cells, np.isnan(self.view(operand))
         with_missing, with_known = (
             np.bincount(cells.codes[rows & (cells.codes >= 0)], minlength=cells.store.rows) > 0
             for rows in (absent, ~absent)
         )
         if (partial := with_missing & with_known).any():
-            cells.tell(
+            cells.on_finding(
                 f"{call.text} leaves out missing members in {counted(partial.sum(), 'cell')}, first at "
                 f"{cells.store.locate(int(partial.argmax()))}, so those totals cover fewer rows than "
                 "the others. Use fill(x, 0) if missing means zero, or else interpolate(x) or subset()"
@@ -79,10 +85,10 @@ class _Members(Scope):
         self, call: Call, operands: list[Expr], logs: Logs, argument: str
     ) -> tuple[Expr, Logs]:
         if call is not self._outermost:
-            self._tell_of_whole_panel(call)
+            self._warn_of_whole_panel(call)
             return super().compute(call, operands, logs, argument)
         if call.name == "sum":
-            self._tell_of_partial_sums(call, operands[0])
+            self._warn_of_partial_sums(call, operands[0])
         used = self._cells.codes >= 0
         codes, found = (
             self._cells.codes[used],
@@ -107,7 +113,7 @@ def _groupings(store: Store, by: Grouping | None, keeps_time: bool) -> tuple[Any
 
 
 def _cells_of(store: Store, by: Grouping | None, over_time: bool) -> tuple[Store, Codes]:
-    """A store with a row for each cell and only its keys, and the cell of each of the panel's rows."""
+    """Return a store with the keys of each cell, and the cell that each of the panel's rows is in."""
     time: Hashable | None = None if over_time else store.time
     groupings = _groupings(store, by, time is not None)
     if not groupings and time is None:
@@ -118,7 +124,7 @@ def _cells_of(store: Store, by: Grouping | None, over_time: bool) -> tuple[Store
     periods = () if time is None else (store.layout.periods.astype(np.int64),)
     codes, labels = groups(store, (*groupings, *map(store.restore, periods)), "by")
     frame = pd.DataFrame({name: labels.get_level_values(i) for i, name in enumerate(names)})
-    for name, column in frame.items():  # an expression gives floats, though codes are whole
+    for name, column in frame.items():  # an expression gives floats, even for whole-number codes
         if column.dtype.kind == "f" and ((column % 1 == 0) & (column.abs() < 2**53)).all():
             frame[name] = column.astype(np.int64)
     unit = "_".join(names) or None
@@ -148,18 +154,18 @@ def collapse(
         refuse("by", "be known in at least one row", by)
     keys = [*_groupings(store, by, cells.time is not None), *filter(None, [cells.time])]
     by_cell = f"({', '.join(_as_written(store, each) for each in keys)})"
-    collapsed, tell = {}, without_repeats()
+    collapsed, on_finding = {}, without_repeats()
     for name, text in columns.items():
         argument = f"columns[{name!r}]"
         if not (isinstance(name, str) and isinstance(text, str)):
             refuse(argument, "be a name with an expression, such as 'sum(capital)'", text)
         if name in cells.names:
             refuse("columns", "not have the name of a group or of the time", name)
-        scope = _Cells(cells, store, codes, by_cell, tell)
+        scope = _Cells(cells, store, codes, by_cell, on_finding)
         (collapsed[name],) = scope.evaluate(
             scope.read(f"`{text}`" if store.has(text) else text, argument)
         )
-        scope.tell_of_logs()
+        scope.warn_of_logs()
     notes = store.notes
     if left_out := int(np.count_nonzero(codes < 0)):
         notes += (f"collapse left out {counted(left_out, 'row')} whose group is missing",)

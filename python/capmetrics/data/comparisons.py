@@ -39,7 +39,8 @@ def with_texts(store: Store, name: str, test: Test, texts: list[str], argument: 
         return _with_times(store, test, texts, argument)
     codes, labels = pd.factorize(store.column(name, argument))
     kind = labels.dtype.kind if len(labels) else "O"
-    by_spelling: dict[str, list[str]] = {}  # by how the labels must be written for each text
+    # The texts, grouped by the form in which to compare the labels.
+    by_spelling: dict[str, list[str]] = {}
     for text in texts:
         spelling = "day" if kind == "M" and len(text) <= len("2001-12-31") else ""
         if kind in "iufb":

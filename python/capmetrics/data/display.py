@@ -1,4 +1,4 @@
-"""How a panel shows itself in a notebook, and hands itself to Arrow."""
+"""Showing a panel in a notebook, and converting it to Arrow."""
 
 from html import escape
 from typing import Any

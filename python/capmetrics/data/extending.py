@@ -12,7 +12,7 @@ from capmetrics.data.kinds import raw
 from capmetrics.data.precision import keeping_integers
 from capmetrics.data.store import Store
 
-# How text, or a whole number, may spell a period or a date.
+# The formats in which text, or a whole number, may give a period or a date.
 _PERIOD_FORMATS = (
     "%Y",
     "%YQ%q",
@@ -41,7 +41,7 @@ def _with_empty_rows(values: Any, sources: Any) -> Any:
 
 
 def _later_dates(dates: pd.Series, months: Any) -> pd.Series:
-    """The same day of a later month; or its last day, if all the dates are at a month's end."""
+    """Move dates to the same day of a later month. If all are month ends, they stay month ends."""
     later, at_month_ends = dates.copy(), bool(dates.dt.is_month_end.all())
     for count, rows in dates.groupby(months).indices.items():
         if count:
@@ -51,9 +51,9 @@ def _later_dates(dates: pd.Series, months: Any) -> pd.Series:
 
 
 def _later_times(store: Store, times: pd.Series, periods: Any, ahead: Any) -> pd.Series | None:
-    """The times `ahead` periods after `times`, which are in `periods`, written the same way.
+    """Advance `times`, whose period numbers are `periods`, by `ahead` periods, in the same format.
 
-    None if their spelling is not one that can be continued.
+    Returns None if the format of the times is not recognised.
     """
     calendar = store.calendar
     months = ahead * round(12 * calendar.years_a_period)

@@ -13,7 +13,7 @@ _WEEKS = {12: (52, 53), 3: (13, 14)}  # by the months from one date to the next
 def ending_months(
     days: NDArray[np.int64], units: NDArray[np.int64], period: int, spacing: int
 ) -> tuple[NDArray[np.int64], int]:
-    """The month that each date stands for, and how many dates stand for the month before their own.
+    """The month that each date stands for, and the number of dates that were moved to the previous month.
 
     A date in the first week of a period ends the period before. That rule applies only to a unit whose
     dates are whole weeks apart, and which the calendar would give a gap or a duplicate.

@@ -15,7 +15,7 @@ from capmetrics.data.store import Store, unit_codes
 
 
 class Call(NamedTuple):
-    """One use of a function in an expression, apart from its operands."""
+    """One call of a function in an expression, without its operands."""
 
     name: str
     text: str  # as it was written
@@ -86,7 +86,8 @@ def _of_each_group(call: Call, operands: Sequence[Floats], codes: Codes, argumen
     elif len(operands) == 2:
         found = _weighted_mean(values, operands[1], codes, argument)
     elif call.name == "winsorize":
-        # An infinite value is a tail like any other, but it would make the quantile beside it NaN.
+        # An infinite value should be clipped like any other extreme value. But interpolating a
+        # quantile next to it would give NaN.
         finite = np.clip(values, -np.finfo(float).max / 4, np.finfo(float).max / 4)
         lower, upper = (_statistic("quantile", finite, codes, q) for q in (fraction, 1 - fraction))
         clipped = np.clip(finite, lower, upper)

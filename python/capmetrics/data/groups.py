@@ -1,11 +1,11 @@
-"""Whatever a user gives for effects, clusters or industries, as a code for each row."""
+"""Converting an argument for effects, clusters or industries to a group code for each row."""
 
 from typing import TypeAlias
 
 import pandas as pd
 
 from capmetrics._arguments import Codes
-from capmetrics._messages import Tell, label, warn
+from capmetrics._messages import FindingHandler, label, warn
 from capmetrics.data.codes import codes_of
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, grouping_values
@@ -15,10 +15,10 @@ Grouping: TypeAlias = Variable | tuple[Variable, ...]
 
 
 def groups(
-    store: Store, variable: Grouping, argument: str, tell: Tell = warn
+    store: Store, variable: Grouping, argument: str, on_finding: FindingHandler = warn
 ) -> tuple[Codes, pd.Index]:
     """Codes from 0 for a grouping variable, -1 where it is missing, and their labels."""
-    return codes_of(store, variable, argument, grouping_values, tell)
+    return codes_of(store, variable, argument, grouping_values, on_finding)
 
 
 def group_label(variable: Grouping, otherwise: str) -> str:
@@ -27,7 +27,7 @@ def group_label(variable: Grouping, otherwise: str) -> str:
 
 
 def as_argument(variable: Grouping) -> str:
-    """A grouping as a user would write it in a call."""
+    """Format a grouping as a user would write it in a call."""
     if isinstance(variable, tuple):
         return f"({', '.join(map(as_argument, variable))})"
     return repr(label(variable, "the given groups"))

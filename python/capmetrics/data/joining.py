@@ -41,7 +41,7 @@ def _positions(store: Store, key: Hashable, labels: pd.Index) -> Any:
 
 
 def _keyed(table: Store, store: Store, on: Hashable | None) -> Store:
-    """A table with no time, with the column that it is matched by as its unit."""
+    """Turn a table that has no time into a store, whose unit is the column to match by."""
     key = store.unit if on is None else on
     if key is None:
         refuse("on", "name the column by which to match a table that has no time", None)
@@ -83,12 +83,12 @@ class Lookup:
         self._rows = pd.MultiIndex.from_arrays([unit_codes(other.layout), ends])
 
     def rows(self, months: Ordinals) -> Any:
-        """Positions in `other`, with -1 where it has no such period."""
+        """The matching positions in `other`, with -1 where `other` has no such period."""
         ends = months + (self._phase - months) % self.months
         return self._rows.get_indexer(pd.MultiIndex.from_arrays([self._units, ends]))
 
     def mean(self, columns: list[Floats], last: Ordinals, months: int) -> list[Floats]:
-        """The mean over the `months` that end in `last`, missing unless all are there."""
+        """The mean over the `months` that end in `last`. It is missing unless every period is present."""
         positions = np.stack([self.rows(last - back) for back in range(months)], axis=1).ravel()
         owners = np.repeat(np.arange(last.size, dtype=np.int32), months)
         return [

@@ -36,7 +36,10 @@ def raw(column: pd.Series) -> Any:
 
 
 def _with_missing(known: Any, absent: Any) -> Any:
-    """Whole numbers or truth values. `known` holds any value in the rows that are absent."""
+    """Make a nullable array of whole numbers or truth values.
+
+    In the missing rows, `known` may hold anything.
+    """
     if not absent.any():
         return known
     if known.dtype.kind == "b":
@@ -70,7 +73,7 @@ def _blanked(objects: Any, absent: Any) -> Any:
 
 
 def _is_whole(number: Any) -> bool:
-    """Whether a number is stored as a whole one, or is an identifier that a float would round."""
+    """Whether a number is stored as an integer, or is an identifier that a float would round."""
     if not isinstance(number, Decimal):
         return isinstance(number, int | np.integer)
     if not number.is_finite() or number != number.to_integral_value():
@@ -100,7 +103,7 @@ def _from_objects(objects: Any) -> Any:
     absent = pd.isna(objects)
     if absent.all():
         return np.full(len(objects), np.nan) if len(objects) else objects
-    if absent.any():  # NaT among numbers, say, misleads the inference
+    if absent.any():  # a NaT among numbers would make pandas infer the wrong type
         kind = pd.api.types.infer_dtype(objects[~absent])
     if kind in _NUMBER_KINDS:
         return _from_number_objects(objects, absent)
@@ -198,7 +201,7 @@ def given_dtype(column: Any) -> Any:
 
 
 def as_given(values: Any, dtype: Any) -> Any:
-    """A plain column in the dtype that `given_dtype` found, unless it has gained values beyond that dtype."""
+    """Convert a plain column back to the dtype that `given_dtype` found, if all its values still fit."""
     if isinstance(dtype, str):
         return np.asarray(values, "M8[D]").astype(object) if values.dtype.kind == "M" else values
     if dtype is None or values.dtype == dtype:
@@ -215,14 +218,14 @@ def as_given(values: Any, dtype: Any) -> Any:
 
 
 def _short_as_floats(values: Any) -> Any:
-    """Whole numbers with missing values as floats, as pandas reads them, unless that would round some."""
+    """Convert nullable integers to floats, as pandas reads them, unless that would round a value."""
     if isinstance(values, pd.arrays.IntegerArray) and not has_long_integers(values):
         return values.to_numpy(np.float64, na_value=np.nan)
     return values
 
 
 def arrow_frame(table: Any) -> pd.DataFrame:
-    """An Arrow table as pandas has it, with its index. Long whole numbers stay exact beside a null."""
+    """Convert an Arrow table to pandas, with its index. Long integers stay exact even if some are null."""
     frame = pd.DataFrame(table.to_pandas())
     for name, column in zip(table.schema.names, table.columns, strict=True):
         if pa.types.is_integer(column.type) and column.null_count and name in frame:
@@ -245,13 +248,16 @@ def as_frame(table: Any) -> pd.DataFrame:
         is_arrow = hasattr(table.schema, "names")
         return arrow_frame(table) if is_arrow else pd.DataFrame(table.to_pandas())
     if hasattr(table, "__arrow_c_stream__") and not isinstance(table, pd.Series):
-        with suppress(pa.ArrowInvalid):  # the stream of one column is no table
+        with suppress(pa.ArrowInvalid):  # a single column also offers a stream, but is not a table
             return arrow_frame(pa.table(table))
     refuse("frame", "be a pandas, Polars or Arrow table", type(table).__name__)
 
 
 def to_arrow(column: pd.Series) -> Any:
-    """A plain column for Arrow. Periods, intervals and mixtures, for which it has no type, go as text."""
+    """Convert a plain column to Arrow.
+
+    Periods, intervals and mixed values have no Arrow type, and become text.
+    """
     if not isinstance(column.dtype, pd.PeriodDtype):
         with suppress(pa.ArrowInvalid, pa.ArrowTypeError):
             return pa.array(intervals_as_text(column), from_pandas=True)

@@ -29,18 +29,18 @@ from capmetrics.data.variables import Variable, values
 class Panel:
     """Data by unit and period, sorted and checked once.
 
-    It holds its own copy, so later changes to `frame` do not reach it. Whatever is computed from
-    it lines up with the frame's own index and row order.
+    A panel holds its own copy of the data, so later changes to `frame` do not affect it. Every
+    column that is computed from the panel has the frame's own index and row order.
 
     Args:
         frame: A pandas, Polars, DuckDB or Arrow table, in any row order. A two-level index supplies
             `unit` and `time` when neither is given.
-        unit: The column that identifies firms, plants or industries. None is one series.
-        time: The column of whole numbers, pandas Periods, dates, or text such as `2001Q3`. None
-            is a cross-section.
+        unit: The column that identifies firms, plants or industries. Use None for a single series.
+        time: The column of whole numbers, pandas Periods, dates, or text such as `2001Q3`. Use None
+            for a cross-section.
         step: How far apart consecutive periods are: 5 for five-yearly data. Rates, lags and ages
             are per period.
-        freq: "Y", "Q" or "M". Dates need it unless their spacing leaves no doubt.
+        freq: "Y", "Q" or "M". It is needed for dates, unless their spacing shows the frequency.
 
     Examples:
         >>> frame = pd.DataFrame({"year": [2001, 2002, 2004], "x": [1.0, 3.0, 9.0]})
@@ -113,7 +113,8 @@ class Panel:
         return store.series(found, label(expression, "value"))
 
     def join(self, other: Panel | pd.DataFrame, *, on: Hashable | None = None) -> Panel:
-        """A new panel with the columns of `other` added, matched by time and by its unit, if any.
+        """A new panel with the columns of `other` added, matched by time, and also by unit if `other` has
+        units.
 
         A finer series, such as a monthly price beside yearly data, is averaged over each period,
         and is missing where the period is not complete. A table with no time, such as a rate for each
@@ -122,11 +123,12 @@ class Panel:
         Args:
             other: One series, a panel, or a table with no time and one row for each key. That table
                 may be a Panel or a DataFrame.
-            on: The column here that holds the other panel's unit. By default, this panel's unit.
+            on: The column of this panel that holds the other panel's unit. By default, this panel's unit.
                 A table that has no unit must have a column of this name too.
 
         Returns:
-            The joined panel, with this one's rows. A warning counts those that found no match.
+            The joined panel, which has the same rows as this panel. A warning counts the rows that
+            found no match.
 
         Examples:
             >>> firms = pd.DataFrame({"firm": ["a", "b"], "year": [2001, 2002]})
@@ -162,8 +164,9 @@ class Panel:
     def extend(self, periods: int) -> Panel:
         """A new panel with empty rows after each unit's last, in which a stock can be projected.
 
-        New times are written as the others are. Text that we cannot continue, such as `2009/10`, gives way
-        in every row to the years or periods that it stands for.
+        The new times have the same format as the existing times. If that format cannot be
+        continued, as with the text `2009/10`, the whole time column is converted to plain years or
+        periods.
 
         Args:
             periods: How many rows to add to each unit. They hold only the unit and the time.
@@ -218,7 +221,7 @@ class Panel:
 
         The outermost statistics of each expression (`sum`, `mean`, `count`, `sd`, `median`,
         `quantile`, `min`, `max`, `corr`) are taken over the rows of one group in one period, and skip
-        missing values. What stands outside them acts on the new panel, so `diff(log(sum(x)))` is
+        missing values. The rest of the expression is computed on the new panel, so `diff(log(sum(x)))` is
         the growth of a group's total.
 
         Args:

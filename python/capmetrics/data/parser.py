@@ -1,4 +1,7 @@
-"""Text to a compiled expression. Python's `ast` reads it, against a short allow-list."""
+"""Compiling text to an expression.
+
+Python's `ast` parses the text, and only a short list of forms is allowed.
+"""
 
 import ast
 import operator
@@ -37,13 +40,13 @@ Logs = list[tuple[str, Expr]]
 
 
 class Names(Protocol):
-    """What the names in an expression mean."""
+    """Resolves the names in an expression."""
 
     def lookup(self, name: str, quoted: bool, argument: str) -> Expr: ...
     def compare_text(
         self, name: str, test: Callable[[Any, Any], Any], texts: list[str], argument: str
     ) -> Expr:
-        """Whether a column passes the test against any of the texts. Several go only with `==`."""
+        """Whether a column passes the test against any of the texts. Only `==` takes several texts."""
 
     def compare_whole(
         self, name: str, test: Callable[[Any, Any], Any], numbers: list[int], argument: str
@@ -55,11 +58,11 @@ class Names(Protocol):
     def allow_shift(self, argument: str) -> None: ...
     def hint(self, text: str) -> str: ...
     def inside(self, call: Call, argument: str) -> "DataNames":
-        """What names mean in the operands of a function that acts on data alone."""
+        """The Names to use for the operands of a function that acts only on data."""
 
 
 class DataNames(Names, Protocol):
-    """Names that stand for columns."""
+    """Resolves names to the columns of a panel."""
 
     def presence(self, name: str, quoted: bool, argument: str) -> Expr:
         """An expression that is missing where the column is missing. The column may hold text."""
@@ -67,7 +70,7 @@ class DataNames(Names, Protocol):
     def compute(
         self, call: Call, operands: list[Expr], logs: Logs, argument: str
     ) -> tuple[Expr, Logs]:
-        """The call's result, and those of its operands' logs that leave the result missing."""
+        """Return the call's result, and those logs among its operands that make the result missing."""
 
 
 class Parser:
@@ -159,7 +162,7 @@ class Parser:
         )
 
     def _data_call(self, call: Call, nodes: list[ast.expr], depth: int) -> Expr:
-        """Compute a function of data at once, and put it in the expression as a column."""
+        """Compute a function of data immediately, and put its result in the expression as a column."""
         outer, amounts, known = self._names, self.amounts, len(self.logs)
         inner = outer.inside(call, self._argument)
         self._names, self.amounts = inner, set()
@@ -181,7 +184,7 @@ class Parser:
         return result
 
     def _membership(self, name: ast.Name, members: list[ast.expr], depth: int) -> Expr:
-        """Texts are looked up all at once, as are whole numbers too long for a double."""
+        """Compile `x in [...]`. All texts are looked up in one pass, and so are all long whole numbers."""
         texts, long_numbers, tests = [], [], []
         for member in members:
             match member:

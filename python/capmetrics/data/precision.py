@@ -1,4 +1,4 @@
-"""What a double cannot hold: whole numbers beyond 2^53, and the digits that single precision lost."""
+"""Limits of precision: whole numbers beyond 2^53, and the digits that single precision has lost."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ from capmetrics._doubts import Doubt
 
 EXACT_LIMIT = 2**53  # a double holds every whole number up to here
 _SINGLE_LIMIT = 2**24
-_GLANCE = 256  # rows; enough to rule single precision out for nearly every column
+_SAMPLED_ROWS = 256  # rows; enough to rule single precision out for nearly every column
 
 
 def has_long_integers(column: Any) -> bool:
@@ -53,12 +53,13 @@ def single_rounding(values: Floats) -> Floats | None:
     The precision is detected from the values, since readers and users widen such columns to doubles.
     """
     with np.errstate(over="ignore"):
-        for part in (values[:_GLANCE], values):
+        for part in (values[:_SAMPLED_ROWS], values):
             single = part.astype(np.float32)
             if ((single != part) & (single == single)).any():
                 return None
     inexact = np.isfinite(values) & ((values != np.rint(values)) | (abs(values) > _SINGLE_LIMIT))
-    if not (single[inexact].view(np.uint32) & 0xFF).any():  # halves and quarters lost nothing
+    # Values such as 0.5 and 0.25 are exact in single precision.
+    if not (single[inexact].view(np.uint32) & 0xFF).any():
         return None
     return np.where(inexact, np.spacing(np.where(inexact, abs(single), 0)), 0.0) / math.sqrt(12)
 
@@ -69,7 +70,7 @@ def rounding_errors(
     terms: Sequence[_core.Expr],
     parameters: Floats | None,
 ) -> list[Floats]:
-    """The error that columns of single precision leave in each term. It is empty if there are none."""
+    """The rounding error that single-precision columns cause in each term. Empty if no column is single."""
     errors = [single_rounding(each) for each in columns]
     if all(each is None for each in errors):
         return []

@@ -14,9 +14,10 @@ from capmetrics.data.variables import Variable
 
 
 def columns_behind(store: Store, variables: Mapping[str, Variable | None]) -> list[Any]:
-    """The columns that these variables read, without the keys. Each variable is under its argument's name.
+    """The columns that these variables read, except the keys. `variables` is a dict by argument name.
 
-    Columns are judged in place of expressions, since a lag has a value in an empty row.
+    Whether a row is empty is decided from columns and not from expressions, because a lag can have
+    a value in an empty row.
     """
     keys, columns = (None, store.unit, store.time), []
     for argument, variable in variables.items():
@@ -29,7 +30,7 @@ def columns_behind(store: Store, variables: Mapping[str, Variable | None]) -> li
 
 
 def every_column(store: Store, variables: Mapping[str, Variable | None]) -> list[Any]:
-    """All of a panel's columns but the keys, and those behind some variables."""
+    """All of a panel's columns except the keys, and the columns that the given variables read."""
     own = [values for name, values in store.columns.items() if name != store.time]
     return columns_behind(store, variables) + own
 

@@ -1,4 +1,4 @@
-"""A file to a Panel."""
+"""Reading a file into a Panel."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def to_panel(
 
 
 def clean_times(column: pd.Series, day_first: bool | None, freq: str | None = None) -> pd.Series:
-    """Times written as text, as years, Periods or dates."""
+    """Convert times that are written as text to years, Periods or dates."""
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.PeriodDtype) or column.isna().any():
         return column
     codes, distinct = pd.factorize(column)
@@ -106,21 +106,22 @@ def read_panel(
 ) -> Panel:
     """Read a CSV or TSV (also gzipped or zipped), Stata, SAS, SPSS, Excel or Parquet file.
 
-    The layout and the spelling of numbers and times are judged from the content. Whatever is
-    ambiguous is an error that names the argument that decides it. Columns match in any letter case.
+    The layout and the spelling of numbers and times are detected from the file's content. If
+    something is ambiguous, the error message names the argument that resolves it. Columns match in
+    any letter case.
 
     Args:
         path: The file.
         unit: As in `Panel`. Identifiers with leading zeros stay text. Several columns, such as a country
             and an industry, are joined into one.
-        time: As in `Panel`. If the years run across the columns, alone or as in `sales2020`, the name
-            to give them.
+        time: As in `Panel`. If the years run across the columns, alone or as in `sales2020`, this
+            is the name for the new column of years.
         step: As in `Panel`.
         freq: As in `Panel`. In a file of mixed frequencies, the one to read.
         variable: The column, or columns, that say which variable each row holds; each variable
             becomes a column. Or, with years across the columns, the name to give the values.
         text_columns: Columns to keep as text, though most of their values look like numbers.
-        sheet: Its name, or its position from 0. Needed if a workbook has several.
+        sheet: The sheet's name, or its position from 0. It is needed if several sheets hold data.
         header_row: The number of the header's row, from 1.
         delimiter: The character between fields.
         decimal: "." or ",". The other is then the thousands separator.

@@ -1,4 +1,4 @@
-"""Some of a panel's rows, or some of its columns, as a store of their own."""
+"""Selecting some of a panel's rows or columns into a new store."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ from capmetrics.errors import DataError
 
 
 def _keys_of_rows(store: Store, rows: Codes) -> Store:
-    """The store with its layout, labels and order cut down to these sorted rows, but not its columns."""
+    """Cut a store's layout, labels and order down to these sorted rows. The columns are left as they are."""
     layout = store.layout.subset(rows)
     units = np.searchsorted(store.layout.offsets, rows[layout.offsets[:-1]], side="right") - 1
     places, order, inverse = rows, None, None
@@ -34,7 +34,7 @@ def _keys_of_rows(store: Store, rows: Codes) -> Store:
 
 
 def whole_units(store: Store, rows: Codes) -> Codes:
-    """Every row of the units that have one of these sorted rows, since lags and stocks reach beyond them."""
+    """All the rows of the units that have one of these sorted rows. Lags and stocks need those other rows."""
     offsets = store.layout.offsets
     units = pd.unique(np.searchsorted(offsets, rows, side="right") - 1)
     sizes = offsets[units + 1] - offsets[units]
@@ -43,7 +43,7 @@ def whole_units(store: Store, rows: Codes) -> Codes:
 
 
 def some_rows(store: Store, rows: Codes) -> Store:
-    """These sorted rows as a store of their own, with the same calendar."""
+    """A new store that has only these sorted rows, with the same calendar."""
     columns = {name: reorder(column, rows) for name, column in store.columns.items()}
     return replace(_keys_of_rows(store, rows), columns=columns)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, NoReturn
 
 from capmetrics.data.functions import BY_GROUP, Call
 
-Refusal = Callable[[str], NoReturn]  # given the rule that the expression breaks
+Refusal = Callable[[str], NoReturn]  # raises an error, given the rule that the expression breaks
 
 # Each function's operands, then the name of its setting, if it has one.
 _ARGUMENTS: dict[str, tuple[tuple[str, ...], str | None]] = {
@@ -64,7 +64,7 @@ def _setting(name: str, node: ast.expr, refuse: Refusal) -> float | str:
 
 
 def bind(name: str, node: ast.Call, source: Callable[[ast.expr], str], refuse: Refusal) -> Bound:
-    """Match a call's arguments to its function's. `source` gives the text of a node."""
+    """Match a call's arguments to the function's parameters. `source` returns the text of a syntax node."""
     text = source(node)
     if name in _ROW_FORMS and len(node.args) > 1 and not node.keywords:
         return Bound(Call(_ROW_FORMS[name], text), node.args)

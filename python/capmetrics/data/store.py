@@ -1,4 +1,7 @@
-"""A panel's data in sorted order: what every function behind the public Panel works on."""
+"""The Store: a panel's columns, sorted by unit and period.
+
+Every function behind the public Panel works on one.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
@@ -23,7 +26,8 @@ def reorder(values: Any, positions: Codes | None) -> Any:
     if positions is None:
         return values.copy()
     if isinstance(values, np.ndarray) and values.dtype in (np.float64, np.int64):
-        # The kernel only moves eight bytes, whatever they mean.
+        # The kernel copies eight-byte values without interpreting them, so it serves any such
+        # dtype.
         bits = np.ascontiguousarray(values).view(np.float64)
         return _core.gather(bits, positions).view(values.dtype)
     return values.take(positions)
@@ -67,7 +71,7 @@ def unit_codes(layout: _core.Panel) -> Codes:
 
 @dataclass(frozen=True)
 class StataColumn:
-    """What a Stata file says of a column, kept for writing it back."""
+    """A column's value labels and time format from a Stata file, kept for writing the file back."""
 
     clock: str | None = None  # the format of its times, such as "tq"
     value_labels: Mapping[int, str] = field(default_factory=dict)
@@ -82,8 +86,8 @@ class Store:
     unit: Hashable | None
     time: Hashable | None
     unit_labels: pd.Index
-    index: pd.Index  # the caller's, in the caller's order
-    order: Codes | None  # the caller's row that comes i-th; None if the rows came sorted
+    index: pd.Index  # the index of the caller's frame, in the caller's order
+    order: Codes | None  # the caller's position of each sorted row; None if already sorted
     inverse: Codes | None
     names: tuple[Hashable, ...]  # the columns of .frame
     columns: Mapping[Hashable, Any]  # plain arrays; a key that the layout can restore is left out
@@ -92,7 +96,7 @@ class Store:
     descriptions: Mapping[str, str] = field(default_factory=dict)
     stata: Mapping[str, StataColumn] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    any_case: bool = False  # a file's columns answer to their names in any letter case
+    any_case: bool = False  # whether names match in any letter case, as they do for a file
     source: str | None = None  # the name of the file that it was read from
 
     @property
@@ -136,12 +140,16 @@ class Store:
             return _core.gather(self.calendar.numbers(self.layout.span), self.layout.periods)
         values = self.column(name, argument)
         if isinstance(values, np.ndarray) and values.dtype == np.float64:
-            return np.require(values, requirements=["C", "A"])  # a reshaped file's may be strided
+            # A column of a reshaped file may be strided.
+            return np.require(values, requirements=["C", "A"])
         with self.naming_rows():
             return as_floats(values, f"{argument} (column {name!r})")
 
     def align(self, values: Any, argument: str) -> Any:
-        """A pandas Series by its index, or any other column by position, as a new plain array, sorted."""
+        """Put a column in the store's sorted order.
+
+        A Series is matched by index, and other columns by position.
+        """
         if not isinstance(values, pd.Series):
             shape = (len(values),) if is_foreign_column(values) else _shape(values)
             if shape != (self.rows,):
@@ -174,7 +182,7 @@ class Store:
         return replace(self, names=names, columns={**self.columns, **columns}, given_dtypes=dtypes)
 
     def reading_notes(self) -> tuple[str, ...]:
-        """What a report says of the file: its name, and what was left out of it."""
+        """The lines of a report that give the file's name, and what the reader left out of the file."""
         return (f"The data are from {self.source}.", *self.notes) if self.source else self.notes
 
     def period_labels(self) -> pd.Index:
@@ -193,7 +201,7 @@ class Store:
 
     @contextmanager
     def naming_rows(self) -> Iterator[None]:
-        """Add the unit and period to an error that knows only a position."""
+        """If the enclosed code raises an error about a row position, add that row's unit and period."""
         try:
             yield
         except DataError as error:

@@ -49,10 +49,11 @@ class Syntax:
         return " " if token.isspace() else token
 
     def tree(self) -> ast.expr | None:
-        """None if the text is not an expression."""
+        """The parsed tree, or None if the text is not an expression."""
         if len(self.text) > MAX_LENGTH:
             self.refuse(f"must be at most {MAX_LENGTH} characters long")
-        # The second attempt reads Python's own forms, so that the parser can say why it refuses them.
+        # The second attempt treats reserved words as Python does. The parser can then say which
+        # unsupported form the text uses.
         return self._parsed(keywords_are_names=True) or self._parsed(keywords_are_names=False)
 
     def _parsed(self, *, keywords_are_names: bool) -> ast.expr | None:
@@ -82,7 +83,7 @@ class Syntax:
 
 
 def names_in(text: str) -> Iterator[str]:
-    """The names that an expression reads, as they are written. An invalid expression reads none."""
+    """The names that an expression uses, as they are written. Empty for an invalid expression."""
     syntax = Syntax(text, "the expression")
     try:
         tree = syntax.tree()

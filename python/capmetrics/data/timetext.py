@@ -102,7 +102,7 @@ def is_time(text: str) -> bool:
 
 
 def unmarked(text: str) -> str | None:
-    """The time in a text such as 2023p or 2020 (r). None unless it is a time with a mark after it."""
+    """Remove the flag from a time such as 2023p or 2020 (r). Returns None for any other text."""
     found = _MARK.fullmatch(text.strip()) if len(text) < 64 and not is_time(text) else None
     if found is None or not is_time(found[1]) or re.fullmatch("[qmhsw]", found[2], re.IGNORECASE):
         return None
@@ -110,13 +110,13 @@ def unmarked(text: str) -> str | None:
 
 
 def precision_of(text: str) -> str | None:
-    """The precision of a time written as text, as in `Moment`, or None if it is no time."""
+    """The precision of a time written as text, as in `Moment`, or None if the text is not a time."""
     moment = _moment(_fields(text), True) or _moment(_fields(text), False)
     return None if moment is None else moment.precision
 
 
 def fiscal_notes(first: object) -> list[str]:
-    """A note on how fiscal years were read, if `first`, a value of the time column, is one."""
+    """A note on how fiscal years were read, if the time column's `first` value is a fiscal year."""
     year = _fiscal_year(str(first))
     return [f"read fiscal years by their first year, so {first} is {year}"] if year else []
 
@@ -126,8 +126,8 @@ def parse_times(
 ) -> list[Moment]:
     """Read each text. The order of day and month is decided from all of them together."""
     parsed = [_fields(text) for text in texts]
-    # 2009/10 and 2010/11 are fiscal years. 2009-10 alone, or beside 2009-11, is a month,
-    # and so is any of these where the times are known to be `monthly`.
+    # 2009/10 and 2010/11 are fiscal years. 2009-10 is a month if it stands alone or beside 2009-11.
+    # If the times are known to be `monthly`, every such text is a month.
     fiscal = [] if monthly else list(takewhile(bool, map(_fiscal_year, texts)))
     if (
         texts

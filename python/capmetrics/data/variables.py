@@ -1,4 +1,4 @@
-"""Whatever a user gives for a variable, as numbers on the panel's rows."""
+"""Evaluating a variable argument, in any of its forms, as one number for each row of the panel."""
 
 import difflib
 from collections.abc import Callable, Iterable
@@ -11,7 +11,7 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Codes, Floats, Mask, number, refuse
 from capmetrics._core import Expr
-from capmetrics._messages import Tell, counted, shown, suggestion, warn, without_repeats
+from capmetrics._messages import FindingHandler, counted, shown, suggestion, warn, without_repeats
 from capmetrics._names import in_another_form
 from capmetrics.data import comparisons, functions
 from capmetrics.data.algebra import Term, as_expr, column, parameter
@@ -29,8 +29,10 @@ Variable: TypeAlias = str | float | pd.Series | np.ndarray
 class Scope:
     """The columns and parameters that a set of expressions refers to."""
 
-    def __init__(self, store: Store, parameters: Iterable[str] = (), tell: Tell = warn) -> None:
-        self.store, self._tell = store, without_repeats(tell)
+    def __init__(
+        self, store: Store, parameters: Iterable[str] = (), on_finding: FindingHandler = warn
+    ) -> None:
+        self.store, self._on_finding = store, without_repeats(on_finding)
         self.columns: list[Floats] = []
         self.named: dict[str, Floats] = {}  # the panel's columns that were read
         self.computed: dict[str, Floats] = {}  # the results of functions of data, by their text
@@ -47,8 +49,8 @@ class Scope:
         return copy
 
     def __getstate__(self) -> dict[str, Any]:
-        # Addresses mean nothing in another process.
-        return {**vars(self), "_positions": {}, "_tell": warn}
+        # This cache is keyed by memory addresses, which are not valid in another process.
+        return {**vars(self), "_positions": {}, "_on_finding": warn}
 
     def data(self, values: Floats) -> Expr:
         if id(values) not in self._positions:
@@ -120,7 +122,7 @@ class Scope:
         if not call.by:
             return np.zeros(self.store.rows, np.int32)
         by = call.by if len(call.by) > 1 else call.by[0]
-        return codes_of(self.store, by, f"by in {argument}", grouping_values, self._tell)[0]
+        return codes_of(self.store, by, f"by in {argument}", grouping_values, self._on_finding)[0]
 
     def call_values(self, call: Call, operands: list[Expr], logs: Logs, argument: str) -> Floats:
         arrays = self.evaluate(*operands)
@@ -133,13 +135,13 @@ class Scope:
                 codes = self.group_codes(call, argument)
                 found, skipped = functions.by_group(call, arrays, codes, argument)
         if skipped:
-            self._tell(
+            self._on_finding(
                 f"{call.text} skips {counted(skipped, 'infinite value')}, which would make its result "
                 "infinite. Look for a division by zero"
             )
         for text, rows in logs:
             if call.name in functions.STATISTICS and (count := np.sum(self.evaluate(rows)[0] == 1)):
-                self._tell(
+                self._on_finding(
                     f"{text} is zero or negative under a log, so {call.text} skips "
                     f"{counted(count, 'row')}"
                 )
@@ -159,10 +161,10 @@ class Scope:
         parser = Parser(text, self, argument)
         self.logs += [entry for entry in parser.logs if not entry[1].has_parameter]
         self.refuse_rounded(parser.equated, argument)
-        self._tell_of_hidden_infinities(parser)
+        self._warn_of_hidden_infinities(parser)
         return parser
 
-    def _tell_of_hidden_infinities(self, parser: Parser) -> None:
+    def _warn_of_hidden_infinities(self, parser: Parser) -> None:
         """Warn where an infinite value leaves a finite result, as it does in a denominator."""
         for name in sorted(parser.amounts & self.named.keys()):
             numbers = self.named[name]
@@ -174,7 +176,7 @@ class Scope:
                 (without,) = _core.evaluate(self.store.layout, columns, None, [parser.expr])
                 if not (np.isfinite(self.evaluate(parser.expr)[0]) & np.isnan(without)).any():
                     continue
-            self._tell(infinite_values(self.store, name, infinite))
+            self._on_finding(infinite_values(self.store, name, infinite))
 
     def read(self, variable: Variable, argument: str) -> Expr:
         if isinstance(variable, str):
@@ -191,17 +193,17 @@ class Scope:
         )
 
     def view(self, term: Expr) -> Floats:
-        """A term's values, which must not be changed: a plain column is not copied."""
+        """Return a term's values without copying a plain column. Do not change the array."""
         is_column = term.op_value == _core.Op.column.value
         return self.columns[int(term.value)] if is_column else self.evaluate(term)[0]
 
     def rounding(self, term: Expr) -> Floats | None:
-        """The error that columns of single precision leave in a term, or None if there are none."""
+        """The rounding error that single-precision columns cause in a term, or None if it uses none."""
         errors = rounding_errors(self.store.layout, self.columns, [term], None)
         return errors[0] if errors else None
 
     def nonpositive_under_logs(self) -> dict[str, Mask]:
-        """By operand, the rows that are missing because it is zero or negative under a log."""
+        """For each operand of a log, the rows in which that operand is zero or negative."""
         found: dict[str, Mask] = {}
         for text, expr in self.logs:
             rows = self.evaluate(expr)[0] == 1
@@ -209,9 +211,9 @@ class Scope:
                 found[text] = rows | found.get(text, False)
         return found
 
-    def tell_of_logs(self) -> None:
+    def warn_of_logs(self) -> None:
         for text, rows in self.nonpositive_under_logs().items():
-            self._tell(
+            self._on_finding(
                 f"{text} is zero or negative under a log, which leaves "
                 f"{counted(rows.sum(), 'row')} missing"
             )
@@ -232,43 +234,47 @@ def _array(store: Store, variable: Any, argument: str) -> Floats:
 
 
 def evaluate(
-    store: Store, variable: Variable, argument: str, tell: Tell = warn
+    store: Store, variable: Variable, argument: str, on_finding: FindingHandler = warn
 ) -> tuple[Floats, Scope, Expr]:
-    """One value a row. The array may be the panel's own, so it must not be changed."""
-    scope = Scope(store, tell=tell)
+    """Return one value for each row. The array may be the panel's own column, so do not change it."""
+    scope = Scope(store, on_finding=on_finding)
     expression = scope.read(variable, argument)
     is_column = isinstance(variable, str) and store.has(variable)
     return scope.columns[0] if is_column else scope.evaluate(expression)[0], scope, expression
 
 
-def values(store: Store, variable: Variable, argument: str, tell: Tell = warn) -> Floats:
-    found, scope, _ = evaluate(store, variable, argument, tell)
-    scope.tell_of_logs()
+def values(
+    store: Store, variable: Variable, argument: str, on_finding: FindingHandler = warn
+) -> Floats:
+    found, scope, _ = evaluate(store, variable, argument, on_finding)
+    scope.warn_of_logs()
     return found
 
 
-def finite_values(store: Store, variable: Variable, argument: str, tell: Tell = warn) -> Floats:
-    """Evaluate a variable and refuse infinite values, for a formula in which one would spoil other rows."""
-    found = values(store, variable, argument, tell)
+def finite_values(
+    store: Store, variable: Variable, argument: str, on_finding: FindingHandler = warn
+) -> Floats:
+    """Evaluate a variable and refuse infinite values, where one infinite value would spoil other rows."""
+    found = values(store, variable, argument, on_finding)
     if (infinite := np.isinf(found)).any():
         row = int(infinite.argmax())
         refuse(argument, "be finite or missing", found[row], f"It is at {store.locate(row)}")
     return found
 
 
-def grouping_values(store: Store, text: str, argument: str, tell: Tell) -> Floats:
+def grouping_values(store: Store, text: str, argument: str, on_finding: FindingHandler) -> Floats:
     """Evaluate a grouping. Reject 'firm + year', which is R's syntax and here would add the identifiers."""
-    scope = Scope(store, tell=tell)
+    scope = Scope(store, on_finding=on_finding)
     parser = scope.parse(text, argument)
     scope.refuse_rounded(parser.amounts, argument)
-    scope.tell_of_logs()
+    scope.warn_of_logs()
     (found,) = scope.evaluate(parser.expr)
     terms = scope.named | scope.computed
     names = [name for name in terms if name in parser.amounts]
     if len(names) < 2:
         return found
     parts = pd.DataFrame({name: terms[name] for name in names})[~np.isnan(found)]
-    # As in industry * 10000 + year, which does give each combination its own group.
+    # Allow a form such as industry * 10000 + year, which gives each combination its own group.
     if parser.has_multiple and len(parts.drop_duplicates()) == pd.Series(found).nunique():
         return found
     refuse(
@@ -276,12 +282,15 @@ def grouping_values(store: Store, text: str, argument: str, tell: Tell) -> Float
         "not do arithmetic on several columns, which would put unrelated rows in one group",
         text,
         f"Give a list, {names}, for separate effects or two-way clusters, and a tuple, "
-        f"{tuple(names)}, for their combinations. If you do mean the arithmetic, make it a column",
+        f"{tuple(names)}, for their combinations. If you do mean the arithmetic, assign it to a "
+        "column first",
     )
 
 
-def compact(store: Store, variable: Variable, argument: str, tell: Tell = warn) -> Floats:
+def compact(
+    store: Store, variable: Variable, argument: str, on_finding: FindingHandler = warn
+) -> Floats:
     """Evaluate a variable as `values` does, but leave a number as one value, which the kernels repeat."""
     if isinstance(variable, Real):
         return np.array([number(argument, variable)])
-    return values(store, variable, argument, tell)
+    return values(store, variable, argument, on_finding)

@@ -22,8 +22,8 @@ Clusters: TypeAlias = Grouping | list[Grouping]
 @dataclass(frozen=True)
 class Dependence:
     kind: str
-    clusters: Codes | None = None  # None clusters by unit
-    cluster_names: tuple[str, ...] = ()  # one for each way
+    clusters: Codes | None = None  # None means clustering by unit
+    cluster_names: tuple[str, ...] = ()  # one name, or two for two-way clusters
     cluster_labels: tuple[pd.Index, ...] = ()  # by code; none when clustering by unit
     second_clusters: Codes | None = None
     lags: int = -1  # negative for the default
@@ -67,7 +67,7 @@ class Dependence:
         return _core.gather_codes(ranks, self.clusters)
 
     def count_groups(self, layout: _core.Panel) -> int:
-        """The clusters of the first way, or for Driscoll-Kraay the periods. Otherwise 0."""
+        """The number of clusters in the first grouping, or of periods under Driscoll-Kraay. Otherwise 0."""
         if self.kind == "driscoll_kraay":
             return int(np.count_nonzero(np.bincount(layout.periods)))
         if not self.is_clustered:
@@ -78,7 +78,7 @@ class Dependence:
 
     def describe(self, clusters: int, lags: int) -> str:
         names = " and by ".join(self.cluster_names)
-        fewer = "" if self.second_clusters is None else " in the fewer"
+        fewer = "" if self.second_clusters is None else " in the smaller set"
         return {
             "classical": "classical",
             "robust": "robust to heteroskedasticity",
@@ -113,7 +113,10 @@ def choose_covariance(
     *,
     linear: bool = False,
 ) -> Dependence:
-    """The user's request, or else the model's default, or else the panel's. Drops rows with no cluster."""
+    """Use the covariance that the user asked for, or else the model's default, or else the panel's.
+
+    Rows with no cluster are dropped.
+    """
     store = sample.store
     several = store.time is not None and sample.has_several_units
     if cov_type is not None:

@@ -21,14 +21,15 @@ from capmetrics.errors import DataError, EstimationError
 
 T = TypeVar("T")
 Task = Callable[[np.random.Generator], T]
-BatchTask = Callable[[int, range], T]  # from the seed and some draws' numbers, their outcome
+# Takes the seed and a range of draws, and returns their outcome.
+BatchTask = Callable[[int, range], T]
 Batch = tuple[range, Any]
 
 THIS_THREAD = object()  # as an executor, it runs every batch on the calling thread
 
 _BATCHES_PER_WORKER = 8  # enough to even out slow draws, and few enough that each is worth sending
 _KEPT_TASKS = 2
-_UNKNOWN_WORKERS = 64  # assumed of an executor that does not say how many it has
+_UNKNOWN_WORKERS = 64  # assumed if an executor does not report its number of workers
 _WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
 
 # In a worker process: the tasks that it has been sent, by key.
@@ -106,8 +107,8 @@ def _on_executor(
                 executor.submit(_run_remotely, key, payload if with_data else None, seed, numbers)
             ] = numbers
 
-    # An executor cannot address a worker. So the first batches carry the data, and a later one
-    # carries it only after coming back from a worker that lacks it.
+    # An executor cannot send data to a chosen worker. So the first batches carry the data. A later
+    # batch is sent without the data, and is sent again with the data if its worker lacked them.
     try:
         while waiting and len(running) < workers:
             submit(waiting.pop(), True)
@@ -131,7 +132,8 @@ def _on_dask(task: BatchTask[Any], seed: int, draws: int, client: Any) -> Iterat
     from distributed import as_completed
 
     key = uuid.uuid4().hex
-    # A task and not scattered data, so that the scheduler can make it again if workers are lost.
+    # Send the data as a task and not with `scatter`, so that the scheduler can recreate the data if
+    # workers are lost.
     payload = client.submit(bytes, cloudpickle.dumps(task), key=f"capmetrics-data-{key}")
     futures = [
         client.submit(
@@ -200,7 +202,7 @@ def run_numbered(
     return [done[first] for first in sorted(done)]
 
 
-def tell_of_failures(failures: Mapping[int, str], draws: int) -> None:
+def warn_of_failures(failures: Mapping[int, str], draws: int) -> None:
     if not failures:
         return
     commonest = Counter(failures.values()).most_common(1)[0][0]
@@ -216,10 +218,10 @@ def tell_of_failures(failures: Mapping[int, str], draws: int) -> None:
 def run_draws(
     task: Task[T], draws: int, seed: int, executor: Any, progress: bool | None
 ) -> Outcomes[T]:
-    """Run a task once for each draw. Failed draws are kept apart and warned of."""
+    """Run a task once for each draw. Failed draws are returned separately, with a warning."""
     whole_run: Outcomes[T] = Outcomes({}, {})
     for batch in run_batches(partial(one_by_one, task), draws, seed, executor, progress):
         whole_run.values.update(batch.values)
         whole_run.failures.update(batch.failures)
-    tell_of_failures(whole_run.failures, draws)
+    warn_of_failures(whole_run.failures, draws)
     return whole_run

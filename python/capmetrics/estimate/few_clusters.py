@@ -1,4 +1,4 @@
-"""How many clusters an estimate really rests on."""
+"""The effective number of clusters behind an estimate."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -15,13 +15,13 @@ from capmetrics.estimate.fitted import Fit, once_per_fit
 from capmetrics.estimate.linearized import Linearization
 from capmetrics.estimate.parameters import Terms, standard_errors
 
-FEW_CLUSTERS = 40  # effective ones; below this the Wald interval can cover too little
+FEW_CLUSTERS = 40  # with fewer effective clusters, the Wald interval can be too short
 # The limit for Driscoll-Kraay standard errors, which treat each period as one cluster.
 FEW_PERIODS = 20
 
 
 def effective_number(shares: Floats) -> float:
-    """How many equal groups would say as much as groups with these shares, which sum to 1."""
+    """The effective number of groups, 1 / sum(share^2), for shares that sum to 1."""
     return float(1 / dot(shares, shares))
 
 
@@ -30,7 +30,7 @@ def are_few(effective_clusters: float) -> bool:
 
 
 class ClusterWeights(NamedTuple):
-    """Each cluster's share of what the data say about one estimate."""
+    """Each cluster's share of the information about one estimate."""
 
     shares: Floats
     labels: pd.Index
@@ -56,15 +56,18 @@ def linearization_of(fit: Fit) -> Linearization | None:
 
 
 def slopes_of(fit: Fit, terms: Terms) -> Floats:
-    """A column for each term, with its derivatives in the estimated parameters."""
+    """The derivatives of each term with respect to the estimated parameters, with a column for each term."""
     return _core.linearize(list(terms.values()), fit.estimate.values)[1].T
 
 
 def weights_of(fit: Fit, terms: Terms) -> dict[str, ClusterWeights]:
-    """Each cluster's weight in each term. With two-way clusters, those of the more concentrated way.
+    """Each cluster's weight in each term.
 
-    A share is of the squared loadings, as in clusters.hpp, or of the rows where the fit has no
-    linearization. The standard errors must be clustered, and each term must depend on some estimate.
+    With two-way clusters, the grouping with fewer effective clusters is used.
+
+    A weight is the cluster's share of the squared loadings, as in clusters.hpp. If the fit has no
+    linearization, the weight is the cluster's share of the rows. The standard errors must be
+    clustered, and each term must depend on some estimate.
     """
     dependence, layout, linear = fit.dependence, fit.problem.layout, linearization_of(fit)
     ways = zip(

@@ -12,7 +12,7 @@ FIELLER = "Fieller interval"
 
 
 def _where_not_positive(square: float, half_slope: float, constant: float) -> Pieces:
-    """The values r at which square r^2 - 2 half_slope r + constant is zero or less."""
+    """The values r at which square * r^2 - 2 * half_slope * r + constant is zero or less."""
     discriminant = half_slope**2 - square * constant
     if discriminant <= 0 and square <= 0:
         return ((-math.inf, math.inf),)
@@ -26,7 +26,7 @@ def _where_not_positive(square: float, half_slope: float, constant: float) -> Pi
 
 
 def fieller(name: str, estimates: Floats, cov: Floats, level: float) -> Recommendation:
-    """The values r at which a - r b, over its standard error, is within the normal critical value.
+    """Fieller's set for a / b: the values r at which a t test does not reject that a - r b is zero.
 
     `estimates` holds a and b. The set is an interval, two rays or the whole line.
     """

@@ -72,7 +72,7 @@ class Estimates:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit(Estimates):
-    """What a result is made from. It can be built, copied and pickled anywhere.
+    """The data behind a result. A Fit can be built, copied and pickled anywhere.
 
     A model gives its assumptions and its rivals as fields. A kind of estimator, or a model with
     checks of its own, subclasses this and overrides the methods below.
@@ -81,7 +81,8 @@ class Fit(Estimates):
     title: str
     sample: Sample
     remarks: tuple[str, ...] = ()
-    assumptions: tuple[str, ...] = ()  # what no check can see, a sentence each
+    # What must be true but cannot be checked, in one sentence each.
+    assumptions: tuple[str, ...] = ()
     rivals: Sequence[Any] = ()  # each a Rival of checks/rivals.py
     effects: tuple[str, ...] = ()  # the absorbed ones, by name
     resampling: tuple[str, ...] = ("units", "wild", "block")  # the bootstraps that are valid
@@ -91,7 +92,7 @@ class Fit(Estimates):
     coverage_simulator: Callable[[Any, Mapping[str, Codes]], CoverageSimulator] | None = None
     origin: Origin = field(default_factory=Origin)
 
-    # What the checks ask of an estimator.
+    # The methods that the checks call.
 
     is_in_levels: ClassVar[bool] = True  # False for a model of growth rates, which cannot trend
 
@@ -107,7 +108,7 @@ class Fit(Estimates):
         return None
 
     def influence(self, slopes: Floats) -> RowInfluence | None:
-        """Each row's influence, from an estimator that has it although it has no linearization."""
+        """Each row's influence, for an estimator that computes it without a linearization."""
         return None
 
     def why_no_influence_checks(self) -> str:
@@ -146,7 +147,7 @@ class Fit(Estimates):
             yield from moment_checks.check_j(self.j_test, self.moment_count)
 
     def restate(self, doubt: Doubt) -> Doubt:
-        """A doubt as this fit reports it: about its reported parameters, derived ones included."""
+        """Rewrite a doubt in terms of this fit's reported parameters, including derived ones."""
         return replace(doubt, parameters=self.parameters.resting_on(doubt.parameters))
 
     @cached_property
@@ -155,7 +156,9 @@ class Fit(Estimates):
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """What the fit warns of: the findings of its sample, and then its own quick doubts."""
+        """Everything that the fit warns about: the findings on its sample, and then the doubts of its quick
+        checks.
+        """
         return tuple(each for each in self.quick_outcomes if not isinstance(each, Check))
 
     @cached_property
@@ -163,7 +166,7 @@ class Fit(Estimates):
         doubts = (self.restate(each) for each in self.quick_outcomes if isinstance(each, Doubt))
         return tuple(each for each in doubts if each.fatal)
 
-    # What the reports ask of a model.
+    # The methods that summaries and reports call.
 
     def failure_heading(self) -> str:
         return "No estimate" if self.converged else "Not converged"
@@ -177,7 +180,7 @@ class Fit(Estimates):
         yield from self.remarks
 
     def better_intervals(self, terms: Terms, level: float) -> dict[str, Recommendation]:
-        """For each term whose Wald interval covers too little, this estimator's own better one."""
+        """This estimator's own interval, for each term whose Wald interval is too short."""
         return {}
 
     def intervals_to_simulate(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
@@ -190,7 +193,7 @@ class Fit(Estimates):
         return "Compare with bootstrap(), or use more clusters"
 
     def by_horizon(self, level: float) -> pd.DataFrame | None:
-        """How the main parameter builds up over time, with its recommended band, if the fit says."""
+        """The main parameter at each horizon, with its recommended interval, if the model has horizons."""
         return None
 
 
@@ -199,7 +202,7 @@ AnyFit = TypeVar("AnyFit", bound=Fit)
 
 
 def once_per_fit(function: Callable[[AnyFit], T]) -> Callable[[AnyFit], T]:
-    """Keep a function's value in the fit that it was computed from, as `cached_property` does."""
+    """Cache a function's value in the fit that it was computed from, as `cached_property` does."""
     key = f"_{function.__name__}"
 
     @functools.wraps(function)

@@ -1,4 +1,4 @@
-"""The decorators of everything that makes a result: they record the call, and issue its warnings."""
+"""Decorators for every function that makes a result. They record the call, and issue its warnings."""
 
 import functools
 from collections.abc import Callable

@@ -42,7 +42,7 @@ class GroupMask(NDArrayOperatorsMixin):
         self.is_used = False
 
     def group_in(self, store: Store) -> Group | None:
-        """The group, if this still stands for it and `store` has the same rows as its panel."""
+        """Return the group, if this mask is unchanged and `store` has the same rows as the group's panel."""
         self.is_used = True
         own = self._group.reader.store
         is_same = store.layout is own.layout and store.order is own.order

@@ -66,7 +66,7 @@ class HasDoubts:
         return status_of(self.doubts)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle or a copy holds the doubts themselves, and not the whole fit."""
+        """Put the doubts themselves in a pickle or a copy, so that it need not hold the whole fit."""
         return {**vars(self), "_doubts": self.doubts}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -154,8 +154,8 @@ class Quantity(HasDoubts):
         estimate: The value at the fit's estimates.
         std_error: The standard error, by the delta method.
         lower: The lower end of the interval.
-        upper: Its upper end.
-        method: The kind of interval, which is Wald's unless the fit recommends another.
+        upper: The upper end of the interval.
+        method: The kind of interval, which is the Wald interval unless the fit recommends another.
         doubts: The fit's doubts that concern this quantity.
     """
 
@@ -178,7 +178,7 @@ class Quantity(HasDoubts):
 def quantity_by(
     method: str, level: float, estimate: float, std_error: float, ends: tuple[float, float]
 ) -> Quantity:
-    """A quantity whose ends are those of the named kind of interval, at that level."""
+    """Make a quantity whose ends come from the named kind of interval, at the given level."""
     quantity = Quantity(estimate, std_error, *ends)
     vars(quantity).update(method=method, _level=level)
     return quantity
@@ -193,7 +193,7 @@ def level_of(quantity: Quantity) -> float | None:
 class ConfidenceSet(HasDoubts):
     """The values of a parameter that a test does not reject: empty, in pieces or unbounded.
 
-    `value in a_set` says whether it holds a value.
+    `value in a_set` says whether the set contains the value.
 
     Attributes:
         parameter: The parameter's name.
@@ -271,9 +271,8 @@ def accepted_pieces(
 ) -> tuple[tuple[float, float], ...]:
     """Find the intervals in which a statistic is at most its critical value.
 
-    `excess` is the statistic less that value, on a rising grid.
-
-    A piece that reaches the end of the grid is taken to run on to `ends`.
+    `excess` is the statistic minus the critical value, on a rising grid. An interval that reaches
+    an end of the grid is extended to the matching value in `ends`.
     """
     from scipy.optimize import brentq
 

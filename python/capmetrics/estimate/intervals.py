@@ -51,10 +51,11 @@ def wald_interval(fit: Estimates, name: str, term: Expr, level: float) -> Recomm
 
 
 def _small_sample_intervals(fit: Fit, terms: Terms, level: float) -> dict[str, Recommendation]:
-    """For standard errors with no small-sample factor, the factor G / (G - 1) and t(G - 1).
+    """Intervals that multiply the variance by G / (G - 1) and use t(G - 1), for fits with no small-sample
+    factor.
 
-    G counts the clusters. Where they are many and only a few matter, that would repair nothing, so
-    G is then their effective number.
+    G is the number of clusters. If there are many clusters but only a few matter, that G would
+    change almost nothing. G is then the effective number of clusters.
     """
     if fit.estimate.df is not None:
         return {}
@@ -77,7 +78,9 @@ def _small_sample_intervals(fit: Fit, terms: Terms, level: float) -> dict[str, R
 
 
 def _mapped_interval(fit: Fit, name: str, term: Expr, level: float) -> Recommendation | None:
-    """For a function of one reported parameter, the image of that parameter's better interval."""
+    """For a function of one reported parameter, the range of the function over that parameter's recommended
+    interval.
+    """
     if name in fit.parameters.expressions or len(parameters_in(term)) != 1:
         return None
     for source in fit.parameters.within(term):
@@ -115,7 +118,7 @@ def recommend_one(fit: Fit, name: str, level: float) -> Recommendation:
 
 
 def other_intervals(fit: Fit) -> dict[str, list[str]]:
-    """By kind of recommended interval that is not Wald's, the parameters that have it."""
+    """Group the parameters by their kind of recommended interval, except for the Wald interval."""
     kinds: dict[str, list[str]] = {}
     for name, found in recommend(fit, fit.parameters.expressions, 0.95).items():
         if not found.is_wald:
@@ -124,7 +127,7 @@ def other_intervals(fit: Fit) -> dict[str, list[str]]:
 
 
 def intervals_to_simulate(fit: Fit, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
-    """The intervals besides Wald's that `check_coverage` judges, as functions of a result, by name."""
+    """The intervals that `check_coverage` tests besides the Wald interval, as functions of a result."""
     found, own = recommend_one(fit, name, level), fit.intervals_to_simulate(name, level)
     if found.is_wald:
         return own

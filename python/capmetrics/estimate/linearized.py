@@ -1,4 +1,4 @@
-"""A fit near its estimate, where every estimator is linear in the rows' residuals."""
+"""The linear approximation of a fit. Near its estimate, every estimator is linear in the rows' residuals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ class Linearization(Protocol):
     def influence(self, slopes: Floats, *, autocorrelations: bool = False) -> RowInfluence: ...
 
     def cluster_shares(self, slopes: Floats, clusters: Codes) -> Floats:
-        """A row for each cluster's code, and a column for each term. Each column sums to 1."""
+        """Each cluster's weight in each term, with a row for each cluster code. Each column sums to 1."""
 
     def regressors(self) -> Sequence[Column]:
         """The regressors and instruments, as they were given."""
@@ -33,7 +33,7 @@ class Linearization(Protocol):
 
 @dataclass(frozen=True)
 class LinearizedRegression:
-    """The regression that a fit is, or that it amounts to near its estimate."""
+    """A fit as a linear regression: the regression itself, or its linear approximation at the estimate."""
 
     design: Design
     solved: LeastSquares
@@ -61,7 +61,7 @@ class LinearizedRegression:
         return [*self.design.exogenous, *self.design.endogenous, *self.design.instruments]
 
     def centred_regressors(self) -> list[Floats]:
-        """Each exogenous regressor less the effects, or less its mean. They are not weighted."""
+        """Each exogenous regressor with the effects, or its mean, removed. The columns are not weighted."""
         design, weights = self.design, self.design.weights
         if not design.effects:
             return [

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 
 from capmetrics._doubts import Doubt
 
-LARGEST_LOG = 40  # e^40 is beyond anyone's accounts, in any currency
+LARGEST_LOG = 40  # e^40 is larger than any real amount, in any currency
 _SURELY_A_LOG = re.compile(r"(log|ln)[_(]", re.IGNORECASE)
-# As in lny, logK or output_ln, but not liquefied natural gas, logs of timber or logistics.
+# Matches names such as lny, logK and output_ln. It does not match lng (liquefied natural gas), logs
+# (timber) or logistics.
 _LIKELY_A_LOG = re.compile(r"^ln(?!g(_|$))|^log(?!s?$|s_|isti|ging)|_(ln|log)$", re.IGNORECASE)
 
 
 def is_named_as_a_log(name: str, *, is_small: bool) -> bool:
-    """A doubtful name counts only if the variable's values are small enough to be logs."""
+    """Whether a name suggests a log.
+
+    An ambiguous name counts only if the values are small enough to be logs.
+    """
     return bool(_SURELY_A_LOG.match(name) or (_LIKELY_A_LOG.search(name) and is_small))
 
 

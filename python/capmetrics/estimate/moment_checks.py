@@ -1,4 +1,4 @@
-"""The checks of every fit that has moment conditions: their number, and Hansen's J."""
+"""Checks of every fit that has moment conditions: the number of moments, and Hansen's J test."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -23,7 +23,8 @@ class MomentCount(NamedTuple):
     moments: int
     overidentifying: int
     rows: int
-    independent: float  # the clusters, or the rows or periods over one more than the lags
+    # The number of clusters, or the number of rows or periods divided by (lags + 1).
+    independent: float
     centered: bool
 
     @classmethod
@@ -66,7 +67,8 @@ class MomentCount(NamedTuple):
                 "J and S cannot reject at 5%",
                 f"the objective cannot exceed about {self.independent:.1f} in this sample, and the "
                 f"critical value is {chi2_critical(1 - _SIZE, self.overidentifying):.1f}",
-                "Do not offer J as support, or use fewer instruments or more clusters",
+                "Do not cite J as support for the model. For a test with power, use fewer "
+                "instruments or more clusters",
             )
 
 
@@ -98,7 +100,7 @@ def check_j(test: HypothesisTest | None, count: MomentCount | None) -> Iterator[
 def j_notes(
     test: HypothesisTest | None, count: MomentCount, doubts: Sequence[Doubt], *, converged: bool
 ) -> Iterator[str]:
-    """What J says where it does not reject. A rejection is a doubt."""
+    """The notes on a J test that does not reject. A rejection is reported as a doubt instead."""
     if test is None:
         yield f"There is no J test: {NO_J}."
     elif test.df == 0:
@@ -122,8 +124,9 @@ def advice_on_hac(problem: Problem, test: HypothesisTest | None, moments: int) -
         and test.df
     ):
         yield (
-            f"With {units} units, cov_type='cluster' gives a more reliable J. HAC weights discount "
-            "serial correlation, and more units do not repair that: J rejects too often if the "
+            f"With {units} units, cov_type='cluster' gives a more reliable J. HAC weights "
+            "understate serial correlation, however many units there are. So J rejects too often "
+            "if the "
             "disturbances persist, and too seldom if they are differenced."
         )
 
@@ -143,7 +146,8 @@ def at_bounds(
             "at_bound",
             f"{listed(stuck)} {'is at its bound' if is_one else 'are at their bounds'}",
             f"at {listed(f'{value:g}' for value in stuck.values())}, standard errors and tests do not hold",
-            f"Widen the bounds, or fix {'it' if is_one else 'them'} there and say so",
+            f"Widen the bounds, or fix {'it' if is_one else 'them'} at its bound and report that "
+            "you did",
             tuple(stuck),
         )
     elif bounded:

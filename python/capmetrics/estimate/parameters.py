@@ -39,7 +39,7 @@ def symbols(names: Sequence[str]) -> dict[str, Expr]:
 def named_numbers(
     argument: str, given: Mapping[str, float] | None, known: Sequence[str]
 ) -> dict[str, float]:
-    """A user's dict of numbers by parameter, checked."""
+    """Validate a user's dict of numbers by parameter."""
     if given is None:
         return {}
     if not hasattr(given, "items"):
@@ -51,7 +51,7 @@ def named_numbers(
 
 
 def checked_bounds(bounds: Bounds | None, names: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """A user's dict of bounds by parameter, with an infinite end for no limit."""
+    """Validate a user's dict of bounds by parameter. A side with no limit becomes infinite."""
     limits = {}
     if not isinstance(bounds, Mapping | None):
         refuse("bounds", "be a dict from parameters to (lower, upper)", bounds)
@@ -72,7 +72,7 @@ def checked_bounds(bounds: Bounds | None, names: Sequence[str]) -> dict[str, tup
 def limits_of(
     names: Sequence[str], fixed: Mapping[str, float] | None, bounds: Bounds | None
 ) -> tuple[list[float], list[float]]:
-    """Each parameter's lower and upper limit. They are equal for one that is fixed."""
+    """Each parameter's lower and upper limit. The two limits of a fixed parameter are equal."""
     limits = dict.fromkeys(names, _UNBOUNDED) | checked_bounds(bounds, names)
     limits |= {name: (value, value) for name, value in named_numbers("fixed", fixed, names).items()}
     return [lower for lower, _ in limits.values()], [upper for _, upper in limits.values()]
@@ -102,11 +102,13 @@ def known_name(argument: str, name: str, known: Sequence[str]) -> str:
 def delta(
     expressions: Sequence[Expr], values: Floats, cov: Floats, floor: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """The delta method, with exact derivatives. What is not finite becomes NaN, and spoils no other.
+    """The delta method, with exact derivatives.
 
-    So does a variance below the one that `floor` gives.
+    A value or variance that is not finite becomes NaN, without affecting the other terms. A
+    variance below the one that `floor` gives also becomes NaN.
     """
-    # Plain parameters are picked out, which spares products of size k^3.
+    # If every term is a plain parameter, index the covariance directly. That avoids matrix products
+    # of cost k^3.
     if all(each.op_value == Op.parameter.value for each in expressions):
         at = [int(each.value) for each in expressions]
         found, covariance = values[at], cov[np.ix_(at, at)]
@@ -133,7 +135,7 @@ def parameters_in(expression: Expr) -> frozenset[int]:
 
 
 def as_function(expression: Expr) -> Callable[[Floats], Floats]:
-    """An expression of one parameter, as a function of many values of it."""
+    """Turn an expression of one parameter into a function that takes an array of that parameter's values."""
     term = _on_columns(expression, {})
 
     def function(values: Floats) -> Floats:
@@ -143,7 +145,7 @@ def as_function(expression: Expr) -> Callable[[Floats], Floats]:
 
 
 def _on_columns(expression: Expr, used: dict[int, int]) -> Expr:
-    """The expression with a column for each parameter. `used` gains each one's column."""
+    """Replace each parameter in an expression by a column, and record each parameter's column in `used`."""
     if expression.op_value == Op.parameter.value:
         return column(used.setdefault(int(expression.value), len(used)))
     if not expression.has_parameter:
@@ -177,7 +179,7 @@ def standard_errors(cov: Floats) -> Floats:
 
 
 class Scale(NamedTuple):
-    """The sizes that matter in economics, for a parameter that has no units."""
+    """The sizes that are economically important, for a parameter that has no units."""
 
     negligible_gap: float  # the largest gap to a rival's estimate that is ignored
     widest_interval: float  # the widest 95% interval that counts as informative
@@ -188,7 +190,7 @@ ELASTICITY = Scale(0.05, 0.5)  # of substitution, or of output to an input
 
 @dataclass(frozen=True)
 class Parameters:
-    """What a result reports, what each is called in words, and which one matters most."""
+    """The parameters that a result reports, the meaning of each in words, and which is the main parameter."""
 
     expressions: Mapping[str, Expr]
     meanings: Mapping[str, str] = field(default_factory=dict)
@@ -206,7 +208,7 @@ class Parameters:
 
     @cached_property
     def sources(self) -> dict[str, frozenset[int]]:
-        """For each reported parameter, the estimated ones that it depends on."""
+        """For each reported parameter, the estimated parameters that it depends on."""
         return {name: parameters_in(each) for name, each in self.expressions.items()}
 
     def resting_on(self, names: Sequence[str]) -> tuple[str, ...]:
@@ -237,7 +239,10 @@ class Parameters:
         return Parser(text, self, argument).expr
 
     def restrictions(self, text: str) -> list[Expr]:
-        """Turn `a = b = c` into the differences that are zero under it. A lone `a` is `a = 0`."""
+        """Turn the hypothesis `a = b = c` into differences that are zero if it holds.
+
+        `a` alone means `a = 0`.
+        """
         if not isinstance(text, str):
             refuse("a restriction", "be text such as 'sigma = 1'", text)
         if re.search(r"[<>!]", re.sub("`[^`]*`", "", text)):
@@ -246,7 +251,8 @@ class Parameters:
         sides = [self.parse(side, "a restriction") for side in re.split(outside_backticks, text)]
         return [side - sides[-1] for side in sides[:-1]] or sides
 
-    # What the parser asks of its names. There are no columns here, so backticks quote a parameter.
+    # The methods that the parser calls. These expressions have no columns, so backticks quote a
+    # parameter's name.
 
     def lookup(self, name: str, quoted: bool, argument: str) -> Expr:
         if name not in self.expressions:

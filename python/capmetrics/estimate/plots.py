@@ -108,7 +108,7 @@ def interval_figures(fit: Fit) -> list[Figure]:
 
 
 def _compared_parameter(fit: Fit) -> str:
-    """The main parameter, unless a rival disputes only others."""
+    """The parameter to plot: the main parameter, unless the rivals disagree only about other parameters."""
     comparisons = verdict_of(fit).comparisons
     compared = [each.parameter for each in comparisons if each.disagrees]
     compared = compared or [each.parameter for each in comparisons]

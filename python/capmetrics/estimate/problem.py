@@ -42,7 +42,7 @@ STOPS = {
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The parameters that were estimated directly. Reported ones are functions of these."""
+    """The parameters that were estimated directly. The reported parameters are functions of these."""
 
     values: Floats
     cov: Floats
@@ -51,10 +51,11 @@ class Estimate:
     stop: str = "converged"
     residuals: Floats | None = None
     statistics: dict[str, float] = field(default_factory=dict)
-    floor: Floats | None = None  # a variance below this one's is mere rounding, or negative
-    lags: int = 0  # of a HAC or Driscoll-Kraay covariance
-    within_r2: float = math.nan  # of the outcome with the effects taken out
-    is_iterative: bool = True  # whether a solver searched for it
+    # A covariance matrix; a variance below the one that it gives counts as zero.
+    floor: Floats | None = None
+    lags: int = 0  # the number of lags in a HAC or Driscoll-Kraay covariance
+    within_r2: float = math.nan  # the R2 after the effects are removed from the outcome
+    is_iterative: bool = True  # whether an iterative solver found the estimate
 
 
 class Draw(NamedTuple):
@@ -63,11 +64,11 @@ class Draw(NamedTuple):
     layout: _core.Panel
     positions: Codes
     clusters: Codes | None
-    copies: Codes | None = None  # where whole clusters were drawn, which copy each row is in
+    copies: Codes | None = None  # if whole clusters were drawn, the copy that each row belongs to
 
     @classmethod
     def of_rows(cls, layout: _core.Panel, dependence: Dependence, rows: Codes) -> "Draw":
-        """Some rows of a sample, each once and in order."""
+        """A draw that consists of the given rows of a sample, each once and in order."""
         return cls(layout.subset(rows), rows, dependence.on(rows).clusters)
 
 

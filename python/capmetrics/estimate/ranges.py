@@ -11,7 +11,7 @@ Function = Callable[[Floats], Floats]
 Pieces = tuple[tuple[float, float], ...]
 
 _POINTS = 201
-_ZOOMS = 5  # each a hundredfold
+_ZOOMS = 5  # the number of refinements, each of which makes the grid 100 times as fine
 _FARTHEST = 1e12  # stands for infinity
 
 
@@ -25,7 +25,10 @@ def _grid(lower: float, upper: float) -> Floats:
 
 
 def _greatest(function: Function, grid: Floats) -> float:
-    """Zooms in on the highest point. One that still rises at the last zoom is a pole."""
+    """Find the maximum on ever finer grids.
+
+    If the value still rises on the finest grid, the maximum is infinite.
+    """
     values = function(grid)
     if np.isnan(values).all():
         return math.nan
@@ -44,7 +47,7 @@ def _greatest(function: Function, grid: Floats) -> float:
 
 
 def mapped(function: Function, pieces: Iterable[tuple[float, float]]) -> Pieces:
-    """The range of the function over each piece, with ranges that overlap joined.
+    """The range of the function over each piece of a set. Ranges that overlap are joined.
 
     Values at which the function is not defined are left out.
     """
@@ -65,9 +68,10 @@ def mapped(function: Function, pieces: Iterable[tuple[float, float]]) -> Pieces:
 def ranges_of_each(
     function: Callable[[float], Floats], pieces: Iterable[tuple[float, float]], size: int
 ) -> tuple[Floats, Floats]:
-    """The least and greatest of each of `size` smooth values, which are costly and come together.
+    """The ranges of `size` smooth functions that are costly to evaluate and are evaluated together.
 
-    All share one grid, and a turning point is placed by the parabola through its neighbours.
+    All the functions share one grid. An interior extreme is refined with the parabola through three
+    grid points.
     """
     found = [np.full(size, np.nan)]
     for lower, upper in pieces:

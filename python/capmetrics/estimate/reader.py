@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from capmetrics._arguments import Floats, Mask
-from capmetrics._messages import Finding, Tell
+from capmetrics._messages import Finding, FindingHandler
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Variable, evaluate
 from capmetrics.errors import DataError
@@ -26,22 +26,25 @@ class Reader:
         self.store = store
 
     def read(self, function: Callable[..., T], *arguments: Any) -> tuple[T, tuple[Finding, ...]]:
-        """Call `function(store, *arguments, tell)`, and return its value and what it found to tell."""
+        """Call `function(store, *arguments, on_finding)`, and return its value and its findings."""
         findings: list[Finding] = []
         return function(self.store, *arguments, findings.append), tuple(findings)
 
 
 class SharedReader(Reader):
-    """Reads each argument once for many fits, as those of `fit_by` need."""
+    """Reads each argument once and reuses it in many fits, such as the fits of `fit_by`."""
 
     def __init__(self, store: Store, constants: Iterable[object] = ()) -> None:
-        """`constants` are arrays and other objects that nobody will change."""
+        """Make a reader.
+
+        `constants` are arrays and other objects that will not change, and so may be cached.
+        """
         super().__init__(store)
         self._constants = {id(each): each for each in constants}
         self._known: dict[Hashable, Any] = {}
         self._own_arrays: set[int] = (
             set()
-        )  # those of the remembered variables, which may be read further
+        )  # the arrays of cached variables, which may be passed to further reads
 
     @property
     def constants(self) -> list[object]:
@@ -90,7 +93,9 @@ class Reading(NamedTuple):
     lost_to_logs: dict[str, Mask]  # the rows that a log leaves missing, by its operand
 
 
-def read_variable(store: Store, variable: Variable, name: str, tell: Tell) -> Reading:
-    values, scope, expression = evaluate(store, variable, name, tell)
+def read_variable(
+    store: Store, variable: Variable, name: str, on_finding: FindingHandler
+) -> Reading:
+    values, scope, expression = evaluate(store, variable, name, on_finding)
     lost = {text: rows & np.isnan(values) for text, rows in scope.nonpositive_under_logs().items()}
     return Reading(values, scope.rounding(expression), lost)

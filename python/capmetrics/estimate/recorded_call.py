@@ -25,7 +25,7 @@ def map_arguments(value: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def own_copy(value: Any) -> Any:
-    """A copy of an array that the caller's later changes do not reach."""
+    """Copy an array, so that the caller's later changes to it do not affect the result."""
     return copy.deepcopy(value) if hasattr(value, "shape") else value
 
 
@@ -67,7 +67,7 @@ class Origin:
     """The call that made a fit. A fit that was built by hand has none."""
 
     recorded: RecordedCall | None = None
-    steps: tuple[str, ...] = ()  # the methods by which it was derived from that call's result
+    steps: tuple[str, ...] = ()  # the methods that derived this fit from that call's result
 
     @property
     def call(self) -> RecordedCall:

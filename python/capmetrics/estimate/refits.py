@@ -17,14 +17,19 @@ F = TypeVar("F", bound=Fit)
 
 
 def refitted(fit: F, **changes: Any) -> F:
-    """The same call with some arguments changed. Its warnings are kept in it, and not issued."""
+    """Repeat a result's call with some arguments changed.
+
+    Warnings are kept in the new result, and not issued.
+    """
     return fit_of(fit.origin.call.silently(**changes))
 
 
 def tabulate(
     fits: Mapping[Any, F], describe: Callable[[F], Mapping[str, Any]], index: str | list[str]
 ) -> pd.DataFrame:
-    """A row for each fit: what `describe` says, the verdict, and the main parameter's 95% interval."""
+    """Make a table with a row for each fit: the figures from `describe`, the verdict and the main parameter's
+    95% interval.
+    """
     rows = {}
     for key, fit in with_late_bar(fits.items(), "Checking"):
         assert fit.parameters.main is not None

@@ -1,4 +1,4 @@
-"""The one Result type."""
+"""The Result class, which every fit returns."""
 
 from __future__ import annotations
 
@@ -64,30 +64,41 @@ class Result:
 
     @property
     def status(self) -> Status:
-        """The verdict: "failed" if a doubt is fatal, "caution" if there is any, and else "ok".
+        """The verdict: "failed" if a doubt is fatal, "caution" if there is any other doubt, and otherwise
+        "ok".
 
-        "ok" means that the checks which `checks()` lists have passed. It cannot vouch for `assumptions`.
+        "ok" means that the checks which `checks()` lists have passed. It does not mean that the
+        `assumptions` hold.
         """
         return "failed" if self._fit.failures else status_of(self.doubts)
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
-        """Every reason not to believe the estimates. Costly checks run when this is first wanted."""
+        """Every reason to distrust the estimates.
+
+        The costly checks run the first time that you ask for a doubt or the status.
+        """
         return verdict.doubts_of(self._fit)
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        """What the estimates rest on that no check can see, a sentence each."""
+        """What must be true for the estimates to be valid, but cannot be checked.
+
+        Each assumption is one sentence.
+        """
         return self._fit.assumptions
 
     @property
     def params(self) -> pd.Series:
-        """The estimates, derived ones included. NaN where one is undefined."""
+        """The estimates, including those of derived parameters. An undefined estimate is NaN."""
         return self._fit.params
 
     @property
     def std_errors(self) -> pd.Series:
-        """Standard errors, by the delta method for derived parameters. 0 for a fixed one."""
+        """The standard errors.
+
+        A derived parameter's comes from the delta method, and a fixed parameter's is 0.
+        """
         return self._fit.std_errors
 
     @property
@@ -128,14 +139,20 @@ class Result:
 
     @property
     def r2(self) -> float:
-        """One less the residual over the total sum of squares, effects included. NaN for GMM."""
+        """One minus the residual sum of squares over the total sum of squares, counting the effects as
+        regressors.
+
+        NaN for GMM.
+        """
         return self._fit.estimate.statistics.get("r2", math.nan)
 
     @property
     def first_stage_f(self) -> float:
-        """The instruments' F under the fit's own covariance; weak below 8.96. NaN without one.
+        """The first-stage F of the instruments, with the fit's own covariance.
 
-        In GMM it is the least of the parameters' effective F statistics, which `checks()` lists.
+        Below 8.96 they are weak. NaN without instruments.
+
+        In GMM it is the smallest of the parameters' effective F statistics, which `checks()` lists.
         """
         return self._fit.first_stage_f
 
@@ -146,12 +163,15 @@ class Result:
 
     @property
     def sample(self) -> pd.Series:
-        """For every row of the input, "used" or why it was dropped. `.value_counts()` sums it up."""
+        """For every row of the input, "used" or the reason why it was dropped.
+
+        `.value_counts()` counts the rows.
+        """
         return self._fit.sample.statuses()
 
     @property
     def residuals(self) -> Any:
-        """The residuals by the caller's rows, missing in those not used."""
+        """The residuals, with the panel's index. They are missing in the rows that the fit did not use."""
         assert self._fit.estimate.residuals is not None
         return self._fit.sample.store.series(
             self._fit.sample.expand(self._fit.estimate.residuals), "residual"
@@ -202,11 +222,13 @@ class Result:
     def recommended_interval(
         self, level: float = 0.95, *, parameter: str | None = None
     ) -> ConfidenceSet:
-        """The interval to report: the Wald interval, unless it is known to cover too little for this fit.
+        """The interval to report: the Wald interval, unless that interval is known to be too short for this
+        fit.
 
-        Then it is the wild interval (least squares with few effective clusters), the small-sample
-        interval (GMM or a production function with few), the filter-adjusted interval (one filtered
-        series), the profile interval (maintenance, below 1,000 rows) or Fieller's (mismeasured q).
+        In that case it is the wild interval (least squares with few effective clusters), the small-sample
+        interval (GMM or a production function with few effective clusters), the filter-adjusted
+        interval (one filtered series), the profile interval (maintenance, below 1,000 rows) or
+        Fieller's (mismeasured q).
 
         Args:
             level: The confidence level, as a fraction.
@@ -252,7 +274,7 @@ class Result:
     def derive(self, expression: str, level: float = 0.95) -> Quantity:
         """Any expression of the parameters, with its delta-method standard error and its interval.
 
-        The interval is Wald's where the fit recommends no other. Otherwise a function of one
+        The interval is the Wald interval, unless the fit recommends another. Otherwise a function of one
         parameter gets the range of its values over that parameter's recommended interval.
 
         Args:
@@ -310,8 +332,9 @@ class Result:
                 flips the signs of each cluster's residuals, in a linear fit; "block" resamples
                 runs of periods. By default "block" for one series or Driscoll-Kraay standard errors, "wild"
                 for a linear fit with at most 30 clusters, and "units" otherwise.
-            seed: Each draw has its own stream from it, so any executor gives the same answer.
-            block_length: In periods. By default the cube root of their number, rounded up, and at
+            seed: The seed of the random numbers. Each draw gets its own stream, so any executor
+                gives the same answer.
+            block_length: In periods. By default the cube root of the number of periods, rounded up, and at
                 least the HAC lags plus 1.
             null: With "wild", one coefficient's value to impose and test, as `{"sigma": 1}`.
             executor: A `concurrent.futures` executor or a Dask `Client`. By default, threads.
@@ -352,7 +375,7 @@ class Result:
         executor: Executor | Any = None,
         progress: bool | None = None,
     ) -> Coverage:
-        """Say how often the intervals hold the truth in data like yours, if the model is true.
+        """Estimate how often the intervals contain the true value in data like yours, if the model is true.
 
         It simulates from the fitted parameters, with your units and periods and with the noise and
         persistence of your data, and refits. Shocks that units share are kept. It cannot reveal a
@@ -394,7 +417,7 @@ class Result:
         return Coverage(outcomes, level, fit, name, simulator)
 
     def summary(self) -> str:
-        """The verdict, the estimates, every warning, and the account of the rows, as text.
+        """The verdict, the estimates, every warning, and the counts of used and dropped rows, as text.
 
         Returns:
             A string, which a notebook shows as a table.
@@ -472,7 +495,10 @@ class Result:
 
     @property
     def __maketables_depvar__(self) -> str:
-        """The column's heading in maketables. It carries the verdict's mark, as no table omits a heading."""
+        """The column's heading in maketables.
+
+        It includes the verdict, because every table shows its headings.
+        """
         return self._fit.title if self.status == "ok" else f"{self._fit.title} ({self.status})"
 
     @property

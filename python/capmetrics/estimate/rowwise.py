@@ -18,7 +18,7 @@ BAND = ["estimate", "std_error", "lower", "upper"]
 @dataclass(frozen=True)
 class Rowwise:
     values: Floats
-    gradient: list[Floats]  # in each parameter
+    gradient: list[Floats]  # the derivative with respect to each parameter
     estimate: Estimate
 
     @classmethod

@@ -30,7 +30,7 @@ def positions_of(mask: Mask) -> Codes:
 
 
 def take_rows(values: Any, rows: Codes | None) -> Any:
-    """Some rows of an array. None stands for all, and then the array is not copied."""
+    """Select rows of an array. If `rows` is None, return the whole array without copying it."""
     if rows is None:
         return values
     if values.dtype == np.float64:
@@ -39,11 +39,12 @@ def take_rows(values: Any, rows: Codes | None) -> Any:
 
 
 class TouchedUnits(NamedTuple):
-    """The units that hold a sample's rows, which are as far as any lag can reach."""
+    """The units that have a row in a sample. No lag or lead can reach beyond these units' rows."""
 
     layout: _core.Panel
-    whole_rows: Codes | None  # where their rows are in the whole panel; None if they are all of it
-    used: Codes | None  # where the sample's rows are among theirs
+    # The positions of these units' rows in the panel; None if they are the whole panel.
+    whole_rows: Codes | None
+    used: Codes | None  # the positions of the sample's rows among these units' rows
 
     def take(self, columns: Sequence[Floats]) -> list[Floats]:
         return [take_rows(each, self.whole_rows) for each in columns]
@@ -115,14 +116,20 @@ class Sample:
     # Reading.
 
     def record(self, *findings: Finding) -> None:
-        """Keep each new finding for the fit, and warn of it at once, in case the fit then fails."""
+        """Keep each new finding for the fit.
+
+        Warn about it immediately, in case the fit later raises an error.
+        """
         for finding in findings:
             if finding not in self.findings:
                 self.findings.append(finding)
                 warn(finding)
 
     def read_with(self, function: Callable[..., T], *arguments: Any) -> T:
-        """`function(store, *arguments, tell)` on the whole panel, once for all groups of `fit_by`."""
+        """Call `function(store, *arguments, on_finding)` on the whole panel.
+
+        All groups of `fit_by` share one call.
+        """
         found, findings = self._reader.read(function, *arguments)
         self.record(*findings)
         return found
@@ -132,7 +139,7 @@ class Sample:
         return self._reader.read(function, *arguments)[0]
 
     def evaluate(self, variable: Variable, name: str) -> Floats:
-        """A variable in every row of the panel. Only the rows that a log rules out are dropped."""
+        """Read a variable on the whole panel, and drop only the rows in which a log is undefined."""
         values, rounding, lost_to_logs = self.read_with(read_variable, variable, name)
         if rounding is not None:
             self._roundings[name] = rounding
@@ -140,14 +147,15 @@ class Sample:
         return values
 
     def read(self, variable: Variable, name: str) -> Floats:
-        """A variable in every row of the panel. The rows without it are dropped."""
+        """Read a variable on the whole panel, and drop the rows in which it is missing."""
         values = self.evaluate(variable, name)
         self.require(values, name)
         return values
 
     def _evaluate_level(self, variable: Variable, name: str) -> Floats:
         values = self.evaluate(variable, name)
-        # A Series keeps its name through exp, so only text is judged.
+        # Check only names that are given as text. A Series that is named as a log keeps that name
+        # after exp().
         if isinstance(variable, str) and is_named_as_a_log(variable, is_small=True):
             is_small = not (abs(self.take(values)) >= LARGEST_LOG).any()
             if is_named_as_a_log(variable, is_small=is_small):
@@ -167,7 +175,7 @@ class Sample:
         return values
 
     def read_weights(self, weights: Variable | None) -> Floats | None:
-        """Analytic weights. A row with none, or with zero, is dropped and counted."""
+        """Read analytic weights. A row whose weight is missing or zero is dropped and counted."""
         if weights is None:
             return None
         values = self.read(weights, "weights")
@@ -184,7 +192,9 @@ class Sample:
         return codes, labels
 
     def rounding(self, name: str, levels: Floats | None = None) -> float:
-        """The typical error that single precision left in a variable; in its log, given its `levels`."""
+        """The typical rounding error that single precision left in a variable, or in its log if `levels` is
+        given.
+        """
         if name not in self._roundings:
             return 0.0
         errors = self.take(self._roundings[name])
@@ -211,14 +221,17 @@ class Sample:
             self._keep(self._kept_where(~mask))
 
     def adopt(self, chosen: ChosenRows) -> None:
-        """Continue from a step of the compiled core that was given `remaining`."""
+        """Take over the kept and dropped rows from a step in C++ that started from `remaining`."""
         for reason, rows, loudly in chosen.dropped:
             self._count_dropped(reason, rows, loudly)
         if chosen.dropped:
             self._keep(chosen.rows)
 
     def drop_incomplete(self, mask: Mask, named: Mapping[str, Floats]) -> None:
-        """Drop rows that lack some term of a model, under the name of a missing column if there is one."""
+        """Drop the rows in which a term of the model is missing.
+
+        The reason names the missing column, if there is one.
+        """
         for name, values in named.items():
             if mask.any() and np.isinf(self.take(values)).any():
                 self.record(infinite_values(self.store, name, np.isinf(values)))
@@ -239,7 +252,10 @@ class Sample:
             self.drop(np.isinf(own[~absent]), f"{name} is infinite", loudly=True)
 
     def _covering(self, values: Floats) -> Floats:
-        """Values that include the kept rows' values. Scanning the whole panel can be quicker than a copy."""
+        """An array that includes the kept rows' values.
+
+        It may be the whole column, if scanning that is quicker than copying.
+        """
         return values if 4 * self.size > self.store.rows else self.take(values)
 
     def require(self, values: Floats, name: str) -> None:
@@ -260,7 +276,7 @@ class Sample:
 
     @property
     def remaining(self) -> Codes:
-        """The rows that are still kept, of which there may be none."""
+        """The rows that are still kept. Unlike `rows`, this may be empty."""
         return np.arange(self.store.rows, dtype=np.int32) if self._kept is None else self._kept
 
     def need_rows(self) -> None:
@@ -281,17 +297,23 @@ class Sample:
         return self._layout
 
     def rows_at(self, positions: Any) -> Any:
-        """Where some of the kept rows are in the whole panel."""
+        """Convert positions among the kept rows to positions in the whole panel."""
         return positions if self._kept is None else self._kept[positions]
 
     def positions_of(self, narrower: Codes) -> Any:
-        """Where some of the kept rows are among all of them. None if they are all."""
+        """Convert rows of the panel to positions among the kept rows.
+
+        Returns None if they are all the kept rows.
+        """
         if len(narrower) == self.size:
             return None
         return narrower if self._kept is None else np.searchsorted(self._kept, narrower)
 
     def positions_among(self, wider: Codes) -> Codes | None:
-        """Where the kept rows are among the rows that were kept earlier. None if all still are."""
+        """The positions of the kept rows among the rows that were kept earlier.
+
+        None if no row has been dropped since.
+        """
         if len(wider) == self.size:
             return None
         return np.searchsorted(wider, self.remaining).astype(np.int32)
@@ -301,13 +323,17 @@ class Sample:
         return self.store.locate(int(self.rows_at(position)))
 
     def take(self, values: Any) -> Any:
-        """The kept rows of an array on the whole panel. The result must not be changed."""
+        """Select the kept rows from an array that covers the whole panel.
+
+        Do not change the returned array.
+        """
         return take_rows(values, self._kept)
 
     def take_groups(self, codes: Codes) -> tuple[Codes, Codes | slice]:
-        """The kept rows' groups, and which of the panel's groups those codes stand for.
+        """Return the group codes of the kept rows, and the panel's group that each code stands for.
 
-        A few rows of a large panel get new codes, since a fit's work grows with its largest code.
+        If the sample is a small part of the panel, its groups are renumbered, because a fit's work
+        grows with the largest code.
         """
         own = self.take(codes)
         if 4 * self.size > self.store.rows or own.max(initial=0) < self.size:
@@ -334,7 +360,10 @@ class Sample:
     def compute(
         self, columns: Sequence[Floats], terms: Sequence[Expr], parameters: Floats | None = None
     ) -> list[Floats]:
-        """Each term on the kept rows, from columns on the whole panel. Lags reach dropped rows too."""
+        """Evaluate each term on the kept rows, from columns that cover the whole panel.
+
+        Lags can reach dropped rows.
+        """
         units = self.touched_units()
         return units.evaluate(units.take(columns), terms, parameters)
 
@@ -343,7 +372,7 @@ class Sample:
 
     @property
     def units(self) -> Any:
-        """Where the units that are used lie among those of the whole panel."""
+        """The positions of the used units among all the panel's units."""
         if self.layout.units == self.store.layout.units:
             return np.arange(self.layout.units)
         return self._units_of(self.rows_at(self.layout.offsets[:-1]))
@@ -392,7 +421,7 @@ class Sample:
         is_selected[self.selected_units] = True
         return np.repeat(is_selected, np.diff(layout.offsets))
 
-    # The account of the rows.
+    # The counts of used and dropped rows.
 
     def counts(self) -> dict[str, int]:
         found = {"used": self.size}

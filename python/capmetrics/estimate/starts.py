@@ -13,7 +13,10 @@ MOST_STARTS = 1000
 def every_combination(
     start: Mapping[str, Any], limits: Sequence[tuple[float, float]] | None = None
 ) -> list[list[float]]:
-    """Every combination of the parameters' start values. With `limits`, each value is first clipped."""
+    """Every combination of the parameters' start values.
+
+    If `limits` is given, each value is first clipped to its limits.
+    """
     choices = []
     for position, (name, given) in enumerate(start.items()):
         argument = f"start[{name!r}]"

@@ -1,4 +1,4 @@
-"""The last step of every fit: running its checks, and giving their doubts to whatever it returns."""
+"""The last step of every fit: running its checks, and attaching their doubts to what the fit returns."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -44,7 +44,7 @@ class Verdict(NamedTuple):
 
 
 def _attempt(name: str, check: Callable[[], Iterable[_Said]], why_not: str = "") -> list[_Said]:
-    """A check that cannot be computed is listed as skipped, and never breaks a fit."""
+    """Run one check. A check that cannot be computed is listed as skipped, and never breaks a fit."""
     try:
         return list(skips(name, why_not) if why_not else check())
     except CHECK_ERRORS as error:
@@ -71,7 +71,7 @@ def _common_checks(fit: Fit, *, in_full: bool) -> Iterator[_Said]:
 
 
 def _rows(checks: list[Check], doubts: list[Doubt]) -> Iterator[Check]:
-    """The checks' own rows, and then one for each parameter of a doubt that has none."""
+    """The rows that the checks returned, and a row for each parameter of a doubt that has no row yet."""
     kinds = {each.kind for each in doubts}
     listed = {each.check for each in checks if each.outcome == "caution"}
     for check in checks:
@@ -109,7 +109,7 @@ def verdict_of(fit: Fit) -> Verdict:
 
 
 def checks_table(fit: Fit) -> pd.DataFrame:
-    """The rows of the verdict, with the p-values that the verdict itself did not need."""
+    """The rows for `Result.checks()`. This also computes the p-values that the verdict did not need."""
     return CheckFrame(_judge(fit, in_full=True).checks, columns=Check._fields)
 
 
@@ -134,7 +134,7 @@ def attach_fit_doubts(value: J, fit: Fit, *terms: Expr) -> J:
 
 
 def attach_set_doubts(found: ConfidenceSet, fit: Fit, term: Expr) -> ConfidenceSet:
-    """A confidence set for a term, with the term's estimate and doubts."""
+    """Attach a term's estimate and doubts to a confidence set for that term."""
     return attach_fit_doubts(around(found, fit.delta([term])[0][0]), fit, term)
 
 

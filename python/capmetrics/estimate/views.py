@@ -39,7 +39,7 @@ def _wald_columns(fit: Fit, level: float) -> dict[str, Any]:
 
 
 def wald_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
-    """The textbook figures, which need no check to be run."""
+    """The textbook standard errors, p-values and intervals. They do not need any check to run."""
     return pd.DataFrame(_wald_columns(fit, level), fit.parameters.names, copy=True)
 
 
@@ -77,7 +77,10 @@ def full_table(fit: Fit, level: float = 0.95) -> pd.DataFrame:
 
 
 def full_rows(fit: Fit) -> dict[str, dict[str, Any]]:
-    """`full_table` in plain values. Making the DataFrame would be most of a summary's time."""
+    """The content of `full_table` as plain values.
+
+    Making the DataFrame would take most of a summary's time.
+    """
     columns = full_columns(fit)
     return {
         name: {
@@ -102,7 +105,7 @@ def statistics_of(fit: Fit) -> dict[str, float]:
 
 
 def _interval_notes(fit: Fit) -> Iterator[str]:
-    """Which intervals the table shows, where no caution has said so."""
+    """Notes that say which kind of interval the table shows, unless a caution already says so."""
     if fit.failures:
         return
     found = recommend(fit, fit.parameters.expressions, 0.95)

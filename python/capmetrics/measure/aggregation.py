@@ -1,4 +1,4 @@
-"""From industries to the economy, and from buyers to their suppliers."""
+"""Aggregating growth over industries, and computing the growth of each industry's customers."""
 
 from __future__ import annotations
 
@@ -24,14 +24,17 @@ def _warn_of_turnover(layout: _core.Panel, included: Mask, stays: Mask, goes_on:
     if entries or exits:
         warn(
             f"units enter {counted(entries, 'time')} and exit {counted(exits, 'time')}; each "
-            "period's Domar weights cover only those that are in it and in the period before"
+            "period's Domar weights cover only the units that are present in both that period "
+            "and the one before"
         )
 
 
 def domar_weights(
     store: Store, gross_output: Variable, value_added: Variable, where: Variable | None
 ) -> tuple[Floats, Codes]:
-    """Gross output over total value added, averaged over two periods; and who is in both."""
+    """Return gross output over total value added, averaged over two periods, and which units are in both
+    periods.
+    """
     store.need_neighbors("Domar weights")
     included = (
         np.ones(store.rows, bool) if where is None else np.abs(values(store, where, "where")) > 0
@@ -79,7 +82,7 @@ def domar_aggregate(
 
     Args:
         panel: The data, by industry.
-        growth: Gross-output TFP growth, in any units. The result has the same.
+        growth: Gross-output TFP growth, in any units. The result has the same units.
         gross_output: In current prices.
         value_added: In current prices.
         where: The industries that make up the aggregate.

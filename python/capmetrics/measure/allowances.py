@@ -51,7 +51,7 @@ def _broadcast(arguments: dict[str, Any]) -> tuple[dict[str, Floats], pd.Index |
 
 
 def _method_codes(method: Any) -> Any:
-    """Each row's position in C++'s AllowanceMethod, where 0 is a missing one."""
+    """Each row's method as its position in C++'s AllowanceMethod. A missing method is 0."""
     if np.ndim(method) == 0:
         return 1 + _METHODS.index(choice("method", method, _METHODS))
     codes, names = pd.factorize(_one_or_a_column("method", method))
@@ -60,19 +60,25 @@ def _method_codes(method: Any) -> Any:
 
 
 def _check_one_method(method: str, given: dict[str, Any]) -> None:
-    """Refuse an argument that the method has no use for, where all rows have that one method."""
+    """If all rows have the same method, refuse an argument that this method does not use."""
     if method not in _WRITTEN_DOWN:
         for name in ("life", "rate", "first_year"):
             if given[name] is not None:
-                rule = "be given for straight line and declining balance, and only then"
+                rule = "be given for straight line and declining balance, and must not be given otherwise"
                 refuse(name, rule, given[name])
     if given["schedule"] is not None and method != "schedule":
-        refuse("schedule", "be given for method='schedule', and only then", given["schedule"])
+        refuse(
+            "schedule",
+            "be given for method='schedule', and must not be given otherwise",
+            given["schedule"],
+        )
 
 
 def _read_schedule(schedule: Sequence[float] | None, is_needed: bool) -> Floats:
     if schedule is None and is_needed:
-        refuse("schedule", "be given for method='schedule', and only then", schedule)
+        refuse(
+            "schedule", "be given for method='schedule', and must not be given otherwise", schedule
+        )
     shares = [fraction("schedule", share) for share in in_order("schedule", schedule)]
     if schedule is not None and (not shares or sum(shares) > 1.005):
         refuse("schedule", "hold yearly fractions of the cost that sum to at most 1", sum(shares))
@@ -97,30 +103,34 @@ def allowance_value(
 ) -> Any:
     """z, the present value of the tax deductions from one unit of investment.
 
-    z = multiplier * (bonus + (1 - bonus) * the discounted allowances). The tax rate is not in it.
+    z = multiplier * (bonus + (1 - bonus) * the discounted allowances). z is not multiplied by the tax rate.
     Every argument but `timing` and `schedule` may vary by row.
 
     Args:
         method: "straight_line", "declining_balance", "expensing" or "schedule"; or a Series of
-            them, in which a row ignores the arguments that its method has no use for.
+            those words. Each row then ignores the arguments that its method does not use.
         interest_rate: The nominal rate per year, as a fraction.
-        timing: "continuous" (allowances and discounting alike); or yearly discounting with the
-            first allowance a "full_year" or a "half_year" one, undiscounted, or taken "next_year".
-            A schedule has its own first year, so there those two are the same.
-        life: The tax life in years. With one, a declining balance switches to straight line when
+        timing: "continuous" makes both the allowances and the discounting continuous. The other
+            three discount yearly. "full_year" allows a whole year's allowance at once, "half_year"
+            allows half a year's at once, and "next_year" allows the first whole allowance a year
+            later. For a schedule, "full_year" and "half_year" are the same.
+        life: The tax life in years. If a life is given, a declining balance switches to straight line when
             that gives more.
         factor: The declining-balance rate times the life: 2 is double declining.
-        bonus: The fraction deducted at once. It waits a year too under "next_year".
+        bonus: The fraction deducted at once. Under "next_year" the bonus is also delayed by a year.
         schedule: The fraction of the cost allowed in each year.
-        rate: In place of `life`, the fraction allowed each year: of the balance, with no switch, or
-            for a straight line of the cost. A row may have one of the two, and the other missing.
-        first_year: The fraction, of what `bonus` leaves, that replaces the first allowance. The
-            method then runs on the rest from the second year, with a life that is a year shorter.
-            It needs "full_year". A row in which it is missing has none.
-        multiplier: Scales the whole: 1.3 for a deduction of 130%.
+        rate: In place of `life`, the fraction that is allowed each year. For a declining balance it
+            is a fraction of the remaining balance, and the method never switches. For a straight
+            line it is a fraction of the cost. Each row may have either `life` or `rate`, with the
+            other missing.
+        first_year: A special first allowance, as a fraction of the cost that remains after `bonus`.
+            The method then applies to the remainder from the second year on, with a life that is a
+            year shorter. It needs "full_year". A row in which it is missing has no special
+            allowance.
+        multiplier: Scales all the deductions: 1.3 for a deduction of 130%.
 
     Returns:
-        A number if every argument is one, and else a Series or an array. It is missing in a row
+        A number if every argument is a number, and otherwise a Series or an array. It is missing in a row
         that lacks its method, or something that the method needs.
 
     Examples:

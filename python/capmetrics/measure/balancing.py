@@ -1,4 +1,4 @@
-"""RAS: fitting a table to its margins."""
+"""The RAS method, which scales a table to match given row and column totals."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The volume of capital input, with rentals that exhaust capital's income."""
+"""The volume of capital input, weighted by rental prices that add up to capital income."""
 
 from __future__ import annotations
 
@@ -21,11 +21,11 @@ from capmetrics.measure.user_cost import check_income_share
 
 
 class _Asset(NamedTuple):
-    """Where the asset is absent, its stock, price and net wear are all 0."""
+    """One asset's variables. Where the asset is absent, its stock, price and net depreciation are all 0."""
 
     stock: Expr
     price: Expr
-    net_wear: Expr  # depreciation less the growth of the price
+    net_depreciation: Expr  # depreciation less the growth of the price
     is_present: Mask
 
 
@@ -101,14 +101,15 @@ def capital_input(
         depreciation: By asset, d: a fraction per period.
         capital_income: In current prices, per period. Rows without it have no result.
         min_rental: The floor of a rental, per period and unit of real stock. A warning counts the
-            rentals that it raises. r is not solved again.
-        base: The time at which `price` is 1, as in `tornqvist`. By default, each unit's first with rentals.
+            rentals that are raised to the floor. The return r is not recomputed afterwards.
+        base: The time at which `price` is 1, as in `tornqvist`. By default, each unit's first
+            period that has rentals.
 
     Returns:
         `growth`, in logs, from a unit's third period to its last; `quantity`, in the prices of the base;
-        `price`, which is total rentals over that; `rate_of_return`, r, a nominal fraction per period that
-        may be negative; and `rental_<asset>`, which is 0 where the asset is absent. After a missing row
-        growth resumes, but the levels do not.
+        `price`, which is total rentals over `quantity`; `rate_of_return`, r, a nominal fraction per
+        period that may be negative; and `rental_<asset>`, which is 0 where the asset is absent.
+        After a missing row, `growth` resumes, but `quantity` and `price` stay missing.
 
     Examples:
         >>> frame = pd.DataFrame({"year": [1, 2, 3], "ict": [10, 10, 12], "income": 15.0})
@@ -131,11 +132,13 @@ def capital_input(
 
     worth = total(each.price * each.stock for each in assets.values())
     check_income_share(terms, income, worth)
-    surplus = income - total(each.price * each.stock * each.net_wear for each in assets.values())
+    surplus = income - total(
+        each.price * each.stock * each.net_depreciation for each in assets.values()
+    )
     rate = terms.data(terms.evaluate(only_if(surplus / worth, less(0, worth)))[0])
     rentals, floored = {}, {}
     for key, asset in assets.items():
-        (rental,) = terms.evaluate(asset.price * (rate + asset.net_wear))
+        (rental,) = terms.evaluate(asset.price * (rate + asset.net_depreciation))
         is_floored = asset.is_present & (rental < floor)
         rentals[key] = terms.data(np.where(is_floored, floor, rental + 0.0))
         if is_floored.any():
@@ -144,11 +147,12 @@ def capital_input(
         warn(
             f"min_rental={floor:g} stands in for {counted(sum(floored.values()), 'lower rental')}, of "
             f"{listed(floored)}. There a low return or a capital gain outweighs depreciation, so the asset "
-            "has almost no weight. A smoother price, or a given return in user_cost, avoids that"
+            "has almost no weight. A smoother price, or a given return in user_cost, avoids such "
+            "rentals"
         )
 
     components = [(str(key), each.stock, rentals[key] * each.stock) for key, each in assets.items()]
-    with silenced():  # an asset that is absent is no fault
+    with silenced():  # missing values of an absent asset need no warning
         links = read_links(terms, components, "exclude")
     return terms.frame(
         {

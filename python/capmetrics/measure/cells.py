@@ -1,4 +1,4 @@
-"""What the measures over groups of plants share: the account of their rows, and the index of their table."""
+"""Code that the decomposition and misallocation share: counting dropped rows, and indexing their tables."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,10 +27,10 @@ def _in_words(counts: Mapping[str, int]) -> str:
 def usable_rows(
     store: Store, expected: Mapping[str, Mask], reasons: Mapping[str, Mask], consequence: str = ""
 ) -> tuple[Mask, dict[str, int]]:
-    """The rows to which no reason applies, and a count of the rows under the first reason that does.
+    """Return the usable rows, and count each other row under the first reason that excludes it.
 
-    A warning gives the counts under `reasons`. The `expected` ones, such as an empty row, come first, and
-    need no warning.
+    The reasons in `expected`, such as an empty row, are applied first and raise no warning. A
+    warning gives the counts for the other `reasons`.
     """
     usable, counts = np.ones(store.rows, bool), {}
     for reason, rows in {**expected, **reasons}.items():
@@ -47,7 +47,10 @@ def usable_rows(
 
 
 def cell_index(store: Store, labels: pd.Index | None, periods: Any) -> pd.Index:
-    """The index of a table by group and period. A panel may lack either, and then so does the index."""
+    """The index of a table by group and period.
+
+    If the panel has no groups or no time, that level is left out.
+    """
     levels = [] if labels is None else [labels.get_level_values(i) for i in range(labels.nlevels)]
     if store.time is not None:
         levels.append(store.calendar.labels(np.asarray(periods)).rename(store.time))

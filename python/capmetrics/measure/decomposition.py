@@ -50,7 +50,7 @@ def _changes(found: dict[str, Any], method: str) -> dict[str, Any]:
     }
 
 
-def _tell_of_missing_terms(table: pd.DataFrame) -> None:
+def _warn_of_missing_terms(table: pd.DataFrame) -> None:
     is_one_sided = table["total"].isna()
     for rows, cause in (
         (is_one_sided, "no unit is present at one of the two dates, so every term is missing"),
@@ -90,17 +90,18 @@ def productivity_decomposition(
         productivity: p, usually in logs, such as a production function's `productivity()`.
         weights: Output, value added or employment, in levels. A unit is present where p and its weight are
             known and the weight is positive.
-        method: One of the three above.
+        method: One of the three methods above.
         by: Groups, such as industries, each of which is decomposed by itself. A unit that changes group
             exits from one and enters the other.
         periods: The times to compare, each with the one before it. By default, adjacent periods.
 
     Returns:
-        A row for each group and period, which for a change is the later one. The terms are in the units of
-        p, and add up to `total`. "olley_pakes" also has `units`, and the others have the counts of
-        `survivors`, `entrants` and `exiters`. `temporary` is the part of `entry` plus `exit` that comes from
-        units which were seen earlier or are seen again, as after a gap in the data. With no survivors,
-        Melitz and Polanec's terms are missing. `attrs["sample"]` accounts for every row of the panel.
+        A row for each group and period, where a change is dated by its later period. The terms are
+        in the units of p, and add up to `total`. "olley_pakes" also has `units`, and the others
+        have the counts of `survivors`, `entrants` and `exiters`. `temporary` is the part of `entry`
+        plus `exit` that comes from units which were seen earlier or are seen again, as after a gap
+        in the data. With no survivors, Melitz and Polanec's terms are missing. `attrs["sample"]`
+        accounts for every row of the panel.
 
     References:
         Olley and Pakes (1996), Econometrica 64; Melitz and Polanec (2015), RAND Journal of Economics 46;
@@ -153,6 +154,6 @@ def productivity_decomposition(
     index = cell_index(store, None if labels is None else labels[found["group"]], found["period"])
     table = pd.DataFrame(columns, index)[shown]
     if not is_level:
-        _tell_of_missing_terms(table)
+        _warn_of_missing_terms(table)
     table.attrs["sample"] = counts
     return table

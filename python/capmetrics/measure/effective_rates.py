@@ -52,7 +52,8 @@ def effective_tax_rates(
         inflation: pi.
         profit_rate: p, the return before tax at which the average rate is taken.
         debt_share: The fraction of the investment that is borrowed.
-        first_allowance: f, the fraction of the cost allowed in the first year. Debt needs it.
+        first_allowance: f, the fraction of the cost allowed in the first year. It is required if
+            `debt_share` is above 0.
         inflation_taxed: v, the share of inflationary gains that is taxed: 1 for inventories under
             FIFO, 0.5 at average cost, and otherwise 0.
         shares: With several assets, their weights. The arguments that differ by asset are then dicts.
@@ -89,7 +90,7 @@ def effective_tax_rates(
     )
     weights, rents = [], []
     for asset, given in assets.items():
-        weight, wear, debt, gains = (
+        weight, decay, debt, gains = (
             terms.rate(given[name], indexed(name, asset))
             for name in ("shares", "depreciation", "debt_share", "inflation_taxed")
         )
@@ -103,9 +104,9 @@ def effective_tax_rates(
             only_if(0, apply(Op.equal, debt, 0)), debt * (1 - tax * first) * nominal * tax
         )
         rent = (
-            (profit + wear) * (1 + prices) * (1 - tax)
+            (profit + decay) * (1 + prices) * (1 - tax)
             - gains * tax * prices
-            - (nominal + wear * (1 + prices) - prices) * (1 - tax * allowed)
+            - (nominal + decay * (1 + prices) - prices) * (1 - tax * allowed)
             + shield
         ) / (1 + nominal)
         weights.append(weight)

@@ -31,7 +31,9 @@ MAX_LIFE = 10_000
 
 
 class Efficiency(ABC):
-    """The base of all profiles. Calling one gives D at whole ages, in periods.
+    """The base of all profiles.
+
+    Calling a profile returns its efficiency D at whole ages, which are in periods.
 
     Examples:
         >>> cm.StraightLine(4)([0, 1, 4]).tolist()
@@ -48,7 +50,7 @@ class Efficiency(ABC):
         return _at_ages(self._profile(), age)
 
     def survival(self, age: ArrayLike) -> Floats:
-        """The share of lives above each whole age. Geometric decay and a table have none.
+        """The share of assets that last beyond each whole age. Geometric decay and a table do not define it.
 
         Args:
             age: Whole ages, in periods.
@@ -66,7 +68,7 @@ class Efficiency(ABC):
         """The value at each whole age, as a fraction of a new asset's.
 
         P(age) = sum_s D(age + s) v^s / sum_s D(s) v^s, with v = 1 / (1 + interest_rate). That rate
-        is real, and a fraction per period. A mixture's price is the weighted sum of its parts' own.
+        is real, and a fraction per period. A mixture's price is the weighted sum of its parts' prices.
 
         Args:
             age: Whole ages, in periods.
@@ -219,7 +221,8 @@ class Hyperbolic(Efficiency):
         return _core.hyperbolic_profile(self.life, self.shape, self.spread, *self.limits)
 
 
-# The fields stand in a base class, because editors would show them in place of the arguments of __init__.
+# The fields are in a base class. Otherwise editors would show the fields in place of the arguments
+# of __init__.
 @dataclass(frozen=True, init=False, repr=False)
 class _TableFields(Efficiency):
     _entries: tuple[tuple[Any, Any], ...]

@@ -1,4 +1,4 @@
-"""Trends: the Baxter-King low-pass filter, and that of Hodrick and Prescott."""
+"""Trends: the Baxter-King low-pass filter, and the Hodrick-Prescott filter."""
 
 from __future__ import annotations
 
@@ -56,7 +56,8 @@ def lowpass(
     Args:
         panel: The data.
         variable: What to filter.
-        cutoff: At least 2, which changes nothing. Infinity is a plain moving average.
+        cutoff: The shortest cycle to keep, in periods. It must be at least 2, and 2 leaves the data
+            unchanged. Infinity gives a plain moving average.
         half_window: The periods used on each side.
         one_sided: Use lags only, with the weights rescaled to sum to 1.
 
@@ -78,14 +79,14 @@ def hp_trend(panel: Panel, variable: Variable, *, smoothing: float) -> pd.Series
 
     It minimises sum (x - trend)^2 + smoothing * sum (second difference of trend)^2, over every period from
     a unit's first known value to its last. It bridges missing values and absent periods.
-    New data revise its ends.
+    New data revise the end of the trend.
 
     Args:
         panel: The data.
         variable: x, usually a log.
-        smoothing: It has no units, and halves a cycle of P periods when it is (2 sin(pi / P))^-4. The usual
-            values are 1600 for quarters, and 100 or 6.25 for years. 0 changes nothing, and infinity gives
-            a straight line.
+        smoothing: The penalty on changes in the trend's slope, with no units. At (2 sin(pi / P))^-4
+            the trend keeps half of a cycle of P periods. The usual values are 1600 for quarters,
+            and 100 or 6.25 for years. 0 changes nothing, and infinity gives a straight line.
 
     Returns:
         The trend in the variable's units, by the panel's rows. It is missing before the first value and
@@ -152,7 +153,8 @@ def lowpass_gain(
     Returns:
         By frequency w: `squared_gain`, which is (sum of d_h cos(h w))^2 for the two-sided filter;
         `weight`, the same scaled to integrate to 1 from 0 to pi; and `differenced_weight`, which
-        is `weight` times (1 - cos w) / pi, the like scaled effect of a first difference.
+        is `weight` times (1 - cos w) / pi, which adds the effect of a first difference, scaled in
+        the same way.
 
     Examples:
         >>> cm.lowpass_gain([0.0])["squared_gain"].round(12).tolist()

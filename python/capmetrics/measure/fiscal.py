@@ -27,7 +27,7 @@ def fiscal_year_average(
     """Average a quarterly or monthly variable over the twelve months of each row's fiscal year.
 
     A quarter counts for each of its months that falls inside. The result is in the variable's
-    units, and missing where a month is.
+    units, and is missing if any of the twelve months is missing.
 
     Args:
         panel: Yearly data.

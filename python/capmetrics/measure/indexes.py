@@ -73,11 +73,11 @@ def read_components(terms: Terms, quantities: Any, values: Any) -> list[Componen
 
 
 class _Link(NamedTuple):
-    """One component from a period to the next. Its values are 0 where it is left out."""
+    """One component's data in two adjacent periods. Its values are 0 where the component is left out."""
 
     value: Expr
     previous: Expr
-    growth: Expr  # of its log quantity
+    growth: Expr  # the change in the component's log quantity
 
 
 def mean_shares(links: Sequence[_Link]) -> list[Expr]:
@@ -111,7 +111,7 @@ _FORMULAS: dict[str, _Formula] = {
 
 
 def _both(first: Term, second: Term) -> Expr:
-    """Whether both conditions hold. Unlike `and`, it is missing where either is."""
+    """Whether both conditions hold. Unlike `and`, the result is missing where either condition is missing."""
     return as_expr(first) * second
 
 
@@ -120,7 +120,7 @@ def read_links(
 ) -> list[_Link]:
     """Read each component's links between periods, and apply the rule for unusable components.
 
-    With `signed`, one whose value is negative in both periods, such as imports, is usable.
+    With `signed`, a component whose value is negative in both periods, such as imports, is usable.
     """
     choice("nonpositive", nonpositive, ("exclude", "missing", "error"))
     terms.store.need_neighbors("an index")
@@ -153,8 +153,8 @@ def read_links(
 def turnover(components: list[Component], links: Sequence[_Link]) -> list[Expr]:
     """Each component's part in the log growth of volume that comes from entry and exit.
 
-    One that is zero in either period has no price to compare, so it is valued at the price change of
-    those that stay.
+    A component that is zero in either period has no price change of its own. It gets the price
+    change of the components that are present in both periods.
     """
 
     def parts(values: list[Expr], staying: Expr) -> list[Expr]:
@@ -173,12 +173,12 @@ def turnover(components: list[Component], links: Sequence[_Link]) -> list[Expr]:
 
 
 def known_where(level: Term, *needed: Expr) -> Expr:
-    """`level` in the rows that have all of `needed`."""
+    """`level` in the rows where all of `needed` are known, and missing in the other rows."""
     return level + 0 * total(needed)
 
 
 def _anchors(store: Store, known: Codes, layout: _core.Panel, base: Any) -> Codes:
-    """For each unit of `layout`, which holds the `known` rows: its row at `base`, or -1."""
+    """Each unit's row at `base`, or -1 if it has none. `layout` holds only the `known` rows."""
     if base is None:
         return layout.offsets[:-1].astype(np.int32)
     first, last = store.calendar.window(base, base, "base")
@@ -197,7 +197,10 @@ def _anchors(store: Store, known: Codes, layout: _core.Panel, base: Any) -> Code
 
 
 def chain_levels(terms: Terms, growth: Expr, level: Expr, base: Any = None) -> Expr:
-    """Levels that equal `level` at `base`, or else in each unit's first row that has one."""
+    """Chain growth rates into levels.
+
+    The levels equal `level` at `base`, or else in each unit's first complete row.
+    """
     store = terms.store
     steps, levels = terms.evaluate(growth, level)
     known = np.flatnonzero(~np.isnan(levels)).astype(np.int32)
@@ -221,9 +224,10 @@ def chain_levels(terms: Terms, growth: Expr, level: Expr, base: Any = None) -> E
 
 
 def _price(quantity: Expr, value: Expr) -> Expr:
-    """Value over quantity.
+    """Value divided by quantity.
 
-    It is 0, and so unusable, where the quantity is zero, or negative beside a value that is not.
+    The price is 0, which marks it as unusable, if the quantity is 0 or only the quantity is
+    negative.
     """
     has_price = apply(Op.either, less(0, quantity), _both(less(quantity, 0), less(value, 0)))
     return fill(only_if(apply(Op.abs, value / quantity), has_price), 0 * quantity)
@@ -238,7 +242,7 @@ def _level(components: list[Component]) -> Expr:
 def quantity_index(
     terms: Terms, components: list[Component], links: Sequence[_Link], formula: _Formula, base: Any
 ) -> dict[str, Expr]:
-    """Its growth and level, and the price that they imply."""
+    """The quantity index's growth and level, and the price index that they imply."""
     growth = formula(links) + total(turnover(components, links))
     quantity = chain_levels(terms, growth, _level(components), base)
     worth = total(value for _, _, value in components)
@@ -283,17 +287,18 @@ def tornqvist(
         quantities: Each component's quantity or quantity index, as a list or a dict.
         values: Each component's value in current prices, likewise.
         nonpositive: For a quantity of zero or less, or a negative value: "exclude" leaves that
-            component out of the links that touch the row and rescales the other shares; "missing"
-            makes those links missing; "error" refuses. The first two count the rows in a warning.
-            A component whose quantity and value are both zero has left or not yet entered. Under
-            "exclude" its change in value counts as volume, and moves no price.
+            component out of the growth rates into and out of the row, and rescales the other
+            shares; "missing" makes those growth rates missing; "error" refuses. The first two count
+            the rows in a warning. A component whose quantity and value are both zero has left or
+            not yet entered. Under "exclude" its change in value counts as volume, and moves no
+            price.
         base: The time at which the prices are 1 and the quantity equals the value. A unit without
-            it has no levels, and is counted. By default, each unit's first period in which every
-            component is known.
+            data at that time has no levels, and a warning counts such units. By default, each
+            unit's first period in which every component is known.
 
     Returns:
         `growth`, in logs; `quantity`, in the prices of the base; `price`, which is total value over
-        that; and `direct_price`, the Tornqvist index of prices.
+        `quantity`; and `direct_price`, the Tornqvist index of prices.
 
     Examples:
         >>> frame = pd.DataFrame({"year": [1, 2], "a": [1, 4], "b": [1, 1]})

@@ -26,7 +26,7 @@ from capmetrics.measure.stock_options import (
     warn_of_units,
 )
 
-_TREND_YEARS = 5  # the least over which a trend of investment says anything about growth
+_TREND_YEARS = 5  # a trend over fewer years reflects the business cycle and not growth
 _BRIDGE = "gaps='interpolate' or gaps='zero' would carry the stock across"
 
 
@@ -84,7 +84,7 @@ def _read_benchmarks(store: Store, benchmarks: Variable) -> Floats:
     return values(store, benchmarks, "benchmarks")
 
 
-def _tell_of_benchmarks(report: StockReport, stock: pd.Series) -> None:
+def _warn_of_benchmarks(report: StockReport, stock: pd.Series) -> None:
     stock.attrs["depreciation_shift"] = (report.lowest_shift, report.highest_shift)
     remedy = "Check that benchmarks are real, in the deflator's base prices and investment's units"
     warn_of_units(
@@ -99,11 +99,12 @@ def _tell_of_benchmarks(report: StockReport, stock: pd.Series) -> None:
     if report.before_reach:
         warn(
             f"the stock is missing in {counted(report.before_reach, 'row')} too long before a first "
-            "benchmark, since errors grow at each step backwards. Give initial, or an earlier benchmark"
+            "benchmark, since any mistake in depreciation is magnified at each step backwards. "
+            "Give initial, or an earlier benchmark"
         )
 
 
-def _tell_of_short_window(store: Store, report: StockReport, inventory: Inventory) -> None:
+def _warn_of_short_window(store: Store, report: StockReport, inventory: Inventory) -> None:
     calendar = store.calendar
     periods = math.ceil(round(_TREND_YEARS / calendar.years_a_period, 6))
     is_seasonal = (calendar.freq or "Y")[0] in "QM"
@@ -115,13 +116,13 @@ def _tell_of_short_window(store: Store, report: StockReport, inventory: Inventor
         )
 
 
-def _tell(
+def _on_finding(
     store: Store, report: StockReport, inventory: Inventory, stocks: pd.Series | pd.DataFrame
 ) -> None:
     def at_restarts(count: int) -> str:
         return f". In {count} of them that is at a restart after a gap; {_BRIDGE}" if count else ""
 
-    _tell_of_short_window(store, report, inventory)
+    _warn_of_short_window(store, report, inventory)
     if report.mostly_negative:
         warn(negative_investment())
     if report.off_base:
@@ -145,7 +146,7 @@ def _tell(
     warn_of_units(
         report.low_growth,
         "a seed that is likely far too large, since seed_growth is below minus half of "
-        "depreciation. Give a higher one, or 'common'",
+        "depreciation. Give a higher seed_growth, or 'common'",
     )
     zero = ". If such a unit has none of this capital, as with research, pass unseeded='zero'"
     warn_of_units(
@@ -187,26 +188,28 @@ def perpetual_inventory(
             a sum over vintages.
         initial: The real stock at the end of a unit's first period, or "steady_state":
             w I (1 + g) / (g + d), with g from `seed_growth`.
-        seed_periods: How many periods of investment give I: the window.
+        seed_periods: The length of the window from which the steady state's I and g are estimated.
         invested: When investment arrives: "end" (w = 1), "mid" (1 - d/2) or "start" (1 - d).
         gaps: At an absent period or a missing value, "restart" (seed again, with a warning),
             "interpolate", "zero" or "error".
-        seed_growth: "own" is the trend of log investment in the window. Where that would give an
-            unsound seed it falls back to g = 0 and the window's mean, with a warning. "common" is
-            the median trend of all units, which is usually nearer the truth; the result's
-            `attrs["seed_growth"]` holds it. Or a fraction per period, or a variable to average
-            over the window, which falls back too where it is below -d/2.
+        seed_growth: "own" is the trend of log investment in the window. If that trend would give an
+            implausible seed, g = 0 and the window's mean are used, with a warning. "common" is the
+            median trend of all units, which is usually nearer the truth; the result's
+            `attrs["seed_growth"]` holds that rate. You may also give a fraction per period, or a
+            variable, which is averaged over the window. If the variable's mean is below -d/2, g = 0
+            is used.
         unseeded: For a spell whose first window holds only zeros: "missing" until there is
             investment to seed from, or "zero", which suits research and other intangibles.
         benchmarks: The real end-of-period stock where it is known, which must be positive, and missing
-            elsewhere. The stock equals each one, and a given `initial` counts as one. Between two, one
-            constant is added to d so that the first leads to the second. After the last, the stock runs
-            forwards. Before the first it runs backwards, until errors would have grown fourfold.
-            Depreciation must be geometric.
+            elsewhere. The stock equals each benchmark, and a given `initial` counts as a benchmark.
+            Between two benchmarks, one constant is added to d so that the stock connects them.
+            After the last benchmark, the stock is computed forwards. Before the first, it is
+            computed backwards, until any error would have grown fourfold. Depreciation must be
+            geometric.
 
     Returns:
         The stock in the deflator's base prices, by the caller's rows. With benchmarks,
-        `attrs["depreciation_shift"]` has the least and the most that was added to d.
+        `attrs["depreciation_shift"]` has the smallest and the largest constant that was added to d.
 
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2, 3], "capex": 20.0}), time="year")
@@ -237,9 +240,9 @@ def perpetual_inventory(
             inventory = inventory._replace(benchmarks=_read_benchmarks(store, benchmarks))
         capital, report = _core.perpetual_inventory(store.layout, inventory)
     stock = store.series(capital, "capital")
-    _tell(store, report, inventory, stock)
+    _on_finding(store, report, inventory, stock)
     if benchmarks is not None:
-        _tell_of_benchmarks(report, stock)
+        _warn_of_benchmarks(report, stock)
     return stock
 
 
@@ -266,10 +269,10 @@ def capital_accounts(
         panel: The data.
         investment: In current prices.
         deflator: Its price index, which sets the stocks' prices. 1 if the data are real already.
-        efficiency: The profile, from which the other two follow.
+        efficiency: The efficiency profile, from which the survival and price profiles follow.
         interest_rate: The constant real rate at which future services are discounted, as a
             fraction per period.
-        initial: A real stock that is one new vintage in the first period, or "steady_state".
+        initial: A real stock for the first period, which is treated as new investment, or "steady_state".
         seed_growth: As in `perpetual_inventory`. All three stocks share one seed's trend.
         seed_periods: As in `perpetual_inventory`.
         invested: When investment arrives: "end", "mid" or "start".
@@ -280,9 +283,9 @@ def capital_accounts(
         The real stocks `gross`, `net` and `productive`. `consumption` of fixed capital and
         `retirements`, which are real investment less the change in the net and in the gross
         stock, and are missing in a seeded row. `net_value` and `consumption_value`, in current
-        prices. And `seed_share`, the fraction of the productive stock that is still its seed.
-        Geometric decay and a table imply no lives, so with them, alone or in a mixture, `gross`
-        and `retirements` are missing.
+        prices. And `seed_share`, the fraction of the productive stock that still comes from the
+        seed. Geometric decay and a table do not say when assets retire. So with either profile,
+        alone or in a mixture, `gross` and `retirements` are missing.
 
     Examples:
         >>> panel = cm.Panel(pd.DataFrame({"year": [1, 2], "capex": 12.0}), time="year")
@@ -319,5 +322,5 @@ def capital_accounts(
         scope.data(columns["net"]) * price, scope.data(columns["consumption"]) * price
     )
     accounts = store.frame({**columns, "seed_share": share})
-    _tell(store, report, inventory, accounts)
+    _on_finding(store, report, inventory, accounts)
     return accounts

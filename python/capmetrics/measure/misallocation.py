@@ -36,7 +36,10 @@ def _usable_plants(
 
 
 def _totals(cells: pd.DataFrame, periods: Codes) -> pd.DataFrame:
-    """For each period: pooled variances, and gains that are averaged in logs by value added."""
+    """Each period's total over industries.
+
+    Variances are pooled, and log gains are averaged with value added as the weight.
+    """
     is_measured = (cells["units"] >= 2).to_numpy()
     cells, periods = cells[is_measured], periods[is_measured]
 
@@ -65,17 +68,19 @@ def _with_totals(
     return pd.concat([cells[_COLUMNS], totals]).set_axis(index)
 
 
-def _tell_of_cells(cells: pd.DataFrame) -> None:
+def _warn_of_cells(cells: pd.DataFrame) -> None:
     if (few := cells["units"] < 2).any():
         warn(
             f"under two plants are left in {counted(few.sum(), 'cell')} "
-            f"({listed(cell_names(cells.index[few]))}). Such a cell has only its count, and stays out of "
-            "the total. Use broader industries"
+            f"({listed(cell_names(cells.index[few]))}). Such an industry and period gets only its "
+            "count of plants, and is left out of the total. Use broader industries"
         )
     if (heavy := cells["largest_share"] > _MOST_OF_ONE_PLANT).any():
         warn(
-            f"one plant carries over a quarter of the sum behind the gain in {counted(heavy.sum(), 'cell')} "
-            f"({listed(cell_names(cells.index[heavy]))}), where one mismeasured plant could make the result. "
+            "one plant makes up over a quarter of the sum in the formula for the gain in "
+            f"{counted(heavy.sum(), 'cell')} "
+            f"({listed(cell_names(cells.index[heavy]))}), so one mismeasured plant could "
+            "determine the result. "
             "See largest_share, and raise trim or use broader industries"
         )
 
@@ -167,7 +172,7 @@ def misallocation(
             raise
     own_labels, own_periods = None if labels is None else labels[keys // span], keys % span
     cells = pd.DataFrame(found, cell_index(store, own_labels, own_periods))
-    _tell_of_cells(cells)
+    _warn_of_cells(cells)
     table = (
         cells[_COLUMNS]
         if own_labels is None

@@ -36,7 +36,7 @@ def _accounts(
     """The growth of output, each input's contribution, and TFP."""
     produced = terms.amount(output, "output")
     terms.logs.append(("output", apply(Op.less_equal, produced, 0)))
-    terms.tell_of_logs()
+    terms.warn_of_logs()
     components = read_components(terms, quantities, values)
     links = read_links(terms, components, nonpositive)
     growth, moves = diff(log(produced)), turnover(components, links)
@@ -98,20 +98,22 @@ def growth_accounts(
     """The growth of output, split into what each input contributed and TFP.
 
     An input contributes (s_t + s_{t-1}) / 2 * diff(log q), s being its share of total input cost.
-    Where it enters or leaves, that term is in its own column. TFP is the rest, as in `tfp_growth`.
+    If an input enters or leaves, the resulting change is counted in that input's column. TFP is the
+    rest, as in `tfp_growth`.
 
     Args:
         panel: The data.
         output: Real output or its quantity index.
         quantities: By input, its quantity or quantity index.
         values: By input, its cost in current prices, or its share of the cost.
-        per: An input, such as labour, whose growth is first taken from that of output and of every
-            input. The accounts are then those of output per unit of it, and TFP is unchanged.
+        per: An input, such as labour, whose growth is subtracted from the growth of output and of
+            every input. The accounts then describe output per unit of that input, and TFP is
+            unchanged.
         nonpositive: As in `tornqvist`.
 
     Returns:
         By the caller's rows, log growth as fractions per period: `output`, a column for each
-        input, and `tfp`. The others add up to `output`.
+        input, and `tfp`. The inputs' columns and `tfp` add up to `output`.
 
     Examples:
         >>> frame = pd.DataFrame({"year": [1, 2], "y": np.exp([0, 0.05]), "k": np.exp([0, 0.1])})
@@ -135,7 +137,11 @@ def _is_usable(stock: Expr, rental: Expr) -> Expr:
 
 
 def _usable_rent(stock: Expr, rental: Expr, nonpositive: str) -> Expr:
-    """An asset's rental price. It is 0 where the asset is left out, or missing if the user chose that."""
+    """An asset's rental price.
+
+    It is 0 where the asset is left out, or is missing there if the user asked for
+    nonpositive="missing".
+    """
     if nonpositive == "missing":
         return only_if(rental, less(0, stock) * _is_usable(stock, rental))
     return rental * _is_usable(stock, rental)
@@ -163,8 +169,9 @@ def capital_services(
         investment: By asset, real investment.
         depreciation: By asset, a fraction per period.
         nonpositive: For a stock of zero or less, or a negative rental, as in `tornqvist`. Under "exclude",
-            an asset with a negative stock or rental has no weight in that row or in its links. An asset
-            whose stock is zero enters `capital` at its rental price.
+            an asset with a negative stock or rental has no weight in that row, or in the growth
+            rates into and out of it. An asset whose stock is zero enters `capital` at its rental
+            price.
 
     Returns:
         `capital` and `investment`, in the units of the first period's total stock;

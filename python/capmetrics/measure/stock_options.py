@@ -3,7 +3,7 @@
 from capmetrics import _core
 from capmetrics._arguments import Floats, choice
 from capmetrics._doubts import Doubt
-from capmetrics._messages import Tell, counted, warn
+from capmetrics._messages import FindingHandler, counted, warn
 
 GAP = "a gap (an absent period or a missing value), where the stock is missing or seeded again"
 OFF_BASE = Doubt(
@@ -21,13 +21,15 @@ def negative_investment(name: str = "investment") -> Doubt:
         f"most {name} is negative",
         "a cash-flow statement shows spending as negative, but here negative investment lowers "
         "the stock",
-        "If these are purchases, turn the sign, as in '-capex'",
+        "If these are purchases, reverse the sign, as in '-capex'",
     )
 
 
-def check_sign(investment: Floats, name: str = "investment", tell: Tell = warn) -> None:
+def check_sign(
+    investment: Floats, name: str = "investment", on_finding: FindingHandler = warn
+) -> None:
     if _core.is_mostly_negative(investment):
-        tell(negative_investment(name))
+        on_finding(negative_investment(name))
 
 
 def read_policies(invested: str, gaps: str) -> tuple[_core.Invested, _core.Gaps]:

@@ -28,7 +28,7 @@ class Terms(Scope):
             refuse(argument, rule, numbers[row], where)
 
     def amount(self, variable: Variable, argument: str) -> Expr:
-        numbers = compact(self.store, variable, argument, self._tell)
+        numbers = compact(self.store, variable, argument, self._on_finding)
         self._refuse_rows(argument, "be finite or missing", numbers, np.isinf(numbers))
         return self._term(numbers)
 
@@ -38,24 +38,24 @@ class Terms(Scope):
         return term
 
     def numbers_of(self, term: Expr) -> Floats:
-        """The values behind a term that was read here: one for each row, or a single one."""
+        """The values of a term that this reader has read: one for each row, or a single number."""
         is_constant = term.op_value == Op.constant.value
         return np.array([term.value]) if is_constant else self.columns[int(term.value)]
 
     def interest(self, variable: Variable, argument: str, low: float = -0.5) -> Expr:
-        numbers = compact(self.store, variable, argument, self._tell)
-        check_interest(argument, numbers, low, self._tell)
+        numbers = compact(self.store, variable, argument, self._on_finding)
+        check_interest(argument, numbers, low, self._on_finding)
         return self._term(numbers)
 
     def price(self, variable: Variable, argument: str) -> Expr:
-        numbers = compact(self.store, variable, argument, self._tell)
+        numbers = compact(self.store, variable, argument, self._on_finding)
         self._refuse_rows(
             argument, "be positive and finite", numbers, (numbers <= 0) | np.isinf(numbers)
         )
         return self._term(numbers)
 
     def rate(self, variable: Variable, argument: str, low: float = 0.0, high: float = 1.0) -> Expr:
-        numbers = compact(self.store, variable, argument, self._tell)
+        numbers = compact(self.store, variable, argument, self._on_finding)
         check_rates(argument, numbers, low, high)
         return self._term(numbers)
 

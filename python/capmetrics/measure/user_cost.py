@@ -17,15 +17,16 @@ from capmetrics.data.panel import Panel
 from capmetrics.data.variables import Variable
 from capmetrics.measure.terms import Terms
 
-_GLANCE = 2048  # rows; enough to tell an index's base
+_SAMPLED_ROWS = 2048  # enough rows to detect an index's base
 
 
 def _rental_parts(
     terms: Terms, asset: Any, given: dict[str, Any], tax_rate: Variable, gains_in: Expr | None
 ) -> tuple[Expr, Expr, Expr]:
-    """An asset's price, and `taxed` and `rest`, where its nominal rental is `taxed * (r + rest)`.
+    """Return an asset's price, `taxed` and `rest`, such that its nominal rental is `taxed * (r + rest)`.
 
-    Capital gains are those of the asset's price over `gains_in`, or none.
+    Capital gains are the growth of the asset's price relative to `gains_in`. If `gains_in` is None,
+    there are none.
     """
     tax = terms.rate(tax_rate, "tax_rate", high=0.99)
     if given["allowances"] is None:
@@ -44,11 +45,11 @@ def _rental_parts(
 
 
 def _check_bases(terms: Terms, prices: Mapping[str, Expr]) -> None:
-    """Check that two price indexes share a base, or else their ratio is a hundred times off."""
+    """Warn if one price index seems to be based at 1 and the other at 100."""
     typical = {}
     for name, price in prices.items():
         numbers = terms.numbers_of(price)
-        some = numbers[:: len(numbers) // _GLANCE + 1]
+        some = numbers[:: len(numbers) // _SAMPLED_ROWS + 1]
         if np.isnan(some).all():
             return
         typical[name] = float(np.nanmedian(some))
@@ -56,7 +57,7 @@ def _check_bases(terms: Terms, prices: Mapping[str, Expr]) -> None:
     if 0.1 <= low <= 10 <= high <= 1000 and high >= 25 * low:
         warn(
             f"{higher} is typically {high:.3g} and {lower} {low:.3g}, so their bases seem to differ, "
-            f"which puts the user cost a hundred times off. If so, divide {higher} by 100"
+            f"which makes the user cost wrong by a factor of 100. If so, divide {higher} by 100"
         )
 
 
@@ -99,8 +100,8 @@ def user_cost(
         allowances: z, from `allowance_value`. Required when there is a tax.
         credit: The investment tax credit, as a fraction of the price.
         capital_gains: Subtract (1 - d) times the asset's inflation from this period to the next:
-            "real" for that of its relative price, with a real r; "nominal" for that of its own
-            price, with a nominal r.
+            "real" uses the growth of the asset's price relative to output, with a real r; "nominal"
+            uses the growth of the asset's own price, with a nominal r.
         shares: With several assets, their shares of capital, which weight their costs.
 
     Returns:
@@ -234,7 +235,7 @@ def ex_post_return(
         allowances=allowances,
         credit=credit,
     )
-    untaxed, worth, wear = [], [], []
+    untaxed, worth, lost_value = [], [], []
     for asset, given in assets.items():
         price, taxed, rest = _rental_parts(
             terms,
@@ -246,8 +247,8 @@ def ex_post_return(
         stock = terms.amount(given["capital"], indexed("capital", asset))
         untaxed.append(price * stock)
         worth.append(taxed * stock)
-        wear.append(worth[-1] * rest)
+        lost_value.append(worth[-1] * rest)
     income = terms.amount(capital_income, "capital_income")
     check_income_share(terms, income, total(untaxed))
-    surplus = income - total(wear)
+    surplus = income - total(lost_value)
     return terms.series(only_if(surplus / total(worth), less(0, total(worth))), "ex_post_return")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Floats, flag, number, refuse
-from capmetrics._messages import Tell, counted, warn
+from capmetrics._messages import FindingHandler, counted, warn
 from capmetrics._records import Vintages
 from capmetrics.data.algebra import less, only_if
 from capmetrics.data.panel import Panel, store_of
@@ -28,17 +28,17 @@ def read_vintages(
     initial: Variable | None,
     half_year: bool,
     layout: _core.Panel,
-    tell: Tell = warn,
+    on_finding: FindingHandler = warn,
 ) -> Vintages:
     """Read investment by vintage. Each unit of `layout` is one history of investment."""
     store.need_neighbors("vintage capital", allow_single=True)
-    prices = compact(store, deflator, "deflator", tell)
-    flows = compact(store, investment, "investment", tell)
-    check_sign(flows, tell=tell)
+    prices = compact(store, deflator, "deflator", on_finding)
+    flows = compact(store, investment, "investment", on_finding)
+    check_sign(flows, on_finding=on_finding)
     if initial is not None:
-        firsts, stocks = layout.offsets[:-1], values(store, initial, "initial", tell)
+        firsts, stocks = layout.offsets[:-1], values(store, initial, "initial", on_finding)
         if _core.is_off_base(layout, flows, prices, stocks):
-            tell(OFF_BASE)
+            on_finding(OFF_BASE)
         flows = np.broadcast_to(flows, store.rows).copy()
         flows[firsts] = stocks[firsts]
         if (flows[firsts] < 0).any():
@@ -50,7 +50,7 @@ def read_vintages(
 
 
 def average_vintage(store: Store, layout: _core.Panel, vintages: Vintages) -> tuple[Floats, Floats]:
-    """The stock at gamma 0, and its mean vintage in periods from the panel's first."""
+    """Return the stock at gamma = 0, and its mean vintage in periods since the panel's first period."""
     with store.naming_rows():
         stock, weighted, _ = _core.vintage_capital(layout, vintages, 0.0, 0.0, True)
     scope = Scope(store)
@@ -76,7 +76,8 @@ def _build(
         stock, slope, broken = _core.vintage_capital(
             layout, vintages, number("gamma", gamma), base, derivative
         )
-    if layout.units > store.layout.units:  # the empty rows before a unit's first data are no gap
+    # Empty rows before a unit's first data do not count as a gap.
+    if layout.units > store.layout.units:
         is_empty_start = ~np.isin(layout.offsets[1:], store.layout.offsets)
         broken -= int(np.isnan(stock[layout.offsets[1:] - 1])[is_empty_start].sum())
         before_data = np.repeat(is_empty_start, np.diff(layout.offsets))

@@ -38,7 +38,7 @@ class Model:
     command: str  # as in `capmetrics fit lowpass`
     fit: Callable[..., Result]
     simulate: Callable[..., Economy] | None
-    arguments: Mapping[str, Takes]  # those of `fit` that get a flag
+    arguments: Mapping[str, Takes]  # the arguments of `fit` that get a flag
     named_lists: Mapping[str, str] = field(default_factory=dict)  # a word that stands for a list
 
 

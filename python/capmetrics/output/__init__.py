@@ -1,1 +1,1 @@
-"""Results and data on their way out: several fits side by side, and files."""
+"""Output: tables of several fits side by side, and files."""

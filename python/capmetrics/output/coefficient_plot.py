@@ -38,7 +38,8 @@ def coefficients(
 ) -> Any:
     """Estimates with their recommended 95% intervals, a row for each parameter.
 
-    A point in doubt is hollow. A failed fit is named above the plot, and is not drawn.
+    An estimate with a doubt is drawn as a hollow point. A failed fit is named above the plot, and
+    is not drawn.
 
     Args:
         results: One result, a list of them, a dict by name, or what `fit_by` returned.
@@ -84,7 +85,7 @@ def coefficients(
     if points:
         places, estimates, lower, upper, colors, fills = zip(*points, strict=True)
         interval_bars(ax, places, lower, upper, color=list(colors), across=True)
-        ax.scatter(estimates, places, facecolors=fills, edgecolors=colors, zorder=3)
+        ax.scatter(estimates, places, facecolors=list(fills), edgecolors=list(colors), zorder=3)
     zero_line(ax, across=True)
     ax.locator_params(axis="x", nbins=5)
     ax.set_yticks(range(len(rows)), [*map(literal, rows)])

@@ -38,7 +38,7 @@ def named_results(results: Any) -> dict[str, Result]:
 
 
 def _derived_cell(fit: Fit, expression: str, term: Expr, *, with_stars: bool) -> Cell:
-    """The numbers that `derive` gives. Stars count the levels whose interval excludes zero."""
+    """The cell for a derived quantity. It gets a star for each level at which its interval excludes zero."""
 
     def count_stars() -> int:
         if not with_stars or fit.failures or not quantity.std_error > 0:
@@ -122,7 +122,7 @@ def compare(
             that of `path`, or else text. For Excel the text form is what is returned.
         parameters: Which rows to show, and in what order, by a parameter's name or a row's label.
             By default all. Derived rows that are not named here come last.
-        digits: Decimal places. A cell gets more where so few would hide its standard error.
+        digits: Decimal places. A cell gets more places if its standard error would otherwise round to zero.
         stars: Mark p-values below 0.1, 0.05 and 0.01. They follow the recommended interval.
         intervals: Show recommended 95% intervals in place of standard errors.
         labels: The text to print for a parameter, as `{"lag(q)": "Tobin's q"}`. Parameters of

@@ -29,7 +29,7 @@ _ONLY_IN_DATA_FILES = (
 
 @runtime_checkable
 class Tabled(Protocol):
-    """A result of some other kind, such as a reform, that gives the table to write."""
+    """An object other than a Result, such as a reform, that supplies its own table for writing."""
 
     def _file_table(self) -> pd.DataFrame: ...
 
@@ -81,7 +81,7 @@ def write_table(
     doubts become footnotes. LaTeX needs the package booktabs, and above 45 rows longtable too. It
     takes at most 10,000 rows.
 
-    An existing file is replaced only by a complete one. An index becomes columns, unless it is
+    An existing file is replaced only after the new file is complete. An index becomes columns, unless it is
     unnamed whole numbers.
 
     Args:

@@ -72,7 +72,9 @@ class RowPlan:
         return replace(doubt, headline=headline)
 
     def terms_of(self, fit: Fit) -> dict[str, tuple[str, Expr]]:
-        """By the label of each row that the fit has: the parameter or expression, and its term."""
+        """For each row label that applies to this fit, the parameter or expression as text, and its compiled
+        term.
+        """
         own = fit.parameters.expressions
         candidates = [(self._labels[name], name, term) for name, term in own.items()]
         for label, expression in self._derived.items():

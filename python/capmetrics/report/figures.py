@@ -26,7 +26,7 @@ def need_columns(argument: str, table: Any, columns: Iterable[str], origin: str)
 
 
 def unit_positions(store: Store, units: list[Any], argument: str) -> Any:
-    """Where some units are among the panel's. An empty list stands for the first."""
+    """The positions of some units among the panel's units. An empty list means the first unit."""
     if not store.rows:
         refuse("panel", "have at least one row to draw", "an empty panel")
     for label in units:
@@ -91,7 +91,10 @@ def show_verdict(ax: Any, verdict: str) -> Any:
 def interval_bars(
     ax: Any, places: Any, lower: Any, upper: Any, *, color: Any, across: bool = False
 ) -> None:
-    """A bar from each lower end to its upper one. An unbounded end is an arrow beyond the others."""
+    """Draw a bar for each interval.
+
+    An unbounded end is drawn as an arrow that extends beyond the other bars.
+    """
     ends = np.array([lower, upper], float)
     finite = ends[np.isfinite(ends)]
     low, high = (finite.min(), finite.max()) if finite.size else (-1.0, 1.0)

@@ -15,7 +15,7 @@ _SHORT_HEADINGS = {"recommended_lower": "lower", "recommended_upper": "upper"}
 
 
 def _cell(value: Any, digits: int | None) -> str | Number:
-    """With no `digits`, a number is a label, and is shown as it is."""
+    """Format one cell. If `digits` is None, a number is treated as a label, and is not rounded."""
     if pd.isna(value) is True:
         return ""
     if isinstance(value, pd.Timestamp) and value == value.normalize():
@@ -34,7 +34,8 @@ def frame_table(
 ) -> Table:
     """The table of a frame whose first `keys` columns label the rows.
 
-    If it `has_verdicts`, its sentences become footnotes, so that the table still fits a page.
+    If `has_verdicts` is true, the columns that hold sentences become footnotes, so that the table
+    still fits a page.
     """
     long_texts = [name for name in _LONG_TEXTS if has_verdicts and name in frame]
     frame, notes = with_footnotes(frame, long_texts)

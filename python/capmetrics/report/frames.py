@@ -1,4 +1,4 @@
-"""Tables of estimates that print their numbers before their words."""
+"""Tables of estimates that print their numbers in full, and move their sentences to footnotes."""
 
 from collections.abc import Iterable
 

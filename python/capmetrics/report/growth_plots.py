@@ -34,9 +34,9 @@ def growth_accounts(
     Args:
         panel: The data that the accounts were made from.
         accounts: From `cm.growth_accounts`.
-        unit: The one to draw, with a bar for each period. By default the first.
-        units: Draw these instead, with a bar for each one's mean over its complete periods.
-        ax: The axes to draw on. By default, new ones.
+        unit: The unit to draw, with a bar for each period. By default the first.
+        units: Draw these units instead, with a bar for each unit's mean over its complete periods.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

@@ -82,7 +82,8 @@ def _letter(character: str, accents: str) -> str:
     """One character with the accents that follow it, such as the hat of an estimate."""
     parts = unicodedata.normalize("NFD", character + accents)
     base, marks = parts[0], parts[1:]
-    # An accent that has not merged with its Latin letter is a mathematical one.
+    # An accent that Unicode has not combined with its Latin letter is treated as a mathematical
+    # accent.
     is_math = base in _MATH or (bool(accents) and base.isalnum() and base.isascii())
     if marks and is_math and set(marks) <= _ACCENTS.keys():
         formula = _MATH.get(base, base)
@@ -95,7 +96,7 @@ def _letter(character: str, accents: str) -> str:
 
 
 def escaped(text: str) -> str:
-    """Text that stays text. Greek letters and mathematical signs are set as mathematics."""
+    """Escape text for LaTeX. Greek letters and mathematical signs are typeset as mathematics."""
     letters: list[list[str]] = []
     for character in unicodedata.normalize("NFC", text):
         if letters and unicodedata.combining(character):
@@ -105,7 +106,7 @@ def escaped(text: str) -> str:
     return "".join(_letter(character, accents) for character, accents in letters)
 
 
-def tell_of_other_scripts(latex: str) -> None:
+def warn_of_other_scripts(latex: str) -> None:
     others = sorted({each for each in latex if each >= _END_OF_LATIN and each not in _PUNCTUATION})
     if others:
         warn(

@@ -1,4 +1,4 @@
-"""A summary that is not of one fit: some findings in words, a table, and lists."""
+"""A summary of something other than a single fit. It has some sentences, a table and lists."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

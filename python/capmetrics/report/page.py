@@ -70,7 +70,7 @@ def _body(summary: Summary, title_tag: str, heading_tag: str) -> str:
 
 
 def _more_digits(summary: Summary) -> str:
-    """A folded table with six decimals, for checking one run against another."""
+    """A collapsed table with six decimals, for comparing one run with another."""
 
     def shown(value: float) -> str:
         return f"{value:.6f}" if 1e-4 <= abs(value) < 1e7 else f"{value:.6g}"

@@ -23,7 +23,10 @@ _MOST_LABELS = 12
 
 
 def _of_one_group(table: pd.DataFrame, group: Any) -> tuple[pd.DataFrame, Any]:
-    """The rows of one group, by period, and that group. By default it is the total, or else the first."""
+    """Return one group's rows by period, and the group.
+
+    The default group is the total, or else the first group.
+    """
     if table.empty:
         refuse("table", "have at least one row to draw", table)
     if table.index.nlevels == 1:
@@ -54,7 +57,7 @@ def productivity_decomposition(table: pd.DataFrame, *, group: Any = None, ax: An
 
     Args:
         table: What `cm.productivity_decomposition` returned.
-        group: The one to draw, if the table was made with `by`. By default the first.
+        group: The group to draw, if the table was made with `by`. By default the first.
         ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:

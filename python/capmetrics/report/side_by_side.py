@@ -21,7 +21,7 @@ class Cell(NamedTuple):
     estimate: float
     std_error: float
     interval: tuple[float, float]  # the ends of the recommended 95% interval
-    method: str | None  # the kind of that interval, or None for Wald's
+    method: str | None  # the kind of that interval, or None for the Wald interval
     stars: int
     status: Status
 
@@ -116,7 +116,7 @@ def _facts(entries: Sequence[Entry], marks: Sequence[str], digits: int) -> Itera
         cells = [number(each.statistics.get(name, math.nan)) for each in entries]
         if any(cells):
             yield [name, *cells]
-    yield ["Errors", *(each.cov_type for each in entries)]
+    yield ["Std. errors", *(each.cov_type for each in entries)]
     if not all(each.converged for each in entries):
         yield ["Converged", *("" if each.converged else "NO" for each in entries)]
     if any(marks):

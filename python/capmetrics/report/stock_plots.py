@@ -49,7 +49,7 @@ def stocks(
     Args:
         panel: The data.
         stock: A Series of stocks, or what `replacement_value` returned.
-        units: Those to draw. By default, the first eight.
+        units: The units to draw. By default, the first eight.
         benchmarks: The known stocks to mark, as they were given to `perpetual_inventory`.
         ax: The matplotlib axes to draw on. By default, a new figure is made.
 
@@ -146,14 +146,14 @@ def efficiency(
 def capital_accounts(
     panel: Panel, accounts: pd.DataFrame, *, unit: Any = None, ax: Any = None
 ) -> Any:
-    """One unit's gross, productive and net stocks, from `cm.capital_accounts`; by default the first's.
+    """One unit's gross, productive and net stocks, from `cm.capital_accounts`.
 
     The periods in which the seed is over a quarter of the productive stock are shaded.
 
     Args:
         panel: The data.
         accounts: What `cm.capital_accounts` returned for that panel.
-        unit: The unit to draw.
+        unit: The unit to draw. By default the first.
         ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
@@ -196,7 +196,7 @@ def capital_accounts(
 def age_profiles(
     efficiency: ProfileByAge, *, interest_rate: float, ages: int = 30, ax: Any = None
 ) -> Any:
-    """The three profiles behind the capital accounts. Survival is left out where there are no lives.
+    """The three profiles behind the capital accounts. Survival is left out if the profile does not define it.
 
     Args:
         efficiency: A profile, such as `cm.Hyperbolic(15)`.

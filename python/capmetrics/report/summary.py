@@ -31,7 +31,7 @@ HEADINGS = ("", "estimate", "std. error", "p-value", "95% lower", "95% upper", "
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """Format a number with so many significant digits, and every digit of its whole part."""
+    """Format a number with the given count of significant digits, but never round its whole part."""
     if math.isnan(value):
         return "undefined"
     if isinstance(value, int) or math.isinf(value) or value == 0:
@@ -94,7 +94,7 @@ def wrapped(text: str, bullet: str = "") -> str:
 
 
 def sample_lines(sample: Mapping[str, int]) -> list[str]:
-    """The account of the rows, after a blank line."""
+    """The lines that count the used and dropped rows, preceded by a blank line."""
     if not sample:
         return []
     digits = len(str(max(sample.values())))
@@ -114,12 +114,12 @@ class Summary:
     statistics: dict[str, float]
     notes: list[str]
     assumptions: Sequence[str]
-    raised: Sequence[str | Doubt]  # as warnings, while fitting
+    raised: Sequence[str | Doubt]  # the findings that were issued as warnings during the fit
     sample: dict[str, int]
     call: str
 
     def failure(self) -> str:
-        """Why the estimates must not be used, or nothing."""
+        """The text that says why the estimates must not be used. Empty if the fit has not failed."""
         causes = "".join(f" {each}." for each in self.doubts if each.fatal)
         return (
             causes and f"the fit has failed, so do not use its estimates. The cause is that{causes}"

@@ -14,14 +14,14 @@ from capmetrics.report.summary import align
 from capmetrics.report.text import shown_as
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".xlsx": "excel"}
-_ROWS_ON_A_PAGE = 45  # of LaTeX's article class; a tabular with more would run off the page
+_ROWS_ON_A_PAGE = 45  # in LaTeX's article class. A longer tabular would run off the page
 
 
 class Number(NamedTuple):
     """A cell that stays a number in a workbook."""
 
     value: float
-    text: str  # its digits
+    text: str  # the number as it is printed
     bracketed: bool = False
     stars: int = 0
     mark: str = ""  # the letter of a footnote
@@ -51,7 +51,10 @@ class Table(NamedTuple):
 
 
 def rounded(value: float, digits: int) -> str:
-    """A number with so many decimals. One that would pass for zero is in scientific notation."""
+    """Format a number with the given decimals.
+
+    A number that would round to zero is in scientific notation.
+    """
     return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10.0**-digits else f"{value:z.{digits}f}"
 
 
@@ -154,7 +157,7 @@ def _html(table: Table) -> str:
 def _excel(table: Table, path: PathLike) -> None:
     """Write the table as a workbook.
 
-    Numbers stay numbers at full precision. Brackets, stars and marks are only their format.
+    Numbers stay numbers at full precision. Brackets, stars and marks are part of each cell's number format.
     """
 
     def cell(each: str | Number) -> Any:
@@ -173,14 +176,14 @@ def _excel(table: Table, path: PathLike) -> None:
 
 
 def formatted(table: Table, path: PathLike | None, format: str | None) -> str:
-    """The table in a format, which is written to `path` too."""
+    """Format a table, and also write it to `path` if a path is given."""
     if format is None and path is not None:
         suffix = Path(file_path("path", path)).suffix.lower()
         format = _FORMATS[choice("the suffix of path", suffix, _FORMATS)]
     format = choice("format", "text" if format is None else format, _FORMATS.values())
     text = {"markdown": _markdown, "latex": _latex, "html": _html}.get(format, _text)(table)
     if format == "latex":
-        latex.tell_of_other_scripts(text)
+        latex.warn_of_other_scripts(text)
     if format == "excel":
         if path is None:
             refuse("path", "be given for format='excel'", None)

@@ -18,7 +18,10 @@ class Shown(str):
 
 
 def shown_as(text: str, html: str | None) -> Shown:
-    """Give text its form for a notebook. Without `html`, that is the text as it is laid out."""
+    """Attach an HTML form to text, for a notebook.
+
+    Without `html`, the notebook shows the text preformatted.
+    """
     shown = Shown(text)
     shown._html = html
     return shown

@@ -9,8 +9,8 @@ from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.models.demand.simulate import capital_demand
 
 _DEPRECIATION = 0.15
-_BOOK_DEPRECIATION = 0.13  # of net plant
-_RETIREMENT = 0.12  # of gross plant
+_BOOK_DEPRECIATION = 0.13  # as a share of net plant
+_RETIREMENT = 0.12  # as a share of gross plant
 _INFLATION = 0.03
 
 
@@ -32,8 +32,8 @@ def firm_accounts(
         units: How many firms.
         periods: How many years, from 1990.
         sigma: The elasticity of substitution.
-        acquisitions: The chance of one, for each firm and year.
-        divestitures: The chance of one.
+        acquisitions: The probability of an acquisition, for each firm and year.
+        divestitures: The probability of a divestiture, for each firm and year.
         seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:

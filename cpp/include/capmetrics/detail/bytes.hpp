@@ -8,9 +8,9 @@
 namespace capmetrics::detail {
 
 struct BytesFound {
-  bool unusual;  // the null character, or what is not ASCII
+  bool unusual;  // a null character or a byte that is not ASCII
   bool quotation_mark;
-  bool capital_n;  // without which no cell is NA
+  bool capital_n;  // if there is no capital N, no cell can be NA
 };
 BytesFound find_bytes(std::string_view text);
 

@@ -9,14 +9,16 @@
 namespace capmetrics::detail {
 
 // Makes draws from number `first` on: k coefficients and a k by k covariance for each. Returns the
-// number and the reason of each that failed. A draw depends only on the seed and its own number.
+// number of each failed draw, and the reason why it failed. A draw depends only on the seed and its
+// own number.
 using DrawFailures = std::vector<std::pair<Index, std::string>>;
 using ClusterDraws = std::function<DrawFailures(std::uint64_t seed, Index first,
                                                 Output coefficients, Output covariances)>;
 
-// Clusters are drawn with replacement. Given `wild`, the coefficients of a fit without instruments,
-// each cluster's residuals from those are flipped instead. The result is empty where the sums would
-// be more work than the rows. The design's arrays must outlive it.
+// Clusters are drawn with replacement. For a wild bootstrap, pass the coefficients of a fit without
+// instruments as `wild`. The sign of each cluster's residuals is then flipped instead. The result
+// is empty if working from sums would be slower than refitting on the rows. The design's arrays
+// must outlive it.
 ClusterDraws cluster_draws(const Panel& panel, const Design& design, Values wild);
 
 }  // namespace capmetrics::detail

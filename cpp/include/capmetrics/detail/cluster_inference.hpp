@@ -1,15 +1,15 @@
-// The functions of clusters.hpp for many combinations a'b at once, which absorb the effects once.
-// `combinations` has a column for each.
+// The functions of clusters.hpp for many combinations a'b at once, so that the effects are absorbed
+// only once. `combinations` has one column for each combination.
 #pragma once
 
 #include "capmetrics/clusters.hpp"
 
 namespace capmetrics::detail {
 
-// `regress`, which also fills `absorbed` with the design's columns times the roots of the weights
-// and without the effects: the exogenous ones, the instruments, the endogenous ones and the
-// outcome. A design of those alone has the same cluster weights. With neither effects nor weights,
-// none is filled.
+// Like `regress`, but also fills `absorbed` with the design's columns, after they have been
+// multiplied by the square roots of the weights and the effects have been removed. The order is:
+// exogenous columns, instruments, endogenous columns, outcome. A design of only these columns has
+// the same cluster weights. `absorbed` stays empty if the design has neither effects nor weights.
 Regression regress_keeping(const Panel& panel, const Design& design, Output residuals,
                            std::span<const Output> absorbed);
 

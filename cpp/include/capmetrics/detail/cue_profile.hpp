@@ -1,5 +1,6 @@
-// The CUE objective with some parameters held, at its global minimum over the others. Tests and
-// confidence sets under weak identification rest on it. This header is not installed.
+// The CUE objective with some parameters held fixed, minimised globally over the other parameters.
+// Tests and confidence sets under weak identification use this objective. This header is not
+// installed.
 #pragma once
 
 #include <map>
@@ -9,7 +10,8 @@
 namespace capmetrics::detail {
 
 // How the objective may be evaluated without reading the rows: see gmm/cue_surface.hpp.
-// Interpolation costs hundreds of passes at first, so it pays for a set but not for one test.
+// Interpolation costs hundreds of passes at first, so it is worthwhile for a confidence set but not
+// for one test.
 enum class Shortcut : std::uint8_t { none, sums, interpolated_sums };
 
 struct ProfileRequest {
@@ -30,8 +32,8 @@ using HeldValues = std::map<Index, double>;  // by the position of a parameter t
 
 class CueSurface;
 
-// It may be used from several threads at once. An answer depends on the held values alone, and
-// never on what was asked before, so that tests and sets agree.
+// A CueProfile may be used from several threads at once. An answer depends on the held values
+// alone, and never on what was asked before, so that tests and sets agree.
 class CueProfile {
  public:
   // Throws DataError if a size is wrong.

@@ -10,7 +10,7 @@ namespace capmetrics::detail {
 struct EulerRequest {
   Panel panel;
   std::vector<Values> columns;
-  Rows rows;              // those that may be used, rising
+  Rows rows;              // the rows that may be used, in rising order
   Dependence dependence;  // clusters are given for every row of the panel
   std::vector<std::vector<Instrument>> instruments;  // for each equation
   ParameterChoices parameters;
@@ -28,7 +28,7 @@ struct PreparedGmm {
 };
 
 struct CostAsset {
-  std::string name;  // empty for a lone asset
+  std::string name;  // empty if there is only one asset
   Expr capital;      // at the start of the period
   Expr investment;
   Expr next_rental;
@@ -55,14 +55,14 @@ struct EquationSides {
   std::string name;
   Expr actual;
   Expr predicted;
-  bool has_intercepts;  // one for each unit, which the fit removes
+  bool has_intercepts;  // whether each unit has an intercept, which the fit removes
 };
 
 struct AssetTerms {
   Expr theta;
   Expr excess;                 // the investment rate less theta
-  Expr capital_elasticity;     // of cost, leaving adjustment costs out
-  Expr investment_elasticity;  // of cost
+  Expr capital_elasticity;     // elasticity of cost, without adjustment costs
+  Expr investment_elasticity;  // elasticity of cost
 };
 
 // The variable cost function, and the equations that follow from it.
@@ -70,7 +70,7 @@ struct CostFunction {
   std::vector<std::string> parameters;
   std::vector<std::string> regressor_names;  // "w", "t", and "k" for each asset
   std::vector<Expr> regressors;              // before centring
-  Expr share;                                // of labour
+  Expr share;                                // labour's share of variable cost
   std::vector<AssetTerms> assets;
   std::vector<EquationSides> equations;
 };
@@ -97,7 +97,7 @@ struct MaintainingFirm {
 
 struct DepreciationRate {
   Expr rate;
-  Expr slope;  // in maintenance over utilisation
+  Expr slope;  // the derivative with respect to maintenance over utilisation
 };
 
 std::vector<std::string> maintenance_parameters(const MaintainingFirm& firm);

@@ -14,13 +14,14 @@ struct GmmAccess {
   }
 };
 
-// The model on a rising choice of rows, in time that follows the units that hold them.
+// The model on the given rows, which must be in rising order. The time taken is proportional to the
+// rows of the units that are used.
 GmmModel gmm_model_on(const Panel& panel, const std::vector<Values>& columns,
                       const GmmSystem& system, Rows rows);
 
 // The model on a given number of evenly spaced rows of its sample, on which a search is cheap.
-// There is none if the sample is under twice as large, or if so few rows cannot support the
-// moments.
+// Returns nothing if the sample has under twice that many rows, or if that many rows are too few
+// for the moments.
 std::optional<GmmModel> thinned_model(const GmmModel& model, Index rows);
 
 }  // namespace capmetrics::detail

@@ -1,6 +1,7 @@
 // Numbers as people write them: 1,234.5, 1.234,5, 1 234, (12.5), 7.1%, $3, 12- and the marks for a
-// missing value. A cell alone cannot tell whether 1,234 is a thousand or a little over one, so each
-// gets a spelling beside its value, and the caller judges the whole column.
+// missing value. A single cell does not show whether 1,234 means 1234 or 1.234. So each cell gets a
+// Spelling, which says how it was written, as well as a value. The caller then decides from the
+// whole column.
 #pragma once
 
 #include <array>
@@ -31,7 +32,8 @@ enum class Spelling : std::uint8_t {
 using SpellingCounts =
     std::array<std::int64_t, static_cast<std::size_t>(Spelling::maybe_comma) + 1>;
 
-// Cell i is the UTF-8 text from offsets[i] to offsets[i + 1]. Whatever is no number gives NaN.
+// Cell i is the UTF-8 text from offsets[i] to offsets[i + 1]. A cell that is not a number gives
+// NaN.
 SpellingCounts read_numbers(std::string_view text, std::span<const std::int32_t> offsets,
                             Output values, std::span<std::uint8_t> spellings);
 

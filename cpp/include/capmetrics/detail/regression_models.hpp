@@ -1,8 +1,8 @@
 // The steps of the regression models in models.hpp, which Python calls one by one so that it can
 // put its own labels and checks between them. It is not installed.
 //
-// Each step takes variables on the whole panel and a rising choice of rows, and returns the rows
-// that it can use. Its time follows the units that hold those rows.
+// Each step takes variables on the whole panel and a list of rows in rising order, and returns the
+// rows that it can use. Its time is proportional to the rows of the units that it uses.
 #pragma once
 
 #include "capmetrics/detail/owned_column.hpp"
@@ -34,8 +34,9 @@ struct NamedExpr {
 ModelColumns lowpass_columns(const Panel& panel, const LowpassModel& model, Rows rows);
 
 // The regressors are the fall of the user cost at each horizon from -leads to lags, and then the
-// growth of output from 0 to lags. Each but the current one is taken less the current one, whose
-// coefficient is then the sum of all: "sigma" or "beta".
+// growth of output from 0 to lags. The current value is subtracted from each lag and lead. The
+// coefficient of the current value is then the sum of all the responses, which is "sigma" or
+// "beta".
 ModelColumns distributed_lag_columns(const Panel& panel, const DistributedLagModel& model,
                                      bool has_time_effects, Rows rows);
 
@@ -43,12 +44,12 @@ ModelColumns distributed_lag_columns(const Panel& panel, const DistributedLagMod
 struct LongPanelColumns {
   ModelColumns columns;
   std::vector<Matrix> means;  // for each interval: a column each for capital, output and user cost
-  Matrix changes;             // the log changes of those between the last two intervals
+  Matrix changes;             // the log changes of those means between the last two intervals
   std::vector<double> weights;  // empty without any
 };
 
 // `rows` must lie in the intervals, and have capital, output and the user cost. An instrument is
-// averaged over the rows of `allowed`, which need not.
+// averaged over the rows of `allowed`, which need not meet those conditions.
 LongPanelColumns long_panel_columns(const Panel& panel, const LongPanelModel& model, Rows rows,
                                     Rows allowed);
 

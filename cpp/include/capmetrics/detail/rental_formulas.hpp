@@ -8,10 +8,10 @@
 
 namespace capmetrics::detail {
 
-// An asset's nominal rental is taxed_price * (r + wear).
+// An asset's nominal rental is taxed_price * (r + net_depreciation).
 struct Rental {
   Expr taxed_price;
-  Expr wear;  // depreciation less capital gains
+  Expr net_depreciation;  // depreciation less capital gains
 };
 
 // Capital gains are those of the asset's price over `gains_in`. Without `gains_in` there are none.

@@ -41,17 +41,18 @@ struct SignFlipMoments {
 
 SignFlipMoments sign_flip_moments(Codes blocks, Codes groups, Values influence);
 
-// For each column, a code for each unit that groups the units which share its value. The value is
-// that of the period with most distinct values, and of those periods the one with most rows. A unit
-// that is absent then is a group of its own. The codes are empty for a column that has more
-// distinct values than half the rows, in that period or in the fullest one.
+// For each column, groups the units that have the same value in one chosen period, and gives each
+// unit its group's code. The chosen period has the most distinct values, and in a tie the most
+// rows. A unit that is absent in that period is a group of its own. The codes are empty for a
+// column that has more distinct values than half the rows, in that period or in the fullest one.
 std::vector<std::vector<Code>> units_sharing_values(const Panel& panel,
                                                     const std::vector<Values>& columns);
 
-// Marks the rows in which a regressor is wild, and leaves the other marks as they are. `centred`
-// is the regressor less the effects. A regressor is suspect if it has over two values, and its
-// largest size is above 1 + sqrt(2 log n) times its root mean square. Among the rows where it is
-// not zero as `given`, the wild ones lie over 4 robust standard deviations from the median.
+// Marks the rows in which a regressor has an extreme value, and leaves the other marks as they are.
+// `centred` is the regressor less the effects. A regressor is suspect if it has over two values,
+// and its largest size is above 1 + sqrt(2 log n) times its root mean square. Among the rows where
+// it is not zero as `given`, the extreme values lie over 4 robust standard deviations from the
+// median.
 void mark_wild_rows(Values given, Values centred, std::span<bool> wild);
 
 struct Correlation {

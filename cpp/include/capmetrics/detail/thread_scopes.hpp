@@ -12,7 +12,7 @@ class ThreadPool;
 void set_interrupt_check(void (*check)());
 
 // While this object exists, this thread's calls share one pool, whose threads start when first
-// needed. None outlives it, so a process may fork between calls to the library.
+// needed. No thread outlives this object, so a process may fork between calls to the library.
 class SharedThreads {
  public:
   SharedThreads();
@@ -21,7 +21,7 @@ class SharedThreads {
   ~SharedThreads();
 
  private:
-  std::unique_ptr<ThreadPool> pool_;  // null inside another of these
+  std::unique_ptr<ThreadPool> pool_;  // null if another SharedThreads is already active
 };
 
 // While this object exists, this thread's calls use no other thread. It is for a thread that is

@@ -13,8 +13,8 @@ namespace capmetrics::detail {
 
 class TouchedUnits {
  public:
-  // `chosen` must rise, and outlive this object. Where its units hold much of the panel, the whole
-  // panel stands in for them, which spares copying the columns.
+  // `chosen` must be in rising order, and must outlive this object. If its units make up much of
+  // the panel, the whole panel is used instead, which avoids copying the columns.
   TouchedUnits(const Panel& whole, Rows chosen);
 
   [[nodiscard]] bool is_whole() const { return is_whole_; }

@@ -1,4 +1,4 @@
-"""Settling what each column holds from all of its cells, and converting it."""
+"""Deciding each column's type from all of its cells, and converting the cells."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -20,7 +20,7 @@ _DIGITS = (Spelling.CODE, Spelling.WHOLE, Spelling.ROUNDED)
 _MARKS = {".": Spelling.POINT, ",": Spelling.COMMA}
 _DOUBTFUL = {",": Spelling.MAYBE_COMMA, ".": Spelling.MAYBE_POINT}
 _DASHES = pa.array(["-", "--", "\u2013", "\u2014", "\u2212"])
-_LONGEST_AMOUNT = 16  # digits; longer ones that a double would round are identifiers
+_LONGEST_AMOUNT = 16  # digits. A longer number that a double would round is an identifier
 
 
 def cleaned(cells: Any) -> Any:
@@ -43,7 +43,7 @@ def _only(counts: Any, *spellings: int) -> bool:
 
 
 def _lengthened(values: Any, length: int) -> Any:
-    """Grow an array to `length`. Pages that are never written use no memory, so it may be generous."""
+    """Grow an array to `length`. Overestimating is cheap, because unwritten pages use no memory."""
     longer = np.empty(length, values.dtype)
     longer[: len(values)] = values
     return longer
@@ -55,7 +55,7 @@ def _whole_decimals(cells: Any) -> Any:
     None if one is not whole, or two would merge.
     """
     pattern = r"^(0|-?[1-9]\d{0,14})[.,]00?$"
-    for part in (cells[:1], cells):  # the first cell rules most columns out
+    for part in (cells[:1], cells):  # testing the first cell alone rejects most columns quickly
         if not pc.all(pc.match_substring_regex(part, pattern)).as_py():
             return None
     numbers = pc.replace_substring_regex(cells, pattern, r"\1").cast(pa.int64())
@@ -79,7 +79,8 @@ class _Column:
             return not (self.is_key and _only(counts, Spelling.WHOLE))
         if 2 * counts[Spelling.TEXT] > sum(counts[Spelling.TEXT :]):
             return True
-        # 007, or digits that a double would round, among nothing that only a number could be.
+        # A column holds codes if it has a cell such as 007, or digits that a double would round,
+        # and has no cell that could only be a number.
         coded = counts[Spelling.CODE] or (counts[Spelling.ROUNDED] and not is_time(self.name))
         return bool(coded) and _only(
             counts, *_ABSENT, *_DIGITS, Spelling.EXPONENT, Spelling.TEXT, STORED
@@ -102,7 +103,7 @@ class _Column:
         for kind, count in enumerate(block.counts):
             self.counts[kind] += count
         if block.counts[Spelling.MISSING]:
-            marks = cleaned(texts.filter(block.spellings == Spelling.MISSING))
+            marks = cleaned(texts.filter(pa.array(block.spellings == Spelling.MISSING)))
             self.dashes += pc.sum(pc.is_in(marks, _DASHES)).as_py() or 0
         if self.texts is not None and (self.holds_text or _only(self.counts, *_ABSENT)):
             self.texts.append(cleaned(texts))
@@ -121,7 +122,8 @@ class _Column:
             rows = self.rows_with(grouped)
             values[rows] = np.rint(values[rows] * 1e5) / 100
         whole = _only(self.counts, Spelling.CODE, Spelling.WHOLE, Spelling.NEGATIVE)
-        # A key is numbers only if all are WHOLE, which a double and an integer both hold.
+        # A key column is read as numbers only if every cell is WHOLE, and so is exact both as a
+        # double and as an integer.
         if not (whole and (self.is_key or -(2**53) < values.min() <= values.max() < 2**53)):
             return values
         integers = values.view(np.int64)  # in place, as new memory costs more than the cast
@@ -137,7 +139,7 @@ class _Column:
             return False
         if not (self.is_key and self.counts[Spelling.CODE] and self.counts[Spelling.MISSING]):
             return True
-        return len(cells.filter(~self.rows_with(*_ABSENT)).unique()) > 1
+        return len(cells.filter(pa.array(~self.rows_with(*_ABSENT))).unique()) > 1
 
     def as_text(self, is_quoted: Callable[[str], bool]) -> Any:
         """An Arrow array of text, or of the whole numbers or truth values that it stands for."""
@@ -179,7 +181,7 @@ class _Column:
 
 
 def _locate(blocks: Iterator[Rows], position: int, rows: Any) -> tuple[str, int]:
-    """The first of these cells and its row in the file, read again for a message."""
+    """Read the file again to find the first of these cells and its row number, for an error message."""
     row = int(np.argmax(rows))
     for block in blocks:
         if row < len(block):
@@ -226,9 +228,9 @@ def _numbers(column: _Column, mark: str, find: _Find) -> Any:
     if any(column.counts[each] for each in unfit):
         cell, row = find(column.rows_with(*unfit))
         raise DataError(
-            f"column {column.name!r} holds numbers, but row {row} has {cell}, which is not one with "
-            f"the decimal mark {mark!r}. If it stands for a missing value, give it as missing=. Else "
-            "correct it, or list the column in text_columns"
+            f"column {column.name!r} holds numbers, but row {row} has {cell}, which is not a "
+            f"number with the decimal mark {mark!r}. If it stands for a missing value, give it as "
+            "missing=. Otherwise correct it, or list the column in text_columns"
         )
     return column.as_numbers(mark)
 
@@ -265,7 +267,10 @@ def typed_columns(
     trust_points: bool = True,
     is_quoted: Callable[[str], bool] = lambda _: False,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The columns at the `wanted` positions, and notes on them. A blank one without a name is left out."""
+    """Convert the columns at the `wanted` positions, and return them with notes.
+
+    Unnamed empty columns are left out.
+    """
 
     def gathered(positions: Sequence[int]) -> dict[int, _Column]:
         flagged = is_eurostat(names[0])
@@ -290,7 +295,7 @@ def typed_columns(
     numeric = [each for each in columns.values() if not each.holds_text]
     in_file = _marks_in(numeric)
     if len(wanted) < len(names) and not options.decimal and any(map(_is_doubtful, numeric)):
-        # The columns that were not asked for may be all that shows what 1.234 means.
+        # The only evidence on what 1.234 means may be in columns that the user did not ask for.
         others = gathered(sorted(set(range(len(names))) - set(wanted))).values()
         in_file |= _marks_in([each for each in others if not each.holds_text])
     typed, notes = {}, _notes_on_dashes(numeric)

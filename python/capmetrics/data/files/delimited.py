@@ -30,8 +30,8 @@ _DELIMITERS = "\t;|,"  # in order of preference: a comma is the likeliest to be 
 _HEAD = 2**17  # bytes from which the delimiter is judged
 PIECE = 5 * 2**20  # bytes parsed at a time, by all threads together
 _LONGEST_ROW = 2**22  # bytes within which a quotation mark must close
-_MOST_THREADS = 4  # the one that reads the file and stores the cells feeds no more
-_PROBE = '\0"'  # put after a piece, it is a row of its own unless a quotation is still open
+_MOST_THREADS = 4  # the single thread that reads the file cannot keep more threads busy
+_PROBE = '\0"'  # appended to a piece, this text forms its own row unless a quotation is still open
 
 
 def _fields(lines: Any, delimiter: str) -> Any:
@@ -61,7 +61,7 @@ def _open_quotation(row: int) -> DataError:
 
 
 def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tuple[int, int]]]:
-    """The delimiter, the lines that are not empty, and the byte and the line at which each ends."""
+    """Return the delimiter, the non-empty lines, and the byte offset and line number where each ends."""
     head = text.as_utf8(next(text.pieces(_HEAD), b"")).decode()
     if re.match(r'\s*(<!doctype|<html|<\?xml|<table|\{\s*")', head, re.IGNORECASE):
         raise DataError("the file holds HTML, XML or JSON, not a table of delimited text")
@@ -95,7 +95,7 @@ def _first_lines(text: Text, options: Options) -> tuple[str, list[Line], list[tu
 def _with_irregular_rows(
     texts: list[Any], columns: Sequence[int], irregular: dict[int, list[str]]
 ) -> list[Any]:
-    """Put the rows of another width back in their places among these columns, padded or cut."""
+    """Reinsert the rows that had too few or too many cells, padded or cut to the table's width."""
     if not irregular:
         return texts
     regular = np.delete(np.arange(len(texts[0]) + len(irregular)), list(irregular))
@@ -131,7 +131,7 @@ class _Body:
     def _split(
         self, data: bytes, quoted: bool, with_na: bool, columns: Sequence[int]
     ) -> tuple[list[Any], dict[int, str]]:
-        """Cut text into these columns. Also return each row of another width, as text, by its position."""
+        """Split text into the given columns. Rows of the wrong width are returned separately, by position."""
         irregular: dict[int, str] = {}
         # Arrow takes only a delimiter of one byte.
         separator = self.delimiter if self.delimiter.isascii() else "\x1f"
@@ -170,9 +170,9 @@ class _Body:
         ], irregular
 
     def _parse(self, piece: bytes, begun: bytes = b"") -> _Parsed:
-        """Cut one piece of the file into cells.
+        """Split one piece of the file into cells.
 
-        `begun` is the row in which the piece before ended, within a quotation.
+        If the previous piece ended inside a quotation, `begun` is its unfinished row.
         """
         unusual, quoted, with_na = _core.find_bytes(piece)
         if begun:
@@ -210,7 +210,7 @@ class _Body:
                 if unfinished:
                     parsed = self._parse(parsed.piece, unfinished)
                 _, count, texts, scans, irregular, unfinished = parsed
-                del parsed, _  # and the piece's bytes with it
+                del parsed, _  # this also frees the piece's bytes
                 numbers = np.arange(number, number + count)
                 yield Rows(
                     numbers, texts, scans, {number + row: each for row, each in irregular.items()}
@@ -239,7 +239,7 @@ def _read(text: Text, options: Options) -> Table:
     start, last_line = ends[header.last_position]
     width = widths.most_common(1)[0][0] if widths else len(header.names)
     body = _Body(text, delimiter, width, start, last_line + 1, header.wanted, len(header.names))
-    # Semicolons go with decimal commas, so there a lone 1.234 may well be a thousand and more.
+    # Semicolons go with decimal commas, so in such a file 1.234 may well mean 1234.
     return table_from_rows(
         header,
         body.blocks,

@@ -25,11 +25,11 @@ _MARKS = (
 )
 # Files that were joined keep their byte-order marks, at the start of a line.
 _LEADING_MARK = re.compile(rb"\xef\xbb\xbf(?<![^\r\n]...)(?:\xef\xbb\xbf)*")
-_CODE_PAGES = ("cp125", "iso8859")  # ASCII, and a character for each other byte
+_CODE_PAGES = ("cp125", "iso8859")  # encodings that extend ASCII with one character for each byte
 
 
 class NotUtf8(Exception):
-    """A file that states no encoding turned out to have another."""
+    """Raised if a file that was assumed to be UTF-8 turns out to have another encoding."""
 
 
 def known(encoding: str) -> str:
@@ -78,8 +78,9 @@ def _is_utf8(piece: bytes) -> bool:
 class Text:
     """A file's text, in pieces that threads can turn into UTF-8 side by side.
 
-    Python's decoders stop every other thread. So UTF-8 and the code pages, whose lines can be told
-    without decoding, are cut into pieces as they are, and `as_utf8` finishes each on its own thread.
+    Python's decoders block every other thread. In UTF-8 and in the single-byte code pages, line
+    ends can be found without decoding. So those files are cut into pieces undecoded, and `as_utf8`
+    converts each piece on the thread that parses it.
     """
 
     def __init__(self, content: bytes | Path, encoding: str | None, errors: str = "strict") -> None:
@@ -114,15 +115,19 @@ class Text:
             piece = _core.to_utf8(piece, _upper_half(self._encoding, self._errors))
         if b"\0" not in piece and (self._encoding != "utf-8" or _is_utf8(piece)):
             return _LEADING_MARK.sub(b"", piece) if b"\xef" in piece else piece
-        for decoded in self._decoded(2**20):  # raises, with the place, if the encoding is at fault
+        # Raises, with the byte's position, if the encoding is wrong.
+        for decoded in self._decoded(2**20):
             if b"\0" in decoded:
                 break
         raise DataError(
-            "the file is not text, nor any format that can be read: it holds binary data"
+            "the file holds binary data, and is neither text nor a format that can be read"
         )
 
     def pieces(self, size: int, start: int = 0) -> Iterator[bytes]:
-        """About `size` bytes at a time, from `start` on. One that is not ASCII needs `as_utf8`."""
+        """Yield about `size` bytes at a time, from `start` on.
+
+        Pass a piece that is not ASCII to `as_utf8`.
+        """
         as_stored = self._encoding == "utf-8" or self._encoding.startswith(_CODE_PAGES)
         rest: list[bytes] = []
         for piece in self._stored(size) if as_stored else self._decoded(size):

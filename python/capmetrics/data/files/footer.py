@@ -10,7 +10,8 @@ from capmetrics.data.timetext import is_time
 
 # The last are "note" and "source" in Chinese and Japanese.
 _WORD = r"(notes?|sources?|footnotes?|[备備附]?[注註]释?|(数据|资料|資料)?[来來]源|出[所典])"
-_OPENING = re.compile(rf"#|\*|\(\w\)|{_WORD}\b", re.IGNORECASE)  # a firm's name may also start so
+# A firm's name may also begin like this.
+_OPENING = re.compile(rf"#|\*|\(\w\)|{_WORD}\b", re.IGNORECASE)
 _MARKER = re.compile(rf"[#*]+ |\*|\(\w\)|{_WORD} ?\d*\s*([:.\uff1a]|$)", re.IGNORECASE)
 # \uff1a and \u3002 are the full-width colon and full stop, after which no space is written.
 _SENTENCE = re.compile(r".*(: |\uff1a|\u3002$| [a-z]+ .*[a-z]{4}\.$)")
@@ -18,7 +19,7 @@ _STATISTIC = re.compile(
     r"\b(mean|average|avg|median|total|sum|since)s?\b|^\d{4}\S* ?(-|\u2013|to) ?\d{4}",
     re.IGNORECASE,
 )
-_MOST_STATISTICS = 200  # rows; beyond it, the times are unreadable and an error will say so
+_MOST_STATISTICS = 200  # rows. More rows without a time are data whose times cannot be read
 
 
 class Footer:
@@ -31,7 +32,7 @@ class Footer:
         self._named = len(header) - header.count("")
         self._width = max(i for i, name in enumerate(header, 1) if name)
         self._time = time  # the position of the column of times
-        self._keyed = time is not None  # whether a name alone could not make a row
+        self._keyed = time is not None  # if so, a row with only a name cannot be data
         self._wide = any(map(is_time, header))
         self.count = 0
         self.described = "of notes below the data"
@@ -42,7 +43,7 @@ class Footer:
         return not is_value(cells[self._time])
 
     def _is_statistic(self, cells: Sequence[str], after_blank: bool) -> bool:
-        """Whether a row that has values and no time sums up the rows above it."""
+        """Whether a row that has values but no time is a total or an average of the rows above it."""
         if after_blank and self._time is not None and cells[self._time]:
             return True
         return any(_STATISTIC.search(cell[:200]) for cell in cells[: (self._time or 0) + 2])
@@ -90,7 +91,8 @@ class Footer:
         """
         waiting: list[Rows] = []
         last: Rows | None = None
-        recent = [header_number - 1, header_number]  # the numbers of the last lines let through
+        # The numbers of the last two lines that counted as data.
+        recent = [header_number - 1, header_number]
         for rows in blocks:
             end = len(rows)
             while end and self._may_be_footer(rows, end - 1):
@@ -108,7 +110,8 @@ class Footer:
                 re.match(r"(19|20)\d\d", cell) and is_time(cell) for cell in cells
             )
             self._keyed |= dated or is_number(next(filter(None, cells), ""))
-        # In a file with a blank line after every row, a blank line says nothing.
+        # In a file with a blank line after every row, a blank line does not mark the start of the
+        # notes.
         previous, usual_gap = recent[1], min(recent[1] - recent[0], 2)
         for rows in waiting:
             end = 0

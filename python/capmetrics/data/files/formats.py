@@ -14,7 +14,7 @@ from capmetrics.data.files import limits
 from capmetrics.data.files.delimited import read_delimited
 from capmetrics.data.files.encoding import known
 from capmetrics.data.files.grid import Table, table_from_sheet
-from capmetrics.data.files.missing import tell_of_coded_answers
+from capmetrics.data.files.missing import warn_of_coded_answers
 from capmetrics.data.files.options import Options
 from capmetrics.data.files.scratch import scratch_folder
 from capmetrics.data.files.stata import read_stata
@@ -50,7 +50,7 @@ class File(NamedTuple):
 
 @contextmanager
 def reading(path: Any) -> Iterator[None]:
-    """Name the file in every error."""
+    """Add the file's name to the message of any error that the enclosed code raises."""
     file_path("path", path)
     try:
         yield
@@ -129,13 +129,13 @@ def open_file(path: PathLike) -> File:
     if kind != named:
         raise DataError(
             f"the file is mislabelled or damaged: its name says {named}, but its content is "
-            "no table of text, and no other known format"
+            "neither a table of text nor another known format"
         )
     return File(content, kind)
 
 
 def _readstat(file: File, encoding: str | None) -> tuple[Table, dict[str, Any]]:
-    """The table, and the labels of its columns' values."""
+    """Read a SAS or SPSS file, and return the table and the value labels of its columns."""
     pyreadstat = optional("pyreadstat", "sas-spss", f"Reading {file.kind}")
     data = file.data
     if file.kind == "SAS transport" and len(data) % 80:
@@ -190,7 +190,7 @@ def read_table(file: File, options: Options) -> Table:
         table.frame = table.frame.reindex(columns=chosen)
     if table.frame.empty:
         raise DataError("the file has no rows of data")
-    tell_of_coded_answers(table.frame, value_labels, options)
+    warn_of_coded_answers(table.frame, value_labels, options)
     table.descriptions = {
         name: " ".join(text.split()) for name, text in table.descriptions.items() if text
     }

@@ -30,13 +30,16 @@ class Table:
     marked_missing: int = 0  # cells that held one of the user's marks for a missing value
 
     def describe_joined(self, name: str, parts: Iterable[str]) -> None:
-        """Give a column that joins several others whatever was said of those."""
+        """Give a column that was joined from several others the descriptions of those columns."""
         if said := [self.descriptions[part] for part in parts if part in self.descriptions]:
             self.descriptions[name] = "; ".join(dict.fromkeys(said))
 
 
 def _rows_of(cells: Sequence[str], rows: Rows, first: Sequence[int]) -> list[int]:
-    """The rows that hold just these cells. The spellings of the `first` columns rule most blocks out."""
+    """Find the rows that consist of exactly these cells.
+
+    A quick test of the `first` columns skips most blocks.
+    """
     wanted = [*cells, *[""] * (len(rows.texts) - len(cells))][: len(rows.texts)]
     alike = np.ones(len(rows), bool)
     for i in chain(first, range(len(wanted))):

@@ -23,7 +23,7 @@ class Header:
     position: int  # among the lines that are not empty
     number: int  # in the file
     cells: list[str]
-    names: list[str | None]  # a repeated one has a suffix
+    names: list[str | None]  # a repeated name has a suffix
     labels: list[list[str]]  # the rows of labels or units below it
     wanted: list[int]  # the columns that must be read
     other_half: int = 0  # -1 or 1 if the times are on the line above or below the other names
@@ -63,14 +63,14 @@ def _filled(cells: Sequence[Cell]) -> int:
 
 
 def _count_keys(cells: Sequence[Cell], keys: set[str]) -> int:
-    # One look at the whole line spares folding each cell of a wide row of data.
+    # Testing the whole line first avoids normalising each cell of a wide row of data.
     line = folded(" ".join(map(str, cells)))
     present = {key for key in keys if key in line}
     return len(present.intersection(map(folded, filter(None, cells)))) if present else 0
 
 
 def find_header(lines: Sequence[Line], options: Options) -> int:
-    """The line that names most of the keys, or else the first as wide as the table."""
+    """Find the line that names most of the keys, or else the first line that is as wide as the table."""
     if not lines:
         raise DataError("the file is empty")
     if options.header_row is not None:
@@ -104,7 +104,8 @@ def _names(cells: list[str], number: int) -> list[str | None]:
         seen[name] += 1
         if seen[name] == 1:
             continue
-        # A year with a suffix would leave its series, and two equal numbers suggest a row of data.
+        # A repeated number is refused. With a suffix, a year would no longer be read as a period.
+        # And two equal numbers suggest that this line is data.
         if is_number(name) or is_time(name):
             raise DataError(
                 f"the header in row {number} names {shown(name)} twice. If that row is not the "
@@ -144,7 +145,8 @@ def _is_label_row(
         return not is_value(keys[folded(options.time)])
     if any(keys.get(key) == "" for key in options.keys):
         return True
-    # With no time to go by, "n.s., n.s." may be data. Labels differ from one another.
+    # Without a time column, a row such as "n.s., n.s." may be data. So the cells count as labels
+    # only if they differ.
     texts = [cell for i, cell in words if not options.is_text(header[i])]
     return len(set(texts)) > 1 and not any(map(is_value, row))
 
@@ -163,7 +165,7 @@ def _label_rows(header: list[str], below: list[list[str]], options: Options) -> 
 def _named_label_rows(
     header: list[str], below: list[list[str]], options: Options
 ) -> list[list[str]]:
-    """Rows of labels that have their own name where the data have their time, such as `transform,5,5`."""
+    """Find rows of labels that have a name in the time column, such as `transform,5,5` in FRED-QD."""
     if options.time is None or folded(header[0]) != folded(options.time):
         return []
     units = [i for i, name in enumerate(header) if i and folded(name) in options.keys]
@@ -179,7 +181,7 @@ def _named_label_rows(
 
 
 def _with_times_from(names: list[str], other: list[str]) -> list[str] | None:
-    """One header from two lines, if `other` holds only times, to the right of all the names."""
+    """Merge two lines into one header, if `other` holds only times, all to the right of the names."""
     start = next(i for i, cell in enumerate(other) if cell) if any(other) else 0
     times = [cell for cell in other if cell]
     # A caption such as "Year" may stand over the first of the times.

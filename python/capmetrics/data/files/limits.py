@@ -1,4 +1,4 @@
-"""How large a file may be. The limits lie well above real use, and are checked before reading on."""
+"""How large a file may be. The limits lie well above real use, and are checked before a file is parsed."""
 
 import gzip
 import io
@@ -33,8 +33,8 @@ def check_expansion(expanded: int, packed: int) -> None:
     if expanded > min(MAX_BYTES, max(ALWAYS_ALLOWED, MAX_EXPANSION * packed)):
         raise DataError(
             f"the archive of {packed} bytes expands to {expanded} or more, above the limit of "
-            f"{MAX_EXPANSION} times its size or {MAX_BYTES >> 30} GiB. If it is sound, unpack it "
-            "first"
+            f"{MAX_EXPANSION} times its size or {MAX_BYTES >> 30} GiB. If you trust the archive, "
+            "unpack it first"
         )
 
 
@@ -56,7 +56,7 @@ def opened(content: bytes | Path) -> io.BufferedIOBase:
 
 
 def gunzip(packed: bytes) -> bytes:
-    # Counted before it is kept, so that refusing costs no memory.
+    # Count the unpacked bytes before keeping any, so that a refused file uses no memory.
     try:
         with gzip.open(io.BytesIO(packed)) as stream:
             size = 0
@@ -85,7 +85,7 @@ def parsing() -> Iterator[None]:
         yield
     except (DataError, ImportError, MemoryError, Warning, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # a panic in Rust is no Exception
+    except BaseException as error:  # a panic in a Rust library is not a subclass of Exception
         raise DataError(
             f"the file is truncated or damaged ({type(error).__name__}: {error})"
         ) from error

@@ -25,7 +25,7 @@ _NO_ANSWER = re.compile(
 
 
 def blank_cells(rows: Rows, positions: list[int], options: Options) -> tuple[Rows, int]:
-    """Empty the marked cells of these columns, before their types are judged. Also counts them."""
+    """Empty and count the cells that hold a mark for missing, before the columns' types are decided."""
     texts, scans, count = {}, {}, 0
     marks = pa.array(options.missing_texts, pa.string())
     for i in positions:
@@ -66,7 +66,7 @@ def _stands_for_no_answer(code: float, label: str) -> bool:
     return code < 0 or bool(re.fullmatch(r"9+[5-9]", f"{code:.0f}") or _NO_ANSWER.search(label))
 
 
-def tell_of_coded_answers(
+def warn_of_coded_answers(
     frame: pd.DataFrame, value_labels: Mapping[str, Mapping[Any, str]], options: Options
 ) -> None:
     """Warn of codes such as -9, "Don't know", in a column whose other values are amounts."""
@@ -95,6 +95,7 @@ def tell_of_coded_answers(
         f"{code:.15g}" for code in sorted({code for own in found.values() for code in own})
     )
     warn(
-        f"some labelled codes stand among amounts, and are read as amounts: {listed(examples)}. "
+        "some columns of amounts contain labelled codes, which are read as amounts: "
+        f"{listed(examples)}. "
         f"If they mean that the value is not known, pass missing=[{marks}]"
     )

@@ -1,4 +1,4 @@
-"""Numbers as people write them. The grammar is in the core's detail/numbers.hpp."""
+"""Reading numbers in the forms that people write. The grammar is in the core's detail/numbers.hpp."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,13 +10,13 @@ from capmetrics import _core
 from capmetrics._arguments import Floats
 from capmetrics._core import Spelling as Spelling
 
-STORED = len(Spelling)  # a number that a sheet holds as one
+STORED = len(Spelling)  # marks a cell that a sheet stores as a number and not as text
 
 
 class Scan(NamedTuple):
     values: Floats
     spellings: NDArray[np.uint8]
-    counts: list[int]  # by spelling
+    counts: list[int]  # the number of cells with each Spelling
 
     @classmethod
     def of(cls, values: Floats, spellings: NDArray[np.uint8]) -> "Scan":

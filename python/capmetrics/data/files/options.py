@@ -1,4 +1,4 @@
-"""What a user may say about a file, where it is ambiguous."""
+"""The options with which a user resolves an ambiguous file."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -15,7 +15,7 @@ _YEAR = re.compile(r"\d{4}")
 
 
 def folded(name: object) -> str:
-    """A column's name as it is compared: in any letter case, and without stray spaces."""
+    """Normalise a column's name for comparison, ignoring letter case and stray spaces."""
     return " ".join(str(name).split()).casefold()
 
 
@@ -98,7 +98,7 @@ class Options:
         return [name for name in header if name in wanted or folded(name) in needed]
 
     def for_header(self, header: Collection[Any]) -> "Options":
-        """These options for a table that has, say, both the unit `id` and a variable `ID`."""
+        """Adapt these options to a header with names that differ only in case, such as `id` and `ID`."""
         named = [*as_list("unit", self.unit), self.time, *self.text_columns]
         exact = {folded(name) for name in named if name is not None and name in header}
         return replace(

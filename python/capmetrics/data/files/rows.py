@@ -69,7 +69,8 @@ class Rows:
     numbers: NDArray[np.int64]  # in the file
     texts: ByColumn[Any]  # Arrow arrays, null where NA stood without quotation marks
     scans: ByColumn[Scan]  # the cells as numbers
-    irregular: dict[int, list[str]] = field(default_factory=dict)  # of another width, by number
+    # Rows of the wrong width, by line number.
+    irregular: dict[int, list[str]] = field(default_factory=dict)
 
     @classmethod
     def of_sheet(cls, lines: Sequence[Line], width: int) -> "Rows":

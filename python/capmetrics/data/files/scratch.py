@@ -1,4 +1,4 @@
-"""Scratch folders that are removed afterwards, even if the process is told to end."""
+"""Scratch folders that are removed afterwards, even if a signal ends the process."""
 
 import os
 import shutil

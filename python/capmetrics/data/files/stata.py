@@ -21,7 +21,7 @@ _CLOCKS = {"Y": "ty", "A": "ty", "Q": "tq", "M": "tm", "W": "tw"}  # by pandas' 
 def read_stata(
     data: bytes, encoding: str | None
 ) -> tuple[pd.DataFrame, dict[str, str], dict[str, StataColumn]]:
-    """The table, its variables' labels, and what else Stata says of them."""
+    """Return the table, its variable labels, and its value labels and time formats."""
     if data.startswith(b"<stata_dta>") and not data.rstrip().endswith(b"</stata_dta>"):
         raise DataError("the Stata file is truncated")
     with (
@@ -49,9 +49,9 @@ def read_stata(
 
 
 def _first_days(periods: pd.Series, clock: str) -> pd.Series:
-    """The date that Stata gets for each period.
+    """The date to write for each period.
 
-    A fiscal quarter or year keeps its own name, and not that of the month in which it starts.
+    A fiscal quarter or year is dated by its own name, not by its first month.
     """
     if clock not in ("ty", "tq"):
         return periods.dt.to_timestamp()
@@ -98,7 +98,7 @@ def write_stata(
         elif column.dtype.kind == "f" and np.isinf(column).any():
             refuse(f"column {name!r}", "be finite or missing, since Stata has no infinity", np.inf)
         elif has_long_integers(column.array):
-            # Stata's doubles would round them.
+            # Stata would round whole numbers this long, so they are written as text.
             column = column.astype("string").fillna("").astype(object)
         elif own.value_labels:
             meanings[valid] = dict(own.value_labels)

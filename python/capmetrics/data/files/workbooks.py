@@ -52,7 +52,7 @@ def _position(letters: bytes) -> int:
 class Workbook:
     def __init__(self, data: bytes) -> None:
         self._old = data.startswith(OLD_EXCEL)
-        if self._old:  # only xlrd tells an error from an empty cell in these
+        if self._old:  # in .xls files, only xlrd distinguishes an error from an empty cell
             self._xlrd = optional("xlrd", "excel", "Reading .xls")
             with parsing():
                 self._book = self._xlrd.open_workbook(
@@ -142,7 +142,7 @@ class Workbook:
         return filled[0] if filled else []
 
     def chosen(self, options: Options) -> list[Line]:
-        """The sheet that was asked for, or else the only one that can be meant."""
+        """The sheet that the user asked for, or else the only sheet that could be meant."""
         if (sheet := options.sheet) is None:
             # A sheet without the unit's column could not be read with these options anyway.
             units = [folded(name) for name in as_list("unit", options.unit)]

@@ -38,15 +38,17 @@ def _naming(path: PathLike, remedy: str) -> Iterator[None]:
     try:
         yield
     except PermissionError as error:
-        message = f"{os.fspath(path)} could not be written, and is as it was. {remedy}"
+        message = (
+            f"{os.fspath(path)} could not be written, and any earlier file is unchanged. {remedy}"
+        )
         raise PermissionError(error.errno, message) from None
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` once it is whole."""
+    """Provide a scratch file, which replaces `path` once it has been written completely."""
     given = Path(file_path("path", path)).expanduser()
-    # A pipe or a device is written to, and stays what it is.
+    # Write directly to a pipe or a device, which must not be replaced by a file.
     if (
         given.exists()
         and not given.is_dir()
@@ -63,7 +65,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
     folder = target.with_name(f".capmetrics-{uuid.uuid4().hex[:8]}")
     with removed_afterwards(folder):
         with _naming(path, "Choose a folder in which you may write"):
-            # On Windows a file keeps the access of the folder that it was made in, so that is not private.
+            # On Windows a file keeps the permissions of the folder that it was made in. So the
+            # scratch folder must not be private there.
             folder.mkdir(0o777 if os.name == "nt" else 0o700)
         yield (scratch := folder / given.name)
         with _naming(
@@ -79,7 +82,7 @@ def write_text(text: str, path: PathLike) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def _inert(value: Any) -> Any:
+def _defuse_formulas(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     dangerous = (
         isinstance(value, str)
@@ -94,12 +97,14 @@ def as_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
     frame = plain_frame(frame)
     for name, column in list(frame.items()):
         if is_text(column):
-            frame[name] = column.astype(object).map(_inert)
+            frame[name] = column.astype(object).map(_defuse_formulas)
     delimiter = (
         "\t" if path is not None and path.name.lower().endswith((".tsv", ".tsv.gz")) else ","
     )
     return (
-        frame.rename(columns=_inert).to_csv(path, index=False, sep=delimiter, lineterminator="\n")
+        frame.rename(columns=_defuse_formulas).to_csv(
+            path, index=False, sep=delimiter, lineterminator="\n"
+        )
         or ""
     )
 
@@ -130,7 +135,7 @@ def write_sheet(rows: Sequence[Sequence[Any]], path: Path) -> None:
 
 
 def _excel_cell(value: Any) -> Any:
-    """A value that Excel can hold. It has no time zones and no dates before 1900."""
+    """Convert a value to one that Excel can hold. Excel has no time zones and no dates before 1900."""
     if isinstance(value, datetime.datetime) and value is not pd.NaT:
         local = value.replace(tzinfo=None)
         day = local.date() if local.time() == datetime.time() else local
@@ -142,7 +147,7 @@ def _excel_cell(value: Any) -> Any:
 
 
 def _for_excel(column: pd.Series) -> list[Any]:
-    """A plain column's cells for Excel. It keeps 15 digits, so longer identifiers go as text."""
+    """Convert a plain column for Excel. Excel keeps 15 digits, so longer identifiers become text."""
     limit = 10**_EXCEL_DIGITS
     long = column.dtype.kind in "iu" and ((column >= limit) | (column <= -limit)).any()
     cells = (column.astype("string") if long else column).astype(object).tolist()

@@ -32,7 +32,7 @@ def named_column(name: str, table: Table, argument: str) -> str:
 
 
 def with_keys(table: Table, units: list[str], time: str | None) -> tuple[Table, str | None]:
-    """The keys under the names that were asked for, and several units' columns as one."""
+    """Rename the key columns as the user spelled them, and join several unit columns into one."""
     names = {named_column(name, table, "unit"): name for name in units}
     if time is not None:
         names[find_column(time, table.frame.columns)] = time
@@ -81,7 +81,7 @@ def one_row_a_period(
         find_column(variable[0], frame.columns) not in frame.columns
         and not frame.duplicated(keys).any()
     ):
-        return table  # a name for the values of a wide file, which this is not
+        return table  # `variable` would name the values of a wide file, and this file is long
     variable = [named_column(name, table, "variable") for name in variable]
     values = values_column(frame, [*keys, *variable])
     if values is None and frame.duplicated(keys).any():
@@ -93,10 +93,10 @@ def one_row_a_period(
 
 
 def advice_on_duplicates(frame: pd.DataFrame, keys: list[str]) -> str:
-    """What to do about rows that share their keys."""
+    """A sentence of advice for the error about rows that have the same keys."""
     if not (keys and set(keys) <= set(frame.columns) and frame.duplicated(keys).any()):
         return ""
     labels = splitting_columns(frame, keys)[:8]
     if not labels:
         return ""
-    return f". They differ in {labels}: name what tells them apart in variable, or add it to unit"
+    return f". They differ in {labels}: add the columns that distinguish the rows to variable= or to unit="

@@ -1,4 +1,4 @@
-"""Times that need tidying first: those with a mark, of mixed frequency, or in a column's name."""
+"""Tidying times that carry a flag, mix frequencies, or are part of a column's name."""
 
 import re
 from collections import defaultdict
@@ -115,9 +115,9 @@ def _stems(table: Table) -> dict[str, dict[str, str]]:
 
 
 def lengthen_stems(table: Table, time: str, name_of_values: str | None) -> Table | None:
-    """A row for each unit and time, and a column for each variable. None if no name is so made."""
+    """Reshape columns such as sales2020 into a row for each unit and time. Returns None if there are none."""
     stems, frame = _stems(table), table.frame
-    # A code such as naics2017 has one year alone, and is no series.
+    # A name such as naics2017 occurs with only one year, so it is a code and not a series.
     series = {stem: columns for stem, columns in stems.items() if len(columns) > 1}
     if not series:
         return None

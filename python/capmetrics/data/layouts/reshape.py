@@ -1,4 +1,4 @@
-"""Years across the columns, and a column that names the variable."""
+"""Reshaping tables that have years across the columns, or a column that names the variable."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -25,7 +25,7 @@ _SCALES = (
 )
 _UNITS = ("unit", "units", "unit_measure", "unit of measure", "uom", *_SCALES)
 _VALUES = ("obs_value", "value")
-_HELD = "\0"  # the name of the values between one shape and the next
+_HELD = "\0"  # the temporary name of the column of values during reshaping
 
 
 def _concept(name: object) -> str:
@@ -34,7 +34,7 @@ def _concept(name: object) -> str:
 
 
 def joined(frame: pd.DataFrame, names: Sequence[str], argument: str) -> pd.Series:
-    """Several columns as one label, as in DE_C10."""
+    """Join several columns into one label, as in DE_C10."""
     for name in names:
         if frame[name].isna().any():
             refuse(
@@ -83,12 +83,12 @@ def _steady(frame: pd.DataFrame, keys: list[str], names: list[str]) -> list[str]
 def _warn_of_units(variable: str, column: str, units: Sequence[str], kept_as: str) -> None:
     warn(
         f"{variable} is not in the same units in every row, and is not rescaled: {column} "
-        f"{' or '.join(units)}. The column {kept_as!r} has each row's"
+        f"{' or '.join(units)}. The column {kept_as!r} gives the scale of each row"
     )
 
 
 def lengthen(table: Table, unit: str | None, time: str, variable: list[str]) -> Table:
-    """Years across the columns, to a row for each unit and year."""
+    """Reshape a table with years across the columns into a row for each unit and year."""
     frame, times = table.frame, time_columns(table.frame)
     for name in times:
         if frame[name].dtype.kind not in "iuf":
@@ -138,7 +138,7 @@ def _describe(table: Table, names: pd.Series, keys: list[str]) -> list[tuple[str
 def spread(
     table: Table, unit: str | None, time: str | None, variable: list[str], values: str
 ) -> Table:
-    """A row for each unit, time and variable, to a column for each variable."""
+    """Reshape a table with a row for each unit, time and variable, so that each variable is a column."""
     frame, keys = table.frame, [name for name in (unit, time) if name is not None]
     if frame.duplicated([*keys, *variable]).any():
         others = splitting_columns(frame, [*keys, *variable])

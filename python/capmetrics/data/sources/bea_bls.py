@@ -124,8 +124,8 @@ def read_bea_bls(
 
     Each input has a `..._cost` in millions of current dollars and a `..._quantity` index, as in
     `capital_it_cost` and `labor_college_quantity`. Its industries do not overlap. The current
-    release also has `labor_quantity`, an index of both kinds of labour. The experimental account has
-    none: build it with `cm.tornqvist`.
+    release also has `labor_quantity`, an index of both kinds of labour. The experimental account
+    has no such column, so build it with `cm.tornqvist`.
 
     Args:
         path: A workbook or an address. By default the current release is downloaded.

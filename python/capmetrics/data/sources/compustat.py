@@ -64,10 +64,11 @@ def read_compustat(
     """Annual Compustat, with one row for each `firm` and fiscal `year`, in millions of its currency.
 
     It keeps the usual rows (INDL, STD, C, D) and, after a change of year end, the latest
-    `datadate`. Both are counted in `notes` and in a warning. Without `fyear`, a year that ends in
-    January to May belongs to the year before. The plant items become `gross_plant`, `net_plant`,
-    `capex` and `retirements`; `dp` and `sale` become `book_depreciation` and `sales`. A column
-    that already has one of our names, such as `year`, becomes `year_in_file`.
+    `datadate`. The rows that are left out are counted in `notes` and in a warning. Without `fyear`,
+    a year that ends in January to May belongs to the year before. The plant items become
+    `gross_plant`, `net_plant`, `capex` and `retirements`; `dp` and `sale` become
+    `book_depreciation` and `sales`. A column that already has one of our names, such as `year`,
+    becomes `year_in_file`.
 
     Args:
         path: The export, with its columns in any order and letter case.
@@ -138,7 +139,7 @@ def read_compustat(
             [pd.DataFrame({"firm": firms, "year": years.astype("int64")}), rest], axis=1
         )
         superseded = dates < dates.groupby([frame["firm"], frame["year"]]).transform("max")
-        # A change of year end gives a year two dates at most.
+        # A change of fiscal year end gives a firm at most two dates in one year.
         if superseded.any() and (
             _QUARTERLY_ITEMS.intersection(frame.columns)
             or dates.groupby([frame["firm"], frame["year"]]).nunique().max() > 2

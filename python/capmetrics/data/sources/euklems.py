@@ -75,7 +75,7 @@ _OTHERS = {
 
 
 def _plain(code: str, intanprod: bool) -> tuple[str, str]:
-    """A variable's plain name and units. One that is not known keeps its code."""
+    """A variable's plain name and its units. An unknown variable keeps its code as its name."""
     first, _, rest = code.partition("_")
     if code in _OTHERS:
         name, units = _OTHERS[code]
@@ -97,7 +97,7 @@ def _plain(code: str, intanprod: bool) -> tuple[str, str]:
 
 
 def _legend(lines: list[Line]) -> dict[str, str]:
-    """The workbook's own words for each code, after the heading that gives an asset's units."""
+    """The workbook's description of each code, preceded by the heading that gives the asset's units."""
     found, heading = {}, ""
     for _, cells in lines:
         if len(cells) == 1:
@@ -123,7 +123,7 @@ def read_euklems(path: PathLike, *, country: str | None = None) -> Panel:
 
     Args:
         path: The workbook.
-        country: Its code, if the workbook has several.
+        country: The country's code, if the workbook has several countries.
 
     Returns:
         The panel. Its `descriptions` give each column's units, and its `notes` count what was left

@@ -16,11 +16,11 @@ from capmetrics.data.store import as_floats
 from capmetrics.errors import DataError
 
 _HEADERS = [["observation_date"], ["date"]]
-_HOLIDAYS = 4  # days on end that a daily series may miss
+_HOLIDAYS = 4  # consecutive days that a daily series may miss
 
 
 def _covers(days: pd.Series, periods: pd.Series, step: float) -> pd.Series:
-    """Whether the days that have a value leave no hole in each period, at its ends or within."""
+    """Whether the days that have a value cover each period, with no hole at its ends or inside it."""
     by_period = days.groupby(periods)
     first, last = by_period.min(), by_period.max()
     late = (first - first.index.start_time).dt.days
@@ -37,7 +37,7 @@ def _covers(days: pd.Series, periods: pd.Series, step: float) -> pd.Series:
 
 
 def _averaged(frame: pd.DataFrame, freq: str) -> tuple[pd.DataFrame, int]:
-    """Each period's mean, dated by its first day, and how many were left missing as incomplete."""
+    """Return each period's mean, dated by its first day, and the number of incomplete periods."""
     frame = frame.sort_values("date")
     periods = frame["date"].dt.to_period(freq)
     means, incomplete = {}, 0
@@ -65,7 +65,8 @@ def read_fred(
 
     Args:
         path: The file: a column of dates, then one for each series.
-        name: What to call a lone series. By default its FRED code, in lower case.
+        name: The column name to use, if the file has only one series. By default its FRED code, in
+            lower case.
         freq: "Y", "Q" or "M". A finer series, such as a daily one, is averaged over each period, and
             is missing where it does not cover the whole period.
         sheet: For a workbook that has series on several sheets, one for each frequency.

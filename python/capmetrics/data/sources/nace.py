@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-# The first two-digit division of each section. Letters mean other things in NACE 1 and NACE 2.
+# The first two-digit division of each section. The same letter means different sections in NACE 1
+# and NACE 2.
 _NACE_1 = dict(
     zip(
         "ABCDEFGHIJKLMNOPQ",
@@ -42,7 +43,7 @@ def _extent(code: str, sections: dict[str, int]) -> tuple[float, float] | None:
 
 
 def overlapping(codes: Sequence[str]) -> set[str]:
-    """The codes to leave out, so that those left count every activity once."""
+    """The codes to leave out, so that the remaining codes count every activity once."""
     sections = (
         _NACE_1
         if any(re.fullmatch(r"\w+t\w+", code) and len(code) <= 5 for code in codes)

@@ -54,9 +54,9 @@ def blank_errors(lines: Sequence[Line]) -> tuple[list[Line], int]:
 def years_across(
     lines: Sequence[Line], key: str, sheet: str
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:
-    """A sheet whose header has a column matching `key` and then years.
+    """Read a sheet whose header has a column that matches `key`, followed by years.
 
-    Returns its labels and its numbers by year, row for row; or None if it is no such sheet.
+    Returns the labels of its rows and their numbers by year, or None if the sheet has no such header.
     """
     for position, (_, cells) in enumerate(lines[:30]):
         header = [folded(text_of(cell)) for cell in cells]

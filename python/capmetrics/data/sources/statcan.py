@@ -87,8 +87,8 @@ def read_statcan(
         path: The CSV file, or the zip that holds it.
         variables: A dimension whose members become the columns, such as "Capital and repair
             expenditures". Without it there is one column, `value`, with `units` and `status`.
-        aggregates: The members that overlap others. By default they are told from their names and
-            codes; check `is_aggregate` against the table's own hierarchy.
+        aggregates: The members that overlap others. By default they are inferred from their names
+            and codes; check `is_aggregate` against the table's own hierarchy.
         decimal: As in `read_panel`.
         encoding: As in `read_panel`.
 

@@ -1,4 +1,7 @@
-"""Bootstrap draws by the batch: from sums by cluster where a linear fit allows it, else one by one."""
+"""Making bootstrap draws in batches.
+
+A linear fit is drawn from sums by cluster where possible, and any other fit is solved again.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +20,7 @@ from capmetrics.estimate.problem import Problem
 
 
 class Refits(NamedTuple):
-    """The outcome of some draws. All but `failures` have an entry for each draw that succeeded."""
+    """The outcome of some draws. Every field except `failures` has an entry for each successful draw."""
 
     numbers: np.ndarray
     values: Floats
@@ -45,7 +48,8 @@ def from_rows(task: Task[Refit], size: int, seed: int, numbers: range) -> Refits
 @dataclass(frozen=True)
 class FromSums:
     design: Design
-    wild: Floats | None  # the coefficients whose residuals are flipped; None resamples clusters
+    # The coefficients that give the wild bootstrap's residuals; None to resample clusters.
+    wild: Floats | None
 
     @classmethod
     def of(cls, problem: Problem, wild: Floats | None) -> "FromSums | None":

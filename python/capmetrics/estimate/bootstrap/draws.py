@@ -26,7 +26,7 @@ def _layout(starts_unit: np.ndarray, periods: Codes) -> _core.Panel:
 
 
 class UnitDraws:
-    """Whole clusters with replacement. Each copy of a unit is a new unit, with effects of its own."""
+    """Draws whole clusters with replacement. Each copy of a unit is a new unit, with its own effect."""
 
     def __init__(self, problem: Problem, original: Floats) -> None:
         self._problem, self._original = problem, original
@@ -54,7 +54,10 @@ class UnitDraws:
 
 
 class BlockDraws:
-    """Runs of periods, the same for every unit. They wrap around, so each period is as likely."""
+    """Draws blocks of periods, the same for every unit.
+
+    Blocks wrap around, so all periods are equally likely.
+    """
 
     def __init__(self, problem: Problem, original: Floats, length: int) -> None:
         self._problem, self._original, self._length = problem, original, length
@@ -76,7 +79,7 @@ class BlockDraws:
 
 
 class WildDraws:
-    """Each cluster's residuals times a random sign. With instruments, the first stage's too."""
+    """Multiplies each cluster's residuals by a random sign, including the first-stage residuals of 2SLS."""
 
     _WEBB = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]
     _FEW_CLUSTERS = 12  # below this, two signs give too few distinct draws
@@ -90,7 +93,7 @@ class WildDraws:
             design.first_stage(regressor).solve().residuals for regressor in design.endogenous
         ]
         self._residuals = original.residuals
-        self.center = original.values  # the coefficients that leave those residuals
+        self.center = original.values  # the coefficients from which the residuals were computed
         if null is not None:
             position, value = null
             rest = [each for i, each in enumerate(design.exogenous) if i != position]

@@ -109,7 +109,10 @@ class Bootstrap:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Symmetric bootstrap-t p-values against zero, or against `null` alone where it was imposed."""
+        """Symmetric bootstrap-t p-values against zero.
+
+        If `null` was imposed, only the p-value of that null.
+        """
         names = self._parameters.names
         values, errors = self._reported
         tested = np.array([self._null.get(name, 0.0) for name in names])
@@ -135,7 +138,8 @@ class Bootstrap:
         drawn = drawn[np.isfinite(drawn)]
         if not drawn.size or math.isnan(values[0] + errors[0]):
             return math.nan, math.nan
-        # This rule takes the (draws + 1) p-th smallest, which is exact for 999 draws.
+        # For the quantile p, this rule takes the draw of rank (draws + 1) p. With 999 draws that
+        # rank is a whole number.
         if kind == "symmetric":
             margin = np.quantile(abs(drawn), level, method="weibull") * errors[0]
             return values[0] - margin, values[0] + margin

@@ -15,7 +15,7 @@ from capmetrics.errors import DataError
 from capmetrics.estimate.bootstrap.batches import FromSums, Refits, from_rows
 from capmetrics.estimate.bootstrap.draws import BlockDraws, Refit, UnitDraws, WildDraws
 from capmetrics.estimate.bootstrap.intervals import Bootstrap
-from capmetrics.estimate.executors import Task, run_batches, tell_of_failures
+from capmetrics.estimate.executors import Task, run_batches, warn_of_failures
 from capmetrics.estimate.gmm.moments import MomentProblem
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.parameters import Parameters, named_numbers
@@ -135,5 +135,5 @@ def run_bootstrap(
         task, sums = UnitDraws(problem, estimate.values), FromSums.of(problem, None)
     batches = sums or partial(from_rows, task, len(estimate.values))
     refits = Refits.joined(run_batches(batches, draws, seed, executor, progress))
-    tell_of_failures(refits.failures, draws)
+    warn_of_failures(refits.failures, draws)
     return Bootstrap(method, estimate, parameters, refits, imposed, doubts)

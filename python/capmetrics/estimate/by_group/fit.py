@@ -24,7 +24,8 @@ from capmetrics.estimate.result import Result
 
 R = TypeVar("R", bound=Result)
 
-_THREADED_ROWS = 5000  # in the mean group. Smaller fits are mostly Python, which threads only slow
+# Mean rows per group. Smaller fits run mostly in Python, where threads do not help.
+_THREADED_ROWS = 5000
 
 
 def fit_by(
@@ -39,8 +40,9 @@ def fit_by(
     """Fit one model to each group of a panel.
 
     Each group gets the result that `fit(panel, ..., where=<that group>)` would give. So lags, stocks
-    and functions such as `winsorize` are taken first, also where a unit changes group. A group that
-    cannot be fitted stops nothing, and a single warning names every group that raised a warning.
+    and functions such as `winsorize` are computed on the whole panel first, even if a unit changes
+    group. If one group cannot be fitted, the others are still fitted. A single warning names every
+    group that raised a warning.
 
     Args:
         fit: Any of the `cm.fit_` functions, or your own function that takes a panel and `where` and

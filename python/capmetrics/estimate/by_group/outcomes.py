@@ -48,7 +48,7 @@ class Outcomes:
         return self.results[key].status if key in self.results else "failed"
 
     def unusable(self) -> dict[Hashable, str]:
-        """The groups with no result or a failed one, and why."""
+        """The groups that have no result or a failed result, each with the reason."""
         failed = {key: headlines(fit.failures) for key, fit in self.fits.items() if fit.failures}
         reasons = {**self.failures, **failed}
         return {key: reasons[key] for key in self.split.keys if key in reasons}

@@ -13,7 +13,7 @@ from capmetrics.report.overview import Overview
 from capmetrics.report.summary import supported
 
 _MOST_ROWS = 60
-_MOST_COLUMNS = 4  # parameters
+_MOST_COLUMNS = 4  # parameters shown in the summary's table
 _MOST_TEXTS = 10  # in one list
 
 
@@ -26,7 +26,7 @@ def _named(outcomes: Outcomes, keys: Iterable[Hashable]) -> str:
 def _gathered(
     outcomes: Outcomes, said: Iterable[tuple[Hashable, str]], most: int = _MOST_TEXTS
 ) -> list[str]:
-    """Each distinct text once, after the names of the groups that it applies to."""
+    """List each distinct text once, after the names of the groups that it applies to."""
     by_text: dict[str, list[Hashable]] = defaultdict(list)
     for key, text in said:
         by_text[text].append(key)

@@ -57,11 +57,13 @@ def draw(outcomes: Outcomes, parameter: str | None, level: float, *, ax: Any = N
 def by_group(
     fits: Any, parameter: str | None = None, *, level: float = 0.95, ax: Any = None
 ) -> Any:
-    """One parameter in each group, with its recommended interval. A point in doubt is hollow.
+    """One parameter in each group, with its recommended interval.
+
+    An estimate with a doubt is drawn as a hollow point.
 
     Args:
         fits: What `fit_by` returned.
-        parameter: By default the model's main one.
+        parameter: The parameter to draw. By default the model's main parameter.
         level: The confidence level of the intervals, as a fraction.
         ax: The matplotlib axes to draw on. By default, a new figure is made.
 

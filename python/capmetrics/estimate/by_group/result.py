@@ -34,7 +34,7 @@ class _NoSuchGroup(DataError, KeyError):
 
 
 class FitsByGroup(Mapping[Any, R]):
-    """Each group's result, as `fit_by` returns them: `fits[20]` is that of group 20.
+    """Each group's result, as `fit_by` returns them: `fits[20]` is the result of group 20.
 
     Examples:
         >>> economy = cm.simulate.industries(seed=1)
@@ -76,7 +76,7 @@ class FitsByGroup(Mapping[Any, R]):
 
     @property
     def status(self) -> Status:
-        """The verdict: "ok" if every group is, "failed" if every group is, and else "caution"."""
+        """The verdict: "ok" if every group is ok, "failed" if every group failed, and otherwise "caution"."""
         statuses = {self._outcomes.status(key) for key in self._outcomes.split.keys}
         return statuses.pop() if len(statuses) == 1 else "caution"
 
@@ -104,10 +104,12 @@ class FitsByGroup(Mapping[Any, R]):
     def combine(self, function: Callable[[R], pd.Series]) -> pd.Series:
         """One Series for the whole panel, in which each row comes from its own group's result.
 
-        The rows of a group that failed, or of none, are missing, and a warning counts them.
+        The value is missing in the rows of a failed group, and in rows that belong to no group. A
+        warning counts those rows.
 
         Args:
-            function: From a result to a Series with a value for each row of the panel.
+            function: A function that takes a result, and returns a Series with a value for each row
+                of the panel.
 
         Returns:
             The values on the panel's own index.
@@ -140,7 +142,10 @@ class FitsByGroup(Mapping[Any, R]):
             sources[rows], taken = np.arange(taken, taken + len(rows)), taken + len(rows)
         if raised:
             first = next(iter(raised.values()))
-            warn(f"the function warned for {outcomes.by} {listed(raised)}, first that {first}")
+            warn(
+                f"the function warned for {outcomes.by} {listed(raised)}, and its first warning "
+                f"was: {first}"
+            )
         if left_out:
             failed = f"{outcomes.by} {listed(map(group_text, unusable))} failed" if unusable else ""
             outside = "some are in no group" if any(split.left_out.values()) else ""
@@ -153,7 +158,7 @@ class FitsByGroup(Mapping[Any, R]):
         )
 
     def summary(self) -> str:
-        """Each group's estimates and status, the reasons, and the account of the rows.
+        """Each group's estimates and status, the reasons, and the counts of used and dropped rows.
 
         Returns:
             The text, which a notebook shows as a table.

@@ -21,7 +21,7 @@ _MANY_GROUPS = 1000
 
 
 def _key(label: Any) -> Hashable:
-    """A group's label in Python's own types. An expression's whole numbers are integers."""
+    """Convert a group's label to a plain Python value. Whole numbers from an expression become integers."""
     if isinstance(label, tuple):
         return tuple(map(_key, label))
     plain = label.item() if isinstance(label, np.generic) else label
@@ -31,7 +31,7 @@ def _key(label: Any) -> Hashable:
 @dataclass(frozen=True)
 class Split:
     reader: SharedReader
-    names: list[str]  # of the groupings
+    names: list[str]  # the names of the grouping variables
     keys: list[Hashable]
     members: list[Codes]  # each group's sorted rows
     where: Floats | None

@@ -21,12 +21,12 @@ from capmetrics.estimate.verdict import verdict_of
 class Outcome(NamedTuple):
     result: Result | DataError | EstimationError
     holds_other_rows: bool = (
-        False  # the function ignored `where`, and the units are not the group's
+        False  # the function ignored `where`, and its units have rows outside the group
     )
 
 
 def _shared_objects(reader: SharedReader) -> dict[Hashable, object]:
-    """What a worker and the caller both hold, by a name that they agree on."""
+    """The objects that both the caller and a worker already have, each under a fixed name."""
     store = reader.store
     return {
         **{("column", position): each for position, each in enumerate(store.columns.values())},
@@ -38,7 +38,7 @@ def _shared_objects(reader: SharedReader) -> dict[Hashable, object]:
 
 
 def _packed(outcomes: list[Outcome], reader: SharedReader) -> bytes:
-    """A pickle without the panel, which need not travel back from a worker."""
+    """Pickle a result without its panel, so that a worker need not send the panel back."""
     names = {id(each): name for name, each in _shared_objects(reader).items()}
 
     class Packer(pickle.Pickler):
@@ -81,7 +81,7 @@ class GroupTask:
     options: Mapping[str, Any]
     is_remote: bool
     ignores_where: bool = (
-        False  # as an earlier group has shown, which spares a fit of the whole panel
+        False  # learned from an earlier group, which saves a wasted fit of the whole panel
     )
 
     def _fit_with_where(self, group: Group) -> Result | None:
@@ -92,7 +92,7 @@ class GroupTask:
         except Exception:
             if where.is_used:
                 raise
-            return None  # it may expect a panel that holds one group alone
+            return None  # the function may expect a panel that holds only one group
         return None if _ignored_where(result, where, group) else result
 
     def _fit(self, group: Group) -> Outcome:

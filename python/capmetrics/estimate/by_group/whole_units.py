@@ -35,7 +35,8 @@ class _SomeUnits(Panel):
     def from_whole(self, value: Any) -> Any:
         """Cut a Series or an array with a value for each row of the whole panel down to these units."""
         if isinstance(value, pd.Series | np.ndarray) or is_foreign_column(value):
-            with suppress(DataError):  # it is not by row, as a Series of start values is not
+            # Not every Series has a value for each row: start values do not.
+            with suppress(DataError):
                 own = reorder(store_of(self.whole).align(value, "an argument"), self.rows)
                 return self._store.series(own, getattr(value, "name", None))
         return value
@@ -66,7 +67,7 @@ class _SomeUnits(Panel):
 
 
 def _on_whole_panel(call: RecordedCall, panel: _SomeUnits, group: Group) -> Result:
-    """The same fit, with the units chosen by `where`, so that its tables line up with the whole panel."""
+    """Repeat the fit on the whole panel, with `where` choosing the units, so that the rows line up."""
     whole, arguments = store_of(panel.whole), map_arguments(dict(call.arguments), panel.to_whole)
     own = arguments.pop("where", None)
     allowed = None if own is None else values(whole, own, "where")[panel.rows]

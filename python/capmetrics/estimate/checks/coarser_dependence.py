@@ -1,9 +1,11 @@
 """Whether rows are correlated within groups that the covariance treats as independent.
 
-Blocks are what the fit takes to be independent. For one grouping, let S[b, g] be the sum of the
-influence in block b and group g, and E the sum of S S' off its diagonal. E is what clustering by the
-groups would add to the variance. If the blocks are independent then their signs may be flipped at
-random, which gives E a variance and a skewness, and a chi-square with those moments gives a p-value.
+A block is a set of rows that the fit treats as independent of all other rows, such as a cluster.
+For one grouping, let S[b, g] be the sum of the influence in block b and group g. Let E be the sum
+of the off-diagonal entries of S S'. E is what clustering by the groups would add to the variance.
+If the blocks really are independent, flipping their signs at random leaves the distribution of E
+unchanged. Those flips give E a variance and a skewness. The p-value comes from a shifted and scaled
+chi-square distribution with the same moments.
 """
 
 import math
@@ -23,15 +25,15 @@ from capmetrics.estimate.checks.records import CannotCheckError, Check, Note, Ou
 from capmetrics.estimate.inference import p_is
 
 KIND = "coarser_dependence"
-_LEAST_RATIO = 1.3  # of the standard error that allows for the groups to the one reported
-_SIZE = 0.10  # shared among all groupings and parameters
-_FEW_GROUPS = 10  # with fewer, and no unit effects, curvature would pass for dependence
+_LEAST_RATIO = 1.3  # the standard error clustered by the groups, over the reported one
+_SIZE = 0.10  # the test's level, divided among all groupings and parameters
+_FEW_GROUPS = 10  # with fewer and no unit effects, a wrong functional form looks like dependence
 _MOST_DEGREES = 10_000
 
 
 @dataclass(frozen=True)
 class _Test:
-    """One parameter under one grouping."""
+    """The test of one parameter's standard error under one grouping."""
 
     parameter: str
     grouping: Grouping
@@ -105,7 +107,7 @@ def _label(grouping: Grouping) -> str:
 
 
 def _argument(grouping: Grouping) -> str:
-    """The argument that allows for dependence within the groups."""
+    """The argument of a fit, as text, that would allow for dependence within the groups."""
     return {
         Source.UNIT: f'cluster="{grouping.name}"',
         Source.PERIOD: 'cov_type="driscoll_kraay"',
@@ -152,7 +154,9 @@ def coarser_dependence(found: Influence, *, in_full: bool) -> Iterator[Outcome |
     """Test every grouping. A costly p-value is computed only if it could raise a doubt, or if `in_full`."""
     tests = [test for grouping in groupings_of(found) for test in _tests(found, grouping)]
     if not tests:
-        raise CannotCheckError("no grouping of the rows is coarser than the covariance allows for")
+        raise CannotCheckError(
+            "the data have no grouping of rows that the standard errors do not already allow for"
+        )
     strong = [
         each for each in tests if each.ratio > _LEAST_RATIO and each.pvalue * len(tests) < _SIZE
     ]
@@ -174,13 +178,15 @@ def coarser_dependence(found: Influence, *, in_full: bool) -> Iterator[Outcome |
             name,
             outcome_if(own_doubted),
             max(each.ratio for each in own_doubted or own),
-            detail=f"The standard error that allows for a grouping, over the one reported: {ratios}.",
+            detail="The standard error clustered by each grouping, divided by the reported "
+            f"standard error: {ratios}.",
         )
     if doubted:
         yield _doubt(found, doubted)
     elif noted:
         worst = max(noted, key=lambda each: each.ratio)
         yield Note(
-            f"{_finding(worst).replace('a', 'A', 1)}. With only {worst.grouping.groups} groups, that "
-            "may show curvature or a missing effect rather than dependence."
+            f"{_finding(worst).replace('a', 'A', 1)}. With only {worst.grouping.groups} groups, "
+            "the cause may be a wrong functional form or an omitted effect, rather than "
+            "dependence."
         )

@@ -17,7 +17,7 @@ from capmetrics.estimate.sample import Sample
 
 _MOST_COLUMNS = 20
 _FEWEST_GROUPS = 3
-_GLANCE = 64  # rows; enough to show that nearly any other column varies within units
+_SAMPLED_ROWS = 64  # rows; enough to show that nearly any other column varies within units
 
 
 class Source(Enum):
@@ -37,9 +37,10 @@ class Grouping(NamedTuple):
 
 
 def _seems_distinct(values: Any, firsts: Any) -> bool:
-    """Whether a random handful of the units all differ.
+    """Whether a small random sample of the units all have different values.
 
-    With at most half as many values as units, the chance of that is below one in a billion.
+    A column that is useful as a grouping has at most half as many values as units. For such a
+    column, the chance of returning True is below one in a billion.
     """
     size = int(8 * len(firsts) ** 0.5)
     if 8 * size > len(firsts):
@@ -55,11 +56,11 @@ def _is_constant_within_units(values: Any, units: Codes) -> bool:
 
 def _columns_that_group_units(sample: Sample, units: Codes) -> Iterator[tuple[str, Codes]]:
     """The columns that are constant and known within each unit, and have few enough distinct values."""
-    glance = sample.rows_at(np.arange(min(_GLANCE, sample.size)))
+    glance = sample.rows_at(np.arange(min(_SAMPLED_ROWS, sample.size)))
     firsts = sample.rows_at(sample.layout.offsets[:-1])
     for name, values in sample.store.columns.items():
-        with suppress(TypeError, ValueError):  # a column of lists groups nothing
-            if not _is_constant_within_units(values[glance], units[:_GLANCE]):
+        with suppress(TypeError, ValueError):  # a column of lists cannot be a grouping
+            if not _is_constant_within_units(values[glance], units[:_SAMPLED_ROWS]):
                 continue
             if _seems_distinct(values, firsts):
                 continue
@@ -73,7 +74,9 @@ def _columns_that_group_units(sample: Sample, units: Codes) -> Iterator[tuple[st
 
 
 def _sorts_the_outcome(codes: Codes, means: Floats) -> bool:
-    """Whether the groups do not overlap in their units' mean outcome, as size classes of it do."""
+    """Whether the groups are merely classes of the outcome, so that their units' mean outcomes do not
+    overlap.
+    """
     lowest, highest = np.full((2, codes.max() + 1), [[np.inf], [-np.inf]])
     np.minimum.at(lowest, codes, means)
     np.maximum.at(highest, codes, means)
@@ -113,7 +116,8 @@ def _is_same(first: Grouping, second: Grouping) -> bool:
 
 
 def groupings_of(found: Influence) -> Iterator[Grouping]:
-    """The unit, the period, the effects, the panel's columns, and the values that regressors share.
+    """List the groupings to test: the unit, the period, the effects, the panel's columns and shared regressor
+    values.
 
     A grouping with under three groups, or that repeats an earlier one, is left out.
     """

@@ -1,4 +1,4 @@
-"""Each row's influence on the parameters that are judged, which all the checks of one fit share."""
+"""Each row's influence on the estimates. It is computed once, and shared by all the checks of a fit."""
 
 import math
 from collections.abc import Callable
@@ -16,11 +16,11 @@ from capmetrics.estimate.few_clusters import linearization_of, slopes_of
 from capmetrics.estimate.fitted import Fit
 from capmetrics.estimate.linearized import Linearization
 
-FEW_SERIES = 10  # units, below which a fit rests on the time series of each
+FEW_SERIES = 10  # with fewer units, a fit relies mainly on variation over time
 
 
 class Totals(NamedTuple):
-    """For each judged parameter, sums over the rows of each unit or cluster."""
+    """Sums over the rows of each unit or cluster, for each parameter that is checked."""
 
     influence: list[Floats]
     leverage: list[Floats]
@@ -74,7 +74,7 @@ class Influence:
 
     @cached_property
     def clusters(self) -> Codes:
-        """Each row's cluster, numbered from 0 with none skipped. Without clusters, its unit."""
+        """Each row's cluster, numbered from 0 with no number skipped. Without clusters, each row's unit."""
         dependence = self.fit.dependence
         return self.units if dependence.clusters is None else dependence.codes(self.layout)
 
@@ -85,7 +85,7 @@ class Influence:
         return np.bincount(self.clusters).astype(np.float64)
 
     def cluster_sums(self, values: Floats) -> Floats:
-        """The sum of a value by row in each cluster."""
+        """Sum a value over the rows of each cluster."""
         if self.clusters is self.units:
             return _core.unit_sums(self.layout, values)
         return _core.group_sums(values, self.clusters, len(self.cluster_sizes))

@@ -30,7 +30,8 @@ def uninformative(found: Influence) -> Iterator[Outcome]:
         yield Doubt(
             "uninformative",
             f"the data say little about {listed(wide)}",
-            f"{wide[worst]}. The usual cause is a small sample, or too little variation in it",
-            "Report the interval and not the estimate, or use more data",
+            f"{wide[worst]}. The usual cause is a small sample, or too little variation in the "
+            "data",
+            "Report the interval rather than the point estimate, or use more data",
             tuple(wide),
         )

@@ -19,7 +19,7 @@ class Check(NamedTuple):
 
 
 class Note(NamedTuple):
-    """Something that a check found, which a reader should know although it is no doubt."""
+    """A finding of a check that the reader should know, although it is not a doubt."""
 
     text: str
 
@@ -43,7 +43,7 @@ class CannotCheckError(Exception):
 
 
 def passes(check: str, detail: str, statistic: float = math.nan) -> Check:
-    """A row for the whole fit, which stands unless a doubt of the same kind is returned too."""
+    """A "passed" row for the whole fit. It is ignored if the check also returns a doubt of the same kind."""
     return Check(check, "", "passed", statistic, detail=detail)
 
 

@@ -33,7 +33,7 @@ from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linearized import LinearizedRegression
 from capmetrics.report.summary import figure
 
-_SIZE = 0.02  # shared among all pairs of a rival and a parameter
+_SIZE = 0.02  # the test's level, divided among all pairs of a rival and a parameter
 _NEGLIGIBLE_SHARE = 0.05  # of the larger estimate, for a parameter with no scale of its own
 
 # What a check that cannot be computed may raise. DataError and EstimationError are ValueErrors.
@@ -43,8 +43,9 @@ CHECK_ERRORS = (CannotCheckError, ValueError, ArithmeticError)
 class RivalEstimate(NamedTuple):
     value: float
     influence: Floats  # by the fit's clusters, and 0 for a cluster that the rival leaves out
-    # If this is set, the value is no estimate of the parameter. It is the coefficient of an added
-    # regressor, which is compared with zero, and this is the gap that is negligible.
+    # If this field is set, `value` is the coefficient of an added regressor and not an estimate of
+    # the parameter. That coefficient is compared with zero, and this field is the largest size to
+    # ignore.
     negligible_coefficient: float | None = None
     rows: int = 0  # of the rival's regression
 
@@ -60,16 +61,18 @@ class Rival:
 
     Attributes:
         name: The kind of its doubt.
-        estimate: From the fit's influence and the parameters to compare, the rival's estimates. It
-            raises CannotCheckError where the rival does not apply.
+        estimate: A function that takes the fit's influence and the parameters to compare, and
+            returns the rival's estimates. It raises CannotCheckError where the rival does not
+            apply.
         headline: What a gap suggests, with no number.
-        method: How the rival differs, to follow "sigma is 0.42". It may hold "{rows}".
+        method: How the rival differs, as words that can follow "sigma is 0.42". The text may
+            contain "{rows}".
         cause: The usual cause of a gap.
         remedy: What to do.
         parameters: The parameters to compare. By default, all that are checked.
         negligible_gap: The largest gap to ignore, in place of the parameter's default.
-        only_if_higher: Whether a lower value has an innocent explanation.
-        is_always_noted: Whether a note gives the value where it raises no doubt.
+        only_if_higher: Whether to raise a doubt only if the rival's value is higher.
+        is_always_noted: Whether a note reports the rival's value even if there is no doubt.
     """
 
     name: str
@@ -93,9 +96,9 @@ def regression_of(found: Influence) -> LinearizedRegression:
 def regress(
     found: Influence, design: Design, sums: Floats, rows: Codes | None = None
 ) -> list[RivalEstimate]:
-    """For each column of `sums`, that weighted sum of a rival regression's coefficients.
+    """Run a rival regression, and return one weighted sum of its coefficients for each column of `sums`.
 
-    `rows` says where the design's rows are among the fit's, if they are not the same.
+    `rows` gives the positions of the rival's rows among the fit's rows, if the two samples differ.
     """
     other = LinearizedRegression.of(design)
     clusters = found.clusters if rows is None else _core.gather_codes(found.clusters, rows)
@@ -110,14 +113,14 @@ def regress(
 
 
 def coefficient_sum(design: Design, *names: str) -> Floats:
-    """The one column of `sums` that adds up these coefficients."""
+    """Weights for `regress` that add up the given coefficients, as a matrix with one column."""
     return np.isin(design.names, names).astype(np.float64)[:, None]
 
 
 def refit(
     found: Influence, names: Sequence[str], design: Design, rows: Codes | None = None
 ) -> dict[str, RivalEstimate]:
-    """The parameters from the fit's own regression with other rows, weights or effects."""
+    """Estimate the parameters again from the fit's own regression, with other rows, weights or effects."""
     own = regression_of(found)
     positions = [found.names.index(name) for name in names]
     slopes = found.slopes[own.estimated][:, positions]
@@ -132,7 +135,7 @@ def refit(
 
 
 def without_intercept(design: Design) -> Design:
-    """For a rival that adds effects to a fit which had none."""
+    """Remove the intercept, for a rival that adds effects to a fit which had none."""
     if design.effects or design.names[0] != "intercept":
         return design
     return replace(design, exogenous=design.exogenous[1:])
@@ -193,7 +196,7 @@ def _doubt(gaps: Sequence[_Gap]) -> Doubt:
     """One doubt for all the parameters on which one rival disagrees."""
     worst = max(gaps, key=lambda each: abs(each.z))
     others = [f"{each.parameter} {figure(each.other.value)}" for each in gaps if each is not worst]
-    also = f". The same fit gives {listed(others)}" if others else ""
+    also = f". That other estimator also gives {listed(others)}" if others else ""
     rival = worst.rival
     return Doubt(
         rival.name,

@@ -32,7 +32,7 @@ _MOST_WIDENING = 1.2
 
 
 def _understatement(persistence: float, lags: int) -> float:
-    """The true standard error over Bartlett's, if loading times residual is an AR(1)."""
+    """The true standard error divided by the Bartlett HAC one, if the influence follows an AR(1)."""
     covered = 1 + 2 * sum((1 - j / (lags + 1)) * persistence**j for j in range(1, lags + 1))
     return math.sqrt((1 + persistence) / (1 - persistence) / covered)
 
@@ -107,7 +107,7 @@ class _Clusters(NamedTuple):
 
     def consequence(self) -> str:
         if self.effective < _FEWEST_CLUSTERS:
-            return "With so few, no standard error is reliable"
+            return "With so few clusters, no standard error is reliable"
         if self.widening > _MOST_WIDENING:
             return (
                 "GMM estimates its weights from those clusters, so its Wald interval is too short"
@@ -142,8 +142,9 @@ def _few_clusters_doubt(fit: Fit, few: Sequence[str], judged: int, worst: str, w
     return Doubt(
         "few_clusters",
         "there are few effective clusters" + ("" if len(few) == judged else f" for {listed(few)}"),
-        f"the estimate of {worst} rests on about {own.effective:.1f} out of {len(own.shares)}, and "
-        f"{own.heaviest} alone weighs {own.shares.max():.0%}. {why}",
+        f"the estimate of {worst} rests on about {own.effective:.1f} out of {len(own.shares)} "
+        "clusters, and "
+        f"{own.heaviest} alone has a weight of {own.shares.max():.0%}. {why}",
         fit.remedy_for_few_clusters(),
         tuple(few),
     )
@@ -167,7 +168,7 @@ def few_clusters(found: Influence) -> Iterator[Outcome]:
 
 
 def few_clusters_by_count(fit: Fit) -> Iterator[Outcome]:
-    """The plain rule of 40 effective clusters, for a fit that has no influence to judge them by."""
+    """Apply the simple rule of 40 effective clusters, for a fit whose influence is not available."""
     weights = reported_weights(fit)
     if not weights:
         raise CannotCheckError("the standard errors are not clustered")

@@ -23,7 +23,8 @@ class Coverage(MonteCarlo):
         verdict: How often the intervals held the truth, which to use, what to change in the fit,
             and what the simulation could not imitate.
         recommended: The name of the interval to use.
-        calibrated: The estimate plus and minus as many standard errors as the simulation needed.
+        calibrated: The estimate plus and minus the number of standard errors that gave the right
+            coverage in the simulation.
         status: The fit's own status, which a simulation from the fit's estimates cannot improve.
         doubts: The fit's own doubts.
     """

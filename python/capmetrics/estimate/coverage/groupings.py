@@ -16,7 +16,7 @@ from capmetrics.estimate.recorded_call import RecordedCall
 def _columns_that_group_units(store: Store) -> dict[str, Codes]:
     found, owners = {}, unit_codes(store.layout)
     for name, values in store.columns.items():
-        with suppress(TypeError):  # a column of lists groups nothing
+        with suppress(TypeError):  # a column of lists cannot be a grouping
             few = pd.Series(values[store.layout.offsets[:-1]]).nunique() <= store.layout.units / 2
             if few and _core.lies_within(owners, codes := pd.factorize(values)[0].astype(np.int32)):
                 found[str(name)] = codes
@@ -26,8 +26,8 @@ def _columns_that_group_units(store: Store) -> dict[str, Codes]:
 def candidate_groupings(call: RecordedCall, industry: Grouping | None) -> dict[str, Codes]:
     """The groups whose units may share shocks.
 
-    They are `industry`; or else those that the fit names, and every column that is constant within
-    units.
+    If `industry` is given, it is the only grouping. Otherwise the groupings are those that the fit
+    names, and every column that is constant within units.
     """
     store = call.store
     if industry is not None:

@@ -31,7 +31,7 @@ class _Record(NamedTuple):
     width: float
 
 
-_Replication = tuple[list[_Record], float]  # and the p-value of J
+_Replication = tuple[list[_Record], float]  # one draw's records, and the p-value of its J test
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,8 @@ class MonteCarlo:
 
     Attributes:
         draws: A row for each successful draw, parameter and kind of interval.
-        failures: Why each failed draw failed, by its number. A fit whose `status` is
-            "failed" is one of them.
+        failures: Why each failed draw failed, by its number. A fit whose `status` is "failed"
+            counts as a failed draw.
         j_rejection: How often the J test rejected, at a size of 1 - level. NaN if the fit has no J test.
         level: The confidence level of the intervals, as a fraction.
     """
@@ -183,10 +183,11 @@ def monte_carlo(
             `functools.partial` to set its other arguments.
         fit: Called as `fit(economy.panel, **economy.arguments)`.
         draws: How many samples.
-        intervals: Others to judge beside the Wald one: by name, a function from a result to a
-            `ConfidenceSet`.
+        intervals: Further intervals to evaluate besides the Wald interval. Give a dict from each
+            interval's name to a function that takes a result and returns a `ConfidenceSet`.
         level: The confidence level of the Wald intervals, as a fraction.
-        seed: Each draw has its own stream from it, so any executor gives the same answer.
+        seed: The seed of the random numbers. Each draw gets its own stream, so any executor gives
+            the same answer.
         executor: As in `Result.bootstrap`.
         progress: As in `Result.bootstrap`.
 

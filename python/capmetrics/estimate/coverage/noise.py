@@ -1,4 +1,6 @@
-"""Noise like a fit's own residuals: as large in each unit, as persistent, and with their tails."""
+"""Simulated noise that imitates a fit's residuals: their size in each unit, their persistence and their
+tails.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +12,7 @@ from capmetrics._sums import dot
 from capmetrics.data.algebra import column, lag
 from capmetrics.data.store import unit_codes
 
-_PRIOR_ROWS = 10  # a unit's own variance counts for as much as the pooled one when it has this many
+_PRIOR_ROWS = 10  # with this many rows, a unit's own variance and the pooled one get equal weight
 
 
 def autocorrelation(layout: _core.Panel, values: Floats, periods: int = 1) -> float:
@@ -32,14 +34,15 @@ def _unit_vectors(layout: _core.Panel, shocks: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Noise:
-    """A lasting effect for each unit plus an AR(1), times the unit's own scale."""
+    """Noise that is a permanent effect for each unit plus an AR(1), multiplied by the unit's own scale."""
 
     layout: _core.Panel
     scales: Floats
     lasting: float  # the unit effect's share of the variance
     persistence: float
     innovations: Floats
-    joint: Floats | None = None  # a unit a row, each of length 1; their products are correlations
+    # A row of length 1 for each unit; their inner products are correlations.
+    joint: Floats | None = None
 
     @classmethod
     def like(cls, layout: _core.Panel, residuals: Floats, *, jointly: bool = False) -> "Noise":

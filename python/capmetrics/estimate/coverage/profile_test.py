@@ -1,4 +1,7 @@
-"""Whether a profile interval holds a value, which is far cheaper to find than its ends."""
+"""Testing whether a profile interval contains a value.
+
+That test is far cheaper than finding the interval's ends.
+"""
 
 import math
 from collections.abc import Callable

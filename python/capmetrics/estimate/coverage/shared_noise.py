@@ -15,7 +15,7 @@ _TRIALS = 99
 
 
 class _Cells:
-    """The residuals by group and period. Products of different rows in a cell measure what they share."""
+    """The residuals by group and period. Products of residuals within a cell measure their shared shock."""
 
     def __init__(self, layout: _core.Panel, residuals: Floats, codes: Codes) -> None:
         self.layout = _core.Panel.balanced(int(codes.max()) + 1, layout.span)
@@ -35,7 +35,7 @@ class _Cells:
 
 class _Shock(NamedTuple):
     noise: Noise
-    cells: Codes  # the entry of its draw for each row; -1 for none
+    cells: Codes  # for each row, which of the drawn shocks it gets; -1 for none
 
 
 def _sized(layout: _core.Panel, values: Floats, variance: float) -> Noise:
@@ -49,7 +49,7 @@ def _at(values: Floats, cells: Codes) -> Floats:
 
 @dataclass(frozen=True)
 class SharedNoise:
-    """A shock to all units, one to each group, and each unit's own: those that the residuals show."""
+    """Noise with up to three parts: a shock to all units, a shock to each group, and one to each unit."""
 
     own: Noise
     shocks: tuple[_Shock, ...] = ()
@@ -68,8 +68,8 @@ class SharedNoise:
 
         `direction` is each residual's weight in the estimate, if it is known.
 
-        Where the residuals move together along it by more than those shocks explain, whole periods
-        of them are drawn jointly instead.
+        If the weighted residuals move together by more than the shared shocks explain, all the
+        units' residuals in a period are drawn jointly instead.
         """
         rest, variance, shocks, found = residuals, float(np.nanmean(residuals**2)), [], []
         for choices in ({"": np.zeros(layout.rows, np.int32)}, groupings):
@@ -91,7 +91,7 @@ class SharedNoise:
         layout, rng = self.own.layout, np.random.default_rng(0)
         periods = np.where(np.isfinite(residuals * direction), layout.periods, np.int32(-1))
 
-        def concert(values: Floats) -> float:
+        def comovement(values: Floats) -> float:
             """How strongly the residuals move together across units, as a ratio that is near 1 under
             independence.
             """
@@ -101,8 +101,8 @@ class SharedNoise:
             )
             return float(sums @ sums / max(squares.sum(), 1e-300))
 
-        observed = concert(residuals)
-        return any(concert(self.draw(rng)) >= observed for _ in range(_TRIALS))
+        observed = comovement(residuals)
+        return any(comovement(self.draw(rng)) >= observed for _ in range(_TRIALS))
 
     def draw(self, rng: np.random.Generator) -> Floats:
         total = self.own.draw(rng)

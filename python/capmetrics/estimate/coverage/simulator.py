@@ -18,7 +18,7 @@ from capmetrics.estimate.recorded_call import RecordedCall
 
 
 class CoverageSimulator(ABC):
-    """The user's own panel, with what the model explains drawn afresh."""
+    """Simulates the user's own panel, with new values of the variables that the model explains."""
 
     common_remedy = ""  # the arguments that allow for shocks to all units, if the fit does not
     wald_is_erratic = False  # whether coverage depends on weakly identified parameters
@@ -91,10 +91,10 @@ class CoverageSimulator(ABC):
 
     @abstractmethod
     def variables(self, rng: np.random.Generator) -> Mapping[Any, Floats]:
-        """New values by argument, or by argument and asset."""
+        """Draw new values of the simulated variables, keyed by argument, or by argument and asset."""
 
     def _following(self, instruments: Any, redrawn: Store, columns: dict[str, Floats]) -> Any:
-        """Instruments as they are in the redrawn data, of which they may be lags."""
+        """Recompute the instruments from the simulated data, since they may be lags of those data."""
         if isinstance(instruments, Mapping):
             return {
                 key: self._following(each, redrawn, columns) for key, each in instruments.items()

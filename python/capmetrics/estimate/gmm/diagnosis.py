@@ -1,4 +1,4 @@
-"""What a GMM fit must tell its user: bounds, weak instruments, and a minimum that misleads."""
+"""Checks of a GMM fit: estimates at a bound, weak instruments, and a misleading minimum."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -15,13 +15,13 @@ from capmetrics.estimate.gmm.profiling import Point, ProfiledObjective
 from capmetrics.estimate.linear.diagnosis import WEAK_F
 from capmetrics.estimate.moment_checks import at_bounds
 
-_CRITICAL = 3.841  # of chi-square(1) at 5%
-_ENOUGH_ROWS = 30  # in fewer, one row often holds half by chance
+_CRITICAL = 3.841  # the 5% critical value of chi-square(1)
+_ENOUGH_ROWS = 30  # with fewer rows, one row often accounts for half by chance
 _SEARCH_ROWS = 2000  # the search for other minima takes hundreds of evaluations
 
 
-def _carrying_row(problem: MomentProblem, values: Floats, store: Store) -> Doubt | None:
-    """A row with over half of an equation's squared residuals."""
+def _dominant_row(problem: MomentProblem, values: Floats, store: Store) -> Doubt | None:
+    """Find a row that accounts for over half of an equation's sum of squared residuals."""
     if problem.settings.method != "cue" or problem.layout.rows < _ENOUGH_ROWS:
         return None
     residuals, found = problem.model.residuals(values), []
@@ -39,12 +39,12 @@ def _carrying_row(problem: MomentProblem, values: Floats, store: Store) -> Doubt
         f"squared residuals of {name if name.startswith('equation') else f'the {name} equation'}. A "
         "continuously updated fit can lower its objective by blowing up one residual, which "
         "makes the standard errors tiny and J small",
-        "Check that row, use where= to leave that row out, or compare with method='two_step'",
+        "Check that row, leave it out with where=, or compare with method='two_step'",
     )
 
 
 def _lower_minimum(problem: MomentProblem, estimate: MomentEstimate) -> Doubt | None:
-    """Look for a point so much lower that the estimate is outside its own 95% profile set."""
+    """Look for a point whose objective is so low that the 95% profile set would exclude the estimate."""
     objective = estimate.objective
     if problem.settings.method != "cue" or estimate.stop != "converged" or objective < _CRITICAL:
         return None
@@ -60,7 +60,7 @@ def _lower_minimum(problem: MomentProblem, estimate: MomentEstimate) -> Doubt | 
         "local_minimum",
         "the fit stopped at a local minimum",
         f"the objective is {objective:.2f} there, and {lowest.objective:.2f} at {place}",
-        "Start from there, or rule it out with bounds",
+        "Start from those values, or exclude them with bounds",
     )
 
 
@@ -71,7 +71,7 @@ def diagnose(problem: MomentProblem, estimate: MomentEstimate, store: Store) -> 
         yield passes("one_row", "No row holds over half of an equation's squared residuals.")
         yield passes("local_minimum", "No much lower minimum was found.")
     yield from filter(
-        None, [_carrying_row(problem, estimate.values, store), _lower_minimum(problem, estimate)]
+        None, [_dominant_row(problem, estimate.values, store), _lower_minimum(problem, estimate)]
     )
 
 
@@ -93,6 +93,6 @@ def weak_instruments(strengths: Mapping[str, float]) -> Iterator[Outcome]:
             f"the effective F of {worst} is {judged[worst]:.2f}, below {WEAK_F}. The instruments "
             "then predict too little of what identifies the parameter, so its estimate can be biased "
             "and its Wald interval too short",
-            f'Report confidence_set("{worst}"), which allows weak instruments, or find stronger ones',
+            f'Report confidence_set("{worst}"), which is valid with weak instruments, or find stronger ones',
             weak,
         )

@@ -1,4 +1,4 @@
-"""The steps that the Euler models share, whose equations, starts and bounds the compiled core holds."""
+"""Steps that the Euler models share. Their equations, starting values and bounds are in the compiled core."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -27,9 +27,9 @@ def prepare_euler_model(
     bounds: Bounds | None,
     start: Mapping[str, float] | None,
 ) -> tuple[MomentProblem, list[float]]:
-    """The problem and the centres of its second-order terms. Rows that it cannot use are dropped.
+    """Return the GMM problem and the centres of its second-order terms, and drop the unusable rows.
 
-    `scope` is that of `reading`, extended with the model's own columns.
+    `scope` is the scope of `reading`, extended with the model's own columns.
     """
     sample.drop_nonpositive_under_logs(reading.lost_to_logs)
     request = EulerRequest(

@@ -94,9 +94,10 @@ def fit_gmm(
     Args:
         panel: The data.
         equations: Each residual as text, in a list or in a dict by name.
-        start: The start value of every parameter; its keys are what makes a name a parameter. Lists
-            of values mean every combination, up to 1,000, and a list of such dicts tries each. The
-            best is kept, and `minima` lists the others.
+        start: The start value of every parameter; a name is a parameter if it is a key here. If
+            values are lists, the fit starts from every combination, up to 1,000. A list of dicts
+            gives one start for each dict. The best solution is kept, and `minima` lists all the
+            distinct solutions.
         instruments: One list for all equations, or a dict with a list for each.
         constant: Whether to add a constant to the instruments. It comes first among the moments.
         method: "one_step", "two_step", "iterated" or "cue".
@@ -108,7 +109,7 @@ def fit_gmm(
             instruments.
         center: Subtract the mean moments before taking their covariance.
         errors: "sandwich" recomputes the moment covariance at the estimate; "efficient" is
-            (G'WG)^-1 / n; "windmeijer" corrects that for the first step of a two-step fit.
+            (G'WG)^-1 / n; "windmeijer" corrects the efficient formula for the first step of a two-step fit.
         max_iterations: The solver's limit in each step.
         where: Restricts the sample, after lags are taken.
         cov_type: As in `fit_linear`. It sets the weights too, and so the estimate.

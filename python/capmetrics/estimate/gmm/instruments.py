@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from capmetrics._arguments import Mask, refuse, variable_list
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
-from capmetrics._messages import Tell, label, listed
+from capmetrics._messages import FindingHandler, label, listed
 from capmetrics._records import Instrument
 from capmetrics.data.store import Store
 from capmetrics.data.variables import Scope, Variable
@@ -52,10 +52,10 @@ def read_system(
     parameters: Sequence[str],
     equations: Mapping[str, str],
     instruments: Mapping[str, Any],
-    tell: Tell,
+    on_finding: FindingHandler,
 ) -> SystemReading:
-    """The user's own residuals, of which there may be none, and each equation's list of instruments."""
-    scope = Scope(store, parameters, tell)
+    """Read the residuals that the user wrote, if any, and each equation's list of instruments."""
+    scope = Scope(store, parameters, on_finding)
     residuals = {name: scope.read(text, name) for name, text in equations.items()}
     by_list: dict[int, list[Instrument]] = {}
     for own in instruments.values():
@@ -65,7 +65,7 @@ def read_system(
     return SystemReading(scope, residuals, found, scope.nonpositive_under_logs())
 
 
-def tell_of_costly_instruments(sample: Sample, available: int) -> None:
+def warn_of_costly_instruments(sample: Sample, available: int) -> None:
     """Warn if missing instruments lose over half of the `available` rows, which had every other variable."""
     if 0 < sample.size < available / 2:
         sample.record(
@@ -80,14 +80,14 @@ def lagged_instruments(
     parameters: Sequence[str],
     variables: Sequence[Variable],
     instruments: Sequence[Variable],
-    tell: Tell,
+    on_finding: FindingHandler,
 ) -> list[Doubt]:
     """A doubt if an equation with unit effects is instrumented by lags of its own variables."""
     if store.layout.longest_unit >= SHORT_PANEL:
         return []
 
     def columns_of(variable: Variable) -> tuple[set[str], bool]:
-        own = Scope(store, parameters, tell)
+        own = Scope(store, parameters, on_finding)
         own.read(variable, "instruments")
         return set(own.named) - {store.time, store.unit}, own.has_shift
 

@@ -1,4 +1,4 @@
-"""A GMM fit near its estimate."""
+"""The linear approximation of a GMM fit at its estimate."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class LinearizedMoments:
     problem: MomentProblem
     estimate: MomentEstimate
     sample: Sample
-    outcome = None  # a system of residuals has none
+    outcome = None  # a system of residuals has no single outcome
 
     @property
     def _point(self) -> GmmPoint:

@@ -20,20 +20,22 @@ from capmetrics.estimate.parameters import standard_errors
 @dataclass
 class Minimum:
     estimate: MomentEstimate
-    starts: int  # how many led here
+    starts: int  # the number of starts that reached this solution
 
 
 def _apart(first: MomentEstimate, second: MomentEstimate, std_errors: float) -> Mask:
-    """The parameters that differ by more than so many of the first estimate's standard errors."""
+    """The parameters in which two solutions differ by more than the given number of standard errors."""
     reach = std_errors * np.nan_to_num(standard_errors(first.cov)) + 1e-6 * abs(first.values)
     return abs(second.values - first.values) > reach
 
 
 def distinct_minima(problem: MomentProblem, estimate: MomentEstimate) -> list[Minimum]:
-    """Fit from each start alone. The estimate comes first, and the others follow from the lowest up.
+    """Fit from each start alone.
 
-    Each start sets its own weights, so fits that end in one valley differ a little. They count as one
-    if no parameter differs by a standard error.
+    The estimate comes first, and the others follow in rising order of their objectives.
+
+    Each start leads to its own weighting matrix, so fits that reach the same minimum differ a
+    little. Two fits count as one solution if no parameter differs by a standard error.
     """
     found = [Minimum(estimate, 0)] if estimate.stop == "converged" else []
     if len(problem.starts) == 1:
@@ -52,7 +54,10 @@ def distinct_minima(problem: MomentProblem, estimate: MomentEstimate) -> list[Mi
 
 
 def _j_accepts(problem: MomentProblem, estimate: MomentEstimate) -> bool:
-    """A one-step fit has no J, so its solution is judged by a second step from there."""
+    """Whether the J test accepts a solution.
+
+    A one-step fit has no J, so a second step is run from its solution.
+    """
     if problem.settings.method == "one_step":
         try:
             estimate = problem.starting_from([estimate.values.tolist()], method="two_step").solve()
@@ -79,9 +84,11 @@ def several_minima(problem: MomentProblem, minima: Sequence[Minimum]) -> Iterato
                 f"the objective is {best.objective:.3g} here, and {other.objective:.3g} at "
                 f"{place_of(problem.names, other.values)}. The usual cause is that the moments are "
                 "not monotonic in a parameter",
-                "See minima, and rule out with bounds any solution that makes no sense",
+                "See minima, and use bounds to exclude any solution that makes no economic sense",
                 tuple(compress(problem.names, apart)),
             )
             return
     reached = f"The {len(problem.starts)} starts reached {counted(len(minima), 'solution')}"
-    yield passes("several_minima", f"{reached}, and J accepts no other than the estimate.")
+    yield passes(
+        "several_minima", f"{reached}, and the J test accepts no solution other than the estimate."
+    )

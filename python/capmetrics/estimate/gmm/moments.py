@@ -13,7 +13,7 @@ from capmetrics._arguments import Codes, Floats
 from capmetrics._records import Equation
 from capmetrics.errors import EstimationError, TooFewRows
 from capmetrics.estimate.dependence import Dependence
-from capmetrics.estimate.gmm.instruments import tell_of_costly_instruments
+from capmetrics.estimate.gmm.instruments import warn_of_costly_instruments
 from capmetrics.estimate.gmm.settings import Settings
 from capmetrics.estimate.problem import Draw, Estimate
 from capmetrics.estimate.sample import Sample
@@ -21,7 +21,7 @@ from capmetrics.estimate.sample import Sample
 
 @contextmanager
 def explaining_too_few(sample: Sample) -> Iterator[None]:
-    """If the enclosed code has too few rows, add why the sample lost the others."""
+    """If the enclosed code finds too few rows, add the reasons why the sample dropped the other rows."""
     try:
         yield
     except TooFewRows as error:
@@ -42,7 +42,7 @@ def drop_unusable(sample: Sample, problem: "MomentProblem", named: Mapping[str, 
     unusable = np.ones(sample.size, bool)
     unusable[positions] = False
     sample.drop_incomplete(unusable, named)
-    tell_of_costly_instruments(sample, available)
+    warn_of_costly_instruments(sample, available)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,7 +94,7 @@ class MomentProblem:
 
     @property
     def dependence(self) -> Dependence:
-        if self.panel_dependence.clusters is None:  # spares a copy of the rows
+        if self.panel_dependence.clusters is None:  # avoids a copy of the rows
             return self.panel_dependence
         return self.panel_dependence.on(self.model.rows)
 
@@ -149,7 +149,10 @@ class MomentProblem:
         return self if thinned is None else self.with_model(thinned)
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
-        """Solve one bootstrap draw. Its moments are recentred, so that the estimate is its truth."""
+        """Solve one bootstrap draw.
+
+        The moments are recentred, so that they hold exactly at the original estimate.
+        """
         model = self.model.resample(
             draw.layout, draw.positions, draw.clusters, self.model.moments(original)[0]
         )

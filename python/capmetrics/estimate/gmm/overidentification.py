@@ -11,7 +11,7 @@ from capmetrics.estimate.linear.design import Design
 
 
 def overidentification_test(step: Design) -> HypothesisTest:
-    """From one efficient GMM step on the regression that the fit amounts to at its estimate."""
+    """Compute J from one efficient GMM step on the fit's linear approximation at its estimate."""
     named = [step.outcome, *step.exogenous, *step.endogenous, *step.instruments]
     columns = _core.absorb(step.effects, [each.values for each in named])
     count, first_excluded = len(step.names), 1 + len(step.names)

@@ -1,4 +1,4 @@
-"""The CUE objective with some parameters held, at its global minimum over the others."""
+"""The CUE objective with some parameters held fixed, minimised globally over the other parameters."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -69,9 +69,10 @@ class ProfiledObjective:
         return self.at_each([held])[0]
 
     def statistic(self, kind: str, point: Point, held: Mapping[int, float]) -> float:
-        """A test statistic at a point.
+        """The S, profile or K statistic at a point.
 
-        S is the objective, the profile its rise above the minimum, and K its part along the Jacobian.
+        S is the objective. The profile statistic is the objective minus its minimum. K is the part
+        of the objective that lies in the direction of the Jacobian.
         """
         if kind == "s" or math.isnan(point.objective):
             return point.objective
@@ -79,6 +80,6 @@ class ProfiledObjective:
             return max(point.objective - self.minimum.objective, 0)
         settings, tested = self.problem.settings, np.zeros(len(self.center), bool)
         tested[list(held)] = True
-        # A parameter that rests on its bound is as good as fixed.
+        # A parameter that is at its bound is treated as fixed.
         is_inside = (point.parameters > settings.lower) & (point.parameters < settings.upper)
         return self.compiled.kleibergen(point.parameters, tested, is_inside & ~tested)

@@ -53,7 +53,10 @@ class GmmResult(Result):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """Each equation's residuals by the caller's rows, missing in those not used."""
+        """Each equation's residuals, with the panel's index.
+
+        They are missing in the rows that the fit did not use.
+        """
         found = self._fit.problem.model.residuals(self._fit.estimate.values)
         names = [equation.name for equation in self._fit.problem.equations]
         return self._fit.sample.store.frame(
@@ -124,7 +127,7 @@ class GmmResult(Result):
             params: Values for some parameters, by name. The others keep their estimates.
 
         Returns:
-            Its value. At the estimate of an efficient fit, that is J.
+            The objective's value. At the estimate of an efficient fit, it equals the J statistic.
 
         Examples:
             >>> frame = pd.DataFrame({"y": [1, 2, 4, 3, 5, 3], "z": [0, 1, 0, 1, 1, 0]})
@@ -169,9 +172,11 @@ class GmmResult(Result):
     def difference_in_j(
         self, instruments: Sequence[str], equation: str | None = None
     ) -> HypothesisTest:
-        """Test some instruments, given that the others are valid: J less J without them.
+        """Test some instruments, given that the others are valid.
 
-        Both use this fit's rows and moment covariance, so the difference cannot be negative.
+        The statistic is J minus the J of a fit without them.
+
+        Both J statistics use this fit's rows and moment covariance, so the difference cannot be negative.
 
         Args:
             instruments: The instruments to test, as they were written in the fit.
@@ -232,7 +237,7 @@ class GmmResult(Result):
         Args:
             null: The values, by parameter.
             kind: "s" for Stock and Wright's S, "k" for Kleibergen's K, or "profile" for the rise of
-                the objective above its minimum. The first two hold under weak identification.
+                the objective above its minimum. S and K are valid under weak identification.
 
         Returns:
             The test, with its `stat`, `df` and `pval`.
@@ -255,7 +260,7 @@ class GmmResult(Result):
         """The values that `robust_test` does not reject. It may be empty, in pieces or unbounded.
 
         It stays within the fit's bounds. The search reaches a million standard errors to each
-        side, and a piece that reaches the end of that counts as unbounded.
+        side, and a piece that extends that far counts as unbounded.
 
         Args:
             parameter: The parameter's name.

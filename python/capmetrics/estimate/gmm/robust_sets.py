@@ -1,4 +1,4 @@
-"""Sets that invert the CUE objective, and so hold under weak identification."""
+"""Confidence sets from inverting tests on the CUE objective. They are valid under weak identification."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from capmetrics._progress import LateBar
 from capmetrics.estimate.gmm.profiling import Point, ProfiledObjective
 from capmetrics.estimate.inference import accepted_pieces
 
-# Distances from the estimate in standard errors, even in angle.
+# Distances from the estimate in standard errors. They are the tangents of evenly spaced angles.
 _NEAR = 3 * np.tan(np.linspace(0, np.pi / 2, 29)[1:-1])
 _TAIL = 1e3
 _FARTHEST = 1e6  # standard errors from the estimate, which stands for infinity
@@ -17,7 +17,7 @@ _BATCH = 16  # values that are searched between two updates of the progress bar
 
 
 class Inversion:
-    """The tests of every value of one parameter. Its points serve every kind and level of set."""
+    """Tests the values of one parameter. The tested points are reused for every kind and level of set."""
 
     def __init__(self, profile: ProfiledObjective, position: int) -> None:
         self._profile, self._position = profile, position
@@ -56,7 +56,7 @@ class Inversion:
         ordered = np.unique(np.clip(values, *self._ends))
         grid = ordered[np.diff(ordered, prepend=-np.inf) > 1e-9 * abs(ordered)].tolist()
         self._search(grid, bar)
-        # Overflow far out says nothing about the data.
+        # An overflow at an extreme value of the parameter is not evidence about the data.
         return [
             value
             for value in grid
@@ -65,7 +65,7 @@ class Inversion:
 
     @staticmethod
     def _refined(grid: list[float], curve: Callable[[float], float], above: float) -> list[float]:
-        """The grid, plus the minimum of each dip of `curve` whose grid points all lie above `above`."""
+        """Add to the grid each local minimum of `curve` whose nearest grid points all lie above `above`."""
         from scipy.optimize import minimize_scalar
 
         heights, bottoms = [curve(value) for value in grid], []

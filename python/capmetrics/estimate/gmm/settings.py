@@ -14,7 +14,7 @@ from capmetrics.estimate.parameters import Bounds, limits_of
 
 @dataclass(frozen=True)
 class Settings:
-    """How to estimate, with every value checked."""
+    """The estimation options of a GMM fit, after they have been validated."""
 
     method: str
     lower: list[float]

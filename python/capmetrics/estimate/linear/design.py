@@ -15,15 +15,16 @@ from capmetrics.errors import EstimationError
 from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.problem import Draw, Estimate
 
-_ROUNDING_SHARE = 0.01  # of a combination's variance, beyond which it counts as collinear
-_ZERO_VARIANCE = 1e-14  # as a share of the classical one
+# A combination is collinear if rounding error exceeds this share of its variance.
+_ROUNDING_SHARE = 0.01
+_ZERO_VARIANCE = 1e-14  # a variance below this share of the classical variance counts as zero
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LeastSquares(Estimate):
     bread: Floats  # (X'X)^-1
     residual_squares: float
-    rank_is_exact: bool  # of the effects
+    rank_is_exact: bool  # whether the redundant effects were counted exactly
     absorbed: Sequence[
         Floats
     ] = ()  # the regressors and instruments, weighted and without the effects
@@ -45,7 +46,7 @@ class Design:
         return [each.name for each in (*self.exogenous, *self.endogenous)]
 
     def with_intercept(self) -> "Design":
-        """A constant among the regressors, unless effects stand in for it."""
+        """Add a constant to the regressors, unless the design has effects, which absorb it."""
         if self.effects:
             return self
         return replace(
@@ -81,7 +82,10 @@ class Design:
         return self.estimate_from(fit, residuals, absorbed[:-1])
 
     def within(self, estimate: LeastSquares) -> "Design":
-        """The same regressors with the effects already taken out, which is the costly part of a fit."""
+        """The same design with the effects already removed from its columns.
+
+        Removing them is the costly part of a fit.
+        """
         if not estimate.absorbed:
             return self
         columns = iter(estimate.absorbed)
@@ -94,11 +98,13 @@ class Design:
         )
 
     def without_effects(self, column: Floats) -> Floats:
-        """A column less its fit on the effects, or less its mean."""
+        """The residuals of a column from a regression on the effects, or on a constant if there are none."""
         return replace(self, exogenous=()).without_regressors(column)
 
     def without_regressors(self, column: Floats) -> Floats:
-        """A column less its fit on the exogenous regressors, and on the effects or a constant."""
+        """The residuals of a column from a regression on the exogenous regressors, and the effects or a
+        constant.
+        """
         alone = replace(
             self,
             dependence=Dependence("classical"),
@@ -109,7 +115,7 @@ class Design:
         return _core.regress(self.layout, alone.with_intercept())[1]
 
     def refuse_rounded_collinearity(self, bread: Floats) -> None:
-        """Refuse a combination of the regressors that varies little more than its rounding does."""
+        """Refuse regressors that are collinear up to the rounding error of single precision."""
         regressors = [*self.exogenous, *self.endogenous]
         errors = np.array([each.rounding for each in regressors])
         if not errors.any():
@@ -126,7 +132,8 @@ class Design:
             ]
             raise EstimationError(
                 f"{names[-1]} is collinear with {', '.join(names[:-1]) or 'the other terms'}, to "
-                "the seven digits of single precision that the data came in. Remove it, or what it repeats"
+                "the seven digits of single precision that the data came in. Remove one of those "
+                "columns"
             )
 
     @cached_property
@@ -137,7 +144,8 @@ class Design:
     def _resampled_effect(self, position: int, draw: Draw) -> Effect:
         groups, trend, grouping = self.effects[position]
         drawn = groups[draw.positions]
-        if draw.copies is not None and self._nested_effects[position]:  # each copy gets its own
+        # Each copy of a cluster gets its own effects.
+        if draw.copies is not None and self._nested_effects[position]:
             pairs = draw.copies.astype(np.int64) * (int(groups.max()) + 1) + drawn
             drawn = pd.factorize(pairs)[0].astype(np.int32)
         return Effect(drawn, None if trend is None else trend[draw.positions], grouping)
@@ -160,7 +168,7 @@ class Design:
         )
 
     def on(self, rows: Codes) -> "Design":
-        """The same regression on some of its rows, which must rise."""
+        """The same regression on some of its rows. The row numbers must be in rising order."""
         return self.resampled(Draw.of_rows(self.layout, self.dependence, rows))
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:

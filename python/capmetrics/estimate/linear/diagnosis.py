@@ -1,4 +1,4 @@
-"""What a regression must tell its user: weak instruments, and undefined standard errors."""
+"""Checks of a regression: weak instruments, and undefined standard errors."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,8 +22,9 @@ WEAK_F = 8.96  # Stock, Wright and Yogo's critical value for one instrument
 def conditional_f(design: Design, position: int) -> float:
     """Sanderson and Windmeijer's F for one endogenous regressor, under the design's own covariance.
 
-    It tests the instruments on the part of the regressor that the other endogenous ones, themselves
-    instrumented, leave. With no other it is the usual first-stage F. NaN if it cannot be computed.
+    First, regress this regressor on the other endogenous regressors by 2SLS. The F statistic then
+    tests whether the instruments predict the residual. With only one endogenous regressor, it is
+    the usual first-stage F. Returns NaN if the F cannot be computed.
     """
     regressor, others = (
         design.endogenous[position],
@@ -63,7 +64,7 @@ def conditional_f(design: Design, position: int) -> float:
 class FirstStage(NamedTuple):
     """The weakest first stage of a fit with instruments."""
 
-    strength: float  # its F, or NaN if that cannot be computed
+    strength: float  # the first-stage F, or NaN if it cannot be computed
     classical_strength: float  # computed only if `strength` is NaN
     weakest: str
     instrumented: tuple[str, ...]
@@ -72,7 +73,7 @@ class FirstStage(NamedTuple):
     def of(cls, *designs: Design) -> "FirstStage":
         stages = [(each, i) for each in designs for i in range(len(each.endogenous))]
         strengths = [conditional_f(*each) for each in stages]
-        strength = float(np.min(strengths))  # a NaN, if there is one
+        strength = float(np.min(strengths))  # the minimum is NaN if any F is NaN
         design, weakest = stages[int(np.argmin(strengths))]
         classical = math.nan
         if math.isnan(strength):
@@ -99,7 +100,8 @@ class FirstStage(NamedTuple):
                 f"usually overstate the F, it is {self.classical_strength:.2f}"
             )
         remedy = (
-            "Find stronger instruments, or use a confidence_set of fit_gmm, which allows weak ones"
+            "Find stronger instruments, or use a confidence_set of fit_gmm, which is valid with "
+            "weak instruments"
         )
         yield Doubt("weak_instruments", headline, detail, remedy, self.instrumented)
 
@@ -114,7 +116,7 @@ def doubts_of_errors(estimate: LeastSquares, names: Sequence[str]) -> Iterator[D
         ),
         "negative": (
             variances < -floors,
-            "two-way clustering can make it so when clusters are few",
+            "two-way clustering can give such a variance when there are few clusters",
         ),
     }
     for state, (lost, cause) in causes.items():
@@ -133,11 +135,11 @@ def doubts_of_errors(estimate: LeastSquares, names: Sequence[str]) -> Iterator[D
         yield (
             Doubt(
                 "tangled_effects",
-                "the effects are too many and too tangled to count exactly",
+                "the effects have too many overlapping groups to count exactly",
                 "some redundant effects may be counted as estimated, which makes the standard "
                 "errors too large",
-                "Read the standard errors as upper bounds, or leave out an effect that others "
-                "repeat",
+                "Read the standard errors as upper bounds, or leave out an effect that the other "
+                "effects make redundant",
             )
         )
 
@@ -147,7 +149,8 @@ def solve_regression(
 ) -> tuple[LeastSquares, FirstStage | None]:
     """Solve a regression, and its first stages if it has instruments.
 
-    Where it stacks separate regressions, the instruments are judged in each of those `blocks`.
+    If the design stacks several separate regressions, `blocks` lists them, and the instruments are
+    checked in each block.
     """
     estimate = design.solve()
     design.refuse_rounded_collinearity(estimate.bread)

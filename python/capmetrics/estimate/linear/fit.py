@@ -20,7 +20,7 @@ from capmetrics.data.variables import Variable
 from capmetrics.estimate.checks.records import Outcome
 from capmetrics.estimate.dependence import Clusters, choose_covariance
 from capmetrics.estimate.fitting import fitting
-from capmetrics.estimate.gmm.instruments import lagged_instruments, tell_of_costly_instruments
+from capmetrics.estimate.gmm.instruments import lagged_instruments, warn_of_costly_instruments
 from capmetrics.estimate.linear.design import Design
 from capmetrics.estimate.linear.diagnosis import solve_regression
 from capmetrics.estimate.linear.fitted import LinearFit
@@ -30,7 +30,7 @@ from capmetrics.estimate.parameters import Parameters, symbols
 from capmetrics.estimate.sample import Sample
 
 REGRESSION_ASSUMPTIONS = (
-    "Nothing that is left out moves with the regressors.",
+    "No omitted variable is correlated with the regressors.",
     "The regressors are measured without noise. Noise would pull a coefficient toward zero.",
     "Units do not leave the sample because of their outcome.",
 )
@@ -63,7 +63,7 @@ def _texts(variables: Sequence[Variable]) -> list[Variable]:
 
 
 def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: str) -> list[Column]:
-    """A list of variables in every row of the panel, under the names that the user gave."""
+    """Read a list of variables on the whole panel, and keep the names that the user gave them."""
     given = variable_list(argument, variables)
     names = [label(variable, f"{argument}[{i}]") for i, variable in enumerate(given)]
     if len({id(each) for each in given if not isinstance(each, str)}) == len(given):
@@ -78,7 +78,7 @@ def read_instruments(sample: Sample, instruments: Sequence[Variable] | None) -> 
     """Read the instruments. Call this after reading the other variables, so that lost rows can be counted."""
     available = sample.size
     columns = read_named(sample, instruments, "instruments")
-    tell_of_costly_instruments(sample, available)
+    warn_of_costly_instruments(sample, available)
     return columns
 
 

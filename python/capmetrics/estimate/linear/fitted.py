@@ -1,4 +1,4 @@
-"""A linear fit, and the wild bootstrap that serves it where a few clusters carry it."""
+"""A linear fit, and its wild bootstrap interval for when a few clusters dominate the estimate."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -80,14 +80,16 @@ class LinearFit(Fit):
             )
             return f"The wild interval {self.why_no_wild()}; {safer}"
         if self.why_no_wild():
-            return f"The wild interval {self.why_no_wild()}, so try each way alone"
+            return f"The wild interval {self.why_no_wild()}, so cluster by each of the two groupings in turn"
         terms = self.parameters.expressions
         others = [name for name in with_few_clusters(self, terms) if not is_linear(terms[name])]
         lacking = f". There is none for {listed(others)}" if others else ""
         return f"Report the wild interval, which the table shows and recommended_interval() gives{lacking}"
 
     def intervals_to_simulate(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
-        """Name the wild interval itself, since a simulated sample with enough clusters would not use it."""
+        """Ask for the wild interval by name, because a simulated sample with enough clusters would not
+        recommend it.
+        """
         if (
             with_few_clusters(self, {name: self.parameters.expressions[name]})
             and not self.why_no_wild()
@@ -99,6 +101,7 @@ class LinearFit(Fit):
         yield from super().notes(doubts)
         if len(self.problem.endogenous) > 1:
             yield (
-                "The first-stage F is the least of Sanderson and Windmeijer's conditional ones, "
-                "which ask what the instruments say about each regressor beyond the others."
+                "The first-stage F is the smallest of Sanderson and Windmeijer's conditional F "
+                "statistics. Each measures how well the instruments predict one endogenous "
+                "regressor, given the others."
             )

@@ -1,4 +1,4 @@
-"""The result of a linear fit, and what it can say when a few clusters carry it."""
+"""The result of a linear fit, with its methods for samples that have few effective clusters."""
 
 from __future__ import annotations
 
@@ -17,10 +17,11 @@ from capmetrics.estimate.verdict import attach_set_doubts
 
 
 class LinearResult(Result):
-    """A Result of least squares or 2SLS, with the influence of its clusters.
+    """The result of a fit by least squares or 2SLS. It adds each cluster's weight in the estimate.
 
-    That influence is on the model's main parameter. For `fit_linear` this is the first endogenous
-    regressor, or else the first regressor. `statistics` has the effective clusters of every one.
+    The weights refer to the model's main parameter. For `fit_linear`, the main parameter is the
+    coefficient of the first endogenous regressor, or else the first regressor. `statistics` has the
+    effective number of clusters for every parameter.
     """
 
     _fit: LinearFit
@@ -47,7 +48,8 @@ class LinearResult(Result):
 
     @property
     def cluster_weights(self) -> pd.Series:
-        """Each cluster's share of sum x^2, x being the regressor less its fit on all else.
+        """Each cluster's share of sum(x^2), where x is the regressor's residual from all the other regressors
+        and effects.
 
         In 2SLS, x is the regressor's first-stage fit. The shares sum to 1.
         """
@@ -56,7 +58,7 @@ class LinearResult(Result):
 
     @property
     def effective_clusters(self) -> float:
-        """1 / sum of `cluster_weights` squared: how many equal clusters would say as much."""
+        """The number of equal clusters that would give as much information: 1 / sum(cluster_weights ** 2)."""
         return self._leading_weights().effective
 
     def wild_interval(self, parameter: str | None = None, level: float = 0.95) -> ConfidenceSet:
@@ -64,7 +66,8 @@ class LinearResult(Result):
 
         Each of 9,999 draws imposes the value, flips every cluster's residuals by a random sign (by
         Webb's six weights below 12 clusters), fits again, and compares absolute clustered t
-        statistics. The seed is fixed, so the interval repeats. It needs OLS and one-way clusters.
+        statistics. The seed is fixed, so the interval is the same every time. The method needs OLS
+        and one-way clusters.
 
         Args:
             parameter: A coefficient, or a weighted sum such as `"a + b"`. By default the main one.

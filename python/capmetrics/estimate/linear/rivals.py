@@ -19,8 +19,9 @@ from capmetrics.estimate.checks.rivals import (
 )
 from capmetrics.estimate.sample import positions_of
 
-_MOST_FEEDBACK = 0.2  # a correlation of a regressor's change with the earlier residual
-_FEWEST_TO_SPLIT = 4  # rows of a unit
+# The largest harmless correlation of a regressor's change with the previous residual.
+_MOST_FEEDBACK = 0.2
+_FEWEST_TO_SPLIT = 4  # the rows that a unit needs to be split in two
 
 
 def _without_wild_rows(found: Influence, names: Sequence[str]) -> RivalEstimates:
@@ -54,7 +55,10 @@ _NICKELL = {
 
 
 def _split_panel(found: Influence, names: Sequence[str]) -> RivalEstimates:
-    """Dhaene and Jochmans' half-panel jackknife: halves have twice the bias of the whole."""
+    """Dhaene and Jochmans' half-panel jackknife.
+
+    It uses the fact that each half has twice the bias of the whole panel.
+    """
     own, layout = regression_of(found), found.layout
     design = own.design
     is_by_unit = [found.is_unit_effect(each) for each in design.effects]
@@ -68,10 +72,10 @@ def _split_panel(found: Influence, names: Sequence[str]) -> RivalEstimates:
     strongest, pairs = max((abs(correlation), pairs) for correlation, pairs in feedback)
     finding = f"a regressor's change has a correlation of {strongest:.2f} with the earlier residual"
     if strongest <= _MOST_FEEDBACK:
-        return f"At most, {finding}."
+        return f"In the strongest case, {finding}."
     if layout.longest_unit < _FEWEST_TO_SPLIT:
         if strongest <= 3 / math.sqrt(pairs):
-            return f"At most, {finding}, which may be chance."
+            return f"In the strongest case, {finding}, which may be chance."
         detail = f"{finding}. The usual cause is {_NICKELL['cause']}"
         return Doubt("split_panel", _NICKELL["headline"], detail, _NICKELL["remedy"], tuple(names))
     sizes = np.diff(layout.offsets)

@@ -11,7 +11,7 @@ import numpy as np
 from capmetrics._arguments import Floats, Mask, refuse, whole
 from capmetrics._choices import CovType
 from capmetrics._core import Expr, Op
-from capmetrics._messages import Tell, counted
+from capmetrics._messages import FindingHandler, counted
 from capmetrics._records import Solution, SolverOptions
 from capmetrics._sums import dot
 from capmetrics.data.algebra import column, lag
@@ -44,10 +44,11 @@ def _structure(term: Expr) -> Hashable:
 
 
 def _split_off_data(model: Expr, terms: dict[Hashable, Expr], shifts: tuple[int, ...] = ()) -> Expr:
-    """The model with a column for each of its largest parts that hold no parameter.
+    """Replace each largest subexpression that has no parameter by a column.
 
-    `terms` gains those parts, which take over any lag above them. So they are computed once, and
-    what is left can be evaluated on any rows.
+    Those subexpressions are appended to `terms`, and any lag that encloses them is moved inside
+    them. So they are computed only once, and the rest of the model has no lags and can be evaluated
+    on any rows.
     """
     op = Op(model.op_value)
     if op in (Op.constant, Op.parameter):
@@ -64,15 +65,17 @@ def _split_off_data(model: Expr, terms: dict[Hashable, Expr], shifts: tuple[int,
 
 class _ModelReading(NamedTuple):
     formula: Expr
-    columns: list[Floats]  # what the formula reads
-    named: dict[str, Floats]  # the panel's own columns behind those
+    columns: list[Floats]  # the columns that the formula reads
+    named: dict[str, Floats]  # the panel's own columns, from which `columns` were computed
     lost_to_logs: dict[str, Mask]
 
 
-def _read_model(store: Store, model: str, names: list[str], tell: Tell) -> _ModelReading:
+def _read_model(
+    store: Store, model: str, names: list[str], on_finding: FindingHandler
+) -> _ModelReading:
     if not isinstance(model, str):
         refuse("model", "be an expression of columns and parameters, as text", model)
-    scope, terms = Scope(store, names, tell), dict[Hashable, Expr]()
+    scope, terms = Scope(store, names, on_finding), dict[Hashable, Expr]()
     formula = _split_off_data(scope.read(model, "model"), terms)
     if unused := [name for name in names if name not in scope.used_parameters]:
         refuse("start", "have only keys that the model uses", unused)
@@ -140,9 +143,9 @@ def fit_nonlinear(
         panel: The data.
         outcome: The dependent variable.
         model: An expression of columns and parameters, such as `"a * x ** b"`.
-        start: The start value of every parameter; its keys are what makes a name a parameter. Lists
-            of values mean every combination, up to 1,000, and the lowest minimum is taken. A start
-            at which the model cannot be evaluated is skipped and counted.
+        start: The start value of every parameter; a name is a parameter if it is a key here. If
+            values are lists, the fit starts from every combination, up to 1,000, and keeps the
+            lowest minimum. A start at which the model cannot be evaluated is skipped and counted.
         fixed: Parameters to hold at given values.
         bounds: (lower, upper) by parameter, with None for no limit.
         weights: Analytic weights, as in `fit_linear`.
@@ -215,7 +218,8 @@ def fit_nonlinear(
         _refuse_starts(problem, sample, len(starts))
     minima, estimate = _best(problem, solutions, rounding)
     if estimate.stop != "converged" or estimate.unidentified.any():
-        # A full first step can throw a rough start onto a plateau, so try short ones too.
+        # From a poor start, a full first step can land where the objective is flat. So also try
+        # short first steps.
         cautious = replace(problem, solver=solver._replace(damping=_CAUTIOUS_DAMPING))
         pairs = zip(solutions, cautious.search(starts), strict=True)
         solutions = [

@@ -1,4 +1,4 @@
-"""A nonlinear fit, and what its other starts say about it."""
+"""A nonlinear fit, and the checks that compare the minima reached from its starts."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ class NonlinearFit(Fit):
     estimate: NonlinearEstimate
     solutions: list[Solution]  # one for each start
     minima: list[Minimum]
-    rounding: float  # the sum of squares of an exact fit
+    rounding: float  # the sum of squares that rounding error alone would leave
 
     def linearize(self) -> LinearizedRegression:
         estimate = self.estimate
@@ -40,7 +40,9 @@ class NonlinearFit(Fit):
         return ", ".join(f"{name} = {value:.4g}" for name, value in pairs)
 
     def _disagreement(self) -> Iterator[Doubt]:
-        """Another minimum that fits about as well, by a likelihood ratio, yet lies far from this one."""
+        """Find another minimum that is far from the estimate, and that a likelihood-ratio test does not
+        reject.
+        """
         best = self.minima[0].solution
         count = int(self.estimate.estimated.sum())
         slack = (
@@ -55,7 +57,8 @@ class NonlinearFit(Fit):
                     "the starts disagree, and another minimum fits about as well",
                     f"the sum of squares is {best.objective:.6g} here, and {other.objective:.6g} at "
                     f"{self._place(other)}",
-                    "See minima, and rule out with bounds any that makes no sense",
+                    "See minima, and use bounds to exclude any minimum that makes no economic "
+                    "sense",
                     tuple(compress(self.problem.names, apart)),
                 )
                 return
@@ -86,7 +89,8 @@ class NonlinearFit(Fit):
                     "the fit stopped at a local minimum",
                     f"a start that did not converge reached the lower sum of squares "
                     f"{lowest.objective:.6g}, at {self._place(lowest)}",
-                    "Start from there with more max_iterations, or rule it out with bounds",
+                    "Start from those values with a higher max_iterations, or exclude them with "
+                    "bounds",
                 )
 
     def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
@@ -95,7 +99,7 @@ class NonlinearFit(Fit):
         if count == 1:
             yield "There was one start. Lists of values in start= search for lower minima."
         elif len(self.minima) == 1:
-            yield f"{self.minima[0].starts} of the {count} starts reached this minimum, and none another."
+            yield f"{self.minima[0].starts} of the {count} starts reached this minimum, the only one found."
         elif self.minima and all(each.kind != "several_minima" for each in doubts):
             yield (
                 f"The starts disagree: they reached {len(self.minima)} minima. This is the lowest, "

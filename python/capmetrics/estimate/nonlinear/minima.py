@@ -13,7 +13,7 @@ _SAME_PLACE = 1e-3  # as a share of each parameter
 
 class Minimum(NamedTuple):
     solution: Solution
-    starts: int  # how many ended here
+    starts: int  # the number of starts that reached this minimum
 
 
 def is_lower(first: Solution, second: Solution, rounding: float) -> bool:

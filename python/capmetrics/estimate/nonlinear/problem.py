@@ -16,19 +16,20 @@ from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.linear.design import Design, LeastSquares
 from capmetrics.estimate.problem import Draw, Estimate
 
-_COLLINEAR = 1e-9  # the share of a derivative that the others leave, as in a linear fit
-_NO_VARIANCE = 1e200  # as a floor, it leaves a parameter's standard error undefined
+# A derivative is collinear if the others leave less than this share of it unexplained.
+_COLLINEAR = 1e-9
+_NO_VARIANCE = 1e200  # as a variance floor, this value makes a standard error undefined
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class NonlinearEstimate(Estimate):
-    regression: LeastSquares  # on the derivatives, in the parameters that are `estimated`
+    regression: LeastSquares  # of the residuals on the derivatives in the `estimated` parameters
     estimated: Mask
     unidentified: Mask
 
 
 class MovingColumns(Protocol):
-    """Columns that depend on the parameters in a way that no expression can state, as a stock does."""
+    """Columns that depend on the parameters in a way that no expression can state, such as a stock."""
 
     @property
     def count(self) -> int: ...
@@ -37,7 +38,7 @@ class MovingColumns(Protocol):
 
 
 def _dependent(slopes: Sequence[Column], weights: Floats | None) -> tuple[Mask, Mask]:
-    """The derivatives that are in some combination which is zero, and the fewest to leave out."""
+    """Find the collinear derivatives, and the fewest to leave out so that the rest are independent."""
     matrix = np.column_stack([each.values for each in slopes])
     if weights is not None:
         matrix *= np.sqrt(weights)[:, None]
@@ -59,8 +60,8 @@ class CurveProblem:
     Attributes:
         design: The outcome, weights, effects, covariance and excluded instruments. The model's first
             parameters must be the coefficients of the exogenous regressors, if there are any.
-        columns: What the model reads first. It then reads the exogenous regressors, and then the
-            moving columns.
+        columns: The model's first columns. They are followed by the exogenous regressors, and then
+            by the columns that depend on the parameters.
     """
 
     design: Design
@@ -99,7 +100,9 @@ class CurveProblem:
         )
 
     def regression_at(self, values: Floats, estimated: Mask) -> Design:
-        """The residuals on the derivatives in the `estimated` parameters."""
+        """The regression of the residuals on the model's derivatives with respect to the `estimated`
+        parameters.
+        """
         design = self.design
         positions = np.flatnonzero(estimated)[len(design.exogenous) :].tolist()
         terms = [self.model, *(_core.derivative(self.model, i) for i in positions)]

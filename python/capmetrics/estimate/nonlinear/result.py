@@ -11,7 +11,7 @@ MINIMA_COLUMNS = ("sum_of_squares", "starts")
 
 
 class NonlinearResult(Result):
-    """The result of `fit_nonlinear`, which adds `minima` to those of `Result`."""
+    """The result of `fit_nonlinear`. It has every member of `Result`, and also `minima`."""
 
     _fit: NonlinearFit
 

@@ -1,4 +1,4 @@
-"""The fitted cost function, with residuals that are drawn afresh."""
+"""The coverage simulator for adjustment costs: the fitted cost function, with newly drawn residuals."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The terms of the cost function by name. The compiled core holds its equations."""
+"""The terms of the cost function, by name. The equations themselves are in the compiled core."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ MEANINGS = {
 
 
 class Asset(NamedTuple):
-    name: str  # empty for a lone asset
+    name: str  # empty if there is only one asset
     capital: Expr  # at the start of the period
     investment: Expr
     next_rental: Expr
@@ -47,7 +47,8 @@ class Data:
     assets: Mapping[Hashable, Asset]
     translog: bool
     differences: bool
-    markup_in_levels: bool  # although the cost equation is differenced
+    # Whether the markup equation stays in levels when the cost equation is differenced.
+    markup_in_levels: bool
     cost_column: int  # where cost is among the fit's columns
 
 
@@ -74,6 +75,6 @@ class CostFunction:
         return self.equations[equation].has_intercepts and self.data.differences and not stays
 
     def actual_as_estimated(self, equation: str) -> Expr:
-        """The data's side of an equation, differenced where the fit differences it."""
+        """The observed side of an equation, in differences if the fit differences that equation."""
         actual = self.equations[equation].actual
         return diff(actual) if self.is_differenced(equation) else actual

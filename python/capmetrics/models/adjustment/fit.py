@@ -23,7 +23,7 @@ from capmetrics._arguments import (
 from capmetrics._choices import CapitalAt, CovType, GmmMethod
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
-from capmetrics._messages import Tell
+from capmetrics._messages import FindingHandler
 from capmetrics.data.algebra import lag, less, only_if
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
@@ -51,11 +51,11 @@ from capmetrics.models.adjustment.result import AdjustmentCostResult
 
 _ASSUMPTIONS = (
     *MOMENT_ASSUMPTIONS,
-    "Firms minimise cost, and adjusting capital costs them a smooth quadratic in the investment rate.",
+    "Firms minimise cost, and the cost of adjusting capital is quadratic in the investment rate.",
 )
 
 
-def _read_trend(store: Store, tell: Tell) -> Floats:
+def _read_trend(store: Store, on_finding: FindingHandler) -> Floats:
     return store.layout.periods.astype(np.float64)
 
 
@@ -102,7 +102,7 @@ def _read(
     share = sample.read(given["labor_share"], "labor_share")
     check_rates("labor_share", sample.take(share))
     interest = sample.read(given["interest_rate"], "interest_rate")
-    check_interest("interest_rate", sample.take(interest), tell=sample.record)
+    check_interest("interest_rate", sample.take(interest), on_finding=sample.record)
     sample.record(*_interest_doubts(sample.take(interest)))
     price = given["output_price"]
     return Data(
@@ -175,7 +175,7 @@ def fit_adjustment_costs(
         effects: Remove the intercepts of the cost and markup equations by "unit" means, or by
             "differences". "cost_differences" differences the cost equation alone, as Groth's
             Table 6 does.
-        theta: The investment rate that costs nothing, or "estimate".
+        theta: The investment rate that has no adjustment cost, or "estimate".
         fixed: Parameters to hold at given values.
         bounds: As in `fit_gmm`.
         start: Optional start values, by parameter.
@@ -208,7 +208,7 @@ def fit_adjustment_costs(
     translog = choice("form", form, ("first_order", "translog")) == "translog"
     choice("effects", effects, ("unit", "differences", "cost_differences"))
     if instruments is None:
-        refuse("instruments", "be given, since this model has no default ones", None)
+        refuse("instruments", "be given, since this model has no default instruments", None)
     if len({isinstance(each, Mapping) for each in (capital, investment, next_rental)}) > 1:
         refuse(
             "capital, investment and next_rental", "all be dicts by asset, or none of them", capital

@@ -1,4 +1,4 @@
-"""A fit of adjustment costs, and where it breaks the conditions on a cost function."""
+"""A fit of adjustment costs, with the rows in which fitted cost has the wrong slope or curvature."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What follows from a fit of adjustment costs."""
+"""The result of `fit_adjustment_costs`, and the analyses that it offers."""
 
 from __future__ import annotations
 
@@ -41,8 +41,8 @@ _BAND_DRAWS = 200
 def _over_both_periods(weight: Expr) -> Expr:
     """Average a weight over this period and the last.
 
-    This period's weight alone would turn mere volatility into growth. It serves only where the
-    earlier one is unknown, which is in a spell's first growth rate.
+    With this period's weight alone, mere volatility would be counted as growth. So that weight is
+    used alone only where the earlier weight is unknown, which is in a spell's first growth rate.
     """
     return (weight + fill(lag(weight), weight)) / 2
 
@@ -54,11 +54,16 @@ class AdjustmentCostResult(GmmResult):
 
     @property
     def centers(self) -> dict[str, float]:
-        """The sample means taken off w, k and t in the translog form, t being periods from the first."""
+        """The sample means that the translog form subtracts from w, k and t.
+
+        Here t counts periods from the first period.
+        """
         return dict(self._fit.function.centers)
 
     def _with_band(self, statistics: Callable[[Floats], pd.Series], level: float) -> pd.DataFrame:
-        """Give statistics that are not smooth a band, by drawing the parameters from their covariance."""
+        """Compute an interval for statistics that are not smooth, by drawing parameters from their estimated
+        distribution.
+        """
         estimate, tail = self._fit.estimate, (1 - confidence(level)) / 2
         found = statistics(estimate.values).rename("estimate")
         drawn = pd.DataFrame(np.nan, [0], found.index)
@@ -306,8 +311,8 @@ class AdjustmentCostResult(GmmResult):
             level: The confidence level of the band, which reflects only the sampling error of the parameters.
 
         Returns:
-            By the panel's rows: `measured`, `adjustment` and `adjusted` growth, and the last one's
-            band.
+            By the panel's rows: `measured`, `adjustment` and `adjusted` growth, and the confidence
+            band of the adjusted growth.
 
         Examples:
             >>> economy = cm.simulate.adjustment_costs(seed=1)

@@ -28,7 +28,7 @@ class _Problem:
     rental: Floats
     alpha: Floats
     beta: Floats
-    free_growth: Floats  # the K' / K that costs nothing
+    free_growth: Floats  # the growth K' / K that has no adjustment cost
     curvature: float
 
     def log_cost(self, k: Floats) -> Floats:
@@ -54,7 +54,7 @@ class _Problem:
         """One step of Newton's method. The Hessian is block tridiagonal, so two sweeps solve it."""
         growth = np.exp(np.diff(k, axis=1))
         slope = self.beta * (growth - self.free_growth) * growth
-        bend = slope + self.beta * growth**2
+        second_derivative = slope + self.beta * growth**2
         cost = (np.exp(self.log_cost(k)) * self.discount)[..., None]
         rent = self.rental * np.exp(k[:, 1:]) * self.discount[:, None] / (1 + _INTEREST)
         own = self.alpha + self.curvature * k[:, :-1] - slope
@@ -68,10 +68,10 @@ class _Problem:
 
         gradient = (cost * own)[:, 1:] + (cost * slope + rent)[:, :-1]
         diagonal = (
-            block(own, own, bend + self.curvature)[:, 1:]
-            + (block(slope, slope, bend) + rent[..., None] * eye)[:, :-1]
+            block(own, own, second_derivative + self.curvature)[:, 1:]
+            + (block(slope, slope, second_derivative) + rent[..., None] * eye)[:, :-1]
         )
-        upper = block(own, slope, -bend)[:, 1:]
+        upper = block(own, slope, -second_derivative)[:, 1:]
         step = -gradient[..., None]
         for t in range(1, step.shape[1]):
             factor = np.linalg.solve(diagonal[:, t - 1], upper[:, t - 1]).swapaxes(1, 2)
@@ -121,10 +121,11 @@ def adjustment_costs(
     Args:
         units: How many industries.
         periods: How many years.
-        beta_dk: The adjustment cost. Dicts, here and in the next three, give several assets.
+        beta_dk: The adjustment cost. For several assets, give this and the next three arguments as
+            dicts by asset.
         alpha_k: The elasticity of cost to capital, at log K = 0.
         depreciation: As a fraction.
-        theta: The investment rate that costs nothing.
+        theta: The investment rate that has no adjustment cost.
         beta_kk: A second-order term in each log K.
         noise: The size of the shocks and errors, as a fraction. At 0 every equation holds exactly.
         seed: The seed of the random numbers, or a NumPy generator.
@@ -164,7 +165,8 @@ def adjustment_costs(
     shocks = np.moveaxis(autoregression(rng, (units, len(assets), shape[1]), 0.8, 0.04), 1, 2)
     rental = (_INTEREST + decay) * np.exp(0.02 * years[:, None] + shocks)
 
-    # The start, and the two fixed ends, are what a firm with no adjustment costs would hold.
+    # The starting path, and its two fixed ends, are the capital that a firm without adjustment
+    # costs would hold.
     wanted = np.log(-alpha / rental)
     frictionless = wanted + ((base + wanted @ alpha) / (1 - alpha.sum()))[..., None]
     problem = _Problem(base, rental, alpha, beta, 1 - decay + free, number("beta_kk", beta_kk))

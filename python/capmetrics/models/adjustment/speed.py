@@ -21,7 +21,8 @@ def speed_terms(
 ) -> dict[str, Expr]:
     """The figures of `adjustment_speed`, as expressions.
 
-    They come from G(K, K'), cost with I = K' - (1 - d) K, at a steady state scaled to K = C = 1.
+    They come from the derivatives of G(K, K'), which is cost with I = K' - (1 - d) K substituted
+    in. The derivatives are taken at a steady state that is scaled to K = C = 1.
     """
     excess = as_expr(fraction("depreciation", depreciation) - theta)
     gross = 1 + fraction("interest_rate", interest_rate, low=-0.5)
@@ -30,7 +31,7 @@ def speed_terms(
     g12 = g1 * g2 - beta_dk * (1 + excess)
     g22 = g2 * g2 + beta_dk
     middle = gross * g22 + g11
-    # The roots of g12 m^2 + middle m + gross g12, in the form that survives g12 = 0.
+    # The roots of g12 m^2 + middle m + gross g12, in a form that is also valid when g12 = 0.
     half = -(middle + apply(Op.sign, middle) * apply(Op.sqrt, middle**2 - 4 * gross * g12**2)) / 2
     stable = gross * g12 / half
     return {

@@ -22,7 +22,7 @@ def log_levels(store: Store, levels: Floats) -> Floats:
 
 
 def sigma_weights(design: Design) -> Floats:
-    """Each residual's weight in the estimate of sigma, up to scale and instruments aside."""
+    """Each residual's weight in the estimate of sigma, up to a constant factor and ignoring instruments."""
     regressors = [*design.exogenous, *design.endogenous]
     (own,) = (each for each in regressors if each.name == "sigma")
     others = replace(
@@ -34,7 +34,7 @@ def sigma_weights(design: Design) -> Floats:
 
 
 class DemandSimulator(CoverageSimulator):
-    """log level = fitted + noise whose growth is like the residual's.
+    """Simulates the log level as its fitted value plus noise, whose growth imitates the residuals.
 
     `slopes` holds the `sigma_weights` in each row of the panel.
     """

@@ -49,7 +49,7 @@ def longer_horizon(estimate: RivalFunction) -> Rival:
         headline="sigma depends on the horizon",
         method="over a longer horizon",
         cause="slow adjustment or noise in the user cost",
-        remedy="Compare with fit_distributed_lag, which allows for both",
+        remedy="Compare with fit_distributed_lag, which allows for both causes",
         parameters=SIGMA,
         negligible_gap=0.07,
         is_always_noted=True,

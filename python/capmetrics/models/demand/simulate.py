@@ -1,4 +1,4 @@
-"""CES demand for capital, approached slowly and seen through noise."""
+"""Simulated CES demand for capital, with slow adjustment and measurement noise."""
 
 from collections.abc import Callable
 
@@ -41,7 +41,7 @@ def capital_demand(
         0.02 + autoregression(rng, long, 0.4, 0.03), axis=1
     )
     capital = rng.normal(0, 0.3, (shape[0], 1)) + beta * output - sigma * lasting
-    for _ in range(whole("stages", stages, 1, 10)):  # each stage chases the one before
+    for _ in range(whole("stages", stages, 1, 10)):  # each stage adjusts toward the previous stage
         for t in range(1, long[1]):
             capital[:, t] = capital[:, t - 1] + speed * (capital[:, t] - capital[:, t - 1])
     spread = fraction("noise", noise) * rng.uniform(0.5, 1.5, (shape[0], 1))

@@ -1,4 +1,4 @@
-"""The fitted responses, with the user's output and costs and capital that is drawn afresh."""
+"""The coverage simulator for the distributed lag. It keeps output and user costs, and redraws capital."""
 
 from collections.abc import Mapping
 

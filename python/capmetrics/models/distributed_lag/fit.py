@@ -75,9 +75,10 @@ def fit_distributed_lag(
         capital: K, the real stock, in levels.
         output: Y, real output, in levels.
         user_cost: C, relative to the price of output, in levels.
-        lags: In periods. They should cover the whole adjustment.
-        leads: In periods. They undo the bias from passing noise in the user cost.
-        time_effects: By default, only when there are several units.
+        lags: The number of lags, in periods. The lags should cover the whole adjustment.
+        leads: The number of leads, in periods. Leads remove the bias from transitory noise in the user cost.
+        time_effects: Whether to include an effect for each period. By default, only if there are
+            several units.
         weights: Analytic weights, as in `fit_linear`.
         where: Restricts the sample, after lags and leads are taken.
         cov_type: As in `fit_linear`.

@@ -17,7 +17,7 @@ from capmetrics.estimate.intervals import recommend, wald_quantities
 from capmetrics.estimate.linear.fitted import LinearFit
 from capmetrics.estimate.views import RECOMMENDED_ENDS
 
-LEAST_TAIL = 3  # lags, whose sum shows whether capital is still moving
+LEAST_TAIL = 3  # the fewest final lags whose sum is tested for unfinished adjustment
 _TAIL_YEARS = 3
 _SIZE = 0.025
 

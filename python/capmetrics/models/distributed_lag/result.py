@@ -1,4 +1,4 @@
-"""What follows from a distributed lag."""
+"""The result of `fit_distributed_lag`, and the analyses that it offers."""
 
 from __future__ import annotations
 
@@ -72,13 +72,16 @@ class DistributedLagResult(LinearResult):
 
     @property
     def unfinished(self) -> bool | None:
-        """Whether either test of `test_unfinished` rejects at 2.5%. None below three lags."""
+        """Whether either test of `test_unfinished` rejects at 2.5%. None if the fit has fewer than three
+        lags.
+        """
         return self._fit.unfinished
 
     def sweep(self, lags: Sequence[int] | None = None) -> pd.DataFrame:
         """Fit again with each number of lags, each on all the rows that it can use.
 
-        By default from none to twice this fit's, as far as the panel can bear them.
+        By default the numbers run from zero to twice this fit's lags, leaving out any number of
+        lags for which the panel is too short.
 
         Args:
             lags: The numbers of lags, in periods.

@@ -32,7 +32,7 @@ def slow_capital(
         stages: With 2, plans and then capital each close that fraction, so the response is
             hump-shaped.
         transitory: The standard deviation of noise in the log user cost, which capital ignores.
-        noise: The typical yearly shock to log capital, which lasts.
+        noise: The typical size of the permanent yearly shock to log capital.
         seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:

@@ -1,4 +1,4 @@
-"""The fitted production function, with the user's inputs and output that is drawn afresh."""
+"""The coverage simulator for the embodied fit: the user's inputs, with newly drawn output."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -11,7 +11,7 @@ import pandas as pd
 from capmetrics import _core
 from capmetrics._arguments import Floats, flag, fraction, in_order, refuse, whole
 from capmetrics._choices import CovType
-from capmetrics._messages import Tell
+from capmetrics._messages import FindingHandler
 from capmetrics._records import Column, Effect, Vintages
 from capmetrics.data.groups import Grouping, as_argument, group_label
 from capmetrics.data.panel import Panel, store_of
@@ -40,14 +40,21 @@ from capmetrics.models.embodied.result import EmbodiedResult
 from capmetrics.models.embodied.rivals import RIVALS
 
 
-def _read_births(store: Store, layout: _core.Panel, birth: Variable, tell: Tell) -> Floats | None:
-    """Each unit's first period of life, or just a period before its first row if it is older."""
+def _read_births(
+    store: Store, layout: _core.Panel, birth: Variable, on_finding: FindingHandler
+) -> Floats | None:
+    """Each unit's period of birth.
+
+    For a unit that is older than its data, the period before its first row.
+    """
     if isinstance(birth, str) and birth == "first_row":
         return None
     firsts = layout.offsets[:-1]
     opening = layout.periods[firsts]
     is_column = isinstance(birth, str) and store.has(birth) and store.resolve(birth) != store.time
-    given = (store.column(str(birth)) if is_column else values(store, birth, "birth", tell))[firsts]
+    given = (store.column(str(birth)) if is_column else values(store, birth, "birth", on_finding))[
+        firsts
+    ]
     if given.dtype.kind in "iuf":
         born = as_floats(given, "birth")
         is_older = born < store.calendar.numbers(store.layout.span)[opening]
@@ -62,13 +69,19 @@ def _read_histories(
     efficiency: Efficiency,
     birth: Variable | None,
     half_year: bool,
-    tell: Tell,
+    on_finding: FindingHandler,
 ) -> tuple[_core.Panel, Vintages, Floats | None]:
     """Each plant's investment and birth. Its history starts at its first row with any `observed` data."""
     layout = split_at_first_data(store, columns_behind(store, observed))
     investment, initial = observed["investment"], observed["initial"]
-    vintages = read_vintages(store, investment, 1, efficiency, initial, half_year, layout, tell)
-    return layout, vintages, None if birth is None else _read_births(store, layout, birth, tell)
+    vintages = read_vintages(
+        store, investment, 1, efficiency, initial, half_year, layout, on_finding
+    )
+    return (
+        layout,
+        vintages,
+        None if birth is None else _read_births(store, layout, birth, on_finding),
+    )
 
 
 def _grid(gamma_range: Any, points: int) -> Floats:
@@ -123,17 +136,18 @@ def fit_embodied(
         birth: Each unit's first year, or "first_row". Units born before their first row are
             dropped.
         structures: The real stock at work during the year.
-        energy: Real energy use, which stands for utilisation.
-        industry: Absorb an effect and a trend for each, beside the year effects.
+        energy: Real energy use, which is a proxy for utilisation.
+        industry: The industries. Each gets an effect and a trend, in addition to the year effects.
         industry_trends: With False, each industry has an effect and no trend.
-        min_age: Leave out younger rows. Age is 0 in a unit's first row.
+        min_age: Leave out the rows whose plant is younger than this many periods. Age is 0 in a
+            unit's first row.
         controls: Further regressors, used as given.
         spike_threshold: Add dummies for investment above this fraction of the stock, such as 0.2,
             this year and in each of the last 7.
         half_year: As in `vintage_capital`.
         gamma_range: The lowest and highest gamma considered.
         grid_points: How many gammas are scanned for the global minimum, which is then refined.
-        max_iterations: The limit on that refinement.
+        max_iterations: The solver's limit when it refines the minimum.
         where: Restricts the sample, after stocks are built.
         cov_type: As in `fit_linear`; by default, clustered by plant.
         cluster: What to cluster by.

@@ -33,7 +33,9 @@ class EmbodiedFit(Fit):
         return pd.Series(self.estimate.profile, gammas, name="sum_of_squares", copy=True)
 
     def profile_limit(self, critical: float) -> float:
-        """The sum of squares at the interval's ends. It is scaled to the fit's own covariance."""
+        """The sum of squares at the ends of the profile interval, scaled to agree with the fit's own
+        covariance.
+        """
         estimate = self.estimate
         scale = estimate.cov[-1, -1] / estimate.bread[-1, -1]
         return float(estimate.residual_squares + critical**2 * scale)
@@ -71,7 +73,7 @@ class EmbodiedFit(Fit):
                 "at_bound",
                 "the minimum lies at the edge of gamma_range",
                 f"{gamma:g} is not an estimate, and its standard error does not hold",
-                f"To find one, widen the range{cause if gamma == grid[-1] else ''}",
+                f"To find an estimate, widen the range{cause if gamma == grid[-1] else ''}",
                 ("gamma",),
             )
         else:

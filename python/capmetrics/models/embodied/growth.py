@@ -77,7 +77,7 @@ def decompose(
     inputs: Iterable[tuple[Term, Floats]],
     equipment: Expr,
 ) -> EstimateSeries:
-    """The split as a function of the estimates, given the trends of the data on the fit's sample.
+    """Split technical change into its embodied and disembodied parts, as functions of the estimates.
 
     `inputs` pairs each input's coefficient with its log, and `equipment` is the coefficient of log J.
     """

@@ -25,14 +25,14 @@ MEANINGS = {
 }
 SCALES = {"gamma": Scale(0.02, 0.25), **dict.fromkeys(INPUTS.values(), ELASTICITY)}
 DECAY_ASSUMPTION = (
-    "Physical decay is {!r}. Faster decay than that would pass for embodied change, and "
-    "raise gamma."
+    "Physical decay is {!r}. If true decay is faster, the fit counts the difference as embodied "
+    "change, and gamma is too high."
 )
 
 
 @dataclass(frozen=True)
 class Histories:
-    """Every period of investment, and where in it each row of the sample lies."""
+    """The full investment histories, and the position of each row of the sample in them."""
 
     layout: _core.Panel
     vintages: Vintages
@@ -58,7 +58,10 @@ class EmbodiedEstimate(LeastSquares):
 
 @dataclass(frozen=True)
 class EmbodiedProblem:
-    """The embodied fit on its sample. Its coefficients are the design's, that of log J, and gamma."""
+    """The embodied fit on its sample.
+
+    Its parameters are the design's coefficients, the coefficient of log J, and gamma.
+    """
 
     design: Design
     histories: Histories

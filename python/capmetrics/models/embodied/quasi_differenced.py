@@ -1,4 +1,4 @@
-"""gamma when inputs and investment respond to persistent productivity."""
+"""Estimating gamma when inputs and investment respond to persistent productivity."""
 
 from __future__ import annotations
 
@@ -35,8 +35,8 @@ _ASSUMPTION = (
     "Productivity is an AR(1), and the cost shares are the elasticities of labour and materials."
 )
 _NO_PLANT_EFFECTS = (
-    "Plants do not differ permanently. Such differences would make gamma too low, and J often misses "
-    "them: plant_effects=True allows for them."
+    "Plants do not differ permanently. Such differences would make gamma too low, and the J test "
+    "often misses them. plant_effects=True allows for such differences."
 )
 _PLANT_EFFECTS = (
     "Permanent differences between plants are differenced out, at the cost of a large "
@@ -51,11 +51,14 @@ class _Estimate(Estimate):
 
 @dataclass(frozen=True)
 class QuasiDifferences:
-    """The quasi-differenced fit. Its parameters are the regressors', then alpha, gamma and rho."""
+    """The quasi-differenced fit.
 
-    design: Design  # whose exogenous columns are the instruments
+    Its parameters are the regressors' coefficients, then alpha, gamma and rho.
+    """
+
+    design: Design  # its exogenous columns are the instruments
     histories: Histories
-    outcome: Floats  # this and the regressors are in every row of the panel
+    outcome: Floats  # the outcome and the regressors cover the whole panel
     regressors: list[Floats]
     plant_effects: bool
     start: Floats
@@ -89,16 +92,19 @@ class QuasiDifferences:
         )
 
     def solve_draw(self, draw: Draw, original: Floats) -> Estimate:
-        """Solve one bootstrap draw. Its moments are recentred, so that the estimate is its truth."""
+        """Solve one bootstrap draw.
+
+        The moments are recentred, so that they hold exactly at the original estimate.
+        """
         design, histories = self.design.resampled(draw), self.histories.resampled(draw)
         return replace(self, design=design, histories=histories, start=original).solve()
 
     def regression_at(self, values: Floats) -> Design:
-        """The 2SLS that the moments amount to near `values`."""
+        """The 2SLS regression that approximates the moments near `values`."""
         *coefficients, alpha, gamma, rho = values
 
         def parts(delay: int) -> Floats:
-            """The derivatives of w in all but rho, with their signs turned, and then w."""
+            """Minus the derivative of productivity w in each parameter except rho, followed by w itself."""
             rows = self.histories.rows - delay
             stock, slope = replace(self.histories, rows=rows).log_stock(gamma)
             own = np.array([*(each[rows] for each in self.regressors), stock])
@@ -121,8 +127,8 @@ class QuasiDifferences:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class QuasiDifferencedFit(Fit):
     problem: QuasiDifferences
-    log_output: Floats  # this and each input's log are on the whole panel
-    inputs: list[tuple[Term, Floats]]  # with its elasticity; equipment is not among them
+    log_output: Floats  # log output and the log inputs cover the whole panel
+    inputs: list[tuple[Term, Floats]]  # the elasticity and the log of each input except equipment
 
     @property
     def moment_count(self) -> MomentCount:
@@ -226,7 +232,8 @@ def _instruments(
 ) -> list[Column]:
     """The lags that serve as instruments.
 
-    Capital and controls are chosen ahead. Labour and materials are not, and output has noise.
+    Capital and the controls are chosen before productivity is known. Labour and materials are
+    chosen afterwards, and output has noise, so those three need longer lags.
     """
     found, rows = [], histories.rows
     for k in (delay, delay + 1):
@@ -238,7 +245,7 @@ def _instruments(
     for name in own:
         now, before = (logs[name][rows - k] for k in (delay, delay + 1))
         found.append(Column(f"{name} at t-{delay}", now))
-        # The lag of a control such as age says nothing new.
+        # The lag of a control such as age is collinear with the control itself.
         if abs(design.without_effects(now - before)).max() > 1e-9 * abs(now).max():
             found.append(Column(f"{name} at t-{delay + 1}", before))
     return [*found, Column(f"output at t-{delay + 2}", logs["output"][rows - delay - 2])]
@@ -254,7 +261,8 @@ def _varying_shares(
                     "shares_vary",
                     f"the share of {name} varies beyond the fit's effects",
                     f"gamma then depends on the units of {name}",
-                    "Use a typical share, by industry say, and not each row's own",
+                    "Use a typical share, such as the industry's mean, and not each row's own "
+                    "share",
                 )
             )
 
@@ -264,12 +272,13 @@ def fit_quasi_differenced(
     cost_shares: Mapping[str, Variable],
     plant_effects: bool,
 ) -> QuasiDifferencedResult:
-    """Starts from the least-squares estimates of `fit`."""
+    """Fit the quasi-differenced model, starting from the least-squares estimates of `fit`."""
     parent, values, whole = fit.problem, fit.estimate.values, fit.sample
     if parent.histories.vintages.half_year:
         refuse(
             "half_year",
-            "be False for quasi_differenced, since this year's investment is no instrument",
+            "be False for quasi_differenced, since this year's investment is not a valid "
+            "instrument",
             True,
         )
     sample = whole.narrower()

@@ -1,4 +1,4 @@
-"""What follows from an embodied fit."""
+"""The result of `fit_embodied`, and the analyses that it offers."""
 
 from __future__ import annotations
 
@@ -55,7 +55,8 @@ class EmbodiedResult(Result):
     def profile_interval(self, level: float = 0.95) -> ConfidenceSet:
         """The gammas whose sum of squares is near enough its minimum, within `gamma_range`.
 
-        Where that sum is a parabola, this is the Wald interval under the fit's covariance.
+        If the sum of squares is a parabola in gamma, this interval equals the Wald interval under
+        the fit's covariance.
 
         Args:
             level: The confidence level, as a fraction.
@@ -97,7 +98,7 @@ class EmbodiedResult(Result):
         return self._fit.industries
 
     def test_industry_trends(self) -> HypothesisTest:
-        """Test that all industries share one trend, in a regression with a column for each industry's.
+        """Test that all industries share one trend, in a regression with a column for each industry's trend.
 
         Returns:
             The test, with its `stat`, `df` and `pval`.
@@ -256,8 +257,8 @@ class EmbodiedResult(Result):
         Args:
             instruments: The excluded instruments. List an input's log here if it is exogenous.
             cost_shares: Fractions by input: "labor", "materials", "equipment" or "structures".
-            scale: Whether an estimated factor multiplies the shares. By default, when all inputs
-                have one.
+            scale: Whether an estimated factor multiplies the shares. By default it does if every
+                input has a cost share.
             average_vintage: "linear" or "log", to use that approximation of the stock.
 
         Returns:
@@ -312,7 +313,7 @@ class EmbodiedResult(Result):
 
         Args:
             cost_shares: The fractions for "labor" and "materials", taken as their elasticities.
-                Give typical values, by industry say, and not each row's own.
+                Give typical values, such as industry means, and not each row's own share.
             plant_effects: Allow plants to differ permanently, by differencing w and taking every
                 instrument a period earlier. The standard error is then several times as large.
 
@@ -343,7 +344,7 @@ class EmbodiedResult(Result):
             rate: As a fraction per period: a number, or a variable such as each industry's rate in
                 each year. A vintage then decays for all its life at the rate of the row in which it
                 was bought.
-            fractions: The shares of it that are taken for physical decay.
+            fractions: The fractions of `rate` to use as physical decay.
 
         Returns:
             A row for each fraction, with `decay`, `gamma`, their sum and the verdict. For a variable
@@ -412,8 +413,8 @@ class EmbodiedResult(Result):
         Returns:
             The figures of `cm.technical_change_split`, in a Series that also has `conf_int()`,
             `status` and `doubts`, and prints them. The 95% intervals take the data's trends as given.
-            That of the share is Fieller's, and is unbounded if total change may be zero. The doubts
-            are the fit's, and one more if the share lies outside 0 to 1.
+            The share has Fieller's interval, which is unbounded if total change may be zero. The
+            Series has the fit's doubts, and a further doubt if the share lies outside 0 to 1.
 
         Examples:
             >>> economy = cm.simulate.plants(300, industries=3, seed=1)

@@ -23,7 +23,10 @@ _NEGLIGIBLE_SHARE = 0.05  # of the coefficient of log J
 
 
 def _idle_equipment(found: Influence, names: Sequence[str]) -> RivalEstimates:
-    """This year's investment is not yet at work, so it should not predict output."""
+    """Test whether this year's investment predicts output.
+
+    It should not, because that equipment is not yet in use.
+    """
     fit, design = found.fit, regression_of(found).design
     assert isinstance(fit, EmbodiedFit)
     histories, (elasticity, gamma) = fit.problem.histories, fit.estimate.values[-2:]
@@ -51,7 +54,7 @@ RIVALS = (
         headline="equipment that is not yet at work predicts output",
         method="this year's investment, added as log(1 + I/J),",
         cause="that plants invest when they are productive, which biases gamma",
-        remedy="Use quasi_differenced(), which allows for that",
+        remedy="Use quasi_differenced(), which corrects this bias",
         parameters=("gamma",),
     ),
     replace(WILD_ROWS, parameters=("gamma", "beta", "theta")),

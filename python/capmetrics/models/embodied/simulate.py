@@ -45,10 +45,10 @@ def plants(
         noise: The standard deviation of the shock to log output.
         energy: Whether utilisation varies with energy use, with tau = 2.2.
         simultaneity: The elasticity, such as 0.5, with which the inputs other than structures,
-            investment and survival respond to the plant's productivity. Output then has passing
-            noise besides. Pass `energy=False` for `quasi_differenced`.
-        permanent: The standard deviation of lasting differences in log productivity, by which
-            larger plants are the more productive.
+            investment and survival respond to the plant's productivity. Output then also has
+            transitory noise. Pass `energy=False` for `quasi_differenced`.
+        permanent: The standard deviation of permanent differences in log productivity. Larger
+            plants are the more productive.
         seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
@@ -64,7 +64,8 @@ def plants(
     years = np.arange(periods)
     born = rng.integers(0, periods - 3, (units, 1))
     age = years - born
-    # A stream of its own, so that the other draws are the same with and without simultaneity.
+    # Use a separate random stream, so that the other draws are the same with and without
+    # simultaneity.
     apart = np.random.default_rng(copy.deepcopy(rng).integers(2**63, size=4))
     productivity = autoregression(apart, shape, _PERSISTENCE, fraction("noise", noise))
     response = number("simultaneity", simultaneity) * productivity

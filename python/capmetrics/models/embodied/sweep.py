@@ -20,9 +20,9 @@ from capmetrics.models.embodied.fitted import EmbodiedFit
 
 @dataclass(frozen=True, eq=False)
 class _GeometricByVintage(Efficiency):
-    """The investment of each row decays at that row's own rate."""
+    """A profile in which each row's investment decays at that row's own geometric rate."""
 
-    rates: Floats  # the distinct ones
+    rates: Floats  # the distinct rates
     rate_of_row: Codes  # positions in `rates`, for the panel's rows in sorted order
 
     def __repr__(self) -> str:

@@ -35,7 +35,7 @@ from capmetrics.models.embodied.problem import INPUTS, MEANINGS, SCALES, Embodie
 
 
 class Coefficient(NamedTuple):
-    """One value for all rows, or one for each group of them."""
+    """A coefficient that has one value for all rows, or one value for each group of rows."""
 
     name: str
     labels: list[str]
@@ -44,11 +44,13 @@ class Coefficient(NamedTuple):
 
 @dataclass(frozen=True)
 class _MovingStock:
-    """In each row: log J, its derivative in gamma, and the gamma at which both were taken."""
+    """Three columns that follow gamma: log J, its derivative in gamma, and the gamma at which both were
+    computed.
+    """
 
     histories: Histories
-    groups: Codes | None  # which gamma each row has, if they differ
-    gammas: int  # they are the last parameters
+    groups: Codes | None  # the position of each row's gamma, if gamma differs by group
+    gammas: int  # the number of gammas, which are the last parameters
     count = 3
 
     def at(self, values: Floats) -> list[Floats]:
@@ -120,7 +122,9 @@ class EmbodiedVariant(Result):
     _fit: VariantFit
 
     def test_constancy(self, parameter: str | None = None) -> HypothesisTest:
-        """Test that a coefficient is the same in every group. By default, all that vary.
+        """Test that a coefficient is the same in every group.
+
+        By default, all the coefficients that vary by group are tested.
 
         Args:
             parameter: The parameter's name, such as "gamma".
@@ -173,9 +177,11 @@ def _formula(
     inputs: Mapping[str, Floats],
     controls: int,
 ) -> tuple[Expr, list[Floats]]:
-    """controls + sum of elasticity * log input, with capital in use where energy measures utilisation.
+    """Build the model: controls + the sum of elasticity * log input.
 
-    The columns are those that are returned, then the controls, then those of `_MovingStock`.
+    If there is energy, capital is adjusted for utilisation.
+
+    The formula reads the returned columns first, then the controls, and then the columns of `_MovingStock`.
     """
     data: list[Floats] = []
 
@@ -204,7 +210,8 @@ def _formula(
     energy = logs.pop("energy", None)
     if energy is not None:
         for name in set(logs) & {"equipment", "structures"}:
-            logs[name] = logs[name] + value["tau"] * (energy - logs[name])  # it holds 1 / tau
+            # This parameter is 1 / tau.
+            logs[name] = logs[name] + value["tau"] * (energy - logs[name])
     scale = value["scale"] if variant.scale else 1.0
     terms = [
         (scale * shares[name] if name in shares else value[INPUTS[name]]) * each
@@ -214,7 +221,11 @@ def _formula(
 
 
 def _share_controls(design: Design, shares: Mapping[str, Floats]) -> list[Column]:
-    """A change of units adds a constant to a log input, and so a multiple of its share to output."""
+    """Add cost shares that vary as controls, so that the estimate does not depend on the inputs' units.
+
+    A change of units adds a constant to a log input, and so adds a multiple of that input's share
+    to the residual.
+    """
     found: list[Column] = []
     for name, values in shares.items():
         others = [*design.exogenous, *found]
@@ -292,7 +303,8 @@ def fit_variant(
         None if variant.vintage else _MovingStock(main.histories, terms[-1].codes, gammas),
     )
     estimate, first_stage = problem.solve(), None
-    if variant.instruments:  # they are judged on the derivatives, which are this model's regressors
+    # The first stage is run on the derivatives, which act as this model's regressors.
+    if variant.instruments:
         first_stage = FirstStage.of(problem.regression_at(estimate.values, estimate.estimated))
         estimate.statistics["first_stage_f"] = first_stage.strength
     estimated = symbols(names)
@@ -301,7 +313,10 @@ def fit_variant(
         name: 1 / estimated[name] if name in labels and name.startswith("tau") else estimated[name]
         for name in ordered
     }
-    held = ("Cost shares that vary are also held as controls, so that units do not matter.",)
+    held = (
+        "Cost shares that vary are also included as controls, so that the units of measurement "
+        "do not affect gamma.",
+    )
     return EmbodiedVariant(
         VariantFit(
             title=f"Embodied technical change, {variant.title}",

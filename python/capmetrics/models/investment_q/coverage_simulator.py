@@ -1,4 +1,4 @@
-"""The user's own firms, with true q, its noise and the disturbance drawn afresh."""
+"""The coverage simulator for mismeasured q. It redraws true q, its noise and the disturbance."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,10 @@ _MOST_PERSISTENCE = 0.9
 
 
 class InvestmentQSimulator(CoverageSimulator):
-    """True q has the variance, skewness and persistence that the fit implies. The rest is normal."""
+    """Simulates true q with the variance, skewness and persistence that the fit implies.
+
+    The noise and disturbance are normal.
+    """
 
     wald_is_erratic = True  # its coverage depends on the true skewness, which is poorly estimated
 
@@ -51,7 +54,8 @@ class InvestmentQSimulator(CoverageSimulator):
         layout = self._design.layout
         series = skewed_series(rng, (layout.units, layout.span), self._persistence, self._skewness)
         drawn = [series[unit_codes(layout), layout.periods], *rng.normal(size=(2, layout.rows))]
-        # Each part gets its spread net of the effects, as it was measured.
+        # Each variance was estimated after the effects were removed, so scale each part to match it
+        # on that basis.
         true_q, noise, disturbance = (
             each * spread / self._design.without_effects(each).std()
             for each, spread in zip(drawn, self._spreads, strict=True)

@@ -48,7 +48,9 @@ class MismeasuredQFit(Fit):
         return HypothesisTest(null, self.estimate.found.identification, 2)
 
     def better_intervals(self, terms: Terms, level: float) -> dict[str, Recommendation]:
-        """beta is a ratio of two cumulants, and adjustment_cost is the same ratio upside down."""
+        """Fieller's intervals for beta, which is a ratio of two cumulants, and for adjustment_cost, which is
+        its reciprocal.
+        """
         values, cov = self.estimate.found.third_cumulants, self.estimate.found.third_covariance
         ratios = {"beta": (values, cov), "adjustment_cost": (values[::-1], cov[::-1, ::-1])}
         return {name: fieller(name, *ratios[name], level) for name in terms if name in ratios}
@@ -102,7 +104,7 @@ class MismeasuredQFit(Fit):
                 f"(chi2(2) = {test.stat:.2f}, {p_is(test.pval)})."
             )
         if outside := [name for name in ("rho2", "tau2") if not 0 <= self.params[name] <= 1]:
-            yield f"The estimate of {' and '.join(outside)} lies outside 0 to 1, which no true share can."
+            yield f"The estimate of {' and '.join(outside)} lies outside 0 to 1, which a share cannot."
         if self.problem.order == 3:
             yield (
                 "Order 3 has no J test. Fit again with order=4, whose J test can reveal a disturbance "

@@ -11,14 +11,17 @@ from capmetrics.models.investment_q.fitted import MismeasuredQFit
 class InvestmentQResult(Result):
     """The result of `fit_investment_q`. `statistics["ols_slope"]` is the slope of least squares.
 
-    Its `residuals` are those at measured q, so they hold beta times the noise too.
+    The `residuals` are computed with measured q, so they also contain beta times the noise in q.
     """
 
     _fit: MismeasuredQFit
 
     @property
     def j_stat(self) -> HypothesisTest | None:
-        """The test that all the cumulants give one beta. At order 3 it has no degrees of freedom."""
+        """The test that all the cumulants give the same beta.
+
+        At order 3 the test has no degrees of freedom.
+        """
         return j_stat_of(self._fit)
 
     @property

@@ -48,7 +48,8 @@ def investment_q(
 
     investment rate = 0.1 + beta * true q + a normal disturbance with a standard deviation of 0.03.
     True q is an AR(1) around 2, with persistence 0.5 and variance 1. Measured q adds normal noise. Cash
-    flow moves with true q and has no effect of its own, so least squares credits it with one.
+    flow moves with true q and has no effect of its own, so least squares wrongly finds an effect of
+    cash flow.
 
     Args:
         units: How many firms.

@@ -1,4 +1,4 @@
-"""The fitted elasticities, with the user's output and costs and capital that is drawn afresh."""
+"""The coverage simulator for the long panel: the user's output and user costs, with newly drawn capital."""
 
 from collections.abc import Mapping
 

@@ -69,13 +69,14 @@ def fit_long_panel(
         capital: The real stock, in levels.
         output: Real output, in levels.
         user_cost: Relative to the price of output, in levels.
-        intervals: Pairs (first, last), in order. A unit needs some data in every one.
-        instruments: Averaged, as given, over the first of at least three intervals, for 2SLS.
-        industry: Absorb an effect for each.
+        intervals: Pairs (first, last), in order. A unit needs some data in every interval.
+        instruments: Instruments for 2SLS. They are averaged over the first of at least three
+            intervals, and no log is taken.
+        industry: The industries. Each gets its own effect.
         trim: Drop the units whose dk or dy lies in either tail of this size, such as 0.01.
         fixed: Values to impose: `{"beta": 1}` is constant returns. R2 is still measured on dk.
-        weights: Analytic weights. A unit's is their mean over its rows in the intervals; a unit
-            with none, or with zero, is dropped and counted.
+        weights: Analytic weights. A unit's weight is the mean over its rows in the intervals. A
+            unit whose weight is missing or zero is dropped and counted.
         where: Restricts the rows that are averaged.
         cov_type: "robust" (the default, since the regression is a cross-section), "classical",
             "cluster" or "jackknife".

@@ -55,7 +55,7 @@ def refuse_empty(sample: Sample, windows: Windows, intervals: Any) -> None:
 
 
 def last_codes(sample: Sample, codes: Codes, name: str) -> Codes:
-    """Each unit's group, which is that of its last row in the sample. A change of group is a doubt."""
+    """Each unit's group, taken from its last row in the sample. A unit that changes group raises a doubt."""
     offsets, used = sample.layout.offsets, sample.take(codes)
     highest, lowest = (each.reduceat(used, offsets[:-1]) for each in (np.maximum, np.minimum))
     if moved := int(np.count_nonzero(highest != lowest)):

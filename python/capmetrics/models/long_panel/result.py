@@ -1,4 +1,4 @@
-"""What follows from a long-panel fit."""
+"""The result of `fit_long_panel`, and the analyses that it offers."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def hausman_test(ols: float, ols_error: float, iv: float, iv_error: float) -> Hy
 
 
 def output_noise_bias(beta: float, slope: float, r2: float, noise_share: float) -> float:
-    """The estimate of sigma less its true value, given the true beta and the fit of dy on dc."""
+    """The bias in sigma from noise in output, given the true beta and the regression of dy on dc."""
     return -beta * slope / (1 - r2) * noise_share
 
 
@@ -57,7 +57,7 @@ def _half(design: Design, half: str, chosen: Mask) -> Design:
 
 
 def _r2_of_half(design: Design, residuals: Any, chosen: Mask) -> float:
-    """The R2 that the half's own regression has, since the halves share no coefficient."""
+    """The R2 of one half's own regression. The two halves share no coefficient, so each has its own R2."""
     weights = None if design.weights is None else design.weights[chosen]
     outcome = design.outcome.values[chosen]
     variance = np.average((outcome - np.average(outcome, weights=weights)) ** 2, weights=weights)
@@ -75,7 +75,10 @@ class _UnitResult(LinearResult):
 
 
 class LongPanelResult(_UnitResult):
-    """The result of `fit_long_panel`. An observation is a unit; `sample` is still by input row."""
+    """The result of `fit_long_panel`.
+
+    Each observation is one unit, but `sample` has an entry for each input row.
+    """
 
     _fit: LongPanelFit
 
@@ -85,7 +88,9 @@ class LongPanelResult(_UnitResult):
 
     @property
     def shea_r2(self) -> pd.Series:
-        """Shea's partial R2: how much the instruments say about each regressor beyond the other."""
+        """Shea's partial R2, which measures how well the instruments predict each regressor, given the other
+        regressor.
+        """
         self._need_instruments("shea_r2")
         return pd.Series(
             self._fit.problem.shea_r2(),
@@ -127,8 +132,8 @@ class LongPanelResult(_UnitResult):
         """Compare sigma by IV and by OLS on the same units, with classical standard errors.
 
         Returns:
-            The test, with its `stat`, `df` and `pval`. It is undefined if IV's variance is the
-            smaller.
+            The test, with its `stat`, `df` and `pval`. The test is undefined if the IV variance is
+            smaller than the OLS variance.
 
         Examples:
             >>> economy = cm.simulate.firms(seed=1)
@@ -233,8 +238,8 @@ class LongPanelResult(_UnitResult):
         """Split the units at the median of a variable's mean over the first interval.
 
         Every coefficient and instrument is interacted with the two halves, in one regression.
-        `sigma_difference` and its p-value test whether the halves share one sigma. Units at the
-        median are low.
+        `sigma_difference` and its p-value test whether the halves share one sigma. Units exactly at
+        the median are in the low half.
 
         Args:
             variable: What to split by, such as a measure of size or of cash flow.

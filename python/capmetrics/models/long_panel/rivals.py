@@ -16,8 +16,11 @@ from capmetrics.models.long_panel.fitted import LongPanelFit
 
 
 def _earlier_changes(found: Influence) -> tuple[Design, Codes, Floats, dict[str, Floats]]:
-    """The fit's regression on the units that have the earlier change, their positions, and that change
-    in the outcome and in each regressor."""
+    """Restrict the fit to the units that also have data in the interval before the last two.
+
+    Returns the regression on those units, their positions, and the earlier change in the outcome
+    and in each regressor.
+    """
     fit = found.fit
     assert isinstance(fit, LongPanelFit)
     if len(fit.means) < 3:

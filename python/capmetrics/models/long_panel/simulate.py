@@ -33,7 +33,7 @@ def firms(
         stages: With 2, plans and then capital each close that fraction, so the response is
             hump-shaped.
         transitory: The standard deviation of noise in the log user cost, which capital ignores.
-        noise: The typical yearly shock to log capital, which lasts.
+        noise: The typical size of the permanent yearly shock to log capital.
         industry_share: The fraction of the variance of the user cost's shocks that a firm shares with
             its industry, of which there are 20. At 1 the user cost is set by industry, and a fit
             needs `cluster="industry"`.

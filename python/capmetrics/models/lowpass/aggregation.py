@@ -1,4 +1,4 @@
-"""The economy's sigma from those of its industries."""
+"""Aggregating the industries' sigmas into one sigma for the economy."""
 
 from collections.abc import Mapping
 from typing import Any

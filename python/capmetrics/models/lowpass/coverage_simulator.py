@@ -1,4 +1,4 @@
-"""The fitted elasticity, with the user's prices and a ratio that is drawn afresh."""
+"""The coverage simulator for the low-pass fit: the user's prices, with a newly drawn ratio."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,7 @@
-"""Inference from one filtered series, whose 30 rows say about as much as 8 independent ones."""
+"""Inference from one filtered series.
+
+Thirty filtered rows carry about as much information as eight independent rows.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from capmetrics._arguments import Codes, Floats
 
-_NEGLIGIBLE = 1e-3  # an autocorrelation
+_NEGLIGIBLE = 1e-3  # a smaller autocorrelation is treated as zero
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,9 @@ class FilteredErrors:
         return cls(covariances / covariances.max())
 
     def _times(self, periods: Codes, column: Floats, power: int = 1) -> Floats:
-        """W, or its entries to a power, times a column that is observed in these periods."""
+        """Multiply a column, observed in the given periods, by W. With a power, each entry of W is first
+        raised to that power.
+        """
         offsets = periods - periods[0]
         calendar = np.zeros(offsets[-1] + 1)
         calendar[offsets] = column

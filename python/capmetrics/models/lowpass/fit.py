@@ -65,7 +65,7 @@ def _filtered_columns(
         sample.remaining,
     )
     sample.adopt(columns.sample)
-    if not sample.size:  # the filter itself says so if no unit is long enough for its window
+    if not sample.size:  # run the filter for its warning, in case no unit is long enough
         for each in levels:
             filtered(
                 sample.store, own.visible(sample.store.layout, each), own.cutoff, own.half_window
@@ -117,15 +117,17 @@ def fit_lowpass(
     Args:
         panel: The data.
         ratio: In levels: capital / output, labour / output or capital / labour.
-        relative_price: In levels: the price of the ratio's top over that of its bottom.
+        relative_price: In levels: the price of the ratio's numerator over the price of its denominator.
         cutoff: Cycles shorter than this many periods are filtered out.
         half_window: The periods that the filter uses on each side.
         in_logs: Filter the logs. The paper filters levels and then takes logs, which is biased
             where prices are volatile.
-        time_effects: By default, only when there are several units.
+        time_effects: Whether to include an effect for each period. By default, only if there are
+            several units.
         iv: Instrument with the lagged log of the "two_sided" or "one_sided" filtered price.
-        iv_lag: That lag. At 2 the instrument's window overlaps the error's, so simultaneity stays;
-            one-sided, and at `half_window + 2` or more, it does not.
+        iv_lag: The instrument's lag, in periods. At 2, the instrument overlaps the filtered
+            disturbance, so it does not remove simultaneity. A one-sided instrument with a lag of at
+            least `half_window + 2` does not overlap.
         iv_differenced: Instrument with the change in that lagged log. The paper uses its level,
             with which sigma depends on the base year of each unit's prices.
         by_unit: Estimate a sigma for each unit, with common time effects.

@@ -28,7 +28,7 @@ class Filter(NamedTuple):
     cutoff: float
     half_window: int
     in_logs: bool
-    periods: tuple[int, int]  # the first and last that it sees
+    periods: tuple[int, int]  # the first and last period that the filter uses
 
     @property
     def weights(self) -> Floats:
@@ -46,12 +46,14 @@ class LowpassFit(LinearFit):
     given_levels: tuple[Floats, Floats]  # the ratio and the price, on the whole panel
     filter: Filter
     instrument_is_a_level: bool
-    units: pd.Index | None  # those with a sigma of their own
+    units: pd.Index | None  # the units that have their own sigma
 
     is_in_levels = False
 
     def of_unfiltered_logs(self, function: Callable[[Expr], Expr]) -> list[Floats]:
-        """A function of the log ratio, and the same of the log price, on the sample."""
+        """Apply a function to the unfiltered log ratio and to the unfiltered log price, and return both on
+        the sample.
+        """
         units = self.sample.touched_units()
         levels = [self.filter.visible(units.layout, each) for each in units.take(self.given_levels)]
         return units.evaluate(levels, [function(log(column(i))) for i in range(2)])
@@ -62,15 +64,17 @@ class LowpassFit(LinearFit):
         return super().why_no_influence_checks()
 
     def _filtered_errors(self, sigma: Floats | float) -> FilteredErrors:
-        """A model of the disturbances, with the persistence of the unfiltered residuals where that is
-        positive.
+        """Model the disturbances as a filtered AR(1).
+
+        Its persistence is that of the unfiltered residuals, or 0 if that is negative.
         """
         sample, (ratio, price) = self.sample, self.of_unfiltered_logs(diff)
         growth = ratio + sigma * price
         known = np.isfinite(growth)
         growth = self.problem.without_effects(np.where(known, growth, 0))
         found = autocorrelation(sample.layout, np.where(known, growth, np.nan))
-        found += (1 + 3 * found) * sample.layout.units / self.nobs  # Kendall's bias
+        # Corrects Kendall's small-sample bias in an autocorrelation.
+        found += (1 + 3 * found) * sample.layout.units / self.nobs
         return FilteredErrors.of(self.filter.weights, min(max(found, 0), 0.9))
 
     @cached_property
@@ -129,7 +133,8 @@ class LowpassFit(LinearFit):
                 "depends_on_base",
                 "sigma depends on the base year of each unit's prices",
                 "the instrument is a log level, so rebasing a unit's price index changes the estimate",
-                "Fit again with iv_differenced=True, which no base year can move",
+                "Fit again with iv_differenced=True, whose estimate does not depend on the base "
+                "year",
                 ("sigma",),
             )
         kind = self.dependence.kind

@@ -1,4 +1,4 @@
-"""What follows from a low-pass fit."""
+"""The result of `fit_lowpass`, and the analyses that it offers."""
 
 from __future__ import annotations
 
@@ -69,7 +69,8 @@ class LowpassResult(LinearResult):
     ) -> dict[tuple[Any, Any], LowpassResult]:
         """Fit each (first, last) on its own, filtering after the split. By default, the two halves.
 
-        The halves are those of this fit's own `periods` and `where`, which no part goes beyond.
+        The default halves divide the periods that this fit's `periods` and `where` allow. No part
+        extends beyond those periods.
 
         Args:
             periods: Pairs (first, last).
@@ -126,7 +127,7 @@ class LowpassResult(LinearResult):
             weights: Capital or output, summed over each unit's rows; or a dict by unit.
             capital_share: A fraction, averaged over each unit's rows; or a dict by unit.
             demand_elasticity: The price elasticity of demand, as a positive number.
-            level: Of the interval.
+            level: The confidence level of the interval, as a fraction.
 
         Returns:
             Its `estimate`, `std_error`, `lower` and `upper`.

@@ -16,10 +16,12 @@ from capmetrics.models.lowpass.fitted import LowpassFit
 
 
 def _over_a_longer_horizon(found: Influence, names: Sequence[str]) -> RivalEstimates:
-    """The change in the unfiltered ratio across a span that is wider than the filter's window.
+    """Estimate sigma from the change in the unfiltered ratio over a span that is wider than the filter's
+    window.
 
-    The fit's own regressor is the instrument. Noise at the span's ends lies outside its window, and
-    capital has had time to respond.
+    The instrument is the fit's own filtered regressor. Noise in the price at the ends of the span
+    lies outside that regressor's window, and so causes no bias. The long span also gives capital
+    time to respond.
     """
     fit = found.fit
     assert isinstance(fit, LowpassFit)

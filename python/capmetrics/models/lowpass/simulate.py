@@ -29,10 +29,10 @@ def industries(
         periods: How many years, from 1959.
         sigma: The long-run elasticity, or one for each industry.
         adjustment: The fraction of the gap to desired capital that is closed each year.
-        stages: With 2, plans close that fraction of their gap to desired capital, and capital of
-            its gap to plans. The yearly response is then hump-shaped.
+        stages: With 2, plans close that fraction of their gap to desired capital, and capital
+            closes that fraction of its gap to plans. The yearly response is then hump-shaped.
         transitory: The standard deviation of noise in the log user cost, which capital ignores.
-        noise: The typical yearly shock to log capital, which lasts.
+        noise: The typical size of the permanent yearly shock to log capital.
         seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:

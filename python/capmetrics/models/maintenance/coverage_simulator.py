@@ -22,11 +22,14 @@ _LEAST_COST = 0.1
 
 
 def _solvable(technology: Technology, rate: float) -> Technology:
-    """Set profit to give the data's mean investment, or less if the firm's value would be infinite."""
+    """Choose mean profit so that firms match the data's mean investment.
+
+    Choose less if the firm's value would be infinite.
+    """
     for shortfall in (0, 0.005, 0.01, 0.02, 0.04, 0.08):
         with suppress(EstimationError):
             candidate = technology.investing_at(rate - shortfall)
-            _ = candidate.worth  # solved once, here
+            _ = candidate.worth  # solve the firm's problem now, and cache the solution
             if shortfall:
                 warn(
                     "the firm's value is infinite at the data's mean investment rate, so the "
@@ -78,7 +81,8 @@ class MaintenanceSimulator(CoverageSimulator):
             else Process(each[0], 0, 0)
             for each in drivers
         ]
-        # What the drivers leave unexplained in i/g is eta. The two shadow prices then give epsilon.
+        # The shock eta is the part of i/g that the exogenous processes do not explain. The shock
+        # epsilon then follows from equating the two expressions for q.
         investing = fit.on_sample(firm.investment / growth)
         regressors = np.column_stack([np.ones(layout.rows), *drivers])
         eta = investing - regressors @ np.linalg.lstsq(regressors, investing, rcond=None)[0]

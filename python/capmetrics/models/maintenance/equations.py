@@ -24,7 +24,7 @@ class Firm:
     discount: Expr
     utilization: Expr
     base_depreciation: float
-    form: str  # of depreciation
+    form: str  # the functional form of depreciation
     published: bool = False
     chooses_utilization: bool = False
     center: float = 0.0  # the intensity around which the second-order form expands
@@ -42,5 +42,5 @@ class Firm:
         return self.maintenance / self.utilization
 
     def depreciation(self, intensity: Term) -> tuple[Expr, Expr]:
-        """The rate, and its derivative in the intensity of maintenance."""
+        """The rate of depreciation, and its derivative with respect to the intensity of maintenance."""
         return _core.depreciation_at(self, as_expr(intensity))

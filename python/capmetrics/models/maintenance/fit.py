@@ -14,7 +14,7 @@ from capmetrics._arguments import Floats, check_rates, choice, flag, fraction, p
 from capmetrics._choices import CovType, GmmMethod
 from capmetrics._core import Expr
 from capmetrics._doubts import Doubt
-from capmetrics._messages import Tell
+from capmetrics._messages import FindingHandler
 from capmetrics.data.groups import Grouping
 from capmetrics.data.panel import Panel, store_of
 from capmetrics.data.store import Store
@@ -37,7 +37,7 @@ from capmetrics.models.maintenance.plots import figures
 from capmetrics.models.maintenance.result import MaintenanceResult
 
 
-def _check_rate(store: Store, numbers: Floats, name: str, tell: Tell) -> None:
+def _check_rate(store: Store, numbers: Floats, name: str, on_finding: FindingHandler) -> None:
     """Check the units of one of the model's rates, on the whole panel.
 
     One firm's rate may well exceed 1, so percentages are detected from the typical row.
@@ -56,7 +56,7 @@ def _check_rate(store: Store, numbers: Floats, name: str, tell: Tell) -> None:
         return bool(np.count_nonzero(known > limit) * 2 > known.size)
 
     if name == "investment_rate":
-        check_sign(numbers, name, tell)
+        check_sign(numbers, name, on_finding)
     if name == "discount_factor":
         if not mostly_above(0.5):
             rate = float(np.median(known))
@@ -75,7 +75,7 @@ def _check_rate(store: Store, numbers: Floats, name: str, tell: Tell) -> None:
     elif mostly_above(2 if name == "utilization" else 1):
         check_rates(name, float(np.median(known)))
     elif name in ("investment_rate", "maintenance_rate") and mostly_above(0.5):
-        tell(
+        on_finding(
             Doubt(
                 "wrong_units",
                 f"{name} is typically {np.median(known):.3g} of the stock",
@@ -115,7 +115,7 @@ def _wrong_equations(firm: Firm) -> Iterator[Doubt]:
             "wrong_equations",
             "with utilization_chosen, the first-order conditions mark a saddle point",
             "the conditions do not describe a maximum, unless gamma m/u exceeds about 3 + 1/(xi m)",
-            "Leave utilization_chosen out, so that utilisation is data",
+            "Leave utilization_chosen out, so that utilisation is treated as given",
         )
 
 
@@ -151,20 +151,22 @@ def fit_maintenance(
     Args:
         panel: One series, or a panel.
         investment_rate: i, as a fraction of last period's capital. See `maintenance_ratios`.
-        maintenance_rate: m, likewise. It may be None when depreciation is "constant".
-        profit_rate: Output less variable inputs, before maintenance, depreciation and interest,
-            likewise.
+        maintenance_rate: m, as a fraction of last period's capital. It may be None when
+            depreciation is "constant".
+        profit_rate: Output less variable inputs, before maintenance, depreciation and interest, as
+            a fraction of last period's capital.
         discount_factor: Real, from t to t + 1, such as 0.95.
         base_depreciation: d0, the fraction lost with no maintenance; or the constant rate.
         utilization: u, a fraction. By default 1.
-        instruments: By default one lag of profit and of the discount factor. "paper" is five lags
-            of those, of i and m, and of their squares, which only a long sample can bear. Or a
-            list, or a dict by equation: "investment", "maintenance" and "utilization".
+        instruments: By default one lag of profit and of the discount factor. "paper" uses five lags
+            of profit, the discount factor, i, m and the squares of i and m, and so needs a long
+            sample. You may also give a list, or a dict by equation: "investment", "maintenance" and
+            "utilization".
         method: As in `fit_gmm`.
         depreciation: "exponential"; "second_order", its quadratic around mean m/u; or "constant",
             the baseline with no maintenance.
         utilization_chosen: Add the equation for a chosen utilisation, with a warning.
-        equations: "derived", or "published" for the paper's printed ones, with a warning.
+        equations: "derived", or "published" for the equations as the paper prints them, with a warning.
         fixed: Parameters to hold at given values.
         bounds: As in `fit_gmm`. By default psi and xi are not negative, and gamma times mean m/u
             lies from 0.001 to 5. `(None, None)` frees a parameter.

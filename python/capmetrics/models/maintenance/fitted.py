@@ -1,4 +1,4 @@
-"""A fit of the maintenance model, which a short sample can lead far astray."""
+"""A fit of the maintenance model, with checks for the faults of short samples."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,8 @@ from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.models.maintenance.equations import Firm
 
 SHORT_SAMPLE = 1000  # rows; below this the Wald intervals cover too little
-_FATAL = ("not_converged", "one_row", "local_minimum")  # here the last two mark a false minimum
+# In this model the last two mean a false minimum.
+_FATAL = ("not_converged", "one_row", "local_minimum")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,7 +81,7 @@ class MaintenanceFit(GmmFit):
 
     @property
     def _profiled(self) -> list[str]:
-        """The parameters whose recommended interval is the profile one."""
+        """The parameters whose recommended interval is the profile interval."""
         if self.nobs >= SHORT_SAMPLE:
             return []
         return [
@@ -112,7 +113,7 @@ class MaintenanceFit(GmmFit):
                 f"below {SHORT_SAMPLE} rows the standard errors mislead, and Wald intervals cover "
                 "too little",
                 "Report the profile interval, which the table shows and recommended_interval() gives. "
-                "check_coverage() shows how it does in data like yours",
+                "check_coverage() shows its coverage in data like yours",
             )
         else:
             yield passes("short_sample", f"There are at least {SHORT_SAMPLE} rows.", self.nobs)
@@ -120,7 +121,8 @@ class MaintenanceFit(GmmFit):
             yield Doubt(
                 "methods_disagree",
                 "the estimate of psi lies outside its profile interval",
-                f"that is the {found}. So the answer depends on the method, and neither should be trusted",
+                f"the profile gives the {found}. So the answer depends on the method, and "
+                "neither should be trusted",
                 "Use method='cue', fewer instruments or more units",
                 ("psi",),
             )

@@ -57,7 +57,7 @@ def depreciation(result: MaintenanceResult, *, level: float = 0.95, ax: Any = No
     table = by_period(path).table(as_times(store.period_labels()), level)
     band, method = (table["lower"], table["upper"]), WALD
     if "gamma" in fit.firm.names and (found := recommended_set(fit, "gamma", level)).method != WALD:
-        # The rate depends on gamma alone, so its band is its range over gamma's interval.
+        # Depreciation depends only on gamma, so its band is its range over the interval of gamma.
         least, most = np.clip(outer_ends(found), -_FARTHEST, _FARTHEST)
         gammas = np.linspace(least, most, _BAND_POINTS)
         points = (np.array([gamma, *fit.estimate.values[1:]]) for gamma in gammas)

@@ -1,4 +1,4 @@
-"""What follows from a fit of the maintenance model."""
+"""The result of `fit_maintenance`, and the analyses that it offers."""
 
 from __future__ import annotations
 
@@ -189,7 +189,9 @@ class MaintenanceResult(GmmResult):
         return tabulate(fits, describe, "base_depreciation")
 
     def test_constant_depreciation(self) -> HypothesisTest:
-        """Test gamma = 0 by the S statistic of the investment equation, the only one defined there.
+        """Test gamma = 0 by the S statistic of the investment equation.
+
+        The maintenance equation is undefined at gamma = 0.
 
         Returns:
             The test, with its `stat`, `df` and `pval`.

@@ -13,7 +13,7 @@ from capmetrics.data.economy import Economy, Seed, shape_of, to_panel
 from capmetrics.errors import EstimationError
 from capmetrics.models.maintenance.markov import Chain, Process
 
-_STATES = (9, 7, 5)  # of profit, the discount factor and utilisation
+_STATES = (9, 7, 5)  # the numbers of states for profit, the discount factor and utilisation
 _NO_OPTIMUM = (
     "the firm's problem has no finite optimum with positive maintenance at these parameters"
 )
@@ -44,7 +44,7 @@ class Technology:
     def choose(
         self, worth: Floats, use: Floats, eta: Floats, epsilon: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """The best i, m and g when a unit of new capital is worth `worth`."""
+        """The optimal i, m and g when a unit of new capital has the value `worth`."""
         m = np.zeros(np.broadcast_shapes(worth.shape, eta.shape))
         y = m
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
@@ -69,7 +69,7 @@ class Technology:
         raise EstimationError(_NO_OPTIMUM)
 
     def investing_at(self, rate: float) -> Technology:
-        """The same, with the mean profit at which i/g is `rate` in a steady state."""
+        """The same technology, with mean profit set so that i/g equals `rate` in a steady state."""
         worth, zero = np.array([1 + self.psi * (rate - rate**2 / 2)]), np.zeros(1)
         i, m, g = self.choose(worth, np.array([self.utilization.mean]), zero, zero)
         value = worth * g - i - m - (self.psi * i**2 + self.xi * m**2) / (2 * g)
@@ -79,7 +79,7 @@ class Technology:
 
     @cached_property
     def worth(self) -> Floats:
-        """profit + discount * E v' in each state."""
+        """The value of a unit of new capital in each state: profit + discount * E v'."""
         profit, discount, use = (each[:, None] for each in self.chain.states)
         nodes, weights = np.polynomial.hermite_e.hermegauss(3)
         eta, epsilon = (grid.ravel() for grid in np.meshgrid(*(sd * nodes for sd in self.shocks)))

@@ -13,7 +13,7 @@ from capmetrics.errors import DataError
 from capmetrics.estimate.log_names import LARGEST_LOG, in_logs_already, is_named_as_a_log
 from capmetrics.estimate.sample import Sample
 
-_WILD = 5  # in logs from the median; those of sound Colombian shares reach 4.3
+_WILD = 5  # distance in logs from the median. Sound Colombian shares reach 4.3
 _NARROW = 0.3  # a spread of logs far below that of real plants
 
 
@@ -55,7 +55,8 @@ def check_corrections(
         refuse("method", "be 'lp' or 'acf' with instruments", method)
     if has_exit:
         refuse("exit", "not be given with instruments", True, "Both stages are then linear")
-    if degrees not in ((2, 3), (1, 1), (1, 3), (2, 1)):  # the defaults, or what is done anyway
+    # The defaults, or the degrees that this method uses anyway.
+    if degrees not in ((2, 3), (1, 1), (1, 3), (2, 1)):
         refuse(
             "degree and law_degree",
             "not be given with instruments",
@@ -79,9 +80,9 @@ def refuse_dummies(levels: Mapping[str, Floats]) -> None:
 
 
 def wild_rows(logs: Floats, sample: Sample, what: str) -> Iterator[Doubt]:
-    """Doubt rows that lie far from the others.
+    """Raise a doubt about rows that lie far from the others. `logs` covers the rows of the sample.
 
-    `logs` is on the sample. One row in the wrong units can move an elasticity by a tenth.
+    One row in the wrong units can move an elasticity by a tenth.
     """
     if np.ptp(logs) <= _WILD:
         return
@@ -101,7 +102,8 @@ def wild_rows(logs: Floats, sample: Sample, what: str) -> Iterator[Doubt]:
             "wild_rows",
             f"{what} is wild in {counted(wild.sum(), 'row')}",
             f"at {place} it is about {np.exp(abs(gaps[worst])):,.0f} times "
-            f"{'above' if gaps[worst] > 0 else 'below'} the median, and least squares follows such a row",
+            f"{'above' if gaps[worst] > 0 else 'below'} the median, and one such row can move a "
+            "least-squares estimate far",
             "Check its units, or leave it out with where=",
         )
     )
@@ -113,7 +115,7 @@ def _spread(levels: Floats) -> float:
 
 
 def already_in_logs(levels: Mapping[str, Floats], proxy: str | None) -> Iterator[Doubt]:
-    """Doubt levels that look like logs already.
+    """Raise a doubt about levels that look like logs.
 
     Logs are small and close together, and may be negative. `levels` has the output first.
 

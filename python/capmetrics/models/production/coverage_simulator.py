@@ -1,4 +1,4 @@
-"""The fitted production function, with the user's state inputs and productivity that is drawn afresh."""
+"""The coverage simulators for production functions. They keep the state inputs, and redraw productivity."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,7 +23,8 @@ class _ProductionSimulator(CoverageSimulator):
         self._problem, self._expand = fit.problem, fit.sample.expand
         found, layout = fit.found, self.store.layout
         self._omega = self._regress(found.productivity - found.noise, [])[1]
-        # Output less productivity and noise keeps the constant, the effects and the controls.
+        # Subtracting productivity and noise from output leaves the constant, the effects and the
+        # controls in place.
         self._rest = self._expand(self._problem.output - found.noise - self._omega)
         omega = self._expand(self._omega)
         persistence = float(np.clip(autocorrelation(layout, omega), -0.99, 0.99))
@@ -37,7 +38,7 @@ class _ProductionSimulator(CoverageSimulator):
         self._noise = self.noise_like(self._expand(found.noise))
 
     def _regress(self, outcome: Floats, regressors: list[Column]) -> tuple[Floats, Floats]:
-        """The coefficients and the residuals."""
+        """Run least squares, and return the coefficients and the residuals."""
         design = self._problem.regression(Column("outcome", outcome), regressors)
         fit, residuals, _ = _core.regress(
             design.layout, replace(design, dependence=Dependence("classical"))
@@ -55,7 +56,8 @@ class _ProductionSimulator(CoverageSimulator):
 class _ProxySimulator(_ProductionSimulator):
     """The coverage simulator of the methods with a proxy.
 
-    Free inputs follow the new productivity as they did the old. The proxy is a linear function of it.
+    The free inputs respond to the simulated productivity as they responded to the estimated
+    productivity. The proxy is a linear function of productivity.
     """
 
     def __init__(self, fit: ProducerFit, groupings: Mapping[str, Codes]) -> None:

@@ -104,22 +104,24 @@ def fit_production(
         proxy: Investment for "op", materials for "lp", and either for "acf".
         flexible: For "gnr", the input that is set afterwards, such as materials.
         share: For "gnr", spending on that input over revenue, as a fraction.
-        degree: Of the first stage's polynomial, and for "gnr" of the production function's.
-        law_degree: Of the polynomial in last period's productivity.
+        degree: The degree of the first stage's polynomial. For "gnr", also the degree of the
+            production function.
+        law_degree: The degree of the polynomial in last period's productivity.
         form: For "gnr", "polynomial" or "cobb_douglas".
         interactions: For "gnr" with a polynomial, add to the share's polynomial every product of distinct
             inputs that `degree` leaves out, as the authors' program does. With three inputs and degree 2,
             that is the one term labour x capital x materials.
         time_effects: Whether productivity has an effect for each period.
         controls: Variables that shift output, such as a dummy. They are used as given, and their
-            coefficients are not reported. Lag one that plants choose, such as exporting.
+            coefficients are not reported. Lag any control that plants choose, such as exporting.
         effects: Groups, such as industries, that each get an effect. A tuple is every combination.
         exit: Correct for the exit of unproductive plants, by a probit of survival. With True, a row
             survives if its unit has a later row in which the output, an input or the proxy is known. Or
-            give a variable that is 1 in a plant's last row before it closes. It is not for "gnr".
+            give a variable that is 1 in a plant's last row before it closes. "gnr" has no
+            correction for exit.
         instruments: For state inputs that are measured with noise, under "lp" or "acf": a dict such
-            as `{"capital": "lag(log(investment))"}`. Both stages are then linear. It does not help
-            where capital was cumulated from that same investment.
+            as `{"capital": "lag(log(investment))"}`. Both stages are then linear. This does not
+            help if the stock was built from that same investment.
         where: Restricts the sample. A row that it leaves out is not used as a lag either.
         cov_type: "cluster", "robust", "hac" or "driscoll_kraay". By default, clustered by unit.
         cluster: What to cluster by.
@@ -181,7 +183,7 @@ def fit_production(
     levels = read_levels(sample, output, inputs, proxy, method)
     names = [name for name, _ in inputs] + ([] if proxy is None else [label(proxy, "the proxy")])
     shares = [] if share is None else [read_share(sample, share)]
-    shifters = read_named(sample, controls, "controls")
+    control_columns = read_named(sample, controls, "controls")
     groupings = variable_list("effects", effects)
     codes = [sample.read_groups(each, group_label(each, "an effect"))[0] for each in groupings]
     observed = {"the output": output, **dict(inputs), "the proxy": proxy}
@@ -205,7 +207,7 @@ def fit_production(
         0 if form == "cobb_douglas" else degree,
         law_degree,
         flag("time_effects", time_effects),
-        on_sample(sample, shifters),
+        on_sample(sample, control_columns),
         [sample.take(each) for each in codes],
         survival(sample, exits, last_seen) if has_exit else None,
         [
@@ -234,8 +236,8 @@ def fit_production(
             estimate=estimate,
             parameters=parameters,
             sample=sample,
-            remarks=(f"Controls: {', '.join(each.name for each in shifters)}.",)
-            if shifters
+            remarks=(f"Controls: {', '.join(each.name for each in control_columns)}.",)
+            if control_columns
             else (),
             effects=tuple(map(str, [store.time] if time_effects else []))
             + tuple(group_label(each, "groups") for each in groupings),

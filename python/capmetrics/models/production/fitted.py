@@ -25,7 +25,7 @@ from capmetrics.models.production.exits import share_leaving
 from capmetrics.models.production.problem import ProductionProblem
 
 _USUAL_SCALE = (0.6, 1.3)
-_MANY_LEAVE = 0.1  # of the units
+_MANY_LEAVE = 0.1  # as a share of the units
 _ASSUMPTIONS = {
     "op": "Investment must rise with productivity alone, given the state inputs, and the "
     "free inputs must also vary for other reasons.",
@@ -45,7 +45,8 @@ def assumptions_of(problem: ProductionProblem) -> tuple[str, ...]:
     found = [_ASSUMPTIONS[problem.kind]]
     if problem.instruments:
         found.append(
-            "Capital was not cumulated from that same investment which instruments it. The fit also "
+            "The capital stock was not built from the investment that serves as its instrument. "
+            "The fit also "
             "needs a proxy without noise and with a log-linear demand, and productivity that is an AR(1)."
         )
     else:
@@ -54,7 +55,8 @@ def assumptions_of(problem: ProductionProblem) -> tuple[str, ...]:
         )
     if problem.survives is None:
         found.append(
-            "Unlucky plants do not exit. Their exit would make capital's elasticity too low."
+            "Plants do not exit when their productivity is low. Such exits would make capital's "
+            "elasticity too low."
         )
     return tuple(found)
 
@@ -78,7 +80,10 @@ class ProducerFit(Fit):
         return "this check does not apply to a production function"
 
     def influence(self, slopes: Floats) -> RowInfluence:
-        """Each row's influence, first stage included. With no loadings, every row has the same leverage."""
+        """Each row's influence, including its effect through the first stage.
+
+        There are no loadings, so all rows count as having equal leverage.
+        """
         own = self.problem.search(keeps_rows=False, keeps_influence=True).influence
         columns = [np.einsum("rk,k->r", own, each) for each in slopes.T]
         ones = np.ones(self.nobs)
@@ -100,7 +105,7 @@ class ProducerFit(Fit):
         if chooses and not found.candidates:
             yield Doubt(
                 "no_admissible_root",
-                f"no root is admissible, of the {len(found.roots)} found",
+                f"no root is admissible, out of {len(found.roots)} found",
                 "each root has implausible elasticities, or productivity that does not rise with "
                 "the proxy. The root shown is the nearest to OLS, and may be false",
                 "See roots, and try another proxy"
@@ -117,7 +122,7 @@ class ProducerFit(Fit):
                 "the chosen root is the one whose productivity is most correlated with the "
                 "proxy; in a tie, the root nearest to OLS. The standard errors do not reflect "
                 "this choice",
-                "See roots, and report the others too",
+                "See roots, and report the other admissible roots too",
             )
         if negative := [name for name, value in self.params.items() if value < 0]:
             yield Doubt(
@@ -129,9 +134,9 @@ class ProducerFit(Fit):
             )
 
     def _shared_growth(self) -> Iterator[Outcome]:
-        """Doubt a fit whose elasticities move when period effects are added.
+        """Raise a doubt if the elasticities change when period effects are added.
 
-        Without period effects, growth that all plants share passes for that of their inputs.
+        Without period effects, productivity growth that all plants share is attributed to their inputs.
         """
         if self.problem.time_effects or self.failures:
             return
@@ -204,7 +209,7 @@ class ProducerFit(Fit):
             )
             if not root.rises:
                 headline = "productivity does not rise with the proxy"
-                yield Doubt("weak_proxy", headline, finding, "Doubt the proxy, and try another")
+                yield Doubt("weak_proxy", headline, finding, "Try another proxy")
         yield from self._design_doubts()
         yield from self._shared_growth()
         if not self.failures:
@@ -227,22 +232,23 @@ class ProducerFit(Fit):
         elif problem.survives is not None:
             yield (
                 f"Exit is corrected for, by a probit on {counted(self.found.exits, 'exit')}. The "
-                "correction is partial, and does not undo a survey's cut-off by size."
+                "correction removes only part of the bias, and does not correct for a survey "
+                "that omits small plants."
             )
         elif (share := share_leaving(self.sample, self.last_seen)) >= _MANY_LEAVE:
             can_correct = problem.kind != "gnr" and not problem.instruments
-            remedy = "exit=True corrects" if can_correct else "this fit cannot correct"
+            remedy = "Use exit=True to correct" if can_correct else "This fit cannot correct"
             yield (
                 f"{share:.0%} of the plants leave before the last period. If they close, capital's "
-                f"elasticity is too low: {remedy} for that."
+                f"elasticity is too low. {remedy} that bias."
             )
 
     def _notes_on_scale(self) -> Iterator[str]:
         scale, name = wald_quantity(self, self.scale, 0.95), "returns to scale less 1"
         test = recommend(self, {name: self.scale - 1}, 0.95)[name]
         yield (
-            f"Returns to scale are {scale.estimate:.3f} (standard error {scale.std_error:.3f}); against "
-            f"constant returns, {p_is(test.pvalue)}."
+            f"Returns to scale are {scale.estimate:.3f} (standard error {scale.std_error:.3f}); "
+            f"for the test of constant returns, {p_is(test.pvalue)}."
         )
         if not _USUAL_SCALE[0] <= scale.estimate <= _USUAL_SCALE[1]:
             yield (
@@ -265,7 +271,7 @@ class ProducerFit(Fit):
         ols = zip(self.parameters.names, self.found.ols, strict=True)
         yield f"OLS gives {', '.join(f'{name} {value:.3f}' for name, value in ols)}."
         if kind == "gnr" and self.problem.free:
-            yield "The free inputs count as state inputs."
+            yield "The free inputs are treated as state inputs."
         yield from self._notes_on_corrections()
         if self.effects:
             yield f"Effects: {', '.join(self.effects)}."

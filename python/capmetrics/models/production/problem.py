@@ -29,8 +29,9 @@ class ProductionProblem:
     time_effects: bool
     controls: list[Column]
     effects: list[Codes]
-    survives: Floats | None  # 1, 0, or NaN in a row that cannot tell
-    instruments: list[Column]  # none, or one for each state input, with no values if it needs none
+    survives: Floats | None  # 1 or 0, or NaN where survival cannot be observed
+    # Empty, or a column for each state input. An input without an instrument has an empty column.
+    instruments: list[Column]
     interactions: bool = False
     root: ProductionRoot | None = None  # the estimate, from which a bootstrap draw starts
 
@@ -54,7 +55,7 @@ class ProductionProblem:
         effects = [Effect(groups) for groups in (periods, *self.effects)]
         design = Design(self.layout, self.dependence, outcome, effects=effects)
         for control in self.controls:
-            with suppress(EstimationError):  # the fit too leaves out one that repeats the others
+            with suppress(EstimationError):  # the fit itself also leaves out a collinear column
                 wider = replace(design, exogenous=[*design.exogenous, control])
                 replace(wider, dependence=Dependence("classical")).solve()
                 design = wider

@@ -9,7 +9,7 @@ from capmetrics._arguments import Floats, choice, refuse, variable_list
 from capmetrics._messages import label
 from capmetrics._records import Column
 from capmetrics.data.variables import Variable
-from capmetrics.estimate.gmm.instruments import tell_of_costly_instruments
+from capmetrics.estimate.gmm.instruments import warn_of_costly_instruments
 from capmetrics.estimate.sample import Sample
 from capmetrics.models.production import checks
 
@@ -71,5 +71,5 @@ def read_instruments(sample: Sample, instruments: Any, states: list[str]) -> lis
         found[choice("a key of instruments", name, states)] = Column(
             text, sample.read(variable, text)
         )
-    tell_of_costly_instruments(sample, available)
+    warn_of_costly_instruments(sample, available)
     return list(found.values())

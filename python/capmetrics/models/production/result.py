@@ -1,4 +1,4 @@
-"""What follows from a production function."""
+"""The result of `fit_production`, and the analyses that it offers."""
 
 from __future__ import annotations
 
@@ -50,8 +50,8 @@ class ProductionResult(Result):
     def productivity(self) -> pd.Series:
         """log output - f(log inputs), by the caller's rows, and missing in those not used.
 
-        It holds the noise too: subtract `residuals` to take that out. Its level depends on the
-        units of measurement, so compare plants or periods.
+        It includes the first stage's noise, which you can remove by subtracting `residuals`. Its
+        level depends on the units of measurement, so compare plants or periods.
 
         Returns:
             A value for each row, in logs.

@@ -42,7 +42,7 @@ def rivals_of(problem: ProductionProblem) -> tuple[Rival, ...]:
         headline="the free inputs' elasticities depend on the method",
         method='by method="acf"',
         cause="that the proxy also responds to labour or to wages",
-        remedy='Use method="acf", which allows for that',
+        remedy='Use method="acf", which allows the proxy to respond to labour',
         parameters=tuple(each.name for each in problem.free),
     )
     return (acf,)

@@ -10,13 +10,18 @@ from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_
 
 _BURN_IN = 20
 _PRODUCTIVITY_SD, _WAGE_SD, _WAGE_PERSISTENCE = 0.3, 0.15, 0.3
-_SIZE_PROTECTS = 0.25  # the lower productivity that a plant one standard deviation larger survives
+# How much lower a productivity a plant survives if it is one standard deviation larger.
+_SIZE_PROTECTS = 0.25
 
 
 def _survivors(omega: Floats, size: Floats, rate: float) -> Mask:
-    """A plant closes, before it produces, when its worth falls below a level that is the same every year."""
+    """Mark the plants that survive.
+
+    A plant closes, before it produces, if its value falls below a fixed threshold.
+    """
     worth = omega + _SIZE_PROTECTS * size
-    # Worth persists, so survivors fall below the level about half as often as all plants would.
+    # A plant's value is persistent. So survivors fall below the threshold about half as often as
+    # randomly drawn plants would.
     closes = worth < np.quantile(worth, 2 * rate)
     closes[:, 0] = False
     return ~np.logical_or.accumulate(closes, axis=1)
@@ -42,26 +47,30 @@ def producers(
     """Cobb-Douglas plants for `fit_production`, which meet the assumptions of `method`.
 
     Log productivity is an AR(1), and investment rises with it and with capital. Each plant has its
-    own persistent wage. That moves labour, and also gives "acf" a false root at 1 for labour and 0
-    for capital, where the wage passes for productivity. `investment` is what a plant plans, and
-    `capex` what it adds in the end to a `capital` that loses 20% a year.
+    own persistent wage. The wage moves labour. It also gives "acf" a false root at 1 for labour and
+    0 for capital, at which the estimated productivity is really the wage. `investment` is what a
+    plant plans, and `capex` what it adds in the end to a `capital` that loses 20% a year.
 
     Args:
-        units: Plants.
-        periods: Years.
+        units: How many plants.
+        periods: How many years.
         method: Under "op" and "lp", materials are ordered before the wage is known, and under "acf"
             they follow output. Under "gnr" output is gross, and labour is hired a year ahead.
-        labor: Its elasticity of value added.
-        capital: The same.
-        materials: For "gnr", their elasticity of gross output. The other two are scaled by 1 less it.
-        persistence: Of productivity.
+        labor: The elasticity of value added to labour.
+        capital: The elasticity of value added to capital.
+        materials: For "gnr", the elasticity of gross output to materials. The elasticities of
+            labour and capital are then multiplied by 1 minus this value.
+        persistence: The autocorrelation of log productivity.
         noise: The standard deviation of the error in log output.
-        proxy_noise: That of an error in log materials and log investment. This and the next four
-            each break an assumption, and `arguments` holds no remedy for them.
-        capital_noise: That of a passing error in log capital, as in book values.
+        proxy_noise: The standard deviation of the error in log materials and log investment. This
+            argument and the next four each break an assumption of the fit. The returned `arguments`
+            do not include the remedies.
+        capital_noise: The standard deviation of a transitory error in log capital, as in book values.
         growth: The fraction by which output, materials and capital grow each year in all plants.
-        exit: About the share of plants that close each year. Large ones survive lower productivity.
-        premium: What being an `exporter`, which large plants more often are, adds to log output.
+        exit: About the share of plants that close each year. Large plants survive at lower
+            productivity than small plants.
+        premium: How much higher log output is in a plant that is an `exporter`. Large plants export
+            more often.
         seed: The seed of the random numbers, or a NumPy generator.
 
     Returns:
@@ -107,7 +116,7 @@ def producers(
         truth = {name: (1 - materials) * value for name, value in truth.items()} | {
             "materials": materials
         }
-        # Materials are bought until their price is their expected marginal product.
+        # Plants buy materials until the expected marginal product equals the price.
         logs["share"] = np.log(materials) + noise**2 / 2 - error
         y = (
             labor * hired

@@ -80,11 +80,12 @@ def tax_reform(
     Args:
         panel: A row for each asset, industry or firm. Rows that lack a value are dropped and counted.
         before: The user cost under the old law, such as from `user_cost`.
-        after: That under the new law, in the same units.
+        after: The user cost under the new law, in the same units.
         capital: The stock K, in money.
         sigma: The elasticity of substitution: a number, any result that has a `sigma`, or a
             quantity such as `fit.derive("-b / (1 - a)")`. For an estimate, the reform's interval is
-            the range of the answer over the estimate's interval, cut at 0, and its doubts carry over.
+            the range of the answer over the estimate's interval, leaving out negative values of
+            sigma. The reform also has the estimate's doubts.
         capital_share: Capital's share of output, as a fraction.
         by: The groups of the table.
         level: The confidence level of the interval, as a fraction.

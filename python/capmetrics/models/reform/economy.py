@@ -21,11 +21,14 @@ from capmetrics.estimate.ranges import Pieces, ranges_of_each
 
 @dataclass(frozen=True)
 class Demand:
-    """The rows that hold some capital. A result has an entry for each group, and then the total."""
+    """The demand for capital in the rows with a positive stock.
+
+    Each method returns a value for each group, and then the total.
+    """
 
     capital: Floats
     rentals: Floats  # before the reform
-    log_change: Floats  # of the user cost
+    log_change: Floats  # the change in the log user cost
     codes: Codes
     groups: int
     capital_share: float | None
@@ -50,7 +53,8 @@ class Demand:
     def log_wage(self, sigma: float) -> float:
         """The change in the log wage.
 
-        With no steady state, it is inf where growth never ends, and -inf where decline does not.
+        If there is no steady state, the change is inf for an economy that grows for ever, and -inf
+        for one that shrinks for ever.
         """
         assert self.capital_share is not None
         odds, power = self.capital_share / (1 - self.capital_share), 1 - sigma
@@ -77,7 +81,7 @@ class Demand:
             return self._means(np.expm1(log_output - sigma * self.log_change), self.capital)
 
     def interval(self, sigmas: Pieces) -> tuple[Floats, Floats]:
-        """The range of `change` over a set of sigmas, less its negative part."""
+        """The range of `change` over a set of sigmas. Negative values of sigma are left out."""
         return ranges_of_each(
             self.change, [(max(low, 0), max(high, 0)) for low, high in sigmas], self.groups + 1
         )

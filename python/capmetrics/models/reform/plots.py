@@ -16,7 +16,7 @@ def tax_reform(reform: TaxReform, *, path: bool = False, ax: Any = None) -> Any:
     Args:
         reform: From `cm.tax_reform`.
         path: Draw the total by horizon instead. It needs a sigma from a distributed lag.
-        ax: The axes to draw on. By default, new ones.
+        ax: The matplotlib axes to draw on. By default, a new figure is made.
 
     Returns:
         The axes.

@@ -61,9 +61,10 @@ class TaxReform:
         """A row for each group, and then "total".
 
         It has the change in the `user_cost` and in `capital`, and the `lower` and `upper` ends of
-        the latter's interval. With `capital_share` it has the whole economy's `output` and `wage`.
-        A number for sigma has no sampling error, so both ends equal the change. `upper` is infinite where the
-        interval for sigma sets no limit, and a group with no capital is missing.
+        the interval for `capital`. With `capital_share` it has the whole economy's `output` and
+        `wage`. If sigma was given as a number, both ends equal the change. `upper` is infinite
+        where the interval for sigma sets no limit, and the changes of a group with no capital are
+        missing.
         """
         return EstimateFrame(self._table.copy())
 
@@ -151,7 +152,7 @@ class TaxReform:
         else:
             yield f"Labour is fixed, the interest rate is set abroad, and capital's share is {share:.1%}."
         if store.time is not None and store.layout.span > 1:
-            yield f"The rows of all {store.layout.span} periods count alike. For one year, use panel.subset."
+            yield f"The rows of all {store.layout.span} periods are pooled. For one year, use panel.subset."
         yield _LEFT_OUT
 
     def _overview(self) -> Overview:

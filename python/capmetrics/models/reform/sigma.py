@@ -28,7 +28,7 @@ class Sigma:
         return ((self.value, self.value),) if self.interval is None else self.interval.pieces
 
     def responses(self, level: float) -> pd.DataFrame | None:
-        """The elasticity that is reached by each horizon, if the fit traces it."""
+        """The elasticity that is reached by each horizon, if the fit is a distributed lag."""
         return None if self.fit is None else self.fit.by_horizon(level)
 
 
@@ -41,7 +41,7 @@ def _estimated(
         detail = (
             f"it is {value:.3g}, at which a lower cost would mean less capital. The reform uses 0"
         )
-        remedy = "Estimate it on more data, or give a number"
+        remedy = "Estimate sigma on more data, or give a number"
         if fit is None:
             remedy = "If the expression is the elasticity of capital to its cost, reverse its sign"
         doubts += (

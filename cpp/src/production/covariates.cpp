@@ -1,4 +1,4 @@
-#include "production/shifters.hpp"
+#include "production/covariates.hpp"
 
 #include <unordered_map>
 
@@ -6,22 +6,22 @@ namespace capmetrics::detail {
 namespace {
 
 constexpr Index most_controls = 1000;  // each is a column of both stages
-// A column of which the effects leave less than this share of the squares is only rounding.
+// A column counts as absorbed if the effects leave less than this share of its sum of squares.
 constexpr double absorbed_whole = 1e-18;
 
 }  // namespace
 
-Shifters::Shifters(const Panel& panel, const Production& model) : count_(panel.rows()) {
+Covariates::Covariates(const Panel& panel, const Production& model) : count_(panel.rows()) {
   choose(panel, model, 0);
 }
 
-Shifters::Shifters(const Panel& panel, const Production& model, Rows rows)
+Covariates::Covariates(const Panel& panel, const Production& model, Rows rows)
     : rows_(rows.begin(), rows.end()), count_(std::ssize(rows)) {
   if (!rows.empty()) choose(panel, model, 1);
 }
 
 // The groups of the row `lag` before each position, numbered from 0 as they first appear.
-std::vector<Code> Shifters::groups_at(Codes groups, Index lag) const {
+std::vector<Code> Covariates::groups_at(Codes groups, Index lag) const {
   std::unordered_map<Code, Code> numbers;
   std::vector<Code> found(count_);
   for (Index position = 0; position < count_; ++position) {
@@ -31,12 +31,12 @@ std::vector<Code> Shifters::groups_at(Codes groups, Index lag) const {
   return found;
 }
 
-void Shifters::choose(const Panel& panel, const Production& model, Index longest_lag) {
+void Covariates::choose(const Panel& panel, const Production& model, Index longest_lag) {
   if (std::ssize(model.controls) > most_controls)
     refuse("controls", "number at most 1000", static_cast<double>(model.controls.size()));
   for (Index lag = 0; lag <= longest_lag; ++lag) {
     for (const Codes groups : model.effects) {
-      // The lag of a group that no unit leaves is that group.
+      // If no unit changes group, the lagged effect is the same as the current effect.
       std::vector<Code> own = groups_at(groups, lag);
       if (std::ranges::find(effects_, own) == effects_.end()) effects_.push_back(std::move(own));
     }
@@ -60,7 +60,7 @@ void Shifters::choose(const Panel& panel, const Production& model, Index longest
   drop_repeated();
 }
 
-void Shifters::fill(Index begin, MatrixXd& block) const {
+void Covariates::fill(Index begin, MatrixXd& block) const {
   const Index count = block.rows();
   std::fill_n(block.data(), count * periods_.levels, periods_.codes.empty() ? 1.0 : 0.0);
   for (Index i = 0; i < count && !periods_.codes.empty(); ++i)
@@ -73,7 +73,7 @@ void Shifters::fill(Index begin, MatrixXd& block) const {
   }
 }
 
-WithoutEffects Shifters::without_effects(Index width, const BlockFiller& fill) const {
+WithoutEffects Covariates::without_effects(Index width, const BlockFiller& fill) const {
   if (!absorber_) return {};
   MatrixXd columns(count_, width), block;
   each_block(count_, [&](Index begin, Index count) {
@@ -90,7 +90,7 @@ WithoutEffects Shifters::without_effects(Index width, const BlockFiller& fill) c
   return {std::move(columns)};
 }
 
-MatrixXd Shifters::factor(Index width, const BlockFiller& fill, WithoutEffects* kept) const {
+MatrixXd Covariates::factor(Index width, const BlockFiller& fill, WithoutEffects* kept) const {
   if (!absorber_) return r_factor(count_, width, fill);
   WithoutEffects found = without_effects(width, fill);
   MatrixXd upper = r_factor(columns_of(found.columns), count_);
@@ -99,7 +99,7 @@ MatrixXd Shifters::factor(Index width, const BlockFiller& fill, WithoutEffects* 
 }
 
 // Gram-Schmidt on the R of all the columns, which keeps their inner products.
-void Shifters::drop_repeated() {
+void Covariates::drop_repeated() {
   if (controls_.empty()) return;
   const Index width = size();
   MatrixXd basis = factor(width, [&](Index begin, MatrixXd& block) { fill(begin, block); });
@@ -119,7 +119,7 @@ void Shifters::drop_repeated() {
   controls_ = std::move(kept);
 }
 
-MatrixXd Shifters::taken_out_of(MatrixXd columns) const {
+MatrixXd Covariates::taken_out_of(MatrixXd columns) const {
   const Index width = size();
   const auto fill_all = [&](Index begin, MatrixXd& block) {
     fill(begin, block);

@@ -1,11 +1,11 @@
-// The regressors that shift output and are no input: a constant or period effects, other effects,
-// and controls.
+// The covariates, which are the regressors other than the inputs: a constant or period effects,
+// other effects, and controls.
 //
 // Effects may have thousands of groups, so they get no columns. They are absorbed: every other
 // column of a regression is replaced by its residual on them, which leaves the other coefficients
 // as they are (Frisch, Waugh and Lovell). The constant and the period effects are then absorbed
-// with them. Without other effects those two are columns, so that no stage holds a copy of its
-// rows.
+// with them. If there are no other effects, the constant and the period effects are ordinary
+// columns. No stage then needs a copy of its rows.
 #pragma once
 
 #include "base/renumbering.hpp"
@@ -26,13 +26,14 @@ struct WithoutEffects {
   MatrixXd columns;
 };
 
-// Controls that repeat earlier shifters are left out. The model must outlive this.
-class Shifters {
+// Controls that repeat earlier covariates are left out. The model must outlive this object.
+class Covariates {
  public:
   // For the first stage: in every row.
-  Shifters(const Panel& panel, const Production& model);
-  // For the second: in `rows`, with the effects and controls of the row before each as well.
-  Shifters(const Panel& panel, const Production& model, Rows rows);
+  Covariates(const Panel& panel, const Production& model);
+  // For the second stage: in `rows`, together with the effects and controls of each row's previous
+  // period.
+  Covariates(const Panel& panel, const Production& model, Rows rows);
 
   // The number of their columns, and of the coefficients that the absorbed effects stand for.
   [[nodiscard]] Index size() const { return periods_.levels + std::ssize(controls_); }
@@ -48,7 +49,7 @@ class Shifters {
   [[nodiscard]] MatrixXd factor(Index width, const BlockFiller& fill,
                                 WithoutEffects* kept = nullptr) const;
 
-  // Columns, with a row for each position, less their least-squares fit on all the shifters.
+  // Columns, with a row for each position, less their least-squares fit on all the covariates.
   [[nodiscard]] MatrixXd taken_out_of(MatrixXd columns) const;
 
  private:
