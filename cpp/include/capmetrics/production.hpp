@@ -47,7 +47,7 @@ struct Production {
   std::vector<Column> state;
   Column proxy;       // for gnr, the flexible input
   Values share = {};  // for gnr: the log of spending on that input over revenue
-  int degree = 2;     // of the polynomials; for gnr, 0 is Cobb-Douglas
+  int degree = 2;     // the polynomials' degree; for gnr, 0 is Cobb-Douglas
   int law_degree = 3;
   bool time_effects = false;
   Dependence dependence = {Covariance::cluster, {}};

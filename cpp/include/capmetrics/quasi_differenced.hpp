@@ -2,8 +2,9 @@
 //
 //   w = outcome - regressors - a log J(gamma),
 //
-// two-step GMM makes w_t - rho w_{t-1} orthogonal to the instruments, the effects being taken out
-// of both. Standard errors are the sandwich, with no small-sample factor.
+// two-step GMM makes w_t - rho w_{t-1} orthogonal to the instruments. The effects are first removed
+// from both the residual and the instruments. Standard errors are the sandwich, with no
+// small-sample factor.
 #pragma once
 
 #include <vector>
@@ -19,7 +20,7 @@ struct QuasiDifferenced {
   // the history must also have the unit's previous period. With plant effects it must have the
   // previous two periods.
   EmbodiedModel model;
-  Values outcome;                  // in every row of the history, as are the regressors
+  Values outcome;                  // this and each regressor cover every row of the history
   std::vector<Values> regressors;  // their coefficients come first, then a, gamma and rho
   bool plant_effects = false;      // whether w is replaced by its first difference
   Values center = {};              // subtracted from the moments, as a bootstrap needs
@@ -28,7 +29,7 @@ struct QuasiDifferenced {
 // The estimate. Gamma is a fraction per period, and a and rho have no units.
 struct QuasiDifferencedFit {
   GmmFit gmm;
-  std::vector<double> moments;  // their means at the estimate
+  std::vector<double> moments;  // the mean moments at the estimate
   std::vector<double> residuals;
   Index clusters = 0;
   Index lags = 0;

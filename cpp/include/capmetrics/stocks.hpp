@@ -101,9 +101,9 @@ StockReport perpetual_inventory(const Panel& panel, const Inventory& inventory, 
 // The three stocks of the national accounts, all real. Each is the inventory under its own profile,
 // from the seed that is chosen for the productive stock.
 struct CapitalAccounts {
-  Output gross;        // by survival; missing for a profile with no lives
-  Output net;          // by price
-  Output productive;   // by efficiency
+  Output gross;        // weighted by survival; missing if the profile does not define survival
+  Output net;          // weighted by the price profile
+  Output productive;   // weighted by the efficiency profile
   Output consumption;  // investment less the change in the net stock; missing in a seeded row
   Output retirements;  // investment less the change in the gross stock
   Output seed_share;   // the part of the productive stock that is still its seed

@@ -21,8 +21,9 @@ class ThreadPool {
 
   [[nodiscard]] Index size() const { return std::ssize(threads_); }
 
-  // Runs `job` here and on up to `helpers` threads, and returns when all have finished. `job` must
-  // not throw, and must return only when no work is left for another thread to start.
+  // Runs `job` on the calling thread and on up to `helpers` threads, and returns when all have
+  // finished. `job` must not throw, and must return only when no work is left for another thread to
+  // start.
   void run(Index helpers, const std::function<void()>& job);
 
  private:

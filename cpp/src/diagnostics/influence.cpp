@@ -138,7 +138,7 @@ struct WhitenedJacobian {
     slopes = product(whitening, slopes);
     const MatrixXd upper = r_factor(slopes);
     if (!upper.allFinite() || first_dependent(upper, slopes.colwise().norm(), 1e-9) >= 0)
-      throw EstimationError("the moments cannot tell the parameters apart at the estimate");
+      throw EstimationError("the moments do not identify the parameters at the estimate");
     const MatrixXd inverse = invert_upper(upper);
     bread = product(inverse, inverse.transpose());
   }

@@ -82,7 +82,8 @@ double first_guess(Values grid, Values squares) {
   }
   if (best < 0) {
     throw EstimationError(
-        "at no gamma on the grid is every stock positive and distinct from the effects");
+        "at every gamma on the grid, some stock is not positive or the stock is collinear with the "
+        "effects");
   }
   const Index reach = std::min({Index{6}, best, size - 1 - best});
   if (reach == 0 || !std::isfinite(squares[best - 1] + squares[best + 1])) return grid[best];

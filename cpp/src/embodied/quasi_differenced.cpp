@@ -34,7 +34,7 @@ void check_problem(const QuasiDifferenced& problem, Index parameters) {
   const Row depth = periods_back(problem);
   for (const Row row : model.rows) {
     if (row < depth || periods[row] - periods[row - depth] != depth)
-      refuse("each row", "follow those of the periods before it", row, row);
+      refuse("each row", "come directly after the unit's rows for the previous periods", row, row);
   }
 }
 

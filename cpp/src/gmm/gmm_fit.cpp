@@ -56,7 +56,7 @@ class Estimator {
       throw DataError("Windmeijer's correction applies to the two-step method only");
     }
     if (options.errors == GmmErrors::efficient && options.method == GmmMethod::one_step) {
-      throw DataError("a one-step fit has no efficient errors, only the sandwich");
+      throw DataError("a one-step fit has only sandwich standard errors, and not efficient ones");
     }
   }
 
@@ -222,9 +222,9 @@ class Estimator {
     if (lost >= 0 && !converged) return std::nullopt;
     if (lost >= 0) {
       throw EstimationError("the moments cannot identify " + system_->parameters()[free_[lost]] +
-                            ": at the estimate it has no effect on them, or the same effect as the "
-                            "parameters before it. Fix it, add an instrument that bears on it, or "
-                            "try another start");
+                            ": at the estimate this parameter has no effect on the moments, or the "
+                            "same effect as the parameters before it. Hold the parameter fixed, "
+                            "add an instrument that is relevant to it, or try another start");
     }
     const MatrixXd inverse = invert_upper(upper);
     return product(inverse, cross(product(slopes, inverse), whitener));

@@ -51,10 +51,10 @@ MatrixXd whitener(const MomentSystem& system, const MatrixXd& covariance) {
   if (found.size() > 0) return found;
   Index sound = 0;
   while (cholesky(covariance.topLeftCorner(sound + 1, sound + 1), singular)) ++sound;
-  throw EstimationError("the moment covariance is singular: the moment of " +
-                        system.moment_name(sound) +
-                        " is zero or repeats those before it. Drop an equation that repeats "
-                        "another or fits exactly, or use fewer instruments");
+  throw EstimationError(
+      "the moment covariance is singular: the moment of " + system.moment_name(sound) +
+      " is zero or is collinear with the moments before it. Drop an equation that repeats "
+      "another or fits exactly, or use fewer instruments");
 }
 
 MatrixXd first_step_whitener(const MomentSystem& system, const Matrix& weights) {

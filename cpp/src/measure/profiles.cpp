@@ -156,7 +156,8 @@ bool has_lives(const Profile& profile) {
 
 Profile survival_profile(const Profile& profile) {
   if (!has_lives(profile))
-    throw DataError("geometric decay and a table imply no lives, and so no survival");
+    throw DataError(
+        "geometric decay and a table imply no lives, so their survival profile is undefined");
   Profile survival = profile;
   for (auto& part : survival.finite) {
     part.efficiency = part.survival;

@@ -6,6 +6,7 @@
 namespace capmetrics::detail {
 namespace {
 
+// The median of all the spells' trend growth rates, or 0 if that median is negative.
 double median_growth(const Panel& panel, const Inventory& inventory) {
   std::vector<double> all;
   std::mutex lock;
@@ -27,6 +28,7 @@ double median_growth(const Panel& panel, const Inventory& inventory) {
   return std::max((below + *middle) / 2, 0.0);
 }
 
+// The trend with the given growth rate that has the same total investment as the window.
 Trend trend_at(double growth, Values window) {
   double steps = 0;
   for (std::size_t t = 0; t < window.size(); ++t) steps = 1 + (1 + growth) * steps;
@@ -128,12 +130,13 @@ StockReport Seeder::finish(StockReport report) const {
         "higher seed_growth";
   } else if (!inventory_->initial.empty()) {
     remedy =
-        "It stands in because initial is missing there: fill that value in, or pass a higher "
+        "The steady state is used because initial is missing for that unit: fill that value in, or "
+        "pass a higher "
         "seed_growth";
   }
   throw DataError("a steady-state seed needs growth plus depreciation above 0, which fails in " +
                       std::to_string(count) + (count == 1 ? " unit" : " units") +
-                      ". In the first, growth is " + to_text(first_failure_.growth) +
+                      ". In the first such unit, growth is " + to_text(first_failure_.growth) +
                       " and depreciation " + to_text(first_failure_.rate) + ". " + remedy,
                   first_failure_.row);
 }

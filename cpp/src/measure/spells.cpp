@@ -198,7 +198,7 @@ class SpellReader {
   Buffer<> real_;
   std::vector<Spell> spells_;
   std::vector<StockReport> found_;
-  std::vector<double> holed_real_;  // these three are by period
+  std::vector<double> holed_real_;  // this and the next two have an entry for each period
   std::vector<double> holed_rates_;
   std::vector<Index> holed_rows_;
 };

@@ -14,8 +14,8 @@ namespace {
 
 [[noreturn]] void refuse_base(double gamma, Index row) {
   throw DataError("base_year is so far from the data that the stock at gamma=" + to_text(gamma) +
-                      " does not fit a floating-point number. Choose a nearer one: it only "
-                      "rescales the stock",
+                      " does not fit a floating-point number. Choose a base_year nearer to the "
+                      "data. The base year only rescales the stock",
                   row);
 }
 

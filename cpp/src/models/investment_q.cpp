@@ -68,7 +68,8 @@ class CumulantEquations {
     const auto root = cholesky(covariance_of(gaps_at(slope), of_means), 1e-13);
     if (!root) {
       throw EstimationError(
-          "the covariance of the cumulants is singular, as when a few rows or clusters carry them, "
+          "the covariance of the cumulants is singular, as when a few rows or clusters dominate "
+          "them, "
           "or q takes few values. Use order=3");
     }
     return solve_cholesky(*root, vector);

@@ -69,7 +69,7 @@ std::vector<Instrument> maintenance_instruments(const MaintainingFirm& firm, boo
       variables.push_back({"maintenance_rate**2", pow(firm.maintenance, 2)});
     }
   }
-  const Index longest = as_in_paper ? 5 : 1;  // the paper's lags 2 to 6 count from t + 1
+  const Index longest = as_in_paper ? 5 : 1;  // the paper's lags 2 to 6, counted from t + 1
   std::vector<Instrument> instruments{{"constant", 1.0}};
   for (const auto& [name, value] : variables) {
     for (Index periods = 1; periods <= longest; ++periods)
@@ -92,8 +92,8 @@ constexpr Index thinned_rows = 4096;
 
 double or_one(double value) { return value == 0 ? 1 : value; }
 
-// The region in which the firm has an optimum. No firm obeys the published equations, so those
-// keep both signs.
+// The region in which the firm has an optimum. No firm obeys the published equations, so under
+// those equations the parameters may also be negative.
 std::vector<Interval> maintenance_bounds(const MaintainingFirm& firm, double intensity) {
   const Interval cost{firm.published ? -infinity : 0, infinity};
   if (firm.form == DepreciationForm::constant) return {cost};

@@ -7,7 +7,8 @@
 
 namespace capmetrics::detail {
 
-// One instruction where the processor has it, which halves the wait in a recursion.
+// Returns a * b + c. A fused instruction is used if the processor has one, which halves the latency
+// of each step of a recursion.
 inline double multiply_add(double a, double b, double c) {
   // MSVC never defines __FMA__, though its AVX2 and arm64 targets have the instruction.
 #if defined(FP_FAST_FMA) || defined(__FMA__) || \

@@ -84,9 +84,10 @@ Index first_dependent(const MatrixXd& upper, const VectorXd& norms, double toler
 std::string advice_on_dependent(const MatrixXd& upper, const VectorXd& norms, Index col) {
   constexpr double rounding_error = 1e-13;
   if (!(std::abs(upper(col, col)) > rounding_error * norms[col]))
-    return "Remove it, or what it repeats";
+    return "Remove it, or one of the variables that it is collinear with";
   return "If it is a power or a product of a variable that is far from zero, centre that variable "
-         "first, as in (year - 2000) ** 3. Otherwise remove it, or what it repeats";
+         "first, as in (year - 2000) ** 3. Otherwise remove it, or one of the variables that it is "
+         "collinear with";
 }
 
 }  // namespace capmetrics::detail

@@ -17,7 +17,7 @@ struct SparingOptions : SolverOptions {
 
 struct SparedSolution {
   Solution solution;
-  std::vector<double> last_evaluated;  // its parameters, or where the unevaluated step began
+  std::vector<double> last_evaluated;  // the last parameters at which the objective was evaluated
 };
 
 SparedSolution minimize_sparingly(const std::function<Evaluation(Values)>& objective, Values start,

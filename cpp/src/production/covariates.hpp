@@ -15,9 +15,11 @@
 
 namespace capmetrics::detail {
 
-// Columns that have had the absorbed effects taken out. It is empty if no effect is absorbed.
+// A copy of some columns with the absorbed effects removed. The copy is empty if no effect is
+// absorbed.
 struct WithoutEffects {
-  // Overwrites a block of the original columns, from `first_col` on, with the same block of these.
+  // Overwrites a block of the original columns, from `first_col` on, with the same block of the
+  // copy.
   template <class Block>
   void replace(Index begin, Block& block, Index first_col = 0) const {
     if (columns.size() > 0) block = columns.block(begin, first_col, block.rows(), block.cols());
@@ -35,21 +37,25 @@ class Covariates {
   // period.
   Covariates(const Panel& panel, const Production& model, Rows rows);
 
-  // The number of their columns, and of the coefficients that the absorbed effects stand for.
+  // size() is the number of the covariates' columns. absorbed() is the number of coefficients in
+  // the absorbed effects.
   [[nodiscard]] Index size() const { return periods_.levels + std::ssize(controls_); }
   [[nodiscard]] Index absorbed() const { return absorber_ ? absorber_->rank() : 0; }
 
-  // Writes their columns into the block's first columns, for the positions from `begin` on.
+  // Writes the covariates' columns into the block's first columns, for the positions from `begin`
+  // on.
   void fill(Index begin, MatrixXd& block) const;
 
   // The columns that `fill` writes for all positions, less the absorbed effects.
   [[nodiscard]] WithoutEffects without_effects(Index width, const BlockFiller& fill) const;
 
-  // The R factor of those same columns. `kept`, unless it is null, receives them.
+  // The R factor of the columns that `without_effects` returns. Unless `kept` is null, it receives
+  // those columns.
   [[nodiscard]] MatrixXd factor(Index width, const BlockFiller& fill,
                                 WithoutEffects* kept = nullptr) const;
 
-  // Columns, with a row for each position, less their least-squares fit on all the covariates.
+  // The residuals of some columns from a regression on all the covariates. The columns have a row
+  // for each position.
   [[nodiscard]] MatrixXd taken_out_of(MatrixXd columns) const;
 
  private:
@@ -66,7 +72,7 @@ class Covariates {
   void choose(const Panel& panel, const Production& model, Index longest_lag);
   void drop_repeated();
 
-  std::vector<Row> rows_;  // empty for all
+  std::vector<Row> rows_;  // empty if all the rows are used
   Index count_;
   Renumbered periods_{{}, 1};
   std::vector<Control> controls_;

@@ -107,7 +107,7 @@ class LinearStages {
     slopes.col(size) = product(before_, direction(root));
     const MatrixXd inverse =
         solved(cross(instruments_, slopes), MatrixXd::Identity(size + 1, size + 1),
-               "two roots coincide, so their errors are not defined");
+               "two roots coincide, so their standard errors are not defined");
     const Columns in_h(regressors_.begin() + linear_, regressors_.end());
     const MatrixXd of_a =
         cross(instruments_, at_rows(in_h, pairs_, 0) - rho * at_rows(in_h, pairs_, 1));
@@ -152,7 +152,7 @@ class LinearStages {
                    w = normalized(within.middleCols(width, width), names_);
     const MatrixXd inverse =
         solved(cross(w, x), MatrixXd::Identity(width, width),
-               "the instruments say nothing about the inputs that they stand for");
+               "the instruments do not predict the inputs that they instrument");
     first_influence_ = product(w, inverse.transpose());
     a_ = cross(first_influence_, within.col(2 * width));
     noise_ = within.col(2 * width) - product(x, a_);

@@ -237,7 +237,7 @@ class ShareStage final : public FirstStage {
     if (solution.stop != Stop::converged) {
       throw EstimationError(
           "the regression of the share on the inputs did not converge. Lower degree, or look for "
-          "wild shares");
+          "extreme shares");
     }
     coefficients_ = solution.parameters;
   }

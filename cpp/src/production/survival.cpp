@@ -83,8 +83,8 @@ void Survival::solve() {
     coefficients += step;
   }
   throw EstimationError(
-      "the probit of survival has no maximum: too few units exit, or the polynomial tells exactly "
-      "which do. Lower degree, or leave exit out");
+      "the probit of survival has no maximum: too few units exit, or the polynomial predicts exit "
+      "perfectly. Lower degree, or leave exit out");
 }
 
 MatrixXd Survival::scores(Index begin, Index count) const {

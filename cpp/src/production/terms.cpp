@@ -97,7 +97,7 @@ Standardized::Standardized(const std::vector<Column>& columns, Index rows) {
     });
     const double spread = std::sqrt(squares / static_cast<double>(rows));
     if (!(spread > 1e-9 * (1 + std::abs(mean))))
-      throw EstimationError(column.name + " does not vary, so it cannot be told from the constant");
+      throw EstimationError(column.name + " does not vary, so it is collinear with the constant");
     given.push_back(values);
     means.push_back(mean);
     spreads.push_back(spread);

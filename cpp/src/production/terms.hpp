@@ -18,8 +18,8 @@ class Monomials {
   Monomials(Index variables, int degree);
   static double count(Index variables, int degree);
 
-  // Appends every product of distinct variables that the degree leaves out. They come after
-  // up_to(degree), and `times` does not lead to them.
+  // Appends every product of distinct variables that the degree leaves out. The new terms are
+  // numbered from up_to(degree) on, and `times` never returns them.
   void add_distinct_products();
   // The term that results from removing one variable from a product of distinct variables.
   [[nodiscard]] Index without(Index term, Index variable) const;
@@ -38,10 +38,11 @@ class Monomials {
   // Writes every term but the constant into the block's columns from `first_col` on. `variables`
   // has as many rows as the block.
   void fill(const MatrixXd& variables, MatrixXd& block, Index first_col) const;
-  [[nodiscard]] MatrixXd at(const MatrixXd& variables) const;  // every term
+  [[nodiscard]] MatrixXd at(const MatrixXd& variables) const;  // a column for every term
 
  private:
-  [[nodiscard]] Index child(Index parent, Index variable) const;  // or -1 if there is none
+  [[nodiscard]] Index child(Index parent,
+                            Index variable) const;  // parent * variable, or -1 if absent
 
   Index variables_;
   std::vector<Index> parent_{0};  // each term is its parent times its last variable
@@ -62,10 +63,10 @@ struct Standardized {
   std::vector<double> spreads;
 };
 
-// From the R of [X, targets], the coefficients of each target on X.
+// The least-squares coefficients of each target on X, given the R factor of [X, targets].
 MatrixXd coefficients_from(const MatrixXd& upper, Index regressors);
 
-// The first of X's columns that those before it explain, or -1.
+// The first column of X that is collinear with the columns before it, or -1.
 Index first_collinear(const MatrixXd& upper, Index regressors);
 
 }  // namespace capmetrics::detail

@@ -29,7 +29,7 @@ constexpr double redundant = 1e-10;  // the least unexplained share of a dummy's
 
 struct Measured {
   const Code* groups = nullptr;
-  MatrixXd squares;  // by group: of its dummy, and of its trend if it has one
+  MatrixXd squares;  // each group's sum of squares of its dummy, and of any trend
   Buffer<> trend;    // centred within each group, and times the root of the weight
 };
 

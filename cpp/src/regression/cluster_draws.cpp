@@ -253,7 +253,7 @@ class ClusterSums {
   std::vector<Index> tops_;  // each column's first row in the envelope
   VectorXd sizes_;
   MatrixXd sums_;    // a row for each cluster, and a column for each entry of the envelope
-  Columns columns_;  // those that a draw's weights multiply: of sums_, or of flipped_
+  Columns columns_;  // the columns of sums_ or flipped_ that a draw's weights multiply
 
   std::vector<double> center_;  // this member and the later ones are only for wild draws
   double factor_ = 1;

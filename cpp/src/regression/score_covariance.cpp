@@ -33,7 +33,7 @@ void sum_each_run(const MatrixXd& block, const std::vector<Index>& ends, MatrixX
 
 void check_groups(Covariance type, Index groups) {
   if (groups >= 2) return;
-  throw EstimationError(std::string("these errors need at least 2 ") +
+  throw EstimationError(std::string("these standard errors need at least 2 ") +
                         (type == Covariance::cluster ? "clusters" : "periods") +
                         ", but the sample has 1. Choose another cov_type");
 }

@@ -86,7 +86,8 @@ class UnitSlopes {
     each_unit([&](Index i, const Unit& unit) {
       squares_[i] = dot(&x_[unit.begin], &x_[unit.begin], unit.size());
       if (!(squares_[i] > 0))
-        throw EstimationError("the regressor is zero throughout one unit, which so has no slope");
+        throw EstimationError(
+            "the regressor is zero throughout one unit, so that unit has no slope");
       slopes[i] = dot(&x_[unit.begin], &y_[unit.begin], unit.size()) / squares_[i];
       for (Index row = unit.begin; row < unit.end; ++row) {
         fits_(groups_[row], i) += roots_[row] * x_[row] / squares_[i];

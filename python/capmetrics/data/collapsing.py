@@ -33,8 +33,8 @@ class _Cells(Scope):
     ) -> None:
         super().__init__(cells, on_finding=on_finding)
         self.members, self.on_finding = members, on_finding
-        self.by = by  # the cells, as a group function's by= would name them
-        self.codes = codes  # each member's cell, or -1
+        self.by = by  # the text of a by= argument that groups the rows into these cells
+        self.codes = codes  # the cell of each row of the original panel, or -1
 
     def lookup(self, name: str, quoted: bool, argument: str) -> Expr:
         if not self.store.has(name):
@@ -98,7 +98,10 @@ class _Members(Scope):
         by_cell[codes] = found
         if not np.array_equal(by_cell[codes], found, equal_nan=True):
             refuse(
-                argument, "give one value for each cell, so its by= must not split them", call.text
+                argument,
+                "give one value for each group and period, so its by= must not define smaller "
+                "groups",
+                call.text,
             )
         return self._cells.data(by_cell), []
 

@@ -49,7 +49,7 @@ def some_rows(store: Store, rows: Codes) -> Store:
 
 
 def rows_where(store: Store, condition: Variable, argument: str) -> tuple[Codes, tuple[str, ...]]:
-    """The sorted rows where a condition holds, and a note if it is missing in others."""
+    """The sorted rows where a condition holds, and a note if the condition is missing in some rows."""
     holds = values(store, condition, argument)
     unknown = np.isnan(holds)
     if (other := ~unknown & (holds != 0) & (holds != 1)).any():
@@ -79,7 +79,7 @@ def subset(store: Store, rows: Codes, notes: tuple[str, ...] = ()) -> Store:
 
 
 def select_columns(store: Store, wanted: Sequence[Hashable]) -> Store:
-    """Keep these columns and the keys. Text that names no column is an expression, and becomes one."""
+    """Keep these columns and the keys. Text that names no column is evaluated as an expression."""
     chosen: dict[Any, Any] = {}
     for name in wanted:
         if isinstance(name, str) and not store.has(name):
@@ -89,7 +89,7 @@ def select_columns(store: Store, wanted: Sequence[Hashable]) -> Store:
     keys = [name for name in store.names if name in (store.unit, store.time)]
     names = tuple(dict.fromkeys([*keys, *chosen]))
     columns = {name: each for name, each in chosen.items() if name not in (store.unit, store.time)}
-    if store.time in store.columns:  # dates keep their days
+    if store.time in store.columns:  # keep the original dates, which the periods cannot restore
         columns[store.time] = store.columns[store.time]
     return replace(
         store,

@@ -185,7 +185,7 @@ class Scale(NamedTuple):
     widest_interval: float  # the widest 95% interval that counts as informative
 
 
-ELASTICITY = Scale(0.05, 0.5)  # of substitution, or of output to an input
+ELASTICITY = Scale(0.05, 0.5)  # for sigma, and for output elasticities
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class Estimate:
     values: Floats
     cov: Floats
     errors: str  # how the covariance was computed, in words
-    df: int | None = None  # of the t distribution; None for the normal
+    df: int | None = None  # the t distribution's degrees of freedom; None for the normal
     stop: str = "converged"
     residuals: Floats | None = None
     statistics: dict[str, float] = field(default_factory=dict)

@@ -42,9 +42,8 @@ class SharedReader(Reader):
         super().__init__(store)
         self._constants = {id(each): each for each in constants}
         self._known: dict[Hashable, Any] = {}
-        self._own_arrays: set[int] = (
-            set()
-        )  # the arrays of cached variables, which may be passed to further reads
+        # The ids of the cached arrays, which may be passed to further reads.
+        self._own_arrays: set[int] = set()
 
     @property
     def constants(self) -> list[object]:

@@ -44,7 +44,7 @@ def _broadcast(arguments: dict[str, Any]) -> tuple[dict[str, Floats], pd.Index |
     arrays = [as_floats(_one_or_a_column(name, value), name) for name, value in arguments.items()]
     sizes = {array.size for array in arrays} - {1}
     if len(sizes) > 1:
-        refuse(", ".join(arguments), "be numbers or have one length", sorted(sizes))
+        refuse(", ".join(arguments), "be single numbers or all have the same length", sorted(sizes))
     size = max(sizes, default=1)
     full = [np.ascontiguousarray(np.broadcast_to(array, size)) for array in arrays]
     return dict(zip(arguments, full, strict=True)), index
@@ -64,21 +64,19 @@ def _check_one_method(method: str, given: dict[str, Any]) -> None:
     if method not in _WRITTEN_DOWN:
         for name in ("life", "rate", "first_year"):
             if given[name] is not None:
-                rule = "be given for straight line and declining balance, and must not be given otherwise"
+                rule = "be given only for straight line or declining balance"
                 refuse(name, rule, given[name])
     if given["schedule"] is not None and method != "schedule":
         refuse(
             "schedule",
-            "be given for method='schedule', and must not be given otherwise",
+            "be given only with method='schedule'",
             given["schedule"],
         )
 
 
 def _read_schedule(schedule: Sequence[float] | None, is_needed: bool) -> Floats:
     if schedule is None and is_needed:
-        refuse(
-            "schedule", "be given for method='schedule', and must not be given otherwise", schedule
-        )
+        refuse("schedule", "be given with method='schedule'", schedule)
     shares = [fraction("schedule", share) for share in in_order("schedule", schedule)]
     if schedule is not None and (not shares or sum(shares) > 1.005):
         refuse("schedule", "hold yearly fractions of the cost that sum to at most 1", sum(shares))
@@ -103,8 +101,8 @@ def allowance_value(
 ) -> Any:
     """z, the present value of the tax deductions from one unit of investment.
 
-    z = multiplier * (bonus + (1 - bonus) * the discounted allowances). z is not multiplied by the tax rate.
-    Every argument but `timing` and `schedule` may vary by row.
+    z = multiplier * (bonus + (1 - bonus) * the discounted allowances). The tax rate is applied
+    later. Every argument but `timing` and `schedule` may vary by row.
 
     Args:
         method: "straight_line", "declining_balance", "expensing" or "schedule"; or a Series of
@@ -130,8 +128,8 @@ def allowance_value(
         multiplier: Scales all the deductions: 1.3 for a deduction of 130%.
 
     Returns:
-        A number if every argument is a number, and otherwise a Series or an array. It is missing in a row
-        that lacks its method, or something that the method needs.
+        A number if every argument is a number, and otherwise a Series or an array. The value is
+        missing in a row whose method is missing, or which lacks an argument that its method needs.
 
     Examples:
         >>> round(cm.allowance_value("straight_line", life=2, interest_rate=0.25, timing="full_year"), 6)
@@ -155,7 +153,9 @@ def allowance_value(
     codes = columns.pop("method").astype(np.int32)
     present = {name: codes == _method_codes(name) for name in _METHODS}
     if life is None and rate is None and any(present[name].any() for name in _WRITTEN_DOWN):
-        refuse("life", "be given for straight line and declining balance, unless rate is", life)
+        refuse(
+            "life", "be given for straight line and declining balance, unless rate is given", life
+        )
     check_interest("interest_rate", columns["interest_rate"])
     if (steep := (columns["factor"] > 10) & present["declining_balance"]).any():
         rule = "be a multiple of the straight-line rate, such as 2 for 200%"

@@ -42,7 +42,7 @@ from capmetrics.errors import DataError
 from capmetrics.measure.terms import Terms
 
 Components: TypeAlias = Mapping[str, Variable] | Sequence[Variable]
-Component: TypeAlias = tuple[str, Expr, Expr]  # its name, quantity and value
+Component: TypeAlias = tuple[str, Expr, Expr]  # a component's name, quantity and value
 
 
 def read_components(terms: Terms, quantities: Any, values: Any) -> list[Component]:

@@ -33,9 +33,8 @@ def _rental_parts(
         if np.nansum(terms.evaluate(tax)[0]) > 0:
             refuse("allowances", "be given when there is a tax (0 if there are none)", None)
         given = {**given, "allowances": 0}
-    allowances = terms.rate(
-        given["allowances"], indexed("allowances", asset), high=3
-    )  # super-deductions exceed 1
+    # A super-deduction makes the allowances exceed 1.
+    allowances = terms.rate(given["allowances"], indexed("allowances", asset), high=3)
     credit = terms.rate(given["credit"], indexed("credit", asset))
     depreciation = terms.rate(given["depreciation"], indexed("depreciation", asset))
     price = terms.price(given["asset_price"], indexed("asset_price", asset))

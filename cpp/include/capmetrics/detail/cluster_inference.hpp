@@ -19,7 +19,7 @@ Matrix cluster_weights_of_each(const Panel& panel, const Design& design,
 
 struct WildTest {
   std::vector<Interval> pieces;
-  double pvalue = 0;  // of the hypothesis that a'b is its entry in `nulls`
+  double pvalue = 0;  // tests the hypothesis that a'b is its entry in `nulls`
 };
 
 std::vector<WildTest> wild_test_of_each(const Panel& panel, const Design& design,

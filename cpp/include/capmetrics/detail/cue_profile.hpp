@@ -16,7 +16,7 @@ enum class Shortcut : std::uint8_t { none, sums, interpolated_sums };
 
 struct ProfileRequest {
   std::vector<double> center;  // the estimate
-  std::vector<double> scales;  // its standard errors, or other positive sizes
+  std::vector<double> scales;  // the estimate's standard errors, or other positive scales
   std::vector<double> lower;   // equal bounds fix a parameter
   std::vector<double> upper;
   std::vector<std::vector<double>> starts;

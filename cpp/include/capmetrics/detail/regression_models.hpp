@@ -1,5 +1,5 @@
 // The steps of the regression models in models.hpp, which Python calls one by one so that it can
-// put its own labels and checks between them. It is not installed.
+// put its own labels and checks between the steps. This header is not installed.
 //
 // Each step takes variables on the whole panel and a list of rows in rising order, and returns the
 // rows that it can use. Its time is proportional to the rows of the units that it uses.
@@ -30,7 +30,7 @@ struct NamedExpr {
   Expr value;
 };
 
-// Reads neither the model's weights nor its time effects.
+// The columns of the low-pass regression. This step ignores the model's weights and time effects.
 ModelColumns lowpass_columns(const Panel& panel, const LowpassModel& model, Rows rows);
 
 // The regressors are the fall of the user cost at each horizon from -leads to lags, and then the
@@ -40,12 +40,12 @@ ModelColumns lowpass_columns(const Panel& panel, const LowpassModel& model, Rows
 ModelColumns distributed_lag_columns(const Panel& panel, const DistributedLagModel& model,
                                      bool has_time_effects, Rows rows);
 
-// An observation is a unit of `columns.sample`.
+// The long-panel regression, in which each observation is one unit of `columns.sample`.
 struct LongPanelColumns {
   ModelColumns columns;
   std::vector<Matrix> means;  // for each interval: a column each for capital, output and user cost
   Matrix changes;             // the log changes of those means between the last two intervals
-  std::vector<double> weights;  // empty without any
+  std::vector<double> weights;  // empty if the model has no weights
 };
 
 // `rows` must lie in the intervals, and have capital, output and the user cost. An instrument is
@@ -58,7 +58,8 @@ LongPanelColumns long_panel_columns(const Panel& panel, const LongPanelModel& mo
 std::vector<double> interval_means(const Panel& panel, Values values, PeriodRange interval,
                                    Rows rows, Rows allowed);
 
-// "sigma", "beta", "eta" and any other coefficient, from those that were estimated or fixed.
+// The reported parameters ("sigma", "beta", "eta" and any others), as expressions of the estimated
+// or fixed coefficients.
 std::vector<NamedExpr> long_panel_parameters(const std::vector<NamedExpr>& estimated,
                                              const std::map<std::string, double>& fixed);
 
@@ -68,7 +69,7 @@ std::vector<NamedExpr> long_panel_parameters(const std::vector<NamedExpr>& estim
 ChosenRows embodied_rows(const Panel& panel, const Vintages& vintages, Values births,
                          bool has_initial, Index min_age, Rows rows);
 
-// As regressors, a dummy for a spike of investment in each of the last 8 periods.
+// Eight dummy regressors. Each marks a spike of investment in one of the last 8 periods.
 ModelColumns spike_columns(const Panel& panel, const Vintages& vintages, double threshold,
                            Rows rows);
 
@@ -76,7 +77,8 @@ ModelColumns spike_columns(const Panel& panel, const Vintages& vintages, double 
 std::vector<OwnedColumn> log_equipment(const Panel& panel, const Vintages& vintages, double gamma,
                                        Rows rows);
 
-// The coefficients are those of `regressors`, then that of log J, then gamma.
+// The embodied model's reported parameters. The estimated coefficients are in the order:
+// `regressors`, log J, gamma.
 std::vector<NamedExpr> embodied_parameters(const std::vector<std::string>& regressors);
 
 }  // namespace capmetrics::detail

@@ -21,7 +21,7 @@ void unit_sums(const Panel& panel, Values values, Output sums);
 // S[b, g] is the sum of influence in block b and group g, and K is S S' with a zero diagonal.
 struct BlockSums {
   double block_squares = 0;     // the sum of the squared totals of the blocks
-  double group_squares = 0;     // the same for the groups
+  double group_squares = 0;     // the sum of the squared totals of the groups
   double across_blocks = 0;     // the sum of K, which a covariance by blocks leaves out
   double effective_groups = 0;  // 1 / the sum of the groups' squared shares of the leverage
 };

@@ -21,7 +21,7 @@ _SAMPLE = 20  # lines of data, from which a column is judged to hold numbers
 @dataclass(frozen=True)
 class Header:
     position: int  # among the lines that are not empty
-    number: int  # in the file
+    number: int  # the line number in the file
     cells: list[str]
     names: list[str | None]  # a repeated name has a suffix
     labels: list[list[str]]  # the rows of labels or units below it

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from capmetrics.data.files.numbers import STORED, Scan, scan, scan_all
 
 Cell = str | float  # text is stripped, and empty where there is nothing
-Line = tuple[int, Sequence[Cell]]  # its number in the file, and its cells
+Line = tuple[int, Sequence[Cell]]  # a line's number in the file, and its cells
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
@@ -66,7 +66,7 @@ def scan_texts(texts: ByColumn[Any], wanted: Sequence[int]) -> ByColumn[Scan]:
 
 @dataclass(frozen=True)
 class Rows:
-    numbers: NDArray[np.int64]  # in the file
+    numbers: NDArray[np.int64]  # each row's line number in the file
     texts: ByColumn[Any]  # Arrow arrays, null where NA stood without quotation marks
     scans: ByColumn[Scan]  # the cells as numbers
     # Rows of the wrong width, by line number.

@@ -83,9 +83,8 @@ def _plain(code: str, intanprod: bool) -> tuple[str, str]:
     if first in _ASSET_MEASURES and rest:
         name, units = _ASSET_MEASURES[first]
         return f"{name}_{_ASSETS.get(rest, rest)}", units
-    if (
-        first in _FLOWS and rest == "q"
-    ):  # a volume in the newer releases, but a growth rate in the older
+    # The suffix "q" marks a volume in the newer releases, but a growth rate in the older ones.
+    if first in _FLOWS and rest == "q":
         return (
             (f"{_FLOWS[first]}_quantity", f"{_MONEY}, chained volumes")
             if intanprod

@@ -26,9 +26,8 @@ class Outcomes:
     split: Split
     results: Mapping[Hashable, Result]
     failures: Mapping[Hashable, str]  # the groups with no result, and why
-    too_wide: Sequence[
-        Hashable
-    ] = ()  # the groups whose function ignored `where`, and used other rows
+    # The groups whose function ignored `where`, and so used rows outside the group.
+    too_wide: Sequence[Hashable] = ()
 
     @property
     def by(self) -> str:
@@ -56,7 +55,7 @@ class Outcomes:
     def long_table(
         self, columns_of: Callable[[Fit], Mapping[str, Any]], *, with_failures: bool = False
     ) -> pd.DataFrame:
-        """A row for each group and parameter. `with_failures` adds one for each group with no result."""
+        """A row for each group and parameter. `with_failures` adds a row for each group with no result."""
         blocks: dict[Hashable, Mapping[str, Any]] = {}
         for key in self.split.keys:
             if key in self.fits:

@@ -34,7 +34,8 @@ from capmetrics.estimate.linearized import LinearizedRegression
 from capmetrics.report.summary import figure
 
 _SIZE = 0.02  # the test's level, divided among all pairs of a rival and a parameter
-_NEGLIGIBLE_SHARE = 0.05  # of the larger estimate, for a parameter with no scale of its own
+# The gap to ignore, as a share of the larger estimate, if the parameter has no Scale.
+_NEGLIGIBLE_SHARE = 0.05
 
 # What a check that cannot be computed may raise. DataError and EstimationError are ValueErrors.
 CHECK_ERRORS = (CannotCheckError, ValueError, ArithmeticError)
@@ -47,7 +48,7 @@ class RivalEstimate(NamedTuple):
     # the parameter. That coefficient is compared with zero, and this field is the largest size to
     # ignore.
     negligible_coefficient: float | None = None
-    rows: int = 0  # of the rival's regression
+    rows: int = 0  # the number of rows in the rival's regression
 
 
 RivalEstimates = Mapping[str, RivalEstimate] | str | Doubt

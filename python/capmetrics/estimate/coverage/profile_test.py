@@ -31,5 +31,5 @@ class _ProfileTest:
 
 
 def profile_to_simulate(parameter: str, level: float) -> dict[str, Callable[[Any], Any]]:
-    """The profile interval as one of the `intervals_to_simulate` of a fit that has `profile_holds`."""
+    """An entry for a fit's `intervals_to_simulate`. The fit must have the method `profile_holds`."""
     return {PROFILE: partial(_ProfileTest, parameter=parameter, level=level)}

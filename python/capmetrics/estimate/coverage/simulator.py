@@ -40,7 +40,7 @@ class CoverageSimulator(ABC):
         return self._noises[-1]
 
     def remedies(self) -> list[str]:
-        """What to change if the Wald interval covers too little."""
+        """What to change if the Wald interval is too short."""
         cluster = self.arguments.get("cluster")
         ways = cluster if isinstance(cluster, list) else [cluster]
         clustered = {group_label(each, "the given groups") for each in ways if each is not None}

@@ -11,8 +11,8 @@ from capmetrics.estimate.inference import accepted_pieces
 
 # Distances from the estimate in standard errors. They are the tangents of evenly spaced angles.
 _NEAR = 3 * np.tan(np.linspace(0, np.pi / 2, 29)[1:-1])
-_TAIL = 1e3
-_FARTHEST = 1e6  # standard errors from the estimate, which stands for infinity
+_TAIL = 1e3  # standard errors. Beyond this distance, a point that cannot be evaluated is ignored
+_FARTHEST = 1e6  # standard errors. A set that reaches this far counts as unbounded
 _BATCH = 16  # values that are searched between two updates of the progress bar
 
 
@@ -65,7 +65,10 @@ class Inversion:
 
     @staticmethod
     def _refined(grid: list[float], curve: Callable[[float], float], above: float) -> list[float]:
-        """Add to the grid each local minimum of `curve` whose nearest grid points all lie above `above`."""
+        """Locate the local minima of `curve` that the grid brackets, and add them to the grid.
+
+        A minimum is skipped if the curve is already at or below `above` at its lowest grid point.
+        """
         from scipy.optimize import minimize_scalar
 
         heights, bottoms = [curve(value) for value in grid], []

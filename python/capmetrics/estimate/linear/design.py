@@ -25,9 +25,8 @@ class LeastSquares(Estimate):
     bread: Floats  # (X'X)^-1
     residual_squares: float
     rank_is_exact: bool  # whether the redundant effects were counted exactly
-    absorbed: Sequence[
-        Floats
-    ] = ()  # the regressors and instruments, weighted and without the effects
+    # The regressors and instruments, weighted and with the effects removed.
+    absorbed: Sequence[Floats] = ()
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class FirstStage(NamedTuple):
     def checks(self) -> Iterator[Outcome]:
         kind = "conditional first-stage F" if len(self.instrumented) > 1 else "first-stage F"
         is_weak = not self.strength >= WEAK_F
-        detail = f"The {kind} is {self.strength:.3f}, against {WEAK_F}."
+        detail = f"The {kind} is {self.strength:.3f}, against a threshold of {WEAK_F}."
         yield Check(
             "weak_instruments", self.weakest, outcome_if(is_weak), self.strength, detail=detail
         )
@@ -112,7 +112,7 @@ def doubts_of_errors(estimate: LeastSquares, names: Sequence[str]) -> Iterator[D
     causes = {
         "zero by construction": (
             abs(variances) < floors,
-            "its scores sum to zero within every cluster or period",
+            "the coefficient's scores sum to zero within every cluster or period",
         ),
         "negative": (
             variances < -floors,

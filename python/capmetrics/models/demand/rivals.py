@@ -23,7 +23,7 @@ SIGMA_ASSUMPTIONS = (
     "The user cost does not rise with the demand for capital. If it does, sigma is too low.",
     "The user cost is not capital income divided by a mismeasured stock. If it is, sigma is too high.",
 )
-_LEAST_VOLATILITY = 0.1  # as a share of the median unit's
+_LEAST_VOLATILITY = 0.1  # as a share of the median unit's volatility
 
 
 def _with_unit_effects(found: Influence, names: Sequence[str]) -> RivalEstimates:

@@ -19,7 +19,7 @@ from capmetrics.estimate.linear.rivals import WILD_ROWS
 from capmetrics.estimate.sample import positions_of
 from capmetrics.models.embodied.fitted import EmbodiedFit
 
-_NEGLIGIBLE_SHARE = 0.05  # of the coefficient of log J
+_NEGLIGIBLE_SHARE = 0.05  # a smaller share of the coefficient of log J is ignored
 
 
 def _idle_equipment(found: Influence, names: Sequence[str]) -> RivalEstimates:

@@ -22,7 +22,7 @@ class InvestmentQSimulator(CoverageSimulator):
     The noise and disturbance are normal.
     """
 
-    wald_is_erratic = True  # its coverage depends on the true skewness, which is poorly estimated
+    wald_is_erratic = True  # coverage depends on the true skewness, which is poorly estimated
 
     def __init__(self, fit: MismeasuredQFit, groupings: Mapping[str, Codes]) -> None:
         super().__init__(fit.origin.call, fit.params, groupings)

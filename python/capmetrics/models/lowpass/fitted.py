@@ -35,7 +35,7 @@ class Filter(NamedTuple):
         return lowpass_weights(cutoff=self.cutoff, half_window=self.half_window).to_numpy()
 
     def visible(self, layout: _core.Panel, levels: Floats) -> Floats:
-        """A variable as the filter sees it: missing outside its periods, and where it is infinite."""
+        """The filter's input: the levels, made missing outside `periods` and where they are infinite."""
         periods = layout.periods
         is_hidden = np.isinf(levels) | (periods < self.periods[0]) | (periods > self.periods[1])
         return np.where(is_hidden, np.nan, levels) if is_hidden.any() else levels
@@ -51,9 +51,7 @@ class LowpassFit(LinearFit):
     is_in_levels = False
 
     def of_unfiltered_logs(self, function: Callable[[Expr], Expr]) -> list[Floats]:
-        """Apply a function to the unfiltered log ratio and to the unfiltered log price, and return both on
-        the sample.
-        """
+        """A function of the unfiltered log ratio, and of the unfiltered log price, on the sample."""
         units = self.sample.touched_units()
         levels = [self.filter.visible(units.layout, each) for each in units.take(self.given_levels)]
         return units.evaluate(levels, [function(log(column(i))) for i in range(2)])
@@ -66,7 +64,7 @@ class LowpassFit(LinearFit):
     def _filtered_errors(self, sigma: Floats | float) -> FilteredErrors:
         """Model the disturbances as a filtered AR(1).
 
-        Its persistence is that of the unfiltered residuals, or 0 if that is negative.
+        The AR(1) coefficient is the autocorrelation of the unfiltered residuals, kept from 0 to 0.9.
         """
         sample, (ratio, price) = self.sample, self.of_unfiltered_logs(diff)
         growth = ratio + sigma * price

@@ -19,8 +19,9 @@ from capmetrics.estimate.parameters import Terms
 from capmetrics.estimate.rowwise import Rowwise
 from capmetrics.models.maintenance.equations import Firm
 
-SHORT_SAMPLE = 1000  # rows; below this the Wald intervals cover too little
-# In this model the last two mean a false minimum.
+SHORT_SAMPLE = 1000  # with fewer rows, the Wald intervals are too short
+# The kinds of doubt that make this fit fail. In this model, "one_row" and "local_minimum" both mean
+# that the estimate is a false minimum.
 _FATAL = ("not_converged", "one_row", "local_minimum")
 
 
@@ -45,13 +46,14 @@ class MaintenanceFit(GmmFit):
     def quick_checks(self) -> Iterator[Outcome]:
         yield from super().quick_checks()
         values = self.estimate.values
-        if self.firm.form == "second_order" or values[0] < 0:  # else the rate lies from 0 to d0
+        # Otherwise the rate is always between 0 and d0.
+        if self.firm.form == "second_order" or values[0] < 0:
             rates = self.on_sample(self.rate)
             if outside := int(np.count_nonzero((rates < 0) | (rates > 1))):
                 yield Doubt(
                     "implausible",
                     f"the estimate implies depreciation outside 0 to 1 in {counted(outside, 'row')}",
-                    f"it runs from {rates.min():.3g} to {rates.max():.3g}",
+                    f"depreciation ranges from {rates.min():.3g} to {rates.max():.3g}",
                     "Use depreciation='exponential' with the default bounds",
                 )
         if negative := [
@@ -110,8 +112,8 @@ class MaintenanceFit(GmmFit):
             yield Doubt(
                 "short_sample",
                 "the sample is short",
-                f"below {SHORT_SAMPLE} rows the standard errors mislead, and Wald intervals cover "
-                "too little",
+                f"below {SHORT_SAMPLE} rows the standard errors mislead, and Wald intervals miss "
+                "the true value too often",
                 "Report the profile interval, which the table shows and recommended_interval() gives. "
                 "check_coverage() shows its coverage in data like yours",
             )
@@ -133,7 +135,7 @@ class MaintenanceFit(GmmFit):
         if least == -math.inf:
             claim = "psi has no lower limit"
         elif least == self.problem.settings.lower[self.firm.names.index("psi")]:
-            claim = f"psi is at least {least:.3g}, which is only its bound"
+            claim = f"psi is at least {least:.3g}, which is merely the fit's lower bound on psi"
         else:
             claim = f"psi is at least {least:.3g}"
         claim += ", with no upper limit" if most == math.inf else f", and at most {most:.3g}"

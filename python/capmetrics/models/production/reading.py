@@ -1,4 +1,4 @@
-"""Reading the variables of a production function, each of them once."""
+"""Reading the variables of a production function, so that each is evaluated only once."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
