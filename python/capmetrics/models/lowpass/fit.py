@@ -111,8 +111,8 @@ def fit_lowpass(
 ) -> LowpassResult:
     """The elasticity of substitution from long-run variation. It has no units.
 
-    diff(log(ratio*)) = -sigma * diff(log(relative_price*)) + time effects, where * marks a
-    low-pass filtered level.
+    diff(log(F(ratio))) = -sigma * diff(log(F(relative_price))) + time effects, where F is the
+    low-pass filter.
 
     Args:
         panel: The data.
