@@ -313,7 +313,10 @@ def test_several_starts_find_the_lower_minimum(frame):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"equations": "y - a * b * x", "start": {"a": 1, "b": 1}}, "cannot identify b.*Fix it"),
+        (
+            {"equations": "y - a * b * x", "start": {"a": 1, "b": 1}},
+            "cannot identify b.*Hold the parameter fixed",
+        ),
         (
             {"instruments": ["z", "v", "z - v"]},
             "instrument z - v in equation 1 is collinear.*Remove it",

@@ -149,7 +149,7 @@ def test_a_restart_names_the_gap_and_does_not_ask_for_initial():
     with refuses('after a gap: pass gaps="interpolate".*at year 4') as caught:
         stock(data, initial=50, seed_growth=-0.2)
     assert "initial" not in str(caught.value)
-    with refuses("because initial is missing there"):
+    with refuses("because initial is missing for that unit"):
         stock(series(i=[1.0, 1], k=NAN), initial="k", seed_growth=-0.2)
 
 

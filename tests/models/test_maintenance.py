@@ -185,7 +185,7 @@ def test_short_series_converge_around_the_truth():
         fits = [fitted(cm.simulate.maintenance(seed=seed)) for seed in range(200)]
     assert np.mean([each.converged for each in fits]) >= 0.95
     close(np.median([each.params["psi"] for each in fits]), 4, 0.1)
-    assert "cover too little" in flat(fits[0])
+    assert "miss the true value too often" in flat(fits[0])
 
 
 def test_the_papers_method_misleads():

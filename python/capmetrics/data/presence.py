@@ -8,7 +8,7 @@ import pandas as pd
 
 from capmetrics import _core
 from capmetrics._arguments import Mask
-from capmetrics.data.store import Store, is_by_row
+from capmetrics.data.store import Store, is_by_row, reorder
 from capmetrics.data.syntax import names_in
 from capmetrics.data.variables import Variable
 
@@ -46,7 +46,8 @@ def holds_data(store: Store, columns: Sequence[Any]) -> Mask:
 
 def all_hold_data(columns: Sequence[Any], rows: Any) -> bool:
     """Whether one column has a value in all of `rows`. This quick test avoids a pass over the panel."""
-    return not columns or any(not pd.isna(column[rows]).any() for column in columns)
+    positions = rows.astype(np.int32)
+    return not columns or any(not pd.isna(reorder(column, positions)).any() for column in columns)
 
 
 def split_at_first_data(store: Store, columns: Sequence[Any]) -> _core.Panel:
