@@ -1,5 +1,5 @@
-// Conversions between NumPy arrays and the library's spans. Inputs are never copied: Python passes
-// contiguous arrays of the right type, and anything else is a TypeError.
+// Conversions between NumPy arrays and the library's spans. Inputs are never copied. Python must
+// pass contiguous arrays of the right type, and anything else raises a TypeError.
 #pragma once
 
 #include <pybind11/numpy.h>
@@ -139,7 +139,7 @@ py::list filled_columns(Index count, Index size, Function fill) {
   return arrays;
 }
 
-// Both builds of the module may be loaded in one process, so each keeps its types to itself.
+// Both builds of the module may be loaded in one process, so each registers its types locally.
 template <class T>
 py::class_<T> local_class(py::module_& module, const char* name) {
   return py::class_<T>(module, name, py::module_local());

@@ -1,4 +1,4 @@
-// detail/influence.hpp and detail/row_checks.hpp
+// Bindings for detail/influence.hpp and detail/row_checks.hpp.
 #include "bindings.hpp"
 #include "capmetrics/detail/influence.hpp"
 #include "capmetrics/detail/row_checks.hpp"

@@ -1,4 +1,4 @@
-// efficiency.hpp
+// Bindings for efficiency.hpp.
 #include "bindings.hpp"
 
 namespace capmetrics::python {

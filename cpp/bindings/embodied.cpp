@@ -1,4 +1,4 @@
-// embodied.hpp and quasi_differenced.hpp
+// Bindings for embodied.hpp and quasi_differenced.hpp.
 #include "bindings.hpp"
 
 namespace capmetrics::python {

@@ -1,4 +1,4 @@
-// detail/euler_models.hpp
+// Bindings for detail/euler_models.hpp.
 #include "capmetrics/detail/euler_models.hpp"
 
 #include "bindings.hpp"

@@ -1,4 +1,4 @@
-// investment_q.hpp and reallocation.hpp
+// Bindings for investment_q.hpp and reallocation.hpp.
 #include "bindings.hpp"
 
 namespace capmetrics::python {

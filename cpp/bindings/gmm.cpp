@@ -1,4 +1,4 @@
-// gmm.hpp, detail/gmm_access.hpp and detail/cue_profile.hpp
+// Bindings for gmm.hpp, detail/gmm_access.hpp and detail/cue_profile.hpp.
 #include "bindings.hpp"
 #include "capmetrics/detail/cue_profile.hpp"
 #include "capmetrics/detail/gmm_access.hpp"

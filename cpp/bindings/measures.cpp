@@ -1,4 +1,4 @@
-// filter.hpp and allowances.hpp
+// Bindings for filter.hpp and allowances.hpp.
 #include "bindings.hpp"
 
 namespace capmetrics::python {

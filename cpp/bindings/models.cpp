@@ -1,4 +1,5 @@
-// detail/regression_models.hpp, detail/touched_units.hpp and detail/rental_formulas.hpp
+// Bindings for detail/regression_models.hpp, detail/touched_units.hpp and
+// detail/rental_formulas.hpp.
 #include "bindings.hpp"
 #include "capmetrics/detail/regression_models.hpp"
 #include "capmetrics/detail/rental_formulas.hpp"

@@ -1,4 +1,5 @@
-// The module. One object file serves every instruction set, so it has an entry point for each.
+// The Python module. This file is compiled once and linked into the build for every instruction
+// set, so it has an entry point for each build.
 #include "bindings.hpp"
 #include "capmetrics/detail/error_kinds.hpp"
 #include "cpu.hpp"

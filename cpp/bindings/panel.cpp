@@ -1,10 +1,10 @@
-// panel.hpp and groups.hpp
+// Bindings for panel.hpp and groups.hpp.
 #include "bindings.hpp"
 
 namespace capmetrics::python {
 namespace {
 
-// A read-only array on the panel's own storage, which it keeps alive.
+// A read-only array that views the panel's own storage. The array keeps the panel alive.
 template <class T>
 py::array_t<T> borrowed(std::span<const T> values, const py::object& owner) {
   py::array_t<T> array(std::ssize(values), values.data(), owner);

@@ -1,4 +1,4 @@
-// production.hpp
+// Bindings for production.hpp.
 #include "bindings.hpp"
 #include "capmetrics/detail/influence.hpp"
 

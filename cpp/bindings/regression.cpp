@@ -1,4 +1,4 @@
-// covariance.hpp, clusters.hpp, nonlinear.hpp and regression.hpp
+// Bindings for covariance.hpp, clusters.hpp, nonlinear.hpp and regression.hpp.
 #include "bindings.hpp"
 #include "capmetrics/detail/cluster_draws.hpp"
 #include "capmetrics/detail/cluster_inference.hpp"

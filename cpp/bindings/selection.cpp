@@ -1,4 +1,4 @@
-// detail/selection.hpp
+// Bindings for detail/selection.hpp.
 #include "capmetrics/detail/selection.hpp"
 
 #include "bindings.hpp"

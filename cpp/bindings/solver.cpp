@@ -1,4 +1,4 @@
-// solver.hpp
+// Bindings for solver.hpp.
 #include <array>
 
 #include "bindings.hpp"

@@ -1,4 +1,4 @@
-// stocks.hpp and vintage.hpp
+// Bindings for stocks.hpp and vintage.hpp.
 #include "bindings.hpp"
 
 namespace capmetrics::python {

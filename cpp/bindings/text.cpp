@@ -1,4 +1,4 @@
-// detail/numbers.hpp and detail/bytes.hpp
+// Bindings for detail/numbers.hpp and detail/bytes.hpp.
 #include "bindings.hpp"
 #include "capmetrics/detail/bytes.hpp"
 #include "capmetrics/detail/numbers.hpp"
@@ -11,8 +11,8 @@ struct TextColumn {
   std::span<const std::int32_t> offsets;
 };
 
-// Each column is a pair of its text and its offsets. One call takes them all, so that a thread
-// gives up the GIL only once, and the results are stored in two large arrays, one column after
+// Each column is a pair of its text and its offsets. One call takes all the columns, so that a
+// thread releases the GIL only once. The results are stored in two large arrays, one column after
 // another.
 py::tuple read_columns(const py::list& pairs, Index rows) {
   std::vector<TextColumn> columns;

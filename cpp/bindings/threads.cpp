@@ -1,7 +1,7 @@
 // Bindings for threads.hpp, and the way in which Ctrl-C reaches a long call.
 //
 // Python delivers a signal to its main thread alone. A worker thread is stopped through the
-// function `is_stopped`, which its batch of work brings along.
+// function `is_stopped`, which is passed to it with each batch of work.
 #include <chrono>
 
 #include "bindings.hpp"
@@ -31,7 +31,8 @@ void let_interrupt_through() {
   using Clock = std::chrono::steady_clock;
   thread_local Clock::time_point last_check;
   if (Clock::now() - last_check < std::chrono::milliseconds(50)) return;
-  if (PyGILState_GetThisThreadState() != nullptr) {  // the library's own threads are not Python's
+  // The library's own threads have no Python state.
+  if (PyGILState_GetThisThreadState() != nullptr) {
     const py::gil_scoped_acquire held;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
     if (worker_is_stopped != nullptr && py::handle(worker_is_stopped)().cast<bool>()) {

@@ -16,7 +16,7 @@ class Shocks {
  public:
   explicit Shocks(unsigned seed) : engine_(seed) {}
 
-  // From -size to size.
+  // Returns a shock between -size and size.
   double operator()(double size) {
     return size * (2 * static_cast<double>(engine_()) / std::mt19937::max() - 1);
   }
@@ -81,8 +81,8 @@ struct BestChoice {
   }
 };
 
-// Simulates such firms, with profits chosen so that their investment is optimal. The rates have
-// small errors.
+// Simulates firms that make a BestChoice each year. Their profits are set so that their investment
+// is optimal. The rates have small measurement errors.
 inline Columns maintaining_firms(int firms, int years) {
   Shocks shock(2);
   Columns columns;

@@ -1,4 +1,4 @@
-// How far maintenance slows depreciation, from the firm's two Euler equations.
+// Estimates how much maintenance slows depreciation, from the firm's two Euler equations.
 //
 //   maintenance firms.csv
 //

@@ -2,8 +2,8 @@
 //
 //   sigma accounts.csv
 //
-// The file has firm, year, investment, net_plant and sales, all three in current prices, and
-// asset_price, output_price, interest_rate, tax_rate and allowances.
+// The file's columns are firm, year, investment, net_plant, sales, asset_price, output_price,
+// interest_rate, tax_rate and allowances. Investment, net_plant and sales are in current prices.
 #include "table.hpp"
 
 namespace cm = capmetrics;

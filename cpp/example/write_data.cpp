@@ -1,4 +1,4 @@
-// Writes accounts.csv and firms.csv, on which to try the other examples, to the current folder.
+// Writes accounts.csv and firms.csv to the current folder. The other examples can read these files.
 #include <fstream>
 #include <iostream>
 

@@ -12,7 +12,7 @@ from capmetrics import _core, errors  # noqa: F401  (a build that cannot run her
 
 
 def _read_homes() -> dict[str, str]:
-    """The module of each public name, from the stub that type checkers read too."""
+    """Map each public name to its module, by reading the stub file that type checkers also read."""
     with open(_os.path.join(_os.path.dirname(__file__), "__init__.pyi"), encoding="utf-8") as stub:
         imports = [
             node for node in _ast.parse(stub.read()).body if isinstance(node, _ast.ImportFrom)

@@ -104,8 +104,8 @@ def check_interest(
 ) -> None:
     """Check rates of interest, return or inflation, which in real data sometimes exceed 100%.
 
-    Such values are used and counted. If over 1% of a column is that large, the column is refused as
-    percentages.
+    Such values are used, and a warning counts them. If over 1% of a column is that large, the
+    column is refused as percentages.
     """
     extreme = (values < low) | (values > 1)
     count = int(np.count_nonzero(extreme))
@@ -174,7 +174,7 @@ def in_order(argument: str, value: Any) -> list[Any]:
 
 
 def by_asset(**arguments: Any) -> dict[Any, dict[str, Any]]:
-    """Regroup arguments that are dicts by asset. A plain value serves every asset.
+    """Regroup arguments that are dicts by asset. A value that is not a dict applies to every asset.
 
     If no argument is a dict, there is one asset, whose key is None.
     """
@@ -209,7 +209,7 @@ def indexed(name: str, key: object) -> str:
 
 
 def optional(module: str, extra: str, purpose: str) -> Any:
-    """Import a module that only an extra installs."""
+    """Import a module that is installed only with one of the optional extras."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

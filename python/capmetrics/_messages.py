@@ -18,14 +18,14 @@ Finding = str | Doubt
 FindingHandler = Callable[[Finding], None]
 """Where a function that reads data reports its findings: to `warn`, or to a list that its caller keeps."""
 
-# A context variable, because warnings.catch_warnings is not safe across threads.
+# Silencing uses a context variable, because warnings.catch_warnings is not safe across threads.
 _held_back: ContextVar[list[str] | None] = ContextVar("held_back", default=None)
 _intercepting = threading.RLock()
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 def warn(message: Finding) -> None:
-    """Issue a warning that points at the user's own line. Doubts reach a result as return values instead."""
+    """Issue a warning that points at the user's own line of code."""
     if (held_back := _held_back.get()) is not None:
         held_back.append(str(message))
         return
@@ -86,7 +86,8 @@ def shown(value: object, limit: int = 80) -> str:
     """Format a value for an error message, on one line and with a limited length."""
     if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
         value = value.item()
-    elif isinstance(getattr(value, "shape", None), tuple):  # a profile's shape is a number
+    # An efficiency profile's shape is a number.
+    elif isinstance(getattr(value, "shape", None), tuple):
         return f"<{type(value).__name__}>"
     text = repr(value)
     return text if len(text) <= limit else text[: limit - 3] + "..."

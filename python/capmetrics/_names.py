@@ -15,7 +15,10 @@ def _only(matches: list[Any]) -> Any:
 
 
 def in_another_form(name: str, known: Collection[Any]) -> Any:
-    """The one known name that is `name` in another Unicode form, such as the micro sign for mu, or None."""
+    """Find the one known name that is `name` in another Unicode form, or return None.
+
+    For example, the micro sign is another form of the Greek letter mu.
+    """
     texts = (each for each in known if isinstance(each, str))
     if name.isascii():
         return _only([each for each in texts if not each.isascii() and normalized(each) == name])

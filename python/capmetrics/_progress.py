@@ -9,20 +9,21 @@ T = TypeVar("T")
 
 PATIENCE = 2.0  # seconds before a bar appears
 _REFRESH = 0.25
-_screen = threading.Lock()  # held by the outermost piece of work, so that only one bar shows
+_screen = threading.Lock()  # held by the outermost job, so that only one bar shows
 
 
 def is_watched() -> bool:
-    """Whether a person can see a progress bar, which in a log file would be only clutter."""
+    """Whether a person can see a progress bar. In a log file a bar would be only clutter."""
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class LateBar:
     """A progress bar for work that is usually quick. It appears only after two seconds.
 
-    It shows the time that has passed, and with a `noun` the steps that `advance` has counted. A thread
-    draws it, because the work may stay inside the compiled core for a long time. A bar with no
-    `description` shows nothing, and only suppresses the bars of the enclosed work.
+    The bar shows the elapsed time. If a `noun` is given, it also shows the steps that `advance` has
+    counted. A separate thread draws the bar, because the work may stay inside the compiled core for
+    a long time. A bar with no `description` shows nothing, and only suppresses the bars of the
+    enclosed work.
     """
 
     def __init__(self, description: str = "", noun: str = "", total: int | None = None) -> None:

@@ -1,4 +1,7 @@
-"""The structures of the C++ API, as records that the bindings read and make field by field."""
+"""Python records that mirror the structures of the C++ API.
+
+The bindings convert between the two field by field.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -203,7 +206,8 @@ class ProductionFit(NamedTuple):
 
 class ChosenRows(NamedTuple):
     rows: Codes
-    dropped: list[tuple[str, Codes, bool]]  # a reason, its rows, and whether it suggests bad data
+    # Each entry is a reason, the rows dropped for it, and whether the reason suggests bad data.
+    dropped: list[tuple[str, Codes, bool]]
 
 
 class ModelColumns(NamedTuple):

@@ -4,8 +4,8 @@ Output per worker is f(k) = (phi k^rho + 1 - phi)^(1/rho), with rho = (sigma - 1
 capital's weight. Rates are fractions per period.
 
 `sigma` is a number, or a fitted result. A result gives a `Quantity`, whose `lower` and `upper` are
-the least and greatest values over the positive part of sigma's recommended interval. It carries
-the fit's doubts.
+the least and greatest values over the positive part of sigma's recommended interval. The `Quantity`
+carries the fit's doubts.
 """
 
 from __future__ import annotations

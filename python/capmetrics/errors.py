@@ -4,7 +4,7 @@
 class DataError(ValueError):
     """An argument or a file breaks a rule. The message names the argument or file, and the rule."""
 
-    _row: int = -1  # set by the compiled core, in the panel's sorted order
+    _row: int = -1  # the offending row in the panel's sorted order, set by the compiled core
 
 
 class EstimationError(ValueError):

@@ -16,10 +16,10 @@ enum class AllowanceTiming : std::uint8_t {
   next_year    // the first whole allowance a year after the purchase
 };
 
-// Declining balance at factor / life, switching to straight line when that gives more. A factor
-// of 1 or less is straight line throughout. Each input has one number a row, or a single number.
-// `interest` is a nominal fraction per year, `life` is in years, and z is a fraction of the
-// purchase. Throws DataError if a size is wrong or a value is out of range.
+// Declining balance at factor / life, switching to straight line when that gives more. A factor of
+// 1 or less is straight line throughout. Each input has one number for each row, or a single number
+// for all rows. `interest` is a nominal fraction per year, `life` is in years, and z is a fraction
+// of the purchase. Throws DataError if a size is wrong or a value is out of range.
 void declining_balance_value(Values interest, Values life, Values factor, AllowanceTiming timing,
                              Output out);
 
@@ -32,9 +32,9 @@ enum class AllowanceMethod : std::uint8_t {
   schedule
 };
 
-// z = multiplier (bonus + (1 - bonus) * the discounted allowances). Each field but the schedule has
-// one entry a row, or a single one. Each row ignores the fields that its method does not use. Rates
-// and shares are fractions, and lives are in years.
+// z = multiplier (bonus + (1 - bonus) * the discounted allowances). Each field except the schedule
+// has one entry for each row, or a single entry for all rows. Each row ignores the fields that its
+// method does not use. Rates and shares are fractions, and lives are in years.
 struct Allowances {
   std::span<const AllowanceMethod> method;  // a row with no method gets NaN
   AllowanceTiming timing = AllowanceTiming::full_year;

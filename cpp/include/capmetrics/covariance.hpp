@@ -20,8 +20,9 @@ enum class Covariance : std::uint8_t {
 // A kind of standard error, with its clusters or its lags, which are in periods.
 struct Dependence {
   Covariance type = Covariance::robust;
-  Codes clusters;              // one for each row; leave empty to cluster by unit
-  Index lags = -1;             // negative: floor(4 (T / 100)^(2/9)), T being the longest unit
+  Codes clusters;  // one for each row; leave empty to cluster by unit
+  // If negative, floor(4 (T / 100)^(2/9)), where T is the longest unit's length.
+  Index lags = -1;
   Codes second_clusters = {};  // regressions only: V = V_first + V_second - V_both
 };
 

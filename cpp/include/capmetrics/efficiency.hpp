@@ -1,5 +1,6 @@
-// Profiles by age, counted in periods: the share of a vintage that is still productive (efficiency,
-// D), that is still in service (survival), and what it is worth beside a new one (price).
+// Profiles by age, which is counted in periods. The efficiency profile D is the share of a vintage
+// that is still productive. The survival profile is the share that is still in service. The price
+// profile is its value relative to a new asset.
 #pragma once
 
 #include <vector>
@@ -19,8 +20,9 @@ struct Profile {
     double share = 1;
     std::vector<double> efficiency;
     std::vector<double> survival;  // empty where the lives are not known
-    double life = 0;               // if every asset has the same life, and otherwise 0
-    bool is_step = false;          // efficiency is 1 below that life, and then falls to 0 at once
+    // The service life if every asset has the same one, and otherwise 0.
+    double life = 0;
+    bool is_step = false;  // efficiency is 1 below that life, and then falls to 0 at once
   };
   std::vector<double> table;
   std::vector<Geometric> geometric;
@@ -30,25 +32,24 @@ struct Profile {
 // Which profile each row's investment follows.
 struct Decay {
   std::vector<Profile> profiles;
-  Codes profile_of_row;  // empty: the first profile, for every row
+  Codes profile_of_row;  // if empty, every row follows the first profile
 };
 
 // Every row loses the fraction `rate` a period. Throws as `geometric_profile` does.
 Decay geometric_decay(double rate);
 
-// D = (1 - rate)^age
-// Throws DataError unless `rate`, a fraction per period, is from 0 to 1.
+// D = (1 - rate)^age. Throws DataError unless `rate`, a fraction per period, is from 0 to 1.
 Profile geometric_profile(double rate);
 
-// D = 1 - age / life
-// Throws DataError unless `life`, in periods, is positive and finite.
+// D = 1 - age / life. Throws DataError unless `life`, in periods, is positive and finite.
 Profile straight_line_profile(double life);
 
-// D = 1 below `life`
-// Throws DataError unless `life`, in periods, is positive and finite.
+// D = 1 at ages below `life`, and 0 afterwards. Throws DataError unless `life`, in periods, is
+// positive and finite.
 Profile one_hoss_shay_profile(double life);
 
-// D = (L - age) / (L - shape * age) below the life L, averaged over a truncated normal L.
+// D = (L - age) / (L - shape * age) below the life L, averaged over a truncated normal distribution
+// of L.
 struct HyperbolicLives {
   double life = 0;
   double shape = 0.5;
@@ -62,8 +63,8 @@ Profile hyperbolic_profile(const HyperbolicLives& lives);
 // The sum of share * profile. The shares must sum to 1. Throws DataError otherwise.
 Profile mixed_profile(const std::vector<Profile>& profiles, Values shares);
 
-// Whether the profile says when assets retire. Geometric decay and a table do not, and nor does a
-// mixture that contains either. Never throws.
+// Whether the profile says when assets retire. It is false for geometric decay, for a table, and
+// for a mixture that contains either. Never throws.
 bool has_lives(const Profile& profile);
 
 // The share of lives above each age. Throws DataError unless the profile has lives.

@@ -58,7 +58,8 @@ class Expr {
   Expr& operator=(const Expr&) = default;
   ~Expr() = default;
 
-  // The parts that it was built from. `identity` is the same in copies. None of these throws.
+  // The parts that the expression was built from. Copies have the same `identity`. None of these
+  // throws.
   [[nodiscard]] Op op() const;
   [[nodiscard]] double value() const;
   [[nodiscard]] const std::vector<Expr>& operands() const;
@@ -70,7 +71,8 @@ class Expr {
   std::shared_ptr<const Node> node_;
 };
 
-// A column or a parameter, by its position from 0. Each throws DataError if that is negative.
+// A column or a parameter, by its position from 0. Each throws DataError if the position is
+// negative.
 Expr column(Index position);
 Expr parameter(Index position);
 
@@ -106,8 +108,8 @@ struct Linearization {
   Matrix jacobian;  // a row for each expression, a column for each parameter
 };
 
-// Values and derivatives of expressions that hold parameters alone: the delta method's input.
-// Throws DataError if one holds a column, or a parameter that was not given.
+// The values and derivatives of expressions that contain only parameters, as the delta method
+// needs. Throws DataError if an expression contains a column, or a parameter that was not given.
 Linearization linearize(const std::vector<Expr>& expressions, Values parameters);
 
 }  // namespace capmetrics

@@ -23,7 +23,7 @@ struct Instrument {
   Expr value;  // holds no parameter; the constant is Expr(1.0)
 };
 
-// A residual whose mean, times each instrument, is zero at the true parameters.
+// A residual whose product with each instrument has mean zero at the true parameters.
 struct Equation {
   std::string name;
   Expr residual;
@@ -96,7 +96,8 @@ class GmmModel {
   GmmModel& operator=(const GmmModel&) = default;
   ~GmmModel() = default;
 
-  // The rows used, their shape, and the counts of moments, HAC lags and clusters. None throws.
+  // The rows used, their panel, and the numbers of moments, HAC lags and clusters. None of these
+  // throws.
   [[nodiscard]] Rows rows() const;
   [[nodiscard]] const Panel& sample() const;
   [[nodiscard]] Index moment_count() const;
@@ -123,8 +124,9 @@ class GmmModel {
   // Minimises the CUE objective alone. With parameters fixed by their bounds, this is a profile.
   [[nodiscard]] Solution minimize_cue(Values start, const SolverOptions& options = {}) const;
 
-  // A bootstrap draw: the given positions in the sample, laid out as `panel`, with `mean` taken
-  // off the moments. Throws DataError if a size or a position is wrong.
+  // The model on a bootstrap draw. The draw consists of the given positions in the sample, laid out
+  // as `panel`. `mean` is subtracted from the moments. Throws DataError if a size or a position is
+  // wrong.
   [[nodiscard]] GmmModel resample(const Panel& panel, Rows positions, Codes clusters,
                                   Values mean) const;
 

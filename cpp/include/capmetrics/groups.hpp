@@ -8,7 +8,7 @@
 
 namespace capmetrics {
 
-// Adds each value to sums[code], after clearing them. A negative code leaves the row out.
+// Sets `sums` to zero, and then adds each value to sums[code]. A negative code leaves the row out.
 void group_sums(Values values, Codes codes, Output sums);
 
 // Each column's mean by unit over periods first to last, on the rows where all the columns are
@@ -16,8 +16,8 @@ void group_sums(Values values, Codes codes, Output sums);
 Matrix window_means(const Panel& panel, const std::vector<Values>& columns, Index first,
                     Index last);
 
-// The running total of `steps`, from 0 in each unit's first row, whose own step is ignored. It is
-// missing from a gap or a missing step onwards.
+// The running total of `steps` within each unit. It is 0 in the unit's first row, whose own step is
+// ignored. It is missing from the first gap or missing step onwards.
 void running_total(const Panel& panel, Values steps, Output out);
 
 }  // namespace capmetrics

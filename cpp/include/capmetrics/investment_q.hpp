@@ -4,8 +4,8 @@
 //   measured q      = true q + noise.
 //
 // The noise and the disturbance must be independent of each other, of true q and of the controls,
-// and true q must be skewed. Let y and x be the investment rate and measured q, less their fit on
-// the controls and effects, and k(i, j) their joint cumulants. Then
+// and true q must be skewed. Let y and x be the residuals of the investment rate and of measured q
+// on the controls and effects. Let k(i, j) be their joint cumulants. Then
 //
 //   k(i + 1, j) = beta k(i, j + 1)      for all i, j >= 1,
 //
@@ -19,7 +19,7 @@
 
 namespace capmetrics {
 
-// Complete rows only. A constant is always removed.
+// The data of the fit, which must have no missing value. A constant is always removed.
 struct InvestmentQ {
   Column investment_rate;
   Column q;
@@ -31,8 +31,8 @@ struct InvestmentQ {
 
 // The estimate. beta has the units of the investment rate over those of q.
 struct InvestmentQFit {
-  // beta; each control's coefficient; rho2, the R2 with true q; and tau2, the share of the variance
-  // of measured q that is not noise.
+  // The estimates are, in order: beta, each control's coefficient, rho2 and tau2. rho2 is the R2
+  // with true q, and tau2 is the share of the variance of measured q that is not noise.
   std::vector<double> estimates;
   Matrix covariance;
   double ols_slope = 0;  // the slope on measured q, which noise biases toward zero
@@ -42,13 +42,13 @@ struct InvestmentQFit {
   // k(2, 1) and k(1, 2), scaled so that their ratio is the estimate of beta at order 3.
   std::vector<double> third_cumulants;
   Matrix third_covariance;
-  double identification = 0;  // chi-square(2), under the hypothesis that both are zero
+  double identification = 0;  // a chi-square(2) statistic, if both third cumulants are zero
   double first_stage_f = 0;   // the squared t ratio of k(1, 2). Below 8.96, q has little skewness
   Matrix bread;               // (X'X)^-1 of the controls and q, without the effects
   Index clusters = 0;         // 0 for robust standard errors
 };
 
-// Fills `residuals` with y - beta x, unless it is empty. Throws DataError if a size or an option is
+// If `residuals` is not empty, fills it with y - beta x. Throws DataError if a size or an option is
 // wrong, or a value is not finite. Throws EstimationError if the rows or clusters are too few, a
 // variable is collinear, or no group of an effect has three rows.
 InvestmentQFit fit_investment_q(const Panel& panel, const InvestmentQ& model,

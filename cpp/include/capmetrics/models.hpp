@@ -32,7 +32,8 @@ struct FitOptions {
   // Empty for all rows. Otherwise a row is left out where this is 0 or NaN. Lags, filters and
   // stocks still use such a row.
   Values where = {};
-  // By default: clusters if `cluster` is given, HAC if `hac_lags` is, and else the model's own.
+  // By default the covariance is clustered if `cluster` is given, and HAC if `hac_lags` is given.
+  // Otherwise it is the model's own default.
   std::optional<Covariance> cov_type = {};
   Codes cluster = {};   // one code for each row, negative where it is missing; empty for the unit
   Index hac_lags = -1;  // in periods; negative for floor(4 (T / 100)^(2/9))
@@ -61,7 +62,7 @@ struct ModelFit {
   // one-step GMM.
   std::optional<double> j_statistic;
   Index j_degrees_of_freedom = 0;
-  // The parameters whose estimate lies on a bound. Their standard errors do not hold.
+  // The parameters whose estimate lies on a bound. Their standard errors are not valid.
   std::vector<std::string> at_bound;
 
   // One parameter's estimate. Throws DataError, and lists the names, if there is no such parameter.
@@ -91,15 +92,16 @@ struct LowpassModel {
   bool in_logs = false;        // filter the logs; the paper filters levels
   std::optional<bool> time_effects = {};  // by default, only when there are several units
   LowpassInstrument iv = LowpassInstrument::none;
-  Index iv_lag = 2;  // the instrument is the log of the filtered price, so many periods earlier
-  // Use the change of that log. The level makes sigma depend on each unit's base year for prices.
+  Index iv_lag = 2;  // the instrument is the log of the filtered price, lagged by this many periods
+  // Use the change in that log price as the instrument. With the level, sigma depends on each
+  // unit's base year for prices.
   bool iv_differenced = false;
   std::optional<PeriodRange> periods = {};  // cut the data to these before filtering
   Values weights = {};                      // analytic; a row whose weight is 0 is dropped
 };
 
 // Estimates "sigma", which has no units, and without time effects an "intercept". The standard
-// errors are clustered by unit, or for one series HAC.
+// errors are clustered by unit, or are HAC for a single series.
 ModelFit fit_lowpass(const Panel& panel, const LowpassModel& model, const FitOptions& options = {});
 
 // Chirinko, Fazzari and Meyer (2002). With d for the log change in a unit's mean between the last
@@ -114,15 +116,17 @@ struct LongPanelModel {
   // interval.
   std::vector<PeriodRange> intervals = {};
   std::vector<Column> instruments = {};  // averaged over the first of three or more intervals
-  Codes industry = {};                   // an effect for each; negative where it is missing
+  // Each industry gets an effect; negative where it is missing.
+  Codes industry = {};
   double trim = 0;  // drop units whose change in capital or output is in a tail of this fraction
   std::map<std::string, double> fixed = {};  // values to impose on "sigma" or "beta"
-  Values weights = {};                       // analytic; a unit's weight is their mean
+  // analytic; a unit's weight is the mean of its rows' weights.
+  Values weights = {};
 };
 
 // Estimates "sigma", "beta" and the returns to scale "eta" = (1 - sigma) / (beta - sigma), none of
-// which has units, and without industries an "intercept". Each unit is one observation, so the
-// standard errors are robust. A unit's industry and cluster are those of its last row.
+// which has units. Without industries there is also an "intercept". Each unit is one observation,
+// so the standard errors are robust. A unit's industry and cluster are those of its last row.
 ModelFit fit_long_panel(const Panel& panel, const LongPanelModel& model,
                         const FitOptions& options = {});
 
@@ -140,9 +144,9 @@ struct DistributedLagModel {
   Values weights = {};                    // analytic; a row whose weight is 0 is dropped
 };
 
-// Estimates "sigma" and "beta", the sums of the s_j and of the b_j, which have no units, and
-// without time effects an "intercept". The standard errors are clustered by unit, or for one series
-// HAC.
+// Estimates "sigma" and "beta", which are the sums of the s_j and of the b_j, and have no units.
+// Without time effects there is also an "intercept". The standard errors are clustered by unit, or
+// are HAC for a single series.
 ModelFit fit_distributed_lag(const Panel& panel, const DistributedLagModel& model,
                              const FitOptions& options = {});
 
@@ -179,7 +183,7 @@ struct EmbodiedPlants {
 // Estimates "gamma", the fraction by which each vintage is better than the last, and the output
 // elasticities "alpha" (equipment), "beta", "theta" and "eta" (structures). With energy it adds
 // "tau" = 1 + (a + b) / c, and alpha and eta are a and b times tau / (tau - 1). The standard errors
-// are clustered by unit, or for one series HAC.
+// are clustered by unit, or are HAC for a single series.
 ModelFit fit_embodied(const Panel& panel, const EmbodiedPlants& model,
                       const FitOptions& options = {});
 
@@ -220,7 +224,8 @@ struct AdjustmentCostModel {
   std::vector<AdjustedAsset> assets = {};
   std::optional<CapitalAt> capital_at = {};  // required, since a wrong guess would go unnoticed
   Values interest_rate = {};                 // nominal, as a fraction per period
-  // For every equation, used as given. A constant is added, and to the cost equation a trend.
+  // Instruments for every equation, used as given. A constant is added to every equation's
+  // instruments, and a trend to the cost equation's.
   std::vector<Column> instruments = {};
   Values output_price = {};  // optional: adds the equation log P = alpha_m log(C / Y)
   GmmMethod method = GmmMethod::two_step;
@@ -252,8 +257,8 @@ enum class DepreciationForm : std::uint8_t {
 // for each shadow price of capital: q = 1 + psi i / g, and q = rho (1 + xi m / g).
 struct MaintenanceModel {
   Values investment_rate = {};   // i, as a fraction of last period's capital
-  Values maintenance_rate = {};  // m, likewise; not needed when depreciation is constant
-  Values profit_rate = {};       // output less variable inputs, likewise
+  Values maintenance_rate = {};  // m, in the same units; not needed if depreciation is constant
+  Values profit_rate = {};       // output less variable inputs, in the same units
   Values discount_factor = {};   // real, from t to t + 1, such as 0.95
   // Required: d0, the fraction of capital that is lost in a period with no maintenance.
   std::optional<double> base_depreciation = {};

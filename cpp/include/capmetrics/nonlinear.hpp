@@ -11,7 +11,8 @@
 
 namespace capmetrics {
 
-// Complete rows only. The model may not contain a lag, so pass any lagged variable as a column.
+// The data and the model. No value may be missing. The model may not contain a lag, so pass any
+// lagged variable as a column.
 struct NonlinearRegression {
   Values outcome;
   Expr model;
@@ -20,7 +21,7 @@ struct NonlinearRegression {
 };
 
 // The minimum that the solver reaches from each start, with exact derivatives. A start at which the
-// model or a derivative is not finite in every row ends with Stop::bad_start. Parameters have the
+// model or a derivative is not finite in some row ends with Stop::bad_start. Parameters have the
 // units that the model gives them. Throws DataError if a size or a weight is wrong, and
 // EstimationError if there are no rows.
 std::vector<Solution> minimize_squares(const NonlinearRegression& regression,

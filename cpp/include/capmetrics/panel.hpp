@@ -18,9 +18,9 @@ class Units;
 // Which rows belong to which unit, and in which period each lies.
 class Panel {
  public:
-  // Unit u holds rows offsets[u] to offsets[u + 1]. Periods count from 0 and rise within a unit;
-  // a step of more than 1 is a gap. Throws DataError if they do not, or the offsets do not rise
-  // from 0 to the number of rows.
+  // Unit u holds rows offsets[u] to offsets[u + 1]. Periods count from 0 and rise within a unit; a
+  // step of more than 1 is a gap. Throws DataError if the periods break that rule, or if the
+  // offsets do not rise from 0 to the number of rows.
   Panel(std::span<const Index> offsets, Codes periods);
   // For the library's own use.
   explicit Panel(std::shared_ptr<detail::PanelStorage> storage);
@@ -44,8 +44,8 @@ class Panel {
   // Whether any unit has two consecutive periods.
   [[nodiscard]] bool has_neighbors() const;
 
-  // The panel of the given rows, which must rise. Units left without a row vanish. Throws DataError
-  // if they do not rise, or lie outside the panel.
+  // The panel of the given rows, which must be in rising order. A unit that has none of these rows
+  // is left out. Throws DataError if the rows are out of order, or lie outside the panel.
   [[nodiscard]] Panel subset(Rows rows) const;
 
  private:

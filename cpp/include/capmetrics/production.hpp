@@ -38,8 +38,8 @@ namespace capmetrics {
 // The three methods above.
 enum class ProductionMethod : std::uint8_t { proxy, acf, gnr };
 
-// Complete rows only. The second stage uses the rows whose unit also has a row in the previous
-// period.
+// The data and options. No value may be missing. The second stage uses the rows whose unit also has
+// a row in the previous period.
 struct Production {
   ProductionMethod method = ProductionMethod::acf;
   Values output;
@@ -66,11 +66,12 @@ struct Production {
 
 // How the second stage is solved.
 struct ProductionSearch {
-  Values start =
-      {};  // one b. If empty, starts from OLS and, except for gnr, from fixed points in a cube
+  // One starting value of b. If it is empty, the search starts from OLS and, except for gnr, from a
+  // fixed set of other points.
+  Values start = {};
   bool by_rows = false;             // whether every step reads the rows again, which is slower
   std::function<void()> poll = {};  // called between steps of the fit; throw from it to stop
-  bool keeps_rows = true;  // false may leave out the fit's `productivity` and `noise`, for speed
+  bool keeps_rows = true;  // if false, the fit may leave out `productivity` and `noise`, for speed
 };
 
 // Elasticities are of the free inputs, then the state inputs, then for gnr the flexible one.

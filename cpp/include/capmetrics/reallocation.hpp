@@ -31,8 +31,9 @@ struct ProductivityTerms {
   double change = 0;    // the change in P
 
   // entry = sum s1 (p1 - B1) over entrants, and exit = -sum s0 (p0 - B0) over exiters. `temporary`
-  // is the part of both that comes from entrants seen by the earlier date, in any group, and from
-  // exiters seen from the later date on.
+  // is the part of entry and exit that comes from units which are absent only for a time. Those are
+  // entrants that were present in any group at or before the earlier date, and exiters that are
+  // present at or after the later date.
   struct Turnover {
     double entry = 0;
     double exit = 0;
@@ -51,15 +52,15 @@ struct ProductivityTerms {
   Turnover against_aggregate;
 };
 
-// A row for each group and date at which the group has a unit, or had one at the date before.
-// Throws DataError if a size is wrong, a weight is negative, a value is infinite or the dates do
-// not rise.
+// Returns a row for each group and date at which the group has a unit, or had one at the date
+// before. Throws DataError if a size is wrong, a weight is negative, a value is infinite or the
+// dates do not rise.
 std::vector<ProductivityTerms> decompose_productivity(const Panel& panel,
                                                       const ProductivityData& data);
 
 // Hsieh and Klenow (2009). A cell is an industry in a period. With s a plant's share of its cell's
-// value added, MRPK is s over its share of capital, MRPL is s over its share of wages, and
-// TFPR = MRPK^a MRPL^(1 - a). Complete rows only, with positive amounts.
+// value added, MRPK is s over its share of capital, MRPL is s over its share of wages, and TFPR =
+// MRPK^a MRPL^(1 - a). Every amount must be positive, and none may be missing.
 struct Plants {
   Values value_added;
   Values capital;
@@ -68,8 +69,8 @@ struct Plants {
   Codes cells;           // a cell must lie within one period
   Codes periods;
   double demand_elasticity = 0;  // e, above 1
-  double trim =
-      0.01;  // in each period, this share of each tail of log TFPR and log TFPQ is dropped
+  // In each period, this share of each tail of log TFPR and log TFPQ is dropped.
+  double trim = 0.01;
 };
 
 // One cell, after trimming. With under two plants, all but `units` and `value_added` are NaN.

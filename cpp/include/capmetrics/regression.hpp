@@ -1,9 +1,10 @@
-// Least squares and two-stage least squares by QR, with effects absorbed and never expanded.
+// Least squares and two-stage least squares, by QR decomposition. Fixed effects are absorbed,
+// without storing their dummies.
 //
-// Small-sample factors are n / (n - k) for robust standard errors and G / (G - 1) (n - 1) / (n - k)
-// otherwise, G being the clusters or, for HAC and Driscoll-Kraay, the periods. Effects nested in
-// the clusters are left out of k. With two-way clusters G is the smaller count, and a variance can
-// come out negative.
+// The small-sample factor is n / (n - k) for robust standard errors, and otherwise G / (G - 1) (n -
+// 1) / (n - k). G is the number of clusters, or for HAC and Driscoll-Kraay the number of periods.
+// Effects nested in the clusters are left out of k. With two-way clusters G is the smaller count,
+// and a variance can come out negative.
 #pragma once
 
 #include <vector>
@@ -14,13 +15,15 @@
 
 namespace capmetrics {
 
-// An intercept for each group and, where `trend` is not empty, a slope on it for each group.
+// An intercept for each group. If `trend` is not empty, each group also has a slope on that
+// variable.
 struct Effect {
   Codes groups;
   Values trend;
 };
 
-// Complete rows only. No constant is added: pass a column of ones, or an effect.
+// A regression's columns. No value may be missing. No constant is added, so pass a column of ones
+// or an effect.
 struct Design {
   Column outcome;
   std::vector<Column> exogenous;
@@ -46,9 +49,9 @@ struct Regression {
   double within_squares = 0;      // of the outcome, with the effects taken out
 };
 
-// Fills `residuals`, which are not weighted, unless it is empty. Throws DataError if a size is
-// wrong or a value is not finite. Throws EstimationError if the rows, clusters or instruments are
-// too few, or a regressor is collinear.
+// If `residuals` is not empty, fills it with the unweighted residuals. Throws DataError if a size
+// is wrong or a value is not finite. Throws EstimationError if the rows, clusters or instruments
+// are too few, or a regressor is collinear.
 Regression regress(const Panel& panel, const Design& design, Output residuals = {});
 
 // Takes the effects out of each column, in place, and returns their rank. Throws DataError if a

@@ -5,7 +5,7 @@
 //
 // Parameters are scaled by their own derivatives, so their units do not matter. A secant estimate C
 // of the curvature that Gauss-Newton leaves out is used whenever it predicts better, which keeps
-// convergence fast where the minimum is far from zero, as it is when moments are rejected.
+// convergence fast where the residuals stay large, as they do in a GMM model that is rejected.
 #pragma once
 
 #include <cstdint>
@@ -16,8 +16,8 @@
 
 namespace capmetrics {
 
-// The objective is |residuals|^2 and its gradient 2 jacobian' residuals. Anything not finite, or
-// no residuals at all, marks a point that the solver steps back from.
+// The objective is |residuals|^2 and its gradient 2 jacobian' residuals. If a value is not finite,
+// or there are no residuals, the solver rejects the point and tries a shorter step.
 struct Evaluation {
   std::vector<double> residuals;
   Matrix jacobian;

@@ -12,14 +12,15 @@
 
 namespace capmetrics {
 
-// When investment arrives, and so its weight in that period's stock: 1, 1 - d/2 or 1 - d.
+// When in the period investment arrives. The three choices give it a weight in that period's stock
+// of 1, 1 - d/2 and 1 - d.
 enum class Invested : std::uint8_t { end, mid, start };
 
 // What to do at an absent period or a missing value.
 enum class Gaps : std::uint8_t { restart, interpolate, zero, error };
 
-// Where a spell's steady-state seed, w I (1 + g) / (g + d), gets its g. A spell is a run of periods
-// with no gap, and its window is its first `seed_periods`.
+// How to choose the growth rate g in a spell's steady-state seed, w I (1 + g) / (g + d). A spell is
+// a run of periods with no gap, and its window is its first `seed_periods`.
 enum class SeedGrowth : std::uint8_t {
   // The trend of log investment in the window. It falls back to g = 0 and the window's mean if some
   // value is not positive, if g < -d / 2, or if the seed would be less than w times the first
@@ -39,25 +40,28 @@ enum class Unseeded : std::uint8_t {
 
 // What a caller should tell its user. Each field counts units, unless it says rows.
 struct StockReport {
-  Index broken = 0;                  // the stock is missing or seeded again because of a gap
-  Index without_initial = 0;         // `initial` was missing, so the steady state was used
-  Index without_seed = 0;            // some rows had nothing to seed from
-  Index not_positive = 0;            // the stock fell below zero (replacement value: to zero)
-  Index missing_retirements = 0;     // rows
+  Index broken = 0;           // the stock is missing or seeded again because of a gap
+  Index without_initial = 0;  // `initial` was missing, so the steady state was used
+  Index without_seed = 0;     // some rows had nothing to seed from
+  // The stock fell below zero, or for replacement value reached zero.
+  Index not_positive = 0;
+  Index missing_retirements = 0;     // counts rows
   Index fell_back = 0;               // the seed used g = 0, because the unit's own g was unusable
   Index fell_back_after_gap = 0;     // the part of `fell_back` that is at a restart
   Index without_seed_after_gap = 0;  // the part of `without_seed` that is at a restart
-  Index without_growth = 0;  // `growth` was missing throughout a window, so the stock is too
+  Index without_growth = 0;  // `growth` was missing throughout a window, so the stock is missing
   double common_growth = 0;  // not a count: the rate that SeedGrowth::common found
   Index low_growth = 0;  // the single number in `growth` is below -d / 2, which makes the seed huge
   bool mostly_negative = false;  // the result of is_mostly_negative on investment
   bool off_base = false;         // the result of is_off_base
   Index at_steady_state = 0;     // some spell was seeded from a steady state
-  Index unreachable =
-      0;  // no rate leads from one benchmark to the next, so the rows between are missing
+  // No rate leads from one benchmark to the next, so the rows between are missing.
+  Index unreachable = 0;
   Index appreciating = 0;  // only a negative rate connects two benchmarks
-  Index before_reach = 0;  // rows so long before a spell's first benchmark that they are missing
-  // Not counts: the range of what the benchmarks added to depreciation; NaN with no such pair.
+  // Rows that are missing because they come long before a spell's first benchmark.
+  Index before_reach = 0;
+  // The next two are not counts. They give the range of the amounts that pairs of benchmarks added
+  // to depreciation, and are NaN if there is no such pair.
   double lowest_shift = std::numeric_limits<double>::quiet_NaN();
   double highest_shift = std::numeric_limits<double>::quiet_NaN();
 };
@@ -85,11 +89,11 @@ struct Inventory {
   SeedGrowth seed_growth = SeedGrowth::own;
   Values growth = {};  // for SeedGrowth::given, as fractions per period
   Unseeded unseeded = Unseeded::missing;
-  // Empty, or for each row the real stock where it is known, which must be positive, and else NaN.
-  // The stock equals each benchmark, and `initial` counts as a benchmark. Between two benchmarks in
-  // a spell, one constant is added to depreciation so that the stock connects them. Before the
-  // first benchmark, the stock is computed backwards for as long as that is reliable. Benchmarks
-  // need geometric decay, and are not allowed in `capital_accounts`.
+  // Optional. For each row, the real stock if it is known, and otherwise NaN. A known stock must be
+  // positive. The stock equals each benchmark, and `initial` counts as a benchmark. Between two
+  // benchmarks in a spell, one constant is added to depreciation so that the stock connects them.
+  // Before the first benchmark, the stock is computed backwards for as long as that is reliable.
+  // Benchmarks need geometric decay, and are not allowed in `capital_accounts`.
   Values benchmarks = {};
 };
 
@@ -109,9 +113,9 @@ struct CapitalAccounts {
   Output seed_share;   // the part of the productive stock that is still its seed
 };
 
-// `inventory` needs profiles in its `decay`. `interest_rate` is real, and a fraction per period.
-// Python's defaults here are Invested::mid and SeedGrowth::common, which are not Inventory's.
-// Throws as `perpetual_inventory` does.
+// `inventory` needs profiles in its `decay`. `interest_rate` is real, and a fraction per period. To
+// match Python's defaults for this function, set Invested::mid and SeedGrowth::common, which are
+// not the defaults of Inventory. Throws as `perpetual_inventory` does.
 StockReport capital_accounts(const Panel& panel, const Inventory& inventory, double interest_rate,
                              const CapitalAccounts& out);
 
@@ -129,7 +133,7 @@ struct Accounts {
   Values net_plant;
   Values gross_plant;
   Values retirements;        // may be empty
-  Values book_depreciation;  // may be empty; else added back in the year of a divestiture
+  Values book_depreciation;  // optional; it is added back in the year of a divestiture
   std::vector<Asset> assets;
   double threshold = 0.1;
   Invested invested = Invested::start;

@@ -1,5 +1,6 @@
-// Large jobs run on short-lived threads, so a forked child inherits none. Work is cut into pieces
-// that do not depend on the thread count, so results are identical for any number of threads.
+// Large jobs run on threads that end when the call returns, so it is safe to fork between calls.
+// Work is cut into pieces that do not depend on the thread count, so results are identical for any
+// number of threads.
 #pragma once
 
 namespace capmetrics {

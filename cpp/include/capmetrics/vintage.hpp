@@ -16,11 +16,11 @@ struct Vintages {
   bool half_year = false;  // half of a period's investment works in that period
 };
 
-// Fills `capital` and, unless it is empty, its exact `derivative` in gamma. Both are missing after
-// a gap. Returns the number of units that have a gap. At gamma 0 and base 0, derivative over
-// capital is the average vintage. `gamma` is a fraction per period, and `base` a period: J is in
-// real units of that period's vintage. Throws DataError if a size is wrong, a deflator is not
-// positive, or gamma is -1 or less.
+// Fills `capital`. If `derivative` is not empty, fills it with the exact derivative in gamma. Both
+// are missing after a gap. Returns the number of units that have a gap. With gamma and base both 0,
+// `derivative` divided by `capital` is the average vintage. `gamma` is a fraction per period, and
+// `base` a period: J is in real units of that period's vintage. Throws DataError if a size is
+// wrong, a deflator is not positive, or gamma is -1 or less.
 Index vintage_capital(const Panel& panel, const Vintages& vintages, double gamma, double base,
                       Output capital, Output derivative = {});
 

@@ -9,7 +9,8 @@ namespace {
 
 constexpr std::size_t huge_page = std::size_t{1} << 21U;
 constexpr std::size_t large = 2 * huge_page;
-constexpr std::align_val_t cache_line{64};  // a vector that straddles two lines costs double
+// A vector load that spans two cache lines takes twice as long.
+constexpr std::align_val_t cache_line{64};
 
 }  // namespace
 

@@ -1,5 +1,5 @@
-// Storage for one value a row, which is not cleared when it is allocated. A large buffer asks for
-// huge pages, because the first write to ordinary pages costs more than most of our kernels do.
+// Storage for one value in each row. It is not cleared when it is allocated. A large buffer asks
+// for huge pages, because the first write to ordinary pages costs more than most of our kernels do.
 #pragma once
 
 #include <algorithm>

@@ -43,7 +43,8 @@ void check_fractions(std::string_view name, Values values, double lowest, double
 // to 1.
 void check_interest(std::string_view name, Values values);
 
-// Checks that the codes are one for each row and not negative. Returns the largest plus 1.
+// Checks that there is one code for each row, and that none is negative. Returns the largest code
+// plus 1.
 Index count_levels(std::string_view name, Codes codes, Index rows);
 
 [[noreturn]] void refuse_rate(std::string_view name, double value, Index row);
@@ -84,7 +85,7 @@ class PriceCheck {
   double total_;
 };
 
-// One number for each row, or a single number that stands for all.
+// A view of one number for each row, or of a single number that applies to all rows.
 class Broadcast {
  public:
   Broadcast(std::string_view name, Values values, Index rows)

@@ -21,7 +21,8 @@ namespace {
 
 constexpr int max_threads = 1024;
 constexpr Index ranges_per_thread = 8;
-constexpr Index work_per_thread = 150'000;  // below this, starting a thread costs what it saves
+// With less work, starting a thread costs more than it saves.
+constexpr Index work_per_thread = 150'000;
 constexpr Index work_per_kept_thread = 30'000;
 constexpr Index work_between_interrupts = 50'000'000;
 
@@ -87,7 +88,8 @@ Index threads_for(Index tasks, Index work) {
   return std::max<Index>(1, std::min({Index{thread_count()}, tasks, worthwhile}));
 }
 
-// Each thread takes the next range as it comes free, so a slow core does not delay the others.
+// Each thread takes the next range when it finishes the last one, so a slow core does not delay the
+// others.
 void run_ranges(Index tasks, Index threads, Index ranges, const RangeBody& body) {
   const auto run_range = [&](Index range) {
     check_interrupt();

@@ -11,8 +11,8 @@ namespace capmetrics::detail {
 
 using RangeBody = std::function<void(Index, Index)>;
 
-// Throws if the user has asked to stop. `parallel` does this between its ranges, so only a long
-// loop that never calls `parallel` needs to.
+// Throws if the user has asked to stop. `parallel` calls this between its ranges, so call it
+// directly only in a long loop that never uses `parallel`.
 void check_interrupt();
 
 // Calls body(first, last) on ranges of tasks that together cover them all. `work` is the job's
@@ -36,7 +36,7 @@ struct Blocks {
   [[nodiscard]] Index length(Index block) const { return std::min(size, rows - block * size); }
 };
 
-// A job cut into a few tasks. The later ones are shorter, so that threads finish together.
+// A job cut into a few tasks. The later tasks are shorter, so that the threads finish together.
 struct Parts {
   Index count;
 

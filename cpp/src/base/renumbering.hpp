@@ -1,4 +1,5 @@
-// Renumbering codes so that none is unused, for code that allocates a column for each value.
+// Renumbers codes so that no number is unused. Code that allocates a column for each number needs
+// this.
 #pragma once
 
 #include <vector>

@@ -21,7 +21,8 @@ void rest() {
 
 }  // namespace
 
-// Waking a core costs as much as a short pass over the rows, so a thread stays awake for a while.
+// Waking a core costs as much as a short pass over the rows. So a thread polls for a while before
+// it sleeps.
 template <class Condition>
 std::unique_lock<std::mutex> ThreadPool::lock_when(std::condition_variable& signal,
                                                    Condition condition) {

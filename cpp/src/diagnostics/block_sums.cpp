@@ -1,12 +1,14 @@
-// Sums of influence by block and by group, which show whether independent blocks are correlated.
+// Sums of influence by block and by group, which show whether blocks that a fit treats as
+// independent are correlated.
 //
-// With S the table of those sums, P = S S' and D the diagonal of P, the matrix of interest is
-// K = P - D. Its traces follow from either Gram matrix. With M = S'S and N = S'DS,
+// Let S be the table of those sums, with a row for each block and a column for each group. Let D be
+// the diagonal of S S', and K = S S' - D. The test needs the traces of K^2 and K^3. They can be
+// computed from K itself, or from M = S'S and N = S'DS:
 //
 //   trace(K^2) = trace(M^2) - trace(D^2),    trace(K^3) = trace(M^3) - 3 trace(M N) + 2 trace(D^3).
 //
-// Whichever of K and M is cheaper to build is used, a row at a time and without its zeros. With few
-// groups and many blocks, as periods and units are, M and N are dense and S need not be stored.
+// This file builds whichever of K and M is cheaper, one sparse row at a time. With few groups and
+// many blocks, such as periods and units, M and N are dense and S need not be stored.
 #include <algorithm>
 
 #include "base/checks.hpp"
@@ -21,7 +23,7 @@ constexpr double most_cube_operations = 1e9;
 constexpr Index most_dense_groups = 100;
 constexpr Index most_stored_entries = 20'000'000;
 
-// The rows in the order of their blocks. Blocks that are units come in that order already.
+// The rows sorted by block. If the blocks are the units, the rows are already in that order.
 class RowsByBlock {
  public:
   explicit RowsByBlock(Codes blocks)

@@ -1,4 +1,4 @@
-// How groupings of rows relate to one another, and sums over the finest of them.
+// How groupings of the rows nest in one another, and sums over the finest grouping.
 #include <algorithm>
 
 #include "base/checks.hpp"

@@ -230,9 +230,9 @@ RowInfluence gmm_influence(const GmmModel& model, const GmmPoint& point, const M
   return influence_of(system.sample(), equations, with_autocorrelations);
 }
 
-// With G the whitened Jacobian and P the projection on its columns, the part of column j that the
-// others leave is m = G c, where c is column j of (G'G)^-1 over its diagonal entry. The residual
-// maker of the other columns is then I - P + m m' / m'm.
+// Let G be the whitened Jacobian, and P the projection on its columns. The residual of column j on
+// the other columns is m = G c, where c is column j of (G'G)^-1 divided by its j-th entry. The
+// residual maker of the other columns is then I - P + m m' / m'm.
 std::vector<double> effective_f(const GmmModel& model, const GmmPoint& point) {
   const SharedThreads threads;
   const MomentSystem& system = GmmAccess::system_of(model);

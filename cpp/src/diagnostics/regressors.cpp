@@ -21,7 +21,7 @@ class ValueCodes {
   [[nodiscard]] Index count() const { return std::ssize(values_); }
 
   Code code_of(double value) {
-    const auto bits = std::bit_cast<std::uint64_t>(value + 0.0);  // so that -0 is 0
+    const auto bits = std::bit_cast<std::uint64_t>(value + 0.0);  // adding 0.0 turns -0 into 0
     const std::size_t mask = slots_.size() - 1;
     std::size_t slot = (((bits ^ (bits >> 32U)) * 0x9E3779B97F4A7C15U) >> 32U) & mask;
     while (slots_[slot] >= 0 && values_[slots_[slot]] != bits) slot = (slot + 1) & mask;
@@ -158,7 +158,8 @@ void mark_wild_rows(Values given, Values centred, std::span<bool> wild) {
   }
   const double median = median_of(values);
   for (double& value : values) value = std::abs(value - median);
-  constexpr double normal_scale = 1.4826;  // median absolute deviation to standard deviation
+  // Converts a median absolute deviation to a standard deviation.
+  constexpr double normal_scale = 1.4826;
   const double reach = 4 * normal_scale * median_of(values);
   for (Index row = 0; row < rows; ++row)
     wild[row] = wild[row] || (given[row] != 0 && std::abs(centred[row] - median) > reach);

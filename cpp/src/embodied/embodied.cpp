@@ -34,8 +34,9 @@ class Concentrated {
     return scan_gammas(stocks_, data_, fixed_upper_, gammas);
   }
 
-  // The concentrated problem in gamma alone. Leaving out the response of the other coefficients
-  // keeps the gradient exact (Kaufman's variable projection).
+  // The residuals and Jacobian of the concentrated problem, in which gamma is the only parameter.
+  // The Jacobian leaves out the response of the other coefficients, but the gradient is still exact
+  // (Kaufman's variable projection).
   Evaluation at(double gamma) {
     expansion_.cover(gamma);
     const MatrixXd upper = expansion_.upper(gamma).bottomRightCorner(3, 3);

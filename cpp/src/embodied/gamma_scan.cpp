@@ -25,9 +25,10 @@ constexpr Index block_values = 1024;
 constexpr Index many = 32;  // gammas in one pass
 constexpr Index few = 4;
 
-// Logarithms take most of a scan's time, so the scan has its own logarithm, accurate to 3e-12: with
-// `take_logs`, the benchmark of fit_embodied takes a third longer. Its base is 2, since the scale
-// of a regressor does not matter. Write sqrt(2) J as m 2^k. Then log2 J is k plus a series in
+// Logarithms take most of a scan's time, so the scan has its own logarithm, which is accurate to
+// 3e-12. With the general `take_logs`, the benchmark of fit_embodied takes a third longer. The
+// logarithm's base is 2, since the scale of a regressor does not matter. Write sqrt(2) J as m 2^k.
+// Then log2 J is k plus a series in
 //
 //   s = (m - sqrt(2)) / (m + sqrt(2)).
 //

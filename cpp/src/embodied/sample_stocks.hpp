@@ -14,8 +14,8 @@ class SampleStocks {
   [[nodiscard]] const Panel& sample() const { return model_->sample; }
   [[nodiscard]] Index periods() const { return model_->history.span(); }
 
-  // The base period only adds a constant. The middle period keeps the powers of 1 + gamma furthest
-  // from overflow.
+  // The choice of base period only adds a constant to log J. The middle period is used, because it
+  // keeps the powers of 1 + gamma furthest from overflow.
   [[nodiscard]] double from_base(Index period) const {
     return static_cast<double>(period) - static_cast<double>(periods()) / 2;
   }

@@ -6,7 +6,7 @@
 namespace capmetrics::detail {
 namespace {
 
-constexpr Index orders = 4;  // the third derivative only measures the error
+constexpr Index orders = 4;  // the third derivative is used only to measure the error
 constexpr Index task_rows = 512;
 constexpr double widest_radius = 1e-4;
 constexpr double tolerance = 1e-9;  // relative to the part of the derivative that is not collinear

@@ -1,4 +1,5 @@
-// The embodied model around one gamma. With x = log J and h = gamma - centre,
+// A Taylor expansion of the embodied model around one gamma, called the centre. With x = log J and
+// h = gamma - centre,
 //
 //   x(gamma) = x + h x' + h^2 x'' / 2
 //

@@ -11,7 +11,8 @@ constexpr Id max_vertices = 200'000;
 }
 
 Id Graph::make(Op op, Id left, Id right, double value) {
-  // A square is written as a product, which is as exact and which the tape keeps in registers.
+  // A square is rewritten as a product. The product is just as accurate, and the tape can compute
+  // it in registers.
   if (op == Op::negate) return make(Op::multiply, constant(-1), left);
   if ((op == Op::add || op == Op::multiply) && right < left) std::swap(left, right);
   const auto [entry, is_new] =
@@ -142,7 +143,7 @@ Id Graph::differentiate(Id id, Index parameter) {
     case Op::exp:
       return times(dx, id);
     case Op::sqrt:
-      // Where the operand is 0 and does not move, the derivative is 0 and not 0 / 0.
+      // If the operand and its derivative are both 0, the result must be 0 and not 0 / 0.
       return times(dx, make(Op::divide, constant(0.5), make(Op::add, id, stays_at_zero())));
     case Op::abs:
       return times(dx, make(Op::sign, x));
@@ -159,7 +160,8 @@ Id Graph::differentiate(Id id, Index parameter) {
       if (dx != none) {
         const Id lower = vertices_[y].op == Op::constant ? constant(vertices_[y].value - 1)
                                                          : make(Op::subtract, y, constant(1));
-        // A base that stays at 0 has the derivative 0 under a positive exponent, and not 0 * inf.
+        // If the base and its derivative are both 0 and the exponent is positive, the result must
+        // be 0 and not 0 * inf.
         const bool is_smooth_at_zero = vertices_[y].op == Op::constant && vertices_[y].value >= 1;
         const Id base =
             is_smooth_at_zero

@@ -28,8 +28,8 @@ class Graph {
  public:
   Graph(Index columns, Index parameters) : columns_(columns), parameters_(parameters) {}
 
-  // Lags are pushed down to the data, so a vertex that depends on a parameter reads only the
-  // current row. `expression` must outlive the calls to add.
+  // Adds an expression. Lags are moved inward until they apply only to data, so a vertex that
+  // depends on a parameter reads only the current row. `expression` must outlive the calls to add.
   Id add(const Expr& expression);
 
   // The derivative, or `none` where it is identically zero.

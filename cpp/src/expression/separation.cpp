@@ -1,7 +1,7 @@
-// Each vertex is expanded as a polynomial, in the order of the graph, so its operands come first.
-// The variables of the polynomial are the outer parameters, and any function of parameters alone.
-// Its coefficients are the terms. Terms that multiply the same product of variables are added up,
-// which keeps their number small.
+// Each vertex is expanded as a polynomial. The graph's order ensures that a vertex's operands are
+// expanded before it. The polynomial's variables are the parameters that are not marked as inner,
+// and any function of those parameters alone. Its coefficients are the terms x_k of separation.hpp.
+// Terms that multiply the same product of variables are added up, which keeps their number small.
 #include "expression/separation.hpp"
 
 #include <algorithm>

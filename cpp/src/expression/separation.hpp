@@ -6,8 +6,8 @@
 // form, and so does a model that is a polynomial in its parameters. Sums over rows of products of
 // the terms then describe the model at every value of the parameters.
 //
-// A parameter that meets the data inside a function, as g does in exp(g x), cannot be separated.
-// The caller may mark such parameters as "inner". They then count as part of the terms.
+// A parameter that is combined with data inside a function, as g does in exp(g x), cannot be
+// separated. The caller may mark such parameters as "inner". They then count as part of the terms.
 #pragma once
 
 #include <optional>

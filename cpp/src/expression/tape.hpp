@@ -1,6 +1,6 @@
-// Part of a graph as a list of steps, run on one strip of rows at a time. A strip fits in the
-// vector registers, so a value is stored in memory only if some step other than the next one uses
-// it.
+// A tape is part of an expression graph, compiled to a list of steps. The steps run on one strip of
+// rows at a time. A strip fits in the vector registers, so a value is stored in memory only if some
+// step other than the next one uses it.
 #pragma once
 
 #include "base/buffer.hpp"
@@ -12,7 +12,7 @@ constexpr Index tape_rows = 288;  // a whole number of strips, at any width of v
 
 class Tape {
  public:
-  // Which vertices arrive as whole columns rather than being computed.
+  // Which vertices the caller supplies as whole columns. The tape computes the other vertices.
   enum class Inputs : std::uint8_t { columns_and_shifts, free_of_parameters };
 
   Tape() = default;
@@ -73,7 +73,8 @@ class Tape {
 // One thread's working memory for a tape at given parameters.
 class TapeRunner {
  public:
-  // `others` are further columns that the caller reads in step, to be fetched with the inputs.
+  // `others` are further columns that the caller reads for the same rows. They are prefetched with
+  // the inputs.
   TapeRunner(const Tape& tape, std::vector<const double*> inputs, Values parameters, Index rows,
              const std::vector<const double*>& others = {});
 
@@ -91,8 +92,8 @@ class TapeRunner {
   std::vector<const double*> inputs_;
   Index rows_;
   Buffer<> storage_;
-  std::vector<double*>
-      own_;  // each slot's storage. An input uses its own only for a short last strip
+  // Each slot's storage. An input uses its own only for a short last strip.
+  std::vector<double*> own_;
   std::vector<const double*> blocks_;   // each slot's address in the current block
   std::vector<const double*> reads_;    // each slot's address in the current strip
   std::vector<double*> writes_;         // the same address, for a slot that is written

@@ -26,8 +26,8 @@ namespace {
 
 constexpr int local_steps = 60;
 constexpr std::size_t restarts = 3;  // from the lowest valleys of one sweep
-constexpr std::array in_residuals{0.2, 0.45, 0.8,  1.3,
-                                  2.2, 5.0,  30.0, 1e4};  // about evenly spaced in angle
+// Distances along a ray. Their arctangents are about evenly spaced.
+constexpr std::array in_residuals{0.2, 0.45, 0.8, 1.3, 2.2, 5.0, 30.0, 1e4};
 constexpr std::array in_std_errors{1.0, 3.0, 10.0, 100.0, 1e4};
 constexpr std::array in_shares{1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0};
 
@@ -144,7 +144,8 @@ class ProfileSearch {
     return found;
   }
 
-  // Moves of the free parameters that change the residuals by their own size.
+  // Directions in the free parameters, each scaled so that one step changes the residuals by their
+  // own size.
   [[nodiscard]] Directions residual_directions(Values origin) const {
     const std::vector<MatrixXd> all = surface_->residual_products(origin, free_);
     const Index size = std::ssize(free_);
@@ -188,10 +189,11 @@ class ProfileSearch {
   std::vector<Index> free_;
 };
 
-// A minimum may lie at infinity, and a search then ends at values such as 1e15. The derivative
-// along the ray is there smaller than its own rounding error, so K would be noise. K has a limit
-// along the ray, which a point a million times the parameter's size away gives to about six digits.
-// This returns that point, provided that the objective there is nearly the same.
+// A minimum may lie at infinity, and a search then ends at values such as 1e15. There the
+// derivative along the ray is smaller than its own rounding error, so Kleibergen's K would be
+// noise. But K has a limit along the ray. A point that is a million times the parameter's size away
+// gives that limit to about six digits. This function returns that point, provided that the
+// objective there is nearly the same.
 std::vector<double> nearer_than_infinity(const CueSurface& surface, const ProfileRequest& request,
                                          Values parameters, std::span<const bool> movable) {
   constexpr double farthest = 1e6, ordinary = 100;  // in multiples of a parameter's size
@@ -246,8 +248,8 @@ double CueProfile::kleibergen(Values parameters, std::span<const bool> tested,
   const SharedThreads threads;
   const Evaluation found =
       surface_->cue_for_kleibergen(nearer_than_infinity(*surface_, request_, parameters, others));
-  // Subtract the part of K that belongs to the other parameters. It is zero at an exact minimum,
-  // and at an inexact one it would inflate K.
+  // Subtract the part of K that belongs to the other parameters. That part is zero at an exact
+  // minimum, and would inflate K at an inexact one.
   const double rise = kleibergen_statistic(found, {both.get(), tested.size()}) -
                       kleibergen_statistic(found, others);
   return rise < 0 ? 0 : rise;

@@ -8,12 +8,12 @@ namespace capmetrics::detail {
 namespace {
 
 constexpr Index most_features = 600;
-constexpr Index most_interpolated_features =
-    150;  // hundreds of covariance matrices of this size are kept
+// Hundreds of covariance matrices of this size are kept.
+constexpr Index most_interpolated_features = 150;
 constexpr Index most_stored_values = Index{1} << 28U;  // 2 GiB of terms and of totals by cluster
 
-// Whether an evaluation from the sums is cheaper than one from the rows, and the pass fits in
-// memory.
+// Whether an evaluation from the sums is cheaper than one from the rows, and computing the sums
+// fits in memory.
 bool is_worth_summing(const MomentSystem& system, const SeparatedMoments& moments,
                       bool is_interpolated) {
   const Index rows = system.sample().rows(), features = moments.features();

@@ -33,8 +33,8 @@ class CueSurface {
   [[nodiscard]] Shortcut shortcut() const;
 
  private:
-  // The sums at some parameters, or none if the rows must be read. The last two arguments may be
-  // used to store the sums.
+  // The sums at the given parameters, or nothing if the rows must be read. The last two arguments
+  // provide storage for the sums.
   [[nodiscard]] SumsAt sums_at(Values parameters, TermSums& sums, TermSums* slopes) const;
 
   const MomentSystem* system_;

@@ -87,7 +87,8 @@ class Estimator {
   }
 
  private:
-  // Each step starts where the one before ended, so the last point is often asked for again.
+  // Each GMM step starts where the previous step ended. So the last point is often requested again,
+  // and is cached.
   [[nodiscard]] MomentValues evaluate(Values parameters) const {
     if (last_point_.empty() || !std::ranges::equal(parameters, last_point_)) {
       last_values_ = system_->evaluate(parameters);
@@ -104,14 +105,14 @@ class Estimator {
     return values;
   }
 
-  // A generous guess at the share by which the Jacobian changes over one standard error. With many
+  // A high estimate of the share by which the Jacobian changes over one standard error. With many
   // rows that share is small, so the objective need not be evaluated again after a tiny last step.
   [[nodiscard]] double nonlinearity() const {
     return std::min(1.0, 10 / std::sqrt(static_cast<double>(system_->sample().rows())));
   }
 
-  // If the first step only sets the weights, it may be solved less precisely: its error affects the
-  // estimate only after being multiplied by `nonlinearity`.
+  // If the first step only sets the weights, it may be solved less precisely. Its effect on the
+  // final estimate is about its own error times `nonlinearity`.
   [[nodiscard]] SparingOptions first_solver() const {
     SparingOptions solver = solver_;
     if (options_->method == GmmMethod::one_step) return solver;
@@ -162,8 +163,8 @@ class Estimator {
   }
 
   // The CUE objective levels off as parameters grow, so any point that is far enough out looks like
-  // a minimum. Bounds that lie very many standard errors from the two-step estimate separate such
-  // points from true minima.
+  // a minimum. To tell such points from true minima, this adds bounds that lie very many standard
+  // errors from the two-step estimate.
   [[nodiscard]] SparingOptions with_distant_bounds(const Path& two_step) const {
     const std::vector<double>& center = two_step.solution.parameters;
     const auto response =
@@ -230,8 +231,9 @@ class Estimator {
     return product(inverse, cross(product(slopes, inverse), whitener));
   }
 
-  // How the two-step estimate responds to the first step's, through the weights. S is quadratic in
-  // a linear model's parameters, so the central difference is then exact.
+  // The derivative of the two-step estimate with respect to the first step's estimate, which acts
+  // through the weights (Windmeijer's correction). In a linear model S is quadratic in the
+  // parameters, so the central difference is exact.
   [[nodiscard]] MatrixXd windmeijer(const Path& path, const MatrixXd& response,
                                     const VectorXd& multipliers, const MatrixXd& efficient) const {
     const auto n = static_cast<double>(system_->sample().rows());

@@ -1,4 +1,4 @@
-// GmmModel's view of a MomentSystem, in the user's own instruments.
+// GmmModel, which presents a MomentSystem in terms of the user's own instruments.
 #include "base/checks.hpp"
 #include "capmetrics/detail/gmm_access.hpp"
 #include "capmetrics/detail/touched_units.hpp"

@@ -13,8 +13,8 @@ Index count_not_finite(const MomentSystem& system, Index equation, Values parame
                                [](double value) { return !std::isfinite(value); });
 }
 
-// Names the start values whose change alone would make some of the `bad` rows finite. If there are
-// none, names all the start values.
+// Names each start value that, if changed by itself, makes some of the `bad` rows finite. If there
+// are none, names all the start values.
 std::string suspects(const MomentSystem& system, Index equation, Values start, Index bad) {
   std::string some;
   std::string all;
@@ -71,8 +71,8 @@ MatrixXd first_step_whitener(const MomentSystem& system, const Matrix& weights) 
 Evaluation weighted_objective(const MomentSystem& system, const MatrixXd& whitener,
                               const MomentValues& values) {
   const double noise = values.spread.cwiseProduct(whitener.colwise().norm().transpose()).minCoeff();
-  // Unit effects inflate the residuals' spread. Under efficient weights the sampling error is at
-  // most 1, so cap it there.
+  // Unit effects inflate the residuals' spread, and so the estimated sampling error. Under
+  // efficient weights the sampling error is at most 1, so cap it at 1.
   return whitened(system, whitener, values.means, values.jacobian, std::min(noise, 1.0));
 }
 

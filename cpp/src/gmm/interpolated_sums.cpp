@@ -14,7 +14,8 @@ constexpr int most_halvings = 3;
 // piece.
 constexpr double covariance_tolerance = 1e-9;
 constexpr double mean_tolerance = 3e-7;  // in standard errors of a feature's mean
-constexpr double widest_ratio = 1e4;  // the largest ratio of a variance at the two ends of a piece
+// The largest allowed ratio between a variance's values at the two ends of a piece.
+constexpr double widest_ratio = 1e4;
 
 using ByDegree = std::array<double, degree + 1>;
 
@@ -49,7 +50,8 @@ std::vector<TermSums> chebyshev_series(const std::vector<TermSums>& nodes) {
   return series;
 }
 
-// Every polynomial at a point from -1 to 1, and its derivative times `stretch`.
+// Every Chebyshev polynomial at a point between -1 and 1, and each one's derivative times
+// `stretch`.
 std::pair<ByDegree, ByDegree> polynomials_at(double point, double stretch) {
   ByDegree values{1, point}, slopes{0, stretch};
   for (Index order = 2; order <= degree; ++order) {
@@ -98,8 +100,8 @@ void InterpolatedSums::build(Piece& piece, double from, double to) const {
     nodes[node] = moments_->sum(parameters, piece.basis);
     return nodes[node].covariance.allFinite() && nodes[node].products.allFinite();
   };
-  // The middle of the piece sets the basis. The two ends then show cheaply whether interpolation
-  // must fail.
+  // The sums at the middle of the piece set the basis. The sums at the two ends then show cheaply
+  // whether interpolation would fail.
   if (!sum_at(degree / 2) || !sum_at(0) || !sum_at(degree)) return;
   const VectorXd ratios = variances_of(nodes[0]).cwiseQuotient(variances_of(nodes[degree]));
   if (ratios.maxCoeff() > widest_ratio || ratios.minCoeff() < 1 / widest_ratio) return;

@@ -1,11 +1,12 @@
 // The sums of term_sums.hpp, for a model in which one parameter cannot be separated from the data.
+// That parameter is called the inner parameter.
 //
-// The sums are smooth functions of that inner parameter. So they are taken at a few of its values,
-// and a polynomial through those gives the rest to about nine digits. The parameter's line is cut
-// into pieces, over each of which the parameter about quadruples. A piece is computed when a search
-// first enters it, at Chebyshev points, whose polynomial reveals its own error in its last
-// coefficients. A piece that is not accurate enough is halved. If that does not help, as at a kink,
-// the caller must use the rows.
+// The sums are smooth functions of the inner parameter. So they are computed at a few of its
+// values, and an interpolating polynomial gives them elsewhere to about nine digits. The
+// parameter's range is cut into pieces, and the parameter about quadruples across each piece. When
+// a search first enters a piece, the sums are computed at that piece's Chebyshev points. The
+// polynomial's last coefficients then measure its error. A piece that is not accurate enough is
+// halved. If halving does not help, as at a kink, the caller must use the rows.
 //
 // The pieces are fixed in advance, so no value depends on the order of the calls.
 #pragma once
@@ -24,8 +25,9 @@ class InterpolatedSums {
   InterpolatedSums(const SeparatedMoments& moments, std::vector<double> center, double scale,
                    double lower, double upper);
 
-  // Fills `sums`, and unless it is null `slopes`, for a value of the inner parameter. The result
-  // has no sums where they cannot be interpolated. It may be called from several threads at once.
+  // Fills `sums` for a value of the inner parameter, and also fills `slopes` unless it is null. The
+  // result has no sums if they cannot be interpolated at that value. Several threads may call this
+  // at once.
   SumsAt find(double value, TermSums& sums, TermSums* slopes) const;
 
  private:

@@ -37,8 +37,8 @@ MomentValues MomentSystem::evaluate(Values parameters, const Columns& instrument
     distinct.insert(distinct.end(), first, first + set.count);
   }
 
-  // The columns of a partial sum hold each equation's squared residual, then its instruments times
-  // the residual, then times each derivative that it has.
+  // The columns of a partial sum hold, for each equation: the squared residual, the instruments
+  // times the residual, and the instruments times each of the residual's derivatives.
   const Blocks tasks{rows, 8 * tape_rows};
   std::vector<MatrixXd> partial(tasks.count(), MatrixXd::Zero(size(), count + 2));
   parallel(tasks.count(), rows * size() * (count + 1), [&](Index first, Index last) {
@@ -86,7 +86,7 @@ MomentValues MomentSystem::means_of(const MatrixXd& computed, const Columns& ins
           VectorXd::Constant(size(), std::sqrt(squares / n))};
 }
 
-// Demeaned instruments ignore unit effects, so the residuals need no demeaning here.
+// Demeaned instruments are orthogonal to unit effects, so the residuals need no demeaning here.
 MomentValues MomentSystem::evaluate(Values parameters) const {
   Columns instruments;
   for (Index moment = 0; moment < size(); ++moment) instruments.push_back(instrument(moment));
@@ -189,8 +189,8 @@ MatrixXd MomentSystem::covariance_around(const Residuals& residuals, const Vecto
   }) / static_cast<double>(sample_.rows());
 }
 
-// The derivative of S in the CUE gradient amounts to reweighting the instruments, so one more
-// ordinary pass gives it, and no row's derivatives are ever stored.
+// In the CUE gradient, the derivative of S is equivalent to reweighting the instruments. So one
+// more ordinary pass gives that term, and no row's derivatives are ever stored.
 MatrixXd MomentSystem::purged_jacobian(Values parameters, const Residuals& residuals,
                                        const VectorXd& multipliers) const {
   const Index rows = sample_.rows();

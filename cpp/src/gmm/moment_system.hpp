@@ -26,9 +26,10 @@ using Residuals = std::vector<Buffer<>>;  // one for each equation
 // One equation whose residual no expression can state, as when it holds a capital stock.
 struct ComputedEquation {
   std::string name;
-  // On the sample: a column with the residual, and then one with each of its derivatives.
+  // Returns a matrix on the sample. Its columns are the residual, and then each of the residual's
+  // derivatives.
   std::function<MatrixXd(Values parameters)> with_derivatives;
-  // Takes out of a residual the effects that were taken out of the instruments.
+  // Removes from a residual the same effects that were removed from the instruments.
   std::function<void(double* residual)> remove_effects;
 };
 
@@ -38,7 +39,7 @@ class MomentSystem {
   // larger panel.
   MomentSystem(const Panel& panel, const std::vector<Values>& columns, const GmmSystem& system,
                std::span<const bool> eligible, Rows origins = {});
-  // Every row of `sample` is used. `mean`, unless it is empty, is taken off the moments.
+  // Every row of `sample` is used. If `mean` is not empty, it is subtracted from the moments.
   MomentSystem(const Panel& sample, std::vector<std::string> parameters, ComputedEquation equation,
                const std::vector<Column>& instruments, const Dependence& dependence, Values mean);
   MomentSystem(const MomentSystem& source, const Panel& panel, Rows positions, Codes clusters,
@@ -58,7 +59,7 @@ class MomentSystem {
     return program_.moments[moment].name;
   }
 
-  // The user's moments are basis' times the orthonormalised moments.
+  // The user's moments equal the transpose of this matrix times the orthonormalised moments.
   [[nodiscard]] const MatrixXd& basis() const { return basis_; }
 
   [[nodiscard]] MomentValues evaluate(Values parameters) const;
@@ -66,8 +67,8 @@ class MomentSystem {
   [[nodiscard]] VectorXd means(const Residuals& residuals) const;
   [[nodiscard]] MatrixXd covariance(const Residuals& residuals) const;
 
-  // The covariance of the instruments times `residuals`, less `center`. It is robust where the
-  // system's own is classical.
+  // The covariance around `center` of the instruments times `residuals`. If the system's own
+  // covariance is classical, this one is robust.
   [[nodiscard]] MatrixXd covariance_around(const Residuals& residuals,
                                            const VectorXd& center) const;
 
@@ -84,7 +85,8 @@ class MomentSystem {
   [[nodiscard]] MatrixXd purged_jacobian(Values parameters, const Residuals& residuals,
                                          const VectorXd& multipliers) const;
 
-  // What TermSums needs in order to condense the rows. The separated terms read `data_columns`.
+  // The inputs that TermSums needs in order to replace the rows by sums. The separated terms read
+  // `data_columns`.
   [[nodiscard]] std::optional<std::vector<SeparatedExpression>> separated(
       const std::vector<bool>& is_inner) const;
   [[nodiscard]] Columns data_columns() const;
@@ -143,7 +145,7 @@ class MomentSystem {
   std::vector<Buffer<>> terms_;  // the subexpressions without parameters, on the sample
   std::vector<Buffer<>> instruments_;
   MatrixXd basis_;
-  VectorXd offset_;  // taken off the moments of a bootstrap draw
+  VectorXd offset_;  // subtracted from the moments of a bootstrap draw
 };
 
 }  // namespace capmetrics::detail

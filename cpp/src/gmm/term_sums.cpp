@@ -102,8 +102,8 @@ MatrixXd SeparatedMoments::orthonormal_basis(const Columns& terms) const {
   return basis;
 }
 
-// Homoskedastic disturbances make each entry a product of two means: the instruments', and the
-// terms'.
+// With homoskedastic disturbances, each entry is a mean product of instruments times a mean product
+// of terms.
 MatrixXd SeparatedMoments::classical_covariance(const MatrixXd& products) const {
   Columns instruments;
   for (Index i = 0; i < system_->size(); ++i) instruments.push_back(system_->instrument(i));
@@ -177,7 +177,8 @@ Evaluation SeparatedMoments::cue(Values parameters, SumsAt at, bool with_jacobia
   const Index size = system_->size(), ones = features();
   const Index slopes = with_jacobian ? std::ssize(parameters) : 0;
   const MatrixXd weights = coefficients(parameters, *at.basis, slopes);
-  // Turns a number for each feature into one for each moment, by a column of the coefficients.
+  // Combines a number for each feature into a number for each moment, using one column of the
+  // coefficients.
   const auto combine = [&](const double* by_feature, Index col, double* by_moment) {
     std::fill_n(by_moment, size, 0.0);
     for (Index feature = 0; feature < ones; ++feature) {
@@ -215,7 +216,8 @@ Evaluation SeparatedMoments::cue(Values parameters, SumsAt at, bool with_jacobia
   const VectorXd purged = mean_factor * sums.means - explained.head(ones);
   for (Index col = 0; col < slopes; ++col) combine(purged.data(), 1 + col, &jacobian(0, col));
   if (inner_ >= 0) {
-    // The derivative of the means, less half that of their covariance times the multipliers.
+    // The derivative of the means, minus half the derivative of their covariance times the
+    // multipliers.
     VectorXd loadings(ones + 1);
     for (Index feature = 0; feature < ones; ++feature)
       loadings[feature] =

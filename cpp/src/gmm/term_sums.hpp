@@ -9,9 +9,10 @@
 // A residual's derivatives are combinations of the same terms, so M and T also give the Jacobian
 // and its covariance with the moments. No later evaluation reads a row.
 //
-// Near the estimate the terms nearly cancel, since a residual is small beside the outcome. In a sum
-// of squares that would double the digits that are lost. So each equation's terms are first made
-// orthonormal, X = Q U, and the sums are those of Q. The cancellation then happens once, in U c.
+// Near the estimate the terms nearly cancel, since a residual is small beside the outcome. A sum of
+// squares would lose twice as many digits to that cancellation. So each equation's terms are first
+// made orthonormal, X = Q U, and the sums are those of Q. The cancellation then happens once, in U
+// c.
 #pragma once
 
 #include "gmm/moment_system.hpp"
@@ -19,9 +20,10 @@
 namespace capmetrics::detail {
 
 struct TermSums {
-  VectorXd means;       // M
-  MatrixXd covariance;  // T, with a last feature of ones, by which the moments are centred
-  MatrixXd products;    // the mean products of the terms themselves
+  VectorXd means;  // M
+  // T. Its last feature is a column of ones, which is used to centre the moments.
+  MatrixXd covariance;
+  MatrixXd products;  // the mean products of the terms themselves
 };
 
 // The sums at one value of the parameters, with their basis U. If the terms depend on an inner
@@ -47,9 +49,10 @@ class SeparatedMoments {
   // to U; otherwise the given U is used, so that sums at several parameters can be interpolated.
   [[nodiscard]] TermSums sum(Values parameters, MatrixXd& basis) const;
 
-  // The same as cue_objective on the rows. Without `with_jacobian`, the Jacobian is left empty. Its
-  // column for an inner parameter gives the exact gradient, but not Kleibergen's K: the sums show
-  // only the symmetric part of that derivative's covariance with the moments.
+  // The same as cue_objective on the rows. Without `with_jacobian`, the Jacobian is left empty. The
+  // Jacobian's column for an inner parameter gives the exact gradient, but not Kleibergen's K. The
+  // reason is that the sums show only the symmetric part of that derivative's covariance with the
+  // moments.
   [[nodiscard]] Evaluation cue(Values parameters, SumsAt at, bool with_jacobian) const;
 
   // For each equation, the mean products of its residual and its derivative in each parameter. The

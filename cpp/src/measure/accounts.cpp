@@ -1,4 +1,5 @@
-// Capital accounts (OECD, Measuring Capital, 2009): three inventories from one seed, and
+// Capital accounts (OECD, Measuring Capital, 2009): three perpetual inventories from one seed give
+// the productive, net and gross stocks. Then
 //
 //   consumption_t = I_t - (net_t - net_{t-1}),   retirements_t = I_t - (gross_t - gross_{t-1}).
 #include <array>

@@ -40,7 +40,7 @@ double yearly_value(double interest, double life, double factor, AllowanceTiming
   return value;
 }
 
-// A declining balance that never switches.
+// The present value of a declining balance that never switches to the straight line.
 double endless_value(double interest, double rate, AllowanceTiming timing, Index row) {
   if (rate + interest <= 0)
     refuse("interest_rate", "be above minus the rate, or the allowances have no value", interest,
@@ -52,7 +52,8 @@ double endless_value(double interest, double rate, AllowanceTiming timing, Index
 }
 
 double schedule_value(double interest, Values shares, AllowanceTiming timing) {
-  const bool flows = timing == AllowanceTiming::continuous;  // evenly, through each year
+  // Allowances accrue evenly through each year.
+  const bool flows = timing == AllowanceTiming::continuous;
   const double a_year = flows ? std::exp(-interest) : 1 / (1 + interest);
   double value = 0;
   for (Index year = std::ssize(shares) - 1; year >= 0; --year)

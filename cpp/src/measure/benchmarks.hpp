@@ -1,8 +1,9 @@
-// A geometric stock that is known in some periods. Within a spell:
+// A geometric stock whose value is known in some periods, called benchmarks. Within a spell:
 //
-//   between two benchmarks   one constant x is added to every rate, so that the first leads to the
-//   second after the last           the stock runs forwards at the rates as given before the first
-//   it runs backwards, for as long as that is stable
+// - Between two benchmarks, one constant x is added to every rate of depreciation. x is chosen so
+//   that the first benchmark leads to the second.
+// - After the last benchmark, the stock runs forwards at the given rates.
+// - Before the first benchmark, the stock runs backwards for as long as that recursion is stable.
 #pragma once
 
 #include "measure/stretch.hpp"

@@ -6,7 +6,7 @@
 
 namespace capmetrics::detail {
 
-// D by age, without the geometric parts.
+// The efficiency profile D by age, without its geometric parts.
 std::vector<double> finite_part(const Profile& profile);
 
 class DecayTables {

@@ -1,5 +1,6 @@
 // Both decompositions are linear in a few sums over the survivors, entrants and exiters of each
-// group and date. A first pass totals the weights, and a second walks through each unit's dates.
+// group and date. A first pass totals the weights. A second pass walks through each unit's dates,
+// and adds up those sums.
 #include <algorithm>
 #include <numeric>
 

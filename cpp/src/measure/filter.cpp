@@ -17,8 +17,8 @@ using namespace detail;
 constexpr Index max_half_window = 100'000;
 constexpr Index block_rows = 256;  // so that the passes over a block stay in the nearest cache
 
-// Weights multiply distances from the centre value, so a constant comes back exactly. One pass over
-// the rows applies `Taps` of the weights.
+// The weights multiply differences from the centre value, so that a constant series is returned
+// exactly. One pass over the rows applies `Taps` of the weights.
 template <int Taps, bool OneSided>
 void add_taps(const double* __restrict values, const double* weights, Index nearest, Index count,
               double* __restrict out) {
@@ -113,8 +113,8 @@ void lowpass(const Panel& panel, Values values, const Lowpass& filter, Output ou
   const Index behind = filter.half_window;
   const Index ahead = filter.one_sided ? 0 : behind;
   const Units units(panel);
-  // Convolving straight across units keeps the vectors full. The ends of each spell are set to
-  // missing afterwards.
+  // The convolution ignores the boundaries between units, so that it can use full vectors. The ends
+  // of each spell are set to missing afterwards.
   parallel_units(panel, behind, [&](Index first, Index last) {
     while (first < last) {
       const Index begin = units[first].begin;

@@ -1,10 +1,14 @@
 // The Hodrick-Prescott trend, by block elimination of its banded equations.
 //
-// The unknowns are taken as each period's level l and its slope b to the next period. The periods
-// so far then cost a quadratic s'Js - 2h's in s = (l, b). Moving on one period substitutes l = l' -
-// b, and eliminates b against the penalty smoothing (b' - b)^2. Unlike a Cholesky factor of the
-// equations in levels, J and its determinant follow without a subtraction, so any smoothing is
-// accurate.
+// The unknowns are each period's level l, and its slope b to the next period. Let s = (l, b) for
+// the current period. Minimised over all earlier unknowns, the objective's terms up to that period
+// form a quadratic s'Js - 2h's. To advance one period, write l' and b' for the next period's
+// unknowns. Substitute l = l' - b, add the penalty smoothing * (b' - b)^2, and minimise over b. A
+// backward pass then recovers each period's level and slope.
+//
+// J and its determinant are updated without any subtraction, so the result is accurate for any
+// smoothing. A Cholesky factor of the equations in levels would lose digits when the smoothing is
+// large.
 #include <algorithm>
 #include <atomic>
 
@@ -40,7 +44,8 @@ class TrendFactor {
     steps_.push_back(next);
   }
 
-  // `values` covers the first periods, from a known value to a known value. It may be `trend`.
+  // `values` covers the first periods, and its first and last entries must not be missing. It may
+  // be the same array as `trend`.
   void solve(Values values, double* trend) const {
     const Index last = std::ssize(values) - 1;
     const double origin = values[0];
@@ -138,7 +143,7 @@ class TrendBuilder {
   Values values_;
   Output out_;
   bool is_smoothed_;
-  TrendFactor complete_;  // serves every unit that lacks no period
+  TrendFactor complete_;  // the factor for every unit that has no missing period
   TrendFactor own_;
   std::vector<double> by_period_;
 };

@@ -1,8 +1,9 @@
 // Everything is computed in logs, and each sum of powers is taken relative to its largest term, so
 // that a high elasticity of demand cannot overflow it.
 //
-// A plant's TFPQ is TFPR s^(1/(e-1)), over the cell's power mean of that, of order e - 1. It is
-// used only for trimming. The shares are computed again after trimming, once.
+// With s a plant's share of its cell's revenue and e the elasticity of demand, the plant's TFPQ is
+// proportional to TFPR * s^(1/(e-1)). It is divided by its power mean of order e - 1 in the cell.
+// TFPQ is used only for trimming. The shares are computed once more after trimming.
 #include <algorithm>
 #include <array>
 #include <numeric>
@@ -18,7 +19,7 @@ namespace capmetrics {
 namespace detail {
 namespace {
 
-// Positions sorted by a code: those of code c run from starts[c] to starts[c + 1].
+// Positions sorted by a code. The positions with code c run from starts[c] to starts[c + 1].
 struct SortedByCode {
   SortedByCode(Codes codes, Index levels) : starts(levels + 1, 0), positions(codes.size()) {
     for (const Code code : codes) ++starts[code + 1];
@@ -126,7 +127,7 @@ std::vector<char> trimmed_plants(const Plants& plants, const SortedByCode& cells
       for (const Buffer<>& measure : measures) {
         std::vector<double> values(own.size());
         std::ranges::transform(own, values.begin(), [&](Row row) { return measure[row]; });
-        // Plants that differ by rounding error alone are ties, and stay.
+        // Plants that differ only by rounding error count as ties, and are not trimmed.
         const double lowest = quantile_of(values, plants.trim) - 1e-12;
         const double highest = quantile_of(values, 1 - plants.trim) + 1e-12;
         for (const Row row : own) {

@@ -98,7 +98,7 @@ Profile hyperbolic_profile(const HyperbolicLives& lives) {
   const auto efficiency = [&](double life, double age) {
     return (life - age) / (life - lives.shape * age);
   };
-  // No mass lies more than 8 standard deviations out.
+  // The density is negligible beyond 8 standard deviations.
   const double low = lives.life * std::max(lives.shortest, 1 - 8 * lives.spread);
   const double high = lives.life * std::min(lives.longest, 1 + 8 * lives.spread);
   if (low == high) {

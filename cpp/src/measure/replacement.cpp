@@ -179,7 +179,7 @@ class ReplacementBuilder {
     out_.seeded[row] = seeded;
   }
 
-  // The fast loop. It goes on for as long as the units have one asset, one seed in each spell and
+  // The fast loop. It continues for as long as each unit has one asset, one seed in each spell and
   // no missing value.
   template <class Required, class Optional>
   Index build_run(const Units& units, Index first, Index last, StockReport& report,
@@ -189,8 +189,8 @@ class ReplacementBuilder {
     std::int8_t* events = out_.event.data();
     bool* seeded = out_.seeded.data();
     const auto build_spell = [=, exposed = exposed_](const Unit& unit, Index& unknown) {
-      const double near_threshold =
-          0.99 * books.threshold;  // a cheap first test, which saves most rows a division
+      // A cheap first test, which saves most rows a division.
+      const double near_threshold = 0.99 * books.threshold;
       double lowest = 1 / prices[unit.begin];  // the lowest stock or inverse price
       double stock = capital[unit.begin] = books.net[unit.begin] * lowest;
       if (!(stock > 0 && rates[unit.begin] >= 0) || books.largest(unit.begin) == infinity)
@@ -247,7 +247,8 @@ class ReplacementBuilder {
     check_amount("book_depreciation", books_.depreciation[row], row);
   }
 
-  // The real investment that the gap policy puts in `period`, which lies just before or at `row`.
+  // The real investment that the gap policy assumes for `period`, which lies at `row` or just
+  // before it.
   [[nodiscard]] double stand_in(const Unit& unit, Index row, Index period) const {
     if (gaps_ == Gaps::zero) return 0;
     const auto real = [&](Index at) { return books_.investment[at] * mix(at).seed; };

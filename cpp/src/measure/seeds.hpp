@@ -1,5 +1,5 @@
-// The first stock of each spell: the one given, or the steady state of a trend I (1 + g)^t. For a
-// growth rate that is not the window's own trend,
+// The first stock of each spell, called its seed. The seed is the stock that the user gave, or else
+// the steady state of a trend I (1 + g)^t. For a growth rate that is not the window's own trend,
 //
 //   I = sum of I_t / sum of (1 + g)^t   over the window, zeros and negatives included.
 #pragma once
@@ -52,8 +52,8 @@ class Seeder {
     bool follows_gap = false;
   };
 
-  static constexpr double slack =
-      1e-12;  // rounding can put a trend that is exactly at a limit on either side
+  // Rounding can put a trend that is exactly at a limit on either side.
+  static constexpr double slack = 1e-12;
 
   static bool falls_too_fast(double growth, const StockRule::DecayRates& decay_rates) {
     return growth < -decay_rates.typical_rate / 2 - slack;
@@ -75,10 +75,10 @@ class Seeder {
   const Panel* panel_;
   const Inventory* inventory_;
   Broadcast growth_;
-  double common_growth_ = 0;  // stays 0, the fall-back, for SeedGrowth::own
+  double common_growth_ = 0;  // stays at the default of 0 for SeedGrowth::own
 
   std::mutex lock_;
-  std::set<Index> failed_units_;  // by their first rows
+  std::set<Index> failed_units_;  // each unit is identified by its first row
   Failure first_failure_;
 };
 

@@ -80,7 +80,7 @@ class SpellReader {
     return true;
   }
 
-  // A unit that lacks no value restarts at each absent period.
+  // Cuts a unit that has no missing value into spells. A new spell starts after each absent period.
   void cut(const Unit& unit, const double* real, bool may_be_negative, StockReport& found) {
     found.broken = unit.has_gap() ? 1 : 0;
     for (Index row = unit.begin; row < unit.end;) {
@@ -128,7 +128,8 @@ class SpellReader {
     return std::ssize(real) == size;
   }
 
-  // Interpolation ends a spell at its last investment, but a stock that is known stays known.
+  // Interpolation ends a spell at its last investment. This keeps any benchmark that lies beyond
+  // that end.
   void keep_benchmarks_past(const Spell& spell) const {
     for (Index row = spell.row(spell.size() - 1) + 1; row <= holed_rows_.back(); ++row) {
       check_price("benchmarks", benchmarks_[row], row);

@@ -13,7 +13,9 @@ struct Spell {
   Broadcast rates;
   Index first_row;
   const Index*
-      rows;  // each period's row, or null if consecutive. An absent period has the previous row
+      // Each period's row, or null if the rows are consecutive. An absent period has the previous
+      // row.
+      rows;
   double initial;  // the stock that was given for the first period, or missing
   bool follows_gap;
   bool may_be_negative;

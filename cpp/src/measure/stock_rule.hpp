@@ -3,10 +3,12 @@
 //   geometric   K_t = (1 - d) K_{t-1} + (1 - a d) I_t
 //   a profile   K_t = sum over s >= 0 of I_{t-s} ((1 - a) D(s) + a D(s + 1))
 //
-// A mean across a jump would be wrong. So where D falls from 1 to 0 at the life L, and a is 1/2, a
-// vintage weighs the share of its period's arrivals that is still in service: L - s, from 0 to 1.
+// That weighted mean of D is wrong where D jumps from 1 to 0, as it does at a service life L. So if
+// a is 1/2, a vintage's weight at the jump is instead the share of its investment that is still in
+// service. That share is L - s, clipped to lie between 0 and 1.
 //
-// A steady-state seed is the same sum over the trend I (1 + g)^t, run back without end.
+// A steady-state seed is the same sum over the trend I (1 + g)^t, extended infinitely far into the
+// past.
 #pragma once
 
 #include <memory>
@@ -18,9 +20,9 @@
 
 namespace capmetrics::detail {
 
-// Where a spell's stock starts, and from what.
+// The period in which a spell's stock starts, and its starting value.
 struct Seed {
-  Index period = 0;          // the spell's size if it has none
+  Index period = 0;          // the spell's size, if the spell has no seed
   double initial = missing;  // missing for the steady state of `trend`
   Trend trend{};
 };
@@ -50,9 +52,9 @@ class StockRule {
   StockRule(const DecayTables* tables, Invested invested);
 
   [[nodiscard]] bool is_geometric() const { return !timed_; }
-  [[nodiscard]] double exposed() const { return exposed_; }  // a
+  [[nodiscard]] double exposed() const { return exposed_; }  // a, in the equations above
 
-  // By period, under geometric decay.
+  // The rate of depreciation in each period, under geometric decay.
   [[nodiscard]] Broadcast rates(const Spell& spell) const {
     return tables_ == nullptr ? spell.rates : rate_;
   }

@@ -1,7 +1,7 @@
 // The periods between two benchmarks, and the search for the shift in depreciation that joins them.
 //
 // As long as the stocks are positive, each stock falls as the shift rises. So there is at most one
-// root, and bisection can guard Halley's method.
+// root, and Halley's method can fall back on bisection.
 #pragma once
 
 #include "measure/stock_rule.hpp"
@@ -11,14 +11,14 @@ namespace capmetrics::detail {
 
 class Stretch {
  public:
-  // `real` and `rates` run from the period after the first benchmark to that of the second. `stock`
-  // starts a period earlier, and has the two benchmarks at its ends.
+  // `real` and `rates` run from the period after the first benchmark to the period of the second.
+  // `stock` starts one period earlier, and has the two benchmarks at its ends.
   Stretch(Values real, const Broadcast& rates, double exposed, Output stock, StockReport& found)
       : real_(real), rates_(rates), exposed_(exposed), stock_(stock), found_(&found) {
     without_stride(rates_, [&](auto own) { start(own); });
   }
 
-  // Takes one step of the search. Returns whether it needs another.
+  // Takes one step of the search. Returns whether another step is needed.
   bool improve() {
     if (!is_solved_) without_stride(rates_, [&](auto own) { step(own); });
     return !is_solved_;
@@ -74,7 +74,8 @@ class Stretch {
     const double gap = stock - stock_.back();
     const double next =
         gap == 0 ? shift_ : shift_ - 2 * gap * slope / (2 * slope * slope - gap * curvature);
-    // After a step of 1e-4 over the number of periods, Halley's error is about 1e-13 of the stock.
+    // After a step below 1e-4 divided by the number of periods, the remaining error is about 1e-13
+    // of the stock.
     if (lowest > 0 && static_cast<double>(size()) * std::abs(gap) <= -1e-4 * slope) {
       stop_at(next > -1 && next < limit_ ? next : missing);
       return;

@@ -61,7 +61,8 @@ void fit_short_trends(Spells spells, Index periods, Trend* trends) {
   }
   Lanes scale{};
   for (Index i = 0; i < trend_lanes; ++i) scale[i] = 1 / (real[0][i] > 0 ? real[0][i] : missing);
-  // The product of the values, then that of each value to the power of its period.
+  // The product of the values, and then the product of each value raised to the power of its
+  // period.
   std::array<double, 2 * trend_lanes> products{};
   products.fill(1);
   for (Index period = periods - 1; period > 0; --period) {

@@ -12,7 +12,7 @@
 
 namespace capmetrics::detail {
 
-// Indexed like a Broadcast that is known to be single.
+// A single number that can be indexed like a Broadcast.
 struct Single {
   double value;
   double operator[](Index /*row*/) const { return value; }
@@ -27,9 +27,9 @@ auto without_stride(const Broadcast& values, Use use) {
 inline void prefetch_row(Single /*values*/, Index /*row*/) {}
 inline void prefetch_row(const Broadcast& values, Index row) { prefetch(values.from(row).data()); }
 
-// Calls build(unit) from unit `first` on, and returns the first unit for which that is false.
-// `streams` are the columns that it passes over. This function is not inlined, because the code for
-// the rare cases would then take the loop's registers.
+// Calls build(unit) from unit `first` on, and returns the first unit for which build returns false.
+// `streams` are the columns that build reads and writes, which are prefetched. This function is not
+// inlined, because the code for the rare cases would then take the loop's registers.
 template <class Build, class... Streams>
 [[CAPMETRICS_NEVER_INLINE]] Index while_ordinary(const Units units, Index first, const Index last,
                                                  Build build, const Streams... streams) {

@@ -17,7 +17,8 @@ namespace capmetrics::detail {
 
 void check_gamma(double gamma);
 
-// One number with the interface of Packets, which carry several qualities at once.
+// A single number with the same interface as Packets. Packets hold the values for several gammas at
+// once.
 struct OneLane {
   static constexpr Index width = 1;
 
@@ -50,11 +51,11 @@ class VintageSum {
   [[nodiscard]] const Broadcast& deflator() const { return deflator_; }
 
   [[nodiscard]] bool is_geometric() const { return tables_.is_geometric(); }
-  // Whether the stock is last period's stock and investment, times survival().
+  // Whether the stock equals survival() times the sum of last period's stock and investment.
   [[nodiscard]] bool is_recursive() const { return is_geometric() && first_weight_ == 0; }
   [[nodiscard]] double survival() const { return tables_.survival(); }
 
-  // The rows before the unit's first absent period.
+  // The number of rows before the unit's first absent period.
   static Index unbroken(const Unit& unit) {
     if (!unit.has_gap()) return unit.size();
     Index size = 1;
@@ -80,8 +81,8 @@ class VintageSum {
            within(deflator_, std::numeric_limits<double>::min());
   }
 
-  // J for the unit's first `size` rows. `quality` is by period, and like `out` has Lanes::width
-  // numbers for each.
+  // Writes J for the unit's first `size` rows. `quality` and `out` each have Lanes::width numbers
+  // for each period.
   template <class Lanes>
   void fill(const Unit& unit, Index size, const double* quality, double* __restrict out) const {
     if (is_geometric()) return recur<Lanes>(unit, 0, size, quality, out);

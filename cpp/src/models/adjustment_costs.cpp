@@ -149,7 +149,7 @@ std::vector<Equation> cost_equations(const CostData& data, const CostFunction& f
   return equations;
 }
 
-// With every theta held the system is linear, so its one-step solution is a safe start.
+// With every theta held fixed the system is linear, so its one-step solution is a reliable start.
 std::vector<double> cost_start(const PreparedGmm& prepared, const std::vector<std::string>& names,
                                const EulerRequest& request) {
   const auto with_given = [&](std::vector<double> values) {
@@ -177,7 +177,7 @@ PreparedGmm prepare_adjustment_costs(const CostData& data, const EulerRequest& r
   const CostFunction function = cost_function(data, {});
   const std::vector<std::string>& names = function.parameters;
   PreparedGmm prepared = compile_equations(request, names, cost_equations(data, function, request));
-  if (data.translog) {  // the first model has found the sample, whose means are the centres
+  if (data.translog) {  // the first model gives the sample, and the sample's means are the centres
     const std::vector<double> centers = sample_means(request, prepared.model, function.regressors);
     prepared = compile_equations(request, names,
                                  cost_equations(data, cost_function(data, centers), request));
@@ -206,7 +206,7 @@ ModelFit fit_adjustment_costs(const Panel& panel, const AdjustmentCostModel& mod
   const auto level = [&](const std::string& name, Values values) {
     choice.require_positive(name, values);
     const Expr term = add_column(request.columns, values);
-    return only_if(term, is_less(0.0, term));  // so that no lead reaches a bad value either
+    return only_if(term, is_less(0.0, term));  // make bad values missing, so that no lead uses them
   };
   const std::vector<double> clock(panel.periods().begin(), panel.periods().end());
   CostData data{.cost = level("cost", model.cost),

@@ -1,8 +1,8 @@
 // Joint cumulants of two residuals y and x, with what the delta method needs.
 //
 // Every statistic here is a smooth function of some sample means, such as m(i, j) = mean(y^i x^j).
-// So a statistic carries its gradient in those means. If S is the covariance of the means, that of
-// two statistics is gradient' S gradient.
+// So a statistic carries its gradient in those means. If S is the covariance of the means, the
+// covariance of two statistics with gradients a and b is a'Sb.
 #pragma once
 
 #include <functional>

@@ -31,7 +31,8 @@ GrowthRates growth_rates(TouchedUnits& units, const DistributedLagModel& model) 
   return rates;
 }
 
-// For each row, the most lags that it has. It is -1 if the row lacks a current value or a lead.
+// For each row, the number of lags that are available. It is -1 if the row lacks a current value or
+// a lead.
 Buffer<Row> available_lags(const GrowthRates& rates, Index leads) {
   const Index rows = std::ssize(rates.capital);
   Buffer<Row> lags(rows);
@@ -56,7 +57,8 @@ std::string counted(Index count, const std::string& noun) {
 void check_enough_rows(const Panel& panel, Rows rows, Rows available,
                        const DistributedLagModel& model, bool has_time_effects) {
   const Index most = std::min(model.lags, panel.longest_unit());
-  std::vector<Index> rows_with(most + 2, 0), periods_with(most + 2, 0);  // by their lags, plus 1
+  // Indexed by the number of lags plus 1.
+  std::vector<Index> rows_with(most + 2, 0), periods_with(most + 2, 0);
   std::vector<Index> deepest(panel.span(), 0);
   const Codes periods = panel.periods();
   for (const Row row : rows) {

@@ -119,7 +119,8 @@ ModelColumns spike_columns(const Panel& panel, const Vintages& vintages, double 
 
 std::vector<OwnedColumn> log_equipment(const Panel& panel, const Vintages& vintages, double gamma,
                                        Rows rows) {
-  // A bootstrap draw repeats rows and shuffles them, and then works on the whole panel.
+  // A bootstrap draw repeats and shuffles its rows, so for a draw the stock is built on the whole
+  // panel.
   const bool rises = std::ranges::adjacent_find(rows, std::greater_equal<>()) == rows.end();
   std::vector<Row> every_row(rises ? 0 : panel.rows());
   for (Index row = 0; row < std::ssize(every_row); ++row) every_row[row] = static_cast<Row>(row);

@@ -1,6 +1,11 @@
-// The equations k(i + 1, j) = beta k(i, j + 1) are stacked as a = beta c. Order 3 has one, and
-// gives b3 = k(2, 1) / k(1, 2). Higher orders give c'Wa / c'Wc, where W is the inverse covariance
-// of a - b3 c. W is computed once more at that estimate, for the standard errors and for J.
+// The cumulant estimator of the slope beta. With k(i, j) the joint cumulants of cumulants.hpp, the
+// equations
+//
+//   k(i + 1, j) = beta k(i, j + 1)
+//
+// are stacked into two vectors, as a = beta c. Order 3 has one equation, which gives b3 = k(2, 1) /
+// k(1, 2). Higher orders give beta = c'Wa / c'Wc, where W is the inverse covariance of a - b3 c.
+// For the standard errors and for J, W is computed again at that estimate.
 #include "capmetrics/investment_q.hpp"
 
 #include "base/checks.hpp"
@@ -62,7 +67,7 @@ class CumulantEquations {
     return gaps;
   }
 
-  // W times a vector, for the W of this slope.
+  // W times a vector, where W is computed at the given slope.
   [[nodiscard]] VectorXd weighted(double slope, const MatrixXd& of_means,
                                   const VectorXd& vector) const {
     const auto root = cholesky(covariance_of(gaps_at(slope), of_means), 1e-13);
@@ -136,8 +141,8 @@ InvestmentQFit fit_investment_q(const Panel& panel, const InvestmentQ& model, Ou
   if (model.effects.empty()) design.effects.push_back({one_group, {}});
   const Absorbed data(panel, design);
   const MatrixXd upper = r_factor(data.columns, data.rows);
-  const Projection least_squares =
-      project(data, upper);  // throws an error that names any collinear variable
+  // Throws an error that names any collinear variable.
+  const Projection least_squares = project(data, upper);
   if (first_dependent(upper, view(data.norms), 1e-9) >= 0) {
     throw EstimationError(model.investment_rate.name +
                           " does not vary, or q, the controls and the effects explain it exactly");

@@ -101,8 +101,9 @@ std::vector<Interval> maintenance_bounds(const MaintainingFirm& firm, double int
   return {{firm.published ? -most : least_curvature / or_one(intensity), most}, cost, cost};
 }
 
-// For each of a few gammas, the psi at which the investment equation holds at the data's means.
-// The maintenance equation has a root on each side of a curvature of 1.
+// Starting values: a few gammas, each with the psi at which the investment equation holds at the
+// data's means. The maintenance equation has one root with a curvature below 1, and one with a
+// curvature above 1.
 std::vector<std::vector<double>> maintenance_starts(const MaintainingFirm& firm, double intensity,
                                                     const GmmModel& model,
                                                     const EulerRequest& request) {
@@ -130,7 +131,7 @@ std::vector<std::vector<double>> maintenance_starts(const MaintainingFirm& firm,
   return starts;
 }
 
-// Runs the first step from each start on a thinned sample, and returns the distinct solutions.
+// Runs the first step from each start on a subsample, and returns the distinct solutions.
 std::vector<std::vector<double>> distinct_ends(const PreparedGmm& prepared, GmmOptions first_step) {
   const std::optional<GmmModel> thinned = thinned_model(prepared.model, thinned_rows);
   if (!thinned) return prepared.starts;

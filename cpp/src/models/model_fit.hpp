@@ -1,4 +1,4 @@
-// From a model's own columns or equations to the ModelFit that every public fit returns.
+// Turning a model's own columns or equations into the ModelFit that every public fit returns.
 #pragma once
 
 #include "capmetrics/detail/euler_models.hpp"
@@ -48,8 +48,8 @@ ModelFit fit_growth_regression(const Panel& panel, const RowChoice& choice,
                                const Dependence& dependence, Values weights,
                                const std::vector<std::string>& reported);
 
-// Each parameter's limits, from the user's choices and otherwise from `by_default`. They are equal
-// for a fixed parameter.
+// Sets each parameter's limits from the user's choices, or else from `by_default`. The two limits
+// of a fixed parameter are equal.
 void set_bounds(PreparedGmm& prepared, const std::vector<std::string>& names,
                 const ParameterChoices& choices, const std::vector<Interval>& by_default);
 

@@ -73,7 +73,7 @@ void ResidualMoments::take_means() {
     add_scaled(1, &by_block(0, block), count, means_.data());
 }
 
-// F(v) is v, less v without the effects, plus the fit of that remainder on the controls.
+// F(v) = v - w + the fit of w on the controls, where w is v with the effects removed.
 void ResidualMoments::fit_products() {
   const Index count = position(order_, 0);
   std::vector<double*> columns;
@@ -117,7 +117,8 @@ Statistic ResidualMoments::whole_variance(Variable variable) const {
   return mean_at(std::ssize(means_) + variable, whole_variances_[variable]);
 }
 
-// The means behind a coefficient are those of each control times the residual, which are zero.
+// A coefficient depends on the mean of each control times the residual. Those means are zero at the
+// estimate.
 Statistic ResidualMoments::coefficient(Variable variable, Index control) const {
   Statistic found{coefficients_(control, variable) / scales_[variable], VectorXd::Zero(size())};
   found.gradient.segment(std::ssize(means_) + 2 + variable * controls_, controls_) =

@@ -61,7 +61,7 @@ class ResidualMoments {
   std::array<double, 2> whole_variances_{};
   std::array<Buffer<>, 2> residuals_;
   std::vector<double> means_;
-  std::vector<Buffer<>> fitted_;  // F of each product of less than the highest degree
+  std::vector<Buffer<>> fitted_;  // F of each product, except those of the highest degree
 };
 
 }  // namespace capmetrics::detail

@@ -13,7 +13,7 @@ struct DropReason {
   bool suggests_bad_data = false;
 };
 
-constexpr Index usable = -1;  // what a test of a row returns in place of a reason's position
+constexpr Index usable = -1;  // returned for a row that has no reason to be dropped
 
 // Keeps the rows for which reason_of(row) is `usable`, and records each other row under its reason.
 template <class ReasonOf>
@@ -33,7 +33,7 @@ ChosenRows choose_rows(Rows rows, const std::vector<DropReason>& reasons, Reason
 // Renumbers rows of the touched units as rows of the whole panel.
 void number_in_whole(ChosenRows& chosen, const TouchedUnits& units);
 
-// The sample of a public fit, which grows narrower with each variable that it needs.
+// The sample of a public fit. Each variable that the fit needs may drop more rows.
 class RowChoice {
  public:
   // Starts from the rows that `where` allows. The panel must have time.
@@ -49,17 +49,18 @@ class RowChoice {
   void keep_periods(std::span<const PeriodRange> ranges, const std::string& reason);
   void keep(Rows kept, const std::string& reason);  // drops every other row
 
-  // Continues from a step that was given rows().
+  // Takes over the rows that another step kept and dropped. That step must have started from
+  // rows().
   void adopt(ChosenRows narrower);
 
-  // The model's own covariance unless the options ask for another, with clusters for every row of
-  // the panel. Drops the rows that have no cluster.
+  // Returns the covariance that the options ask for, or else the model's default. Its clusters
+  // cover every row of the panel. Drops the rows that have no cluster.
   Dependence choose_dependence(Covariance by_default);
   [[nodiscard]] Covariance by_unit_or_hac() const {
     return has_several_units_ ? Covariance::cluster : Covariance::hac;
   }
 
-  // Whether there are time effects, given the user's wish.
+  // Whether there are time effects, given the user's choice, if any.
   [[nodiscard]] bool has_time_effects(std::optional<bool> wanted) const;
 
   // Throws an EstimationError, which counts the dropped rows, if none is left.

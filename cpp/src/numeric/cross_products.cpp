@@ -1,4 +1,5 @@
-// Many dot products at once, in tiles, so that each value that is loaded serves several.
+// Many dot products at once. They are computed in tiles, so that each value that is loaded serves
+// several products.
 #include <array>
 
 #include "base/compiler.hpp"

@@ -9,9 +9,11 @@
 namespace capmetrics::detail {
 namespace {
 
-// Eigen's vector log and exp took most of a nonlinear fit. The versions here have no branch, so the
-// compiler vectorises them. Their result for a value does not depend on its position in the array.
-constexpr double ln2_high = 0x1.62e42fep-1;  // short enough to be exact times any exponent
+// Eigen's vector log and exp would take most of a nonlinear fit's time. The versions here have no
+// branch, so the compiler vectorises them. Their result for a value does not depend on its position
+// in the array.
+// Has few enough bits that its product with any exponent is exact.
+constexpr double ln2_high = 0x1.62e42fep-1;
 constexpr double ln2_low = 0x1.f473de6af278fp-30;
 constexpr unsigned mantissa_bits = 52;
 
@@ -44,7 +46,8 @@ inline double ordinary_log(double x) {
 
 // With x = k log 2 + r and r small, exp r is its Taylor series.
 inline double ordinary_exp(double x) {
-  constexpr double rounder = 0x1.8p52 + 1023;  // leaves k, biased as an exponent, in the low bits
+  // Adding this puts k, biased as an exponent, in the low bits.
+  constexpr double rounder = 0x1.8p52 + 1023;
   const double shifted = multiply_add(x, std::numbers::log2e, rounder);
   const double k = shifted - rounder;
   const double r = multiply_add(k, -ln2_low, multiply_add(k, -ln2_high, x));

@@ -7,8 +7,8 @@
 
 namespace capmetrics::detail {
 
-// The minimum near `start` of the polynomial through the points, by Newton's method. It is `start`
-// itself if none is found between `low` and `high`.
+// The minimum near `start` of the polynomial through the points, by Newton's method. Returns
+// `start` if no minimum is found between `low` and `high`.
 inline double interpolated_minimum(Values x, Values y, double start, double low, double high) {
   const Index size = std::ssize(x);
   std::vector<double> differences(y.begin(), y.end());

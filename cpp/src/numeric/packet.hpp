@@ -8,7 +8,7 @@
 #include "base/compiler.hpp"
 #include "capmetrics/types.hpp"
 
-// Eigen::internal may change in any release, so only those that were tested are accepted.
+// Eigen::internal may change in any release, so only the tested releases are accepted.
 static_assert(EIGEN_MAJOR_VERSION == 4 || EIGEN_MAJOR_VERSION == 5,
               "capmetrics needs Eigen 3.4 or 5");
 
@@ -62,7 +62,7 @@ class Packet {
   Raw raw_;
 };
 
-// `Width` numbers in as many packets as that takes. In memory they are plain doubles.
+// `Width` numbers, held in as many packets as they need. In memory they are plain doubles.
 template <Index Width>
 class Packets {
   static constexpr Index count = Width / Packet::size;

@@ -17,7 +17,8 @@ void each_block(Index rows, Use use) {
   }
 }
 
-// By a dot product, because Eigen's plain sum rounds differently as the address changes.
+// The mean is computed by a dot product, because the rounding of Eigen's plain sum depends on the
+// array's address.
 inline double mean_of(const double* values, Index count) {
   static const VectorXd ones = VectorXd::Ones(1024);
   double sum = 0;
@@ -26,7 +27,7 @@ inline double mean_of(const double* values, Index count) {
   return sum / static_cast<double>(count);
 }
 
-// out[i] = x[i] * y[i]. `out` may be either.
+// out[i] = x[i] * y[i]. `out` may be the same array as x or y.
 inline void multiply_each(const double* x, const double* y, Index count, double* out) {
   VectorXd::Map(out, count) = view(x, count).cwiseProduct(view(y, count));
 }

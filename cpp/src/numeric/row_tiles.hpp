@@ -1,4 +1,5 @@
-// Several columns side by side in a vector, so that work which depends on the row is done once.
+// Several columns side by side in one vector register, so that work which depends only on the row
+// is done once for all of them.
 #pragma once
 
 #include "base/buffer.hpp"
@@ -19,7 +20,7 @@ std::array<Pointer, Packet::size> lanes_from(std::span<const Pointer> columns, I
   return lanes;
 }
 
-// A packet for each of `Count` neighbouring rows: either one row, or a square of them.
+// A packet for each of `Count` neighbouring rows. `Count` is 1, or the width of a packet.
 template <Index Count>
 class RowTile {
  public:

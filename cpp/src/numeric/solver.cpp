@@ -142,7 +142,8 @@ class TrustRegion {
     }
   }
 
-  // R of the scaled Jacobian over the damping, with the residuals as its last column.
+  // The R factor of the scaled Jacobian stacked on the damping matrix, with the residuals as its
+  // last column.
   [[nodiscard]] MatrixXd damped_factor(const Point& point, const VectorXd& scale,
                                        double damping) const {
     const Index rows = point.residuals.size();
@@ -156,9 +157,9 @@ class TrustRegion {
     return r_factor(std::move(stacked));
   }
 
-  // What a full Gauss-Newton step would take off the objective. This uses the scales of the current
-  // point. With the scales of earlier points, a derivative that has nearly vanished would look like
-  // a minimum.
+  // The fall in the objective that a full Gauss-Newton step predicts. This uses the scales of the
+  // current point. With the scales of earlier points, a derivative that has nearly vanished would
+  // look like a minimum.
   [[nodiscard]] double gauss_newton_gain(const Point& point) const {
     const Index size = std::ssize(free_);
     const VectorXd norms = point.jacobian.colwise().norm().transpose();
@@ -195,7 +196,8 @@ class TrustRegion {
     return full;
   }
 
-  // The Dennis-Gay-Welsch update, from gradients alone so that residuals may be rotated freely.
+  // The Dennis-Gay-Welsch update of the curvature. It uses only gradients, so a caller may rotate
+  // the residuals between evaluations.
   void learn_curvature(const Point& next, const VectorXd& moved) {
     const VectorXd change = next.gradient - point_.gradient;
     const double along = change.dot(moved);
@@ -210,7 +212,7 @@ class TrustRegion {
     if (!curvature_.allFinite()) curvature_.setZero();
   }
 
-  // Shrinks the region until a step lowers the objective. Returns false if none does.
+  // Shrinks the trust region until a step lowers the objective. Returns false if no step does.
   bool advance() {
     for (double growth = 4; damping_ < 1e16; growth *= 2) {
       Point next = visit(point_.x + step());
@@ -239,9 +241,9 @@ class TrustRegion {
     return false;
   }
 
-  // Once the objective cannot register a step, only a shrinking gradient shows progress.
-  // Gauss-Newton may overshoot or creep there, so every trial step updates the curvature, even if
-  // the step is rejected.
+  // Once a step changes the objective by less than its rounding error, only a shrinking gradient
+  // shows progress. Gauss-Newton may overshoot or converge slowly there, so every trial step
+  // updates the curvature, even if the step is rejected.
   bool advance_by_gradient(double gain) {
     damping_ = least_damping;
     use_curvature_ = true;

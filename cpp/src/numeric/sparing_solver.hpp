@@ -1,7 +1,7 @@
 // `minimize` for an objective whose every evaluation is a pass over many rows.
 //
-// The last evaluation of a search mostly confirms a tiny step. This solver takes the last step
-// without evaluating the objective afterwards. It does so if the next step would meet the
+// The last evaluation of a search usually only confirms a tiny step. This solver takes the last
+// step without evaluating the objective afterwards. It does so if the next step would meet the
 // tolerance, assuming that the steps keep shrinking at the same rate.
 #pragma once
 

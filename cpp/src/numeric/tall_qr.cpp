@@ -1,5 +1,5 @@
-// The R of a QR decomposition of long columns. Each block of rows B is folded into the triangle so
-// far, R <- the R of [R; B], so no copy of the columns is made.
+// The R factor of a QR decomposition of long columns. The rows are taken one block B at a time, and
+// R is replaced by the R factor of R stacked on B. So the columns are never copied.
 #include "base/compiler.hpp"
 #include "base/parallel.hpp"
 #include "numeric/elementary.hpp"
@@ -9,8 +9,9 @@
 namespace capmetrics::detail {
 namespace {
 
-// For each of `Count` columns, out = column + weight * reflector, which may overwrite the column,
-// and its dot product with `next`, which may be the first `out`. They share the loads of those two.
+// For each of `Count` columns, computes out = column + weight * reflector, and the dot product of
+// out with `next`. `out` may overwrite the column, and `next` may be the first `out`. Handling the
+// columns together loads `reflector` and `next` only once.
 template <Index Count>
 [[CAPMETRICS_FLATTEN]] void reflect(const double* const* columns, const double* weights,
                                     const double* reflector, const double* next, Index rows,
@@ -52,9 +53,9 @@ template <Index Count>
   }
 }
 
-// Householder reflections that fold some rows of the columns into the triangle above them. Using
-// the triangle's zeros makes this several times faster than a general QR of the two stacked.
-// `work` has room for those rows, and may be where the columns lie.
+// Updates the R factor with some more rows, by Householder reflections. Skipping R's zeros makes
+// this several times faster than a general QR of R stacked on the rows. `work` must have room for
+// the rows, and may be the columns' own storage.
 void fold(MatrixXd& upper, Columns columns, Index rows, MatrixXd& work) {
   static constexpr std::array reflect_some{reflect<1>, reflect<2>, reflect<3>};
   const Index width = upper.cols(), at_once = std::ssize(reflect_some);
@@ -86,11 +87,12 @@ void fold(MatrixXd& upper, MatrixXd& block) {
   if (block.size() > 0) fold(upper, columns_of(block), block.rows(), block);
 }
 
-// fold_rows(upper, begin, count, work) folds some rows into a triangle.
+// fold_rows(upper, begin, count, work) must update the R factor `upper` with some rows.
 template <class FoldRows>
 MatrixXd fold_on_threads(Index rows, Index width, FoldRows fold_rows) {
-  // A block should fit the nearest cache, of 32 KiB, unless that leaves its columns too short. An
-  // odd number of cache lines keeps the columns from competing for the same places in it.
+  // A block should fit the fastest cache, of 32 KiB, unless its columns would then be too short.
+  // Each column takes an odd number of cache lines, so that the columns do not compete for the same
+  // cache sets.
   const Index block_rows = 8 * (std::clamp<Index>(480 / std::max<Index>(width, 1), 20, 62) | 1);
   const Blocks tasks{rows, block_rows * std::max<Index>(8192 / block_rows, width / 4)};
   std::vector<MatrixXd> partial(std::max<Index>(tasks.count(), 1), MatrixXd::Zero(width, width));

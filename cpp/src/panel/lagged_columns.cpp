@@ -81,7 +81,7 @@ std::vector<Row> LaggedColumns::complete_rows(const std::vector<Index>& required
                      });
       continue;
     }
-    flags.push_back(0);  // the absent row
+    flags.push_back(0);  // an entry that stands for any absent row
     std::transform(usable.begin(), usable.end(), sources.begin(), usable.begin(),
                    [finite = flags.data()](char own, Row source) { return own & finite[source]; });
   }

@@ -1,4 +1,5 @@
-// Columns and their lags on the rows where all are known, with no lag built on the whole panel.
+// Columns and their lags, in the rows where all of them are known. No lag is built for the whole
+// panel.
 #pragma once
 
 #include <map>
@@ -17,7 +18,8 @@ class LaggedColumns {
  public:
   LaggedColumns(const Panel& panel, std::vector<Lagged> columns);
 
-  // The eligible rows (all, if that is empty) where the columns at these positions are finite.
+  // The eligible rows in which the columns at these positions are finite. If `eligible` is empty,
+  // every row is eligible.
   [[nodiscard]] std::vector<Row> complete_rows(const std::vector<Index>& required,
                                                std::span<const bool> eligible) const;
 
@@ -26,7 +28,8 @@ class LaggedColumns {
  private:
   Index rows_;
   std::vector<Lagged> columns_;
-  std::map<Index, Buffer<Row>> sources_;  // by lag, the row that each row reads, or rows_ for none
+  // For each lag, the row that each row reads, or rows_ if there is none.
+  std::map<Index, Buffer<Row>> sources_;
 };
 
 }  // namespace capmetrics::detail

@@ -9,7 +9,7 @@
 
 namespace capmetrics::detail {
 
-// Kept by unit, so that a kernel need not read the periods of a unit that has no gap.
+// Stored for each unit, so that a kernel need not read the periods of a unit that has no gap.
 struct Opening {
   Code period;
   bool has_gap;
@@ -24,7 +24,7 @@ struct PanelStorage {
   Index longest_unit = 0;
 };
 
-// Kernels keep tables by period, so the span is bounded.
+// The largest allowed span of periods. The span is limited because kernels keep tables by period.
 Index max_span(Index rows);
 
 void check_row_count(Index rows);
@@ -51,7 +51,7 @@ struct Unit {
   // One past the last row of the run of consecutive periods that starts at `row`.
   [[nodiscard]] Index end_of_run(Index row) const {
     if (!has_gap() || periods[end - 1] - periods[row] == end - 1 - row) return end;
-    // A binary search without a branch, which would be mispredicted.
+    // A binary search written without a branch, because that branch would often be mispredicted.
     const Index offset = periods[row] - row;
     for (Index step = static_cast<Index>(std::bit_floor(static_cast<std::size_t>(size() | 32)));
          step > 0; step /= 2) {
@@ -61,7 +61,7 @@ struct Unit {
     return row + 1;
   }
 
-  // The periods that are absent just before `row`.
+  // The number of periods that are absent just before `row`.
   [[nodiscard]] Index absent_before(Index row) const {
     return row == begin ? 0 : periods[row] - periods[row - 1] - 1;
   }

@@ -1,4 +1,5 @@
-// Sorting a panel by counting: its keys are small whole numbers, so nothing needs comparing.
+// Sorting a panel with a counting sort. Its keys are small whole numbers, so no comparisons are
+// needed.
 #include <algorithm>
 #include <atomic>
 #include <mutex>
@@ -52,7 +53,7 @@ struct Clock {
     const std::uint64_t distance = range.distance(times[row]);
     return step == 1 ? static_cast<Code>(distance) : in_steps(distance, row);
   }
-  // Out of line, so that `period` is inlined.
+  // This function is not inlined, so that `period` stays small enough to be inlined.
   [[nodiscard, CAPMETRICS_NEVER_INLINE]] Code in_steps(std::uint64_t distance, Index row) const {
     if (distance % step != 0) {
       refuse(
@@ -96,13 +97,14 @@ void keep_order(Keys units, const Clock& clock, PanelStorage& out) {
   out.offsets.push_back(rows);
 }
 
-// Drops each row into a table of every unit and period, then reads the table in order.
+// Puts each row into a table of every unit and period, and then reads the table in order.
 void sort_dense(Keys units, const KeyRange& range, const Clock& clock, std::span<Row> order,
                 PanelStorage& out) {
   const Index rows = std::ssize(units);
   const Index span = clock.span();
   const Index slots = static_cast<Index>(range.width()) + 1;
-  // Atomic, because two threads meet in one cell if a key is repeated. 0 marks an empty cell.
+  // The cells are atomic, because two threads may write to one cell if a key is repeated. 0 marks
+  // an empty cell.
   Buffer<std::atomic<Row>> table(slots * span);
   const auto cell = [&](Index row) {
     return &table[static_cast<Index>(range.distance(units[row])) * span + clock.period(row)];

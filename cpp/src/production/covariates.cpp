@@ -5,7 +5,7 @@
 namespace capmetrics::detail {
 namespace {
 
-constexpr Index most_controls = 1000;  // each is a column of both stages
+constexpr Index most_controls = 1000;  // each control is a column in both stages
 // A column counts as absorbed if the effects leave less than this share of its sum of squares.
 constexpr double absorbed_whole = 1e-18;
 
@@ -98,7 +98,8 @@ MatrixXd Covariates::factor(Index width, const BlockFiller& fill, WithoutEffects
   return upper;
 }
 
-// Gram-Schmidt on the R of all the columns, which keeps their inner products.
+// Runs Gram-Schmidt on the R factor of all the columns, which has the same inner products as the
+// columns.
 void Covariates::drop_repeated() {
   if (controls_.empty()) return;
   const Index width = size();

@@ -18,8 +18,8 @@ class FirstStage {
   FirstStage& operator=(FirstStage&&) = delete;
   virtual ~FirstStage() = default;
 
-  // For `count` rows from `begin` on, with a column for each of a: the estimating equations, and
-  // the derivatives of h and of the noise.
+  // The next methods cover `count` rows from `begin` on, and have a column for each parameter in a.
+  // They return the estimating equations, the derivatives of h, and the derivatives of the noise.
   [[nodiscard]] virtual MatrixXd scores(Index begin, Index count) const = 0;
   [[nodiscard]] virtual MatrixXd h_slopes(Index begin, Index count) const = 0;
   [[nodiscard]] virtual MatrixXd noise_slopes(Index begin, Index count) const = 0;

@@ -24,7 +24,8 @@ LawOfMotion::LawOfMotion(const Pairs& pairs, Values b)
     if (pairs.minimizes) block.col(size() + 1) = pairs.noise(begin, count);
   };
   coefficients_ = coefficients_from(pairs.covariates.factor(width, fill, &within_), size());
-  if (pairs.minimizes) coefficients_.col(1) *= -1;  // lambda takes G's fit out of the noise
+  // Lambda is minus the coefficients of the noise on G.
+  if (pairs.minimizes) coefficients_.col(1) *= -1;
 }
 
 void LawOfMotion::fill_powers(const VectorXd& w, Index begin, int in_w, int in_p, MatrixXd& block,

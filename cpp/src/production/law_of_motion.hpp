@@ -1,5 +1,5 @@
-// The law of motion g = G'gamma at the estimate, and its derivatives, on a block of pairs. The
-// names are those of stacked_errors.cpp.
+// The law of motion g = G'gamma at the estimate, and its derivatives, on a block of pairs.
+// stacked_errors.cpp defines the symbols.
 #pragma once
 
 #include "production/pairs.hpp"
@@ -17,7 +17,7 @@ class LawOfMotion {
   };
 
   struct Block {
-    MatrixXd now, before;  // the parts
+    MatrixXd now, before;  // the first stage's parts in this period and the previous one
     MatrixXd terms;        // G: the covariates and then the powers, less the absorbed effects
     MatrixXd in_w;         // the derivatives of the powers alone
     MatrixXd in_p;         // empty without survival
@@ -32,8 +32,8 @@ class LawOfMotion {
   [[nodiscard]] Block at(Index begin, Index count) const;
 
  private:
-  // Writes each power of w and p, differentiated so many times in each, from the column `first_col`
-  // on.
+  // Writes each power of w and p, differentiated the given number of times in each, into the
+  // columns from `first_col` on.
   void fill_powers(const VectorXd& w, Index begin, int in_w, int in_p, MatrixXd& block,
                    Index first_col) const;
 

@@ -1,16 +1,24 @@
-// Instruments cannot remove measurement error from a polynomial, so both stages are linear. With
-// the covariates taken out,
+// Instruments cannot remove measurement error from a polynomial, so both stages are linear. Every
+// column below has the covariates removed.
 //
-//   a = (W'X)^-1 W'y,    X the inputs and the proxy,    W the same with the instruments in place,
+// In the first stage, X holds the inputs and the proxy. W is X with each mismeasured input replaced
+// by its instrument. The coefficients are
 //
-// and h is X a, less the free inputs' part under the proxy method. With V = (h, x) and u = (1, -b),
-// the second stage's equations Z'(V_t - rho V_{t-1}) u = 0 say that u is an eigenvector of
+//   a = (W'X)^-1 W'y.
+//
+// Let h = X a. Under the proxy method, h leaves out the free inputs' terms. Let V = (h, x), where x
+// holds the inputs whose elasticities b the second stage estimates. Let u = (1, -b), and let Z be
+// the second stage's instruments. The second stage's equations Z'(V_t - rho V_{t-1}) u = 0 say that
+// u is an eigenvector of
 //
 //   (Z'V_{t-1})^-1 Z'V_t,
 //
-// with the eigenvalue rho. So the real eigenvectors give all the roots. Both stages are exactly
-// identified, and a row moves (b, rho) by -J^-1 (z e + Z'(X_t - rho X_{t-1}) da), da being its
-// effect on a.
+// with the eigenvalue rho. So the real eigenvectors give all the roots.
+//
+// Both stages are exactly identified. Let J be the Jacobian of the second stage, e a row's
+// innovation, and da the row's influence on a. The row's influence on (b, rho) is then
+//
+//   -J^-1 (z e + Z'(X_t - rho X_{t-1}) da).
 #include "production/mismeasured.hpp"
 
 #include "numeric/eigenvalues.hpp"
@@ -29,7 +37,7 @@ MatrixXd at_rows(const Columns& columns, Rows rows, Index lag) {
   return found;
 }
 
-// square^-1 targets
+// The inverse of `square`, times `targets`.
 MatrixXd solved(const MatrixXd& square, const MatrixXd& targets, const char* failure) {
   const Index size = square.cols();
   MatrixXd both(size, size + targets.cols());
@@ -42,7 +50,7 @@ MatrixXd solved(const MatrixXd& square, const MatrixXd& targets, const char* fai
   return coefficients_from(upper, size);
 }
 
-// Columns of length 1, which must not be collinear.
+// Scales each column to length 1. Throws if the columns are collinear.
 MatrixXd normalized(MatrixXd columns, const std::vector<std::string>& names) {
   const MatrixXd upper = r_factor(columns_of(columns), columns.rows());
   if (const Index bad = first_collinear(upper, columns.cols()); bad >= 0) {
@@ -180,7 +188,7 @@ class LinearStages {
   Covariates covariates_;
   std::vector<Row> pairs_;
   Index free_;
-  Index linear_;        // the free inputs whose elasticities the first stage gives
+  Index linear_;        // the number of free inputs whose elasticities the first stage gives
   Columns regressors_;  // X
   Columns exogenous_;   // W
   std::vector<std::string> names_;

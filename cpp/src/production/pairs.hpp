@@ -10,8 +10,8 @@ namespace capmetrics::detail {
 std::vector<Row> following_rows(const Panel& panel);
 void check_second_stage_rows(Index rows, Index unknowns);
 
-// The first stage is read a block at a time. Whole copies of it would outgrow the cache, and take
-// much of a bootstrap draw's time.
+// The first stage's columns are read a block at a time. Whole copies of them would not fit the
+// cache, and would take much of a bootstrap draw's time.
 class Pairs {
  public:
   // `probit` may be null. It and `first` must outlive this object.
@@ -21,8 +21,8 @@ class Pairs {
   [[nodiscard]] Index size() const { return std::ssize(rows); }
   [[nodiscard]] Index parts() const { return std::ssize(means_); }
 
-  // For `count` pairs from `begin` on: the first stage's parts, centred, in this period and in the
-  // last. With `survival`, the last period's have p as a further column.
+  // The first stage's parts, centred, for `count` pairs from `begin` on. `now` gives this period's
+  // parts, and `before` the previous period's. With `survival`, `before` has p as a further column.
   [[nodiscard]] MatrixXd now(Index begin, Index count) const {
     return parts_at(begin, count, 0, 0);
   }
@@ -33,7 +33,8 @@ class Pairs {
   // Computes productivity from a block that `now` or `before` returned.
   [[nodiscard]] static VectorXd omega(const MatrixXd& parts, Values b);
 
-  // g's terms w^j p^c, w being lagged omega and p the probability of survival.
+  // One term w^j p^c of the law of motion g. w is lagged omega, and p is the probability of
+  // survival.
   struct Power {
     int of_omega;
     int of_probability;
@@ -44,8 +45,8 @@ class Pairs {
   double probability_scale = 1;  // p has been centred, and multiplied by this
   Covariates covariates;
   int law_degree;
-  std::vector<Power> moving;  // the terms that hold w, by c and then by j
-  Index fixed_powers;         // the terms in p alone
+  std::vector<Power> moving;  // the terms that contain w, ordered by c and then by j
+  Index fixed_powers;         // the number of terms in p alone
   Index lagged_instruments;   // how many of x, from the first on, are instrumented by their lags
   bool minimizes;             // true if b minimises a sum of squares; false if it solves moments
 

@@ -1,4 +1,4 @@
-// Checking a model, and the search for every root.
+// Validating a production model, and searching for every root of its equations.
 #include "capmetrics/production.hpp"
 
 #include "base/checks.hpp"
@@ -109,7 +109,7 @@ std::vector<Attempt> attempt_each(const Pairs& pairs,
   std::vector<Attempt> attempts(count);
   const auto attempt = [&](Index first, Index last) {
     for (Index i = first; i < last; ++i) {
-      std::vector<double> last_point;  // the solver nearly always ends there
+      std::vector<double> last_point;  // the solver nearly always ends at the last point evaluated
       double largest_moment = infinity;
       const auto evaluate = [&](Values b) {
         last_point.assign(b.begin(), b.end());
@@ -166,7 +166,7 @@ void search_roots(const FirstStage& first, const Pairs& pairs, const RootJudge& 
   }
 }
 
-// As fit_mismeasured, for the methods whose stages are polynomials.
+// Like fit_mismeasured, for the methods whose stages are polynomials.
 MatrixXd fit_polynomials(const Panel& panel, const Production& model,
                          const std::vector<Column>& variables, const ProductionSearch& search,
                          ProductionFit& fit) {

@@ -1,5 +1,6 @@
-// Least squares of y on the covariates, on the inputs that enter linearly, and on a polynomial,
-// which is h. Only the proxy method has linear inputs, its free ones.
+// Least squares of y on the covariates, on the inputs that enter linearly, and on a polynomial. The
+// fitted polynomial is h. Only the proxy method has inputs that enter linearly, which are its free
+// inputs.
 #include "base/buffer.hpp"
 #include "base/checks.hpp"
 #include "production/first_stage.hpp"
@@ -108,7 +109,7 @@ class ProxyStage final : public FirstStage {
   Standardized curved_;
   Monomials terms_;
   const Covariates* covariates_;
-  Index before_;  // the regressors before the polynomial's
+  Index before_;  // the number of regressors that precede the polynomial's terms
   Index width_;
   WithoutEffects within_;  // the regressors, and then output
   MatrixXd coefficients_;

@@ -7,8 +7,8 @@ namespace {
 
 constexpr double least_correlation = 0.1;
 constexpr double tied_correlation = 0.05;
-constexpr double least_elasticity =
-    -0.05;  // allows for sampling error around a true elasticity of 0
+// Allows for sampling error around a true elasticity of 0.
+constexpr double least_elasticity = -0.05;
 constexpr double least_scale = 0.5;
 constexpr double most_instrumented_elasticity = 1.2;
 

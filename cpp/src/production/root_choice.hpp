@@ -1,4 +1,5 @@
-// Which of the second stage's solutions make economic sense, and which is the estimate.
+// Deciding which of the second stage's solutions make economic sense, and which one is the
+// estimate.
 #pragma once
 
 #include "production/covariates.hpp"
@@ -27,7 +28,8 @@ class RootJudge {
   bool is_instrumented_;
   bool minimizes_;
   Values ols_;
-  MatrixXd upper_;  // the R of the proxy and the parts, without the covariates and the state inputs
+  // The R factor of the proxy and the parts, with the covariates and state inputs removed.
+  MatrixXd upper_;
 };
 
 }  // namespace capmetrics::detail

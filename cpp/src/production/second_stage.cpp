@@ -1,22 +1,26 @@
-// With u = (h, x) and c = (1, -b), productivity is omega = u'c. Let w be its lag, p the probability
-// of survival, and G the terms w^j p^k of g. Every column below has had the covariates and the
-// powers of p alone taken out, since those do not move with b. The innovation is what G leaves of
-// omega:
+// The second stage's residuals and derivatives at a trial value of the elasticities b.
+//
+// The first stage gives a column h. Let x be the inputs, u = (h, x) and c = (1, -b), so that
+// productivity is omega = u'c. Let w be lagged omega, and p the probability of survival. The law of
+// motion g is a polynomial, and G holds its terms w^j p^k. The covariates and the powers of p alone
+// do not depend on b, so they are first removed from every column. The innovation e is the residual
+// of omega on G:
 //
 //   e = M omega,    M = I - G (G'G)^-1 G',    gamma = (G'G)^-1 G' omega.
 //
-// The proxy method minimises |e + noise|^2, and the others solve Z'e = 0. As b_i moves, and g is
-// refitted,
+// The proxy method minimises |e + noise|^2. The other methods solve Z'e = 0 for instruments Z. When
+// b_i changes and g is refitted,
 //
 //   de = M (-x_i - dG gamma) - G (G'G)^-1 dG'e,    where d(w^j p^k) = -j w^(j-1) p^k lagged x_i.
 //
-// So all that is needed are inner products over the rows among
+// So the solver needs only the inner products among three kinds of column:
 //
-//   w^(j-1) p^k lagged u_i,    this period's u,    the noise,
+//   w^(j-1) p^k lagged u_i,    this period's u,    the noise.
 //
-// and the R of a QR decomposition keeps those in a few rows. Each of the first kind is a sum of
-// monomials in lagged u and p, with weights that depend on b alone. So one decomposition of the
-// monomials serves every start and every step, unless there are too many of them.
+// The R factor of those columns has the same inner products, and only a few rows. Each column of
+// the first kind is a sum of monomials in lagged u and p, with weights that depend only on b. So
+// one QR decomposition of the monomials serves every start and every step. If there are too many
+// monomials, the columns are decomposed again at each b.
 #include "production/second_stage.hpp"
 
 #include "base/checks.hpp"
@@ -43,7 +47,8 @@ std::optional<MatrixXd> orthonormalize(MatrixXd& columns) {
   return upper;
 }
 
-// Takes orthonormal columns out of a vector, and writes its coordinates in them.
+// Removes from a vector its projection on some orthonormal columns, and writes the projection's
+// coordinates.
 void project_out(const MatrixXd& basis, double* vector, double* coordinates) {
   for (Index col = 0; col < basis.cols(); ++col) {
     coordinates[col] = dot(&basis(0, col), vector, basis.rows());
@@ -55,7 +60,7 @@ void project_out(const MatrixXd& basis, double* vector, double* coordinates) {
 
 SecondStage::SecondStage(const Pairs& pairs, bool by_rows, Index starts)
     : pairs_(&pairs), parts_(pairs.parts()) {
-  // Decomposing the monomials costs the square of their number.
+  // The cost of decomposing the monomials grows with the square of their number.
   const Index variables = parts_ + (pairs.survival == nullptr ? 0 : 1);
   if (by_rows || Monomials::count(variables, pairs.law_degree) > 20 + 40 * std::sqrt(starts))
     return;
@@ -65,7 +70,8 @@ SecondStage::SecondStage(const Pairs& pairs, bool by_rows, Index starts)
   });
 }
 
-// The R of some columns, this period's parts and any noise, with g's fixed terms taken out of each.
+// The R factor of some columns, this period's parts and any noise. The terms of g that do not
+// depend on b are first removed from each.
 MatrixXd SecondStage::decompose(Index width, const ColumnFiller& fill) const {
   const Index covariates = pairs_->covariates.size(), fixed = covariates + pairs_->fixed_powers;
   const Index kept = width + last_columns();
@@ -106,7 +112,7 @@ MatrixXd SecondStage::columns_at(Values b) const {
   }
   const Index rows = compressed_.rows();
   MatrixXd columns = MatrixXd::Zero(rows, count * parts_ + last_columns());
-  std::vector<double> weights;  // of each monomial in the w^(j-1) p^k of its degree
+  std::vector<double> weights;  // each monomial's weight in the w^(j-1) p^k of the same degree
   for (Index block = 0, of_probability = 0; block < count; ++block) {
     const auto [j, k] = powers[block];
     if (j == 1) {

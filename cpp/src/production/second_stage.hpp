@@ -20,7 +20,7 @@ class SecondStage {
   using ColumnFiller = std::function<void(Index begin, MatrixXd& block, Index first_col)>;
   [[nodiscard]] MatrixXd decompose(Index width, const ColumnFiller& fill) const;
   [[nodiscard]] MatrixXd columns_at(Values b) const;
-  // This period's parts, and the noise if it enters the objective.
+  // The number of columns for this period's parts, and for the noise if it enters the objective.
   [[nodiscard]] Index last_columns() const { return parts_ + (pairs_->minimizes ? 1 : 0); }
 
   const Pairs* pairs_;

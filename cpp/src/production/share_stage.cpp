@@ -3,7 +3,7 @@
 //   noise = log P - log share,    E = mean of exp(noise),    the elasticity of m = P / E,
 //   h = y - noise - (the integral of P over m) / E.
 //
-// Its parameters are P's coefficients, then E.
+// Here m is the log of the flexible input. The stage's parameters are P's coefficients, and then E.
 #include "base/checks.hpp"
 #include "numeric/elementary.hpp"
 #include "numeric/sparing_solver.hpp"
@@ -18,7 +18,8 @@ Monomials share_terms(const Production& model, Index inputs) {
   return terms;
 }
 
-// The derivative in another input of the integral of an interaction: `lower` times m.
+// Take an interaction term's integral over m. Its derivative in another input is the term `lower`
+// times m.
 struct InteractionSlope {
   Index term;
   Index input;
@@ -202,8 +203,8 @@ class ShareStage final : public FirstStage {
     }
   }
 
-  // The R of log P's derivatives and the residuals. Where P is not positive its log is NaN, and the
-  // solver steps back.
+  // The R factor of log P's derivatives and the residuals. Where P is not positive its log is NaN,
+  // and the solver then tries a shorter step.
   [[nodiscard]] MatrixXd factor_at(Values trial, Values share) const {
     return r_factor(rows_, width_ + 1, [&](Index begin, MatrixXd& block) {
       const Index count = block.rows();
@@ -252,7 +253,7 @@ class ShareStage final : public FirstStage {
   std::vector<InteractionSlope> interaction_slopes_;
   MatrixXd parts_;
   std::vector<double> coefficients_;
-  std::vector<double> integral_factors_;  // the integral of a term is the term times m times this
+  std::vector<double> integral_factors_;  // a term's integral is the term times m times this factor
   std::vector<double> mean_terms_;        // the column means of all_terms
   double mean_ratio_ = 0;                 // E
 };

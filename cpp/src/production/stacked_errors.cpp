@@ -1,17 +1,22 @@
-// The sandwich of all the estimating equations: the first stage's in a, the probit's in pi, the
-// second stage's in b, and g's in gamma. With w lagged omega, p the probability of survival, G(w,
-// p) the covariates and powers, and e = omega - G'gamma, a row gives
+// The sandwich covariance of all the estimating equations together. The unknowns are a in the first
+// stage, pi in the probit, b in the second stage, and gamma in the law of motion g.
 //
-//   G e,    and z e for instruments z.
+// Let w be lagged productivity omega, and p the probability of survival. Let G(w, p) hold the
+// covariates and the powers of w and p, so that the innovation is e = omega - G'gamma. If b solves
+// moment conditions with instruments z, a row's equations for gamma and b are
 //
-// Where b minimises the sum of r^2, r = e + noise, with gamma refitted as b moves, a multiplier
-// lambda on g's equations gives the total derivative. With l = G'lambda and s = r + l, a row gives
+//   G e,    z e.
 //
-//   G e,    G s,    and s (x - dg/dw lagged x) + dl/dw e lagged x.
+// Otherwise b minimises the sum of r^2, where r = e + noise, and gamma is refitted as b changes. A
+// Lagrange multiplier lambda on gamma's equations then gives the total derivative in b. With l =
+// G'lambda and s = r + l, a row's equations are
 //
-// Absorbed effects have no unknowns here. Instead, whatever multiplies e or s in an equation has
-// those effects taken out. That makes the equation insensitive to them, so they need no column in
-// the Jacobian. The first stage's effects still move the noise in s: see `through_first_effects`.
+//   G e,    G s,    s (x - dg/dw lagged x) + dl/dw e lagged x.
+//
+// Absorbed effects have no unknowns here. Instead, the effects are removed from whatever multiplies
+// e or s in an equation. The equation then does not depend on the effects, so they need no column
+// in the Jacobian. The first stage's effects still change the noise in s: see
+// `through_first_effects`.
 #include "production/law_of_motion.hpp"
 #include "production/second_stage.hpp"
 
@@ -86,8 +91,9 @@ class StackedEquations {
     return totals;
   }
 
-  // What each row adds to the same weighted equations by moving the first stage's absorbed effects.
-  // With v the equations' derivative in each row's noise, that is -noise times v's fit on them.
+  // Each row's contribution to the same weighted equations through its influence on the first
+  // stage's absorbed effects. Let v be the equations' derivative in each row's noise. The
+  // contribution is -noise times the fitted value of v on the effects.
   [[nodiscard]] MatrixXd through_first_effects(const MatrixXd& weights,
                                                const Covariates& first_covariates) const {
     MatrixXd slopes = MatrixXd::Zero(first_->rows(), weights.cols());
@@ -126,8 +132,8 @@ class StackedEquations {
     });
   }
 
-  // From a matrix with the span's rows, fills out's first columns with those of each pair, less
-  // `lag`.
+  // Given a matrix with the span's rows, copies the row that is `lag` before each pair into the
+  // first columns of `out`.
   void take_pairs(const Span& span, const MatrixXd& by_row, Index lag, MatrixXd& out) const {
     const Row* rows = &pairs_->rows[span.begin];
     const Index shift = span.first_row + lag;
@@ -149,8 +155,8 @@ class StackedEquations {
     return parts.middleCols(1, inputs_);
   }
 
-  // What multiplies the residuals in b's equations. That is z for e. Where b minimises, it is
-  // x - dg/dw lagged x for s, and then dl/dw lagged x for e.
+  // The factors that multiply the residuals in b's equations. If b solves moments, z multiplies e.
+  // If b minimises, x - dg/dw lagged x multiplies s, and dl/dw lagged x multiplies e.
   [[nodiscard]] MatrixXd plain_multipliers(const LawOfMotion::Block& law) const {
     MatrixXd block(law.now.rows(), pairs_->minimizes ? 2 * inputs_ : inputs_);
     block.leftCols(inputs_) = inputs(law.now);
@@ -246,7 +252,7 @@ class StackedEquations {
 
 }  // namespace
 
-// An elasticity with slopes d moves by -d' J^-1 times a row's equations.
+// A row's influence on an elasticity with derivatives d is -d' J^-1 times the row's equations.
 MatrixXd stacked_influence(const FirstStage& first, const Covariates& first_covariates,
                            const Pairs& pairs, const ProductionFit& fit) {
   const StackedEquations equations(first, pairs, fit.estimate.b);
@@ -264,7 +270,7 @@ MatrixXd stacked_influence(const FirstStage& first, const Covariates& first_cova
   MatrixXd influence = equations.weighted_scores(weights);
   if (pairs.minimizes && first_covariates.absorbed() > 0)
     influence += equations.through_first_effects(weights, first_covariates);
-  // A mean of elasticities varies with the rows too.
+  // A mean of elasticities that vary by row has sampling error of its own.
   for (Index i = 0; i < fit.elasticities.cols; ++i) {
     for (Index row = 0; row < rows; ++row) {
       influence(row, i) +=

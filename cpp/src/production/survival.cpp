@@ -51,9 +51,9 @@ double Survival::move_to(const MatrixXd& coefficients) {
   return likelihood;
 }
 
-// Newton's method, each step a weighted regression. The likelihood is concave.
+// Newton's method, in which each step is a weighted regression. The log likelihood is concave.
 void Survival::solve() {
-  constexpr int most_steps = 40;  // a maximum that exists takes about ten
+  constexpr int most_steps = 40;  // if a maximum exists, about ten steps reach it
   MatrixXd coefficients = MatrixXd::Zero(size(), 1);
   double likelihood = move_to(coefficients);
   for (int steps = 0; steps < most_steps; ++steps) {

@@ -9,7 +9,7 @@
 
 namespace capmetrics::detail {
 
-// The model must outlive this, and some of its units must exit.
+// The model must outlive this object, and some of the model's units must exit.
 class Survival {
  public:
   // `variables` are the free inputs, the state inputs and the proxy.

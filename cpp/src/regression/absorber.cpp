@@ -30,7 +30,7 @@ constexpr double redundant = 1e-10;  // the least unexplained share of a dummy's
 struct Measured {
   const Code* groups = nullptr;
   MatrixXd squares;  // each group's sum of squares of its dummy, and of any trend
-  Buffer<> trend;    // centred within each group, and times the root of the weight
+  Buffer<> trend;    // centred within each group, and multiplied by the square root of the weight
 };
 
 Measured measure(const Effect& effect, Index rows, Values roots) {
@@ -129,8 +129,8 @@ Absorber::Absorber(const std::vector<Effect>& effects, Index rows, Values roots)
   }
 }
 
-// A pivoted Cholesky factor of the Schur complement, which also reveals its rank. Eigen's LDLT
-// picks its pivots from the diagonal as it was given, and so does not.
+// A pivoted Cholesky factor of the Schur complement, which also reveals its rank. Eigen's LDLT does
+// not reveal the rank, because it picks its pivots from the original diagonal.
 void Absorber::factor() {
   const Index size = others();
   MatrixXd schur = squares_.tail(size).asDiagonal();

@@ -9,8 +9,8 @@ namespace capmetrics::detail {
 
 class Absorber {
  public:
-  // With `roots`, the square roots of the rows' weights, it works on columns that were multiplied
-  // by those. All the arrays must outlive the absorber.
+  // `roots` holds the square roots of the rows' weights, if there are any. The columns must then
+  // already be multiplied by those roots. All the arrays must outlive the absorber.
   Absorber(const std::vector<Effect>& effects, Index rows, Values roots = {});
   Absorber(const Absorber&) = delete;
   Absorber& operator=(const Absorber&) = delete;
@@ -41,7 +41,7 @@ class Absorber {
   Dummies dummies_;
   std::vector<Buffer<>> trends_;
   Index leading_terms_ = 0;
-  Index leading_ = 0;  // dummies of the leading effect, which come first
+  Index leading_ = 0;  // the number of dummies in the leading effect, which come first
   Index rank_ = 0;
   bool rank_is_exact_ = true;
   VectorXd squares_;          // each dummy's sum of squares

@@ -1,11 +1,18 @@
-// With W the crossing dummies and the data, and A_g = W_g'W_g, a draw that takes cluster g c_g
-// times has the products sum c_g A_g, whose Cholesky factor ends in the R of its data without the
-// effects. Its residuals are W v and its influence W U for small v and U, so cluster g's score is
-// U'A_g v.
+// Bootstrap draws of a regression from sums by cluster, so that no draw reads the rows.
 //
-// A wild draw with signs s leaves the products as they are. With u the residuals that it flips and
-// q = R^-T sum s_g W_g'u_g, it moves the estimate by sum s_g U'W_g'u_g, and leaves cluster h the
-// score s_h U'W_h'u_h - U'A_h R^-1 q.
+// Let W hold the dummies of the effects that cross the clusters, and then the data. Let W_g be the
+// rows of cluster g, and A_g = W_g'W_g.
+//
+// A draw that takes c_g copies of cluster g has the cross-products sum c_g A_g. The last block of
+// their Cholesky factor is the R factor of the draw's data with the effects removed, which gives
+// the estimate. The draw's residuals are W v for a short vector v, and its loadings are W U for a
+// small matrix U. So cluster g's score is U'A_g v, which gives the standard error.
+//
+// A wild draw multiplies the residuals u of cluster g by a sign s_g, and leaves the cross-products
+// unchanged. Let R be their Cholesky factor, and q = R^-T sum s_g W_g'u_g. Then
+//
+//   the change in the estimate = sum s_g U'W_g'u_g,
+//   the score of cluster h     = s_h U'W_h'u_h - U'A_h R^-1 q.
 #include "capmetrics/detail/cluster_draws.hpp"
 
 #include <array>
@@ -23,7 +30,7 @@ constexpr double most_sums = 3e7;
 constexpr Index most_dummies = 2000;
 constexpr double cost_of_a_refit = 1e6;  // the fixed cost of a refit, in multiplications
 
-// SplitMix64, which costs nothing to seed for each draw.
+// The SplitMix64 generator, which is cheap enough to seed afresh for each draw.
 class DrawStream {
  public:
   DrawStream(std::uint64_t seed, Index draw) : state_(mixed(mixed(seed) + draw)) {}
@@ -60,7 +67,8 @@ class ClusterSums {
       return false;
     basis_ = fit_.basis();
     const MatrixXd inverse = invert_upper(basis_);
-    // Only the envelope of the upper triangle is kept: one set of dummies has a diagonal alone.
+    // Each column of the upper triangle is stored only from its first nonzero entry, which is
+    // called the envelope. That saves room, because one effect's dummies have a diagonal block.
     tops_.assign(width_, 0);
     for (Index col = 0; col < dummies_ && fit_.has_diagonal_dummies(); ++col) tops_[col] = col;
     Index entries = 0;
@@ -119,7 +127,7 @@ class ClusterSums {
           applied(sums.clusters_, sums.width_),
           scores(sums.clusters_, sums.regressors_),
           score_columns(columns_of(scores)) {}
-    std::vector<double> weights;  // counts, or signs
+    std::vector<double> weights;  // each cluster's number of copies, or its sign
     std::vector<double> totals;
     MatrixXd root;
     MatrixXd mixes;    // U, then v
@@ -144,8 +152,9 @@ class ClusterSums {
     });
   }
 
-  // Fits with work.weights copies of each cluster, and fills work.mixes with the residuals of `at`,
-  // or else of the estimate. Returns the small-sample factor.
+  // Fits the regression with work.weights copies of each cluster. Fills work.mixes for the
+  // residuals at the coefficients `at`, or at the estimate if `at` is empty. Returns the
+  // small-sample factor.
   double solve(Scratch& work, Values at, double* estimate) const {
     std::ranges::fill(work.totals, 0.0);
     add_cross_products(columns_, std::array<const double*, 1>{work.weights.data()}, clusters_,

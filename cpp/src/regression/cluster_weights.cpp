@@ -1,4 +1,5 @@
-// Each cluster's share of the sum of x^2, where x = X (X'X)^-1 a.
+// Each cluster's share of the information about a combination a'b of the coefficients. That is its
+// share of the sum of x^2, where x = X (X'X)^-1 a.
 #include "base/parallel.hpp"
 #include "capmetrics/detail/cluster_inference.hpp"
 #include "regression/clustered_fit.hpp"

@@ -10,7 +10,7 @@
 
 namespace capmetrics::detail {
 
-// Throws unless the standard errors are clustered in one way, in two clusters or more.
+// Throws unless the standard errors are clustered by one grouping that has at least two clusters.
 void check_one_way(const ScoreCovariance& pairs, const Design& design);
 
 class ClusteredFit {
@@ -22,7 +22,7 @@ class ClusteredFit {
   [[nodiscard]] const MatrixXd& upper() const { return upper_; }
   [[nodiscard]] const Projection& projection() const { return projection_; }
 
-  // The clusters that hold a row are numbered from 0.
+  // The number of clusters that have a row. Those clusters are numbered from 0.
   [[nodiscard]] Index clusters() const { return std::ssize(starts_) - 1; }
   [[nodiscard]] Code code(Index cluster) const { return pairs_.clusters()[rows(cluster)[0]]; }
   [[nodiscard]] Rows rows(Index cluster) const {
@@ -36,13 +36,15 @@ class ClusteredFit {
   [[nodiscard]] bool has_few_dummies() const;
   [[nodiscard]] Index dummies() const { return dummies_; }
 
-  // One cluster's rows of the crossing dummies, without the nested effects, and then of `columns`.
+  // One cluster's rows. The columns are the crossing dummies with the nested effects removed, and
+  // then `columns`.
   [[nodiscard]] MatrixXd block(Index cluster, ColumnSpan columns) const;
 
-  // A triangle in whose basis the data's columns are orthonormal, so that their products lose no
-  // digits.
+  // The R factor of the data. The data times its inverse are orthonormal, so their cross-products
+  // lose no digits.
   [[nodiscard]] MatrixXd basis() const;
-  // The products of one cluster's block, with the data times the inverse of that basis.
+  // The cross-products of one cluster's block, after the data are multiplied by the inverse of
+  // `basis`.
   [[nodiscard]] MatrixXd products(Index cluster, const MatrixXd& inverse) const;
 
   [[nodiscard]] bool has_nested_effects() const { return !nested_.empty(); }

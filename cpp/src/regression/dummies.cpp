@@ -9,7 +9,7 @@ namespace {
 
 constexpr Index lanes = Packet::size;
 
-// A term, with the place of its dummies in a table that has a packet for each.
+// A term, and the position of its dummies in a table that has a packet for each dummy.
 struct Placed {
   const Code* groups;
   const double* weights;
@@ -30,8 +30,8 @@ struct Placed {
   }
 };
 
-// Calls body(each_dummy), where each_dummy(tile, use) calls every placed term. The usual few terms
-// need no loop, and so stay in registers.
+// Calls body(each_dummy), where each_dummy(tile, use) calls every placed term. For the usual small
+// numbers of terms there is no loop, so the terms stay in registers.
 template <class Body>
 void with_terms(const std::vector<Term>& terms, MatrixXd& table, Body body) {
   std::vector<Placed> all;
@@ -77,7 +77,8 @@ Parts Dummies::parts() const { return {std::clamp<Index>(rows / (12 * count + 40
 Dummies::Sums Dummies::sums(ColumnSpan columns) const {
   const Blocks strips{std::ssize(columns), lanes};
   const Parts cuts = parts();
-  // A row for each lane, a column for each dummy, and a last one for the squares.
+  // Each matrix has a row for each lane, a column for each dummy, and a last column for the
+  // squares.
   std::vector<MatrixXd> partial(strips.count() * cuts.count);
   const Index work = strips.count() * rows * (2 + 2 * std::ssize(terms));
   parallel(std::ssize(partial), work, [&](Index first, Index last) {

@@ -1,4 +1,4 @@
-// Products with a matrix of dummies D that is never written out.
+// Products with a matrix of dummies D, without storing D.
 #pragma once
 
 #include "base/buffer.hpp"
@@ -7,8 +7,8 @@
 
 namespace capmetrics::detail {
 
-// Calls use(row) from `row` on while the group stays the same, and returns where it changes. Sums
-// over such a run stay in registers.
+// Calls use(row) from `row` on while the group stays the same, and returns the first row of another
+// group. Sums over such a run stay in registers.
 template <class Use>
 Index over_run(Codes groups, Index row, Use use) {
   const Code group = groups[row];
@@ -32,10 +32,10 @@ inline void add_by_group(const double* values, Codes codes, double* totals) {
 // order.
 void sort_by_group(Codes groups, Index levels, std::vector<Index>& starts, Buffer<Row>& rows);
 
-// One dummy for each group, or its product with the weights.
+// One dummy for each group, multiplied by the weights if there are any.
 struct Term {
   const Code* groups;
-  const double* weights;  // null for ones
+  const double* weights;  // null if every weight is 1
   Index offset;           // the position of its first group among all the dummies
 
   [[nodiscard]] double weight(Index row) const { return weights == nullptr ? 1 : weights[row]; }

@@ -6,16 +6,16 @@
 
 namespace capmetrics::detail {
 
-// A matrix L with a row for each leading dummy. It is dense where that takes no more room than a
-// column of the data, and otherwise sparse.
+// A matrix L with a row for each leading dummy. It is stored as a dense matrix if that takes no
+// more room than a column of the data, and otherwise as a sparse one.
 class EffectProducts {
  public:
   EffectProducts() = default;
   // The first `leading_terms` terms hold the leading dummies, which have `levels` groups.
   EffectProducts(const Dummies& dummies, Index leading_terms, Index levels);
 
-  [[nodiscard]] VectorXd to_leading(const VectorXd& others) const;  // L others
-  [[nodiscard]] MatrixXd to_others(const MatrixXd& leading) const;  // L' leading
+  [[nodiscard]] VectorXd to_leading(const VectorXd& others) const;  // returns L times `others`
+  [[nodiscard]] MatrixXd to_others(const MatrixXd& leading) const;  // returns L' times `leading`
 
   // schur -= L' diag(weights) L
   void subtract_square(const VectorXd& weights, MatrixXd& schur) const;

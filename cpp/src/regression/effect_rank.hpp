@@ -1,6 +1,6 @@
-// The exact rank of any number of effects, without writing out their dummies.
+// The exact rank of any number of effects, without storing their dummies.
 //
-// It is Gaussian elimination, a row at a time, on whole numbers modulo a prime, so that no
+// The method is Gaussian elimination, a row at a time, on whole numbers modulo a prime, so that no
 // tolerance is needed. Each pivot is kept as a combination of the dummies that are still free. For
 // two effects that combination is a single dummy, and the method is the usual search for connected
 // sets.

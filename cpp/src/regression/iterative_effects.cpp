@@ -48,7 +48,7 @@ void IterativeEffects::pass_over(Index first_group, Index last_group, const Matr
   for (Index group = first_group; group < last_group; ++group) {
     const Rows rows(by_group_.data() + starts_[group], starts_[group + 1] - starts_[group]);
     if (storage.size() < rows.size() * strip_width) storage.resize(rows.size() * strip_width);
-    // Calls use(row, where its fitted values are) for each row of the group.
+    // Calls use(row, a pointer to the row's fitted values) for each row of the group.
     const auto each_row = [&](auto use) {
       double* fitted = storage.data();
       for (const Row row : rows) use(row, std::exchange(fitted, fitted + strip_width));
@@ -60,7 +60,7 @@ void IterativeEffects::pass_over(Index first_group, Index last_group, const Matr
         Packet(fitted).add_product(effect, Packet(term.weight(row))).store(fitted);
       });
     }
-    // A group's dummy and its centred trend are orthogonal, so one may be taken out after the
+    // A group's dummy and its centred trend are orthogonal, so they can be removed one after the
     // other.
     for (const Term term : leading_terms) {
       const Index dummy = term.offset + group;

@@ -1,10 +1,10 @@
 // Solves D'D c = D'x where the effects after the leading one have too many groups for a dense
 // factor.
 //
-// In the terms of absorber.hpp, c_B solves S c_B = t with the Schur complement S = B'(I - P_A)B.
+// In the notation of absorber.cpp, c_B solves S c_B = t with the Schur complement S = B'(I - P_A)B.
 // One pass over the rows, taken by leading group, applies S to several columns at once. Conjugate
-// gradients need a dozen such passes where the groups are well mixed. Where they have not converged
-// by then, a sparse factor takes over, if it can be afforded.
+// gradients need a dozen such passes where the groups are well mixed. If they have not converged by
+// then, a sparse Cholesky factor is used instead, unless it would cost too much.
 #pragma once
 
 #include <mutex>
@@ -32,7 +32,7 @@ class IterativeEffects {
     VectorXd goal;  // the size at which each residual has converged
   };
 
-  // Given c_B, takes (A'A)^-1 L c_B off `leading`, and returns B'(A leading + B c_B).
+  // Given c_B, subtracts (A'A)^-1 L c_B from `leading`, and returns B'(A leading + B c_B).
   [[nodiscard]] MatrixXd pass(const MatrixXd& others, MatrixXd& leading) const;
   void pass_over(Index first_group, Index last_group, const MatrixXd& others, MatrixXd& leading,
                  MatrixXd& image) const;
@@ -40,7 +40,7 @@ class IterativeEffects {
   [[nodiscard]] MatrixXd over_squares(const MatrixXd& others) const;
   [[nodiscard]] VectorXd sizes_of(const MatrixXd& residual) const;
   [[nodiscard]] MatrixXd solve_others(const MatrixXd& targets) const;
-  // Returns whether every residual reached its goal, or is mere rounding.
+  // Returns whether every residual has reached its goal or is only rounding error.
   bool conjugate_gradients(Search& search, Index most_steps) const;
   void refine_with_factor(Search& search) const;
 

@@ -1,5 +1,8 @@
-// The cluster jackknife. With W the crossing dummies and the data, the fit without cluster g needs
-// only W'W - W_g'W_g, whose Cholesky factor ends in the R of the data without the effects.
+// The cluster jackknife, which refits the regression without each cluster in turn.
+//
+// Let W hold the dummies of the effects that cross the clusters, and then the data. Let W_g be the
+// rows of cluster g. The fit without cluster g needs only W'W - W_g'W_g. The last block of that
+// matrix's Cholesky factor is the R factor of the remaining data with the effects removed.
 #include <list>
 
 #include "base/checks.hpp"

@@ -1,10 +1,12 @@
-// The stages of a regression, which the embodied fit also uses one by one. With the effects taken
-// out, one QR decomposition of [Z X y] gives Q'X and Q'y for the instruments' Q, and then
+// The stages of a regression. The embodied fit also calls them one by one.
+//
+// Let Z be the instruments, X the regressors and y the outcome, all with the effects removed. Let Q
+// be an orthonormal basis of Z. One QR decomposition of [Z X y] gives Q'X and Q'y, and then
 //
 //   b = argmin |Q'y - Q'X b|,   bread = (X'Q Q'X)^-1,
 //   V = bread X'Z (Z'Z)^-1 S (Z'Z)^-1 Z'X bread,
 //
-// S being the covariance of the scores z e. Least squares is the case Z = X.
+// where S is the covariance of the scores z e. Least squares is the case Z = X.
 #pragma once
 
 #include "regression/absorber.hpp"
@@ -12,10 +14,10 @@
 
 namespace capmetrics::detail {
 
-// A design's columns times the roots of the weights and with the effects removed, in the order
-// exogenous, instruments, endogenous, outcome.
+// A design's columns, multiplied by the square roots of the weights and with the effects removed.
+// Their order is: exogenous regressors, instruments, endogenous regressors, outcome.
 struct Absorbed {
-  // `out`, unless it is empty, has room for each column, and is used in place of `storage`.
+  // If `out` is not empty, it must have room for each column, and is used in place of `storage`.
   Absorbed(const Panel& panel, const Design& design, std::span<const Output> out = {});
 
   // Adds an exogenous regressor, already absorbed, to a design without instruments.
@@ -29,7 +31,7 @@ struct Absorbed {
   std::vector<std::string> names;
   std::vector<double> norms;  // before absorbing
   Index exogenous;
-  Index instruments;  // counting the exogenous regressors
+  Index instruments;  // their number includes the exogenous regressors
   double total_squares = 0;
 
   [[nodiscard]] Index regressors() const {
@@ -60,7 +62,8 @@ void fill_residuals(const Absorbed& data, const VectorXd& coefficients, Output r
 // Whether each of an effect's groups lies within one cluster.
 bool is_nested(const Effect& effect, const Absorbed& data, Codes clusters);
 
-// Everything in a Regression but its coefficients. The residuals are weighted, as the data are.
+// Computes every field of a Regression except its coefficients. The residuals must be weighted, as
+// the data are.
 Regression summarize(const Panel& panel, const Design& design, const Absorbed& data,
                      const Projection& projection, Values residuals);
 

@@ -1,7 +1,9 @@
-// With J the weighted derivatives and e the weighted residuals, the R of a QR decomposition of
-// [J e] keeps every inner product that the solver needs, in one row more than there are parameters.
-// Effects are first taken out of every column. With instruments Z, the top rows of the R of [Z J e]
-// are the projections of J and e on Z.
+// Nonlinear least squares and nonlinear 2SLS.
+//
+// Let J be the weighted derivatives and e the weighted residuals, with the effects removed. The R
+// factor of [J e] has the same inner products as [J e], and only one more row than there are
+// parameters. So the solver is given that factor in place of the rows. With instruments Z, it is
+// given the top rows of the R factor of [Z J e], which are the projections of J and e on Z.
 #include "base/buffer.hpp"
 #include "base/checks.hpp"
 #include "base/parallel.hpp"

@@ -16,7 +16,7 @@ double centered_squares(Values values) {
   return (view(values).array() - mean).square().sum();
 }
 
-// Instruments' coordinates of the regressors and then the outcome.
+// The regressors and then the outcome, in the coordinates of the orthonormalised instruments.
 MatrixXd projected_columns(const Absorbed& data, const MatrixXd& upper, Index rows) {
   MatrixXd projected(rows, data.regressors() + 1);
   for (Index i = 0; i <= data.regressors(); ++i) {

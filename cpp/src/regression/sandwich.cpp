@@ -7,7 +7,8 @@
 namespace capmetrics::detail {
 namespace {
 
-// The effects nested in the clusters, of either kind, count as one constant.
+// The effects that are nested in the clusters count together as one constant. With two-way
+// clusters, nesting in either grouping counts.
 Index nested_rank(const Design& design, const Absorbed& data, Codes clusters) {
   const Codes second = design.dependence.second_clusters;
   std::vector<Effect> nested;

@@ -13,7 +13,7 @@ namespace {
 constexpr Index block_rows = 512;
 
 // Row r of `totals` gets the sums of the block's rows from ends[r - 1] up to ends[r]. Four columns
-// at a time keep four additions in flight.
+// are summed at a time, so that the processor can overlap their additions.
 void sum_each_run(const MatrixXd& block, const std::vector<Index>& ends, MatrixXd& totals) {
   constexpr Index ways = 4;
   for (Index first = 0; first < block.cols(); first += ways) {
@@ -163,7 +163,8 @@ MatrixXd ScoreCovariance::sum_runs(Index width, const Scores& scores,
     MatrixXd block(std::min(block_rows, tasks.rows), width), totals(block.rows(), width);
     std::vector<Index> ends;
     for (Index task = first; task < last; ++task) {
-      VectorXd unfinished = VectorXd::Zero(width);  // the total so far of a cluster that goes on
+      // The total so far of a cluster that continues in the next block.
+      VectorXd unfinished = VectorXd::Zero(width);
       for (Index begin = task_begin(task), end = task_begin(task + 1); begin < end;
            begin += block_rows) {
         const Index count = std::min(block_rows, end - begin);

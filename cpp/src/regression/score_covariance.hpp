@@ -1,5 +1,5 @@
-// The middle of every sandwich: the sum over pairs of rows of k(i, j) s_i s_j', where s is a row's
-// scores and k says how much the two rows may depend on each other:
+// The middle term of every sandwich covariance, which is the sum of k(i, j) s_i s_j' over pairs of
+// rows. Here s_i holds the scores of row i. The weight k(i, j) depends on the kind of covariance:
 //
 //   robust          1 if i = j
 //   cluster         1 if they share a cluster
@@ -48,7 +48,8 @@ class ScoreCovariance {
 
  private:
   [[nodiscard]] MatrixXd sum_rows(Index width, const Scores& scores) const;
-  // With few clusters the table of their totals is small, and threads share the scores instead.
+  // With few clusters, the table of their totals is small. The threads then split the scores among
+  // themselves, and not the clusters.
   [[nodiscard]] bool has_many_runs() const { return is_sorted_by_cluster_ && groups_ > 100; }
   [[nodiscard]] MatrixXd sum_runs(Index width, const Scores& scores, const MatrixXd* mixing) const;
   [[nodiscard]] MatrixXd group_totals(Index width, const Scores& scores) const;
@@ -67,7 +68,8 @@ class ScoreCovariance {
   Index levels_ = 0;
   bool is_sorted_by_cluster_ = false;
   Buffer<Code> clusters_;
-  Buffer<> clock_;  // periods, with units set so far apart that no lag reaches across
+  // The periods, with the units spaced so far apart that no lag reaches another unit.
+  Buffer<> clock_;
 };
 
 // Refuses one cluster, or one period under HAC or Driscoll-Kraay. Scores sum to zero at an

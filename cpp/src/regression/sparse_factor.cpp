@@ -9,11 +9,13 @@ namespace {
 using Sparse = Eigen::SparseMatrix<double>;
 
 constexpr double added_share = 1e-11;         // the share of the diagonal that is added to it
-constexpr double most_products_a_row = 2000;  // about what 500 steps of conjugate gradients cost
+constexpr double most_products_a_row = 2000;  // about the cost of 500 steps of conjugate gradients
 constexpr double most_entries = 1e9;          // Eigen counts them in an int
-constexpr double most_links = 64;             // eliminating a dummy costs the square of its links
+// The cost of eliminating a dummy is the square of its number of links.
+constexpr double most_links = 64;
 
-// The upper triangle of D'D, with its diagonal raised. A dummy that is all zeros gets a 1.
+// The upper triangle of D'D, with its diagonal slightly increased. A dummy that is all zeros gets a
+// 1.
 Sparse raised_products(const Dummies& dummies, const VectorXd& squares) {
   std::vector<Eigen::Triplet<double>> entries;
   entries.reserve(dummies.count + dummies.rows);
@@ -37,9 +39,9 @@ Sparse raised_products(const Dummies& dummies, const VectorXd& squares) {
   return upper;
 }
 
-// Eliminates each leading dummy that meets few others, and returns the upper triangle that is left:
-// the remaining leading dummies, and then all the others. A general ordering would eliminate the
-// same ones first, but in a time that grows faster than the rows.
+// Eliminates each leading dummy that shares rows with few other dummies, and returns the upper
+// triangle that is left: the remaining leading dummies, and then all the others. A general ordering
+// would eliminate the same ones first, but in a time that grows faster than the rows.
 Sparse without_small_leaders(const Sparse& upper, Index leading) {
   std::vector<int> links(leading, 0);
   for (Index col = leading; col < upper.cols(); ++col) {

@@ -14,9 +14,9 @@ namespace capmetrics::detail {
 // Maps right-hand sides to approximate solutions, with one column for each system.
 using SparseSolver = std::function<MatrixXd(const MatrixXd&)>;
 
-// Solves with the Schur complement that the first `leading` dummies, which must be orthogonal,
-// leave for the others. `squares` is the diagonal of D'D. The solver is empty if the factor would
-// cost too much.
+// Returns a solver for the Schur complement that remains when the first `leading` dummies are
+// eliminated. Those dummies must be orthogonal. `squares` is the diagonal of D'D. The solver is
+// empty if the factor would cost too much.
 SparseSolver factor_dummies(const Dummies& dummies, Index leading, const VectorXd& squares);
 
 }  // namespace capmetrics::detail

@@ -1,11 +1,14 @@
-// Each slope is solved out within its unit, which leaves a small system in the effects. With D
-// their dummies, S_i = x_i'x_i and p_i = D_i'x_i / S_i, the dummies less their fit are E_i = D_i -
-// x_i p_i':
+// A regression with a slope b_i for each unit i, and effects a that all units share.
+//
+// Each slope is eliminated within its unit, which leaves a small system in the effects. Let x_i,
+// y_i and D_i be the unit's regressor, outcome and dummies. Let S_i = x_i'x_i and p_i = D_i'x_i /
+// S_i. The residuals of the dummies on the regressor are E_i = D_i - x_i p_i', and
 //
 //   a = (E'E)^-1 E'y,    b_i = x_i'y_i / S_i - p_i'a.
 //
-// So the error in b_i is x_i'e_i / S_i - C_i E'e, with C = P (E'E)^-1, and the covariance of all
-// the slopes is a diagonal plus a matrix whose rank is twice the number of effects.
+// Let e be the disturbances, P the matrix with rows p_i', and C = P (E'E)^-1. The estimation error
+// in b_i is then x_i'e_i / S_i - C_i E'e. So the covariance of all the slopes is a diagonal matrix,
+// plus a matrix whose rank is twice the number of effects.
 #include "capmetrics/detail/unit_slopes.hpp"
 
 #include <numeric>
@@ -72,7 +75,7 @@ class UnitSlopes {
   }
 
  private:
-  // Calls use(i, unit), i being the unit's place among the coefficients.
+  // Calls use(i, unit), where i is the position of the unit's slope among the coefficients.
   template <class Use>
   void each_unit(Use use) const {
     for (Index index = 0; index < panel_->units(); ++index) use(constant_ + index, units_[index]);
@@ -107,7 +110,7 @@ class UnitSlopes {
       throw EstimationError(
           "the units' slopes are collinear with the effects or the constant, as when all units "
           "have one price");
-    if (constant_ == 1) fits_(0, 0) = -1;  // so that the constant is 0 less this times a
+    if (constant_ == 1) fits_(0, 0) = -1;  // the general formula for b_i then gives the constant
     effects = solve_cholesky(*root, effects);
     spreads_ = solve_cholesky(*root, fits_);
     for (Index i = 0; i < size_; ++i) slopes[i] -= dot(&fits_(0, i), effects.data(), levels_);
@@ -123,7 +126,7 @@ class UnitSlopes {
       add_scaled(weight * right[col], left, levels_, &sum(0, col));
   }
 
-  // diagonal + factor * (M'C' + C M), for the M that is given.
+  // Returns diagonal + factor * (M'C' + C M) for the given matrix M.
   [[nodiscard]] Matrix diagonal_plus(Values diagonal, const MatrixXd& mixed, double factor) const {
     const MatrixXd half = cross(mixed, spreads_);
     Matrix sum{size_, size_, std::vector<double>(size_ * size_)};
@@ -140,7 +143,7 @@ class UnitSlopes {
     std::vector<double> diagonal(size_), along(levels_);
     MatrixXd mixed = MatrixXd::Zero(levels_, size_), shared = MatrixXd::Zero(levels_, levels_);
     each_unit([&](Index i, const Unit& unit) {
-      std::ranges::fill(along, 0.0);  // D'V x, V being the disturbances' covariance
+      std::ranges::fill(along, 0.0);  // D'V x, where V is the disturbances' covariance
       double own = 0;                 // x'V x
       for (Index row = unit.begin; row < unit.end; ++row) {
         double spread = 0;
@@ -168,7 +171,8 @@ class UnitSlopes {
   Index size_;
   Index levels_ = 1;
   std::vector<Code> groups_;
-  std::vector<double> roots_;  // the square roots of the weights, which x and y include
+  // The square roots of the weights; x and y are already multiplied by them.
+  std::vector<double> roots_;
   std::vector<double> x_;
   std::vector<double> y_;
   std::vector<double> squares_;  // S

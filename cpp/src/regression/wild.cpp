@@ -78,7 +78,7 @@ void project_by_rows(const ClusteredFit& fit, const double* residuals, const dou
   const Absorbed& data = fit.data();
   const MatrixXd whiten = invert_upper(fit.upper().topLeftCorner(data.exogenous, data.exogenous));
   sums.right.fill(MatrixXd(fit.clusters(), fit.clusters()));
-  // `rest` is what the effects leave of x_h.
+  // `rest` is x_h with the effects removed.
   const auto fill_column = [&](Index h, double* rest) {
     MatrixXd along(data.exogenous, 1);
     for (Index col = 0; col < data.exogenous; ++col)
@@ -97,7 +97,7 @@ void project_by_rows(const ClusteredFit& fit, const double* residuals, const dou
       sums.right[1](g, h) = (g == h ? sums.own[1][g] : 0) - with_x / sums.squares;
     }
   };
-  // The absorber takes four columns in about the time of one.
+  // The absorber handles four columns in about the time that it needs for one.
   const Blocks batches{fit.clusters(), 4};
   parallel(batches.count(), 10 * fit.clusters() * data.rows, [&](Index first, Index last) {
     for (Index batch = first; batch < last; ++batch) {
@@ -151,7 +151,8 @@ struct WildDraw {
   double curve;
 };
 
-// Signs go to the clusters in the order of their scores, so that their labels do not matter.
+// Signs are assigned to the clusters in the order of their scores, so that the clusters' labels do
+// not matter.
 MatrixXd draw_signs(const std::vector<Index>& order, Index draws, std::mt19937_64& engine) {
   MatrixXd signs(std::ssize(order), draws);
   for (Index draw = 0; draw < draws; ++draw) {
@@ -258,7 +259,7 @@ std::vector<WildTest> detail::wild_test_of_each(const Panel& panel, const Design
   Buffer<> residuals(fit.data().rows);
   fill_residuals(fit.data(), coefficients, residuals);
   std::vector<WildTest> tests;
-  const Blocks batches{combinations.cols, 16};  // each combination holds a column of the rows
+  const Blocks batches{combinations.cols, 16};  // each combination needs memory for one column
   for (Index batch = 0; batch < batches.count(); ++batch) {
     for (const WildSums& sums : wild_sums(
              fit, residuals, mixing.middleCols(batches.begin(batch), batches.length(batch)))) {

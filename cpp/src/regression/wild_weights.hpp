@@ -1,4 +1,5 @@
-// The weights of a wild cluster bootstrap: a random sign, or below 12 clusters one of Webb's six.
+// The weights of a wild cluster bootstrap. Each is a random sign, or with fewer than 12 clusters
+// one of Webb's six values.
 #pragma once
 
 #include <array>
@@ -9,7 +10,8 @@
 
 namespace capmetrics::detail {
 
-// Calls use(i, weight) for each cluster. engine() gives 64 random bits, and one_of_six() 0 to 5.
+// Calls use(i, weight) for each cluster. engine() gives 64 random bits, and one_of_six() gives a
+// number from 0 to 5.
 template <class Engine, class Choose, class Use>
 void draw_wild_weights(Index clusters, Engine& engine, Choose one_of_six, Use use) {
   const std::array webb{std::sqrt(0.5),  1.0,  std::sqrt(1.5),

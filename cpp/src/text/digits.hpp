@@ -61,7 +61,7 @@ constexpr std::array<std::uint64_t, 9> whole_tens{
   return {cell.substr(0, end), whole, end - separators, last_separator};
 }
 
-// Without a decimal mark, strtod does not depend on the locale.
+// The text that strtod reads has no decimal mark, so the result does not depend on the locale.
 [[CAPMETRICS_NEVER_INLINE]] inline double scaled_by_library(std::string_view body, int exponent) {
   NumberText text;
   char* end = std::copy_if(body.begin(), body.end(), text.data(), is_digit);

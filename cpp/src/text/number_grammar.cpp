@@ -50,7 +50,7 @@ string_view simplified(string_view cell, NumberText& out) {
        {"\xc2\xa5", '$'},
        {"\xe2\x80\x93", ':'},
        {"\xe2\x80\x94", ':'},
-       {"\xe2\x80\xa6", ':'}}};  // dashes and dots: missing
+       {"\xe2\x80\xa6", ':'}}};  // dashes and dots mean a missing value
   if (cell.starts_with("=\"") && cell.ends_with('"')) cell.remove_prefix(1);
   if (cell.size() > 1 && cell.front() == '"' && cell.back() == '"')
     cell = cell.substr(1, cell.size() - 2);
@@ -80,7 +80,8 @@ bool is_missing_mark(string_view cell) {
   return statas || std::find(marks.begin(), marks.end(), cell) != marks.end();
 }
 
-// Whether digits are in groups of three, or in India's groups of two before the last.
+// Whether the digits are in groups of three, or in India's groups of two followed by one group of
+// three.
 bool is_grouped(string_view whole, char by) {
   const std::size_t first = whole.find(by);
   if (first == 0 || first > 3 || whole[0] == '0' ||
@@ -195,15 +196,16 @@ Number read_decorated(string_view cell) {
   return number;
 }
 
-// The only words with a meaning are infinity and the marks for a missing value, which start with an
-// n.
+// The only words that are not plain text are infinity, and the marks for a missing value. Those
+// marks start with an n.
 bool is_plainly_word(string_view cell) {
   const char first = cell.empty() ? ' ' : static_cast<char>(cell.front() | 0x20);
   return first >= 'a' && first <= 'z' &&
          ((first != 'i' && first != 'n') || cell.size() > "infinity"sv.size());
 }
 
-// Out of line, so that its scratch space does not slow down the reading of plain numbers.
+// This function is not inlined, so that its scratch space does not slow down the reading of plain
+// numbers.
 [[CAPMETRICS_NEVER_INLINE]] Number read_unusual(string_view cell) {
   cell = trimmed(cell);
   if (cell.size() >= longest_number || is_plainly_word(cell)) return {};

@@ -16,7 +16,7 @@ using Spellings = std::span<std::uint8_t>;
 
 constexpr std::size_t cells_at_once = 1024;
 
-// Without an early exit, so that it is vectorised.
+// The loop has no early exit, so that the compiler vectorises it.
 template <class Compare>
 bool any_neighbours(Offsets offsets, Compare compare) {
   int found = 0;
@@ -25,7 +25,8 @@ bool any_neighbours(Offsets offsets, Compare compare) {
   return found != 0;
 }
 
-// A column has few spellings, and a vectorised pass for each beats one chain of increments.
+// A column has few spellings. A vectorised pass for each spelling is faster than one pass that
+// increments counters.
 void count_spellings(Spellings spellings, SpellingCounts& counts) {
   std::uint8_t low = counts.size(), high = 0;
   for (const std::uint8_t each : spellings) {

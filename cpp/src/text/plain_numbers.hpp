@@ -6,8 +6,9 @@
 
 namespace capmetrics::detail {
 
-// As read_numbers, for offsets that have passed its checks and leave no cell empty. Each cell that
-// is left to the grammar gets the spelling `text`. Without AVX2, every cell is left to the grammar.
+// Like read_numbers, for offsets that have been validated and that leave no cell empty. Each cell
+// that is left to the grammar gets the spelling `text`. Without AVX2, every cell is left to the
+// grammar.
 void read_plain_numbers(std::string_view text, std::span<const std::int32_t> offsets, Output values,
                         std::span<std::uint8_t> spellings);
 

@@ -1,4 +1,4 @@
-"""`capmetrics demo`: from simulated accounts to stocks to an estimate, beside the truth."""
+"""`capmetrics demo`: build stocks from simulated accounts, and compare an estimate with the truth."""
 
 import argparse
 from typing import Any

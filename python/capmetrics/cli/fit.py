@@ -182,6 +182,6 @@ def _deliver_one(result: Result, options: argparse.Namespace) -> int:
         lambda: {**result.to_dict(), **extra},
         partial(write_table, table),
     )
-    if result.doubts:  # the table may have gone to a file, and its reader must still be told
+    if result.doubts:  # if the table went to a file, the user must still see the verdict
         print(f"capmetrics: {verdict_line(result.doubts)}", file=sys.stderr)
     return 3 if result.status == "failed" else 0

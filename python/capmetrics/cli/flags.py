@@ -116,7 +116,7 @@ class Assignments(argparse.Action):
 
 
 def _merge(namespace: Any, name: str, pairs: Iterable[tuple[str, Any]], flag: str) -> None:
-    """Add NAME=VALUE pairs to those that the flag has been given before."""
+    """Add NAME=VALUE pairs to the pairs from earlier uses of the same flag."""
     merged = getattr(namespace, name, {})
     if not isinstance(merged, dict):
         print(f"note: {flag} is given more than once, and the last is used", file=sys.stderr)
@@ -188,7 +188,10 @@ def _help(function: Callable[..., Any], name: str) -> str:
 def add_flags(
     parser: Any, function: Callable[..., Any], specs: Mapping[str, Spec], *, require: bool = True
 ) -> None:
-    """Add a flag for each keyword, with help from the docstring. An absent flag keeps the default."""
+    """Add a flag for each keyword, with help from the docstring.
+
+    A flag that is left out keeps the function's default.
+    """
     for name, spec in specs.items():
         required = (
             require

@@ -1,4 +1,4 @@
-"""`capmetrics stock`: a file with its capital stock added."""
+"""`capmetrics stock`, which adds a capital stock to a data file."""
 
 import argparse
 import re
@@ -157,8 +157,8 @@ def _chosen_stock(options: argparse.Namespace) -> Callable[[Panel], pd.DataFrame
 def _some_units(store: Store, rows: Codes, options: argparse.Namespace) -> Panel:
     """Select the units that have at least one of these rows.
 
-    An expression with a function, such as `mean`, must cover the whole file. So it first becomes a
-    column, whose name is the expression's own text.
+    An expression with a function, such as `mean`, must cover the whole file. So such an expression
+    is first stored as a column, whose name is the expression's own text.
     """
     columns = {}
     for name, given in flags.given(options, {**_SHARED, **_INVENTORY, **_ACCOUNTS}).items():

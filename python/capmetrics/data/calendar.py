@@ -1,4 +1,4 @@
-"""From a user's time column to whole-number periods, and back."""
+"""Converting a user's time column to whole-number periods, and back."""
 
 import datetime
 import math
@@ -62,7 +62,8 @@ class Calendar:
     def position(self, label: Any, argument: str, *, end: bool = False) -> float:
         """Convert a time to a period number.
 
-        A longer time, such as a year, gives its first or last period.
+        A time that spans several periods, such as a year in a quarterly panel, gives its first or
+        last period.
         """
         if self.freq is None:
             if isinstance(label, str):
@@ -186,7 +187,10 @@ def _from_numbers(
 def to_ordinals(
     column: pd.Series, units: Ordinals, freq: object, *, spacing: int | None = None
 ) -> Times:
-    """Read a plain column as times. `spacing` is the months between a unit's dates, if not one period."""
+    """Read a plain column as times.
+
+    `spacing` is the number of months between a unit's dates, if they are not one period apart.
+    """
     wanted = frequency(freq)
     if isinstance(column.dtype, pd.PeriodDtype):
         periods = pd.PeriodIndex(column)

@@ -13,7 +13,8 @@ from capmetrics._names import lookalike_labels
 from capmetrics.data.precision import rounded_identifiers
 from capmetrics.data.store import Store, is_by_row, unit_codes
 
-# Evaluates an expression, given the argument's name. It is passed in, since expressions use groups too.
+# A function that evaluates an expression, given the argument's name. It is passed in and not
+# imported, because the code for expressions imports this module.
 Compute: TypeAlias = Callable[[Store, str, str, FindingHandler], Floats]
 
 

@@ -1,4 +1,4 @@
-"""Empty rows after each unit's last, in which a stock can be projected."""
+"""Adding empty rows after each unit's last row, in which a stock can be projected."""
 
 from dataclasses import replace
 from typing import Any

@@ -7,7 +7,7 @@ period. Read by the calendar, the year ends 2013-12-28 and 2015-01-03 would leav
 import numpy as np
 from numpy.typing import NDArray
 
-_WEEKS = {12: (52, 53), 3: (13, 14)}  # by the months from one date to the next
+_WEEKS = {12: (52, 53), 3: (13, 14)}  # the possible numbers of weeks, by the months between dates
 
 
 def ending_months(

@@ -87,7 +87,7 @@ def _of_each_group(call: Call, operands: Sequence[Floats], codes: Codes, argumen
         found = _weighted_mean(values, operands[1], codes, argument)
     elif call.name == "winsorize":
         # An infinite value should be clipped like any other extreme value. But interpolating a
-        # quantile next to it would give NaN.
+        # quantile next to an infinite value would give NaN.
         finite = np.clip(values, -np.finfo(float).max / 4, np.finfo(float).max / 4)
         lower, upper = (_statistic("quantile", finite, codes, q) for q in (fraction, 1 - fraction))
         clipped = np.clip(finite, lower, upper)
@@ -103,8 +103,8 @@ def by_group(
 ) -> tuple[Floats, int]:
     """Compute a group function, and count the infinite values that it skipped.
 
-    It skips missing values. It skips a group's infinite values too, if they would leave a result that is
-    not finite. A row whose code is -1 has no group.
+    Missing values are skipped. A group's infinite values are skipped too, if they would make the
+    result infinite or NaN. A row whose code is -1 has no group.
     """
     found = _of_each_group(call, operands, codes, argument)
     infinite = np.any([np.isinf(each) for each in operands], axis=0) & (codes >= 0)

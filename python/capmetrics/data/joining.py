@@ -30,7 +30,7 @@ def month_spans(store: Store) -> tuple[Ordinals, int]:
 
 
 def _positions(store: Store, key: Hashable, labels: pd.Index) -> Any:
-    """For each row of `store`, where its key is among the other side's labels, or -1."""
+    """For each row of `store`, the position of its key among the other table's labels, or -1."""
     positions = labels.get_indexer(pd.Index(store.column(key, "on")))
     if store.rows and (positions < 0).all():
         raise DataError(

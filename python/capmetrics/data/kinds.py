@@ -60,7 +60,7 @@ def _from_polars(column: Any) -> Any:
     if str(column.dtype) in ("Object", "Int128", "UInt128"):  # Arrow has no type for these
         return _from_objects(np.array(column.to_list(), object))
     array = column.to_arrow()
-    # The order of its categories depends on the order of the rows.
+    # The order of this column's categories depends on the order of the rows.
     is_coded = pa.types.is_dictionary(array.type)
     return _from_arrow(array.dictionary_decode() if is_coded else array)
 
@@ -158,7 +158,10 @@ def _from_pandas(column: pd.Series) -> Any:
 
 
 def plain(column: Any) -> Any:
-    """One column of any library, or a list, as an array of a plain kind. It may share the column's memory."""
+    """Convert one column of any library, or a list, to an array of a plain kind.
+
+    The array may share the column's memory.
+    """
     if isinstance(column, pd.Series):
         return _from_pandas(column)
     if isinstance(column, pa.Array | pa.ChunkedArray):

@@ -249,7 +249,7 @@ class Panel:
     @overload
     def __getitem__(self, name: list[Any] | pd.Series | np.ndarray) -> Panel: ...
     def __getitem__(self, name: Any) -> Any:
-        """Get a Series by a name or an expression, or a Panel by a list of them or a mask of rows."""
+        """Get a Series by name or expression. A list of names, or a mask of rows, gives a Panel."""
         if isinstance(name, list) or is_by_row(name):
             is_flat = isinstance(name, list) or getattr(name, "ndim", 1) == 1
             kind = pd.api.types.infer_dtype(plain(name)) if is_flat and len(name) else "boolean"

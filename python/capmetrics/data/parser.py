@@ -27,7 +27,8 @@ _WHOLE_DIVISIONS = {ast.FloorDiv: "//", ast.Mod: "%"}
 _FUNCTIONS = {"log": Op.log, "exp": Op.exp, "sqrt": Op.sqrt, "abs": Op.abs}
 _SHIFTS = ("lag", "lead", "diff")
 _EVERY_FUNCTION = (*_FUNCTIONS, *_SHIFTS, *signatures.NAMES)
-# The operation, whether its operands swap, and the same test for text.
+# For each comparison: the operation, whether its operands are swapped, and the equivalent test for
+# text.
 _COMPARISONS: dict[type, tuple[Op, bool, Callable[[Any, Any], Any]]] = {
     ast.Lt: (Op.less, False, operator.lt),
     ast.LtE: (Op.less_equal, False, operator.le),
@@ -46,7 +47,7 @@ class Names(Protocol):
     def compare_text(
         self, name: str, test: Callable[[Any, Any], Any], texts: list[str], argument: str
     ) -> Expr:
-        """Whether a column passes the test against any of the texts. Only `==` takes several texts."""
+        """Whether a column passes a comparison with any of the texts. Only `==` takes several texts."""
 
     def compare_whole(
         self, name: str, test: Callable[[Any, Any], Any], numbers: list[int], argument: str
@@ -70,15 +71,15 @@ class DataNames(Names, Protocol):
     def compute(
         self, call: Call, operands: list[Expr], logs: Logs, argument: str
     ) -> tuple[Expr, Logs]:
-        """Return the call's result, and those logs among its operands that make the result missing."""
+        """Return the call's result, and the logs among its operands that make the result missing."""
 
 
 class Parser:
-    """Reads one expression.
+    """Parses one expression.
 
-    Afterwards `logs` has, for each logarithm of data, its operand's text and an expression that is
-    1 in the rows that are missing because that operand is zero or negative. `amounts` has the
-    terms that stand outside every condition, and `equated` the names whose exact values matter.
+    After parsing, three attributes describe it. `logs` has an entry for each logarithm of data: the
+    operand's text, and an expression that is 1 where the operand is zero or negative. `amounts` has
+    the terms that are not inside a condition. `equated` has the names that are tested for equality.
     """
 
     def __init__(self, text: str, names: Names, argument: str) -> None:
@@ -113,7 +114,8 @@ class Parser:
         if depth > MAX_DEPTH:
             self._refuse(f"must nest at most {MAX_DEPTH} deep")
         self._visits += 1
-        if self._visits > 2 * MAX_LENGTH:  # the middle of a < b < c is read twice, and can nest
+        # The middle of a < b < c is parsed twice, so nested chains multiply the work.
+        if self._visits > 2 * MAX_LENGTH:
             self._refuse("must nest fewer chained comparisons")
         depth += 1
         match node:

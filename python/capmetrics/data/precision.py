@@ -13,7 +13,7 @@ from capmetrics._doubts import Doubt
 
 EXACT_LIMIT = 2**53  # a double holds every whole number up to here
 _SINGLE_LIMIT = 2**24
-_SAMPLED_ROWS = 256  # rows; enough to rule single precision out for nearly every column
+_SAMPLED_ROWS = 256  # enough rows to rule out single precision for nearly every column
 
 
 def has_long_integers(column: Any) -> bool:
@@ -50,7 +50,8 @@ def rounded_identifiers(labels: pd.Index, argument: str) -> Iterator[Doubt]:
 def single_rounding(values: Floats) -> Floats | None:
     """The typical rounding error of each value, if the column was once held in single precision.
 
-    The precision is detected from the values, since readers and users widen such columns to doubles.
+    The precision is detected from the values, because file readers and users often convert such
+    columns to doubles.
     """
     with np.errstate(over="ignore"):
         for part in (values[:_SAMPLED_ROWS], values):

@@ -51,7 +51,10 @@ def all_hold_data(columns: Sequence[Any], rows: Any) -> bool:
 
 
 def split_at_first_data(store: Store, columns: Sequence[Any]) -> _core.Panel:
-    """The layout in which the empty rows that come before a unit's first data form a unit of their own."""
+    """Split each unit that starts with empty rows in two: the empty rows, and the remaining rows.
+
+    Returns the new layout.
+    """
     layout, firsts = store.layout, store.layout.offsets[:-1]
     if not store.rows or all_hold_data(columns, firsts):
         return layout

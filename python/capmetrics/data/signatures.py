@@ -8,7 +8,7 @@ from capmetrics.data.functions import BY_GROUP, Call
 
 Refusal = Callable[[str], NoReturn]  # raises an error, given the rule that the expression breaks
 
-# Each function's operands, then the name of its setting, if it has one.
+# For each function: its operands, and then the name of its setting if it has one.
 _ARGUMENTS: dict[str, tuple[tuple[str, ...], str | None]] = {
     "floor": (("x",), None),
     "missing": (("x",), None),

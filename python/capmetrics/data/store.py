@@ -92,12 +92,13 @@ class Store:
     names: tuple[Hashable, ...]  # the columns of .frame
     columns: Mapping[Hashable, Any]  # plain arrays; a key that the layout can restore is left out
     time_dtype: Any = np.int64
-    given_dtypes: Mapping[Hashable, Any] = field(default_factory=dict)  # for handing columns back
+    # The dtypes in which to return columns.
+    given_dtypes: Mapping[Hashable, Any] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)
     stata: Mapping[str, StataColumn] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     any_case: bool = False  # whether names match in any letter case, as they do for a file
-    source: str | None = None  # the name of the file that it was read from
+    source: str | None = None  # the name of the file that the panel was read from
 
     @property
     def rows(self) -> int:
@@ -214,7 +215,9 @@ class Store:
             raise DataError(f"{purpose} needs a panel with time, but this is a cross-section")
 
     def need_neighbors(self, purpose: str, *, allow_single: bool = False) -> None:
-        """Refuse a panel in which no period follows another: its step is probably wrong."""
+        """Refuse a panel in which no two rows are in consecutive periods, since its time step is
+        probably wrong.
+        """
         self.need_time(purpose)
         if self.rows == 0 or self.layout.has_neighbors():
             return

@@ -1,7 +1,7 @@
 """An expression's text as a Python syntax tree, with every name kept as it was written.
 
-Python's parser cannot read a name in backticks or a reserved word such as `lambda`, and it changes the
-Unicode form of other names. So each of those is replaced by a placeholder before parsing.
+Python's parser cannot read a name in backticks or a reserved word such as `lambda`, and it changes
+the Unicode form of other names. So each such name is replaced by a placeholder before parsing.
 """
 
 import ast
@@ -27,7 +27,7 @@ class Syntax:
 
     def __init__(self, text: str, argument: str) -> None:
         self.text, self._argument = text, argument
-        self._written: dict[str, str] = {}  # by placeholder, with any backticks
+        self._written: dict[str, str] = {}  # the names as written, by placeholder
         self._prefix = "quoted"
         while self._prefix in text:
             self._prefix += "_"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from capmetrics._arguments import refuse
 
-_MONTH_NAMES = (  # not the calendar module's, which follow the locale
+_MONTH_NAMES = (  # the calendar module's names would depend on the locale
     "january february march april may june july august september october november december"
 ).split()
 _MONTHS = {
@@ -39,7 +39,7 @@ _FORMS = (
 _PATTERNS = [re.compile(form, re.ASCII) for form in _FORMS]
 _FISCAL = re.compile(r"(?:fy ?)?(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})", re.IGNORECASE | re.ASCII)
 _FOUR_DIGITS = re.compile(r"\d{4}")
-# What a publisher puts after a time to qualify its values: 2023p, 2020 (r), 2021*, 2022 1).
+# The flags that a publisher puts after a time, as in 2023p, 2020 (r), 2021* and 2022 1).
 _MARK = re.compile(
     r"(.*?\d)[ _]?(\([^()]{1,20}\)|\[[^\[\]]{1,20}\]"
     r"|[*\u2020\u2021#\u00b9\u00b2\u00b3\u2070-\u209f\u1d2c-\u1dbf\u02b0-\u02b8]+"

@@ -89,7 +89,7 @@ class Scope:
         return self.data(comparisons.with_long_numbers(self.store, name, test, numbers, argument))
 
     def refuse_rounded(self, names: Iterable[str], argument: str) -> None:
-        """Refuse columns of identifiers in which two values would become one as doubles."""
+        """Refuse a column of identifiers if two different values would be equal as doubles."""
         for name in names:
             numbers = self.named.get(name)
             if numbers is None or not (abs(numbers) >= EXACT_LIMIT).any():
@@ -254,7 +254,10 @@ def values(
 def finite_values(
     store: Store, variable: Variable, argument: str, on_finding: FindingHandler = warn
 ) -> Floats:
-    """Evaluate a variable and refuse infinite values, where one infinite value would spoil other rows."""
+    """Evaluate a variable and refuse infinite values.
+
+    Use this where one infinite value would spoil the results in other rows.
+    """
     found = values(store, variable, argument, on_finding)
     if (infinite := np.isinf(found)).any():
         row = int(infinite.argmax())

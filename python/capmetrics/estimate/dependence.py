@@ -113,7 +113,8 @@ def choose_covariance(
     *,
     linear: bool = False,
 ) -> Dependence:
-    """Use the covariance that the user asked for, or else the model's default, or else the panel's.
+    """Choose the covariance: the user's choice, or else the model's default, or else the panel's
+    default.
 
     Rows with no cluster are dropped.
     """

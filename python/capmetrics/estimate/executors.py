@@ -21,11 +21,11 @@ from capmetrics.errors import DataError, EstimationError
 
 T = TypeVar("T")
 Task = Callable[[np.random.Generator], T]
-# Takes the seed and a range of draws, and returns their outcome.
+# A function that takes the seed and a range of draws, and returns their outcome.
 BatchTask = Callable[[int, range], T]
 Batch = tuple[range, Any]
 
-THIS_THREAD = object()  # as an executor, it runs every batch on the calling thread
+THIS_THREAD = object()  # an executor that runs every batch on the calling thread
 
 _BATCHES_PER_WORKER = 8  # enough to even out slow draws, and few enough that each is worth sending
 _KEPT_TASKS = 2
@@ -59,7 +59,7 @@ def one_by_one(task: Task[T], seed: int, numbers: range) -> Outcomes[T]:
 def _run_batch(
     task: BatchTask[Any], seed: int, numbers: range, is_stopped: Callable[[], bool] | None = None
 ) -> Batch:
-    """Run some draws on this thread alone, since batches already run side by side.
+    """Run some draws on this thread alone, since batches already run in parallel.
 
     The compiled core raises KeyboardInterrupt soon after `is_stopped` turns true.
     """

@@ -16,7 +16,8 @@ from capmetrics.estimate.linearized import Linearization
 from capmetrics.estimate.parameters import Terms, standard_errors
 
 FEW_CLUSTERS = 40  # with fewer effective clusters, the Wald interval can be too short
-# The limit for Driscoll-Kraay standard errors, which treat each period as one cluster.
+# The fewest periods that are enough for Driscoll-Kraay standard errors, which treat each period as
+# one cluster.
 FEW_PERIODS = 20
 
 

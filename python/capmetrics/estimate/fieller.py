@@ -1,4 +1,6 @@
-"""Fieller's confidence set for a ratio of two estimates, which holds even if the denominator may be zero."""
+"""Fieller's confidence set for a ratio of two estimates, which is valid even if the denominator may be
+zero.
+"""
 
 import math
 

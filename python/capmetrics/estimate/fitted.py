@@ -75,7 +75,7 @@ class Fit(Estimates):
     """The data behind a result. A Fit can be built, copied and pickled anywhere.
 
     A model gives its assumptions and its rivals as fields. A kind of estimator, or a model with
-    checks of its own, subclasses this and overrides the methods below.
+    checks of its own, subclasses Fit and overrides the methods below.
     """
 
     title: str
@@ -84,11 +84,11 @@ class Fit(Estimates):
     # What must be true but cannot be checked, in one sentence each.
     assumptions: tuple[str, ...] = ()
     rivals: Sequence[Any] = ()  # each a Rival of checks/rivals.py
-    effects: tuple[str, ...] = ()  # the absorbed ones, by name
+    effects: tuple[str, ...] = ()  # the names of the absorbed effects
     resampling: tuple[str, ...] = ("units", "wild", "block")  # the bootstraps that are valid
-    # Makes the report's figures from the result.
+    # A function that makes the report's figures from the result.
     figures: Callable[[Any], list[Figure]] | None = None
-    # Builds the simulator from this fit.
+    # A function that builds the coverage simulator from this fit.
     coverage_simulator: Callable[[Any, Mapping[str, Codes]], CoverageSimulator] | None = None
     origin: Origin = field(default_factory=Origin)
 
@@ -103,7 +103,7 @@ class Fit(Estimates):
     def linearize(self) -> Linearization | None:
         """The linear approximation of the fit at its estimate, which gives each row's influence.
 
-        May raise.
+        It may raise an exception, and the checks that need it are then skipped.
         """
         return None
 
@@ -112,7 +112,7 @@ class Fit(Estimates):
         return None
 
     def why_no_influence_checks(self) -> str:
-        """The reason for skipping the checks of a standard error, or nothing if they apply."""
+        """The reason for skipping the checks of a standard error, if there is one."""
         return "" if self.dependence.second_clusters is None else "the clusters are two-way"
 
     @property
@@ -128,10 +128,13 @@ class Fit(Estimates):
     def first_stage_f(self) -> float:
         return self.estimate.statistics.get("first_stage_f", math.nan)
 
-    # The checks of this kind of fit. Those that every fit gets are in verdict.py.
+    # The checks of this kind of fit. The checks that every fit gets are in verdict.py.
 
     def quick_checks(self) -> Iterator[Outcome]:
-        """The checks that run when the fit is made. They issue warnings, and only they can be fatal."""
+        """The checks that run when the fit is made.
+
+        They issue warnings. No other check can make a fit fail.
+        """
         if (count := self.moment_count) is not None:
             yield from count.checks()
         if not self.converged:
@@ -184,7 +187,9 @@ class Fit(Estimates):
         return {}
 
     def intervals_to_simulate(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
-        """This estimator's own intervals for `check_coverage`: by name, a function of a result."""
+        """This estimator's own intervals for `check_coverage`, as a dict from a name to a function of a
+        result.
+        """
         return {}
 
     def remedy_for_few_clusters(self) -> str:

@@ -15,7 +15,7 @@ class Group(NamedTuple):
 
     reader: SharedReader
     rows: Codes  # in the panel's sorted order
-    allowed: Floats | None  # in each of those rows, the value of the user's own `where`
+    allowed: Floats | None  # the value of the user's own `where` in each of `rows`
     condition: str  # the same choice of rows, as an expression
 
     def mask(self) -> Floats:
@@ -30,8 +30,8 @@ class Group(NamedTuple):
 class GroupMask(NDArrayOperatorsMixin):
     """An array that is 1 in a group's rows and 0 in the others.
 
-    A fit takes the group's rows straight from it. The array itself is as long as the panel, so it is
-    written out only if a user's own function computes with it.
+    A fit reads the group's rows directly, without the array. The array is as long as the panel, so
+    it is built only if a user's own function computes with it.
     """
 
     ndim = 1

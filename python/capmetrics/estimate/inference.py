@@ -49,8 +49,8 @@ def p_is(pvalue: float, digits: int | None = None) -> str:
 class HasDoubts:
     """A value that carries a verdict. The verdict is not a dataclass field, so equality ignores it.
 
-    The checks behind the verdict run when it is first wanted. A simulation that makes an interval in
-    each draw therefore never pays for them.
+    The checks behind the verdict run when it is first wanted. A simulation that makes an interval
+    in each draw therefore never runs them.
     """
 
     @property
@@ -66,7 +66,9 @@ class HasDoubts:
         return status_of(self.doubts)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Put the doubts themselves in a pickle or a copy, so that it need not hold the whole fit."""
+        """Put the doubts themselves in a pickle or a copy, so that the copy need not hold the whole
+        fit.
+        """
         return {**vars(self), "_doubts": self.doubts}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -80,7 +82,7 @@ J = TypeVar("J", bound=HasDoubts)
 
 
 def attach_doubts(value: J, doubts: Callable[[], tuple[Doubt, ...]]) -> J:
-    """A copy of a test, a quantity or a set, which calls `doubts` when its verdict is first wanted."""
+    """Copy a test, a quantity or a set. The copy calls `doubts` when its verdict is first wanted."""
     marked = object.__new__(type(value))
     vars(marked).update(vars(value), _doubts=doubts)
     return marked
@@ -185,7 +187,7 @@ def quantity_by(
 
 
 def level_of(quantity: Quantity) -> float | None:
-    """The confidence level of the quantity's interval, or None for one that a user built."""
+    """The confidence level of the quantity's interval, or None for a quantity that a user built."""
     return vars(quantity).get("_level")
 
 
@@ -247,7 +249,7 @@ def outer_ends(found: ConfidenceSet) -> tuple[float, float]:
 
 
 class Recommendation(NamedTuple):
-    """The interval to report for one quantity, and the p-value against zero that agrees with it."""
+    """The interval to report for one quantity, and the matching p-value for a test against zero."""
 
     interval: ConfidenceSet
     pvalue: float

@@ -78,8 +78,9 @@ def _small_sample_intervals(fit: Fit, terms: Terms, level: float) -> dict[str, R
 
 
 def _mapped_interval(fit: Fit, name: str, term: Expr, level: float) -> Recommendation | None:
-    """For a function of one reported parameter, the range of the function over that parameter's recommended
-    interval.
+    """The interval for a function of one reported parameter.
+
+    It is the range of the function over that parameter's recommended interval.
     """
     if name in fit.parameters.expressions or len(parameters_in(term)) != 1:
         return None

@@ -33,11 +33,11 @@ class Linearization(Protocol):
 
 @dataclass(frozen=True)
 class LinearizedRegression:
-    """A fit as a linear regression: the regression itself, or its linear approximation at the estimate."""
+    """A fit in the form of a linear regression. A nonlinear fit is approximated at its estimate."""
 
     design: Design
     solved: LeastSquares
-    estimated: Mask | slice  # the fit's parameters that are this regression's coefficients
+    estimated: Mask | slice  # selects the fit's parameters that are this regression's coefficients
 
     @classmethod
     def of(cls, design: Design, estimated: Mask | slice = slice(None)) -> "LinearizedRegression":

@@ -1,4 +1,4 @@
-"""Reported parameters, as expressions of those that were estimated directly."""
+"""The reported parameters, as expressions of the parameters that were estimated directly."""
 
 import math
 import re
@@ -196,7 +196,7 @@ class Parameters:
     meanings: Mapping[str, str] = field(default_factory=dict)
     main: str | None = None
     scales: Mapping[str, Scale] = field(default_factory=dict)
-    first_slope: str | None = None  # stands in for `main` in a regression that has none
+    first_slope: str | None = None  # replaces `main` in a regression that has no main parameter
 
     @property
     def names(self) -> list[str]:

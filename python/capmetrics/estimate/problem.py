@@ -51,7 +51,8 @@ class Estimate:
     stop: str = "converged"
     residuals: Floats | None = None
     statistics: dict[str, float] = field(default_factory=dict)
-    # A covariance matrix; a variance below the one that it gives counts as zero.
+    # A covariance matrix that gives a floor for each variance. A variance below its floor counts as
+    # zero.
     floor: Floats | None = None
     lags: int = 0  # the number of lags in a HAC or Driscoll-Kraay covariance
     within_r2: float = math.nan  # the R2 after the effects are removed from the outcome

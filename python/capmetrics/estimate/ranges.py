@@ -27,7 +27,7 @@ def _grid(lower: float, upper: float) -> Floats:
 def _greatest(function: Function, grid: Floats) -> float:
     """Find the maximum on ever finer grids.
 
-    If the value still rises on the finest grid, the maximum is infinite.
+    If the value is still rising on the finest grid, the maximum is taken to be infinite.
     """
     values = function(grid)
     if np.isnan(values).all():

@@ -1,4 +1,4 @@
-"""The first step of every fit: its arguments become arrays on the whole panel."""
+"""The first step of every fit, which converts its arguments to arrays on the whole panel."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Number
@@ -16,11 +16,11 @@ T = TypeVar("T")
 
 
 class _CannotRememberError(Exception):
-    """An argument may change between calls, so its reading must not be reused."""
+    """Raised for an argument that may change between calls, and so must not be cached."""
 
 
 class Reader:
-    """Reads the arguments of one fit, and remembers nothing."""
+    """Reads the arguments of one fit, without caching them."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -73,7 +73,8 @@ class SharedReader(Reader):
             return super().read(function, *arguments)
         if key not in self._known:
             try:
-                # Another thread may have read it meanwhile, and its arrays must then stay alive.
+                # Another thread may have read the same argument meanwhile. Keep that thread's
+                # arrays, which may be in use.
                 self._known.setdefault(key, super().read(function, *arguments))
             except DataError as error:
                 self._known[key] = str(error)

@@ -1,4 +1,4 @@
-"""Remembering how a result was made, so that it can be shown and made again."""
+"""Recording the call that made a result, so that the call can be shown and repeated."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -41,7 +41,7 @@ class RecordedCall:
     ) -> "RecordedCall":
         if (group := group_of(arguments.get("where"), store)) is None:
             return cls(function, store, map_arguments(arguments, own_copy))
-        # fit_by has copied its own arguments, once for all groups.
+        # fit_by has already copied its arguments, once for all groups.
         is_constant, others = group.reader.is_constant, {**arguments, "where": None}
         copies = map_arguments(others, lambda each: each if is_constant(each) else own_copy(each))
         return cls(function, store, {**copies, "where": GroupMask(group)})

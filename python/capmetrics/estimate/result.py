@@ -497,7 +497,7 @@ class Result:
     def __maketables_depvar__(self) -> str:
         """The column's heading in maketables.
 
-        It includes the verdict, because every table shows its headings.
+        The heading includes the verdict, because it is the one part that every table shows.
         """
         return self._fit.title if self.status == "ok" else f"{self._fit.title} ({self.status})"
 

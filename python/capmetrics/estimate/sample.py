@@ -60,14 +60,14 @@ class TouchedUnits(NamedTuple):
 class _Dropped(NamedTuple):
     reason: str
     size: int
-    rows: Codes | None  # None for those that `where` excludes, which may be nearly the whole panel
+    rows: Codes | None  # None for the rows that `where` excludes, to save memory
 
 
 class Sample:
     """The rows of a fit. Each dropped row is counted under the first reason that applies.
 
-    Variables are read on the whole panel, so their lags do not depend on what is dropped. Everything
-    else takes time and memory in proportion to the rows that are kept.
+    Variables are read on the whole panel, so their lags do not depend on which rows are dropped.
+    Everything else takes time and memory in proportion to the rows that are kept.
 
     Attributes:
         findings: What was found while reading. Each finding was also issued as a warning.
@@ -154,8 +154,8 @@ class Sample:
 
     def _evaluate_level(self, variable: Variable, name: str) -> Floats:
         values = self.evaluate(variable, name)
-        # Check only names that are given as text. A Series that is named as a log keeps that name
-        # after exp().
+        # Check only names that are given as text. A Series keeps its name after exp(), so its name
+        # may wrongly suggest a log.
         if isinstance(variable, str) and is_named_as_a_log(variable, is_small=True):
             is_small = not (abs(self.take(values)) >= LARGEST_LOG).any()
             if is_named_as_a_log(variable, is_small=is_small):
@@ -221,7 +221,10 @@ class Sample:
             self._keep(self._kept_where(~mask))
 
     def adopt(self, chosen: ChosenRows) -> None:
-        """Take over the kept and dropped rows from a step in C++ that started from `remaining`."""
+        """Record the rows that a step in C++ kept and dropped.
+
+        That step must have started from `remaining`.
+        """
         for reason, rows, loudly in chosen.dropped:
             self._count_dropped(reason, rows, loudly)
         if chosen.dropped:
@@ -254,7 +257,7 @@ class Sample:
     def _covering(self, values: Floats) -> Floats:
         """An array that includes the kept rows' values.
 
-        It may be the whole column, if scanning that is quicker than copying.
+        It is the whole column, if scanning the column is quicker than copying the kept rows.
         """
         return values if 4 * self.size > self.store.rows else self.take(values)
 
@@ -387,7 +390,7 @@ class Sample:
             return store.unit_labels.view()
         return store.unit_labels[self.units]
 
-    # The rows that `where` allows. Defaults treat the other units as if they were not there.
+    # The rows that `where` allows. Default options are chosen from these rows' units alone.
 
     @property
     def is_restricted(self) -> bool:

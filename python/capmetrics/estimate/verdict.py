@@ -139,7 +139,7 @@ def attach_set_doubts(found: ConfidenceSet, fit: Fit, term: Expr) -> ConfidenceS
 
 
 def j_stat_of(fit: Fit) -> HypothesisTest | None:
-    """The fit's J test. J is itself a check, so it carries only the fit's fatal doubts."""
+    """The fit's J test. The J test is itself a check, so it carries only the fit's fatal doubts."""
     test = fit.j_test
     return test and attach_doubts(test, partial(tuple, fit.failures))
 

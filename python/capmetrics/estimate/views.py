@@ -19,7 +19,8 @@ from capmetrics.report.frames import EstimateFrame
 from capmetrics.report.summary import Summary
 
 RECOMMENDED_ENDS = ["recommended_lower", "recommended_upper"]
-_NAME_THEIR_INTERVAL = ("few_clusters", "one_series", "short_sample")  # kinds of doubt
+# Doubts whose text already names the interval.
+_NAME_THEIR_INTERVAL = ("few_clusters", "one_series", "short_sample")
 
 
 def _wald_columns(fit: Fit, level: float) -> dict[str, Any]:

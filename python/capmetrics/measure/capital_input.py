@@ -21,7 +21,10 @@ from capmetrics.measure.user_cost import check_income_share
 
 
 class _Asset(NamedTuple):
-    """One asset's variables. Where the asset is absent, its stock, price and net depreciation are all 0."""
+    """One asset's variables.
+
+    In rows without the asset, its stock, price and net depreciation are all 0.
+    """
 
     stock: Expr
     price: Expr

@@ -18,7 +18,7 @@ from capmetrics.measure.terms import Terms
 
 ByAsset: TypeAlias = Variable | Mapping[str, Variable]
 _ROUNDING = 1e-14  # a cost of capital below this is zero
-_MOST_ALLOWED = 3  # super-deductions exceed 1
+_MOST_ALLOWED = 3  # allowances may exceed 1, as a super-deduction does
 
 
 def effective_tax_rates(

@@ -206,7 +206,7 @@ def chain_levels(terms: Terms, growth: Expr, level: Expr, base: Any = None) -> E
     known = np.flatnonzero(~np.isnan(levels)).astype(np.int32)
     layout, steps = store.layout.subset(known), steps[known]
     anchors = np.repeat(_anchors(store, known, layout, base), np.diff(layout.offsets))
-    # The totals must run on past a gap, since the base may lie beyond it.
+    # The running totals must continue past a gap, since the base period may lie beyond the gap.
     places = np.arange(layout.rows) - np.repeat(layout.offsets[:-1], np.diff(layout.offsets))
     gapless = _core.Panel(layout.offsets, places.astype(np.int32))
     logs = _core.running_total(gapless, np.where(np.isnan(steps), 0, steps))
@@ -226,8 +226,8 @@ def chain_levels(terms: Terms, growth: Expr, level: Expr, base: Any = None) -> E
 def _price(quantity: Expr, value: Expr) -> Expr:
     """Value divided by quantity.
 
-    The price is 0, which marks it as unusable, if the quantity is 0 or only the quantity is
-    negative.
+    If the quantity is 0, or is negative while the value is not, the price is set to 0 to mark it as
+    unusable.
     """
     has_price = apply(Op.either, less(0, quantity), _both(less(quantity, 0), less(value, 0)))
     return fill(only_if(apply(Op.abs, value / quantity), has_price), 0 * quantity)

@@ -139,7 +139,7 @@ def _is_usable(stock: Expr, rental: Expr) -> Expr:
 def _usable_rent(stock: Expr, rental: Expr, nonpositive: str) -> Expr:
     """An asset's rental price.
 
-    It is 0 where the asset is left out, or is missing there if the user asked for
+    Where the asset is left out, the price is 0, or is missing if the user asked for
     nonpositive="missing".
     """
     if nonpositive == "missing":

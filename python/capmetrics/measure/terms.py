@@ -1,4 +1,4 @@
-"""Reading the arguments of a formula over rows, each with its own check."""
+"""Reading and validating the arguments of a formula that is computed row by row."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -38,7 +38,7 @@ class Terms(Scope):
         return term
 
     def numbers_of(self, term: Expr) -> Floats:
-        """The values of a term that this reader has read: one for each row, or a single number."""
+        """The values of a term that was read earlier: one for each row, or a single number."""
         is_constant = term.op_value == Op.constant.value
         return np.array([term.value]) if is_constant else self.columns[int(term.value)]
 

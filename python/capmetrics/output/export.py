@@ -21,7 +21,8 @@ from capmetrics.report.tables import formatted
 
 _DOCUMENT_SUFFIXES = (".tex", ".md", ".html")
 _MOST_LATEX_ROWS = 10_000
-# A page has no room for these columns of fit_by's table. The recommended interval's ends stay.
+# A page has no room for these columns of fit_by's table, so they are left out. The ends of the
+# recommended interval are kept.
 _ONLY_IN_DATA_FILES = (
     "statistic pvalue lower upper meaning recommended_pvalue recommended_interval converged".split()
 )

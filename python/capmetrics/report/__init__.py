@@ -1,1 +1,4 @@
-"""Tables, plots and the HTML page, from plain summaries. Nothing here knows a model."""
+"""Tables, plots and the HTML page, made from plain summaries.
+
+This code does not depend on any model.
+"""

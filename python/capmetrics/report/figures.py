@@ -20,7 +20,10 @@ class Figure(NamedTuple):
 
 
 def need_columns(argument: str, table: Any, columns: Iterable[str], origin: str) -> None:
-    """Refuse anything but a DataFrame with these columns. `origin` says where such a table comes from."""
+    """Refuse anything but a DataFrame with these columns.
+
+    `origin` names the function that returns such a table.
+    """
     if not isinstance(table, pd.DataFrame) or not set(columns) <= set(table):
         refuse(argument, f"be {origin}", table)
 
@@ -54,7 +57,7 @@ def legend_beside(ax: Any) -> None:
 
 
 def zero_line(ax: Any, *, across: bool = False) -> None:
-    """Mark zero on the vertical axis, or on the horizontal one if the intervals lie `across`."""
+    """Draw a line at zero. The line is vertical if `across` is true, and otherwise horizontal."""
     (ax.axvline if across else ax.axhline)(0, color="black", linewidth=0.5)
 
 
@@ -80,7 +83,7 @@ def stacked_bars(ax: Any, terms: pd.DataFrame, total: pd.Series) -> None:
 
 
 def show_verdict(ax: Any, verdict: str) -> Any:
-    """Write a verdict above the axes, where it is published with the plot. Returns the axes."""
+    """Write a verdict above the axes, so that it is published with the plot. Returns the axes."""
     if verdict:
         ax.set_title(
             literal(textwrap.fill(verdict, 90)), loc="left", fontsize="small", color="#b34700"

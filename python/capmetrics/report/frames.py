@@ -13,7 +13,7 @@ _MOST_ROWS = 60
 def with_footnotes(
     frame: pd.DataFrame, columns: Iterable[str]
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The frame with a footnote's mark in place of each text of these columns, and the footnotes."""
+    """Replace each text in these columns by a footnote's mark. Returns the frame and the footnotes."""
     marked, notes = pd.DataFrame(frame).copy(), dict[str, int]()
     for name in columns:
         if list(marked.columns).count(name) == 1:

@@ -1,4 +1,4 @@
-"""A summary of something other than a single fit. It has some sentences, a table and lists."""
+"""A summary of something other than a single fit, made of sentences, a table and lists."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

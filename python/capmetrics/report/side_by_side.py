@@ -45,7 +45,7 @@ class Style(NamedTuple):
 
 
 def _digits(values: Sequence[float], std_error: float, digits: int) -> list[str]:
-    """Round all values to `digits` places, or to more where so few would hide the standard error."""
+    """Round all values to `digits` places, or to more places if the standard error would round to zero."""
     if 0 < std_error < 10.0**-digits:
         return supported(values, std_error)
 

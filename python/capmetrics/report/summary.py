@@ -1,4 +1,4 @@
-"""The content of a result's summary, apart from its format."""
+"""The content of a result's summary, independent of the format in which it is shown."""
 
 import math
 import textwrap
@@ -46,7 +46,7 @@ def _magnitude(value: float, digits: int) -> int:
 
 
 def supported(values: Sequence[float], error: float) -> list[str]:
-    """Round each value to the place of the standard error's second digit."""
+    """Round each value to the decimal place of the standard error's second significant digit."""
     if not 0 < error < math.inf:
         return [figure(each, 6) for each in values]
     place = _magnitude(error, 2) - 1
@@ -176,7 +176,10 @@ class Summary:
         return f"passed {counted(self.checks_passed, 'check')}, which checks() lists."
 
     def _table(self) -> list[str]:
-        """The table's lines. The meanings go below it if they do not fit beside it."""
+        """The table's lines.
+
+        The parameters' meanings go below the table if they do not fit beside it.
+        """
         rows = [list(HEADINGS), *self.cells()]
         beside = align(rows, left=(0, 6))
         if max(map(len, beside)) <= WIDTH:

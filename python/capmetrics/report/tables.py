@@ -53,7 +53,7 @@ class Table(NamedTuple):
 def rounded(value: float, digits: int) -> str:
     """Format a number with the given decimals.
 
-    A number that would round to zero is in scientific notation.
+    A number that would round to zero is shown in scientific notation.
     """
     return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10.0**-digits else f"{value:z.{digits}f}"
 

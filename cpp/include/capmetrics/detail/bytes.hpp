@@ -1,4 +1,4 @@
-// Passes over the bytes of a text file, which Python could make only on one thread at a time.
+// Passes over the bytes of a text file. In Python they could run on only one thread at a time.
 #pragma once
 
 #include <span>

@@ -1,4 +1,5 @@
-// Bootstrap draws of a clustered regression, from sums by cluster and without its rows.
+// Bootstrap draws of a clustered regression, computed from sums by cluster without reading its
+// rows.
 #pragma once
 
 #include <cstdint>
@@ -18,7 +19,7 @@ using ClusterDraws = std::function<DrawFailures(std::uint64_t seed, Index first,
 // Clusters are drawn with replacement. For a wild bootstrap, pass the coefficients of a fit without
 // instruments as `wild`. The sign of each cluster's residuals is then flipped instead. The result
 // is empty if working from sums would be slower than refitting on the rows. The design's arrays
-// must outlive it.
+// must outlive the result.
 ClusterDraws cluster_draws(const Panel& panel, const Design& design, Values wild);
 
 }  // namespace capmetrics::detail

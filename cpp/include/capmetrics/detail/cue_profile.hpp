@@ -33,7 +33,7 @@ using HeldValues = std::map<Index, double>;  // by the position of a parameter t
 class CueSurface;
 
 // A CueProfile may be used from several threads at once. An answer depends on the held values
-// alone, and never on what was asked before, so that tests and sets agree.
+// alone, and never on earlier calls, so that tests and sets agree.
 class CueProfile {
  public:
   // Throws DataError if a size is wrong.

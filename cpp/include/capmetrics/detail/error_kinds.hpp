@@ -1,4 +1,5 @@
-// Kinds of exception that the Python side distinguishes. For the bindings: it is not installed.
+// Kinds of exception that the Python side distinguishes. This header is only for the bindings, and
+// is not installed.
 #pragma once
 
 #include "capmetrics/errors.hpp"

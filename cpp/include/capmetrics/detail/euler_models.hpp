@@ -1,5 +1,6 @@
 // The equations, starts and bounds of the two Euler models in models.hpp, as Python calls them.
-// It is not installed. The data are expressions of the columns that the `prepare_` functions take.
+// This header is not installed. The data are expressions of the columns that the `prepare_`
+// functions take.
 #pragma once
 
 #include "capmetrics/models.hpp"

@@ -1,5 +1,5 @@
-// nonlinear.hpp with effects, instruments, and columns that depend on the parameters. For the
-// bindings: it is not installed.
+// The fit of nonlinear.hpp, extended with effects, instruments, and columns that depend on the
+// parameters. This header is only for the bindings, and is not installed.
 #pragma once
 
 #include "capmetrics/nonlinear.hpp"

@@ -1,4 +1,5 @@
-// Ways to make a GmmModel that only the library and its bindings need. It is not installed.
+// Ways to make a GmmModel that only the library and its bindings need. This header is not
+// installed.
 #pragma once
 
 #include <optional>

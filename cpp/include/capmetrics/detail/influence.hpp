@@ -1,11 +1,11 @@
-// Each row's influence on an estimate, from which every check of a verdict is computed. For the
-// bindings: it is not installed.
+// Each row's influence on an estimate, from which every check of a verdict is computed. This header
+// is only for the bindings, and is not installed.
 //
-// To first order, an estimate less the truth is a sum over rows and equations of loading times
-// residual. The loadings are X (X'X)^-1 in least squares, with X weighted, free of the effects and,
-// in 2SLS, replaced by its first-stage fit. In GMM they are -Z W G (G'WG)^-1, with G = Z' Jacobian.
-// Each column of `combinations` holds the derivatives of one reported parameter in the estimated
-// ones, so derived parameters follow by the delta method.
+// To first order, an estimate minus the true value is a sum over rows and equations of loading
+// times residual. In least squares the loadings are X (X'X)^-1, where X is weighted and has the
+// effects removed. In 2SLS, X is replaced by its first-stage fit. In GMM the loadings are -Z W G
+// (G'WG)^-1, with G = Z' Jacobian. Each column of `combinations` holds the derivatives of one
+// reported parameter in the estimated ones, so derived parameters follow by the delta method.
 #pragma once
 
 #include "capmetrics/detail/owned_column.hpp"
@@ -23,17 +23,19 @@ struct RowInfluence {
   std::vector<OwnedColumn> leverage;
   // The squared residual over its equation's mean square, averaged over the equations.
   OwnedColumn scaled_squares;
-  // The mean product over adjacent periods within units, over the mean square. They are NaN unless
-  // asked for, or if no two periods are adjacent.
+  // The first autocorrelations of the loadings, which are their mean products over adjacent periods
+  // within units, divided by their mean squares. They are NaN if they were not requested, or if no
+  // two periods are adjacent.
   std::vector<double> loading_autocorrelations;
   double residual_autocorrelation = 0;
 };
 
-// `residuals` are weighted, as the design's columns will be. The design's outcome is not used.
+// `residuals` must already be multiplied by the square roots of the weights. The design's outcome
+// is not used.
 RowInfluence regression_influence(const Panel& panel, const Design& design, Values residuals,
                                   const Matrix& combinations, bool with_autocorrelations);
 
-// A GMM estimate, and the weights W that gave it. With neither matrix, W is the first step's
+// A GMM estimate, and the weights W that gave it. If both matrices are empty, W is the first step's
 // default.
 struct GmmPoint {
   Values parameters;

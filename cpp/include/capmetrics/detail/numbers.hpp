@@ -25,7 +25,7 @@ enum class Spelling : std::uint8_t {
   exponent,     // 1e5, which may also be a code
   decorated,    // any other number that has no point or comma
   point,        // a number only if the decimal mark is a point
-  comma,        // only if it is a comma
+  comma,        // a number only if the decimal mark is a comma
   maybe_point,  // 1.234, whose value is read with a decimal point
   maybe_comma,  // 1,234, whose value is read with a decimal comma
 };

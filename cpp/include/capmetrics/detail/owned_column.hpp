@@ -1,4 +1,5 @@
-// A column that the library made, and that Python can keep without a copy. It is not installed.
+// A column that the library made, and that Python can keep without a copy. This header is not
+// installed.
 #pragma once
 
 #include <memory>

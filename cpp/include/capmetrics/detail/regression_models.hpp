@@ -53,8 +53,8 @@ struct LongPanelColumns {
 LongPanelColumns long_panel_columns(const Panel& panel, const LongPanelModel& model, Rows rows,
                                     Rows allowed);
 
-// For each unit that holds some of `rows`, the mean of its finite values on the rows of `allowed`
-// that lie in the interval, or NaN if it has none.
+// For each unit that has some of `rows`: the mean of its finite values in the interval, over the
+// rows of `allowed`. The mean is NaN if there is no such value.
 std::vector<double> interval_means(const Panel& panel, Values values, PeriodRange interval,
                                    Rows rows, Rows allowed);
 

@@ -1,4 +1,5 @@
-// The formulas behind user_cost.hpp, as expressions. For the bindings: it is not installed.
+// The formulas behind user_cost.hpp, as expressions. This header is only for the bindings, and is
+// not installed.
 #pragma once
 
 #include <optional>
@@ -14,7 +15,8 @@ struct Rental {
   Expr net_depreciation;  // depreciation less capital gains
 };
 
-// Capital gains are those of the asset's price over `gains_in`. Without `gains_in` there are none.
+// Capital gains are the growth of the asset's price relative to `gains_in`. If `gains_in` is empty,
+// there are none.
 Rental rental_of(const Expr& price, const Expr& depreciation, const Expr& tax_rate,
                  const Expr& allowances, const Expr& credit, const std::optional<Expr>& gains_in);
 

@@ -1,4 +1,5 @@
-// The passes over rows that the checks of a verdict need. For the bindings: it is not installed.
+// The passes over rows that the checks of a verdict need. This header is only for the bindings, and
+// is not installed.
 #pragma once
 
 #include <vector>
@@ -26,7 +27,8 @@ struct BlockSums {
   double effective_groups = 0;  // 1 / the sum of the groups' squared shares of the leverage
 };
 
-// For each parameter, whose influence and leverage have a value for each block and group code.
+// Returns a BlockSums for each parameter. Each column of influence and of leverage has a value for
+// each entry of the block and group codes.
 std::vector<BlockSums> sums_across_blocks(Codes blocks, Codes groups,
                                           const std::vector<Values>& influence,
                                           const std::vector<Values>& leverage);
@@ -34,8 +36,8 @@ std::vector<BlockSums> sums_across_blocks(Codes blocks, Codes groups,
 // The moments of the sum of K when each block's sign is flipped at random.
 struct SignFlipMoments {
   double variance = 0;  // 2 trace(K^2)
-  // 8 trace(K^3). It is 0, which stands for a normal distribution, where blocks and groups are both
-  // so many and so entangled that it would take over about 1e9 operations.
+  // 8 trace(K^3). If computing it would take over about 1e9 operations, it is set to 0, which gives
+  // a normal approximation.
   double third = 0;
 };
 
@@ -49,10 +51,10 @@ std::vector<std::vector<Code>> units_sharing_values(const Panel& panel,
                                                     const std::vector<Values>& columns);
 
 // Marks the rows in which a regressor has an extreme value, and leaves the other marks as they are.
-// `centred` is the regressor less the effects. A regressor is suspect if it has over two values,
-// and its largest size is above 1 + sqrt(2 log n) times its root mean square. Among the rows where
-// it is not zero as `given`, the extreme values lie over 4 robust standard deviations from the
-// median.
+// `centred` is the regressor with the effects removed. A regressor is examined only if it takes
+// over two values, and its largest absolute value exceeds 1 + sqrt(2 log n) times its root mean
+// square. A value is then extreme if it lies over 4 robust standard deviations from the median.
+// Rows in which `given` is zero are ignored.
 void mark_wild_rows(Values given, Values centred, std::span<bool> wild);
 
 struct Correlation {

@@ -1,4 +1,5 @@
-// Choosing a sample's rows and taking values from them. For the bindings: it is not installed.
+// Choosing a sample's rows and taking values from them. This header is only for the bindings, and
+// is not installed.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,5 @@
-// How the calls that one thread makes use other threads. For the bindings: it is not installed.
+// Scopes that control how one thread's calls use other threads. This header is only for the
+// bindings, and is not installed.
 #pragma once
 
 #include <memory>
@@ -24,8 +25,8 @@ class SharedThreads {
   std::unique_ptr<ThreadPool> pool_;  // null if another SharedThreads is already active
 };
 
-// While this object exists, this thread's calls use no other thread. It is for a thread that is
-// itself one of several workers, each of which would otherwise start a full set.
+// While this object exists, this thread's calls use no other thread. Use it in a thread that is one
+// of several workers. Each worker would otherwise start a full set of threads.
 class SingleThread {
  public:
   SingleThread();

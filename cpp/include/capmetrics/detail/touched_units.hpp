@@ -1,4 +1,4 @@
-// The units that hold some chosen rows. For the bindings: it is not installed.
+// The units that hold some chosen rows. This header is only for the bindings, and is not installed.
 //
 // Lags, filters and stocks never leave a unit. So a fit of a few units' rows can work on those
 // units alone, in time that does not grow with the rest of the panel.

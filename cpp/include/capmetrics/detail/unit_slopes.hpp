@@ -5,9 +5,9 @@
 
 namespace capmetrics::detail {
 
-// What `regress` gives for a column of x in each unit, with pooled standard errors. The design's
-// last exogenous column is x. It has either one effect, without a trend, or a constant as its first
-// column.
+// The result that `regress` would give if x had a separate column for each unit, with pooled
+// standard errors. x is the design's last exogenous column. The design must have either one effect
+// without a trend, or a constant as its first column.
 Regression regress_unit_slopes(const Panel& panel, const Design& design, Output residuals);
 
 }  // namespace capmetrics::detail

@@ -52,7 +52,7 @@ def _lengthened(values: Any, length: int) -> Any:
 def _whole_decimals(cells: Any) -> Any:
     """Convert identifiers written as 1.0 and 2.0 to whole numbers.
 
-    None if one is not whole, or two would merge.
+    Returns None if an identifier is not whole, or if two would become equal.
     """
     pattern = r"^(0|-?[1-9]\d{0,14})[.,]00?$"
     for part in (cells[:1], cells):  # testing the first cell alone rejects most columns quickly
@@ -126,7 +126,8 @@ class _Column:
         # double and as an integer.
         if not (whole and (self.is_key or -(2**53) < values.min() <= values.max() < 2**53)):
             return values
-        integers = values.view(np.int64)  # in place, as new memory costs more than the cast
+        # Cast in place, because allocating memory costs more than the cast.
+        integers = values.view(np.int64)
         integers[:] = values
         return integers
 
@@ -148,7 +149,8 @@ class _Column:
         if self._marks_are_missing(cells):
             absent = pa.array(self.rows_with(*_ABSENT))
         elif cells.null_count:
-            # R quotes all text, so its bare NA is missing. Elsewhere NA may be Namibia.
+            # R quotes all text, so an unquoted NA in a file from R is missing. In other files NA
+            # may be Namibia.
             simple = cells.filter(pc.match_substring_regex(cells, r'^[^",;|\t\r\n]+$'))
             sample = simple if len(simple) else cells.filter(pc.invert(absent)).drop_null()
             first = sample[0].as_py() if len(sample) else ""

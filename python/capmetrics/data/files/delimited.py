@@ -1,4 +1,7 @@
-"""CSV and TSV text of any size. Its first lines give the layout, and Arrow cuts the rest into cells."""
+"""Reading CSV and TSV text of any size.
+
+The first lines give the layout, and Arrow splits the other lines into cells.
+"""
 
 import csv
 import io
@@ -27,11 +30,12 @@ from capmetrics.data.files.rows import ByColumn, Line, Rows, bare_cells, mapped_
 from capmetrics.errors import DataError
 
 _DELIMITERS = "\t;|,"  # in order of preference: a comma is the likeliest to be part of a value
-_HEAD = 2**17  # bytes from which the delimiter is judged
+_HEAD = 2**17  # bytes used to detect the delimiter
 PIECE = 5 * 2**20  # bytes parsed at a time, by all threads together
 _LONGEST_ROW = 2**22  # bytes within which a quotation mark must close
 _MOST_THREADS = 4  # the single thread that reads the file cannot keep more threads busy
-_PROBE = '\0"'  # appended to a piece, this text forms its own row unless a quotation is still open
+# Text that is appended to a piece. It forms its own row unless a quotation is still open.
+_PROBE = '\0"'
 
 
 def _fields(lines: Any, delimiter: str) -> Any:
@@ -189,7 +193,7 @@ class _Body:
             for row, text in irregular.items()
         }
         known = dict(zip(first, _with_irregular_rows(regular, first, cells), strict=True))
-        # The other columns are wanted only to judge a row that looks empty, or like a note.
+        # The other columns are needed only to decide whether a row is empty or is a note.
         kept = data if len(first) < self.width else b""
 
         @cache

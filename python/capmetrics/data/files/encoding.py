@@ -1,4 +1,4 @@
-"""From a text file's bytes to pieces of UTF-8 that end with a line."""
+"""Decoding a text file into pieces of UTF-8, each of which ends at the end of a line."""
 
 import codecs
 import io
@@ -23,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Files that were joined keep their byte-order marks, at the start of a line.
+# If several files were concatenated, each one's byte-order mark may remain at the start of a line.
 _LEADING_MARK = re.compile(rb"\xef\xbb\xbf(?<![^\r\n]...)(?:\xef\xbb\xbf)*")
 _CODE_PAGES = ("cp125", "iso8859")  # encodings that extend ASCII with one character for each byte
 
@@ -76,7 +76,7 @@ def _is_utf8(piece: bytes) -> bool:
 
 
 class Text:
-    """A file's text, in pieces that threads can turn into UTF-8 side by side.
+    """A file's text, in pieces that threads can turn into UTF-8 in parallel.
 
     Python's decoders block every other thread. In UTF-8 and in the single-byte code pages, line
     ends can be found without decoding. So those files are cut into pieces undecoded, and `as_utf8`
@@ -115,7 +115,7 @@ class Text:
             piece = _core.to_utf8(piece, _upper_half(self._encoding, self._errors))
         if b"\0" not in piece and (self._encoding != "utf-8" or _is_utf8(piece)):
             return _LEADING_MARK.sub(b"", piece) if b"\xef" in piece else piece
-        # Raises, with the byte's position, if the encoding is wrong.
+        # This call raises an exception that gives the byte's position, if the encoding is wrong.
         for decoded in self._decoded(2**20):
             if b"\0" in decoded:
                 break

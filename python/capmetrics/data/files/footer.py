@@ -8,9 +8,9 @@ from capmetrics.data.files.numbers import Spelling, is_number, spelling
 from capmetrics.data.files.rows import Rows
 from capmetrics.data.timetext import is_time
 
-# The last are "note" and "source" in Chinese and Japanese.
+# The last words are "note" and "source" in Chinese and Japanese.
 _WORD = r"(notes?|sources?|footnotes?|[备備附]?[注註]释?|(数据|资料|資料)?[来來]源|出[所典])"
-# A firm's name may also begin like this.
+# These words may also be the start of a firm's name.
 _OPENING = re.compile(rf"#|\*|\(\w\)|{_WORD}\b", re.IGNORECASE)
 _MARKER = re.compile(rf"[#*]+ |\*|\(\w\)|{_WORD} ?\d*\s*([:.\uff1a]|$)", re.IGNORECASE)
 # \uff1a and \u3002 are the full-width colon and full stop, after which no space is written.
@@ -19,20 +19,22 @@ _STATISTIC = re.compile(
     r"\b(mean|average|avg|median|total|sum|since)s?\b|^\d{4}\S* ?(-|\u2013|to) ?\d{4}",
     re.IGNORECASE,
 )
-_MOST_STATISTICS = 200  # rows. More rows without a time are data whose times cannot be read
+# The limit is in rows. If more rows lack a time, they are data whose times cannot be read.
+_MOST_STATISTICS = 200
 
 
 class Footer:
     """Finds the notes below a table, and counts their lines.
 
-    A row with a name and no values is data, unless something shows that it or a line above is a note.
+    A row with a name and no values counts as data, unless that row or an earlier line is recognised
+    as a note.
     """
 
     def __init__(self, header: Sequence[str], time: int | None) -> None:
         self._named = len(header) - header.count("")
         self._width = max(i for i, name in enumerate(header, 1) if name)
         self._time = time  # the position of the column of times
-        self._keyed = time is not None  # if so, a row with only a name cannot be data
+        self._keyed = time is not None  # with a time column, a row with only a name cannot be data
         self._wide = any(map(is_time, header))
         self.count = 0
         self.described = "of notes below the data"
@@ -63,7 +65,7 @@ class Footer:
         return has_data and self._is_statistic(cells, after_blank)
 
     def _may_be_note(self, cells: Sequence[str]) -> bool:
-        first, *others = [*filter(None, cells)] or ["*"]  # only control characters
+        first, *others = [*filter(None, cells)] or ["*"]  # the row may hold only control characters
         if is_number(first) or is_time(first):
             return False
         if _OPENING.match(first) and " " in first and len(cells) < self._width:

@@ -39,7 +39,7 @@ _READSTAT = {"SAS": "read_sas7bdat", "SAS transport": "read_xport", "SPSS": "rea
 
 
 class File(NamedTuple):
-    content: bytes | Path  # a path, unless it had to be unpacked
+    content: bytes | Path  # a path, unless the file had to be unpacked
     kind: str
     notes: tuple[str, ...] = ()
 

@@ -1,4 +1,4 @@
-"""From the cells of a sheet or a text file to a typed table: the header, the body and the notes."""
+"""Turning the cells of a sheet or a text file into a typed table with a header, a body and notes."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field

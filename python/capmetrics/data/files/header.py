@@ -24,7 +24,7 @@ class Header:
     number: int  # the line number in the file
     cells: list[str]
     names: list[str | None]  # a repeated name has a suffix
-    labels: list[list[str]]  # the rows of labels or units below it
+    labels: list[list[str]]  # the rows of labels or units below the header
     wanted: list[int]  # the columns that must be read
     other_half: int = 0  # -1 or 1 if the times are on the line above or below the other names
 

@@ -13,8 +13,8 @@ from capmetrics.errors import DataError
 MAX_BYTES = 8 * 2**30
 MAX_COLUMNS = 100_000
 MAX_SHEET_CELLS = 50_000_000
-MAX_EXPANSION = 200  # real tables shrink by 5 to 50 times
-ALWAYS_ALLOWED = 64 * 2**20  # bytes that any archive may expand to
+MAX_EXPANSION = 200  # real tables compress by a factor of 5 to 50
+ALWAYS_ALLOWED = 64 * 2**20  # any archive may expand to this many bytes
 
 
 def check_size(size: int) -> None:

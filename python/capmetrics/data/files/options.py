@@ -39,7 +39,8 @@ class Options:
     columns: Sequence[str] | None = None
     variable: Sequence[str] = ()
     columns_if_present: Collection[str] = ()  # read beside `columns`, if the file has them
-    known_headers: Sequence[Collection[str]] = ()  # each holds names that mark a source's header
+    # Each set of names identifies one source's header.
+    known_headers: Sequence[Collection[str]] = ()
     namesakes: Collection[str] = ()  # columns that differ from a key or a text column only in case
 
     def __post_init__(self) -> None:
@@ -81,7 +82,8 @@ class Options:
     def chosen(self, header: Sequence[Any]) -> list[Any] | None:
         """The file's columns that must be read for `columns`, or None for all of them.
 
-        It is None also where `columns` names variables that only reshaping makes into columns.
+        The result is also None if `columns` names variables that become columns only after
+        reshaping.
         """
         if self.columns is None or is_eurostat(header[0]):
             return None
@@ -127,7 +129,7 @@ class Options:
 
 
 def find_column(name: object, columns: Iterable[Any]) -> Any:
-    """The column that a name means, or the name itself if there is not exactly one."""
+    """The column that a name refers to. If there is not exactly one such column, the name itself."""
     columns = list(columns)
     if name in columns:
         return name

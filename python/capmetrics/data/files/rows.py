@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from capmetrics.data.files.numbers import STORED, Scan, scan, scan_all
 
-Cell = str | float  # text is stripped, and empty where there is nothing
+Cell = str | float  # text is stripped of spaces, and an empty cell is ""
 Line = tuple[int, Sequence[Cell]]  # a line's number in the file, and its cells
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -114,7 +114,10 @@ class Rows:
 
 
 def mapped_ahead(work: Callable[[_In], _Out], items: Iterable[_In], threads: int) -> Iterator[_Out]:
-    """`map` on threads. It reads only a few items ahead, so a file is never in memory whole."""
+    """Like `map`, but on threads.
+
+    Only a few items are read ahead, so the whole file is never in memory.
+    """
     if threads == 1:
         yield from map(work, items)
         return

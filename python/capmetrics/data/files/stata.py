@@ -15,7 +15,8 @@ from capmetrics.data.precision import has_long_integers
 from capmetrics.data.store import StataColumn
 from capmetrics.errors import DataError
 
-_CLOCKS = {"Y": "ty", "A": "ty", "Q": "tq", "M": "tm", "W": "tw"}  # by pandas' frequency
+# Stata's time formats, by pandas' frequency.
+_CLOCKS = {"Y": "ty", "A": "ty", "Q": "tq", "M": "tm", "W": "tw"}
 
 
 def read_stata(
@@ -32,7 +33,7 @@ def read_stata(
         # pandas has no public name for these two attributes.
         about = zip(frame.columns, reader._fmtlist, reader._lbllist, strict=True)
 
-    # Before Stata 14 a file names no encoding, and pandas takes it for Latin-1.
+    # Before Stata 14 a file names no encoding, and pandas assumes Latin-1.
     unicode = encoding is None or re.match(rb".{28}(118|119|12\d)<", data, re.DOTALL)
 
     def recoded(text: str) -> str:

@@ -24,7 +24,7 @@ OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[ >][^<]*</f>(<v ?/>|<v></v>)?</c>')
 _FILLED = rb' r="%s"[^>]*(?<!/)>(?!</)'
-# calamine gives an error as an empty cell, and rounds a long whole number.
+# calamine reads an error cell such as #N/A as an empty cell, and rounds long whole numbers.
 _VERBATIM = re.compile(
     rb' r="([A-Z]+)(\d+)"(?:[^>]*t="e"[^>]*>(?:<[\w:]*f[^>]*>[^<]*(?:</[\w:]*f>)?)?<[\w:]*v>(#[^<]*)'
     rb'|(?![^>]*t="s")[^>]*><[\w:]*v>(-?\d{16,}))<'

@@ -93,7 +93,7 @@ def _defuse_formulas(value: Any) -> Any:
 
 
 def as_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
-    """Write to `path`, or without one return the text."""
+    """Write CSV to `path`. If there is no path, return the text."""
     frame = plain_frame(frame)
     for name, column in list(frame.items()):
         if is_text(column):

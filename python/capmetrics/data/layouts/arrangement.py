@@ -1,4 +1,4 @@
-"""Finding the keys that a user names, and the reshaping that they call for."""
+"""Finding the keys that a user names, and reshaping the table as those keys require."""
 
 import pandas as pd
 
@@ -57,7 +57,8 @@ def one_row_a_period(
 ) -> Table:
     """Reshape a table so that each row is one unit in one period.
 
-    A table counts as wide if it has no column of times, and `least_times` columns named as times.
+    A table counts as wide if it has no column of times, and at least `least_times` of its column
+    names are times.
     """
     frame, keys = table.frame, [name for name in (unit, time) if name is not None]
     if time is not None and time not in frame.columns:
@@ -81,7 +82,7 @@ def one_row_a_period(
         find_column(variable[0], frame.columns) not in frame.columns
         and not frame.duplicated(keys).any()
     ):
-        return table  # `variable` would name the values of a wide file, and this file is long
+        return table  # `variable` applies only to a wide file, and this file is long
     variable = [named_column(name, table, "variable") for name in variable]
     values = values_column(frame, [*keys, *variable])
     if values is None and frame.duplicated(keys).any():

@@ -25,7 +25,7 @@ def _note_marks(table: Table, times: dict[str, str]) -> None:
 
 
 def unmark_header(table: Table) -> Table:
-    """Take the marks off the years in a header, so that 2023p is 2023."""
+    """Remove the flags from the years in a header, so that 2023p becomes 2023."""
     frame = table.frame
     numeric = [name for name in frame if frame[name].dtype.kind in "iuf"]
     marked = {name: time for name in numeric if (time := unmarked(str(name)))}
@@ -47,7 +47,7 @@ def unmark_header(table: Table) -> Table:
 
 
 def tidy_times(table: Table, time: str, freq: str | None) -> Table:
-    """Take the marks off a column of times written as text, and keep the rows of one frequency."""
+    """Remove the flags from a column of times written as text, and keep the rows of one frequency."""
     column = table.frame[time]
     if column.dtype.kind != "O" or pd.api.types.infer_dtype(column) != "string":
         return table
@@ -58,7 +58,8 @@ def tidy_times(table: Table, time: str, freq: str | None) -> Table:
         distinct = column.dropna().unique()
     kinds = {text: _kind(text) for text in distinct}
     present = set(kinds.values())
-    # 2011-12 may be a month or a fiscal year, which is judged later from all of the times together.
+    # 2011-12 may be a month or a fiscal year, which is decided later from all of the times
+    # together.
     if len(present) < 2 or None in present or "D" in present:
         return table
     if frequency(freq) not in present:
@@ -75,7 +76,7 @@ def tidy_times(table: Table, time: str, freq: str | None) -> Table:
 
 
 def _kind(text: str) -> str | None:
-    """The frequency of a time. SDMX also has half-years and weeks, which can only be left out."""
+    """The frequency of a time. SDMX also has half-years and weeks, which are not supported."""
     return "other" if re.fullmatch(r"\d{4}-?[SHW]\d\d?", text) else precision_of(text)
 
 

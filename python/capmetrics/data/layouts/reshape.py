@@ -12,7 +12,7 @@ from capmetrics.data.files.options import folded
 from capmetrics.data.timetext import is_time
 from capmetrics.errors import DataError
 
-# SDMX's names for what describes an observation or a series, and is not one of its keys.
+# The names of SDMX columns that describe an observation or a series, and are not keys.
 _FLAGS = ("obs_status", "obs_flag", "conf_status", "obs_conf")
 _SCALES = (
     "unit_mult",
@@ -68,7 +68,8 @@ def splitting_columns(frame: pd.DataFrame, keys: list[str]) -> list[str]:
     ]
     steady = _steady(frame, keys, labels)
     varying = [name for name in labels if name not in steady]
-    # A code that holds the unit's own name, as AMECO's SERIES does, would give each unit its own columns.
+    # A code that contains the unit's own name, as AMECO's SERIES does, would give each unit its own
+    # columns.
     has_units = len(keys) > 1 and frame[keys[0]].nunique() > 1
     shared = [name for name in varying if not (has_units and _steady(frame, [name], keys[:1]))]
     return shared or varying
@@ -118,7 +119,8 @@ def values_column(frame: pd.DataFrame, keys: list[str]) -> str | None:
 def _describe(table: Table, names: pd.Series, keys: list[str]) -> list[tuple[str, str, list[str]]]:
     """Note the flags and units that stand beside the values.
 
-    Returns the variable, the column and the units, wherever a variable has more than one.
+    For each variable that has more than one unit of measurement, returns the variable, the column
+    and the units.
     """
     varying = []
     for column, values in table.frame.items():

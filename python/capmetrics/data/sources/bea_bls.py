@@ -52,7 +52,7 @@ _CODES = {
 
 
 def _by_variable(sheets: dict[str, list[Line]]) -> Table | None:
-    """The current layout: a sheet for each variable, with years across."""
+    """Read the current layout, which has a sheet for each variable and a column for each year."""
     found, descriptions, skipped = {}, {}, []
     for sheet, lines in sheets.items():
         parts = years_across(lines, r"industry( description)?", sheet)
@@ -73,7 +73,10 @@ def _by_variable(sheets: dict[str, list[Line]]) -> Table | None:
 
 
 def _historical(sheets: dict[str, list[Line]], sheet: str | None) -> Table | None:
-    """The 1947-2016 layout: a sheet for each span of years, with its own list of industries."""
+    """Read the 1947-2016 layout, which has a sheet for each span of years.
+
+    Each sheet has its own list of industries.
+    """
     usable = {
         name: lines
         for name, lines in sheets.items()

@@ -1,4 +1,4 @@
-"""Which of EU KLEMS's industry codes overlap others."""
+"""Finding the industry codes of EU KLEMS that overlap other codes."""
 
 import re
 from collections.abc import Sequence
@@ -50,7 +50,8 @@ def overlapping(codes: Sequence[str]) -> set[str]:
         else _NACE_2
     )
     extents = {code: extent for code in codes if (extent := _extent(code, sections))}
-    # Totals, and memo items such as L68A that are part of another code and have no complement.
+    # Leave out totals. Also leave out memo items such as L68A, which are part of another code whose
+    # remainder has no code of its own.
     found = set(codes) - set(extents)
     for code, (low, high) in extents.items():
         if any(

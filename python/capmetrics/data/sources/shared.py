@@ -72,7 +72,7 @@ def years_across(
             (number, [*row, *[""] * (len(header) - len(row))])
             for number, row in lines[position + 1 :]
         ]
-        # A note has neither a number nor a second label.
+        # A row is a note if it has neither a number nor a second label.
         body = [(number, row) for number, row in rows if len(row) - row.count("") > 1]
         for number, row in body:
             if row[keys[0]] == "":

@@ -45,9 +45,9 @@ def _code_range(member: str) -> tuple[str, str] | None:
 
 
 def _overlaps(dimension: str, members: list[str]) -> set[str]:
-    """The members that contain others.
+    """The members of a classification that contain other members.
 
-    The data file has no hierarchy, so this is inferred from their names.
+    The data file has no hierarchy, so this is inferred from the members' names.
     """
     if len(members) < 2:
         return set()

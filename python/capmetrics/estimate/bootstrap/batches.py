@@ -69,7 +69,7 @@ class FromSums:
         return _core.cluster_draws(self.design.layout, self.design, self.wild)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave the sums out of a pickle. They are made again where they are needed."""
+        """Leave the sums out of a pickle. They are recomputed when needed."""
         return {"design": self.design, "wild": self.wild}
 
     def __call__(self, seed: int, numbers: range) -> Refits:

@@ -82,7 +82,7 @@ class WildDraws:
     """Multiplies each cluster's residuals by a random sign, including the first-stage residuals of 2SLS."""
 
     _WEBB = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]
-    _FEW_CLUSTERS = 12  # below this, two signs give too few distinct draws
+    _FEW_CLUSTERS = 12  # with fewer clusters, two signs give too few distinct draws
 
     def __init__(self, design: Design, original: Estimate, null: tuple[int, float] | None) -> None:
         self._design = design

@@ -111,7 +111,7 @@ class Bootstrap:
     def pvalues(self) -> pd.Series:
         """Symmetric bootstrap-t p-values against zero.
 
-        If `null` was imposed, only the p-value of that null.
+        If a `null` was imposed, there is a p-value for that null alone.
         """
         names = self._parameters.names
         values, errors = self._reported
@@ -119,7 +119,7 @@ class Bootstrap:
         with np.errstate(divide="ignore", invalid="ignore"):
             observed = abs(values[0] - tested) / errors[0]
             drawn = abs(values[1:] - (tested if self._null else values[0])) / errors[1:]
-            # The draw that flips no sign ties with the data, up to rounding.
+            # A draw that flips no sign reproduces the data, so count it as a tie despite rounding.
             share = (drawn >= observed * (1 - 1e-9)).sum(axis=0) / np.isfinite(drawn).sum(axis=0)
         found = pd.Series(np.where(np.isfinite(observed), share, np.nan), names, name="pvalue")
         return found[list(self._null)] if self._null else found

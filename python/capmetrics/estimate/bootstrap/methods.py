@@ -42,7 +42,9 @@ def _block_length(problem: Problem, estimate: Estimate, given: int | None) -> in
 
 
 def _refuse_unsound(problem: Problem, method: str) -> None:
-    """Refuse a bootstrap that would break the dependence which the fit's standard errors allow for."""
+    """Refuse a bootstrap that ignores a correlation between rows which the fit's standard errors allow
+    for.
+    """
     dependence, layout = problem.dependence, problem.layout
     if dependence.second_clusters is not None:
         refuse(

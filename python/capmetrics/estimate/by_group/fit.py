@@ -24,7 +24,7 @@ from capmetrics.estimate.result import Result
 
 R = TypeVar("R", bound=Result)
 
-# Mean rows per group. Smaller fits run mostly in Python, where threads do not help.
+# The mean number of rows per group from which threads help. Smaller fits run mostly in Python.
 _THREADED_ROWS = 5000
 
 

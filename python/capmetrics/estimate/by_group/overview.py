@@ -1,4 +1,4 @@
-"""The fits of all groups in words: one warning, and a summary."""
+"""Describing the fits of all groups in one warning, and in a summary."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator

@@ -28,7 +28,7 @@ R = TypeVar("R", bound=Result)
 
 
 class _NoSuchGroup(DataError, KeyError):
-    """A KeyError, as a mapping must raise, whose message is not put in quotation marks."""
+    """A KeyError whose message is not put in quotation marks. A mapping must raise a KeyError."""
 
     __str__ = DataError.__str__
 

@@ -1,4 +1,7 @@
-"""Fitting the groups: each is one call of the fit, on the whole panel, with the group as `where`."""
+"""Fitting the groups.
+
+Each group is one call of the fit on the whole panel, with the group as `where`.
+"""
 
 import io
 import pickle
@@ -20,9 +23,8 @@ from capmetrics.estimate.verdict import verdict_of
 
 class Outcome(NamedTuple):
     result: Result | DataError | EstimationError
-    holds_other_rows: bool = (
-        False  # the function ignored `where`, and its units have rows outside the group
-    )
+    # The function ignored `where`, and its units have rows outside the group.
+    holds_other_rows: bool = False
 
 
 def _shared_objects(reader: SharedReader) -> dict[Hashable, object]:
@@ -80,9 +82,8 @@ class GroupTask:
     arguments: tuple[Any, ...]
     options: Mapping[str, Any]
     is_remote: bool
-    ignores_where: bool = (
-        False  # learned from an earlier group, which saves a wasted fit of the whole panel
-    )
+    # Learned from an earlier group, which saves a wasted fit of the whole panel.
+    ignores_where: bool = False
 
     def _fit_with_where(self, group: Group) -> Result | None:
         """Fit one group by passing `where`. Returns None if the user's function ignores `where`."""

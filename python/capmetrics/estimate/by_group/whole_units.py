@@ -1,7 +1,7 @@
-"""A group's fit by a user's function that ignores `where`, and so needs a panel of its own.
+"""Fitting a group with a user's function that ignores `where`, and so needs a panel of its own.
 
-That panel holds the units that have a row in the group. As everywhere, a function such as `winsorize`
-still covers the whole panel.
+That panel holds the units that have a row in the group. A function such as `winsorize` still covers
+the whole panel, as it does in every other fit.
 """
 
 from collections.abc import Callable, Mapping
@@ -35,7 +35,7 @@ class _SomeUnits(Panel):
     def from_whole(self, value: Any) -> Any:
         """Cut a Series or an array with a value for each row of the whole panel down to these units."""
         if isinstance(value, pd.Series | np.ndarray) or is_foreign_column(value):
-            # Not every Series has a value for each row: start values do not.
+            # Some Series, such as start values, do not have a value for each row.
             with suppress(DataError):
                 own = reorder(store_of(self.whole).align(value, "an argument"), self.rows)
                 return self._store.series(own, getattr(value, "name", None))

@@ -25,9 +25,10 @@ from capmetrics.estimate.checks.records import CannotCheckError, Check, Note, Ou
 from capmetrics.estimate.inference import p_is
 
 KIND = "coarser_dependence"
-_LEAST_RATIO = 1.3  # the standard error clustered by the groups, over the reported one
+_LEAST_RATIO = 1.3  # the least ratio of the standard error clustered by group to the reported one
 _SIZE = 0.10  # the test's level, divided among all groupings and parameters
-_FEW_GROUPS = 10  # with fewer and no unit effects, a wrong functional form looks like dependence
+# With fewer groups than this and no unit effects, a wrong functional form looks like dependence.
+_FEW_GROUPS = 10
 _MOST_DEGREES = 10_000
 
 
@@ -107,7 +108,7 @@ def _label(grouping: Grouping) -> str:
 
 
 def _argument(grouping: Grouping) -> str:
-    """The argument of a fit, as text, that would allow for dependence within the groups."""
+    """The text of the argument that would make a fit allow for dependence within the groups."""
     return {
         Source.UNIT: f'cluster="{grouping.name}"',
         Source.PERIOD: 'cov_type="driscoll_kraay"',
@@ -151,7 +152,10 @@ def _doubt(found: Influence, doubted: list[_Test]) -> Doubt:
 
 
 def coarser_dependence(found: Influence, *, in_full: bool) -> Iterator[Outcome | Note]:
-    """Test every grouping. A costly p-value is computed only if it could raise a doubt, or if `in_full`."""
+    """Test every grouping.
+
+    A p-value is costly, so it is computed only if it could raise a doubt or if `in_full` is true.
+    """
     tests = [test for grouping in groupings_of(found) for test in _tests(found, grouping)]
     if not tests:
         raise CannotCheckError(

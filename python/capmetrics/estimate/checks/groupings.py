@@ -17,7 +17,7 @@ from capmetrics.estimate.sample import Sample
 
 _MOST_COLUMNS = 20
 _FEWEST_GROUPS = 3
-_SAMPLED_ROWS = 64  # rows; enough to show that nearly any other column varies within units
+_SAMPLED_ROWS = 64  # enough rows to show that most columns vary within units
 
 
 class Source(Enum):
@@ -74,8 +74,9 @@ def _columns_that_group_units(sample: Sample, units: Codes) -> Iterator[tuple[st
 
 
 def _sorts_the_outcome(codes: Codes, means: Floats) -> bool:
-    """Whether the groups are merely classes of the outcome, so that their units' mean outcomes do not
-    overlap.
+    """Whether the groups are merely classes of the outcome.
+
+    They are if the ranges of their units' mean outcomes do not overlap.
     """
     lowest, highest = np.full((2, codes.max() + 1), [[np.inf], [-np.inf]])
     np.minimum.at(lowest, codes, means)
@@ -116,10 +117,10 @@ def _is_same(first: Grouping, second: Grouping) -> bool:
 
 
 def groupings_of(found: Influence) -> Iterator[Grouping]:
-    """List the groupings to test: the unit, the period, the effects, the panel's columns and shared regressor
-    values.
+    """List the groupings to test: the unit, the period, the effects, the panel's columns and shared
+    regressor values.
 
-    A grouping with under three groups, or that repeats an earlier one, is left out.
+    A grouping is left out if it has fewer than three groups, or if it repeats an earlier grouping.
     """
     known: list[Grouping] = []
     for source, name, codes, is_by_unit in _candidates(found):

@@ -10,7 +10,9 @@ from capmetrics.estimate.intervals import recommend
 
 
 def uninformative(found: Influence) -> Iterator[Outcome]:
-    """Whether a recommended interval is unbounded, or too wide for a parameter with a natural scale."""
+    """Raise a doubt if a recommended interval is unbounded, or is wide for the parameter's natural
+    scale.
+    """
     parameters, wide = found.fit.parameters, {}
     intervals = recommend(found.fit, parameters.expressions, 0.95)
     for name in found.names:

@@ -37,13 +37,15 @@ _SIZE = 0.02  # the test's level, divided among all pairs of a rival and a param
 # The gap to ignore, as a share of the larger estimate, if the parameter has no Scale.
 _NEGLIGIBLE_SHARE = 0.05
 
-# What a check that cannot be computed may raise. DataError and EstimationError are ValueErrors.
+# The exceptions that a check may raise if it cannot be computed. DataError and EstimationError are
+# ValueErrors.
 CHECK_ERRORS = (CannotCheckError, ValueError, ArithmeticError)
 
 
 class RivalEstimate(NamedTuple):
     value: float
-    influence: Floats  # by the fit's clusters, and 0 for a cluster that the rival leaves out
+    # A value for each of the fit's clusters; 0 if the rival leaves the cluster out.
+    influence: Floats
     # If this field is set, `value` is the coefficient of an added regressor and not an estimate of
     # the parameter. That coefficient is compared with zero, and this field is the largest size to
     # ignore.
@@ -125,9 +127,11 @@ def refit(
     own = regression_of(found)
     positions = [found.names.index(name) for name in names]
     slopes = found.slopes[own.estimated][:, positions]
-    # A parameter may be a nonlinear function of the coefficients, which is expanded at the estimate.
+    # A parameter may be a nonlinear function of the coefficients. That function is linearised at
+    # the estimate.
     offsets = np.take(found.values, positions) - own.solved.values @ slopes
-    # The last coefficients are the same in both, though effects may have replaced the intercept.
+    # The two regressions have the same last coefficients, although effects may have replaced the
+    # intercept.
     estimates = regress(found, design, slopes[-len(design.names) :], rows)
     return {
         name: each._replace(value=each.value + offset)
@@ -228,7 +232,7 @@ def _report(gaps: Sequence[_Gap]) -> Iterator[Outcome | Note | Comparison]:
 
 
 def why_no_rivals(found: Influence) -> str:
-    """The reason for skipping all of a fit's rivals, or nothing."""
+    """The reason for skipping all of a fit's rivals, if there is one."""
     fit = found.fit
     reasons = {
         "the fit has failed": bool(fit.failures),

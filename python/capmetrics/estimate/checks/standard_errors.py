@@ -94,7 +94,8 @@ class _Clusters(NamedTuple):
 
     effective: float
     shortfall: float  # the true standard error over the expected value of the reported one
-    # How much wider a GMM interval must be because its weights were estimated; else 1.
+    # The factor by which a GMM interval must widen because its weights were estimated. It is 1 for
+    # other fits.
     widening: float
 
     @property
@@ -151,7 +152,7 @@ def _few_clusters_doubt(fit: Fit, few: Sequence[str], judged: int, worst: str, w
 
 
 def few_clusters(found: Influence) -> Iterator[Outcome]:
-    """Whether the clusters are so few, or so unequal, that the standard error falls short."""
+    """Whether the clusters are so few, or so unequal, that the standard error is too small."""
     if not found.fit.dependence.is_clustered:
         raise CannotCheckError("the standard errors are not clustered")
     judged = dict(zip(found.names, _clusters_of_each(found), strict=True))

@@ -1,1 +1,1 @@
-"""Simulating many samples to see how often an interval holds the truth."""
+"""Simulating many samples to see how often an interval contains the true value."""

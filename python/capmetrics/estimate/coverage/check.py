@@ -20,8 +20,8 @@ class Coverage(MonteCarlo):
     """The outcome of `Result.check_coverage`, which assumes that the model is true.
 
     Attributes:
-        verdict: How often the intervals held the truth, which to use, what to change in the fit,
-            and what the simulation could not imitate.
+        verdict: How often the intervals contained the true value, which interval to use, what to
+            change in the fit, and what the simulation could not imitate.
         recommended: The name of the interval to use.
         calibrated: The estimate plus and minus the number of standard errors that gave the right
             coverage in the simulation.

@@ -41,7 +41,8 @@ class Noise:
     lasting: float  # the unit effect's share of the variance
     persistence: float
     innovations: Floats
-    # A row of length 1 for each unit; their inner products are correlations.
+    # A vector of length 1 for each unit. The inner product of two vectors is the correlation of the
+    # two units.
     joint: Floats | None = None
 
     @classmethod
@@ -60,7 +61,7 @@ class Noise:
         scales = np.sqrt((squares + _PRIOR_ROWS * pooled) / (counts + _PRIOR_ROWS))
         standard = residuals / np.maximum(scales, 1e-300)[unit_codes(layout)]
         first, second = (autocorrelation(layout, residuals, periods) for periods in (1, 2))
-        # Autocorrelations s + (1 - s) rho^k at k = 1 and 2 give both s and rho.
+        # The autocorrelation at lag k is s + (1 - s) rho^k, so lags 1 and 2 give both s and rho.
         lasting = (
             float(
                 np.clip((second - first**2) / max(1 - 2 * first + second, 1e-9), 0, max(first, 0))

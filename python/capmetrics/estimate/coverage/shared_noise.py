@@ -10,7 +10,7 @@ from capmetrics import _core
 from capmetrics._arguments import Codes, Floats
 from capmetrics.estimate.coverage.noise import Noise
 
-_SIGNIFICANT = 3.0  # standard errors of a covariance
+_SIGNIFICANT = 3.0  # the standard errors by which a covariance must exceed zero
 _TRIALS = 99
 
 
@@ -35,7 +35,7 @@ class _Cells:
 
 class _Shock(NamedTuple):
     noise: Noise
-    cells: Codes  # for each row, which of the drawn shocks it gets; -1 for none
+    cells: Codes  # for each row, the position of its shock among those drawn, or -1
 
 
 def _sized(layout: _core.Panel, values: Floats, variance: float) -> Noise:

@@ -20,7 +20,7 @@ from capmetrics.estimate.recorded_call import RecordedCall
 class CoverageSimulator(ABC):
     """Simulates the user's own panel, with new values of the variables that the model explains."""
 
-    common_remedy = ""  # the arguments that allow for shocks to all units, if the fit does not
+    common_remedy = ""  # the arguments to suggest if the fit ignores shocks common to all units
     wald_is_erratic = False  # whether coverage depends on weakly identified parameters
 
     def __init__(

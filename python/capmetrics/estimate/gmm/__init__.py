@@ -1,1 +1,1 @@
-"""The generalised method of moments, and the sets that hold under weak identification."""
+"""The generalised method of moments, and confidence sets that are valid under weak identification."""

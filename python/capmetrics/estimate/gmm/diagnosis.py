@@ -16,7 +16,7 @@ from capmetrics.estimate.linear.diagnosis import WEAK_F
 from capmetrics.estimate.moment_checks import at_bounds
 
 _CRITICAL = 3.841  # the 5% critical value of chi-square(1)
-_ENOUGH_ROWS = 30  # with fewer rows, one row often accounts for half by chance
+_ENOUGH_ROWS = 30  # with fewer rows, one row often has half the sum of squares by chance
 _SEARCH_ROWS = 2000  # the search for other minima takes hundreds of evaluations
 
 

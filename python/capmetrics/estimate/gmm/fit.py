@@ -161,7 +161,7 @@ def fit_gmm(
     sample = Sample(store, where)
     lists = instruments_by_equation(instruments, list(texts))
     for own in lists.values() if weights is not None else ():
-        in_order("instruments", own)  # they are paired with the rows of weights
+        in_order("instruments", own)  # the instruments are paired with the rows of weights
     reading = sample.read_with(read_system, names, texts, lists)
     if unused := [name for name in names if name not in reading.scope.used_parameters]:
         refuse("start", "have only keys that some equation uses", unused)

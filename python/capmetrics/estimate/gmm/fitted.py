@@ -1,4 +1,4 @@
-"""A GMM fit: its checks, and the tests and sets that hold under weak identification."""
+"""A GMM fit, with its checks and the tests and sets that are valid under weak identification."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping

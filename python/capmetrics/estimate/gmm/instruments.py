@@ -19,7 +19,7 @@ CONSTANT = Instrument("constant", Expr(1.0))
 class SystemReading(NamedTuple):
     """A system's columns and expressions.
 
-    All groups of `fit_by` share one, so copy its scope to add columns.
+    All groups of `fit_by` share one SystemReading, so copy its scope before adding columns.
     """
 
     scope: Scope
@@ -66,7 +66,10 @@ def read_system(
 
 
 def warn_of_costly_instruments(sample: Sample, available: int) -> None:
-    """Warn if missing instruments lose over half of the `available` rows, which had every other variable."""
+    """Warn if over half of the `available` rows are lost because an instrument is missing.
+
+    The available rows are those that have every other variable.
+    """
     if 0 < sample.size < available / 2:
         sample.record(
             f"the instruments are missing in {available - sample.size} of the {available} rows that "

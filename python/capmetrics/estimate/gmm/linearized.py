@@ -47,7 +47,7 @@ class LinearizedMoments:
         return sums / sums.sum(axis=0)
 
     def regressors(self) -> list[Column]:
-        """The instruments, and each residual's derivatives, which are its regressors."""
+        """The instruments, and each residual's derivatives, which act as that equation's regressors."""
         problem, terms = self.problem, dict[str, _core.Expr]()
         for equation in problem.equations:
             terms |= dict(equation.instruments)

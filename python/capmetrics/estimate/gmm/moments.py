@@ -31,7 +31,10 @@ def explaining_too_few(sample: Sample) -> Iterator[None]:
 
 
 def drop_unusable(sample: Sample, problem: "MomentProblem", named: Mapping[str, Floats]) -> None:
-    """Drop the rows in which the model cannot be evaluated. `named` has the panel's columns behind it."""
+    """Drop the rows in which the model cannot be evaluated.
+
+    `named` has the panel's columns that the model uses.
+    """
     if (positions := sample.positions_of(problem.model.rows)) is None:
         return
     available = 0

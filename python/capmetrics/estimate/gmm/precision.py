@@ -26,7 +26,7 @@ def _refuse_collinear(columns: Sequence[Column]) -> None:
     )
     try:
         bread = design.solve().bread
-    except EstimationError:  # too few rows to judge, or a fault that the fit itself reports
+    except EstimationError:  # too few rows to tell, or a fault that the fit itself reports
         return
     design.refuse_rounded_collinearity(bread)
 

@@ -22,7 +22,8 @@ class Point(NamedTuple):
 class ProfiledObjective:
     """The CUE objective, minimised over the parameters that are not held. The core does the search.
 
-    `shortcut` says how far the core may go in condensing the rows, which changes only the speed.
+    `shortcut` limits how the core may replace the rows by precomputed sums. It changes only the
+    speed.
     """
 
     def __init__(

@@ -41,8 +41,8 @@ class GmmResult(Result):
     def minima(self) -> pd.DataFrame:
         """Each distinct solution: its parameters, its `objective`, and how many `starts` led to it.
 
-        The estimate comes first. Each start is fitted alone, so each objective is that solution's own
-        J, unless the fit is one-step.
+        The estimate comes first. Each start is fitted separately. So except in a one-step fit,
+        `objective` is that solution's own J statistic.
         """
         rows = [
             [*each.estimate.values, each.estimate.objective, each.starts]

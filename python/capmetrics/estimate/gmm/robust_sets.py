@@ -67,7 +67,8 @@ class Inversion:
     def _refined(grid: list[float], curve: Callable[[float], float], above: float) -> list[float]:
         """Locate the local minima of `curve` that the grid brackets, and add them to the grid.
 
-        A minimum is skipped if the curve is already at or below `above` at its lowest grid point.
+        A minimum is skipped if the curve's value at the nearest grid point is already at or below
+        the threshold `above`.
         """
         from scipy.optimize import minimize_scalar
 

@@ -75,7 +75,11 @@ def read_named(sample: Sample, variables: Sequence[Variable] | None, argument: s
 
 
 def read_instruments(sample: Sample, instruments: Sequence[Variable] | None) -> list[Column]:
-    """Read the instruments. Call this after reading the other variables, so that lost rows can be counted."""
+    """Read the instruments.
+
+    Call this after reading the other variables, so that the rows lost to missing instruments can be
+    counted.
+    """
     available = sample.size
     columns = read_named(sample, instruments, "instruments")
     warn_of_costly_instruments(sample, available)

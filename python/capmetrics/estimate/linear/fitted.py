@@ -1,4 +1,4 @@
-"""A linear fit, and its wild bootstrap interval for when a few clusters dominate the estimate."""
+"""A linear fit. If a few clusters dominate the estimate, it also has a wild bootstrap interval."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -50,7 +50,10 @@ class LinearFit(Fit):
         return "" if self.dependence.second_clusters is None else "needs one-way clusters"
 
     def wild(self, terms: Terms, level: float) -> dict[str, Recommendation]:
-        """The wild interval of each term. The terms must be linear, and have standard errors."""
+        """The wild bootstrap interval of each term.
+
+        The terms must be linear, and have standard errors.
+        """
         origin = np.zeros(len(self.estimate.values))
         constants, combinations = _core.linearize(list(terms.values()), origin)
         design = replace(self.problem, dependence=self.dependence)
@@ -87,8 +90,10 @@ class LinearFit(Fit):
         return f"Report the wild interval, which the table shows and recommended_interval() gives{lacking}"
 
     def intervals_to_simulate(self, name: str, level: float) -> dict[str, Callable[[Any], Any]]:
-        """Ask for the wild interval by name, because a simulated sample with enough clusters would not
-        recommend it.
+        """Ask for the wild interval explicitly.
+
+        A simulated sample may have enough effective clusters, and would then recommend another
+        interval.
         """
         if (
             with_few_clusters(self, {name: self.parameters.expressions[name]})

@@ -57,7 +57,7 @@ _NICKELL = {
 def _split_panel(found: Influence, names: Sequence[str]) -> RivalEstimates:
     """Dhaene and Jochmans' half-panel jackknife.
 
-    It uses the fact that each half has twice the bias of the whole panel.
+    It relies on each half of the panel having twice the bias of the whole panel.
     """
     own, layout = regression_of(found), found.layout
     design = own.design

@@ -31,7 +31,8 @@ class NonlinearFit(Fit):
     def linearize(self) -> LinearizedRegression:
         estimate = self.estimate
         design = self.problem.regression_at(estimate.values, estimate.estimated)
-        # The checks ask how the outcome itself differs across units, and not the residuals.
+        # The checks need to know how the outcome differs across units, so give them the outcome and
+        # not the residuals.
         design = replace(design, outcome=self.problem.design.outcome)
         return LinearizedRegression(design, estimate.regression, estimate.estimated)
 

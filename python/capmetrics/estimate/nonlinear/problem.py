@@ -16,7 +16,8 @@ from capmetrics.estimate.dependence import Dependence
 from capmetrics.estimate.linear.design import Design, LeastSquares
 from capmetrics.estimate.problem import Draw, Estimate
 
-# A derivative is collinear if the others leave less than this share of it unexplained.
+# A derivative is collinear if the other derivatives leave less than this share of its variance
+# unexplained.
 _COLLINEAR = 1e-9
 _NO_VARIANCE = 1e200  # as a variance floor, this value makes a standard error undefined
 
@@ -29,7 +30,10 @@ class NonlinearEstimate(Estimate):
 
 
 class MovingColumns(Protocol):
-    """Columns that depend on the parameters in a way that no expression can state, such as a stock."""
+    """Columns that depend on the parameters in a way that no expression can state.
+
+    A vintage stock is one.
+    """
 
     @property
     def count(self) -> int: ...

@@ -81,7 +81,7 @@ def _read(
 ) -> Data:
     def level(variable: Variable, name: str) -> Expr:
         term = scope.data(sample.read_positive(variable, name))
-        return only_if(term, less(0, term))  # so that no lead reaches a bad value either
+        return only_if(term, less(0, term))  # make bad values missing, so that no lead uses them
 
     def asset(key: Any, own: Mapping[str, Any]) -> Asset:
         stock = level(own["capital"], indexed("capital", key))

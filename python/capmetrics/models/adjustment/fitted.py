@@ -1,4 +1,7 @@
-"""A fit of adjustment costs, with the rows in which fitted cost has the wrong slope or curvature."""
+"""A fit of adjustment costs.
+
+It counts the rows in which fitted cost has the wrong slope or curvature.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

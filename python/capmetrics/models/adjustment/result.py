@@ -39,10 +39,10 @@ _BAND_DRAWS = 200
 
 
 def _over_both_periods(weight: Expr) -> Expr:
-    """Average a weight over this period and the last.
+    """Average a weight over this period and the previous period.
 
-    With this period's weight alone, mere volatility would be counted as growth. So that weight is
-    used alone only where the earlier weight is unknown, which is in a spell's first growth rate.
+    With this period's weight alone, mere volatility would be counted as growth. The exception is a
+    spell's first growth rate, which has no earlier weight and so uses this period's.
     """
     return (weight + fill(lag(weight), weight)) / 2
 

@@ -12,7 +12,7 @@ from capmetrics._arguments import Floats, by_asset, fraction, generator, indexed
 from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_panel
 from capmetrics.errors import EstimationError
 
-_MARGIN = 15  # years solved before and after those returned, so that the fixed ends do not matter
+_MARGIN = 15  # extra years solved at each end, so that the fixed end values do not matter
 _INTEREST = 0.06
 _TECHNOLOGY = {"alpha_w": 0.37, "alpha_y": 0.95, "alpha_t": -0.005, "alpha_m": 1.0}
 

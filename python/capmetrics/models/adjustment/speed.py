@@ -21,8 +21,9 @@ def speed_terms(
 ) -> dict[str, Expr]:
     """The figures of `adjustment_speed`, as expressions.
 
-    They come from the derivatives of G(K, K'), which is cost with I = K' - (1 - d) K substituted
-    in. The derivatives are taken at a steady state that is scaled to K = C = 1.
+    They come from the derivatives of G(K, K'), which is cost as a function of this and next
+    period's capital, with I = K' - (1 - d) K. The derivatives are taken at a steady state that is
+    scaled to K = C = 1.
     """
     excess = as_expr(fraction("depreciation", depreciation) - theta)
     gross = 1 + fraction("interest_rate", interest_rate, low=-0.5)

@@ -34,7 +34,8 @@ def sigma_weights(design: Design) -> Floats:
 
 
 class DemandSimulator(CoverageSimulator):
-    """Simulates the log level as its fitted value plus noise, whose growth imitates the residuals.
+    """Simulates the log level as its fitted value plus noise. The noise's growth imitates the
+    residuals.
 
     `slopes` holds the `sigma_weights` in each row of the panel.
     """

@@ -38,7 +38,10 @@ _MEANINGS = {
 
 
 def _steps(coefficients: list[Expr], horizons: range) -> dict[int, Expr]:
-    """The response at each horizon. The regression's coefficient at horizon 0 is the sum of them all."""
+    """The response at each horizon.
+
+    The regression's coefficient at horizon 0 is the sum of all the responses.
+    """
     steps = dict(zip(horizons, coefficients, strict=True))
     return steps | {0: steps[0] - total(each for horizon, each in steps.items() if horizon)}
 

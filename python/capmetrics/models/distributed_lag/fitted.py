@@ -1,4 +1,4 @@
-"""A distributed lag, and the check that its adjustment is over."""
+"""A distributed-lag fit, and the check that capital has finished adjusting by the last lag."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -35,7 +35,10 @@ class DistributedLagFit(LinearFit):
 
     @property
     def tail(self) -> int:
-        """The number of last lags to test: three years of lags, but at least 3 and at most a third of all."""
+        """The number of final lags to test.
+
+        It is three years of lags, but at least 3 lags and at most a third of all the lags.
+        """
         calendar = self.sample.store.calendar
         if calendar.freq is None:
             return LEAST_TAIL

@@ -1,4 +1,4 @@
-"""An embodied fit, and what its sum of squares says about gamma."""
+"""An embodied fit, and the profile of its sum of squares over gamma."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -33,8 +33,9 @@ class EmbodiedFit(Fit):
         return pd.Series(self.estimate.profile, gammas, name="sum_of_squares", copy=True)
 
     def profile_limit(self, critical: float) -> float:
-        """The sum of squares at the ends of the profile interval, scaled to agree with the fit's own
-        covariance.
+        """The sum of squares at the ends of the profile interval.
+
+        The limit is scaled so that the interval agrees with the fit's own covariance.
         """
         estimate = self.estimate
         scale = estimate.cov[-1, -1] / estimate.bread[-1, -1]

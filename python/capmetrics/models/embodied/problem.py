@@ -43,7 +43,7 @@ class Histories:
 
     @property
     def base_period(self) -> float:
-        """The vintage whose quality is 1. It adds only a constant to log J."""
+        """The vintage whose quality is 1. Changing it only adds a constant to log J."""
         return self.layout.span / 2
 
     def log_stock(self, gamma: float) -> list[Floats]:
@@ -88,7 +88,7 @@ class EmbodiedProblem:
         return EmbodiedEstimate(**vars(estimate), profile=profile)
 
     def regression_at(self, values: Floats) -> Design:
-        """The linear regression that the model amounts to near `values`."""
+        """The linear regression that approximates the model near `values`."""
         stock, slope = self.histories.log_stock(values[-1])
         added = [Column("the equipment stock", stock), Column("gamma", values[-2] * slope)]
         return replace(self.design, exogenous=[*self.design.exogenous, *added])

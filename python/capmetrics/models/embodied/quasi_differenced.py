@@ -104,7 +104,9 @@ class QuasiDifferences:
         *coefficients, alpha, gamma, rho = values
 
         def parts(delay: int) -> Floats:
-            """Minus the derivative of productivity w in each parameter except rho, followed by w itself."""
+            """Columns for minus the derivative of productivity w in each parameter except rho, and then
+            for w itself.
+            """
             rows = self.histories.rows - delay
             stock, slope = replace(self.histories, rows=rows).log_stock(gamma)
             own = np.array([*(each[rows] for each in self.regressors), stock])

@@ -19,13 +19,13 @@ from capmetrics.estimate.linear.rivals import WILD_ROWS
 from capmetrics.estimate.sample import positions_of
 from capmetrics.models.embodied.fitted import EmbodiedFit
 
-_NEGLIGIBLE_SHARE = 0.05  # a smaller share of the coefficient of log J is ignored
+_NEGLIGIBLE_SHARE = 0.05  # a gap below this share of the coefficient of log J is ignored
 
 
 def _idle_equipment(found: Influence, names: Sequence[str]) -> RivalEstimates:
     """Test whether this year's investment predicts output.
 
-    It should not, because that equipment is not yet in use.
+    Investment should not predict output, because that equipment is not yet in use.
     """
     fit, design = found.fit, regression_of(found).design
     assert isinstance(fit, EmbodiedFit)

@@ -41,7 +41,8 @@ def _read_rates(fit: EmbodiedFit, rate: Variable) -> Floats:
     store, histories = fit.sample.store, fit.problem.histories
     rates, offsets = values(store, rate, "rate"), histories.layout.offsets
     history = np.searchsorted(offsets, histories.rows, side="right") - 1
-    ends = offsets[:-1].copy()  # one past the last row whose investment is at work in the sample
+    # One past the last row whose investment enters a stock of the sample.
+    ends = offsets[:-1].copy()
     ends[history] = histories.rows + histories.vintages.half_year
     is_needed = np.arange(store.rows) < np.repeat(ends, np.diff(offsets))
     if (absent := is_needed & np.isnan(rates)).any():

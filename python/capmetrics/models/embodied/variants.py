@@ -44,7 +44,7 @@ class Coefficient(NamedTuple):
 
 @dataclass(frozen=True)
 class _MovingStock:
-    """Three columns that follow gamma: log J, its derivative in gamma, and the gamma at which both were
+    """Three columns that depend on gamma: log J, its derivative, and the gamma at which both were
     computed.
     """
 
@@ -168,7 +168,7 @@ class Variant:
     instruments: Sequence[Column] = ()
     vintage: tuple[str, Floats, Floats] | None = None  # the form, log J at gamma 0, mean vintage
     remarks: tuple[str, ...] = ()
-    gamma_range: tuple[float, float] | None = None  # the main fit's, if the user chose one
+    gamma_range: tuple[float, float] | None = None  # the main fit's range, if the user chose one
 
 
 def _formula(
@@ -199,8 +199,8 @@ def _formula(
     logs = {name: known(values) for name, values in inputs.items()}
     shares = {name: known(values) for name, values in variant.shares.items()}
     if variant.vintage is None:
-        # The last term is zero, because the columns are always at the current gamma. It supplies
-        # the derivative in gamma.
+        # The last term's value is zero, because the columns are always computed at the current
+        # gamma. The term is there to supply the derivative in gamma.
         stock, slope, gamma = (column(len(data) + controls + i) for i in range(_MovingStock.count))
         logs["equipment"] = stock + slope * (value["gamma"] - gamma)
     else:

@@ -54,8 +54,8 @@ class InvestmentQSimulator(CoverageSimulator):
         layout = self._design.layout
         series = skewed_series(rng, (layout.units, layout.span), self._persistence, self._skewness)
         drawn = [series[unit_codes(layout), layout.periods], *rng.normal(size=(2, layout.rows))]
-        # Each variance was estimated after the effects were removed, so scale each part to match it
-        # on that basis.
+        # Each variance was estimated after the effects were removed. So scale each simulated part
+        # to have that variance after its own effects are removed.
         true_q, noise, disturbance = (
             each * spread / self._design.without_effects(each).std()
             for each, spread in zip(drawn, self._spreads, strict=True)

@@ -48,8 +48,9 @@ class MismeasuredQFit(Fit):
         return HypothesisTest(null, self.estimate.found.identification, 2)
 
     def better_intervals(self, terms: Terms, level: float) -> dict[str, Recommendation]:
-        """Fieller's intervals for beta, which is a ratio of two cumulants, and for adjustment_cost, which is
-        its reciprocal.
+        """Fieller's intervals for beta and for adjustment_cost.
+
+        beta is a ratio of two cumulants, and adjustment_cost is its reciprocal.
         """
         values, cov = self.estimate.found.third_cumulants, self.estimate.found.third_covariance
         ratios = {"beta": (values, cov), "adjustment_cost": (values[::-1], cov[::-1, ::-1])}

@@ -26,5 +26,5 @@ class InvestmentQResult(Result):
 
     @property
     def identification_test(self) -> HypothesisTest:
-        """Wald's test that both third cumulants are zero. beta is identified only if they are not."""
+        """Wald's test that both third cumulants are zero. If both are zero, beta is not identified."""
         return self._fit.identification_test

@@ -27,7 +27,8 @@ class UnitFit(LinearFit):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LongPanelFit(UnitFit):
     windows: Windows
-    means: list[Floats]  # for each interval, by unit of the fit and by variable
+    # For each interval, an array with a row for each unit and a column for each variable.
+    means: list[Floats]
     changes: Floats  # dk, dy and dc of the units in the fit
     fixed: dict[str, float]
     levels: list[Floats]

@@ -57,7 +57,7 @@ def _half(design: Design, half: str, chosen: Mask) -> Design:
 
 
 def _r2_of_half(design: Design, residuals: Any, chosen: Mask) -> float:
-    """The R2 of one half's own regression. The two halves share no coefficient, so each has its own R2."""
+    """The R2 of the regression on one half of a split sample. The two halves share no coefficient."""
     weights = None if design.weights is None else design.weights[chosen]
     outcome = design.outcome.values[chosen]
     variance = np.average((outcome - np.average(outcome, weights=weights)) ** 2, weights=weights)

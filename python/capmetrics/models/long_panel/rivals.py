@@ -60,7 +60,7 @@ def _less_earlier_change(found: Influence, names: Sequence[str]) -> RivalEstimat
 
 RIVALS = (
     longer_horizon(_with_earlier_change),
-    # Slow adjustment makes this rival's estimate lower, so only a higher value counts.
+    # Slow adjustment lowers this rival's estimate, so only a value above the fit's raises a doubt.
     replace(
         UNIT_TRENDS,
         estimate=_less_earlier_change,

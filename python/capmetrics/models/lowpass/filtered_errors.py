@@ -20,7 +20,7 @@ class FilteredErrors:
     variance. It has about tr(MW)^2 / tr(MWMW) degrees of freedom (Satterthwaite 1946).
     """
 
-    correlations: Floats  # by distance, with distance 0 in the middle
+    correlations: Floats  # by distance in periods, with distance 0 in the middle
 
     @classmethod
     def of(cls, weights: Floats, persistence: float) -> "FilteredErrors":

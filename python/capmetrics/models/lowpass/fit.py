@@ -65,7 +65,8 @@ def _filtered_columns(
         sample.remaining,
     )
     sample.adopt(columns.sample)
-    if not sample.size:  # run the filter for its warning, in case no unit is long enough
+    # If no unit is long enough, running the filter gives the warning that says so.
+    if not sample.size:
         for each in levels:
             filtered(
                 sample.store, own.visible(sample.store.layout, each), own.cutoff, own.half_window

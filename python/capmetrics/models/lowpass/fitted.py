@@ -1,4 +1,6 @@
-"""A low-pass fit. After filtering, one series has few independent observations for a standard error."""
+"""A low-pass fit. One filtered series has few independent observations, so it needs its own standard
+error.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

@@ -67,7 +67,7 @@ def gain(
 
 
 def _interval_ends(grid: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """The ends of each interval. Without them in the table, use two standard errors on each side."""
+    """The ends of each interval. If the table has no ends, use two standard errors on each side."""
     if "recommended_lower" in grid:
         return grid["recommended_lower"], grid["recommended_upper"]
     return grid["sigma"] - 2 * grid["std_error"], grid["sigma"] + 2 * grid["std_error"]

@@ -18,7 +18,10 @@ MAX_SLOPES = 1000
 
 @dataclass(frozen=True)
 class PooledSlopes(Design):
-    """A regression with a slope for each unit on its last regressor, whose columns are never written out."""
+    """A regression with a slope for each unit on its last regressor.
+
+    The units' separate columns are never stored.
+    """
 
     slopes: tuple[str, ...] = ()
 

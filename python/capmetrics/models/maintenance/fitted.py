@@ -46,7 +46,7 @@ class MaintenanceFit(GmmFit):
     def quick_checks(self) -> Iterator[Outcome]:
         yield from super().quick_checks()
         values = self.estimate.values
-        # Otherwise the rate is always between 0 and d0.
+        # With any other form of depreciation, the rate is always between 0 and d0.
         if self.firm.form == "second_order" or values[0] < 0:
             rates = self.on_sample(self.rate)
             if outside := int(np.count_nonzero((rates < 0) | (rates > 1))):

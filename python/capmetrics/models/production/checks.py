@@ -13,7 +13,8 @@ from capmetrics.errors import DataError
 from capmetrics.estimate.log_names import LARGEST_LOG, in_logs_already, is_named_as_a_log
 from capmetrics.estimate.sample import Sample
 
-_WILD = 5  # distance in logs from the median. Sound Colombian shares reach 4.3
+# The largest plausible distance from the median, in logs. Valid Colombian shares reach 4.3.
+_WILD = 5
 _NARROW = 0.3  # a spread of logs far below that of real plants
 
 
@@ -129,7 +130,8 @@ def already_in_logs(levels: Mapping[str, Floats], proxy: str | None) -> Iterator
     }
     output, *inputs = levels
     if output in narrow and len(small) == len(levels) and 2 * len(narrow) >= len(levels):
-        narrow = dict.fromkeys(levels, 0.0)  # nothing is large, so all seem to be in logs
+        # No value is large, so every variable seems to be in logs.
+        narrow = dict.fromkeys(levels, 0.0)
     elif output not in narrow or 2 * len(narrow) <= len(levels):
         widest = max(_spread(own) for own in levels.values()) if narrow else 0
         narrow = {

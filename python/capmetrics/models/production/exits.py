@@ -1,7 +1,7 @@
 """When each plant was last seen, and so whether it survives a period.
 
-A plant is seen in a row that holds its output, an input or the proxy. The empty rows of a rectangular file
-are therefore not survival.
+A plant is seen in a row that holds its output, an input or the proxy. So the empty rows of a
+rectangular file do not count as survival.
 """
 
 from collections.abc import Iterator, Mapping

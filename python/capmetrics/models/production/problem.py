@@ -46,7 +46,10 @@ class ProductionProblem:
 
     @property
     def chooses_a_root(self) -> bool:
-        """Whether the estimate must be admissible. The other methods have one minimum or one start."""
+        """Whether the method chooses among several roots, so that the estimate must be admissible.
+
+        The other methods have one minimum or one start.
+        """
         return self.kind == "acf" or bool(self.instruments)
 
     def regression(self, outcome: Column, exogenous: list[Column]) -> Design:

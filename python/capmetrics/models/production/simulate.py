@@ -10,7 +10,8 @@ from capmetrics.data.economy import Economy, Seed, autoregression, shape_of, to_
 
 _BURN_IN = 20
 _PRODUCTIVITY_SD, _WAGE_SD, _WAGE_PERSISTENCE = 0.3, 0.15, 0.3
-# How much lower a productivity a plant survives if it is one standard deviation larger.
+# The fall in the productivity that a plant needs to survive, if the plant is one standard deviation
+# larger.
 _SIZE_PROTECTS = 0.25
 
 
@@ -20,8 +21,8 @@ def _survivors(omega: Floats, size: Floats, rate: float) -> Mask:
     A plant closes, before it produces, if its value falls below a fixed threshold.
     """
     worth = omega + _SIZE_PROTECTS * size
-    # A plant's value is persistent. So survivors fall below the threshold about half as often as
-    # randomly drawn plants would.
+    # A plant's value is persistent. So a survivor falls below the threshold about half as often as
+    # a randomly drawn plant would.
     closes = worth < np.quantile(worth, 2 * rate)
     closes[:, 0] = False
     return ~np.logical_or.accumulate(closes, axis=1)

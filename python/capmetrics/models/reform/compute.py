@@ -21,7 +21,7 @@ from capmetrics.models.reform.economy import Demand
 from capmetrics.models.reform.result import TOTAL, TaxReform
 from capmetrics.models.reform.sigma import read_sigma
 
-_MOST_CHANGE = 20  # a typical factor beyond this suggests a mistake in units
+_MOST_CHANGE = 20  # a typical change by a larger factor suggests a mistake in units
 
 
 def _read(sample: Sample, variable: Variable, name: str, *, zero_allowed: bool = False) -> Floats:
