@@ -183,7 +183,10 @@ def test_files_reports_and_the_bootstrap_on_a_scheduler(run, tmp_path):
         (["absent.csv", *LOWPASS, "user_cost"], "no such file"),
         (["t.csv", *LOWPASS, "usercost"], "Did you mean 'user_cost'"),
         (["t.csv", *LOWPASS, "user_cost", "--cutoff", "1"], "cutoff must be at least 2"),
-        (["t.csv", *LOWPASS, "user_cost", "--half-window", "30"], "nothing is left"),
+        (
+            ["t.csv", *LOWPASS, "user_cost", "--half-window", "30"],
+            "every filtered value is missing",
+        ),
         (["t.csv", *LOWPASS, "user_cost", "--report", "t.csv"], "not be the file that is read"),
         (["t.csv", *LOWPASS, "user_cost", "--report", "no/such/r.html"], "folder that exists"),
     ],

@@ -64,7 +64,6 @@ def lookalike_labels(labels: Any, argument: str) -> Iterator[str]:
     others = f", and so do {repeats - 1} more" if repeats > 1 else ""
     yield (
         f"{spell(first)} and {spell(second)} in {argument} differ only in letter case, spaces, a "
-        "full stop or "
-        f"Unicode form{others}. They are treated as different names. If they mean the same, give "
-        "them the same spelling"
+        f"full stop or Unicode form{others}. They are treated as different names. If they mean "
+        "the same, give them the same spelling"
     )

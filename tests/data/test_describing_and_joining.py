@@ -96,7 +96,11 @@ def test_rows_without_a_match_are_counted():
         (pd.concat([RATES, RATES[1:2]]), "industry", r"must identify each row.* first \(b\)"),
         (RATES.assign(industry=["a", None, "b"]), "industry", "must not be missing"),
         (RATES, None, "on must be a column of the other table too; received 'id'"),
-        (RATES.assign(industry=[1, 2, 3]), "industry", "Is one text and the other numbers"),
+        (
+            RATES.assign(industry=[1, 2, 3]),
+            "industry",
+            "Is one key text and the other key a number",
+        ),
         (RATES.assign(year=2001), "industry", "both panels have a column 'year'"),
     ],
 )

@@ -1,3 +1,4 @@
+// Runs a tape on blocks of rows, one strip at a time. tape.cpp explains the method.
 #include <array>
 #include <numeric>
 #include <tuple>
@@ -58,6 +59,7 @@ void TapeRunner::run(Index begin, Index count) {
     for (Index slot = inputs; slot < tape_->moving_slots_; ++slot) {
       reads_[slot] = writes_[slot] = own_[slot] + at;
     }
+    // If the last strip is short, copy its inputs and pad them with ones.
     for (Index slot = 0; at + strip_rows > count && slot < inputs; ++slot) {
       std::fill(std::copy_n(reads_[slot], count - at, own_[slot]), own_[slot] + strip_rows, 1.0);
       reads_[slot] = own_[slot];

@@ -11,10 +11,10 @@ std::vector<double> finite_part(const Profile& profile);
 
 class DecayTables {
  public:
-  // Checks `decay`, which must outlive the tables, and covers `ages` ages.
+  // Validates `decay`, which must outlive this object. Each table covers the ages below `ages`.
   DecayTables(const Decay& decay, Index rows, Index ages);
 
-  // One geometric profile for all rows allows a recursion.
+  // Whether all rows share one geometric profile, so that the stock follows a recursion.
   [[nodiscard]] bool is_geometric() const { return geometric_; }
   [[nodiscard]] const double& rate() const { return decay_->profiles[0].geometric[0].rate; }
   [[nodiscard]] double survival() const { return 1 - rate(); }
@@ -26,7 +26,7 @@ class DecayTables {
     return decay_->profile_of_row.empty() ? 0 : decay_->profile_of_row[row];
   }
 
-  // D(0), D(1), ... for the investment of one row. It is 0 past the end.
+  // D(0), D(1), ... for the investment of one row. D is 0 past the end of the table.
   [[nodiscard]] Values table(Index row) const { return tables_[index(row)]; }
   [[nodiscard]] Values table_of_profile(Index profile) const { return tables_[profile]; }
 

@@ -130,9 +130,8 @@ StockReport Seeder::finish(StockReport report) const {
         "higher seed_growth";
   } else if (!inventory_->initial.empty()) {
     remedy =
-        "The steady state is used because initial is missing for that unit: fill that value in, or "
-        "pass a higher "
-        "seed_growth";
+        "The steady state is used because initial is missing for that unit: fill that value in, "
+        "or pass a higher seed_growth";
   }
   throw DataError("a steady-state seed needs growth plus depreciation above 0, which fails in " +
                       std::to_string(count) + (count == 1 ? " unit" : " units") +

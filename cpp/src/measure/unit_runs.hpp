@@ -1,5 +1,5 @@
-// Building stocks unit by unit: a fast loop handles runs of ordinary units, and general code
-// handles the others.
+// Building stocks unit by unit: a fast loop handles runs of ordinary units, which have no gap and
+// no missing or invalid value. General code handles the other units.
 #pragma once
 
 #include <mutex>

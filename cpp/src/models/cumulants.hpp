@@ -1,4 +1,4 @@
-// Joint cumulants of two residuals y and x, with what the delta method needs.
+// The joint cumulants k(i, j) of two residuals y and x, with their gradients for the delta method.
 //
 // Every statistic here is a smooth function of some sample means, such as m(i, j) = mean(y^i x^j).
 // So a statistic carries its gradient in those means. If S is the covariance of the means, the

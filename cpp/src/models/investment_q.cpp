@@ -74,8 +74,7 @@ class CumulantEquations {
     if (!root) {
       throw EstimationError(
           "the covariance of the cumulants is singular, as when a few rows or clusters dominate "
-          "them, "
-          "or q takes few values. Use order=3");
+          "them, or q takes few values. Use order=3");
     }
     return solve_cholesky(*root, vector);
   }

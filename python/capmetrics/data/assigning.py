@@ -51,8 +51,8 @@ def assign(store: Store, name: str, variable: Variable) -> Store:
     if target != name and not any(store.resolve(each) == target for each in read):
         warn(
             f"{name!r} replaces the column {target!r}, since the names of a file's columns match "
-            "in any letter case. "
-            f"To keep both, choose another name. To replace it without this warning, write {target!r}"
+            "in any letter case. To keep both, choose another name. To replace it without this "
+            f"warning, write {target!r}"
         )
     changed = store.with_columns({target: column})
     return replace(

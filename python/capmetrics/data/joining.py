@@ -34,8 +34,8 @@ def _positions(store: Store, key: Hashable, labels: pd.Index) -> Any:
     positions = labels.get_indexer(pd.Index(store.column(key, "on")))
     if store.rows and (positions < 0).all():
         raise DataError(
-            f"no value of {key!r} is a {labels.name!r} of the other panel. Is one text and "
-            "the other numbers?"
+            f"no value of {key!r} is a {labels.name!r} of the other panel. Is one key text and "
+            f"the other key a number?"
         )
     return positions
 

@@ -35,8 +35,8 @@ def _key(frame: pd.DataFrame, name: Hashable, argument: str, level: int | None) 
         if absent.any():
             raise DataError(
                 f"{argument} ({name!r}) must not be missing, but is in "
-                f"{counted(absent.sum(), 'row')}, "
-                f"first at index {shown(frame.index[absent.argmax()])}"
+                f"{counted(absent.sum(), 'row')}, first at index "
+                f"{shown(frame.index[absent.argmax()])}"
             )
     return column
 

@@ -42,7 +42,11 @@ class GroupMask(NDArrayOperatorsMixin):
         self.is_used = False
 
     def group_in(self, store: Store) -> Group | None:
-        """Return the group, if this mask is unchanged and `store` has the same rows as the group's panel."""
+        """Return the group, or None if the fit must read this mask as an ordinary array.
+
+        That is so if the array has been built, since the user may then have changed it. It is also
+        so if `store` has other rows than the group's panel.
+        """
         self.is_used = True
         own = self._group.reader.store
         is_same = store.layout is own.layout and store.order is own.order

@@ -126,8 +126,7 @@ def advice_on_hac(problem: Problem, test: HypothesisTest | None, moments: int) -
         yield (
             f"With {units} units, cov_type='cluster' gives a more reliable J. HAC weights "
             "understate serial correlation, however many units there are. So J rejects too often "
-            "if the "
-            "disturbances persist, and too seldom if they are differenced."
+            "if the disturbances persist, and too seldom if they are differenced."
         )
 
 

@@ -28,8 +28,8 @@ STOPS = {
         "no step lowered the objective, though its gradient is not zero", "try another start"
     ),
     "diverged": Stop(
-        "the objective keeps falling as a parameter grows without limit, which weak instruments "
-        "cause",
+        "the objective keeps falling as a parameter grows without limit, usually because the "
+        "instruments are weak",
         "set bounds, or use a confidence set",
     ),
     "no_root": Stop(

@@ -15,7 +15,7 @@ from capmetrics.errors import DataError
 T = TypeVar("T")
 
 
-class _CannotRememberError(Exception):
+class _CannotCacheError(Exception):
     """Raised for an argument that may change between calls, and so must not be cached."""
 
 
@@ -64,12 +64,12 @@ class SharedReader(Reader):
             return dict, self._key(list(value.items()))
         if isinstance(value, list | tuple):
             return type(value), *map(self._key, value)
-        raise _CannotRememberError
+        raise _CannotCacheError
 
     def read(self, function: Callable[..., T], *arguments: Any) -> tuple[T, tuple[Finding, ...]]:
         try:
             key = function, self._key(arguments)
-        except _CannotRememberError:
+        except _CannotCacheError:
             return super().read(function, *arguments)
         if key not in self._known:
             try:

@@ -43,7 +43,8 @@ def _warn_of_rows(store: Store, rows: Mask, problem: str) -> None:
     if rows.any():
         warn(
             f"{problem} in {counted(rows.sum(), 'row')}, first at {store.locate(int(rows.argmax()))}, "
-            "so capital input is missing there. Fill that in, or set the stock to 0 where there is none"
+            "so capital input is missing there. Fill in the missing value, or set the stock to 0 "
+            "where the asset is absent"
         )
 
 
@@ -148,10 +149,10 @@ def capital_input(
             floored[str(key)] = int(is_floored.sum())
     if floored:
         warn(
-            f"min_rental={floor:g} stands in for {counted(sum(floored.values()), 'lower rental')}, of "
-            f"{listed(floored)}. There a low return or a capital gain outweighs depreciation, so the asset "
-            "has almost no weight. A smoother price, or a given return in user_cost, avoids such "
-            "rentals"
+            f"min_rental={floor:g} stands in for "
+            f"{counted(sum(floored.values()), 'lower rental')}, of {listed(floored)}. In those "
+            "rows a low return or a capital gain outweighs depreciation, so the asset has almost "
+            "no weight. A smoother price, or a given return in user_cost, avoids such rentals"
         )
 
     components = [(str(key), each.stock, rentals[key] * each.stock) for key, each in assets.items()]

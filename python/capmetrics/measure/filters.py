@@ -35,7 +35,7 @@ def filtered(
         needed = half_window + 1 if one_sided else 2 * half_window + 1
         raise DataError(
             f"half_window={half_window} needs {needed} consecutive periods with values, and no "
-            "unit has them, so nothing is left"
+            "unit has them, so every filtered value is missing"
         )
     return smooth
 

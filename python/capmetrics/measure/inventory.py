@@ -89,12 +89,13 @@ def _warn_of_benchmarks(report: StockReport, stock: pd.Series) -> None:
     remedy = "Check that benchmarks are real, in the deflator's base prices and investment's units"
     warn_of_units(
         report.unreachable,
-        "a benchmark that no rate of depreciation can reach from the one before, so the stock is "
-        f"missing between the two. {remedy}",
+        "a benchmark that no rate of depreciation can reach from the previous benchmark, so the "
+        f"stock is missing between the two. {remedy}",
     )
     warn_of_units(
         report.appreciating,
-        f"a benchmark that only negative depreciation can reach from the one before. {remedy}",
+        f"a benchmark that only negative depreciation can reach from the previous benchmark. "
+        f"{remedy}",
     )
     if report.before_reach:
         warn(

@@ -62,7 +62,11 @@ def _with_totals(
     totals = _totals(cells, periods)
     key = TOTAL if labels.nlevels == 1 else (TOTAL,) * labels.nlevels
     if key in labels.tolist():
-        refuse("by", f"have no group named {TOTAL!r}, which is the name of our own rows", key)
+        refuse(
+            "by",
+            f"have no group named {TOTAL!r}, which is the name of the table's rows of totals",
+            key,
+        )
     every_label = pd.Index([*labels, *[key] * len(totals)], dtype=object).set_names(labels.names)
     index = cell_index(store, every_label, np.append(periods, totals.index))
     return pd.concat([cells[_COLUMNS], totals]).set_axis(index)
@@ -78,10 +82,9 @@ def _warn_of_cells(cells: pd.DataFrame) -> None:
     if (heavy := cells["largest_share"] > _MOST_OF_ONE_PLANT).any():
         warn(
             "one plant makes up over a quarter of the sum in the formula for the gain in "
-            f"{counted(heavy.sum(), 'cell')} "
-            f"({listed(cell_names(cells.index[heavy]))}), so one mismeasured plant could "
-            "determine the result. "
-            "See largest_share, and raise trim or use broader industries"
+            f"{counted(heavy.sum(), 'cell')} ({listed(cell_names(cells.index[heavy]))}), so one "
+            "mismeasured plant could determine the result. See largest_share, and raise trim or "
+            "use broader industries"
         )
 
 

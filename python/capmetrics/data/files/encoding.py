@@ -106,8 +106,8 @@ class Text:
                 raise NotUtf8 from None
             byte = end - len(piece) + getattr(error, "start", 0)
             raise DataError(
-                f"the file is not valid {self._encoding} at byte {byte}: "
-                "it is truncated, or needs another encoding"
+                f"the file is not valid {self._encoding} at byte {byte}: it is truncated, or "
+                "needs another encoding"
             ) from None
 
     def as_utf8(self, piece: bytes) -> bytes:

@@ -96,6 +96,5 @@ def warn_of_coded_answers(
     )
     warn(
         "some columns of amounts contain labelled codes, which are read as amounts: "
-        f"{listed(examples)}. "
-        f"If they mean that the value is not known, pass missing=[{marks}]"
+        f"{listed(examples)}. If they mean that the value is not known, pass missing=[{marks}]"
     )

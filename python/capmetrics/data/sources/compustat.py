@@ -169,6 +169,6 @@ def _warn_of_currencies(frame: pd.DataFrame) -> None:
         example = " to ".join(map(str, currencies.get_group(changed.index[0]).dropna().unique()))
         warn(
             f"the currency, curcd, changes within {counted(len(changed), 'firm')}, such as "
-            f"{changed.index[0]} ({example}). Amounts are not converted, so a stock would add "
-            "up different money. Convert them, or leave those firms out"
+            f"{changed.index[0]} ({example}). Amounts are not converted, so a stock would add up "
+            f"different currencies. Convert them, or leave those firms out"
         )

@@ -98,8 +98,7 @@ def run_bootstrap(
     if not allowed:
         raise DataError(
             "this fit has no bootstrap: each kind of resampling would break the fit's "
-            "assumptions, or cover less "
-            "often than its own conf_int does"
+            "assumptions, or cover less often than its own conf_int does"
         )
     if not isinstance(problem, Design):
         allowed = [each for each in allowed if each != "wild"]

@@ -24,7 +24,7 @@ def _columns_that_group_units(store: Store) -> dict[str, Codes]:
 
 
 def candidate_groupings(call: RecordedCall, industry: Grouping | None) -> dict[str, Codes]:
-    """The groups whose units may share shocks.
+    """List the groupings within which units may share shocks.
 
     If `industry` is given, it is the only grouping. Otherwise the groupings are those that the fit
     names, and every column that is constant within units.

@@ -73,15 +73,15 @@ class CoverageSimulator(ABC):
             ]
         if any(each.own.joint is not None for each in self._noises):
             return [
-                "The residuals move together across units in a way that no known grouping explains. "
-                f"The simulation keeps that only roughly, from {self.store.layout.span} periods, and "
-                "cannot see which units to cluster: name them with industry=."
+                "The residuals move together across units in a way that no known grouping "
+                "explains. The simulation imitates that dependence only roughly, from "
+                f"{self.store.layout.span} periods, and cannot see which units to cluster: name "
+                "them with industry=."
             ]
         if not self._groupings:
             return [
                 "With no industry=, and no column that groups the units, the check cannot see "
-                "shocks that "
-                "groups of units share unless they are large."
+                "shocks that groups of units share unless they are large."
             ]
         return [
             "The check looked for shocks that all units share, and for shocks within "

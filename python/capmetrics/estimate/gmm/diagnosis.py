@@ -37,7 +37,7 @@ def _dominant_row(problem: MomentProblem, values: Floats, store: Store) -> Doubt
         "one row carries the fit",
         f"one row, at {store.locate(int(problem.model.rows[row]))}, holds {share:.1%} of the "
         f"squared residuals of {name if name.startswith('equation') else f'the {name} equation'}. A "
-        "continuously updated fit can lower its objective by blowing up one residual, which "
+        "continuously updated fit can lower its objective by making one residual huge, which "
         "makes the standard errors tiny and J small",
         "Check that row, leave it out with where=, or compare with method='two_step'",
     )

@@ -60,8 +60,7 @@ class AdjustmentFit(GmmFit):
             if found.pvalue >= 0.05:
                 yield (
                     f"{name} is not significantly different from zero (p = {found.pvalue:.2f}): "
-                    "these data do "
-                    "not show adjustment costs."
+                    "these data do not show adjustment costs."
                 )
         broken = self.violations(self.estimate.values)
         for name, share in broken[broken > 0].items():

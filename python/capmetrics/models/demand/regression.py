@@ -9,7 +9,11 @@ def has_time_effects(sample: Sample, wanted: bool | None) -> bool:
     if wanted is None:
         return sample.has_several_units
     if flag("time_effects", wanted) and not sample.has_several_units:
-        refuse("time_effects", "not be True for one series, where they would fit it exactly", True)
+        refuse(
+            "time_effects",
+            "not be True for one series, because they would fit the series exactly",
+            True,
+        )
     return bool(wanted)
 
 

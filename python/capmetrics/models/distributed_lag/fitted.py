@@ -85,11 +85,14 @@ class DistributedLagFit(LinearFit):
 
     def notes(self, doubts: Sequence[Doubt]) -> Iterator[str]:
         if self.unfinished is None:
-            yield f"With fewer than {LEAST_TAIL} lags there is no test of whether adjustment is over."
+            yield (
+                f"With fewer than {LEAST_TAIL} lags there is no test of whether capital has "
+                "finished adjusting."
+            )
         elif not self.unfinished:
             yield (
                 f"The response in the last {self.tail} lags is not significantly different from "
-                "zero. That does "
-                "not show that adjustment is over: see whether sigma still rises in sweep()."
+                "zero. That does not show that capital has finished adjusting, so check whether "
+                "sigma still rises in sweep()."
             )
         yield from super().notes(doubts)

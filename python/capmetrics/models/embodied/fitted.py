@@ -73,7 +73,7 @@ class EmbodiedFit(Fit):
             yield Doubt(
                 "at_bound",
                 "the minimum lies at the edge of gamma_range",
-                f"{gamma:g} is not an estimate, and its standard error does not hold",
+                f"{gamma:g} is not an estimate, and its standard error is not valid",
                 f"To find an estimate, widen the range{cause if gamma == grid[-1] else ''}",
                 ("gamma",),
             )

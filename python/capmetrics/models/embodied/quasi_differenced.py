@@ -153,7 +153,7 @@ class QuasiDifferencedFit(Fit):
             yield Doubt(
                 "at_bound",
                 "gamma is at the edge of gamma_range",
-                f"{gamma:g} is not an estimate, and its standard error does not hold",
+                f"{gamma:g} is not an estimate, and its standard error is not valid",
                 "Check the cost shares. Or give fit_embodied a wider gamma_range, and call "
                 "quasi_differenced on its result",
                 ("gamma",),

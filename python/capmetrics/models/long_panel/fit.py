@@ -112,7 +112,9 @@ def fit_long_panel(
         )
     if instruments is not None and len(windows) < 3:
         refuse(
-            "intervals", "be three or more with instruments, which come from the first", intervals
+            "intervals",
+            "be three or more when there are instruments, which are averaged over the first interval",
+            intervals,
         )
 
     sample = Sample(store, where)

@@ -256,7 +256,7 @@ class LongPanelResult(_UnitResult):
         """
         fit, name = self._fit, label(variable, "variable")
         if len(fit.windows) < 3:
-            rule = "be three or more for a split, the first being set aside for it"
+            rule = "be three or more for a split, which sets the first interval aside to define the groups"
             refuse("intervals", rule, len(fit.windows))
         sample = fit.sample.narrower()
         given = sample.read_with(values, variable, name)

@@ -83,8 +83,8 @@ def _remarks(own: Filter, iv: str | None, iv_lag: int) -> list[str]:
     if iv is not None and iv_lag < reach + 2:
         remarks.append(
             "The instrument's window overlaps the filtered disturbance, so the instrument does "
-            "not remove "
-            f"simultaneity. It would not overlap with iv='one_sided' and iv_lag={own.half_window + 2}."
+            "not remove simultaneity. It would not overlap with iv='one_sided' and "
+            f"iv_lag={own.half_window + 2}."
         )
     return remarks
 

@@ -22,7 +22,9 @@ def industries(
     noise: float = 0.02,
     seed: Seed = None,
 ) -> Economy:
-    """Industries for `fit_lowpass`, whose desired log K/Y is -sigma times the lasting log user cost.
+    """Simulate industries for `fit_lowpass`.
+
+    The desired log of capital over output is -sigma times the permanent part of the log user cost.
 
     Args:
         units: How many industries.

@@ -168,9 +168,8 @@ def zero_investment(zero: Mask) -> Iterator[str]:
     if count := int(np.count_nonzero(zero)):
         yield (
             f"{counted(count, 'row')} dropped, {count / len(zero):.0%} of those that are "
-            "complete: the proxy is "
-            "zero or negative, and says nothing of productivity. method='lp', with materials for the "
-            "proxy, keeps plants that do not invest"
+            "complete: the proxy is zero or negative, and says nothing of productivity. "
+            "method='lp', with materials for the proxy, keeps plants that do not invest"
         )
 
 

@@ -46,8 +46,8 @@ def assumptions_of(problem: ProductionProblem) -> tuple[str, ...]:
     if problem.instruments:
         found.append(
             "The capital stock was not built from the investment that serves as its instrument. "
-            "The fit also "
-            "needs a proxy without noise and with a log-linear demand, and productivity that is an AR(1)."
+            "The fit also needs a proxy without noise and with a log-linear demand, and "
+            "productivity that is an AR(1)."
         )
     else:
         found.append(

@@ -117,13 +117,13 @@ def tax_reform(
     old, new, stocks = (sample.take(each)[held] for each in (old, new, stocks))
     demand = Demand(stocks, old * stocks, np.log(new / old), codes[held], len(labels) - 1, share)
     if abs(typical := float(np.median(demand.log_change))) > math.log(_MOST_CHANGE):
-        rule = "be in the units of before, so not a percentage beside a fraction"
+        rule = "be in the same units as before, for example both fractions or both percentages"
         refuse("after", rule, math.exp(typical), "That is their typical ratio")
     if math.isinf(demand.log_output(elasticity.value)):
         fate = "grow without limit" if elasticity.value > 1 else "not earn its cost at any wage"
         raise EstimationError(
-            f"the economy has no steady state after this reform: with sigma {elasticity.value:.3g} and a "
-            f"capital_share of {share:.3g}, capital would {fate}. "
+            "the economy has no steady state after this reform: with sigma "
+            f"{elasticity.value:.3g} and a capital_share of {share:.3g}, capital would {fate}. "
             "Leave capital_share out to hold output fixed"
         )
     return TaxReform(demand, elasticity, labels, sample, level)
