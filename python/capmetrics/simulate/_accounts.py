@@ -38,7 +38,7 @@ def firm_accounts(
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which
-        `replacement_value` reads it.
+        `replacement_value` reads the panel.
 
     Examples:
         >>> economy = cm.simulate.firm_accounts(50, divestitures=0, seed=1)

@@ -38,7 +38,7 @@ class Noise:
 
     layout: _core.Panel
     scales: Floats
-    lasting: float  # the unit effect's share of the variance
+    permanent: float  # the unit effect's share of the variance
     persistence: float
     innovations: Floats
     # A vector of length 1 for each unit. The inner product of two vectors is the correlation of the
@@ -62,14 +62,14 @@ class Noise:
         standard = residuals / np.maximum(scales, 1e-300)[unit_codes(layout)]
         first, second = (autocorrelation(layout, residuals, periods) for periods in (1, 2))
         # The autocorrelation at lag k is s + (1 - s) rho^k, so lags 1 and 2 give both s and rho.
-        lasting = (
+        permanent = (
             float(
                 np.clip((second - first**2) / max(1 - 2 * first + second, 1e-9), 0, max(first, 0))
             )
             if layout.units > 1
             else 0.0
         )
-        persistence = float(np.clip((first - lasting) / max(1 - lasting, 1e-9), -0.99, 0.99))
+        persistence = float(np.clip((first - permanent) / max(1 - permanent, 1e-9), -0.99, 0.99))
         (shocks,) = _core.evaluate(layout, [standard], None, [column(0) - first * lag(column(0))])
         joint = _unit_vectors(layout, shocks) if jointly else None
         shocks = shocks[np.isfinite(shocks)]
@@ -78,7 +78,7 @@ class Noise:
             if shocks.size > 1 and shocks.std() > 0
             else np.array([-1.0, 1.0])
         )
-        return cls(layout, scales, lasting, persistence, shocks, joint)
+        return cls(layout, scales, permanent, persistence, shocks, joint)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         units, span = self.layout.units, self.layout.span
@@ -90,7 +90,7 @@ class Noise:
             path[:, t] = (
                 self.persistence * path[:, t - 1] + np.sqrt(1 - self.persistence**2) * path[:, t]
             )
-        whole = np.sqrt(1 - self.lasting) * path + np.sqrt(self.lasting) * effects
+        whole = np.sqrt(1 - self.permanent) * path + np.sqrt(self.permanent) * effects
         return np.asarray(
             (self.scales[:, None] * whole)[unit_codes(self.layout), self.layout.periods]
         )

@@ -132,7 +132,7 @@ def adjustment_costs(
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which
-        `fit_adjustment_costs` reads it.
+        `fit_adjustment_costs` reads the panel.
 
     Examples:
         >>> cm.simulate.adjustment_costs(seed=1).truth["beta_dk"]

@@ -36,18 +36,18 @@ def capital_demand(
     speed = positive("adjustment", fraction("adjustment", adjustment))
     long = (shape[0], shape[1] + _BURN_IN)
     changes = cost_shocks(lambda size: autoregression(rng, size, 0.6, 0.035))
-    lasting = np.cumsum(changes + rng.normal(0, 0.01, long[1]), axis=1)
+    permanent = np.cumsum(changes + rng.normal(0, 0.01, long[1]), axis=1)
     output = rng.normal(5, 1, (shape[0], 1)) + np.cumsum(
         0.02 + autoregression(rng, long, 0.4, 0.03), axis=1
     )
-    capital = rng.normal(0, 0.3, (shape[0], 1)) + beta * output - sigma * lasting
+    capital = rng.normal(0, 0.3, (shape[0], 1)) + beta * output - sigma * permanent
     for _ in range(whole("stages", stages, 1, 10)):  # each stage adjusts toward the previous stage
         for t in range(1, long[1]):
             capital[:, t] = capital[:, t - 1] + speed * (capital[:, t] - capital[:, t - 1])
     spread = fraction("noise", noise) * rng.uniform(0.5, 1.5, (shape[0], 1))
     capital += np.cumsum(spread * rng.normal(size=long) + rng.normal(0, 0.01, long[1]), axis=1)
-    passing = cost_shocks(lambda size: rng.normal(0, fraction("transitory", transitory), size))
-    cost = np.log(0.15) + lasting + passing
+    temporary = cost_shocks(lambda size: rng.normal(0, fraction("transitory", transitory), size))
+    cost = np.log(0.15) + permanent + temporary
     return {
         name: np.exp(logs[:, _BURN_IN:])
         for name, logs in {"capital": capital, "output": output, "user_cost": cost}.items()

@@ -37,7 +37,7 @@ def slow_capital(
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which
-        `fit_distributed_lag` reads it.
+        `fit_distributed_lag` reads the panel.
 
     Examples:
         >>> cm.simulate.slow_capital(stages=2, seed=1).truth

@@ -53,7 +53,7 @@ def plants(
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_embodied`
-        reads it.
+        reads the panel.
 
     Examples:
         >>> sorted(cm.simulate.plants(100, seed=1).truth)

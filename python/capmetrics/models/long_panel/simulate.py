@@ -41,7 +41,7 @@ def firms(
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_long_panel`
-        reads it.
+        reads the panel.
 
     Examples:
         >>> cm.simulate.firms(seed=1).arguments["intervals"]

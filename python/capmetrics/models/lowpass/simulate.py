@@ -39,7 +39,7 @@ def industries(
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_lowpass`
-        reads it.
+        reads the panel.
 
     Examples:
         >>> len(cm.simulate.industries(seed=1).panel)

@@ -159,7 +159,7 @@ def maintenance(
 
     Returns:
         The `panel`, the `truth` of each parameter, and the `arguments` with which `fit_maintenance`
-        reads it.
+        reads the panel.
 
     Examples:
         >>> cm.simulate.maintenance(seed=1).truth
