@@ -258,7 +258,9 @@ def test_sdist(name: str, version: str, extra: str, *tests: str) -> None:
     defines = ["CAPMETRICS_ISA=native", f"Eigen3_DIR={prefix / 'share/eigen3/cmake'}"]
     settings = [f"--config-settings-package=capmetrics:cmake.define.{each}" for each in defines]
     package = f"capmetrics[{extra}] @ {sdist.as_uri()}"
-    pip_install("--python", python, "--only-binary", "numba", *settings, "pytest-xdist", package)
+    # A peer needs numba. Its old pre-releases accept any NumPy, and then fail with the newest one.
+    numba = ["--only-binary", "numba", "--prerelease", "disallow"]
+    pip_install("--python", python, *numba, *settings, "pytest-xdist", package)
     run(python, "--version")
     run(python, "-m", "pytest", "-q", "-n", JOBS, "--tb=short", *tests)
 
