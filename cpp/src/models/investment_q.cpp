@@ -3,12 +3,13 @@
 //
 //   k(i + 1, j) = beta k(i, j + 1)
 //
-// are stacked into two vectors, as a = beta c. Order 3 has one equation, which gives b3 = k(2, 1) /
-// k(1, 2). Higher orders give beta = c'Wa / c'Wc, where W is the inverse covariance of a - b3 c.
-// For the standard errors and for J, W is computed again at that estimate.
+// are stacked into two vectors, as a = beta c. Order 3 has one equation, whose solution is
+// b3 = k(2, 1) / k(1, 2). Higher orders give beta = c'Wa / c'Wc, where W is the inverse covariance
+// of a - b3 c. For the standard errors and for J, W is computed again at that estimate.
 #include "capmetrics/investment_q.hpp"
 
 #include "base/checks.hpp"
+#include "base/parallel.hpp"
 #include "capmetrics/detail/thread_scopes.hpp"
 #include "models/residual_moments.hpp"
 
@@ -178,10 +179,12 @@ InvestmentQFit fit_investment_q(const Panel& panel, const InvestmentQ& model, Ou
   test_identification({to_data_units * cumulant(2, 1), cumulant(1, 2)}, of_means, fit);
   fit.bread = to_matrix(least_squares.bread);
   fit.clusters = dependence.type() == Covariance::cluster ? dependence.groups() : 0;
-  for (std::size_t row = 0; row < residuals.size(); ++row) {
-    residuals[row] =
-        moments.scale(y) * (moments.residuals(y)[row] - slope.value * moments.residuals(x)[row]);
-  }
+  parallel(std::ssize(residuals), 3 * std::ssize(residuals),
+           [&, beta = slope.value](Index first, Index last) {
+             for (Index row = first; row < last; ++row)
+               residuals[row] = moments.scale(y) *
+                                (moments.residuals(y)[row] - beta * moments.residuals(x)[row]);
+           });
   return fit;
 }
 

@@ -21,7 +21,8 @@ void each_block_on_threads(Index rows, Index work_a_row, Use use) {
 ResidualMoments::ResidualMoments(const Absorbed& data, const MatrixXd& upper, int order)
     : data_(&data), rows_(data.rows), controls_(std::ssize(data.columns) - 2), order_(order) {
   for (int degree = 2; degree <= order; ++degree) {
-    for (int j = 0; j <= degree; ++j) powers_.emplace_back(degree - j, j);
+    const int least_power = degree == order ? 1 : 0;
+    for (int j = least_power; j <= degree - least_power; ++j) powers_.emplace_back(degree - j, j);
   }
   const MatrixXd inverse = invert_upper(upper.block(0, 0, controls_, controls_));
   inverse_squares_ = detail::product(inverse, inverse.transpose());
@@ -33,18 +34,8 @@ ResidualMoments::ResidualMoments(const Absorbed& data, const MatrixXd& upper, in
     scales_[variable] = std::sqrt(column.tail(2).squaredNorm() / rows);
     whole_variances_[variable] = column.squaredNorm() / rows / std::pow(scales_[variable], 2);
     residuals_[variable].resize(rows_);
-    each_block_on_threads(rows_, controls_ + 1, [&](Index begin, Index count) {
-      double* out = &residuals_[variable][begin];
-      std::fill_n(out, count, 0.0);
-      add_scaled(1 / scales_[variable], whole(variable) + begin, count, out);
-      for (Index control = 0; control < controls_; ++control) {
-        add_scaled(-coefficients_(control, variable) / scales_[variable],
-                   data.columns[control] + begin, count, out);
-      }
-    });
   }
-  take_means();
-  fit_products();
+  fit_products(take_products());
 }
 
 const double* ResidualMoments::whole(Variable variable) const {
@@ -57,41 +48,53 @@ void ResidualMoments::product(int i, int j, Index begin, Index count, double* ou
   for (int place = 2; place < i + j; ++place) multiply_each(out, factor(place), count, out);
 }
 
-void ResidualMoments::take_means() {
-  const Index count = std::ssize(powers_);
-  MatrixXd by_block(count, Blocks{rows_, moment_block_rows}.count());
-  each_block_on_threads(rows_, order_ * count, [&](Index begin, Index length) {
-    VectorXd values(length);
-    for (Index place = 0; place < count; ++place) {
-      product(powers_[place].first, powers_[place].second, begin, length, values.data());
-      by_block(place, begin / moment_block_rows) =
-          mean_of(values.data(), length) * static_cast<double>(length) / static_cast<double>(rows_);
+void ResidualMoments::fill_residuals(Index begin, Index count) {
+  for (const Variable variable : {outcome, q}) {
+    double* out = &residuals_[variable][begin];
+    VectorXd::Map(out, count) = view(whole(variable) + begin, count) * (1 / scales_[variable]);
+    for (Index control = 0; control < controls_; ++control) {
+      add_scaled(-coefficients_(control, variable) / scales_[variable],
+                 data_->columns[control] + begin, count, out);
     }
-  });
-  means_.assign(count, 0.0);
-  for (Index block = 0; block < by_block.cols(); ++block)
-    add_scaled(1, &by_block(0, block), count, means_.data());
+  }
 }
 
-// F(v) = v - w + the fit of w on the controls, where w is v with the effects removed.
-void ResidualMoments::fit_products() {
-  const Index count = position(order_, 0);
+// One pass over the rows computes y, x and the mean of each product. It stores the products below
+// the highest degree in `fitted_`, and returns their inner products with the controls.
+MatrixXd ResidualMoments::take_products() {
+  const Index count = std::ssize(powers_), stored = products_below(order_);
+  for (Index place = 0; place < stored; ++place) fitted_.emplace_back(rows_);
+  // Each block has a column of sums: those of the products, and then the inner products.
+  MatrixXd by_block(count + controls_ * stored, Blocks{rows_, moment_block_rows}.count());
+  each_block_on_threads(rows_, count * (order_ + controls_), [&](Index begin, Index length) {
+    fill_residuals(begin, length);
+    double* sums = &by_block(0, begin / moment_block_rows);
+    VectorXd scratch(length);
+    for (Index place = 0; place < count; ++place) {
+      double* values = place < stored ? &fitted_[place][begin] : scratch.data();
+      product(powers_[place].first, powers_[place].second, begin, length, values);
+      sums[place] = mean_of(values, length) * static_cast<double>(length);
+      for (Index control = 0; place < stored && control < controls_; ++control) {
+        sums[count + place * controls_ + control] =
+            dot(data_->columns[control] + begin, values, length);
+      }
+    }
+  });
+  VectorXd totals = VectorXd::Zero(by_block.rows());
+  for (Index block = 0; block < by_block.cols(); ++block) totals += by_block.col(block);
+  means_ = to_vector(totals.head(count) / static_cast<double>(rows_));
+  return totals.tail(controls_ * stored).reshaped(controls_, stored);
+}
+
+// F(v) = v - w + the fit of w on the controls, where w is v with the effects removed. The controls
+// are orthogonal to the effects, so their inner products with w equal those with v.
+void ResidualMoments::fit_products(const MatrixXd& with_controls) {
+  const Index count = std::ssize(fitted_);
   std::vector<double*> columns;
   columns.reserve(count);
-  for (Index place = 0; place < count; ++place)
-    columns.push_back(fitted_.emplace_back(rows_).data());
-  each_block_on_threads(rows_, 2 * count, [&](Index begin, Index length) {
-    for (Index place = 0; place < count; ++place)
-      product(powers_[place].first, powers_[place].second, begin, length, columns[place] + begin);
-  });
-  const Columns remainders(columns.begin(), columns.end());
-  (void)data_->absorber.remove(remainders, columns);
-  MatrixXd sums = MatrixXd::Zero(controls_, count);
-  if (controls_ > 0) {
-    add_cross_products(ColumnSpan(data_->columns).first(controls_), remainders, rows_, sums.data(),
-                       controls_);
-  }
-  const MatrixXd slopes = detail::product(inverse_squares_, sums);
+  for (Buffer<>& each : fitted_) columns.push_back(each.data());
+  (void)data_->absorber.remove(Columns(columns.begin(), columns.end()), columns);
+  const MatrixXd slopes = detail::product(inverse_squares_, with_controls);
   each_block_on_threads(rows_, count * (controls_ + 3), [&](Index begin, Index length) {
     VectorXd whole_product(length);
     for (Index place = 0; place < count; ++place) {

@@ -29,6 +29,7 @@ class ResidualMoments {
   [[nodiscard]] double scale(Variable variable) const { return scales_[variable]; }
   [[nodiscard]] const Buffer<>& residuals(Variable variable) const { return residuals_[variable]; }
 
+  // m(i, j), up to the degree `order`. At that degree, i and j must both be positive.
   [[nodiscard]] Statistic moment(int i, int j) const;
   // The variance of y0 or x0, and its coefficient on a control, in the units of y or x.
   [[nodiscard]] Statistic whole_variance(Variable variable) const;
@@ -38,15 +39,20 @@ class ResidualMoments {
   [[nodiscard]] MatrixXd covariance(const ScoreCovariance& dependence) const;
 
  private:
-  // The products y^i x^j are numbered by their degree, from degree 2 on, and then by j.
-  static Index position(int i, int j) { return (i + j) * (i + j + 1) / 2 - 3 + j; }
+  // The products y^i x^j are numbered by their degree, from degree 2 on, and then by j. At the
+  // highest degree, the powers of y alone and of x alone are left out, as no equation uses them.
+  static Index products_below(int degree) { return degree * (degree + 1) / 2 - 3; }
+  [[nodiscard]] Index position(int i, int j) const {
+    return products_below(i + j) + (i + j == order_ ? j - 1 : j);
+  }
   [[nodiscard]] Index size() const { return std::ssize(means_) + 2 + 2 * controls_; }
   [[nodiscard]] Statistic mean_at(Index place, double value) const;
   [[nodiscard]] const double* whole(Variable variable) const;
 
   void product(int i, int j, Index begin, Index count, double* out) const;
-  void take_means();
-  void fit_products();
+  void fill_residuals(Index begin, Index count);
+  MatrixXd take_products();
+  void fit_products(const MatrixXd& with_controls);
   void influence(Index place, Index begin, Index count, double* out) const;
   void moment_influence(Index place, Index begin, Index count, double* out) const;
 
