@@ -50,6 +50,8 @@ using Buffer = std::vector<T, RawAllocator<T>>;
 inline void prefetch([[maybe_unused]] const void* address) {
 #if defined(__GNUC__)
   __builtin_prefetch(address);
+  // GCC deletes calls to a function that only prefetches, unless the function has a side effect.
+  asm volatile("");
 #elif defined(_M_X64)
   _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
 #endif

@@ -45,12 +45,10 @@ def drop_outside(sample: Sample, windows: Windows) -> None:
 
 
 def refuse_empty(sample: Sample, windows: Windows, intervals: Any) -> None:
-    layout = sample.store.layout
-    has_rows = np.zeros(layout.span, bool)
-    has_rows[sample.take(layout.periods)] = True
-    for window, interval in zip(windows, intervals, strict=True):
-        if not has_rows[_periods_of(window)].any():
-            rule = "not be empty, but no row has capital, output and user_cost in one"
+    periods = sample.take(sample.store.layout.periods)
+    for (first, last), interval in zip(windows, intervals, strict=True):
+        if not ((periods >= first) & (periods <= last)).any():
+            rule = "not be empty, but no row has capital, output and user_cost in this interval"
             refuse("intervals", rule, tuple(interval))
 
 
