@@ -46,7 +46,7 @@ def medians(*arguments):
 def main():
     times = medians(*sys.argv[1:])
     lines = [
-        "| Job | Ours, ms | Peer | Its time over ours | Ours over the memory floor | Gain from "
+        "| Job | Ours, ms | Peer | Peer's time over ours | Ours over the memory floor | Gain from "
         "AVX2 | Gain from threads |",
         "|---|--:|---|--:|--:|--:|--:|",
     ]

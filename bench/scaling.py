@@ -94,7 +94,10 @@ LARGER = {  # each job at its size in the table of speeds, from which it is made
     "fit_investment_q": (10**6, firm_jobs.fit_investment_q),
     "productivity_decomposition": (10**6, firm_jobs.productivity_decomposition),
     "misallocation": (10**6, firm_jobs.misallocation),
-    "fit_maintenance": (10**5, lambda rows: fit_jobs.maintenance_summary(rows // 50)),
+    "fit_maintenance and its summary": (
+        10**5,
+        lambda rows: fit_jobs.maintenance_summary(rows // 50),
+    ),
     "fit_production, acf, and 19 draws": (
         10**5,
         lambda rows: fit_jobs.production_draws("acf", rows, 19),
