@@ -59,8 +59,8 @@ std::vector<ProductivityTerms> decompose_productivity(const Panel& panel,
                                                       const ProductivityData& data);
 
 // Hsieh and Klenow (2009). A cell is an industry in a period. With s a plant's share of its cell's
-// value added, MRPK is s over its share of capital, MRPL is s over its share of wages, and TFPR =
-// MRPK^a MRPL^(1 - a). Every amount must be positive, and none may be missing.
+// value added, MRPK is s over its share of capital, MRPL is s over its share of wages, and
+// TFPR = MRPK^a MRPL^(1 - a). Every amount must be positive, and none may be missing.
 struct Plants {
   Values value_added;
   Values capital;

@@ -1,10 +1,10 @@
 // Least squares and two-stage least squares, by QR decomposition. Fixed effects are absorbed,
 // without storing their dummies.
 //
-// The small-sample factor is n / (n - k) for robust standard errors, and otherwise G / (G - 1) (n -
-// 1) / (n - k). G is the number of clusters, or for HAC and Driscoll-Kraay the number of periods.
-// Effects nested in the clusters are left out of k. With two-way clusters G is the smaller count,
-// and a variance can come out negative.
+// The small-sample factor is n / (n - k) for robust standard errors, and otherwise
+// G / (G - 1) (n - 1) / (n - k). G is the number of clusters, or for HAC and Driscoll-Kraay the
+// number of periods. Effects nested in the clusters are left out of k. With two-way clusters G is
+// the smaller count, and a variance can come out negative.
 #pragma once
 
 #include <vector>

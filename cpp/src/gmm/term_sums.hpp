@@ -11,8 +11,8 @@
 //
 // Near the estimate the terms nearly cancel, since a residual is small beside the outcome. A sum of
 // squares would lose twice as many digits to that cancellation. So each equation's terms are first
-// made orthonormal, X = Q U, and the sums are those of Q. The cancellation then happens once, in U
-// c.
+// made orthonormal, X = Q U, and the sums are those of Q. The cancellation then happens once, in
+// the product U c.
 #pragma once
 
 #include "gmm/moment_system.hpp"

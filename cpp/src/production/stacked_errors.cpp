@@ -8,8 +8,8 @@
 //   G e,    z e.
 //
 // Otherwise b minimises the sum of r^2, where r = e + noise, and gamma is refitted as b changes. A
-// Lagrange multiplier lambda on gamma's equations then gives the total derivative in b. With l =
-// G'lambda and s = r + l, a row's equations are
+// Lagrange multiplier lambda on gamma's equations then gives the total derivative in b. With
+// l = G'lambda and s = r + l, a row's equations are
 //
 //   G e,    G s,    s (x - dg/dw lagged x) + dl/dw e lagged x.
 //

@@ -1,8 +1,8 @@
 // A regression with a slope b_i for each unit i, and effects a that all units share.
 //
 // Each slope is eliminated within its unit, which leaves a small system in the effects. Let x_i,
-// y_i and D_i be the unit's regressor, outcome and dummies. Let S_i = x_i'x_i and p_i = D_i'x_i /
-// S_i. The residuals of the dummies on the regressor are E_i = D_i - x_i p_i', and
+// y_i and D_i be the unit's regressor, outcome and dummies. Let S_i = x_i'x_i and
+// p_i = D_i'x_i / S_i. The residuals of the dummies on the regressor are E_i = D_i - x_i p_i', and
 //
 //   a = (E'E)^-1 E'y,    b_i = x_i'y_i / S_i - p_i'a.
 //
