@@ -151,7 +151,7 @@ def test_bad_input_gets_a_clear_message():
     for options, message in (
         ({"capital_share": 33}, "pass 0.33"),
         ({"capital_share": 1}, "strictly between"),
-        ({"after": "100 * new"}, "not a percentage beside a fraction"),
+        ({"after": "100 * new"}, "both fractions or both percentages"),
         ({"after": "new - 0.1"}, "after must be a positive and finite user cost.*row 2"),
         ({"capital": 0}, "not be zero in every row"),
         ({"capital": "-stock"}, "stock of 0 or more"),
