@@ -120,7 +120,7 @@ struct LongPanelModel {
   Codes industry = {};
   double trim = 0;  // drop units whose change in capital or output is in a tail of this fraction
   std::map<std::string, double> fixed = {};  // values to impose on "sigma" or "beta"
-  // analytic; a unit's weight is the mean of its rows' weights.
+  // Analytic; a unit's weight is the mean of its rows' weights.
   Values weights = {};
 };
 

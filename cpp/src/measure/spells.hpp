@@ -12,10 +12,8 @@ struct Spell {
   Values real;  // investment
   Broadcast rates;
   Index first_row;
-  const Index*
-      // Each period's row, or null if the rows are consecutive. An absent period has the previous
-      // row.
-      rows;
+  // Each period's row, or null if the rows are consecutive. An absent period has the previous row.
+  const Index* rows;
   double initial;  // the stock that was given for the first period, or missing
   bool follows_gap;
   bool may_be_negative;

@@ -65,7 +65,8 @@ MatrixXd ResidualMoments::take_products() {
   const Index count = std::ssize(powers_), stored = products_below(order_);
   for (Index place = 0; place < stored; ++place) fitted_.emplace_back(rows_);
   // Each block has a column of sums: those of the products, and then the inner products.
-  MatrixXd by_block(count + controls_ * stored, Blocks{rows_, moment_block_rows}.count());
+  MatrixXd by_block =
+      MatrixXd::Zero(count + controls_ * stored, Blocks{rows_, moment_block_rows}.count());
   each_block_on_threads(rows_, count * (order_ + controls_), [&](Index begin, Index length) {
     fill_residuals(begin, length);
     double* sums = &by_block(0, begin / moment_block_rows);
@@ -74,11 +75,13 @@ MatrixXd ResidualMoments::take_products() {
       double* values = place < stored ? &fitted_[place][begin] : scratch.data();
       product(powers_[place].first, powers_[place].second, begin, length, values);
       sums[place] = mean_of(values, length) * static_cast<double>(length);
-      for (Index control = 0; place < stored && control < controls_; ++control) {
-        sums[count + place * controls_ + control] =
-            dot(data_->columns[control] + begin, values, length);
-      }
     }
+    Columns controls;
+    for (Index control = 0; control < controls_; ++control)
+      controls.push_back(data_->columns[control] + begin);
+    Columns products;
+    for (const Buffer<>& each : fitted_) products.push_back(&each[begin]);
+    add_cross_products(controls, products, length, sums + count, controls_);
   });
   VectorXd totals = VectorXd::Zero(by_block.rows());
   for (Index block = 0; block < by_block.cols(); ++block) totals += by_block.col(block);

@@ -35,7 +35,7 @@ def _positions(store: Store, key: Hashable, labels: pd.Index) -> Any:
     if store.rows and (positions < 0).all():
         raise DataError(
             f"no value of {key!r} is a {labels.name!r} of the other panel. Is one key text and "
-            f"the other key a number?"
+            "the other key a number?"
         )
     return positions
 

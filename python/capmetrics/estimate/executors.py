@@ -94,7 +94,7 @@ def _on_executor(
             payload = pickle.dumps(task)
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise DataError(
-                f"functions must be picklable to run in other processes, so they cannot be "
+                "functions must be picklable to run in other processes, so they cannot be "
                 f"lambdas: {error}"
             ) from None
     waiting = _batches(draws, workers)[::-1]

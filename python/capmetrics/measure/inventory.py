@@ -94,7 +94,7 @@ def _warn_of_benchmarks(report: StockReport, stock: pd.Series) -> None:
     )
     warn_of_units(
         report.appreciating,
-        f"a benchmark that only negative depreciation can reach from the previous benchmark. "
+        "a benchmark that only negative depreciation can reach from the previous benchmark. "
         f"{remedy}",
     )
     if report.before_reach:

@@ -3,9 +3,9 @@
 //
 // To first order, an estimate minus the true value is a sum over rows and equations of loading
 // times residual. In least squares the loadings are X (X'X)^-1, where X is weighted and has the
-// effects removed. In 2SLS, X is replaced by its first-stage fit. In GMM the loadings are -Z W G
-// (G'WG)^-1, with G = Z' Jacobian. Each column of `combinations` holds the derivatives of one
-// reported parameter in the estimated ones, so derived parameters follow by the delta method.
+// effects removed. In 2SLS, X is replaced by its first-stage fit. In GMM the loadings are
+// -Z W G (G'WG)^-1, with G = Z' Jacobian. Each column of `combinations` holds the derivatives of
+// one reported parameter in the estimated ones, so derived parameters follow by the delta method.
 #pragma once
 
 #include "capmetrics/detail/owned_column.hpp"

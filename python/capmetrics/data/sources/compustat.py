@@ -170,5 +170,5 @@ def _warn_of_currencies(frame: pd.DataFrame) -> None:
         warn(
             f"the currency, curcd, changes within {counted(len(changed), 'firm')}, such as "
             f"{changed.index[0]} ({example}). Amounts are not converted, so a stock would add up "
-            f"different currencies. Convert them, or leave those firms out"
+            "different currencies. Convert them, or leave those firms out"
         )
